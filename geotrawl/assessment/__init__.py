@@ -1,0 +1,1 @@
+"""Summaries by area, indicators, uncertainty and trade-offs."""

@@ -1,0 +1,93 @@
+"""What a model or a measure is given: the effort, the region, and a way to its own inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.grid.region import Region
+from geotrawl.products import BASELINE
+from geotrawl.settings import ByHabitat, CellTable, Raster
+
+if TYPE_CHECKING:
+    from geotrawl.coverage.tracks import Tracks
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that is wanted from a user's table."""
+
+    name: str
+    kind: type[str] | type[float] = float
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    limits: tuple[float | None, float | None] = (None, None)
+
+
+class Inputs(Protocol):
+    """Reads a file once, however often it is asked for. A fault raises `InputError`.
+
+    `key` is the setting's dotted name, for messages.
+    """
+
+    def field(
+        self,
+        value: float | Raster | CellTable | ByHabitat,
+        key: str,
+        limits: tuple[float | None, float | None] = (None, None),
+    ) -> float | NDArray[np.float64]:
+        """Return a `Spatial` setting as a number or a map, NaN where it is unknown."""
+
+    def table(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+        """Return the columns found, indexed by line number; NaN where a value is missing."""
+
+    def cells(
+        self, path: Path, columns: Sequence[Column], key: str
+    ) -> Mapping[str, NDArray[np.float64]]:
+        """Return a map per column found, from a table of cells or a file of polygons.
+
+        The further map `listed` is the share of each cell that the file has a row for.
+        """
+
+    def polygons(
+        self, path: Path, key: str, name_column: str | None = None
+    ) -> Mapping[str, BaseGeometry]:
+        """Return valid polygons in degrees, joined by name, in the file's order."""
+
+    def datras(self, paths: Sequence[Path], key: str) -> Mapping[str, pd.DataFrame]:
+        """Return the checked HH and HL records of DATRAS exchange files."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model wants from the effort stage besides the usual cube."""
+
+    months: bool = False
+    """The cube's `month_share`."""
+    tracks: bool = False
+    """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One scenario's effort in its region."""
+
+    cube: xr.Dataset
+    region: Region
+    inputs: Inputs
+    scenario: str = BASELINE
+    tracks: "Tracks | None" = None
+
+    @property
+    def years(self) -> list[int]:
+        return self.cube["year"].values.tolist()
+
+    @property
+    def gears(self) -> list[str]:
+        return self.cube["gear"].values.tolist()

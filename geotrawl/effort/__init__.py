@@ -1,0 +1,1 @@
+"""From pings, tows and gridded hours to the effort cube."""

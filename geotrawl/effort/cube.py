@@ -1,0 +1,119 @@
+"""The effort cube: the one value that every source makes and every model reads.
+
+Over (year, gear, lat, lon), NaN on land:
+
+    hours            0 where unfished; NaN where a source gives swept area but no hours
+    sar              swept area ÷ the cell's sea area
+    subsurface_sar
+    beta             NaN where sar is 0
+    untrawled        1 where sar is 0
+    beta_measured    the share of sar whose β was counted from tracks; NaN where sar is 0
+    landings_kg, value_eur, ping_interval_min, vessels      only where a source gives them
+
+The quantities that do not add up over gears also stand as `<name>_all`, over (year, lat, lon).
+
+Only when a model asks for it:
+
+    month_share      (year, gear, month, lat, lon): each month's share of the year's sar
+
+Only in scenarios:
+
+    depletion_factor (year, gear): multiplies the share that one pass removes, up to 1
+    mesh_mm          (year, gear): NaN leaves the model's own mesh
+    part_share       (part, lat, lon): the shares of a cell's sea that closures divide it into
+    part_sar, part_beta      (part, year, gear, lat, lon): the effort within each part
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from pyproj import CRS
+
+from geotrawl.grid.region import Region
+from geotrawl.quantities import EFFORT_QUANTITIES
+
+DIMS = ("year", "gear", "lat", "lon")
+MAP_DIMS = ("year", "lat", "lon")
+ALL = "_all"
+
+_VALUES_PER_BAND = 500_000
+_CF_UNITS = {
+    "share": "1",
+    "dimensionless": "1",
+    "per year": "year-1",
+    "h": "hour",
+    "min": "minute",
+}
+
+
+def band_rows(years: int, gears: int, columns: int) -> int:
+    """Return the rows in one chunk. A chunk holds every year and gear of a band of latitude."""
+    return max(1, _VALUES_PER_BAND // (years * gears * columns))
+
+
+def describe(name: str) -> dict[str, str]:
+    """Return the CF attributes of a cube variable."""
+    attributes = {"grid_mapping": "crs", "long_name": name.replace("_", " ")}
+    for quantity in EFFORT_QUANTITIES:
+        if name in (quantity.name, quantity.name + ALL):
+            attributes |= {
+                "long_name": quantity.title + (", all gears" if name.endswith(ALL) else ""),
+                "units": _CF_UNITS.get(quantity.unit, quantity.unit),
+                "comment": quantity.description,
+            }
+    return attributes
+
+
+def make_cube(
+    region: Region,
+    years: Sequence[int],
+    gears: Sequence[str],
+    variables: Mapping[str, Any],
+    *,
+    width_m: Sequence[float] | None = None,
+    speed_kn: Sequence[float] | None = None,
+) -> xr.Dataset:
+    """Label numpy or dask arrays as a lazy cube, with land blanked.
+
+    `years` are consecutive. `width_m` and `speed_kn` are each gear's means, NaN if unknown.
+    """
+    grid = region.grid
+    rows = band_rows(len(years), len(gears), grid.columns)
+    sea = da.from_array(region.sea_km2 > 0, chunks=(rows, -1))
+    dims_by_rank = {3: MAP_DIMS, 4: DIMS, 5: ("year", "gear", "month", "lat", "lon")}
+    data = {}
+    for name, values in variables.items():
+        lazy = da.asarray(values).rechunk((-1,) * (values.ndim - 2) + (rows, -1))
+        data[name] = (dims_by_rank[values.ndim], da.where(sea, lazy, np.nan), describe(name))
+    transform = " ".join(map(str, grid.transform.to_gdal()))
+    unknown = [np.nan] * len(gears)
+    coords = {
+        "year": ("year", np.asarray(years, dtype=np.int32), {"long_name": "calendar year"}),
+        "gear": ("gear", np.asarray(gears, dtype=object), {"long_name": "gear"}),
+        "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        "row": ("lat", np.arange(grid.rows, dtype=np.int32), {"long_name": "row of the grid"}),
+        "sea_km2": (("lat", "lon"), region.sea_km2, {"long_name": "sea area", "units": "km2"}),
+        "width_m": (
+            "gear",
+            np.asarray(unknown if width_m is None else width_m, dtype=float),
+            {"long_name": "mean gear width", "units": "m"},
+        ),
+        "speed_kn": (
+            "gear",
+            np.asarray(unknown if speed_kn is None else speed_kn, dtype=float),
+            {"long_name": "mean towing speed", "units": "knot"},
+        ),
+        "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
+    }
+    return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})
+
+
+def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:
+    """Return a variable over (year, lat, lon). A sum is NaN if any gear's part is unknown."""
+    if name + ALL in cube:
+        return cube[name + ALL]
+    return cube[name].sum("gear", skipna=False)

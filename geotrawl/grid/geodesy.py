@@ -1,0 +1,35 @@
+"""Lengths and areas on the WGS84 ellipsoid."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+RADIUS_M = 6_378_137.0
+ECCENTRICITY_SQUARED = 0.00669437999014132
+KM_PER_NAUTICAL_MILE = 1.852
+
+
+def metres_per_degree(lat: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Return the length of a degree of longitude, and of latitude, at each latitude."""
+    angle = np.radians(np.asarray(lat, dtype=float))
+    squeeze = 1 - ECCENTRICITY_SQUARED * np.sin(angle) ** 2
+    prime_vertical = np.radians(RADIUS_M) / np.sqrt(squeeze)
+    return prime_vertical * np.cos(angle), prime_vertical * (1 - ECCENTRICITY_SQUARED) / squeeze
+
+
+def _zone_km2(lat: ArrayLike) -> NDArray[np.float64]:
+    """The area between the equator and a latitude, per degree of longitude."""
+    sine = np.sin(np.radians(np.clip(np.asarray(lat, dtype=float), -90, 90)))
+    e = np.sqrt(ECCENTRICITY_SQUARED)
+    integral = sine / (1 - (e * sine) ** 2) + np.arctanh(e * sine) / e
+    return np.radians(RADIUS_M**2 * (1 - e**2) * integral / 2) / 1e6
+
+
+def box_area_km2(south: ArrayLike, north: ArrayLike, width_deg: ArrayLike) -> NDArray[np.float64]:
+    """Return the exact area between two parallels, over `width_deg` of longitude."""
+    return (_zone_km2(north) - _zone_km2(south)) * np.asarray(width_deg)
+
+
+def wrap_longitude(lon: ArrayLike, west: float = -180.0) -> NDArray[np.float64]:
+    """Move longitudes by whole turns into [west, west + 360); those inside stay bit for bit."""
+    values = np.asarray(lon, dtype=float)
+    return values - 360.0 * np.floor((values - west) / 360.0)

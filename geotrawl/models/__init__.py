@@ -1,0 +1,1 @@
+"""The published models. Each is a package of plain equations, parameters and one declaration."""

@@ -1,0 +1,59 @@
+"""How a model declares itself. The config section, help, tags and styles all follow from this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from geotrawl.case import Case, Inputs, Needs
+from geotrawl.grid.region import Region
+from geotrawl.products import Layer, Summary
+from geotrawl.quantities import Quantity
+from geotrawl.settings import Settings
+
+P = TypeVar("P", bound=Settings)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A model's arrays for one scenario: lazy from `evaluate`, computed for `summarise`."""
+
+    layers: tuple[Layer, ...]
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    """Whatever else `summarise` needs: xarray objects, dask arrays or delayed values."""
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """What is known before any pass is counted."""
+
+    region: Region
+    inputs: Inputs
+    years: Sequence[int]
+    gears: Sequence[str]
+    """Every gear in the data or brought in by a scenario."""
+    sweeping_gears: Sequence[str]
+    """Those of them that touch the seabed."""
+
+
+@dataclass(frozen=True)
+class Model(Generic[P]):
+    name: str
+    """Its key under `[models]`, and its folder in the output."""
+    title: str
+    method: str
+    """A paragraph for `geotrawl models` and the report's methods."""
+    source: str
+    """The full citation."""
+    parameters: type[P]
+    quantities: tuple[Quantity, ...]
+    """Every quantity that it may map. The pipeline refuses a layer of any other."""
+    tables: Mapping[str, str]
+    """Every table that it may write: file stem and meaning."""
+    check: Callable[[P, Prospect], None]
+    """Reads the model's own inputs, and raises one `InputError` with all their problems."""
+    evaluate: Callable[[P, Case], Evaluation]
+    """Builds lazy arrays and computes nothing. Given a cube in memory, it works eagerly."""
+    summarise: Callable[[P, Case, Evaluation], Summary]
+    needs: Callable[[P], Needs] = lambda parameters: Needs()
+    cellwise: Callable[[P], bool] = lambda parameters: True
+    """Whether each cell's result rests on that cell alone, so that a band can run by itself."""

@@ -1,0 +1,1 @@
+"""Loads and checks a pipeline file, and runs its stages."""

@@ -1,0 +1,102 @@
+"""What the stages hand to the writers: layers, tables and charts, with no file format in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.ledger import Ledger
+from geotrawl.quantities import Quantity
+
+BASELINE = "baseline"
+ALL_GEARS = "all"
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One quantity's maps, written as `<scenario>/<folder>/<quantity>_<year>.tif`."""
+
+    quantity: Quantity
+    folder: tuple[str, ...]
+    """The model, then any taxon, species or gear, as the user spelt it: ("benthos", "sponge")."""
+    values: xr.DataArray
+    """Over (year, lat, lon), or (lat, lon) for a map without a year. NaN is land or unknown."""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """Further facts for the GeoTIFF's metadata."""
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "points", "bars"] = "line"
+    interval: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure for the report, as data. The labels carry the units."""
+
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    marks: Mapping[str, float] = field(default_factory=dict)
+    """Labelled vertical lines, such as thresholds."""
+    log_x: bool = False
+    log_y: bool = False
+
+
+HEADLINE_COLUMNS = ("year", "subject", "figure", "unit", "value")
+
+
+@dataclass
+class Summary:
+    """All that a stage has to say besides its layers."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """By file stem. For a model, the pipeline adds the `scenario` column and joins the parts."""
+    headlines: pd.DataFrame | None = None
+    """The few regional figures that compare scenarios, in `HEADLINE_COLUMNS`."""
+    findings: list[str] = field(default_factory=list)
+    """One to three sentences in plain words, with numbers, for the terminal and the report."""
+    charts: list[Chart] = field(default_factory=list)
+    shapes: dict[str, dict[str, BaseGeometry]] = field(default_factory=dict)
+    """Named polygons in degrees, by file stem: closures, or cells chosen for one."""
+    ledger: Ledger = field(default_factory=Ledger)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the report: the effort, a model, or a comparison."""
+
+    name: str
+    """The first part of its layers' `folder`."""
+    title: str
+    method: str
+    source: str
+    parameters: Mapping[str, Any]
+    summaries: Mapping[str, Summary]
+    """By scenario."""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A finished run, less its maps."""
+
+    name: str
+    simulated: bool
+    scenarios: tuple[str, ...]
+    sections: tuple[Section, ...]
+    tables: Mapping[str, pd.DataFrame]
+    """Every table, whole, by file stem. `headlines` has `scenario`, `model` and
+    `HEADLINE_COLUMNS`, and `low` and `high` where there are draws."""
+    ledger: Ledger
+    provenance: Mapping[str, Any]
+    """The manifest's version, time, settings, inputs and libraries."""

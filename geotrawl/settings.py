@@ -1,0 +1,194 @@
+"""Building blocks for the sections of a pipeline file."""
+
+import glob
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+)
+
+T = TypeVar("T")
+
+FIRST_YEAR, LAST_YEAR = 1800, 2300
+
+Number: TypeAlias = Annotated[float, Field(strict=True)]
+Positive: TypeAlias = Annotated[float, Field(strict=True, gt=0)]
+NonNegative: TypeAlias = Annotated[float, Field(strict=True, ge=0)]
+Share: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=1)]
+Beta: TypeAlias = Annotated[float, Field(strict=True, ge=-1)]
+Count: TypeAlias = Annotated[int, Field(strict=True, ge=1)]
+Year: TypeAlias = Annotated[int, Field(strict=True, ge=FIRST_YEAR, le=LAST_YEAR)]
+
+
+class Settings(BaseModel):
+    """A section of the pipeline file. The docstring under each field is its manual entry.
+
+    A validator raises `ValueError` with cause and remedy; the loader adds the file and the key.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError(f"the first year, {span[0]}, is after the last; write [first, last]")
+    return span
+
+
+YearSpan: TypeAlias = Annotated[tuple[Year, Year], AfterValidator(_in_order)]
+
+
+def _find_files(text: object, info: ValidationInfo) -> list[Path]:
+    if not isinstance(text, str | Path) or not str(text).strip():
+        raise ValueError("must be a file's path, in quotes")
+    # The loader knows which pipeline file held the text, and so where it is relative to.
+    locate = (info.context or {}).get("locate", lambda typed: (Path.cwd(), str(typed)))
+    folder, name = locate(text)
+    for spelling in dict.fromkeys([name, name.replace("\\", "/")]):
+        try:
+            relative = Path(spelling).expanduser()
+            if (folder / relative).exists():
+                return [(folder / relative).resolve()]
+            # Path.glob takes no absolute pattern, and the folder's own name is no pattern.
+            matches = glob.glob(str(relative), root_dir=folder, recursive=True)  # noqa: PTH207
+        except (OSError, ValueError, RuntimeError) as error:
+            raise ValueError(f"{name!r} is not a usable path: {error}") from None
+        files = sorted((folder / match).resolve() for match in matches)
+        if files := [file for file in files if file.is_file()]:
+            return files
+    raise ValueError(f"no file matches '{name}'; relative paths start from {folder}")
+
+
+def _one_file(text: object, info: ValidationInfo) -> Path:
+    first, *others = _find_files(text, info)
+    if others:
+        raise ValueError(f"'{text}' matches {len(others) + 1} files; name just one")
+    return first
+
+
+def _many_files(texts: object, info: ValidationInfo) -> tuple[Path, ...]:
+    entries = texts if isinstance(texts, list | tuple) else [texts]
+    if not entries:
+        raise ValueError("the list is empty; name at least one file")
+    return tuple(dict.fromkeys(file for entry in entries for file in _find_files(entry, info)))
+
+
+InputPath: TypeAlias = Annotated[Path, BeforeValidator(_one_file)]
+"""A file that exists. Every `Path` in the settings is hashed into the manifest."""
+
+InputPaths: TypeAlias = Annotated[tuple[Path, ...], BeforeValidator(_many_files)]
+"""A path, a pattern, or a list of either."""
+
+
+def name_key(name: str) -> str:
+    """Return the form in which gear and habitat names are compared: no case, no padding."""
+    return name.strip().casefold()
+
+
+def look_up(table: Mapping[str, T], name: str) -> T | None:
+    """Return the entry for a gear or habitat, in any letter case, or None."""
+    wanted = name_key(name)
+    return next((value for key, value in table.items() if name_key(key) == wanted), None)
+
+
+def _distinct_names(table: dict[str, T]) -> dict[str, T]:
+    seen: dict[str, str] = {}
+    for name in table:
+        if not name_key(name):
+            raise ValueError("a name is empty; give it at least one letter")
+        if (other := seen.setdefault(name_key(name), name)) != name:
+            raise ValueError(f"'{other}' and '{name}' are the same name; keep one or rename it")
+    return table
+
+
+Named: TypeAlias = Annotated[dict[str, T], AfterValidator(_distinct_names)]
+"""A table keyed by the user's names, which differ by more than letter case."""
+
+
+class Raster(Settings):
+    """A value that varies in space, from a raster."""
+
+    raster: InputPath
+    """A single-band raster with a CRS, averaged over each cell."""
+
+
+class CellTable(Settings):
+    """A value that varies in space, from a table of cells."""
+
+    table: InputPath
+    """A table with a rectangle, a C-square, or a cell centre in each row."""
+    column: str | None = None
+    """The heading of the values; by default, the name of the setting."""
+
+
+class ByHabitat(Settings):
+    """A value for each habitat of `region.habitats`."""
+
+    habitat: Named[Number]
+    """The value by habitat name; a cell takes the mean by area."""
+
+
+_SPATIAL_FORMS = ("raster", "table", "habitat")
+
+
+def _spatial_form(value: Any) -> str:
+    if isinstance(value, str | Path):
+        return "<raster>"
+    keys = type(value).model_fields if isinstance(value, Settings) else value
+    if isinstance(keys, Mapping):
+        return next((f"<{form}>" for form in _SPATIAL_FORMS if form in keys), "<number>")
+    return "<number>"
+
+
+def _as_raster(value: Any) -> Any:
+    return {"raster": value} if isinstance(value, str | Path) else value
+
+
+Spatial: TypeAlias = Annotated[
+    Annotated[T, Tag("<number>")]
+    | Annotated[Raster, BeforeValidator(_as_raster), Tag("<raster>")]
+    | Annotated[CellTable, Tag("<table>")]
+    | Annotated[ByHabitat, Tag("<habitat>")],
+    Discriminator(_spatial_form),
+]
+"""A number, a raster's path, `{ table = ... }` or `{ habitat = { sand = ... } }`.
+
+Only a plain number is checked against `T`; `Inputs.field` checks the range of the others.
+"""
+
+
+def _gear_form(value: Any) -> str:
+    by_gear = isinstance(value, Mapping) and _spatial_form(value) == "<number>"
+    return "<by gear>" if by_gear else "<every gear>"
+
+
+ByGear: TypeAlias = Annotated[
+    Annotated[T, Tag("<every gear>")] | Annotated[Named[T], Tag("<by gear>")],
+    Discriminator(_gear_form),
+]
+"""One value for every gear, or `{ OTB = ..., TBB = ... }`."""
+
+
+def for_gear(value: T | Mapping[str, T], gear: str) -> T | None:
+    """Return a `ByGear` setting's value for one gear, or None if it has none."""
+    return look_up(value, gear) if isinstance(value, Mapping) else value
+
+
+def gears_without(value: object, gears: Iterable[str]) -> list[str]:
+    """Return the gears for which a `ByGear` setting has no value."""
+    return [gear for gear in gears if for_gear(value, gear) is None]

@@ -1,0 +1,1 @@
+"""Results to files. Writers know quantities, never a named model."""
