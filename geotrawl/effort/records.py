@@ -1,0 +1,116 @@
+"""What the readers hand on: values that are clean in form, not yet in content.
+
+Times are int64 seconds since 1970 in UTC, and `NO_TIME` where missing or unreadable, so that
+`.view("datetime64[s]")` shows NaT. Missing numbers are NaN, and so are the AIS codes for
+"unknown". Text is a `pandas.Categorical`, with code −1 where it is missing. Longitudes of
+180–360° are moved to the west; other positions off the globe stay as they are. Speeds are in
+knots and headings in degrees. Gear and métier are never changed but for padding.
+
+Tables are data frames in file order. Each has all the columns listed here, whether or not the
+file had them, and also `file` (text) and `line`.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+NO_TIME = np.iinfo(np.int64).min
+
+TEXT, NUMBER, TIME = "category", "float64", "int64"
+_GEAR = {"gear": TEXT, "metier": TEXT, "width_m": NUMBER, "kw": NUMBER, "length_m": NUMBER}
+_CATCH = {"landings_kg": NUMBER, "value_eur": NUMBER}
+_BOX = {"west": NUMBER, "south": NUMBER, "east": NUMBER, "north": NUMBER}
+
+
+@dataclass(frozen=True, eq=False)
+class Pings:
+    """A block of position reports from one file. Each block has its own categories."""
+
+    file: str
+    line: NDArray[np.int64]
+    vessel: pd.Categorical
+    time: NDArray[np.int64]
+    lon: NDArray[np.float64]
+    lat: NDArray[np.float64]
+    speed: NDArray[np.float64] | None = None
+    """None, like the fields below, where the file has no such column."""
+    heading: NDArray[np.float64] | None = None
+    fishing: NDArray[np.int8] | None = None
+    """1 fishing, 0 not, −1 unknown."""
+    gear: pd.Categorical | None = None
+    metier: pd.Categorical | None = None
+    trip: pd.Categorical | None = None
+    """Missing where the ping is in no trip."""
+    country: pd.Categorical | None = None
+    width_m: NDArray[np.float64] | None = None
+    kw: NDArray[np.float64] | None = None
+    length_m: NDArray[np.float64] | None = None
+    dropped: dict[str, NDArray[np.int64]] = field(default_factory=dict)
+    """The lines that the reader set aside and counted, by reason."""
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+
+TOWS = {
+    "tow": "int64",
+    "vessel": TEXT,
+    "start_time": TIME,
+    "end_time": TIME,
+    "year": NUMBER,
+    "start_lon": NUMBER,
+    "start_lat": NUMBER,
+    "end_lon": NUMBER,
+    "end_lat": NUMBER,
+    "hours": NUMBER,
+    "speed": NUMBER,
+    **_GEAR,
+    **_CATCH,
+}
+"""Straight legs. A tow that came as a line has several, with one `tow` number, and its times,
+hours and catch are shared out by length. Each tow is one row read. `hours` is the file's own
+figure, or else end less start. `year` is the start's, or else the file's or the block's."""
+
+LOG_EVENTS = {
+    "vessel": TEXT,
+    "country": TEXT,
+    "trip": TEXT,
+    "departure": TIME,
+    "arrival": TIME,
+    "event": TEXT,
+    "catch_date": TIME,
+    "start_time": TIME,
+    "end_time": TIME,
+    "hours": NUMBER,
+    "rectangle": TEXT,
+    **_BOX,
+    "mesh_mm": NUMBER,
+    **_GEAR,
+    **_CATCH,
+}
+"""`catch_date` is 00:00 of the day as written, whatever the time zone. `start_time` and
+`end_time` are a logged haul's. `rectangle` is a valid four-character code with its box, or
+missing. The catch is summed over species."""
+
+CELLS = {
+    **_BOX,
+    "year": "int64",
+    "month": NUMBER,
+    "hours": NUMBER,
+    "sar": NUMBER,
+    "swept_km2": NUMBER,
+    "subsurface_sar": NUMBER,
+    "beta": NUMBER,
+    "speed": NUMBER,
+    "vessels": NUMBER,
+    **_GEAR,
+    **_CATCH,
+    "rows": "int64",
+}
+"""Gridded effort, with a valid box, a year, a gear or métier, and at least one of `hours`, `sar`
+and `swept_km2`. `rows` is 1, but 0 for the further gears of a row that holds several."""
+
+HARBOURS = {"lon": NUMBER, "lat": NUMBER, "radius_km": NUMBER}
+"""`radius_km` is NaN where the list gives none."""
