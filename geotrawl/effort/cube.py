@@ -30,6 +30,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pyproj import CRS
 
 from geotrawl.grid.region import Region
@@ -117,3 +118,9 @@ def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:
     if name + ALL in cube:
         return cube[name + ALL]
     return cube[name].sum("gear", skipna=False)
+
+
+def grid_rows(cube: xr.Dataset) -> NDArray[np.intp]:
+    """Return the rows of the region's grid that a cube, or a band cut from it, covers."""
+    *_, north, _, step = map(float, cube["crs"].attrs["GeoTransform"].split())
+    return np.floor((cube["lat"].values - north) / step).astype(np.intp)

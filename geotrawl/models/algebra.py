@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.effort.cube import MAP_DIMS
+from geotrawl.effort.cube import MAP_DIMS, grid_rows
 
 Array: TypeAlias = NDArray[np.float64]
 Key = TypeVar("Key", bound=Hashable)
@@ -57,7 +57,7 @@ def map_cells(
             numbers[key] = value
         else:
             dims = [f"field_{place}_{axis}" for axis in range(np.ndim(value) - 2)]
-            band = np.asarray(value)[..., cube["row"].values, :]
+            band = np.asarray(value)[..., grid_rows(cube), :]
             arrays["field", key] = xr.Variable([*dims, "lat", "lon"], band)
     factor = np.ones((cube.sizes["year"], cube.sizes["gear"]))
     if "depletion_factor" in cube:
