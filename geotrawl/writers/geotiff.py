@@ -1,0 +1,88 @@
+"""One map as a Cloud-Optimised GeoTIFF."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from affine import Affine
+from numpy.typing import ArrayLike, NDArray
+
+from geotrawl.quantities import Quantity
+from geotrawl.writers.names import printable
+
+WGS84 = "EPSG:4326"
+
+
+def as_stored(values: ArrayLike) -> NDArray[np.float32]:
+    """Return a float32 copy with NaN for infinities, which would turn a map black."""
+    with np.errstate(over="ignore"):
+        stored = np.array(values, dtype=np.float32, order="C")
+    stored[~np.isfinite(stored)] = np.nan
+    return stored
+
+
+@cache
+def _parsed_crs(crs: str) -> Any:
+    from rasterio.crs import CRS
+
+    return CRS.from_user_input(crs)
+
+
+def write_geotiff(
+    path: Path,
+    values: NDArray[np.float32],
+    transform: Affine,
+    quantity: Quantity,
+    tags: Mapping[str, object],
+    crs: str = WGS84,
+) -> None:
+    """Write a north-up map that has at least one value, with its unit and exact statistics."""
+    import rasterio
+
+    rows, columns = values.shape
+    known = values[~np.isnan(values)].astype(float)
+    described = {
+        "quantity": quantity.name,
+        "long_name": quantity.title,
+        "units": quantity.unit,
+        "description": quantity.description,
+    }
+    with rasterio.open(
+        path,
+        "w",
+        driver="COG",
+        width=columns,
+        height=rows,
+        count=1,
+        dtype="float32",
+        crs=_parsed_crs(crs),
+        transform=transform,
+        nodata=np.nan,
+        compress="DEFLATE",
+        predictor="YES",
+        overview_resampling="AVERAGE",
+        # A whole tile is compressed however little of it the map fills.
+        blocksize=next((size for size in (128, 256) if max(rows, columns) <= size), 512),
+    ) as file:
+        file.write(values, 1)
+        file.units = (quantity.unit,)
+        file.set_band_description(1, printable(quantity.title + f" ({quantity.unit})"))
+        file.update_tags(**{key: printable(text) for key, text in (described | dict(tags)).items()})
+        file.update_tags(
+            1,
+            units=quantity.unit,
+            STATISTICS_MINIMUM=known.min(),
+            STATISTICS_MAXIMUM=known.max(),
+            STATISTICS_MEAN=known.mean(),
+            STATISTICS_STDDEV=known.std(),
+            STATISTICS_VALID_PERCENT=100 * known.size / values.size,
+        )
+
+
+def read_geotiff(path: Path) -> NDArray[np.float32]:
+    import rasterio
+
+    with rasterio.open(path) as file:
+        return file.read(1)

@@ -1,0 +1,95 @@
+"""The maps that a run has written, and which of them come first where not all fit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.products import BASELINE
+from geotrawl.quantities import Quantity
+from geotrawl.writers.geotiff import read_geotiff
+
+EFFORT = "effort"
+"""The first part of the folder of the effort's own layers."""
+
+Year: TypeAlias = int | None
+"""None for a map that has no year."""
+
+
+@dataclass(frozen=True, eq=False)
+class MapSet:
+    """The files of one layer in one scenario."""
+
+    scenario: str
+    folder: tuple[str, ...]
+    quantity: Quantity
+    root: Path
+    directory: PurePosixPath
+    """Relative to `root`."""
+    years: tuple[Year, ...]
+    """Those with a file."""
+    empty_years: tuple[Year, ...]
+    """Those left out because no cell has a value."""
+    sample: NDArray[np.float32]
+    """Evenly spaced quantiles of the values that differ from the quantity's centre."""
+    extremes: tuple[float, float]
+    kept: dict[Year, NDArray[np.float32]]
+    """The values, as long as the run is small enough to hold them."""
+
+    @property
+    def label(self) -> str:
+        """Tells the layer from the others of its model, as in `sponge: Biomass`."""
+        subject = ", ".join(self.folder[1:])
+        return f"{subject}: {self.quantity.title}" if subject else self.quantity.title
+
+    def file(self, year: Year) -> PurePosixPath:
+        return self.directory / file_name(self.quantity.name, year)
+
+    def read(self, year: Year) -> NDArray[np.float32]:
+        return self.kept[year] if year in self.kept else read_geotiff(self.root / self.file(year))
+
+
+def file_name(quantity: str, year: Year) -> str:
+    return f"{quantity}.tif" if year is None else f"{quantity}_{year}.tif"
+
+
+def is_by_gear(folder: tuple[str, ...]) -> bool:
+    return folder[0] == EFFORT and len(folder) > 1
+
+
+def by_importance(map_sets: Iterable[MapSet]) -> list[tuple[MapSet, Year]]:
+    """Return every map, so that any first part of the list is a useful choice.
+
+    First come the last year of the headline quantities and of the baseline's other layers, then
+    the headlines' earlier years, then the rest. The maps by gear come after their like.
+    """
+    ranked = []
+    for maps in map_sets:
+        by_gear = is_by_gear(maps.folder)
+        headline = maps.quantity.headline and not by_gear
+        for age, year in enumerate(reversed(maps.years)):
+            if headline:
+                tier = 2 if age else 0
+            elif maps.scenario == BASELINE and not age:
+                tier = 1
+            else:
+                tier = 4 if by_gear else 3
+            ranked.append(((tier, age, maps.scenario != BASELINE, by_gear), maps, year))
+    return [(maps, year) for _, maps, year in sorted(ranked, key=lambda entry: entry[0])]
+
+
+def first_shown(map_sets: Iterable[MapSet]) -> MapSet | None:
+    """Return the layer to open on: the first model's headline in the baseline, else the effort."""
+    return min(
+        (maps for maps in map_sets if maps.years),
+        key=lambda maps: (
+            maps.scenario != BASELINE,
+            not maps.quantity.headline,
+            maps.folder[0] == EFFORT,
+            is_by_gear(maps.folder),
+        ),
+        default=None,
+    )

@@ -1,0 +1,100 @@
+"""The effort cube as compressed CF NetCDF."""
+
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+Compute: TypeAlias = Callable[[Any], Any]
+"""Returns its argument with the dask arrays in it computed."""
+
+_BYTES_AT_ONCE = 128 * 2**20
+_LIBRARY = threading.Lock()  # netCDF and HDF5 are not thread-safe
+
+
+def write_cube(path: Path, cube: xr.Dataset, compute: Compute) -> None:
+    """Write a lazy cube, a few bands of latitude at a time."""
+    import netCDF4
+
+    # On Windows the library cannot open a path outside ASCII, so Python writes its bytes.
+    direct = str(path).isascii()
+    with _LIBRARY:
+        file = netCDF4.Dataset(path, "w") if direct else netCDF4.Dataset("cube", "w", memory=1)
+        try:
+            _fill(file, cube, compute)
+        except RuntimeError as error:
+            if "NetCDF" in str(error):
+                raise OSError(f"{path.name} could not be written ({error})") from error
+            raise
+        finally:
+            content = file.close()
+    if not direct:
+        path.write_bytes(content)
+
+
+def read_cube(path: Path) -> xr.Dataset:
+    """Return the cube in memory, with its file closed."""
+    import netCDF4
+
+    with _LIBRARY, netCDF4.Dataset("cube", memory=path.read_bytes()) as file:
+        store = xr.backends.NetCDF4DataStore(file)
+        cube = xr.open_dataset(store, decode_coords="all", decode_timedelta=False).load()
+    cube.set_close(None)
+    return cube
+
+
+def _fill(file: Any, cube: xr.Dataset, compute: Compute) -> None:
+    file.setncatts(cube.attrs)
+    for dim, size in cube.sizes.items():
+        file.createDimension(dim, size)
+    edges = np.cumsum([0, *(cube["sar"].chunksizes.get("lat") or [cube.sizes["lat"]])])
+    for name in cube.variables:
+        _define(file, cube, str(name), int(edges[1]))
+    banded = {n: v for n, v in cube.variables.items() if v.chunks and "lat" in v.dims}
+    whole = {
+        n: v.data if v.chunks else v.values for n, v in cube.variables.items() if n not in banded
+    }
+    for name, values in compute(whole).items():
+        file[name][...] = values
+    row_bytes = sum(variable.nbytes for variable in banded.values()) // cube.sizes["lat"]
+    for rows in _batches(edges.tolist(), _BYTES_AT_ONCE // max(row_bytes, 1)):
+        band = compute({name: variable.isel(lat=rows).data for name, variable in banded.items()})
+        for name, values in band.items():
+            where = tuple(rows if dim == "lat" else slice(None) for dim in banded[name].dims)
+            file[name][where] = values
+
+
+def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
+    variable = cube.variables[name]
+    options: dict[str, Any] = {}
+    if variable.dtype.kind == "f" and name not in cube.dims:
+        options["fill_value"] = np.nan
+    if variable.dims[-2:] == ("lat", "lon"):
+        chunks = {"year": 1, "lat": band_rows}
+        options |= {
+            "compression": "zlib",
+            "complevel": 1,
+            "chunksizes": [chunks.get(str(dim), size) for dim, size in variable.sizes.items()],
+            "chunk_cache": 2**20,
+        }
+    kind = {"f": variable.dtype, "i": variable.dtype, "u": variable.dtype, "b": "i1"}
+    stored = file.createVariable(name, kind.get(variable.dtype.kind, str), variable.dims, **options)
+    stored.setncatts(variable.attrs)
+    if name in cube.data_vars:
+        others = [str(c) for c in cube[name].coords if c not in cube.dims and c != "crs"]
+        if others:
+            stored.coordinates = " ".join(others)
+        if "chunksizes" in options:
+            stored.grid_mapping = "crs"
+
+
+def _batches(edges: list[int], most_rows: int) -> Iterator[slice]:
+    """Join neighbouring bands as long as they stay within `most_rows`."""
+    start = 0
+    for end, following in zip(edges[1:], [*edges[2:], None], strict=True):
+        if following is None or following - start > most_rows:
+            yield slice(start, end)
+            start = end

@@ -1,0 +1,133 @@
+"""Colour classes: one scale for each quantity, shared by every year, scenario and view."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.quantities import Quantity
+from geotrawl.writers.maps import MapSet
+
+ZERO_COLOUR = "#e9f1f6"
+_QUANTILES = np.linspace(0, 1, 101)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A class holds the values up to and including its break; the last holds all above."""
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    labels: tuple[str, ...]
+    low: float
+    high: float
+
+
+def sample_of(values: NDArray[np.float32], quantity: Quantity) -> NDArray[np.float32]:
+    """Return the few numbers from which a layer's part in the scale is found."""
+    telling = values[np.isfinite(values) & (values != quantity.centre)]
+    telling = telling[:: telling.size // 100_000 + 1]
+    return np.quantile(telling, _QUANTILES, method="nearest") if telling.size else telling
+
+
+def scales_for(map_sets: Iterable[MapSet]) -> dict[Quantity, Scale]:
+    groups = defaultdict(list)
+    for maps in map_sets:
+        if maps.years:
+            groups[maps.quantity].append(maps)
+    return {
+        quantity: make_scale(
+            quantity,
+            np.concatenate([maps.sample for maps in group]),
+            min(maps.extremes[0] for maps in group),
+            max(maps.extremes[1] for maps in group),
+        )
+        for quantity, group in groups.items()
+    }
+
+
+def make_scale(quantity: Quantity, sample: NDArray[np.float32], low: float, high: float) -> Scale:
+    """Return round classes for values from `low` to `high`, spaced as the quantity asks."""
+    values = sample.astype(float)
+    if quantity.scale == "diverging":
+        breaks, shades = _diverging(values - quantity.centre)
+        breaks = [quantity.centre + step for step in breaks]
+    elif quantity.scale == "skewed" and low >= 0:
+        breaks = [0.0, *_ladder(values[values > 0], 8)]
+        shades = [math.nan, *np.linspace(0.08, 1, len(breaks))]
+    else:
+        breaks = _even(quantity, values, low, high)
+        shades = list(np.linspace(0, 1, len(breaks) + 1))
+    return Scale(
+        # As float32, like the maps: a stored 0.1 lies just above the double 0.1.
+        breaks=tuple(float(np.float32(value)) for value in breaks),
+        colours=_colours(quantity.palette, shades),
+        labels=_labels(breaks, low),
+        low=min(low, breaks[0]),
+        high=max(high, breaks[-1]),
+    )
+
+
+def round_step(span: float, most: int) -> float:
+    """Return the least of 1, 2 and 5 times a power of ten that cuts `span` into `most` or fewer."""
+    power = 10.0 ** math.floor(math.log10(span / most))
+    return next(m * power for m in (1, 2, 5, 10) if span / (m * power) <= most * (1 + 1e-6))
+
+
+def number(value: float, digits: int = 6) -> str:
+    """Write a number for people: few digits, thousands apart, a true minus sign."""
+    rounded = float(f"{value:.{digits}g}") + 0.0
+    text = f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e12 else f"{rounded:.{digits}g}"
+    return text.replace("-", "−")
+
+
+def _even(quantity: Quantity, values: NDArray[np.float64], low: float, high: float) -> list[float]:
+    if quantity.limits[1] is None and values.size:
+        high = max(float(np.quantile(values, 0.99)), low)  # an outlier must not flatten the rest
+    if high - low <= 1e-4 * max(abs(low), abs(high)):
+        floor, ceiling = quantity.limits
+        low = min(low, 0) if floor is None else floor
+        high = max(high, low + 1) if ceiling is None else ceiling
+    step = round_step(high - low, 10)
+    first, last = math.floor(low / step + 1e-5), math.ceil(high / step - 1e-5)
+    return [place * step for place in range(first + 1, max(last, first + 2))]
+
+
+def _ladder(sizes: NDArray[np.float64], rungs: int) -> list[float]:
+    """Return round numbers in near-constant ratio that end below the largest sizes."""
+    if not sizes.size:
+        return []
+    small, large = np.quantile(sizes, [0.15, 0.99])
+    multiples = (1, 2, 5) if large / small <= 10 ** (rungs / 3) else (1, 3)
+    top = math.floor(math.log10(large))
+    steps = [m * 10.0**power for power in range(top - rungs, top + 1) for m in multiples]
+    return [step for step in steps if step < large * (1 - 1e-6)][-rungs:]
+
+
+def _diverging(offsets: NDArray[np.float64]) -> tuple[list[float], list[float]]:
+    """Return breaks about zero, and shades that are equally strong at equal distances."""
+    steps = _ladder(np.abs(offsets[offsets != 0]), 5) or [0.1]
+    below = [step for step in steps if (offsets < -step).any()] or steps[:1]
+    above = [step for step in steps if (offsets > step).any()] or steps[:1]
+    places = range(-len(below), len(above) + 1)
+    shades = [0.5 + math.copysign(0.1 + 0.38 * abs(p) / len(steps), p) * bool(p) for p in places]
+    return [-step for step in reversed(below)] + above, shades
+
+
+def _colours(palette: str, shades: list[float]) -> tuple[str, ...]:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    ramp = colormaps[palette]
+    return tuple(ZERO_COLOUR if math.isnan(s) else to_hex(ramp(float(s))) for s in shades)
+
+
+def _labels(breaks: list[float], low: float) -> tuple[str, ...]:
+    texts = [number(value) for value in breaks]
+    first = texts[0] if breaks[0] == 0 and low >= 0 else f"≤ {texts[0]}"
+    between = [f"{lower} to {upper}" for lower, upper in pairwise(texts)]
+    return (first, *between, f"> {texts[-1]}")

@@ -1,0 +1,70 @@
+"""The `[output]` section of the pipeline file."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from geotrawl.errors import Problems, suggest
+from geotrawl.grid import Grid
+from geotrawl.products import Layer
+from geotrawl.settings import Settings, YearSpan
+from geotrawl.writers.maps import is_by_gear
+
+
+class OutputSettings(Settings):
+    """Which maps are written, and how. Tables and `effort.nc` always hold everything."""
+
+    years: YearSpan | None = None
+    """The first and last year to write as maps; by default, all."""
+    quantities: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    """The quantities to write as maps, such as `["sar", "biomass"]`; by default, all."""
+    by_gear: Annotated[bool, Field(strict=True)] = True
+    """Whether each gear gets its own effort maps."""
+    crs: str | None = None
+    """A projected CRS, such as "EPSG:3035", for the QGIS project, `cells.gpkg`, and a copy of
+    every map under `projected/`."""
+
+    @field_validator("crs", mode="before")
+    @classmethod
+    def _known_crs(cls, crs: object) -> str | None:
+        from pyproj import CRS
+        from pyproj.exceptions import CRSError
+
+        if crs is None:
+            return None
+        try:
+            parsed = CRS.from_user_input(crs)
+        except CRSError:
+            raise ValueError(f'{crs!r} is not a known CRS; write one as "EPSG:3035"') from None
+        if parsed.equals("EPSG:4326", ignore_axis_order=True):
+            return None
+        if not parsed.is_projected:
+            raise ValueError(
+                f"{parsed.name} is not a projected CRS; choose one such as "
+                '"EPSG:3035", or leave the key out for longitude and latitude'
+            )
+        return parsed.to_string()
+
+    def wants(self, layer: Layer) -> bool:
+        """Say whether a layer would be written, so that one that is not need not be computed."""
+        chosen = self.quantities is None or layer.quantity.name in self.quantities
+        return chosen and (self.by_gear or not is_by_gear(layer.folder))
+
+    def wants_year(self, year: int | None) -> bool:
+        return year is None or self.years is None or self.years[0] <= year <= self.years[1]
+
+    def check(self, grid: Grid, years: Iterable[int], quantities: Iterable[str]) -> None:
+        """Raise `InputError` unless the settings suit the run's grid, years and quantities."""
+        problems, known, years = Problems(), set(quantities), list(years)
+        if self.years is not None and not any(map(self.wants_year, years)):
+            problems.add(
+                f"output.years: {self.years[0]} to {self.years[1]} holds none of the run's years, "
+                f"{min(years)} to {max(years)}. Change it, or leave it out."
+            )
+        for name in self.quantities or ():
+            if name not in known:
+                problems.add(
+                    f"output.quantities: this run maps no '{name}'. {suggest(name, sorted(known))}"
+                )
+        problems.raise_any()
