@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.grid.region import Region
+from geotrawl.ledger import Ledger
 from geotrawl.products import BASELINE
 from geotrawl.settings import ByHabitat, CellTable, Raster
 
@@ -28,6 +29,20 @@ class Column:
     aliases: tuple[str, ...] = ()
     required: bool = True
     limits: tuple[float | None, float | None] = (None, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The usable records of a trawl survey."""
+
+    hauls: pd.DataFrame
+    """Indexed from 0: source, survey, year, quarter, country, gear, lon, lat, minutes, all_species,
+    and beams, distance_m, speed_kn and wing_m, which may be NaN."""
+    lengths: pd.DataFrame
+    """source, haul, code, name, length_cm (lower edge), step_cm, and the number caught."""
+    unmeasured: pd.DataFrame
+    """haul, code, name: catches with no usable length. They are not zeros."""
+    ledger: Ledger
 
 
 class Inputs(Protocol):
@@ -47,6 +62,9 @@ class Inputs(Protocol):
     def table(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
         """Return the columns found, indexed by line number; NaN where a value is missing."""
 
+    def located(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+        """As `table`, with the west, south, east and north of each row's cell or point."""
+
     def cells(
         self, path: Path, columns: Sequence[Column], key: str
     ) -> Mapping[str, NDArray[np.float64]]:
@@ -60,7 +78,7 @@ class Inputs(Protocol):
     ) -> Mapping[str, BaseGeometry]:
         """Return valid polygons in degrees, joined by name, in the file's order."""
 
-    def datras(self, paths: Sequence[Path], key: str) -> Mapping[str, pd.DataFrame]:
+    def datras(self, paths: Sequence[Path], key: str) -> Survey:
         """Return the checked HH and HL records of DATRAS exchange files."""
 
 

@@ -24,6 +24,10 @@ class Quantity:
     """Whether a region's figure is the sum of its cells, rather than their mean by area."""
     headline: bool = False
     """Whether it is compared between scenarios and shown first."""
+    state: bool = False
+    """Whether it is a share of the unfished state, so that a closed cell tends to 1."""
+    recovers: bool = False
+    """Whether it is such a share that carries over from year to year."""
 
 
 HOURS = Quantity(
@@ -69,6 +73,7 @@ UNTRAWLED = Quantity(
     "Share of the cell's seabed that no gear passed over in the year.",
     palette="cividis",
     limits=(0.0, 1.0),
+    state=True,
 )
 BETA_MEASURED = Quantity(
     "beta_measured",

@@ -37,5 +37,6 @@ def test_parts_of_a_divided_cell_are_run_apart_and_averaged_by_area():
     cube["part_share"] = (("part", "lat", "lon"), [[[1.0, 0.75]], [[0.0, 0.25]]])
     cube["part_sar"] = (dims, np.reshape([3.0, 4.0, 0.0, 0.0], (2, 1, 1, 1, 2)))
     cube["part_beta"] = (dims, np.zeros((2, 1, 1, 1, 2)))
+    cube["part_beta_all"] = cube["part_beta"].isel(gear=0, drop=True)
     left = map_cells(survival, cube, ["left"], {"d": 0.5})["left"]
     np.testing.assert_allclose(left[0, 0], [np.exp(-1.5), 0.75 * np.exp(-2) + 0.25])

@@ -22,6 +22,7 @@ Only in scenarios:
     mesh_mm          (year, gear): NaN leaves the model's own mesh
     part_share       (part, lat, lon): the shares of a cell's sea that closures divide it into
     part_sar, part_beta      (part, year, gear, lat, lon): the effort within each part
+    part_beta_all    (part, year, lat, lon)
 """
 
 from collections.abc import Mapping, Sequence
@@ -76,10 +77,13 @@ def make_cube(
     *,
     width_m: Sequence[float] | None = None,
     speed_kn: Sequence[float] | None = None,
+    assumed_width_m: Sequence[float] | None = None,
+    assumed_speed_kn: Sequence[float] | None = None,
 ) -> xr.Dataset:
     """Label numpy or dask arrays as a lazy cube, with land blanked.
 
     `years` are consecutive. `width_m` and `speed_kn` are each gear's means, NaN if unknown.
+    The assumed ones are the defaults on which all of a gear's swept area rests, else NaN.
     """
     grid = region.grid
     rows = band_rows(len(years), len(gears), grid.columns)
@@ -90,7 +94,11 @@ def make_cube(
         lazy = da.asarray(values).rechunk((-1,) * (values.ndim - 2) + (rows, -1))
         data[name] = (dims_by_rank[values.ndim], da.where(sea, lazy, np.nan), describe(name))
     transform = " ".join(map(str, grid.transform.to_gdal()))
-    unknown = [np.nan] * len(gears)
+
+    def by_gear(values: Sequence[float] | None, title: str, unit: str) -> xr.Variable:
+        known = np.full(len(gears), np.nan) if values is None else np.asarray(values, dtype=float)
+        return xr.Variable("gear", known, {"long_name": title, "units": unit})
+
     coords = {
         "year": ("year", np.asarray(years, dtype=np.int32), {"long_name": "calendar year"}),
         "gear": ("gear", np.asarray(gears, dtype=object), {"long_name": "gear"}),
@@ -98,16 +106,10 @@ def make_cube(
         "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
         "row": ("lat", np.arange(grid.rows, dtype=np.int32), {"long_name": "row of the grid"}),
         "sea_km2": (("lat", "lon"), region.sea_km2, {"long_name": "sea area", "units": "km2"}),
-        "width_m": (
-            "gear",
-            np.asarray(unknown if width_m is None else width_m, dtype=float),
-            {"long_name": "mean gear width", "units": "m"},
-        ),
-        "speed_kn": (
-            "gear",
-            np.asarray(unknown if speed_kn is None else speed_kn, dtype=float),
-            {"long_name": "mean towing speed", "units": "knot"},
-        ),
+        "width_m": by_gear(width_m, "mean gear width", "m"),
+        "speed_kn": by_gear(speed_kn, "mean towing speed", "knot"),
+        "assumed_width_m": by_gear(assumed_width_m, "gear width, where assumed", "m"),
+        "assumed_speed_kn": by_gear(assumed_speed_kn, "towing speed, where assumed", "knot"),
         "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
     }
     return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})

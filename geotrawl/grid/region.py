@@ -14,6 +14,8 @@ from geotrawl.grid.overlay import clip_to_grid, covered_share
 WHOLE_REGION = "region"
 """The name of the whole region in the `area` column of a table."""
 
+DEPTH_BANDS = {"0-200 m": (-np.inf, 200), "200-800 m": (200, 800), "over 800 m": (800, np.inf)}
+
 
 @dataclass(frozen=True)
 class Zone:
@@ -75,10 +77,21 @@ class Region:
         area_km2 = covered_share(sea, self.grid) * self.grid.area_km2()
         return Zone.from_map(np.minimum(area_km2, self.sea_km2), shape)
 
+    def depth_bands(self) -> dict[str, Zone]:
+        """Return ICES's depth bands that hold any sea. A cell on a boundary is in the shallower."""
+        if self.depth_m is None:
+            return {}
+        bands = {
+            name: Zone.from_map(self.sea_km2 * ((self.depth_m > top) & (self.depth_m <= bottom)))
+            for name, (top, bottom) in DEPTH_BANDS.items()
+        }
+        return {name: zone for name, zone in bands.items() if len(zone.cells)}
+
     def zones(self) -> list[tuple[str, str, Zone]]:
-        """Return (kind, name, zone) for the whole region, each habitat and each reporting area."""
+        """Return (kind, name, zone) for the whole region, then depth bands, habitats and areas."""
         return [
             (WHOLE_REGION, WHOLE_REGION, self.whole),
+            *(("depth", name, zone) for name, zone in self.depth_bands().items()),
             *(("habitat", name, zone) for name, zone in self.habitats.items()),
             *(("area", name, zone) for name, zone in self.areas.items()),
         ]

@@ -14,6 +14,8 @@ from geotrawl.effort.cube import MAP_DIMS, grid_rows
 Array: TypeAlias = NDArray[np.float64]
 Key = TypeVar("Key", bound=Hashable)
 
+_BY_PART = ("part_sar", "part_beta", "part_beta_all")
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -48,7 +50,7 @@ def map_cells(
     from a module-level function, so that a cluster can run it. `fields` are numbers, or maps of
     the whole region as (..., lat, lon); the cube may be any band of it.
     """
-    names = ["sar", "beta", "beta_all", "month_share", "part_share", "part_sar", "part_beta"]
+    names = ["sar", "beta", "beta_all", "month_share", "part_share", *_BY_PART]
     arrays: dict[Hashable, xr.Variable] = {n: cube[n].variable for n in names if n in cube}
     arrays["sea"] = cube["sea_km2"].variable > 0
     numbers = {}
@@ -121,16 +123,7 @@ def _divide_cells(
 ) -> tuple[dict[Any, Array], NDArray[np.intp], Array]:
     """Make a patch of each part of each cell. Return them, each cell's first, and the weights."""
     cell, part = np.nonzero(share.T > 0)
-    sar = np.moveaxis(band.pop("part_sar")[part, :, :, cell], 0, -1)
-    beta = np.nan_to_num(np.moveaxis(band.pop("part_beta")[part, :, :, cell], 0, -1))
-    patches = {name: values[..., cell] for name, values in band.items()}
-    weight = share[part, cell]
-    # Within a part, the gears are taken to overlap at random.
-    total = sar.sum(axis=1)
-    mixed = np.divide((sar * beta).sum(axis=1), total, out=np.zeros_like(total), where=total > 0)
-    patches |= {
-        "sar": sar,
-        "beta": beta,
-        "beta_all": np.where(weight < 1, mixed, patches["beta_all"]),
-    }
-    return patches, np.flatnonzero(np.diff(cell, prepend=-1)), weight
+    patches = {name: values[..., cell] for name, values in band.items() if name not in _BY_PART}
+    for name in _BY_PART:
+        patches[name.removeprefix("part_")] = np.moveaxis(band[name][part, ..., cell], 0, -1)
+    return patches, np.flatnonzero(np.diff(cell, prepend=-1)), share[part, cell]

@@ -2,7 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
 
 from geotrawl.case import Case, Inputs, Needs
 from geotrawl.grid.region import Region
@@ -11,6 +15,11 @@ from geotrawl.quantities import Quantity
 from geotrawl.settings import Settings
 
 P = TypeVar("P", bound=Settings)
+
+Key: TypeAlias = tuple[str, ...]
+Sampler: TypeAlias = Callable[[xr.Dataset, NDArray[np.intp]], Mapping[Key, NDArray[np.float64]]]
+"""Given a band of the cube in memory and the numbers of some sea cells in it, returns
+(year, cell, draw) by a layer's (*folder, quantity name)."""
 
 
 @dataclass(frozen=True)
@@ -57,3 +66,9 @@ class Model(Generic[P]):
     needs: Callable[[P], Needs] = lambda parameters: Needs()
     cellwise: Callable[[P], bool] = lambda parameters: True
     """Whether each cell's result rests on that cell alone, so that a band can run by itself."""
+    default_distributions: Callable[[P, Sequence[str]], Mapping[Key, Mapping[str, Any]]] = (
+        lambda parameters, gears: {}
+    )
+    """Published distributions of the values that the user left out, for `[uncertainty]`."""
+    sampler: Callable[[Sequence[P], Case], Sampler | None] = lambda draws, case: None
+    """A faster way to run many draws than one `evaluate` each, if there is one for these draws."""
