@@ -1,1 +1,20 @@
 """Passes over gear-scale pixels: how they are counted, and the β that sums them up."""
+
+from geotrawl.coverage.distribution import pass_probability, untrawled_share
+from geotrawl.coverage.estimators import (
+    beta_by_likelihood,
+    beta_by_moments,
+    beta_from_pings,
+    beta_from_variance,
+    fit_zero_truncated,
+)
+
+__all__ = [
+    "beta_by_likelihood",
+    "beta_by_moments",
+    "beta_from_pings",
+    "beta_from_variance",
+    "fit_zero_truncated",
+    "pass_probability",
+    "untrawled_share",
+]

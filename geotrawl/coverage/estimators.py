@@ -1,0 +1,147 @@
+"""Estimators of the aggregation β (Ellis, Pantus & Pitcher 2014).
+
+A histogram holds, along its last axis, the number or area of the pixels that were passed
+0, 1, 2, ... times. β is NaN where nothing was swept.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geotrawl.coverage.distribution import Array, pass_probability
+
+_LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
+
+
+def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Array:
+    """Return β = variance/mean − 1 (eq. 4)."""
+    mu, spread = np.broadcast_arrays(np.asarray(mean, float), np.asarray(variance, float))
+    return np.divide(spread, mu, out=np.full(mu.shape, np.nan), where=mu > 0) - 1
+
+
+@dataclass(frozen=True)
+class Histograms:
+    """Many histograms in one list of bins. Empty bins need not be listed."""
+
+    count: int
+    owner: NDArray[np.intp]
+    """The histogram that each bin belongs to, from 0 to `count` − 1."""
+    passes: NDArray[np.integer]
+    weight: Array
+    """The number or area of the bin's pixels."""
+
+    @classmethod
+    def from_dense(cls, histogram: ArrayLike) -> "Histograms":
+        weights = np.asarray(histogram, dtype=float)
+        if not (weights >= 0).all():
+            raise ValueError("a histogram must hold numbers that are 0 or more")
+        weights = weights.reshape(-1, weights.shape[-1])
+        owner, passes = np.nonzero(weights)
+        return cls(len(weights), owner, passes, weights[owner, passes])
+
+    @cached_property
+    def total(self) -> Array:
+        return np.bincount(self.owner, self.weight, self.count).astype(float)
+
+    def average(self, values: ArrayLike) -> Array:
+        """Return each histogram's mean of a value given by bin."""
+        sums = np.bincount(self.owner, self.weight * values, self.count)
+        return np.divide(sums, self.total, out=np.full(self.count, np.nan), where=self.total > 0)
+
+    @cached_property
+    def mean(self) -> Array:
+        return self.average(self.passes)
+
+    @property
+    def untrawled(self) -> Array:
+        return self.average(self.passes == 0)
+
+    def beta_by_moments(self) -> Array:
+        variance = self.average((self.passes - self.mean[self.owner]) ** 2)
+        return beta_from_variance(self.mean, variance)
+
+    def beta_by_likelihood(self) -> Array:
+        from scipy.special import digamma
+
+        low, high = (np.full(self.count, limit) for limit in _LOG_BETA_RANGE)
+        mean = np.where(self.mean > 0, self.mean, np.nan)
+        # The score has at most one root, so all histograms can be bisected at once.
+        for _ in range(40):
+            middle = (low + high) / 2
+            beta = np.exp(middle)
+            size = mean / beta
+            score = self.average(digamma(self.passes + size[self.owner])) - digamma(size)
+            too_high = score > np.log1p(beta)
+            low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
+        moments = self.beta_by_moments()
+        return np.where(moments > 1e-5, np.exp((low + high) / 2), np.maximum(moments, 0))
+
+
+def beta_by_moments(histogram: ArrayLike) -> Array:
+    """Return β = variance/mean − 1, with the population variance. It may be negative."""
+    return _shaped(Histograms.from_dense(histogram).beta_by_moments(), histogram)
+
+
+def beta_by_likelihood(histogram: ArrayLike) -> Array:
+    """Return the negative binomial's maximum-likelihood β; 0 if variance ≤ mean.
+
+    With μ the mean and ψ the digamma function, it solves mean[ψ(n + μ/β) − ψ(μ/β)] = ln(1+β).
+    """
+    return _shaped(Histograms.from_dense(histogram).beta_by_likelihood(), histogram)
+
+
+def _shaped(values: Array, histogram: ArrayLike) -> Array:
+    return values.reshape(np.shape(histogram)[:-1])[()]
+
+
+def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Array:
+    """Return the β that a histogram of pings per sub-cell implies for passes.
+
+    `swept_per_ping` is s, the area that one ping stands for ÷ a sub-cell's area. Then
+
+        β = s · (variance/mean − 1 of the ping counts).
+
+    This is the part of β that lies between sub-cells; lanes within them are not seen. Without
+    s, the figure would double whenever the ping rate did. It is never less than −1.
+    """
+    return np.maximum(beta_by_moments(histogram) * np.asarray(swept_per_ping), -1)
+
+
+def fit_zero_truncated(histogram: ArrayLike) -> tuple[float, float]:
+    """Return the negative binomial's μ and β that best fit one histogram without its zeros.
+
+    Use it where empty pixels may be ground that cannot be trawled. μ is then the mean over the
+    trawlable ground alone. Both are NaN unless some pixel was passed twice or more.
+    """
+    from scipy.optimize import brentq, minimize_scalar
+
+    weight = np.asarray(histogram, dtype=float)[1:]
+    passes = np.flatnonzero(weight) + 1
+    if not (passes > 1).any():
+        return np.nan, np.nan
+    share = weight[passes - 1] / weight.sum()
+    seen_mean = share @ passes
+
+    def trawled(mean: float, beta: float) -> float:
+        return -np.expm1(-mean * np.log1p(beta) / beta)
+
+    def best_mean(beta: float) -> float:
+        """At the optimum, the truncated distribution has the mean that was seen."""
+        least = 1e-12
+        if least / trawled(least, beta) >= seen_mean:
+            return least
+        return brentq(lambda mean: mean / trawled(mean, beta) - seen_mean, least, seen_mean + 1)
+
+    def misfit(log_beta: float) -> float:
+        beta = np.exp(log_beta)
+        mean = best_mean(beta)
+        chance = np.maximum(pass_probability(passes, mean, beta), np.finfo(float).tiny)
+        return np.log(trawled(mean, beta)) - share @ np.log(chance)
+
+    coarse = np.linspace(np.log(1e-6), np.log(1e6), 25)
+    best = int(np.argmin([misfit(log_beta) for log_beta in coarse]))
+    bounds = coarse[max(best - 1, 0)], coarse[min(best + 1, len(coarse) - 1)]
+    beta = np.exp(minimize_scalar(misfit, bounds=bounds, options={"xatol": 1e-8}).x)
+    return float(best_mean(beta)), float(beta) if beta > 1e-5 else 0.0
