@@ -1,0 +1,203 @@
+"""Files as bytes: compression, encodings, line ends, and the limits on all three."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+
+from geotrawl.errors import InputError
+
+BLOCK_BYTES = 8 * 2**20
+MAX_LINE_BYTES = 2**20
+MAX_EXPANSION = 200
+"""How many times its own size a compressed file may hold, once past `FREE_EXPANSION_BYTES`."""
+FREE_EXPANSION_BYTES = 64 * 2**20
+MAX_LINES_IN_VALUE = 50
+
+ZIP_MAGIC = b"PK\x03\x04"
+_DECOMPRESSORS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\x00": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
+_DAMAGE = (
+    OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError,
+    NotImplementedError, pa.ArrowException,
+)  # fmt: skip
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+
+
+def unreadable(path: Path, error: BaseException) -> InputError:
+    cause = getattr(error, "strerror", None) or str(error)[:200] or type(error).__name__
+    return InputError(
+        f"{path}: cannot be read ({cause.rstrip('.')}). If it is damaged or cut short, export it "
+        "again; if another program has it open, close that."
+    )
+
+
+def check_expansion(path: Path, size: int) -> None:
+    if size > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * path.stat().st_size):
+        raise InputError(
+            f"{path}: unpacks to more than {MAX_EXPANSION} times its size, which is the limit on "
+            "decompressed size. If it really is a table, unpack it and name the unpacked file."
+        )
+
+
+def first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(16)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def is_compressed(path: Path) -> bool:
+    return first_bytes(path).startswith((ZIP_MAGIC, *_DECOMPRESSORS))
+
+
+def zip_members(path: Path) -> list[str]:
+    """Return the files in a zip, without those that an operating system added."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            entries = archive.infolist()
+    except _DAMAGE as error:
+        raise unreadable(path, error) from None
+    check_expansion(path, sum(entry.file_size for entry in entries))
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise InputError(f"{path}: is protected by a password. Unpack it first.")
+    return [
+        entry.filename
+        for entry in entries
+        if not entry.is_dir() and not PurePosixPath(entry.filename).name.startswith(".")
+    ]
+
+
+@contextmanager
+def open_bytes(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
+    """Open a file, unpacked whatever its name. Faults in reading it become `InputError`."""
+    start = first_bytes(path)
+    try:
+        with ExitStack() as stack:
+            stream: IO[bytes] = stack.enter_context(path.open("rb"))
+            if member is not None:
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                stream = stack.enter_context(archive.open(member))
+            for magic, decompress in _DECOMPRESSORS.items():
+                if start.startswith(magic):
+                    stream = stack.enter_context(decompress(stream))
+            yield stream
+    except _DAMAGE as error:
+        raise unreadable(path, error) from None
+
+
+def read_unpacked(path: Path) -> bytes:
+    content = bytearray()
+    with open_bytes(path) as stream:
+        while more := stream.read(BLOCK_BYTES):
+            content += more
+            check_expansion(path, len(content))
+    return bytes(content)
+
+
+def special_encoding(start: bytes) -> str | None:
+    """Return the codec of text that must be decoded before it can be cut at line feeds."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for codec, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
+        if high_bytes.count(0) > 0.7 * len(high_bytes):
+            return codec
+    return "utf-8" if re.search(rb"\r[^\n]", start) else None
+
+
+def as_utf8(data: bytes) -> bytes:
+    """Take any bytes that are not UTF-8 as Windows-1252, which includes Latin-1's letters."""
+    if data.isascii():
+        return data
+    text = _STRAY_BYTE.sub(
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+        data.decode("utf-8", "surrogateescape"),
+    )
+    return text.replace("\ufeff", "").encode()
+
+
+def count_byte(data: bytes, byte: bytes) -> int:
+    # Several times faster than bytes.count, and other threads can run meanwhile.
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(byte))) if byte in data else 0
+
+
+def _end_of_rows(data: bytes) -> int:
+    """Return the place after the last line end that is not inside quotes."""
+    last = end = data.rfind(b"\n") + 1
+    quotes = count_byte(data, b'"') - data.count(b'"', end)
+    for _ in range(MAX_LINES_IN_VALUE):
+        if quotes % 2 == 0 and end:
+            return end
+        end, after = data.rfind(b"\n", 0, max(end - 1, 0)) + 1, end
+        quotes -= data.count(b'"', end, after)
+    return last
+
+
+def _check_line_length(path: Path, data: bytes, line: int) -> None:
+    start = 0
+    while start + MAX_LINE_BYTES < len(data):
+        end = data.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
+        if end < 0:
+            line += data.count(b"\n", 0, start)
+            raise InputError(
+                f"{path}, line {line}: is longer than the limit on line length, "
+                f"{MAX_LINE_BYTES:,} bytes. Check that the file is a table with one row a line."
+            )
+        start = end + 1
+
+
+def text_blocks(
+    path: Path,
+    member: str | None = None,
+    encoding: str | None = None,
+    *,
+    span: tuple[int, int, int] | None = None,
+    size: int | None = None,
+) -> Generator[tuple[int, int, bytes], None, None]:
+    """Yield (first line's number, line ends, bytes) for blocks of whole rows.
+
+    `span` is (offset, length, first line's number) of a part of a plain file.
+    """
+    offset, left, line = span or (0, 2**62, 1)
+    with open_bytes(path, member) as stream:
+        if offset:
+            stream.seek(offset)
+        text = encoding and io.TextIOWrapper(stream, encoding, errors="surrogateescape")
+        rest, total = b"", 0
+        while True:
+            wanted = min(size or BLOCK_BYTES, left - total)
+            if text:
+                more = text.read(wanted).encode("utf-8", "surrogateescape")
+            else:
+                more = stream.read(wanted)
+            total += len(more)
+            check_expansion(path, total)
+            data = rest + more
+            _check_line_length(path, data, line)
+            ended = len(more) < wanted or total >= left
+            end = len(data) if ended else _end_of_rows(data)
+            data, rest = data[:end], data[end:]
+            if data:
+                line_ends = count_byte(data, b"\n")
+                yield line, line_ends, data
+                line += line_ends
+            if ended:
+                return
