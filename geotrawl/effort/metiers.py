@@ -1,0 +1,114 @@
+"""What is known of a gear from its name: its BENTHIS métier, width and seabed contact.
+
+The figures are those of Eigaard et al. 2016 (ICES J. Mar. Sci. 73: i27–i43), as ICES uses them
+in its sfdSAR package.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Contact: TypeAlias = Literal["trawl", "danish_seine", "scottish_seine", "none"]
+
+
+@dataclass(frozen=True)
+class Metier:
+    """Width in metres is a·x^b or a·x + b, where x is engine power or overall length."""
+
+    a: float
+    b: float
+    form: Literal["power", "linear"]
+    predictor: Literal["kw", "length_m"]
+    subsurface_share: float
+    mean_width_m: float
+    mean_speed_kn: float
+    contact: Contact = "trawl"
+
+
+BENTHIS = {
+    "DRB_MOL": Metier(0.3142, 1.2454, "power", "length_m", 1.0, 16.9653, 2.5),
+    "OT_CRU": Metier(5.1039, 0.4690, "power", "kw", 0.321, 78.9228, 2.47963),
+    "OT_DMF": Metier(9.6054, 0.4337, "power", "kw", 0.078, 105.4698, 3.064286),
+    "OT_MIX": Metier(10.6608, 0.2921, "power", "kw", 0.147, 61.3659, 2.788636),
+    "OT_MIX_CRU": Metier(37.5272, 0.1490, "power", "kw", 0.292, 105.1172, 3.008889),
+    "OT_MIX_CRU_DMF": Metier(3.9273, 35.8254, "linear", "length_m", 0.229, 113.9591, 2.629),
+    "OT_MIX_DMF_BEN": Metier(3.2141, 77.9812, "linear", "length_m", 0.086, 156.3055, 2.911111),
+    "OT_MIX_DMF_PEL": Metier(6.6371, 0.7706, "power", "length_m", 0.22, 76.2053, 3.410385),
+    "OT_SPF": Metier(0.9652, 68.3890, "linear", "length_m", 0.028, 101.5789, 2.9),
+    "SDN_DMF": Metier(1948.8347, 0.2363, "power", "kw", 0.0, 6536.6439, 0.0, "danish_seine"),
+    "SSC_DMF": Metier(4461.27, 0.1176, "power", "length_m", 0.05, 6454.212, 0.0, "scottish_seine"),
+    "TBB_CRU": Metier(1.4812, 0.4578, "power", "kw", 0.522, 17.1507, 2.975),
+    "TBB_DMF": Metier(0.6601, 0.5078, "power", "kw", 1.0, 20.2760, 5.230851),
+    "TBB_MOL": Metier(0.9530, 0.7094, "power", "length_m", 1.0, 4.9306, 2.428571),
+}
+
+
+def _inverted(groups: dict[str, str]) -> dict[str, str]:
+    return {member: group for group, members in groups.items() for member in members.split()}
+
+
+_BY_GEAR_AND_TARGET = _inverted(
+    {
+        "DRB_MOL": "DRB_CRU DRB_DES DRB_MOL DRB_SWD HMD_MOL",
+        "OT_CRU": "OTB_CRU OTT_CRU PTB_CRU",
+        "OT_DMF": "OTB_DEF OTB_FWS OTT_DEF PTB_DEF PTB_FWS",
+        "OT_MIX": "OTB_CEP OTB_MOL OTT_CEP OTT_MOL PTB_CEP",
+        "OT_MIX_CRU_DMF": "OTB_MCD OTT_MCD",
+        "OT_MIX_DMF_BEN": "OTB_DWS OTB_MCF OTB_MDD OTT_DWS",
+        "OT_MIX_DMF_PEL": "OTB_MPD PTB_MPD",
+        "OT_SPF": "OTB_SPF OTT_SPF PTB_SPF",
+        "SDN_DMF": "SDN_CEP SDN_DEF SDN_MCF SDN_SPF SPR_DEF",
+        "SSC_DMF": "SSC_DEF SSC_FWS",
+        "TBB_CRU": "TBB_CRU",
+        "TBB_DMF": "TBB_CEP TBB_DEF TBB_MCD",
+        "TBB_MOL": "TBB_MOL",
+    }
+)
+
+# By FAO code or common name, in lower case and without "trawl", "bottom" and the like.
+_USUAL_METIER = _inverted(
+    {
+        "DRB_MOL": "drb drm hmd td dredge dredger scallopdredge",
+        "OT_CRU": "tbn tbs nephrops",
+        "OT_DMF": "otb ott otp ptb ot tb otter pair",
+        "SDN_DMF": "sdn spr danishseine anchorseine",
+        "SSC_DMF": "ssc scottishseine flyshoot flyshooting",
+        "TBB_DMF": "tbb bt beam",
+    }
+)
+_OFF_THE_SEABED = re.compile(
+    "otm|ptm|tms?|ps[12]?|la|gn[cdfs]?|gen|gt[nr]|ll[ds]?|lh[mp]?|ltl|lx|lv[t]?|fp[no]|fyk|fix"
+    "|fwr|div|foo|gel|ln[bps]?|har|nog"
+    "|.*(pelagic|midwater|purse|gillnet|trammel|longline|troller|jigger).*"
+    "|pots?|traps?|potsandtraps|creels?|fixedgear|poleandline"
+)
+_FILLER = re.compile(r"[^a-z0-9]|trawl(ers?|ing|s)?|bottom|demersal|fishing")
+_LEVELS = re.compile(r"([A-Z]{2,3})_([A-Z]{3})(_.*)?")
+
+
+def benthis_metier(code: str) -> str | None:
+    """Return the BENTHIS métier of a level-5 or level-6 code, or of its own name."""
+    code = code.strip().upper()
+    return code if code in BENTHIS else _BY_GEAR_AND_TARGET.get("_".join(code.split("_")[:2]))
+
+
+def split_metier(code: str) -> tuple[str, str] | None:
+    """Return the gear and target group of a code such as OTB_DEF_70-99_0_0."""
+    match = _LEVELS.fullmatch(code.strip().upper())
+    return (match[1], match[2]) if match else None
+
+
+def _plain(gear: str) -> str:
+    levels = split_metier(gear)
+    return _FILLER.sub("", (levels[0] if levels else gear).casefold())
+
+
+def usual_metier(gear: str) -> str | None:
+    """Return the commonest BENTHIS métier of a gear that is known by its name alone."""
+    plain = _plain(gear)
+    return _USUAL_METIER.get(plain) or _USUAL_METIER.get(plain.removesuffix("s"))
+
+
+def touches_seabed(gear: str) -> bool:
+    """Whether a gear may be towed over the seabed. Nets, lines, pots and midwater gear are not."""
+    return not _OFF_THE_SEABED.fullmatch(_plain(gear))

@@ -1,0 +1,168 @@
+"""The sections of a pipeline file that decide the effort cube."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
+
+from geotrawl.effort.metiers import BENTHIS, benthis_metier
+from geotrawl.effort.sources import Source
+from geotrawl.errors import suggest
+from geotrawl.settings import (
+    Beta,
+    Count,
+    InputPath,
+    Named,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Share,
+    Spatial,
+)
+
+MAX_WIDTH_M = 20_000
+
+
+def _rising(band: tuple[float, float]) -> tuple[float, float]:
+    if band[0] > band[1]:
+        raise ValueError(f"{band[0]:g} is above {band[1]:g}; write [lowest, highest]")
+    return band
+
+
+def _known_metier(name: str) -> str:
+    if (known := benthis_metier(name)) is None:
+        raise ValueError(f"'{name}' is no BENTHIS métier. {suggest(name, BENTHIS)}")
+    return known
+
+
+def _window(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    west, south, east, north = bounds
+    if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
+        raise ValueError("write [west, south, east, north] in degrees, with south below north")
+    return bounds
+
+
+def _word_or_value(value: Any) -> str:
+    return "<word>" if isinstance(value, str) else "<value>"
+
+
+_Auto: TypeAlias = Annotated[Literal["auto"], Tag("<word>")]
+Band: TypeAlias = Annotated[
+    _Auto | Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising), Tag("<value>")],
+    Discriminator(_word_or_value),
+]
+Tension: TypeAlias = Annotated[
+    _Auto | Annotated[NonNegative, Field(le=3), Tag("<value>")], Discriminator(_word_or_value)
+]
+
+
+class TrackSettings(Settings):
+    """How pings are cleaned and turned into effort."""
+
+    harbours: InputPath | None = None
+    """A table of harbours with `lon`, `lat` and, optionally, a radius in km."""
+    harbour_radius_km: Annotated[NonNegative, Field(le=100)] = 3.0
+    """Pings this near to a harbour are set aside, unless the table gives a radius."""
+    max_speed_kn: Positive = 20.0
+    """Faster pings are set aside, and so are positions that only a faster vessel could reach."""
+    min_interval_min: Annotated[NonNegative, Field(le=1440)] = 0.0
+    """Pings that follow sooner are set aside. The ICES data call uses 5."""
+    max_gap_min: Annotated[Positive, Field(le=100_000)] = 240.0
+    """No track is drawn across a longer gap, and no ping stands for more time than this."""
+    derive_speed: StrictBool = False
+    """Take a missing speed from the neighbouring positions."""
+    use_fishing_column: StrictBool = True
+    """Let a `fishing` column, where it has a value, decide in place of the speed band."""
+    speed_bands: InputPath | None = None
+    """A table of `vessel`, `min_kn`, `max_kn` and, optionally, `gear`: bands of single vessels."""
+    auto_band_by: Literal["gear", "metier", "vessel"] = "gear"
+    """What `fishing_speed_kn = "auto"` fits a band to. With too few pings, the gear's is used."""
+    allocation: Literal["tracks", "pings"] = "tracks"
+    """Spread each ping's effort along its track, or book it where the ping is, as ICES does."""
+    interpolation: Literal["straight", "hermite"] = "straight"
+    """Join pings by straight lines, or by cubic Hermite splines that follow their headings."""
+    hermite_tension: Tension = "auto"
+    """A spline's tangents as a multiple of speed × interval: 0 is straight, 1 keeps each ping's
+    velocity, and `"auto"` takes the value that best predicts withheld pings."""
+    trips_without_pings: StrictBool = True
+    """Estimate the hours of logbook trips that have no pings. Their landings count either way."""
+    list_set_aside: StrictBool = False
+    """Write `tables/set_aside.csv`, with the file, line and reason of every row not used."""
+
+
+class GearSettings(Settings):
+    """One gear, or one of its métiers, such as `OTB_CRU`, which then overrides the gear."""
+
+    width_m: Annotated[Positive, Field(le=MAX_WIDTH_M)] | None = None
+    """The whole gear's width, or a seine's rope length. By default the reported width, else the
+    BENTHIS model, else the métier's mean."""
+    speed_kn: Annotated[Positive, Field(le=30)] | None = None
+    """The towing speed, for sources that give only hours; by default the métier's mean."""
+    fishing_speed_kn: Band | None = None
+    """The lowest and highest speed that count as fishing, or `"auto"` to fit them. By default
+    [2, 8] for flatfish beam trawls, [0, 6] for seines and [1, 6] for the rest."""
+    metier: Annotated[str, AfterValidator(_known_metier)] | None = None
+    """The BENTHIS métier, such as `"OT_CRU"`, where the data name none."""
+    subsurface_share: Share | None = None
+    """The share of the swept area that is entered deeper than 2 cm; by default the métier's."""
+    sweeps: StrictBool | None = None
+    """Whether it is towed over the seabed; by default, as its name says."""
+    hours_per_day: Annotated[Positive, Field(le=24)] | None = None
+    """Hours fished on a fishing day, for logbooks that give no hours. By default as measured on
+    the gear's tracked trips, else 24."""
+
+
+class AggregationSettings(Settings):
+    """How β is measured, and what is assumed where it cannot be."""
+
+    pixel_m: Annotated[Positive, Field(ge=1, le=5000)] = 25.0
+    """The side of the pixels on which passes are counted."""
+    default_beta: Spatial[Beta] = 0.0
+    """β where no tracks measure it and the source gives none."""
+    estimator: Literal["moments", "likelihood", "pings"] = "moments"
+    """Variance ÷ mean − 1 of the passes; the negative binomial's maximum-likelihood fit to them;
+    or, for pings too sparse for tracks, the scaled counts of pings in sub-cells."""
+    subcell_m: Annotated[Positive, Field(ge=25, le=50_000)] = 1000.0
+    """The side of the sub-cells of the `"pings"` estimator."""
+    widen: StrictBool = True
+    """Scale each swath by the distance steamed ÷ the length drawn, up to 4, so that the pixels
+    hold the swept area."""
+    dither: StrictBool = True
+    """Move rounded positions at random within their rounding before passes are counted."""
+    pool_years: StrictBool = False
+    """Also count passes over pooled years, to tell hot times from hot spots."""
+    pixel_window: (
+        Annotated[tuple[Number, Number, Number, Number], AfterValidator(_window)] | None
+    ) = None
+    """West, south, east and north of a window whose pass counts are written at pixel scale."""
+
+
+class ConfidentialitySettings(Settings):
+    """What is hidden before results are published."""
+
+    min_vessels: Count = 1
+    """Cells fished by fewer vessels are blanked in every map and in the cube. ICES uses 3."""
+
+
+class DataCallSettings(Settings):
+    """Write Tables 1 and 2 of the ICES VMS and logbook data call."""
+
+    country: Annotated[str, Field(pattern=r"^[A-Za-z]{2,3}$"), AfterValidator(str.upper)]
+    """The code of the country that submits them, such as `"NL"`."""
+
+
+class EffortSettings(Settings):
+    """All that the effort cube depends on, but for the region."""
+
+    effort: Annotated[tuple[Source, ...], Field(min_length=1)]
+    """One block for each source of effort. Sources add up."""
+    tracks: TrackSettings = TrackSettings()
+    """How pings are cleaned and turned into effort."""
+    gears: Named[GearSettings] = Field(default_factory=dict)
+    """Each gear, by its name in the data, in any letter case."""
+    aggregation: AggregationSettings = AggregationSettings()
+    """How β is measured."""
+    confidentiality: ConfidentialitySettings = ConfidentialitySettings()
+    """What is hidden before results are published."""
+    data_call: DataCallSettings | None = None
+    """The tables of the ICES data call."""
