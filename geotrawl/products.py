@@ -58,7 +58,7 @@ HEADLINE_COLUMNS = ("year", "subject", "figure", "unit", "value")
 
 @dataclass
 class Summary:
-    """All that a stage has to say besides its layers."""
+    """All that a stage has to say besides its lazy layers."""
 
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """By file stem. For a model, the pipeline adds the `scenario` column and joins the parts."""
@@ -67,6 +67,8 @@ class Summary:
     findings: list[str] = field(default_factory=list)
     """One to three sentences in plain words, with numbers, for the terminal and the report."""
     charts: list[Chart] = field(default_factory=list)
+    layers: list[Layer] = field(default_factory=list)
+    """Computed maps that rest on the whole region, such as a ranking of cells."""
     shapes: dict[str, dict[str, BaseGeometry]] = field(default_factory=dict)
     """Named polygons in degrees, by file stem: closures, or cells chosen for one."""
     ledger: Ledger = field(default_factory=Ledger)

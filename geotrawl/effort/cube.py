@@ -22,6 +22,7 @@ Only in scenarios:
     mesh_mm          (year, gear): NaN leaves the model's own mesh
     part_share       (part, lat, lon): the shares of a cell's sea that closures divide it into
     part_sar, part_beta      (part, year, gear, lat, lon): the effort within each part
+    past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
     part_beta_all    (part, year, lat, lon)
 """
 
