@@ -1,25 +1,31 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from affine import Affine
+from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.grid.region import Region
 from geotrawl.products import BASELINE, Layer, RunRecord
 from geotrawl.quantities import Quantity
 from geotrawl.version import __version__
-from geotrawl.writers.geotiff import as_stored, write_geotiff
+from geotrawl.writers import vectors
+from geotrawl.writers.geotiff import WGS84, as_stored, write_geotiff
 from geotrawl.writers.maps import MapSet, Year
 from geotrawl.writers.names import FolderNames
 from geotrawl.writers.netcdf import Compute, write_cube
+from geotrawl.writers.project import write_project
+from geotrawl.writers.projection import Projection, per_pixel
+from geotrawl.writers.report import write_report
 from geotrawl.writers.scales import Scale, sample_of, scales_for
 from geotrawl.writers.settings import OutputSettings
-from geotrawl.writers.styles import qml, raster_pipe
+from geotrawl.writers.styles import cell_style, qml, raster_pipe
 from geotrawl.writers.tables import write_table
 
 __all__ = ["OutputFolder", "OutputSettings"]
@@ -40,9 +46,12 @@ class OutputFolder:
         self._region = region
         self._settings = settings
         self._workers = workers
+        self._projection = Projection.of(region.grid, settings.crs) if settings.crs else None
         self._names = FolderNames(reserved=(TABLES, PROJECTED))
         self._names.path(BASELINE)
         self._maps: list[MapSet] = []
+        self._projected: list[MapSet] = []
+        self._pictures: list[MapSet] = []
         self._cubes: dict[str, str] = {}
         self._room = _KEPT_BYTES
 
@@ -50,7 +59,24 @@ class OutputFolder:
         """Write computed layers, one GeoTIFF a year. A map without any value is left out."""
         with ThreadPoolExecutor(self._workers) as pool:
             for layer in filter(self._settings.wants, layers):
-                self._maps.append(self._write_layer(scenario, layer, pool))
+                self._add_layer(scenario, layer, pool)
+
+    def add_picture(
+        self,
+        scenario: str,
+        folder: tuple[str, ...],
+        quantity: Quantity,
+        year: Year,
+        values: ArrayLike,
+        transform: Affine,
+        crs: str = WGS84,
+    ) -> None:
+        """Write a north-up raster that is not on the region's grid, for the project alone."""
+        maps = self._map_set(scenario, folder, quantity, {year: as_stored(values)})
+        maps = replace(maps, crs=crs)
+        if maps.years:
+            _write_map(maps, year, maps.read(year), transform, {})
+            self._pictures.append(replace(maps, kept={}))
 
     def add_cube(self, scenario: str, cube: xr.Dataset, compute: Compute) -> None:
         """Write `effort.nc` from a lazy cube."""
@@ -61,67 +87,151 @@ class OutputFolder:
 
     def finish(self, record: RunRecord) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""
-        scales = scales_for(self._maps)
-        self._write_styles(scales)
+        grid, crs = self._region.grid, self._settings.crs
+        everything = [*self._maps, *self._projected, *self._pictures]
+        scales = scales_for(everything) | scales_for(self._maps)
+        self._write_styles(everything, scales)
         (self._path / TABLES).mkdir(exist_ok=True)
         tables = {}
         for stem, table in record.tables.items():
             file = f"{TABLES}/{stem}.csv"
             tables[stem] = {"file": file, "columns": write_table(self._path / file, table)}
+        cells = self._write_cells(record)
+        outlines = self._write_outlines(record)
+        # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
+        shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
+        shown = [*shown, *self._pictures]
+        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs)
+        write_report(self._path / "report.html", record, self._region, self._maps, scales, outlines)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         return {
             "simulated": record.simulated,
             "scenarios": list(record.scenarios),
-            "grid": asdict(self._region.grid),
+            "grid": asdict(grid),
             "cubes": self._cubes,
             "tables": tables,
+            "cells": cells,
+            "outlines": vectors.OUTLINES if outlines else None,
             "quantities": [_describe_quantity(q, scales.get(q)) for q in quantities],
             "maps": [_describe_maps(maps, quantities.index(maps.quantity)) for maps in self._maps],
         }
 
-    def _write_layer(self, scenario: str, layer: Layer, pool: ThreadPoolExecutor) -> MapSet:
-        stack = as_stored(layer.values.transpose(..., "lat", "lon").values)
-        by_year: dict[Year, Any] = {None: stack}
-        if "year" in layer.values.dims:
-            by_year = dict(zip(layer.values["year"].values.tolist(), stack, strict=True))
-        wanted = [year for year in by_year if self._settings.wants_year(year)]
-        known = {year: by_year[year] for year in wanted if not np.isnan(by_year[year]).all()}
-        if len(known) < len(by_year):
-            stack = np.array(list(known.values()), dtype=np.float32)
-            known = dict(zip(known, stack, strict=True))
-        keep = stack.nbytes <= self._room
-        self._room -= stack.nbytes * keep
-        maps = MapSet(
+    def _map_set(
+        self,
+        scenario: str,
+        folder: tuple[str, ...],
+        quantity: Quantity,
+        by_year: Mapping[Year, NDArray[np.float32]],
+    ) -> MapSet:
+        known = {year: values for year, values in by_year.items() if not np.isnan(values).all()}
+        return MapSet(
             scenario=scenario,
-            folder=layer.folder,
-            quantity=layer.quantity,
+            folder=folder,
+            quantity=quantity,
             root=self._path,
-            directory=self._names.path(scenario, *layer.folder),
+            directory=self._names.path(scenario, *folder),
             years=tuple(known),
-            empty_years=tuple(year for year in wanted if year not in known),
-            sample=sample_of(stack, layer.quantity),
-            extremes=(float(np.nanmin(stack)), float(np.nanmax(stack))) if known else (0, 0),
-            kept=known if keep else {},
+            empty_years=tuple(year for year in by_year if year not in known),
+            sample=sample_of(known.values(), quantity),
+            kept=known,
         )
-        tags = {"scenario": scenario, "software": f"geotrawl {__version__}", **layer.tags}
-        if len(layer.folder) > 1:
-            tags["subject"] = ", ".join(layer.folder[1:])
+
+    def _add_layer(self, scenario: str, layer: Layer, pool: ThreadPoolExecutor) -> None:
+        stack = layer.values.transpose(..., "lat", "lon").values
+        dated = "year" in layer.values.dims
+        pairs = (
+            zip(layer.values["year"].values.tolist(), stack, strict=True)
+            if dated
+            else [(None, stack)]
+        )
+        by_year = {year: as_stored(v) for year, v in pairs if self._settings.wants_year(year)}
+        maps = self._map_set(scenario, layer.folder, layer.quantity, by_year)
 
         def write(year: Year) -> None:
-            path = self._path / maps.file(year)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            dated = tags if year is None else {"year": year, **tags}
-            write_geotiff(path, known[year], self._region.grid.transform, layer.quantity, dated)
+            _write_map(maps, year, maps.read(year), self._region.grid.transform, layer.tags)
 
-        list(pool.map(write, known))
-        return maps
+        list(pool.map(write, maps.years))
+        if self._projection is not None:
+            self._projected.append(_write_projected(maps, self._projection, layer.tags, pool))
+        size = sum(values.nbytes for values in maps.kept.values())
+        if size > self._room:
+            maps.kept.clear()
+        else:
+            self._room -= size
+        self._maps.append(maps)
 
-    def _write_styles(self, scales: dict[Quantity, Scale]) -> None:
+    def _write_styles(self, map_sets: Iterable[MapSet], scales: dict[Quantity, Scale]) -> None:
         styles = {quantity: qml(raster_pipe(quantity, scale)) for quantity, scale in scales.items()}
-        for maps in self._maps:
+        for maps in map_sets:
             for year in maps.years:
                 path = self._path / maps.file(year).with_suffix(".qml")
                 path.write_bytes(styles[maps.quantity])
+
+    def _write_cells(self, record: RunRecord) -> dict[str, Any] | None:
+        if (count := int((self._region.sea_km2 > 0).sum())) > vectors.MAX_FEATURES:
+            record.ledger.warn(
+                f"{vectors.CELLS} is not written, because the region has {count:,} sea cells and "
+                f"the limit is {vectors.MAX_FEATURES:,}. The GeoTIFFs hold the same values."
+            )
+            return None
+        path = self._path / vectors.CELLS
+        cells = vectors.write_cells(path, self._region, self._maps, self._settings.crs)
+        path.with_suffix(".qml").write_bytes(qml(cell_style(self._region.grid)))
+        if cells["maps_left_out"]:
+            record.ledger.inform(
+                f"To stay small, {vectors.CELLS} leaves out {cells['maps_left_out']:,} maps. "
+                "Choose the ones that you need with output.years and output.quantities."
+            )
+        return cells
+
+    def _write_outlines(self, record: RunRecord) -> list[vectors.Outline]:
+        outlines = vectors.outlines_of(self._region, record)
+        if outlines:
+            vectors.write_outlines(self._path / vectors.OUTLINES, outlines, self._settings.crs)
+        for outline in outlines:
+            if outline.scenario is not None:
+                file = f"{self._names.path(outline.scenario, outline.kind)}.geojson"
+                vectors.write_geojson(self._path / file, outline.shapes)
+        return outlines
+
+
+def _write_map(
+    maps: MapSet,
+    year: Year,
+    values: NDArray[np.float32],
+    transform: Affine,
+    tags: Mapping[str, str],
+) -> None:
+    facts = {
+        "scenario": maps.scenario,
+        "subject": ", ".join(maps.folder[1:]),
+        "year": year,
+        "software": f"geotrawl {__version__}",
+        **tags,
+    }
+    path = maps.root / maps.file(year)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    given = {key: fact for key, fact in facts.items() if fact}
+    write_geotiff(path, values, transform, maps.quantity, given, maps.crs)
+
+
+def _write_projected(
+    maps: MapSet, projection: Projection, tags: Mapping[str, str], pool: ThreadPoolExecutor
+) -> MapSet:
+    copies = replace(
+        maps,
+        quantity=per_pixel(maps.quantity),
+        directory=PROJECTED / maps.directory,
+        kept={},
+        crs=projection.crs,
+    )
+
+    def write(year: Year) -> NDArray[np.float32]:
+        values = projection.apply(maps.read(year), maps.quantity.adds_up)
+        _write_map(copies, year, values, projection.transform, tags)
+        return sample_of([values], copies.quantity)
+
+    return replace(copies, sample=sample_of(pool.map(write, maps.years), copies.quantity))
 
 
 def _describe_quantity(quantity: Quantity, scale: Scale | None) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The maps that a run has written, and which of them come first where not all fit."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.products import BASELINE
+from geotrawl.products import BASELINE, RunRecord
 from geotrawl.quantities import Quantity
-from geotrawl.writers.geotiff import read_geotiff
+from geotrawl.writers.geotiff import WGS84, read_geotiff
 
 EFFORT = "effort"
 """The first part of the folder of the effort's own layers."""
@@ -34,10 +34,10 @@ class MapSet:
     empty_years: tuple[Year, ...]
     """Those left out because no cell has a value."""
     sample: NDArray[np.float32]
-    """Evenly spaced quantiles of the values that differ from the quantity's centre."""
-    extremes: tuple[float, float]
+    """The extremes, and evenly spaced quantiles of the values off the quantity's centre."""
     kept: dict[Year, NDArray[np.float32]]
     """The values, as long as the run is small enough to hold them."""
+    crs: str = WGS84
 
     @property
     def label(self) -> str:
@@ -60,13 +60,13 @@ def is_by_gear(folder: tuple[str, ...]) -> bool:
     return folder[0] == EFFORT and len(folder) > 1
 
 
-def by_importance(map_sets: Iterable[MapSet]) -> list[tuple[MapSet, Year]]:
+def by_importance(map_sets: Sequence[MapSet]) -> list[tuple[MapSet, Year]]:
     """Return every map, so that any first part of the list is a useful choice.
 
     First come the last year of the headline quantities and of the baseline's other layers, then
     the headlines' earlier years, then the rest. The maps by gear come after their like.
     """
-    ranked = []
+    ranked, opening = [], first_shown(map_sets)
     for maps in map_sets:
         by_gear = is_by_gear(maps.folder)
         headline = maps.quantity.headline and not by_gear
@@ -77,7 +77,8 @@ def by_importance(map_sets: Iterable[MapSet]) -> list[tuple[MapSet, Year]]:
                 tier = 1
             else:
                 tier = 4 if by_gear else 3
-            ranked.append(((tier, age, maps.scenario != BASELINE, by_gear), maps, year))
+            first = maps is opening and not age
+            ranked.append(((not first, tier, age, maps.scenario != BASELINE, by_gear), maps, year))
     return [(maps, year) for _, maps, year in sorted(ranked, key=lambda entry: entry[0])]
 
 
@@ -93,3 +94,9 @@ def first_shown(map_sets: Iterable[MapSet]) -> MapSet | None:
         ),
         default=None,
     )
+
+
+def folder_titles(record: RunRecord, map_sets: Iterable[MapSet]) -> dict[str, str]:
+    """Return a title for the first part of each layer's folder."""
+    plain = {maps.folder[0]: maps.folder[0].replace("_", " ").capitalize() for maps in map_sets}
+    return plain | {section.name: section.title for section in record.sections}

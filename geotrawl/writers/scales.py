@@ -13,7 +13,7 @@ from geotrawl.quantities import Quantity
 from geotrawl.writers.maps import MapSet
 
 ZERO_COLOUR = "#e9f1f6"
-_QUANTILES = np.linspace(0, 1, 101)
+_QUANTILES = (np.arange(200) + 0.5) / 200
 
 
 @dataclass(frozen=True)
@@ -27,32 +27,33 @@ class Scale:
     high: float
 
 
-def sample_of(values: NDArray[np.float32], quantity: Quantity) -> NDArray[np.float32]:
+def sample_of(maps: Iterable[NDArray[np.float32]], quantity: Quantity) -> NDArray[np.float32]:
     """Return the few numbers from which a layer's part in the scale is found."""
-    telling = values[np.isfinite(values) & (values != quantity.centre)]
-    telling = telling[:: telling.size // 100_000 + 1]
-    return np.quantile(telling, _QUANTILES, method="nearest") if telling.size else telling
+    extremes, parts = [], []
+    for values in maps:
+        known = values[~np.isnan(values)]
+        extremes += [known.min(), known.max()]
+        telling = known[known != quantity.centre]
+        parts.append(telling[:: telling.size // 20_000 + 1])
+    if not extremes:
+        return np.empty(0, dtype=np.float32)
+    ordered = np.sort(np.concatenate(parts))
+    picked = ordered[(_QUANTILES * ordered.size).astype(int)] if ordered.size else ordered
+    return np.array([min(extremes), *picked, max(extremes)], dtype=np.float32)
 
 
 def scales_for(map_sets: Iterable[MapSet]) -> dict[Quantity, Scale]:
-    groups = defaultdict(list)
+    samples = defaultdict(list)
     for maps in map_sets:
         if maps.years:
-            groups[maps.quantity].append(maps)
-    return {
-        quantity: make_scale(
-            quantity,
-            np.concatenate([maps.sample for maps in group]),
-            min(maps.extremes[0] for maps in group),
-            max(maps.extremes[1] for maps in group),
-        )
-        for quantity, group in groups.items()
-    }
+            samples[maps.quantity].append(maps.sample)
+    return {q: make_scale(q, np.concatenate(parts)) for q, parts in samples.items()}
 
 
-def make_scale(quantity: Quantity, sample: NDArray[np.float32], low: float, high: float) -> Scale:
-    """Return round classes for values from `low` to `high`, spaced as the quantity asks."""
+def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
+    """Return round classes for the values of a sample, spaced as the quantity asks."""
     values = sample.astype(float)
+    low, high = float(values.min()), float(values.max())
     if quantity.scale == "diverging":
         breaks, shades = _diverging(values - quantity.centre)
         breaks = [quantity.centre + step for step in breaks]
@@ -86,7 +87,7 @@ def number(value: float, digits: int = 6) -> str:
 
 
 def _even(quantity: Quantity, values: NDArray[np.float64], low: float, high: float) -> list[float]:
-    if quantity.limits[1] is None and values.size:
+    if quantity.limits[1] is None:
         high = max(float(np.quantile(values, 0.99)), low)  # an outlier must not flatten the rest
     if high - low <= 1e-4 * max(abs(low), abs(high)):
         floor, ceiling = quantity.limits

@@ -10,6 +10,7 @@ from geotrawl.grid import Grid
 from geotrawl.products import Layer
 from geotrawl.settings import Settings, YearSpan
 from geotrawl.writers.maps import is_by_gear
+from geotrawl.writers.projection import suits
 
 
 class OutputSettings(Settings):
@@ -67,4 +68,9 @@ class OutputSettings(Settings):
                 problems.add(
                     f"output.quantities: this run maps no '{name}'. {suggest(name, sorted(known))}"
                 )
+        if self.crs is not None and not suits(grid, self.crs):
+            problems.add(
+                f"output.crs: {self.crs} is not meant for the region, which lies at "
+                f"{', '.join(f'{edge:g}' for edge in grid.bounds)}. Choose a CRS that covers it."
+            )
         problems.raise_any()

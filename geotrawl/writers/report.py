@@ -1,0 +1,181 @@
+"""`report.html`: one file, with no outside resource, that stays under 15 MB."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geotrawl.grid.region import Region
+from geotrawl.ledger import READ, USED
+from geotrawl.products import BASELINE, Chart, RunRecord, Section
+from geotrawl.quantities import Quantity
+from geotrawl.writers.charts import chart_html
+from geotrawl.writers.headlines import interval_charts, key_figures
+from geotrawl.writers.maps import MapSet
+from geotrawl.writers.scales import Scale, number
+from geotrawl.writers.templating import render
+from geotrawl.writers.vectors import Outline
+from geotrawl.writers.viewer import backdrop, viewer_data
+
+QUALITY = "quality"
+"""The name of the section whose charts are about the input data."""
+
+CHART_BYTES = 2_500_000
+_MOST_ROWS = 400
+_MOST_CHARACTERS = 400
+
+
+@dataclass
+class _Gallery:
+    """Draws charts until their budget is spent, and each only once."""
+
+    room: int = CHART_BYTES
+    left_out: int = 0
+
+    def __post_init__(self) -> None:
+        self._drawn: set[str] = set()
+
+    def draw(self, charts: Sequence[Chart]) -> list[str]:
+        figures = []
+        for chart in charts:
+            figure = chart_html(chart) if self.room > 0 else ""
+            if figure in self._drawn:
+                continue
+            if figure and len(figure) <= self.room:
+                self._drawn.add(figure)
+                figures.append(figure)
+            else:
+                self.left_out += 1
+            self.room -= len(figure) if len(figure) <= self.room else 10_000
+        return figures
+
+
+def write_report(
+    path: Path,
+    record: RunRecord,
+    region: Region,
+    map_sets: Sequence[MapSet],
+    scales: Mapping[Quantity, Scale],
+    outlines: Sequence[Outline],
+) -> None:
+    headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))
+    gallery = _Gallery()
+    sections = [_section(section, headlines, gallery) for section in record.sections]
+    # The baseline of every section has had its turn before any scenario draws on the budget.
+    for section, shown in zip(record.sections, sections, strict=True):
+        shown["others"] = _other_scenarios(section, gallery)
+    figures = key_figures(headlines)
+    years = [year for maps in map_sets for year in maps.years if year is not None]
+    provenance = record.provenance
+    text = render(
+        "report.html",
+        record=record,
+        extent=_extent(region, years),
+        sections=[section for section in sections if section["name"] != QUALITY],
+        quality=[section for section in sections if section["name"] == QUALITY],
+        titles={section.name: section.title for section in record.sections},
+        figures=figures,
+        compared=list(dict.fromkeys(name for row in figures for name in row["by_scenario"])),
+        charts_left_out=gallery.left_out,
+        notes={
+            kind: [note.text for note in record.ledger.notes if note.kind == kind]
+            for kind in ("warning", "assumed", "info")
+        },
+        accounts=list(islice(_accounts(record.ledger.accounts()), _MOST_ROWS)),
+        viewer=viewer_data(record, region.grid, map_sets, scales),
+        backdrop=backdrop(region.grid, outlines),
+        version=provenance.get("geotrawl_version", ""),
+        created=str(provenance.get("created", ""))[:10],
+        settings=_rows(provenance.get("settings", {})),
+        inputs=_inputs(provenance.get("inputs", [])),
+        libraries=provenance.get("libraries", {}),
+    )
+    path.write_text(text, encoding="utf-8")
+
+
+def _leading(section: Section) -> str | None:
+    return BASELINE if BASELINE in section.summaries else next(iter(section.summaries), None)
+
+
+def _section(section: Section, headlines: pd.DataFrame, gallery: _Gallery) -> dict[str, Any]:
+    leading = _leading(section)
+    summary = None if leading is None else section.summaries[leading]
+    charts = [*(summary.charts if summary else ()), *interval_charts(headlines, section.name)]
+    return {
+        "name": section.name,
+        "title": section.title,
+        "scenario": None if leading == BASELINE else leading,
+        "method": section.method,
+        "source": section.source,
+        "parameters": _rows(section.parameters),
+        "findings": summary.findings if summary else [],
+        "charts": gallery.draw(charts),
+    }
+
+
+def _other_scenarios(section: Section, gallery: _Gallery) -> list[dict[str, Any]]:
+    others = [
+        {"name": name, "findings": summary.findings, "charts": gallery.draw(summary.charts)}
+        for name, summary in section.summaries.items()
+        if name != _leading(section)
+    ]
+    return [other for other in others if other["findings"] or other["charts"]]
+
+
+def _extent(region: Region, years: Sequence[int]) -> list[str]:
+    """Return a few phrases on the years, the cells and the sea that were assessed."""
+    grid = region.grid
+    kinds = {"ices": "cells of 1° × 0.5°", "csquare": "C-squares of 0.05°"}
+    cells = kinds.get(str(grid.kind), f"cells of {grid.cell_size[0]:g}°")
+    area = f"{number(region.sea_km2.sum(), 3)} km²"
+    span = "–".join(map(str, sorted({min(years), max(years)}))) if years else ""
+    return [
+        *([span] if span else []),
+        f"{(region.sea_km2 > 0).sum():,} {cells}",
+        area if region.land is None else f"{area} of sea",
+    ]
+
+
+def _accounts(accounts: pd.DataFrame) -> Iterator[dict[str, Any]]:
+    for source, part in accounts.groupby("source", sort=False):
+        read = part.loc[part["reason"] == READ, "rows"].sum()
+        for row in part.itertuples():
+            yield {
+                "source": source,
+                "reason": row.reason,
+                "total": row.reason in (READ, USED),
+                "rows": f"{row.rows:,}",
+                "share": f"{number(100 * row.rows / read, 3)}%" if read else "",
+                "hours": f"{row.hours:,.0f}" if row.hours else "",
+                "landings": f"{row.landings_kg:,.0f}" if row.landings_kg else "",
+            }
+
+
+def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Yield nested settings as dotted keys with their values."""
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from _flatten(inner, f"{key}.{name}" if key else str(name))
+    elif isinstance(value, list | tuple) and any(isinstance(one, Mapping) for one in value):
+        for place, inner in enumerate(value, 1):
+            yield from _flatten(inner, f"{key}[{place}]")
+    elif value is not None and value not in ([], ()):
+        text = (
+            value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+        )
+        yield key, text[:_MOST_CHARACTERS] + "…" * (len(text) > _MOST_CHARACTERS)
+
+
+def _rows(settings: Any) -> list[tuple[str, str]]:
+    rows = list(_flatten(settings))
+    if len(rows) > _MOST_ROWS:
+        rows[_MOST_ROWS:] = [(f"{len(rows) - _MOST_ROWS:,} more", "see manifest.json")]
+    return rows
+
+
+def _inputs(inputs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    return {"listed": inputs[:_MOST_ROWS], "more": max(len(inputs) - _MOST_ROWS, 0)}

@@ -1,0 +1,146 @@
+"""Cells with their values, and outlines, as GeoPackages and GeoJSON."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.grid.geodesy import wrap_longitude
+from geotrawl.grid.overlay import clip_to_grid
+from geotrawl.grid.region import Region
+from geotrawl.products import BASELINE, RunRecord
+from geotrawl.writers.geotiff import WGS84
+from geotrawl.writers.maps import MapSet, Year, by_importance
+from geotrawl.writers.names import printable
+
+CELLS = "tables/cells.gpkg"
+OUTLINES = "tables/outlines.gpkg"
+LAND = "land"
+
+MAX_FEATURES = 1_000_000
+_MOST_VALUES = 6_000_000
+_MOST_COLUMNS = 1_900  # SQLite allows 2,000
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Named polygons in the grid's longitudes: the land, habitats, areas, or a run's shapes."""
+
+    kind: str
+    scenario: str | None
+    """None for what belongs to the region."""
+    shapes: Mapping[str, BaseGeometry]
+
+
+def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
+    found: dict[tuple[str, str | None], dict[str, Any]] = {
+        (LAND, None): {LAND: region.land},
+        ("habitats", None): {name: zone.shape for name, zone in region.habitats.items()},
+        ("areas", None): {name: zone.shape for name, zone in region.areas.items()},
+    }
+    for section in record.sections:
+        for scenario, summary in section.summaries.items():
+            for stem, shapes in summary.shapes.items():
+                clipped = {name: clip_to_grid(shape, region.grid) for name, shape in shapes.items()}
+                found.setdefault((stem, scenario), {}).update(clipped)
+    outlines = [
+        Outline(kind, scenario, {n: s for n, s in shapes.items() if s and not s.is_empty})
+        for (kind, scenario), shapes in found.items()
+    ]
+    return [outline for outline in outlines if outline.shapes]
+
+
+def write_geojson(path: Path, shapes: Mapping[str, BaseGeometry]) -> None:
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": shape.__geo_interface__}
+        for name, shape in shapes.items()
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "ascii")
+
+
+def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> None:
+    """Write one layer, in which `part` is each outline's place in the sequence."""
+    rows = [
+        (part, printable(outline.kind), printable(outline.scenario or ""), printable(name), shape)
+        for part, outline in enumerate(outlines)
+        for name, shape in outline.shapes.items()
+    ]
+    *columns, shapes = zip(*rows, strict=True)
+    named = dict(zip(("part", "kind", "scenario", "name"), columns, strict=True))
+    _write_layer(path, "outlines", named, np.array(shapes), crs)
+
+
+def write_cells(
+    path: Path, region: Region, map_sets: Sequence[MapSet], crs: str | None
+) -> dict[str, Any]:
+    """Write the sea cells with one column a map, and return the layers and what was left out.
+
+    The layer `cells` holds the baseline; each other scenario has a layer of its own.
+    """
+    grid = region.grid
+    row, column = np.nonzero(region.sea_km2 > 0)
+    lon, lat = grid.lon_edges, grid.lat_edges
+    boxes = shapely.box(lon[column], lat[row + 1], lon[column + 1], lat[row])
+    common = {
+        "code": grid.codes()[row, column],
+        "lon": np.round(wrap_longitude(grid.lon[column]), 9),
+        "lat": grid.lat[row],
+        "sea_km2": region.sea_km2[row, column],
+    }
+    chosen, left_out = _choose_columns(map_sets, len(row))
+    layers: dict[str, str] = {}
+    for scenario, wanted in chosen.items():
+        name = "cells" if scenario == BASELINE else f"cells_{scenario}"
+        layers[scenario] = _identifier(name, {layer.lower() for layer in layers.values()})
+        columns, taken = dict(common), {*common, "fid", "geom"}
+        for maps, year in wanted:
+            heading = _identifier("_".join([*maps.folder, maps.file(year).stem]), taken)
+            taken.add(heading.lower())
+            columns[heading] = maps.read(year)[row, column]
+        _write_layer(path, layers[scenario], columns, boxes, crs)
+    return {"file": CELLS, "layers": layers, "maps_left_out": left_out}
+
+
+def _choose_columns(
+    map_sets: Sequence[MapSet], cells: int
+) -> tuple[dict[str, list[tuple[MapSet, Year]]], int]:
+    """Return each scenario's maps that fit, in the order written, and how many do not."""
+    chosen: dict[str, list[tuple[MapSet, Year]]] = {BASELINE: []}
+    ranked = by_importance(map_sets)
+    for maps, year in ranked[: _MOST_VALUES // max(cells, 1)]:
+        if maps.scenario not in chosen and (len(chosen) + 1) * cells > MAX_FEATURES:
+            continue
+        if len(wanted := chosen.setdefault(maps.scenario, [])) < _MOST_COLUMNS:
+            wanted.append((maps, year))
+    place = {maps: index for index, maps in enumerate(map_sets)}
+    for wanted in chosen.values():
+        wanted.sort(key=lambda pair: (place[pair[0]], pair[1] or 0))
+    return chosen, len(ranked) - sum(map(len, chosen.values()))
+
+
+def _identifier(text: str, taken: set[str]) -> str:
+    """Return a name of letters, digits and `_` whose lower case is not among `taken`."""
+    plain = name = re.sub(r"\W+", "_", text)
+    count = 1
+    while name.lower() in taken:
+        count += 1
+        name = f"{plain}_v{count}"
+    return name
+
+
+def _write_layer(
+    path: Path, layer: str, columns: Mapping[str, Any], shapes: Any, crs: str | None
+) -> None:
+    import geopandas
+
+    frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=WGS84)
+    if crs is not None:
+        frame = frame.set_geometry(frame.segmentize(0.1)).to_crs(crs)  # parallels become curves
+    frame.to_file(path, layer=layer, driver="GPKG", engine="pyogrio", VERSION="1.3")
