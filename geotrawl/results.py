@@ -15,10 +15,14 @@ from geotrawl.grid import Grid
 from geotrawl.ledger import Note
 from geotrawl.products import BASELINE
 from geotrawl.version import FORMAT_VERSION, __version__
+from geotrawl.writers.figure import draw_map
 from geotrawl.writers.geotiff import WGS84, read_geotiff
 from geotrawl.writers.maps import Year, file_name
 from geotrawl.writers.netcdf import read_cube
+from geotrawl.writers.scales import Scale
 from geotrawl.writers.tables import read_table
+from geotrawl.writers.templating import render
+from geotrawl.writers.vectors import LAND, read_outlines
 
 __all__ = ["Results", "open_results"]
 
@@ -102,6 +106,44 @@ class Results:
         maps.encoding = {"grid_mapping": "spatial_ref", "_FillValue": np.nan}
         return maps
 
+    def plot(
+        self,
+        name: str | None = None,
+        year: int | None = None,
+        scenario: str = BASELINE,
+        ax: Any = None,
+    ) -> Any:
+        """Draw a map with land and closures, and return its matplotlib axes.
+
+        The defaults are the map that the report opens on, and its last year.
+        """
+        name = name or self._index["opening"] or ""
+        entry = self._entry(name, scenario)
+        if not entry["years"]:
+            raise InputError(f"'{name}' has no value in any cell or year, so it cannot be drawn.")
+        year = entry["years"][-1] if year is None else year
+        values = self.map(name, year, scenario).values
+        quantity = self._index["quantities"][entry["quantity"]]
+        outlines = []
+        if self._index["outlines"]:
+            outlines = read_outlines(self._file(self._index["outlines"]), self._grid)
+        subject = ", ".join(entry["names"][1:-1])
+        facts = [year, scenario, "simulated data" if self._index["simulated"] else None]
+        return draw_map(
+            ax,
+            values,
+            self._grid,
+            Scale(**quantity["scale"]),
+            title=f"{subject}: " * bool(subject)
+            + f"{quantity['title']}\n{', '.join(str(fact) for fact in facts if fact)}",
+            unit=quantity["unit"],
+            land=[shape for kind, owner, shape in outlines if kind == LAND and not owner],
+            shapes=[shape for _, owner, shape in outlines if owner == scenario],
+        )
+
+    def _repr_html_(self) -> str:
+        return render("notebook.html", results=self, simulated=self._index["simulated"])
+
     def __repr__(self) -> str:
         lines = [
             f"<geotrawl results '{self.name}' in {self.folder}>",
@@ -109,7 +151,8 @@ class Results:
             f"tables: {', '.join(self.tables)}",
             f"maps: {len(self.maps)}; see .maps",
         ]
-        return "\n".join(lines + self.findings)
+        warnings = [f"warning: {note.text}" for note in self.notes if note.kind == "warning"]
+        return "\n".join(lines + self.findings + warnings)
 
     def _entry(self, name: str, scenario: str) -> dict[str, Any]:
         _choose(dict.fromkeys(self.scenarios), scenario, "scenario")

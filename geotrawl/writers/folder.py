@@ -17,7 +17,7 @@ from geotrawl.quantities import Quantity
 from geotrawl.version import __version__
 from geotrawl.writers import vectors
 from geotrawl.writers.geotiff import WGS84, as_stored, write_geotiff
-from geotrawl.writers.maps import MapSet, Year
+from geotrawl.writers.maps import MapSet, Year, first_shown
 from geotrawl.writers.names import FolderNames
 from geotrawl.writers.netcdf import Compute, write_cube
 from geotrawl.writers.project import write_project
@@ -104,6 +104,7 @@ class OutputFolder:
         write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs)
         write_report(self._path / "report.html", record, self._region, self._maps, scales, outlines)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
+        opening = first_shown(self._maps)
         return {
             "simulated": record.simulated,
             "scenarios": list(record.scenarios),
@@ -112,6 +113,7 @@ class OutputFolder:
             "tables": tables,
             "cells": cells,
             "outlines": vectors.OUTLINES if outlines else None,
+            "opening": opening and opening.name,
             "quantities": [_describe_quantity(q, scales.get(q)) for q in quantities],
             "maps": [_describe_maps(maps, quantities.index(maps.quantity)) for maps in self._maps],
         }

@@ -40,6 +40,11 @@ class MapSet:
     crs: str = WGS84
 
     @property
+    def name(self) -> str:
+        """As in `benthos/sponge/biomass`."""
+        return "/".join([*self.folder, self.quantity.name])
+
+    @property
     def label(self) -> str:
         """Tells the layer from the others of its model, as in `sponge: Biomass`."""
         subject = ", ".join(self.folder[1:])

@@ -92,6 +92,7 @@ def write_report(
         created=str(provenance.get("created", ""))[:10],
         settings=_rows(provenance.get("settings", {})),
         inputs=_inputs(provenance.get("inputs", [])),
+        distributions=_rows(provenance.get("distributions", {})),
         libraries=provenance.get("libraries", {}),
     )
     path.write_text(text, encoding="utf-8")

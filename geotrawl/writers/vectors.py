@@ -11,6 +11,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.overlay import clip_to_grid
 from geotrawl.grid.region import Region
@@ -75,6 +76,17 @@ def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> 
     *columns, shapes = zip(*rows, strict=True)
     named = dict(zip(("part", "kind", "scenario", "name"), columns, strict=True))
     _write_layer(path, "outlines", named, np.array(shapes), crs)
+
+
+def read_outlines(path: Path, grid: Grid) -> list[tuple[str, str, BaseGeometry]]:
+    """Return (kind, scenario, shape) for each outline, in the grid's longitudes."""
+    import geopandas
+
+    frame = geopandas.read_file(path, engine="pyogrio").to_crs(WGS84)
+    shapes = frame.geometry.to_numpy()
+    if grid.bounds[2] > 180:
+        shapes = shapely.transform(shapes, lambda x, y: (grid.unwrap(x), y), interleaved=False)
+    return list(zip(frame["kind"], frame["scenario"], shapes, strict=True))
 
 
 def write_cells(

@@ -46,7 +46,7 @@ def viewer_data(
         entry = {
             "group": titles[maps.folder[0]],
             "label": maps.label,
-            "name": "/".join([*maps.folder, maps.quantity.name]),
+            "name": maps.name,
             "quantity": quantities.index(maps.quantity),
             "scenarios": [],
         }
