@@ -78,3 +78,9 @@ def cube_of(sar, beta=0.0, *, gears=None, first_year=2020, region=None, **variab
         speed_kn=[3.0] * gear_count,
     )
     return cube, region
+
+
+def contents(folder):
+    """Return the bytes of every file under a folder, by relative name."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}

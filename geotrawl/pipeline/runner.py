@@ -1,15 +1,18 @@
 """Where work is done: dask's threads, or a cluster. The only module that computes."""
 
 import os
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import dask
 from dask.callbacks import Callback
 
 from geotrawl.errors import InputError
+from geotrawl.pipeline.hashing import code_hash
 
 T = TypeVar("T")
 
@@ -55,6 +58,27 @@ class Runner:
         self.progress(stage, 1.0)
         return result
 
+    def require_shared(self, folder: Path) -> None:
+        """Stop unless every worker of a cluster runs this code, and sees `folder` as we do."""
+        if self.client is None:
+            return
+        with tempfile.TemporaryDirectory(prefix="probe-", dir=folder) as probe:
+            try:
+                answers = self.client.run(_probe, probe)
+            except ImportError:
+                answers = {"a worker": (True, "")}
+        for worker, (sees, code) in answers.items():
+            if not sees:
+                raise InputError(
+                    f"The worker at {worker} cannot write to {folder}. Set GEOTRAWL_CACHE to a "
+                    "folder that has the same path on every machine."
+                )
+            if code != code_hash():
+                raise InputError(
+                    f"The geotrawl of {worker} is missing, or is not the same as this one. "
+                    "Install the same version on every machine."
+                )
+
     def map(self, stage: str, function: Callable[[Any], T], jobs: Iterable[Any]) -> list[T]:
         """Return `function(job)` for each job, in order.
 
@@ -63,6 +87,10 @@ class Runner:
         """
         tasks = [dask.delayed(_Job(function, job), traverse=False, pure=False)() for job in jobs]
         return self.compute(stage, tasks)
+
+
+def _probe(folder: str) -> tuple[bool, str]:
+    return os.access(folder, os.W_OK), code_hash()
 
 
 @dataclass(frozen=True)
