@@ -8,12 +8,14 @@ from geotrawl.coverage.estimators import (
     beta_from_variance,
     fit_zero_truncated,
 )
+from geotrawl.coverage.raster import count_passes
 
 __all__ = [
     "beta_by_likelihood",
     "beta_by_moments",
     "beta_from_pings",
     "beta_from_variance",
+    "count_passes",
     "fit_zero_truncated",
     "pass_probability",
     "untrawled_share",

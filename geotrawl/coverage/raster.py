@@ -1,0 +1,73 @@
+"""Pass counts as a raster of pixels, to look at or to compare."""
+
+from math import ceil
+
+import numpy as np
+from affine import Affine
+from numpy.typing import ArrayLike, NDArray
+
+from geotrawl.coverage.pixels import TILE_PIXELS, Stripe
+
+
+def count_passes(
+    x0: ArrayLike,
+    y0: ArrayLike,
+    x1: ArrayLike,
+    y1: ArrayLike,
+    width_m: ArrayLike,
+    shape: tuple[int, int],
+    transform: Affine,
+) -> NDArray[np.uint32]:
+    """Return the number of swaths that cover each pixel's centre, on a plane in metres.
+
+    A swath is the rectangle of a segment's width around it. `shape` is rows and columns, and
+    `transform` is a north-up one as rasterio has it.
+    """
+    if transform.b or transform.d or transform.a <= 0 or transform.e >= 0:
+        raise ValueError("the transform must be north up, with no rotation")
+    ends = np.array(np.broadcast_arrays(x0, y0, x1, y1, width_m), dtype=float).reshape(5, -1)
+    if not np.isfinite(ends).all() or (ends[4] < 0).any():
+        raise ValueError("positions must be finite, and widths finite and 0 or more")
+    ends[[0, 2]] -= transform.c
+    rows, columns = shape
+    pixel = (transform.a, -transform.e)
+    counts = np.empty(shape, np.uint32)
+    for top in range(0, rows, TILE_PIXELS):
+        height = min(TILE_PIXELS, rows - top)
+        north = transform.f - top * pixel[1]
+        tiles = ceil(columns / TILE_PIXELS)
+        stripe = Stripe(
+            row=0,
+            south=north - height * pixel[1],
+            north=north,
+            first_tile=0,
+            tiles=tiles,
+            tiles_per_cell=tiles,
+            tile_width=TILE_PIXELS,
+            tile_height=height,
+            pixel_deg=pixel,
+            pixel_m=pixel,
+            pixel_km2=pixel[0] * pixel[1] / 1e6,
+        )
+        counts[top : top + height] = draw_stripe(ends, stripe)[:, :columns]
+    return counts
+
+
+def draw_stripe(ends: NDArray[np.float64], stripe: Stripe) -> NDArray[np.uint32]:
+    """Return the passes over every pixel of a stripe."""
+    from geotrawl.coverage import kernel
+    from geotrawl.coverage.drawing import Drawing, tile_layout
+
+    drawing = Drawing.of(ends, stripe)
+    stride, size = tile_layout(stripe)
+    height, width = stripe.tile_height, stripe.tile_width
+    planes, spans = np.zeros((3, size), drawing.counter), np.empty((2, size), np.uint32)
+    counts = np.zeros((height, stripe.tiles, width), np.uint32)
+    for tile in np.flatnonzero(np.diff(drawing.first_member)).tolist():
+        members = drawing.members[drawing.first_member[tile] : drawing.first_member[tile + 1]]
+        left = (stripe.first_tile + tile) * width
+        kernel.draw_densely(
+            drawing.swaths, members, left, stripe.tiling, stride, spans, planes[:2], planes[2]
+        )
+        counts[:, tile] = planes[2, : height * stride].reshape(height, stride)[:, :width]
+    return counts.reshape(height, -1)
