@@ -3,15 +3,27 @@
 from geotrawl.models.benthos.equations import (
     critical_effort,
     depletion_rate,
+    hot_spots_equilibrium,
     hot_times_equilibrium,
     logistic_step,
+    mobile_equivalent,
+    random_depletion_survival,
     recovery_rate,
 )
+from geotrawl.models.benthos.estimators import fit_depletion
+from geotrawl.models.benthos.simulator import simulate_pixels
+from geotrawl.models.benthos.trajectory import biomass_trajectory
 
 __all__ = [
+    "biomass_trajectory",
     "critical_effort",
     "depletion_rate",
+    "fit_depletion",
+    "hot_spots_equilibrium",
     "hot_times_equilibrium",
     "logistic_step",
+    "mobile_equivalent",
+    "random_depletion_survival",
     "recovery_rate",
+    "simulate_pixels",
 ]

@@ -9,13 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio, swept
 
-
-def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike) -> Array:
-    """Return top ÷ bottom, and `otherwise` where the bottom is zero."""
-    result = np.empty(np.broadcast_shapes(np.shape(top), np.shape(bottom), np.shape(otherwise)))
-    result[...] = otherwise
-    return np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
+# Below this, the Gamma's spread is lost in rounding.
+_EVEN = 1e-12
 
 
 def _checked_depletion(depletion: ArrayLike) -> Array:
@@ -25,15 +22,20 @@ def _checked_depletion(depletion: ArrayLike) -> Array:
     return share
 
 
+def _checked_beta(beta: ArrayLike) -> Array:
+    aggregation = np.asarray(beta, dtype=float)
+    if np.any(aggregation < -1):
+        raise ValueError("the aggregation β cannot be below −1, which is uniform trawling")
+    return aggregation
+
+
 def depletion_rate(depletion: ArrayLike, beta: ArrayLike) -> Array:
     """Return D = ln(1 + βd)/β, a cell's rate of loss per unit of swept-area ratio (eq 15).
 
     It is d for random trawling (β = 0) and −ln(1 − d) for uniform trawling (β = −1).
     """
-    share, beta = _checked_depletion(depletion), np.asarray(beta, dtype=float)
-    if np.any(beta < -1):
-        raise ValueError("the aggregation β cannot be below −1, which is uniform trawling")
-    product = beta * share
+    share = _checked_depletion(depletion)
+    product = _checked_beta(beta) * share
     if np.any(product == -1):
         raise ValueError("d = 1 with β = −1 has no finite rate; lower d or raise β")
     return share * ratio(np.log1p(product), product, 1.0)
@@ -55,11 +57,72 @@ def critical_effort(recovery: ArrayLike, depletion: ArrayLike) -> Array:
     return ratio(recovery, pass_hazard(depletion), np.inf)
 
 
+def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLike = 0.0) -> Array:
+    """Return the mean of max(0, 1 − H/r) over patches whose H follows a Gamma distribution.
+
+    `hazard` is the mean H = Σ −E·ln(1 − d) over the gears, and `unevenness` its variance ÷ mean².
+    With k = 1/unevenness, L = H/r and the regularised incomplete gamma function P, the mean is
+    P(k, k/L) − L·P(k + 1, k/L).
+    """
+    hazard = np.asarray(hazard, dtype=float)
+    load = ratio(hazard, recovery, np.where(hazard > 0, np.inf, hazard))
+    load, unevenness = np.broadcast_arrays(load, unevenness)
+    biomass = np.array(np.where(np.isnan(unevenness), np.nan, np.maximum(0.0, 1 - load)))
+    patchy = (unevenness > _EVEN) & (load > 0) & np.isfinite(load)
+    if patchy.any():
+        from scipy.special import gammainc
+
+        shape, load = 1 / unevenness[patchy], load[patchy]
+        left = gammainc(shape, shape / load) - load * gammainc(shape + 1, shape / load)
+        biomass[patchy] = np.clip(left, 0, 1)
+    return biomass
+
+
 def hot_times_equilibrium(effort: ArrayLike, recovery: ArrayLike, depletion: ArrayLike) -> Array:
     """Return b* = max(0, 1 − E/Ec) (eq C.1). β cancels out: it sets only the pace."""
+    return hot_spots_equilibrium(effort, recovery, depletion, 0.0)
+
+
+def hot_spots_equilibrium(
+    effort: ArrayLike,
+    recovery: ArrayLike,
+    depletion: ArrayLike,
+    beta: ArrayLike,
+    window_yr: ArrayLike = 1.0,
+) -> Array:
+    """Return b* where each patch keeps its own rate of trawling, drawn from a Gamma distribution.
+
+    With β counted on passes summed over `window_yr` years, θ = β/window and k = E/θ, this is
+    P(k, Ec/θ) − (E/Ec)·P(k + 1, Ec/θ). For β ≤ 0 it is the hot-time equilibrium.
+    """
     effort = np.asarray(effort, dtype=float)
-    critical = critical_effort(recovery, depletion)
-    return np.maximum(0.0, 1 - ratio(effort, critical, np.sign(effort)))
+    if np.any(effort < 0) or np.any(np.asarray(recovery) < 0) or np.any(np.asarray(window_yr) <= 0):
+        raise ValueError("effort and recovery cannot be negative, and the window must be above 0")
+    unevenness = ratio(_checked_beta(beta), effort * window_yr, 0.0)
+    return settled_biomass(swept(effort, pass_hazard(depletion)), recovery, unevenness)
+
+
+def mobile_equivalent(
+    depletion: ArrayLike, effort: ArrayLike, mixing_ratio: ArrayLike
+) -> tuple[Array, Array]:
+    """Return the d and E that stand for a mobile species: (d·a/e, E·e/a), with β unchanged.
+
+    After each tow of area a the animals spread over an area e; `mixing_ratio` is e/a.
+    """
+    mixing = np.asarray(mixing_ratio, dtype=float)
+    if np.any(mixing < 1):
+        raise ValueError("the mixing ratio e/a cannot be below 1, which is a sessile species")
+    return _checked_depletion(depletion) / mixing, mixing * effort
+
+
+def random_depletion_survival(coverage: ArrayLike, a: ArrayLike, b: ArrayLike) -> Array:
+    """Return ₁F₁(a; a + b; −μ), the share left when d ~ Beta(a, b) among pixels (eq A.3).
+
+    It holds for random trawling with an accumulated coverage μ, and no recovery.
+    """
+    from scipy.special import hyp1f1
+
+    return hyp1f1(a, np.add(a, b), np.negative(coverage))
 
 
 def logistic_step(

@@ -1,18 +1,20 @@
 """The declaration of the benthos model."""
 
-from functools import partial
+from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from geotrawl.case import Case
+from geotrawl.case import Case, Needs
+from geotrawl.effort.cube import grid_rows
 from geotrawl.errors import Problems, listing
-from geotrawl.models.algebra import map_cells
-from geotrawl.models.benthos.hot_times import hot_times
+from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
+from geotrawl.models.benthos.summary import summarise
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.products import HEADLINE_COLUMNS, Layer, Summary
+from geotrawl.models.patchiness import most_clumped
+from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
-from geotrawl.settings import for_gear, gears_without
+from geotrawl.settings import gears_without
 
 BIOMASS = Quantity(
     "biomass",
@@ -21,6 +23,8 @@ BIOMASS = Quantity(
     "Biomass at the year's end, as a share of the unfished biomass.",
     limits=(0.0, 1.0),
     headline=True,
+    state=True,
+    recovers=True,
 )
 MORTALITY = Quantity(
     "mortality",
@@ -36,8 +40,17 @@ EQUILIBRIUM = Quantity(
     "share",
     "Share of the unfished biomass that would be left in the end if the year's effort went on.",
     limits=(0.0, 1.0),
+    state=True,
 )
-QUANTITIES = (BIOMASS, MORTALITY, EQUILIBRIUM)
+TONNES = Quantity(
+    "tonnes",
+    "Biomass",
+    "t",
+    "Biomass in the cell's sea area at the year's end.",
+    palette="YlGnBu",
+    scale="skewed",
+    adds_up=True,
+)
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
@@ -45,50 +58,69 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
     for name, taxon in parameters.taxa.items():
         if missing := gears_without(taxon.depletion, prospect.sweeping_gears):
             problems.add(
-                f"models.benthos.taxa.{name}.depletion: no value for {listing(missing)}, which "
-                "the effort holds. Add one for each, or give one number for every gear."
+                f"models.benthos.taxa.{name}.depletion: no value for the gear {listing(missing)}. "
+                "Give a value for each gear in the effort, or one number for all of them."
             )
+    with problems.gather():
+        read_fields(parameters, prospect.gears, prospect.inputs)
     problems.raise_any()
 
 
 def evaluate(parameters: Parameters, case: Case) -> Evaluation:
-    fields: dict = {}
-    for name, taxon in parameters.taxa.items():
-        key = f"models.benthos.taxa.{name}"
-        fields[name, "recovery"] = case.inputs.field(taxon.recovery, f"{key}.recovery", (0, None))
-        for gear in case.gears:
-            share = for_gear(taxon.depletion, gear) or 0.0
-            fields[name, "depletion", gear] = case.inputs.field(share, f"{key}.depletion", (0, 1))
-    wanted = {(name, each.name): each for name in parameters.taxa for each in QUANTITIES}
-    function = partial(hot_times, list(parameters.taxa), case.gears)
-    maps = map_cells(function, case.cube, list(wanted), fields)
-    return Evaluation(
-        tuple(Layer(quantity, ("benthos", key[0]), maps[key]) for key, quantity in wanted.items())
-    )
+    cube, mechanism = case.cube, parameters.mechanism
+    fields = read_fields(parameters, case.gears, case.inputs)
+    maps = (replayed_maps if mechanism == "replay" else cell_maps)(parameters, case, fields)
+    tags = {"mechanism": mechanism}
+    extras: dict[str, Any] = {}
+    if mechanism == "hot-spots":
+        tags["beta_window_yr"] = "1"
+        extras["largest_beta"] = most_clumped(cube)
+    if mechanism == "replay":
+        extras["swept_km2"] = (cube["sar"] * cube["sea_km2"]).sum()
+        extras["trackless_km2"] = (trackless_sar(cube) * cube["sea_km2"]).sum()
+    settled_tags = {"mechanism": "hot-times"} if mechanism == "replay" else tags
+    layers = []
+    for name in parameters.taxa:
+        folder = ("benthos", name)
+        layers += [
+            Layer(BIOMASS, folder, maps[name, "biomass"], tags),
+            Layer(MORTALITY, folder, maps[name, "mortality"], tags),
+            Layer(EQUILIBRIUM, folder, maps[name, "equilibrium"], settled_tags),
+        ]
+        if (name, "capacity") in fields:
+            unfished_t = np.asarray(fields[name, "capacity"] * case.region.sea_km2)
+            tonnes = maps[name, "biomass"] * unfished_t[grid_rows(cube)]
+            layers.append(Layer(TONNES, folder, tonnes, tags))
+    return Evaluation(tuple(layers), extras)
 
 
-def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
-    rows = [
-        (year, layer.folder[1], layer.quantity.name, layer.quantity.unit, value)
-        for layer in evaluation.layers
-        for year, value in zip(case.years, case.region.whole.mean(layer.values), strict=True)
-    ]
-    return Summary(headlines=pd.DataFrame(rows, columns=list(HEADLINE_COLUMNS)))
+def needs(parameters: Parameters) -> Needs:
+    return Needs(months=parameters.step != "year", tracks=parameters.mechanism == "replay")
 
 
 MODEL = Model(
     name="benthos",
     title="Depletion and recovery of the benthos",
-    method="Each pass removes a share d of the biomass, which grows back logistically.",
+    method=(
+        "Each pass of a gear removes a share d of the biomass in its path, which grows back "
+        "logistically at the rate r. Passes are clumped within a cell, by an amount β. Under hot "
+        "times the clumps fall on fresh ground, and the cell follows db/dt = R·b·(1 − b) − D·E·b, "
+        "with D = ln(1 + βd)/β and R = r·D/(−ln(1 − d)); β then sets the pace but not the "
+        "equilibrium. Under hot spots the same patches are fished hardest every year, so that "
+        "lightly fished ones stay as refuges and β raises the equilibrium. Replay assumes "
+        "neither, and follows every pixel through the recorded tows."
+    ),
     source=(
         "Ellis, N., Pantus, F. & Pitcher, C. R. (2014). Scaling up experimental trawl impact "
-        "results to fishery management scales: a modelling approach for a “hot time”. "
+        "results to fishery management scales — a modelling approach for a “hot time”. "
         "Canadian Journal of Fisheries and Aquatic Sciences 71, 733–746."
     ),
     parameters=Parameters,
-    quantities=QUANTITIES,
+    quantities=(BIOMASS, MORTALITY, EQUILIBRIUM, TONNES),
     tables={},
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    needs=needs,
+    cellwise=lambda parameters: parameters.mechanism != "replay",
 )

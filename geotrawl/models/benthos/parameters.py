@@ -1,10 +1,12 @@
 """The `[models.benthos]` section of the pipeline file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from geotrawl.settings import ByGear, Named, NonNegative, Settings, Share, Spatial
+
+STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 
 
 class Taxon(Settings):
@@ -14,12 +16,47 @@ class Taxon(Settings):
     """d, the share of the biomass in a gear's path that one pass removes."""
     recovery: Spatial[NonNegative]
     """r, the logistic recovery rate per year of a patch about one gear wide."""
+    capacity_t_km2: Spatial[NonNegative] | None = None
+    """K, the unfished biomass in tonnes per km², which is g/m². It adds maps in tonnes."""
+    start: Spatial[Share] = 1.0
+    """The share of the unfished biomass that is there before the first year, or any spin-up."""
+    depletion_concentration: Annotated[float, Field(strict=True, ge=0.01, le=1e6)] | None = None
+    """Lets d vary among pixels as Beta(a, b), with mean `depletion`. This is a + b, which is
+    d·(1 − d)/variance − 1."""
+    mixing_ratio: Annotated[float, Field(strict=True, ge=1, le=1e9)] = 1.0
+    """For a mobile species: the area over which the animals spread again after a tow, divided
+    by the tow's own area. It is 1 for a sessile one."""
 
 
 class Parameters(Settings):
     """Depletion and recovery of seabed animals under trawling that is uneven within a cell."""
 
-    mechanism: Literal["hot-times"] = "hot-times"
-    """How the passes come to be clumped."""
+    mechanism: Literal["hot-times", "hot-spots", "replay"] = "hot-times"
+    """How passes come to be clumped: in bursts on fresh ground, on the same patches year after
+    year, or just as the recorded tows fell."""
+    step: Literal["year", "quarter", "month"] = "year"
+    """The span over which effort is taken as steady. The maps are yearly with any step."""
+    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 0
+    """For a fishery older than its records: the years for which the first year's effort had
+    already gone on. No scenario changes this past."""
     taxa: Annotated[Named[Taxon], Field(min_length=1)]
     """The taxa, by name."""
+
+    @model_validator(mode="after")
+    def _fits_the_mechanism(self) -> Self:
+        clashes = []
+        if self.mechanism == "replay" and self.step != "year":
+            clashes.append("step, as each tow acts at its own time")
+        if self.mechanism == "replay" and self.spin_up_years:
+            clashes.append("spin_up_years, as the past has no tows (a taxon's start does work)")
+        for name, taxon in self.taxa.items():
+            if self.mechanism != "hot-times" and taxon.mixing_ratio > 1:
+                clashes.append(f"taxa.{name}.mixing_ratio, as the animals must stay in place")
+            if self.mechanism == "replay" and taxon.depletion_concentration:
+                clashes.append(f"taxa.{name}.depletion_concentration, as a cell has one d")
+        if clashes:
+            raise ValueError(
+                f'mechanism = "{self.mechanism}" cannot be combined with {"; ".join(clashes)}. '
+                'Remove what clashes, or choose "hot-times"'
+            )
+        return self

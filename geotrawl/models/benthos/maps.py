@@ -1,0 +1,133 @@
+"""From a case to the benthos model's lazy maps, by cell equations or by replaying the tows."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geotrawl.case import Case, Inputs
+from geotrawl.effort.cube import MAP_DIMS
+from geotrawl.errors import InputError, Problems
+from geotrawl.models.algebra import Array, Cells, map_cells
+from geotrawl.models.arithmetic import swept
+from geotrawl.models.benthos.cells import OUTPUTS, run_cells
+from geotrawl.models.benthos.equations import pass_hazard
+from geotrawl.models.benthos.parameters import Parameters
+from geotrawl.products import BASELINE
+from geotrawl.settings import for_gear
+
+Fields = dict[tuple[Any, ...], float | Array]
+Maps = dict[tuple[str, str], xr.DataArray]
+
+
+def read_fields(parameters: Parameters, gears: Sequence[str], inputs: Inputs) -> Fields:
+    """Return each taxon's numbers or maps, keyed as `run_cells` wants them."""
+    wanted: dict[tuple[Any, ...], tuple[Any, str, float | None]] = {}
+    for name, taxon in parameters.taxa.items():
+        wanted[name, "recovery"] = taxon.recovery, "recovery", None
+        wanted[name, "start"] = taxon.start, "start", 1
+        if taxon.capacity_t_km2 is not None:
+            wanted[name, "capacity"] = taxon.capacity_t_km2, "capacity_t_km2", None
+        for place, gear in enumerate(gears):
+            key = f"depletion.{gear}" if isinstance(taxon.depletion, Mapping) else "depletion"
+            # `check` lets only gears that sweep nothing go without a value.
+            wanted[name, "depletion", place] = for_gear(taxon.depletion, gear) or 0.0, key, 1
+    problems, fields = Problems(), {}
+    for field, (value, key, most) in wanted.items():
+        with problems.gather():
+            fields[field] = inputs.field(value, f"models.benthos.taxa.{field[0]}.{key}", (0, most))
+    problems.raise_any()
+    return fields
+
+
+def cell_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
+    """Return each taxon's `OUTPUTS` from the cell equations."""
+    if parameters.step != "year" and "month_share" not in case.cube:
+        raise InputError(
+            f'models.benthos.step: "{parameters.step}" needs effort by month, and there is none. '
+            'Use step = "year".'
+        )
+    cube = _with_past(case) if parameters.spin_up_years else case.cube
+    if parameters.step == "year":
+        cube = cube.drop_vars("month_share", errors="ignore")
+    outputs = [(name, output) for name in parameters.taxa for output in OUTPUTS]
+    maps = map_cells(partial(run_cells, parameters), cube, outputs, fields)
+    first = 1 if parameters.spin_up_years else 0
+    return {key: values[first:] for key, values in maps.items()}
+
+
+def _with_past(case: Case) -> xr.Dataset:
+    """Return the cube with one more year in front: the baseline's first, spread over its months."""
+    cube = case.cube
+    if case.scenario != BASELINE and "past_sar" not in cube:
+        raise InputError(
+            f"models.benthos.spin_up_years: the effort of scenario '{case.scenario}' does not say "
+            "what came before its measures. Give each taxon a start instead."
+        )
+    past: dict[str, Any] = {
+        name: cube.get(f"past_{name}", cube[name].isel(year=0)).variable
+        for name in ("sar", "beta", "beta_all")
+    }
+    past |= {f"part_{name}": values for name, values in past.items()}
+    past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
+    longer = {}
+    for name in past.keys() & cube.keys():
+        record = cube[name].variable
+        before = xr.zeros_like(record.isel(year=slice(1))) + past[name]
+        longer[name] = xr.Variable.concat([before, record], "year")
+    return (
+        cube.drop_dims("year").assign(longer).assign_coords(year=[case.years[0] - 1, *case.years])
+    )
+
+
+def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
+    """Return biomass and mortality from the tows, pixel by pixel, and the hot-time equilibrium."""
+    from geotrawl.coverage.replay import replay
+
+    if case.tracks is None:
+        raise InputError(
+            'models.benthos.mechanism: "replay" needs tracks, from pings or tow positions, and '
+            'this effort has none. Choose "hot-times" or "hot-spots".'
+        )
+    cube, taxa, gears = case.cube, list(parameters.taxa), range(len(case.gears))
+    trackless = cube[["beta", "beta_all", *({"depletion_factor"} & set(cube))]]
+    trackless["sar"] = trackless_sar(cube)
+    background = map_cells(partial(_hazards, taxa), trackless, taxa, fields)
+    depletion = _stack([fields[name, "depletion", gear] for name in taxa for gear in gears])
+    factor = cube.get("depletion_factor")
+    biomass, mortality = replay(
+        case.tracks,
+        case.region,
+        depletion.reshape(len(taxa), len(gears), *depletion.shape[1:]),
+        _stack([fields[name, "recovery"] for name in taxa]),
+        _stack([fields[name, "start"] for name in taxa]),
+        None if factor is None else factor.transpose("year", "gear").values,
+        np.stack([background[name].data for name in taxa]),
+    )
+    maps = cell_maps(parameters, case, fields)
+    coords = {dim: cube[dim].variable for dim in MAP_DIMS}
+    for place, name in enumerate(taxa):
+        maps[name, "biomass"] = xr.DataArray(biomass[place], coords, MAP_DIMS)
+        maps[name, "mortality"] = xr.DataArray(mortality[place], coords, MAP_DIMS)
+    return maps
+
+
+def trackless_sar(cube: xr.Dataset) -> xr.DataArray:
+    """Return the part of the swept-area ratio that no tracks account for."""
+    return cube["sar"] * (1 - cube["beta_measured"].fillna(1)).clip(0)
+
+
+def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Array]:
+    hazards = {name: np.zeros_like(cells.beta_all) for name in taxa}
+    for name, hazard in hazards.items():
+        for gear in range(cells.sar.shape[1]):
+            share = cells.fields[name, "depletion", gear] * cells.depletion_factor[:, gear]
+            hazard += swept(cells.sar[:, gear], pass_hazard(np.minimum(share, 1)))
+    return hazards
+
+
+def _stack(fields: Sequence[float | Array]) -> Array:
+    """Stack numbers and maps as (field, lat, lon); the last two are 1 long if all are numbers."""
+    return np.stack(np.broadcast_arrays(*map(np.atleast_2d, fields)))

@@ -1,0 +1,114 @@
+"""The benthos model's regional figures, chart, findings and assumptions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from geotrawl.case import Case
+from geotrawl.errors import listing
+from geotrawl.ledger import Ledger
+from geotrawl.models.algebra import Array
+from geotrawl.models.benthos.parameters import Parameters, Taxon
+from geotrawl.models.declaration import Evaluation
+from geotrawl.models.patchiness import report_hot_spots
+from geotrawl.models.zonal import regional_figure, regional_headlines
+from geotrawl.products import Chart, Series, Summary
+from geotrawl.settings import ByHabitat
+
+Figures = Mapping[tuple[str, str], Array]
+
+
+def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
+    figures = {
+        (layer.folder[1], layer.quantity.name): regional_figure(layer, case)
+        for layer in evaluation.layers
+    }
+    summary = Summary(
+        headlines=regional_headlines(evaluation.layers, case),
+        findings=_findings(list(parameters.taxa), case.years[-1], figures),
+        charts=[_chart(list(parameters.taxa), case.years, figures)],
+    )
+    _note_the_past(parameters, case.years[0], summary.ledger)
+    _note_the_mechanism(parameters, evaluation, summary.ledger)
+    if any(map(_varies_by_habitat, parameters.taxa.values())) and _habitats_share_cells(case):
+        summary.ledger.assume(
+            "Benthos: a cell that holds several habitats takes their mean parameters by area. "
+            "A finer region.grid keeps them apart."
+        )
+    return summary
+
+
+def _findings(taxa: list[str], year: int, figures: Figures) -> list[str]:
+    left = {name: figures[name, "biomass"][-1] for name in taxa}
+    known = sorted((name for name in taxa if not np.isnan(left[name])), key=left.__getitem__)
+    if not known:
+        return []
+    worst, best = known[0], known[-1]
+    findings = [
+        f"At the end of {year}, {worst} had {left[worst]:.1%} of its unfished biomass; that "
+        f"year's effort would in time leave {figures[worst, 'equilibrium'][-1]:.1%}."
+    ]
+    if best != worst:
+        findings.append(f"The least affected taxon, {best}, had {left[best]:.1%}.")
+    return findings
+
+
+def _chart(taxa: list[str], years: list[int], figures: Figures) -> Chart:
+    return Chart(
+        "Benthic biomass through time",
+        "The mean over the region's seabed at the end of each year.",
+        "Year",
+        "Share of unfished biomass",
+        tuple(
+            Series(name, years, figures[name, "biomass"], "line" if years[1:] else "points")
+            for name in taxa
+        ),
+    )
+
+
+def _note_the_past(parameters: Parameters, first_year: int, ledger: Ledger) -> None:
+    if parameters.spin_up_years:
+        ledger.assume(
+            f"Benthos: the effort of {first_year} had already gone on for "
+            f"{parameters.spin_up_years} years."
+        )
+    elif fresh := [
+        n for n, taxon in parameters.taxa.items() if "start" not in taxon.model_fields_set
+    ]:
+        remedy = "" if parameters.mechanism == "replay" else ", or models.benthos.spin_up_years"
+        ledger.assume(
+            f"Benthos: {listing(fresh)} stood at the unfished biomass before {first_year}. For an "
+            f"older fishery, set a taxon's start{remedy}."
+        )
+
+
+def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: Ledger) -> None:
+    extras = evaluation.extras
+    if parameters.mechanism == "hot-spots":
+        report_hot_spots("benthos", float(extras["largest_beta"]), ledger)
+    if parameters.mechanism != "replay":
+        return
+    ledger.assume(
+        "Benthos: replay gives biomass and mortality. Future tows cannot be replayed, so the "
+        "equilibrium maps are those of hot times."
+    )
+    trackless, swept = float(extras["trackless_km2"]), float(extras["swept_km2"])
+    if trackless > 1e-6 * swept:
+        ledger.warn(
+            f"Benthos: {trackless / swept:.1%} of the swept area has no tracks to replay. It is "
+            "spread evenly over its cell and year."
+        )
+
+
+def _varies_by_habitat(taxon: Taxon) -> bool:
+    by_gear = taxon.depletion.values() if isinstance(taxon.depletion, Mapping) else ()
+    return any(isinstance(value, ByHabitat) for value in (*dict(taxon).values(), *by_gear))
+
+
+def _habitats_share_cells(case: Case) -> bool:
+    sea_km2 = case.region.sea_km2.ravel()
+    cells = [
+        zone.cells[zone.area_km2 > 0.01 * sea_km2[zone.cells]]
+        for zone in case.region.habitats.values()
+    ]
+    return bool(cells) and np.bincount(np.concatenate(cells), minlength=1).max() > 1

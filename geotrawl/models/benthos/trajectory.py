@@ -1,0 +1,98 @@
+"""Biomass through a series of years, under hot times or lasting hot spots."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio, swept
+from geotrawl.models.benthos.equations import depletion_rate, logistic_step, pass_hazard
+from geotrawl.models.patchiness import PATCH_AREA, patch_rates
+
+# Few enough that every patch of them stays in the processor's cache.
+_CELLS_AT_ONCE = 256
+
+
+def biomass_trajectory(
+    effort: ArrayLike,
+    recovery: ArrayLike,
+    depletion: ArrayLike,
+    beta: ArrayLike = 0.0,
+    *,
+    start: ArrayLike = 1.0,
+    mechanism: Literal["hot-times", "hot-spots"] = "hot-times",
+) -> Array:
+    """Return b at the end of each year, for one gear whose effort has the years as first axis.
+
+    d and β may change from year to year too (Appendix B). Under hot times this chains exact
+    solutions of eq 1. Under hot spots β is that of one year's passes, and eq 1 runs in each patch.
+    """
+    if mechanism not in ("hot-times", "hot-spots"):
+        raise ValueError(f'the mechanism is "hot-times" or "hot-spots", not {mechanism!r}')
+    effort, depletion, beta = np.broadcast_arrays(np.array(effort, float, ndmin=1), depletion, beta)
+    if np.any(effort < 0) or np.any(np.asarray(recovery) < 0):
+        raise ValueError("effort and recovery cannot be negative")
+    years = len(effort)
+    unevenness = None
+    if mechanism == "hot-spots":
+        unevenness = ratio(beta, effort, 0.0).reshape(years, -1)
+        beta = np.minimum(beta, 0)
+    biomass = follow(
+        swept(effort, depletion_rate(depletion, beta)).reshape(years, 1, -1),
+        swept(effort, pass_hazard(depletion)).reshape(years, 1, -1),
+        np.broadcast_to(recovery, effort.shape[1:]).ravel(),
+        np.broadcast_to(start, effort.shape[1:]).ravel(),
+        np.ones(years),
+        unevenness,
+    )
+    return biomass.reshape(effort.shape)
+
+
+def follow(
+    removal: Array,
+    hazard: Array,
+    recovery: ArrayLike,
+    start: ArrayLike,
+    spans_yr: Array,
+    unevenness: Array | None = None,
+) -> Array:
+    """Return b at the end of each span, as (span, cell).
+
+    `removal` is Σ D·E and `hazard` is Σ −E·ln(1 − d), as yearly rates over (span, step, cell).
+    Where `unevenness`, over (span, cell), is ever above zero, the cell is run patch by patch.
+    """
+    rates = _recovery_rates(removal, hazard, recovery)
+    first = np.broadcast_to(np.asarray(start, dtype=float), removal.shape[-1:])
+    biomass = np.empty((len(spans_yr), len(first)))
+    state = first
+    for span, years in enumerate(spans_yr):
+        biomass[span] = state = _through_steps(state, rates[span], removal[span], years)
+    if unevenness is None:
+        return biomass
+    patchy = np.flatnonzero((unevenness > 0).any(axis=0))
+    for place in range(0, len(patchy), _CELLS_AT_ONCE):
+        some = patchy[place : place + _CELLS_AT_ONCE]
+        state = first[some, None]
+        for span, years in enumerate(spans_yr):
+            by_patch = removal[span][:, some, None] * patch_rates(unevenness[span, some])
+            state = _through_steps(state, rates[span][:, some, None], by_patch, years)
+            biomass[span, some] = np.minimum(state @ PATCH_AREA, 1)
+    return biomass
+
+
+def _recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
+    """Return R = r·Σ D·E / Σ −E·ln(1 − d) for each step.
+
+    A step without effort keeps the R before it, since the seabed is as patchy as it was left.
+    """
+    rates, pace = np.empty(removal.shape), np.ones(())
+    for step in np.ndindex(removal.shape[:2]):
+        rates[step] = pace = ratio(removal[step], hazard[step], pace)
+    return rates * recovery
+
+
+def _through_steps(state: Array, rates: Array, removals: Array, years: float) -> Array:
+    for rate, removal in zip(rates, removals, strict=True):
+        state = logistic_step(state, rate, removal, years / len(rates))
+    return np.minimum(state, 1)

@@ -1,0 +1,81 @@
+"""Somerton's (2001) M, r and α from field experiments (eqs 12–15), and their regression forms."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.benthos.equations import logistic_step
+from geotrawl.models.regression import Estimate, fit_curve, slope_through_origin
+
+
+def fit_mortality(
+    before: ArrayLike, after: ArrayLike, catch: ArrayLike = 0.0, survival: ArrayLike = 0.0
+) -> Estimate:
+    """Return M = (D0 − (D1 + C·S)) / D0 (eq 12), from densities around one pass.
+
+    C is the catch per swept area, and S the share of it that survives. Replicates are pooled as
+    a ratio of sums, with the ratio estimator's standard error.
+    """
+    survivors = np.add(after, np.multiply(catch, survival))
+    before, survivors = np.broadcast_arrays(np.array(before, float, ndmin=1), survivors)
+    if not before.sum() > 0:
+        raise ValueError("the density before the pass must be above 0")
+    share, count = survivors.sum() / before.sum(), len(before)
+    variance = np.sum((survivors - share * before) ** 2) / (count - 1) if count > 1 else np.nan
+    return Estimate(float(1 - share), float(np.sqrt(variance / count) / before.mean()), count - 1)
+
+
+def fit_discrete_growth(before: ArrayLike, after: ArrayLike, capacity: ArrayLike) -> Estimate:
+    """Return r per sampling interval: the slope of B1 − B0 on B0·(1 − B0/K) (eqs 13–14)."""
+    before = np.asarray(before, dtype=float)
+    if not np.any((before > 0) & (before < capacity)):
+        raise ValueError("a starting biomass must lie above 0 and below the capacity")
+    return slope_through_origin(before * (1 - before / capacity), np.subtract(after, before))
+
+
+def fit_growth(
+    years: ArrayLike, biomass: ArrayLike, capacity: ArrayLike, plots: ArrayLike | None = None
+) -> Estimate:
+    """Return the continuous r per year, which the models take, from a recovery through time.
+
+    A logistic curve is fitted to ln(B/K), with a starting level for each plot. For two samples
+    this is ln[B1·(K − B0) / (B0·(K − B1))] / Δt.
+    """
+    years, share = np.asarray(years, dtype=float), np.divide(biomass, capacity)
+    if not np.all(share > 0):
+        raise ValueError("every biomass must be above 0, as its logarithm is taken")
+    names, plot = np.unique(np.zeros(len(years)) if plots is None else plots, return_inverse=True)
+    first = np.array(
+        [np.flatnonzero(plot == i)[years[plot == i].argmin()] for i in range(len(names))]
+    )
+    elapsed = years - years[first][plot]
+    if np.count_nonzero(share < 1) < 2 or not elapsed.any():
+        raise ValueError("a plot must be sampled at two times or more while below the capacity")
+    span = elapsed.max()
+
+    def residuals(guess: Array) -> Array:
+        start = np.exp(guess[1:])[plot]
+        fitted = logistic_step(start, guess[0] / span, 0.0, elapsed)
+        return np.log(np.maximum(fitted, 1e-300) / share)
+
+    rate, *_ = fit_curve(residuals, [1.0, *np.log(share[first])])
+    return Estimate(rate.value / span, rate.standard_error / span, rate.freedom)
+
+
+def fit_alpha(
+    biomass: ArrayLike, mortality: ArrayLike, capacity: ArrayLike, unfished: float | None = None
+) -> tuple[Estimate, Estimate | None]:
+    """Fit m = m0·(B/K)^α (eq 4) to mortalities that were measured at reduced biomass.
+
+    With `unfished` as m0, one sample gives α = ln(m/m0) / ln(B/K) (eq 15). Without it, m0 is
+    fitted too, and is the second result.
+    """
+    share, mortality = np.atleast_1d(np.divide(biomass, capacity)), np.atleast_1d(mortality)
+    if not (np.all(share > 0) and np.any(mortality > 0)):
+        raise ValueError("every biomass must be above 0, and some mortality too")
+    scale = float(mortality.max())
+    if unfished is not None:
+        (alpha,) = fit_curve(lambda x: (unfished * share ** x[0] - mortality) / scale, [0.5])
+        return alpha, None
+    alpha, m0 = fit_curve(lambda x: (x[1] * share ** x[0] - mortality) / scale, [0.5, scale])
+    return alpha, m0

@@ -1,0 +1,146 @@
+"""The declaration of the overfishing model, and its maps."""
+
+from functools import partial
+
+import numpy as np
+
+from geotrawl.case import Case
+from geotrawl.errors import Problems, listing
+from geotrawl.models.algebra import Array, Cells, map_cells
+from geotrawl.models.arithmetic import ratio
+from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.overfishing.equations import (
+    community_threshold,
+    equilibrium_biomass,
+    even_effort,
+    production,
+    threshold_effort,
+)
+from geotrawl.models.overfishing.parameters import (
+    COMBINED,
+    CRITERIA,
+    EQUAL,
+    INDIVIDUAL,
+    Parameters,
+    Taxon,
+    by_taxon,
+    pass_mortality,
+)
+from geotrawl.models.overfishing.verdicts import summarise
+from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
+from geotrawl.models.zonal import zone_means
+from geotrawl.products import Layer
+from geotrawl.quantities import Quantity
+from geotrawl.settings import gears_without
+
+BIOMASS = Quantity(
+    "biomass",
+    "Equilibrium biomass",
+    "share",
+    "Share of the unfished biomass that would be left in the end if the year's effort went on.",
+    limits=(0.0, 1.0),
+    headline=True,
+    state=True,
+)
+PRODUCTION = Quantity(
+    "production",
+    "Surplus production",
+    "unit of K per year",
+    "Growth at equilibrium, which trawling kills. It is zero unfished, and peaks at the threshold.",
+    palette="YlGnBu",
+)
+MULTIPLE = Quantity(
+    "effort_multiple",
+    "Effort ÷ threshold",
+    "ratio",
+    "The cell's effort as a multiple of the overfishing threshold. Above 1 is overfished.",
+    palette="PuOr_r",
+    scale="diverging",
+    centre=1.0,
+)
+QUANTITIES = (BIOMASS, PRODUCTION, MULTIPLE)
+
+
+def check(parameters: Parameters, prospect: Prospect) -> None:
+    problems = Problems()
+    for name, taxon in parameters.taxa.items():
+        if missing := gears_without(taxon.mortality, prospect.sweeping_gears):
+            problems.add(
+                f"models.overfishing.taxa.{name}.mortality: no value for the gear "
+                f"{listing(missing)}. Give each gear in the effort a value, or one number for all."
+            )
+    problems.raise_any()
+
+
+def evaluate(parameters: Parameters, case: Case) -> Evaluation:
+    wanted = {(name, each.name): each for name in parameters.taxa for each in QUANTITIES}
+    wanted |= {(criterion, MULTIPLE.name): MULTIPLE for criterion in CRITERIA}
+    mortality = pass_mortality(parameters, case.cube)
+    growth, alpha, capacity = (by_taxon(parameters, key) for key in ("growth", "alpha", "capacity"))
+    thresholds = {
+        COMBINED: community_threshold(growth, mortality, alpha, capacity),
+        EQUAL: community_threshold(growth, mortality, alpha),
+    }
+    maps = map_cells(partial(_run_cells, parameters, mortality, thresholds), case.cube, [*wanted])
+    tags = {"mechanism": parameters.mechanism}
+    extras = {"sar": zone_means(case.cube["sar"], case)}
+    if parameters.mechanism == "hot-spots":
+        extras["largest_beta"] = most_clumped(case.cube)
+    layers = (Layer(each, ("overfishing", key[0]), maps[key], tags) for key, each in wanted.items())
+    return Evaluation(tuple(layers), extras)
+
+
+def _run_cells(
+    parameters: Parameters, mortality: Array, thresholds: dict[str, Array], cells: Cells
+) -> dict[tuple[str, str], Array]:
+    """`mortality` is over (year, gear, taxon), and each of the `thresholds` over (year, gear)."""
+    maps, effective_share = {}, np.zeros_like(cells.beta_all)
+    for place, (name, taxon) in enumerate(parameters.taxa.items()):
+        by_gear = mortality[..., place]
+        # Σ M·f puts the gears on one scale, on which the taxon's own M is 1.
+        killing = effective = np.einsum("ygc,yg->yc", cells.sar, by_gear)
+        if parameters.mechanism == "hot-spots":
+            unevenness = unevenness_of(cells, list(by_gear.T[..., None]))
+            settled = patch_mean(partial(_settle, taxon), killing, unevenness)
+            effective = even_effort(settled[..., 0], killing, taxon.growth, 1.0, taxon.alpha)
+        else:
+            settled = _settle(taxon, killing)
+        maps[name, BIOMASS.name] = np.minimum(settled[..., 0], 1)
+        maps[name, PRODUCTION.name] = settled[..., 1]
+        maps[name, MULTIPLE.name] = effective / threshold_effort(taxon.growth, 1.0, taxon.alpha)
+        effective_share += ratio(effective, killing, 1.0) / len(parameters.taxa)
+    own = [maps[name, MULTIPLE.name] for name in parameters.taxa]
+    maps[INDIVIDUAL, MULTIPLE.name] = np.max(own, axis=0)
+    for criterion, by_gear in thresholds.items():
+        nominal = np.einsum("ygc,yg->yc", cells.sar, 1 / by_gear)
+        maps[criterion, MULTIPLE.name] = effective_share * nominal
+    return maps
+
+
+def _settle(taxon: Taxon, killing: Array) -> Array:
+    biomass = equilibrium_biomass(killing, taxon.growth, 1.0, taxon.alpha)
+    return np.stack([biomass, production(biomass, taxon.growth, taxon.capacity)], axis=-1)
+
+
+MODEL = Model(
+    name="overfishing",
+    title="Overfishing of the benthos",
+    method=(
+        "Each taxon grows logistically and is killed at the rate M·b^α·f, where f is the "
+        "swept-area ratio and b the share of unfished biomass. Its production peaks at the effort "
+        "fmax, where b = ½. An area's effective effort is the even effort that would leave the "
+        "same mean biomass as the real, uneven one. The area is overfished if that exceeds the "
+        "fmax of any one taxon (individual), or the effort that maximises the community's "
+        "production, either as it is (combined) or with every taxon given the same weight (equal)."
+    ),
+    source=(
+        "Somerton, D. A. (2001). Environmental effects of bottom trawling: a benthic overfishing "
+        "model. ICES CM 2001/R:06."
+    ),
+    parameters=Parameters,
+    quantities=QUANTITIES,
+    tables={"overfishing": "Effective effort, threshold and verdict, by area and criterion."},
+    check=check,
+    evaluate=evaluate,
+    summarise=summarise,
+)

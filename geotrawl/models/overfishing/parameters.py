@@ -1,0 +1,60 @@
+"""The `[models.overfishing]` section of the pipeline file."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, field_validator
+
+from geotrawl.models.algebra import Array
+from geotrawl.settings import ByGear, Named, Positive, Settings, Share, for_gear, name_key
+
+INDIVIDUAL, COMBINED, EQUAL = CRITERIA = ("individual", "combined", "equal")
+
+
+class Taxon(Settings):
+    """A species or group in the benthic community."""
+
+    growth: Positive
+    """r, the intrinsic growth rate per year."""
+    capacity: Positive
+    """K, the unfished biomass per unit of area, in any unit that all the taxa share."""
+    mortality: ByGear[Share]
+    """M, the share of an unfished population in a gear's path that one pass kills."""
+    alpha: Annotated[float, Field(strict=True, ge=0, le=10)]
+    """α, how fast that share falls with biomass, as the animals get smaller: m = M·(B/K)^α."""
+
+
+class Parameters(Settings):
+    """Thresholds of effort beyond which the benthos is overfished."""
+
+    mechanism: Literal["hot-times", "hot-spots"] = "hot-times"
+    """With "hot-times" all of a cell meets the cell's swept-area ratio in the long run. With
+    "hot-spots" the response is averaged over lasting patches, as uneven as β says."""
+    taxa: Annotated[Named[Taxon], Field(min_length=1)]
+    """The taxa of the community, by name."""
+
+    @field_validator("taxa")
+    @classmethod
+    def _not_a_criterion(cls, taxa: dict[str, Taxon]) -> dict[str, Taxon]:
+        for name in taxa:
+            if name_key(name) in CRITERIA:
+                raise ValueError(f"'{name}' is the name of an overfishing criterion; rename it")
+        return taxa
+
+
+def by_taxon(parameters: Parameters, key: str) -> Array:
+    """Return one of the taxa's plain numbers as an array."""
+    return np.array([getattr(taxon, key) for taxon in parameters.taxa.values()])
+
+
+def pass_mortality(parameters: Parameters, cube: xr.Dataset) -> Array:
+    """Return M as (year, gear, taxon), with a scenario's change to the gears."""
+    gears: Sequence[str] = cube["gear"].values.tolist()
+    taxa = parameters.taxa.values()
+    plain = [[for_gear(taxon.mortality, gear) or 0.0 for taxon in taxa] for gear in gears]
+    factor = np.ones((cube.sizes["year"], len(gears)))
+    if "depletion_factor" in cube:
+        factor = cube["depletion_factor"].transpose("year", "gear").values
+    return np.minimum(factor[..., None] * np.array(plain), 1)

@@ -1,0 +1,174 @@
+"""The size-structured community of Duplisea et al. (2002): its steady state and its dynamics.
+
+Biomass is shell-free wet weight in mg/m², F is passes per year, and the classes are the last axis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.size_spectrum import allometry
+from geotrawl.models.size_spectrum.allometry import GROUPS, HARD, SOFT
+
+LONGEST_STEP_DAYS = 40
+"""Beyond this the paper's meiofauna no longer settle."""
+
+# Each sweep at least halves the error, as the two competition coefficients add up to 1 at most.
+_MOST_SWEEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Community:
+    """The size classes, one value each, and the competition between the two larger groups."""
+
+    group: NDArray[np.str_]
+    total_weight_mg: Array
+    """Body weight with any shell."""
+    capacity_mg_m2: Array
+    growth: Array
+    natural_mortality: Array
+    trawl_mortality: Array
+    effect_on_soft: float
+    effect_on_hard: float
+    step_yr: float
+    """Part of the model, not a matter of accuracy: mortality saturates within a step."""
+
+    @classmethod
+    def from_table(
+        cls,
+        classes: pd.DataFrame | None = None,
+        *,
+        diet_overlap: float = 0.64,
+        competitive_difference: float = 0.5,
+        step_days: float = 30.0,
+    ) -> "Community":
+        """Make a community from a table of classes, by default the paper's 37.
+
+        The table needs `group` and `weight_mg`, and either `growth` or both `k_per_yr` and
+        `asymptotic_weight_mg`. Any other value that is absent or NaN comes from eqs 3–9.
+        """
+        table = complete_classes(published_classes() if classes is None else classes)
+        mean = table.groupby("group")["growth"].mean()
+        # The paper works with coefficients of two decimals, 0.41 and 0.23.
+        effects = [
+            round(allometry.competition(mean[i], mean[j], diet_overlap, competitive_difference), 2)
+            if i in mean and j in mean
+            else 0.0
+            for i, j in ((SOFT, HARD), (HARD, SOFT))
+        ]
+        return cls(
+            group=table["group"].to_numpy(str),
+            total_weight_mg=table["total_weight_mg"].to_numpy(float),
+            capacity_mg_m2=table["capacity_mg_m2"].to_numpy(float),
+            growth=table["growth"].to_numpy(float),
+            natural_mortality=table["natural_mortality"].to_numpy(float),
+            trawl_mortality=table["trawl_mortality"].to_numpy(float),
+            effect_on_soft=effects[0],
+            effect_on_hard=effects[1],
+            step_yr=step_days / 365,
+        )
+
+    @property
+    def weight_class(self) -> NDArray[np.int64]:
+        """floor(log₂ of the total weight in g)."""
+        return np.floor(np.log2(self.total_weight_mg / 1000)).astype(np.int64)
+
+    def turnover(self, passes: ArrayLike) -> Array:
+        """Return μ = (1 − exp(−(Mtrl·F + Mnat)·h))/h (eq 8), which at steady state is P/B."""
+        passes = np.asarray(passes, dtype=float)[..., None]
+        if np.any(passes < 0):
+            raise ValueError("the passes per year cannot be negative")
+        rate = self.trawl_mortality * passes + self.natural_mortality
+        return -np.expm1(-rate * self.step_yr) / self.step_yr
+
+    def steady_biomass(self, passes: ArrayLike) -> Array:
+        """Solve B = max(0, C·(1 − μ/r) − X) for every class, with X the rival group's effect."""
+        room = self.capacity_mg_m2 * (1 - self.turnover(passes) / self.growth)
+        biomass = np.zeros_like(room)
+        for _ in range(_MOST_SWEEPS):
+            before, biomass = biomass, np.maximum(0.0, room - self._crowding(biomass))
+            if not np.any(np.abs(biomass - before) > 1e-14 * self.capacity_mg_m2):
+                break
+        return biomass
+
+    def steady_production(self, passes: ArrayLike) -> Array:
+        """Return P = μ·B in mg/m² per year: at steady state, all that grows also dies."""
+        return self.turnover(passes) * self.steady_biomass(passes)
+
+    def step(self, biomass: ArrayLike, passes: ArrayLike, steps: int = 1) -> Array:
+        """Advance the biomass by whole time steps at a constant F (eq 10)."""
+        state, deaths = np.asarray(biomass, dtype=float), self.turnover(passes)
+        for _ in range(steps):
+            growth = self.growth * (1 - (state + self._crowding(state)) / self.capacity_mg_m2)
+            state = np.maximum(0.0, state * (1 + self.step_yr * (growth - deaths)))
+        return state
+
+    def by_weight_class(self, values: ArrayLike) -> tuple[NDArray[np.int64], Array]:
+        """Return the weight classes, and the values summed within each."""
+        classes = np.unique(self.weight_class)
+        return classes, np.asarray(values) @ (self.weight_class[:, None] == classes)
+
+    def turnover_line(self, groups: Sequence[str] = GROUPS) -> tuple[float, float]:
+        """Return the slope and intercept of log₁₀ unfished P/B on log₁₀ total weight in g."""
+        some = np.isin(self.group, groups)
+        weight_g, turnover = self.total_weight_mg[some] / 1000, self.turnover(0)[some]
+        slope, intercept = np.polyfit(np.log10(weight_g), np.log10(turnover), 1)
+        return float(slope), float(intercept)
+
+    def _crowding(self, biomass: Array) -> Array:
+        """Return X: α times the mean biomass of the rival's classes, empty ones included (eq 1)."""
+        members = np.stack([self.group == SOFT, self.group == HARD])
+        means = biomass @ (members / np.maximum(members.sum(axis=1, keepdims=True), 1)).T
+        return means[..., ::-1] @ (members * [[self.effect_on_soft], [self.effect_on_hard]])
+
+
+def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Array:
+    """Divide the biomass in each log₂ weight class k by the class's width, 2^k g."""
+    return np.asarray(biomass) / np.exp2(weight_class)
+
+
+@cache
+def _published() -> pd.DataFrame:
+    with files(__package__).joinpath("duplisea_2002.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file)
+
+
+def published_classes() -> pd.DataFrame:
+    """Return the 37 classes of Table 2 in Duplisea et al. (2002)."""
+    return _published().copy()
+
+
+def complete_classes(classes: pd.DataFrame) -> pd.DataFrame:
+    """Fill the gaps in a table of classes from eqs 3–9."""
+    table = classes.assign(group=classes["group"].str.strip().str.lower())
+    group, weight = table["group"], table["weight_mg"]
+    if not group.isin(GROUPS).all():
+        raise ValueError('a class\'s group is "meio", "soft" or "hard"')
+
+    def fill(name: str, derived: ArrayLike) -> None:
+        given = table.get(name, np.nan)
+        table[name] = np.where(np.isnan(given), derived, given)
+
+    for name in ("growth", "k_per_yr", "asymptotic_weight_mg"):
+        fill(name, np.nan)
+    curves = table[table["growth"].isna()].groupby(["k_per_yr", "asymptotic_weight_mg"])
+    for curve, rows in curves:
+        line = allometry.growth_line(*curve)
+        table.loc[rows.index, "growth"] = allometry.specific_growth(rows["weight_mg"], *line)
+    if not (table["growth"] > 0).all():
+        raise ValueError("each class needs a growth above 0, or k_per_yr and asymptotic_weight_mg")
+    fill("mortality_divisor", 1.0)
+    fill(
+        "natural_mortality",
+        allometry.natural_mortality(table["growth"], table["mortality_divisor"]),
+    )
+    fill("trawl_mortality", allometry.trawl_mortality(group, weight))
+    fill("capacity_mg_m2", group.map(allometry.CAPACITY_MG_M2))
+    fill("total_weight_mg", weight * group.map(allometry.TOTAL_PER_SHELL_FREE))
+    return table

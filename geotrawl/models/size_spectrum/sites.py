@@ -1,0 +1,94 @@
+"""Which environmental variables explain the size spectra of a set of sites.
+
+This is the analysis in Duplisea et al. (2002), with BIOENV after Clarke & Ainsworth (1993).
+Dissimilarities are condensed, one for each pair of sites, as `scipy.spatial.distance` has them.
+"""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio
+
+_RANDOM_STARTS = 19
+_MOST_MOVES = 300
+
+
+def bray_curtis(amounts: ArrayLike) -> Array:
+    """Return Σ|x − y| / Σ(x + y) for each pair of rows, as (site, class)."""
+    values = np.asarray(amounts, dtype=float)
+    if not np.all(values >= 0):
+        raise ValueError("Bray–Curtis needs amounts that are 0 or more")
+    one, other = np.triu_indices(len(values), 1)
+    totals = values.sum(axis=1)
+    return ratio(np.abs(values[one] - values[other]).sum(axis=1), totals[one] + totals[other], 0.0)
+
+
+def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Array, float]:
+    """Return the sites on two axes by non-metric MDS, and Kruskal's stress (formula 1).
+
+    The best of a classical and several random starts is turned to its principal axes.
+    """
+    from scipy.spatial.distance import squareform
+
+    target = np.asarray(dissimilarity, dtype=float)
+    squares = squareform(target) ** 2
+    centring = np.eye(len(squares)) - 1 / len(squares)
+    sizes, axes = np.linalg.eigh(-centring @ squares @ centring / 2)
+    classical = axes[:, -2:] * np.sqrt(np.maximum(sizes[-2:], 0))
+    random = np.random.default_rng(seed).normal(size=(_RANDOM_STARTS, *classical.shape))
+    fits = (_majorise(target, start) for start in (classical, *random))
+    points, stress = min(fits, key=lambda fit: round(fit[1], 5))
+    left, spread, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    return left * spread * np.where(left[0] > 0, -1, 1), stress
+
+
+def _majorise(target: Array, points: Array) -> tuple[Array, float]:
+    """Lower the stress by Guttman transforms towards distances in the target's rank order."""
+    from scipy.optimize import isotonic_regression
+    from scipy.spatial.distance import pdist, squareform
+
+    stress = np.inf
+    for move in range(_MOST_MOVES + 1):
+        distance = pdist(points)
+        order = np.lexsort((distance, target))
+        wanted = np.empty_like(distance)
+        wanted[order] = isotonic_regression(distance[order]).x
+        before = stress
+        stress = float(np.sqrt(ratio(np.sum((distance - wanted) ** 2), distance @ distance, 0.0)))
+        if before - stress < 1e-7 or stress == 0 or move == _MOST_MOVES:
+            break
+        wanted *= np.sqrt(len(wanted) / (wanted @ wanted))
+        pull = squareform(ratio(wanted, distance, 0.0))
+        points = (np.diag(pull.sum(axis=1)) - pull) @ points / len(points)
+    return points, stress
+
+
+def weighted_rank_correlation(first: ArrayLike, second: ArrayLike) -> float:
+    """Return ρw = 1 − 6·Σ[(u − v)²/(u + v)] / (N·(N − 1)), for the ranks u, v of N site pairs."""
+    from scipy.stats import rankdata
+
+    # Rounding keeps distances that are equal on paper tied.
+    u, v = (rankdata(np.round(ratio(x, np.max(x), 0.0), 12)) for x in (first, second))
+    return float(1 - 6 * np.sum((u - v) ** 2 / (u + v)) / (len(u) * (len(u) - 1)))
+
+
+def bioenv(dissimilarity: ArrayLike, environment: pd.DataFrame) -> pd.DataFrame:
+    """Rank every subset of variables by how well its Euclidean distances match the community's.
+
+    `environment` has a row per site, already transformed. The result has `variables` and
+    `correlation`, best first; of equals, the smaller subset leads.
+    """
+    from scipy.spatial.distance import pdist
+
+    squares = {name: pdist(environment[[name]], "sqeuclidean") for name in environment}
+    rows = [
+        (subset, weighted_rank_correlation(dissimilarity, np.sqrt(sum(squares[n] for n in subset))))
+        for size in range(1, len(squares) + 1)
+        for subset in combinations(squares, size)
+    ]
+    rows.sort(key=lambda row: -round(row[1], 12))
+    return pd.DataFrame(rows, columns=["variables", "correlation"])

@@ -1,0 +1,147 @@
+"""The size-spectrum model's tables, charts, findings and assumptions."""
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.case import Case
+from geotrawl.errors import listing
+from geotrawl.grid.region import WHOLE_REGION
+from geotrawl.ledger import Ledger
+from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio
+from geotrawl.models.declaration import Evaluation
+from geotrawl.models.patchiness import report_hot_spots
+from geotrawl.models.size_spectrum.community import Community, normalise
+from geotrawl.models.size_spectrum.parameters import Parameters, derived_columns, read_community
+from geotrawl.models.zonal import regional_figure, regional_headlines
+from geotrawl.products import Chart, Series, Summary
+
+_WEIGHT_AXIS = "Body weight (g)"
+
+
+def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
+    community = read_community(parameters, case.inputs)
+    spectra = _spectra(community, case, np.asarray(evaluation.extras["spectra"]))
+    year = case.years[-1]
+    latest = spectra[(spectra["year"] == year) & (spectra["area_kind"] == WHOLE_REGION)]
+    shares = {layer.quantity: regional_figure(layer, case) for layer in evaluation.layers}
+    left = (f"{quantity.title.lower()} {values[-1]:.0%}" for quantity, values in shares.items())
+    summary = Summary(
+        tables={"size_spectrum": spectra, "size_classes": _classes(community)},
+        headlines=regional_headlines(evaluation.layers, case),
+        findings=[f"Against the unfished state, the effort of {year} leads to: {listing(left)}."],
+        charts=[_spectrum_chart(latest, year), _turnover_chart(community)],
+    )
+    if len(case.years) > 1:
+        summary.charts.append(
+            Chart(
+                "Community biomass and production",
+                "The region's mean steady state under each year's effort.",
+                "Year",
+                "Share of the unfished state",
+                tuple(Series(each.title, case.years, values) for each, values in shares.items()),
+            )
+        )
+    _note_assumptions(parameters, case, summary.ledger)
+    if parameters.mechanism == "hot-spots":
+        report_hot_spots("size_spectrum", float(evaluation.extras["largest_beta"]), summary.ledger)
+    return summary
+
+
+def _spectra(community: Community, case: Case, means: Array) -> pd.DataFrame:
+    """Tabulate `means`: biomass then production by weight class, as (output, year, zone)."""
+    classes, unfished = community.by_weight_class(community.steady_biomass(0))
+    biomass, production = means.reshape(2, len(classes), *means.shape[1:]).transpose(0, 3, 2, 1)
+    years = len(case.years)
+    return pd.concat(
+        [
+            pd.DataFrame(
+                {
+                    "year": np.repeat(case.years, len(classes)),
+                    "area": name,
+                    "area_kind": kind,
+                    "weight_class": np.tile(classes, years),
+                    "biomass_mg_m2": biomass[place].ravel(),
+                    "normalised_biomass": normalise(biomass[place], classes).ravel(),
+                    "unfished_normalised_biomass": np.tile(normalise(unfished, classes), years),
+                    "production_mg_m2": production[place].ravel(),
+                    "production_to_biomass": ratio(
+                        production[place], biomass[place], np.nan
+                    ).ravel(),
+                }
+            )
+            for place, (kind, name, zone) in enumerate(case.region.zones())
+            if len(zone.cells)
+        ],
+        ignore_index=True,
+    )
+
+
+def _classes(community: Community) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "group": community.group,
+            "total_weight_mg": community.total_weight_mg,
+            "weight_class": community.weight_class,
+            "capacity_mg_m2": community.capacity_mg_m2,
+            "growth": community.growth,
+            "natural_mortality": community.natural_mortality,
+            "trawl_mortality": community.trawl_mortality,
+            "unfished_biomass_mg_m2": community.steady_biomass(0),
+            "unfished_production_to_biomass": community.turnover(0),
+        }
+    )
+
+
+def _spectrum_chart(latest: pd.DataFrame, year: int) -> Chart:
+    def series(label: str, column: str) -> Series:
+        alive = latest[latest[column] > 0]
+        return Series(
+            label, np.exp2(alive["weight_class"].to_numpy()), alive[column].to_numpy(), "points"
+        )
+
+    return Chart(
+        "Normalised size spectrum",
+        "The region's mean biomass in each doubling of weight, divided by the width of that "
+        "class. An empty class has no point.",
+        _WEIGHT_AXIS,
+        "Biomass (mg/m² per g)",
+        (
+            series("unfished", "unfished_normalised_biomass"),
+            series(f"effort of {year}", "normalised_biomass"),
+        ),
+        log_x=True,
+        log_y=True,
+    )
+
+
+def _turnover_chart(community: Community) -> Chart:
+    weight_g, turnover = community.total_weight_mg / 1000, community.turnover(0)
+    members = {str(group): community.group == group for group in dict.fromkeys(community.group)}
+    caption = "Each class's turnover without trawling."
+    if np.ptp(np.log(weight_g)) > 0.01:
+        caption += f" On these axes the slope is {community.turnover_line()[0]:.2f}."
+    return Chart(
+        "Production to biomass",
+        caption,
+        _WEIGHT_AXIS,
+        "P/B (per year)",
+        tuple(
+            Series(name, weight_g[some], turnover[some], "points") for name, some in members.items()
+        ),
+        log_x=True,
+        log_y=True,
+    )
+
+
+def _note_assumptions(parameters: Parameters, case: Case, ledger: Ledger) -> None:
+    if parameters.classes is None:
+        text = "Size spectrum: the community is the paper's, from North Sea soft sediment"
+        if "relative_mortality" not in parameters.model_fields_set:
+            text += ", and every gear kills as a beam trawl does (see relative_mortality)"
+        ledger.assume(f"{text}.")
+    elif derived := derived_columns(parameters.classes, case.inputs):
+        ledger.assume(
+            f"Size spectrum: where {parameters.classes.name} gives no {listing(derived)}, the "
+            "paper's equations do. The values are in size_classes.csv."
+        )
