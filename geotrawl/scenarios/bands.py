@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.effort.cube import grid_rows
+
 Array: TypeAlias = NDArray[np.float64]
 Band: TypeAlias = Mapping[str, NDArray[Any]]
 """The cube's variables over some rows, with `row` and `sea_km2`."""
@@ -18,14 +20,14 @@ Band: TypeAlias = Mapping[str, NDArray[Any]]
 def each_band(function: Callable[[Band], Any], cube: xr.Dataset) -> da.Array:
     """Return a lazy array of objects in which each block holds one band's result."""
     rows = cube["sar"].chunksizes.get("lat", -1)
-    names = [*map(str, cube.data_vars), "row", "sea_km2"]
+    variables = {str(name): cube[name].variable for name in (*cube.data_vars, "sea_km2")}
+    variables["row"] = xr.Variable("lat", grid_rows(cube))
     arguments: list[Any] = []
-    for name in names:
-        variable = cube[name].variable
+    for variable in variables.values():
         chunks = {dim: rows if dim == "lat" else -1 for dim in variable.dims}
         arguments += [variable.chunk(chunks).data, variable.dims]
     return da.blockwise(
-        partial(_boxed, function, names),
+        partial(_boxed, function, list(variables)),
         ("lat",),
         *arguments,
         concatenate=True,

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.scenarios.bands import Array
 
 
@@ -13,26 +14,54 @@ def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike) -> Array:
     return np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
 
 
-def expected_untrawled(sar: Array, beta: Array) -> Array:
-    """Return P(0) = (1 + β)^(−μ/β) (Ellis et al. 2014, eq 2), which is never below 1 − μ."""
-    regular = beta <= -1
-    beta = np.where(regular, 0.0, beta)
-    share = np.where(regular, 0.0, np.exp(-sar * ratio(np.log1p(beta), beta, 1.0)))
-    return np.maximum(share, 1 - sar)
-
-
 def rescaled_untrawled(untrawled: Array, old_sar: Array, sar: Array, beta: Array) -> Array:
     """Return the untrawled share after the effort is multiplied by k at the same β.
 
-    At a fixed β, ln P(0) is proportional to μ, so a counted share u becomes u^k. A share of 0 or
-    1 says nothing of that slope, and the negative binomial stands in.
+    At a fixed β ≥ 0, ln P(0) is proportional to μ, so a counted share u becomes u^k. For regular
+    patterns, and shares of 0 or 1, which say nothing of that slope, P(0) follows from μ and β.
     """
-    telling = (untrawled > 0) & (untrawled < 1) & (old_sar > 0)
+    telling = (untrawled > 0) & (untrawled < 1) & (old_sar > 0) & (beta >= 0)
     raised = np.maximum(untrawled ** ratio(sar, old_sar, 1.0), 1 - sar)
-    return np.where(telling, raised, expected_untrawled(sar, beta))
+    raised[~telling] = untrawled_share(sar[~telling], beta[~telling])
+    return raised
 
 
 def weighted_mean(values: Array, sar: Array, axis: int) -> Array:
     """Return the mean by swept area of the known values, or NaN where nothing was swept."""
     weight = np.where(np.isnan(values), 0.0, sar)
     return ratio((np.nan_to_num(values) * weight).sum(axis), weight.sum(axis), np.nan)
+
+
+def _shared_ground(sar: Array) -> Array:
+    """Return Σ √(μᵢμⱼ) over pairs of gears, with which their covariance grows."""
+    root = np.sqrt(sar)
+    return (root * (root.sum(axis=-1, keepdims=True) - root)).sum(axis=-1)
+
+
+def _overlap_kept(old_sar: Array, sar: Array) -> Array:
+    """Return the factor on the covariance between gears, if their correlation stays the same."""
+    return ratio(_shared_ground(np.where(old_sar > 0, sar, 0.0)), _shared_ground(old_sar), 0.0)
+
+
+def combined_beta(
+    old_all: Array, old_sar: Array, kept_sar: Array, old_beta: Array, sar: Array, beta: Array
+) -> Array:
+    """Return the β of all gears together, (Σ μᵢβᵢ + 2 Σ Cov(nᵢ, nⱼ)) ÷ Σ μᵢ. Gears come last.
+
+    The covariance is what the old β of all gears implies. `kept_sar` is the new effort that still
+    follows the old pattern.
+    """
+    covariance = np.nan_to_num(old_all * old_sar.sum(axis=-1) - (old_sar * old_beta).sum(axis=-1))
+    top = (sar * beta).sum(axis=-1) + covariance * _overlap_kept(old_sar, kept_sar)
+    return np.maximum(ratio(top, sar.sum(axis=-1), np.nan), -1)
+
+
+def combined_untrawled(
+    old_all: Array, old_sar: Array, kept_sar: Array, old_untrawled: Array, untrawled: Array
+) -> Array:
+    """Return the share that no gear passes over: the gears' product, raised by their overlap."""
+    overlap = ratio(old_all, old_untrawled.prod(axis=-1), 1.0)
+    with np.errstate(over="ignore"):
+        raised = np.minimum(overlap ** _overlap_kept(old_sar, kept_sar), np.finfo(float).max)
+    share = np.maximum(untrawled.prod(axis=-1) * raised, 1 - (1 - untrawled).sum(axis=-1))
+    return np.minimum(share, untrawled.min(axis=-1))

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.effort.cube import ALL, band_rows
 from geotrawl.errors import InputError, Problems
 from geotrawl.scenarios.bands import Array, Band, each_band, unpack
-from geotrawl.scenarios.passes import expected_untrawled, weighted_mean
+from geotrawl.scenarios.passes import weighted_mean
 from geotrawl.settings import Settings, Year, YearSpan
 
 _USUAL_YEARS_IN_MEAN = 3
@@ -102,7 +103,8 @@ def _typical_untrawled(yearly: Array, sar: Array, beta: Array) -> Array:
     geometric = (yearly ** (1 / len(yearly))).prod(axis=0)
     # One year that swept every pixel would otherwise leave none untrawled at any mean effort.
     swept_once = (geometric == 0) & (yearly.max(axis=0) > 0)
-    return np.where(swept_once, expected_untrawled(sar, beta), np.maximum(geometric, 1 - sar))
+    geometric[swept_once] = untrawled_share(sar[swept_once], np.maximum(beta[swept_once], -1))
+    return np.maximum(geometric, 1 - sar)
 
 
 def project(cube: xr.Dataset, mean_years: Sequence[int], last_year: int) -> xr.Dataset:

@@ -1,0 +1,114 @@
+"""Scenarios against the baseline: difference maps, years to recovery, and one table."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from geotrawl.products import BASELINE, Layer
+from geotrawl.quantities import Quantity
+
+YEARS_TO_RECOVERY = Quantity(
+    "years_to_recovery",
+    "Years to recovery",
+    "years",
+    "Years after the last year of data until the biomass reaches the chosen share of its unfished "
+    "level and stays there. Zero where it already has; undefined where it has not by the end.",
+    palette="magma_r",
+)
+RECOVERED = Quantity(
+    "recovered",
+    "Recovered by the end",
+    "share",
+    "1 where the biomass is at or above the chosen share of its unfished level in the last year "
+    "of the projection, and 0 where it is not.",
+    palette="cividis",
+    limits=(0.0, 1.0),
+)
+
+
+def change_of(quantity: Quantity) -> Quantity:
+    """Return the quantity that maps a scenario less the baseline."""
+    low, high = quantity.limits
+    span = None if low is None or high is None else high - low
+    return replace(
+        quantity,
+        name=f"{quantity.name}_change",
+        title=f"{quantity.title}, change from the baseline",
+        description=f"The scenario less the baseline. {quantity.description}",
+        # Red is the side that is worse for the seabed.
+        palette="RdBu" if quantity.state else "RdBu_r",
+        limits=(None, None) if span is None else (-span, span),
+        scale="diverging",
+        centre=0.0,
+        headline=False,
+        state=False,
+        recovers=False,
+    )
+
+
+def difference_layers(layers: Iterable[Layer], baseline_layers: Iterable[Layer]) -> list[Layer]:
+    """Return each headline layer less the baseline's layer of the same name."""
+    baseline = {(layer.folder, layer.quantity.name): layer for layer in baseline_layers}
+    return [
+        Layer(change_of(layer.quantity), layer.folder, layer.values - other.values)
+        for layer in layers
+        if layer.quantity.headline and (other := baseline.get((layer.folder, layer.quantity.name)))
+    ]
+
+
+def years_to_recovery(biomass: NDArray[np.float64], share: float) -> NDArray[np.float64]:
+    """Return the steps along the last axis after which the biomass stays at or above a share.
+
+    It is NaN where the last value is below the share, or unknown.
+    """
+    stays = np.logical_and.accumulate(biomass[..., ::-1] >= share, axis=-1)
+    return np.where(stays[..., 0], biomass.shape[-1] - stays.sum(axis=-1), np.nan)
+
+
+def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) -> list[Layer]:
+    """Return maps of when, and whether, each layer that carries over recovers after the data."""
+    found = []
+    for layer in layers:
+        if not layer.quantity.recovers or layer.values["year"][-1] <= last_data_year:
+            continue
+        future = layer.values.sel(year=slice(last_data_year, None))
+        years = xr.apply_ufunc(
+            years_to_recovery,
+            future.chunk(year=-1) if future.chunks else future,
+            share,
+            input_core_dims=[["year"], []],
+            dask="parallelized",
+            output_dtypes=[float],
+            keep_attrs=False,
+        )
+        last = future.isel(year=-1, drop=True)
+        tags = {
+            "recovered_share": f"{share:g}",
+            "counted_from": str(last_data_year),
+            "counted_to": str(future["year"].values[-1]),
+        }
+        found += [
+            Layer(YEARS_TO_RECOVERY, layer.folder, years, tags),
+            Layer(RECOVERED, layer.folder, (last >= share).where(last.notnull()), tags),
+        ]
+    return found
+
+
+def comparison_table(headlines: pd.DataFrame) -> pd.DataFrame:
+    """Return every scenario's headline figures, each beside the baseline's.
+
+    `change` is the scenario less the baseline, and `relative_change` that over the baseline.
+    """
+    keys = ["model", "year", "subject", "figure", "unit"]
+    # A figure that is listed twice is paired in order.
+    table = headlines.assign(repeat=headlines.groupby(["scenario", *keys], dropna=False).cumcount())
+    baseline = table.loc[table["scenario"] == BASELINE, [*keys, "repeat", "value"]]
+    table = table.merge(baseline.rename(columns={"value": BASELINE}), "left", [*keys, "repeat"])
+    table["change"] = table["value"] - table[BASELINE]
+    table["relative_change"] = table["change"] / table[BASELINE].where(table[BASELINE] != 0)
+    first = ["scenario", *keys, "value", BASELINE, "change", "relative_change"]
+    return table[first + [name for name in headlines if name not in first]]

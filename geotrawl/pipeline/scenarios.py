@@ -1,0 +1,124 @@
+"""Scenarios in a run: their checks, the projection, the measures, and closure design."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geotrawl.assessment.design import ClosureDesign, summarise_design
+from geotrawl.case import Case
+from geotrawl.effort.cube import all_gears
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.ledger import Ledger
+from geotrawl.models.declaration import Model, Prospect
+from geotrawl.pipeline.runner import Runner
+from geotrawl.products import Layer, Summary
+from geotrawl.quantities import UNTRAWLED
+from geotrawl.scenarios import Projection, Scenario, project
+from geotrawl.scenarios.effort import LANDED
+from geotrawl.scenarios.measure import Scope
+from geotrawl.scenarios.scenario import apply_measures
+from geotrawl.scenarios.summary import summarise
+
+_EFFORT = "effort"
+
+
+def new_gears(scenarios: Mapping[str, Scenario], gears: Sequence[str]) -> list[str]:
+    """Return the gears that the scenarios bring in besides those of the data."""
+    known = list(gears)
+    for scenario in scenarios.values():
+        known = scenario.with_new_gears(known)
+    return known[len(gears) :]
+
+
+def check_scenarios(
+    scenarios: Mapping[str, Scenario],
+    projection: Projection | None,
+    design: ClosureDesign | None,
+    prospect: Prospect,
+    *,
+    tracks: bool,
+    models: Sequence[Model[Any]] | None = None,
+) -> None:
+    """Raise one `InputError` with every problem. `prospect` has the data's years and gears."""
+    problems, years = Problems(), list(prospect.years)
+    if projection is not None:
+        with problems.gather():
+            projection.check(years)
+        years = projection.years(years)
+        if tracks:
+            problems.add(
+                "projection: replay cannot follow a projection, because the years to come have no "
+                'tows. Use the mechanism "hot-times" or "hot-spots", or remove [projection].'
+            )
+    scope = Scope(prospect.region, prospect.inputs, years, prospect.gears, prospect.gears)
+    for name, scenario in scenarios.items():
+        with problems.gather():
+            scenario.check(name, scope, replay=tracks)
+    if design is not None:
+        states = [(m.name, q.name) for m in models or () for q in m.quantities if q.state]
+        states.append((_EFFORT, UNTRAWLED.name))
+        with problems.gather():
+            design.check(prospect.region, years, None if models is None else states)
+    problems.raise_any()
+
+
+def project_case(
+    baseline: Case, projection: Projection | None, runner: Runner
+) -> tuple[Case, Ledger]:
+    """Carry the baseline's effort on to the end of the projection."""
+    ledger = Ledger()
+    if projection is None:
+        return baseline, ledger
+    years = projection.mean_years(baseline.years)
+    chosen = baseline.cube.sel(year=years)
+    fished = ((chosen["sar"] > 0) | (chosen["hours"] > 0)).any(("lat", "lon"))
+    fished = runner.compute("Projecting effort", fished)
+    idle = fished["year"].values[~fished.any("gear").values].tolist()
+    if idle == years:
+        raise InputError(
+            f"projection.mean_of: the data hold no effort in {listing(years)}, so there is nothing "
+            "to carry on. Choose other years."
+        )
+    if idle:
+        ledger.warn(
+            f"projection.mean_of: the data hold no effort in {listing(idle)}, which counts as zero "
+            "and lowers the projected effort. If those data are missing, choose other years."
+        )
+    period = f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
+    ledger.assume(
+        f"From {baseline.years[-1] + 1} to {projection.to}, effort and β are projected: every year "
+        f"is the mean of {period}."
+    )
+    cube = project(baseline.cube, years, projection.to)
+    return replace(baseline, cube=cube, tracks=None), ledger
+
+
+def apply_scenario(
+    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float
+) -> tuple[Case, Summary]:
+    """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
+    compute = partial(runner.compute, f"Applying the measures of {name}")
+    outcome = apply_measures(name, scenario, baseline, compute, default_beta)
+    return outcome.case, summarise(scenario, outcome)
+
+
+def design_closures(
+    design: ClosureDesign,
+    baseline: Case,
+    layers: Sequence[Layer],
+    last_data_year: int,
+    runner: Runner,
+) -> Summary:
+    """Rank the cells for closing, from the baseline's effort and one of its models' layers."""
+    year = design.year or last_data_year
+    untrawled = Layer(UNTRAWLED, (_EFFORT,), all_gears(baseline.cube, "untrawled"))
+    modelled = [layer for layer in layers if layer.folder[0] != _EFFORT]
+    state = design.choose([*modelled, untrawled])
+    cube = baseline.cube.sel(year=year)
+    effort = {name: cube[name].sum("gear").data for name in LANDED if name in cube}
+    effort["hours"] = all_gears(cube, "hours").data
+    effort["swept_km2"] = (all_gears(cube, "sar") * cube["sea_km2"]).data
+    values = state.values.sel(year=year, drop=True) if "year" in state.values.dims else state.values
+    values, effort = runner.compute("Designing closures", (values, effort))
+    return summarise_design(design, baseline.region, replace(state, values=values), effort, year)

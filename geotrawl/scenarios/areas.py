@@ -1,0 +1,326 @@
+"""Measures that close part of the sea: closures, rotations and a frozen footprint."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import shapely
+import xarray as xr
+from pydantic import Field, model_validator
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.errors import InputError, listing, suggest
+from geotrawl.grid.overlay import polygons_of
+from geotrawl.grid.region import Region, Zone
+from geotrawl.scenarios.bands import Array
+from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
+from geotrawl.scenarios.outlines import equal_zones, outline
+from geotrawl.scenarios.patches import Mask
+from geotrawl.settings import InputPath, NonNegative, Positive, YearSpan, look_up
+
+MAX_PERIOD = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """Sea that is closed in some years to some gears."""
+
+    name: str
+    when: Mask
+    """(year, gear)."""
+    conditions: Sequence[Sequence[Zone]]
+    """It lies in at least one zone of every condition."""
+
+    def shape(self, region: Region) -> BaseGeometry:
+        """Return its outline. A habitat known only by its area shows as the cells that hold it."""
+        unions = [
+            shapely.union_all([_zone_shape(zone, region) for zone in zones])
+            for zones in self.conditions
+        ]
+        return polygons_of(shapely.intersection_all(unions))
+
+
+def _zone_shape(zone: Zone, region: Region) -> BaseGeometry:
+    if zone.shape is not None:
+        return zone.shape
+    return outline(_area_map(zone, region) > 0, region.grid)
+
+
+def _area_map(zone: Zone, region: Region) -> Array:
+    area_km2 = np.zeros(region.grid.size)
+    area_km2[zone.cells] = zone.area_km2
+    return area_km2.reshape(region.grid.shape)
+
+
+@dataclass
+class Baseline:
+    """The effort without measures, for measures that draw their own grounds from it."""
+
+    cube: xr.Dataset
+    compute: Compute
+    assumptions: list[str] = field(default_factory=list)
+
+    def total(self, name: str, years: Sequence[int], gears: Sequence[str]) -> Array:
+        """Return a map of a variable's known values, summed over years and gears."""
+        held = [gear for gear in gears if gear in self.cube["gear"]]
+        if name not in self.cube or not held:
+            return np.zeros(self.cube["sea_km2"].shape)
+        total = self.cube[name].sel(year=list(years), gear=held).sum(("year", "gear"))
+        (found,) = self.compute([total.data])
+        return found * self.cube["sea_km2"].values if name == "sar" else found
+
+
+class AreaMeasure(Measure):
+    """Closes grounds. A scenario's area measures act together, so none fills another's."""
+
+    stage = Stage.AREAS
+    beta_rule = (
+        "open ground keeps its β as effort arrives, ground that a gear had not fished takes "
+        "aggregation.default_beta, and a divided cell is assessed part by part"
+    )
+
+    displace: Literal["proportional", "none", "nearby", "uniform"] = "proportional"
+    """Where the effort goes: over the gear's open grounds in proportion to its effort there,
+    nowhere, to its nearest open grounds, or evenly over all open sea."""
+    nearby_km: Positive = 20.0
+    """For "nearby": grounds up to this much farther than the nearest one share the effort."""
+
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+        raise NotImplementedError
+
+    def replay_obstacle(self) -> str | None:
+        if self.displace == "none":
+            return None
+        return f'moves effort (displace = "{self.displace}") to where no tow was recorded'
+
+
+def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) -> Zone:
+    zone = region.zone(polygons)
+    if zone.cells.size:
+        return zone
+    if zone.shape is not None and not zone.shape.is_empty:
+        raise InputError(f"{key}: within the region, {path.name} covers only land. Check the file.")
+
+    def box(bounds: Sequence[float]) -> str:
+        return "[" + ", ".join(f"{edge:.6g}" for edge in bounds) + "]"
+
+    raise InputError(
+        f"{key}: {path.name} lies outside the region, so it would close nothing. It spans "
+        f"{box(polygons.bounds)} and the region {box(region.grid.bounds)} (west, south, east, "
+        "north). Check the file's CRS and its order of longitude and latitude, or region.bounds."
+    )
+
+
+def _whole_area(path: Path, scope: Scope, key: str) -> Zone:
+    polygons = shapely.union_all(list(scope.inputs.polygons(path, f"{key}.area").values()))
+    return _sea_inside(polygons, scope.region, path, f"{key}.area")
+
+
+class Closure(AreaMeasure):
+    """Closes polygons, depths or habitats. Given several of these, it closes where all hold."""
+
+    kind: Literal["closure"]
+    area: InputPath | None = None
+    """Polygons, in any format and CRS that GDAL reads."""
+    habitats: Names | None = None
+    """Habitats of `region.habitats`."""
+    deeper_than_m: NonNegative | None = None
+    """Closes the cells whose `region.depth` is greater."""
+    shallower_than_m: Positive | None = None
+    """Closes the cells whose `region.depth` is less."""
+
+    @model_validator(mode="after")
+    def _closes_something(self) -> "Closure":
+        if not (self.area or self.habitats or self._by_depth):
+            raise ValueError(
+                "a closure needs a place; give area, habitats, deeper_than_m or shallower_than_m"
+            )
+        return self
+
+    @property
+    def _by_depth(self) -> bool:
+        return self.deeper_than_m is not None or self.shallower_than_m is not None
+
+    def problems(self, scope: Scope, key: str) -> Iterator[str]:
+        yield from super().problems(scope, key)
+        region, faults = scope.region, []
+        if self._by_depth and region.depth_m is None:
+            faults.append(f"{key}: a depth limit needs depths. Set region.depth.")
+        for name in self.habitats or ():
+            if look_up(region.habitats, name) is None:
+                remedy = (
+                    suggest(name, region.habitats) if region.habitats else "Set region.habitats."
+                )
+                faults.append(f"{key}.habitats: the region has no habitat '{name}'. {remedy}")
+        yield from faults
+        if faults:
+            if self.area:
+                _whole_area(self.area, scope, key)
+            return
+        present = [
+            sum(_area_map(zone, region) for zone in zones) > 0
+            for zones in self._conditions(scope, key)
+        ]
+        if not np.all(present, axis=0).any():
+            yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
+
+    def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
+        region, conditions = scope.region, []
+        if self.area:
+            conditions.append([_whole_area(self.area, scope, key)])
+        if self.habitats:
+            found = (look_up(region.habitats, name) for name in self.habitats)
+            conditions.append([zone for zone in found if zone is not None])
+        if self._by_depth and region.depth_m is not None:
+            least = -np.inf if self.deeper_than_m is None else self.deeper_than_m
+            within = (region.depth_m > least) & (region.depth_m < (self.shallower_than_m or np.inf))
+            conditions.append([Zone.from_map(region.sea_km2 * within)])
+        return conditions
+
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+        region = scope.region
+        if self._by_depth and region.depth_m is not None:
+            unknown = np.count_nonzero(np.isnan(region.depth_m) & (region.sea_km2 > 0))
+            if unknown:
+                baseline.assumptions.append(
+                    f"{key}: {unknown:,} cells have no depth and stay open."
+                )
+        name = self.area.stem if self.area else listing(self.habitats or ["depth limit"], 3)
+        return [Ground(name, self.in_force(scope), self._conditions(scope, key))]
+
+    def replay_obstacle(self) -> str | None:
+        if self.habitats:
+            return "closes habitats, and tows can be cut only at polygons and depth limits"
+        return super().replay_obstacle()
+
+
+class Rotation(AreaMeasure):
+    """Opens one of p zones each year, in turn, and closes the others."""
+
+    kind: Literal["rotation"]
+    area: InputPath | None = None
+    """Polygons. Alone, each is a zone, in the file's order. With `period`, they are cut up."""
+    column: str | None = None
+    """The attribute that names each polygon's zone."""
+    period: int | None = Field(None, strict=True, ge=2, le=MAX_PERIOD)
+    """The number of zones of equal value to draw, over `area` or the whole region."""
+
+    @model_validator(mode="after")
+    def _has_zones(self) -> "Rotation":
+        if not (self.area or self.period):
+            raise ValueError("a rotation needs zones; give area (polygons) or period (how many)")
+        if self.column and (self.period or not self.area):
+            raise ValueError("column names the zones in area; give it with area and no period")
+        return self
+
+    def problems(self, scope: Scope, key: str) -> Iterator[str]:
+        yield from super().problems(scope, key)
+        if self.area and self.period:
+            _whole_area(self.area, scope, key)
+        elif self.area:
+            self._given_zones(self.area, scope, key)
+
+    def _given_zones(self, path: Path, scope: Scope, key: str) -> dict[str, Zone]:
+        named = scope.inputs.polygons(path, f"{key}.area", self.column)
+        if not 2 <= len(named) <= MAX_PERIOD:
+            raise InputError(
+                f"{key}.area: a rotation takes 2 to {MAX_PERIOD} zones, and {path.name} has "
+                f"{len(named):,}. Group its polygons with `column`, or set `period` to have zones "
+                "drawn."
+            )
+        zones = {
+            name: _sea_inside(polygons, scope.region, path, f"{key}.area, zone '{name}'")
+            for name, polygons in named.items()
+        }
+        areas = [polygons.area for polygons in named.values()]
+        if sum(areas) - shapely.union_all(list(named.values())).area > 0.01 * min(areas):
+            raise InputError(
+                f"{key}.area: the zones of {path.name} overlap, and what two share would never "
+                "open. Redraw them, or join them with `column`."
+            )
+        return zones
+
+    def _drawn_zones(self, scope: Scope, baseline: Baseline, key: str) -> dict[str, Zone]:
+        region = scope.region
+        whole = _whole_area(self.area, scope, key) if self.area else region.whole
+        share = _area_map(whole, region) / np.where(region.sea_km2 > 0, region.sea_km2, 1)
+        words = {"value_eur": "value", "landings_kg": "landings", "sar": "swept area"}
+        for name in (*words, "hours"):
+            value = baseline.total(name, scope.years, self.gears_in_force(scope)) * share
+            if value.sum() > 0:
+                break
+        else:
+            raise InputError(
+                f"{key}: the gears have no effort there from which to draw zones of equal value. "
+                "Give the zones as polygons in `area`, with no `period`."
+            )
+        baseline.assumptions.append(
+            f"{key}: the {self.period} zones are drawn to hold equal {words.get(name, name)} in "
+            "the baseline."
+        )
+        boxes = [shapely.box(*edges) for edges in equal_zones(value, region.grid, self.period or 1)]
+        if whole.shape is not None:
+            boxes = [polygons_of(box.intersection(whole.shape)) for box in boxes]
+        return {str(number): region.zone(box) for number, box in enumerate(boxes, 1)}
+
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+        zones: Mapping[str, Zone]
+        if self.area and not self.period:
+            zones = self._given_zones(self.area, scope, key)
+        else:
+            zones = self._drawn_zones(scope, baseline, key)
+        first = self.first or scope.years[0]
+        turn = (np.array(scope.years)[:, None] - first) % len(zones)
+        return [
+            Ground(
+                f"zone {name}, open in {first + place} and every {len(zones)} years",
+                self.in_force(scope) & (turn != place),
+                [[zone]],
+            )
+            for place, (name, zone) in enumerate(zones.items())
+        ]
+
+
+class Freeze(AreaMeasure):
+    """Closes the cells outside the footprint that its gears had in a reference period."""
+
+    kind: Literal["freeze"]
+    reference: YearSpan
+    """The first and last year of the reference period."""
+    core_share: float = Field(1.0, strict=True, gt=0, le=1)
+    """Keeps open only the most fished cells that held this share of that period's swept area."""
+
+    def problems(self, scope: Scope, key: str) -> Iterator[str]:
+        yield from super().problems(scope, key)
+        if not set(self.reference) <= set(scope.years):
+            yield (
+                f"{key}.reference: the run's years are {scope.years[0]} to {scope.years[-1]}. "
+                "Choose years among them, or widen region.years."
+            )
+
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+        sea, gears = scope.region.sea_km2, self.gears_in_force(scope)
+        years = range(self.reference[0], self.reference[1] + 1)
+        swept, hours = (baseline.total(name, years, gears) for name in ("sar", "hours"))
+        footprint = (swept > 0) | (hours > 0)
+        if not footprint.any():
+            raise InputError(
+                f"{key}.reference: {listing(gears)} did not fish in {years[0]} to {years[-1]}, "
+                "so there is no footprint to keep. Choose other years."
+            )
+        if self.core_share < 1:
+            footprint = _core(swept if swept.any() else hours, sea, self.core_share)
+        name = f"outside the footprint of {years[0]} to {years[-1]}"
+        return [Ground(name, self.in_force(scope), [[Zone.from_map(sea * ~footprint)]])]
+
+
+def _core(effort: Array, sea_km2: Array, share: float) -> Mask:
+    """Return the most intensely fished cells that hold at least a share of the effort."""
+    intensity = np.divide(effort, sea_km2, out=np.zeros_like(effort), where=sea_km2 > 0)
+    order = np.argsort(-intensity, axis=None)
+    running = np.cumsum(effort.ravel()[order])
+    last = order[np.searchsorted(running, share * running[-1] * (1 - 1e-12))]
+    # Cells that tie with the last one stay open with it.
+    return intensity >= intensity.ravel()[last] * (1 - 1e-12)

@@ -1,0 +1,242 @@
+"""Empty the closed grounds, and put their effort down on open sea.
+
+All of a scenario's closures are settled together. One pass over the bands sums what is shut out
+and what is open; after that, each band can be worked out by itself.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.errors import InputError, listing
+from geotrawl.grid.lattice import Grid
+from geotrawl.scenarios.bands import Array
+from geotrawl.scenarios.effort import HOURS, LANDED, SUBSURFACE, SWEPT, Effort, add_up, times
+from geotrawl.scenarios.measure import Plan
+from geotrawl.scenarios.nearby import Deposits, centres_km, send_nearby
+from geotrawl.scenarios.passes import ratio
+from geotrawl.scenarios.patches import Mask
+
+_MOVED = (HOURS, SWEPT, SUBSURFACE)
+_OPEN = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """One measure's closed grounds, and where their effort goes."""
+
+    key: str
+    displace: str
+    nearby_km: float
+    grounds: Sequence[tuple[Mask, Sequence[Sequence[int]]]]
+    """For each ground: (year, gear), and its conditions as rows of `Patches.inside`."""
+
+
+@dataclass(frozen=True)
+class Displaced:
+    """Each amount as (year, gear)."""
+
+    shut_out: dict[str, Array]
+    dropped: dict[str, Array]
+    """The part that found no other ground, or was not meant to."""
+
+
+def _closed_by(rules: Sequence[Rule], effort: Effort) -> NDArray[np.int16]:
+    """Return (year, gear, patch): the first rule that closes it, or `_OPEN`."""
+    owner = np.full(effort.beta.shape, _OPEN, dtype=np.int16)
+    inside = effort.patches.inside
+    for place, rule in reversed(list(enumerate(rules))):
+        for when, conditions in rule.grounds:
+            where = np.all([inside[list(zones)].any(axis=0) for zones in conditions], axis=0)
+            owner[when[..., None] & where] = place
+    return owner
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """What one band holds."""
+
+    shut_out: list[dict[str, Array]]
+    """By rule."""
+    left: dict[str, Array]
+    """The amounts on open sea, and its area."""
+    sources: dict[int, Deposits]
+    """By rule, for "nearby": what is shut out of each cell."""
+    grounds: Deposits | None
+    """For "nearby": each fished cell's open effort, which is negative if it is mostly closed."""
+
+
+def _survey(rules: Sequence[Rule], effort: Effort) -> _Survey:
+    owner = _closed_by(rules, effort)
+    is_open = owner == _OPEN
+    shut_out = [effort.totals(owner == place) for place in range(len(rules))]
+    left = effort.totals(is_open) | {"area": (is_open * effort.area_km2).sum(axis=-1)}
+    by_cell = effort.patches.by_cell
+    sources = {
+        place: _deposits(
+            effort, [by_cell(times(effort.amounts[name], owner == place)) for name in _MOVED]
+        )
+        for place, rule in enumerate(rules)
+        if rule.displace == "nearby"
+    }
+    if not sources:
+        return _Survey(shut_out, left, sources, None)
+    in_force = np.any([when for place in sources for when, _ in rules[place].grounds], axis=0)
+    roomy = by_cell(is_open * effort.patches.share) >= 0.5
+    open_effort = [by_cell(times(effort.amounts[name], is_open)) for name in (HOURS, SWEPT)]
+    signed = [np.where(roomy, 1, -1) * times(each, in_force[..., None]) for each in open_effort]
+    return _Survey(shut_out, left, sources, _deposits(effort, signed, np.float32))
+
+
+def _deposits(effort: Effort, amounts: Sequence[Array], dtype: type = float) -> Deposits:
+    """Keep the entries of (year, gear, cell) arrays that hold anything."""
+    years, gears, cells = amounts[0].shape
+    flat = [values.reshape(years * gears, cells) for values in amounts]
+    slot, place = np.nonzero(np.any([values != 0 for values in flat], axis=0))
+    cell = effort.patches.cell[effort.patches.starts][place]
+    held = np.column_stack([values[slot, place] for values in flat])
+    return Deposits(slot.astype(np.int32), cell.astype(np.int32), held.astype(dtype))
+
+
+def displace(plan: Plan, rules: Sequence[Rule]) -> Displaced:
+    """Add the step that closes the grounds. Each gear's yearly effort is kept unless dropped."""
+    surveys = plan.survey(partial(_survey, rules))
+    left = add_up([each.left for each in surveys])
+    shut_out = [add_up([each.shut_out[place] for each in surveys]) for place in range(len(rules))]
+    fished = (left[HOURS] > 0) | (left[SWEPT] > 0)
+
+    nothing = {name: np.zeros(fished.shape) for name in _MOVED}
+    pools = {"proportional": nothing, "uniform": nothing}
+    arrivals, dropped = [], []
+    for place, (rule, amounts) in enumerate(zip(rules, shut_out, strict=True)):
+        has_room = left["area"] > 0 if rule.displace == "uniform" else fished
+        placed = has_room & (rule.displace != "none")
+        _report(plan, rule, amounts, placed)
+        dropped.append({name: times(amounts[name], ~placed) for name in _MOVED})
+        if rule.displace in pools:
+            moved = {name: times(amounts[name], placed) for name in _MOVED}
+            pools[rule.displace] = add_up([pools[rule.displace], moved])
+        elif rule.displace == "nearby":
+            grid = plan.scope.region.grid
+            arrivals += _arrive_nearby(surveys, place, rule.nearby_km, placed, left, grid)
+    near = Deposits.join(arrivals) if arrivals else None
+    plan.add(partial(_move, rules, left, pools, near))
+    return Displaced(add_up(shut_out), add_up(dropped))
+
+
+def _report(plan: Plan, rule: Rule, amounts: Mapping[str, Array], placed: Mask) -> None:
+    """Speak up where a measure changes nothing, or its effort has nowhere to go."""
+    held = (amounts[HOURS] > 0) | (amounts[SWEPT] > 0)
+    if not held.any():
+        plan.ledger.warn(
+            f"{rule.key} moves no effort: its gears did not fish there in its years, or another "
+            "measure has already shut them out."
+        )
+    stranded = held & ~placed
+    if rule.displace == "none" or not stranded.any():
+        return
+    years = np.array(plan.scope.years)[stranded.any(axis=1)]
+    gears = np.array(plan.scope.gears)[stranded.any(axis=0)]
+    hours, swept = (amounts[name][stranded].sum() for name in (HOURS, SWEPT))
+    size = f"{hours:,.0f} hours" if hours >= 1 else f"{swept:,.3g} km² swept"
+    cause, remedy = "no sea is left open", "Widen the region or close less"
+    if rule.displace != "uniform":
+        cause = "all the grounds that it fished are closed"
+        remedy = 'Set displace = "uniform" to spread it over any open sea'
+    text = (
+        f"{rule.key}: the effort of {listing(gears)} in {listing(years, 6)} ({size}) has nowhere "
+        f"to go, because {cause}."
+    )
+    if not (held & placed).any():
+        raise InputError(f'{text} {remedy}, or set displace = "none" to drop it.')
+    plan.ledger.warn(f"{text} It is dropped, and counted in scenario_effort.csv. {remedy}.")
+
+
+def _by_hours(left: Mapping[str, Array]) -> Mask:
+    """Return (year, gear): whether the open hours are all known, and can weigh the grounds."""
+    return left[HOURS] > 0
+
+
+def _arrive_nearby(
+    surveys: Sequence[_Survey],
+    rule: int,
+    reach_km: float,
+    placed: Mask,
+    left: Mapping[str, Array],
+    grid: Grid,
+) -> list[Deposits]:
+    arrivals = []
+    latest: dict[int, tuple[list[Array], Array, Array]] = {}
+    for slot in np.flatnonzero(placed).tolist():
+        sources = Deposits.join([each.sources[rule].of_slot(slot) for each in surveys])
+        if not len(sources.cell):
+            continue
+        grounds = Deposits.join([each.grounds.of_slot(slot) for each in surveys if each.grounds])
+        effort = grounds.amounts[:, 0 if _by_hours(left).flat[slot] else 1].astype(float)
+        cells, effort = grounds.cell[effort != 0], effort[effort != 0]
+        given = [sources.cell, sources.amounts, cells, effort]
+        gear = slot % placed.shape[1]
+        # Projected years repeat, and so does their answer.
+        if gear not in latest or not all(map(_same, given, latest[gear][0])):
+            here, there = centres_km(grid, sources.cell), centres_km(grid, cells)
+            found = send_nearby(here, sources.amounts, there, abs(effort), effort > 0, reach_km)
+            reached = (found != 0).any(axis=1)
+            latest[gear] = (given, cells[reached], found[reached])
+        _, cells, found = latest[gear]
+        arrivals.append(Deposits(np.full(len(cells), slot, dtype=np.int32), cells, found))
+    return arrivals
+
+
+def _same(first: Array, second: Array) -> bool:
+    return np.array_equal(first, second, equal_nan=True)
+
+
+def _move(
+    rules: Sequence[Rule],
+    left: Mapping[str, Array],
+    pools: Mapping[str, Mapping[str, Array]],
+    near: Deposits | None,
+    effort: Effort,
+) -> Effort:
+    is_open = _closed_by(rules, effort) == _OPEN
+    stays = effort.scaled(is_open.astype(float))
+    had = stays.amounts
+    # Hours go by hours and swept area by swept area; each stands in where the other is lacking.
+    guides = {HOURS: _by_hours(left), SWEPT: left[SWEPT] <= 0}
+    guides[SUBSURFACE] = guides[SWEPT]
+    added = {}
+    for name, by_hours in guides.items():
+        weight = np.where(by_hours[..., None], had[HOURS], had[SWEPT])
+        total = np.where(by_hours, left[HOURS], left[SWEPT])
+        added[name] = times(weight, ratio(pools["proportional"][name], total, 0.0)[..., None])
+        if pools["uniform"][name].any():
+            density = ratio(pools["uniform"][name], left["area"], 0.0)
+            added[name] += times(is_open * effort.area_km2, density[..., None])
+    if near is not None:
+        for name, values in zip(_MOVED, _unpack_nearby(near, stays, is_open), strict=True):
+            added[name] += values
+
+    # Effort that arrives lands as much an hour as the effort that was there.
+    growth = ratio(added[HOURS], had[HOURS], np.nan)
+    growth = np.where(np.isnan(growth), ratio(added[SWEPT], had[SWEPT], 0.0), growth)
+    grown = {name: had[name] * (1 + growth) for name in LANDED if name in had}
+    return stays.with_amounts(grown | {name: had[name] + added[name] for name in _MOVED})
+
+
+def _unpack_nearby(near: Deposits, effort: Effort, is_open: Mask) -> list[Array]:
+    """Share what arrives in each cell of a band over its open patches, by area."""
+    patches = effort.patches
+    cells = patches.cell[patches.starts]
+    years, gears, _ = is_open.shape
+    arrived = np.zeros((years * gears, len(cells), len(_MOVED)))
+    if len(cells):
+        ours = (near.cell >= cells[0]) & (near.cell <= cells[-1])
+        place = np.searchsorted(cells, near.cell[ours])
+        np.add.at(arrived, (near.slot[ours], place), near.amounts[ours])
+    arrived = arrived.reshape(years, gears, len(cells), len(_MOVED))
+    open_share, of_cell = is_open * patches.share, patches.cell_place
+    share = ratio(open_share, patches.by_cell(open_share)[..., of_cell], 0.0)
+    return [times(arrived[:, :, of_cell, place], share) for place in range(len(_MOVED))]

@@ -1,0 +1,157 @@
+"""What every measure has: a period, gears, and a place in the order of work."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import partial
+from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
+
+import numpy as np
+import xarray as xr
+from pydantic import BeforeValidator, Field, model_validator
+
+from geotrawl.case import Inputs
+from geotrawl.coverage.tracks import Tracks
+from geotrawl.errors import suggest
+from geotrawl.grid.region import Region
+from geotrawl.ledger import Ledger
+from geotrawl.scenarios.bands import Array, Band, each_band
+from geotrawl.scenarios.effort import Effort, Step, Transform
+from geotrawl.scenarios.patches import Mask
+from geotrawl.settings import Settings, Year, name_key
+
+T = TypeVar("T")
+
+Compute: TypeAlias = Callable[[Any], Any]
+"""Computes the dask collections in a list. The pipeline supplies it."""
+
+Names: TypeAlias = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
+    Field(min_length=1),
+]
+"""One name, or a list."""
+
+
+class Stage(IntEnum):
+    """Measures act in this order, and as listed within a stage, so that every limit holds."""
+
+    FLEET = 0
+    BAN = 1
+    AREAS = 2
+    CAP = 3
+    PATTERN = 4
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a scenario's measures may refer to."""
+
+    region: Region
+    inputs: Inputs
+    years: Sequence[int]
+    """Those of the data, then any that are projected."""
+    gears: Sequence[str]
+    """Those of the data, then any that the scenario brings in."""
+    data_gears: Sequence[str]
+
+    def place_of(self, gear: str) -> int:
+        return [name_key(each) for each in self.gears].index(name_key(gear))
+
+
+@dataclass
+class Plan:
+    """A scenario under construction: its steps so far, and what else they have changed."""
+
+    scope: Scope
+    baseline: xr.Dataset
+    compute: Compute
+    transform: Transform
+    width_m: Array
+    """(year, gear): the mean widths, as the steps so far have left them."""
+    tracks: Tracks | None
+    """The tows, as the steps so far have left them, while replay can follow."""
+    by_gear: dict[str, Array] = field(default_factory=dict)
+    """The cube's `depletion_factor` and `mesh_mm`, once a measure has set them."""
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def add(self, step: Step) -> None:
+        self.transform = self.transform.then(step)
+
+    def survey(self, function: Callable[[Effort], T]) -> list[T]:
+        """Return `function` of each band's effort after the steps so far."""
+        return self.compare(partial(_of_result, function))
+
+    def compare(self, function: Callable[[Effort, Effort], T]) -> list[T]:
+        """Return `function` of each band's effort before and after the steps so far."""
+        unused = [name for name in self.baseline if str(name).startswith(("untrawled", "month"))]
+        task = partial(_survey_band, self.transform, function)
+        bands = each_band(task, self.baseline.drop_vars(unused))
+        return [box[0] for box in self.compute(bands.to_delayed().tolist())]
+
+
+def _of_result(function: Callable[[Effort], T], before: Effort, after: Effort) -> T:
+    return function(after)
+
+
+def _survey_band(transform: Transform, function: Callable[[Effort, Effort], T], band: Band) -> T:
+    return function(*transform.efforts(band))
+
+
+class Measure(Settings):
+    """A kind of measure declares its keys, its stage, and what it assumes about β."""
+
+    stage: ClassVar[Stage]
+    beta_rule: ClassVar[str]
+
+    kind: str
+    first: Year | None = Field(None, alias="from")
+    """The first year in force; by default, the first year of the run."""
+    last: Year | None = Field(None, alias="to")
+    """The last year in force; by default, the last year of the run."""
+    gears: Names | None = None
+    """The gears that it applies to; by default, all."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> "Measure":
+        if self.first is not None and self.last is not None and self.first > self.last:
+            raise ValueError(f"from = {self.first} is after to = {self.last}; swap them")
+        return self
+
+    def years_in_force(self, scope: Scope) -> list[int]:
+        first, last = self.first or scope.years[0], self.last or scope.years[-1]
+        return [year for year in scope.years if first <= year <= last]
+
+    def gears_in_force(self, scope: Scope) -> list[str]:
+        named = {name_key(gear) for gear in self.gears or scope.gears}
+        return [gear for gear in scope.gears if name_key(gear) in named]
+
+    def in_force(self, scope: Scope) -> Mask:
+        """Return (year, gear)."""
+        return np.outer(
+            np.isin(scope.years, self.years_in_force(scope)),
+            np.isin(scope.gears, self.gears_in_force(scope)),
+        )
+
+    def problems(self, scope: Scope, key: str) -> Iterator[str]:
+        """Yield what keeps the measure from applying. Reading a file may raise `InputError`."""
+        known = {name_key(gear) for gear in scope.gears}
+        for gear in self.gears or ():
+            if name_key(gear) not in known:
+                yield f"{key}.gears: the effort has no gear '{gear}'. {suggest(gear, scope.gears)}"
+        if not self.years_in_force(scope):
+            remedy = "Change its period"
+            if (self.first or 0) > scope.years[-1]:
+                remedy += f", or carry the run on with [projection] to = {self.first} or later"
+            yield (
+                f"{key}: the {self.kind} is in force in none of the run's years, "
+                f"{scope.years[0]} to {scope.years[-1]}. {remedy}."
+            )
+
+    def replay_obstacle(self) -> str | None:
+        """Return why recorded tows cannot show this measure, or None if they can."""
+        return "changes the effort in a way that no recorded tow shows"
+
+    def apply(self, plan: Plan, key: str) -> None:
+        """Add the measure's steps to the plan."""
+        raise NotImplementedError

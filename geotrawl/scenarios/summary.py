@@ -1,0 +1,94 @@
+"""What a scenario does to the fleet: its table, headline figures and notes."""
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.products import HEADLINE_COLUMNS, Summary
+from geotrawl.scenarios.areas import AreaMeasure
+from geotrawl.scenarios.effort import HOURS, SWEPT
+from geotrawl.scenarios.scenario import Outcome, Scenario
+
+_FIGURES = {
+    "hours": ("Fishing hours", "h"),
+    "swept_km2": ("Swept area", "km²"),
+    "displaced_hours": ("Hours displaced", "h"),
+    "displaced_swept_km2": ("Swept area displaced", "km²"),
+    "dropped_hours": ("Displaced hours dropped", "h"),
+    "dropped_swept_km2": ("Displaced swept area dropped", "km²"),
+    "landings_kg": ("Landings", "kg"),
+    "landings_lost_kg": ("Landings lost", "kg"),
+    "value_eur": ("Value of landings", "EUR"),
+    "value_lost_eur": ("Value lost", "EUR"),
+}
+_LOST = {"landings_kg": "landings_lost_kg", "value_eur": "value_lost_eur"}
+
+
+def effort_table(outcome: Outcome) -> pd.DataFrame:
+    """Return the effort by year and gear, with what is displaced, dropped and lost.
+
+    Displaced effort is all that closed grounds shut out, and dropped effort the part of it that
+    is not fished elsewhere. What is lost is the baseline's landings less the scenario's.
+    """
+    after, displaced = outcome.after, outcome.displaced
+    nothing = {name: np.zeros_like(values) for name, values in after.items()}
+    shut_out, dropped = (displaced.shut_out, displaced.dropped) if displaced else (nothing, nothing)
+    columns = {}
+    for prefix, amounts in [("", after), ("displaced_", shut_out), ("dropped_", dropped)]:
+        columns |= {prefix + name: amounts[name] for name in (HOURS, SWEPT)}
+    for name, lost in _LOST.items():
+        if name in after:
+            columns[name] = after[name]
+            columns["displaced_" + name] = shut_out[name]
+            columns[lost] = outcome.before[name] - after[name]
+    index = pd.MultiIndex.from_product([outcome.case.years, outcome.case.gears])
+    table = pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index)
+    return table.rename_axis(["year", "gear"]).reset_index()
+
+
+def summarise(scenario: Scenario, outcome: Outcome) -> Summary:
+    table = effort_table(outcome)
+    # A total with an unknown part is unknown.
+    yearly = table.drop(columns="gear").groupby("year").agg(lambda values: values.to_numpy().sum())
+    rows = [
+        (year, "effort", *_FIGURES[name], value)
+        for name in _FIGURES
+        if name in yearly
+        for year, value in yearly[name].items()
+    ]
+    summary = Summary(
+        tables={"scenario_effort": table},
+        headlines=pd.DataFrame(rows, columns=list(HEADLINE_COLUMNS)),
+        findings=_findings(scenario, outcome, yearly),
+        shapes={"closures": outcome.shapes} if outcome.shapes else {},
+        ledger=outcome.ledger,
+    )
+    for measure in scenario.measures:
+        summary.ledger.assume(f"Under a '{measure.kind}' measure, {measure.beta_rule}.")
+        moves = isinstance(measure, AreaMeasure) and measure.displace != "none"
+        if moves and _LOST.keys() & outcome.after.keys():
+            summary.ledger.assume(
+                "Displaced effort lands as much an hour as its gear did in the cell that it goes "
+                "to, and nothing where that gear had not fished. Catch rates do not respond."
+            )
+    return summary
+
+
+def _findings(scenario: Scenario, outcome: Outcome, yearly: pd.DataFrame) -> list[str]:
+    if not scenario.measures:
+        return []
+    words = {HOURS: "hours", SWEPT: "swept area", "landings_kg": "landings", "value_eur": "value"}
+    total, changes = yearly.sum(skipna=False), []
+    for name, word in words.items():
+        if name in total and (before := outcome.before[name].sum()) > 0:
+            change = round(100 * (total[name] / before - 1), 1) + 0.0
+            changes.append(f"{word} {change:+.1f}%")
+    first, last = yearly.index[[0, -1]]
+    period = f"In {first}" if first == last else f"Over {first}–{last}"
+    findings = [f"{period}, against the baseline: {', '.join(changes)}."] if changes else []
+    name, unit = (HOURS, "hours") if total[HOURS] >= 0 else (SWEPT, "km² of swept area")
+    if (displaced := total[f"displaced_{name}"]) > 0:
+        findings.append(
+            f"Closed grounds displace {displaced:,.0f} {unit}, of which "
+            f"{1 - total[f'dropped_{name}'] / displaced:.0%} is fished elsewhere."
+        )
+    return findings
