@@ -1,0 +1,190 @@
+"""Relative benthic state over a community's longevities, as in ICES's FBIT assessment.
+
+A cell's unfished biomass is spread over longevity L (years) by a `slope` a and an `intercept` b
+(Rijnsdorp et al. 2018). Animals of longevity L recover at the rate H/L (Hiddink et al. 2019), and
+trawling removes them at the yearly rate Fd = Σ d·SAR, which leaves max(0, 1 − Fd·L/H) of them in
+the end (Pitcher et al. 2017). The *load* is Fd/H, per year. NaN is an unknown value.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio
+from geotrawl.models.benthos.equations import logistic_step
+
+Integration: TypeAlias = Literal["ices", "normalised"]
+
+RECOVERY_CONSTANT = 5.31
+"""H: the recovery rate × longevity (Hiddink et al. 2019)."""
+SENSITIVE_SHARE = 0.1
+"""The longest-lived part of the unfished biomass, which counts as sensitive."""
+
+_CLASSES = 400
+_ICES_STEP_YR = 0.5
+_ICES_YEARS = _ICES_STEP_YR * np.arange(1, _CLASSES + 1)
+_LOG_YEARS, _LOG_STEP = np.linspace(np.log(0.02), np.log(2000), _CLASSES, retstep=True)
+_CELLS_AT_ONCE = 128
+_TINY = 1e-300
+
+
+def cumulative_biomass(longevity_yr: ArrayLike, slope: ArrayLike, intercept: ArrayLike) -> Array:
+    """Return C(L) = u/(1 + u), with u = exp(a·ln L + b): the biomass that lives up to L years."""
+    return (1 + np.tanh((np.asarray(slope) * np.log(longevity_yr) + intercept) / 2)) / 2
+
+
+def median_longevity(slope: ArrayLike, intercept: ArrayLike) -> Array:
+    """Return exp(−b/a), the longevity in years that half of the unfished biomass exceeds."""
+    return np.exp(-np.asarray(intercept, dtype=float) / slope)
+
+
+class Communities:
+    """The unfished biomass of some cells, in 400 classes of longevity.
+
+    "ices" takes the density K(L) = a·u/(L·(1 + u)²) at 0.5, 1, … 200 years, whose sum is not
+    quite 1. "normalised" takes the exact biomass between the edges of classes that widen with
+    longevity, the first and last being open-ended.
+    """
+
+    def __init__(self, slope: Array, intercept: Array, integration: Integration) -> None:
+        self.slope, self.intercept = slope[:, None], intercept[:, None]
+        self.ices = integration == "ices"
+        self.years = _ICES_YEARS if self.ices else np.exp(_LOG_YEARS)
+
+    @cached_property
+    def shares(self) -> Array:
+        """(2, cell, class): each class's share of all biomass, and of the sensitive biomass."""
+        if not self.ices:
+            edges = np.exp(_LOG_YEARS[:-1] + _LOG_STEP / 2)
+            below = cumulative_biomass(edges, self.slope, self.intercept)
+            sensitive_below = np.maximum(1 - (1 - below) / SENSITIVE_SHARE, 0)
+            return np.diff([below, sensitive_below], prepend=0, append=1)
+        # The density is the same for u and 1/u, and the lesser of them cannot overflow.
+        odds = np.exp(-np.abs(self.slope * np.log(self.years) + self.intercept))
+        whole = _ICES_STEP_YR * self.slope * odds / (self.years * (1 + odds) ** 2)
+        running = whole.cumsum(axis=1)
+        first = np.abs(running - (1 - SENSITIVE_SHARE) * running[:, -1:]).argmin(axis=1)
+        tail = whole * (np.arange(_CLASSES) >= first[:, None])
+        return np.stack([whole, tail / np.maximum(tail.sum(axis=1, keepdims=True), _TINY)])
+
+    @cached_property
+    def _running(self) -> Array:
+        """Σ share, and Σ share·L, over each cell's first 0, 1, … 400 classes."""
+        running = np.zeros((2, 2, len(self.slope), _CLASSES + 1))
+        np.cumsum(self.shares, axis=-1, out=running[:, 0, :, 1:])
+        np.cumsum(self.shares * self.years, axis=-1, out=running[:, 1, :, 1:])
+        return running.reshape(2, 2, -1)
+
+    def _classes_within(self, rate: Array) -> NDArray[np.intp]:
+        """Return the place in `_running` that sums the classes with L ≤ 1/rate."""
+        rate = np.fmax(rate, _TINY)
+        if self.ices:
+            count = np.divide(1 / _ICES_STEP_YR, rate, out=rate)
+        else:
+            count = 1 - (np.log(rate) + _LOG_YEARS[0]) / _LOG_STEP
+        places = np.clip(count, 0, _CLASSES, out=count).astype(np.intp)
+        places += (_CLASSES + 1) * np.arange(len(self.slope))[:, None]
+        return places
+
+    def settled(self, load: Array) -> Array:
+        """Return the whole and the sensitive equilibrium state under loads of (..., cell, n).
+
+        Σ share·max(0, 1 − load·L) is linear in the load over the classes that survive, so two
+        running sums give it exactly, at a cost that does not grow with the classes.
+        """
+        places = self._classes_within(load)
+        states = np.empty((2, *load.shape))
+        for state, (biomass, biomass_years) in zip(states, self._running, strict=True):
+            lost = biomass_years.take(places)
+            lost *= load
+            np.subtract(biomass.take(places), lost, out=state)
+        np.copyto(states, 1.0, where=load == 0)
+        return np.maximum(states, 0, out=states)
+
+    def through_time(self, removal: Array, recovery_constant: Array) -> Array:
+        """Return the two states at each year's end, from unfished, for rates of (year, cell).
+
+        Each class follows db/dt = (H/L)·b·(1 − b) − removal·b.
+        """
+        states = np.ones((2, *removal.shape))
+        fished = np.logical_or.accumulate(removal != 0)
+        biomass = np.ones((len(self.slope), _CLASSES))
+        for year, cells in enumerate(fished):
+            recovery = recovery_constant[year, cells, None] / self.years
+            biomass[cells] = logistic_step(biomass[cells], recovery, removal[year, cells, None])
+            states[:, year, cells] = (self.shares[:, cells] * biomass[cells]).sum(axis=-1)
+        return states
+
+    def between_passes(self, sar: Array) -> Array:
+        """Return the L1 state for swept-area ratios of (..., cell, n)."""
+        if self.ices:
+            # A ratio of 0.5 lies on a step, and must not be pushed over it by rounding.
+            places = self._classes_within(sar * (1 - 1e-12))
+            from_one_year = self._running[0, 0].take(places) - self.shares[0, :, :1]
+            state = np.where(sar * (1 - 1e-12) > 1, 0.0, from_one_year)
+        else:
+            state = cumulative_biomass(ratio(1.0, sar, 1.0), self.slope, self.intercept)
+        return np.where(sar == 0, 1.0, np.where(np.isnan(sar), np.nan, state))
+
+
+def in_blocks(cells: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
+    """Yield a few cells at a time, so that their classes stay in the processor's cache."""
+    for start in range(0, len(cells), _CELLS_AT_ONCE):
+        yield cells[start : start + _CELLS_AT_ONCE]
+
+
+def _for_each(
+    state: Callable[[Communities, Array], Array],
+    pressure: ArrayLike,
+    slope: ArrayLike,
+    intercept: ArrayLike,
+    integration: Integration,
+) -> Array:
+    arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (pressure, slope, intercept)))
+    rate, a, b = (array.ravel() for array in arrays)
+    if np.any(rate < 0) or np.any(a <= 0):
+        raise ValueError("trawling cannot be negative, and the slope must be above 0")
+    if integration not in ("ices", "normalised"):
+        raise ValueError(f"integration is 'ices' or 'normalised', not {integration!r}")
+    result = np.ones(rate.shape)
+    for some in in_blocks(np.flatnonzero(rate)):
+        result[some] = state(Communities(a[some], b[some], integration), rate[some, None])[:, 0]
+    return result.reshape(arrays[0].shape)
+
+
+def relative_benthic_state(
+    depletion_rate: ArrayLike,
+    slope: ArrayLike,
+    intercept: ArrayLike,
+    recovery_constant: ArrayLike = RECOVERY_CONSTANT,
+    integration: Integration = "ices",
+) -> Array:
+    """Return RBS = ∫ K(L)·max(0, 1 − Fd·L/H) dL for Fd = Σ d·SAR; exactly 1 where Fd is 0."""
+    load = np.divide(depletion_rate, recovery_constant)
+    return _for_each(lambda cells, x: cells.settled(x)[0], load, slope, intercept, integration)
+
+
+def sensitive_state(
+    depletion_rate: ArrayLike,
+    slope: ArrayLike,
+    intercept: ArrayLike,
+    recovery_constant: ArrayLike = RECOVERY_CONSTANT,
+    integration: Integration = "ices",
+) -> Array:
+    """Return the RBS of the longest-lived tenth of the unfished biomass."""
+    load = np.divide(depletion_rate, recovery_constant)
+    return _for_each(lambda cells, x: cells.settled(x)[1], load, slope, intercept, integration)
+
+
+def l1_state(
+    sar: ArrayLike, slope: ArrayLike, intercept: ArrayLike, integration: Integration = "ices"
+) -> Array:
+    """Return the share of biomass that lives no longer than 1/SAR (Rijnsdorp et al. 2020).
+
+    ICES's sum starts at one year, so it is 0 wherever the swept-area ratio is above 1.
+    """
+    return _for_each(Communities.between_passes, sar, slope, intercept, integration)

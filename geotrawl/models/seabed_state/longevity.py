@@ -1,0 +1,100 @@
+"""The longevity curve of each cell, from whichever form the user has it in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.case import Column, Inputs
+from geotrawl.errors import InputError
+from geotrawl.grid.region import Region
+from geotrawl.models.algebra import Array
+from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.settings import CellTable
+
+DEFAULT_SLOPE = 3.3
+
+_MEDIAN = "median_longevity"
+_POSITIVE = (0.0, None)
+_COLUMNS = (
+    Column("slope", required=False, limits=_POSITIVE),
+    Column("intercept", required=False),
+    Column(
+        _MEDIAN,
+        aliases=("medlong", "median_longevity_yr", "longevity", "median"),
+        required=False,
+        limits=_POSITIVE,
+    ),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Longevity:
+    """Maps of the curve's slope and intercept, both NaN where either is unknown."""
+
+    slope: Array
+    intercept: Array
+    listed: NDArray[np.bool_]
+    """The cells that the input covers, be it with a missing value."""
+    slope_assumed: bool
+
+
+def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Longevity:
+    found = _given(parameters, inputs)
+    maps = {name: np.broadcast_to(values, region.grid.shape) for name, values in found.items()}
+    for name in ("slope", _MEDIAN):
+        if name in maps and (zeros := np.argwhere(maps[name] == 0)).size:
+            row, column = zeros[0]
+            raise InputError(
+                f"{KEY}: the {name.replace('_', ' ')} is 0 in {len(zeros):,} cells, the first at "
+                f"{region.grid.lon[column]:g}, {region.grid.lat[row]:g}. It must be above 0; "
+                "leave an unknown value empty."
+            )
+    slope = maps.get("slope", np.full(region.grid.shape, DEFAULT_SLOPE))
+    intercept = maps.get("intercept", np.nan)
+    if _MEDIAN in maps:
+        intercept = np.where(np.isnan(intercept), -slope * np.log(maps[_MEDIAN]), intercept)
+    known = ~np.isnan(slope + intercept)
+    if not (known & (region.sea_km2 > 0)).any():
+        raise InputError(
+            f"{KEY}.longevity: no sea cell of the region has a value. "
+            "Check that the input covers the region, and which way round lon and lat are."
+        )
+    return Longevity(
+        np.where(known, slope, np.nan),
+        np.where(known, intercept, np.nan),
+        listed=maps.get("listed", np.ones(region.grid.shape)) > 0,
+        slope_assumed="slope" not in maps,
+    )
+
+
+def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Array]:
+    source, found = parameters.longevity, dict[str, float | Array]()
+    if isinstance(source, CellTable):
+        found |= _from_file(source, inputs, has_slope=parameters.slope is not None)
+    elif source is not None:
+        found[_MEDIAN] = inputs.field(source, f"{KEY}.longevity", _POSITIVE)
+    if parameters.slope is not None:
+        found["slope"] = inputs.field(parameters.slope, f"{KEY}.slope", _POSITIVE)
+    if parameters.intercept is not None:
+        found["intercept"] = inputs.field(parameters.intercept, f"{KEY}.intercept")
+    return found
+
+
+def _from_file(source: CellTable, inputs: Inputs, has_slope: bool) -> dict[str, Array]:
+    key = f"{KEY}.longevity"
+    if source.column:
+        named = inputs.cells(source.table, [Column(source.column, limits=_POSITIVE)], key)
+        return {_MEDIAN: named[source.column], "listed": named["listed"]}
+    found = dict(inputs.cells(source.table, _COLUMNS, key))
+    if "slope" in found and has_slope:
+        raise InputError(f"{KEY}.slope: {source.table.name} has slopes of its own; remove the key.")
+    if "slope" not in found and not has_slope:
+        # An intercept means nothing without the slope that it was fitted with.
+        found.pop("intercept", None)
+    if "intercept" not in found and _MEDIAN not in found:
+        raise InputError(
+            f"{key}: {source.table.name} needs the columns slope and intercept, or {_MEDIAN} in "
+            'years. For a median under another heading, write { table = "…", column = "…" }.'
+        )
+    return found

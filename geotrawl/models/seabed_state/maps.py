@@ -1,0 +1,89 @@
+"""The maps of the seabed assessment, and how they are made from the effort cube."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from geotrawl.case import Case
+from geotrawl.models.algebra import map_cells
+from geotrawl.models.declaration import Evaluation, Key
+from geotrawl.models.patchiness import most_clumped
+from geotrawl.models.seabed_state.longevity import read_longevity
+from geotrawl.models.seabed_state.metiers import gears_by_metier
+from geotrawl.models.seabed_state.parameters import Parameters
+from geotrawl.models.seabed_state.states import NAME, states
+from geotrawl.models.seabed_state.tables import AMOUNTS
+from geotrawl.products import Layer
+from geotrawl.quantities import Quantity
+
+STATE = Quantity(
+    "state",
+    "Relative benthic state",
+    "share",
+    "Biomass of the seabed's animals, as a share of the unfished biomass. Impact is 1 − state.",
+    limits=(0.0, 1.0),
+    headline=True,
+    state=True,
+)
+SENSITIVE_STATE = Quantity(
+    "sensitive_state",
+    "State of sensitive fauna",
+    "share",
+    "Relative benthic state of the longest-lived tenth of the unfished biomass.",
+    limits=(0.0, 1.0),
+    state=True,
+)
+L1_STATE = Quantity(
+    "l1_state",
+    "L1 state",
+    "share",
+    "Share of the unfished biomass whose lifespan fits between two passes.",
+    limits=(0.0, 1.0),
+    state=True,
+)
+CORE_YEARS = Quantity(
+    "core_years",
+    "Years in the core ground",
+    "years",
+    "Years of the period in which the cell was among those that gave the métier 90% of its "
+    "landed value, or of its swept area where the value is unknown.",
+    palette="YlGnBu",
+)
+
+
+def evaluate(parameters: Parameters, case: Case) -> Evaluation:
+    cube, longevity = case.cube, read_longevity(parameters, case.region, case.inputs)
+    metiers = gears_by_metier(parameters, case.gears)
+    mapped: dict[Key, list[int]] = {(NAME,): list(range(len(case.gears)))}
+    if parameters.by_metier:
+        mapped |= {(NAME, metier): places for metier, places in metiers.items()}
+    quantities = STATE, SENSITIVE_STATE, L1_STATE
+    maps = map_cells(
+        partial(states, parameters, case.gears, mapped),
+        cube,
+        [(*folder, quantity.name) for folder in mapped for quantity in quantities],
+        {name: getattr(longevity, name) for name in ("slope", "intercept", "listed")},
+    )
+    layers = tuple(
+        Layer(_as_mapped(quantity, folder, parameters), folder, maps[(*folder, quantity.name)])
+        for folder in mapped
+        for quantity in quantities
+    )
+    effort = {name: cube[name].variable for name in ("sar", *AMOUNTS) if name in cube}
+    extras: dict[str, Any] = {
+        "effort": {
+            metier: {n: v.isel(gear=places).sum("gear", skipna=False) for n, v in effort.items()}
+            for metier, places in metiers.items()
+        }
+    }
+    if parameters.mechanism == "hot-spots":
+        extras["largest_beta"] = most_clumped(cube)
+    return Evaluation(layers, extras)
+
+
+def _as_mapped(quantity: Quantity, folder: Key, parameters: Parameters) -> Quantity:
+    return replace(
+        quantity,
+        headline=quantity.headline and folder == (NAME,),
+        recovers=parameters.through_time and quantity is not L1_STATE,
+    )

@@ -1,0 +1,61 @@
+"""The declaration of the seabed assessment."""
+
+from geotrawl.errors import Problems, listing
+from geotrawl.models.declaration import Model, Prospect
+from geotrawl.models.seabed_state import maps
+from geotrawl.models.seabed_state.longevity import read_longevity
+from geotrawl.models.seabed_state.metiers import DEPLETION, depletion_of, published_distributions
+from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.states import NAME, many_draws
+from geotrawl.models.seabed_state.summary import summarise
+
+
+def check(parameters: Parameters, prospect: Prospect) -> None:
+    problems = Problems()
+    with problems.gather():
+        read_longevity(parameters, prospect.region, prospect.inputs)
+    if missing := [g for g in prospect.sweeping_gears if depletion_of(parameters, g) is None]:
+        problems.add(
+            f"{KEY}.depletion: no value for {listing(missing)}, which the effort holds. Add one "
+            "for each; ICES's are 0.06 for otter trawls and seines, 0.14 for beam trawls and 0.20 "
+            f"for dredges. Only its métiers have defaults: {listing(DEPLETION)}."
+        )
+    first, last = prospect.years[0], prospect.years[-1]
+    if parameters.period and (parameters.period[0] < first or parameters.period[1] > last):
+        problems.add(
+            f"{KEY}.period: {list(parameters.period)} reaches beyond the run's years, {first} to "
+            f"{last}. Shorten it, or widen region.years."
+        )
+    problems.raise_any()
+
+
+MODEL = Model(
+    name=NAME,
+    title="State of the seabed (ICES FBIT)",
+    method=(
+        "Each cell's unfished biomass is spread over longevity. Animals that live for L years "
+        "recover at the rate H/L, and trawling removes them at the rate Σ d·SAR over the gears. "
+        "The relative benthic state is the biomass that would be left if the year's trawling "
+        "went on or, with through_time, the biomass at the year's end. The sensitive state is "
+        "that of the longest-lived tenth, and the L1 state is the biomass whose lifespan fits "
+        "between two passes. The tables hold ICES's indicators I-1 to I-7."
+    ),
+    source=(
+        "ICES Working Group on Fisheries Benthic Impact and Trade-offs (github.com/ices-eg/FBIT "
+        "and WKTRADE3), after Pitcher et al. (2017), Hiddink et al. (2017, 2019) and "
+        "Rijnsdorp et al. (2018, 2020)."
+    ),
+    parameters=Parameters,
+    quantities=(maps.STATE, maps.SENSITIVE_STATE, maps.L1_STATE, maps.CORE_YEARS),
+    tables={
+        "seabed_indicators": "I-1 to I-7 by year, for the region, habitats and areas, by depth.",
+        "seabed_indicators_mean": "The same for the mean effort and state of the period.",
+        "seabed_metiers": "Each métier's swept area, landings, state and impact, by zone.",
+        "seabed_core_grounds": "The size and steadiness of each métier's core ground.",
+    },
+    check=check,
+    evaluate=maps.evaluate,
+    summarise=summarise,
+    default_distributions=published_distributions,
+    sampler=many_draws,
+)

@@ -1,0 +1,68 @@
+"""The `[models.seabed_state]` section of the pipeline file."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
+from geotrawl.settings import ByGear, Number, Positive, Settings, Share, Spatial, YearSpan
+
+KEY = "models.seabed_state"
+
+_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".img", ".grd", ".vrt")
+
+
+def _file_by_suffix(value: Any) -> Any:
+    is_path = isinstance(value, str | Path)
+    if is_path and not str(value).strip().lower().endswith(_RASTER_SUFFIXES):
+        return {"table": value}
+    return value
+
+
+class Parameters(Settings):
+    """The ICES assessment of the seabed's state, from the longevities of its animals."""
+
+    longevity: Annotated[Spatial[Positive], BeforeValidator(_file_by_suffix)] | None = None
+    """A table of cells or a file of polygons, with `slope` and `intercept` or with
+    `median_longevity`. Or the median in years, as a number, a raster or by habitat."""
+    slope: Spatial[Positive] | None = None
+    """a, the steepness of the cumulative biomass over ln(years), where `longevity` gives none.
+    By default 3.3, the mean of ICES's Greater North Sea grid."""
+    intercept: Spatial[Number] | None = None
+    """b, the logit of the biomass that lives up to one year; with `slope`, for `longevity`."""
+    depletion: ByGear[Share] = Field(default_factory=dict)
+    """d, the share of the biomass that one pass removes: one number, or by gear or métier.
+    A gear that belongs to one of ICES's ten métiers has that métier's d by default."""
+    recovery_constant: Positive = RECOVERY_CONSTANT
+    """H: animals that live for L years recover at the rate H/L."""
+    integration: Integration = "ices"
+    """ICES's sum over 0.5, 1, … 200 years, or the normalised integral over all longevities."""
+    through_time: Annotated[bool, Field(strict=True)] = False
+    """Map the state at each year's end, from an unfished start, instead of its equilibrium."""
+    mechanism: Literal["ices", "hot-times", "hot-spots"] = "ices"
+    """How passes fall within a cell. "ices" ignores β; the others use it as `benthos` does."""
+    conventions: Literal["geotrawl", "fbit"] = "geotrawl"
+    """With "fbit", the tables count cells without a state as pristine, and I-4, I-5 and a
+    métier's impact count cells instead of area. The maps are the same."""
+    period: YearSpan | None = None
+    """The first and last year of the multi-year means, I-5 and the core grounds.
+    By default the last six years."""
+    by_metier: Annotated[bool, Field(strict=True)] = True
+    """Also map the states that each métier alone would leave."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.longevity is not None and self.intercept is not None:
+            raise ValueError("longevity and intercept say the same thing; keep one of them")
+        if self.longevity is None and (self.slope is None or self.intercept is None):
+            raise ValueError(
+                'longevity is missing; give a file, as in longevity = "grid.csv", or a median in '
+                "years, or else both slope and intercept"
+            )
+        if self.through_time and self.mechanism == "hot-spots":
+            raise ValueError(
+                'hot spots are computed at equilibrium only; use mechanism = "hot-times" for β '
+                "through time, or leave through_time out"
+            )
+        return self

@@ -1,0 +1,215 @@
+"""What the seabed assessment says about one scenario: tables, charts, findings and notes."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.case import Case
+from geotrawl.errors import listing
+from geotrawl.grid.region import WHOLE_REGION
+from geotrawl.ledger import Ledger
+from geotrawl.models.algebra import Array
+from geotrawl.models.declaration import Evaluation
+from geotrawl.models.patchiness import report_hot_spots
+from geotrawl.models.seabed_state import tables
+from geotrawl.models.seabed_state.equations import Communities, in_blocks
+from geotrawl.models.seabed_state.indicators import LOW_IMPACT_STATE
+from geotrawl.models.seabed_state.longevity import DEFAULT_SLOPE, Longevity, read_longevity
+from geotrawl.models.seabed_state.maps import CORE_YEARS
+from geotrawl.models.seabed_state.metiers import DEPLETION, defaulted_metiers, metier_of
+from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.states import NAME
+from geotrawl.models.seabed_state.tables import ALL_DEPTHS, Assessment, Fishery
+from geotrawl.models.zonal import regional_headlines
+from geotrawl.products import BASELINE, Chart, Layer, Series, Summary
+from geotrawl.settings import name_key
+
+_PERIOD_YEARS = 6
+_CHARTED_HABITATS = 4
+_SUM_TOLERANCE = 0.01
+
+
+def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
+    longevity = read_longevity(parameters, case.region, case.inputs)
+    assessment = _assessment(parameters, case, evaluation, longevity)
+    by_year = tables.indicators_by_year(assessment)
+    core, years_in_core = tables.core_grounds(assessment)
+    made = {
+        "seabed_indicators": by_year,
+        "seabed_indicators_mean": tables.indicators_of_mean(assessment),
+        "seabed_metiers": tables.metier_table(assessment),
+        "seabed_core_grounds": core,
+    }
+    summary = Summary(
+        tables={name: table for name, table in made.items() if len(table)},
+        headlines=regional_headlines((x for x in evaluation.layers if x.folder == (NAME,)), case),
+        findings=_findings(parameters, by_year),
+        charts=[_series_chart(by_year), *_concentration_chart(assessment)],
+        layers=[_core_layer(case, metier, years) for metier, years in years_in_core.items()],
+    )
+    if case.scenario == BASELINE:
+        _note_settings(parameters, case, summary.ledger)
+        _note_longevity(parameters, longevity, assessment, summary.ledger)
+        if parameters.mechanism == "hot-spots":
+            report_hot_spots(NAME, float(evaluation.extras["largest_beta"]), summary.ledger)
+    return summary
+
+
+def _assessment(
+    parameters: Parameters, case: Case, evaluation: Evaluation, longevity: Longevity
+) -> Assessment:
+    years = case.years
+    first, last = parameters.period or (years[-1] - _PERIOD_YEARS + 1, years[-1])
+
+    def flat(maps: Mapping[str, xr.DataArray]) -> dict[str, Array]:
+        return {name: values.values.reshape(len(years), -1) for name, values in maps.items()}
+
+    def states(*folder: str) -> dict[str, Array]:
+        return flat({x.quantity.name: x.values for x in evaluation.layers if x.folder == folder})
+
+    metiers = {
+        metier: Fishery(flat(effort), states(NAME, metier))
+        for metier, effort in evaluation.extras["effort"].items()
+    }
+    total = {"sar": np.zeros((len(years), case.region.grid.size))}
+    # The landings of nets, lines and midwater gear are not bought with the seabed.
+    for fishery in metiers.values():
+        if (fishery.effort["sar"] > 0).any():
+            total |= {name: total.get(name, 0) + part for name, part in fishery.effort.items()}
+    return Assessment(
+        case.region,
+        years,
+        period=slice(max(first - years[0], 0), last - years[0] + 1),
+        fbit=parameters.conventions == "fbit",
+        listed=longevity.listed.ravel(),
+        sensitivity_known=~np.isnan(longevity.slope).ravel(),
+        total=Fishery(total, states(NAME)),
+        metiers=metiers,
+    )
+
+
+def _core_layer(case: Case, metier: str, years: Array) -> Layer:
+    coords = {dim: case.cube[dim].variable for dim in ("lat", "lon")}
+    values = xr.DataArray(years.reshape(case.region.grid.shape), coords, tuple(coords))
+    return Layer(CORE_YEARS, (NAME, metier), values)
+
+
+def _findings(parameters: Parameters, by_year: pd.DataFrame) -> list[str]:
+    last = by_year[(by_year.zone_kind == WHOLE_REGION) & (by_year.depth == ALL_DEPTHS)].iloc[-1]
+    if np.isnan(last.i6_impact):
+        return [f"No cell has a seabed state for {last.year}."]
+    verb = f"By the end of {last.year}, trawling leaves"
+    if not parameters.through_time:
+        verb = f"Kept up, the trawling of {last.year} would leave"
+    return [
+        f"{verb} {1 - last.i6_impact:.1%} of the seabed's biomass and "
+        f"{1 - last.i6_impact_sensitive:.1%} of its longest-lived tenth; "
+        f"{last.i7_low_impact:.1%} of the area has a state of {LOW_IMPACT_STATE:g} or more."
+    ]
+
+
+def _series_chart(by_year: pd.DataFrame) -> Chart:
+    rows = by_year[by_year.depth == ALL_DEPTHS]
+    habitats = rows[rows.zone_kind == "habitat"]
+    most_swept = habitats.groupby("zone").swept_km2.sum().nlargest(_CHARTED_HABITATS).index
+    lines = {"whole region": rows[rows.zone_kind == WHOLE_REGION]}
+    lines |= {name: habitats[habitats.zone == name] for name in most_swept}
+    return Chart(
+        "Impact on the seabed (I-6)",
+        "The share of the unfished biomass that is lost, by area"
+        + (", in the region and its most swept habitats." if len(most_swept) else "."),
+        "Year",
+        "Mean impact (share)",
+        tuple(Series(name, r.year.to_numpy(), r.i6_impact.to_numpy()) for name, r in lines.items()),
+    )
+
+
+def _concentration_chart(assessment: Assessment) -> list[Chart]:
+    area = assessment.region.sea_km2.ravel()[assessment.domain]
+    effort = {
+        name: values[assessment.period][:, assessment.domain].sum(axis=0)
+        for name, values in assessment.total.effort.items()
+    }
+    order = np.argsort(-effort["sar"], kind="stable")
+    effort["sar"] = effort["sar"] * area
+
+    def running(values: Array) -> Array:
+        return np.append(0, values[order].cumsum()) / values.sum()
+
+    labels = {"sar": "swept area", "landings_kg": "landed weight", "value_eur": "landed value"}
+    shares = np.linspace(0, 1, 201)
+    series = tuple(
+        Series(labels[name], shares, np.interp(shares, running(area), running(values)))
+        for name, values in effort.items()
+        if values.sum() > 0
+    )
+    years = assessment.years[assessment.period]
+    span = "–".join(map(str, dict.fromkeys([years[0], years[-1]])))
+    caption = f"The share that falls in the most heavily fished part of the area, in {span}."
+    axes = "Area, most fished first (share)", "Running total (share)"
+    return [Chart("How concentrated the fishing is", caption, *axes, series)] if series else []
+
+
+def _note_settings(parameters: Parameters, case: Case, ledger: Ledger) -> None:
+    if defaulted := defaulted_metiers(parameters, case.gears):
+        values = listing(f"{metier} {DEPLETION[metier]:g}" for metier in defaulted)
+        ledger.assume(f"The seabed state uses ICES's depletion per pass: {values}.")
+    if isinstance(parameters.depletion, Mapping):
+        known = {name_key(name) for gear in case.gears for name in (gear, metier_of(gear))}
+        if unused := [name for name in parameters.depletion if name_key(name) not in known]:
+            # Beside a default, an unused name may be a misspelt attempt to replace it.
+            (ledger.warn if defaulted else ledger.inform)(
+                f"{KEY}.depletion names {listing(unused)}, which the effort does not hold. "
+                f"Its gears are {listing(case.gears)}."
+            )
+    if parameters.through_time:
+        ledger.assume(
+            f"The seabed is taken to be unfished before {case.years[0]}, so the first years "
+            "overstate the state of ground that was trawled earlier."
+        )
+    elif parameters.mechanism == "hot-times":
+        ledger.inform(
+            f"{KEY}: under hot times β sets the pace but not the equilibrium. For a state that "
+            'responds to β, set through_time = true or mechanism = "hot-spots".'
+        )
+    if parameters.conventions == "fbit" and case.region.land is not None:
+        ledger.warn(
+            f'{KEY}.conventions is "fbit", but region.land takes land out of the coastal cells, '
+            "which FBIT counts whole. Leave region.land out to get FBIT's numbers."
+        )
+
+
+def _note_longevity(
+    parameters: Parameters, longevity: Longevity, assessment: Assessment, ledger: Ledger
+) -> None:
+    if longevity.slope_assumed:
+        ledger.assume(
+            f"Longevity is given as a median, so the curve's slope is taken as {DEFAULT_SLOPE:g}, "
+            f"the mean of ICES's Greater North Sea grid. Set {KEY}.slope to change it."
+        )
+    swept = np.nansum(assessment.total.effort["sar"], axis=0) * assessment.region.sea_km2.ravel()
+    fished, known = swept > 0, assessment.sensitivity_known
+    if (lost := fished & ~known).any():
+        fate = "The tables report them as unassessed area."
+        if assessment.fbit:
+            fate = (
+                "As in FBIT, the tables count them as pristine, if the longevity file lists them."
+            )
+        ledger.warn(
+            f"Longevity is unknown in {lost.sum():,} of {fished.sum():,} fished cells, with "
+            f"{swept[lost].sum() / swept.sum():.2%} of the swept area, so they have no seabed "
+            f"state. {fate}"
+        )
+    if parameters.integration == "ices" and (cells := np.flatnonzero(fished & known)).size:
+        slope, intercept = longevity.slope.ravel(), longevity.intercept.ravel()
+        blocks = (Communities(slope[c], intercept[c], "ices") for c in in_blocks(cells))
+        miss = np.abs(np.concatenate([block.shares[0].sum(axis=1) for block in blocks]) - 1)
+        if miss.max() > _SUM_TOLERANCE:
+            ledger.warn(
+                f"In {(miss > _SUM_TOLERANCE).sum():,} fished cells, ICES's sum over longevities "
+                f"is off the whole biomass by more than {_SUM_TOLERANCE:.0%} (at worst "
+                f"{miss.max():.1%}), which shifts their state however light the trawling. "
+                f'{KEY}.integration = "normalised" avoids this, but departs from FBIT.'
+            )
