@@ -1,0 +1,96 @@
+"""Maps of biomass, catch, discards and mortality, for groups and for chosen species."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from geotrawl.effort.cube import MAP_DIMS
+from geotrawl.errors import InputError, Problems
+from geotrawl.grid.region import Region
+from geotrawl.models.algebra import Array
+from geotrawl.models.arithmetic import ratio
+from geotrawl.models.fish.fishery import Fishery
+from geotrawl.models.fish.parameters import KEY, Parameters
+from geotrawl.models.fish.removals import catch_by_cell
+from geotrawl.models.fish.species import GROUPS, TARGETS
+from geotrawl.models.fish.stocks import Stocks
+from geotrawl.products import Layer
+from geotrawl.quantities import Quantity
+
+MORTALITY = Quantity(
+    "mortality",
+    "Fishing mortality",
+    "share",
+    "The year's catch in the cell ÷ the biomass there at the start. It passes 1 where fish that "
+    "move in keep refilling a hard-fished cell.",
+    palette="magma_r",
+    headline=True,
+)
+BIOMASS, CATCH, DISCARDS = (
+    Quantity(name, title, "t", description, palette, scale="skewed", adds_up=True)
+    for name, title, description, palette in [
+        ("biomass", "Fish biomass", "Biomass in the cell at the start of the year.", "YlGnBu"),
+        ("catch", "Fish catch", "Weight caught in the cell in the year.", "YlOrBr"),
+        ("discards", "Fish discards", "The part of the year's catch that is not landed.", "PuRd"),
+    ]
+)
+QUANTITIES = (MORTALITY, BIOMASS, CATCH, DISCARDS)
+_FEW_SPECIES = 10
+
+
+def subjects_of(parameters: Parameters, stocks: Stocks) -> list[str]:
+    """Return the groups that have fish, then the species to map."""
+    modelled = stocks.taxa[stocks.taxa["modelled"] & (stocks.taxa["weight_share"] > 0)]
+    present = sorted(modelled["species"].unique())
+    groups = [group for group in GROUPS if group in modelled["group"].to_numpy()]
+    if parameters.maps is None:
+        return groups + [n for n in present if len(present) <= _FEW_SPECIES or n in TARGETS]
+    problems, chosen = Problems(), []
+    for text in parameters.maps:
+        with problems.gather():
+            if text not in GROUPS:
+                chosen.append(stocks.catalogue.require(text, f"{KEY}.maps"))
+                if chosen[-1] not in present:
+                    raise InputError(
+                        f"{KEY}.maps: no '{text}' is modelled in the region: it was not caught "
+                        "there, or its type is not one that the model takes. Remove it."
+                    )
+    problems.raise_any()
+    return groups + list(dict.fromkeys(chosen))
+
+
+def year_maps(
+    fishery: Fishery, first_catch: Array, landed: Array, subjects: Sequence[str], region: Region
+) -> Array:
+    """Return (subject, quantity, lat, lon), NaN where a subject was not looked for."""
+    stock, cells = fishery.stock, region.grid.size
+    classes, strata = stock.classes, stock.strata
+    members = np.array([(classes["species"] == s) | (classes["group"] == s) for s in subjects])
+    weights = np.concatenate([members, members * (1 - landed)])
+    catch, discards = np.split(catch_by_cell(fishery, first_catch, weights, cells), 2)
+    maps = np.empty((len(subjects), len(QUANTITIES), cells))
+    for place, subject in enumerate(subjects):
+        density = (stock.density @ members[place].astype(float))[strata.stratum]
+        biomass = np.bincount(strata.cell, density * strata.piece_km2, cells)
+        maps[place] = ratio(catch[place], biomass, np.nan), biomass, catch[place], discards[place]
+        known = np.zeros(strata.grid.size, dtype=bool)
+        for name, here in stock.known.items():
+            if subject in (name, fishery.catalogue[name].group):
+                known |= here
+        maps[place][:, np.bincount(strata.cell, known[strata.stratum], cells) == 0] = np.nan
+    return maps.reshape(*maps.shape[:2], *region.grid.shape)
+
+
+def layers_of(
+    maps: Any, subjects: Sequence[str], cube: xr.Dataset, raised: bool
+) -> tuple[Layer, ...]:
+    """Label maps that stand as (year, subject, quantity, lat, lon)."""
+    coords = {dim: cube[dim].variable for dim in MAP_DIMS}
+    tags = {"raised_for_catchability": "yes" if raised else "no, or not every species"}
+    return tuple(
+        Layer(quantity, ("fish", subject), xr.DataArray(maps[:, i, j], coords, MAP_DIMS), tags)
+        for i, subject in enumerate(subjects)
+        for j, quantity in enumerate(QUANTITIES)
+    )

@@ -1,0 +1,183 @@
+"""The declaration of the fish model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geotrawl.case import Case, Inputs
+from geotrawl.errors import Problems, listing
+from geotrawl.grid.geodesy import wrap_longitude
+from geotrawl.grid.overlay import clip_to_grid
+from geotrawl.grid.region import Region
+from geotrawl.models.algebra import Array
+from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.fish import removals, report, tables
+from geotrawl.models.fish.equations import in_northern_mesh_zone
+from geotrawl.models.fish.fishery import Fishery, effort_arrays, fleet_effort, patches_of, trawls_of
+from geotrawl.models.fish.gears import Fleet, load_fleets
+from geotrawl.models.fish.maps import QUANTITIES, layers_of, subjects_of, year_maps
+from geotrawl.models.fish.parameters import KEY, PERIODS, Parameters
+from geotrawl.models.fish.sensitivity import sensitivity_table
+from geotrawl.models.fish.species import Catalogue, load_catalogue
+from geotrawl.models.fish.stocks import UNRAISED, load_stocks
+from geotrawl.models.fish.validation import read_observed, validation_table
+from geotrawl.products import BASELINE, Summary
+from geotrawl.settings import look_up
+
+
+def check(parameters: Parameters, prospect: Prospect) -> None:
+    problems, inputs = Problems(), prospect.inputs
+    catalogue = load_catalogue(parameters, inputs)
+    if not any(look_up(parameters.fleets, gear) for gear in prospect.gears):
+        problems.add(
+            f"{KEY}.fleets: names {listing(parameters.fleets)}, but the effort's gears are "
+            f"{listing(prospect.gears)}. Use those names."
+        )
+    with problems.gather():
+        fleets = load_fleets(parameters, catalogue)
+        if "revenue" in parameters.sensitivity:
+            problems.add(*_unpriced(fleets, catalogue))
+        if parameters.observed:
+            read_observed(parameters.observed, inputs, catalogue, fleets)
+    with problems.gather():
+        tables.landed_by_class(
+            pd.DataFrame(columns=["species", "length_cm"]), parameters, catalogue
+        )
+    with problems.gather():
+        subjects_of(parameters, load_stocks(parameters, inputs, prospect.region, prospect.years))
+    with problems.gather():
+        _mesh_zone(parameters, inputs, prospect.region)
+    problems.raise_any()
+
+
+def _unpriced(fleets: Mapping[str, Fleet], catalogue: Catalogue) -> list[str]:
+    targets = (name for fleet in fleets.values() for gear in fleet.gears for name in gear.targets)
+    return [
+        f"{KEY}.sensitivity: the target {name} has no price. Set `price_eur_kg` under "
+        f'[{KEY}.species."{name}"].'
+        for name in targets
+        if np.isnan(catalogue[name].price_eur_kg)
+    ]
+
+
+def _mesh_zone(parameters: Parameters, inputs: Inputs, region: Region) -> NDArray[np.bool_]:
+    lon, lat = np.meshgrid(region.grid.lon, region.grid.lat)
+    if parameters.mesh_zone is None:
+        return in_northern_mesh_zone(wrap_longitude(lon), lat)
+    polygons = inputs.polygons(parameters.mesh_zone, f"{KEY}.mesh_zone")
+    zone = clip_to_grid(shapely.union_all(list(polygons.values())), region.grid)
+    return shapely.intersects_xy(zone, lon, lat)
+
+
+def _task(function: Callable[..., Any], *fixed: Any, lazy: bool) -> Callable[..., Any]:
+    """Return `function`, with last arguments that dask is not to look into."""
+
+    def bound(*first: Any) -> Any:
+        return function(*first, *fixed)
+
+    bound.__name__ = function.__name__
+    return dask.delayed(bound, pure=False) if lazy else bound
+
+
+def evaluate(parameters: Parameters, case: Case) -> Evaluation:
+    region, lazy = case.region, bool(case.cube["sar"].chunks)
+    stocks = load_stocks(parameters, case.inputs, region, case.years)
+    catalogue, subjects = stocks.catalogue, subjects_of(parameters, stocks)
+    fleets = load_fleets(parameters, catalogue)
+    effort = fleet_effort(case.cube, fleets)
+    zone = _mesh_zone(parameters, case.inputs, region)
+    measured, periods = parameters.aggregation == "measured", PERIODS[parameters.redistribution]
+    shape = (len(subjects), len(QUANTITIES), *region.grid.shape)
+    maps, totals = [], []
+    for year in case.years:
+        this_year, stock = effort.sel(year=year), stocks.by_year[year]
+        trawls = trawls_of(this_year, fleets)
+        landed = tables.landed_by_class(stock.classes, parameters, catalogue)
+        patches = _task(patches_of, trawls, stock, region.sea_km2, zone, measured, lazy=lazy)
+        fishery = _task(Fishery, stock, catalogue, trawls, periods, lazy=lazy)(
+            patches(effort_arrays(this_year))
+        )
+        first = _task(removals.first_period_catch, lazy=lazy)(fishery)
+        totals.append(_task(_year_totals, lazy=lazy)(fishery, first))
+        mapped = _task(year_maps, landed, subjects, region, lazy=lazy)(fishery, first)
+        maps.append(da.from_delayed(mapped, shape, float) if lazy else mapped)
+    extras: dict[str, Any] = {"totals": totals}
+    if parameters.sensitivity and case.scenario == BASELINE and trawls and lazy:
+        extras["sensitivity"] = _task(sensitivity_table, parameters.sensitivity, lazy=lazy)(fishery)
+    raised = all((s.classes["raising"] != UNRAISED).all() for s in stocks.by_year.values())
+    return Evaluation(layers_of(np.stack(maps), subjects, case.cube, raised), extras)
+
+
+def _year_totals(fishery: Fishery, first_catch: Array) -> tuple[Array, Array]:
+    return removals.year_catch(fishery, first_catch), removals.swept_km2(fishery)
+
+
+def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
+    stocks = load_stocks(parameters, case.inputs, case.region, case.years)
+    catalogue, fleets = stocks.catalogue, load_fleets(parameters, stocks.catalogue)
+    effort = fleet_effort(case.cube, fleets)
+    gears: Sequence[str] = effort["gear"].values.tolist()
+    classes, coverage = [], []
+    for year, (catch, swept_km2) in zip(case.years, evaluation.extras["totals"], strict=True):
+        fish = stocks.by_year[year].classes
+        landed = tables.landed_by_class(fish, parameters, catalogue)
+        classes.append(tables.class_table(year, fish, gears, catch, landed))
+        coverage.append(tables.coverage_table(year, gears, swept_km2))
+    by_class = pd.concat(classes)
+    made = {
+        "fish_mortality": tables.species_table(by_class, stocks.taxa),
+        "fish_groups": tables.summed(by_class, ["group"]),
+        "fish_lengths": tables.summed(by_class, ["group", "length_cm"]),
+        "fish_coverage": pd.concat(coverage, ignore_index=True),
+    }
+    summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks)))
+    summary.findings = report.findings(made, evaluation.layers)
+    if beyond := report.unsurveyed(made):
+        summary.ledger.warn(
+            beyond if case.scenario == BASELINE else f"In {case.scenario}, {beyond}"
+        )
+    if case.scenario == BASELINE:
+        made["fish_species"] = stocks.taxa
+        summary.ledger.merge(stocks.ledger)
+        report.note_fish(parameters, stocks, made, summary.ledger)
+        report.note_effort(parameters, case.cube, fleets, summary.ledger)
+        if parameters.observed:
+            observed = read_observed(parameters.observed, case.inputs, catalogue, fleets)
+            made["fish_validation"] = validation_table(observed, made["fish_mortality"], fleets)
+    if "sensitivity" in evaluation.extras:
+        made["fish_sensitivity"] = evaluation.extras["sensitivity"].assign(year=case.years[-1])
+    summary.charts = report.charts(made, trawls_of(effort.isel(year=-1), fleets), catalogue)
+    return summary
+
+
+MODEL = Model(
+    name="fish",
+    title="Fish catch and mortality",
+    method=(
+        "Survey hauls give the biomass of each species by 1 cm class and ICES rectangle. One pass "
+        "of a trawl catches a share R of the fish in its path: the product of positioning, "
+        "herding, footrope and codend selection. After F passes, (1 − R)^F are left. The year is "
+        "split into periods, and after each the survivors spread out again as they began, so a "
+        "hard-fished cell can yield more than it holds. Mortality is the year's catch divided by "
+        "the biomass at its start. Fish below the landing size, and species without one, are "
+        "discarded. There is no growth, recruitment or natural death."
+    ),
+    source=(
+        "Piet, G. J., van Hal, R. & Greenstreet, S. P. R. (2009). Modelling the direct impact of "
+        "bottom trawling on the North Sea fish community to derive estimates of fishing mortality "
+        "for non-target fish species. ICES Journal of Marine Science 66, 1985–1998."
+    ),
+    parameters=Parameters,
+    quantities=QUANTITIES,
+    tables=tables.TABLES,
+    check=check,
+    evaluate=evaluate,
+    summarise=summarise,
+    cellwise=lambda parameters: False,
+)

@@ -1,0 +1,239 @@
+"""What the fish model has to say: notes, findings, headlines and charts."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.errors import listing
+from geotrawl.ledger import Ledger
+from geotrawl.models.fish.fishery import Trawl
+from geotrawl.models.fish.gears import Fleet
+from geotrawl.models.fish.parameters import KEY, Parameters
+from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
+from geotrawl.models.fish.stocks import UNRAISED, Stocks
+from geotrawl.products import ALL_GEARS, HEADLINE_COLUMNS, Chart, Layer, Series
+from geotrawl.settings import look_up, name_key
+
+Tables = Mapping[str, pd.DataFrame]
+
+_WELL_SAMPLED_ROWS = 100
+
+
+def _label(group: str) -> str:
+    return group.replace("non_", "non-").replace("_", " ")
+
+
+def _last_year(table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["year"] == table["year"].max()) & (table["gear"] == ALL_GEARS)]
+
+
+def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Ledger) -> None:
+    """Say what was left out, and how far the tonnes can be trusted."""
+    taxa = stocks.taxa[stocks.taxa["source"] != "flatfish_survey"]
+    for kinds, tell, remedy in [
+        (["untyped"], ledger.warn, f"Give them a type under [{KEY}.species]."),
+        (["pelagic", "invertebrate"], ledger.inform, "The gears' efficiencies do not fit them."),
+    ]:
+        if len(left := taxa[taxa["type"].isin(kinds)]):
+            tell(
+                f"{len(left)} {' or '.join(kinds)} taxa, with {left['weight_share'].sum():.2%} of "
+                f"the sampled weight, are not modelled: {listing(left['species'], 5)}. {remedy} "
+                "fish_species.csv lists them all."
+            )
+    names = stocks.taxa["species"].to_numpy()
+    if absent := [n for n in parameters.species if stocks.catalogue[n].name not in names]:
+        ledger.warn(f"{KEY}.species: the region has no fish named {listing(absent)}.")
+    species = tables["fish_mortality"].drop_duplicates("species")
+    if parameters.survey and (unraised := (species["raising"] == UNRAISED).sum()):
+        ledger.warn(
+            f"The biomass of {unraised} of {len(species)} fish species is unraised: it is only "
+            "what the survey's trawl catches, so their tonnes are too low. Their mortalities "
+            "depend much less on it. Give `catchability` or `stock_totals` to raise it."
+        )
+
+
+def note_effort(
+    parameters: Parameters, cube: xr.Dataset, fleets: Mapping[str, Fleet], ledger: Ledger
+) -> None:
+    """Say where each gear's swept area comes from, and which gears catch nothing."""
+    gears = cube["gear"].values.tolist()
+    if left := [gear for gear in gears if look_up(fleets, gear) is None]:
+        ledger.warn(f"{listing(left)} catch no fish in the model, as {KEY}.fleets omits them.")
+    if absent := [name for name in fleets if name_key(name) not in map(name_key, gears)]:
+        ledger.warn(f"{KEY}.fleets names {listing(absent)}, which the effort does not have.")
+    for gear in gears:
+        if (fleet := look_up(fleets, gear)) is None:
+            continue
+        sizes = " and ".join(f"{g.width_m:g} m at {g.speed_km_h:.3g} km/h" for g in fleet.gears)
+        one = cube.sel(gear=gear)
+        if taken := [
+            w for w, u in [("width", "m"), ("speed", "kn")] if one[f"assumed_{w}_{u}"] > 0
+        ]:
+            ledger.assume(
+                f"For fish, {gear} takes the {' and '.join(taken)} of the {fleet.name} fleet "
+                f"({sizes}), so its swept area is not that of the effort maps."
+            )
+        elif not one["width_m"] > 0:
+            ledger.assume(f"For fish, any hours of {gear} that have no swept area take {sizes}.")
+        changes = look_up(parameters.gears, fleet.name)
+        if changes and one["width_m"] > 0:
+            given = {"width": changes.width_m, "speed": changes.speed_kn}
+            if idle := [name for name, value in given.items() if value and name not in taken]:
+                ledger.warn(
+                    f"{gear} has a known {' and '.join(idle)}, which wins over that of "
+                    f"{KEY}.gears.{fleet.name}. Change it under [gears.{gear}]."
+                )
+        if fleet.name == "beam" and "small_beam_share" not in parameters.model_fields_set:
+            ledger.assume(
+                f"Vessels under 221 kW are taken to fish {parameters.small_beam_share:.0%} of the "
+                f"beam trawl hours ({KEY}.small_beam_share)."
+            )
+
+
+def unsurveyed(tables: Tables) -> str | None:
+    coverage = tables["fish_coverage"]
+    everywhere, beyond = coverage.loc[
+        coverage["gear"] == ALL_GEARS, ["swept_km2", "unsurveyed_km2"]
+    ].sum()
+    if not beyond:
+        return None
+    return (
+        f"{beyond / everywhere:.1%} of the fleets' swept area lies in cells with no data on fish, "
+        "where the model catches nothing."
+    )
+
+
+def findings(tables: Tables, layers: Sequence[Layer]) -> list[str]:
+    groups, species = _last_year(tables["fish_groups"]), _last_year(tables["fish_mortality"])
+    if groups.empty:
+        return []
+    shares = ", ".join(f"{_label(row.group)} {row.mortality:.0%}" for row in groups.itertuples())
+    said = [f"In {groups['year'].max()}, trawls catch these shares of the fish biomass: {shares}."]
+    bycatch = species[
+        (species["group"] != "commercial") & (species["length_rows"] >= _WELL_SAMPLED_ROWS)
+    ].nlargest(3, "mortality")
+    if len(bycatch):
+        worst = (f"{r.english_name or r.species} {r.mortality:.0%}" for r in bycatch.itertuples())
+        said.append(f"The hardest hit of the well-sampled bycatch species: {listing(worst)}.")
+    maps = [layer.values[-1].values for layer in layers if layer.quantity.name == "mortality"]
+    if maps and (sinks := int(np.any(np.array(maps) > 1, axis=0).sum())):
+        said.append(
+            f"In {sinks:,} cells the catch of some mapped fish exceeds the biomass at the start of "
+            "the year, because fish that move in keep refilling them."
+        )
+    return said
+
+
+def headlines(tables: Tables, subjects: Sequence[str]) -> pd.DataFrame:
+    parts = [
+        tables[name].rename(columns={column: "subject"})
+        for name, column in [("fish_groups", "group"), ("fish_mortality", "species")]
+    ]
+    rows = pd.concat(parts).query("gear == @ALL_GEARS and subject in @subjects")
+    # Not the mean of the mortality map, but the region's catch over its biomass.
+    rows = rows.assign(figure="Share of the stock caught", unit="share", value=rows["mortality"])
+    return rows[list(HEADLINE_COLUMNS)].reset_index(drop=True)
+
+
+def _series(table: pd.DataFrame, by: str, x: str, y: str, style: str) -> tuple[Series, ...]:
+    return tuple(
+        Series(_label(str(name)), part[x].to_numpy(), part[y].to_numpy(), style)  # type: ignore[arg-type]
+        for name, part in table.groupby(by, sort=False)
+    )
+
+
+def charts(tables: Tables, trawls: Sequence[Trawl], catalogue: Catalogue) -> list[Chart]:
+    lengths = _last_year(tables["fish_lengths"])
+    year = lengths["year"].max()
+    made = [
+        Chart(
+            "Fishing mortality at length",
+            f"Catch ÷ biomass of each 1 cm class in {year}, as in the paper's Figure 6.",
+            "Length (cm)",
+            "Mortality (share)",
+            _series(lengths, "group", "length_cm", "mortality", "points"),
+        ),
+        Chart(
+            "Catch at length",
+            f"Weight caught from each 1 cm class in {year}, as in the paper's Figure 5.",
+            "Length (cm)",
+            "Catch (t)",
+            _series(lengths, "group", "length_cm", "catch_t", "line"),
+        ),
+        _efficiency_chart(trawls, catalogue),
+    ]
+    if "fish_sensitivity" in tables:
+        made += _sensitivity_charts(tables["fish_sensitivity"])
+    if "fish_validation" in tables:
+        made.append(_validation_chart(tables["fish_validation"]))
+    return [chart for chart in made if chart.series]
+
+
+def _efficiency_chart(trawls: Sequence[Trawl], catalogue: Catalogue) -> Chart:
+    class_cm, series = np.arange(5, 61), {}
+    for trawl in trawls:
+        usual = trawl.gear.mesh_mm, trawl.gear.zone_mesh_mm
+        for mesh_mm in usual if np.isnan(trawl.mesh_mm) else [trawl.mesh_mm]:
+            for species in catalogue[COD], catalogue[PLAICE]:
+                label = f"{species.english_name}, {trawl.fleet} {mesh_mm:g} mm"
+                share = trawl.gear.efficiency(species, class_cm, mesh_mm) * trawl.depletion_factor
+                style = "dashed" if species.flat else "line"
+                series[label] = Series(label, class_cm, np.minimum(share, 1), style)  # type: ignore[arg-type]
+    return Chart(
+        "Catch efficiency",
+        "The share of the fish in a trawl's path that one pass catches.",
+        "Length (cm)",
+        "Efficiency (share)",
+        tuple(series.values()),
+    )
+
+
+def _sensitivity_charts(table: pd.DataFrame) -> list[Chart]:
+    table, relative = table[table["species"].isin(TARGETS)], "Mortality ÷ the standard"
+    efficiency = table[table["analysis"] == "efficiency"]
+    # For each species, the factor that moves its mortality most.
+    spans = efficiency.groupby(["species", "change"])["mortality"].agg(np.ptp)
+    strongest = efficiency.set_index(["species", "change"]).index.isin(
+        spans.groupby("species").idxmax()
+    )
+    efficiency = efficiency[strongest].assign(
+        label=lambda t: t["species"] + " (" + t["change"] + ")"
+    )
+    return [
+        Chart(
+            "Sensitivity to catch efficiency",
+            "Each target species against the factor that matters most to it (Figure 1).",
+            "Efficiency before codend selection (share)",
+            relative,
+            _series(efficiency, "label", "value", "relative", "line"),
+        ),
+        Chart(
+            "Sensitivity to redistribution",
+            "The more often fish spread out again, the more of them meet the fleets (Figure 2).",
+            "Redistributions a year",
+            relative,
+            _series(
+                table[table["analysis"] == "redistribution"], "species", "value", "relative", "line"
+            ),
+            log_x=True,
+        ),
+    ]
+
+
+def _validation_chart(table: pd.DataFrame) -> Chart:
+    table = table[(table["quantity"] != "discard_share") & (table["ratio"] > 0)]
+    series = _series(table, "quantity", "observed", "predicted", "points")
+    if series:
+        ends = [table["observed"].min(), table["observed"].max()]
+        series += (Series("equal", ends, ends, "dashed"),)
+    return Chart(
+        "Predicted against observed",
+        "Landings and discards by species and gear, as in the paper's Figure 4.",
+        "Observed (t)",
+        "Predicted (t)",
+        series,
+        log_x=True,
+        log_y=True,
+    )

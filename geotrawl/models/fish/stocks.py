@@ -1,0 +1,254 @@
+"""From the user's files to the fish that each year's effort meets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.case import Inputs
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.grid.region import Region
+from geotrawl.ledger import Ledger
+from geotrawl.models.fish import raising
+from geotrawl.models.fish.abundance import Densities, mean_densities, prefer
+from geotrawl.models.fish.parameters import KEY, Parameters
+from geotrawl.models.fish.samples import Sample, survey_sample, table_sample
+from geotrawl.models.fish.species import FLATFISH, MODELLED, Catalogue, load_catalogue
+from geotrawl.models.fish.strata import Strata
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+UNRAISED = "unraised"
+_LONGEST_CREDIBLE = 1.5
+"""Times a species' greatest known length. Beyond it, millimetres were taken for centimetres."""
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """The modelled fish at the start of a year."""
+
+    classes: pd.DataFrame
+    """species, length_cm, group, biomass_t and raising, in order of species and length."""
+    density: "csr_array"
+    """(stratum, class), in tonnes per km²."""
+    known: Mapping[str, NDArray[np.bool_]]
+    """For each species, the strata in which it was looked for."""
+    strata: Strata
+
+
+@dataclass(frozen=True, eq=False)
+class Stocks:
+    by_year: Mapping[int, Stock]
+    catalogue: Catalogue
+    taxa: pd.DataFrame
+    """Every taxon with lengths in the region, modelled or not."""
+    ledger: Ledger
+
+
+# Scenarios and draws of the catching parameters all meet the same fish.
+_LATEST: WeakKeyDictionary[Region, tuple[object, Stocks]] = WeakKeyDictionary()
+_OF_THE_FISHERY = {
+    "fleets",
+    "small_beam_share",
+    "gears",
+    "redistribution",
+    "aggregation",
+    "high_grading_cm",
+    "sensitivity",
+}
+
+
+def load_stocks(
+    parameters: Parameters, inputs: Inputs, region: Region, years: Sequence[int]
+) -> Stocks:
+    identity = (parameters.model_dump(exclude=_OF_THE_FISHERY), list(years))
+    latest = _LATEST.get(region)
+    if latest is None or latest[0] != identity:
+        latest = _LATEST[region] = identity, _load(parameters, inputs, region, years)
+    return latest[1]
+
+
+def _load(parameters: Parameters, inputs: Inputs, region: Region, years: Sequence[int]) -> Stocks:
+    catalogue, ledger, problems = load_catalogue(parameters, inputs), Ledger(), Problems()
+    catchability = totals = None
+    with problems.gather():
+        samples, strata = _samples(parameters, inputs, region, catalogue, ledger)
+    with problems.gather():
+        if parameters.catchability:
+            catchability = raising.read_catchability(parameters.catchability, inputs, catalogue)
+    with problems.gather():
+        if parameters.stock_totals:
+            totals = raising.read_totals(parameters.stock_totals, inputs, catalogue)
+    problems.raise_any()
+
+    pooled = parameters.pool_years and not parameters.abundance
+    prepared, taxa = [], []
+    for sample in samples:
+        sample, picks = _choose_years(sample, years, pooled, ledger)
+        sample, listed = _modelled(sample, strata, catalogue, ledger)
+        fish = sample.by_centimetre(catalogue).assign(catchability=np.nan)
+        if catchability is not None:
+            fish["catchability"] = raising.catchabilities(fish, catchability, catalogue)
+            fish["t_km2"] /= fish["catchability"].fillna(1)
+        prepared.append((sample, fish, picks))
+        taxa.append(listed)
+    everything = pd.concat([fish[["species", "survey", "catchability"]] for _, fish, _ in prepared])
+    lacking = everything.loc[everything["catchability"].isna(), "species"]
+    corrected = set(everything["species"].unique()) - set(lacking.unique())
+    if catchability is not None:
+        _note_unused(catchability, everything, ledger)
+
+    stocks: dict[object, Stock] = {}
+    by_year = {}
+    for year in years:
+        assessed = None if totals is None else raising.totals_near(totals, year)
+        key = [picks[year] for *_, picks in prepared], assessed is None or tuple(assessed.index)
+        if str(key) not in stocks:
+            means = [mean_densities(s, fish, picks[year], strata) for s, fish, picks in prepared]
+            stocks[str(key)] = _stock(means, assessed, corrected, strata, catalogue, ledger)
+        by_year[year] = stocks[str(key)]
+    return Stocks(by_year, catalogue, pd.concat(taxa, ignore_index=True), ledger)
+
+
+def _samples(
+    parameters: Parameters, inputs: Inputs, region: Region, catalogue: Catalogue, ledger: Ledger
+) -> tuple[list[Sample], Strata]:
+    if parameters.abundance:
+        sample, strata = table_sample(parameters.abundance, inputs, region, catalogue, ledger)
+        return [sample], strata
+    strata, samples, problems = Strata.over(region, "ices"), [], Problems()
+    for key in ("survey", "flatfish_survey"):
+        with problems.gather():
+            if paths := getattr(parameters, key):
+                survey = inputs.datras(paths, f"{KEY}.{key}")
+                samples.append(survey_sample(survey, key, parameters, strata, catalogue, ledger))
+    problems.raise_any()
+    return samples, strata
+
+
+def _choose_years(
+    sample: Sample, years: Sequence[int], pooled: bool, ledger: Ledger
+) -> tuple[Sample, dict[int, int | None]]:
+    """Return the sample's year for each year of effort; None stands for all of them."""
+    surveyed = sorted(sample.hauls["year"].unique().tolist())
+    if len(surveys := sample.hauls["survey"].unique()) > 1:
+        ledger.warn(
+            f"{KEY}.{sample.key} averages the hauls of {listing(surveys)}, whose trawls may catch "
+            "differently. Give each a `catchability`, or name one as `flatfish_survey`."
+        )
+    if pooled or surveyed == [0]:
+        if surveyed != [0] and (len(years) > 1 or surveyed != list(years)):
+            ledger.assume(
+                f"The fish of {listing(surveys)} {listing(surveyed)}, averaged over all hauls, "
+                "stand for every year of effort."
+            )
+        return sample, dict.fromkeys(years)
+    picks = {year: min(surveyed, key=lambda near: abs(near - year)) for year in years}
+    if borrowed := [f"{near} for {year}" for year, near in picks.items() if near != year]:
+        ledger.assume(f"{KEY}.{sample.key} lacks some years, and uses {listing(borrowed)}.")
+    unused = ~sample.hauls["year"].isin(picks.values())
+    return sample.without_hauls(unused, "year without effort", ledger), picks
+
+
+def _modelled(
+    sample: Sample, strata: Strata, catalogue: Catalogue, ledger: Ledger
+) -> tuple[Sample, pd.DataFrame]:
+    """Keep the fish that can be modelled, and list every taxon with its share of the weight."""
+    longest = catalogue.lookup(sample.rows["species"], "longest_cm").astype(float)
+    giants = sample.rows["length_cm"] > _LONGEST_CREDIBLE * longest
+    if giants.any():
+        names = listing(sample.rows.loc[giants, "species"].unique(), 5)
+        problem = (
+            f"{KEY}.{sample.key}: lengths far beyond what the species grows to, for {names} "
+            f"({giants.sum():,} of {len(giants):,} rows)"
+        )
+        if giants.mean() > 0.2:
+            raise InputError(f"{problem}. Check that millimetres are not given as centimetres.")
+        ledger.warn(f"{problem}, are left out.")
+    sample = sample.without_rows(giants, "impossible length", ledger)
+    taxa = _list_taxa(sample, strata, catalogue)
+    wanted = FLATFISH if sample.key == "flatfish_survey" else MODELLED
+    for kind in sorted(set(taxa["type"]) - set(wanted)):
+        unwanted = sample.rows["species"].isin(taxa.loc[taxa["type"] == kind, "species"])
+        sample = sample.without_rows(unwanted, f"species not modelled: {kind}", ledger)
+    if not (sample.rows["number_km2"] > 0).any():
+        raise InputError(
+            f"{KEY}.{sample.key}: holds no {' or '.join(wanted)} fish in the region. It has: "
+            f"{listing(taxa['species']) or 'nothing'}. Give species a type under [{KEY}.species]."
+        )
+    return sample, taxa.assign(modelled=taxa["type"].isin(wanted))
+
+
+def _list_taxa(sample: Sample, strata: Strata, catalogue: Catalogue) -> pd.DataFrame:
+    fish = sample.by_centimetre(catalogue)
+    hauls_here = np.bincount(sample.hauls["stratum"])[fish["stratum"]]
+    tonnes = fish["t_km2"] * strata.sea_km2[fish["stratum"]] / hauls_here
+    weight = tonnes.groupby(fish["species"]).sum().sort_values(ascending=False, kind="stable")
+    taxa = pd.DataFrame({"source": sample.key, "species": weight.index})
+    for column in ("english_name", "type", "group"):
+        taxa[column] = catalogue.lookup(taxa["species"], column)
+    taxa["length_rows"] = taxa["species"].map(sample.rows["species"].value_counts())
+    return taxa.assign(weight_share=(weight / weight.sum()).to_numpy())
+
+
+def _note_unused(catchability: pd.DataFrame, fish: pd.DataFrame, ledger: Ledger) -> None:
+    unused = set(catchability["species"]) - {*MODELLED, *fish["species"].unique()}
+    unused |= set(catchability["survey"]) - {"", *fish["survey"].unique()}
+    if unused:
+        ledger.warn(f"{KEY}.catchability: no modelled fish match {listing(sorted(unused))}.")
+
+
+def _stock(
+    means: Sequence[Densities],
+    totals: pd.DataFrame | None,
+    corrected: set[str],
+    strata: Strata,
+    catalogue: Catalogue,
+    ledger: Ledger,
+) -> Stock:
+    from scipy.sparse import csr_array
+
+    densities = means[0]
+    if len(means) > 1:
+        densities, scaled = prefer(means[1], means[0], catalogue, corrected)
+        _note_scaling(means, scaled, corrected, catalogue, ledger)
+    fish = densities.fish[densities.fish["t_km2"] > 0]
+    basis = dict.fromkeys(corrected, "catchability")
+    if totals is not None:
+        factors, raised = raising.factors_to_totals(
+            fish, totals, strata, catalogue, corrected, ledger
+        )
+        fish, basis = fish.assign(t_km2=fish["t_km2"] * factors), basis | raised
+    by_class = fish.groupby(["species", "length_cm"])
+    classes = by_class.size().index.to_frame(index=False)
+    density = csr_array(
+        (fish["t_km2"], (fish["stratum"], by_class.ngroup())), (strata.grid.size, len(classes))
+    )
+    classes["group"] = catalogue.lookup(classes["species"], "group")
+    classes["biomass_t"] = strata.sea_km2 @ density
+    classes["raising"] = [basis.get(name, UNRAISED) for name in classes["species"]]
+    return Stock(classes, density, densities.known, strata)
+
+
+def _note_scaling(
+    means: Sequence[Densities],
+    scaled: Mapping[str, float],
+    corrected: set[str],
+    catalogue: Catalogue,
+    ledger: Ledger,
+) -> None:
+    if by_type := {catalogue[name].type: factor for name, factor in scaled.items()}:
+        ledger.assume(
+            "Beyond the flatfish survey, the other survey's flatfish are scaled by the ratio of "
+            f"the two where they overlap: {listing(f'{k} × {v:.3g}' for k, v in by_type.items())}."
+        )
+    if unmatched := sorted((set(means[0].known) & set(means[1].known)) - corrected - set(scaled)):
+        ledger.warn(
+            f"The two surveys share no catch by which to compare {listing(unmatched, 5)}, so "
+            f"their densities are joined as they are. Give each survey a `catchability`."
+        )

@@ -1,0 +1,207 @@
+"""The HH and HL records of DATRAS exchange files, under their old or new headings."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.ledger import READ, Ledger
+from geotrawl.readers.formats import stacked_tables
+from geotrawl.readers.headings import Found, known_keys
+from geotrawl.readers.numbers import numbers
+from geotrawl.readers.table import Block
+from geotrawl.settings import FIRST_YEAR, LAST_YEAR
+
+HAUL_KEY = {
+    "survey": ("Survey",),
+    "year": ("Year",),
+    "quarter": ("Quarter",),
+    "country": ("Country",),
+    "ship": ("Ship", "Platform"),
+    "gear": ("Gear",),
+    "station": ("StNo", "StationName"),
+    "haul_number": ("HaulNo", "HaulNumber"),
+}
+_HEADINGS = {
+    "HH": HAUL_KEY
+    | {
+        "minutes": ("HaulDur", "HaulDuration"),
+        "lat": ("ShootLat", "ShootLatitude"),
+        "lon": ("ShootLong", "ShootLongitude"),
+        "rectangle": ("StatRec", "StatisticalRectangle"),
+        "haul_validity": ("HaulVal", "HaulValidity"),
+        "data_type": ("DataType",),
+        "distance_m": ("Distance",),
+        "speed_kn": ("GroundSpeed", "SpeedGround"),
+        "wing_m": ("WingSpread",),
+        "gear_exception": ("GearExp", "GearEx", "GearExceptions"),
+        "standard_species": ("StdSpecRecCode", "StandardSpeciesCode"),
+        "bycatch_species": ("BycSpecRecCode", "BySpecRecCode", "BycatchSpeciesCode"),
+    },
+    "HL": HAUL_KEY
+    | {
+        "code_type": ("SpecCodeType", "SpeciesCodeType"),
+        "species_code": ("SpecCode", "SpeciesCode"),
+        "aphia": ("ValidAphiaID", "Valid_Aphia", "AphiaID"),
+        "latin_name": ("ScientificName_WoRMS", "ScientificName"),
+        "species_validity": ("SpecVal", "SpeciesValidity"),
+        "factor": ("SubFactor", "SubsamplingFactor"),
+        "length_code": ("LngtCode", "LengthCode"),
+        "length": ("LngtClass", "LengthClass"),
+        "at_length": ("HLNoAtLngt", "NumberAtLength"),
+    },
+}
+_RECORD = {"record": ("RecordType", "RecordHeader")}
+_INDIVIDUALS = {"individual": ("CANoAtLngt", "NoAtALK", "IndWgt", "IndividualWeight", "AreaType")}
+_KNOWN = known_keys(_HEADINGS["HH"] | _HEADINGS["HL"] | _RECORD | _INDIVIDUALS)
+# One name of each group is needed.
+_REQUIRED = {
+    "HH": ["year", "haul_number", "minutes", "data_type", "lat rectangle", "lon rectangle"],
+    "HL": [
+        "year",
+        "haul_number",
+        "species_code aphia latin_name",
+        "factor",
+        "length_code",
+        "length",
+        "at_length",
+    ],
+}
+_LIMITS = {
+    "year": (FIRST_YEAR, LAST_YEAR),
+    "minutes": (0, 1440),
+    "lat": (-90, 90),
+    "lon": (-180, 360),
+    "distance_m": (0, 1e6),
+    "speed_kn": (0, 100),
+    "wing_m": (0, 500),
+    "species_code": (0, 1e12),
+    "aphia": (0, 1e12),
+    "factor": (0, 1e7),
+    "length": (0, 20_000),
+    "at_length": (0, 1e9),
+}
+_WITHOUT_THOUSANDS = ("minutes", "lat", "lon", "speed_kn", "wing_m")
+# Some submissions converted the code −9 from nautical miles to metres.
+_MISSING = {"lon": [], "distance_m": [-9, -9 * 1852]}
+_ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0*$")
+
+
+def read_records(
+    paths: Sequence[Path], key: str, ledger: Ledger
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the HH and HL records, with each row's `source`, `file` and `line`.
+
+    Missing numbers are NaN, but for a longitude of −9. Text is in capitals, and empty if missing.
+    """
+    frames: dict[str, list[pd.DataFrame]] = {"HH": [], "HL": []}
+    problems = Problems()
+    for path in paths:
+        source = f"{key.rsplit('.', 1)[-1]}: {path.name}"
+        with problems.gather():
+            blocks = [(block, _kind(block)) for block in stacked_tables(path, _KNOWN)]
+            if not any(kind for _, kind in blocks):
+                columns = blocks[0][0].table.columns.listing() if blocks else "none"
+                raise InputError(
+                    f"{path}: has no HH or HL records, so it is not a DATRAS exchange file. "
+                    f"Its columns are: {columns}. Download the survey's 'Exchange Data'."
+                )
+            for block, kind in blocks:
+                block.refuse_ragged()
+                ledger.count(source, READ, len(block))
+                if kind not in frames:
+                    ledger.count(source, "not a haul or length record", len(block))
+                elif len(block):
+                    with problems.gather():
+                        frames[kind].append(_frame(block, kind).assign(source=source))
+    problems.raise_any()
+    if absent := [kind for kind, found in frames.items() if not found]:
+        raise InputError(
+            f"{key}: {listing(path.name for path in paths)} holds no {' and no '.join(absent)} "
+            "rows. Both hauls (HH) and lengths (HL) are needed; if they are in separate files, "
+            'list them: ["HH.csv", "HL.csv"].'
+        )
+    # A part of the haul's key that one file lacks cannot be matched, so none uses it.
+    every = [frame for found in frames.values() for frame in found]
+    lacking = [name for name in HAUL_KEY if not all(name in frame for frame in every)]
+    hauls, lengths = (_joined(found, kind, lacking) for kind, found in frames.items())
+    return hauls, lengths
+
+
+def _kind(block: Block) -> str:
+    """Return a table's type of record, from its rows or else from its headings."""
+    headings = block.table.columns
+    if len(block) and (found := headings.find(_RECORD, Problems())):
+        (place,) = found["record"]
+        kinds = _texts(block, place)
+        block.refuse(
+            kinds != kinds[0],
+            place,
+            f"stands among {kinds[0] or 'other'} records. Each type needs its own header.",
+        )
+        if kinds[0] in ("HH", "HL", "CA"):
+            return str(kinds[0])
+    for kind, signs in [
+        ("CA", _INDIVIDUALS),
+        ("HL", {"at_length": _HEADINGS["HL"]["at_length"]}),
+        ("HH", {"minutes": _HEADINGS["HH"]["minutes"]}),
+    ]:
+        if headings.find(signs, Problems()):
+            return kind
+    return ""
+
+
+def _texts(block: Block, place: int, *, capitals: bool = True) -> np.ndarray:
+    column = block.text(place)
+    plain = [
+        _ZERO_DECIMALS.sub("", text.upper() if capitals else text) for text in column.categories
+    ]
+    return np.array([*("" if text == "-9" else text for text in plain), ""], object)[column.codes]
+
+
+def _numbers(block: Block, name: str, place: int) -> np.ndarray:
+    values = numbers(block, place, small=name in _WITHOUT_THOUSANDS)
+    values = np.where(np.isin(values, _MISSING.get(name, [-9])), np.nan, values)
+    low, high = _LIMITS[name]
+    block.refuse(
+        (values < low) | (values > high),
+        place,
+        f"is not between {low:g} and {high:,.0f}. Correct it, or write -9 if it is unknown.",
+    )
+    return values
+
+
+def _frame(block: Block, kind: str) -> pd.DataFrame:
+    problems, table = Problems(), block.table
+    found: Found = table.columns.find(_HEADINGS[kind], problems)
+    for group in map(str.split, _REQUIRED[kind]):
+        if not any(name in found for name in group):
+            problems.add(
+                f"{table.file}: the {kind} records need a column "
+                f"{' or '.join(_HEADINGS[kind][name][0] for name in group)}. "
+                f"Their columns are: {table.columns.listing()}."
+            )
+    columns = {}
+    for name, (place,) in found.items():
+        with problems.gather():
+            columns[name] = (
+                _numbers(block, name, place)
+                if name in _LIMITS
+                else _texts(block, place, capitals=name != "latin_name")
+            )
+    problems.raise_any()
+    if kind == "HH":
+        columns.setdefault("haul_validity", np.full(len(block), "V", object))
+    return pd.DataFrame(columns).assign(file=table.file, line=block.line)
+
+
+def _joined(frames: list[pd.DataFrame], kind: str, lacking: list[str]) -> pd.DataFrame:
+    records = pd.concat(frames, ignore_index=True)
+    for name in _HEADINGS[kind]:
+        empty = np.nan if name in _LIMITS else ""
+        records[name] = records[name].fillna(empty) if name in records else empty
+    parts = [records[name].astype(str).fillna("") for name in HAUL_KEY if name not in lacking]
+    return records.assign(key=parts[0].str.cat(parts[1:], sep="\t"))
