@@ -71,6 +71,8 @@ def _find_files(text: object, info: ValidationInfo) -> list[Path]:
         files = sorted((folder / match).resolve() for match in matches)
         if files := [file for file in files if file.is_file()]:
             return files
+    if not name.isprintable():  # in double quotes, TOML reads the \n of "data\new.csv" as a newline
+        raise ValueError(f"no file matches {name!r}; write a Windows path in single quotes")
     raise ValueError(f"no file matches '{name}'; relative paths start from {folder}")
 
 

@@ -15,6 +15,31 @@ from geotrawl.grid.region import Region
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 
+HOURS = """\
+rectangle,year,gear,hours
+37F3,2019,OTB,9000
+37F3,2020,OTB,12000
+38F4,2020,OTB,3000
+38F4,2021,TBB,5000
+"""
+PIPELINE = """\
+[[effort]]
+kind = "gridded"
+path = "hours.csv"
+
+[gears.OTB]
+width_m = 87
+speed_kn = 2.7
+
+[gears.TBB]
+width_m = 24
+speed_kn = 6
+
+[models.benthos.taxa.sponge]
+depletion = 0.1
+recovery = 0.3
+"""
+
 
 def shared(relative):
     """Return the path of public test data. Where it is absent, skip; in CI, fail."""

@@ -16,6 +16,8 @@ from geotrawl.pipeline.hashing import code_hash
 
 T = TypeVar("T")
 
+CONNECT_SECONDS = 15
+
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the stage that is running, and the share of it that is done."""
 
@@ -116,7 +118,7 @@ def start_runner(
     from distributed import Client
 
     try:
-        client = Client(scheduler, timeout=15, set_as_default=False)
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {scheduler} ({error}). "
