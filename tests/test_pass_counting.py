@@ -15,12 +15,12 @@ from geotrawl.coverage import bands as bands_module
 from geotrawl.coverage import beta_by_likelihood, beta_by_moments, compiled, count_passes
 from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.counting import ALL, count_band, measure
-from geotrawl.coverage.pixels import check_pixels, stripes_of_row
+from geotrawl.coverage.pixels import check_pixels
 from geotrawl.coverage.segments import Segments
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
-from tests.tracks_support import baseline, measured, random_tows, segments_of, store
+from tests.tracks_support import baseline, measured, random_tows, segments_of, slow_counts, store
 
 NORTH_SEA_SQUARES = Region.of(Grid.covering((3.0, 54.0, 3.2, 54.15), "csquare"))
 AROUND = (2.95, 53.97, 3.25, 54.18)
@@ -54,27 +54,6 @@ def test_bad_arguments_are_refused():
         count_passes(0, 0, 1, 1, 1, (2, 2), Affine.identity())
     with pytest.raises(ValueError, match="finite"):
         count_passes(0, np.nan, 1, 1, 1, (2, 2), Affine(1, 0, 0, 0, -1, 2))
-
-
-def slow_counts(segments, region, cell, pixel_m):
-    """Return the passes over a one-stripe cell's sea pixels, by GDAL and shapely."""
-    row, column = divmod(cell, region.grid.columns)
-    (stripe,) = stripes_of_row(region.grid, row, pixel_m)
-    west, north = region.grid.lon_edges[column], stripe.north
-    east_m, north_m = metres_per_degree(region.grid.lat[row])
-    shape = stripe.tile_height, stripe.tile_width * stripe.tiles_per_cell
-    dlon, dlat = np.divide(region.grid.cell_size, shape[::-1])
-    passes = baseline().count_passes(
-        (segments.lon0 - west) * east_m,
-        (segments.lat0 - north) * north_m,
-        (segments.lon1 - west) * east_m,
-        (segments.lat1 - north) * north_m,
-        segments.width_m,
-        shape,
-        Affine.scale(dlon * east_m, -dlat * north_m),
-    )
-    y, x = np.indices(shape) + 0.5
-    return passes[~shapely.contains_xy(region.land, west + x * dlon, north - y * dlat)]
 
 
 @pytest.mark.parametrize("counts", [(8, 8), (8, 300), (300, 8), (300, 300)])

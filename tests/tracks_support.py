@@ -5,9 +5,12 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import shapely
+from affine import Affine
 
 from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.counting import measure
+from geotrawl.coverage.pixels import stripes_of_row
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.grid.geodesy import metres_per_degree
@@ -58,3 +61,24 @@ def measured(tracks, region, estimator="moments"):
     """Return the mean, β and untrawled share by year, gear and cell."""
     cells = [measure(band, estimator).cells for band in plan_bands(tracks, region)]
     return pd.concat(cells).set_index(["year", "gear", "cell"]).sort_index()
+
+
+def slow_counts(segments, region, cell, pixel_m):
+    """Return the passes over a one-stripe cell's sea pixels, by GDAL and shapely."""
+    row, column = divmod(cell, region.grid.columns)
+    (stripe,) = stripes_of_row(region.grid, row, pixel_m)
+    west, north = region.grid.lon_edges[column], stripe.north
+    east_m, north_m = metres_per_degree(region.grid.lat[row])
+    shape = stripe.tile_height, stripe.tile_width * stripe.tiles_per_cell
+    dlon, dlat = np.divide(region.grid.cell_size, shape[::-1])
+    passes = baseline().count_passes(
+        (segments.lon0 - west) * east_m,
+        (segments.lat0 - north) * north_m,
+        (segments.lon1 - west) * east_m,
+        (segments.lat1 - north) * north_m,
+        segments.width_m,
+        shape,
+        Affine.scale(dlon * east_m, -dlat * north_m),
+    )
+    y, x = np.indices(shape) + 0.5
+    return passes[~shapely.contains_xy(region.land, west + x * dlon, north - y * dlat)]

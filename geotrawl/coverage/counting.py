@@ -118,15 +118,16 @@ def measure(band: Band, estimator: Literal["moments", "likelihood"] = "moments")
     passes = count_band(band)
     found = passes.histograms
     beta = found.beta_by_moments() if estimator == "moments" else found.beta_by_likelihood()
+    year = passes.period + band.tracks.years[0]
     cells = {
-        "year": passes.period + band.tracks.years[0],
+        "year": year,
         "gear": passes.gear,
         "cell": passes.cell,
         "mean": found.mean,
         "beta": beta,
         "untrawled": found.untrawled,
     }
-    return Coverage(pd.DataFrame(cells), _sum_histograms(cells["year"], passes.gear, found, beta))
+    return Coverage(pd.DataFrame(cells), _sum_histograms(year, passes.gear, found, beta))
 
 
 def _sum_histograms(

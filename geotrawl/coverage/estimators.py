@@ -6,6 +6,7 @@ A histogram holds, along its last axis, the number or area of the pixels that we
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -45,7 +46,7 @@ class Histograms:
     def total(self) -> Array:
         return np.bincount(self.owner, self.weight, self.count).astype(float)
 
-    def average(self, values: ArrayLike) -> Array:
+    def average(self, values: NDArray[Any]) -> Array:
         """Return each histogram's mean of a value given by bin."""
         sums = np.bincount(self.owner, self.weight * values, self.count)
         return np.divide(sums, self.total, out=np.full(self.count, np.nan), where=self.total > 0)

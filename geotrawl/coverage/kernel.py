@@ -226,7 +226,7 @@ def _tally_densely(passes: Pixels, bins: Integers) -> int:
         top = chunk[0]
         for pixel in range(CHUNK):
             top = max(top, chunk[pixel])
-        most = max(most, np.int64(top))
+        most = max(most, int(top))
         if top > _FEW_PASSES:
             for pixel in range(CHUNK):
                 bins[chunk[pixel]] += 1
@@ -249,7 +249,7 @@ def _tally_sparsely(passes: Pixels, touched: Pixels, bins: Integers) -> int:
             once += 1
         else:
             bins[passes[pixel]] += 1
-        most = max(most, np.int64(passes[pixel]))
+        most = max(most, int(passes[pixel]))
         passes[pixel] = 0
     bins[1] += once
     return most
@@ -354,3 +354,83 @@ def count_stripe(
             written = _emit(bins, most, tile, all_gears, out, written)
             several, any_dense, all_found = False, False, 0
     return written
+
+
+@compiled
+def replay_stripe(
+    swaths: Floats,
+    events: Floats,
+    members: Integers,
+    first_member: Integers,
+    tiling: Tiling,
+    stride: int,
+    tiles_per_cell: int,
+    shore: Integers,
+    depletion: Floats,
+    factor: Floats,
+    recovery: Floats,
+    growth: Floats,
+    untouched: Floats,
+    state: Floats,
+    lists: Pixels,
+    sea: Pixels,
+    out: Floats,
+) -> None:
+    """Deplete and recover each pixel of one taxon through swaths that are in time order.
+
+    `events` has each swath's year, share of that year and gear. `depletion` is over (gear, cell),
+    `factor` over (year, gear), `recovery` r over cell, `growth` g over (year, cell), and
+    `untouched`, which is 1/b of a pixel that is never passed, over (years + 1, cell). To `out`,
+    over (2, year, cell), are added the sums over pixels of the biomass lost, and of the mortality.
+
+    With db/dt = g·b − r·b², the value v = e^(gt)/b − A(t), where A = r(e^(gt) − 1)/g, stays
+    constant between passes. A pass takes it to (v + A·d)/(1 − d). `state` holds v, or 0 before
+    the first pass, and the share that has survived the year's passes.
+    """
+    first_tile, tiles, width, height = tiling
+    spans, touched = lists[:2], lists[2]
+    for tile in range(tiles):
+        member, end, cell = first_member[tile], first_member[tile + 1], tile // tiles_per_cell
+        if member == end or np.isnan(untouched[-1, cell]):
+            continue
+        left = (first_tile + tile) * width
+        coastal = mark_sea(shore, tile, tiling, stride, sea) > 0
+        found = 0
+        for year in range(len(growth)):
+            r, g, fresh = recovery[cell], growth[year, cell], untouched[year, cell]
+            while member < end and events[members[member], 0] == year:
+                swath = members[member]
+                member += 1
+                time, gear = events[swath, 1], int(events[swath, 2])
+                d = min(depletion[gear, cell] * factor[year, gear], 1.0)
+                scale = 1 / (1 - d)
+                shift = _regrowth(r, g, time) * d * scale if d < 1 else 0.0
+                lines, along_rows = _scan(swaths, swath, left, width, height, stride, spans)
+                step = index(1 if along_rows else stride)
+                for line in range(lines):
+                    pixel, stop = index(spans[0, line]), index(spans[1, line])
+                    while pixel < stop:
+                        v = state[pixel, 0]
+                        touched[index(found)] = pixel
+                        found += v == 0
+                        state[pixel, 0] = (fresh if v == 0 else v) * scale + shift
+                        state[pixel, 1] *= 1 - d
+                        pixel += step
+
+            regrowth, decay = _regrowth(r, g, 1.0), np.exp(-g)
+            unfished, lost, dead = 1 / untouched[year + 1, cell], 0.0, 0.0
+            for pixel in touched[:found]:
+                state[pixel, 0] = (state[pixel, 0] + regrowth) * decay
+                if not coastal or sea[pixel]:
+                    lost += unfished - 1 / state[pixel, 0]
+                    dead += 1 - state[pixel, 1]
+                state[pixel, 1] = 1
+            out[0, year, cell] += lost
+            out[1, year, cell] += dead
+        for pixel in touched[:found]:
+            state[pixel, 0] = 0
+
+
+@compiled
+def _regrowth(r: float, g: float, time: float) -> float:
+    return r * time if g == 0 else r * np.expm1(g * time) / g
