@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio, swept
 from geotrawl.ledger import Ledger
 from geotrawl.models.algebra import Array, Cells
-from geotrawl.models.arithmetic import ratio, swept
 
 PATCHES = 64
 

@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from geotrawl.case import Case
 from geotrawl.effort.cube import grid_rows
@@ -65,7 +66,7 @@ def zone_means(maps: xr.DataArray, case: Case) -> Any:
     ).sum(axis=-2)
 
 
-def _band_totals(weights: Any, band: Array, rows: Array) -> Array:
+def _band_totals(weights: Any, band: Array, rows: NDArray[np.intp]) -> Array:
     columns = band.shape[-1]
     cells = (rows * columns + np.arange(columns)).ravel()
     totals = np.nan_to_num(band).reshape(-1, len(cells)) @ weights[cells]

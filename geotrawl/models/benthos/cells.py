@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import swept
 from geotrawl.errors import InputError
 from geotrawl.models.algebra import Array, Cells
-from geotrawl.models.arithmetic import swept
 from geotrawl.models.benthos.equations import (
     depletion_rate,
     mobile_equivalent,
@@ -32,7 +31,7 @@ def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Arr
     The fields are (taxon, "recovery"), (taxon, "start") and (taxon, "depletion", gear's number).
     """
     step_shares = _step_shares(cells, STEPS_PER_YEAR[parameters.step])
-    maps = {}
+    maps: dict[tuple[str, str], Array] = {}
     for name, taxon in parameters.taxa.items():
         means = [cells.fields[name, "depletion", gear] for gear in range(cells.sar.shape[1])]
         total = np.zeros((len(OUTPUTS), *cells.beta_all.shape))
@@ -45,7 +44,7 @@ def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Arr
 def _run_class(
     parameters: Parameters,
     name: str,
-    depletions: Sequence[ArrayLike],
+    depletions: Sequence[float | Array],
     cells: Cells,
     step_shares: Array,
 ) -> Array:
@@ -104,14 +103,14 @@ def _step_shares(cells: Cells, steps: int) -> Array:
 
 
 def _depletion_classes(
-    means: Sequence[ArrayLike], concentration: float | None
-) -> Iterator[tuple[float, Sequence[ArrayLike]]]:
+    means: Sequence[float | Array], concentration: float | None
+) -> Iterator[tuple[float, Sequence[float | Array]]]:
     """Yield a share of the pixels and their d for each gear. A pixel has one rank for all gears."""
     if concentration is None:
         yield 1.0, means
         return
     for area, by_mean in zip(np.diff(_CLASS_EDGES), _class_table(concentration), strict=True):
-        yield area, [np.interp(np.asarray(mean), _MEAN_DEPLETIONS, by_mean) for mean in means]
+        yield area, [np.interp(mean, _MEAN_DEPLETIONS, by_mean) for mean in means]
 
 
 @lru_cache(maxsize=16)

@@ -8,8 +8,8 @@ of the unfished one. NaN in gives NaN out.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio, swept
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio, swept
 
 # Below this, the Gamma's spread is lost in rounding.
 _EVEN = 1e-12

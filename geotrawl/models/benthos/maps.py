@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geotrawl.arithmetic import swept
 from geotrawl.case import Case, Inputs
 from geotrawl.effort.cube import MAP_DIMS
 from geotrawl.errors import InputError, Problems
 from geotrawl.models.algebra import Array, Cells, map_cells
-from geotrawl.models.arithmetic import swept
 from geotrawl.models.benthos.cells import OUTPUTS, run_cells
 from geotrawl.models.benthos.equations import pass_hazard
 from geotrawl.models.benthos.parameters import Parameters

@@ -70,7 +70,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     cube, mechanism = case.cube, parameters.mechanism
     fields = read_fields(parameters, case.gears, case.inputs)
     maps = (replayed_maps if mechanism == "replay" else cell_maps)(parameters, case, fields)
-    tags = {"mechanism": mechanism}
+    tags: dict[str, str] = {"mechanism": mechanism}
     extras: dict[str, Any] = {}
     if mechanism == "hot-spots":
         tags["beta_window_yr"] = "1"

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio, swept
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio, swept
 from geotrawl.models.benthos.equations import depletion_rate, logistic_step, pass_hazard
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates
 
@@ -89,7 +89,7 @@ def _recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array
     rates, pace = np.empty(removal.shape), np.ones(())
     for step in np.ndindex(removal.shape[:2]):
         rates[step] = pace = ratio(removal[step], hazard[step], pace)
-    return rates * recovery
+    return np.multiply(rates, recovery)
 
 
 def _through_steps(state: Array, rates: Array, removals: Array, years: float) -> Array:

@@ -8,8 +8,8 @@ animals get smaller. With f as a swept-area ratio, m0 is M, the share killed by 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 
 _SCAN = np.linspace(0, 1, 257)
 _ZOOMS = 4

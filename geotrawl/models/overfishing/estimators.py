@@ -41,7 +41,7 @@ def fit_growth(
     A logistic curve is fitted to ln(B/K), with a starting level for each plot. For two samples
     this is ln[B1·(K − B0) / (B0·(K − B1))] / Δt.
     """
-    years, share = np.asarray(years, dtype=float), np.divide(biomass, capacity)
+    years, share = np.asarray(years, dtype=float), np.asarray(biomass) / np.asarray(capacity)
     if not np.all(share > 0):
         raise ValueError("every biomass must be above 0, as its logarithm is taken")
     names, plot = np.unique(np.zeros(len(years)) if plots is None else plots, return_inverse=True)
@@ -63,19 +63,20 @@ def fit_growth(
 
 
 def fit_alpha(
-    biomass: ArrayLike, mortality: ArrayLike, capacity: ArrayLike, unfished: float | None = None
+    biomass: ArrayLike, mortality: ArrayLike, capacity: ArrayLike, unfished: ArrayLike | None = None
 ) -> tuple[Estimate, Estimate | None]:
     """Fit m = m0·(B/K)^α (eq 4) to mortalities that were measured at reduced biomass.
 
     With `unfished` as m0, one sample gives α = ln(m/m0) / ln(B/K) (eq 15). Without it, m0 is
     fitted too, and is the second result.
     """
-    share, mortality = np.atleast_1d(np.divide(biomass, capacity)), np.atleast_1d(mortality)
+    share, mortality = np.array(np.divide(biomass, capacity), ndmin=1), np.array(mortality, ndmin=1)
     if not (np.all(share > 0) and np.any(mortality > 0)):
         raise ValueError("every biomass must be above 0, and some mortality too")
     scale = float(mortality.max())
     if unfished is not None:
-        (alpha,) = fit_curve(lambda x: (unfished * share ** x[0] - mortality) / scale, [0.5])
+        known = np.asarray(unfished, dtype=float)
+        (alpha,) = fit_curve(lambda x: (known * share ** x[0] - mortality) / scale, [0.5])
         return alpha, None
     alpha, m0 = fit_curve(lambda x: (x[1] * share ** x[0] - mortality) / scale, [0.5, scale])
     return alpha, m0

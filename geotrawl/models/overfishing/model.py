@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from geotrawl.arithmetic import ratio
 from geotrawl.case import Case
 from geotrawl.errors import Problems, listing
 from geotrawl.models.algebra import Array, Cells, map_cells
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
     community_threshold,

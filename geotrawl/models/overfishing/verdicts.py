@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from geotrawl.arithmetic import ratio
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.overfishing.equations import (
     community_threshold,

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 
 _RANDOM_STARTS = 19
 _MOST_MOVES = 300
