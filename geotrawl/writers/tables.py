@@ -58,7 +58,6 @@ def read_table(path: Path, kinds: Mapping[str, str]) -> pd.DataFrame:
         dtype=dict.fromkeys(texts, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
         encoding="utf-8",
     )
     for name in texts:

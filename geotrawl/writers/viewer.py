@@ -143,7 +143,9 @@ def _path(shape: BaseGeometry, grid: Grid, tolerance: float) -> str:
         return (points - (west, north)) / (east - west, south - north) * _DRAWING_UNITS
 
     polygons = shapely.get_parts(shapely.get_parts(shapely.transform(shape, to_drawing)))
-    polygons = shapely.orient_polygons(shapely.simplify(polygons, tolerance, False))
+    polygons = shapely.orient_polygons(
+        shapely.simplify(polygons, tolerance, preserve_topology=False)
+    )
     parts = []
     for ring in shapely.get_rings(shapely.get_parts(polygons)):
         points = np.rint(shapely.get_coordinates(ring)).astype(int)

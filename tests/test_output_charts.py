@@ -1,0 +1,78 @@
+"""The report's charts put each value where the axes say that it is."""
+
+import re
+import xml.etree.ElementTree as ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from geotrawl.products import Chart, Series
+from geotrawl.writers.charts import chart_html
+from geotrawl.writers.headlines import interval_charts, key_figures
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def draw(*series, **options):
+    return ElementTree.fromstring(chart_html(Chart("Title", "", "x", "y", series, **options)))
+
+
+def read_off(figure, part, log=False):
+    """Return a path's points in the axes' units, going by the tick labels alone."""
+    ticks = [t for t in figure.iter("text") if t.get("class") in (None, "end")]
+    data = figure.find(f".//path[@class='{part}']").get("d")
+    points = np.array(re.findall(r"([-\d.]+),([-\d.]+)", data), dtype=float)
+    for axis, (attribute, kind) in enumerate([("x", None), ("y", "end")]):
+        own = [tick for tick in ticks if tick.get("class") == kind]
+        values = [float(tick.text.replace(",", "").replace("−", "-")) for tick in own]
+        line = np.polyfit(
+            [float(t.get(attribute)) for t in own], np.log(values) if log else values, 1
+        )
+        points[:, axis] = np.polyval(line, points[:, axis])
+    return np.exp(points) if log else points
+
+
+def test_lines_and_bands_read_true():
+    x, y = np.array([2019, 2020, 2021]), np.array([-1500, 300, 2200])
+    figure = draw(Series("a", x, y, interval=(y - 400, y + 900)))
+    np.testing.assert_allclose(read_off(figure, "line")[:, 0], x, atol=0.01)
+    np.testing.assert_allclose(read_off(figure, "line")[:, 1], y, atol=5)
+    np.testing.assert_allclose(read_off(figure, "band")[:, 1], [*y - 400, *y[::-1] + 900], atol=5)
+
+
+def test_log_axes_read_true_and_skip_zeros():
+    figure = draw(Series("a", [0, 0.1, 10, 1e3], [5, 2e-3, 0.4, 30]), log_x=True, log_y=True)
+    expected = [[0.1, 2e-3], [10, 0.4], [1e3, 30]]
+    np.testing.assert_allclose(read_off(figure, "line", log=True), expected, rtol=0.02)
+
+
+def test_a_line_breaks_at_an_unknown_value():
+    figure = draw(Series("a", range(5), [1, 2, np.nan, 3, 4]))
+    assert figure.find(".//path[@class='line']").get("d").count("M") == 2
+
+
+@pytest.mark.parametrize("style", ["line", "points", "bars"])
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("y", [[], [0], [3, 3], [np.nan, np.inf], [1e-300, 1e300], [-1, -2]])
+def test_odd_series_are_drawn_without_a_fault(style, log, y):
+    series = Series("a", range(len(y)), y, style, (y, y))
+    figure = draw(series, marks={"none": np.nan, "far": np.inf}, log_x=log, log_y=log)
+    assert not re.search("nan|inf", ElementTree.tostring(figure.find("svg"), "unicode"))
+
+
+def test_headlines_show_the_last_year_and_their_intervals():
+    headlines = pd.DataFrame(
+        {
+            "scenario": ["baseline", "baseline", "box", "box"],
+            "year": [2020, 2021, 2020, 2021],
+            "value": [0.9, 0.81234, 0.9, 0.85],
+            "low": [0.8, 0.7, 0.8, np.nan],
+            "high": [1.0, 0.9, 1.0, np.nan],
+        }
+    ).assign(model="m", subject=None, figure="Biomass", unit="share")
+    (row,) = key_figures(headlines)
+    assert row["by_scenario"] == {"baseline": ("0.812", "0.7 to 0.9"), "box": ("0.85", "")}
+    (chart,) = interval_charts(headlines, "m")
+    assert list(chart.series[0].interval[0]) == [0.8, 0.7]
+    assert interval_charts(headlines.drop(columns=["low", "high"]), "m") == []
