@@ -109,3 +109,8 @@ def contents(folder):
     """Return the bytes of every file under a folder, by relative name."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def refuse_to_compute(*args, **kwargs):
+    """A dask scheduler for code that must stay lazy."""
+    raise AssertionError("computed too early")

@@ -5,15 +5,11 @@ import shapely
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models.algebra import map_cells
-from tests.support import cube_of
+from tests.support import cube_of, refuse_to_compute
 
 
 def survival(cells):
     return {"left": np.exp(-cells.fields["d"] * (cells.sar * cells.depletion_factor).sum(axis=1))}
-
-
-def refuse_to_compute(*args, **kwargs):
-    raise AssertionError("computed too early")
 
 
 def test_same_maps_for_any_chunking_band_or_eager_cube():
