@@ -49,6 +49,8 @@ class Pings:
     length_m: NDArray[np.float64] | None = None
     dropped: dict[str, NDArray[np.int64]] = field(default_factory=dict)
     """The lines that the reader set aside and counted, by reason."""
+    unknown: dict[str, int] = field(default_factory=dict)
+    """For `speed` and `heading`, how many pings had a code for "unknown" or unreadable text."""
 
     def __len__(self) -> int:
         return len(self.line)

@@ -130,7 +130,7 @@ class Headings:
         for name in aliases:
             for alias in () if name in mapped else dict.fromkeys([*aliases[name], name]):
                 parts = alias.split("+")
-                if all(self.places(part) and self.places(part)[0] not in taken for part in parts):
+                if all(map(self.places, parts)) and self.places(parts[-1])[0] not in taken:
                     found[name] = self._single(parts, problems)
                     break
         return {name: places for name, places in found.items() if places}

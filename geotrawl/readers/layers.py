@@ -95,6 +95,11 @@ class Layer(Table):
             )
         return result
 
+    def points(self, declared_crs: str | None = None) -> tuple[NDArray, NDArray]:
+        """Return the longitude and latitude of each feature's middle; NaN if it has no shape."""
+        west, south, east, north = shapely.bounds(self.shapes(declared_crs)).T
+        return (west + east) / 2, (south + north) / 2
+
 
 def layer_tables(path: Path, member: str | None = None) -> list[Layer]:
     """Return the layers of a vector file, or of one that is a member of a zip."""

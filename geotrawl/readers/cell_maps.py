@@ -1,0 +1,178 @@
+"""Tables of cells, and polygons with attributes, as maps and zones on the grid."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from geotrawl.case import Column
+from geotrawl.errors import InputError
+from geotrawl.grid.geodesy import box_area_km2
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.overlay import covered_share
+from geotrawl.grid.region import Region, Zone
+from geotrawl.readers import cells
+from geotrawl.readers.formats import VECTOR_SUFFIXES, tables_in
+from geotrawl.readers.headings import Found
+from geotrawl.readers.layers import Layer
+from geotrawl.readers.polygons import read_polygons, valid_polygons
+from geotrawl.readers.small import place_rows, read_block, to_frame
+from geotrawl.readers.table import Block
+from geotrawl.settings import name_key
+
+Overlaps = tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]
+"""The row, the cell and the km² of each piece that a table's cells and the grid's share."""
+
+_NAMES = ("habitat", "area", "zone", "MSFD", "MSFDhab", "EUNIS")
+_AREA = Column("area_km2", float, ("area_sqkm", "km2", "sqkm"), required=False, limits=(0, None))
+
+
+def _box_overlaps(boxes: NDArray[np.float64], grid: Grid) -> Overlaps:
+    turned = boxes + np.array([-360, 0, 360])[:, None, None] * np.array([1, 0, 1, 0])
+    west, south, east, north = turned.reshape(-1, 4).T
+    lon, lat = grid.lon_edges, grid.lat_edges[::-1]
+    first, count = [], []
+    for edges, low, high in ((lon, west, east), (lat, south, north)):
+        first.append(np.maximum(np.searchsorted(edges, low + 1e-8, "right") - 1, 0))
+        count.append(np.maximum(np.searchsorted(edges[:-1], high - 1e-8) - first[-1], 0))
+    pieces = count[0] * count[1]
+    box = np.repeat(np.arange(len(pieces)), pieces)
+    up, across = np.divmod(np.arange(len(box)) - (np.cumsum(pieces) - pieces)[box], count[0][box])
+    x, y = first[0][box] + across, first[1][box] + up
+    width = np.minimum(east[box], lon[x + 1]) - np.maximum(west[box], lon[x])
+    km2 = box_area_km2(np.maximum(south[box], lat[y]), np.minimum(north[box], lat[y + 1]), width)
+    return box % len(boxes), (grid.rows - 1 - y) * grid.columns + x, km2
+
+
+def _polygon_overlaps(layer: Layer, grid: Grid) -> Overlaps:
+    shapes = valid_polygons(layer)
+    plain = cells.are_boxes(shapes)
+    row, cell, km2 = _box_overlaps(shapely.bounds(shapes[plain]), grid)
+    parts, area = [(np.flatnonzero(plain)[row], cell, km2)], grid.area_km2()
+    for place in np.flatnonzero(~plain & ~shapely.is_empty(shapes)):
+        zone = Zone.from_map(covered_share(shapes[place], grid) * area)
+        parts.append((np.full(len(zone.cells), place), zone.cells, zone.area_km2))
+    row, cell, km2 = map(np.concatenate, zip(*parts, strict=True))
+    return row, cell, km2
+
+
+def _row_boxes(block: Block, where: Found, grid: Grid) -> NDArray[np.float64]:
+    boxes, corners = place_rows(block, where), "west" in where
+    points = boxes[cells.size_needed(boxes)]
+    if not len(points):
+        return boxes
+    size = cells.infer_size(points[:, 0], points[:, 1], corners, grid.cell_size)
+    if size is None:
+        raise InputError(
+            f"{block.table.file}: its positions are not the centres of cells of one clear size. "
+            "Add a column of rectangles or C-squares, or supply a raster."
+        )
+    return cells.widen(boxes, size, corners)
+
+
+def _refuse_repeats(block: Block, boxes: NDArray[np.float64], values: pd.DataFrame) -> None:
+    cell = pd.DataFrame(boxes)
+    clash = cell.duplicated() & ~cell.join(values.reset_index(drop=True)).duplicated()
+    if clash.any():
+        row = int(clash.to_numpy().argmax())
+        first = block.line[(boxes == boxes[row]).all(axis=1).argmax()]
+        raise InputError(
+            f"{block.where(row)}: has the same cell as {block.table.row_word} {first}, but other "
+            "values. Keep one row for each cell."
+        )
+
+
+def _outside(path: Path, key: str) -> InputError:
+    return InputError(
+        f"{path}: none of its cells is inside the region, so {key} would be unknown everywhere. "
+        "Check region.bounds, and that latitude and longitude are not swapped."
+    )
+
+
+def read_cell_maps(
+    path: Path, columns: Sequence[Column], grid: Grid, key: str
+) -> dict[str, NDArray[np.float64]]:
+    """Return a map for each column found: the mean by area of the values known in each cell.
+
+    The further map `listed` is the share of each cell that the file has a row for.
+    """
+    block, found, where = read_block(path, columns, key, located=True)
+    values, table = to_frame(block, found, columns), block.table
+    drawn = cells.has_shapes(table) and not {"csquare", "rectangle"} & set(where)
+    if isinstance(table, Layer) and drawn and "Point" not in str(table.geometry_type):
+        row, cell, km2 = _polygon_overlaps(table, grid)
+    else:
+        boxes = _row_boxes(block, where, grid)
+        _refuse_repeats(block, boxes, values)
+        boxes, firsts = np.unique(boxes, axis=0, return_index=True)
+        values = values.iloc[firsts]
+        row, cell, km2 = _box_overlaps(boxes, grid)
+    if not len(cell):
+        raise _outside(path, key)
+    listed = np.bincount(cell, km2, grid.size).reshape(grid.shape) / grid.area_km2()
+    maps = {"listed": np.minimum(listed.round(9), 1)}
+    for name in values:
+        pieces = values[name].to_numpy(float)[row]
+        weight = km2 * np.isfinite(pieces)
+        area = np.bincount(cell, weight, grid.size)
+        # Weights that sum to one leave the value of a cell with one piece exactly as written.
+        share = np.divide(weight, area[cell], out=np.zeros(len(cell)), where=weight > 0)
+        mean = np.bincount(cell, share * np.nan_to_num(pieces), grid.size)
+        maps[name] = np.where(area > 0, mean, np.nan).reshape(grid.shape)
+    return maps
+
+
+def _is_vector(path: Path) -> bool:
+    might = path.suffix.casefold() in {*VECTOR_SUFFIXES, ".zip"}
+    return might and any(map(cells.has_shapes, tables_in(path, ())))
+
+
+def read_zones(path: Path, column: str | None, region: Region, key: str) -> dict[str, Zone]:
+    """Return the named zones that reach into the region, from polygons or a table of cells.
+
+    A table has a cell and a name in each row, and the km² unless the name fills the cell's sea.
+    """
+    if _is_vector(path):
+        zones = {
+            name: region.zone(shape) for name, shape in read_polygons(path, key, column).items()
+        }
+    else:
+        zones = _zones_of_table(
+            path, Column(column or "name", str, () if column else _NAMES), region, key
+        )
+    zones = {name: zone for name, zone in zones.items() if len(zone.cells)}
+    if not zones:
+        raise _outside(path, key)
+    return zones
+
+
+def _zones_of_table(path: Path, named: Column, region: Region, key: str) -> dict[str, Zone]:
+    grid = region.grid
+    block, found, where = read_block(path, [named, _AREA], key, located=True)
+    boxes, values = _row_boxes(block, where, grid), to_frame(block, found, [_AREA])
+    row, cell, km2 = _box_overlaps(boxes, grid)
+    if _AREA.name in values:
+        whole = box_area_km2(boxes[:, 1], boxes[:, 3], boxes[:, 2] - boxes[:, 0])
+        share = np.nan_to_num(values[_AREA.name].to_numpy()) / whole
+        block.refuse(
+            share > 10, found[_AREA.name][0], "is far more km² than its cell has. Check the unit."
+        )
+        km2 = km2 * share[row]
+    else:
+        km2 = km2 * (region.sea_km2 / grid.area_km2()).ravel()[cell]
+    km2 = km2 * (region.sea_km2.ravel()[cell] > 0)
+    names = block.text(found[named.name][0])
+    spellings: dict[str, str] = {}
+    labels = [spellings.setdefault(name_key(name), name) for name in names.categories]
+    pieces = pd.DataFrame(
+        {"name": np.array([*labels, None])[names.codes[row]], "cell": cell, "km2": km2}
+    )
+    sums = pieces[km2 > 0].groupby(["name", "cell"])["km2"].sum().reset_index("cell")
+    zones = {
+        name: Zone(part["cell"].to_numpy(), part["km2"].to_numpy())
+        for name, part in sums.groupby("name")
+    }
+    return {name: zones[name] for name in spellings.values() if name in zones}

@@ -1,0 +1,103 @@
+"""Checking effort sources by their headings alone, which is quick however long the files are."""
+
+from collections.abc import Mapping
+
+from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.readers.formats import is_raster
+from geotrawl.readers.gridded import MEASURES, gridded_layouts, wide_columns
+from geotrawl.readers.layout import Layout
+from geotrawl.readers.logbooks import logbook_layouts
+from geotrawl.readers.pings import ping_layouts
+from geotrawl.readers.totals import OVERRIDE, names_a_total
+from geotrawl.readers.tows import tow_layouts
+
+
+def layouts_of(source: Source, key: str) -> list[Layout]:
+    if isinstance(source, PingSource):
+        return ping_layouts(source, key)
+    if isinstance(source, LogbookSource):
+        return logbook_layouts(source, key)
+    if isinstance(source, GriddedSource):
+        return gridded_layouts(source, key)
+    return tow_layouts(source, key)
+
+
+def names_gear(layout: Layout) -> bool:
+    wide = wide_columns(layout) if layout.source.kind == "gridded" else []
+    return bool({"gear", "metier"} & set(layout.found)) or any(column.gear for column in wide)
+
+
+def _describe(layout: Layout) -> str:
+    headings = layout.table.headings
+    matches = [
+        f"{name} = {' + '.join(headings[place] for place in places)}"
+        for name, places in layout.found.items()
+    ]
+    if layout.source.kind == "gridded" and "sar" not in layout.found:
+        matches += [f"sar = {headings[column.surface]}" for column in wide_columns(layout)]
+    return f"{layout.table.path.name}: {layout.source.kind}; {listing(matches, 30) or 'shapes'}"
+
+
+def check_source(source: Source, key: str, need_speed: bool = False) -> list[str]:
+    """Stop with all the problems in a source's headings, or say what is read from each file.
+
+    With `need_speed`, pings must have a speed or say which of them are fishing.
+    """
+    problems = Problems()
+    layouts: list[Layout] = []
+    logs: list[Layout] = []
+    with problems.gather():
+        layouts = layouts_of(source, key)
+    logbooks = source.logbook_source() if isinstance(source, PingSource) else None
+    if logbooks is not None:
+        with problems.gather():
+            logs = logbook_layouts(logbooks, key)
+    from_logbooks = logbooks is not None and all(map(names_gear, logs))
+    for layout in layouts:
+        if source.gear is None and not names_gear(layout) and not from_logbooks:
+            problems.add(
+                f'{layout.table.file}: names no gear. Set {key}.gear, as in "OTB", or name the '
+                f"column in {key}.columns. Its columns are: {layout.table.columns.listing()}."
+            )
+        if source.kind == "logbooks":
+            layout.require(["rectangle"], problems)
+        if need_speed and source.kind == "pings" and not {"speed", "fishing"} & set(layout.found):
+            problems.add(
+                f"{layout.table.file}: has no column for speed or fishing, so fishing cannot be "
+                f"told from steaming. Its columns are: {layout.table.columns.listing()}. Name one "
+                f"in {key}.columns, or set tracks.derive_speed = true."
+            )
+    problems.raise_any()
+    images = [path for path in source.path if source.kind == "gridded" and is_raster(path)]
+    return [*map(_describe, [*layouts, *logs]), *(f"{path.name}: raster" for path in images)]
+
+
+def _is_total(source: GriddedSource) -> bool:
+    headings = [heading for name in MEASURES for heading in source.columns.get(name, ())]
+    values = [value for values in source.where.values() for value in values]
+    by_name = all(names_a_total(path.stem) for path in source.path)
+    return by_name or any(map(names_a_total, [*headings, *values, source.gear or ""]))
+
+
+def check_together(sources: Mapping[str, Source]) -> None:
+    """Stop if one of the sources, given by key, looks like the total of another beside it."""
+    grids = {
+        key: source
+        for key, source in sources.items()
+        if isinstance(source, GriddedSource) and not source.overlapping
+    }
+    for key, total in grids.items():
+        folders = {path.parent for path in total.path}
+        parts = [
+            other
+            for other, part in grids.items()
+            if not _is_total(part)
+            and part.year == total.year
+            and folders & {path.parent for path in part.path}
+        ]
+        if parts and _is_total(total):
+            raise InputError(
+                f"{key}: looks like the total of {listing(parts)}, so effort would count twice. "
+                f"Keep either the total or its parts. {OVERRIDE}"
+            )

@@ -1,0 +1,308 @@
+"""What all effort readers share: finding a source's columns, `where`, units and the accounts."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pandas.api.types import union_categoricals
+
+from geotrawl.effort.records import NO_TIME, TEXT, TIME
+from geotrawl.effort.sources import Source
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.ledger import READ, Ledger
+from geotrawl.readers import times
+from geotrawl.readers.formats import open_tables
+from geotrawl.readers.headings import Aliases, Found, heading_key, known_keys, split_unit
+from geotrawl.readers.numbers import numbers, read_number, try_numbers
+from geotrawl.readers.table import Block, Span, Table
+from geotrawl.readers.vocabulary import WIDTH_UNITS
+from geotrawl.settings import name_key
+
+RAGGED = "row with too few or too many fields"
+NOT_WANTED = "not selected by where"
+
+MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
+_KNOTS_PER = {"kn": 1.0, "0.1 kn": 0.1, "km/h": 1 / KM_PER_NAUTICAL_MILE}
+_KNOTS_PER["m/s"] = 3.6 / KM_PER_NAUTICAL_MILE
+_WIDTH_UNITS = {heading_key(heading): unit for heading, unit in WIDTH_UNITS.items()}
+_TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
+_DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
+_MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
+
+
+def _comparable(text: str) -> str | float:
+    """Return the form in which `where` compares values, so that 2016 equals 2016.0."""
+    whole = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]*)?", text.strip())
+    return read_number(text) if whole else name_key(text)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One table of a source, and which of its columns holds what."""
+
+    source: Source
+    key: str
+    table: Table
+    found: Found
+    filters: tuple[tuple[int, tuple[str, ...]], ...]
+    date_order: str | None = None
+
+    def heading(self, name: str) -> str:
+        return self.table.headings[self.found[name][0]]
+
+    def blocks(
+        self, numeric: Collection[str] = (), span: Span | None = None, more: Collection[int] = ()
+    ) -> Iterator[Block]:
+        """Yield the columns found. Those named in `numeric`, and those in `more`, hold numbers."""
+        as_text = {place for place, _ in self.filters}
+        as_numbers = set(more)
+        for name, places in self.found.items():
+            (as_numbers if name in numeric and len(places) == 1 else as_text).update(places)
+        return self.table.blocks(as_text | as_numbers, as_numbers - as_text, span)
+
+    def wanted(self, block: Block) -> NDArray[np.bool_]:
+        """Mark the rows that `where` keeps."""
+        keep = np.ones(len(block), bool)
+        for place, values in self.filters:
+            allowed = set(map(_comparable, values))
+            texts, codes = block.distinct(place)
+            keep &= np.array([_comparable(t or "") in allowed for t in texts.to_pylist()], bool)[
+                codes
+            ]
+        return keep
+
+    def require(self, names: Sequence[str], problems: Problems) -> None:
+        absent = [name for name in names if name not in {*self.found, *self.source.columns}]
+        if absent:
+            problems.add(
+                f"{self.table.file}: has no column for {listing(absent)}. Its columns are: "
+                f"{self.table.columns.listing()}. Name the right heading in {self.key}.columns, "
+                f'as in {{ {absent[0]} = "its heading" }}.'
+            )
+
+    def with_date_order(self, names: Sequence[str]) -> "Layout":
+        """Return the layout with the one date order of the time columns in `names`."""
+        order = getattr(self.source, "date_order", None)
+        places = sorted({self.found[name][0] for name in names if name in self.found})
+        if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
+            order = "dmy"  # Danish AIS: one day a file, and too long to search for another
+        if order is None and places:
+            keys = [heading_key(self.table.headings[place]) for place in places]
+            usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
+            order = times.settle_order(self.table.blocks(places), places, usual, self.key)
+        return replace(self, date_order=order)
+
+    def times(
+        self, block: Block, name: str, *, zoned: bool = True
+    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """Return a time column, and which of its local times a clock change makes unusable."""
+        if name not in self.found:
+            return np.full(len(block), NO_TIME), np.zeros(len(block), bool)
+        places, zone = self.found[name], getattr(self.source, "time_zone", None) if zoned else None
+        seconds, unusable = times.read_times(block, places, self.date_order, zone)
+        if self.date_order is None or np.count_nonzero(seconds == NO_TIME) > 0.1 * len(block):
+            times.check_order(block, places[0], self.date_order, self.key)
+        return seconds, unusable
+
+    def check_times(self, block: Block, name: str, seconds: NDArray[np.int64]) -> None:
+        """Stop if none of a column's times can be read."""
+        if len(block) and (seconds == NO_TIME).all():
+            place, *clock = self.found[name]
+            beside = f", with '{block.columns[clock[0]][0]}'," if clock else ""
+            block.refuse(
+                seconds == NO_TIME,
+                place,
+                f"cannot{beside} be read as a date and time, such as 2020-03-14 10:30. If they are "
+                f'in two columns, set {self.key}.columns to {{ {name} = ["date", "clock"] }}.',
+            )
+
+    def knots_per_unit(self) -> float:
+        unit = self.source.units.speed
+        if "speed" not in self.source.units.model_fields_set:
+            stated = "".join(split_unit(self.heading("speed")))
+            unit = "km/h" if stated.endswith(("kmh", "kph")) else unit
+            unit = "m/s" if stated.endswith(("speedms", "sogms")) else unit
+        return _KNOTS_PER[unit]
+
+    def width_unit(self) -> str:
+        stem, stated = split_unit(self.heading("width_m"))
+        unit = self.source.units.width or stated or _WIDTH_UNITS.get(stem)
+        unit = unit or ("m" if "width_m" in self.source.columns else None)
+        if unit not in ("m", "km"):
+            raise InputError(
+                f"{self.table.file}, column '{self.heading('width_m')}': gear widths come in m or "
+                f'in km, and the heading does not say which. Set {self.key}.units = {{ width = "m" '
+                '} or "km".'
+            )
+        return unit
+
+    def _widths(self, block: Block, gears: Sequence[pd.Categorical]) -> NDArray[np.float64]:
+        place, unit = self.found["width_m"][0], self.width_unit()
+        widths = numbers(block, place, (0, None), small=unit == "km") * (1 if unit == "m" else 1000)
+        most = np.full(len(block), MAX_WIDTH_M)
+        for gear in gears:
+            trawls = np.array([*(bool(_TRAWL.match(name)) for name in gear.categories), False])
+            most[trawls[gear.codes]] = MAX_TRAWL_WIDTH_M
+        block.refuse(
+            (widths > most) | ((widths > 0) & (widths < MIN_WIDTH_M)),
+            place,
+            f"is not a likely gear width in {unit}. Correct it, or set {self.key}.units = "
+            f'{{ width = "{"km" if unit == "m" else "m"}" }}.',
+        )
+        return np.where(widths > 0, widths, np.nan)
+
+    def texts(self, block: Block, *names: str) -> dict[str, Any]:
+        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
+
+    def amounts(self, block: Block, *names: str, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return the columns found among `names`, which hold numbers that are never negative."""
+        return {
+            name: numbers(block, self.found[name][0], (0, None), missing=missing)
+            for name in names
+            if name in self.found
+        }
+
+    def gear_columns(self, block: Block, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return those found of gear, métier, width, power and length. A size of 0 is unknown."""
+        columns = self.texts(block, "gear", "metier")
+        if "width_m" in self.found:
+            columns["width_m"] = self._widths(block, list(columns.values()))
+        for name, sizes in self.amounts(block, "kw", "length_m", missing=missing).items():
+            columns[name] = np.where(sizes > 0, sizes, np.nan)
+        return columns
+
+
+def lay_out(
+    source: Source,
+    key: str,
+    aliases: Aliases,
+    check: Callable[[Layout, Problems], Layout],
+    paths: Sequence[Path] | None = None,
+) -> list[Layout]:
+    """Find the columns of each of a source's tables, or stop with every problem of their headings.
+
+    `check` adds the problems that are particular to the kind of source.
+    """
+    problems, layouts = Problems(), []
+    for name, headings in source.columns.items():
+        if len(headings) > (most := _MOST_COLUMNS.get(name.rpartition("_")[2], 1)):
+            problems.add(
+                f"{key}.columns.{name}: names {len(headings)} columns; name at most {most}."
+            )
+    known = known_keys(aliases, source.where, *source.columns.values())
+    for path in source.path if paths is None else paths:
+        with problems.gather():
+            for table in open_tables(path, known, source.sheet, source.decimal):
+                found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
+                filters = tuple(
+                    (place, values)
+                    for heading, values in source.where.items()
+                    for place in table.columns.named([heading], f"{key}.where", problems)
+                )
+                layouts.append(check(Layout(source, key, table, found, filters), problems))
+                if "width_m" in found:
+                    layouts[-1].width_unit()
+    problems.raise_any()
+    return layouts
+
+
+def warn_of_ragged(ledger: Ledger, name: str) -> None:
+    ledger.warn(
+        f"{name}: rows with too few or too many fields were set aside, so their effort is "
+        "missing. A file may be cut short, or a value may hold a separator without quotes."
+    )
+
+
+class Intake:
+    """Gathers a source's rows into one frame, and accounts for those that it sets aside."""
+
+    def __init__(self, source: Source, name: str, ledger: Ledger, kinds: Mapping[str, str]) -> None:
+        self.source, self.name, self.ledger = source, name, ledger
+        self._kinds = {**kinds, "file": TEXT, "line": "int64"}
+        self._parts: list[dict[str, Any]] = []
+        self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
+        self._offered: dict[str, dict[str, None]] = {}
+
+    def set_aside(
+        self, file: str, reason: str, lines: NDArray[np.int64], hours: float = 0, kg: float = 0
+    ) -> None:
+        if len(lines):
+            self._dropped.append((file, reason, lines))
+            for label in (READ, reason):
+                self.ledger.count(self.name, label, len(lines), hours, kg)
+
+    def select(self, layout: Layout, block: Block, weights: Sequence[int] = ()) -> Block:
+        """Return the rows that `where` keeps. `weights` are the columns of landed weight."""
+        if len(block.ragged):
+            self.set_aside(layout.table.file, RAGGED, block.ragged)
+            warn_of_ragged(self.ledger, self.name)
+        for place, _ in layout.filters:
+            seen = self._offered.setdefault(layout.table.headings[place], {})
+            seen.update(dict.fromkeys(block.text(place).categories[:30]))
+        keep = layout.wanted(block)
+        if not keep.all():
+            left = block.select(~keep)
+            hours, kg = (
+                sum(float(np.nansum(try_numbers(left, place)[0])) for place in places)
+                for places in (layout.found.get("hours", ()), weights)
+            )
+            self.set_aside(layout.table.file, NOT_WANTED, left.line, hours, kg)
+        return block.select(keep)
+
+    def add(
+        self, file: str, line: NDArray[np.int64], columns: Mapping[str, Any], rows: int
+    ) -> None:
+        """Keep records, which came from `rows` rows of a file."""
+        part = {**columns, "line": line}
+        part["file"] = pd.Categorical.from_codes(np.zeros(len(line), np.int8), [file])
+        for name, kind in self._kinds.items():
+            if name not in part and kind == TEXT:
+                part[name] = pd.Categorical.from_codes(np.full(len(line), -1), [])
+            elif name not in part:
+                part[name] = np.full(len(line), NO_TIME if kind == TIME else np.nan)
+        hours, kg = (float(np.nansum(part[name])) for name in ("hours", "landings_kg"))
+        self.ledger.count(self.name, READ, rows, hours, kg)
+        self._parts.append(part)
+
+    def _refuse_empty(self) -> None:
+        files = listing(self.source.path, 3)
+        reasons = dict.fromkeys(reason for _, reason, _ in self._dropped)
+        if not reasons:
+            raise InputError(f"{files}: has a header but no rows. Export it again with its data.")
+        if list(reasons) == [NOT_WANTED]:
+            held = "; ".join(
+                f"'{key}' holds {listing(seen)}" for key, seen in self._offered.items()
+            )
+            raise InputError(f"{files}: no row matches where, so correct its values: {held}.")
+        file, reason, lines = self._dropped[-1]
+        raise InputError(
+            f"{files}: no row can be used ({listing(reasons)}). Check, for one, line {lines[0]} of "
+            f"{file} ({reason})."
+        )
+
+    def frame(self) -> pd.DataFrame:
+        """Return all the records. `attrs["dropped"]` lists (file, reason, lines) set aside."""
+        if not any(len(part["line"]) for part in self._parts):
+            self._refuse_empty()
+        columns = {}
+        for name, kind in self._kinds.items():
+            parts = [part[name] for part in self._parts]
+            if kind == TEXT:
+                plain = [part.set_categories(part.categories.astype(object)) for part in parts]
+                columns[name] = union_categoricals(plain)
+            else:
+                columns[name] = np.concatenate(parts).astype(kind)
+        frame = pd.DataFrame(columns)
+        if (gear := self.source.gear) is not None:
+            if gear not in frame["gear"].cat.categories:
+                frame["gear"] = frame["gear"].cat.add_categories([gear])
+            frame.loc[frame["gear"].isna() & frame["metier"].isna(), "gear"] = gear
+            frame["gear"] = frame["gear"].cat.remove_unused_categories()
+        frame.attrs["dropped"] = self._dropped
+        return frame
