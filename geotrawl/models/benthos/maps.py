@@ -15,7 +15,7 @@ from geotrawl.models.algebra import Array, Cells, map_cells
 from geotrawl.models.benthos.cells import OUTPUTS, run_cells
 from geotrawl.models.benthos.equations import pass_hazard
 from geotrawl.models.benthos.parameters import Parameters
-from geotrawl.products import BASELINE
+from geotrawl.models.past import with_past_year
 from geotrawl.settings import for_gear
 
 Fields = dict[tuple[Any, ...], float | Array]
@@ -49,37 +49,13 @@ def cell_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
             f'models.benthos.step: "{parameters.step}" needs effort by month, and there is none. '
             'Use step = "year".'
         )
-    cube = _with_past(case) if parameters.spin_up_years else case.cube
+    cube = with_past_year(case.cube) if parameters.spin_up_years else case.cube
     if parameters.step == "year":
         cube = cube.drop_vars("month_share", errors="ignore")
     outputs = [(name, output) for name in parameters.taxa for output in OUTPUTS]
     maps = map_cells(partial(run_cells, parameters), cube, outputs, fields)
     first = 1 if parameters.spin_up_years else 0
     return {key: values[first:] for key, values in maps.items()}
-
-
-def _with_past(case: Case) -> xr.Dataset:
-    """Return the cube with one more year in front: the baseline's first, spread over its months."""
-    cube = case.cube
-    if case.scenario != BASELINE and "past_sar" not in cube:
-        raise InputError(
-            f"models.benthos.spin_up_years: the effort of scenario '{case.scenario}' does not say "
-            "what came before its measures. Give each taxon a start instead."
-        )
-    past: dict[str, Any] = {
-        name: cube.get(f"past_{name}", cube[name].isel(year=0)).variable
-        for name in ("sar", "beta", "beta_all")
-    }
-    past |= {f"part_{name}": values for name, values in past.items()}
-    past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
-    longer = {}
-    for name in past.keys() & cube.keys():
-        record = cube[name].variable
-        before = xr.zeros_like(record.isel(year=slice(1))) + past[name]
-        longer[name] = xr.Variable.concat([before, record], "year")
-    return (
-        cube.drop_dims("year").assign(longer).assign_coords(year=[case.years[0] - 1, *case.years])
-    )
 
 
 def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
