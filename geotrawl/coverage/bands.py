@@ -82,9 +82,8 @@ def _segments_by_row(tracks: Tracks, grid: Grid) -> NDArray[np.float64]:
     return np.cumsum(steps)[:-1]
 
 
-def plan_bands(tracks: Tracks, region: Region, pixel_m: float | None = None) -> list[Band]:
+def plan_bands(tracks: Tracks, region: Region) -> list[Band]:
     """Divide the rows that have tracks into bands of about equal work, from north to south."""
-    tracks = tracks if pixel_m is None else replace(tracks, pixel_m=float(pixel_m))
     check_pixels(region.grid, tracks.pixel_m)
     work = _segments_by_row(tracks, region.grid)
     enough = max(work.sum() / _BANDS, _LEAST_SEGMENTS_IN_BAND)

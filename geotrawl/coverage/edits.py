@@ -63,7 +63,5 @@ def drop(choice: Choice, area: BaseGeometry | None, segments: Segments) -> Segme
     lon0, lat0 = shapely.get_coordinates(shapely.get_point(outside[whole], 0)).T
     lon1, lat1 = shapely.get_coordinates(shapely.get_point(outside[whole], -1)).T
     source = near[crossing][line[whole]]
-    share = shapely.length(outside[whole]) / shapely.length(lines[crossing])[line[whole]]
-    amounts = {name: values[source] * share for name, values in segments.amounts.items()}
-    pieces = replace(segments[source], lon0=lon0, lat0=lat0, lon1=lon1, lat1=lat1, amounts=amounts)
+    pieces = replace(segments[source], lon0=lon0, lat0=lat0, lon1=lon1, lat1=lat1)
     return Segments.join([segments[np.delete(np.arange(len(segments)), near[touched])], pieces])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.errors import InputError
-from geotrawl.grid.geodesy import box_area_km2, metres_per_degree
+from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
 
 MAX_PIXELS_PER_CELL = 4_000_000_000
@@ -27,22 +27,28 @@ _TALLEST_STRIPE_DEG = 0.125
 
 @dataclass(frozen=True)
 class Stripe:
-    """One row of tiles, within one row of cells."""
+    """One row of tiles."""
 
-    row: int
-    """The row of cells."""
-    south: float
     north: float
     first_tile: int
     """The westernmost tile, counted in tiles east of 0°."""
     tiles: int
-    tiles_per_cell: int
     tile_width: int
     tile_height: int
     pixel_deg: tuple[float, float]
     """A pixel's width and height."""
     pixel_m: tuple[float, float]
-    pixel_km2: float
+    row: int = 0
+    """The row of cells that it lies in."""
+    tiles_per_cell: int = 1
+
+    @property
+    def south(self) -> float:
+        return self.north - self.tile_height * self.pixel_deg[1]
+
+    @property
+    def pixel_km2(self) -> float:
+        return self.pixel_m[0] * self.pixel_m[1] / 1e6
 
     @property
     def width(self) -> int:
@@ -76,6 +82,11 @@ def check_pixels(grid: Grid, pixel_m: float) -> None:
         )
 
 
+def stripe_height(pixel_deg: float) -> int:
+    """Return the most rows of pixels that a stripe may have."""
+    return max(min(TILE_PIXELS, int(_TALLEST_STRIPE_DEG / pixel_deg)), 1)
+
+
 def _divide(length_m: float, pixel_m: float, least_tiles: int = 1) -> tuple[int, int]:
     """Return the number of tiles along a side of a cell, and of pixels along a tile."""
     tiles = max(ceil(length_m / pixel_m / TILE_PIXELS), least_tiles)
@@ -93,11 +104,9 @@ def stripes_of_row(grid: Grid, row: int, pixel_m: float) -> Iterator[Stripe]:
     pixel_deg = cell_width / (across * tile_width), cell_height / (down * tile_height)
     edges = np.linspace(north, south, down + 1)
     east_m, north_m = metres_per_degree((edges[1:] + edges[:-1]) / 2)
-    pixel_km2 = box_area_km2(edges[1:], edges[:-1], pixel_deg[0]) / tile_height
     for place in range(down):
         yield Stripe(
             row=row,
-            south=float(edges[place + 1]),
             north=float(edges[place]),
             first_tile=grid.first_column * across,
             tiles=grid.columns * across,
@@ -106,7 +115,6 @@ def stripes_of_row(grid: Grid, row: int, pixel_m: float) -> Iterator[Stripe]:
             tile_height=tile_height,
             pixel_deg=pixel_deg,
             pixel_m=(float(east_m[place]) * pixel_deg[0], float(north_m[place]) * pixel_deg[1]),
-            pixel_km2=float(pixel_km2[place]),
         )
 
 

@@ -35,20 +35,7 @@ def count_passes(
     for top in range(0, rows, TILE_PIXELS):
         height = min(TILE_PIXELS, rows - top)
         north = transform.f - top * pixel[1]
-        tiles = ceil(columns / TILE_PIXELS)
-        stripe = Stripe(
-            row=0,
-            south=north - height * pixel[1],
-            north=north,
-            first_tile=0,
-            tiles=tiles,
-            tiles_per_cell=tiles,
-            tile_width=TILE_PIXELS,
-            tile_height=height,
-            pixel_deg=pixel,
-            pixel_m=pixel,
-            pixel_km2=pixel[0] * pixel[1] / 1e6,
-        )
+        stripe = Stripe(north, 0, ceil(columns / TILE_PIXELS), TILE_PIXELS, height, pixel, pixel)
         counts[top : top + height] = draw_stripe(ends, stripe)[:, :columns]
     return counts
 

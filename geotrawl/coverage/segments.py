@@ -1,13 +1,11 @@
 """Segments: the straight pieces of tow whose swaths are counted."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from geotrawl.grid.geodesy import wrap_longitude
 
 COLUMNS = {
     "lon0": np.float64,
@@ -25,7 +23,7 @@ COLUMNS = {
 class Segments:
     """Columns of equal length. Each segment is straight in degrees, the short way round.
 
-    One with no length or no width sweeps nothing, but still carries its amounts.
+    One with no length or no width sweeps nothing.
     """
 
     lon0: NDArray[np.float64]
@@ -40,24 +38,18 @@ class Segments:
     gear: NDArray[np.integer]
     """Its gear's place in `gears`."""
     gears: tuple[str, ...]
-    amounts: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
-    """What is shared among cells by length, such as hours and landings."""
 
     def __len__(self) -> int:
         return len(self.lon0)
 
     def __getitem__(self, rows: Any) -> "Segments":
-        columns = {name: getattr(self, name)[rows] for name in COLUMNS}
-        amounts = {name: values[rows] for name, values in self.amounts.items()}
-        return replace(self, **columns, amounts=amounts)
+        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
 
     @classmethod
     def join(cls, parts: Sequence["Segments"]) -> "Segments":
-        """Put end to end one or more sets that have the same gears and amounts."""
-        first = parts[0]
+        """Put end to end one or more sets that have the same gears."""
         columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}
-        amounts = {name: np.concatenate([p.amounts[name] for p in parts]) for name in first.amounts}
-        return replace(first, **columns, amounts=amounts)
+        return cls(**columns, gears=parts[0].gears)
 
     @property
     def month(self) -> NDArray[np.int64]:
@@ -68,4 +60,4 @@ class Segments:
         """Return the segments with each end within 180° of longitude of its start."""
         if not (np.abs(self.lon1 - self.lon0) > 180).any():
             return self
-        return replace(self, lon1=wrap_longitude(self.lon1, self.lon0 - 180))  # type: ignore[arg-type]
+        return replace(self, lon1=self.lon1 - 360 * np.round((self.lon1 - self.lon0) / 360))

@@ -1,4 +1,4 @@
-"""Sharing what a segment carries among the cells that it crosses, by length."""
+"""Sharing a segment among the cells that it crosses, by length."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -41,22 +41,13 @@ def write_segments(folder: Path, name: str, segments: Segments) -> None:
     records = np.empty(len(order), _RECORD)
     for column in COLUMNS:
         records[column] = getattr(segments, column)
-    amounts = np.empty((len(order), len(segments.amounts)))
-    for place, values in enumerate(segments.amounts.values()):
-        amounts[:, place] = values
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{name}.segments").write_bytes(records.take(order).data)
-    (folder / f"{name}.amounts").write_bytes(amounts.take(order, axis=0).ravel().data)
     # Readers go by the index, which appears last and whole.
     unfinished = folder / f"{name}.unfinished"
     with unfinished.open("wb") as file:
-        np.savez(
-            file,
-            blocks=blocks,
-            gears=np.array(segments.gears, dtype=str),
-            amounts=np.array(list(segments.amounts), dtype=str),
-            widest_m=np.max(segments.width_m),
-        )
+        gears = np.array(segments.gears, dtype=str)
+        np.savez(file, blocks=blocks, gears=gears, widest_m=segments.width_m.max())
     unfinished.replace(folder / f"{name}.index")
 
 
@@ -74,16 +65,13 @@ class _File:
     index: Path
     blocks: NDArray[Any]
     gears: tuple[str, ...]
-    amounts: tuple[str, ...]
     widest_m: float
 
     @classmethod
     def open(cls, index: Path) -> "_File":
         with np.load(index) as stored:
-            gears, amounts = stored["gears"].tolist(), stored["amounts"].tolist()
-            return cls(
-                index, stored["blocks"], tuple(gears), tuple(amounts), float(stored["widest_m"])
-            )
+            gears, widest_m = tuple(stored["gears"].tolist()), float(stored["widest_m"])
+            return cls(index, stored["blocks"], gears, widest_m)
 
     def widened(self, factor: float) -> "_File":
         """Let the blocks reach as far as swaths that are wider by a factor."""
@@ -98,19 +86,22 @@ class _File:
         near = (self.blocks["south"] <= north) & (self.blocks["north"] >= south)
         return replace(self, blocks=self.blocks[near])
 
-    def load(self, suffix: str, record: np.dtype) -> NDArray[Any]:
-        """Return the rows of the file's blocks."""
-        path = self.index.with_suffix(suffix)
-        buffer = np.empty(self.blocks["rows"].sum() * record.itemsize, np.uint8)
+    def load(self, gears: tuple[str, ...]) -> Segments:
+        """Return the segments of the file's blocks, with gear −1 for any gear not listed."""
+        path = self.index.with_suffix(".segments")
+        records = np.empty(self.blocks["rows"].sum(), _RECORD)
         done = 0
         with path.open("rb") as file:
             for start, rows, _, _ in self.blocks.tolist():
-                size = rows * record.itemsize
-                file.seek(start * record.itemsize)
-                if file.readinto(buffer[done : done + size].data) != size:
+                block = records[done : done + rows].view(np.uint8)
+                file.seek(start * _RECORD.itemsize)
+                if file.readinto(block.data) != len(block):
                     raise OSError(f"{path} is cut short")
-                done += size
-        return np.frombuffer(buffer, record)
+                done += rows
+        columns = {column: records[column] for column in COLUMNS}
+        places = [gears.index(gear) if gear in gears else -1 for gear in self.gears]
+        columns["gear"] = np.array(places, np.int16)[columns["gear"]]
+        return Segments(**columns, gears=gears)
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,16 +156,10 @@ class Tracks:
         files = tuple(file.widened(factor) for file in self.files)
         return replace(self, files=files, changes=(*self.changes, change))
 
-    @property
-    def amounts(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for file in self.files for name in file.amounts))
-
-    def read(
-        self, south: float = -90.0, north: float = 90.0, amounts: Sequence[str] = ()
-    ) -> Iterator[Segments]:
+    def read(self, south: float = -90.0, north: float = 90.0) -> Iterator[Segments]:
         """Yield, file by file, the segments whose swaths may reach between two latitudes."""
         for file in self.within(south, north).files:
-            segments = self._load(file, amounts)
+            segments = file.load(self.gears)
             for change in self.changes:
                 segments = change(segments)
             low, high = _latitude_reach(segments)
@@ -182,14 +167,3 @@ class Tracks:
             wanted &= (segments.year >= self.years[0]) & (segments.year <= self.years[-1])
             if wanted.any():
                 yield segments[np.flatnonzero(wanted)]
-
-    def _load(self, file: _File, names: Sequence[str]) -> Segments:
-        records = file.load(".segments", _RECORD)
-        columns = {column: records[column] for column in COLUMNS}
-        places = [self.gears.index(gear) if gear in self.gears else -1 for gear in file.gears]
-        columns["gear"] = np.array(places, np.int16)[columns["gear"]]
-        amounts = {name: np.zeros(len(records)) for name in names}
-        if amounts and file.amounts:
-            stored = file.load(".amounts", np.dtype([(name, float) for name in file.amounts]))
-            amounts |= {name: stored[name] for name in file.amounts if name in amounts}
-        return Segments(**columns, gears=self.gears, amounts=amounts)

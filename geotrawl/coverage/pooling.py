@@ -1,0 +1,55 @@
+"""Pooling years, to tell whether the clumps of trawling move (hot times) or last (hot spots).
+
+With μ and β counted over a period, μβ is the variance of the passes beyond that of random
+trawling. Over several years it is Σ μᵢβᵢ if the years are unrelated, and (Σ √(μᵢβᵢ))² if each
+has the same clumps. So, at steady effort, β stays level under hot times and μ/β under hot spots
+(Ellis, Pantus & Pitcher 2014).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from geotrawl.coverage.bands import Band
+from geotrawl.coverage.distribution import Array
+
+POOLED = ("mean", "mean_squared", "excess", "excess_if_hot_times", "excess_if_hot_spots", "swept")
+"""μ, μ², μβ as counted and as each mechanism would have it, and the share that was swept."""
+
+
+def period_lengths(years: int) -> list[int]:
+    """Return 1, 2, 4, ... years, and then all of them."""
+    return [*(2**power for power in range((years - 1).bit_length())), years]
+
+
+def pool_years(lengths: Sequence[int], band: Band) -> Array:
+    """Return `POOLED` over (length, quantity, row, column), for all gears together.
+
+    For each length, the years are cut into whole periods from the first year on, and the
+    periods are averaged.
+    """
+    counted = {length: _count_periods(band, length) for length in {1, *lengths}}
+    yearly = counted[1][1]
+    clumping = np.maximum(yearly, 0)
+    result = []
+    for length in lengths:
+        mean, excess, swept = counted[length]
+        shape = (len(mean), length, *mean.shape[1:])
+        moving, clumped = (v[: len(mean) * length].reshape(shape) for v in (yearly, clumping))
+        if_moving = moving.sum(axis=1)
+        if_lasting = if_moving + np.sqrt(clumped).sum(axis=1) ** 2 - clumped.sum(axis=1)
+        result.append(np.mean([mean, mean**2, excess, if_moving, if_lasting, swept], axis=1))
+    return np.stack(result)
+
+
+def _count_periods(band: Band, length: int) -> Array:
+    """Return μ, μβ and the share swept, over (whole period, row, column)."""
+    from geotrawl.coverage.counting import count_band
+
+    passes, periods = count_band(band, years_pooled=length), len(band.tracks.years) // length
+    found = passes.histograms
+    maps = np.zeros((3, periods + 1, len(band.rows) * band.grid.columns))
+    cell = passes.cell - band.rows.start * band.grid.columns
+    excess = found.mean * found.beta_by_moments()
+    maps[:, passes.period, cell] = found.mean, excess, 1 - found.untrawled
+    return maps[:, :periods].reshape(3, periods, len(band.rows), -1)
