@@ -8,10 +8,10 @@ import pandas as pd
 
 from geotrawl.case import Survey
 from geotrawl.errors import InputError, listing
-from geotrawl.grid import rectangle_bounds
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.ledger import USED, Ledger
 from geotrawl.readers.datras_records import read_records
+from geotrawl.readers.rectangles import boxes_of
 
 # A spreadsheet with decimal commas may turn the code "." into ",".
 _UNITS_PER_CM = {".": 10, ",": 10, "0": 10, "1": 1, "2": 1, "5": 1}
@@ -90,17 +90,10 @@ def _refuse_repeats(hauls: pd.DataFrame, rows: pd.DataFrame) -> None:
             )
 
 
-def _middle(code: str) -> tuple[float, float]:
-    try:
-        west, south, east, north = rectangle_bounds(code)
-    except ValueError:
-        return np.nan, np.nan
-    return (west + east) / 2, (south + north) / 2
-
-
 def _placed(hauls: pd.DataFrame) -> pd.DataFrame:
     """Take the shooting position, or else the middle of the rectangle."""
-    lon, lat = np.array([_middle(code) for code in hauls["rectangle"]]).T
+    west, south, east, north = boxes_of(pd.Categorical(hauls["rectangle"].replace("", None))).T
+    lon, lat = (west + east) / 2, (south + north) / 2
     shot_lon = pd.Series(wrap_longitude(hauls["lon"]), hauls.index)
     far_east_or_west, far_north_or_south = (
         (shot_lon - lon).abs() > 1.5,

@@ -12,6 +12,7 @@ from geotrawl.ledger import READ, Ledger
 from geotrawl.readers.formats import stacked_tables
 from geotrawl.readers.headings import Found, known_keys
 from geotrawl.readers.numbers import numbers
+from geotrawl.readers.rectangles import read_rectangles
 from geotrawl.readers.table import Block
 from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
@@ -55,8 +56,12 @@ _HEADINGS = {
     },
 }
 _RECORD = {"record": ("RecordType", "RecordHeader")}
-_INDIVIDUALS = {"individual": ("CANoAtLngt", "NoAtALK", "IndWgt", "IndividualWeight", "AreaType")}
-_KNOWN = known_keys(_HEADINGS["HH"] | _HEADINGS["HL"] | _RECORD | _INDIVIDUALS)
+_SIGNS = {
+    "CA": ("CANoAtLngt", "NoAtALK", "IndWgt", "IndividualWeight", "AreaType"),
+    "HL": _HEADINGS["HL"]["at_length"],
+    "HH": _HEADINGS["HH"]["minutes"],
+}
+_KNOWN = known_keys(_HEADINGS["HH"] | _HEADINGS["HL"] | _RECORD, _SIGNS["CA"])
 # One name of each group is needed.
 _REQUIRED = {
     "HH": ["year", "haul_number", "minutes", "data_type", "lat rectangle", "lon rectangle"],
@@ -116,7 +121,7 @@ def read_records(
                     ledger.count(source, "not a haul or length record", len(block))
                 elif len(block):
                     with problems.gather():
-                        frames[kind].append(_frame(block, kind).assign(source=source))
+                        frames[kind].append(_frame(block, kind, ledger).assign(source=source))
     problems.raise_any()
     if absent := [kind for kind, found in frames.items() if not found]:
         raise InputError(
@@ -144,14 +149,7 @@ def _kind(block: Block) -> str:
         )
         if kinds[0] in ("HH", "HL", "CA"):
             return str(kinds[0])
-    for kind, signs in [
-        ("CA", _INDIVIDUALS),
-        ("HL", {"at_length": _HEADINGS["HL"]["at_length"]}),
-        ("HH", {"minutes": _HEADINGS["HH"]["minutes"]}),
-    ]:
-        if headings.find(signs, Problems()):
-            return kind
-    return ""
+    return next((kind for kind, signs in _SIGNS.items() if any(map(headings.places, signs))), "")
 
 
 def _texts(block: Block, place: int, *, capitals: bool = True) -> np.ndarray:
@@ -174,7 +172,7 @@ def _numbers(block: Block, name: str, place: int) -> np.ndarray:
     return values
 
 
-def _frame(block: Block, kind: str) -> pd.DataFrame:
+def _frame(block: Block, kind: str, ledger: Ledger) -> pd.DataFrame:
     problems, table = Problems(), block.table
     found: Found = table.columns.find(_HEADINGS[kind], problems)
     for group in map(str.split, _REQUIRED[kind]):
@@ -193,8 +191,13 @@ def _frame(block: Block, kind: str) -> pd.DataFrame:
                 else _texts(block, place, capitals=name != "latin_name")
             )
     problems.raise_any()
-    if kind == "HH":
-        columns.setdefault("haul_validity", np.full(len(block), "V", object))
+    if "rectangle" in found:
+        lon, lat = (columns.get(name, np.full(len(block), np.nan)) for name in ("lon", "lat"))
+        codes, _ = read_rectangles(block, found["rectangle"][0], ledger, position=(lon, lat))
+        columns["rectangle"] = np.asarray(codes, object)
+    if kind == "HH" and "haul_validity" not in found:
+        ledger.assume(f"{table.file} has no column HaulVal, so every haul is taken to be valid.")
+        columns["haul_validity"] = np.full(len(block), "V", object)
     return pd.DataFrame(columns).assign(file=table.file, line=block.line)
 
 

@@ -57,7 +57,7 @@ def prefer(
     plaice-like or the sole-like species. The `comparable` species are already corrected for
     catchability. Also returns the factor for each species that was scaled.
     """
-    factors = {}
+    factors: dict[str, float] = {}
     for kind in FLATFISH:
         shared = {
             name: known & other.known[name]

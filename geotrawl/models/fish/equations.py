@@ -7,8 +7,8 @@ be half a centimetre longer.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.benthos.equations import depletion_rate
 
 UNIFORM = -1.0

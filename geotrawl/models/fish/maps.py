@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from geotrawl.arithmetic import ratio
 from geotrawl.effort.cube import MAP_DIMS
 from geotrawl.errors import InputError, Problems
 from geotrawl.grid.region import Region
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.fish.fishery import Fishery
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.removals import catch_by_cell

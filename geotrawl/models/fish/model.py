@@ -108,14 +108,16 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         mapped = _task(year_maps, landed, subjects, region, lazy=lazy)(fishery, first)
         maps.append(da.from_delayed(mapped, shape, float) if lazy else mapped)
     extras: dict[str, Any] = {"totals": totals}
+    # A cube in memory is one of many draws, for which the analyses are not repeated.
     if parameters.sensitivity and case.scenario == BASELINE and trawls and lazy:
         extras["sensitivity"] = _task(sensitivity_table, parameters.sensitivity, lazy=lazy)(fishery)
     raised = all((s.classes["raising"] != UNRAISED).all() for s in stocks.by_year.values())
     return Evaluation(layers_of(np.stack(maps), subjects, case.cube, raised), extras)
 
 
-def _year_totals(fishery: Fishery, first_catch: Array) -> tuple[Array, Array]:
-    return removals.year_catch(fishery, first_catch), removals.swept_km2(fishery)
+def _year_totals(fishery: Fishery, first_catch: Array) -> tuple[Array, Array, Array]:
+    catch = removals.year_catch(fishery, first_catch)
+    return catch, removals.swept_km2(fishery), removals.out_of_reach_t(fishery)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -124,8 +126,9 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     effort = fleet_effort(case.cube, fleets)
     gears: Sequence[str] = effort["gear"].values.tolist()
     classes, coverage = [], []
-    for year, (catch, swept_km2) in zip(case.years, evaluation.extras["totals"], strict=True):
-        fish = stocks.by_year[year].classes
+    for year, totals in zip(case.years, evaluation.extras["totals"], strict=True):
+        catch, swept_km2, out_of_reach_t = totals
+        fish = stocks.by_year[year].classes.assign(unfished_t=out_of_reach_t)
         landed = tables.landed_by_class(fish, parameters, catalogue)
         classes.append(tables.class_table(year, fish, gears, catch, landed))
         coverage.append(tables.coverage_table(year, gears, swept_km2))
@@ -138,10 +141,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     }
     summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks)))
     summary.findings = report.findings(made, evaluation.layers)
-    if beyond := report.unsurveyed(made):
-        summary.ledger.warn(
-            beyond if case.scenario == BASELINE else f"In {case.scenario}, {beyond}"
-        )
+    report.note_coverage(made, case.scenario, summary.ledger)
     if case.scenario == BASELINE:
         made["fish_species"] = stocks.taxa
         summary.ledger.merge(stocks.ledger)

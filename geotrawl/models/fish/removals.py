@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geotrawl.arithmetic import ratio
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.benthos.equations import depletion_rate
 from geotrawl.models.fish.equations import UNIFORM, caught_per_hazard, refills
 from geotrawl.models.fish.fishery import Fishery
@@ -122,7 +122,8 @@ def catch_by_cell(fishery: Fishery, first_catch: Array, weights: Array, cells: i
     for block in _blocks(fishery, efficiency):
         caught = -np.expm1(block.hazard.sum(axis=0) / -fishery.periods)
         caught *= fishery.patches.km2[block.patches, None]
-        density = (into_kinds @ block.density.T).T.reshape(len(block.starts), len(weights), kinds)
+        density = np.ascontiguousarray((into_kinds @ block.density.T).T)
+        density = density.reshape(len(block.starts), len(weights), kinds)
         parts = zip(np.split(caught, block.starts[1:]), density, strict=True)
         by_patch = np.concatenate([patches @ fish.T for patches, fish in parts])
         np.add.at(tonnes, fishery.patches.cell[block.patches], by_patch)
@@ -135,3 +136,10 @@ def swept_km2(fishery: Fishery) -> Array:
     surveyed = np.any(list(fishery.stock.known.values()), axis=0)[patches.stratum]
     by_trawl = (patches.frequency @ (patches.km2 * where) for where in (1, ~surveyed))
     return np.array([np.bincount(np.array(fishery.columns, int), km2) for km2 in by_trawl])
+
+
+def out_of_reach_t(fishery: Fishery) -> Array:
+    """Return each class's biomass in the strata that no fleet fishes at all."""
+    patches, strata = fishery.patches, fishery.stock.strata
+    effort = np.bincount(patches.stratum, patches.frequency.sum(axis=0), strata.grid.size)
+    return (strata.sea_km2 * (effort == 0)) @ fishery.stock.density

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.arithmetic import ratio
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
 from geotrawl.models.fish.fishery import Trawl
@@ -13,12 +14,13 @@ from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
 from geotrawl.models.fish.stocks import UNRAISED, Stocks
-from geotrawl.products import ALL_GEARS, HEADLINE_COLUMNS, Chart, Layer, Series
+from geotrawl.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
 from geotrawl.settings import look_up, name_key
 
 Tables = Mapping[str, pd.DataFrame]
 
 _WELL_SAMPLED_ROWS = 100
+_NOTABLE_SHARE = 0.05
 
 
 def _label(group: str) -> str:
@@ -92,17 +94,25 @@ def note_effort(
             )
 
 
-def unsurveyed(tables: Tables) -> str | None:
-    coverage = tables["fish_coverage"]
-    everywhere, beyond = coverage.loc[
-        coverage["gear"] == ALL_GEARS, ["swept_km2", "unsurveyed_km2"]
-    ].sum()
-    if not beyond:
-        return None
-    return (
-        f"{beyond / everywhere:.1%} of the fleets' swept area lies in cells with no data on fish, "
-        "where the model catches nothing."
+def note_coverage(tables: Tables, scenario: str, ledger: Ledger) -> None:
+    """Say how much of the effort has no fish data, and how much of the fish no effort data."""
+    swept, fish = (
+        tables[name].loc[lambda table: table["gear"] == ALL_GEARS].sum(numeric_only=True)
+        for name in ("fish_coverage", "fish_groups")
     )
+    share = float(ratio(swept["unsurveyed_km2"], swept["swept_km2"], 0.0))
+    if share > _NOTABLE_SHARE or (share > 0 and scenario == BASELINE):
+        tell = ledger.warn if share > _NOTABLE_SHARE else ledger.inform
+        tell(
+            f"{share:.1%} of the fleets' swept area ({scenario}) lies in cells with no data on "
+            "fish, where the model catches nothing."
+        )
+    share = float(ratio(fish["unfished_t"], fish["biomass_t"], 0.0))
+    if share > _NOTABLE_SHARE and scenario == BASELINE:
+        ledger.warn(
+            f"{share:.0%} of the fish biomass is in survey cells with no effort at all, which "
+            "lowers the mortalities. If the effort data do not reach there, narrow region.bounds."
+        )
 
 
 def findings(tables: Tables, layers: Sequence[Layer]) -> list[str]:
@@ -131,7 +141,8 @@ def headlines(tables: Tables, subjects: Sequence[str]) -> pd.DataFrame:
         tables[name].rename(columns={column: "subject"})
         for name, column in [("fish_groups", "group"), ("fish_mortality", "species")]
     ]
-    rows = pd.concat(parts).query("gear == @ALL_GEARS and subject in @subjects")
+    rows = pd.concat(parts)
+    rows = rows[(rows["gear"] == ALL_GEARS) & rows["subject"].isin(subjects)]
     # Not the mean of the mortality map, but the region's catch over its biomass.
     rows = rows.assign(figure="Share of the stock caught", unit="share", value=rows["mortality"])
     return rows[list(HEADLINE_COLUMNS)].reset_index(drop=True)

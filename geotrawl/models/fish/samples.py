@@ -173,10 +173,10 @@ def table_sample(
     ledger.count(source, READ, len(table))
     ledger.count(source, USED, len(table))
     table = table.assign(source=source, year=table.get("year", 0), survey="", protocol="")
-    unplaced = table[["species", "year", "west"]].isna().any(axis=1)
-    _set_aside(table[unplaced], "no species, year or cell", ledger)
+    unplaced = table[["species", "year"]].isna().any(axis=1)
+    _set_aside(table[unplaced], "no species or year", ledger)
     if (table := table[~unplaced]).empty:
-        raise InputError(f"{path.name}: no row has a species and a cell, and a year if any has.")
+        raise InputError(f"{path.name}: no row has a species, and a year if that column is there.")
     strata = Strata.over(region, _kind_of_cell(table, region, path))
     middle = (table["west"] + table["east"]) / 2, (table["south"] + table["north"]) / 2
     table = table.assign(

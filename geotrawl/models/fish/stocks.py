@@ -51,7 +51,7 @@ class Stocks:
 
 
 # Scenarios and draws of the catching parameters all meet the same fish.
-_LATEST: WeakKeyDictionary[Region, tuple[object, Stocks]] = WeakKeyDictionary()
+_LATEST: WeakKeyDictionary[Inputs, tuple[object, Stocks]] = WeakKeyDictionary()
 _OF_THE_FISHERY = {
     "fleets",
     "small_beam_share",
@@ -66,10 +66,10 @@ _OF_THE_FISHERY = {
 def load_stocks(
     parameters: Parameters, inputs: Inputs, region: Region, years: Sequence[int]
 ) -> Stocks:
-    identity = (parameters.model_dump(exclude=_OF_THE_FISHERY), list(years))
-    latest = _LATEST.get(region)
+    identity = (parameters.model_dump(exclude=_OF_THE_FISHERY), region, list(years))
+    latest = _LATEST.get(inputs)
     if latest is None or latest[0] != identity:
-        latest = _LATEST[region] = identity, _load(parameters, inputs, region, years)
+        latest = _LATEST[inputs] = identity, _load(parameters, inputs, region, years)
     return latest[1]
 
 

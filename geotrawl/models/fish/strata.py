@@ -37,7 +37,7 @@ class Strata:
         cell, stratum = cells.locate(*middles).ravel(), grid.locate(*middles).ravel()
         box_km2 = box_area_km2(lat[:-1, None], lat[1:, None], np.diff(lon)).ravel()
         piece_km2 = box_km2 * (region.sea_km2 / cells.area_km2()).ravel()[cell]
-        sea_km2 = np.bincount(stratum, piece_km2, grid.size)
+        sea_km2 = np.bincount(stratum, piece_km2, grid.size).astype(float)
         land_km2 = np.bincount(stratum, box_km2, grid.size) - sea_km2
         order = np.lexsort((cell, stratum))
         order = order[piece_km2[order] > 0]

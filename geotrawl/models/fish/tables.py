@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from geotrawl.arithmetic import ratio
 from geotrawl.errors import InputError
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.fish.equations import landed_share
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import Catalogue
@@ -22,7 +22,7 @@ TABLES = {
     "fish_sensitivity": "Each species' mortality under the changes of the sensitivity analyses.",
     "fish_validation": "Predicted against observed landings and discards.",
 }
-_TONNES = ["biomass_t", "catch_t", "landings_t", "discards_t"]
+_TONNES = ["biomass_t", "catch_t", "landings_t", "discards_t", "unfished_t"]
 
 
 def landed_by_class(classes: pd.DataFrame, parameters: Parameters, catalogue: Catalogue) -> Array:

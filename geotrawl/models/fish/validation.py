@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geotrawl.arithmetic import ratio
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, Problems, suggest
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY
 from geotrawl.models.fish.species import SPECIES_COLUMN, YEAR_COLUMN, Catalogue
