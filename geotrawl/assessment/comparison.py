@@ -39,8 +39,8 @@ def change_of(quantity: Quantity) -> Quantity:
         name=f"{quantity.name}_change",
         title=f"{quantity.title}, change from the baseline",
         description=f"The scenario less the baseline. {quantity.description}",
-        # Red is the side that is worse for the seabed.
-        palette="RdBu" if quantity.state else "RdBu_r",
+        # Red means harm only where less is known to be worse.
+        palette="RdBu" if quantity.state else "PuOr_r",
         limits=(None, None) if span is None else (-span, span),
         scale="diverging",
         centre=0.0,

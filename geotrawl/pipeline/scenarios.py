@@ -15,6 +15,7 @@ from geotrawl.pipeline.runner import Runner
 from geotrawl.products import Layer, Summary
 from geotrawl.quantities import UNTRAWLED
 from geotrawl.scenarios import Projection, Scenario, project
+from geotrawl.scenarios.bands import Array
 from geotrawl.scenarios.effort import LANDED
 from geotrawl.scenarios.measure import Scope
 from geotrawl.scenarios.scenario import apply_measures
@@ -95,7 +96,7 @@ def project_case(
 
 
 def apply_scenario(
-    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float
+    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float | Array
 ) -> tuple[Case, Summary]:
     """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
     compute = partial(runner.compute, f"Applying the measures of {name}")

@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.lattice import Grid
 from geotrawl.scenarios.bands import Array
 from geotrawl.scenarios.effort import HOURS, LANDED, SUBSURFACE, SWEPT, Effort, add_up, times
 from geotrawl.scenarios.measure import Plan
 from geotrawl.scenarios.nearby import Deposits, centres_km, send_nearby
-from geotrawl.scenarios.passes import ratio
 from geotrawl.scenarios.patches import Mask
 
 _MOVED = (HOURS, SWEPT, SUBSURFACE)

@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
+from geotrawl.arithmetic import ratio
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.scenarios.bands import Array, Band
 from geotrawl.scenarios.passes import (
     combined_beta,
     combined_untrawled,
-    ratio,
     rescaled_untrawled,
     weighted_mean,
 )
@@ -71,7 +71,8 @@ class Transform:
     patches: Patches
     gears: int
     """The baseline's gears, and after them any that the scenario brings in."""
-    default_beta: float
+    default_beta: float | Array
+    """A number, or a map of the region."""
     steps: tuple[Step, ...] = ()
 
     @property
@@ -103,7 +104,9 @@ class Transform:
             SUBSURFACE: at("subsurface_sar") * area,
             COUNTED: times(swept, at("beta_measured")),
         }
-        return Effort(patches, area, amounts, np.where(swept > 0, at("beta"), self.default_beta))
+        usual = np.ravel(self.default_beta)
+        usual = np.nan_to_num(usual[patches.cell] if np.ndim(self.default_beta) else usual)
+        return Effort(patches, area, amounts, np.where(swept > 0, at("beta"), usual))
 
     def _by_gear(self, band: Band, name: str) -> Array:
         """Return a variable as (year, gear, cell), with the new gears as yet unfished."""

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
+from geotrawl.arithmetic import ratio
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.scenarios.bands import Array
@@ -23,7 +24,6 @@ from geotrawl.scenarios.effort import (
     times,
 )
 from geotrawl.scenarios.measure import Measure, Names, Plan, Scope, Stage
-from geotrawl.scenarios.passes import ratio
 from geotrawl.scenarios.patches import Mask
 from geotrawl.settings import Beta, NonNegative, Positive, Share, name_key
 

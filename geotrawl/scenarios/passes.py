@@ -1,17 +1,10 @@
 """How β and the untrawled share follow a change of effort that no track records."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import ratio
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.scenarios.bands import Array
-
-
-def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike) -> Array:
-    """Return top ÷ bottom, and `otherwise` where the bottom is zero."""
-    result = np.empty(np.broadcast_shapes(np.shape(top), np.shape(bottom), np.shape(otherwise)))
-    result[...] = otherwise
-    return np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
 
 
 def rescaled_untrawled(untrawled: Array, old_sar: Array, sar: Array, beta: Array) -> Array:

@@ -87,7 +87,11 @@ class Outcome:
 
 
 def apply_measures(
-    name: str, scenario: Scenario, baseline: Case, compute: Compute, default_beta: float = 0.0
+    name: str,
+    scenario: Scenario,
+    baseline: Case,
+    compute: Compute,
+    default_beta: float | Array = 0.0,
 ) -> Outcome:
     """Return the scenario's lazy effort, in which every band stands by itself.
 

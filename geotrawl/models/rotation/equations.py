@@ -1,0 +1,139 @@
+"""Myers, Fuller & Kehler's (2000) per-recruit model of rotational harvest.
+
+Each year, natural deaths come first and then one pulse of fishing:
+
+    N[a+1] = N[a]·exp(−m[a] − F·(s[a] + i[a]))
+    C[a]   = N[a]·exp(−m[a])·(1 − exp(−F·(s[a] + i[a])))·s[a]/(s[a] + i[a])
+
+s is the direct selectivity, i the indirect one, and F the direct mortality of a harvest year.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geotrawl.models.algebra import Array
+from geotrawl.models.rotation.parameters import Indirect, LifeHistory
+
+HIGHEST_F = 5.0
+"""Where the search for Fmax ends. Under a long rotation the yield can keep rising."""
+
+
+class PerRecruit(NamedTuple):
+    yield_g: Array
+    spawning_g: Array
+    spawning_share: Array
+    """Of the unfished spawning biomass."""
+
+
+def meat_weight(age: ArrayLike, life: LifeHistory | None = None) -> Array:
+    """Return w = W∞·(1 − exp(−k(age − t₀)))^b in grams, and 0 before t₀."""
+    life = life or LifeHistory()
+    grown = np.maximum(np.asarray(age, dtype=float) - life.age_at_zero_weight, 0)
+    return life.asymptotic_weight_g * (-np.expm1(-life.growth * grown)) ** life.weight_exponent
+
+
+@dataclass(frozen=True, eq=False)
+class Stock:
+    """What one recruit comes to at each age from 1, before any fishing."""
+
+    harvest_g: Array
+    """The weight that is landed if fishing kills the whole age class."""
+    spawning_g: Array
+    exposure: Array
+    """s + i: the total fishing mortality per unit of F."""
+
+    @classmethod
+    def of(
+        cls, life: LifeHistory | None = None, indirect: Indirect = "all", ratio: float = 1.0
+    ) -> "Stock":
+        """`ratio` is indirect over direct mortality. Weights are taken half a year into an age."""
+        life = life or LifeHistory()
+        age = np.arange(1, life.max_age + 1)
+        natural = life.natural_mortality + life.senescence * np.maximum(
+            age - life.senescence_age, 0
+        )
+        biomass = meat_weight(age + 0.5, life) * np.exp(natural - np.cumsum(natural))
+        listed = np.array(life.selectivity_by_age)
+        direct = listed[np.minimum(age, len(listed)) - 1]
+        harmed = {"all": True, "none": False, "prerecruits": age <= direct.argmax()}[indirect]
+        exposure = direct + ratio * harmed
+        landed = np.divide(direct, exposure, out=np.zeros(len(age)), where=exposure > 0)
+        return cls(
+            biomass * np.exp(-natural) * landed, biomass * (age >= life.maturity_age), exposure
+        )
+
+    def result(self, yield_g: Array, spawning_g: Array) -> PerRecruit:
+        return PerRecruit(yield_g, spawning_g, np.minimum(spawning_g / self.spawning_g.sum(), 1))
+
+
+def _checked(mortality: ArrayLike) -> Array:
+    values = np.asarray(mortality, dtype=float)
+    if np.any(values < 0):
+        raise ValueError("the fishing mortality F cannot be negative")
+    return values
+
+
+def per_recruit(mortality: ArrayLike, period: int = 1, stock: Stock | None = None) -> PerRecruit:
+    """Return Y = Σ w·C and S = Σ w·N over mature ages, for a harvest every `period` years.
+
+    Both are means over the ages at which a cohort can meet its first harvest, so that they are
+    also the yearly means of a ground with steady recruitment.
+    """
+    if period < 1:
+        raise ValueError("the rotation period must be 1 year or more")
+    stock, mortality = stock or Stock.of(), _checked(mortality)
+    killed = {level: -np.expm1(-mortality * level) for level in set(stock.exposure.tolist())}
+    landed, spawning = np.zeros(mortality.shape), np.zeros(mortality.shape)
+    for phase in range(period):
+        spared = np.ones(mortality.shape)
+        spawning += stock.spawning_g[: phase + 1].sum()
+        for age in range(phase, len(stock.exposure), period):
+            dying = spared * killed[stock.exposure[age]]
+            spared -= dying
+            landed += dying * stock.harvest_g[age]
+            spawning += spared * stock.spawning_g[age + 1 : age + 1 + period].sum()
+    return stock.result(landed / period, spawning / period)
+
+
+def follow_cohorts(mortality: ArrayLike, stock: Stock | None = None) -> PerRecruit:
+    """Return each year's yield and spawning biomass per yearly recruit, under F as (year, ...).
+
+    Recruitment is steady, and the stock starts in balance with the first year's F. Spawning
+    biomass is that at the year's start.
+    """
+    stock, mortality = stock or Stock.of(), _checked(mortality)
+    killed = {level: -np.expm1(-mortality * level) for level in set(stock.exposure.tolist())}
+    landed, spawning = np.zeros(mortality.shape), np.zeros(mortality.shape)
+    spared = np.ones(mortality.shape)
+    year_before = np.maximum(np.arange(len(mortality)) - 1, 0)
+    for harvest_g, spawning_g, level in zip(
+        stock.harvest_g, stock.spawning_g, stock.exposure, strict=True
+    ):
+        dying = spared * killed[level]
+        landed += dying * harvest_g
+        spawning += spared * spawning_g
+        spared = (spared - dying)[year_before]
+    return stock.result(landed, spawning)
+
+
+def fmax(period: int = 1, stock: Stock | None = None) -> float:
+    """Return the F of a harvest year, up to `HIGHEST_F`, that gives the greatest yield."""
+    stock = stock or Stock.of()
+    low, high = 0.0, HIGHEST_F
+    for _ in range(3):  # each scan is 250 times finer than the last
+        tried = np.linspace(low, high, 501)
+        best = int(per_recruit(tried, period, stock).yield_g.argmax())
+        low, high = tried[max(best - 1, 0)], tried[min(best + 1, 500)]
+    return float(tried[best])
+
+
+def yield_loss(mortality: ArrayLike, periods: Sequence[int], stock: Stock | None = None) -> Array:
+    """Return 1 − Y/max Y as (period, ...), where the maximum is over these periods and every F."""
+    stock = stock or Stock.of()
+    best = max(per_recruit(fmax(period, stock), period, stock).yield_g for period in periods)
+    kept = np.array([per_recruit(mortality, period, stock).yield_g for period in periods])
+    return 1 - kept / best if best > 0 else np.full(kept.shape, np.nan)
