@@ -29,11 +29,7 @@ def names_gear(layout: Layout) -> bool:
 
 
 def _describe(layout: Layout) -> str:
-    headings = layout.table.headings
-    matches = [
-        f"{name} = {' + '.join(headings[place] for place in places)}"
-        for name, places in layout.found.items()
-    ]
+    headings, matches = layout.table.headings, layout.matches()
     if layout.source.kind == "gridded" and "sar" not in layout.found:
         matches += [f"sar = {headings[column.surface]}" for column in wide_columns(layout)]
     return f"{layout.table.path.name}: {layout.source.kind}; {listing(matches, 30) or 'shapes'}"

@@ -33,7 +33,7 @@ CONFIDENTIAL = "effort confidential or not known"
 MEASURES = ("hours", "sar", "swept_km2")
 SIDES = ("west", "south", "east", "north")
 _SHARED_BY_ROW = (*MEASURES, "subsurface_sar", "beta", "landings_kg", "value_eur", "vessels")
-_WIDE = re.compile(
+WIDE_HEADING = re.compile(
     r"(?:(?P<gear>.+?)[_. ])??(?P<layer>(?i:(?:sub)?surf(?:ace)?[_. ]?sar|(?:sub)?sar))"
     r"(?:[_. ](?P<year>(?:19|20)\d\d))?"
 )
@@ -54,7 +54,7 @@ def wide_columns(layout: Layout) -> list[WideColumn]:
     """Return the columns of ratios by gear or year: all but totals, or the one that is mapped."""
     places: dict[tuple[str | None, int | None, bool], int] = {}
     for place, heading in enumerate(layout.table.headings):
-        parts = _WIDE.fullmatch(heading[:80])
+        parts = WIDE_HEADING.fullmatch(heading[:80])
         if parts and (parts["gear"] or parts["year"]):
             gear, layer = parts["gear"], parts["layer"].casefold()
             # A plain "_sar" also ends headings such as mean_sar and sd_sar.

@@ -56,6 +56,13 @@ class Layout:
     def heading(self, name: str) -> str:
         return self.table.headings[self.found[name][0]]
 
+    def matches(self) -> list[str]:
+        """Say which heading each name is read from."""
+        return [
+            f"{name} = {' + '.join(self.table.headings[place] for place in places)}"
+            for name, places in self.found.items()
+        ]
+
     def blocks(
         self, numeric: Collection[str] = (), span: Span | None = None, more: Collection[int] = ()
     ) -> Iterator[Block]:

@@ -46,7 +46,7 @@ def species_columns(layout: Layout, name: str) -> list[int]:
 
 def read_catch(layout: Layout, block: Block, name: str, ledger: Ledger) -> NDArray[np.float64]:
     """Return each row's sum over species; or its total, where that holds further species."""
-    by_species, total = np.full((2, len(block)), np.nan)
+    by_species = total = np.full(len(block), np.nan)
     species = species_columns(layout, name)
     for place in (*species, *layout.found.get(name, ())):
         values = numbers(block, place, (0, None), missing=WITHHELD)

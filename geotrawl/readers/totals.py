@@ -15,8 +15,16 @@ from geotrawl.readers.table import Block
 
 MAX_LABELS = 24
 _MAX_LABELS_FOR_SUBSETS = 6
-_NOT_A_PART = re.compile(r"(?i)(?<![a-z])(error|sd|se|stdev|variance|upper|lower|mean)(?![a-z])")
+_CELLS_COMPARED = 20_000
+_NOT_A_PART = re.compile(r"(?i)(?<![a-z])(error|stdev|variance|upper bound|lower bound)(?![a-z])")
 OVERRIDE = "If they really are separate, set overlapping = true."
+
+
+class CountedTwice(InputError):
+    """A table holds a total beside its parts."""
+
+    where: dict[str, list[str]]
+    """The rows to keep."""
 
 
 def names_a_total(name: str) -> bool:
@@ -44,21 +52,27 @@ def _sum_of_others(sums: NDArray[np.float64]) -> tuple[int, Sequence[int]] | Non
     return None
 
 
-def _doubt(labels: pd.Categorical, group: NDArray, values: NDArray, by_sums: bool) -> str | None:
-    """Return why rows with these labels should not be added, if there is a reason."""
+def _doubt(
+    labels: pd.Categorical, group: NDArray, values: NDArray, is_gear: bool
+) -> tuple[str, list[str]] | None:
+    """Return why rows with these labels should not all be added, and the labels to keep."""
     names = list(labels.categories)
-    for name in names:
-        others = listing(other for other in names if other != name)
-        if names_a_total(name):
-            return f"'{name}' looks like the total of {others}"
-        if by_sums and _NOT_A_PART.search(name):
-            return f"'{name}' looks like a statistic, not effort to add to {others}"
-    if by_sums and 3 <= len(names) <= MAX_LABELS:
-        known = (labels.codes >= 0) & (group < 20_000)
-        sums = np.zeros((min(group.max() + 1, 20_000), len(names)))
+    if totals := [name for name in names if names_a_total(name)]:
+        parts = [name for name in names if name not in totals]
+        keep = parts if is_gear and parts else totals[:1]
+        return f"'{totals[0]}' looks like the total of {listing(parts)}", keep
+    if is_gear:
+        return None
+    if 3 <= len(names) <= MAX_LABELS:
+        known = (labels.codes >= 0) & (group < _CELLS_COMPARED)
+        sums = np.zeros((min(group.max() + 1, _CELLS_COMPARED), len(names)))
         np.add.at(sums, (group[known], labels.codes[known]), values[known])
         if match := _sum_of_others(sums):
-            return f"'{names[match[0]]}' is the sum of {listing(names[n] for n in match[1])}"
+            total = names[match[0]]
+            return f"'{total}' is the sum of {listing(names[n] for n in match[1])}", [total]
+    if errors := [name for name in names if _NOT_A_PART.search(name)]:
+        keep = [name for name in names if name not in errors] or errors[:1]
+        return f"'{errors[0]}' looks like an error or a bound", keep
     return None
 
 
@@ -93,21 +107,22 @@ def check_overlap(
     repeated = gear_group.max() + 1 < len(block)
     suspects = [(place, labels, place_group, False) for place, labels in gears.items()]
     suspects += [(place, block.text(place), gear_group, True) for place in others if repeated]
-    dividers, doubts = [], []
+    dividers = []
     for place, labels, group, unused in suspects:
         if not _differs_within(group, labels):
             continue
         heading = block.table.headings[place]
         dividers += [heading] * unused
-        if len(labels.categories) <= 200 and (doubt := _doubt(labels, group, values, unused)):
-            doubts.append((heading, doubt, labels.categories))
-    if doubts:
-        heading, doubt, names = doubts[0]
-        raise InputError(
-            f"{block.table.file}, column '{heading}': {doubt}, so adding up all rows would count "
-            f'effort twice. Choose rows with {key}.where = {{ "{heading}" = [...] }}, from: '
-            f"{listing(names)}. {OVERRIDE}"
-        )
+        few = len(labels.categories) <= 200
+        if few and (doubt := _doubt(labels, group, values, is_gear=not unused)):
+            reason, keep = doubt
+            error = CountedTwice(
+                f"{block.table.file}, column '{heading}': {reason}, so adding up all rows would "
+                f'count effort twice. Choose rows with {key}.where = {{ "{heading}" = {keep} }}. '
+                + OVERRIDE
+            )
+            error.where = {heading: keep}
+            raise error
     if dividers:
         ledger.assume(
             f"{key}: rows of the same cell, time and gear are added up. They differ in "

@@ -78,7 +78,7 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
 
 
 def _ends(layout: Layout, block: Block, ledger: Ledger) -> dict[str, NDArray[np.float64]]:
-    columns = {}
+    columns: dict[str, NDArray[np.float64]] = {}
     packing = layout.source.units.position
     for end in ("start_", "end_"):
         lon = coordinate(block, layout.found[end + "lon"], "lon", packing)
