@@ -6,8 +6,8 @@ Arrays are (..., cell), and `area` is each cell's km² in the zone.
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 
 LOW_IMPACT_STATE = 0.8
 CORE_SHARE = 0.9

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.case import Case
 from geotrawl.effort.cube import grid_rows
 from geotrawl.models.algebra import Array, Cells
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.benthos.equations import depletion_rate, pass_hazard
 from geotrawl.models.declaration import Key
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates, unevenness_of

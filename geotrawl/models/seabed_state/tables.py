@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.grid.region import Region, Zone
 from geotrawl.models.algebra import Array
-from geotrawl.models.arithmetic import ratio
 from geotrawl.models.seabed_state import indicators
 
 ALL_DEPTHS = "all"
