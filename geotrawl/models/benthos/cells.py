@@ -1,9 +1,11 @@
 """The benthos model on a band of cells: every gear, taxon and option together."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geotrawl.arithmetic import swept
 from geotrawl.errors import InputError
@@ -15,7 +17,7 @@ from geotrawl.models.benthos.equations import (
     settled_biomass,
 )
 from geotrawl.models.benthos.parameters import STEPS_PER_YEAR, Parameters
-from geotrawl.models.benthos.trajectory import follow
+from geotrawl.models.benthos.trajectory import follow, recovery_rates
 from geotrawl.models.patchiness import unevenness_of
 
 OUTPUTS = ("biomass", "mortality", "equilibrium")
@@ -25,52 +27,78 @@ _CLASS_EDGES = np.sin(np.linspace(0, np.pi / 2, 33)) ** 2
 _MEAN_DEPLETIONS = np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
 
 
+@dataclass(frozen=True)
+class _Fishing:
+    """One gear's effort in just the years and cells where it fished, which are often few."""
+
+    place: NDArray[np.intp]
+    """Places in a flattened (year, cell) array."""
+    year: NDArray[np.intp]
+    effort: Array
+    """The swept-area ratio per year while each step lasts, as (step, place)."""
+    beta: Array
+
+    def select(self, values: Array) -> Array:
+        """Pick from values over (year, cell), or (year, 1) if all cells are alike."""
+        return values.take(self.year if values.shape[1] == 1 else self.place)
+
+
 def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Array]:
     """Return each taxon's `OUTPUTS`. With a spin-up, the first year of `cells` is the past.
 
     The fields are (taxon, "recovery"), (taxon, "start") and (taxon, "depletion", gear's number).
     """
-    step_shares = _step_shares(cells, STEPS_PER_YEAR[parameters.step])
+    gears = range(cells.sar.shape[1])
+    fishing = [_fishing(parameters, cells, gear) for gear in gears]
     maps: dict[tuple[str, str], Array] = {}
     for name, taxon in parameters.taxa.items():
-        means = [cells.fields[name, "depletion", gear] for gear in range(cells.sar.shape[1])]
+        means = [cells.fields[name, "depletion", gear] for gear in gears]
         total = np.zeros((len(OUTPUTS), *cells.beta_all.shape))
         for area, depletions in _depletion_classes(means, taxon.depletion_concentration):
-            total += area * _run_class(parameters, name, depletions, cells, step_shares)
+            shares = [np.minimum(depletions[g] * cells.depletion_factor[:, g], 1) for g in gears]
+            total += area * _run_class(parameters, name, shares, fishing, cells)
         maps |= {(name, output): np.minimum(total[i], 1) for i, output in enumerate(OUTPUTS)}
     return maps
+
+
+def _fishing(parameters: Parameters, cells: Cells, gear: int) -> _Fishing:
+    year, cell = np.nonzero(cells.sar[:, gear])
+    effort, beta = cells.sar[year, gear, cell][None], cells.beta[year, gear, cell]
+    steps = STEPS_PER_YEAR[parameters.step]
+    if cells.month_share is not None:
+        by_month = np.nan_to_num(cells.month_share[year, gear, :, cell], nan=1 / 12)
+        effort = effort * steps * by_month.T.reshape(steps, 12 // steps, len(year)).sum(axis=1)
+    if parameters.mechanism == "hot-spots":
+        # The clumping lies between the patches, and none is left within them.
+        beta = np.minimum(beta, 0)
+    return _Fishing(year * cells.sar.shape[-1] + cell, year, effort, beta)
 
 
 def _run_class(
     parameters: Parameters,
     name: str,
-    depletions: Sequence[float | Array],
+    shares: Sequence[Array],
+    fishing: Sequence[_Fishing],
     cells: Cells,
-    step_shares: Array,
 ) -> Array:
-    """Return the `OUTPUTS` of the pixels that share one d for each gear."""
-    hot_spots = parameters.mechanism == "hot-spots"
-    shares = [
-        np.minimum(share * cells.depletion_factor[:, gear], 1)
-        for gear, share in enumerate(depletions)
-    ]
-    years, _, steps, _ = step_shares.shape
-    removal, hazard = np.zeros((2, years, steps, cells.sar.shape[-1]))
-    for gear in np.flatnonzero(cells.sar.any(axis=(0, 2))):
-        share, sar = mobile_equivalent(
-            shares[gear], cells.sar[:, gear], parameters.taxa[name].mixing_ratio
-        )
-        # Under hot spots the clumping lies between the patches, and none is left within them.
-        beta = np.minimum(cells.beta[:, gear], 0) if hot_spots else cells.beta[:, gear]
-        _refuse_endless_rate(name, share, beta)
-        effort = sar[:, None] * step_shares[:, gear]
-        removal += swept(effort, depletion_rate(share, beta)[:, None])
-        hazard += swept(effort, pass_hazard(share)[:, None])
-    unevenness = unevenness_of(cells, shares) if hot_spots else None
+    """Return the `OUTPUTS` of the pixels that have the same d, as `shares` gives it by gear."""
+    years, steps = len(cells.sar), len(fishing[0].effort)
+    sums = np.zeros((2, steps, cells.beta_all.size))
+    for share, gear in zip(shares, fishing, strict=True):
+        share, effort = mobile_equivalent(share, gear.effort, parameters.taxa[name].mixing_ratio)
+        _refuse_endless_rate(name, share, gear)
+        per_pass = depletion_rate(gear.select(share), gear.beta), gear.select(pass_hazard(share))
+        for kind, step in np.ndindex(2, steps):
+            sums[kind, step][gear.place] += swept(effort[step], per_pass[kind])
+    removal, hazard = sums.reshape(2, steps, years, -1).swapaxes(1, 2)
+
+    unevenness = unevenness_of(cells, shares) if parameters.mechanism == "hot-spots" else None
     recovery, start = cells.fields[name, "recovery"], cells.fields[name, "start"]
     spans_yr = np.ones(years)
     spans_yr[0] = parameters.spin_up_years or 1
-    biomass = follow(removal, hazard, recovery, start, spans_yr, unevenness)
+    biomass = follow(
+        removal, recovery_rates(removal, hazard, recovery), start, spans_yr, unevenness
+    )
     loss = removal.mean(axis=1)
     if unevenness is not None:
         loss *= _gamma_relief(loss * unevenness)
@@ -85,21 +113,12 @@ def _gamma_relief(product: Array) -> Array:
     return depletion_rate(1.0, product)
 
 
-def _refuse_endless_rate(name: str, share: Array, beta: Array) -> None:
-    if np.any(share == 1) and np.any((share == 1) & (beta == -1)):
+def _refuse_endless_rate(name: str, share: Array, gear: _Fishing) -> None:
+    if np.any(share == 1) and np.any((gear.select(share) == 1) & (gear.beta == -1)):
         raise InputError(
             f"models.benthos.taxa.{name}.depletion: a depletion of 1 under uniform trawling "
             "(β = −1) has no finite rate. Lower the depletion, or raise β."
         )
-
-
-def _step_shares(cells: Cells, steps: int) -> Array:
-    """Return each step's effort as a multiple of the year's, as (year, gear, step, cell)."""
-    years, gears, _ = cells.sar.shape
-    if steps == 1 or cells.month_share is None:
-        return np.ones((years, gears, 1, 1))
-    by_month = np.nan_to_num(cells.month_share, nan=1 / 12)
-    return steps * by_month.reshape(years, gears, steps, 12 // steps, -1).sum(axis=3)
 
 
 def _depletion_classes(

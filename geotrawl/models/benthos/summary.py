@@ -11,7 +11,7 @@ from geotrawl.models.algebra import Array
 from geotrawl.models.benthos.parameters import Parameters, Taxon
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.patchiness import report_hot_spots
-from geotrawl.models.zonal import regional_figure, regional_headlines
+from geotrawl.models.zonal import regional_headlines
 from geotrawl.products import Chart, Series, Summary
 from geotrawl.settings import ByHabitat
 
@@ -19,12 +19,11 @@ Figures = Mapping[tuple[str, str], Array]
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
-    figures = {
-        (layer.folder[1], layer.quantity.name): regional_figure(layer, case)
-        for layer in evaluation.layers
-    }
+    headlines = regional_headlines(evaluation.layers, case)
+    keys = [(layer.folder[1], layer.quantity.name) for layer in evaluation.layers]
+    figures = dict(zip(keys, headlines["value"].to_numpy().reshape(len(keys), -1), strict=True))
     summary = Summary(
-        headlines=regional_headlines(evaluation.layers, case),
+        headlines=headlines,
         findings=_findings(list(parameters.taxa), case.years[-1], figures),
         charts=[_chart(list(parameters.taxa), case.years, figures)],
     )

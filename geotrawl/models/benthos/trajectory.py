@@ -27,6 +27,7 @@ def biomass_trajectory(
 
     d and β may change from year to year too (Appendix B). Under hot times this chains exact
     solutions of eq 1. Under hot spots β is that of one year's passes, and eq 1 runs in each patch.
+    In a year without effort β may be NaN, as it is on the maps; R then stays as it was.
     """
     if mechanism not in ("hot-times", "hot-spots"):
         raise ValueError(f'the mechanism is "hot-times" or "hot-spots", not {mechanism!r}')
@@ -38,10 +39,12 @@ def biomass_trajectory(
     if mechanism == "hot-spots":
         unevenness = ratio(beta, effort, 0.0).reshape(years, -1)
         beta = np.minimum(beta, 0)
+    rate = depletion_rate(depletion, beta)
+    undefined = (effort == 0) & np.isnan(beta)
+    pace = np.where(undefined, 0, [rate, pass_hazard(depletion)]).reshape(2, years, 1, -1)
     biomass = follow(
-        swept(effort, depletion_rate(depletion, beta)).reshape(years, 1, -1),
-        swept(effort, pass_hazard(depletion)).reshape(years, 1, -1),
-        np.broadcast_to(recovery, effort.shape[1:]).ravel(),
+        swept(effort, rate).reshape(years, 1, -1),
+        recovery_rates(pace[0], pace[1], np.broadcast_to(recovery, effort.shape[1:]).ravel()),
         np.broadcast_to(start, effort.shape[1:]).ravel(),
         np.ones(years),
         unevenness,
@@ -51,18 +54,16 @@ def biomass_trajectory(
 
 def follow(
     removal: Array,
-    hazard: Array,
-    recovery: ArrayLike,
+    rates: Array,
     start: ArrayLike,
     spans_yr: Array,
     unevenness: Array | None = None,
 ) -> Array:
     """Return b at the end of each span, as (span, cell).
 
-    `removal` is Σ D·E and `hazard` is Σ −E·ln(1 − d), as yearly rates over (span, step, cell).
+    `removal` is Σ D·E and `rates` is R, both per year and over (span, step, cell).
     Where `unevenness`, over (span, cell), is ever above zero, the cell is run patch by patch.
     """
-    rates = _recovery_rates(removal, hazard, recovery)
     first = np.broadcast_to(np.asarray(start, dtype=float), removal.shape[-1:])
     biomass = np.empty((len(spans_yr), len(first)))
     state = first
@@ -81,8 +82,8 @@ def follow(
     return biomass
 
 
-def _recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
-    """Return R = r·Σ D·E / Σ −E·ln(1 − d) for each step.
+def recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
+    """Return R = r·Σ D·E / Σ −E·ln(1 − d) for each step, from those two sums.
 
     A step without effort keeps the R before it, since the seabed is as patchy as it was left.
     """

@@ -19,8 +19,8 @@ from geotrawl.models.size_spectrum.allometry import GROUPS, HARD, SOFT
 LONGEST_STEP_DAYS = 40
 """Beyond this the paper's meiofauna no longer settle."""
 
-# Each sweep at least halves the error, as the two competition coefficients add up to 1 at most.
-_MOST_SWEEPS = 60
+# A sweep cuts the error by the product of the two competition coefficients, which is ¼ at most.
+_MOST_SWEEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +90,16 @@ class Community:
     def steady_biomass(self, passes: ArrayLike) -> Array:
         """Solve B = max(0, C·(1 − μ/r) − X) for every class, with X the rival group's effect."""
         room = self.capacity_mg_m2 * (1 - self.turnover(passes) / self.growth)
-        biomass = np.zeros_like(room)
+        soft, hard = (np.moveaxis(room, -1, 0)[self.group == group] for group in (SOFT, HARD))
+        # Only the two groups' means are coupled, so those are iterated.
+        on_soft = np.zeros(room.shape[:-1])
         for _ in range(_MOST_SWEEPS):
-            before, biomass = biomass, np.maximum(0.0, room - self._crowding(biomass))
-            if not np.any(np.abs(biomass - before) > 1e-14 * self.capacity_mg_m2):
+            before = on_soft
+            on_hard = self.effect_on_hard * _mean_alive(soft - on_soft)
+            on_soft = self.effect_on_soft * _mean_alive(hard - on_hard)
+            if not np.any(np.abs(on_soft - before) > 1e-14 * on_soft):
                 break
-        return biomass
+        return np.maximum(0.0, room - self._by_rival(on_soft, on_hard))
 
     def steady_production(self, passes: ArrayLike) -> Array:
         """Return P = μ·B in mg/m² per year: at steady state, all that grows also dies."""
@@ -123,9 +127,17 @@ class Community:
 
     def _crowding(self, biomass: Array) -> Array:
         """Return X: α times the mean biomass of the rival's classes, empty ones included (eq 1)."""
-        members = np.stack([self.group == SOFT, self.group == HARD])
-        means = biomass @ (members / np.maximum(members.sum(axis=1, keepdims=True), 1)).T
-        return means[..., ::-1] @ (members * [[self.effect_on_soft], [self.effect_on_hard]])
+        by_class = np.moveaxis(biomass, -1, 0)
+        soft, hard = (_mean_alive(by_class[self.group == group]) for group in (SOFT, HARD))
+        return self._by_rival(self.effect_on_soft * hard, self.effect_on_hard * soft)
+
+    def _by_rival(self, on_soft: Array, on_hard: Array) -> Array:
+        return on_soft[..., None] * (self.group == SOFT) + on_hard[..., None] * (self.group == HARD)
+
+
+def _mean_alive(biomass: Array) -> Array:
+    """Average a group's classes, the first axis, with nothing below zero; 0 if it has none."""
+    return np.maximum(0.0, biomass).sum(axis=0) / max(len(biomass), 1)
 
 
 def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Array:
