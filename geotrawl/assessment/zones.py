@@ -81,7 +81,7 @@ def figure(total: Array, known_km2: Array, adds_up: bool) -> Array:
 
 def join_columns(parts: list[dict[str, NDArray[np.generic]]], names: Iterable[str]) -> pd.DataFrame:
     """Make one table from the columns of many layers, which is far quicker than a table each."""
-    columns = {n: np.concatenate([part[n] for part in parts]) if parts else [] for n in names}
+    columns = {n: np.concatenate([part[n] for part in parts] or [np.empty(0)]) for n in names}
     return pd.DataFrame(columns).astype({"year": "Int64"})
 
 

@@ -4,15 +4,17 @@ The cells of a job depend on the size of the problem alone, and jobs are added u
 neither the cube's chunks nor the number of workers can change a result.
 """
 
+import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
 
 import dask
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array
 
 from geotrawl.assessment.distributions import Uncertainty
 from geotrawl.assessment.uncertainty import Tally
@@ -26,16 +28,19 @@ from geotrawl.pipeline.runner import Runner
 from geotrawl.products import Layer, Summary
 from geotrawl.quantities import Quantity
 
-Headlines = dict[tuple[str, ...], float]
+T = TypeVar("T")
+CellNumbers: TypeAlias = NDArray[np.intp]
+Headlines: TypeAlias = dict[tuple[str, ...], float]
 
 VALUES_PER_JOB = 24_000_000
 MAX_FIGURES = 50_000_000
+MAX_STORED_VALUES = 2_500_000_000
 
 # A block is reduced while it is still in the processor's cache.
 _VALUES_PER_BLOCK = 120_000
 _CELLS_PER_BLOCK = 256
 _JOBS_PER_WORKER = 3
-_DRAWS_PER_SUMMARY_JOB = 25
+_DRAWS_PER_JOB = 10
 
 
 def key_of(layer: Layer) -> Key:
@@ -57,59 +62,66 @@ def headline_values(summary: Summary) -> Headlines:
 
 @dataclass(frozen=True, eq=False)
 class _Job:
+    """Some draws on some cells. A job is sent to a worker, so it holds no more than it needs."""
+
     model: Model[Any]
     parameters: Sequence[Any]
     settings: Uncertainty
     sampler: Sampler | None
-    outputs: Mapping[Key, tuple[Quantity, int]]
-    """Each layer's quantity and number of years."""
+    outputs: Mapping[Key, tuple[Quantity, slice]]
+    """Each layer's quantity, and the place of its years in the stack of all maps."""
     case: Case
     """With the band of the cube that is to be evaluated, in memory."""
-    cells: NDArray[np.intp] = field(default_factory=lambda: np.arange(0))
-    weights: tuple[Any, ...] = (csc_array((0, 0)),) * 2
+    cells: CellNumbers
+    weights: tuple[Any, ...] = ()
     """Sparse km² and shares, as (zone, cell), for the zones that touch the cells."""
     summarise: bool = False
 
-    def run(self) -> tuple[dict[Key, Tally], list[Headlines]]:
-        count, zones = len(self.parameters), self.weights[0].shape[0]
-        stored, headlines = ({}, []) if self.sampler else self._evaluate_each()
-        step = int(
-            np.clip(_VALUES_PER_BLOCK // (count * len(self.case.years)), 1, _CELLS_PER_BLOCK)
-        )
-        area, shares = (matrix.toarray() for matrix in self.weights)
-        tallies: dict[Key, Tally] = {}
-        for start in range(0, len(self.cells), step):
-            block = slice(start, start + step)
-            found: Mapping[Key, Array]
-            if self.sampler:
-                found = self.sampler(self.case.cube, self.cells[block])
-            else:
-                found = {k: np.moveaxis(v[..., block], 0, -1).copy() for k, v in stored.items()}
-            for key, values in found.items():
-                quantity, years = self.outputs[key]
-                if key not in tallies:
-                    tallies[key] = Tally.empty(years, len(self.cells), zones, count)
-                weights = area[:, block], shares[:, block]
-                tallies[key].record(block, values, quantity, weights, self.settings)
-        return tallies, headlines
+    @property
+    def maps(self) -> int:
+        return sum(years.stop - years.start for _, years in self.outputs.values())
 
-    def _evaluate_each(self) -> tuple[dict[Key, Array], list[Headlines]]:
-        """Return the job's cells of each layer as (draw, year, cell), and any headlines."""
+    def evaluate(self) -> tuple[Array, list[Headlines]]:
+        """Return the stack of maps as (draw, map, cell), and the headlines if they are wanted."""
         cube, headlines = self.case.cube, []
         places = self.cells - grid_rows(cube)[0] * cube.sizes["lon"]
-        stored = {
-            key: np.full((len(self.parameters), years, len(places)), np.nan)
-            for key, (_, years) in self.outputs.items()
-        }
-        for number, parameters in enumerate(self.parameters):
+        stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
+        for maps, parameters in zip(stack, self.parameters, strict=True):
             evaluation = _computed(self.model.evaluate(parameters, self.case), self.summarise)
             for layer in evaluation.layers:
-                if (store := stored.get(key_of(layer))) is not None:
-                    store[number] = layer.values.values.reshape(store.shape[1], -1)[:, places]
+                if output := self.outputs.get(key_of(layer)):
+                    values = layer.values.values.reshape(-1, cube["sea_km2"].size)
+                    maps[output[1]] = values[:, places]
             if self.summarise:
                 summary = self.model.summarise(parameters, self.case, evaluation)
                 headlines.append(headline_values(summary))
-        return stored, headlines
+        return stack, headlines
+
+    def reduce(self, stack: Array | None = None) -> dict[Key, Tally]:
+        """Return each layer's tally: of the stack given, or else of the job's own draws."""
+        count, tallies = len(self.parameters), dict[Key, Tally]()
+        area, shares = (matrix.toarray() for matrix in self.weights)
+        for block, found in self._blocks(stack):
+            for key, values in found.items():
+                if key not in tallies:
+                    tallies[key] = Tally.empty(len(values), len(self.cells), len(area), count)
+                weights = area[:, block], shares[:, block]
+                tallies[key].record(block, values, self.outputs[key][0], weights, self.settings)
+        return tallies
+
+    def _blocks(self, stack: Array | None) -> Iterator[tuple[slice, Mapping[Key, Array]]]:
+        """Yield a few cells at a time, with each layer's (year, cell, draw)."""
+        per_cell = len(self.parameters) * len(self.case.years)
+        step = int(np.clip(_VALUES_PER_BLOCK // per_cell, 1, _CELLS_PER_BLOCK))
+        blocks = [slice(start, start + step) for start in range(0, len(self.cells), step)]
+        if self.sampler:
+            yield from (
+                (block, self.sampler(self.case.cube, self.cells[block])) for block in blocks
+            )
+            return
+        by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
+        for block in blocks:
+            yield block, {k: by_draw[years, block].copy() for k, (_, years) in self.outputs.items()}
 
 
 def _computed(evaluation: Evaluation, with_extras: bool) -> Evaluation:
@@ -136,95 +148,110 @@ class Sampling:
     layers: Sequence[Layer]
     """Computed at the central values."""
     zones: Zones
+    runner: Runner
 
-    def run(self, runner: Runner, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
+    def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
-        sampler = self.model.sampler(self.parameters, self.case)
-        size, count = self.case.region.grid.size, len(self.parameters)
-        outputs = {key_of(x): (x.quantity, x.values.size // size) for x in self.layers}
-        maps = len(self.case.years) if sampler else sum(years for _, years in outputs.values())
-        self._check_size(maps)
-        runs = self._runs_of_cells(max(1, VALUES_PER_JOB // max(maps * count, 1)))
-        summarise = summarise and sampler is None
-        whole = len(runs) == 1 or not self.model.cellwise(self.parameters[0])
-        stage = f"{self.case.scenario}: {self.model.name}, {count:,} draws"
-        blank = _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case)
+        job, count = self._whole_job, len(self.parameters)
+        maps = len(self.case.years) if job.sampler else job.maps
+        self._limit(maps * len(self.zones.names), MAX_FIGURES, "years, habitats or reporting areas")
+        parts = -(-len(job.cells) // max(1, VALUES_PER_JOB // max(maps * count, 1)))
+        runs = np.array_split(job.cells, parts) if parts else []
+        if job.sampler:
+            return self._by_cells(runs), []
+        if len(runs) > 1 and self.model.cellwise(self.parameters[0]):
+            return self._by_cells(runs), self._by_draws([], summarise)[1] if summarise else []
+        self._limit(maps * len(job.cells), MAX_STORED_VALUES, "years or cells")
+        return self._by_draws(runs, summarise)
 
-        tallies: dict[Key, Tally] = {}
-        headlines: list[Headlines] = []
-        for wave, quiet in _waves(runs, runner, stage):
-            cases = self._in_memory(wave, whole, quiet, stage)
-            touched, weights = zip(*map(self._weights, wave), strict=True)
-            jobs = [
-                replace(blank, case=case, cells=cells, weights=pair)
-                for case, cells, pair in zip(cases, wave, weights, strict=True)
-            ]
-            if summarise and whole and not headlines:
-                jobs[0] = replace(jobs[0], summarise=True)
-            results = quiet.map(stage, _Job.run, jobs)
-            for cells, zones, (parts, found) in zip(wave, touched, results, strict=True):
-                headlines += found
-                for key, part in parts.items():
-                    if key not in tallies:
-                        years = outputs[key][1]
-                        tallies[key] = Tally.empty(years, size, len(self.zones.names), count)
-                    tallies[key].include(part, cells, zones)
-        if summarise and not headlines:
-            headlines = self._summaries(replace(blank, summarise=True), runner, stage)
-        return tallies, headlines
-
-    def _check_size(self, maps: int) -> None:
-        zones = len(self.zones.names)
-        if maps * zones * len(self.parameters) > MAX_FIGURES:
-            raise InputError(
-                f"uncertainty.draws: {len(self.parameters):,} draws of {maps:,} maps of "
-                f"{self.model.name} in {zones:,} zones are more than the limit of "
-                f"{MAX_FIGURES:,} figures. Use at most {MAX_FIGURES // (maps * zones):,} draws, "
-                "or fewer years, habitats or reporting areas."
-            )
-
-    def _runs_of_cells(self, most: int) -> list[NDArray[np.intp]]:
-        """Share out the cells in which some plain map has a value."""
-        size = self.case.region.grid.size
+    @cached_property
+    def _whole_job(self) -> _Job:
+        """Every draw, on the cells in which some plain map has a value."""
+        size, outputs, start = self.case.region.grid.size, {}, 0
         known = np.zeros(size, dtype=bool)
         for layer in self.layers:
-            known |= ~np.isnan(layer.values.values.reshape(-1, size)).all(axis=0)
-        cells = np.flatnonzero(known)
-        return np.array_split(cells, -(-len(cells) // most)) if len(cells) else []
+            maps = layer.values.values.reshape(-1, size)
+            known |= ~np.isnan(maps).all(axis=0)
+            outputs[key_of(layer)] = layer.quantity, slice(start, start := start + len(maps))
+        sampler, cells = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
+        return _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case, cells)
 
-    def _weights(self, cells: NDArray[np.intp]) -> tuple[NDArray[np.intp], tuple[Any, Any]]:
-        area, shares = self.zones.area_km2[:, cells], self.zones.shares[:, cells]
-        touched = np.flatnonzero(area.sum(axis=1))
-        return touched, (area[touched], shares[touched])
+    @property
+    def _stage(self) -> str:
+        return f"{self.case.scenario}: {self.model.name}, {len(self.parameters):,} draws"
 
-    def _in_memory(
-        self, runs: Sequence[NDArray[np.intp]], whole: bool, runner: Runner, stage: str
-    ) -> list[Case]:
-        """Return a case for each run of cells, with the rows that it needs of the cube."""
-        cube = self.case.cube
-        if whole:
-            return [replace(self.case, cube=runner.compute(stage, cube))] * len(runs)
-        spans = np.array([(cells[0], cells[-1]) for cells in runs]) // cube.sizes["lon"] + (0, 1)
-        top = spans[0, 0]
-        band = runner.compute(stage, cube.isel(lat=slice(top, spans[-1, 1])))
-        return [replace(self.case, cube=band.isel(lat=slice(*span))) for span in spans - top]
+    def _limit(self, per_draw: int, most: int, fewer: str) -> None:
+        if per_draw * len(self.parameters) > most:
+            raise InputError(
+                f"uncertainty.draws: {len(self.parameters):,} draws of {self.model.name} would "
+                f"keep {per_draw:,} values each, and the limit is {most:,} in all. Use at most "
+                f"{most // per_draw:,} draws, or fewer {fewer}."
+            )
 
-    def _summaries(self, job: _Job, runner: Runner, stage: str) -> list[Headlines]:
-        case = replace(self.case, cube=runner.compute(stage, self.case.cube))
-        step = _DRAWS_PER_SUMMARY_JOB
-        jobs = [
-            replace(job, case=case, parameters=self.parameters[start : start + step])
-            for start in range(0, len(self.parameters), step)
-        ]
-        return [found for _, some in runner.map(stage, _Job.run, jobs) for found in some]
+    def _by_cells(self, runs: list[CellNumbers]) -> dict[Key, Tally]:
+        """Let each job run every draw on its own rows of the cube, and reduce them."""
+        cube, tallies = self.case.cube, dict[Key, Tally]()
+        for wave, runner in self._waves(runs):
+            spans = np.array([cells[[0, -1]] for cells in wave]) // cube.sizes["lon"] + (0, 1)
+            top = spans[0, 0]
+            band = runner.compute(self._stage, cube.isel(lat=slice(top, spans[-1, 1])))
+            jobs = [
+                replace(
+                    self._job_on(cells), case=replace(self.case, cube=band.isel(lat=slice(*rows)))
+                )
+                for cells, rows in zip(wave, spans - top, strict=True)
+            ]
+            for cells, parts in zip(wave, runner.map(self._stage, _Job.reduce, jobs), strict=True):
+                self._include(tallies, parts, cells)
+        return tallies
 
+    def _by_draws(
+        self, runs: list[CellNumbers], summarise: bool
+    ) -> tuple[dict[Key, Tally], list[Headlines]]:
+        """Evaluate the whole region once for each draw, and keep each run of cells in a file."""
+        case = replace(self.case, cube=self.runner.compute(self._stage, self.case.cube))
+        cells = np.concatenate([np.arange(0), *runs])
+        job = replace(self._whole_job, case=case, cells=cells, summarise=summarise)
+        step = int(np.clip(VALUES_PER_JOB // (4 * job.maps * len(cells) + 1), 1, _DRAWS_PER_JOB))
+        starts = range(0, len(self.parameters), step)
+        jobs = [replace(job, parameters=self.parameters[start : start + step]) for start in starts]
+        tallies, headlines = dict[Key, Tally](), list[Headlines]()
+        with tempfile.TemporaryDirectory(prefix="geotrawl-draws-") as folder:
+            paths = [Path(folder, str(number)) for number in range(len(runs))]
+            for wave, runner in self._waves(jobs):
+                for stack, found in runner.map(self._stage, _Job.evaluate, wave):
+                    headlines += found
+                    for path, run in zip(paths, runs, strict=True):
+                        with path.open("ab") as file:
+                            file.write(stack[..., np.searchsorted(cells, run)].tobytes())
+            for path, run in zip(paths, runs, strict=True):
+                stack = np.fromfile(path).reshape(len(self.parameters), job.maps, len(run))
+                self._include(tallies, self._job_on(run).reduce(stack), run)
+        return tallies, headlines
 
-def _waves(
-    runs: list[NDArray[np.intp]], runner: Runner, stage: str
-) -> Iterator[tuple[list[NDArray[np.intp]], Runner]]:
-    """Yield as many runs as are in memory together, and a runner that leaves progress to us."""
-    step = _JOBS_PER_WORKER * runner.workers
-    for start in range(0, len(runs), step):
-        runner.progress(stage, start / len(runs))
-        yield runs[start : start + step], replace(runner, progress=lambda stage, done: None)
-    runner.progress(stage, 1.0)
+    def _zones_at(self, cells: CellNumbers) -> NDArray[np.intp]:
+        return np.flatnonzero(self.zones.area_km2[:, cells].sum(axis=1))
+
+    def _job_on(self, cells: CellNumbers) -> _Job:
+        zones, matrices = self._zones_at(cells), (self.zones.area_km2, self.zones.shares)
+        weights = tuple(matrix[:, cells][zones] for matrix in matrices)
+        return replace(self._whole_job, cells=cells, weights=weights)
+
+    def _include(
+        self, tallies: dict[Key, Tally], parts: Mapping[Key, Tally], cells: CellNumbers
+    ) -> None:
+        sizes = self.case.region.grid.size, len(self.zones.names), len(self.parameters)
+        zones = self._zones_at(cells)
+        for key, part in parts.items():
+            if key not in tallies:
+                tallies[key] = Tally.empty(part.maps.shape[1], *sizes)
+            tallies[key].include(part, cells, zones)
+
+    def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:
+        """Yield as many as are in memory together, and a runner that leaves the progress to us."""
+        step = _JOBS_PER_WORKER * self.runner.workers
+        quiet = replace(self.runner, progress=lambda stage, done: None)
+        for start in range(0, len(items), step):
+            self.runner.progress(self._stage, start / len(items))
+            yield items[start : start + step], quiet
+        self.runner.progress(self._stage, 1.0)

@@ -149,8 +149,8 @@ def run_draws(
     layers, settings, zones = evaluation.layers, draws.settings, Zones.of(case.region)
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(headlines, layers, zones)
-    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones)
-    tallies, summaries = sampling.run(runner, summarise=len(mapped) < len(headlines))
+    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner)
+    tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 
     figures: dict[tuple[str, ...], Figures] = {}
 

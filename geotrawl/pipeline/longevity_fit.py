@@ -1,5 +1,6 @@
 """From a table of benthic samples to a longevity curve, and to that curve's table of cells."""
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -59,7 +60,7 @@ def report_longevity_fit(
     remarks += [f"{len(sites):,} samples, in classes that part at {edges} years.", *_terms(fit)]
     if predict and output:
         remarks += _write_cells(fit, sites, predict, output)
-        settings = [f'longevity = "{output.as_posix()}"']
+        settings = [f"longevity = {json.dumps(output.as_posix(), ensure_ascii=False)}"]
     elif names:
         remarks.append("For a table of cells to assess with, add --predict CELLS --output FILE.")
         settings = []
