@@ -14,7 +14,7 @@ from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
 
 _BANDS = 32
-_LEAST_SEGMENTS_IN_BAND = 5_000
+_LEAST_SEGMENTS_IN_BAND = 25_000
 # Stripes are read together, because a long segment crosses several, but only so many at once.
 _MOST_SEGMENTS_AT_ONCE = 400_000
 _MOST_STRIPES_AT_ONCE = 12

@@ -134,17 +134,19 @@ def _sum_histograms(
     year: NDArray[np.int64], gear: NDArray[np.int64], found: Histograms, beta: NDArray[np.float64]
 ) -> pd.DataFrame:
     """Add up the cells' histograms, and the distributions that their μ and β stand for."""
-    layer, names = pd.MultiIndex.from_arrays([year, gear]).factorize()
-    size = len(names) * (MOST_PASSES + 1)
-    first_class = layer * (MOST_PASSES + 1)
+    key = year * (gear.max(initial=0) + 2) + gear
+    _, first, layer = np.unique(key, return_index=True, return_inverse=True)
+    size, first_class = len(first) * (MOST_PASSES + 1), layer * (MOST_PASSES + 1)
     classes = first_class[found.owner] + np.minimum(found.passes, MOST_PASSES)
     counted, fitted = np.bincount(classes, found.weight, size), np.zeros(size)
 
+    # Most cells need only the first few classes.
     left, cells = np.ones(found.count), np.arange(found.count)
-    for n in range(MOST_PASSES):
+    for n in np.split(np.arange(MOST_PASSES)[:, None], [3, 8, 16, 32, 64]):
         chance = pass_probability(n, found.mean[cells], beta[cells])
-        fitted += np.bincount(first_class[cells] + n, chance * found.total[cells], size)
-        left[cells] -= chance
+        area = chance * found.total[cells]
+        fitted += np.bincount((first_class[cells] + n).ravel(), area.ravel(), size)
+        left[cells] -= chance.sum(axis=0)
         cells = cells[left[cells] > 1e-5]
         if not len(cells):
             break
@@ -152,12 +154,5 @@ def _sum_histograms(
 
     kept = np.flatnonzero(counted + fitted)
     layer, passes = np.divmod(kept, MOST_PASSES + 1)
-    return pd.DataFrame(
-        {
-            "year": names.get_level_values(0)[layer],
-            "gear": names.get_level_values(1)[layer],
-            "passes": passes,
-            "area_km2": counted[kept],
-            "fitted_km2": fitted[kept],
-        }
-    )
+    names = {"year": year[first[layer]], "gear": gear[first[layer]], "passes": passes}
+    return pd.DataFrame(names | {"area_km2": counted[kept], "fitted_km2": fitted[kept]})

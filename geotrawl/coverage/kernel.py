@@ -118,13 +118,14 @@ def _scan(
     side_slope, side_half = (ux / uy, area / abs(uy)) if abs(uy) > _FLAT else (0.0, np.inf)
     end_slope, end_half = (vx / vy, area / abs(vy)) if abs(vy) > _FLAT else (0.0, np.inf)
     offset, limit = first - y, float(width)
-    for line in range(lines):
+    # A few spare lines and addresses in floats let the whole loop run as vector code.
+    for line in range((lines + 7) & ~7):
         side, end = x + (offset + line) * side_slope, x + (offset + line) * end_slope
         low = min(max(max(side - side_half, end - end_half), 0.0), limit)
         high = max(min(min(side + side_half, end + end_half), limit), low)
-        base = (first + line) * line_step
-        spans[0, line] = base + np.int32(np.ceil(low)) * step
-        spans[1, line] = base + np.int32(np.ceil(high)) * step
+        base = (float(first) + line) * line_step
+        spans[0, line] = np.int32(base + np.ceil(low) * step)
+        spans[1, line] = np.int32(base + np.ceil(high) * step)
     return lines, along_rows
 
 
