@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 import shapely
@@ -113,8 +113,21 @@ def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) ->
     )
 
 
-def _whole_area(path: Path, scope: Scope, key: str) -> Zone:
-    polygons = shapely.union_all(list(scope.inputs.polygons(path, f"{key}.area").values()))
+def _whole_area(
+    path: Path, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
+) -> Zone:
+    """Return the sea inside a file's polygons, or inside those with some values in a column."""
+    column, wanted = next(iter(where.items())) if where else (None, ())
+    named = scope.inputs.polygons(path, f"{key}.{'where' if where else 'area'}", column)
+    if missing := [name for name in wanted if look_up(named, name) is None]:
+        raise InputError(
+            *(
+                f"{key}.where: no polygon of {path.name} has {column} = '{name}'. "
+                f"{suggest(name, named)}"
+                for name in missing
+            )
+        )
+    polygons = shapely.union_all([look_up(named, name) for name in wanted or named])
     return _sea_inside(polygons, scope.region, path, f"{key}.area")
 
 
@@ -124,6 +137,8 @@ class Closure(AreaMeasure):
     kind: Literal["closure"]
     area: InputPath | None = None
     """Polygons, in any format and CRS that GDAL reads."""
+    where: Annotated[dict[str, Names], Field(min_length=1, max_length=1)] | None = None
+    """Keeps the polygons with these values of one attribute: `{ NAME = ["Doggerbank"] }`."""
     habitats: Names | None = None
     """Habitats of `region.habitats`."""
     deeper_than_m: NonNegative | None = None
@@ -137,6 +152,8 @@ class Closure(AreaMeasure):
             raise ValueError(
                 "a closure needs a place; give area, habitats, deeper_than_m or shallower_than_m"
             )
+        if self.where and not self.area:
+            raise ValueError("where picks among the polygons of area; give that too")
         return self
 
     @property
@@ -157,10 +174,10 @@ class Closure(AreaMeasure):
         yield from faults
         if faults:
             if self.area:
-                _whole_area(self.area, scope, key)
+                _whole_area(self.area, scope, key, self.where)
             return
         present = [
-            sum(_area_map(zone, region) for zone in zones) > 0
+            np.any([_area_map(zone, region) for zone in zones], axis=0)
             for zones in self._conditions(scope, key)
         ]
         if not np.all(present, axis=0).any():
@@ -169,7 +186,7 @@ class Closure(AreaMeasure):
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
         region, conditions = scope.region, []
         if self.area:
-            conditions.append([_whole_area(self.area, scope, key)])
+            conditions.append([_whole_area(self.area, scope, key, self.where)])
         if self.habitats:
             found = (look_up(region.habitats, name) for name in self.habitats)
             conditions.append([zone for zone in found if zone is not None])
@@ -187,7 +204,8 @@ class Closure(AreaMeasure):
                 baseline.assumptions.append(
                     f"{key}: {unknown:,} cells have no depth and stay open."
                 )
-        name = self.area.stem if self.area else listing(self.habitats or ["depth limit"], 3)
+        names = [name for values in (self.where or {}).values() for name in values]
+        name = listing(names or ([self.area.stem] if self.area else self.habitats or ["depths"]), 3)
         return [Ground(name, self.in_force(scope), self._conditions(scope, key))]
 
     def replay_obstacle(self) -> str | None:
@@ -201,18 +219,19 @@ class Rotation(AreaMeasure):
 
     kind: Literal["rotation"]
     area: InputPath | None = None
-    """Polygons. Alone, each is a zone, in the file's order. With `period`, they are cut up."""
+    """Polygons: the zones, with `column`, or the ground to cut into zones, with `period`."""
     column: str | None = None
-    """The attribute that names each polygon's zone."""
+    """The attribute that names each polygon's zone. The zones open in the file's order."""
     period: int | None = Field(None, strict=True, ge=2, le=MAX_PERIOD)
     """The number of zones of equal value to draw, over `area` or the whole region."""
 
     @model_validator(mode="after")
     def _has_zones(self) -> "Rotation":
-        if not (self.area or self.period):
-            raise ValueError("a rotation needs zones; give area (polygons) or period (how many)")
-        if self.column and (self.period or not self.area):
-            raise ValueError("column names the zones in area; give it with area and no period")
+        if bool(self.period) == bool(self.column) or (self.column and not self.area):
+            raise ValueError(
+                "a rotation needs zones; give either period, the number of zones to draw, or area "
+                "and column, the polygons and the attribute that names their zones"
+            )
         return self
 
     def problems(self, scope: Scope, key: str) -> Iterator[str]:
@@ -227,8 +246,7 @@ class Rotation(AreaMeasure):
         if not 2 <= len(named) <= MAX_PERIOD:
             raise InputError(
                 f"{key}.area: a rotation takes 2 to {MAX_PERIOD} zones, and {path.name} has "
-                f"{len(named):,}. Group its polygons with `column`, or set `period` to have zones "
-                "drawn."
+                f"{len(named):,}. Choose another `column`, or set `period` to have zones drawn."
             )
         zones = {
             name: _sea_inside(polygons, scope.region, path, f"{key}.area, zone '{name}'")
@@ -238,7 +256,7 @@ class Rotation(AreaMeasure):
         if sum(areas) - shapely.union_all(list(named.values())).area > 0.01 * min(areas):
             raise InputError(
                 f"{key}.area: the zones of {path.name} overlap, and what two share would never "
-                "open. Redraw them, or join them with `column`."
+                "open. Redraw them, or give them one name."
             )
         return zones
 

@@ -7,6 +7,7 @@ and what is open; after that, each band can be worked out by itself.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -169,7 +170,7 @@ def _arrive_nearby(
     grid: Grid,
 ) -> list[Deposits]:
     arrivals = []
-    latest: dict[int, tuple[list[Array], Array, Array]] = {}
+    latest: dict[int, tuple[list[NDArray[Any]], NDArray[np.intp], Array]] = {}
     for slot in np.flatnonzero(placed).tolist():
         sources = Deposits.join([each.sources[rule].of_slot(slot) for each in surveys])
         if not len(sources.cell):
@@ -177,7 +178,7 @@ def _arrive_nearby(
         grounds = Deposits.join([each.grounds.of_slot(slot) for each in surveys if each.grounds])
         effort = grounds.amounts[:, 0 if _by_hours(left).flat[slot] else 1].astype(float)
         cells, effort = grounds.cell[effort != 0], effort[effort != 0]
-        given = [sources.cell, sources.amounts, cells, effort]
+        given: list[NDArray[Any]] = [sources.cell, sources.amounts, cells, effort]
         gear = slot % placed.shape[1]
         # Projected years repeat, and so does their answer.
         if gear not in latest or not all(map(_same, given, latest[gear][0])):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geotrawl.arithmetic import ratio
 from geotrawl.coverage.distribution import untrawled_share
@@ -148,7 +149,7 @@ def _differs(old: Array, new: Array) -> Mask:
 
 
 def _passes_within(
-    before: Effort, after: Effort, old: Mapping[str, Array], place: Array
+    before: Effort, after: Effort, old: Mapping[str, Array], place: NDArray[np.intp]
 ) -> tuple[dict[str, Array], Mask]:
     """Return the pattern of passes within each patch, and where a gear's pattern has changed."""
     old_sar, old_untrawled = old["sar"][..., place], old["untrawled"][..., place]
@@ -208,11 +209,12 @@ def _cells(
 
     by_gear = anywhere(touched) | changed[COUNTED]
     measured = np.minimum(ratio(total[COUNTED], total[SWEPT], np.nan), 1)
+    by_any = np.asarray(by_gear.any(axis=1))
     cells["beta_measured"] = (measured, by_gear)
-    cells["beta_measured_all"] = (weighted_mean(measured, total[SWEPT], 1), by_gear.any(axis=1))
+    cells["beta_measured_all"] = (weighted_mean(measured, total[SWEPT], 1), by_any)
     for suffix, sar, where in [
         ("", within["sar"], by_gear),
-        ("_all", within["sar"].sum(axis=1), by_gear.any(axis=1)),
+        ("_all", within["sar"].sum(axis=1), by_any),
     ]:
         untrawled = np.minimum(patches.by_cell(within["untrawled" + suffix] * share), 1)
         cells["untrawled" + suffix] = (untrawled, where)
@@ -238,5 +240,5 @@ def _blank_unfished(name: str, new: dict[str, Array], old: Mapping[str, Array]) 
     left = (new["sar"] == 0) & (new[HOURS] == 0)
     fished = (old["sar"] > 0) | (old[HOURS] > 0)
     if new[name].ndim < left.ndim:
-        left, fished = left.all(axis=1), fished.any(axis=1)
+        left, fished = np.asarray(left.all(axis=1)), np.asarray(fished.any(axis=1))
     new[name][left & fished] = _UNFISHED.get(name.removesuffix("_all"), 0.0)

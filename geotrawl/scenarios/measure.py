@@ -25,11 +25,14 @@ T = TypeVar("T")
 Compute: TypeAlias = Callable[[Any], Any]
 """Computes the dask collections in a list. The pipeline supplies it."""
 
-Names: TypeAlias = Annotated[
-    tuple[str, ...],
-    BeforeValidator(lambda names: [names] if isinstance(names, str) else names),
-    Field(min_length=1),
-]
+
+def _as_names(names: Any) -> Any:
+    """Let one name stand for a list, and a whole number for a code."""
+    names = names if isinstance(names, list | tuple) else [names]
+    return [str(name) if type(name) is int else name for name in names]
+
+
+Names: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_names), Field(min_length=1)]
 """One name, or a list."""
 
 
