@@ -20,6 +20,7 @@ _PER_HOUR, _PER_HAUL = "C", ("R", "S", "P")
 _DOUBTED_SPECIES = ("0", "2", "3")
 """SpecVal: invalid, partly valid, and an incomplete length composition."""
 _CODE_TYPES = {"W": "AphiaID ", "T": "TSN ", "N": "NODC "}
+_RARE = 0.05
 _CRUISE = ["survey", "year", "quarter"]
 _HAUL_COLUMNS = [
     *["source", *_CRUISE, "country", "gear", "lon", "lat", "minutes", "all_species"],
@@ -56,6 +57,8 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
     for records in (hauls, rows):
         for (source, fate), count in records.groupby(["source", "fate"]).size().items():
             ledger.count(source, fate, count)
+    _warn_of_losses(hauls, "hauls", key, ledger)
+    _warn_of_losses(rows[rows["haul"].map(valid).eq(True)], "length rows", key, ledger)
     rows = rows[rows["haul"].isin(hauls.index[valid])]
     rows = rows.assign(haul=rows["haul"].map(valid.cumsum() - 1))
     used = rows["fate"] == USED
@@ -143,6 +146,16 @@ def _length_fates(rows: pd.DataFrame) -> np.ndarray:
         "subsampling factor missing": ~(rows["factor"] > 0),
     }
     return np.where(of_haul == USED, _first_of(reasons, USED), of_haul)
+
+
+def _warn_of_losses(records: pd.DataFrame, kind: str, key: str, ledger: Ledger) -> None:
+    """Every survey has some invalid hauls and unmeasured benthos. Other faults should be rare."""
+    lost = records["fate"][~records["fate"].isin([USED, "haul not valid", "length missing"])]
+    if len(lost) > _RARE * len(records):
+        counts = (f"{why} ({count:,})" for why, count in lost.value_counts().items())
+        ledger.warn(
+            f"{key}: {len(lost) / len(records):.0%} of the {kind} are left out: {listing(counts)}."
+        )
 
 
 def _tidy(hauls: pd.DataFrame) -> pd.DataFrame:

@@ -142,13 +142,10 @@ def _kind(block: Block) -> str:
     if len(block) and (found := headings.find(_RECORD, Problems())):
         (place,) = found["record"]
         kinds = _texts(block, place)
-        block.refuse(
-            kinds != kinds[0],
-            place,
-            f"stands among {kinds[0] or 'other'} records. Each type needs its own header.",
-        )
-        if kinds[0] in ("HH", "HL", "CA"):
-            return str(kinds[0])
+        if kind := next((kind for kind in kinds if kind in _SIGNS), None):
+            cause = f"stands among {kind} records. Each type of record needs its own header."
+            block.refuse(kinds != kind, place, cause)
+            return str(kind)
     return next((kind for kind, signs in _SIGNS.items() if any(map(headings.places, signs))), "")
 
 

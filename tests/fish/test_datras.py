@@ -89,6 +89,7 @@ def test_length_codes(survey):
     assert found.lengths["length_cm"].tolist() == [40] * 5
     assert found.lengths["step_cm"].tolist() == [1, 1, 1, 2, 5]
     assert reasons(found.ledger)["unknown length code"] == 2
+    assert "29% of the length rows are left out" in found.ledger.notes[0].text
 
 
 def test_data_types(survey):
@@ -97,7 +98,7 @@ def test_data_types(survey):
     found = survey(hauls, rows)
     assert found.lengths["number"].tolist() == [6, 6, 6, 6, 1.5]
     assert reasons(found.ledger)["haul with unknown data type"] == 2
-    assert "Both are applied" in found.ledger.notes[0].text
+    assert "Both are applied" in found.ledger.notes[-1].text
 
 
 @pytest.mark.parametrize("missing", ["-9", "-9.0", "-9.00", ""])

@@ -146,7 +146,14 @@ def test_a_refilled_cell_passes_one_and_is_explained(fished):
     assert "keep refilling" in result.summary.findings[-1]
     beyond = np.delete(result.maps[PLAICE, "biomass"].ravel(), 9).sum()
     assert result.species["unfished_t"][PLAICE] == pytest.approx(beyond)
-    assert "in survey cells with no effort at all" in result.notes
+    assert "lives in cells with no effort at all" in result.notes
+
+
+def test_rectangles_that_are_left_out_are_unknown(fished):
+    result = fished(leave_out=["40f2"], redistribution="yearly")
+    catch = expected(COD, periods=1).sum(axis=(0, 1))
+    np.testing.assert_allclose(result.maps[COD, "catch"].ravel(), [np.nan, *catch[1:]])
+    assert reasons(result.ledger)["in a rectangle of leave_out"] == len(CLASSES)
 
 
 def paper_frequency(hours):

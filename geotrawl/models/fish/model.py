@@ -117,7 +117,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
 
 def _year_totals(fishery: Fishery, first_catch: Array) -> tuple[Array, Array, Array]:
     catch = removals.year_catch(fishery, first_catch)
-    return catch, removals.swept_km2(fishery), removals.out_of_reach_t(fishery)
+    return catch, removals.swept_km2(fishery), removals.unfished_km2(fishery)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -127,8 +127,8 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     gears: Sequence[str] = effort["gear"].values.tolist()
     classes, coverage = [], []
     for year, totals in zip(case.years, evaluation.extras["totals"], strict=True):
-        catch, swept_km2, out_of_reach_t = totals
-        fish = stocks.by_year[year].classes.assign(unfished_t=out_of_reach_t)
+        stock, (catch, swept_km2, unfished_km2) = stocks.by_year[year], totals
+        fish = stock.classes.assign(unfished_t=unfished_km2 @ stock.density)
         landed = tables.landed_by_class(fish, parameters, catalogue)
         classes.append(tables.class_table(year, fish, gears, catch, landed))
         coverage.append(tables.coverage_table(year, gears, swept_km2))
@@ -146,6 +146,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         made["fish_species"] = stocks.taxa
         summary.ledger.merge(stocks.ledger)
         report.note_fish(parameters, stocks, made, summary.ledger)
+        report.note_unfished(made, stock, unfished_km2, summary.ledger)
         report.note_effort(parameters, case.cube, fleets, summary.ledger)
         if parameters.observed:
             observed = read_observed(parameters.observed, case.inputs, catalogue, fleets)

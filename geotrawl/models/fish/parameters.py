@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from geotrawl.grid import rectangle_bounds
 from geotrawl.settings import (
     ByGear,
     Count,
@@ -48,6 +49,14 @@ def _both_sizes(value: Any) -> Any:
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _rectangles(codes: tuple[str, ...]) -> tuple[str, ...]:
+    for code in codes:
+        west, _, east, _ = rectangle_bounds(code)
+        if east - west != 1:
+            raise ValueError(f"'{code}' is a ninth of a rectangle; name whole ones, such as 37F3")
+    return tuple(code.strip().upper() for code in codes)
 
 
 BySize: TypeAlias = Annotated[tuple[Share, Share], BeforeValidator(_both_sizes)]
@@ -135,6 +144,8 @@ class Parameters(Settings):
     """The first and last year of hauls to use; by default, all."""
     pool_years: Annotated[bool, Field(strict=True)] = True
     """Whether the hauls of all years make one map. If not, effort takes the nearest year's."""
+    leave_out: Annotated[Names, AfterValidator(_rectangles)] = ()
+    """ICES rectangles whose fish are left out, such as those that the effort data do not cover."""
     survey_width_m: Positive | None = None
     """The survey trawl's wing spread or beam length, for hauls that record none."""
     length_weight: InputPath | None = None

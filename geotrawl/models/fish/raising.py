@@ -12,6 +12,7 @@ from geotrawl.ledger import Ledger
 from geotrawl.models.algebra import Array
 from geotrawl.models.fish.parameters import KEY, spelt_out
 from geotrawl.models.fish.species import (
+    AMOUNT_LIMITS,
     LENGTH_COLUMN,
     MODELLED,
     SPECIES_COLUMN,
@@ -24,14 +25,14 @@ _CATCHABILITY = (
     SPECIES_COLUMN,
     LENGTH_COLUMN,
     Column("survey", str, required=False),
-    Column("catchability", aliases=("q",), limits=(0, 10)),
+    Column("catchability", aliases=("q",), limits=(1e-6, 10)),
 )
 _TOTALS = (
     SPECIES_COLUMN,
     LENGTH_COLUMN,
     YEAR_COLUMN,
-    Column("biomass_t", float, ("biomass_tonnes", "tonnes"), False, (0, None)),
-    Column("number", float, ("numbers", "abundance"), False, (0, None)),
+    Column("biomass_t", float, ("biomass_tonnes", "tonnes"), False, AMOUNT_LIMITS),
+    Column("number", float, ("numbers", "abundance"), False, AMOUNT_LIMITS),
 )
 
 

@@ -138,8 +138,8 @@ def swept_km2(fishery: Fishery) -> Array:
     return np.array([np.bincount(np.array(fishery.columns, int), km2) for km2 in by_trawl])
 
 
-def out_of_reach_t(fishery: Fishery) -> Array:
-    """Return each class's biomass in the strata that no fleet fishes at all."""
+def unfished_km2(fishery: Fishery) -> Array:
+    """Return the sea of each stratum that no fleet fishes at all, and zero for the others."""
     patches, strata = fishery.patches, fishery.stock.strata
     effort = np.bincount(patches.stratum, patches.frequency.sum(axis=0), strata.grid.size)
-    return (strata.sea_km2 * (effort == 0)) @ fishery.stock.density
+    return strata.sea_km2 * (effort == 0)

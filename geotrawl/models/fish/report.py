@@ -9,11 +9,12 @@ import xarray as xr
 from geotrawl.arithmetic import ratio
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
+from geotrawl.models.algebra import Array
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
-from geotrawl.models.fish.stocks import UNRAISED, Stocks
+from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
 from geotrawl.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
 from geotrawl.settings import look_up, name_key
 
@@ -21,6 +22,7 @@ Tables = Mapping[str, pd.DataFrame]
 
 _WELL_SAMPLED_ROWS = 100
 _NOTABLE_SHARE = 0.05
+_MAJOR_SHARE = 0.01
 
 
 def _label(group: str) -> str:
@@ -95,24 +97,35 @@ def note_effort(
 
 
 def note_coverage(tables: Tables, scenario: str, ledger: Ledger) -> None:
-    """Say how much of the effort has no fish data, and how much of the fish no effort data."""
-    swept, fish = (
-        tables[name].loc[lambda table: table["gear"] == ALL_GEARS].sum(numeric_only=True)
-        for name in ("fish_coverage", "fish_groups")
-    )
-    share = float(ratio(swept["unsurveyed_km2"], swept["swept_km2"], 0.0))
+    """Say how much of the effort falls where nothing is known of the fish."""
+    swept = tables["fish_coverage"]
+    everywhere, beyond = swept.loc[
+        swept["gear"] == ALL_GEARS, ["swept_km2", "unsurveyed_km2"]
+    ].sum()
+    share = float(ratio(beyond, everywhere, 0.0))
     if share > _NOTABLE_SHARE or (share > 0 and scenario == BASELINE):
         tell = ledger.warn if share > _NOTABLE_SHARE else ledger.inform
         tell(
             f"{share:.1%} of the fleets' swept area ({scenario}) lies in cells with no data on "
             "fish, where the model catches nothing."
         )
-    share = float(ratio(fish["unfished_t"], fish["biomass_t"], 0.0))
-    if share > _NOTABLE_SHARE and scenario == BASELINE:
-        ledger.warn(
-            f"{share:.0%} of the fish biomass is in survey cells with no effort at all, which "
-            "lowers the mortalities. If the effort data do not reach there, narrow region.bounds."
-        )
+
+
+def note_unfished(tables: Tables, stock: Stock, unfished_km2: Array, ledger: Ledger) -> None:
+    """Effort data that stop short of the survey look like a refuge, and lower the mortality."""
+    species = _last_year(tables["fish_mortality"])
+    species = species.assign(share=species["unfished_t"] / species["biomass_t"])
+    major = species[species["biomass_t"] >= _MAJOR_SHARE * species["biomass_t"].sum()]
+    if (spared := major[major["share"] > _NOTABLE_SHARE].nlargest(3, "share")).empty:
+        return
+    tonnes = unfished_km2 * stock.density.sum(axis=1)
+    order = np.argsort(-tonnes, kind="stable")[: np.count_nonzero(tonnes)]
+    codes = [code for code in stock.strata.grid.codes().ravel()[order] if code]
+    ledger.warn(
+        f"{listing(f'{row.share:.0%} of {row.species}' for row in spared.itertuples())} lives in "
+        f"cells with no effort at all{f' ({listing(codes, 6)})' if codes else ''}, which lowers "
+        f"its mortality. If the effort data do not cover them, list them in {KEY}.leave_out."
+    )
 
 
 def findings(tables: Tables, layers: Sequence[Layer]) -> list[str]:

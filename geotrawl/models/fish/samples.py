@@ -1,5 +1,6 @@
 """Densities of fish, haul by haul, from a trawl survey or from a table of abundance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,21 +9,28 @@ import pandas as pd
 
 from geotrawl.case import Column, Inputs, Survey
 from geotrawl.errors import InputError, listing
+from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.grid.lattice import GridKind
 from geotrawl.grid.region import Region
 from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.species import LENGTH_COLUMN, SPECIES_COLUMN, YEAR_COLUMN, Catalogue
+from geotrawl.models.fish.species import (
+    AMOUNT_LIMITS,
+    LENGTH_COLUMN,
+    SPECIES_COLUMN,
+    YEAR_COLUMN,
+    Catalogue,
+)
 from geotrawl.models.fish.strata import Strata
 
 USUAL_SPEED_KN = 4.0
 GOV_WING_M = 20.0
 _POSSIBLE_SPEED_KN = (1.0, 8.0)
 _AMOUNTS = (
-    Column("number", float, ("numbers", "abundance", "count", "n"), False, (0, None)),
-    Column("number_km2", float, ("number_per_km2", "density", "density_km2"), False, (0, None)),
-    Column("biomass_kg", float, ("weight_kg", "kg"), False, (0, None)),
+    Column("number", float, ("numbers", "abundance", "count", "n"), False, AMOUNT_LIMITS),
+    Column("number_km2", float, ("number_per_km2", "density", "density_km2"), False, AMOUNT_LIMITS),
+    Column("biomass_kg", float, ("weight_kg", "kg"), False, AMOUNT_LIMITS),
 )
 _ABUNDANCE = (SPECIES_COLUMN, replace(LENGTH_COLUMN, required=True), YEAR_COLUMN, *_AMOUNTS)
 
@@ -125,7 +133,7 @@ def survey_sample(
                 f"{KEY}.survey_years: `{key}` has no haul from {years[0]} to {years[1]}. "
                 f"Its years are {listing(sorted(hauls['year'].unique()))}."
             )
-    sample = _in_region(sample, strata, ledger)
+    sample = _in_region(sample, strata, parameters.leave_out, ledger)
     area_km2 = swept_km2(sample.hauls, parameters.survey_width_m, ledger)
     if area_km2.isna().any():
         gears = listing(sample.hauls.loc[area_km2.isna(), "gear"].unique())
@@ -147,8 +155,11 @@ def _named(rows: pd.DataFrame, catalogue: Catalogue) -> pd.DataFrame:
     return rows.merge(taxa.assign(species=pd.array(species, dtype=object)), how="left")
 
 
-def _in_region(sample: Sample, strata: Strata, ledger: Ledger) -> Sample:
+def _in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger: Ledger) -> Sample:
     inside = sample.without_hauls(sample.hauls["stratum"] < 0, "outside the region", ledger)
+    row, column = np.divmod(inside.hauls["stratum"], strata.grid.columns)
+    codes = pd.Series(rectangle_code(strata.grid.lon[column], strata.grid.lat[row]), row.index)
+    inside = inside.without_hauls(codes.isin(leave_out), "in a rectangle of leave_out", ledger)
     if inside.hauls.empty:
         west, south, east, north = strata.grid.bounds
         raise InputError(
@@ -159,7 +170,12 @@ def _in_region(sample: Sample, strata: Strata, ledger: Ledger) -> Sample:
 
 
 def table_sample(
-    path: Path, inputs: Inputs, region: Region, catalogue: Catalogue, ledger: Ledger
+    path: Path,
+    leave_out: Sequence[str],
+    inputs: Inputs,
+    region: Region,
+    catalogue: Catalogue,
+    ledger: Ledger,
 ) -> tuple[Sample, Strata]:
     """Read a table of abundance. In a cell that it lists, a species with no row is absent."""
     table = inputs.located(path, _ABUNDANCE, f"{KEY}.abundance")
@@ -189,7 +205,8 @@ def table_sample(
     unknown = table[["length_cm", amounts[0]]].isna().any(axis=1)
     hauls = table.groupby("haul")[["source", "survey", "year", "stratum", "protocol"]].first()
     sample = Sample("abundance", hauls, table, table.loc[unknown, ["haul", "species"]])
-    sample = _in_region(sample.without_rows(unknown, "no length or amount", ledger), strata, ledger)
+    sample = sample.without_rows(unknown, "no length or amount", ledger)
+    sample = _in_region(sample, strata, leave_out, ledger)
     rows = sample.rows.assign(length_cm=sample.rows["length_cm"].astype(int))
     density = rows[amounts[0]]
     if amounts[0] != "number_km2":

@@ -23,6 +23,7 @@ from geotrawl.errors import InputError, suggest
 from geotrawl.models.algebra import Array
 from geotrawl.models.fish.equations import biomass_kg, mid_length
 from geotrawl.models.fish.parameters import KEY, Parameters, SpeciesSettings
+from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
 COD, HADDOCK, WHITING = "Gadus morhua", "Melanogrammus aeglefinus", "Merlangius merlangus"
 PLAICE, SOLE = "Pleuronectes platessa", "Solea solea"
@@ -39,7 +40,8 @@ SPECIES_COLUMN = Column(
 LENGTH_COLUMN = Column(
     "length_cm", float, ("length", "length_class", "length_class_cm"), False, (0, 1000)
 )
-YEAR_COLUMN = Column("year", required=False)
+YEAR_COLUMN = Column("year", required=False, limits=(FIRST_YEAR, LAST_YEAR))
+AMOUNT_LIMITS = (0, 1e18)
 _SPECIES_TABLE = (
     SPECIES_COLUMN,
     Column("type", str, ("fish_type",), required=False),
@@ -49,7 +51,7 @@ _SPECIES_TABLE = (
     Column("min_landing_cm", float, ("mls_cm",), required=False),
     Column("price_eur_kg", float, ("price_eur_per_kg",), required=False),
 )
-_LENGTH_WEIGHT = (SPECIES_COLUMN, Column("a", limits=(0, None)), Column("b", limits=(0.5, 5)))
+_LENGTH_WEIGHT = (SPECIES_COLUMN, Column("a", limits=(0, 1000)), Column("b", limits=(0.5, 5)))
 
 
 @dataclass(frozen=True)

@@ -119,7 +119,9 @@ def _samples(
     parameters: Parameters, inputs: Inputs, region: Region, catalogue: Catalogue, ledger: Ledger
 ) -> tuple[list[Sample], Strata]:
     if parameters.abundance:
-        sample, strata = table_sample(parameters.abundance, inputs, region, catalogue, ledger)
+        sample, strata = table_sample(
+            parameters.abundance, parameters.leave_out, inputs, region, catalogue, ledger
+        )
         return [sample], strata
     strata, samples, problems = Strata.over(region, "ices"), [], Problems()
     for key in ("survey", "flatfish_survey"):

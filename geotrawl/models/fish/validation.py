@@ -11,7 +11,7 @@ from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, Problems, suggest
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY
-from geotrawl.models.fish.species import SPECIES_COLUMN, YEAR_COLUMN, Catalogue
+from geotrawl.models.fish.species import AMOUNT_LIMITS, SPECIES_COLUMN, YEAR_COLUMN, Catalogue
 from geotrawl.products import ALL_GEARS
 from geotrawl.settings import look_up, name_key
 
@@ -20,8 +20,8 @@ _OBSERVED = (
     SPECIES_COLUMN,
     YEAR_COLUMN,
     Column("gear", str, ("fleet",), required=False),
-    Column("landings_t", float, ("landings_tonnes",), False, (0, None)),
-    Column("discards_t", float, ("discards_tonnes",), False, (0, None)),
+    Column("landings_t", float, ("landings_tonnes",), False, AMOUNT_LIMITS),
+    Column("discards_t", float, ("discards_tonnes",), False, AMOUNT_LIMITS),
     Column("discard_share", required=False, limits=(0, 1)),
 )
 
@@ -48,6 +48,7 @@ def read_observed(
     landed, discarded, share = (table[name] for name in _AMOUNTS)
     return table.assign(
         species=catalogue.names(table["species"]),
+        year=table["year"] // 1,
         discards_t=discarded.fillna(landed * ratio(share, 1 - share, np.nan)),
         discard_share=share.fillna(discarded / (landed + discarded)),
     )
