@@ -51,6 +51,7 @@ def test_codes_go_both_ways():
     for bounds, codes, lon, lat in cases:
         west, south, east, north = np.array([bounds(code) for code in codes]).T
         assert np.all((west <= lon) & (lon <= east) & (south <= lat) & (lat <= north))
+    assert rectangle_code([], []).size == csquare_code([], []).size == 0
     assert rectangle_bounds(" 37f3 ") == (3, 54, 4, 54.5)
     assert csquare_bounds("7501:114:383:4") == (-14.4, 51.85, -14.35, 51.9)
 

@@ -25,7 +25,7 @@ def rectangle_code(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.str_]:
     column = np.floor(wrap_longitude(lon)) - _WEST
     row = np.floor(2 * np.asarray(lat, dtype=float)) - 2 * _SOUTH + 1
     inside = (column >= 0) & (column < len(_COLUMNS)) & (row >= 1) & (row <= _ROWS)
-    rows = np.strings.zfill(np.where(inside, row, 1).astype(int).astype(str), 2)
+    rows = np.array([f"{n:02d}" for n in range(_ROWS + 1)])[np.where(inside, row, 0).astype(int)]
     columns = np.array(_COLUMNS)[np.where(inside, column, 0).astype(int)]
     return np.where(inside, np.strings.add(rows, columns), "")
 
