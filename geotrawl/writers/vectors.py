@@ -25,7 +25,7 @@ OUTLINES = "tables/outlines.gpkg"
 LAND = "land"
 
 MAX_FEATURES = 1_000_000
-_MOST_VALUES = 6_000_000
+_MOST_VALUES = 3_000_000
 _MOST_COLUMNS = 1_900  # SQLite allows 2,000
 
 
@@ -151,8 +151,11 @@ def _write_layer(
     path: Path, layer: str, columns: Mapping[str, Any], shapes: Any, crs: str | None
 ) -> None:
     import geopandas
+    import pyogrio
 
     frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=WGS84)
     if crs is not None:
         frame = frame.set_geometry(frame.segmentize(0.1)).to_crs(crs)  # parallels become curves
-    frame.to_file(path, layer=layer, driver="GPKG", engine="pyogrio", VERSION="1.3")
+    arrow = pyogrio.__gdal_version__ >= (3, 8)  # twice as fast
+    # Older QGIS warns about the default version, 1.4.
+    pyogrio.write_dataframe(frame, path, layer, "GPKG", use_arrow=arrow, VERSION="1.3")
