@@ -114,7 +114,8 @@ def test_somertons_three_estimates(fit):
 
 
 def test_an_impossible_estimate_cannot_be_pasted(fit):
-    printed = fit("depletion", "tow,biomass\n0,10\n1,12\n")
+    printed = fit("depletion", "tow,biomass,lane\n0,10,a\n1,12,b\n")
+    assert "Columns not used: 'lane'" in printed
     assert tomllib.loads(printed) == {}
     assert "-0.2, below 0" in printed
 
@@ -123,7 +124,7 @@ def test_an_impossible_estimate_cannot_be_pasted(fit):
     ("arguments", "message"),
     [
         (["depletion", "tow,catch\n1,5\n2,0\n"], "line 3: catch is 0"),
-        (["depletion", "tow,catch\n1,5\n1,4\n"], "must differ"),
+        (["depletion", "tow,catch\n1,5\n1,4\n"], "two samples or more"),
         (["depletion", "tow,weight\n1,5\n2,4\n"], "needs a column of biomass"),
         (["mortality", "before,after,survival\n5,4,0.5\n"], "survival but no catch"),
         (["mortality", "before,after,catch,survival\n5,4,1,50\n"], "survival"),
@@ -167,4 +168,7 @@ def test_bioenv_finds_the_trawling_behind_simulated_spectra(fit):
     printed = fit("sites", wide.to_csv(), shuffled)
     assert re.search(r"correlation\ntrawling +0\.[89]", printed)
     assert fit("sites", wide.stack().rename("biomass").to_csv(), shuffled) == printed
+    remarked = fit("sites", wide.assign(total=1).to_csv(), environment.assign(note="x").to_csv())
+    assert "Not weight classes: 'total'" in remarked
+    assert "Not numbers: 'note'" in remarked
     assert "for the site H" in fit("sites", wide.to_csv(), environment[:7].to_csv(), exit_code=2)

@@ -29,7 +29,9 @@ def slope_through_origin(x: ArrayLike, y: ArrayLike, other_terms: int = 0) -> Es
     """Fit y = slope·x. `other_terms` counts parameters that were already taken out of the data."""
     x, y = np.atleast_1d(x).astype(float), np.atleast_1d(y).astype(float)
     if not x @ x > 0:
-        raise ValueError("the samples must differ in what is varied, or there is no slope to fit")
+        raise ValueError(
+            "a slope needs two samples or more that differ, such as in the tow's number"
+        )
     slope, freedom = float(x @ y / (x @ x)), len(x) - 1 - other_terms
     variance = np.sum((y - slope * x) ** 2) / freedom if freedom > 0 else np.nan
     return Estimate(slope, float(np.sqrt(variance / (x @ x))), freedom)

@@ -14,7 +14,7 @@ from geotrawl.errors import InputError, Problems, listing
 from geotrawl.models.benthos import fit_depletion
 from geotrawl.models.overfishing import fit_alpha, fit_discrete_growth, fit_growth, fit_mortality
 from geotrawl.models.regression import Estimate
-from geotrawl.readers.small import read_table
+from geotrawl.readers.small import read_block, to_frame
 from geotrawl.settings import name_key
 
 MOST_PLOTS = 300
@@ -40,8 +40,10 @@ class _Experiment:
 
     @classmethod
     def read(cls, path: Path, columns: Sequence[Column], command: str) -> "_Experiment":
-        table = read_table(path, [*columns, _TAXON], f"geotrawl fit {command}")
-        optional = [column.name for column in (*columns, _TAXON) if not column.required]
+        columns = (*columns, _TAXON)
+        block, found, _ = read_block(path, columns, f"geotrawl fit {command}")
+        table = to_frame(block, found, columns)
+        optional = [column.name for column in columns if not column.required]
         table = table.drop(columns=[n for n in optional if n in table and table[n].isna().all()])
         rows = table.dropna()
         if rows.empty:
@@ -49,6 +51,11 @@ class _Experiment:
         remarks = [f"{len(rows):,} of {len(table):,} rows used."]
         if len(gaps := table.index.difference(rows.index)):
             remarks[0] += f" Left out for a missing value: line {listing(gaps)}."
+        used = {place for name in table for place in found[name]}
+        if unused := [
+            text for n, text in enumerate(block.table.headings) if text and n not in used
+        ]:
+            remarks.append(f"Columns not used: {listing(map(repr, unused))}.")
         for name in rows.columns.intersection(["taxon", "gear", "plot"]):
             texts = rows[name].astype(str)
             rows = rows.assign(**{name: texts.groupby(texts.map(name_key)).transform("first")})
@@ -132,6 +139,8 @@ def report_depletion(path: Path) -> str:
     if not measured:
         raise InputError(f"{path}: needs a column of biomass (left after each tow) or of catch.")
     amount = measured[0]
+    if len(measured) > 1:
+        experiment.remarks.append("The fit is to biomass; catch is not used.")
     experiment.require_positive(amount)
 
     def fit(rows: pd.DataFrame, gear: str) -> list[str]:
@@ -195,7 +204,7 @@ def report_growth(path: Path, capacity: float | None) -> str:
         rate = fit_growth(series["years"], series["biomass"], series["capacity"], series["plot"])
         return [_setting("growth", rate), _discrete_growth(series)]
 
-    title = "r per year, from a logistic curve through the samples. It serves as `recovery` too."
+    title = "r of a logistic curve through the samples, with times in years. It is `recovery` too."
     return experiment.report(title, "overfishing", fit)
 
 

@@ -12,8 +12,8 @@ from geotrawl.errors import InputError, listing
 from geotrawl.models.size_spectrum import bioenv, bray_curtis, normalise, ordinate
 from geotrawl.readers.formats import open_table
 from geotrawl.readers.headings import heading_key
-from geotrawl.readers.numbers import read_number
-from geotrawl.readers.small import read_table
+from geotrawl.readers.numbers import read_number, try_numbers
+from geotrawl.readers.small import read_block, read_table
 from geotrawl.settings import name_key
 
 FEWEST_SITES, MOST_SITES, MOST_VARIABLES = 4, 200, 10
@@ -33,9 +33,12 @@ def report_sites(
 ) -> str:
     if environment is None and (variables or standardise):
         raise InputError(f"{_KEY}: --variable and --standardise need an ENVIRONMENT table.")
-    amounts, remarks = _log_spectra(_read_spectra(spectra), classes, spectra)
+    remarks: list[str] = []
+    amounts = _log_spectra(_read_spectra(spectra, remarks), classes, spectra, remarks)
     sites = amounts.index
-    measured = None if environment is None else _read_environment(environment, variables, sites)
+    measured = (
+        None if environment is None else _read_environment(environment, variables, sites, remarks)
+    )
     dissimilarity = bray_curtis(amounts)
     if not dissimilarity.any():
         raise InputError(f"{spectra}: every site has the same spectrum, so nothing can be ranked.")
@@ -78,13 +81,15 @@ def _read_sites(path: Path, columns: Sequence[Column], identity: list[str]) -> p
     return table
 
 
-def _read_spectra(path: Path) -> pd.DataFrame:
+def _read_spectra(path: Path, remarks: list[str]) -> pd.DataFrame:
     """Return biomass by site and weight class. A class with no value is empty."""
     headings = open_table(path, {*_SITE_HEADINGS, "weightclass", "biomass"}).headings
     wide = {
         heading: number for heading in headings if (number := read_number(heading)).is_integer()
     }
     if len(wide) > 1:
+        if others := [name for name in _besides_site(headings) if name not in wide]:
+            remarks.append(f"Not weight classes: {listing(map(repr, others))}. They are left out.")
         table = _read_sites(path, [Column(name, limits=(0, None)) for name in wide], ["site"])
         return table.set_index("site").rename(columns=wide).fillna(0)
     columns = [
@@ -102,9 +107,9 @@ def _read_spectra(path: Path) -> pd.DataFrame:
 
 
 def _log_spectra(
-    biomass: pd.DataFrame, classes: tuple[int, int], path: Path
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return log₁₀ of the normalised biomass in the chosen classes, and what was done."""
+    biomass: pd.DataFrame, classes: tuple[int, int], path: Path, remarks: list[str]
+) -> pd.DataFrame:
+    """Return log₁₀ of the normalised biomass in the chosen classes, and remark on how."""
     if not FEWEST_SITES <= len(biomass) <= MOST_SITES:
         raise InputError(
             f"{path}: has {len(biomass)} sites; the analysis takes {FEWEST_SITES} to {MOST_SITES}."
@@ -113,9 +118,9 @@ def _log_spectra(
     span = f"weight classes {classes[0]} to {classes[1]}"
     if not chosen.any():
         raise InputError(f"{path}: has none of the {span}. Choose others with --classes.")
-    remarks = [f"{len(biomass)} sites, {span}."]
+    remarks.append(f"{len(biomass)} sites, {span}.")
     if not chosen.all():
-        remarks[0] += f" Left out: class {listing(map(int, biomass.columns[~chosen]))}."
+        remarks[-1] += f" Left out: class {listing(map(int, biomass.columns[~chosen]))}."
     values = normalise(biomass.loc[:, chosen], biomass.columns[chosen].to_numpy(float))
     if np.any((values > 0) & (values < 1)):
         values = values + 1
@@ -125,13 +130,27 @@ def _log_spectra(
         )
     else:
         remarks.append("Compared on log₁₀ normalised biomass, with 0 for an empty class.")
-    return pd.DataFrame(np.log10(np.maximum(values, 1)), biomass.index), remarks
+    return pd.DataFrame(np.log10(np.maximum(values, 1)), biomass.index)
 
 
-def _read_environment(path: Path, variables: Sequence[str], sites: pd.Index) -> pd.DataFrame:
-    headings = open_table(path, _SITE_HEADINGS).headings
-    others = [name for name in headings if heading_key(name) not in ("", *_SITE_HEADINGS)]
-    names = list(dict.fromkeys(variables or others))
+def _besides_site(headings: Sequence[str]) -> list[str]:
+    return [name for name in headings if heading_key(name) not in ("", *_SITE_HEADINGS)]
+
+
+def _numeric_headings(path: Path, remarks: list[str]) -> list[str]:
+    block, _, _ = read_block(path, [_SITE], _KEY)
+    headings = block.table.headings
+    names = _besides_site(headings)
+    texts = [name for name in names if np.isnan(try_numbers(block, headings.index(name))[0]).all()]
+    if texts:
+        remarks.append(f"Not numbers: {listing(map(repr, texts))}. They are left out of BIOENV.")
+    return [name for name in names if name not in texts]
+
+
+def _read_environment(
+    path: Path, variables: Sequence[str], sites: pd.Index, remarks: list[str]
+) -> pd.DataFrame:
+    names = list(dict.fromkeys(variables or _numeric_headings(path, remarks)))
     if not 0 < len(names) <= MOST_VARIABLES:
         raise InputError(
             f"{path}: has {len(names)} variables to try; choose 1 to {MOST_VARIABLES} with "
