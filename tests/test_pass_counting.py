@@ -149,13 +149,16 @@ def test_cropping_files_and_bands_change_no_cell(tmp_path, monkeypatch):
     tows = replace(tows, lon0=tows.lon0.round(3), lon1=tows.lon1.round(3))
     land = shapely.Point(3.1, 54.1).buffer(0.04)
     whole = measured(store(tmp_path / "one", tows), Region.of(NORTH_SEA_SQUARES.grid, land))
-    monkeypatch.setattr(bands_module, "_LEAST_SEGMENTS_IN_BAND", 1)
-    monkeypatch.setattr(bands_module, "_MOST_SEGMENTS_AT_ONCE", 1)
+    monkeypatch.setattr(bands_module, "_SEGMENTS_IN_BAND", (1, 1))
+    monkeypatch.setattr(bands_module, "_SEGMENTS_AT_ONCE", 100)
     tracks = pickle.loads(pickle.dumps(store(tmp_path / "many", tows[::-1], files=3)))
     cropped = Region.of(Grid.covering((3.1, 54.0, 3.15, 54.1), "csquare"), land)
     assert len(plan_bands(tracks, cropped)) == 2
     expected = whole[whole.index.isin([6, 10], level="cell")]
     np.testing.assert_allclose(measured(tracks, cropped), expected, rtol=1e-12)
+    region = Region.of(NORTH_SEA_SQUARES.grid, land)
+    assert len(list(plan_bands(tracks, region)[0].slabs())) > 2
+    np.testing.assert_allclose(measured(tracks, region), whole, rtol=1e-12)
 
 
 def test_more_passes_than_sixteen_bits_hold(tmp_path):

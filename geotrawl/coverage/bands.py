@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,10 @@ from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
 
 _BANDS = 32
-_LEAST_SEGMENTS_IN_BAND = 25_000
+_SEGMENTS_IN_BAND = (25_000, 500_000)
 # Stripes are read together, because a long segment crosses several, but only so many at once.
-_MOST_SEGMENTS_AT_ONCE = 400_000
-_MOST_STRIPES_AT_ONCE = 12
+_STRIPES_AT_ONCE = 12
+_SEGMENTS_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +36,71 @@ class Band:
         south, north = grid.lat_edges[rows.stop], grid.lat_edges[rows.start]
         return cls(tracks.within(south, north), grid, rows, coast.within(south, north))
 
-    def slabs(self) -> Iterator[tuple[list[Stripe], Segments | None]]:
+    def _stripes(self) -> list[Stripe]:
+        pixel_m = self.tracks.pixel_m
+        return [stripe for row in self.rows for stripe in stripes_of_row(self.grid, row, pixel_m)]
+
+    def sea_km2(self) -> NDArray[np.float64]:
+        """Return a map of the area of each cell's sea pixels."""
+        sea = np.zeros((len(self.rows), self.grid.columns))
+        for stripe in self._stripes():
+            sea[stripe.row - self.rows.start] += self.coast.sea_km2(stripe)
+        return sea
+
+    def slabs(self) -> Iterator[tuple[list[Stripe], Segments]]:
         """Yield runs of stripes, with the segments that may reach them in the grid's longitudes."""
-        blocks = self.tracks.blocks
-        stripes: list[Stripe] = []
-        for row in self.rows:
-            for stripe in stripes_of_row(self.grid, row, self.tracks.pixel_m):
-                stripes.append(stripe)
-                near = (blocks["south"] <= stripes[0].north) & (blocks["north"] >= stripe.south)
-                crowded = blocks["rows"][near].sum() >= _MOST_SEGMENTS_AT_ONCE
-                if crowded or len(stripes) == _MOST_STRIPES_AT_ONCE:
-                    yield stripes, self._read(stripes)
-                    stripes = []
-        if stripes:
-            yield stripes, self._read(stripes)
+        blocks, every_stripe = self.tracks.blocks, self._stripes()
+        run: list[Stripe] = []
+        for stripe in every_stripe if len(blocks) else ():
+            run.append(stripe)
+            near = (blocks["south"] <= run[0].north) & (blocks["north"] >= stripe.south)
+            stored = blocks["rows"][near].sum()
+            full = stored >= _SEGMENTS_AT_ONCE or len(run) == _STRIPES_AT_ONCE
+            if full or stripe is every_stripe[-1]:
+                cuts = self._cuts(run) if stored > 4 * _SEGMENTS_AT_ONCE else []
+                for between in pairwise([-np.inf, *cuts, np.inf]):
+                    stripes = [replace(stripe, between=between) for stripe in run]
+                    if segments := self._read(stripes):
+                        yield stripes, segments
+                run = []
+
+    def _parts(self, stripes: list[Stripe]) -> Iterator[Segments]:
+        for part in self.tracks.read(stripes[-1].south, stripes[0].north):
+            if len(part := onto_grid(part, self.grid)):
+                yield part
+
+    def _cuts(self, stripes: list[Stripe]) -> list[float]:
+        """Return longitudes that cut crowded stripes into lengths that each fit in memory."""
+        every = 100
+        sample = np.concatenate([[], *(p.lon0[::every].copy() for p in self._parts(stripes))])
+        step = max(2 * _SEGMENTS_AT_ONCE // every, 1)
+        return np.unique(np.sort(sample)[step::step]).tolist()
 
     def _read(self, stripes: list[Stripe]) -> Segments | None:
-        parts = list(self.tracks.read(stripes[-1].south, stripes[0].north))
-        return onto_grid(Segments.join(parts), self.grid) if parts else None
+        west, east = stripes[0].between
+        east += max(stripe.tile_deg for stripe in stripes)
+        parts = [_reaching(part, west, east) for part in self._parts(stripes)]
+        return Segments.join(parts) if parts else None
+
+
+def _reach_deg(segments: Segments) -> float:
+    """Return a bound on how far, in longitude, a swath lies from its segment's start."""
+    highest = min(max(np.abs(segments.lat0).max(), np.abs(segments.lat1).max()) + 0.1, 89.99)
+    length = np.abs(segments.lon1 - segments.lon0).max()
+    return float(length + segments.width_m.max() / metres_per_degree(highest)[0])
+
+
+def _reaching(segments: Segments, west: float, east: float) -> Segments:
+    if west == -east == -np.inf:
+        return segments
+    reach = _reach_deg(segments)
+    return segments[(segments.lon0 >= west - reach) & (segments.lon0 <= east + reach)]
 
 
 def onto_grid(segments: Segments, grid: Grid) -> Segments:
     """Move segments by whole turns to the grid; one that may reach both its ends comes twice."""
     west, _, east, _ = grid.bounds
-    highest = min(max(np.abs(segments.lat0).max(), np.abs(segments.lat1).max()), 89.99)
-    reach = np.abs(segments.lon1 - segments.lon0).max()
-    reach += segments.width_m.max() / metres_per_degree(highest)[0]
+    reach = _reach_deg(segments)
     if segments.lon0.min() - reach > east - 360 and segments.lon0.max() + reach < west + 360:
         return segments
     nearest = np.round(grid.unwrap(segments.lon0) - segments.lon0)
@@ -68,7 +108,7 @@ def onto_grid(segments: Segments, grid: Grid) -> Segments:
     for turn in (-360, 0, 360):
         shift = nearest + turn
         moved = replace(segments, lon0=segments.lon0 + shift, lon1=segments.lon1 + shift)
-        parts.append(moved[(moved.lon0 >= west - reach) & (moved.lon0 <= east + reach)])
+        parts.append(_reaching(moved, west, east))
     return Segments.join(parts)
 
 
@@ -86,7 +126,7 @@ def plan_bands(tracks: Tracks, region: Region) -> list[Band]:
     """Divide the rows that have tracks into bands of about equal work, from north to south."""
     check_pixels(region.grid, tracks.pixel_m)
     work = _segments_by_row(tracks, region.grid)
-    enough = max(work.sum() / _BANDS, _LEAST_SEGMENTS_IN_BAND)
+    enough = np.clip(work.sum() / _BANDS, *_SEGMENTS_IN_BAND)
     busy = np.flatnonzero(work)
     band = (np.cumsum(work) - work)[busy] // enough
     coast = Coast.of(region.land)

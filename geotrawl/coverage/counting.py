@@ -12,7 +12,7 @@ from geotrawl.coverage.bands import Band
 from geotrawl.coverage.distribution import pass_probability
 from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout
 from geotrawl.coverage.estimators import Histograms
-from geotrawl.coverage.pixels import Stripe, sea_km2
+from geotrawl.coverage.pixels import Stripe
 
 ALL = -1
 """In a `gear` column: all gears together, counted on the same pixels."""
@@ -38,29 +38,25 @@ def count_band(band: Band, years_pooled: int | None = None) -> Passes:
     """
     gears = 0 if years_pooled else len(band.tracks.gears)
     layers_per_cell = len(band.tracks.years) * (gears + 1)
-    sea = np.zeros((len(band.rows), band.grid.columns))
     keys, passes, areas = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
     for stripes, segments in band.slabs():
-        if segments is not None:
-            period = (segments.year.astype(int) - band.tracks.years[0]) // (years_pooled or 1)
-            layers = period * (gears + 1) + (segments.gear if gears else 0)
-            order = np.argsort(layers.astype(np.min_scalar_type(layers_per_cell)), kind="stable")
-            ends, layers = ends_of(segments, order), layers[order]
+        period = (segments.year.astype(int) - band.tracks.years[0]) // (years_pooled or 1)
+        layers = period * (gears + 1) + (segments.gear if gears else 0)
+        order = np.argsort(layers.astype(np.min_scalar_type(layers_per_cell)), kind="stable")
+        ends, layers = ends_of(segments, order), layers[order]
         for stripe in stripes:
             shore = band.coast.shore(stripe)
-            sea[stripe.row - band.rows.start] += sea_km2(stripe, shore)
-            if segments is not None:
-                tile, layer, n, pixels = _count_stripe(ends, layers, gears, stripe, shore).T
-                cell = stripe.row * band.grid.columns + tile // stripe.tiles_per_cell
-                keys.append(cell * layers_per_cell + layer)
-                passes.append(n)
-                areas.append(pixels * stripe.pixel_km2)
+            tile, layer, n, pixels = _count_stripe(ends, layers, gears, stripe, shore).T
+            cell = stripe.row * band.grid.columns + tile // stripe.tiles_per_cell
+            keys.append(cell * layers_per_cell + layer)
+            passes.append(n)
+            areas.append(pixels * stripe.pixel_km2)
 
     key, owner = np.unique(np.concatenate(keys), return_inverse=True)
     cell, layer = np.divmod(key, layers_per_cell)
     period, gear = np.divmod(layer, gears + 1)
     swept = np.concatenate(areas)
-    whole = sea.ravel()[cell - band.rows.start * band.grid.columns]
+    whole = band.sea_km2().ravel()[cell - band.rows.start * band.grid.columns]
     unswept = whole - np.bincount(owner, swept, len(key))
     histograms = Histograms(
         len(key),

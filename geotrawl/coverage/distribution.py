@@ -5,6 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import ratio
+
 Array: TypeAlias = NDArray[np.float64]
 
 # Nearer to 0 than this, β changes a probability less than the rounding in its formula does.
@@ -45,7 +47,7 @@ def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Array:
     It is 1 where the mean is 0, whatever β is, and never less than 1 − μ.
     """
     mu, b = _checked(mean, beta)
-    per_pass = np.divide(np.log1p(np.maximum(b, 0)), b, out=np.ones(b.shape), where=~(b <= 0))
+    per_pass = ratio(np.log1p(np.maximum(b, 0)), np.maximum(b, 0), 1)
     result = np.asarray(np.exp(-mu * per_pass))
     at = b < -_POISSON_BETA
     trials, chance, extra = _regular_trials(mu[at], b[at])

@@ -32,11 +32,13 @@ class Drawing:
     def of(cls, ends: NDArray[np.float64], stripe: Stripe) -> "Drawing":
         swaths, places = np.empty((ends.shape[1], 6)), np.empty((ends.shape[1], 3), np.int64)
         first_member = np.zeros(stripe.tiles + 1, np.int64)
-        in_tile = first_member[1:]
-        found = kernel.place_swaths(ends, stripe.frame, stripe.tiling, swaths, places, in_tile)
+        drawn = stripe.drawn_tiles
+        tiling = stripe.first_tile + drawn.start, len(drawn), stripe.tile_width, stripe.tile_height
+        in_tile = first_member[drawn.start + 1 :]
+        found = kernel.place_swaths(ends, stripe.frame, tiling, swaths, places, in_tile)
         np.cumsum(first_member, out=first_member)
         members = np.empty(first_member[-1], np.int64)
-        kernel.sort_into_tiles(places[:found], first_member.copy(), members)
+        kernel.sort_into_tiles(places[:found], first_member[drawn.start :].copy(), members)
         return cls(swaths[:found], places[:found, 0], members, first_member)
 
     @property

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.coverage.distribution import Array, pass_probability
 
 _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
@@ -18,8 +19,7 @@ _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
 
 def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Array:
     """Return β = variance/mean − 1 (eq. 4)."""
-    mu, spread = np.broadcast_arrays(np.asarray(mean, float), np.asarray(variance, float))
-    return np.divide(spread, mu, out=np.full(mu.shape, np.nan), where=mu > 0) - 1
+    return ratio(variance, mean, np.nan) - 1
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Histograms:
     def average(self, values: NDArray[Any]) -> Array:
         """Return each histogram's mean of a value given by bin."""
         sums = np.bincount(self.owner, self.weight * values, self.count)
-        return np.divide(sums, self.total, out=np.full(self.count, np.nan), where=self.total > 0)
+        return ratio(sums, self.total, np.nan)
 
     @cached_property
     def mean(self) -> Array:

@@ -182,10 +182,9 @@ def draw_densely(
         for column in range(stride):
             below[column] += above[column]
     running = 0
-    for pixel in range(0, size, 4):
-        for offset in range(4):
-            running += along[index(pixel + offset)]
-            passes[index(pixel + offset)] = running
+    for pixel in range(size):
+        running += along[pixel]
+        passes[pixel] = running
     for pixel in range(size):
         passes[pixel] += down[pixel]
         along[pixel] = down[pixel] = 0

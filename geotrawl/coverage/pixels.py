@@ -41,6 +41,8 @@ class Stripe:
     row: int = 0
     """The row of cells that it lies in."""
     tiles_per_cell: int = 1
+    between: tuple[float, float] = (-np.inf, np.inf)
+    """Only the tiles that start between these longitudes are drawn."""
 
     @property
     def south(self) -> float:
@@ -53,6 +55,15 @@ class Stripe:
     @property
     def width(self) -> int:
         return self.tiles * self.tile_width
+
+    @property
+    def tile_deg(self) -> float:
+        return self.tile_width * self.pixel_deg[0]
+
+    @property
+    def drawn_tiles(self) -> range:
+        first, stop = (lon / self.tile_deg - self.first_tile for lon in self.between)
+        return range(ceil(min(max(first, 0), self.tiles)), ceil(min(max(stop, 0), self.tiles)))
 
     @property
     def tiling(self) -> tuple[int, int, int, int]:
@@ -137,6 +148,8 @@ class Coast:
 
     def shore(self, stripe: Stripe) -> NDArray[np.int64]:
         """Return where runs of land start and stop, in turn, as row × width + column."""
+        if not len(self.edges):
+            return np.empty(0, np.int64)
         x = self.edges[:, 0::2] / stripe.pixel_deg[0] - 0.5
         y = (stripe.north - self.edges[:, 1::2]) / stripe.pixel_deg[1] - 0.5
         rows = np.clip(np.ceil(y), 0, stripe.tile_height).astype(np.int64)
@@ -148,14 +161,13 @@ class Coast:
         column = np.clip(column - stripe.first_tile * stripe.tile_width, 0, stripe.width)
         return np.sort(row * stripe.width + column)
 
-
-def sea_km2(stripe: Stripe, shore: NDArray[np.int64]) -> NDArray[np.float64]:
-    """Return the area of the sea pixels in each cell's part of a stripe."""
-    cells = stripe.tiles // stripe.tiles_per_cell
-    cell_width = stripe.width // cells
-    start = shore[0::2] % stripe.width
-    cell, column = np.divmod(np.append(start, start + shore[1::2] - shore[0::2]), cell_width)
-    sign = np.repeat([1.0, -1.0], len(start))
-    rows_of_land = np.cumsum(np.bincount(cell, sign, cells + 1))
-    land = rows_of_land * cell_width - np.bincount(cell, sign * column, cells + 1)
-    return (cell_width * stripe.tile_height - land[:-1]) * stripe.pixel_km2
+    def sea_km2(self, stripe: Stripe) -> NDArray[np.float64]:
+        """Return the area of the sea pixels in each cell's part of a stripe."""
+        shore, cells = self.shore(stripe), stripe.tiles // stripe.tiles_per_cell
+        cell_width = stripe.width // cells
+        start = shore[0::2] % stripe.width
+        cell, column = np.divmod(np.append(start, start + shore[1::2] - shore[0::2]), cell_width)
+        sign = np.repeat([1.0, -1.0], len(start))
+        rows_of_land = np.cumsum(np.bincount(cell, sign, cells + 1))
+        land = rows_of_land * cell_width - np.bincount(cell, sign * column, cells + 1)
+        return (cell_width * stripe.tile_height - land[:-1]) * stripe.pixel_km2

@@ -9,11 +9,12 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import ratio
 from geotrawl.coverage import kernel
 from geotrawl.coverage.bands import Band, plan_bands
 from geotrawl.coverage.distribution import Array
 from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout
-from geotrawl.coverage.pixels import Coast, Stripe, sea_km2
+from geotrawl.coverage.pixels import Coast, Stripe
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.grid.region import Region
@@ -103,21 +104,16 @@ def _replay_band(band: Band, rates: _Rates, loss: Array) -> Array:
     known = rates.is_sea & ~np.isnan(depletion).any(axis=1)
     untouched = _without_passes(np.where(known, rates.start, np.nan), recovery, growth)
 
-    sums, sea = np.zeros((2, *loss.shape)), np.zeros(shape)
-    for stripes, segments in band.slabs() if len(band.tracks) else ():
-        if segments is not None:
-            ends, events = _in_time_order(segments, band.tracks.years)
+    sums = np.zeros((2, *loss.shape))
+    for stripes, segments in band.slabs():
+        ends, events = _in_time_order(segments, band.tracks.years)
         for stripe in stripes:
             row, shore = stripe.row - band.rows.start, band.coast.shore(stripe)
-            sea[row] += sea_km2(stripe, shore)
-            if segments is not None:
-                by_cell = [
-                    values[..., row, :] for values in (depletion, recovery, growth, untouched)
-                ]
-                found = _replay_stripe(ends, events, stripe, shore, rates.factor, by_cell)
-                sums[..., row, :] += found * stripe.pixel_km2
-    lost, dead = np.divide(sums, sea, out=np.zeros_like(sums), where=sea > 0)
-    result = np.stack([np.maximum(1 / untouched[:, 1:] - lost, 0), 1 - (1 - dead) * np.exp(-loss)])
+            by_cell = [values[..., row, :] for values in (depletion, recovery, growth, untouched)]
+            found = _replay_stripe(ends, events, stripe, shore, rates.factor, by_cell)
+            sums[..., row, :] += found * stripe.pixel_km2
+    lost, dead = ratio(sums, band.sea_km2(), 0)
+    result = np.stack([1 / untouched[:, 1:] - lost, 1 - (1 - dead) * np.exp(-loss)])
     return np.where(np.isnan(untouched[:, -1:]), np.nan, np.clip(result, 0, None))
 
 
@@ -126,7 +122,7 @@ def _without_passes(start: Array, recovery: Array, growth: Array) -> Array:
     with np.errstate(divide="ignore", over="ignore"):  # b = 0 is infinity, and stays so
         inverse = [np.broadcast_to(1 / start, recovery.shape)]
         for g in growth.swapaxes(0, 1):
-            regrowth = recovery * np.divide(np.expm1(g), g, out=np.ones_like(g), where=g != 0)
+            regrowth = recovery * ratio(np.expm1(g), g, 1)
             inverse.append((inverse[-1] + regrowth) * np.exp(-g))
     return np.stack(inverse, axis=1)
 
