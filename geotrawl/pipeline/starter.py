@@ -82,7 +82,7 @@ def _effort_lines(draft: Draft) -> Iterator[str]:
             yield _comment(f"CHECK: {draft.reasons[key]}")
         yield f"{key} = {toml(value)}"
     if draft.needs_gear:
-        yield _comment("TO DO: the file names no gear. Name it in the next line, and remove the #.")
+        yield _comment("TO DO: no gear is named. Name it in the next line, and remove the #.")
         yield '# gear = "OTB"'
     yield from (_comment(f"TO DO: {problem}") for problem in draft.to_do)
 

@@ -146,7 +146,9 @@ def _read_headings(draft: Draft, gear: str | None) -> None:
         draft.needs_speed = draft.kind == "pings" and not {"speed", "fishing"} & set(layout.found)
         draft.columns = layout.matches()
     logbooks = source.logbook_source() if isinstance(source, PingSource) else None
-    if any(map(names_gear, [*layouts, *(layouts_of(logbooks, KEY) if logbooks else [])])):
+    if layouts and all(map(names_gear, layouts)):
+        return
+    if logbooks and all(map(names_gear, layouts_of(logbooks, KEY))):
         return
     if gear:
         draft.keys["gear"] = gear

@@ -72,19 +72,24 @@ def infer_size(
     """Return the size of the cells that have these centres or corners, or None if it is unclear."""
     x, y = np.unique(lon.round(6)), np.unique(lat.round(6))
     spacing = _spacing(x), _spacing(y)
-    sizes = dict.fromkeys([*([likely] if likely else []), *_USUAL_SIZES])
+    if spacing[0] and spacing[1] and not corners and min(len(x), len(y)) > 5:
+        return spacing[0], spacing[1]
+    sizes = sorted({*_USUAL_SIZES, likely or _USUAL_SIZES[0]}, reverse=True)
     fitting = [s for s in sizes if not corners and _is_centred(x, s[0]) and _is_centred(y, s[1])]
-    if len(fitting) == 1:
+    # A cell's centre is also that of a cell a fifth as wide, but the reverse is rare by chance.
+    if len(fitting) == 1 or (fitting and len(x) + len(y) > 2):
         return fitting[0]
-    if spacing in fitting:
-        return fitting[fitting.index(spacing)]
-    if likely in fitting:
-        return likely
-    if spacing[0] and spacing[1] and not corners and (not fitting or min(len(x), len(y)) > 5):
+    if fitting:
+        return likely if likely in fitting else None
+    if spacing[0] and spacing[1] and not corners:
         return spacing[0], spacing[1]
     # Global Fishing Watch's cells are square, on whole multiples of their size.
-    step = int(np.gcd.reduce(np.rint(np.concatenate([x, y]) * _MICRO).astype(np.int64))) / _MICRO
-    return (step, step) if not fitting and (step == 0.01 or step in spacing) else None
+    step = int(np.gcd.reduce(np.rint(np.concatenate([x, y]) * _MICRO).astype(np.int64)))
+    if step / _MICRO in spacing:
+        return step / _MICRO, step / _MICRO
+    touching = np.isclose(np.concatenate([np.diff(x), np.diff(y)]), 0.01).any()
+    hundredths = step % (_MICRO // 100) == 0 and step % (_MICRO // 20) != 0
+    return (0.01, 0.01) if hundredths and (corners or touching) else None
 
 
 def _positions(block: Block, found: Found, names: tuple[str, str], packing: str) -> NDArray:

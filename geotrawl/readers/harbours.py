@@ -22,7 +22,7 @@ def read_harbours(path: Path, ledger: Ledger) -> pd.DataFrame:
     table, problems = open_table(path, known_keys(vocabulary.HARBOURS)), Problems()
     found = table.columns.find(vocabulary.HARBOURS, problems)
     problems.raise_any()
-    block = table.whole([place for places in found.values() for place in places])
+    block = table.whole(range(len(table.headings)))
     block.refuse_ragged()
     if isinstance(table, Layer) and table.geometry_type:
         lon, lat = table.points()

@@ -52,18 +52,13 @@ def count_known(row: Sequence[str], known: Collection[str]) -> int:
 
 def header_row(rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
     """Return the row with most known headings, or else the first of the fullest rows."""
-
-    def merit(place: int) -> tuple[int, int]:
-        score = count_known(rows[place], known)
-        return score, 0 if score > 1 else sum(bool(cell.strip()) for cell in rows[place])
-
-    best = max(range(len(rows)), key=merit)
-    if merit(best)[0] > 1:
-        return best
-    most = max(sum(bool(cell.strip()) for cell in row) for row in rows)
-    # One known word may be a title or a value, so it counts only in a row that is nearly full.
-    full = (n for n, row in enumerate(rows) if sum(bool(c.strip()) for c in row) >= most * 0.7)
-    return best if merit(best)[0] and merit(best)[1] > 1 else next(full)
+    scores = [count_known(row, known) for row in rows]
+    filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    if max(scores) > 1:
+        return scores.index(max(scores))
+    if max(scores):  # one known word may also be a title, which is shorter than the header
+        return max(range(len(rows)), key=lambda place: (scores[place], filled[place]))
+    return next(place for place, count in enumerate(filled) if count >= 0.7 * max(filled))
 
 
 def with_units(header: Sequence[str], below: Sequence[str]) -> list[str] | None:
