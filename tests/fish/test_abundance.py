@@ -188,6 +188,8 @@ def test_rectangles_keep_their_fish_under_any_grid(surveyed, kind):
     [
         f"rectangle,species,length_cm,number | 37F2,cod,40,{100 * KM2} | 37F3,dab,20,0",
         "lon,lat,species,length,number_km2 | 2.5,54.25,Gadus morhua,40.5,100 | 3.5,54.25,dab,20,0",
+        "lon,lat,species,length,number_km2 | 2.2,54.1,cod,40,50 | 2.7,54.3,cod,40,150 | "
+        "3.5,54.25,dab,20,0",
         f"rectangle,species,length_cm,biomass_kg | 37F2,COD,40,{tonnes(1e5)} | 37F3,dab,20,0",
     ],
 )
@@ -195,7 +197,19 @@ def test_a_table_in_place_of_a_survey(table, text):
     result = run(CUBE, REGION, abundance=table("fish.csv", text))
     np.testing.assert_allclose(result.maps[COD, "biomass"], [[[tonnes(100), 0]]])
     assert np.isnan(result.maps[COD, "mortality"][0, 0, 1])
-    assert reasons(result.ledger) == {"read": 2, "used": 2}
+    assert reasons(result.ledger) == dict.fromkeys(["read", "used"], text.count("|"))
+
+
+def test_each_year_of_a_table_stands_alone_even_with_no_fish_or_no_fleet(table):
+    path = table(
+        "fish.csv",
+        "lon,lat,year,species,length,n | 2.5,54.25,2020,cod,40,9 | 2.5,54.25,2021,cod,40,0",
+    )
+    region = Region.of(Grid.covering((2, 54, 3, 54.5), 0.25))
+    cube, _ = cube_of(np.ones((2, 2, 2, 4)), region=region)
+    biomass = run(cube, region, abundance=path).maps[COD, "biomass"]
+    assert (biomass[0] > 0).all()
+    assert not biomass[1].any()
 
 
 def test_a_rectangle_half_outside_the_region_gives_half_its_number(table):

@@ -70,37 +70,33 @@ def fleet_effort(cube: xr.Dataset, fleets: Mapping[str, Fleet]) -> xr.Dataset:
 
 
 def trawls_of(effort: xr.Dataset, fleets: Mapping[str, Fleet]) -> tuple[Trawl, ...]:
-    """Return the trawls of one year's effort.
+    """Return the trawls of one year's effort."""
+    trawls = []
+    for column, name in enumerate(effort["gear"].values):
+        fleet, one = look_up(fleets, name), effort.isel(gear=column)
+        assert fleet is not None
+        measures = float(one.get("mesh_mm", np.nan)), float(one.get("depletion_factor", 1))
+        for gear, per_sar, per_hour in zip(fleet.gears, *_sweeps(fleet, one), strict=True):
+            trawls.append(Trawl(column, fleet.name, gear, per_sar, per_hour, *measures))
+    return tuple(trawls)
+
+
+def _sweeps(fleet: Fleet, effort: xr.Dataset) -> tuple[Array, Array]:
+    """Return `per_sar` and `km2_per_hour` for each gear of a fleet.
 
     The frequency is the effort's own swept-area ratio, with any width or speed that was merely
     assumed replaced by the fleet's. So plain hours give eq 2, with the values of Table 1.
     """
-    trawls = []
-    for column, name in enumerate(effort["gear"].values):
-        fleet = look_up(fleets, name)
-        assert fleet is not None
-
-        def value(variable: str, otherwise: float = np.nan, column: int = column) -> float:
-            return float(effort[variable][column]) if variable in effort else otherwise
-
-        shares = np.array(fleet.hour_shares)
-        width, speed = np.array([(g.width_m, g.speed_km_h) for g in fleet.gears]).T
-        per_hour = trawl_frequency(shares, width, speed, 1)
-        width_m, speed_km_h = (
-            value("assumed_width_m"),
-            value("assumed_speed_kn") * KM_PER_NAUTICAL_MILE,
-        )
-        known = (1 if width_m > 0 else width) * (1 if speed_km_h > 0 else speed)
-        assumed = (width_m if width_m > 0 else 1) * (speed_km_h if speed_km_h > 0 else 1)
-        per_sar = per_hour * 1000 / (np.sum(shares * known) * assumed)
-        if value("width_m") > 0:
-            per_hour = np.zeros_like(per_hour)
-        measures = value("mesh_mm"), value("depletion_factor", 1.0)
-        trawls += [
-            Trawl(column, fleet.name, *each, *measures)
-            for each in zip(fleet.gears, per_sar, per_hour, strict=True)
-        ]
-    return tuple(trawls)
+    shares = np.array(fleet.hour_shares)
+    width_m, speed_km_h = np.array([(gear.width_m, gear.speed_km_h) for gear in fleet.gears]).T
+    per_hour = trawl_frequency(shares, width_m, speed_km_h, area_km2=1)
+    # What the swept-area ratio already holds: the assumed values, or else the fleet's own.
+    if (assumed_m := float(effort["assumed_width_m"])) > 0:
+        width_m = assumed_m
+    if (assumed_kn := float(effort["assumed_speed_kn"])) > 0:
+        speed_km_h = assumed_kn * KM_PER_NAUTICAL_MILE
+    per_sar = per_hour / trawl_frequency(shares, width_m, speed_km_h, area_km2=1).sum()
+    return per_sar, np.zeros_like(per_hour) if effort["width_m"] > 0 else per_hour
 
 
 def effort_arrays(effort: xr.Dataset) -> dict[str, Any]:

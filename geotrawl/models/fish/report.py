@@ -12,7 +12,7 @@ from geotrawl.ledger import Ledger
 from geotrawl.models.algebra import Array
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
-from geotrawl.models.fish.parameters import KEY, Parameters
+from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
 from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
 from geotrawl.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
@@ -67,32 +67,46 @@ def note_effort(
         ledger.warn(f"{listing(left)} catch no fish in the model, as {KEY}.fleets omits them.")
     if absent := [name for name in fleets if name_key(name) not in map(name_key, gears)]:
         ledger.warn(f"{KEY}.fleets names {listing(absent)}, which the effort does not have.")
-    for gear in gears:
-        if (fleet := look_up(fleets, gear)) is None:
-            continue
-        sizes = " and ".join(f"{g.width_m:g} m at {g.speed_km_h:.3g} km/h" for g in fleet.gears)
-        one = cube.sel(gear=gear)
-        if taken := [
-            w for w, u in [("width", "m"), ("speed", "kn")] if one[f"assumed_{w}_{u}"] > 0
-        ]:
-            ledger.assume(
-                f"For fish, {gear} takes the {' and '.join(taken)} of the {fleet.name} fleet "
-                f"({sizes}), so its swept area is not that of the effort maps."
-            )
-        elif not one["width_m"] > 0:
-            ledger.assume(f"For fish, any hours of {gear} that have no swept area take {sizes}.")
-        changes = look_up(parameters.gears, fleet.name)
-        if changes and one["width_m"] > 0:
-            given = {"width": changes.width_m, "speed": changes.speed_kn}
-            if idle := [name for name, value in given.items() if value and name not in taken]:
-                ledger.warn(
-                    f"{gear} has a known {' and '.join(idle)}, which wins over that of "
-                    f"{KEY}.gears.{fleet.name}. Change it under [gears.{gear}]."
-                )
-        if fleet.name == "beam" and "small_beam_share" not in parameters.model_fields_set:
-            ledger.assume(
-                f"Vessels under 221 kW are taken to fish {parameters.small_beam_share:.0%} of the "
-                f"beam trawl hours ({KEY}.small_beam_share)."
+    used = {gear: fleet for gear in gears if (fleet := look_up(fleets, gear))}
+    for gear, fleet in used.items():
+        _note_sweep(gear, cube.sel(gear=gear), fleet, look_up(parameters.gears, fleet.name), ledger)
+    meshes = {
+        fleet.name: sorted({mm for g in fleet.gears for mm in (g.mesh_mm, g.zone_mesh_mm)})
+        for fleet in used.values()
+        if look_up(parameters.gears, fleet.name) is None
+    }
+    if meshes:
+        sizes = (f"{name} {'/'.join(f'{mm:g}' for mm in mesh)} mm" for name, mesh in meshes.items())
+        ledger.assume(
+            f"Fish meet the meshes of the North Sea in 1998–2004 ({listing(sizes)}). "
+            f"[{KEY}.gears] changes them."
+        )
+    is_split = any(fleet.name == "beam" for fleet in used.values())
+    if is_split and "small_beam_share" not in parameters.model_fields_set:
+        ledger.assume(
+            f"Vessels under 221 kW are taken to fish {parameters.small_beam_share:.0%} of the "
+            f"beam trawl hours ({KEY}.small_beam_share)."
+        )
+
+
+def _note_sweep(
+    gear: str, effort: xr.Dataset, fleet: Fleet, changes: GearSettings | None, ledger: Ledger
+) -> None:
+    sizes = " and ".join(f"{g.width_m:g} m at {g.speed_km_h:.3g} km/h" for g in fleet.gears)
+    assumed = {"width": effort["assumed_width_m"] > 0, "speed": effort["assumed_speed_kn"] > 0}
+    if taken := [name for name in assumed if assumed[name]]:
+        ledger.assume(
+            f"For fish, {gear} takes the {' and '.join(taken)} of the {fleet.name} fleet "
+            f"({sizes}), so its swept area is not that of the effort maps."
+        )
+    if not effort["width_m"] > 0:
+        ledger.assume(f"For fish, any hours of {gear} that have no swept area take {sizes}.")
+    elif changes:
+        given = {"width": changes.width_m, "speed": changes.speed_kn}
+        if idle := [name for name, value in given.items() if value and name not in taken]:
+            ledger.warn(
+                f"{gear} has a known {' and '.join(idle)}, which wins over that of "
+                f"{KEY}.gears.{fleet.name}. Change it under [gears.{gear}]."
             )
 
 

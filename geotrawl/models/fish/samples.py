@@ -1,25 +1,18 @@
-"""Densities of fish, haul by haul, from a trawl survey or from a table of abundance."""
+"""Densities of fish, haul by haul, and how a trawl survey gives them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Column, Inputs, Survey
+from geotrawl.case import Survey
 from geotrawl.errors import InputError, listing
 from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.grid.lattice import GridKind
-from geotrawl.grid.region import Region
-from geotrawl.ledger import READ, USED, Ledger
+from geotrawl.ledger import USED, Ledger
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import (
-    AMOUNT_LIMITS,
-    LENGTH_COLUMN,
-    SPECIES_COLUMN,
-    YEAR_COLUMN,
     Catalogue,
 )
 from geotrawl.models.fish.strata import Strata
@@ -27,12 +20,6 @@ from geotrawl.models.fish.strata import Strata
 USUAL_SPEED_KN = 4.0
 GOV_WING_M = 20.0
 _POSSIBLE_SPEED_KN = (1.0, 8.0)
-_AMOUNTS = (
-    Column("number", float, ("numbers", "abundance", "count", "n"), False, AMOUNT_LIMITS),
-    Column("number_km2", float, ("number_per_km2", "density", "density_km2"), False, AMOUNT_LIMITS),
-    Column("biomass_kg", float, ("weight_kg", "kg"), False, AMOUNT_LIMITS),
-)
-_ABUNDANCE = (SPECIES_COLUMN, replace(LENGTH_COLUMN, required=True), YEAR_COLUMN, *_AMOUNTS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +37,12 @@ class Sample:
 
     def without_hauls(self, unwanted: pd.Series, reason: str, ledger: Ledger) -> "Sample":
         if self.key != "abundance":
-            _set_aside(self.hauls[unwanted], reason, ledger)
+            set_aside(self.hauls[unwanted], reason, ledger)
         kept = replace(self, hauls=self.hauls[~unwanted])
         return kept.without_rows(~self.rows["haul"].isin(kept.hauls.index), reason, ledger)
 
     def without_rows(self, unwanted: pd.Series, reason: str, ledger: Ledger) -> "Sample":
-        _set_aside(self.rows[unwanted], reason, ledger)
+        set_aside(self.rows[unwanted], reason, ledger)
         return replace(self, rows=self.rows[~unwanted])
 
     def by_centimetre(self, catalogue: Catalogue) -> pd.DataFrame:
@@ -67,7 +54,7 @@ class Sample:
         return fish.join(self.hauls[["survey", "year", "stratum"]], on="haul")
 
 
-def _set_aside(rows: pd.DataFrame, reason: str, ledger: Ledger) -> None:
+def set_aside(rows: pd.DataFrame, reason: str, ledger: Ledger) -> None:
     """Move rows that the reader counted as used to a reason."""
     for source, count in rows["source"].value_counts().items():
         ledger.count(str(source), USED, -count)
@@ -133,7 +120,7 @@ def survey_sample(
                 f"{KEY}.survey_years: `{key}` has no haul from {years[0]} to {years[1]}. "
                 f"Its years are {listing(sorted(hauls['year'].unique()))}."
             )
-    sample = _in_region(sample, strata, parameters.leave_out, ledger)
+    sample = in_region(sample, strata, parameters.leave_out, ledger)
     area_km2 = swept_km2(sample.hauls, parameters.survey_width_m, ledger)
     if area_km2.isna().any():
         gears = listing(sample.hauls.loc[area_km2.isna(), "gear"].unique())
@@ -155,11 +142,12 @@ def _named(rows: pd.DataFrame, catalogue: Catalogue) -> pd.DataFrame:
     return rows.merge(taxa.assign(species=pd.array(species, dtype=object)), how="left")
 
 
-def _in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger: Ledger) -> Sample:
+def in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger: Ledger) -> Sample:
     inside = sample.without_hauls(sample.hauls["stratum"] < 0, "outside the region", ledger)
-    row, column = np.divmod(inside.hauls["stratum"], strata.grid.columns)
-    codes = pd.Series(rectangle_code(strata.grid.lon[column], strata.grid.lat[row]), row.index)
-    inside = inside.without_hauls(codes.isin(leave_out), "in a rectangle of leave_out", ledger)
+    if leave_out:
+        codes = rectangle_code(*np.meshgrid(strata.grid.lon, strata.grid.lat))
+        unwanted = inside.hauls["stratum"].isin(np.flatnonzero(np.isin(codes, leave_out)))
+        inside = inside.without_hauls(unwanted, "in a rectangle of leave_out", ledger)
     if inside.hauls.empty:
         west, south, east, north = strata.grid.bounds
         raise InputError(
@@ -167,76 +155,3 @@ def _in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger:
             f"{east:g}, {north:g}). Check region.bounds, and that this is the right file."
         )
     return inside
-
-
-def table_sample(
-    path: Path,
-    leave_out: Sequence[str],
-    inputs: Inputs,
-    region: Region,
-    catalogue: Catalogue,
-    ledger: Ledger,
-) -> tuple[Sample, Strata]:
-    """Read a table of abundance. In a cell that it lists, a species with no row is absent."""
-    table = inputs.located(path, _ABUNDANCE, f"{KEY}.abundance")
-    amounts = [column.name for column in _AMOUNTS if column.name in table]
-    if not amounts:
-        raise InputError(
-            f"{path.name}: needs a column of amounts: `number` or `biomass_kg` in the cell, "
-            "or `number_km2`."
-        )
-    source = f"abundance: {path.name}"
-    ledger.count(source, READ, len(table))
-    ledger.count(source, USED, len(table))
-    table = table.assign(source=source, year=table.get("year", 0), survey="", protocol="")
-    unplaced = table[["species", "year"]].isna().any(axis=1)
-    _set_aside(table[unplaced], "no species or year", ledger)
-    if (table := table[~unplaced]).empty:
-        raise InputError(f"{path.name}: no row has a species, and a year if that column is there.")
-    strata = Strata.over(region, _kind_of_cell(table, region, path))
-    middle = (table["west"] + table["east"]) / 2, (table["south"] + table["north"]) / 2
-    table = table.assign(
-        species=catalogue.names(table["species"]),
-        year=table["year"].astype(int),
-        stratum=strata.locate(*middle),
-        step_cm=1,
-    )
-    table["haul"] = table.groupby(["year", "stratum"]).ngroup()
-    unknown = table[["length_cm", amounts[0]]].isna().any(axis=1)
-    hauls = table.groupby("haul")[["source", "survey", "year", "stratum", "protocol"]].first()
-    sample = Sample("abundance", hauls, table, table.loc[unknown, ["haul", "species"]])
-    sample = sample.without_rows(unknown, "no length or amount", ledger)
-    sample = _in_region(sample, strata, leave_out, ledger)
-    rows = sample.rows.assign(length_cm=sample.rows["length_cm"].astype(int))
-    density = rows[amounts[0]]
-    if amounts[0] != "number_km2":
-        density = density / strata.whole_km2[rows["stratum"]]
-    if amounts[0] == "biomass_kg":
-        density = density / catalogue.weight_kg(rows)
-    rows = rows[["source", "haul", "species", "length_cm", "step_cm"]].assign(number_km2=density)
-    return replace(sample, rows=rows), strata
-
-
-def _kind_of_cell(table: pd.DataFrame, region: Region, path: Path) -> GridKind:
-    sizes = pd.concat([table["east"] - table["west"], table["north"] - table["south"]], axis=1)
-    (width, height), *others = sizes.round(9).drop_duplicates().to_numpy().tolist()
-    if others or (width != height and (width, height) != (1, 0.5)):
-        raise InputError(
-            f"{path.name}: its cells must all be whole ICES rectangles, or C-squares of one size."
-        )
-    if width == 0:
-        _refuse_coarse_points(table, region, path)
-        return region.grid.kind
-    return width if width == height else "ices"
-
-
-def _refuse_coarse_points(table: pd.DataFrame, region: Region, path: Path) -> None:
-    """Centres of large cells would pile each one's fish into a single cell of a finer grid."""
-    steps = [np.diff(np.unique(table[edge].round(6))) for edge in ("west", "south")]
-    cell_size = region.grid.cell_size
-    if all(len(s) > 1 and s.min() > 1.5 * size for s, size in zip(steps, cell_size, strict=True)):
-        raise InputError(
-            f"{path.name}: its positions are {steps[0].min():g}° by {steps[1].min():g}° apart, but "
-            "a position stands for one cell of the region's finer grid. Name the cells in a "
-            "`rectangle` or `csquare` column, or choose a coarser region.grid."
-        )

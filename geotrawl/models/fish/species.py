@@ -157,7 +157,7 @@ def load_catalogue(parameters: Parameters, inputs: Inputs) -> Catalogue:
     catalogue = Catalogue(dict(built_in().species), dict(built_in().spellings))
     if path := parameters.species_table:
         table = inputs.table(path, _SPECIES_TABLE, f"{KEY}.species_table")
-        for line, row in table.dropna(subset="species").to_dict("index").items():
+        for line, row in table.dropna(subset="species").drop_duplicates().to_dict("index").items():
             catalogue.change(row.pop("species"), _row_settings(row, f"{path.name}, line {line}"))
     for name, settings in parameters.species.items():
         catalogue.change(name, settings)

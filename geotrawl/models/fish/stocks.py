@@ -1,8 +1,8 @@
 """From the user's files to the fish that each year's effort meets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,8 +15,9 @@ from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
 from geotrawl.models.fish import raising
 from geotrawl.models.fish.abundance import Densities, mean_densities, prefer
+from geotrawl.models.fish.counts import NO_YEAR, table_sample
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.samples import Sample, survey_sample, table_sample
+from geotrawl.models.fish.samples import Sample, in_region, survey_sample
 from geotrawl.models.fish.species import FLATFISH, MODELLED, Catalogue, load_catalogue
 from geotrawl.models.fish.strata import Strata
 
@@ -48,6 +49,12 @@ class Stocks:
     taxa: pd.DataFrame
     """Every taxon with lengths in the region, modelled or not."""
     ledger: Ledger
+
+
+class _Source(NamedTuple):
+    sample: Sample
+    fish: pd.DataFrame
+    picks: Mapping[int, int | None]
 
 
 # Scenarios and draws of the catching parameters all meet the same fish.
@@ -87,31 +94,26 @@ def _load(parameters: Parameters, inputs: Inputs, region: Region, years: Sequenc
     problems.raise_any()
 
     pooled = parameters.pool_years and not parameters.abundance
-    prepared, taxa = [], []
+    sources, taxa = [], []
     for sample in samples:
         sample, picks = _choose_years(sample, years, pooled, ledger)
         sample, listed = _modelled(sample, strata, catalogue, ledger)
-        fish = sample.by_centimetre(catalogue).assign(catchability=np.nan)
-        if catchability is not None:
-            fish["catchability"] = raising.catchabilities(fish, catchability, catalogue)
-            fish["t_km2"] /= fish["catchability"].fillna(1)
-        prepared.append((sample, fish, picks))
+        sources.append(_Source(sample, sample.by_centimetre(catalogue), picks))
         taxa.append(listed)
-    everything = pd.concat([fish[["species", "survey", "catchability"]] for _, fish, _ in prepared])
-    lacking = everything.loc[everything["catchability"].isna(), "species"]
-    corrected = set(everything["species"].unique()) - set(lacking.unique())
-    if catchability is not None:
-        _note_unused(catchability, everything, ledger)
+    corrected = (
+        set() if catchability is None else _correct(sources, catchability, catalogue, ledger)
+    )
 
-    stocks: dict[object, Stock] = {}
+    # Years that draw on the same hauls and totals share one stock.
+    stocks: dict[Hashable, Stock] = {}
     by_year = {}
     for year in years:
         assessed = None if totals is None else raising.totals_near(totals, year)
-        key = [picks[year] for *_, picks in prepared], assessed is None or tuple(assessed.index)
-        if str(key) not in stocks:
-            means = [mean_densities(s, fish, picks[year], strata) for s, fish, picks in prepared]
-            stocks[str(key)] = _stock(means, assessed, corrected, strata, catalogue, ledger)
-        by_year[year] = stocks[str(key)]
+        key = (*(s.picks[year] for s in sources), *(() if assessed is None else assessed.index))
+        if key not in stocks:
+            means = [mean_densities(s.sample, s.fish, s.picks[year], strata) for s in sources]
+            stocks[key] = _stock(means, assessed, corrected, strata, catalogue, ledger)
+        by_year[year] = stocks[key]
     return Stocks(by_year, catalogue, pd.concat(taxa, ignore_index=True), ledger)
 
 
@@ -119,10 +121,8 @@ def _samples(
     parameters: Parameters, inputs: Inputs, region: Region, catalogue: Catalogue, ledger: Ledger
 ) -> tuple[list[Sample], Strata]:
     if parameters.abundance:
-        sample, strata = table_sample(
-            parameters.abundance, parameters.leave_out, inputs, region, catalogue, ledger
-        )
-        return [sample], strata
+        sample, strata = table_sample(parameters.abundance, inputs, region, catalogue, ledger)
+        return [in_region(sample, strata, parameters.leave_out, ledger)], strata
     strata, samples, problems = Strata.over(region, "ices"), [], Problems()
     for key in ("survey", "flatfish_survey"):
         with problems.gather():
@@ -143,8 +143,8 @@ def _choose_years(
             f"{KEY}.{sample.key} averages the hauls of {listing(surveys)}, whose trawls may catch "
             "differently. Give each a `catchability`, or name one as `flatfish_survey`."
         )
-    if pooled or surveyed == [0]:
-        if surveyed != [0] and (len(years) > 1 or surveyed != list(years)):
+    if pooled or surveyed == [NO_YEAR]:
+        if surveyed != [NO_YEAR] and (len(years) > 1 or surveyed != list(years)):
             ledger.assume(
                 f"The fish of {listing(surveys)} {listing(surveyed)}, averaged over all hauls, "
                 "stand for every year of effort."
@@ -198,11 +198,21 @@ def _list_taxa(sample: Sample, strata: Strata, catalogue: Catalogue) -> pd.DataF
     return taxa.assign(weight_share=(weight / weight.sum()).to_numpy())
 
 
-def _note_unused(catchability: pd.DataFrame, fish: pd.DataFrame, ledger: Ledger) -> None:
-    unused = set(catchability["species"]) - {*MODELLED, *fish["species"].unique()}
-    unused |= set(catchability["survey"]) - {"", *fish["survey"].unique()}
-    if unused:
+def _correct(
+    sources: Sequence[_Source], catchability: pd.DataFrame, catalogue: Catalogue, ledger: Ledger
+) -> set[str]:
+    """Divide the densities by their catchabilities. Return the species that have one throughout."""
+    species, surveys, lacking = set(), set(), set()
+    for _, fish, _ in sources:
+        found = raising.catchabilities(fish, catchability, catalogue)
+        fish["t_km2"] /= np.nan_to_num(found, nan=1)
+        species.update(fish["species"].unique())
+        surveys.update(fish["survey"].unique())
+        lacking.update(fish["species"][np.isnan(found)].unique())
+    unused = set(catchability["species"]) - {*MODELLED, *species}
+    if unused := unused | set(catchability["survey"]) - {"", *surveys}:
         ledger.warn(f"{KEY}.catchability: no modelled fish match {listing(sorted(unused))}.")
+    return species - lacking
 
 
 def _stock(
