@@ -1,6 +1,7 @@
 """The report's charts put each value where the axes say that it is."""
 
 import re
+import unicodedata
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
@@ -18,6 +19,11 @@ def draw(*series, **options):
     return ElementTree.fromstring(chart_html(Chart("Title", "", "x", "y", series, **options)))
 
 
+def tick_value(text):
+    plain = unicodedata.normalize("NFKC", text).replace(",", "").replace("−", "-")
+    return float(plain) if unicodedata.is_normalized("NFKC", text) else 10.0 ** int(plain[2:])
+
+
 def read_off(figure, part, log=False):
     """Return a path's points in the axes' units, going by the tick labels alone."""
     ticks = [t for t in figure.iter("text") if t.get("class") in (None, "end")]
@@ -25,7 +31,7 @@ def read_off(figure, part, log=False):
     points = np.array(re.findall(r"([-\d.]+),([-\d.]+)", data), dtype=float)
     for axis, (attribute, kind) in enumerate([("x", None), ("y", "end")]):
         own = [tick for tick in ticks if tick.get("class") == kind]
-        values = [float(tick.text.replace(",", "").replace("−", "-")) for tick in own]
+        values = [tick_value(tick.text) for tick in own]
         line = np.polyfit(
             [float(t.get(attribute)) for t in own], np.log(values) if log else values, 1
         )
@@ -72,7 +78,7 @@ def test_headlines_show_the_last_year_and_their_intervals():
         }
     ).assign(model="m", subject=None, figure="Biomass", unit="share")
     (row,) = key_figures(headlines)
-    assert row["by_scenario"] == {"baseline": ("0.812", "0.7 to 0.9"), "box": ("0.85", "")}
+    assert row["by_scenario"] == {"baseline": ("0.812", "0.700 to 0.900"), "box": ("0.850", "")}
     (chart,) = interval_charts(headlines, "m")
     assert list(chart.series[0].interval[0]) == [0.8, 0.7]
     assert interval_charts(headlines.drop(columns=["low", "high"]), "m") == []

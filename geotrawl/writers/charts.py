@@ -23,6 +23,7 @@ _WIDTH, _HEIGHT = 480, 280
 _TOP, _RIGHT, _BOTTOM = 10, 464, 236
 _MOST_DECADES = 9
 _FEW_POINTS = 12
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ class _Axis:
         return start + (end - start) * (found - low) / (high - low)
 
 
+def _log_labels(ticks: Sequence[float]) -> dict[float, str]:
+    if max(ticks) / min(ticks) < 1e4:
+        return {tick: number(tick, 3) for tick in ticks}
+    return {tick: "10" + f"{round(math.log10(tick))}".translate(_RAISED) for tick in ticks}
+
+
 def _log_axis(values: Array) -> _Axis:
     high = float(values.max()) * 1.15
     low = max(float(values.min()) / 1.15, high / 10**_MOST_DECADES)
@@ -49,7 +56,7 @@ def _log_axis(values: Array) -> _Axis:
     multiples = (1, 2, 5) if high / low < 300 else (1,)
     ticks = [m * 10.0**p for p in powers for m in multiples if low <= m * 10.0**p <= high]
     ticks = ticks[:: len(ticks) // 8 + 1] if len(ticks) > 1 else [values.min(), values.max()]
-    return _Axis(low, high, True, {tick: number(tick, 3) for tick in ticks})
+    return _Axis(low, high, True, _log_labels(ticks))
 
 
 def _axis(values: Array, log: bool, *, upright: bool, margin: float = 0.0) -> _Axis:

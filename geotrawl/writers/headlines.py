@@ -20,7 +20,10 @@ def _figures(headlines: pd.DataFrame) -> Any:
 
 
 def _text(value: float) -> str:
-    return "–" if pd.isna(value) else number(value, 3)
+    if pd.isna(value):
+        return "–"
+    # Shares line up better with their trailing zeros.
+    return f"{value:.3f}".replace("-", "−") if 0.01 <= abs(value) < 10 else number(value, 3)
 
 
 def key_figures(headlines: pd.DataFrame) -> list[dict[str, Any]]:

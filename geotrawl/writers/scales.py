@@ -62,7 +62,11 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
         shades = [math.nan, *np.linspace(0.08, 1, len(breaks))]
     else:
         breaks = _even(quantity, values, low, high)
+        if quantity.state and 0.9 <= breaks[-1] < 0.99:
+            breaks.append(0.99)  # tells lightly fished from unfished
         shades = list(np.linspace(0, 1, len(breaks) + 1))
+        if low == 0 and not quantity.state:
+            breaks, shades = [0.0, *breaks], [math.nan, *shades]
     return Scale(
         # As float32, like the maps: a stored 0.1 lies just above the double 0.1.
         breaks=tuple(float(np.float32(value)) for value in breaks),
