@@ -51,8 +51,8 @@ Band: TypeAlias = Annotated[
     _Auto | Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising), Tag("<value>")],
     Discriminator(_word_or_value),
 ]
-Tension: TypeAlias = Annotated[
-    _Auto | Annotated[NonNegative, Field(le=3), Tag("<value>")], Discriminator(_word_or_value)
+Weight: TypeAlias = Annotated[
+    _Auto | Annotated[NonNegative, Field(le=1.5), Tag("<value>")], Discriminator(_word_or_value)
 ]
 
 
@@ -81,8 +81,8 @@ class TrackSettings(Settings):
     """Spread each ping's effort along its track, or book it where the ping is, as ICES does."""
     interpolation: Literal["straight", "hermite"] = "straight"
     """Join pings by straight lines, or by cubic Hermite splines that follow their headings."""
-    hermite_tension: Tension = "auto"
-    """A spline's tangents as a multiple of speed × interval: 0 is straight, 1 keeps each ping's
+    hermite_weight: Weight = "auto"
+    """How far a spline heeds speed and heading: 0 is a straight line, 1 keeps each ping's
     velocity, and `"auto"` takes the value that best predicts withheld pings."""
     trips_without_pings: StrictBool = True
     """Estimate the hours of logbook trips that have no pings. Their landings count either way."""

@@ -1,0 +1,65 @@
+"""The fate of one source's rows."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.effort.arrays import Flags, Ints, rows_of
+from geotrawl.ledger import READ, Ledger
+
+
+@dataclass
+class Account:
+    """Counts rows by reason, with any `hours` and `landings_kg` that their table has.
+
+    A table's `rows` column, if it has one, says how many of the file's rows each stands for.
+    """
+
+    source: str
+    listing: bool = False
+    """Whether to keep the `file` and `line` of each row that is set aside."""
+    ledger: Ledger = field(default_factory=Ledger)
+    listed: list[pd.DataFrame] = field(default_factory=list)
+
+    def blank(self) -> "Account":
+        """Return an empty account of the same source, for one task."""
+        return Account(self.source, self.listing)
+
+    def merge(self, *others: "Account") -> None:
+        for other in others:
+            self.ledger.merge(other.ledger)
+            self.listed += other.listed
+
+    def add(self, reason: str, rows: int = 0, hours: float = 0.0, kg: float = 0.0) -> None:
+        self.ledger.count(self.source, reason, rows, float(hours), float(kg))
+
+    def add_hours_read(self, hours: float) -> None:
+        """Count hours that no column holds, but that follow from the rows."""
+        self.add(READ, hours=hours)
+
+    def count(self, reason: str, table: pd.DataFrame, chosen: Flags, amounts: bool = True) -> None:
+        """Count rows as set aside; without `amounts`, their hours and weight are counted apart."""
+        if not chosen.any():
+            return
+        real = chosen & (table["rows"].to_numpy() > 0) if "rows" in table else chosen
+        hours, kg = (
+            np.nansum(table[name].to_numpy()[chosen]) if amounts and name in table else 0.0
+            for name in ("hours", "landings_kg")
+        )
+        self.add(reason, int(real.sum()), hours, kg)
+        if self.listing:
+            self.list(reason, np.asarray(table["file"][real]), table["line"].to_numpy()[real])
+
+    def list(self, reason: str, file: object, lines: Ints) -> None:
+        if self.listing and len(lines):
+            columns = {"source": self.source, "file": file, "line": lines, "reason": reason}
+            self.listed.append(pd.DataFrame(columns))
+
+    def keep(self, table: pd.DataFrame, faults: dict[str, Flags]) -> pd.DataFrame:
+        """Return the rows with no fault. Each of the others is counted under its first."""
+        kept = np.ones(len(table), bool)
+        for reason, faulty in faults.items():
+            self.count(reason, table, kept & faulty)
+            kept &= ~faulty
+        return rows_of(table, kept)

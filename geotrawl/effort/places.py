@@ -1,0 +1,115 @@
+"""Where positions are: how far apart, and whether in a harbour or on land."""
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.effort.arrays import Flags, Floats, Ints
+from geotrawl.grid.geodesy import (
+    ECCENTRICITY_SQUARED,
+    RADIUS_M,
+    metres_per_degree,
+    wrap_longitude,
+)
+
+# Tiles of 0.1° settle most positions, and leave few for an exact test.
+_PER_DEGREE = 10
+_COLUMNS, _ROWS = 360 * _PER_DEGREE, 180 * _PER_DEGREE + 1
+
+_SCALE_STEPS = 1000
+_EAST_M, _NORTH_M = metres_per_degree(np.linspace(0, 90, 90 * _SCALE_STEPS + 1))
+
+
+def local_scale(lat: Floats) -> tuple[Floats, Floats]:
+    """Return `metres_per_degree` from a table by 0.001°, which is several times faster."""
+    row = np.minimum(np.abs(lat) * _SCALE_STEPS + 0.5, 90 * _SCALE_STEPS).astype(np.intp)
+    return _EAST_M[row], _NORTH_M[row]
+
+
+def displacement_m(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> tuple[Floats, Floats]:
+    """Return the metres east and north along a line that is straight in degrees."""
+    east_m, north_m = local_scale((lat0 + lat1) / 2)
+    return wrap_longitude(lon1 - lon0) * east_m, (lat1 - lat0) * north_m
+
+
+def distance_km(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> Floats:
+    east_m, north_m = displacement_m(lon0, lat0, lon1, lat1)
+    return np.sqrt(east_m * east_m + north_m * north_m) / 1000
+
+
+def is_position(lon: Floats, lat: Floats) -> Flags:
+    return (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
+
+
+def _tile(lon: Floats, lat: Floats) -> Ints:
+    column = np.minimum(((lon + 180) * _PER_DEGREE).astype(np.int64), _COLUMNS - 1)
+    return ((lat + 90) * _PER_DEGREE).astype(np.int64) * _COLUMNS + column
+
+
+def _geocentric_km(lon: Floats, lat: Floats, fourth: Floats) -> Floats:
+    east, north = np.radians(lon), np.radians(lat)
+    sine = np.sin(north)
+    radius = RADIUS_M / 1000 / np.sqrt(1 - ECCENTRICITY_SQUARED * sine**2)
+    ring = radius * np.cos(north)
+    height = radius * (1 - ECCENTRICITY_SQUARED) * sine
+    return np.column_stack([ring * np.cos(east), ring * np.sin(east), height, fourth])
+
+
+def in_harbour(lon: Floats, lat: Floats, harbours: pd.DataFrame) -> Flags:
+    """Whether each position is within some harbour's `radius_km`, by true distance."""
+    from scipy.spatial import KDTree
+
+    centre_lon, centre_lat, radius = (harbours[n].to_numpy() for n in ("lon", "lat", "radius_km"))
+    near = np.zeros((_ROWS, _COLUMNS), bool)
+    rows = np.ceil(radius / 110 * _PER_DEGREE).astype(int)
+    narrowest = np.cos(np.radians(np.minimum(np.abs(centre_lat) + radius / 110, 90)))
+    columns = np.minimum(np.ceil(radius / 110 * _PER_DEGREE / narrowest), _COLUMNS).astype(int)
+    centres = np.divmod(_tile(wrap_longitude(centre_lon), centre_lat), _COLUMNS)
+    for row, column, tall, wide in np.column_stack([*centres, rows, columns]).tolist():
+        crosses_180 = not wide <= column < _COLUMNS - wide
+        across = slice(None) if crosses_180 else slice(column - wide, column + wide + 1)
+        near[max(row - tall, 0) : row + tall + 1, across] = True
+    inside = near.ravel()[_tile(lon, lat)]
+    if inside.any():
+        # Lifting the smaller harbours into a fourth dimension gives them all the same radius.
+        reach = radius.max()
+        tree = KDTree(_geocentric_km(centre_lon, centre_lat, np.sqrt(reach**2 - radius**2)))
+        points = _geocentric_km(lon[inside], lat[inside], np.zeros(inside.sum()))
+        inside[inside] = tree.query(points, distance_upper_bound=reach + 1e-6)[0] <= reach
+    return inside
+
+
+def on_land(lon: Floats, lat: Floats, land: BaseGeometry) -> Flags:
+    """Whether each position is inside the land, which gets prepared: give each thread its own."""
+    shapely.prepare(land)
+    tile = _tile(lon, lat)
+    coastal = np.zeros(_ROWS * _COLUMNS, bool)
+    coastal[tile] = True
+    used = np.flatnonzero(coastal)
+    west, south = used % _COLUMNS / _PER_DEGREE - 180, used // _COLUMNS / _PER_DEGREE - 90
+    inside = np.zeros(len(lon), bool)
+    for turn in _turns(land):
+        boxes = shapely.box(west + turn - 1e-6, south - 1e-6, west + turn + 0.101, south + 0.101)
+        coastal[used] = shapely.intersects(land, boxes)
+        near = np.flatnonzero(coastal[tile])
+        inside[near] |= shapely.contains_xy(land, lon[near] + turn, lat[near])
+    return inside
+
+
+def sea_share(boxes: Floats, land: BaseGeometry) -> Floats:
+    """Return the share of each (west, south, east, north) that is not land, which gets prepared."""
+    shapely.prepare(land)
+    share = np.ones(len(boxes))
+    for turn in _turns(land):
+        moved = boxes + np.array([turn, 0, turn, 0])
+        shapes = shapely.box(*moved.T)
+        for box in np.flatnonzero(shapely.intersects(land, shapes)):
+            share[box] -= shapely.clip_by_rect(land, *moved[box]).area / shapes[box].area
+    return np.where(share > 1e-9, share, 0.0)
+
+
+def _turns(land: BaseGeometry) -> list[float]:
+    """Return the whole turns that may bring a longitude onto the land."""
+    west, _, east, _ = land.bounds
+    return [turn for turn in (-360.0, 0.0, 360.0) if west < turn + 180 and east > turn - 180]

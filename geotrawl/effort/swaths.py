@@ -1,0 +1,96 @@
+"""The swaths whose passes are counted: legs that are dithered, thinned and widened.
+
+Each step removes a false aggregation. Rounded positions put unrelated tows on the same lines.
+Legs much shorter than the gear is wide overlap at every turn. And a chord is shorter than the
+distance steamed, so that its swath holds too little area.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.effort.arrays import Floats, Ints, changes, codes, expand, following, ratio, total
+from geotrawl.effort.legs import Legs
+from geotrawl.effort.places import displacement_m, distance_km
+
+MOST_WIDENING = 4.0
+
+# Decimals, minutes, tenths of a minute, Inmarsat's 0.04′ and seconds, from coarse to fine.
+_ROUNDING_STEPS = (0.1, 1 / 60, 0.01, 0.005, 0.002, 1 / 600, 0.001, 1 / 1500, 1 / 3600)
+_SAMPLE_PER_VESSEL, _LEAST_DISTINCT = 64, 20
+_METRES_PER_DEGREE = 111_000
+
+
+def rounding_steps(vessel: np.ndarray, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Return the step in degrees to which each longitude and latitude was rounded, or 0.
+
+    A vessel's step is the coarsest that its positions fit. A few round numbers prove nothing, so
+    an axis counts as rounded only if the vessels of that step use 20 values or more, and a tenth
+    of those are neighbours.
+    """
+    starts = np.flatnonzero(changes(vessel))
+    sizes = np.diff(starts, append=len(vessel))
+    taken = np.minimum(sizes, _SAMPLE_PER_VESSEL)
+    owner, within = expand(taken)
+    sample = starts[owner] + within * sizes[owner] // taken[owner]
+    both = np.stack([lon[sample], lat[sample]])
+    steps, unsettled = np.zeros((2, len(starts))), np.ones(len(starts), bool)
+    for step in _ROUNDING_STEPS:
+        misses = np.abs(both - np.rint(both / step) * step) > min(6e-5, step / 40)
+        fits = unsettled & (total(owner, misses.any(axis=0), len(starts)) == 0)
+        unsettled &= ~fits
+        for axis, values in enumerate((lon, lat) if fits.any() else ()):
+            used = np.unique(np.rint(values[np.repeat(fits, sizes)] / step))
+            if len(used) >= _LEAST_DISTINCT and (np.diff(used) == 1).mean() >= 0.1:
+                steps[axis, fits] = step
+    return np.repeat(steps[0], sizes), np.repeat(steps[1], sizes)
+
+
+def dither(fixes: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+    """Move each rounded fix within its rounding. Also return each fix's step in degrees."""
+    lon, lat = fixes["lon"].to_numpy(), fixes["lat"].to_numpy()
+    lon_step, lat_step = rounding_steps(codes(fixes, "vessel"), lon, lat)
+    step = np.maximum(lon_step, lat_step)
+    if not step.any():
+        return fixes, step
+    east, north = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(fixes)))
+    lat = np.clip(lat + north * lat_step, -90, 90)
+    return fixes.assign(lon=lon + east * lon_step, lat=lat), step
+
+
+def draw_swaths(
+    fixes: pd.DataFrame, carrier: Ints, legs: Legs, step_deg: Floats, widen: bool
+) -> tuple[Legs, Floats, Floats]:
+    """Return the swaths' centre lines, their widths, and the share of each fix that they hold."""
+    swept_km2 = total(carrier, fixes["swept_km2"].to_numpy(), len(fixes))
+    width_m = fixes["width_m"].to_numpy(float)
+    drawn = fixes["joined"].to_numpy() & (width_m > 0)
+    legs = legs[np.flatnonzero(drawn[legs.fix])]
+    least_m = np.maximum(2 * width_m, 3 * _METRES_PER_DEGREE * step_deg)[legs.fix]
+    lines, stretch = _thin(legs, least_m)
+    km2 = total(stretch, swept_km2[legs.fix] * legs.share)
+    km = distance_km(lines.lon0, lines.lat0, lines.lon1, lines.lat1)
+    widths, held = width_m[lines.fix], (km > 0) * 1.0
+    if widen:
+        needed = ratio(1000 * km2, km, 0.0)
+        widths = np.minimum(needed, MOST_WIDENING * widths)
+        held = ratio(widths, needed, 0.0)
+    kept = np.flatnonzero((km > 0) & (km2 > 0))
+    share = total(legs.fix, held[stretch] * legs.share, len(fixes))[carrier]
+    return lines[kept], widths[kept], share
+
+
+def _thin(legs: Legs, least_m: Floats) -> tuple[Legs, Ints]:
+    """Join successive legs until they span `least_m`. Return the lines, and each leg's line."""
+    from geotrawl.effort.loops import close_stretches
+
+    ends_track = following(legs.fix, -9) - legs.fix
+    east_m, north_m = displacement_m(legs.lon0, legs.lat0, legs.lon1, legs.lat1)
+    closes = close_stretches(east_m, north_m, (ends_track > 1) | (ends_track < 0), least_m)
+    if closes.all():
+        return legs, np.arange(len(closes))
+    last = np.flatnonzero(closes)
+    first = np.append(0, last[:-1] + 1)
+    lines = replace(legs[last], lon0=legs.lon0[first], lat0=legs.lat0[first])
+    return lines, np.cumsum(closes) - closes

@@ -1,0 +1,145 @@
+"""How far the gridded effort can be trusted: the final accounts, and warnings about them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.arrays import Floats
+from geotrawl.effort.frame import ALL_LAND, OTHER_PLACES, OTHER_YEARS
+from geotrawl.effort.pings import IN_HARBOUR
+from geotrawl.effort.settings import EffortSettings
+from geotrawl.errors import InputError, listing
+from geotrawl.ledger import READ, USED, Ledger
+from geotrawl.pipeline.effort.describe import list_reasons, reasons_for
+from geotrawl.pipeline.effort.scan import Scan
+from geotrawl.products import Summary
+from geotrawl.readers.layout import NOT_WANTED
+
+_ROUTINE = (OTHER_PLACES, OTHER_YEARS, NOT_WANTED, IN_HARBOUR, "repeat of vessel and time")
+_WORRYING_SHARE = 0.05
+
+
+def summarise_gridding(
+    scan: Scan,
+    settings: EffortSettings,
+    accounts: list[Account],
+    totals: pd.DataFrame,
+    thinly_guided_hours: float,
+    default_beta: float | Floats,
+) -> Summary:
+    """`totals` are the cube's, by year. Raises `InputError` if the cube holds nothing."""
+    whole = scan.account.blank()
+    whole.merge(scan.account, *accounts)
+    ledger = whole.ledger
+    if not any(
+        amounts[0]
+        for account in accounts
+        for (_, reason), amounts in account.ledger.counts.items()
+        if reason == USED
+    ):
+        reasons = "; ".join(list_reasons(reasons_for(ledger, name)) for name in scan.titles)
+        raise InputError(
+            f"region: there is no effort at sea inside its bounds and years ({reasons}). Check "
+            "region.bounds, region.years and region.land."
+        )
+    _note_losses(scan, ledger)
+    _note_beta(totals.sum(), settings, default_beta, ledger)
+    if len(empty := totals.index[totals["fished"] == 0]):
+        ledger.warn(
+            f"There is no effort at all in {listing(empty)}. If data are missing, the models will "
+            "show a recovery that did not happen."
+        )
+    if thinly_guided_hours:
+        ledger.warn(
+            f"{thinly_guided_hours:,.0f} logbook hours are placed within their rectangles by under "
+            "a tenth as many tracked hours, and may be too concentrated."
+        )
+    tables = dict(scan.summary.tables)
+    if whole.listing:
+        columns = ["source", "file", "line", "reason"]
+        listed = pd.concat(whole.listed or [pd.DataFrame(columns=columns)])
+        listed = listed.sort_values(columns[:3], ignore_index=True)
+        tables["set_aside"] = listed.assign(source=listed["source"].map(scan.titles))
+    findings = _findings(scan, ledger)
+    counts = {
+        (title, reason): amounts
+        for name, title in scan.titles.items()
+        for (source, reason), amounts in ledger.counts.items()
+        if source == name
+    }
+    return replace(
+        scan.summary, tables=tables, findings=findings, ledger=Ledger(ledger.notes, counts)
+    )
+
+
+def _note_losses(scan: Scan, ledger: Ledger) -> None:
+    for name in scan.titles:
+        ledger.count(name, USED, 0)
+        reasons = reasons_for(ledger, name)
+        faults = {reason: rows for reason, rows in reasons.items() if reason not in _ROUTINE}
+        if sum(faults.values()) > _WORRYING_SHARE * (
+            ledger.counts[name, USED][0] + sum(faults.values())
+        ):
+            ledger.warn(f"{name}: many rows are set aside ({list_reasons(faults)}).")
+        rows, hours, _ = ledger.counts.get((name, ALL_LAND), (0, 0.0, 0.0))
+        if rows or hours:
+            ledger.warn(
+                f"{name}: {rows:,} rows with {hours:,.0f} hours lie in cells that region.land "
+                "covers wholly, and are set aside."
+            )
+
+
+def _note_beta(
+    totals: pd.Series, settings: EffortSettings, default_beta: float | Floats, ledger: Ledger
+) -> None:
+    swept = totals["swept_km2"]
+    if not swept:
+        ledger.warn("Nothing sweeps the seabed, so no model will show any effect of fishing.")
+        return
+    assumed = 1 - (totals["measured_km2"] + totals["given_km2"]) / swept
+    if assumed > 1e-3:
+        value = f"{default_beta:g}" if np.ndim(default_beta) == 0 else "as mapped (0 where unknown)"
+        ledger.assume(
+            f"β is assumed to be {value} for the {assumed:.1%} of the swept area that no track "
+            "measures (aggregation.default_beta)."
+        )
+    if totals["given_km2"]:
+        ledger.assume(
+            f"β is the source's own for {totals['given_km2'] / swept:.1%} of the swept area."
+        )
+    aggregation, held = settings.aggregation, totals["held_km2"]
+    if aggregation.estimator == "pings" and held:
+        ledger.assume(
+            f"β comes from ping counts in sub-cells of {aggregation.subcell_m:g} m, which miss any "
+            "lanes narrower than that."
+        )
+    elif held and aggregation.widen:
+        at_pings = settings.tracks.allocation == "pings"
+        missed = abs(totals["pixel_km2"] - held) if at_pings else totals["misplaced_km2"]
+        if missed > 0.2 * held:
+            ledger.warn(
+                f"The pixels miss or misplace {missed / held:.0%} of the tracks' swept area, so β "
+                "and the untrawled share are rough. Lower aggregation.pixel_m, and check whether "
+                "the positions are coarsely rounded."
+            )
+
+
+def _findings(scan: Scan, ledger: Ledger) -> list[str]:
+    read, used = (
+        sum(ledger.counts[name, label][0] for name in scan.titles) for label in (READ, USED)
+    )
+    text = f"Of {read:,} rows of effort, {used:,} are used."
+    tracked = {part.source for part in scan.parts if part.has_fixes}
+    hours = {name: ledger.counts[name, USED][1] for name in scan.titles}
+    loose = sum(amount for name, amount in hours.items() if name not in tracked)
+    if tracked and loose:
+        text += f" {loose / sum(hours.values()):.1%} of the hours have no tracks."
+        logbooks = {part.source for part in scan.parts if part.kind == "logbooks"}
+        if (share := sum(hours[name] for name in logbooks) / sum(hours.values())) > 0.25:
+            ledger.warn(
+                f"{share:.0%} of the hours come from logbook trips without tracks. If the pings "
+                "cover only some vessels or dates, consider tracks.trips_without_pings = false."
+            )
+    return [text]

@@ -1,0 +1,164 @@
+"""The cube on disk: only the fished cells, a file a band, made dense when a chunk is wanted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+from dask.base import tokenize
+
+from geotrawl.effort.arrays import Floats, Ints
+from geotrawl.effort.cube import ALL
+from geotrawl.effort.frame import MONTHS, Frame
+from geotrawl.effort.layers import UNFISHED, cube_values, month_shares
+from geotrawl.pipeline.effort.found import Part
+from geotrawl.pipeline.effort.spill import Spill, written_whole
+
+SEA_FILE, BETA_FILE = "sea_km2.npy", "default_beta.npy"
+_COUNTS = ("vessels", "vessels_near")
+
+
+def spill_by_band(path: Path, sums: pd.DataFrame, frame: Frame) -> Spill:
+    """Write sums by `cell` of the wider grid and `layer` as sums by `key` of the region's."""
+    cell = frame.crop(sums["cell"].to_numpy())
+    table = sums.drop(columns=["cell", "layer"]).assign(key=cell * frame.layers + sums["layer"])
+    table = table if (cell >= 0).all() else table[cell >= 0]
+    return Spill.write(path, table, frame.band_of(table["key"].to_numpy()))
+
+
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """Adds up the parts' sums for one band at a time. A key stands once in any one file."""
+
+    frame: Frame
+    folder: Path
+    sums: Sequence[tuple[Part, Spill]]
+    months: Sequence[Spill] | None
+    pixels: Spill
+
+    def merge(self, band: int) -> tuple[list[str], pd.DataFrame]:
+        """Write a band's file. Return its variables, and its totals by year and gear."""
+        frame, rows = self.frame, self.frame.bands[band]
+        first, years = rows.start * frame.grid.columns, len(frame.years)
+        shape = (len(rows) * frame.grid.columns * years, frame.all_gears + 1)
+        sums = self._add_up(band, first * frame.layers, shape)
+        place = np.flatnonzero(sums.pop("listed").any(axis=1))
+        sums = {name: values[place] for name, values in sums.items()}
+        counted = self.pixels.read(range(band, band + 1))
+        pixels = {name: np.full(shape, np.nan) for name in ("mean", "beta", "untrawled")}
+        for name, values in pixels.items():
+            values.ravel()[counted["key"].to_numpy() - first * frame.layers] = counted[name]
+        pixels = {name: values[place] for name, values in pixels.items()}
+        cell, year = np.divmod(place, years)
+        sea_km2, default_beta = (
+            np.load(self.folder / name, mmap_mode="r").ravel()[first + cell]
+            for name in (SEA_FILE, BETA_FILE)
+        )
+        values = cube_values(sums, pixels, sea_km2, default_beta)
+        if self.months is not None:
+            by_month = self._months(band, first * frame.layers, shape)
+            values["month_share"] = month_shares(by_month[place, :-1])
+        with written_whole(band_file(self.folder, band)) as name, name.open("wb") as file:
+            np.savez(file, cell=cell, year=year, **values)  # type: ignore[arg-type]
+        return list(values), _totals(values, sums, pixels["mean"], sea_km2, year, frame)
+
+    def _add_up(self, band: int, first_key: int, shape: tuple[int, int]) -> dict[str, Floats]:
+        names = {name for _, spill in self.sums for name in spill.columns} - {"key"}
+        whole = {name: np.zeros(shape) for name in [*sorted(names), "listed"]}
+        for _, files in groupby(self.sums, lambda entry: entry[0].source):
+            # A source's files of fixes hold different vessels. Elsewhere one may count twice.
+            counts = {name: np.zeros(shape).ravel() for name in _COUNTS if name in names}
+            for part, spill in (entry for entry in files if band in entry[1].slots):
+                table = spill.load(range(band, band + 1))
+                place = table["key"].to_numpy() - first_key
+                whole["listed"].ravel()[place] = 1
+                for name in names.intersection(spill.columns):
+                    into = counts.get(name, whole[name].ravel())
+                    combine = np.maximum if name in counts and not part.has_fixes else np.add
+                    into[place] = combine(into[place], table[name].to_numpy())
+            for name, count in counts.items():
+                np.maximum(whole[name], count.reshape(shape), out=whole[name])
+        return whole
+
+    def _months(self, band: int, first_key: int, shape: tuple[int, int]) -> Floats:
+        swept = np.zeros((shape[0] * shape[1], MONTHS))
+        for spill in self.months or ():
+            table = spill.read(range(band, band + 1))
+            swept[table["key"].to_numpy() - first_key, table["month"]] += table[
+                "swept_km2"
+            ].to_numpy()
+        return swept.reshape(*shape, MONTHS)
+
+
+def _totals(
+    values: dict[str, Floats],
+    sums: dict[str, Floats],
+    pixel_mean: Floats,
+    sea_km2: Floats,
+    year: Ints,
+    frame: Frame,
+) -> pd.DataFrame:
+    swept = values["sar"] * sea_km2[:, None]
+    measured = swept * np.fmax(values["beta_measured"], 0)
+    held, given = (sums.get(n, 0 * pixel_mean)[:, :-1] for n in ("tracked_km2", "given_km2"))
+    amounts = {
+        "fished": (values["hours"] > 0) | (swept > 0),
+        "swept_km2": swept,
+        "measured_km2": measured,
+        "given_km2": np.nan_to_num(given),
+        "held_km2": np.nan_to_num(held),
+        "pixel_km2": np.fmax(pixel_mean[:, :-1], 0) * sea_km2[:, None],
+    }
+    amounts["misplaced_km2"] = np.abs(amounts["pixel_km2"] - amounts["held_km2"])
+    years = len(frame.years)
+    return pd.DataFrame(
+        {name: np.bincount(year, each.sum(axis=1), years) for name, each in amounts.items()},
+        index=frame.years,
+    )
+
+
+def band_file(folder: Path, band: int) -> Path:
+    return folder / f"band-{band}.npz"
+
+
+@dataclass(frozen=True)
+class _Chunks:
+    folder: Path
+    name: str
+    frame: Frame
+
+    @property
+    def leading(self) -> tuple[int, ...]:
+        """The sizes of the axes before latitude."""
+        years, gears = len(self.frame.years), len(self.frame.gears)
+        if self.name.endswith(ALL):
+            return (years,)
+        return (years, gears, 12) if self.name == "month_share" else (years, gears)
+
+    def __call__(self, block_id: tuple[int, ...]) -> Floats:
+        band, columns = block_id[-2], self.frame.grid.columns
+        rows = len(self.frame.bands[band])
+        dense = np.full(
+            (*self.leading, rows * columns), UNFISHED.get(self.name.removesuffix(ALL), 0.0)
+        )
+        with np.load(band_file(self.folder, band)) as stored:
+            dense[stored["year"], ..., stored["cell"]] = stored[self.name]
+        return dense.reshape(*self.leading, rows, columns)
+
+
+def lazy_variable(folder: Path, name: str, frame: Frame) -> da.Array:
+    chunk = _Chunks(folder, name, frame)
+    sizes = (
+        *((size,) for size in chunk.leading),
+        tuple(map(len, frame.bands)),
+        (frame.grid.columns,),
+    )
+    return da.map_blocks(
+        chunk,
+        chunks=sizes,
+        meta=np.empty((0,) * len(sizes)),
+        name=f"{name}-{tokenize(str(folder), repr(frame))}",
+    )
