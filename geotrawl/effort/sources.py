@@ -83,7 +83,8 @@ class _Files(Settings):
     units: Units = Units()
     """Units other than knots, degrees and decimal degrees."""
     crs: str | None = None
-    """The CRS of a raster or vector file that states none, such as `"EPSG:4326"`."""
+    """The CRS, such as `"EPSG:4326"`, of a raster or vector file that states none, or of the
+    positions in a table of pings or tows."""
 
     @field_validator("columns")
     @classmethod

@@ -17,7 +17,8 @@ from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
 from geotrawl.readers import vocabulary
 from geotrawl.readers.check import layouts_of, names_gear
-from geotrawl.readers.gridded import WIDE_HEADING, read_gridded
+from geotrawl.readers.gridded import read_gridded
+from geotrawl.readers.gridded_headings import WIDE_HEADING
 from geotrawl.readers.logbooks import read_logbooks
 from geotrawl.readers.pings import ping_pieces, read_pings
 from geotrawl.readers.rasters import open_raster

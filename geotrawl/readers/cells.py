@@ -1,6 +1,7 @@
 """Where a table's rows lie: in rectangles, C-squares, polygons or cells given by position."""
 
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import shapely
@@ -110,7 +111,8 @@ def _coded_boxes(
     if "csquare" in found:
         place, kind = found["csquare"][0], "a C-square such as 7501:114:383:4"
         codes = block.text(place)
-        boxes = np.array([*map(_csquare_box, codes.categories), _NOWHERE])[codes.codes]
+        sides = chain(*map(_csquare_box, codes.categories.tolist()), _NOWHERE)
+        boxes = np.fromiter(sides, float).reshape(-1, 4)[codes.codes]
         invalid = np.isnan(boxes[:, 0]) & (codes.codes >= 0)
     else:
         place, kind = found["rectangle"][0], "an ICES rectangle such as 37F3"

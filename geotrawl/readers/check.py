@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.readers.formats import is_raster
-from geotrawl.readers.gridded import MEASURES, gridded_layouts, wide_columns
+from geotrawl.readers.gridded_headings import MEASURES, gridded_layouts, wide_columns
 from geotrawl.readers.layout import Layout
 from geotrawl.readers.logbooks import logbook_layouts
 from geotrawl.readers.pings import ping_layouts
@@ -69,11 +69,13 @@ def check_source(source: Source, key: str, need_speed: bool = False) -> list[str
     return [*map(_describe, [*layouts, *logs]), *(f"{path.name}: raster" for path in images)]
 
 
-def _is_total(source: GriddedSource) -> bool:
-    headings = [heading for name in MEASURES for heading in source.columns.get(name, ())]
-    values = [value for values in source.where.values() for value in values]
-    by_name = all(names_a_total(path.stem) for path in source.path)
-    return by_name or any(map(names_a_total, [*headings, *values, source.gear or ""]))
+def _is_total(source: GriddedSource, beside: GriddedSource) -> bool:
+    """Say whether a source's names mark it as a total. Headings count within one file only."""
+    labels = [source.gear or ""]
+    if set(source.path) & set(beside.path):
+        labels += [heading for name in MEASURES for heading in source.columns.get(name, ())]
+        labels += [value for values in source.where.values() for value in values]
+    return all(names_a_total(path.stem) for path in source.path) or any(map(names_a_total, labels))
 
 
 def check_together(sources: Mapping[str, Source]) -> None:
@@ -88,11 +90,12 @@ def check_together(sources: Mapping[str, Source]) -> None:
         parts = [
             other
             for other, part in grids.items()
-            if not _is_total(part)
+            if _is_total(total, part)
+            and not _is_total(part, total)
             and part.year == total.year
             and folders & {path.parent for path in part.path}
         ]
-        if parts and _is_total(total):
+        if parts:
             raise InputError(
                 f"{key}: looks like the total of {listing(parts)}, so effort would count twice. "
                 f"Keep either the total or its parts. {OVERRIDE}"

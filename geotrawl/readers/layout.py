@@ -1,7 +1,7 @@
-"""What all effort readers share: finding a source's columns, `where`, units and the accounts."""
+"""What all effort readers share: finding a source's columns, `where`, times and units."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import union_categoricals
 
-from geotrawl.effort.records import NO_TIME, TEXT, TIME
+from geotrawl.effort.records import NO_TIME
 from geotrawl.effort.sources import Source
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.ledger import READ, Ledger
 from geotrawl.readers import times
 from geotrawl.readers.formats import open_tables
 from geotrawl.readers.headings import Aliases, Found, heading_key, known_keys, split_unit
-from geotrawl.readers.numbers import numbers, read_number, try_numbers
+from geotrawl.readers.layers import Layer, choose_crs
+from geotrawl.readers.numbers import numbers, read_number
+from geotrawl.readers.positions import coordinate
 from geotrawl.readers.table import Block, Span, Table
 from geotrawl.readers.vocabulary import WIDTH_UNITS
 from geotrawl.settings import name_key
 
-RAGGED = "row with too few or too many fields"
-NOT_WANTED = "not selected by where"
+WITHHELD = ("nk", "c")
+"""STECF's codes for "not known" and "confidential"."""
 
 MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
 _KNOTS_PER = {"kn": 1.0, "0.1 kn": 0.1, "km/h": 1 / KM_PER_NAUTICAL_MILE}
@@ -64,10 +64,14 @@ class Layout:
         ]
 
     def blocks(
-        self, numeric: Collection[str] = (), span: Span | None = None, more: Collection[int] = ()
+        self,
+        numeric: Collection[str] = (),
+        span: Span | None = None,
+        more: Collection[int] = (),
+        texts: Collection[int] = (),
     ) -> Iterator[Block]:
-        """Yield the columns found. Those named in `numeric`, and those in `more`, hold numbers."""
-        as_text = {place for place, _ in self.filters}
+        """Yield the columns found, of which `numeric` hold numbers; `more` numbers; and `texts`."""
+        as_text = {*texts, *(place for place, _ in self.filters)}
         as_numbers = set(more)
         for name, places in self.found.items():
             (as_numbers if name in numeric and len(places) == 1 else as_text).update(places)
@@ -105,17 +109,20 @@ class Layout:
             order = times.settle_order(self.table.blocks(places), places, usual, self.key)
         return replace(self, date_order=order)
 
-    def times(
-        self, block: Block, name: str, *, zoned: bool = True
-    ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+    def times(self, block: Block, name: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Return a time column, and which of its local times a clock change makes unusable."""
         if name not in self.found:
             return np.full(len(block), NO_TIME), np.zeros(len(block), bool)
-        places, zone = self.found[name], getattr(self.source, "time_zone", None) if zoned else None
+        places, zone = self.found[name], getattr(self.source, "time_zone", None)
         seconds, unusable = times.read_times(block, places, self.date_order, zone)
         if self.date_order is None or np.count_nonzero(seconds == NO_TIME) > 0.1 * len(block):
             times.check_order(block, places[0], self.date_order, self.key)
         return seconds, unusable
+
+    def has_clock(self, block: Block, *names: str) -> bool:
+        """Say whether any of these time columns holds more than dates."""
+        columns = [self.found[name] for name in names if name in self.found]
+        return any(len(places) > 1 or times.has_clock(block, places[0]) for places in columns)
 
     def check_times(self, block: Block, name: str, seconds: NDArray[np.int64]) -> None:
         """Stop if none of a column's times can be read."""
@@ -128,6 +135,20 @@ class Layout:
                 f"cannot{beside} be read as a date and time, such as 2020-03-14 10:30. If they are "
                 f'in two columns, set {self.key}.columns to {{ {name} = ["date", "clock"] }}.',
             )
+
+    def position(self, block: Block, prefix: str = "") -> tuple[NDArray, NDArray]:
+        """Return longitudes and latitudes in degrees, NaN where they cannot be read."""
+        packing = self.source.units.position
+        lon = coordinate(block, self.found[prefix + "lon"], "lon", packing)
+        lat = coordinate(block, self.found[prefix + "lat"], "lat", packing)
+        if self.source.crs is None or isinstance(self.table, Layer):
+            return lon, lat
+        from pyproj import Transformer
+
+        crs = choose_crs(self.table.file, None, self.source.crs)
+        degrees = np.array(Transformer.from_crs(crs, 4326, always_xy=True).transform(lon, lat))
+        degrees[np.isinf(degrees)] = np.nan
+        return degrees[0], degrees[1]
 
     def knots_per_unit(self) -> float:
         unit = self.source.units.speed
@@ -217,99 +238,3 @@ def lay_out(
                     layouts[-1].width_unit()
     problems.raise_any()
     return layouts
-
-
-def warn_of_ragged(ledger: Ledger, name: str) -> None:
-    ledger.warn(
-        f"{name}: rows with too few or too many fields were set aside, so their effort is "
-        "missing. A file may be cut short, or a value may hold a separator without quotes."
-    )
-
-
-class Intake:
-    """Gathers a source's rows into one frame, and accounts for those that it sets aside."""
-
-    def __init__(self, source: Source, name: str, ledger: Ledger, kinds: Mapping[str, str]) -> None:
-        self.source, self.name, self.ledger = source, name, ledger
-        self._kinds = {**kinds, "file": TEXT, "line": "int64"}
-        self._parts: list[dict[str, Any]] = []
-        self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
-        self._offered: dict[str, dict[str, None]] = {}
-
-    def set_aside(
-        self, file: str, reason: str, lines: NDArray[np.int64], hours: float = 0, kg: float = 0
-    ) -> None:
-        if len(lines):
-            self._dropped.append((file, reason, lines))
-            for label in (READ, reason):
-                self.ledger.count(self.name, label, len(lines), hours, kg)
-
-    def select(self, layout: Layout, block: Block, weights: Sequence[int] = ()) -> Block:
-        """Return the rows that `where` keeps. `weights` are the columns of landed weight."""
-        if len(block.ragged):
-            self.set_aside(layout.table.file, RAGGED, block.ragged)
-            warn_of_ragged(self.ledger, self.name)
-        for place, _ in layout.filters:
-            seen = self._offered.setdefault(layout.table.headings[place], {})
-            seen.update(dict.fromkeys(block.text(place).categories[:30]))
-        keep = layout.wanted(block)
-        if not keep.all():
-            left = block.select(~keep)
-            hours, kg = (
-                sum(float(np.nansum(try_numbers(left, place)[0])) for place in places)
-                for places in (layout.found.get("hours", ()), weights)
-            )
-            self.set_aside(layout.table.file, NOT_WANTED, left.line, hours, kg)
-        return block.select(keep)
-
-    def add(
-        self, file: str, line: NDArray[np.int64], columns: Mapping[str, Any], rows: int
-    ) -> None:
-        """Keep records, which came from `rows` rows of a file."""
-        part = {**columns, "line": line}
-        part["file"] = pd.Categorical.from_codes(np.zeros(len(line), np.int8), [file])
-        for name, kind in self._kinds.items():
-            if name not in part and kind == TEXT:
-                part[name] = pd.Categorical.from_codes(np.full(len(line), -1), [])
-            elif name not in part:
-                part[name] = np.full(len(line), NO_TIME if kind == TIME else np.nan)
-        hours, kg = (float(np.nansum(part[name])) for name in ("hours", "landings_kg"))
-        self.ledger.count(self.name, READ, rows, hours, kg)
-        self._parts.append(part)
-
-    def _refuse_empty(self) -> None:
-        files = listing(self.source.path, 3)
-        reasons = dict.fromkeys(reason for _, reason, _ in self._dropped)
-        if not reasons:
-            raise InputError(f"{files}: has a header but no rows. Export it again with its data.")
-        if list(reasons) == [NOT_WANTED]:
-            held = "; ".join(
-                f"'{key}' holds {listing(seen)}" for key, seen in self._offered.items()
-            )
-            raise InputError(f"{files}: no row matches where, so correct its values: {held}.")
-        file, reason, lines = self._dropped[-1]
-        raise InputError(
-            f"{files}: no row can be used ({listing(reasons)}). Check, for one, line {lines[0]} of "
-            f"{file} ({reason})."
-        )
-
-    def frame(self) -> pd.DataFrame:
-        """Return all the records. `attrs["dropped"]` lists (file, reason, lines) set aside."""
-        if not any(len(part["line"]) for part in self._parts):
-            self._refuse_empty()
-        columns = {}
-        for name, kind in self._kinds.items():
-            parts = [part[name] for part in self._parts]
-            if kind == TEXT:
-                plain = [part.set_categories(part.categories.astype(object)) for part in parts]
-                columns[name] = union_categoricals(plain)
-            else:
-                columns[name] = np.concatenate(parts).astype(kind)
-        frame = pd.DataFrame(columns)
-        if (gear := self.source.gear) is not None:
-            if gear not in frame["gear"].cat.categories:
-                frame["gear"] = frame["gear"].cat.add_categories([gear])
-            frame.loc[frame["gear"].isna() & frame["metier"].isna(), "gear"] = gear
-            frame["gear"] = frame["gear"].cat.remove_unused_categories()
-        frame.attrs["dropped"] = self._dropped
-        return frame

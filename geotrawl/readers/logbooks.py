@@ -15,15 +15,14 @@ from geotrawl.grid.lattice import Bounds
 from geotrawl.ledger import Ledger
 from geotrawl.readers import vocabulary
 from geotrawl.readers.headings import heading_key
-from geotrawl.readers.layout import Intake, Layout, lay_out
+from geotrawl.readers.intake import Intake
+from geotrawl.readers.layout import WITHHELD, Layout, lay_out
 from geotrawl.readers.numbers import numbers, try_numbers
 from geotrawl.readers.positions import coordinate
 from geotrawl.readers.rectangles import boxes_of, read_rectangles
 from geotrawl.readers.table import Block
 from geotrawl.readers.times import DAY, read_days
 
-WITHHELD = ("nk", "c")
-"""STECF's codes for "not known" and "confidential"."""
 _SPECIES = {"landings_kg": "lekg", "value_eur": "leeuro"}
 _TIMES = ("departure", "arrival", "start_time", "end_time")
 
@@ -68,11 +67,9 @@ def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDAr
         columns[name], unusable = layout.times(block, name)
         faults["clock change"] += int(unusable.sum())
     arrival, start, end = columns["arrival"], columns["start_time"], columns["end_time"]
-    if len(layout.found["arrival"]) == 1:
-        written, _ = layout.times(block, "arrival", zoned=False)
-        if not (written[written != NO_TIME] % DAY).any():
-            faults["no clock"] += len(block)
-            columns["arrival"] = np.where(arrival == NO_TIME, NO_TIME, arrival + DAY - 1)
+    if not layout.has_clock(block, "arrival"):
+        faults["no clock"] += len(block)
+        columns["arrival"] = np.where(arrival == NO_TIME, NO_TIME, arrival + DAY - 1)
     if len(layout.found.get("end_time", ())) == 2:
         columns["end_time"] = np.where((end != NO_TIME) & (end < start), end + DAY, end)
     if "catch_date" in layout.found:
@@ -148,4 +145,5 @@ def read_logbooks(
             f"{name}: {strays.total():,} log events name something that is not an ICES rectangle "
             f"({listing(strays, 5)}), and count as having none."
         )
-    return intake.frame()
+    intake.refuse_empty()
+    return intake.take()

@@ -108,6 +108,8 @@ def try_numbers(
 
 def is_one_of(block: Block, place: int, words: Collection[str]) -> NDArray[np.bool_]:
     """Mark the rows whose text, in lower case, is among `words`."""
+    if pa.types.is_floating(block.columns[place].type) and all(map(str.isalpha, words)):
+        return np.zeros(len(block), bool)
     texts, codes = block.distinct(place)
     return np.array([(text or "").casefold() in words for text in texts.to_pylist()], bool)[codes]
 

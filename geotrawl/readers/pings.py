@@ -14,10 +14,11 @@ from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import READ, Ledger
 from geotrawl.readers import plausibility, vocabulary
 from geotrawl.readers.headings import heading_key, split_unit
+from geotrawl.readers.intake import NOT_WANTED, RAGGED, warn_of_ragged
 from geotrawl.readers.layers import Layer
-from geotrawl.readers.layout import NOT_WANTED, RAGGED, Layout, lay_out, warn_of_ragged
+from geotrawl.readers.layout import Layout, lay_out
 from geotrawl.readers.numbers import is_one_of, try_numbers
-from geotrawl.readers.positions import check_globe, coordinate, to_western
+from geotrawl.readers.positions import check_globe, to_western
 from geotrawl.readers.table import Block, Span
 from geotrawl.settings import name_key
 
@@ -95,9 +96,7 @@ def _positions(layout: Layout, block: Block) -> tuple[NDArray[np.float64], NDArr
     if isinstance(layout.table, Layer) and not {"lon", "lat"} <= set(layout.found):
         lon, lat = layout.table.points(layout.source.crs)
         return lon[block.line - 1], lat[block.line - 1]
-    packing = layout.source.units.position
-    lon = coordinate(block, layout.found["lon"], "lon", packing)
-    lat = coordinate(block, layout.found["lat"], "lat", packing)
+    lon, lat = layout.position(block)
     absent = lat == 91
     # In a file that runs from 0° to 360°, 181° is a place like any other.
     if (coded := lon == 181).any() and not ((lon > 180) & (lon < 182) & ~coded).any():
@@ -127,7 +126,7 @@ def _headings(layout: Layout, block: Block) -> tuple[NDArray[np.float64], int]:
         degrees = np.where(degrees < 0, np.round(degrees + 409.6, 6), degrees)
     unknown = unknown | (degrees == 511) | (values == 3600)
     if stem == "cog" or _is_ais(layout):
-        unknown |= degrees == 360
+        unknown |= degrees >= 360
     return np.where(unknown, np.nan, degrees) if unknown.any() else degrees, int(unknown.sum())
 
 

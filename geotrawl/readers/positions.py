@@ -24,6 +24,7 @@ _SIGNS = {"lon": {"": 1, "E": 1, "W": -1}, "lat": {"": 1, "N": 1, "S": -1}}
 def _angle(text: str, axis: Axis) -> float:
     """Read text such as 54°30.5'N. The sign is kept apart, so that 0°30'W stays west."""
     text = plain_form(text[:60].replace("º", "°")).upper()
+    text = re.sub(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$", r"-\1\2", text)  # as accountants write it
     parts = _ANGLE.fullmatch(text)
     # A last O is east in Dutch and German but west in French and Spanish.
     if not parts or text.endswith("O") or (side := parts[1] + parts[6]) not in _SIGNS[axis]:
@@ -111,7 +112,7 @@ def check_globe(
         )
     else:
         cause = (
-            "The positions seem to be projected metres: convert them to WGS84 degrees (or, if "
-            'they are packed as 543030, set units = { position = "ddmmss" })'
+            "The positions seem to be projected metres: convert them to WGS84 degrees, or, for "
+            'pings and tows, set crs (if packed as 543030, set units = { position = "ddmmss" })'
         )
     block.refuse(off, place, f"is not part of a position on the globe. {cause}.")

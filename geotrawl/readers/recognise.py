@@ -7,7 +7,7 @@ from pathlib import Path
 from geotrawl.errors import InputError, Problems
 from geotrawl.readers import cells, vocabulary
 from geotrawl.readers.formats import choose, is_raster, tables_in
-from geotrawl.readers.gridded import MEASURES, WIDE_HEADING
+from geotrawl.readers.gridded_headings import MEASURES, WIDE_HEADING
 from geotrawl.readers.headings import Aliases, heading_key, known_keys
 from geotrawl.readers.layers import Layer
 from geotrawl.readers.table import Table

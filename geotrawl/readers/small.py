@@ -11,9 +11,11 @@ from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import Ledger
 from geotrawl.readers import cells, vocabulary
 from geotrawl.readers.formats import open_table
-from geotrawl.readers.headings import Aliases, Found, known_keys
-from geotrawl.readers.numbers import numbers
+from geotrawl.readers.headings import Aliases, Found, known_keys, split_unit
+from geotrawl.readers.numbers import is_one_of, numbers
 from geotrawl.readers.table import Block
+
+_MEASURED_IN = {"mm", "cm", "m", "km", "m2", "km2", "g", "kg", "kn", "kmh"}
 
 
 def read_block(
@@ -31,6 +33,13 @@ def read_block(
             f"{table.file}: has no column {listing(map(repr, absent))}, which {key} needs. "
             f"Its columns are: {table.columns.listing()}."
         )
+    for name, (place,) in found.items():
+        stated, wanted = split_unit(table.headings[place])[1], name.rpartition("_")[2]
+        if stated != wanted and {stated, wanted} <= _MEASURED_IN:
+            problems.add(
+                f"{table.file}, column '{table.headings[place]}': {key} needs {name} in {wanted}. "
+                "Convert the column."
+            )
     if located and not cells.is_located(table, where):
         problems.add(cells.needs_cells(table))
     problems.raise_any()
@@ -38,6 +47,10 @@ def read_block(
     block.refuse_ragged()
     if not len(block):
         raise InputError(f"{table.file}: has a header but no rows, and {key} needs some.")
+    last = np.arange(len(block)) == len(block) - 1
+    if len(block) > 2:
+        totals = last & is_one_of(block, 0, ("total", "totals", "grand total", "sum"))
+        block.refuse(totals, 0, "starts a row of totals, which would count as data. Remove it.")
     return block, found, where
 
 

@@ -23,7 +23,10 @@ Span: TypeAlias = tuple[int, int, int]
 BLOCK_ROWS = 200_000
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "\\N")
 """Letter case matters: ICES has a habitat called `Na`."""
-_PADDING = " \t\r\n\x00\xa0\u200b\u202f\u3000\"'"
+_PADDING = " \t\r\n\x00\"'"
+# Full-width letters, and spaces that only look like the plain one.
+_PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_PLAIN_FORMS |= dict.fromkeys(map(ord, "\xa0\u202f\u3000"), " ") | {0x200B: ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +91,8 @@ class Table(ABC):
 
 def _tidy(texts: pa.Array) -> pa.Array:
     if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
-        texts = pa.array([unicodedata.normalize("NFC", text or "") for text in texts.to_pylist()])
+        plain = [(text or "").translate(_PLAIN_FORMS) for text in texts.to_pylist()]
+        texts = pa.array([unicodedata.normalize("NFC", text) for text in plain])
     texts = pc.utf8_trim(texts, _PADDING)
     return pc.if_else(pc.is_in(texts, pa.array(MISSING)), pa.scalar(None, pa.string()), texts)
 
@@ -167,7 +171,7 @@ class Block:
         """Stop if any row is `bad`, naming the first. `cause` follows the value in the message."""
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
-            value = self.columns[place][row].as_py()
+            value = _as_text(self.columns[place][row : row + 1])[0].as_py()
             shown = "an empty value" if value in (None, "") else repr(str(value)[:60])
             more = f" {others:,} more rows are like it." if others else ""
             raise InputError(f"{self.where(row, place)}: {shown} {cause}{more}")

@@ -211,6 +211,14 @@ def read_days(block: Block, place: int, order: str | None) -> NDArray[np.int64]:
     return np.where((seconds >= _FIRST) & (seconds < _LAST), seconds - seconds % DAY, NO_TIME)
 
 
+def has_clock(block: Block, place: int) -> bool:
+    """Say whether a column holds more than dates. Workbooks give every date a midnight."""
+    seconds, _ = read_times(block, [place], None)
+    if (seconds[seconds != NO_TIME] % DAY).any():
+        return True
+    return any(_clock(text, "hhmm")[0] > 0 for text in _split(block, place)[1].texts)
+
+
 def years_of(seconds: NDArray[np.int64]) -> NDArray[np.float64]:
     years = seconds.view("datetime64[s]").astype("datetime64[Y]").view(np.int64)
     return np.where(seconds == NO_TIME, np.nan, years + 1970.0)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,13 @@ from numpy.typing import NDArray
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import Ledger
 from geotrawl.readers.cells import TOTAL_WORDS
+from geotrawl.readers.layout import Layout
 from geotrawl.readers.table import Block
 
 MAX_LABELS = 24
 _MAX_LABELS_FOR_SUBSETS = 6
-_CELLS_COMPARED = 20_000
+_CELLS_COMPARED, _ROWS_KEPT, _MAX_COLUMNS = 20_000, 100_000, 30
+_CELL = ("west", "south", "east", "north", "year", "month")
 _NOT_A_PART = re.compile(r"(?i)(?<![a-z])(error|stdev|variance|upper bound|lower bound)(?![a-z])")
 OVERRIDE = "If they really are separate, set overlapping = true."
 
@@ -76,9 +79,8 @@ def _doubt(
     return None
 
 
-def _groups(columns: Mapping[str, object]) -> NDArray[np.int64]:
-    frame = pd.DataFrame(columns)
-    return frame.groupby(list(frame), dropna=False, observed=True, sort=False).ngroup().to_numpy()
+def _groups(rows: pd.DataFrame, names: Sequence[str]) -> NDArray[np.int64]:
+    return rows.groupby(list(names), dropna=False, observed=True, sort=False).ngroup().to_numpy()
 
 
 def _differs_within(group: NDArray[np.int64], labels: pd.Categorical) -> bool:
@@ -87,49 +89,71 @@ def _differs_within(group: NDArray[np.int64], labels: pd.Categorical) -> bool:
     return bool((some[group] != labels.codes).any())
 
 
-def check_overlap(
-    block: Block,
-    cell: Mapping[str, object],
-    gears: Mapping[int, pd.Categorical],
-    others: Sequence[int],
-    values: NDArray[np.float64],
-    key: str,
-    ledger: Ledger,
-) -> None:
-    """Stop if rows of one cell and time would add a total to its parts.
+class OverlapWatch:
+    """Keeps all the rows of some of a table's cells and years, to see how they add up."""
 
-    `cell` holds the columns of place and time, and `others` the places of the unused columns.
-    """
-    if not len(block):
-        return
-    place_group = _groups(cell)
-    gear_group = _groups({"cell": place_group, **{str(n): gear for n, gear in gears.items()}})
-    repeated = gear_group.max() + 1 < len(block)
-    suspects = [(place, labels, place_group, False) for place, labels in gears.items()]
-    suspects += [(place, block.text(place), gear_group, True) for place in others if repeated]
-    dividers = []
-    for place, labels, group, unused in suspects:
+    def __init__(self, layout: Layout) -> None:
+        self.layout, found = layout, layout.found
+        used = {place for places in found.values() for place in places}
+        self.gears = [found[name][0] for name in ("gear", "metier") if name in found]
+        self.dates = list(found.get("date", ()))
+        headings = enumerate(layout.table.headings)
+        self.others = [n for n, heading in headings if heading and n not in used][:_MAX_COLUMNS]
+        self.parts: list[pd.DataFrame] = []
+        self.one_in = 1
+
+    def see(
+        self, block: Block, keep: NDArray[np.bool_], columns: Mapping[str, Any], effort: NDArray
+    ) -> None:
+        rows = pd.DataFrame({name: columns[name] for name in _CELL} | {"effort": effort})
+        rows["lot"] = pd.util.hash_pandas_object(rows[["west", "south", "year"]], index=False)
+        while True:
+            chosen = keep & (rows["lot"] % self.one_in == 0).to_numpy()
+            self.parts = [part[part["lot"] % self.one_in == 0] for part in self.parts]
+            if chosen.sum() + sum(map(len, self.parts)) <= _ROWS_KEPT or self.one_in > 2**40:
+                break
+            self.one_in *= 2
+        sample = block.select(chosen)
+        places = (*self.gears, *self.dates, *self.others)
+        labels = {str(place): np.asarray(sample.text(place), object) for place in places}
+        self.parts = [pd.concat([*self.parts, rows[chosen].fillna({"effort": 0}).assign(**labels)])]
+
+    def _check_labels(self, rows: pd.DataFrame, place: int, group: NDArray[np.int64]) -> bool:
+        """Say whether a column tells rows of one group apart. Stop if they must not be added."""
+        labels = pd.Categorical.from_codes(*pd.factorize(rows[str(place)]))
         if not _differs_within(group, labels):
-            continue
-        heading = block.table.headings[place]
-        dividers += [heading] * unused
-        few = len(labels.categories) <= 200
-        if few and (doubt := _doubt(labels, group, values, is_gear=not unused)):
+            return False
+        few, heading = len(labels.categories) <= 200, self.layout.table.headings[place]
+        if few and (doubt := _doubt(labels, group, rows["effort"].to_numpy(), place in self.gears)):
             reason, keep = doubt
             error = CountedTwice(
-                f"{block.table.file}, column '{heading}': {reason}, so adding up all rows would "
-                f'count effort twice. Choose rows with {key}.where = {{ "{heading}" = {keep} }}. '
-                + OVERRIDE
+                f"{self.layout.table.file}, column '{heading}': {reason}, so adding up all rows "
+                f"would count effort twice. Choose rows with {self.layout.key}.where = "
+                f'{{ "{heading}" = {keep} }}. {OVERRIDE}'
             )
             error.where = {heading: keep}
             raise error
-    if dividers:
-        ledger.assume(
-            f"{key}: rows of the same cell, time and gear are added up. They differ in "
-            f"{listing(dividers, 5)}; use where to choose among them."
-        )
-    elif repeated and (copies := len(block) - 1 - _groups({"g": gear_group, "v": values}).max()):
-        ledger.warn(
-            f"{key}: {copies:,} rows repeat the cell, time, gear and effort of another, and are "
-            "added to it. Remove them if they are copies."
-        )
+        return True
+
+    def check(self, ledger: Ledger) -> None:
+        """Stop if rows of one cell and time would add a total to its parts."""
+        if not sum(map(len, self.parts)):
+            return
+        (rows,), key = self.parts, self.layout.key
+        cell = [*_CELL, *map(str, self.dates)]
+        for place in self.gears:
+            self._check_labels(rows, place, _groups(rows, cell))
+        layer = [*cell, *map(str, self.gears)]
+        group = _groups(rows, layer)
+        dividers = [place for place in self.others if self._check_labels(rows, place, group)]
+        if dividers:
+            headings = listing((self.layout.table.headings[place] for place in dividers), 5)
+            ledger.assume(
+                f"{key}: rows of the same cell, time and gear are added up. They differ in "
+                f"{headings}; use where to choose among them."
+            )
+        elif rows[rows["effort"] > 0].duplicated([*layer, "effort"]).any():
+            ledger.warn(
+                f"{key}: some rows repeat the cell, time, gear and effort of another, and are "
+                "added to it. Remove them if they are copies."
+            )

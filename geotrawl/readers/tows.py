@@ -13,12 +13,13 @@ from geotrawl.errors import Problems
 from geotrawl.grid.geodesy import metres_per_degree, wrap_longitude
 from geotrawl.ledger import Ledger
 from geotrawl.readers import vocabulary
+from geotrawl.readers.intake import Intake
 from geotrawl.readers.layers import Layer
-from geotrawl.readers.layout import Intake, Layout, lay_out
+from geotrawl.readers.layout import Layout, lay_out
 from geotrawl.readers.logbooks import read_catch, species_columns
 from geotrawl.readers.numbers import numbers
 from geotrawl.readers.plausibility import check_axes
-from geotrawl.readers.positions import check_globe, coordinate, to_western
+from geotrawl.readers.positions import check_globe, to_western
 from geotrawl.readers.table import Block
 from geotrawl.readers.times import DAY, years_of
 from geotrawl.settings import FIRST_YEAR, LAST_YEAR
@@ -61,6 +62,8 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
     if len(found.get("end_time", ())) == 2 and found["end_time"][0] in found.get("start_time", ()):
         end = np.where((end != NO_TIME) & (end < start), end + DAY, end)  # past midnight
     timed = (start != NO_TIME) & (end != NO_TIME)
+    if "end_time" in found and not layout.has_clock(block, "start_time", "end_time"):
+        end, timed = np.full(len(block), NO_TIME), np.zeros(len(block), bool)
     hours = np.where(timed, (np.where(timed, end, 0) - np.where(timed, start, 0)) / 3600, np.nan)
     stated = layout.amounts(block, "hours").get("hours", hours)
     years = years_of(start)
@@ -79,10 +82,8 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
 
 def _ends(layout: Layout, block: Block, ledger: Ledger) -> dict[str, NDArray[np.float64]]:
     columns: dict[str, NDArray[np.float64]] = {}
-    packing = layout.source.units.position
     for end in ("start_", "end_"):
-        lon = coordinate(block, layout.found[end + "lon"], "lon", packing)
-        lat = coordinate(block, layout.found[end + "lat"], "lat", packing)
+        lon, lat = layout.position(block, end)
         check_globe(block, lon, lat, layout.found[end + "lat"][0])
         check_axes(layout, block, (lon, lat), end, ledger)
         columns |= {end + "lon": to_western(lon), end + "lat": lat}
@@ -145,4 +146,5 @@ def read_tows(source: TowSource, name: str, ledger: Ledger) -> pd.DataFrame:
                 _share_out(columns, tow)
             intake.add(table.file, block.line[tow], columns | {"tow": tow + count}, len(block))
             count += len(block)
-    return intake.frame()
+    intake.refuse_empty()
+    return intake.take()
