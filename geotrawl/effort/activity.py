@@ -62,7 +62,7 @@ def _fit_mixture(share: Floats, peak: float, step: int) -> tuple[float, Floats, 
     mean, spread = np.array([0.0, peak, max(peak + 4, 9)]), np.array([0.5, 0.7, 1.5])
     part = np.array([0.2, 0.4, 0.3, 0.1])
     least_spread = max(0.1, 0.6 * step / BINS_PER_KNOT)
-    top = np.searchsorted(np.cumsum(share), 0.995)
+    top = int(np.searchsorted(np.cumsum(share), 0.995))
     flat = np.where(np.arange(SPEED_BINS) <= max(top, 100), 1.0, 0.01)
     fit = -np.inf
     for _ in range(300):

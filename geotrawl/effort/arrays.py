@@ -123,7 +123,7 @@ def in_name_order(table: pd.DataFrame, name: str) -> pd.Categorical:
     return labels([text if use else "" for text, use in zip(names, used, strict=True)], found)
 
 
-def rows_of(table: pd.DataFrame, rows: Flags | Ints) -> pd.DataFrame:
+def rows_of(table: pd.DataFrame, rows: Flags | NDArray[np.integer]) -> pd.DataFrame:
     """Return some rows, by flag or by number, numbered afresh."""
     if rows.dtype == bool:
         if rows.all():

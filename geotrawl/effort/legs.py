@@ -56,7 +56,7 @@ class Legs:
         end = np.flatnonzero(carrier == np.arange(len(fixes)))
         start = end - joined[end]
         lon0, lon1 = lon[start], lon[end]
-        lon1 = wrap_longitude(lon1, lon0 - 180)  # type: ignore[arg-type]
+        lon1 = wrap_longitude(lon1, lon0 - 180)
         return cls(end, np.ones(len(end)), lon0, lat[start], lon1, lat[end], time[end])
 
     @classmethod

@@ -82,7 +82,10 @@ class Regridder:
         self.frame, self.pattern = frame, pattern
         in_years = frame.holds_year(boxes)
         self.kept = np.flatnonzero(in_years & touches(boxes, frame.grid))
-        self.lost = {OTHER_YEARS: 1.0 - in_years, OTHER_PLACES: 1.0 * in_years}
+        self.lost: dict[str, np.ndarray] = {
+            OTHER_YEARS: 1.0 - in_years,
+            OTHER_PLACES: 1.0 * in_years,
+        }
         self.lost[ALL_LAND] = np.zeros(len(boxes))
         self.boxes = rows_of(boxes, self.kept)
         self.box, edges = distinct_boxes(self.boxes)

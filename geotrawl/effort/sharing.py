@@ -47,12 +47,12 @@ class Pieces:
     def lost(self) -> dict[str, Floats]:
         """Return the share of each fix that is not in the cube, by reason."""
         outside = np.flatnonzero(self.frame.crop(self.cell) < 0)
-        of_legs = {
+        of_legs: dict[str, np.ndarray] = {
             OTHER_PLACES: total(self.leg[outside], self.share[outside], len(self.stranded)),
             ALL_LAND: self.stranded,
         }
         in_years = self.frame.holds_year(self.fixes)
-        lost = {OTHER_YEARS: 1.0 - in_years}
+        lost: dict[str, np.ndarray] = {OTHER_YEARS: 1.0 - in_years}
         for reason, share in of_legs.items():
             of_fixes = total(self.legs.fix, share * self.legs.share, len(self.fixes))
             lost[reason] = of_fixes[self.carrier] * in_years
@@ -83,7 +83,7 @@ class Pieces:
         values = np.empty((len(fix), len(amounts)))
         for place, amount in enumerate(amounts.values()):
             values[:, place] = total(self.carrier, amount, len(self.fixes))[fix] * self.legs.share
-        most = min(len(self.cell), np.count_nonzero(np.bincount(small)) * cells)
+        most = min(len(self.cell), int(np.count_nonzero(np.bincount(small))) * cells)
         keys, sums = np.zeros((most, 4), np.int64), np.zeros((most, len(amounts)))
         first_piece = np.append(0, np.cumsum(np.bincount(self.leg, minlength=len(fix))))
         vessel = codes(self.fixes, "vessel")[fix].astype(np.int64)

@@ -223,8 +223,8 @@ class Logbook:
         start, end = (self.events[name].to_numpy() for name in ("start_time", "end_time"))
         hauls = np.flatnonzero(is_time(start) & is_time(end))
         hauls = hauls[np.argsort(time_key(self.trip[hauls], start[hauls]), kind="stable")]
-        spans = (time_key(self.trip[hauls], times[hauls]) for times in (start, end))
-        return np.append(hauls, -1)[within_spans(*spans, time_key(trip, time))]
+        start, end = (time_key(self.trip[hauls], times[hauls]) for times in (start, end))
+        return np.append(hauls, -1)[within_spans(start, end, time_key(trip, time))]
 
 
 def place_keys(owner: Ints, day: Ints, rectangle: Ints) -> tuple[Ints, Ints, Ints]:

@@ -15,7 +15,7 @@ from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.pipeline.effort.describe import list_reasons, reasons_for
 from geotrawl.pipeline.effort.scan import Scan
 from geotrawl.products import Summary
-from geotrawl.readers.layout import NOT_WANTED
+from geotrawl.readers.intake import NOT_WANTED
 
 _ROUTINE = (OTHER_PLACES, OTHER_YEARS, NOT_WANTED, IN_HARBOUR, "repeat of vessel and time")
 _WORRYING_SHARE = 0.05

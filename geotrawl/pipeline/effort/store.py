@@ -49,8 +49,8 @@ class Merger:
         sums = {name: values[place] for name, values in sums.items()}
         counted = self.pixels.read(range(band, band + 1))
         pixels = {name: np.full(shape, np.nan) for name in ("mean", "beta", "untrawled")}
-        for name, values in pixels.items():
-            values.ravel()[counted["key"].to_numpy() - first * frame.layers] = counted[name]
+        for name, dense in pixels.items():
+            dense.ravel()[counted["key"].to_numpy() - first * frame.layers] = counted[name]
         pixels = {name: values[place] for name, values in pixels.items()}
         cell, year = np.divmod(place, years)
         sea_km2, default_beta = (
@@ -61,7 +61,7 @@ class Merger:
         if self.months is not None:
             by_month = self._months(band, first * frame.layers, shape)
             values["month_share"] = month_shares(by_month[place, :-1])
-        with written_whole(band_file(self.folder, band)) as name, name.open("wb") as file:
+        with written_whole(band_file(self.folder, band)) as path, path.open("wb") as file:
             np.savez(file, cell=cell, year=year, **values)  # type: ignore[arg-type]
         return list(values), _totals(values, sums, pixels["mean"], sea_km2, year, frame)
 
@@ -104,7 +104,7 @@ def _totals(
     swept = values["sar"] * sea_km2[:, None]
     measured = swept * np.fmax(values["beta_measured"], 0)
     held, given = (sums.get(n, 0 * pixel_mean)[:, :-1] for n in ("tracked_km2", "given_km2"))
-    amounts = {
+    amounts: dict[str, np.ndarray] = {
         "fished": (values["hours"] > 0) | (swept > 0),
         "swept_km2": swept,
         "measured_km2": measured,

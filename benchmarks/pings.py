@@ -1,0 +1,87 @@
+"""A whole run on simulated TACSAT pings, against pandas.read_csv reading the same file.
+
+    python benchmarks/pings.py [MILLIONS ...] [--logbooks] [--keep FOLDER]
+
+The run has C-squares, 25 m pixels, harbours, land, one taxon and every default output. Compiled
+kernels are cached, and results are not. 50 million pings need about 12 GB of disk, and pandas
+needs about 10 GB of memory to read them.
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+from measure import geotrawl, measure
+
+from geotrawl.simulate.files import write_simulation
+from geotrawl.simulate.settings import Simulation
+
+PINGS_PER_VESSEL_YEAR = 3000
+YEARS = (2020, 2021)
+
+PIPELINE = """
+[region]
+grid = "csquare"
+land = "land.geojson"
+
+[[effort]]
+kind = "pings"
+path = "tacsat.csv"
+{gear}
+
+[tracks]
+harbours = "harbours.csv"
+
+[models.benthos.taxa.sponge]
+depletion = 0.1
+recovery = 0.11
+"""
+
+# Only the call is timed, not the start of Python or the import of pandas.
+READ = """
+import sys, time, pathlib, pandas
+start = time.perf_counter()
+rows = len(pandas.read_csv(sys.argv[1]))
+pathlib.Path(sys.argv[2]).write_text(str([rows, time.perf_counter() - start]))
+"""
+
+
+def prepare(root, millions, logbooks):
+    folder = root / f"{millions:g}-million"
+    if not (folder / "harbours.csv").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        vessels = round(millions * 1e6 / PINGS_PER_VESSEL_YEAR / len(YEARS))
+        write_simulation(Simulation(years=YEARS, vessels=vessels), folder)
+    gear = 'logbooks = "eflalo.csv"' if logbooks else 'gear = "OTB"'
+    (folder / "run.toml").write_text(PIPELINE.format(gear=gear), encoding="utf-8")
+    return folder
+
+
+def run(folder):
+    return geotrawl("run", folder / "run.toml", "--output", folder / "out")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("millions", type=float, nargs="*", default=[5])
+    parser.add_argument("--logbooks", action="store_true", help="link the pings to EFLALO too")
+    parser.add_argument("--keep", type=Path, help="keep the simulated files here for next time")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        root = options.keep or Path(scratch)
+        run(prepare(root, 0.02, options.logbooks))  # compiles the kernels
+        print("      pings   read_csv    geotrawl   ratio   peak memory")
+        for millions in options.millions:
+            folder = prepare(root, millions, options.logbooks)
+            measure("-c", READ, folder / "tacsat.csv", folder / "read.json")
+            rows, reading = json.loads((folder / "read.json").read_text(encoding="utf-8"))
+            cost = run(folder)
+            print(
+                f"{rows:11,} {reading:8.1f} s {cost.seconds:9.1f} s {cost.seconds / reading:6.1f}×"
+                f" {cost.peak_mb:10.0f} MB"
+            )
+
+
+if __name__ == "__main__":
+    main()
