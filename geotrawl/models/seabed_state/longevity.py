@@ -37,6 +37,8 @@ class Longevity:
     listed: NDArray[np.bool_]
     """The cells that the input covers, be it with a missing value."""
     slope_assumed: bool
+    rows_beyond: int
+    """The file's cells or polygons that lie outside the region."""
 
 
 def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Longevity:
@@ -65,6 +67,7 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
         np.where(known, intercept, np.nan),
         listed=maps.get("listed", np.ones(region.grid.shape)) > 0,
         slope_assumed="slope" not in maps,
+        rows_beyond=int(found.get("rows_beyond", 0)),
     )
 
 
@@ -85,7 +88,7 @@ def _from_file(source: CellTable, inputs: Inputs, has_slope: bool) -> dict[str, 
     key = f"{KEY}.longevity"
     if source.column:
         named = inputs.cells(source.table, [Column(source.column, limits=_POSITIVE)], key)
-        return {_MEDIAN: named[source.column], "listed": named["listed"]}
+        return {_MEDIAN if name == source.column else name: v for name, v in named.items()}
     found = dict(inputs.cells(source.table, _COLUMNS, key))
     if "slope" in found and has_slope:
         raise InputError(f"{KEY}.slope: {source.table.name} has slopes of its own; remove the key.")

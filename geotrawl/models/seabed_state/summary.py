@@ -189,6 +189,12 @@ def _note_longevity(
             f"Longevity is given as a median, so the curve's slope is taken as {DEFAULT_SLOPE:g}, "
             f"the mean of ICES's Greater North Sea grid. Set {KEY}.slope to change it."
         )
+    if longevity.rows_beyond:
+        (ledger.warn if assessment.fbit else ledger.inform)(
+            f"{KEY}.longevity has {longevity.rows_beyond:,} cells or polygons beyond the region, "
+            "which the indicators leave out. To assess them, widen region.bounds, which by default "
+            "is only the extent of the effort."
+        )
     swept = np.nansum(assessment.total.effort["sar"], axis=0) * assessment.region.sea_km2.ravel()
     fished, known = swept > 0, assessment.sensitivity_known
     if (lost := fished & ~known).any():
