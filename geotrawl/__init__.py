@@ -1,6 +1,30 @@
-"""What bottom trawling does to the seabed and to fish."""
+"""What bottom trawling does to the seabed and to fish.
+
+`run` takes a pipeline and returns its results; `open_results` opens an earlier run's. The
+equations are in `geotrawl.models`, `geotrawl.coverage` and `geotrawl.grid`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from geotrawl.errors import InputError
 from geotrawl.version import __version__
 
-__all__ = ["InputError", "__version__"]
+if TYPE_CHECKING:
+    from geotrawl.pipeline.api import run
+    from geotrawl.results import Results, open_results
+
+__all__ = ["InputError", "Results", "__version__", "open_results", "run"]
+
+# Loaded on first use, so that `geotrawl --help` does not wait for the scientific stack.
+_HOMES = {"run": "pipeline.api", "Results": "results", "open_results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'geotrawl' has no attribute '{name}'")
+    return getattr(import_module(f"geotrawl.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -15,6 +15,7 @@ from pyarrow import csv
 from geotrawl.grid import Grid
 from geotrawl.simulate import fleet, sea
 from geotrawl.simulate.settings import Simulation
+from geotrawl.simulate.survey import write_survey
 
 _CLOCK = pa.array([f"{minute // 60:02d}:{minute % 60:02d}" for minute in range(1440)])
 
@@ -22,6 +23,7 @@ _CLOCK = pa.array([f"{minute // 60:02d}:{minute % 60:02d}" for minute in range(1
 def write_simulation(settings: Simulation, folder: Path) -> None:
     """Write every simulated file into a folder that exists."""
     write_fleet(settings, folder)
+    write_survey(settings, folder)
     _write_sea(folder)
 
 

@@ -1,0 +1,110 @@
+"""`geotrawl run` and `geotrawl check` over one or many pipelines."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import click
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
+from geotrawl.errors import InputError
+from geotrawl.pipeline import api, runner
+from geotrawl.results import Results
+
+_OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
+_ASSUMPTIONS_SHOWN = 6
+
+
+@contextmanager
+def _progress() -> Iterator[runner.Progress | None]:
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield None
+        return
+    stage = TextColumn("{task.description}", markup=False)
+    columns = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), stage)
+    with Progress(*columns, console=console, transient=True) as display:
+        # A total that is never reached keeps the clock running from stage to stage.
+        task = display.add_task("Starting", total=1.001)
+        yield lambda name, done: display.update(task, description=name, completed=done)
+
+
+def _show(results: Results, edited: Sequence[str], seconds: float) -> None:
+    for finding in results.findings:
+        click.echo(finding)
+    assumed = [note.text for note in results.notes if note.kind == "assumed"]
+    for text in assumed[:_ASSUMPTIONS_SHOWN]:
+        click.echo(f"{click.style('Assumed:', fg='cyan')} {text}")
+    if len(assumed) > _ASSUMPTIONS_SHOWN:
+        click.echo(f"The report lists {len(assumed) - _ASSUMPTIONS_SHOWN} more assumption(s).")
+    for note in results.notes:
+        if note.kind == "warning":
+            click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {note.text}")
+    for name in edited:
+        click.echo(f"A file that you had changed is kept as {name}.")
+    maps = sum(name.endswith(".tif") for name in results.manifest["files"])
+    click.secho(f"Wrote {maps:,} maps to {results.folder} in {seconds:.1f} s.", bold=True)
+    click.echo("Open report.html in a browser, or map.qgs in QGIS.")
+
+
+def _refuse_shared_folders(pipelines: Sequence[str]) -> None:
+    seen: dict[str, str] = {}
+    for pipeline in pipelines:
+        if (other := seen.setdefault(Path(pipeline).stem.casefold(), pipeline)) != pipeline:
+            raise InputError(
+                f"{other} and {pipeline} have the same name, so they would share an output "
+                "folder. Rename one, or run them apart with --output."
+            )
+
+
+def _finish(codes: dict[str, int]) -> int:
+    """Print the summary of a batch, and return its exit code."""
+    if len(codes) > 1:
+        width = max(map(len, ["Pipeline", *codes])) + 2
+        click.secho(f"\n{'Pipeline':{width}}Result", bold=True)
+        for pipeline, code in codes.items():
+            click.secho(f"{pipeline:{width}}{_OUTCOMES[code]}", fg="red" if code else None)
+    return FAILURE if FAILURE in codes.values() else max(codes.values())
+
+
+def _each(pipelines: Sequence[str]) -> Iterator[str]:
+    for pipeline in dict.fromkeys(pipelines):
+        if len(pipelines) > 1:
+            click.secho(f"\n{pipeline}", bold=True, underline=True)
+        yield pipeline
+
+
+def run_batch(
+    pipelines: Sequence[str], output: Path | None, workers: int | None, scheduler: str | None
+) -> int:
+    _refuse_shared_folders(pipelines)
+    codes = {}
+    for pipeline in _each(pipelines):
+        start = time.perf_counter()
+        target = output / Path(pipeline).stem if output and len(pipelines) > 1 else output
+        try:
+            with _progress() as progress:
+                done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
+        except Exception as error:
+            codes[pipeline] = report_failure(error)
+        else:
+            _show(*done, time.perf_counter() - start)
+            codes[pipeline] = SUCCESS
+    return _finish(codes)
+
+
+def check_batch(pipelines: Sequence[str]) -> int:
+    codes = {}
+    for pipeline in _each(pipelines):
+        try:
+            with _progress() as progress:
+                lines = api.check(pipeline, progress)
+        except Exception as error:
+            codes[pipeline] = report_failure(error)
+        else:
+            click.echo("\n".join([*lines, "No problems found."]))
+            codes[pipeline] = SUCCESS
+    return _finish(codes)
