@@ -153,6 +153,12 @@ def test_nearby_does_not_pour_a_closure_into_the_sliver_at_its_edge(closure):
     assert_allclose(cube["part_sar"].max(), 12 / 1.01)
 
 
+def test_nearby_does_not_pour_a_closure_into_a_sliver_of_coast(closure):
+    region = Region.of(Grid.covering((2, 54, 5, 54.5)), shapely.box(3.01, 54, 4, 55))
+    cube = cube_under(row_of(4, 4, 4, region=region), closure((2, 54, 3, 55), displace="nearby"))
+    assert_allclose(cube["sar"].squeeze(), [0, 4 + 4 / 1.01, 4 + 4 / 1.01])
+
+
 def test_a_divided_cell_is_closed_by_its_share_and_its_closed_part_recovers(closure):
     case = row_of(2, years=40, beta=1.0)
     closed, _ = under(case, closure((2, 54, 2.3, 55), displace="none", **{"from": 2030}))
@@ -248,7 +254,9 @@ def test_swept_area_with_no_hours_and_hours_with_no_swept_area_both_move(closure
 
 def test_displaced_effort_earns_what_its_new_ground_pays(closure):
     case = row_of(1, 1, value_eur=np.array([[[[900.0, 100.0]]]]))
-    row = under(case, closure((2, 54, 3, 55)))[1].tables["scenario_effort"].iloc[0]
+    _, summary = under(case, closure((2, 54, 3, 55)))
+    assert "value -80.0%. Closed grounds displace 50.0% of" in summary.findings[0]
+    row = summary.tables["scenario_effort"].iloc[0]
     assert_allclose(
         row[["displaced_value_eur", "value_eur", "value_lost_eur"]].tolist(), [900, 200, 800]
     )

@@ -148,6 +148,11 @@ def test_the_projection_repeats_the_mean_of_the_chosen_years():
     halved = cube_under(longer, {"kind": "scale", "factor": 0.5, "from": 2025})
     assert_allclose(halved["sar"].squeeze()[-3:], [2, 1, 1])
 
+    switch = {"kind": "replace", "gears": "OTB", "by": "Pulse", "width_m": 24, "speed_kn": 5}
+    switched = under(longer, switch)[0].cube
+    assert switched.chunksizes["gear"] == (2,)
+    assert_allclose(switched["width_m"], [50, 24])
+
     _, ledger = project_case(case, Projection(to=2026), Runner())
     assert "no effort in 2022" in ledger.notes[0].text
     with pytest.raises(InputError) as error:

@@ -67,10 +67,10 @@ class _Survey:
     sources: dict[int, Deposits]
     """By rule, for "nearby": what is shut out of each cell."""
     grounds: Deposits | None
-    """For "nearby": each fished cell's open effort, which is negative if it is mostly closed."""
+    """For "nearby": each fished cell's open effort, negative if it is mostly closed or land."""
 
 
-def _survey(rules: Sequence[Rule], effort: Effort) -> _Survey:
+def _survey(rules: Sequence[Rule], grid: Grid, effort: Effort) -> _Survey:
     owner = _closed_by(rules, effort)
     is_open = owner == _OPEN
     shut_out = [effort.totals(owner == place) for place in range(len(rules))]
@@ -86,7 +86,8 @@ def _survey(rules: Sequence[Rule], effort: Effort) -> _Survey:
     if not sources:
         return _Survey(shut_out, left, sources, None)
     in_force = np.any([when for place in sources for when, _ in rules[place].grounds], axis=0)
-    roomy = by_cell(is_open * effort.patches.share) >= 0.5
+    cell_km2 = grid.area_km2().ravel()[effort.patches.cell]
+    roomy = by_cell(is_open * (effort.area_km2 / cell_km2)) > 0.5 - 1e-9
     open_effort = [by_cell(times(effort.amounts[name], is_open)) for name in (HOURS, SWEPT)]
     signed = [np.where(roomy, 1, -1) * times(each, in_force[..., None]) for each in open_effort]
     return _Survey(shut_out, left, sources, _deposits(effort, signed, np.float32))
@@ -104,7 +105,8 @@ def _deposits(effort: Effort, amounts: Sequence[Array], dtype: type = float) -> 
 
 def displace(plan: Plan, rules: Sequence[Rule]) -> Displaced:
     """Add the step that closes the grounds. Each gear's yearly effort is kept unless dropped."""
-    surveys = plan.survey(partial(_survey, rules))
+    grid = plan.scope.region.grid
+    surveys = plan.survey(partial(_survey, rules, grid))
     left = add_up([each.left for each in surveys])
     shut_out = [add_up([each.shut_out[place] for each in surveys]) for place in range(len(rules))]
     fished = (left[HOURS] > 0) | (left[SWEPT] > 0)
@@ -121,7 +123,6 @@ def displace(plan: Plan, rules: Sequence[Rule]) -> Displaced:
             moved = {name: times(amounts[name], placed) for name in _MOVED}
             pools[rule.displace] = add_up([pools[rule.displace], moved])
         elif rule.displace == "nearby":
-            grid = plan.scope.region.grid
             arrivals += _arrive_nearby(surveys, place, rule.nearby_km, placed, left, grid)
     near = Deposits.join(arrivals) if arrivals else None
     plan.add(partial(_move, rules, left, pools, near))

@@ -111,8 +111,9 @@ def project(cube: xr.Dataset, mean_years: Sequence[int], last_year: int) -> xr.D
     """Return a lazy cube in which the mean of some years is repeated up to `last_year`."""
     years = np.arange(cube["year"].values[0], last_year + 1, dtype=cube["year"].dtype)
     rows = band_rows(len(years), cube.sizes["gear"], cube.sizes["lon"])
-    cube = cube.chunk(
-        {"lat": _split(cube["sar"].chunksizes.get("lat", (cube.sizes["lat"],)), rows)}
+    bands = _split(cube["sar"].chunksizes.get("lat", (cube.sizes["lat"],)), rows)
+    cube = cube.copy(
+        data={name: each.variable.chunk(lat=bands).data for name, each in cube.items()}
     )
     typical = mean_of_years(cube, mean_years)
     longer = {}

@@ -176,7 +176,7 @@ def _close_shapes(plan: Plan, grounds: Mapping[str, Sequence[Ground]]) -> dict[s
 def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Dataset:
     """Return the cube's coordinates, with the gears that the scenario brings in."""
     gears = xr.DataArray(np.array(scope.gears, dtype=object), dims="gear", attrs=cube["gear"].attrs)
-    coords = cube.coords.to_dataset().reindex(gear=gears).copy(deep=True)
+    coords = cube.coords.to_dataset().as_numpy().reindex(gear=gears).copy(deep=True)
     for measure in scenario.measures:
         if isinstance(measure, Replace) and scope.place_of(measure.by) >= len(scope.data_gears):
             for name in ("width_m", "speed_kn"):

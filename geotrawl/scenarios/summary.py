@@ -75,21 +75,30 @@ def summarise(scenario: Scenario, outcome: Outcome) -> Summary:
 
 
 def _findings(scenario: Scenario, outcome: Outcome, yearly: pd.DataFrame) -> list[str]:
+    """Sum up the years from the first measure to the last."""
     if not scenario.measures:
         return []
+    years = outcome.case.years
+    first = max(min(measure.first or years[0] for measure in scenario.measures), years[0])
+    last = min(max(measure.last or years[-1] for measure in scenario.measures), years[-1])
+    total, changes = yearly.loc[first:last].sum(skipna=False), []
     words = {HOURS: "hours", SWEPT: "swept area", "landings_kg": "landings", "value_eur": "value"}
-    total, changes = yearly.sum(skipna=False), []
-    for name, word in words.items():
-        if name in total and (before := outcome.before[name].sum()) > 0:
-            change = round(100 * (total[name] / before - 1), 1) + 0.0
-            changes.append(f"{word} {change:+.1f}%")
-    first, last = yearly.index[[0, -1]]
-    period = f"In {first}" if first == last else f"Over {first}–{last}"
-    findings = [f"{period}, against the baseline: {', '.join(changes)}."] if changes else []
-    name, unit = (HOURS, "hours") if total[HOURS] >= 0 else (SWEPT, "km² of swept area")
-    if (displaced := total[f"displaced_{name}"]) > 0:
-        findings.append(
-            f"Closed grounds displace {displaced:,.0f} {unit}, of which "
-            f"{1 - total[f'dropped_{name}'] / displaced:.0%} is fished elsewhere."
+    before = {
+        name: outcome.before[name][years.index(first) : years.index(last) + 1].sum()
+        for name in words
+        if name in total
+    }
+    for name in (name for name, amount in before.items() if amount > 0):
+        change = round(100 * (total[name] / before[name] - 1), 1)
+        if not np.isnan(change):
+            changes.append(f"{words[name]} {f'{change:+.1f}%' if change else 'unchanged'}")
+    period = str(first) if first == last else f"{first}–{last}"
+    text = f"Scenario '{outcome.case.scenario}' in {period}: {', '.join(changes) or 'no effort'}."
+    name = HOURS if before[HOURS] > 0 else SWEPT
+    if (displaced := total[f"displaced_{name}"]) > 0 and before[name] > 0:
+        text += (
+            f" Closed grounds displace {displaced / before[name]:.1%} of the baseline's "
+            f"{words[name]}, and {1 - total[f'dropped_{name}'] / displaced:.0%} of that is fished "
+            "elsewhere."
         )
-    return findings
+    return [text]
