@@ -138,7 +138,7 @@ class Results:
             + f"{quantity['title']}\n{', '.join(str(fact) for fact in facts if fact)}",
             unit=quantity["unit"],
             land=[shape for kind, owner, shape in outlines if kind == LAND and not owner],
-            shapes=[shape for _, owner, shape in outlines if owner == scenario],
+            shapes=[shape for _, owner, shape in outlines if owner == scenario != BASELINE],
         )
 
     def _repr_html_(self) -> str:

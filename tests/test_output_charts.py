@@ -10,7 +10,7 @@ import pytest
 
 from geotrawl.products import Chart, Series
 from geotrawl.writers.charts import chart_html
-from geotrawl.writers.headlines import interval_charts, key_figures
+from geotrawl.writers.headlines import key_figures, time_charts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -77,8 +77,10 @@ def test_headlines_show_the_last_year_and_their_intervals():
             "high": [1.0, 0.9, 1.0, np.nan],
         }
     ).assign(model="m", subject=None, figure="Biomass", unit="share")
-    (row,) = key_figures(headlines)
-    assert row["by_scenario"] == {"baseline": ("0.812", "0.700 to 0.900"), "box": ("0.850", "")}
-    (chart,) = interval_charts(headlines, "m")
+    (row,) = key_figures(headlines, "m")["rows"]
+    assert row["cells"] == {"baseline": ("0.812", "0.700 to 0.900"), "box": ("0.850", "")}
+    (chart,) = time_charts(headlines, "m")
     assert list(chart.series[0].interval[0]) == [0.8, 0.7]
-    assert interval_charts(headlines.drop(columns=["low", "high"]), "m") == []
+    (chart,) = time_charts(headlines.drop(columns=["low", "high"]), "m")
+    assert chart.title == "Biomass, by scenario"
+    assert key_figures(headlines, "other") is None

@@ -7,16 +7,20 @@ import pandas as pd
 from geotrawl.products import Chart, Series
 from geotrawl.writers.scales import number
 
-_MOST_ROWS = 150
+_MOST_ROWS = 60
 _MOST_CHARTS = 6
 
 
-def _figures(headlines: pd.DataFrame) -> Any:
-    """Group the rows by figure, with empty intervals where there are no draws."""
-    keys = ["model", "subject", "figure", "unit"]
-    table = headlines.reindex(columns=[*keys, "scenario", "year", "value", "low", "high"])
+def _figures(headlines: pd.DataFrame, model: str) -> list[tuple[str, str, str, pd.DataFrame]]:
+    """Return the title, name, unit and rows of each of a model's figures."""
+    keys = ["subject", "figure", "unit"]
+    table = headlines[headlines["model"] == model]
+    table = table.reindex(columns=[*keys, "scenario", "year", "value", "low", "high"])
     table[keys] = table[keys].astype(object).where(table[keys].notna(), "")
-    return table.groupby(keys, sort=False)
+    return [
+        (f"{subject}: {figure}" if subject else figure, figure, unit, rows)
+        for (subject, figure, unit), rows in table.groupby(keys, sort=False)
+    ]
 
 
 def _text(value: float) -> str:
@@ -26,49 +30,48 @@ def _text(value: float) -> str:
     return f"{value:.3f}".replace("-", "−") if 0.01 <= abs(value) < 10 else number(value, 3)
 
 
-def key_figures(headlines: pd.DataFrame) -> list[dict[str, Any]]:
+def _cell(row: Any) -> tuple[str, str]:
+    return _text(row.value), f"{_text(row.low)} to {_text(row.high)}" if row.low < row.high else ""
+
+
+def key_figures(headlines: pd.DataFrame, model: str) -> dict[str, Any] | None:
     """Return each figure's value and interval by scenario, in the last year that has it."""
+    figures = _figures(headlines, model)
     rows = []
-    for (model, subject, figure, unit), group in list(_figures(headlines))[:_MOST_ROWS]:
-        year = group["year"].max()
-        values = {
-            row.scenario: (
-                _text(row.value),
-                ""
-                if pd.isna(row.low) or row.low == row.high
-                else f"{_text(row.low)} to {_text(row.high)}",
-            )
-            for row in group.itertuples()
-            if pd.isna(year) or row.year == year
-        }
-        rows.append(
-            {
-                "model": model,
-                "subject": subject,
-                "figure": figure,
-                "unit": unit,
-                "year": "" if pd.isna(year) else int(year),
-                "by_scenario": values,
-            }
-        )
-    return rows
+    for title, _, unit, part in figures[:_MOST_ROWS]:
+        year = part["year"].max()
+        cells = {r.scenario: _cell(r) for r in part.itertuples() if pd.isna(year) or r.year == year}
+        year = "" if pd.isna(year) else int(year)
+        rows.append({"title": title, "unit": unit, "year": year, "cells": cells})
+    if not rows:
+        return None
+    return {
+        "rows": rows,
+        "years": list(dict.fromkeys(row["year"] for row in rows)),
+        "scenarios": list(dict.fromkeys(name for row in rows for name in row["cells"])),
+        "intervals": any(interval for row in rows for _, interval in row["cells"].values()),
+        "more": len(figures) - len(rows),
+    }
 
 
-def interval_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
-    """Return a chart through time of each of a model's figures that has an interval."""
+def time_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
+    """Chart each figure that has an interval, and the first figure if scenarios change it."""
     charts = []
-    for (_, subject, figure, unit), group in _figures(headlines[headlines["model"] == model]):
-        if not (group["high"] > group["low"]).any() or group["year"].nunique() < 2:
+    for place, (title, figure, unit, rows) in enumerate(_figures(headlines, model)):
+        drawn = (rows["high"] > rows["low"]).any()
+        compared = place == 0 and (rows.groupby("year")["value"].nunique() > 1).any()
+        if not (drawn or compared) or rows["year"].nunique() < 2:
             continue
+        by_scenario = rows.sort_values("year", kind="stable").groupby("scenario", sort=False)
         series = tuple(
-            Series(str(scenario), part["year"], part["value"], interval=(part["low"], part["high"]))
-            for scenario, part in group.sort_values("year", kind="stable").groupby(
-                "scenario", sort=False
-            )
+            Series(str(name), part["year"], part["value"], interval=(part["low"], part["high"]))
+            for name, part in by_scenario
         )
-        caption = "Lines use the central parameters; bands are the intervals of the draws."
-        title = f"{subject}: {figure}" if subject else figure
-        charts.append(
-            Chart(f"{title}, with uncertainty", caption, "Year", f"{figure} ({unit})", series)
-        )
+        if drawn:
+            title += ", with uncertainty"
+            caption = "Lines use the central parameters; bands are the intervals of the draws."
+        else:
+            title += ", by scenario"
+            caption = "The whole region in each year."
+        charts.append(Chart(title, caption, "Year", f"{figure} ({unit})", series))
     return charts[:_MOST_CHARTS]

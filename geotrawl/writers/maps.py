@@ -69,21 +69,21 @@ def by_importance(map_sets: Sequence[MapSet]) -> list[tuple[MapSet, Year]]:
     """Return every map, so that any first part of the list is a useful choice.
 
     First come the last year of the headline quantities and of the baseline's other layers, then
-    the headlines' earlier years, then the rest. The maps by gear come after their like.
+    the headlines' earlier years, the scenarios' last year, the baseline's earlier years, and the
+    rest.
     """
     ranked, opening = [], first_shown(map_sets)
     for maps in map_sets:
-        by_gear = is_by_gear(maps.folder)
-        headline = maps.quantity.headline and not by_gear
+        by_gear, baseline = is_by_gear(maps.folder), maps.scenario == BASELINE
         for age, year in enumerate(reversed(maps.years)):
-            if headline:
+            if maps.quantity.headline and not by_gear:
                 tier = 2 if age else 0
-            elif maps.scenario == BASELINE and not age:
-                tier = 1
+            elif baseline:
+                tier = 4 if age else 1
             else:
-                tier = 4 if by_gear else 3
+                tier = 5 if age else 3
             first = maps is opening and not age
-            ranked.append(((not first, tier, age, maps.scenario != BASELINE, by_gear), maps, year))
+            ranked.append(((not first, tier, by_gear, age, not baseline), maps, year))
     return [(maps, year) for _, maps, year in sorted(ranked, key=lambda entry: entry[0])]
 
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from geotrawl.grid.region import Region
 from geotrawl.ledger import READ, USED
-from geotrawl.products import BASELINE, Chart, RunRecord, Section
+from geotrawl.products import BASELINE, Chart, RunRecord, Section, Summary
 from geotrawl.quantities import Quantity
 from geotrawl.writers.charts import chart_html
-from geotrawl.writers.headlines import interval_charts, key_figures
+from geotrawl.writers.headlines import key_figures, time_charts
 from geotrawl.writers.maps import MapSet
 from geotrawl.writers.scales import Scale, number
 from geotrawl.writers.templating import render
@@ -68,7 +68,6 @@ def write_report(
     # The baseline of every section has had its turn before any scenario draws on the budget.
     for section, shown in zip(record.sections, sections, strict=True):
         shown["others"] = _other_scenarios(section, gallery)
-    figures = key_figures(headlines)
     years = [year for maps in map_sets for year in maps.years if year is not None]
     provenance = record.provenance
     text = render(
@@ -77,9 +76,6 @@ def write_report(
         extent=_extent(region, years),
         sections=[section for section in sections if section["name"] != QUALITY],
         quality=[section for section in sections if section["name"] == QUALITY],
-        titles={section.name: section.title for section in record.sections},
-        figures=figures,
-        compared=list(dict.fromkeys(name for row in figures for name in row["by_scenario"])),
         charts_left_out=gallery.left_out,
         notes={
             kind: [note.text for note in record.ledger.notes if note.kind == kind]
@@ -98,31 +94,31 @@ def write_report(
     path.write_text(text, encoding="utf-8")
 
 
-def _leading(section: Section) -> str | None:
-    return BASELINE if BASELINE in section.summaries else next(iter(section.summaries), None)
-
-
 def _section(section: Section, headlines: pd.DataFrame, gallery: _Gallery) -> dict[str, Any]:
-    leading = _leading(section)
-    summary = None if leading is None else section.summaries[leading]
-    charts = [*(summary.charts if summary else ()), *interval_charts(headlines, section.name)]
+    summary = section.summaries.get(BASELINE, Summary())
     return {
         "name": section.name,
         "title": section.title,
-        "scenario": None if leading == BASELINE else leading,
         "method": section.method,
         "source": section.source,
         "parameters": _rows(section.parameters),
-        "findings": summary.findings if summary else [],
-        "charts": gallery.draw(charts),
+        "findings": summary.findings,
+        "charts": gallery.draw([*summary.charts, *time_charts(headlines, section.name)]),
+        "figures": key_figures(headlines, section.name),
     }
 
 
 def _other_scenarios(section: Section, gallery: _Gallery) -> list[dict[str, Any]]:
+    """Return what each scenario has to say that the baseline has not."""
+    known = section.summaries.get(BASELINE, Summary()).findings
     others = [
-        {"name": name, "findings": summary.findings, "charts": gallery.draw(summary.charts)}
+        {
+            "name": name,
+            "findings": [finding for finding in summary.findings if finding not in known],
+            "charts": gallery.draw(summary.charts),
+        }
         for name, summary in section.summaries.items()
-        if name != _leading(section)
+        if name != BASELINE
     ]
     return [other for other in others if other["findings"] or other["charts"]]
 

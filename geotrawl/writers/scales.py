@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from geotrawl.quantities import Quantity
 from geotrawl.writers.maps import MapSet
 
-ZERO_COLOUR = "#e9f1f6"
+_UNFISHED_COLOUR = "#e3eef5"
+_NEARLY_UNFISHED = 0.99
 _QUANTILES = (np.arange(200) + 0.5) / 200
 
 
@@ -62,10 +63,11 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
         shades = [math.nan, *np.linspace(0.08, 1, len(breaks))]
     else:
         breaks = _even(quantity, values, low, high)
-        if quantity.state and 0.9 <= breaks[-1] < 0.99:
-            breaks.append(0.99)  # tells lightly fished from unfished
         shades = list(np.linspace(0, 1, len(breaks) + 1))
-        if low == 0 and not quantity.state:
+        # The unfished sea gets a quiet colour of its own.
+        if quantity.state and breaks[-1] < _NEARLY_UNFISHED < high <= 1 + 1e-6:
+            breaks, shades = [*breaks, _NEARLY_UNFISHED], [*shades, math.nan]
+        elif low == 0 and not quantity.state:
             breaks, shades = [0.0, *breaks], [math.nan, *shades]
     return Scale(
         # As float32, like the maps: a stored 0.1 lies just above the double 0.1.
@@ -128,7 +130,7 @@ def _colours(palette: str, shades: list[float]) -> tuple[str, ...]:
     from matplotlib.colors import to_hex
 
     ramp = colormaps[palette]
-    return tuple(ZERO_COLOUR if math.isnan(s) else to_hex(ramp(float(s))) for s in shades)
+    return tuple(_UNFISHED_COLOUR if math.isnan(s) else to_hex(ramp(float(s))) for s in shades)
 
 
 def _labels(breaks: list[float], low: float) -> tuple[str, ...]:

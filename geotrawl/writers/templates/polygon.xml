@@ -12,8 +12,8 @@
 </renderer-v2>
 {% if label is defined %}
 <labeling type="simple"><settings>
-<text-style fieldName="{{ label }}" isExpression="0" fontSize="7" fontSizeUnit="Point" textColor="40,40,40,255" textOpacity="1">
-<text-buffer bufferDraw="1" bufferSize="0.5" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.7"/>
+<text-style fieldName="{{ label }}" isExpression="0" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1">
+<text-buffer bufferDraw="1" bufferNoFill="0" bufferSize="0.7" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.7"/>
 </text-style>
 <placement placement="1" centroidInside="1"/>
 <rendering drawLabels="1" obstacle="0"{% if label_scale is defined %} scaleVisibility="1" scaleMin="0" scaleMax="{{ label_scale | int }}"{% endif %}/>

@@ -79,7 +79,10 @@ function startViewer(data) {
     for (const shape of map.querySelectorAll(".shape")) {
       const shown = shape.dataset.scenario === scenario;
       shape.style.display = shown ? "" : "none";
-      if (shown) entries.push(entry("shape", "", shape.dataset.kind));
+      if (!shown) continue;
+      const box = element("input", { type: "checkbox", checked: !shape.classList.contains("off") });
+      box.addEventListener("change", () => shape.classList.toggle("off", !box.checked));
+      entries.push(entry("shape", "", element("label", {}, shape.dataset.kind, box)));
     }
     byId("legend").replaceChildren(...entries);
     byId("unit").textContent = quantity.unit;
