@@ -4,8 +4,11 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
+from pyproj import Geod
 
+import geotrawl
 from geotrawl import InputError
 from geotrawl.coverage.counting import ALL
 from geotrawl.coverage.replay import replay
@@ -120,3 +123,41 @@ def test_the_window_shows_each_lane_where_it_is(tmp_path, lon):
 def test_a_window_that_cannot_be_drawn_is_refused(bounds, fault):
     with pytest.raises(InputError, match=fault):
         Window.of(bounds, Grid.covering((0, 52, 9, 57)), 25)
+
+
+def tows_pipeline(folder, **aggregation):
+    """Return a pipeline in which one lane is towed twice in 2020 and twice in 2021."""
+    days = ["2020-03-01", "2020-04-01", "2021-03-01", "2021-04-01"]
+    rows = [f"A,{day} 10:00,{day} 12:00,3.2,54.2,3.3,54.25,OTB,200" for day in days]
+    heading = "vessel,start_time,end_time,start_lon,start_lat,end_lon,end_lat,gear,width_m"
+    (folder / "tows.csv").write_text("\n".join([heading, *rows]), encoding="utf-8")
+    return {"effort": [{"kind": "tows", "path": folder / "tows.csv"}], "aggregation": aggregation}
+
+
+def test_a_run_writes_the_histogram_the_diagnostic_and_the_window(tmp_path):
+    pipeline = tows_pipeline(tmp_path, pool_years=True, pixel_window=[3.1, 54.1, 3.4, 54.3])
+    results = geotrawl.run(pipeline, output=tmp_path / "out")
+    swept_km2 = 0.2 * Geod(ellps="WGS84").inv(3.2, 54.2, 3.3, 54.25)[2] / 1000
+    histogram = results.table("pass_histogram").set_index(["year", "gear", "passes"])["area_km2"]
+    assert histogram[2021, "OTB", 2] == pytest.approx(swept_km2, rel=0.01)
+    assert histogram[2021, "all", 1] == 0
+    pooled = results.table("pooled_years")
+    np.testing.assert_allclose(pooled["beta"], [1, 3], atol=0.01)
+    assert pooled["verdict"].iloc[-1] == "hot-spots"
+    with rasterio.open(tmp_path / "out/baseline/aggregation/passes_2020.tif") as picture:
+        assert (picture.read(1) == 2).sum() * 0.025**2 == pytest.approx(swept_km2, rel=0.01)
+
+
+def test_a_window_would_give_away_hidden_vessels(tmp_path):
+    pipeline = tows_pipeline(tmp_path, pixel_window=[3.1, 54.1, 3.4, 54.3])
+    with pytest.raises(InputError, match="single vessels"):
+        geotrawl.run(pipeline | {"confidentiality": {"min_vessels": 3}}, output=tmp_path / "out")
+
+
+def test_pooling_needs_tracks(tmp_path):
+    (tmp_path / "sar.csv").write_text(
+        "rectangle,year,gear,sar\n37F3,2020,OTB,1\n", encoding="utf-8"
+    )
+    effort = [{"kind": "gridded", "path": tmp_path / "sar.csv"}]
+    with pytest.raises(InputError, match="pool_years: it needs tracks"):
+        geotrawl.run({"effort": effort, "aggregation": {"pool_years": True}}, tmp_path / "out")
