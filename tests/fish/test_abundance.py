@@ -173,6 +173,15 @@ def test_the_flatfish_survey_wins_only_for_the_flatfish_that_it_reports(surveyed
     reasons(result.ledger)
 
 
+def test_a_survey_of_sole_does_not_map_all_commercial_fish(surveyed, tmp_path):
+    beam = write(
+        tmp_path / "bts.csv", [haul(**BEAM, **EAST)], [length(species=SOLE, count=1, **BEAM)]
+    )
+    result = surveyed([haul()], [length()], flatfish_survey=beam)
+    assert np.isnan(result.maps[SOLE, "biomass"]).ravel().tolist() == [True, False]
+    assert np.isnan(result.maps["commercial", "biomass"]).ravel().tolist() == [False, True]
+
+
 @pytest.mark.parametrize("kind", ["csquare", 0.3, 2.0])
 def test_rectangles_keep_their_fish_under_any_grid(surveyed, kind):
     region = Region.of(Grid.covering((1.8, 53.7, 4.2, 54.6), kind))

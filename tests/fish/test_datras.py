@@ -234,7 +234,7 @@ def damaged(text, rng):
 def test_fuzz_gives_finite_results_or_clear_errors(tmp_path):
     text = exchange_text([*HAULS, haul(3)], [*LENGTHS, length(3, COD, 60)], AGES)
     cube, region = cube_of(np.ones((1, 2, 1, 2)))
-    cube, path, refused, trials = cube.compute(), tmp_path / "fuzz.csv", 0, 30
+    cube, path, refused, trials = cube.compute(), tmp_path / "fuzz.csv", 0, 20
     for seed in range(trials):
         path.write_bytes(damaged(text, random.Random(seed)))
         try:

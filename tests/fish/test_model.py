@@ -213,7 +213,7 @@ def test_a_new_gear_and_a_mesh_zone_of_ones_own(fished, tmp_path):
     biomass = biomass_kg(NUMBERS[-3:], [[18.5], [26.5], [37.5]]) / 1000
     catch = biomass * (1 - np.array([[0.8], [0.8], [0.4]]) ** SAR[0, 0].ravel())
     assert result.species["catch_t"][RAY] == pytest.approx(catch.sum())
-    assert "TBB catch no fish" in result.notes
+    assert "No fish are caught by TBB" in result.notes
 
 
 def test_the_three_sensitivity_analyses(fished):

@@ -75,10 +75,7 @@ def year_maps(
         density = (stock.density @ members[place].astype(float))[strata.stratum]
         biomass = np.bincount(strata.cell, density * strata.piece_km2, cells)
         maps[place] = ratio(catch[place], biomass, np.nan), biomass, catch[place], discards[place]
-        known = np.zeros(strata.grid.size, dtype=bool)
-        for name, here in stock.known.items():
-            if subject in (name, fishery.catalogue[name].group):
-                known |= here
+        known = stock.surveyed(n for n in stock.known if subject in (n, fishery.catalogue[n].group))
         maps[place][:, np.bincount(strata.cell, known[strata.stratum], cells) == 0] = np.nan
     return maps.reshape(*maps.shape[:2], *region.grid.shape)
 

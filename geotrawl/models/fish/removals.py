@@ -125,7 +125,8 @@ def catch_by_cell(fishery: Fishery, first_catch: Array, weights: Array, cells: i
         density = np.ascontiguousarray((into_kinds @ block.density.T).T)
         density = density.reshape(len(block.starts), len(weights), kinds)
         parts = zip(np.split(caught, block.starts[1:]), density, strict=True)
-        by_patch = np.concatenate([patches @ fish.T for patches, fish in parts])
+        # Not `@`: at this size, BLAS threads only fight with the workers.
+        by_patch = np.concatenate([np.einsum("pk,sk->ps", *part) for part in parts])
         np.add.at(tonnes, fishery.patches.cell[block.patches], by_patch)
     return tonnes.T
 
@@ -133,7 +134,7 @@ def catch_by_cell(fishery: Fishery, first_catch: Array, weights: Array, cells: i
 def swept_km2(fishery: Fishery) -> Array:
     """Return each gear's swept area, as (everywhere or beyond the survey, gear)."""
     patches = fishery.patches
-    surveyed = np.any(list(fishery.stock.known.values()), axis=0)[patches.stratum]
+    surveyed = fishery.stock.surveyed(fishery.stock.known)[patches.stratum]
     by_trawl = (patches.frequency @ (patches.km2 * where) for where in (1, ~surveyed))
     return np.array([np.bincount(np.array(fishery.columns, int), km2) for km2 in by_trawl])
 

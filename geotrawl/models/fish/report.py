@@ -16,7 +16,7 @@ from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
 from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
 from geotrawl.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
-from geotrawl.settings import look_up, name_key
+from geotrawl.settings import look_up
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -43,8 +43,8 @@ def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Le
         if len(left := taxa[taxa["type"].isin(kinds)]):
             tell(
                 f"{len(left)} {' or '.join(kinds)} taxa, with {left['weight_share'].sum():.2%} of "
-                f"the sampled weight, are not modelled: {listing(left['species'], 5)}. {remedy} "
-                "fish_species.csv lists them all."
+                f"the sampled weight, are not modelled: {listing(left['species'], 3)} "
+                f"(see fish_species.csv). {remedy}"
             )
     names = stocks.taxa["species"].to_numpy()
     if absent := [n for n in parameters.species if stocks.catalogue[n].name not in names]:
@@ -52,9 +52,9 @@ def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Le
     species = tables["fish_mortality"].drop_duplicates("species")
     if parameters.survey and (unraised := (species["raising"] == UNRAISED).sum()):
         ledger.warn(
-            f"The biomass of {unraised} of {len(species)} fish species is unraised: it is only "
-            "what the survey's trawl catches, so their tonnes are too low. Their mortalities "
-            "depend much less on it. Give `catchability` or `stock_totals` to raise it."
+            f"The biomass of {unraised} of {len(species)} fish species is unraised, so their "
+            f"tonnes are too low; mortality is less affected. Give {KEY}.catchability or "
+            "stock_totals."
         )
 
 
@@ -64,9 +64,7 @@ def note_effort(
     """Say where each gear's swept area comes from, and which gears catch nothing."""
     gears = cube["gear"].values.tolist()
     if left := [gear for gear in gears if look_up(fleets, gear) is None]:
-        ledger.warn(f"{listing(left)} catch no fish in the model, as {KEY}.fleets omits them.")
-    if absent := [name for name in fleets if name_key(name) not in map(name_key, gears)]:
-        ledger.warn(f"{KEY}.fleets names {listing(absent)}, which the effort does not have.")
+        ledger.warn(f"No fish are caught by {listing(left)}, which {KEY}.fleets does not name.")
     used = {gear: fleet for gear in gears if (fleet := look_up(fleets, gear))}
     for gear, fleet in used.items():
         _note_sweep(gear, cube.sel(gear=gear), fleet, look_up(parameters.gears, fleet.name), ledger)
@@ -256,6 +254,13 @@ def _sensitivity_charts(table: pd.DataFrame) -> list[Chart]:
                 table[table["analysis"] == "redistribution"], "species", "value", "relative", "line"
             ),
             log_x=True,
+        ),
+        Chart(
+            "Sensitivity to where the fleets fish",
+            "Mortality if each fleet shared out its effort by its targets' value (Figure 3).",
+            "Species",
+            relative,
+            _series(table[table["analysis"] == "revenue"], "change", "species", "relative", "bars"),
         ),
     ]
 

@@ -1,6 +1,6 @@
 """From the user's files to the fish that each year's effort meets."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
@@ -40,6 +40,19 @@ class Stock:
     known: Mapping[str, NDArray[np.bool_]]
     """For each species, the strata in which it was looked for."""
     strata: Strata
+
+    def surveyed(self, species: Iterable[str]) -> NDArray[np.bool_]:
+        """Return the strata where most of these species, by biomass, were looked for.
+
+        A survey of sole alone then does not pass for a survey of all commercial fish.
+        """
+        tonnes = self.classes.groupby("species")["biomass_t"].sum()
+        anywhere, weight, total = np.zeros(self.strata.grid.size, dtype=bool), 0.0, 0.0
+        for name in species:
+            anywhere |= self.known[name]
+            weight += self.known[name] * tonnes.get(name, 0.0)
+            total += tonnes.get(name, 0.0)
+        return anywhere & (weight >= total / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,7 +184,7 @@ def _modelled(
         )
         if giants.mean() > 0.2:
             raise InputError(f"{problem}. Check that millimetres are not given as centimetres.")
-        ledger.warn(f"{problem}, are left out.")
+        ledger.inform(f"{problem}, are left out.")
     sample = sample.without_rows(giants, "impossible length", ledger)
     taxa = _list_taxa(sample, strata, catalogue)
     wanted = FLATFISH if sample.key == "flatfish_survey" else MODELLED
