@@ -70,7 +70,8 @@ class Inputs(Protocol):
     ) -> Mapping[str, NDArray[np.float64]]:
         """Return a map per column found, from a table of cells or a file of polygons.
 
-        The further map `listed` is the share of each cell that the file has a row for.
+        The further map `listed` is the share of each cell that the file has a row for, and
+        `rows_beyond` is the number of the file's cells or polygons that miss the grid.
         """
 
     def polygons(

@@ -61,16 +61,18 @@ def map_cells(
             dims = [f"field_{place}_{axis}" for axis in range(np.ndim(value) - 2)]
             band = np.asarray(value)[..., grid_rows(cube), :]
             arrays["field", key] = xr.Variable([*dims, "lat", "lon"], band)
-    factor = np.ones((cube.sizes["year"], cube.sizes["gear"]))
+    factor = xr.Variable(("year", "gear"), np.ones((cube.sizes["year"], cube.sizes["gear"])))
     if "depletion_factor" in cube:
-        factor = cube["depletion_factor"].transpose("year", "gear").values
+        factor = cube["depletion_factor"].variable.transpose("year", "gear")
     if cube["sar"].chunks:
         bands = {dim: cube["sar"].chunksizes[dim] for dim in ("lat", "lon")}
         arrays = {n: a.chunk(dict.fromkeys(a.dims, -1) | bands) for n, a in arrays.items()}
+        factor = factor.chunk(-1)
+    inputs = [factor, *arrays.values()]
     stacked = xr.apply_ufunc(
-        partial(_run_band, function, tuple(outputs), tuple(arrays), numbers, factor[..., None]),
-        *arrays.values(),
-        input_core_dims=[[d for d in a.dims if d not in ("lat", "lon")] for a in arrays.values()],
+        partial(_run_band, function, tuple(outputs), tuple(arrays), numbers),
+        *inputs,
+        input_core_dims=[[d for d in a.dims if d not in ("lat", "lon")] for a in inputs],
         output_core_dims=[["output", "year"]],
         dask="parallelized",
         output_dtypes=[float],
@@ -90,6 +92,7 @@ def _run_band(
     *blocks: Array,
 ) -> Array:
     """Take blocks as (lat, lon, ...), and return (lat, lon, output, year)."""
+    depletion_factor = depletion_factor.reshape(*depletion_factor.shape[-2:], 1)
     sea = blocks[names.index("sea")].astype(bool)
     band = {
         name: np.moveaxis(block, (0, 1), (-2, -1))[..., sea]

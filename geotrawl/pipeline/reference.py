@@ -75,7 +75,7 @@ def _forms(annotation: Any, metadata: Any = ()) -> list[str]:
     if origin is Literal:
         return [f"`{json.dumps(value)}`" for value in arguments]
     if origin in (dict, Mapping):
-        return ["by name" if any(models_in(annotation)) else f"{_forms(arguments[1])[0]} by name"]
+        return ["by name"]
     if origin in (list, tuple):
         item = _forms(arguments[0])[0].split(" ≥")[0]
         if item == "path":
@@ -126,12 +126,22 @@ def pipeline_page() -> str:
 
     lines = [_INTRODUCTION]
     described: dict[type[BaseModel], str] = {}
+    shown: set[tuple[str, Key]] = set()
     for heading, model, keys in _tables(Sections, ""):
+        if described.get(model) == heading:
+            continue
         lines += [f"## {heading}", ""]
         if described.setdefault(model, heading) != heading:
             lines += [f"The keys of {described[model]}.", ""]
             continue
         lines += [_opening(model), ""] if _opening(model) else []
+        # The kinds of one block share most of their keys.
+        block = heading.split()[0]
+        if common := [f"`{key.name}`" for key in keys if (block, key) in shown]:
+            lines += [f"As above: {', '.join(common)}.", ""]
+        if not (keys := [key for key in keys if (block, key) not in shown]):
+            continue
+        shown.update((block, key) for key in keys)
         lines += ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
         for key in keys:
             cells = (f"`{key.name}`", *key[1:])

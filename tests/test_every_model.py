@@ -1,0 +1,86 @@
+"""What holds for every model in the catalogue, with the demo's parameters on a small fleet."""
+
+from dataclasses import replace
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+
+from geotrawl.case import Case
+from geotrawl.models.catalogue import MODELS
+from geotrawl.pipeline.cache import open_cache
+from geotrawl.pipeline.config import load_pipeline
+from geotrawl.pipeline.document import read_document
+from geotrawl.pipeline.plan import count_effort, make_plan
+from geotrawl.pipeline.runner import Runner
+from tests.support import ROOT, refuse_to_compute
+
+pytestmark = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+
+
+@pytest.fixture(scope="module")
+def small_demo(private_cache):
+    tables = read_document(ROOT / "pipelines" / "demo.toml")
+    tables["simulate"] |= {"vessels": 10, "years": [2020, 2021]}
+    tables["region"]["grid"] = 0.25
+    with open_cache() as cache:
+        plan = make_plan(load_pipeline(tables, "demo", ROOT, cache), cache, Runner())
+        cube = count_effort(plan, cache, Runner()).cube
+    return plan.pipeline.sections.models, Case(cube, plan.region, plan.inputs)
+
+
+@pytest.fixture
+def evaluate(small_demo, model):
+    """Return the model's computed maps for a changed copy of the cube."""
+    parameters, case = small_demo
+
+    def maps(change=lambda cube: cube):
+        changed = replace(case, cube=change(case.cube))
+        with dask.config.set(scheduler=refuse_to_compute):
+            layers = model.evaluate(getattr(parameters, model.name), changed).layers
+        assert layers
+        values = dask.compute(*(layer.values for layer in layers))
+        return {(a.folder, a.quantity): v for a, v in zip(layers, values, strict=True)}
+
+    return maps
+
+
+def test_maps_are_declared_in_range_and_blank_on_land(small_demo, model, evaluate):
+    land = small_demo[1].region.sea_km2 == 0
+    assert land.any()
+    for (folder, quantity), values in evaluate().items():
+        assert folder[0] == model.name
+        assert quantity.name in {declared.name for declared in model.quantities}
+        assert np.isnan(values.values[..., land]).all()
+        known = values.values[~np.isnan(values.values)]
+        low, high = quantity.limits
+        assert known.size
+        assert np.isfinite(known).all()
+        assert low is None or known.min() >= low
+        # ICES's sum over longevity is not normalised, and can pass 1 by up to 0.0002.
+        assert high is None or known.max() <= high + (2e-4 if model.name == "seabed_state" else 0)
+
+
+def test_maps_do_not_depend_on_chunks_or_on_the_order_of_gears(evaluate):
+    expected = evaluate()
+    for change in (
+        lambda c: c.map(lambda v: v.copy(data=v.chunk(lat=3).data)),
+        lambda c: c.isel(gear=slice(None, None, -1)),
+    ):
+        for key, values in evaluate(change).items():
+            np.testing.assert_allclose(values, expected[key], rtol=1e-9, atol=1e-12)
+
+
+def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
+    def harmless(cube):
+        zeros = np.zeros((cube.sizes["year"], cube.sizes["gear"]))
+        first = cube.isel(year=0, drop=True)
+        past = {f"past_{name}": 0 * first[name] for name in ("sar", "beta", "beta_all")}
+        return cube.assign(past, depletion_factor=xr.Variable(("year", "gear"), zeros))
+
+    fished, spared = evaluate(), evaluate(harmless)
+    assert any(not values.equals(fished[key]) for key, values in spared.items())
+    for (folder, quantity), values in spared.items():
+        if quantity.state and "l1" not in quantity.name:  # L1 counts passes, whatever they remove
+            np.testing.assert_allclose([values.min(), values.max()], 1, 1e-9, err_msg=str(folder))
