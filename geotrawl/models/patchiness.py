@@ -106,8 +106,8 @@ def report_hot_spots(model: str, largest_beta: float, ledger: Ledger) -> None:
     """Say which β the hot spots rest on, or warn that there are none."""
     if largest_beta > 0:
         ledger.assume(
-            "Hot spots take each year's own β, over a window of one year, and all of that "
-            "clumping is taken to last: the same patches are the hardest fished in every year."
+            "Hot spots take each year's own β, over a window of one year, and stay on the same "
+            "patches in every year."
         )
     else:
         ledger.warn(

@@ -6,15 +6,15 @@ import numpy as np
 
 from geotrawl.case import Case, Needs
 from geotrawl.effort.cube import grid_rows
-from geotrawl.errors import Problems, listing
+from geotrawl.errors import Problems
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
+from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import most_clumped
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
-from geotrawl.settings import gears_without
 
 BIOMASS = Quantity(
     "biomass",
@@ -54,13 +54,13 @@ TONNES = Quantity(
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
+    depletions = {
+        f"models.benthos.taxa.{name}.depletion": taxon.depletion
+        for name, taxon in parameters.taxa.items()
+    }
     problems = Problems()
-    for name, taxon in parameters.taxa.items():
-        if missing := gears_without(taxon.depletion, prospect.sweeping_gears):
-            problems.add(
-                f"models.benthos.taxa.{name}.depletion: no value for the gear {listing(missing)}. "
-                "Give a value for each gear in the effort, or one number for all of them."
-            )
+    with problems.gather():
+        require_every_gear(depletions, prospect)
     with problems.gather():
         read_fields(parameters, prospect.gears, prospect.inputs)
     problems.raise_any()

@@ -83,6 +83,11 @@ def _note_the_past(parameters: Parameters, first_year: int, ledger: Ledger) -> N
 
 def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: Ledger) -> None:
     extras = evaluation.extras
+    if parameters.step != "year":
+        ledger.assume(
+            f"Benthos: each {parameters.step} takes its year's β, and any effort without a month "
+            "is spread evenly over the year."
+        )
     if parameters.mechanism == "hot-spots":
         report_hot_spots("benthos", float(extras["largest_beta"]), ledger)
     if parameters.mechanism != "replay":
@@ -92,7 +97,7 @@ def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: 
         "equilibrium maps are those of hot times."
     )
     trackless, swept = float(extras["trackless_km2"]), float(extras["swept_km2"])
-    if trackless > 1e-6 * swept:
+    if trackless > 0.001 * swept:
         ledger.warn(
             f"Benthos: {trackless / swept:.1%} of the swept area has no tracks to replay. It is "
             "spread evenly over its cell and year."

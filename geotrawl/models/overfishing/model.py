@@ -6,8 +6,8 @@ import numpy as np
 
 from geotrawl.arithmetic import ratio
 from geotrawl.case import Case
-from geotrawl.errors import Problems, listing
 from geotrawl.models.algebra import Array, Cells, map_cells
+from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
     community_threshold,
@@ -31,7 +31,6 @@ from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
 from geotrawl.models.zonal import zone_means
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
-from geotrawl.settings import gears_without
 
 BIOMASS = Quantity(
     "biomass",
@@ -62,14 +61,11 @@ QUANTITIES = (BIOMASS, PRODUCTION, MULTIPLE)
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
-    problems = Problems()
-    for name, taxon in parameters.taxa.items():
-        if missing := gears_without(taxon.mortality, prospect.sweeping_gears):
-            problems.add(
-                f"models.overfishing.taxa.{name}.mortality: no value for the gear "
-                f"{listing(missing)}. Give each gear in the effort a value, or one number for all."
-            )
-    problems.raise_any()
+    mortalities = {
+        f"models.overfishing.taxa.{name}.mortality": taxon.mortality
+        for name, taxon in parameters.taxa.items()
+    }
+    require_every_gear(mortalities, prospect)
 
 
 def evaluate(parameters: Parameters, case: Case) -> Evaluation:

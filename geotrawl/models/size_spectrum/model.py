@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from geotrawl.case import Case
-from geotrawl.errors import Problems, listing
+from geotrawl.errors import Problems
 from geotrawl.models.algebra import Array, Cells, map_cells
+from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
 from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
@@ -17,7 +18,7 @@ from geotrawl.models.size_spectrum.summary import summarise
 from geotrawl.models.zonal import zone_means
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
-from geotrawl.settings import for_gear, gears_without
+from geotrawl.settings import for_gear
 
 
 def _share(name: str, title: str, of: str, headline: bool = False) -> Quantity:
@@ -44,10 +45,9 @@ _CELL_YEARS_PER_BAND = 50_000
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
     problems = Problems()
-    if missing := gears_without(parameters.relative_mortality, prospect.sweeping_gears):
-        problems.add(
-            f"models.size_spectrum.relative_mortality: no value for the gear {listing(missing)}. "
-            "Give each gear in the effort a value, or one number for all."
+    with problems.gather():
+        require_every_gear(
+            {"models.size_spectrum.relative_mortality": parameters.relative_mortality}, prospect
         )
     with problems.gather():
         read_community(parameters, prospect.inputs)
