@@ -53,7 +53,8 @@ def test_states_by_metier(results, grid):
 def test_the_three_states_with_the_depletion_of_gear_groups(tmp_path, grid):
     depletion = dict(zip(METIERS, (0.14, 0.06, 0.20, 0.06), strict=True))
     section = {"depletion": depletion, "recovery_constant": 5.31, "by_metier": False}
-    pipeline = {"extends": str(EXAMPLE), "models": {"seabed_state": section}}
+    output = {"quantities": ["state", "sensitive_state", "l1_state"]}
+    pipeline = {"extends": str(EXAMPLE), "models": {"seabed_state": section}, "output": output}
     results, states = geotrawl.run(pipeline, output=tmp_path / "out"), expected(".csv.gz")
     assert_cells(results, "state", states.state_pd, grid)
     assert_cells(results, "sensitive_state", states.state_pd_sens, grid)

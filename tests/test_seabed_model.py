@@ -130,6 +130,11 @@ def test_a_fished_cell_that_the_file_does_not_list_is_unassessed_too(gaps):
     assert (row.cells, row.unassessed_km2 / row.area_km2) == pytest.approx((4, 1 / 4))
 
 
+def test_a_region_that_cuts_off_part_of_fbits_grid_is_warned_of(gaps):
+    _, summary = assess(MODEL, gaps[0] | {"conventions": "fbit"}, case_of([[[[1.0]]]]))
+    assert "2 cells or polygons beyond the region" in notes(summary, "warning")
+
+
 def test_the_series_the_mean_and_persistently_unfished_ground():
     sar = np.zeros((8, 1, 1, 4))
     sar[0, 0, 0, 0], sar[3, 0, 0, 1], sar[:, 0, 0, 2] = 3, 3, 1

@@ -98,7 +98,7 @@ def plan_draws(
             raise InputError(*(_in_a_draw(problem) for problem in error.problems)) from None
     if published:
         names = listing(dotted(*key) for key in published)
-        ledger.assume(f"{where}: {names} follow their published distributions. A number fixes one.")
+        ledger.assume(f"{where}: published distributions are used for {names}.")
     ledger.inform(
         f"{where}: {settings.interval * 100:g}% intervals come from {settings.draws:,} draws of "
         f"{listing(dotted(*key) for key in distributions)}. Effort and every other parameter are "
