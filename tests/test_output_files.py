@@ -14,6 +14,7 @@ import rasterio
 import rioxarray
 import shapely
 import xarray as xr
+from matplotlib import pyplot
 from pydantic import ValidationError
 
 from geotrawl import InputError
@@ -135,8 +136,10 @@ def test_the_geopackage_holds_each_sea_cell_with_its_values(results):
 
 
 def test_a_plot_has_the_classes_of_the_styles(results):
-    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
     axes = results.plot("effort/hours", scenario="more")
+    axes.figure.canvas.draw()
+    assert "54°N" in [label.get_text() for label in axes.get_yticklabels()]
     assert axes.get_title() == "Fishing hours\n2022, more, simulated data"
     classes = axes.images[0].get_array()
     assert (classes[3, 0], classes.mask[0, 2]) == (0, True)
@@ -258,6 +261,13 @@ def test_classes_rise_and_differ_whatever_the_values(spacing, limits):
         scale = make_scale(quantity, sample_of([values.astype(np.float32)], quantity))
         assert (np.diff(scale.breaks) > 0).all()
         assert 2 <= len(set(scale.colours)) == len(set(scale.labels)) == len(scale.breaks) + 1 <= 12
+
+
+def test_no_class_straddles_a_threshold():
+    quantity = replace(BETA, centre=1.0)
+    scale = make_scale(quantity, sample_of([np.linspace(0, 30, 99, dtype=np.float32)], quantity))
+    assert 1 in scale.breaks
+    assert len(set(scale.colours)) == len(scale.breaks) + 1
 
 
 def test_limits_drop_early_years_first_and_say_so(tmp_path, monkeypatch):

@@ -148,7 +148,7 @@ def chart_html(chart: Chart) -> str:
     x_all = np.concatenate([list(chart.marks.values()), *xs])
     x_axis = _axis(x_all, chart.log_x, upright=False, margin=margin)
     x_ticks = dict(enumerate(categories)) if categories else x_axis.ticks
-    left = 28 + 6.5 * max(map(len, y_axis.ticks.values()))
+    left = 26 + 7.5 * max(map(len, y_axis.ticks.values()))
 
     def across(values: ArrayLike) -> Array:
         return x_axis.place(values, left, _RIGHT)
@@ -190,5 +190,5 @@ def chart_html(chart: Chart) -> str:
         y_ticks=list(zip(up(list(y_axis.ticks)).round(1), y_axis.ticks.values(), strict=True)),
         slanted=sum(map(len, x_ticks.values())) > 60,
         marks=sorted((round(x, 1), label) for x, label in marks if math.isfinite(x)),
-        series=sorted(drawn, key=lambda one: one["style"] != "bars"),
+        series=drawn,
     )

@@ -45,6 +45,7 @@ def draw_map(
         aspect=1 / math.cos(math.radians((south + north) / 2)),
         interpolation="nearest",
     )
+    axes.patch.set(hatch="////", edgecolor="#e2e5e8")  # shows where a cell has no value
     for polygons, style in ((shapes, _SHAPE), (land, _LAND)):
         for shape in polygons:
             axes.add_artist(_patch(shape, style))

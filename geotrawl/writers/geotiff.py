@@ -1,5 +1,6 @@
 """One map as a Cloud-Optimised GeoTIFF."""
 
+import threading
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -24,7 +25,8 @@ def as_stored(values: ArrayLike) -> NDArray[np.float32]:
 
 
 @cache
-def _parsed_crs(crs: str) -> Any:
+def _parsed_crs(crs: str, thread: int) -> Any:
+    """Parsing takes a quarter of a small map's time, and GDAL's result is not thread-safe."""
     from rasterio.crs import CRS
 
     return CRS.from_user_input(crs)
@@ -39,46 +41,50 @@ def write_geotiff(
     crs: str = WGS84,
 ) -> None:
     """Write a north-up map that has at least one value, with its unit and exact statistics."""
-    import rasterio
+    from rasterio.io import MemoryFile
 
     rows, columns = values.shape
-    known = values[~np.isnan(values)].astype(float)
+    profile = {
+        "driver": "COG",
+        "width": columns,
+        "height": rows,
+        "count": 1,
+        "dtype": "float32",
+        "crs": _parsed_crs(crs, threading.get_ident()),
+        "transform": transform,
+        "nodata": np.nan,
+        "compress": "DEFLATE",  # a predictor makes sparse maps slower to write, and no smaller
+        "overview_resampling": "AVERAGE",
+        # A whole tile is compressed however little of it the map fills.
+        "blocksize": next((size for size in (128, 256) if max(rows, columns) <= size), 512),
+    }
     described = {
         "quantity": quantity.name,
         "long_name": quantity.title,
         "units": quantity.unit,
         "description": quantity.description,
+        **tags,
     }
-    with rasterio.open(
-        path,
-        "w",
-        driver="COG",
-        width=columns,
-        height=rows,
-        count=1,
-        dtype="float32",
-        crs=_parsed_crs(crs),
-        transform=transform,
-        nodata=np.nan,
-        compress="DEFLATE",
-        predictor="YES",
-        overview_resampling="AVERAGE",
-        # A whole tile is compressed however little of it the map fills.
-        blocksize=next((size for size in (128, 256) if max(rows, columns) <= size), 512),
-    ) as file:
-        file.write(values, 1)
-        file.units = (quantity.unit,)
-        file.set_band_description(1, printable(quantity.title + f" ({quantity.unit})"))
-        file.update_tags(**{key: printable(text) for key, text in (described | dict(tags)).items()})
-        file.update_tags(
-            1,
-            units=quantity.unit,
-            STATISTICS_MINIMUM=known.min(),
-            STATISTICS_MAXIMUM=known.max(),
-            STATISTICS_MEAN=known.mean(),
-            STATISTICS_STDDEV=known.std(),
-            STATISTICS_VALID_PERCENT=100 * known.size / values.size,
-        )
+    # GDAL can cut a file short in silence when the disk is full; Python cannot.
+    with MemoryFile() as memory:
+        with memory.open(**profile) as file:
+            file.write(values, 1)
+            file.units = (quantity.unit,)
+            file.set_band_description(1, printable(f"{quantity.title} ({quantity.unit})"))
+            file.update_tags(**{key: printable(text) for key, text in described.items()})
+            file.update_tags(1, units=quantity.unit, **_statistics(values))
+        path.write_bytes(memory.read())
+
+
+def _statistics(values: NDArray[np.float32]) -> dict[str, float]:
+    known = values[~np.isnan(values)].astype(float)
+    return {
+        "STATISTICS_MINIMUM": known.min(),
+        "STATISTICS_MAXIMUM": known.max(),
+        "STATISTICS_MEAN": known.mean(),
+        "STATISTICS_STDDEV": known.std(),
+        "STATISTICS_VALID_PERCENT": 100 * known.size / values.size,
+    }
 
 
 def read_geotiff(path: Path) -> NDArray[np.float32]:

@@ -37,7 +37,7 @@ def _cell(row: Any) -> tuple[str, str]:
 def key_figures(headlines: pd.DataFrame, model: str) -> dict[str, Any] | None:
     """Return each figure's value and interval by scenario, in the last year that has it."""
     figures = _figures(headlines, model)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for title, _, unit, part in figures[:_MOST_ROWS]:
         year = part["year"].max()
         cells = {r.scenario: _cell(r) for r in part.itertuples() if pd.isna(year) or r.year == year}

@@ -69,8 +69,8 @@ def by_importance(map_sets: Sequence[MapSet]) -> list[tuple[MapSet, Year]]:
     """Return every map, so that any first part of the list is a useful choice.
 
     First come the last year of the headline quantities and of the baseline's other layers, then
-    the headlines' earlier years, the scenarios' last year, the baseline's earlier years, and the
-    rest.
+    the earlier years of the headlines and of the baseline's effort, the scenarios' last year,
+    the baseline's earlier years, and the rest.
     """
     ranked, opening = [], first_shown(map_sets)
     for maps in map_sets:
@@ -79,9 +79,9 @@ def by_importance(map_sets: Sequence[MapSet]) -> list[tuple[MapSet, Year]]:
             if maps.quantity.headline and not by_gear:
                 tier = 2 if age else 0
             elif baseline:
-                tier = 4 if age else 1
+                tier = 1 if not age else 3 if maps.folder == (EFFORT,) else 5
             else:
-                tier = 5 if age else 3
+                tier = 6 if age else 4
             first = maps is opening and not age
             ranked.append(((not first, tier, by_gear, age, not baseline), maps, year))
     return [(maps, year) for _, maps, year in sorted(ranked, key=lambda entry: entry[0])]

@@ -21,16 +21,17 @@ def write_cube(path: Path, cube: xr.Dataset, compute: Compute) -> None:
 
     # On Windows the library cannot open a path outside ASCII, so Python writes its bytes.
     direct = str(path).isascii()
-    with _LIBRARY:
-        file = netCDF4.Dataset(path, "w") if direct else netCDF4.Dataset("cube", "w", memory=1)
-        try:
-            _fill(file, cube, compute)
-        except RuntimeError as error:
-            if "NetCDF" in str(error):
-                raise OSError(f"{path.name} could not be written ({error})") from error
-            raise
-        finally:
-            content = file.close()
+    try:
+        with _LIBRARY:
+            file = netCDF4.Dataset(path, "w") if direct else netCDF4.Dataset("cube", "w", memory=1)
+            try:
+                _fill(file, cube, compute)
+            finally:
+                content = file.close()
+    except RuntimeError as error:
+        if "NetCDF" in str(error):
+            raise OSError(f"{path.name} could not be written ({error})") from error
+        raise
     if not direct:
         path.write_bytes(content)
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -29,28 +28,26 @@ _MOST_ROWS = 400
 _MOST_CHARACTERS = 400
 
 
-@dataclass
 class _Gallery:
-    """Draws charts until their budget is spent, and each only once."""
+    """Draws charts until one overruns their budget, and each only once."""
 
-    room: int = CHART_BYTES
-    left_out: int = 0
-
-    def __post_init__(self) -> None:
+    def __init__(self) -> None:
+        self.left_out = 0
+        self._room = CHART_BYTES
         self._drawn: set[str] = set()
 
     def draw(self, charts: Sequence[Chart]) -> list[str]:
         figures = []
         for chart in charts:
-            figure = chart_html(chart) if self.room > 0 else ""
+            figure = chart_html(chart) if self._room > 0 else ""
             if figure in self._drawn:
                 continue
-            if figure and len(figure) <= self.room:
+            self._room -= len(figure.encode())
+            if self._room > 0:
                 self._drawn.add(figure)
                 figures.append(figure)
             else:
                 self.left_out += 1
-            self.room -= len(figure) if len(figure) <= self.room else 10_000
         return figures
 
 
@@ -86,8 +83,8 @@ def write_report(
         backdrop=backdrop(region.grid, outlines),
         version=provenance.get("geotrawl_version", ""),
         created=str(provenance.get("created", ""))[:10],
-        settings=_rows(provenance.get("settings", {})),
-        inputs=_inputs(provenance.get("inputs", [])),
+        inputs=provenance.get("inputs", []),
+        most_rows=_MOST_ROWS,
         distributions=_rows(provenance.get("distributions", {})),
         libraries=provenance.get("libraries", {}),
     )
@@ -172,7 +169,3 @@ def _rows(settings: Any) -> list[tuple[str, str]]:
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS:] = [(f"{len(rows) - _MOST_ROWS:,} more", "see manifest.json")]
     return rows
-
-
-def _inputs(inputs: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    return {"listed": inputs[:_MOST_ROWS], "more": max(len(inputs) - _MOST_ROWS, 0)}

@@ -56,8 +56,7 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
     values = sample.astype(float)
     low, high = float(values.min()), float(values.max())
     if quantity.scale == "diverging":
-        breaks, shades = _diverging(values - quantity.centre)
-        breaks = [quantity.centre + step for step in breaks]
+        breaks, shades = _diverging(values, quantity.centre)
     elif quantity.scale == "skewed" and low >= 0:
         breaks = [0.0, *_ladder(values[values > 0], 8)]
         shades = [math.nan, *np.linspace(0.08, 1, len(breaks))]
@@ -115,14 +114,21 @@ def _ladder(sizes: NDArray[np.float64], rungs: int) -> list[float]:
     return [step for step in steps if step < large * (1 - 1e-6)][-rungs:]
 
 
-def _diverging(offsets: NDArray[np.float64]) -> tuple[list[float], list[float]]:
-    """Return breaks about zero, and shades that are equally strong at equal distances."""
+def _diverging(values: NDArray[np.float64], centre: float) -> tuple[list[float], list[float]]:
+    """Return breaks about the centre, and shades that are equally strong at equal distances."""
+    offsets = values - centre
     steps = _ladder(np.abs(offsets[offsets != 0]), 5) or [0.1]
-    below = [step for step in steps if (offsets < -step).any()] or steps[:1]
-    above = [step for step in steps if (offsets > step).any()] or steps[:1]
-    places = range(-len(below), len(above) + 1)
-    shades = [0.5 + math.copysign(0.1 + 0.38 * abs(p) / len(steps), p) * bool(p) for p in places]
-    return [-step for step in reversed(below)] + above, shades
+    below = [centre - step for step in steps if (offsets < -step).any()]
+    above = [centre + step for step in steps if (offsets > step).any()]
+    if centre:  # a threshold, so no class may straddle it
+        breaks = [*reversed(below), centre, *above]
+        places = [*range(-len(below) - 1, 0), *range(1, len(above) + 2)]
+    else:
+        below, above = below or [-steps[0]], above or [steps[0]]
+        breaks = [*reversed(below), *above]
+        places = list(range(-len(below), len(above) + 1))
+    reach = max(map(abs, places))
+    return breaks, [0.5 + 0.1 * np.sign(place) + 0.38 * place / reach for place in places]
 
 
 def _colours(palette: str, shades: list[float]) -> tuple[str, ...]:

@@ -157,5 +157,8 @@ def _write_layer(
     if crs is not None:
         frame = frame.set_geometry(frame.segmentize(0.1)).to_crs(crs)  # parallels become curves
     arrow = pyogrio.__gdal_version__ >= (3, 8)  # twice as fast
-    # Older QGIS warns about the default version, 1.4.
-    pyogrio.write_dataframe(frame, path, layer, "GPKG", use_arrow=arrow, VERSION="1.3")
+    try:
+        # Older QGIS warns about the default version, 1.4.
+        pyogrio.write_dataframe(frame, path, layer, "GPKG", use_arrow=arrow, VERSION="1.3")
+    except RuntimeError as error:  # how pyogrio reports a full disk
+        raise OSError(f"{path.name} could not be written ({error})") from error

@@ -132,7 +132,7 @@ def _graticule(low: float, high: float, most: int) -> list[float]:
 
 def degrees(value: float, sides: str) -> str:
     """Write a longitude (`sides` is "WE") or a latitude ("SN")."""
-    value = round(value, 6)
+    value = round(float(value), 6)
     return f"{abs(value):.9g}°" + ("" if abs(value) in (0, 180) else sides[value > 0])
 
 

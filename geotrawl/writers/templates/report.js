@@ -171,7 +171,4 @@ function startViewer(data) {
   });
 }
 
-addEventListener("beforeprint", () => {
-  for (const details of document.querySelectorAll("details.printed")) details.open = true;
-});
 if (byId("maps")) startViewer(JSON.parse(byId("maps").textContent));
