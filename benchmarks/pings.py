@@ -3,12 +3,13 @@
     python benchmarks/pings.py [MILLIONS ...] [--logbooks] [--keep FOLDER]
 
 The run has C-squares, 25 m pixels, harbours, land, one taxon and every default output. Compiled
-kernels are cached, and results are not. 50 million pings need about 12 GB of disk, and pandas
-needs about 10 GB of memory to read them.
+kernels are cached, and results are not. Beyond 5 million pings, the fleet is repeated under new
+vessel ids. 50 million need about 12 GB of disk, and pandas needs about 8 GB of memory for them.
 """
 
 import argparse
 import json
+import math
 import tempfile
 from pathlib import Path
 
@@ -51,8 +52,14 @@ def prepare(root, millions, logbooks):
     folder = root / f"{millions:g}-million"
     if not (folder / "harbours.csv").exists():
         folder.mkdir(parents=True, exist_ok=True)
-        vessels = round(millions * 1e6 / PINGS_PER_VESSEL_YEAR / len(YEARS))
+        copies = math.ceil(millions / 5)
+        vessels = round(millions * 1e6 / copies / PINGS_PER_VESSEL_YEAR / len(YEARS))
         write_simulation(Simulation(years=YEARS, vessels=vessels), folder)
+        for name in ("tacsat.csv", "eflalo.csv"):
+            rows = (folder / name).read_bytes().partition(b"\n")[2]
+            with (folder / name).open("ab") as file:
+                for copy in range(1, copies):
+                    file.write(rows.replace(b"SIM", b"S%02d" % copy))
     gear = 'logbooks = "eflalo.csv"' if logbooks else 'gear = "OTB"'
     (folder / "run.toml").write_text(PIPELINE.format(gear=gear), encoding="utf-8")
     return folder

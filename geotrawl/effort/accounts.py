@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.effort.arrays import Flags, Ints, rows_of
-from geotrawl.ledger import READ, Ledger
+from geotrawl.ledger import READ, USED, Ledger
 
 
 @dataclass
@@ -21,6 +21,10 @@ class Account:
     """Whether to keep the `file` and `line` of each row that is set aside."""
     ledger: Ledger = field(default_factory=Ledger)
     listed: list[pd.DataFrame] = field(default_factory=list)
+
+    @property
+    def used_rows(self) -> int:
+        return self.ledger.counts.get((self.source, USED), (0,))[0]
 
     def blank(self) -> "Account":
         """Return an empty account of the same source, for one task."""

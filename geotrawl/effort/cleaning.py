@@ -26,6 +26,7 @@ BAD_TIME = "invalid date or time"
 BAD_POSITION = "position missing or off the globe"
 NULL_ISLAND = "position at 0°N 0°E"
 ON_LAND = "on land"
+REPEAT = "repeat of vessel and time"
 
 # Times are often rounded to the minute, and positions to 0.01°.
 _SLACK_SECONDS, _SLACK_KM = 60, 1.0
@@ -42,9 +43,7 @@ def screen(pings: pd.DataFrame, max_speed_kn: float, account: Account) -> pd.Dat
         "no vessel": codes(pings, "vessel") < 0,
     }
     if "speed" in pings:
-        speed = pings["speed"].to_numpy()
-        faults[f"speed above {max_speed_kn:g} kn"] = speed > max_speed_kn
-        faults["speed below zero"] = speed < 0
+        faults[f"speed above {max_speed_kn:g} kn"] = pings["speed"].to_numpy() > max_speed_kn
     if "heading" in pings:
         heading = pings["heading"].to_numpy()
         faults["heading outside 0–360"] = (heading < 0) | (heading > 360)
@@ -62,7 +61,7 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
         first = np.flatnonzero(~repeats)[np.cumsum(~repeats) - 1]
         lon, lat = pings["lon"].to_numpy(), pings["lat"].to_numpy()
         moved = (lon != lon[first]) | (lat != lat[first])
-        faults = {"vessel in two places at once": moved, "repeat of vessel and time": repeats}
+        faults = {"vessel in two places at once": moved, REPEAT: repeats}
         pings = account.keep(pings, faults)
     pings = account.keep(pings, {"impossible jump": wild_positions(pings, rules)})
     if rules.min_interval_min:

@@ -149,7 +149,7 @@ def _strays(place: Floats, records: np.ndarray, far: float) -> Flags:
     order = np.argsort(place)
     group = np.empty(len(place), int)
     group[order] = np.cumsum(np.diff(place[order], prepend=place[order][:1]) > far)
-    size = np.bincount(group, records)[group]
+    size = np.maximum(np.bincount(group, records), 1)[group]
     return (size <= 1e-3 * records.sum()) | ((size <= 2) & (10 * size <= size.max()))
 
 

@@ -54,7 +54,12 @@ def dither(fixes: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
     step = np.maximum(lon_step, lat_step)
     if not step.any():
         return fixes, step
-    east, north = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(fixes)))
+    shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(fixes)))
+    # A track along one rounded value shifts as a whole, or it would crowd the middle of its strip.
+    east, north = (
+        shift[np.cumsum(changes(values) | ~fixes["joined"].to_numpy()) - 1]
+        for shift, values in zip(shifts, (lon, lat), strict=True)
+    )
     lat = np.clip(lat + north * lat_step, -90, 90)
     return fixes.assign(lon=lon + east * lon_step, lat=lat), step
 

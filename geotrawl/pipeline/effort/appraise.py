@@ -7,17 +7,30 @@ import pandas as pd
 
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.arrays import Floats
+from geotrawl.effort.cleaning import REPEAT
 from geotrawl.effort.frame import ALL_LAND, OTHER_PLACES, OTHER_YEARS
 from geotrawl.effort.pings import IN_HARBOUR
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.pipeline.effort.describe import list_reasons, reasons_for
+from geotrawl.pipeline.effort.logbooks import ELSEWHERE
 from geotrawl.pipeline.effort.scan import Scan
 from geotrawl.products import Summary
+from geotrawl.readers.gridded import NO_VALUE
 from geotrawl.readers.intake import NOT_WANTED
+from geotrawl.readers.pings import NOT_A_VESSEL
 
-_ROUTINE = (OTHER_PLACES, OTHER_YEARS, NOT_WANTED, IN_HARBOUR, "repeat of vessel and time")
+_ROUTINE = (
+    OTHER_PLACES,
+    OTHER_YEARS,
+    NOT_WANTED,
+    NO_VALUE,
+    NOT_A_VESSEL,
+    IN_HARBOUR,
+    REPEAT,
+    ELSEWHERE,
+)
 _WORRYING_SHARE = 0.05
 
 
@@ -33,12 +46,7 @@ def summarise_gridding(
     whole = scan.account.blank()
     whole.merge(scan.account, *accounts)
     ledger = whole.ledger
-    if not any(
-        amounts[0]
-        for account in accounts
-        for (_, reason), amounts in account.ledger.counts.items()
-        if reason == USED
-    ):
+    if not any(account.used_rows for account in accounts):
         reasons = "; ".join(list_reasons(reasons_for(ledger, name)) for name in scan.titles)
         raise InputError(
             f"region: there is no effort at sea inside its bounds and years ({reasons}). Check "

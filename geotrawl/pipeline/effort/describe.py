@@ -162,6 +162,9 @@ def summarise_scan(
     table = table[[*keys, "width_m", "speed_kn", "records", "hours", "swept_km2"]]
     summary = Summary({"gears": table.rename(columns={"benthis": "benthis_metier"})})
     _note_gears(usage, ledger)
+    if found.unknown:
+        values = listing(f"{count:,} {name}s" for name, count in sorted(found.unknown.items()))
+        ledger.inform(f"Marked as unknown or unreadable, in pings that are kept: {values}.")
     if found.bands:
         bands = pd.concat(found.bands).groupby(list(BAND_LABELS), as_index=False).sum()
         bands = bands[bands["pings"] > 0]
@@ -174,7 +177,7 @@ def summarise_scan(
         _describe_splines(found, weights, names, summary, ledger)
     if settings.data_call:
         summary.tables |= data_call_tables(found.table_1, found.table_2, settings.data_call.country)
-        ledger.warn(
+        ledger.inform(
             "The data call's tables are for submission, not for publication: they are not masked, "
             "and hold all clean records, whatever the region and the years."
         )
@@ -183,17 +186,14 @@ def summarise_scan(
 
 def _note_gears(usage: pd.DataFrame, ledger: Ledger) -> None:
     def each(chosen: pd.Series, wording: str, keys: tuple[str, ...] = ("gear",)) -> str:
+        if not chosen.any():
+            return ""
         sums = _means(usage[chosen].groupby(list(keys), as_index=False)[list(AMOUNTS)].sum())
         return listing(wording.format(**row) for row in sums.to_dict("records"))
 
     sweeps, width_from = usage["swept_km2"] > 0, usage["width_from"]
-    by_metier = width_from.isin([gears.MODELLED, gears.MEAN]) | (usage["speed_from"] == gears.MEAN)
     if text := each(usage["guessed"] & sweeps, "{gear} as {benthis}", ("gear", "benthis")):
-        what = "width, speed or " if (usage["guessed"] & sweeps & by_metier).any() else ""
-        ledger.assume(
-            f"With no métier to go by, the {what}subsurface share is that of the commonest: "
-            f"{text}. Set metier under [gears] to choose another."
-        )
+        ledger.assume(f"Gears with no métier count as their commonest: {text}.")
     if text := each((width_from == gears.MEAN) & sweeps, "{gear} {width_m:.4g} m"):
         ledger.assume(f"Gear widths are the métier's mean: {text}. Set width_m under [gears].")
     if text := each((width_from == gears.MODELLED) & sweeps, "{gear} {width_m:.4g} m"):
@@ -205,6 +205,8 @@ def _note_gears(usage: pd.DataFrame, ledger: Ledger) -> None:
             f"No width is known for {text}: the hours are kept, but sweep nothing. Under [gears], "
             "set width_m, or sweeps = false."
         )
+    if text := each(sweeps & (usage["hours"] == 0), "{gear}"):
+        ledger.inform(f"Hours are unknown where a source gives only the area swept by {text}.")
     if text := each(width_from == gears.OFF_SEABED, "{gear} ({hours:,.0f} h)"):
         ledger.inform(f"Not towed over the seabed, and so sweeping nothing: {text}.")
     if text := each(usage["contact"].str.endswith("seine") & sweeps, "{gear}"):
@@ -260,9 +262,8 @@ def _note_intervals(found: Found, names: Mapping[str, str], ledger: Ledger) -> N
     }
     if long := [f"{gear} {most:g} min" for gear, most in medians.items() if most > _SHORT_MIN]:
         ledger.warn(
-            f"Pings are far apart (typically {listing(long)}). Tracks drawn between them miss "
-            "re-towed lanes, so β is too low, by half or more at an interval of 2 h, and so is "
-            "the untrawled share."
+            f"Pings are far apart ({listing(long)}), so β and the untrawled share are too low: "
+            "tracks drawn between them miss re-towed lanes."
         )
 
 

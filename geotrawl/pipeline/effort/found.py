@@ -69,6 +69,8 @@ class Found:
     """By gear, the tracks' hours in each class of ping interval."""
     errors: dict[str, Floats] = field(default_factory=dict)
     """As `withheld_errors`."""
+    unknown: dict[str, int] = field(default_factory=dict)
+    """As `Pings.unknown`."""
 
     def merge(self, *others: "Found") -> None:
         for other in others:

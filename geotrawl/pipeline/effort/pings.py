@@ -66,9 +66,10 @@ def read_vessel_bands(rules: TrackSettings) -> dict[tuple[str, str], SpeedBand]:
     return bands
 
 
-def _tables(piece: PingPiece, account: Account) -> Iterator[pd.DataFrame]:
+def _tables(piece: PingPiece, account: Account, found: Found) -> Iterator[pd.DataFrame]:
     skipped = {"file", "line", "country", "dropped", "unknown"}
     for block in read_pings(piece, account.ledger):
+        found.merge(Found(unknown=block.unknown))
         for reason, lines in block.dropped.items():
             account.list(reason, block.file, lines)
         columns = {c.name: getattr(block, c.name) for c in fields(Pings) if c.name not in skipped}
@@ -78,9 +79,10 @@ def _tables(piece: PingPiece, account: Account) -> Iterator[pd.DataFrame]:
         yield pd.DataFrame({n: v for n, v in columns.items() if v is not None}, copy=False)
 
 
-def _sort_piece(shop: Workshop, job: tuple[int, PingPiece]) -> tuple[list[Spill], Account]:
+def _sort_piece(shop: Workshop, job: tuple[int, PingPiece]) -> tuple[list[Spill], Found]:
     number, piece = job
     rules, account = shop.settings.tracks, shop.account(piece.name)
+    found = Found(accounts=[account])
     spills: list[Spill] = []
     waiting: list[pd.DataFrame] = []
 
@@ -90,7 +92,7 @@ def _sort_piece(shop: Workshop, job: tuple[int, PingPiece]) -> tuple[list[Spill]
         path = shop.file(piece.name, "read", number, len(spills))
         spills.append(Spill.write(path, pings, vessel_slots(pings)))
 
-    for table in _tables(piece, account):
+    for table in _tables(piece, account, found):
         table = screen(table, rules.max_speed_kn, account)
         if rules.interpolation != "hermite":
             table = table.drop(columns="heading", errors="ignore")
@@ -99,7 +101,7 @@ def _sort_piece(shop: Workshop, job: tuple[int, PingPiece]) -> tuple[list[Spill]
             flush()
     if waiting:
         flush()
-    return spills, account
+    return spills, found
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -210,7 +212,8 @@ def scan_pings(
     shop, name, settings = job.shop, job.name, job.shop.settings
     pieces = enumerate(ping_pieces(job.source, name))
     sorted_pieces = runner.map("Reading pings", partial(_sort_piece, shop), pieces)
-    found = Found(accounts=[account for _, account in sorted_pieces])
+    found = Found()
+    found.merge(*(part for _, part in sorted_pieces))
     job = replace(job, pings=tuple(spill for spills, _ in sorted_pieces for spill in spills))
     if events is not None:
         catch = tuple(column for column in CATCH if events[column].notna().any())

@@ -37,11 +37,9 @@ from geotrawl.pipeline.effort.spill import Spill
 from geotrawl.pipeline.runner import Runner
 from geotrawl.products import Summary
 from geotrawl.readers.check import check_source, check_together
-from geotrawl.readers.gridded import read_gridded
+from geotrawl.readers.gridded import gridded_parts
 from geotrawl.readers.logbooks import read_logbooks
 from geotrawl.readers.tows import read_tows
-
-_BOXES_IN_PART = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,11 +191,10 @@ def _scan_table(
         found.usage.append(usage.assign(source=name))
 
     if source.kind == "gridded":
-        cells = _take_dropped(read_gridded(source, name, account.ledger, bounds), account)
         land = stored_land(shop.folder)
-        for start in range(0, len(cells), _BOXES_IN_PART):
-            part = cells.iloc[start : start + _BOXES_IN_PART].reset_index(drop=True)
-            keep(*gridded_boxes(part, gears, land, account.listing))
+        for cells in gridded_parts(source, name, account.ledger, bounds):
+            if len(cells := _take_dropped(cells, account)):
+                keep(*gridded_boxes(cells, gears, land, account.listing))
         return found
     legs = _take_dropped(read_tows(source, name, account.ledger), account)
     legs = clean_tows(legs, shop.settings.tracks.max_speed_kn, account)
