@@ -34,22 +34,23 @@ RECTANGLES, NORTH_SEA = (3, 54, 5, 55), (-4, 51, 9, 62)
 PIXEL_M, YEAR = 25, 2020
 
 
-def random_segments(count, length_m, width_m, bounds):
+def random_segments(count, length_m, width_m, bounds, years=1):
     rng = np.random.default_rng(0)
     east_m, north_m = metres_per_degree((bounds[1] + bounds[3]) / 2)
     half = np.array([length_m / east_m, length_m / north_m]) / 2
     lon, lat = rng.uniform(bounds[:2] + half, bounds[2:] - half, (count, 2)).T
     angle = rng.uniform(0, 2 * np.pi, count)
     dx, dy = half[0] * np.cos(angle), half[1] * np.sin(angle)
-    seconds = np.datetime64(str(YEAR), "s").astype(int) + rng.integers(365 * 86_400, size=count)
-    columns = (np.full(count, value) for value in (width_m, YEAR, 0))
-    return Segments(lon - dx, lat - dy, lon + dx, lat + dy, seconds, *columns, ("OTB",))
+    when = np.datetime64(str(YEAR), "s") + rng.integers(years * 365 * 86_400, size=count)
+    year = when.astype("datetime64[Y]").astype(int) + 1970
+    columns = when.astype(int), np.full(count, width_m), year, np.zeros(count, int)
+    return Segments(lon - dx, lat - dy, lon + dx, lat + dy, *columns, ("OTB",))
 
 
 def stored(segments, scratch):
     folder = Path(tempfile.mkdtemp(dir=scratch))
     write_segments(folder, "tows", segments)
-    return Tracks.open(folder, segments.gears, [YEAR], PIXEL_M)
+    return Tracks.open(folder, segments.gears, range(YEAR, segments.year.max() + 1), PIXEL_M)
 
 
 def best(work, clock=time.process_time, repeats=5):
@@ -62,9 +63,15 @@ def best(work, clock=time.process_time, repeats=5):
     return min(times), result
 
 
-def count(tracks, region, workers=1):
-    """Return the region's mean number of passes."""
-    found = Runner(workers).map("", measure, plan_bands(tracks, region))
+def count(tracks, region):
+    return [measure(band) for band in plan_bands(tracks, region)]
+
+
+def count_in_threads(tracks, region, workers):
+    return Runner(workers).map("", measure, plan_bands(tracks, region))
+
+
+def mean_passes(found, region):
     cells = pd.concat(part.cells for part in found)
     cells = cells[cells["gear"] == ALL]
     return cells["mean"] @ region.sea_km2.flat[cells["cell"]] / region.sea_km2.sum()
@@ -95,12 +102,21 @@ def against_baseline(segment_count, scratch):
         print(f"{length_m:,} m × {width_m} m: baseline {segment_count / slow:,.0f}/s, μ {mean:.4f}")
         for kind in ("ices", "csquare"):
             region = Region.of(Grid.covering(RECTANGLES, kind))
-            fast, mean = best(partial(count, tracks, region))
+            fast, found = best(partial(count, tracks, region))
+            mean = mean_passes(found, region)
             replayed, _ = best(partial(replay_one_taxon, tracks, region), repeats=3)
             print(
                 f"  {kind:8}{segment_count / fast:10,.0f}/s, μ {mean:.4f}: {slow / fast:4.0f}× the "
                 f"baseline; replay takes {replayed / fast:.1f}× as long"
             )
+
+
+def long_replay(scratch):
+    region = Region.of(Grid.covering(RECTANGLES, "csquare"))
+    for segment_count in (20_000, 200_000):
+        tracks = stored(random_segments(segment_count, 15_000, 24, RECTANGLES, years=20), scratch)
+        counted, replayed = (best(partial(f, tracks, region))[0] for f in (count, replay_one_taxon))
+        print(f"{segment_count:,} in 20 years: replay takes {replayed / counted:.1f}× as long")
 
 
 def whole_sea(scratch):
@@ -109,7 +125,8 @@ def whole_sea(scratch):
     for segment_count in (10_000, 1_000_000):
         tracks = stored(random_segments(segment_count, 15_000, 60, NORTH_SEA), scratch)
         one, two = (
-            best(partial(count, tracks, region, n), time.perf_counter, 3)[0] for n in (1, 2)
+            best(partial(count_in_threads, tracks, region, n), time.perf_counter, 3)[0]
+            for n in (1, 2)
         )
         print(
             f"  {segment_count:9,} segments of 15,000 m × 60 m: {one:.2f} s with 1 worker, "
@@ -120,4 +137,5 @@ def whole_sea(scratch):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         against_baseline(int(sys.argv[1]) if len(sys.argv) > 1 else 100_000, scratch)
+        long_replay(scratch)
         whole_sea(scratch)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geotrawl.coverage import kernel
 from geotrawl.coverage.bands import Band
 from geotrawl.coverage.distribution import pass_probability
-from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout
+from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout, work_arrays
 from geotrawl.coverage.estimators import Histograms
 from geotrawl.coverage.pixels import Stripe
 
@@ -90,8 +90,9 @@ def _count_stripe(
         stripe.tiling,
         stride,
         shore,
-        np.zeros((5, size), drawing.counter),
-        np.empty((4, size), np.uint32),
+        work_arrays(),
+        np.zeros(5 * size, drawing.counter),
+        np.empty((2, size), np.uint32),
         np.empty(size, np.uint8),
         np.zeros(drawing.most_in_tile + 1, np.int64),
         out,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.coverage import kernel
-from geotrawl.coverage.pixels import Stripe
+from geotrawl.coverage.pixels import TILE_PIXELS, Stripe
 from geotrawl.coverage.segments import Segments
 
 
@@ -56,3 +56,9 @@ def tile_layout(stripe: Stripe) -> tuple[int, int]:
     # A span may end one pixel outside. An odd multiple keeps columns off the same cache sets.
     stride = 32 * ((stripe.tile_width // 32 + 1) | 1)
     return stride, kernel.CHUNK * ((stripe.tile_height + 1) * stride // kernel.CHUNK + 1)
+
+
+def work_arrays() -> kernel.Work:
+    """Return room for the slabs and the spans of a batch of swaths."""
+    most_spans = kernel.BATCH * (TILE_PIXELS + 8)
+    return np.empty((kernel.BATCH, 11)), np.empty((3, most_spans), np.uint32)

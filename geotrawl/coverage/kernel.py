@@ -8,6 +8,7 @@ A tile's arrays are flat, with rows `stride` apart. Indices are cast to unsigned
 numba a test for negative ones.
 """
 
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,7 +22,12 @@ Integers: TypeAlias = NDArray[np.int64]
 Pixels: TypeAlias = NDArray[Any]
 Tiling: TypeAlias = tuple[int, int, int, int]
 """The first tile east of 0°, the number of tiles, and a tile's width and height."""
+Tile: TypeAlias = tuple[int, int, int, int, int]
+"""Its first column east of 0°, its width and height, and the stride and size of its arrays."""
+Work: TypeAlias = tuple[Floats, Pixels]
+"""Room for the slabs and the spans of a batch of swaths."""
 
+BATCH = 16
 CHUNK = 512
 """Tile arrays are whole multiples of this, so that loops over them become vector code."""
 _FEW_PASSES = 12
@@ -94,39 +100,58 @@ def sort_into_tiles(places: Integers, cursor: Integers, members: Integers) -> No
 
 
 @compiled
-def _scan(
-    swaths: Floats, swath: int, left: int, width: int, height: int, stride: int, spans: Pixels
-) -> tuple[int, bool]:
-    """Put the first pixel of each span in `spans[0]`, and the one after its last in `spans[1]`.
+def _scan(swaths: Floats, batch: Integers, tile: Tile, work: Work) -> int:
+    """Cut a batch of swaths into spans of pixels, and return how many there are.
 
-    The spans lie along rows or along columns, whichever gives fewer. Return their number, and
-    whether they lie along rows.
+    `spans[0]` gets each span's first pixel, `spans[1]` the one after its last, and `spans[2]`
+    the number of spans up to each swath's last. A swath's spans lie along rows or along columns,
+    whichever gives fewer. Those along columns have a plane's size added.
     """
-    s = index(swath)
-    x, y = swaths[s, 0] - left, swaths[s, 1]
-    ux, uy, vx, vy = swaths[s, 2], swaths[s, 3], swaths[s, 4], swaths[s, 5]
-    along_rows = abs(uy) + abs(vy) <= abs(ux) + abs(vx)
-    step, line_step = 1, stride
-    if not along_rows:
-        x, y, ux, uy, vx, vy = y, x, uy, ux, vy, vx
-        width, height, step, line_step = height, width, stride, 1
-    start, stop = _clip(x, ux, -abs(vx) - 1, width + abs(vx))
-    first = max(int(np.ceil(y + min(start * uy, stop * uy) - abs(vy))), 0)
-    lines = min(int(np.ceil(y + max(start * uy, stop * uy) + abs(vy))), height) - first
-    # The swath is where two slabs meet: one between its sides, and one between its ends.
-    area = abs(ux * vy - uy * vx)
-    side_slope, side_half = (ux / uy, area / abs(uy)) if abs(uy) > _FLAT else (0.0, np.inf)
-    end_slope, end_half = (vx / vy, area / abs(vy)) if abs(vy) > _FLAT else (0.0, np.inf)
-    offset, limit = first - y, float(width)
-    # A few spare lines and addresses in floats let the whole loop run as vector code.
-    for line in range((lines + 7) & ~7):
-        side, end = x + (offset + line) * side_slope, x + (offset + line) * end_slope
-        low = min(max(max(side - side_half, end - end_half), 0.0), limit)
-        high = max(min(min(side + side_half, end + end_half), limit), low)
-        base = (float(first) + line) * line_step
-        spans[0, line] = np.int32(base + np.ceil(low) * step)
-        spans[1, line] = np.int32(base + np.ceil(high) * step)
-    return lines, along_rows
+    (left, width, height, stride, size), (slabs, spans) = tile, work
+    # With this loop apart and free of branches, the swaths' divisions overlap.
+    for place in range(len(batch)):
+        s = index(batch[place])
+        x, y = swaths[s, 0] - left, swaths[s, 1]
+        ux, uy, vx, vy = swaths[s, 2], swaths[s, 3], swaths[s, 4], swaths[s, 5]
+        turned = abs(uy) + abs(vy) > abs(ux) + abs(vx)
+        x, y, ux, uy, vx, vy = (y, x, uy, ux, vy, vx) if turned else (x, y, ux, uy, vx, vy)
+        length, lines = (height, width) if turned else (width, height)
+        step, line_step, plane = (stride, 1, size) if turned else (1, stride, 0)
+        start, stop = _clip(x, ux, -abs(vx) - 1, length + abs(vx))
+        first = max(np.ceil(y + min(start * uy, stop * uy) - abs(vy)), 0.0)
+        last = min(np.ceil(y + max(start * uy, stop * uy) + abs(vy)), float(lines))
+        # The swath is where two slabs meet: one between its sides, and one between its ends.
+        area, slab = abs(ux * vy - uy * vx), slabs[place]
+        slab[0], slab[1] = (ux / uy, area / abs(uy)) if abs(uy) > _FLAT else (0.0, np.inf)
+        slab[2], slab[3] = (vx / vy, area / abs(vy)) if abs(vy) > _FLAT else (0.0, np.inf)
+        slab[4], slab[5], slab[6], slab[7] = x, first - y, length, max(last - first, 0.0)
+        slab[8], slab[9], slab[10] = step, line_step, plane + first * line_step
+
+    found = 0
+    for place in range(len(batch)):
+        slab = slabs[place]
+        side_slope, side_half, end_slope, end_half = slab[0], slab[1], slab[2], slab[3]
+        x, offset, limit, lines = slab[4], slab[5], slab[6], int(slab[7])
+        along, across, origin = slab[8], slab[9], slab[10]
+        # A few spare lines, and addresses in floats, let the whole loop run as vector code.
+        for line in range((lines + 7) & ~7):
+            side, end = x + (offset + line) * side_slope, x + (offset + line) * end_slope
+            low = min(max(max(side - side_half, end - end_half), 0.0), limit)
+            high = max(min(min(side + side_half, end + end_half), limit), low)
+            base = origin + line * across
+            spans[0, index(found + line)] = np.int32(base + np.ceil(low) * along)
+            spans[1, index(found + line)] = np.int32(base + np.ceil(high) * along)
+        found += lines
+        spans[2, place] = found
+    return found
+
+
+@compiled
+def _walk(spans: Pixels, span: int, tile: Tile) -> tuple[index, index, index]:
+    """Return a span's first pixel, the one after its last, and the step between them."""
+    _, _, _, stride, size = tile
+    plane, step = (size, stride) if spans[0, index(span)] >= size else (0, 1)
+    return index(spans[0, index(span)] - plane), index(spans[1, index(span)] - plane), index(step)
 
 
 @compiled
@@ -153,62 +178,43 @@ def mark_sea(shore: Integers, tile: int, tiling: Tiling, stride: int, sea: Pixel
 
 @compiled
 def draw_densely(
-    swaths: Floats,
-    members: Integers,
-    left: int,
-    tiling: Tiling,
-    stride: int,
-    spans: Pixels,
-    steps: Pixels,
-    passes: Pixels,
+    swaths: Floats, members: Integers, tile: Tile, work: Work, steps: Pixels, passes: Pixels
 ) -> None:
     """Put the number of swaths over each pixel in `passes`.
 
     A span costs +1 at its start and −1 after its end, however long it is. Running sums along
-    the rows of `steps[0]` and down the columns of `steps[1]` then give the counts. The steps
-    wrap around, which does no harm while the counts fit. They are left at zero.
+    the rows of the first plane of `steps`, and down the columns of the second, then give the
+    counts. The steps wrap around, which does no harm while the counts fit. They are left at zero.
     """
-    _, _, width, height = tiling
-    for swath in members:
-        lines, along_rows = _scan(swaths, swath, left, width, height, stride, spans)
-        plane = index(0 if along_rows else 1)
-        for line in range(lines):
-            steps[plane, spans[0, line]] += 1
-            steps[plane, spans[1, line]] -= 1
-    along, down = steps[0], steps[1]
-    size = (height + 1) * stride
+    (_, _, height, stride, size), (_, spans) = tile, work
+    for start in range(0, len(members), BATCH):
+        for span in range(_scan(swaths, members[start : start + BATCH], tile, work)):
+            steps[spans[0, span]] += 1
+            steps[spans[1, span]] -= 1
+    along, down = steps[:size], steps[size:]
+    used = (height + 1) * stride
     for row in range(height):
         above, below = down[row * stride :], down[(row + 1) * stride :]
         for column in range(stride):
             below[column] += above[column]
     running = 0
-    for pixel in range(size):
+    for pixel in range(used):
         running += along[pixel]
         passes[pixel] = running
-    for pixel in range(size):
+    for pixel in range(used):
         passes[pixel] += down[pixel]
         along[pixel] = down[pixel] = 0
 
 
 @compiled
 def _draw_sparsely(
-    swaths: Floats,
-    members: Integers,
-    left: int,
-    tiling: Tiling,
-    stride: int,
-    spans: Pixels,
-    passes: Pixels,
-    touched: Pixels,
+    swaths: Floats, members: Integers, tile: Tile, work: Work, passes: Pixels, touched: Pixels
 ) -> int:
     """Add swaths to zeroed `passes` pixel by pixel. List the pixels, and return how many."""
-    _, _, width, height = tiling
     found = 0
-    for swath in members:
-        lines, along_rows = _scan(swaths, swath, left, width, height, stride, spans)
-        step = index(1 if along_rows else stride)
-        for line in range(lines):
-            pixel, stop = index(spans[0, line]), index(spans[1, line])
+    for start in range(0, len(members), BATCH):
+        for span in range(_scan(swaths, members[start : start + BATCH], tile, work)):
+            pixel, stop, step = _walk(work[1], span, tile)
             while pixel < stop:
                 touched[index(found)] = pixel
                 found += passes[pixel] == 0
@@ -289,6 +295,7 @@ def count_stripe(
     tiling: Tiling,
     stride: int,
     shore: Integers,
+    work: Work,
     planes: Pixels,
     lists: Pixels,
     sea: Pixels,
@@ -301,14 +308,15 @@ def count_stripe(
     last layer is all its gears together; with no gears, that is its only layer.
     """
     first_tile, tiles, width, height = tiling
-    steps, dense, sparse, total = planes[:2], planes[2], planes[3], planes[4]
-    spans, touched, all_touched = lists[:2], lists[2], lists[3]
+    size, touched, all_touched = len(sea), lists[0], lists[1]
+    dense, sparse = planes[:size], planes[size : 2 * size]
+    total, steps = planes[2 * size : 3 * size], planes[3 * size :]
     written = 0
     for tile in range(tiles):
         start, end = first_member[tile], first_member[tile + 1]
         if start == end:
             continue
-        left = (first_tile + tile) * width
+        place = (first_tile + tile) * width, width, height, stride, size
         coastal = mark_sea(shore, tile, tiling, stride, sea) > 0
         several, any_dense, all_found = False, False, 0
         while start < end:
@@ -321,7 +329,7 @@ def count_stripe(
             these, start = members[start:stop], stop
 
             if _is_sparse(swaths, these, width, height):
-                found = _draw_sparsely(swaths, these, left, tiling, stride, spans, sparse, touched)
+                found = _draw_sparsely(swaths, these, place, work, sparse, touched)
                 for pixel in touched[: found if coastal or several else 0]:
                     if coastal:
                         sparse[pixel] *= sea[pixel]
@@ -331,7 +339,7 @@ def count_stripe(
                         total[pixel] += sparse[pixel]
                 most = _tally_sparsely(sparse, touched[:found], bins)
             else:
-                draw_densely(swaths, these, left, tiling, stride, spans, steps, dense)
+                draw_densely(swaths, these, place, work, steps, dense)
                 for pixel in range(len(dense) if coastal else 0):
                     dense[pixel] *= sea[pixel]
                 for pixel in range(len(dense) if several else 0):
@@ -371,8 +379,9 @@ def replay_stripe(
     recovery: Floats,
     growth: Floats,
     untouched: Floats,
+    work: Work,
     state: Floats,
-    lists: Pixels,
+    touched: Pixels,
     sea: Pixels,
     out: Floats,
 ) -> None:
@@ -384,51 +393,113 @@ def replay_stripe(
     over (2, year, cell), are added the sums over pixels of the biomass lost, and of the mortality.
 
     With db/dt = g·b − r·b², the value v = e^(gt)/b − A(t), where A = r(e^(gt) − 1)/g, stays
-    constant between passes. A pass takes it to (v + A·d)/(1 − d). `state` holds v, or 0 before
-    the first pass, and the share that has survived the year's passes.
+    constant between passes. A pass takes it to (v + A·d)/(1 − d). For each pixel, `state`
+    holds v, or 0 before the first pass, and then the share that has survived the year's passes.
     """
-    first_tile, tiles, width, height = tiling
-    spans, touched = lists[:2], lists[2]
+    (first_tile, tiles, width, height), spans = tiling, work[1]
     for tile in range(tiles):
-        member, end, cell = first_member[tile], first_member[tile + 1], tile // tiles_per_cell
-        if member == end or np.isnan(untouched[-1, cell]):
+        start, end, cell = first_member[tile], first_member[tile + 1], tile // tiles_per_cell
+        if start == end or np.isnan(untouched[-1, cell]):
             continue
-        left = (first_tile + tile) * width
+        place = (first_tile + tile) * width, width, height, stride, len(sea)
         coastal = mark_sea(shore, tile, tiling, stride, sea) > 0
-        found = 0
+        found, dense = 0, False
         for year in range(len(growth)):
             r, g, fresh = recovery[cell], growth[year, cell], untouched[year, cell]
-            while member < end and events[members[member], 0] == year:
-                swath = members[member]
-                member += 1
-                time, gear = events[swath, 1], int(events[swath, 2])
-                d = min(depletion[gear, cell] * factor[year, gear], 1.0)
-                scale = 1 / (1 - d)
-                shift = _regrowth(r, g, time) * d * scale if d < 1 else 0.0
-                lines, along_rows = _scan(swaths, swath, left, width, height, stride, spans)
-                step = index(1 if along_rows else stride)
-                for line in range(lines):
-                    pixel, stop = index(spans[0, line]), index(spans[1, line])
-                    while pixel < stop:
-                        v = state[pixel, 0]
-                        touched[index(found)] = pixel
-                        found += v == 0
-                        state[pixel, 0] = (fresh if v == 0 else v) * scale + shift
-                        state[pixel, 1] *= 1 - d
-                        pixel += step
+            while start < end and events[members[start], 0] == year:
+                stop = start + 1
+                while stop < min(start + BATCH, end) and events[members[stop], 0] == year:
+                    stop += 1
+                batch, start, first = members[start:stop], stop, 0
+                _scan(swaths, batch, place, work)
+                for member, swath in enumerate(batch):
+                    time, gear = events[swath, 1], int(events[swath, 2])
+                    d = min(depletion[gear, cell] * factor[year, gear], 1.0)
+                    scale = 1 / (1 - d)
+                    shift = _regrowth(r, g, time) * d * scale if d < 1 else 0.0
+                    these = range(first, int(spans[2, member]))
+                    if not dense:
+                        found = _touch(state, spans, these, place, fresh, touched, found)
+                    _deplete(state, spans, these, place, (scale, shift, 1 - d))
+                    first = these.stop
+                if not dense and found > _SPARSE_COVERAGE * width * height:
+                    dense = True
+                    _touch_all(state, fresh, sea, coastal, place)
 
-            regrowth, decay = _regrowth(r, g, 1.0), np.exp(-g)
-            unfished, lost, dead = 1 / untouched[year + 1, cell], 0.0, 0.0
-            for pixel in touched[:found]:
-                state[pixel, 0] = (state[pixel, 0] + regrowth) * decay
+            ending = _regrowth(r, g, 1.0), np.exp(-g), 1 / untouched[year + 1, cell]
+            lost, dead = _end_year_densely(state, sea, ending) if dense else (0.0, 0.0)
+            for pixel in touched[: 0 if dense else found]:
+                less, killed = _end_year(state, np.int64(pixel), ending)
                 if not coastal or sea[pixel]:
-                    lost += unfished - 1 / state[pixel, 0]
-                    dead += 1 - state[pixel, 1]
-                state[pixel, 1] = 1
+                    lost, dead = lost + less, dead + killed
             out[0, year, cell] += lost
             out[1, year, cell] += dead
+        for pixel in range(len(sea) if dense else 0):
+            state[2 * pixel] = 0
         for pixel in touched[:found]:
-            state[pixel, 0] = 0
+            state[2 * pixel] = 0
+
+
+@compiled
+def _deplete(
+    state: Floats, spans: Pixels, these: range, tile: Tile, change: tuple[float, float, float]
+) -> None:
+    scale, shift, survival = change
+    for span in these:
+        pixel, stop, step = _walk(spans, span, tile)
+        while pixel < stop:
+            state[pixel + pixel] = state[pixel + pixel] * scale + shift
+            state[pixel + pixel + index(1)] *= survival
+            pixel += step
+
+
+@compiled
+def _touch(
+    state: Floats, spans: Pixels, these: range, tile: Tile, fresh: float, listed: Pixels, found: int
+) -> int:
+    """Give the pixels of some spans values of their own. List new ones, and return the count."""
+    for span in these:
+        pixel, stop, step = _walk(spans, span, tile)
+        while pixel < stop:
+            value = state[pixel + pixel]
+            state[pixel + pixel] = fresh if value == 0 else value
+            listed[index(found)] = pixel
+            found += value == 0
+            pixel += step
+    return found
+
+
+@compiled
+def _touch_all(state: Floats, fresh: float, sea: Pixels, coastal: bool, tile: Tile) -> None:
+    """Give every pixel a value of its own, and let `sea` say which of them count."""
+    _, width, height, stride, size = tile
+    for pixel in range(size):
+        state[2 * pixel] = fresh if state[2 * pixel] == 0 else state[2 * pixel]
+        sea[pixel] = pixel < height * stride and (sea[pixel] > 0 or not coastal)
+    for row in range(height):
+        for pixel in range(row * stride + width, (row + 1) * stride):
+            sea[index(pixel)] = 0
+
+
+@compiled
+def _end_year(state: Floats, pixel: int, ending: tuple[float, float, float]) -> tuple[float, float]:
+    """Carry a pixel into the next year. Return its biomass lost, and its mortality."""
+    regrowth, decay, unfished = ending
+    inverse, survived = (state[index(2 * pixel)] + regrowth) * decay, state[index(2 * pixel + 1)]
+    state[index(2 * pixel)], state[index(2 * pixel + 1)] = inverse, 1
+    return unfished - 1 / inverse, 1 - survived
+
+
+@partial(compiled, any_order=True)
+def _end_year_densely(
+    state: Floats, sea: Pixels, ending: tuple[float, float, float]
+) -> tuple[float, float]:
+    lost, dead = 0.0, 0.0
+    for pixel in range(len(sea)):
+        less, killed = _end_year(state, pixel, ending)
+        lost += less * sea[pixel]
+        dead += killed * sea[pixel]
+    return lost, dead
 
 
 @compiled

@@ -43,18 +43,16 @@ def count_passes(
 def draw_stripe(ends: NDArray[np.float64], stripe: Stripe) -> NDArray[np.uint32]:
     """Return the passes over every pixel of a stripe."""
     from geotrawl.coverage import kernel
-    from geotrawl.coverage.drawing import Drawing, tile_layout
+    from geotrawl.coverage.drawing import Drawing, tile_layout, work_arrays
 
     drawing = Drawing.of(ends, stripe)
     stride, size = tile_layout(stripe)
     height, width = stripe.tile_height, stripe.tile_width
-    planes, spans = np.zeros((3, size), drawing.counter), np.empty((2, size), np.uint32)
+    steps, passes = np.zeros(2 * size, drawing.counter), np.zeros(size, drawing.counter)
     counts = np.zeros((height, stripe.tiles, width), np.uint32)
     for tile in np.flatnonzero(np.diff(drawing.first_member)).tolist():
         members = drawing.members[drawing.first_member[tile] : drawing.first_member[tile + 1]]
-        left = (stripe.first_tile + tile) * width
-        kernel.draw_densely(
-            drawing.swaths, members, left, stripe.tiling, stride, spans, planes[:2], planes[2]
-        )
-        counts[:, tile] = planes[2, : height * stride].reshape(height, stride)[:, :width]
+        place = (stripe.first_tile + tile) * width, width, height, stride, size
+        kernel.draw_densely(drawing.swaths, members, place, work_arrays(), steps, passes)
+        counts[:, tile] = passes[: height * stride].reshape(height, stride)[:, :width]
     return counts.reshape(height, -1)

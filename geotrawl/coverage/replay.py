@@ -13,7 +13,7 @@ from geotrawl.arithmetic import ratio
 from geotrawl.coverage import kernel
 from geotrawl.coverage.bands import Band, plan_bands
 from geotrawl.coverage.distribution import Array
-from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout
+from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout, work_arrays
 from geotrawl.coverage.pixels import Coast, Stripe
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks
@@ -149,8 +149,7 @@ def _replay_stripe(
     drawing = Drawing.of(ends, stripe)
     events = events.take(drawing.segment, axis=0)
     stride, size = tile_layout(stripe)
-    state = np.zeros((size, 2))
-    state[:, 1] = 1
+    state = np.tile([0.0, 1.0], size)
     taxa, years, cells = by_cell[2].shape
     out = np.zeros((taxa, 2, years, cells))
     for taxon in range(taxa):
@@ -169,8 +168,9 @@ def _replay_stripe(
             recovery,
             growth,
             untouched,
+            work_arrays(),
             state,
-            np.empty((3, size), np.uint32),
+            np.empty(size, np.uint32),
             np.empty(size, np.uint8),
             out[taxon],
         )
