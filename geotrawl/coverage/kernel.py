@@ -34,8 +34,11 @@ _FEW_PASSES = 12
 _SPARSE_COVERAGE = 0.1
 _FLAT = 1e-9
 
+# The kernel allocates nothing, so its slices can do without reference counts.
+_kernel = partial(compiled, _nrt=False)
 
-@compiled
+
+@_kernel
 def place_swaths(
     ends: Floats,
     frame: tuple[float, float, float, float, float],
@@ -81,7 +84,7 @@ def place_swaths(
     return found
 
 
-@compiled
+@_kernel
 def _clip(centre: float, half: float, low: float, high: float) -> tuple[float, float]:
     """Return the range of t in −1..1 for which centre + t·half lies between two bounds."""
     if abs(half) < _FLAT:
@@ -90,7 +93,7 @@ def _clip(centre: float, half: float, low: float, high: float) -> tuple[float, f
     return min(max(min(one, other), -1.0), 1.0), max(min(max(one, other), 1.0), -1.0)
 
 
-@compiled
+@_kernel
 def sort_into_tiles(places: Integers, cursor: Integers, members: Integers) -> None:
     """List each tile's swaths, in their given order, from its cursor on."""
     for swath in range(len(places)):
@@ -99,7 +102,7 @@ def sort_into_tiles(places: Integers, cursor: Integers, members: Integers) -> No
             cursor[index(tile)] += 1
 
 
-@compiled
+@_kernel
 def _scan(swaths: Floats, batch: Integers, tile: Tile, work: Work) -> int:
     """Cut a batch of swaths into spans of pixels, and return how many there are.
 
@@ -146,7 +149,7 @@ def _scan(swaths: Floats, batch: Integers, tile: Tile, work: Work) -> int:
     return found
 
 
-@compiled
+@_kernel
 def _walk(spans: Pixels, span: int, tile: Tile) -> tuple[index, index, index]:
     """Return a span's first pixel, the one after its last, and the step between them."""
     _, _, _, stride, size = tile
@@ -154,7 +157,7 @@ def _walk(spans: Pixels, span: int, tile: Tile) -> tuple[index, index, index]:
     return index(spans[0, index(span)] - plane), index(spans[1, index(span)] - plane), index(step)
 
 
-@compiled
+@_kernel
 def mark_sea(shore: Integers, tile: int, tiling: Tiling, stride: int, sea: Pixels) -> int:
     """Return a tile's number of land pixels. If it has any, `sea` is 0 on them and else 1."""
     _, tiles, width, height = tiling
@@ -176,7 +179,7 @@ def mark_sea(shore: Integers, tile: int, tiling: Tiling, stride: int, sea: Pixel
     return land
 
 
-@compiled
+@_kernel
 def draw_densely(
     swaths: Floats, members: Integers, tile: Tile, work: Work, steps: Pixels, passes: Pixels
 ) -> None:
@@ -206,7 +209,7 @@ def draw_densely(
         along[pixel] = down[pixel] = 0
 
 
-@compiled
+@_kernel
 def _draw_sparsely(
     swaths: Floats, members: Integers, tile: Tile, work: Work, passes: Pixels, touched: Pixels
 ) -> int:
@@ -223,7 +226,7 @@ def _draw_sparsely(
     return found
 
 
-@compiled
+@_kernel
 def _tally_densely(passes: Pixels, bins: Integers) -> int:
     """Add every swept pixel to the histogram, and return the most passes."""
     most = 0
@@ -246,7 +249,7 @@ def _tally_densely(passes: Pixels, bins: Integers) -> int:
     return most
 
 
-@compiled
+@_kernel
 def _tally_sparsely(passes: Pixels, touched: Pixels, bins: Integers) -> int:
     """Add the listed pixels to the histogram and clear them. Return the most passes."""
     most, once = 0, 0
@@ -261,7 +264,7 @@ def _tally_sparsely(passes: Pixels, touched: Pixels, bins: Integers) -> int:
     return most
 
 
-@compiled
+@_kernel
 def _emit(bins: Integers, most: int, tile: int, layer: int, out: Integers, written: int) -> int:
     """Move a histogram to rows of tile, layer, passes and pixels."""
     for passes in range(1, most + 1):
@@ -273,7 +276,7 @@ def _emit(bins: Integers, most: int, tile: int, layer: int, out: Integers, writt
     return written
 
 
-@compiled
+@_kernel
 def _is_sparse(swaths: Floats, members: Integers, width: int, height: int) -> bool:
     allowed = _SPARSE_COVERAGE * width * height
     for swath in members:
@@ -285,7 +288,7 @@ def _is_sparse(swaths: Floats, members: Integers, width: int, height: int) -> bo
     return True
 
 
-@compiled
+@_kernel
 def count_stripe(
     swaths: Floats,
     layers: Integers,
@@ -364,7 +367,7 @@ def count_stripe(
     return written
 
 
-@compiled
+@_kernel
 def replay_stripe(
     swaths: Floats,
     events: Floats,
@@ -440,7 +443,7 @@ def replay_stripe(
             state[2 * pixel] = 0
 
 
-@compiled
+@_kernel
 def _deplete(
     state: Floats, spans: Pixels, these: range, tile: Tile, change: tuple[float, float, float]
 ) -> None:
@@ -453,7 +456,7 @@ def _deplete(
             pixel += step
 
 
-@compiled
+@_kernel
 def _touch(
     state: Floats, spans: Pixels, these: range, tile: Tile, fresh: float, listed: Pixels, found: int
 ) -> int:
@@ -469,7 +472,7 @@ def _touch(
     return found
 
 
-@compiled
+@_kernel
 def _touch_all(state: Floats, fresh: float, sea: Pixels, coastal: bool, tile: Tile) -> None:
     """Give every pixel a value of its own, and let `sea` say which of them count."""
     _, width, height, stride, size = tile
@@ -481,7 +484,7 @@ def _touch_all(state: Floats, fresh: float, sea: Pixels, coastal: bool, tile: Ti
             sea[index(pixel)] = 0
 
 
-@compiled
+@_kernel
 def _end_year(state: Floats, pixel: int, ending: tuple[float, float, float]) -> tuple[float, float]:
     """Carry a pixel into the next year. Return its biomass lost, and its mortality."""
     regrowth, decay, unfished = ending
@@ -490,7 +493,7 @@ def _end_year(state: Floats, pixel: int, ending: tuple[float, float, float]) -> 
     return unfished - 1 / inverse, 1 - survived
 
 
-@partial(compiled, any_order=True)
+@partial(_kernel, fastmath={"reassoc"})
 def _end_year_densely(
     state: Floats, sea: Pixels, ending: tuple[float, float, float]
 ) -> tuple[float, float]:
@@ -502,6 +505,6 @@ def _end_year_densely(
     return lost, dead
 
 
-@compiled
+@_kernel
 def _regrowth(r: float, g: float, time: float) -> float:
     return r * time if g == 0 else r * np.expm1(g * time) / g
