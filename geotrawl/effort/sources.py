@@ -39,7 +39,7 @@ def _known_names(columns: dict[str, tuple[str, ...]], names: tuple[str, ...]) ->
             )
 
 
-Headings: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
+Headings: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 Values: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 TimeZone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
 Name: TypeAlias = Annotated[str, Field(pattern=r"\S"), AfterValidator(str.strip)]
@@ -73,7 +73,8 @@ class _Files(Settings):
     """The gear, where no file names one."""
     columns: dict[str, Headings] = Field(default_factory=dict)
     """The file's heading for each of geotrawl's names, where it is not recognised. A time may
-    be `[date, clock]`, and a coordinate `[degrees, minutes, seconds, hemisphere]` or fewer."""
+    be `[date, clock]`, and a coordinate `[degrees, minutes, seconds, hemisphere]` or fewer.
+    An empty list, `[]`, leaves a recognised column unread."""
     where: dict[str, Values] = Field(default_factory=dict)
     """Keep only rows with this value, or one of these values, under each heading."""
     sheet: str | None = None

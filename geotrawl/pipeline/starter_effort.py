@@ -85,8 +85,7 @@ def start_draft(finding: Finding) -> Draft:
     if table is None:
         _guess_raster(draft, finding.path)
         return draft
-    # The like members of a zip are all read without being named.
-    if finding.sheet and table.row_word != "line":
+    if finding.sheet:
         draft.keys["sheet"] = finding.sheet
     if finding.guesses:
         draft.guess("columns", finding.guesses, "these headings are matched by their look alone.")

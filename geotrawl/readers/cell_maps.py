@@ -9,6 +9,9 @@ import shapely
 from numpy.typing import NDArray
 
 from geotrawl.case import Column
+from geotrawl.effort.boxes import EDGES
+from geotrawl.effort.extent import touches
+from geotrawl.effort.regridding import overlaps
 from geotrawl.errors import InputError
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
@@ -31,20 +34,9 @@ _AREA = Column("area_km2", float, ("area_sqkm", "km2", "sqkm"), required=False, 
 
 
 def _box_overlaps(boxes: NDArray[np.float64], grid: Grid) -> Overlaps:
-    turned = boxes + np.array([-360, 0, 360])[:, None, None] * np.array([1, 0, 1, 0])
-    west, south, east, north = turned.reshape(-1, 4).T
-    lon, lat = grid.lon_edges, grid.lat_edges[::-1]
-    first, count = [], []
-    for edges, low, high in ((lon, west, east), (lat, south, north)):
-        first.append(np.maximum(np.searchsorted(edges, low + 1e-8, "right") - 1, 0))
-        count.append(np.maximum(np.searchsorted(edges[:-1], high - 1e-8) - first[-1], 0))
-    pieces = count[0] * count[1]
-    box = np.repeat(np.arange(len(pieces)), pieces)
-    up, across = np.divmod(np.arange(len(box)) - (np.cumsum(pieces) - pieces)[box], count[0][box])
-    x, y = first[0][box] + across, first[1][box] + up
-    width = np.minimum(east[box], lon[x + 1]) - np.maximum(west[box], lon[x])
-    km2 = box_area_km2(np.maximum(south[box], lat[y]), np.minimum(north[box], lat[y + 1]), width)
-    return box % len(boxes), (grid.rows - 1 - y) * grid.columns + x, km2
+    near = np.flatnonzero(touches(pd.DataFrame(boxes, columns=EDGES), grid))
+    row, cell, km2 = overlaps(boxes[near], grid)
+    return near[row][cell >= 0], cell[cell >= 0], km2[cell >= 0]
 
 
 def _polygon_overlaps(layer: Layer, grid: Grid) -> Overlaps:
@@ -97,7 +89,8 @@ def read_cell_maps(
 ) -> dict[str, NDArray[np.float64]]:
     """Return a map for each column found: the mean by area of the values known in each cell.
 
-    The further map `listed` is the share of each cell that the file has a row for.
+    The further map `listed` is the share of each cell that the file has a row for, and
+    `rows_beyond` is the number of the file's cells or polygons that miss the grid.
     """
     block, found, where = read_block(path, columns, key, located=True)
     values, table = to_frame(block, found, columns), block.table
@@ -122,7 +115,7 @@ def read_cell_maps(
         share = np.divide(weight, area[cell], out=np.zeros(len(cell)), where=weight > 0)
         mean = np.bincount(cell, share * np.nan_to_num(pieces), grid.size)
         maps[name] = np.where(area > 0, mean, np.nan).reshape(grid.shape)
-    return maps
+    return maps | {"rows_beyond": np.array(float(len(values) - len(np.unique(row))))}
 
 
 def _is_vector(path: Path) -> bool:

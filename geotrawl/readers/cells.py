@@ -169,9 +169,12 @@ def locate(
     A row that has only a position gets a box of no size: see `widen`.
     """
     centres = None
+    coded = "csquare" in found or "rectangle" in found
     if {"lon", "lat"} <= set(found):
-        centres = _positions(block, found, ("lon", "lat"), packing)
-    if "csquare" in found or "rectangle" in found:
+        # Beside a code, x and y are as likely to be metres or counts of cells.
+        is_xy = heading_key(block.table.headings[found["lon"][0]]) == "x"
+        centres = None if coded and is_xy else _positions(block, found, ("lon", "lat"), packing)
+    if coded:
         return _coded_boxes(block, found, centres, ledger, bounds)
     if {"west", "south"} <= set(found):
         centres = _positions(block, found, ("west", "south"), packing)

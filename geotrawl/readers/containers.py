@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from geotrawl.readers.headings import header_row, with_units
 from geotrawl.readers.numbers import is_either
 from geotrawl.readers.table import BLOCK_ROWS, Block, Span, Table
 
-_ROWS_IN_SPAN = 1_000_000
+_ROWS_IN_SPAN, _FIRST_ROWS = 1_000_000, 3000
 
 
 @contextmanager
@@ -112,11 +112,12 @@ class Sheet(Table):
         with _open_workbook(self.path) as book:
             rows = book[self.part].iter_rows(min_row=self.first_row, values_only=True)
             number = self.first_row
-            while True:
+            # Workbooks are slow to read, and the checks need only the first block.
+            for size in chain([_FIRST_ROWS], repeat(BLOCK_ROWS)):
                 with quietly(self.path):
                     batch = [
                         [_cell_text(row[place]) if place < len(row) else "" for place in places]
-                        for row in islice(rows, BLOCK_ROWS)
+                        for row in islice(rows, size)
                     ]
                 if not batch:
                     return
@@ -160,7 +161,11 @@ def _r_frames(path: Path, version: tuple[int, int]) -> dict[str, pd.DataFrame]:
     def days(count: Any, attributes: Any) -> Any:
         return pd.to_datetime(np.ma.filled(count.astype(float), np.nan), unit="D")
 
+    def clocks(seconds: Any, attributes: Any) -> Any:
+        return instants(seconds, attributes).strftime("%H:%M:%S")
+
     classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "POSIXct": instants, "Date": days}
+    classes |= {"hms": clocks, "ITime": clocks}
     content = streams.read_unpacked(path)
     with quietly(path):
         parsed = rdata.parser.parse_data(content)

@@ -26,6 +26,7 @@ BLOCKS_IN_SPAN = 4
 
 _SAMPLE_BYTES, _SAMPLE_ROWS = 2**17, 200
 _SEPARATORS = ",;\t| "
+_FROM_CONTENT = re.compile(r"[^\s,;|][^\r\n]*")
 _CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
 _DANISH_ROW = re.compile(r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d[;,][A-Za-z][A-Za-z -]+[;,]\d+[;,]")
 _DANISH_HEADINGS = (
@@ -54,10 +55,11 @@ def _records(data: bytes, line: int, separator: str) -> Iterator[tuple[int, list
     text = data.decode().replace("\x00", "")
     filled = re.compile(r"[^\r\n]+")
     at = counted = 0
-    while match := filled.search(text, at):
-        line += text.count("\n", counted, match.start())
-        counted, at = match.span()
-        fields = _fields(match[0], separator)
+    while match := _FROM_CONTENT.search(text, at):
+        start = max(text.rfind(end, at, match.start()) for end in "\r\n") + 1
+        line += text.count("\n", counted, start)
+        counted, at = start, match.end()
+        fields = _fields(text[start:at], separator)
         if fields is None:
             for more in islice(filled.finditer(text, at), streams.MAX_LINES_IN_VALUE):
                 fields = _fields(text[counted : more.end()], separator)
@@ -69,12 +71,12 @@ def _records(data: bytes, line: int, separator: str) -> Iterator[tuple[int, list
                     else:
                         at = more.end()
                     break
-        if fields is None or any(field.strip() for field in fields):
-            yield line, fields
+        yield line, fields
 
 
 def _is_remark(fields: Sequence[str]) -> bool:
-    return fields[0].lstrip().startswith(("#", "```"))
+    text = "".join(fields).strip()
+    return not text or text.startswith(("#", "```"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,7 +163,7 @@ class Delimited(Table):
             fields = _fields(text, self.separator)
             if fields is None or self._fits(fields):
                 return None
-            if any(field.strip() for field in fields) and not _is_remark(fields):
+            if not _is_remark(fields):
                 ragged.append(line + number)
         numbers = np.arange(line, line + lines)
         if odd:
@@ -181,15 +183,15 @@ class Delimited(Table):
     def _parse_by_row(self, data: bytes, line: int, places: Sequence[int]) -> Block:
         numbers, ragged = [], []
         columns: dict[int, list[str]] = {place: [] for place in places}
-        for number, fields in _records(data, line, self.separator):
+        for count, (number, fields) in enumerate(_records(data, line, self.separator)):
             if fields is not None and self._fits(fields):
                 numbers.append(number)
                 for place, texts in columns.items():
                     texts.append(fields[place] if place < len(fields) else "")
             elif fields is None or not _is_remark(fields):
                 ragged.append(number)
-                if len(ragged) > MAX_RAGGED_IN_BLOCK:
-                    raise ragged_error(self, ragged[0])
+            if count - len(numbers) > MAX_RAGGED_IN_BLOCK:
+                raise ragged_error(self, [*ragged, number][0])
         arrays = {place: pa.array(texts, pa.string()) for place, texts in columns.items()}
         return Block(self, np.array(numbers, np.int64), arrays, np.array(ragged, np.int64))
 
@@ -238,7 +240,11 @@ def _sample(path: Path, member: str | None) -> tuple[bytes, str | None]:
 
 def _rows(data: bytes, separator: str, most: int) -> list[tuple[int, list[str]]]:
     records = islice(_records(data, 1, separator), most)
-    return [(line, fields[: MAX_COLUMNS + 1]) for line, fields in records if fields]
+    return [
+        (line, fields[: MAX_COLUMNS + 1])
+        for line, fields in records
+        if fields and any(map(str.strip, fields))
+    ]
 
 
 def _choose_separator(data: bytes, known: Collection[str]) -> str:

@@ -45,7 +45,7 @@ def wide_columns(layout: Layout) -> list[WideColumn]:
         for (gear, year, below), place in places.items()
         if not below
     ]
-    mapped = layout.source.columns
+    mapped = layout.mapped
     if "sar" in mapped:
         chosen = [column for column in columns if (column.surface,) == layout.found.get("sar")]
         return [replace(column, gear=layout.source.gear or column.gear) for column in chosen]
@@ -56,7 +56,7 @@ def wide_columns(layout: Layout) -> list[WideColumn]:
 
 def _narrow(layout: Layout) -> Layout:
     """Let go of the columns that were recognised but that the user's own choice rules out."""
-    mapped = set(layout.source.columns)
+    mapped = layout.mapped
     unwanted: set[str] = set()
     if wide_columns(layout):
         unwanted |= {*AMOUNTS, "hours_from", "hours_to"}
@@ -73,7 +73,7 @@ def _narrow(layout: Layout) -> Layout:
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
     layout = _narrow(layout)
     source, table, wide = layout.source, layout.table, wide_columns(layout)
-    named = {*layout.found, *source.columns}
+    named = {*layout.found, *layout.mapped}
     if not cells.is_located(table, dict.fromkeys(named, ())):
         problems.add(f"{cells.needs_cells(table)} Name the right heading in {layout.key}.columns.")
     if not wide and not named & {*MEASURES, "hours_from"}:

@@ -53,6 +53,11 @@ class Layout:
     filters: tuple[tuple[int, tuple[str, ...]], ...]
     date_order: str | None = None
 
+    @property
+    def mapped(self) -> set[str]:
+        """The names for which the user gave a heading."""
+        return {name for name, headings in self.source.columns.items() if headings}
+
     def heading(self, name: str) -> str:
         return self.table.headings[self.found[name][0]]
 
@@ -89,7 +94,7 @@ class Layout:
         return keep
 
     def require(self, names: Sequence[str], problems: Problems) -> None:
-        absent = [name for name in names if name not in {*self.found, *self.source.columns}]
+        absent = [name for name in names if name not in {*self.found, *self.mapped}]
         if absent:
             problems.add(
                 f"{self.table.file}: has no column for {listing(absent)}. Its columns are: "

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from geotrawl.errors import InputError, Problems
 from geotrawl.readers import cells, vocabulary
+from geotrawl.readers.delimited import Delimited
 from geotrawl.readers.formats import choose, is_raster, tables_in
 from geotrawl.readers.gridded_headings import MEASURES, WIDE_HEADING
 from geotrawl.readers.headings import Aliases, heading_key, known_keys
@@ -130,10 +131,12 @@ def recognise(path: Path) -> list[Finding]:
         return [Finding(path, "depth" if depths else "gridded")]
     known = frozenset().union(*map(known_keys, [*_ALIASES.values(), vocabulary.HARBOURS]))
     tables = tables_in(path, known)
+    roles = [(table, role) for table in tables if (role := _role(table))]
+    # The like members of a zip are all read without being named.
+    alike = len({role for _, (role, _) in roles}) == 1 and isinstance(tables[0], Delimited)
     findings = [
-        Finding(path, role[0], table, table.part if len(tables) > 1 else None, role[1])
-        for table in tables
-        if (role := _role(table))
+        Finding(path, role, table, None if alike or len(tables) == 1 else table.part, guesses)
+        for table, (role, guesses) in roles
     ]
     if not findings:
         table = choose(path, tables, known, None)[0]

@@ -38,7 +38,7 @@ _STAMP = r"(?s)^(?P<date>.*?)(?:(?:^|[T\s,_:]+)(?P<clock>\d{1,2}(?: ?:|\.\d\d\.\
 _NUMERIC_DATE = re.compile(r"(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})\.?", re.ASCII)
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d{4}|\d{6})Z?)?", re.ASCII)
 _CLOCK = re.compile(
-    r"(?P<h>[ \d]?\d) ?[:.h](?P<m>[ \d]?\d)(?:[:.](?P<s>[ \d]?\d)(?:[.,:]\d+)?)?"
+    r"(?P<h>[ \d]?\d) ?(?::|[.h](?=\d\d))(?P<m>[ \d]?\d)(?:[:.](?P<s>[ \d]?\d)(?:[.,:]\d+)?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt)?"
     r" ?(?:(?P<sign>[-+])(?P<oh>\d\d?):?(?P<om>\d\d)?)?",
     re.ASCII,
@@ -242,7 +242,7 @@ def _valid(rows: Counter[str], order: str) -> Counter[str]:
     return Counter({text: n for text, n in rows.items() if _date(text, order)[0] != NO_TIME})
 
 
-def _likely_orders(rows: Counter[str]) -> list[str]:
+def _likely_orders(rows: Counter[str], usual: str | None) -> list[str]:
     """Return the orders that a few bad dates cannot rule out."""
     orders = _ORDERS if any(re.fullmatch(r"\d\d-\d+-\d\d?", text) for text in rows) else _ORDERS[:2]
     valid = {order: _valid(rows, order) for order in orders}
@@ -253,9 +253,13 @@ def _likely_orders(rows: Counter[str]) -> list[str]:
         lost = valid[best].total() - valid[order].total()
         if not lost:
             return True
-        few = len(valid[best]) - len(valid[order]) < 3 and lost < 0.25 * rows.total()
+        if len(valid[best]) - len(valid[order]) > 2 or lost >= 0.25 * rows.total():
+            return False
         # The wrong order scatters consecutive days over the year.
-        return few and np.ptp(days[order]) < np.ptp(days[best])
+        span = np.ptp(days[best])
+        unbroken = len(days[best]) * DAY > 0.9 * span
+        rare = order == usual and lost < 0.05 * rows.total()
+        return np.ptp(days[order]) < span or (rare and not unbroken)
 
     return [order for order in orders if survives(order)]
 
@@ -273,7 +277,7 @@ def settle_order(
         rows += _open_dates(block, places)
         if not rows and len(block):
             break
-        file, orders = block.table.file, _likely_orders(rows)
+        file, orders = block.table.file, _likely_orders(rows, usual)
         if len(orders) == 1:
             return orders[0]
     if not rows:

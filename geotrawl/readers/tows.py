@@ -35,7 +35,7 @@ def has_lines(table: object) -> bool:
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
     layout.require(() if has_lines(layout.table) else ENDS, problems)
-    named = {*layout.found, *layout.source.columns}
+    named = {*layout.found, *layout.mapped}
     if not {"start_time", "year"} & named and getattr(layout.source, "year", None) is None:
         problems.add(
             f"{layout.table.file}: has no column for start_time or year. Its columns are: "

@@ -58,8 +58,8 @@ _GEAR: Aliases = {
     "length_m": _words("length_m VE_LEN AverageVesselLength avg_oal vessel_length loa"),
 }
 _CATCH: Aliases = {
-    "landings_kg": _words("landings_kg LE_KG_TOT TotWeight totweight_kg catch_kg"),
-    "value_eur": _words("value_eur LE_EURO_TOT TotValue"),
+    "landings_kg": _words("landings_kg LE_KG_TOT TotWeight totwt catch_kg"),
+    "value_eur": _words("value_eur LE_EURO_TOT TotValue totval"),
 }
 
 PINGS: Aliases = {
@@ -127,7 +127,7 @@ CELLS: Aliases = {
     "division": _words("division ICESdivision LE_DIV"),
 }
 
-SURFACE = _words("sar surface_sar SurfSAR Surface_SweptAreaRatio SurfaceSweptAreaRatio")
+SURFACE = _words("sar surface_sar surface_sa SurfSAR Surface_SweptAreaRatio SurfaceSweptAreaRatio")
 SUBSURFACE = _words("subsurface_sar SubsurfSAR subsar Subsurface_SweptAreaRatio subsurface SubSAR")
 GRIDDED: Aliases = {
     **CELLS,

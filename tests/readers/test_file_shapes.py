@@ -18,7 +18,7 @@ import rdata
 
 from geotrawl.effort.sources import PingSource
 from geotrawl.ledger import Ledger
-from geotrawl.readers import streams
+from geotrawl.readers import delimited, streams
 from geotrawl.readers.check import check_source
 from geotrawl.readers.pings import ping_pieces
 from tests.readers.support import (
@@ -261,6 +261,13 @@ def test_limit_on_decompressed_size(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(streams, "FREE_EXPANSION_BYTES", 2**20)
     with stops("limit on decompressed size"):
         pings(write(tmp_path, pack(TACSAT.encode() + b"\n" * 2**21)))
+
+
+@pytest.mark.parametrize("junk", ["a\n", "#\n", '"\n'])
+def test_limit_on_lines_that_are_no_rows(tmp_path, monkeypatch, junk):
+    monkeypatch.setattr(delimited, "MAX_RAGGED_IN_BLOCK", 100)
+    with stops("does not have the header's 7 fields"):
+        pings(write(tmp_path, TACSAT + junk * 1000))
 
 
 def test_limit_on_columns(tmp_path):

@@ -12,7 +12,9 @@ from affine import Affine
 from geotrawl.effort.sources import GriddedSource
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.ledger import Ledger
+from geotrawl.readers import streams, totals
 from geotrawl.readers.check import check_source, check_together
+from geotrawl.readers.gridded import gridded_parts
 from geotrawl.readers.rectangles import candidates
 from tests.readers.support import (
     HOURS,
@@ -300,3 +302,39 @@ def test_a_raster_without_a_crs_stops_until_one_is_declared():
     frame = gridded(path, crs="EPSG:4326", quantity="hours", **ONE_LAYER)
     assert frame["hours"].sum() == np.loadtxt(path, skiprows=6).clip(0).sum()
     assert boxes(frame)[0] == [3, 55.95, 3.05, 56]
+
+
+def test_blocks_change_nothing_and_hide_no_total(tmp_path, monkeypatch):
+    rng = np.random.default_rng(0)
+    cells = [(x + 0.5, y / 2 + 0.25) for x in range(10) for y in range(100, 110)]
+    parts = {"north": rng.random(100), "south": rng.random(100)}
+    parts["both"] = parts["north"] + parts["south"]
+    body = [
+        f"{x},{y},{fleet},{h}\n"
+        for fleet in parts
+        for (x, y), h in zip(cells, parts[fleet], strict=True)
+    ]
+    path, keys = write(tmp_path, "lon,lat,fleet,hours\n" + "".join(body)), ONE_LAYER
+    whole = gridded(path, where={"fleet": "both"}, **keys)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(totals, "_ROWS_KEPT", 60)
+    source = GriddedSource(kind="gridded", path=path, where={"fleet": "both"}, **keys)
+    pieces = [
+        part.drop(columns="file").to_dict("records")
+        for part in gridded_parts(source, "e", Ledger())
+    ]
+    assert len(pieces) > 5
+    assert str([row for piece in pieces for row in piece]) == str(
+        whole.drop(columns="file").to_dict("records")
+    )
+    with stops("'both' is the sum of north, south"):
+        gridded(path, **keys)
+
+
+def test_a_recognised_column_can_be_left_unread(tmp_path):
+    text = "rectangle,sar,TotWeight\n37F3,1,-9\n"
+    with stops("'TotWeight': '-9' is negative"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, columns={"landings_kg": []})["sar"].tolist() == [1]
+    with stops("no column for hours, sar or swept_km2"):
+        read(tmp_path, text, columns={"sar": []})

@@ -143,3 +143,14 @@ def test_logged_tows_have_their_published_length():
     ends = frame[["start_lon", "start_lat", "end_lon", "end_lat"]].to_numpy().T
     assert len(frame) == 581
     assert Geod(ellps="WGS84").inv(*ends)[2].sum() / 1000 == pytest.approx(4168, rel=0.005)
+
+
+def test_a_row_of_totals_is_no_event(tmp_path):
+    ledger = Ledger()
+    assert len(logbooks(write(tmp_path, EFLALO + "Total,,,,,,,,,,,1210.5,20,,\n"), ledger)) == 3
+    assert ledger.counts["effort", "row of totals"] == (1, 0, 1230.5)
+
+
+def test_dates_alone_give_a_tow_no_duration(tmp_path):
+    frame = tows(write(tmp_path, TOWS.replace(" 23:00", "").replace(" 00:30", "")))
+    assert (frame["year"][0], np.isnan(frame["hours"][0])) == (2020, True)

@@ -138,10 +138,11 @@ def test_rasters_that_cannot_be_placed(tmp_path):
 
 
 def test_finer_cells_are_averaged_by_area(tmp_path):
-    text = "csquare,depth\n1500:143:1,10\n1500:143:2,30\n1500:143:3,50\n1500:144:1,\n"
+    text = "csquare,depth\n1500:143:1,10\n1500:143:2,30\n1500:143:3,50\n1500:144:1,\n1500:249:2,9\n"
     maps = read_cell_maps(write(tmp_path, text), DEPTH, GRID, "key")
     np.testing.assert_allclose(maps["depth"], [[50, np.nan], [20, np.nan]])
     np.testing.assert_allclose(maps["listed"], [[0.5, 0], [1, 0.5]])
+    assert maps["rows_beyond"] == 1
 
 
 @pytest.mark.parametrize("text", ["rectangle,depth\n37F3,0.1\n", "lon,lat,depth\n3.5,54.25,0.1\n"])
@@ -185,3 +186,11 @@ def test_habitat_areas_are_kept_on_a_coarser_grid():
     assert {name: zone.area_km2.sum() for name, zone in zones.items()} == pytest.approx(
         dict(expected)
     )
+
+
+def test_small_tables_refuse_totals_and_other_units(tmp_path):
+    columns = [Column("length_cm", aliases=("length",))]
+    with stops("line 4.*a row of totals"):
+        read_table(write(tmp_path, "name,length\na,1\nb,2\nTotal,3\n"), columns, "key")
+    with stops("needs length_cm in cm"):
+        read_table(write(tmp_path, "name,Length (mm)\na,1\n"), columns, "key")

@@ -253,3 +253,15 @@ def test_harbours(tmp_path):
     path = write(tmp_path, "port;lat;lon;range\nÅ;54,5;359;1,5\nB;;;\nC;55;3;\n".encode("latin-1"))
     assert_values(read_harbours(path, ledger).iloc[:, :3], [[-1, 54.5, 1.5], [3, 55, NAN]])
     assert "line 3: this harbour has no position" in notes(ledger)
+
+
+def test_projected_positions_once_their_crs_is_declared(tmp_path):
+    frame = pings(table(tmp_path, lon=[500_000], lat=0), crs="EPSG:32631")
+    assert_values(frame[["lon", "lat"]], [[3, 0]])
+
+
+def test_other_minus_signs_and_letter_forms(tmp_path):
+    frame = pings(
+        table(tmp_path, lon=["3.5-", "(3.5)", "－３.５"], gear=["OTB", "ＯＴＢ", "OTB\xa0"])
+    )
+    assert frame[["lon", "gear"]].values.tolist() == [[-3.5, "OTB"]] * 3

@@ -130,3 +130,14 @@ def test_random_instants_agree_with_numpy(tmp_path):
     times = pd.to_datetime(seconds, unit="s")
     for form in ("%d/%m/%Y %H:%M:%S", "%b %d, %Y %I:%M:%S %p", "%Y-%m-%dT%H:%M:%S"):
         assert read(tmp_path, times.strftime(form)) == instants(seconds)
+
+
+def test_one_bad_date_among_the_first_days_of_each_month(tmp_path):
+    stamps = [f"0{day}/{month:02}/2020;10:00" for month in range(1, 13) for day in range(1, 6)]
+    found = read(tmp_path, [*stamps, "01/13/2020;10:00"], "SI_DATE;SI_TIME")
+    assert found[-2:] == ["2020-12-05T10:00:00", "NaT"]
+
+
+def test_decimal_hours_are_not_read_as_minutes(tmp_path):
+    found = read(tmp_path, ["14/03/2020;10.30", "14/03/2020;10.5"], "date;time")
+    assert found == ["2020-03-14T10:30:00", "NaT"]
