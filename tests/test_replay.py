@@ -37,8 +37,10 @@ def slow_replay(tows, cell, depletion, recovery, start, factor, background):
         yield b.mean(), 1 - survival.mean()
 
 
-def test_replay_equals_a_slow_pixel_by_pixel_version(tmp_path):
-    tows = random_tows(0, 45, BOUNDS, 9000, 700, years=(2019, 2020, 2022), gears=2)
+@pytest.mark.parametrize("width_m", [50, 700])
+def test_replay_equals_a_slow_pixel_by_pixel_version(tmp_path, width_m):
+    """Narrow swaths take the kernel's sparse path at first, and wide ones its dense path."""
+    tows = random_tows(0, 45, BOUNDS, 9000, width_m, years=(2019, 2020, 2022), gears=2)
     rng = np.random.default_rng(0)
     depletion, recovery = rng.uniform(0, 0.6, (2, 2, 2, 2)), rng.uniform(0, 3, (2, 2, 2))
     start, background = rng.uniform(0.2, 1, (2, 2, 2)), rng.uniform(0, 1, (2, 4, 2, 2))
