@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geotrawl.grid.region import Region
@@ -28,6 +29,11 @@ _MOST_ROWS = 400
 _MOST_CHARACTERS = 400
 
 
+def _has_shape(chart: Chart) -> bool:
+    """Say whether a chart shows more than lines of one point, as time series of one year do."""
+    return any(series.style != "line" or np.size(series.x) > 1 for series in chart.series)
+
+
 class _Gallery:
     """Draws charts until one overruns their budget, and each only once."""
 
@@ -38,7 +44,7 @@ class _Gallery:
 
     def draw(self, charts: Sequence[Chart]) -> list[str]:
         figures = []
-        for chart in charts:
+        for chart in filter(_has_shape, charts):
             figure = chart_html(chart) if self._room > 0 else ""
             if figure in self._drawn:
                 continue
@@ -130,7 +136,7 @@ def _extent(region: Region, years: Sequence[int]) -> list[str]:
     return [
         *([span] if span else []),
         f"{(region.sea_km2 > 0).sum():,} {cells}",
-        area if region.land is None else f"{area} of sea",
+        f"{area}, with no land taken out" if region.land is None else f"{area} of sea",
     ]
 
 

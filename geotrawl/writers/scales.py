@@ -13,7 +13,6 @@ from geotrawl.quantities import Quantity
 from geotrawl.writers.maps import MapSet
 
 _UNFISHED_COLOUR = "#e3eef5"
-_NEARLY_UNFISHED = 0.99
 _QUANTILES = (np.arange(200) + 0.5) / 200
 
 
@@ -64,8 +63,8 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
         breaks = _even(quantity, values, low, high)
         shades = list(np.linspace(0, 1, len(breaks) + 1))
         # The unfished sea gets a quiet colour of its own.
-        if quantity.state and breaks[-1] < _NEARLY_UNFISHED < high <= 1 + 1e-6:
-            breaks, shades = [*breaks, _NEARLY_UNFISHED], [*shades, math.nan]
+        if quantity.state and abs(high - 1) <= 1e-6 and breaks[-1] < 1:
+            breaks, shades = [*breaks, 1 - (1 - breaks[-1]) / 10], [*shades, math.nan]
         elif low == 0 and not quantity.state:
             breaks, shades = [0.0, *breaks], [math.nan, *shades]
     return Scale(
@@ -140,7 +139,7 @@ def _colours(palette: str, shades: list[float]) -> tuple[str, ...]:
 
 
 def _labels(breaks: list[float], low: float) -> tuple[str, ...]:
-    texts = [number(value) for value in breaks]
+    texts = [number(value, 8) for value in breaks]
     first = texts[0] if breaks[0] == 0 and low >= 0 else f"≤ {texts[0]}"
     between = [f"{lower} to {upper}" for lower, upper in pairwise(texts)]
     return (first, *between, f"> {texts[-1]}")
