@@ -270,6 +270,13 @@ def test_no_class_straddles_a_threshold():
     assert len(set(scale.colours)) == len(scale.breaks) + 1
 
 
+@pytest.mark.parametrize("limits", [(0.0, 1.0), (0.0, None)])
+def test_the_unfished_sea_has_its_own_class_even_just_above_one(limits):
+    quantity = replace(UNTRAWLED, limits=limits)
+    sample = sample_of([np.array([0.05, 0.95, 1.004], dtype=np.float32)], quantity)
+    assert make_scale(quantity, sample).labels[-2:] == ("0.9 to 0.99", "> 0.99")
+
+
 def test_limits_drop_early_years_first_and_say_so(tmp_path, monkeypatch):
     monkeypatch.setattr(project, "MAX_LAYERS", 2)
     monkeypatch.setattr(vectors, "_MOST_VALUES", 22)

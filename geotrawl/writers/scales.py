@@ -60,10 +60,12 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
         breaks = [0.0, *_ladder(values[values > 0], 8)]
         shades = [math.nan, *np.linspace(0.08, 1, len(breaks))]
     else:
-        breaks = _even(quantity, values, low, high)
+        # A state that is summed numerically can overshoot 1 a little.
+        ends_at_one = quantity.state and 0.999999 <= high < 1.02
+        breaks = _even(quantity, values, low, 1 if ends_at_one else high)
         shades = list(np.linspace(0, 1, len(breaks) + 1))
         # The unfished sea gets a quiet colour of its own.
-        if quantity.state and abs(high - 1) <= 1e-6 and breaks[-1] < 1:
+        if ends_at_one and breaks[-1] < 1:
             breaks, shades = [*breaks, 1 - (1 - breaks[-1]) / 10], [*shades, math.nan]
         elif low == 0 and not quantity.state:
             breaks, shades = [0.0, *breaks], [math.nan, *shades]
@@ -92,7 +94,7 @@ def number(value: float, digits: int = 6) -> str:
 
 def _even(quantity: Quantity, values: NDArray[np.float64], low: float, high: float) -> list[float]:
     if quantity.limits[1] is None:
-        high = max(float(np.quantile(values, 0.99)), low)  # an outlier must not flatten the rest
+        high = min(float(np.quantile(values, 0.99)), high)  # an outlier must not flatten the rest
     if high - low <= 1e-4 * max(abs(low), abs(high)):
         floor, ceiling = quantity.limits
         low = min(low, 0) if floor is None else floor
