@@ -37,7 +37,7 @@ MAX_FIGURES = 50_000_000
 MAX_STORED_VALUES = 2_500_000_000
 
 # A block is reduced while it is still in the processor's cache.
-_VALUES_PER_BLOCK = 120_000
+_VALUES_PER_BLOCK = 240_000
 _CELLS_PER_BLOCK = 256
 _JOBS_PER_WORKER = 3
 _DRAWS_PER_JOB = 10
