@@ -22,8 +22,7 @@ def vessel_counts(cube: xr.Dataset) -> xr.Dataset:
         counts = xr.Dataset({"vessels": -1 * fished, "vessels" + ALL: -1 * fished.any("gear")})
     else:
         counts = cube[["vessels", "vessels" + ALL]].fillna(-1).where(cube["sea_km2"] > 0, 0)
-    # A mean over years may hold a fraction of a vessel.
-    return (-(-counts.reset_coords(drop=True) // 1)).clip(max=30_000).astype(np.int16)
+    return counts.reset_coords(drop=True).clip(max=30_000).astype(np.int16)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size, lattice_index
 from geotrawl.ledger import Ledger
 
-_FAR_YEARS, _FAR_DEGREES = 15, 15.0
+# A gap, and the largest share of the records beyond it that is taken for a mistake.
+_FAR_YEARS, _FAR_DEGREES = (15.0, 0.02), (15.0, 0.001)
 _KEYS = ["year", "points", "x", "y"]
 _MERGE = {"records": "sum", "west": "min", "south": "min", "east": "max", "north": "max"}
 
@@ -144,13 +145,13 @@ class Extent:
         return grid if np.allclose(wider, grid.bounds, 0, 1e-7) else Grid.covering(wider, grid.kind)
 
 
-def _strays(place: Floats, records: np.ndarray, far: float) -> Flags:
+def _strays(place: Floats, records: np.ndarray, far: tuple[float, float]) -> Flags:
     """Flag the tiny groups that a wide gap parts from the rest."""
-    order = np.argsort(place)
+    order, (gap, share) = np.argsort(place), far
     group = np.empty(len(place), int)
-    group[order] = np.cumsum(np.diff(place[order], prepend=place[order][:1]) > far)
+    group[order] = np.cumsum(np.diff(place[order], prepend=place[order][:1]) > gap)
     size = np.maximum(np.bincount(group, records), 1)[group]
-    return (size <= 1e-3 * records.sum()) | ((size <= 2) & (10 * size <= size.max()))
+    return (size <= share * records.sum()) | ((size <= 2) & (10 * size <= size.max()))
 
 
 def _turns(tiles: pd.DataFrame) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ class Frame:
         inside = (cell >= 0) & (row >= 0) & (row < self.grid.rows) & (inner[column] >= 0)
         return np.where(inside, row * self.grid.columns + inner[column], -1)
 
-    @property
+    @cached_property
     def bands(self) -> list[range]:
         """The rows of each of the cube's chunks."""
         step = band_rows(len(self.years), len(self.gears), self.grid.columns)

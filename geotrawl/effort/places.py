@@ -12,6 +12,7 @@ from geotrawl.grid.geodesy import (
     metres_per_degree,
     wrap_longitude,
 )
+from geotrawl.grid.overlay import polygons_of
 
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
@@ -104,8 +105,13 @@ def sea_share(boxes: Floats, land: BaseGeometry) -> Floats:
     for turn in _turns(land):
         moved = boxes + np.array([turn, 0, turn, 0])
         shapes = shapely.box(*moved.T)
-        for box in np.flatnonzero(shapely.intersects(land, shapes)):
-            share[box] -= shapely.clip_by_rect(land, *moved[box]).area / shapes[box].area
+        coastal = np.flatnonzero(shapely.intersects(land, shapes))
+        # Cutting out a row's strip of land first keeps each box's overlay small.
+        for south in np.unique(boxes[coastal, 1]):
+            row = coastal[boxes[coastal, 1] == south]
+            strip = polygons_of(land.intersection(shapely.box(*shapely.total_bounds(shapes[row]))))
+            ashore = shapely.area(shapely.intersection(strip, shapes[row]))
+            share[row] -= ashore / shapely.area(shapes[row])
     return np.where(share > 1e-9, share, 0.0)
 
 

@@ -22,15 +22,16 @@ _SAMPLE_PER_VESSEL, _LEAST_DISTINCT = 64, 20
 _METRES_PER_DEGREE = 111_000
 
 
-def rounding_steps(vessel: np.ndarray, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+def rounding_steps(fixes: pd.DataFrame) -> tuple[Floats, Floats]:
     """Return the step in degrees to which each longitude and latitude was rounded, or 0.
 
     A vessel's step is the coarsest that its positions fit. A few round numbers prove nothing, so
-    an axis counts as rounded only if the vessels of that step use 20 values or more, and a tenth
-    of those are neighbours.
+    an axis counts as rounded only if the vessels of that step use 20 values or more, a tenth of
+    them neighbours, and not all equally often as the lanes of a planned survey would.
     """
-    starts = np.flatnonzero(changes(vessel))
-    sizes = np.diff(starts, append=len(vessel))
+    lon, lat = fixes["lon"].to_numpy(), fixes["lat"].to_numpy()
+    starts = np.flatnonzero(changes(codes(fixes, "vessel")))
+    sizes = np.diff(starts, append=len(fixes))
     taken = np.minimum(sizes, _SAMPLE_PER_VESSEL)
     owner, within = expand(taken)
     sample = starts[owner] + within * sizes[owner] // taken[owner]
@@ -41,19 +42,16 @@ def rounding_steps(vessel: np.ndarray, lon: Floats, lat: Floats) -> tuple[Floats
         fits = unsettled & (total(owner, misses.any(axis=0), len(starts)) == 0)
         unsettled &= ~fits
         for axis, values in enumerate((lon, lat) if fits.any() else ()):
-            used = np.unique(np.rint(values[np.repeat(fits, sizes)] / step))
-            if len(used) >= _LEAST_DISTINCT and (np.diff(used) == 1).mean() >= 0.1:
+            values = np.rint(values[np.repeat(fits, sizes)] / step)
+            used, uses = np.unique(values, return_counts=True)
+            if len(used) >= _LEAST_DISTINCT and (np.diff(used) == 1).mean() >= 0.1 and np.ptp(uses):
                 steps[axis, fits] = step
     return np.repeat(steps[0], sizes), np.repeat(steps[1], sizes)
 
 
-def dither(fixes: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
-    """Move each rounded fix within its rounding. Also return each fix's step in degrees."""
+def dither(fixes: pd.DataFrame, lon_step: Floats, lat_step: Floats) -> pd.DataFrame:
+    """Move each fix at random within its rounding."""
     lon, lat = fixes["lon"].to_numpy(), fixes["lat"].to_numpy()
-    lon_step, lat_step = rounding_steps(codes(fixes, "vessel"), lon, lat)
-    step = np.maximum(lon_step, lat_step)
-    if not step.any():
-        return fixes, step
     shifts = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(fixes)))
     # A track along one rounded value shifts as a whole, or it would crowd the middle of its strip.
     east, north = (
@@ -61,7 +59,14 @@ def dither(fixes: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
         for shift, values in zip(shifts, (lon, lat), strict=True)
     )
     lat = np.clip(lat + north * lat_step, -90, 90)
-    return fixes.assign(lon=lon + east * lon_step, lat=lat), step
+    return fixes.assign(lon=lon + east * lon_step, lat=lat)
+
+
+def blurred_km2(fixes: pd.DataFrame, step_deg: Floats) -> float:
+    """Return the area swept along tracks whose rounding is over twice as wide as their gear."""
+    width_m = fixes["width_m"].to_numpy()
+    blurred = (width_m > 0) & (step_deg * _METRES_PER_DEGREE > 2 * width_m)
+    return float(fixes["swept_km2"].to_numpy()[blurred].sum())
 
 
 def draw_swaths(

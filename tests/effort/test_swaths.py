@@ -46,8 +46,8 @@ def test_a_tow_sweeps_its_length_and_faulty_tows_are_counted(tmp_path):
 
 
 def test_regular_lanes_give_minus_the_mean_and_one_lane_its_repeats(tmp_path):
-    lon = np.linspace(3, 3.25, 82)[1:-1]
-    lanes = cell_of(make_effort(tmp_path, tows(lon, 53.9, lon + 1e-3, 54.3), gears=OTTER, **CELL))
+    lon = np.arange(3.002, 3.249, 0.002)  # round numbers, but not rounded ones
+    lanes = cell_of(make_effort(tmp_path, tows(lon, 53.9, lon, 54.3), gears=OTTER, **CELL))
     assert lanes["beta"] == pytest.approx(-lanes["sar"], abs=0.01)
     assert lanes["untrawled"] == pytest.approx(1 - lanes["sar"], abs=0.01)
     same = [
@@ -63,7 +63,9 @@ def test_regular_lanes_give_minus_the_mean_and_one_lane_its_repeats(tmp_path):
 @pytest.mark.parametrize("meridional", [False, True])
 def test_rounded_positions_make_no_false_aggregation(tmp_path, meridional):
     source = random_tows(decimals=2, meridional=meridional)
-    dithered = cell_of(make_effort(tmp_path, source, gears=NARROW, **CELL))
+    found = make_effort(tmp_path, source, gears=NARROW, **CELL)
+    assert "positions are rounded" in found.notes
+    dithered = cell_of(found)
     raw = cell_of(
         make_effort(tmp_path, source, gears=NARROW, aggregation={"dither": False}, **CELL)
     )

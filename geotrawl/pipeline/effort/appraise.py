@@ -1,6 +1,6 @@
 """How far the gridded effort can be trusted: the final accounts, and warnings about them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,12 +34,20 @@ _ROUTINE = (
 _WORRYING_SHARE = 0.05
 
 
+@dataclass
+class Doubts:
+    """The effort of one part whose place or β is less sure than it looks."""
+
+    thinly_guided_hours: float = 0.0
+    blurred_km2: float = 0.0
+
+
 def summarise_gridding(
     scan: Scan,
     settings: EffortSettings,
     accounts: list[Account],
     totals: pd.DataFrame,
-    thinly_guided_hours: float,
+    doubts: list[Doubts],
     default_beta: float | Floats,
 ) -> Summary:
     """`totals` are the cube's, by year. Raises `InputError` if the cube holds nothing."""
@@ -59,7 +67,13 @@ def summarise_gridding(
             f"There is no effort at all in {listing(empty)}. If data are missing, the models will "
             "show a recovery that did not happen."
         )
-    if thinly_guided_hours:
+    if sum(each.blurred_km2 for each in doubts) > 0.1 * totals["held_km2"].sum() > 0:
+        effect = "too low" if settings.aggregation.dither else "wrong either way"
+        ledger.warn(
+            "Many positions are rounded to more than twice the gear's width, which hides lanes and "
+            f"makes β {effect}. Export them with more decimals if you can."
+        )
+    if thinly_guided_hours := sum(each.thinly_guided_hours for each in doubts):
         ledger.warn(
             f"{thinly_guided_hours:,.0f} logbook hours are placed within their rectangles by under "
             "a tenth as many tracked hours, and may be too concentrated."

@@ -21,9 +21,9 @@ from geotrawl.effort.landings import CATCH
 from geotrawl.effort.legs import Legs, carriers
 from geotrawl.effort.regridding import Regridder, merge_rows
 from geotrawl.effort.settings import AggregationSettings, EffortSettings
-from geotrawl.effort.swaths import dither, draw_swaths
+from geotrawl.effort.swaths import blurred_km2, dither, draw_swaths, rounding_steps
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.effort.appraise import summarise_gridding
+from geotrawl.pipeline.effort.appraise import Doubts, summarise_gridding
 from geotrawl.pipeline.effort.found import Part, stored_land
 from geotrawl.pipeline.effort.scan import Scan
 from geotrawl.pipeline.effort.spill import Spill, read_spills
@@ -68,7 +68,7 @@ class _Gridded:
     months: list[Spill] = field(default_factory=list)
     pattern: Spill | None = None
     pings: Spill | None = None
-    thinly_guided_hours: float = 0.0
+    doubts: Doubts = field(default_factory=Doubts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class _Job:
         fixes, made, frame = part.spill.read(), self._start(part), self.frame
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
-        held = self._store_swaths(part, fixes, carrier, legs)
+        held = self._store_swaths(made, fixes, carrier, legs)
         if self.aggregation.estimator == "pings":
             held = (fixes["width_m"].to_numpy() > 0) * 1.0
             counts = subcells.count_pings(fixes, frame, self.aggregation.subcell_m)
@@ -127,19 +127,22 @@ class _Job:
             made.pattern = Spill.write(self._path(part, "pattern"), pattern[pattern["hours"] > 0])
         return made
 
-    def _store_swaths(self, part: Part, fixes: pd.DataFrame, carrier: Ints, legs: Legs) -> Floats:
+    def _store_swaths(
+        self, made: _Gridded, fixes: pd.DataFrame, carrier: Ints, legs: Legs
+    ) -> Floats:
         """Write the swaths that are to be counted. Return the share of each fix that they hold."""
-        step = np.zeros(len(fixes))
-        if self.aggregation.dither:
-            fixes, step = dither(fixes)
-        if step.any():
+        steps = rounding_steps(fixes)
+        step = np.maximum(*steps)
+        made.doubts.blurred_km2 = blurred_km2(fixes, step)
+        if self.aggregation.dither and step.any():
+            fixes = dither(fixes, *steps)
             legs = Legs.along(fixes, carrier, self.hermite_weights)
         lines, width_m, held = draw_swaths(fixes, carrier, legs, step, self.aggregation.widen)
         names = {name_key(gear): gear for gear in self.frame.gears}
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
         in_years = self.frame.holds_year(fixes)[lines.fix]
         segments = segments if in_years.all() else segments[in_years]
-        write_segments(self.folder / "tracks", part.spill.path.stem, segments)
+        write_segments(self.folder / "tracks", made.part.spill.path.stem, segments)
         return held
 
     def grid_boxes(self, part: Part) -> _Gridded:
@@ -148,7 +151,7 @@ class _Job:
         regridder = Regridder(boxes, self.frame, np.load(self.folder / _WIDER_SEA_FILE), pattern)
         for spread in regridder.spread(self.months):
             self._keep(made, spread.sums, spread.months)
-            made.thinly_guided_hours += spread.thinly_guided_hours
+            made.doubts.thinly_guided_hours += spread.thinly_guided_hours
         book(boxes, regridder.lost, *made.accounts)
         return made
 
@@ -210,7 +213,7 @@ def grid_effort(
         settings,
         [account for each in made for account in each.accounts],
         pd.concat(totals for _, totals in merged).groupby(level=0).sum(),
-        sum(each.thinly_guided_hours for each in made),
+        [each.doubts for each in made],
         default_beta,
     )
     variables = tuple(merged[0][0])

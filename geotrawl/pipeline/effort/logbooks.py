@@ -104,6 +104,12 @@ class Books:
             account.add(USED, int(placed.sum()))
             events = rows_of(events, ~placed)
             events = account.keep(events, {"no rectangle": events["west"].isna().to_numpy()})
+            if len(events) and book.of_pings:
+                account.ledger.inform(
+                    f"{account.source}: {len(events):,} log events have no fishing pings. Their "
+                    f"{events['hours'].sum():,.0f} h and {events['landings_kg'].sum():,.0f} kg are "
+                    "booked to their rectangles."
+                )
             if len(events):
                 table, usage = boxes.logbook_boxes(events, gears, account.listing)
                 spill = Spill.write(self.shop.file(account.source, "boxes"), table)

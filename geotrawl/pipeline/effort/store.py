@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -124,41 +125,23 @@ def band_file(folder: Path, band: int) -> Path:
     return folder / f"band-{band}.npz"
 
 
-@dataclass(frozen=True)
-class _Chunks:
-    folder: Path
-    name: str
-    frame: Frame
-
-    @property
-    def leading(self) -> tuple[int, ...]:
-        """The sizes of the axes before latitude."""
-        years, gears = len(self.frame.years), len(self.frame.gears)
-        if self.name.endswith(ALL):
-            return (years,)
-        return (years, gears, 12) if self.name == "month_share" else (years, gears)
-
-    def __call__(self, block_id: tuple[int, ...]) -> Floats:
-        band, columns = block_id[-2], self.frame.grid.columns
-        rows = len(self.frame.bands[band])
-        dense = np.full(
-            (*self.leading, rows * columns), UNFISHED.get(self.name.removesuffix(ALL), 0.0)
-        )
-        with np.load(band_file(self.folder, band)) as stored:
-            dense[stored["year"], ..., stored["cell"]] = stored[self.name]
-        return dense.reshape(*self.leading, rows, columns)
+def _dense(path: Path, name: str, shape: tuple[int, ...]) -> Floats:
+    *leading, rows, columns = shape
+    dense = np.full((*leading, rows * columns), UNFISHED.get(name.removesuffix(ALL), 0.0))
+    with np.load(path) as stored:
+        dense[stored["year"], ..., stored["cell"]] = stored[name]
+    return dense.reshape(shape)
 
 
 def lazy_variable(folder: Path, name: str, frame: Frame) -> da.Array:
-    chunk = _Chunks(folder, name, frame)
-    sizes = (
-        *((size,) for size in chunk.leading),
-        tuple(map(len, frame.bands)),
-        (frame.grid.columns,),
-    )
-    return da.map_blocks(
-        chunk,
-        chunks=sizes,
-        meta=np.empty((0,) * len(sizes)),
-        name=f"{name}-{tokenize(str(folder), repr(frame))}",
-    )
+    leading = [len(frame.years)] if name.endswith(ALL) else [len(frame.years), len(frame.gears)]
+    leading += [12] * (name == "month_share")
+    label, columns, bands = f"{name}-{tokenize(str(folder))}", frame.grid.columns, frame.bands
+    graph = {
+        (label, *[0] * len(leading), band, 0): (
+            partial(_dense, band_file(folder, band), name, (*leading, len(rows), columns)),
+        )
+        for band, rows in enumerate(bands)
+    }
+    chunks = (*((size,) for size in leading), tuple(map(len, bands)), (columns,))
+    return da.Array(graph, label, chunks, dtype=float)
