@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import geotrawl
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
@@ -118,3 +119,24 @@ def test_names_stay_text_in_the_report(results):
         page.select_option("#scenario", "__proto__")
         assert shown_value(page, 0, 0, (2, 2)) == -len(NAMES)
         assert page.text_content("#map-title").startswith(MARKUP)
+
+
+def test_names_from_a_pipeline_reach_their_own_maps(tmp_path):
+    gears = ["<script>", "=1+1", "../x", "a/b", "CON", "Øresund"]
+    effort = pd.DataFrame({"gear": gears, "sar": range(1, 7), "rectangle": "37F3", "year": 2020})
+    effort.to_csv(tmp_path / "effort.csv", index=False)
+    taxa = {name: {"depletion": 0.1, "recovery": 0.5} for name in gears}
+    closure = {"kind": "closure", "area": str(tmp_path / "box.geojson"), "displace": "none"}
+    (tmp_path / "box.geojson").write_text(shapely.to_geojson(shapely.box(3, 54, 3.5, 54.5)))
+    pipeline = {
+        "effort": [{"kind": "gridded", "path": str(tmp_path / "effort.csv")}],
+        "models": {"benthos": {"taxa": taxa}},
+        "scenarios": {"../<b>": {"measures": [closure]}},
+        "output": {"quantities": ["sar", "biomass"], "crs": "EPSG:3035"},
+    }
+    results = geotrawl.run(pipeline, tmp_path / "out")
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"effort.csv", "box.geojson", "out"}
+    assert set(results.table("effort")["gear"]) >= set(gears)
+    for sar, name in enumerate(gears, 1):
+        assert results.map(f"effort/{name}/sar").item() == pytest.approx(sar)
+        assert 0 < results.map(f"benthos/{name}/biomass", scenario="../<b>").item() < 1

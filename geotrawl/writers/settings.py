@@ -35,7 +35,7 @@ class OutputSettings(Settings):
         if crs is None:
             return None
         try:
-            parsed = CRS.from_user_input(crs)
+            parsed = CRS.from_user_input(str(crs))
         except CRSError:
             raise ValueError(f'{crs!r} is not a known CRS; write one as "EPSG:3035"') from None
         if parsed.equals("EPSG:4326", ignore_axis_order=True):
