@@ -134,8 +134,9 @@ def _scenario_tree(
             models = scenario.group("Maps")
             models.shown = True
             model = models.group(titles[maps.folder[0]])
-            if maps is opening:
-                model.shown = scenario.shown = True
+            scenario.shown |= maps is opening
+            # Ticking another scenario then shows the same model.
+            model.shown |= opening is not None and maps.name == opening.name
             parent = model if year is None else model.group(str(year))
             layer = _Layer(
                 name=f"{maps.label} ({maps.quantity.unit})",
