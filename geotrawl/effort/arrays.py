@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.settings import FIRST_YEAR, LAST_YEAR
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 HOUR, DAY = 3600, 86_400
-FIRST_TIME = int(np.datetime64("1900-01-01", "s").astype(np.int64))
-LAST_TIME = int(np.datetime64("2300-01-01", "s").astype(np.int64))
+FIRST_TIME = int(np.datetime64(f"{FIRST_YEAR}-01-01", "s").astype(np.int64))
+LAST_TIME = int(np.datetime64(f"{LAST_YEAR + 1}-01-01", "s").astype(np.int64))
 TIME_BITS = 34
 """Enough for the seconds from `FIRST_TIME` to `LAST_TIME`."""
 
 
 def is_time(time: Ints) -> Flags:
-    """Whether a time is credible. Databases write years such as 1800 for "unknown"."""
+    """Whether a time is known, and within the years that a run can have."""
     return (time >= FIRST_TIME) & (time < LAST_TIME)
 
 
@@ -28,7 +30,7 @@ def time_key(owner: NDArray[np.integer], time: Ints) -> Ints:
 
 
 def year_and_month(time: Ints) -> tuple[NDArray[np.int16], NDArray[np.int8]]:
-    """Return the calendar year, and the month from 1 to 12, of credible times."""
+    """Return the calendar year, and the month from 1 to 12, of known times."""
     day = time // DAY
     first, last = (day.min(), day.max()) if len(day) else (0, 0)
     months = np.arange(first, last + 1).astype("datetime64[D]").astype("datetime64[M]")

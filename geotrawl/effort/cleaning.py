@@ -5,6 +5,7 @@ import pandas as pd
 
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.arrays import (
+    DAY,
     HOUR,
     Flags,
     Floats,
@@ -27,6 +28,8 @@ BAD_POSITION = "position missing or off the globe"
 NULL_ISLAND = "position at 0°N 0°E"
 ON_LAND = "on land"
 REPEAT = "repeat of vessel and time"
+
+FAR_YEARS = 15
 
 # Times are often rounded to the minute, and positions to 0.01°.
 _SLACK_SECONDS, _SLACK_KM = 60, 1.0
@@ -63,6 +66,12 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
         moved = (lon != lon[first]) | (lat != lat[first])
         faults = {"vessel in two places at once": moved, REPEAT: repeats}
         pings = account.keep(pings, faults)
+    if (misdated := wild_dates(pings)).any():
+        pings = account.keep(pings, {BAD_TIME: misdated})
+        account.ledger.warn(
+            f"{account.source}: some pings are dated over {FAR_YEARS} years from the rest of their "
+            "vessel's, and are set aside as invalid."
+        )
     pings = account.keep(pings, {"impossible jump": wild_positions(pings, rules)})
     if rules.min_interval_min:
         from geotrawl.effort.loops import too_soon
@@ -71,6 +80,15 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
         reason = f"under {rules.min_interval_min:g} min after the previous ping"
         pings = account.keep(pings, {reason: too_soon(key, rules.min_interval_min * 60)})
     return pings
+
+
+def wild_dates(pings: pd.DataFrame) -> Flags:
+    """Flag sorted pings that decades part from five times as many of their vessel's."""
+    new_vessel, time = changes(codes(pings, "vessel")), pings["time"].to_numpy()
+    starts = np.flatnonzero(new_vessel | (np.diff(time, prepend=time[:1]) > FAR_YEARS * 365 * DAY))
+    sizes = np.diff(starts, append=len(time))
+    largest = pd.Series(sizes).groupby(np.cumsum(new_vessel[starts])).transform("max").to_numpy()
+    return np.repeat(5 * sizes <= largest, sizes)
 
 
 def out_of_reach(km: Floats, seconds: Ints | Floats, max_speed_kn: float) -> Flags:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from geotrawl.effort.arrays import Flags, Floats, changes, preceding
 from geotrawl.effort.boxes import EDGES
+from geotrawl.effort.cleaning import FAR_YEARS
 from geotrawl.errors import InputError
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size, lattice_index
 from geotrawl.ledger import Ledger
 
 # A gap, and the largest share of the records beyond it that is taken for a mistake.
-_FAR_YEARS, _FAR_DEGREES = (15.0, 0.02), (15.0, 0.001)
+_FAR_YEARS, _FAR_DEGREES = (FAR_YEARS, 0.02), (15.0, 0.001)
 _KEYS = ["year", "points", "x", "y"]
 _MERGE = {"records": "sum", "west": "min", "south": "min", "east": "max", "north": "max"}
 

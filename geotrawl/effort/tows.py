@@ -8,7 +8,6 @@ import pandas as pd
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.arrays import (
     DAY,
-    FIRST_TIME,
     HOUR,
     Flags,
     changes,
@@ -31,9 +30,9 @@ from geotrawl.effort.places import distance_km, is_position
 from geotrawl.effort.settings import GearSettings
 from geotrawl.effort.usage import tally_usage
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
 _ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
-_FIRST_YEAR = int(year_and_month(np.array([FIRST_TIME]))[0][0])
 # A shorter leg that is too fast more likely has a wrong time than a wrong position.
 _SUSPECT_KM, _LONGEST_KM = 150.0, 600.0
 
@@ -56,7 +55,7 @@ def clean_tows(legs: pd.DataFrame, max_speed_kn: float, account: Account) -> pd.
         return (total(tow, flags) > 0)[tow]
 
     faults = {
-        BAD_TIME: any_leg(~(year >= _FIRST_YEAR)),
+        BAD_TIME: any_leg(~((year >= FIRST_YEAR) & (year <= LAST_YEAR))),
         "tow ends before it starts": any_leg(hours < 0),
         BAD_POSITION: any_leg(~placed),
         NULL_ISLAND: any_leg(((lon0 == 0) & (lat0 == 0)) | ((lon1 == 0) & (lat1 == 0))),

@@ -54,6 +54,8 @@ def clean_events(events: pd.DataFrame, account: Account) -> pd.DataFrame:
     faults = {
         "repeated log event": repeats & (codes(events, "event") >= 0),
         "trip ends before it starts": (events["arrival"] < events["departure"]).to_numpy(),
+        # One wild date would otherwise make a trip overlap all the vessel's others.
+        "trip longer than a year": (events["arrival"] - events["departure"]).to_numpy() > 366 * DAY,
     }
     events = _join_spans(account.keep(events, faults))
     # The further keys leave no tie to the order of the file.
@@ -132,7 +134,8 @@ class Logbook:
     def find_trips(self, pings: pd.DataFrame) -> Ints:
         """Return each ping's trip, or −1: the one that it names, else the one that spans it.
 
-        Where a vessel's pings name trips, one that names none is in none.
+        A named trip may miss it by up to a day. Where a vessel's pings name trips, one that names
+        none is in none.
         """
         known = self.trips["vessel"].array.categories
         owner = np.append(known.get_indexer(pings["vessel"].array.categories), -1)
@@ -141,7 +144,8 @@ class Logbook:
             time_key(codes(self.trips, "vessel"), self.trips[name].to_numpy())
             for name in ("departure", "arrival")
         )
-        trip = within_spans(start, end, time_key(vessel, pings["time"].to_numpy()))
+        key = time_key(vessel, pings["time"].to_numpy())
+        trip = within_spans(start, end, key)
         if "trip" not in pings:
             return trip
         names = self.events["trip"].array.categories
@@ -154,7 +158,11 @@ class Logbook:
         pairs = pd.DataFrame({"id": ids, "trip": self.trip})[codes(self.events, "trip") >= 0]
         pairs = pairs.drop_duplicates().drop_duplicates("id", keep=False).sort_values("id")
         found = find(pairs["id"].to_numpy(), np.where(name < 0, -1, vessel * len(names) + name))
-        trip = np.where(found >= 0, np.append(pairs["trip"], -1)[found], trip)
+        claimed = np.append(pairs["trip"], -1)[found]
+        near = (key >= np.append(start, 0)[claimed] - DAY) & (
+            key <= np.append(end, 0)[claimed] + DAY
+        )
+        trip = np.where((claimed >= 0) & near, claimed, trip)
         named = codes(pings, "trip") >= 0
         names_trips = total(codes(pings, "vessel"), named)[codes(pings, "vessel")] > 0
         return np.where(names_trips & ~named, -1, trip)

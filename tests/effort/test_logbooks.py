@@ -18,6 +18,7 @@ def test_faulty_events_and_pings_in_no_trip_are_counted(tmp_path):
         event("T3", days=(10, 14), day=11, kg=13),
         event("T4", days=(11, 12), day=11, kg=17),
         event("T5", FT_DDAT="01/01/1800", kg=19),
+        event("T6", FT_DDAT="29/02/2019", kg=29),
         event("T1", vessel="AB", rectangle="NA", kg=23),
     )
     tracks = [
@@ -29,15 +30,24 @@ def test_faulty_events_and_pings_in_no_trip_are_counted(tmp_path):
     assert found.set_aside() == {"in no trip": 4}
     own = found.accounts[found.accounts["source"].str.startswith(LOGBOOKS)]
     assert dict(zip(own["reason"], own["landings_kg"], strict=True)) == {
-        "read": 190,
+        "read": 219,
         "used": 100,
         "repeated log event": 7,
         "trip ends before it starts": 11,
         "overlapping trips": 30,
-        "invalid date or time": 19,
+        "trip longer than a year": 19,
+        "invalid date or time": 29,
         "no rectangle": 23,
     }
     assert found.total("hours") == 3
+
+
+def test_data_that_are_disguised_as_of_1800_run(tmp_path):
+    logbook = eflalo(event(), event(vessel="B")).replace("/2020", "/1800", regex=True)
+    source = pings(track([0, 60, 120], start="1800-03-02"), logbooks=logbook)
+    found = make_effort(tmp_path, source, gears=SMALL_BOATS, data_call={"country": "NL"})
+    assert found.cube["year"].values.tolist() == [1800]
+    assert (found.total("hours"), found.total("landings_kg")) == pytest.approx((13, 200))
 
 
 def test_a_trip_starts_its_own_clock(tmp_path):

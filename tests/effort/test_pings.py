@@ -186,7 +186,10 @@ def test_a_track_crosses_180_degrees_and_new_year(tmp_path):
 
 
 def test_one_wild_date_or_place_does_not_stretch_the_grid(tmp_path):
-    strays = [track([0], start="2091-01-01"), track([0, 60], vessel="B", lon=-60, lat=10)]
+    strays = [
+        track([0], vessel="C", start="2091-01-01"),
+        track([0, 60], vessel="B", lon=-60, lat=10),
+    ]
     source = pings(track(range(0, 600, 10)), *strays)
     found = make_effort(tmp_path, source, gears=OTTER)
     assert found.cube["hours"].shape == (1, 1, 1, 1)
