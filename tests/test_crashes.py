@@ -89,7 +89,8 @@ def test_writes_that_fail_inside_gdal_or_netcdf_are_noticed(earlier):
     resource = pytest.importorskip("resource", reason="needs a limit on file size")
     soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
     geotrawl.run(tomllib.loads(PIPELINE), "warm")
-    for size in (1_000, 20_000, 90_000):
+    sizes = {path.suffix: path.stat().st_size for path in Path("warm").rglob("*.*")}
+    for size in (sizes[suffix] // 2 for suffix in (".tif", ".nc", ".gpkg")):
         resource.setrlimit(resource.RLIMIT_FSIZE, (size, hard))
         try:
             result = CliRunner().invoke(command, ["run", "p.toml", "--output", "results/out"])

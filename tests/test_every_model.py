@@ -77,7 +77,7 @@ def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
         zeros = np.zeros((cube.sizes["year"], cube.sizes["gear"]))
         first = cube.isel(year=0, drop=True)
         past = {f"past_{name}": 0 * first[name] for name in ("sar", "beta", "beta_all")}
-        return cube.assign(past, depletion_factor=xr.Variable(("year", "gear"), zeros))
+        return cube.assign(**past, depletion_factor=xr.Variable(("year", "gear"), zeros))
 
     fished, spared = evaluate(), evaluate(harmless)
     assert any(not values.equals(fished[key]) for key, values in spared.items())

@@ -5,6 +5,7 @@ import json
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
 
+import dask
 import geopandas
 import numpy as np
 import pandas as pd
@@ -172,8 +173,8 @@ def test_a_later_run_never_passes_for_an_earlier_one(tmp_path):
         open_results(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["plain.nc", "Øresund.nc"])
-def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, name):
+@pytest.mark.parametrize(("name", "workers"), [("plain.nc", 1), ("Øresund.nc", 2)])
+def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, name, workers):
     monkeypatch.setattr(cube_module, "_VALUES_PER_BAND", 24)
     monkeypatch.setattr(netcdf, "_BYTES_AT_ONCE", 3000)
     cube, _ = cube_of(np.random.default_rng(2).random((2, 2, 9, 3)), 0.3, gears=["Øre", "a/b"])
@@ -181,9 +182,13 @@ def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, n
 
     def compute(lazy):
         calls.append(lazy)
-        return {name: np.asarray(values) for name, values in lazy.items()}
+        return dask.compute(lazy)[0]
 
-    netcdf.write_cube(tmp_path / name, cube, compute)
+    def hours(rows):
+        return cube["hours"].isel(lat=rows).sum()
+
+    parts = netcdf.write_cube(tmp_path / name, cube, compute, hours, workers)
+    assert sum(parts) == pytest.approx(float(cube["hours"].sum()))
     assert len(calls) > 3
     xr.testing.assert_equal(netcdf.read_cube(tmp_path / name), cube.compute())
     with xr.open_dataset((tmp_path / name).rename(tmp_path / "moved.nc")) as file:

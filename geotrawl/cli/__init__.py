@@ -1,6 +1,6 @@
 """The `geotrawl` command. Heavy imports wait until a command runs, so that help is instant."""
 
-import io
+import gc
 import sys
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import click
 from geotrawl.cli.fit import fit
 from geotrawl.cli.group import Commands
 from geotrawl.cli.init import init
+from geotrawl.cli.process import prepare_process
 from geotrawl.version import __version__
 
 _PIPELINES = click.argument("pipelines", metavar="PIPELINE...", nargs=-1, required=True)
@@ -93,8 +94,8 @@ geotrawl.add_command(init)
 
 
 def main() -> None:
-    # A redirected stream on Windows would otherwise choke on β, or on a harbour's name.
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    geotrawl(prog_name="geotrawl")
+    prepare_process()
+    try:
+        geotrawl(prog_name="geotrawl")
+    finally:
+        gc.freeze()  # or Python would spend its last moments collecting

@@ -83,7 +83,7 @@ class Mask:
             {
                 name: self._blank(values, self.by_gear if "gear" in values.dims else self.totals)
                 for name, values in cube.data_vars.items()
-                if {"year", "lat", "lon"} <= set(values.dims)
+                if "lat" in values.dims
             }
         )
 

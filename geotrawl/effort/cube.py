@@ -20,10 +20,13 @@ Only in scenarios:
 
     depletion_factor (year, gear): multiplies the share that one pass removes, up to 1
     mesh_mm          (year, gear): NaN leaves the model's own mesh
+
+Only in scenarios, and for the models alone, so that `published` leaves them out:
+
     part_share       (part, lat, lon): the shares of a cell's sea that closures divide it into
     part_sar, part_beta      (part, year, gear, lat, lon): the effort within each part
-    past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
     part_beta_all    (part, year, lat, lon)
+    past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
 """
 
 from collections.abc import Mapping, Sequence
@@ -105,7 +108,6 @@ def make_cube(
         "gear": ("gear", np.asarray(gears, dtype=object), {"long_name": "gear"}),
         "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
         "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
-        "row": ("lat", np.arange(grid.rows, dtype=np.int32), {"long_name": "row of the grid"}),
         "sea_km2": (("lat", "lon"), region.sea_km2, {"long_name": "sea area", "units": "km2"}),
         "width_m": by_gear(width_m, "mean gear width", "m"),
         "speed_kn": by_gear(speed_kn, "mean towing speed", "knot"),
@@ -114,6 +116,11 @@ def make_cube(
         "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
     }
     return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})
+
+
+def published(cube: xr.Dataset) -> xr.Dataset:
+    """Return the variables that users get."""
+    return cube.drop_vars([name for name in cube if str(name).startswith(("part_", "past_"))])
 
 
 def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:

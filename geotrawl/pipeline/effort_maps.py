@@ -1,7 +1,7 @@
 """The cube's own outputs, for any scenario: its layers, `effort.csv` and its findings."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,24 @@ METHOD = (
 )
 
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)
-_GROUP_BYTES = 256 * 2**20
+_GROUP_BYTES = 128 * 2**20
+
+Parts: TypeAlias = tuple[xr.Dataset, xr.Dataset, xr.Dataset]
+"""The totals, the maps of all gears together, and some maps by gear."""
 
 
-def effort_totals(cube: xr.Dataset) -> xr.Dataset:
+def of_rows(cube: xr.Dataset, by_gear: xr.Dataset, rows: slice) -> Parts:
+    band = cube.isel(lat=rows)
+    return _totals(band), _all_gears_maps(band), by_gear.isel(lat=rows)
+
+
+def join_rows(bands: Sequence[Parts]) -> Parts:
+    totals, *maps = zip(*bands, strict=True)
+    together, by_gear = (xr.concat(each, "lat", data_vars="minimal") for each in maps)
+    return xr.concat(totals, "band").sum("band"), together, by_gear
+
+
+def _totals(cube: xr.Dataset) -> xr.Dataset:
     """Return lazy regional sums by year and gear."""
     cells = ("lat", "lon")
     swept = cube["sar"] * cube["sea_km2"]
@@ -59,16 +73,17 @@ def _beta_tags(quantity: Quantity, totals: xr.Dataset) -> dict[str, str]:
     return {"beta_source": f"measured for {measured / swept:.1%} of the swept area, else assumed"}
 
 
-def all_gears_maps(cube: xr.Dataset) -> dict[str, xr.DataArray]:
+def _all_gears_maps(cube: xr.Dataset) -> xr.Dataset:
     """Return, lazily, each quantity that is known for all gears together."""
-    return {
+    maps = {
         q.name: all_gears(cube, q.name).reset_coords(drop=True)
         for q in EFFORT_QUANTITIES
         if q.name + ALL in cube or (q.name in cube and (q.adds_up or q in (SAR, SUBSURFACE_SAR)))
     }
+    return xr.Dataset(maps)
 
 
-def all_gears_layers(maps: Mapping[str, xr.DataArray], totals: xr.Dataset) -> list[Layer]:
+def all_gears_layers(maps: xr.Dataset, totals: xr.Dataset) -> list[Layer]:
     mapped = (quantity for quantity in EFFORT_QUANTITIES if quantity.name in maps)
     return [Layer(q, (FOLDER,), maps[q.name], _beta_tags(q, totals)) for q in mapped]
 
@@ -76,9 +91,9 @@ def all_gears_layers(maps: Mapping[str, xr.DataArray], totals: xr.Dataset) -> li
 def gear_maps(cube: xr.Dataset, wants: Callable[[Layer], bool]) -> list[xr.Dataset]:
     """Return the wanted maps by gear, lazily, in groups that each fit in memory."""
     names = [q.name for q in _BY_GEAR if wants(Layer(q, (FOLDER, "gear"), cube[q.name]))]
-    maps = cube[names].reset_coords(drop=True).astype(np.float32)
+    maps = cube.drop_vars(set(cube) - set(names)).reset_coords(drop=True).astype(np.float32)
     groups = [names] if maps.nbytes <= _GROUP_BYTES else [[name] for name in names]
-    return [maps[group] for group in groups if group]
+    return [maps.drop_vars(set(names) - set(group)) for group in groups]
 
 
 def gear_layers(maps: xr.Dataset, totals: xr.Dataset) -> list[Layer]:
@@ -98,7 +113,7 @@ def gear_layers(maps: xr.Dataset, totals: xr.Dataset) -> list[Layer]:
 def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) -> Summary:
     table = totals.drop_vars("untrawled_km2").to_dataframe(["year", "gear"]).reset_index()
     swept = table["swept_km2"].where(table["swept_km2"] > 0)
-    table["hours"] = table["hours"].mask(table.pop("hours_unknown"))
+    table["hours"] = table["hours"].mask(table.pop("hours_unknown") > 0)
     table["mean_beta"] = table.pop("beta_km2") / swept
     table["beta_measured"] = table.pop("measured_km2") / swept
     series = [

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from geotrawl.assessment.comparison import difference_layers, recovery_layers
 from geotrawl.assessment.zones import summarise_layers
 from geotrawl.case import Case
 from geotrawl.effort.confidentiality import Mask, vessel_counts
+from geotrawl.effort.cube import published
 from geotrawl.models.declaration import Evaluation, Model
 from geotrawl.pipeline import aggregation, effort_maps
 from geotrawl.pipeline.cache import Cache
@@ -96,12 +98,15 @@ class _Run:
 
     def _map_effort(self, case: Case) -> None:
         cube, compute = case.cube, partial(self.runner.compute, f"{case.scenario}: effort")
-        self.output.add_cube(case.scenario, self.mask.cube(cube) if self.mask else cube, compute)
-        totals, maps = compute((effort_maps.effort_totals(cube), effort_maps.all_gears_maps(cube)))
-        self._publish(case, effort_maps.FOLDER, effort_maps.all_gears_layers(maps, totals))
         written = [year for year in case.years if self.sections.output.wants_year(year)]
-        for group in effort_maps.gear_maps(cube.sel(year=written), self.sections.output.wants):
-            self._write(case.scenario, effort_maps.gear_layers(compute(group), totals))
+        first, *later = effort_maps.gear_maps(cube.sel(year=written), self.sections.output.wants)
+        shown = self.mask.cube(published(cube)) if self.mask else published(cube)
+        parts = partial(effort_maps.of_rows, cube, first)
+        bands = self.output.add_cube(case.scenario, shown, compute, parts)
+        totals, maps, by_gear = effort_maps.join_rows(bands)
+        self._publish(case, effort_maps.FOLDER, effort_maps.all_gears_layers(maps, totals))
+        for group in chain([by_gear], map(compute, later)):
+            self._write(case.scenario, effort_maps.gear_layers(group, totals))
         summary = effort_maps.summarise_effort(totals, case.region, self.plan.years[-1])
         self.recorder.add(effort_maps.FOLDER, case.scenario, summary)
 

@@ -76,7 +76,7 @@ class Recorder:
     def findings(self) -> list[str]:
         """Return the first sentence that each section has: the baseline's, or each scenario's."""
         found = []
-        for name, summaries in self._summaries.items():
+        for name, summaries in sorted(self._summaries.items(), key=lambda e: e[0] == QUALITY):
             chosen = [
                 s for key, s in summaries.items() if (key == BASELINE) != (name == "scenarios")
             ]
@@ -103,7 +103,7 @@ class Recorder:
         )
 
     def _sections(self, settings: Mapping[str, Any]) -> tuple[Section, ...]:
-        described = {
+        described: dict[str, tuple[str, str, str, Any]] = {
             name: (title, method, "", {key: settings[key] for key in keys if key in settings})
             for name, (title, method, keys) in _STAGES.items()
         }
@@ -113,7 +113,7 @@ class Recorder:
         }
         order = [effort_maps.FOLDER, "aggregation", *models, "scenarios", "closure_design", QUALITY]
         return tuple(
-            Section(name, *(described | models)[name], self._summaries[name])
+            Section(name, *(described | models)[name], summaries=self._summaries[name])
             for name in order
             if name in self._summaries
         )

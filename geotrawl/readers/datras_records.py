@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -204,4 +205,4 @@ def _joined(frames: list[pd.DataFrame], kind: str, lacking: list[str]) -> pd.Dat
         empty = np.nan if name in _LIMITS else ""
         records[name] = records[name].fillna(empty) if name in records else empty
     parts = [records[name].astype(str).fillna("") for name in HAUL_KEY if name not in lacking]
-    return records.assign(key=parts[0].str.cat(parts[1:], sep="\t"))
+    return records.assign(key=reduce(lambda key, part: key + "\t" + part, parts))

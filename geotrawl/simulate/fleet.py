@@ -193,7 +193,7 @@ def pings(trips: Voyages, interval_min: int, rng: np.random.Generator) -> pd.Dat
 def tows(trips: Voyages) -> pd.DataFrame:
     """Return each true tow: its trip, times, ends and hours."""
     trip, leg = np.nonzero(trips.towing)
-    table = {"trip": trip}
+    table: dict[str, np.ndarray] = {"trip": trip}
     for end, waypoint in (("start", leg), ("end", leg + 1)):
         table[f"{end}_time"] = trips.seconds[trip, waypoint].round().astype("datetime64[s]")
         table[f"{end}_lon"] = trips.lon[trip, waypoint]

@@ -19,7 +19,7 @@ from geotrawl.writers import vectors
 from geotrawl.writers.geotiff import WGS84, as_stored, write_geotiff
 from geotrawl.writers.maps import MapSet, Year, first_shown
 from geotrawl.writers.names import FolderNames
-from geotrawl.writers.netcdf import Compute, write_cube
+from geotrawl.writers.netcdf import Alongside, Compute, write_cube
 from geotrawl.writers.project import write_project
 from geotrawl.writers.projection import Projection, per_pixel
 from geotrawl.writers.report import write_report
@@ -78,12 +78,18 @@ class OutputFolder:
             _write_map(maps, year, maps.read(year), transform, {})
             self._pictures.append(replace(maps, kept={}))
 
-    def add_cube(self, scenario: str, cube: xr.Dataset, compute: Compute) -> None:
-        """Write `effort.nc` from a lazy cube."""
+    def add_cube(
+        self,
+        scenario: str,
+        cube: xr.Dataset,
+        compute: Compute,
+        alongside: Alongside = lambda rows: None,
+    ) -> list[Any]:
+        """Write `effort.nc` from a lazy cube, as `write_cube` does."""
         file = self._names.path(scenario) / "effort.nc"
         (self._path / file).parent.mkdir(exist_ok=True)
-        write_cube(self._path / file, cube, compute)
         self._cubes[scenario] = str(file)
+        return write_cube(self._path / file, cube, compute, alongside, self._workers)
 
     def finish(self, record: RunRecord) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""

@@ -1,5 +1,6 @@
 """One map as a Cloud-Optimised GeoTIFF."""
 
+import math
 import threading
 from collections.abc import Mapping
 from functools import cache
@@ -54,9 +55,10 @@ def write_geotiff(
         "transform": transform,
         "nodata": np.nan,
         "compress": "DEFLATE",  # a predictor makes sparse maps slower to write, and no smaller
+        "level": 1,
         "overview_resampling": "AVERAGE",
         # A whole tile is compressed however little of it the map fills.
-        "blocksize": next((size for size in (128, 256) if max(rows, columns) <= size), 512),
+        "blocksize": min(max(128, 16 * math.ceil(max(rows, columns) / 16)), 512),
     }
     described = {
         "quantity": quantity.name,

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,13 +11,19 @@ import xarray as xr
 
 Compute: TypeAlias = Callable[[Any], Any]
 """Returns its argument with the dask arrays in it computed."""
+Alongside: TypeAlias = Callable[[slice], Any]
 
-_BYTES_AT_ONCE = 128 * 2**20
+_BYTES_AT_ONCE = 96 * 2**20
 _LIBRARY = threading.Lock()  # netCDF and HDF5 are not thread-safe
 
 
-def write_cube(path: Path, cube: xr.Dataset, compute: Compute) -> None:
-    """Write a lazy cube, a few bands of latitude at a time."""
+def write_cube(
+    path: Path, cube: xr.Dataset, compute: Compute, alongside: Alongside, workers: int
+) -> list[Any]:
+    """Write a lazy cube, a few bands of latitude at a time.
+
+    Returns `alongside` of each slice of rows, computed with them so that they share their work.
+    """
     import netCDF4
 
     # On Windows the library cannot open a path outside ASCII, so Python writes its bytes.
@@ -25,7 +32,7 @@ def write_cube(path: Path, cube: xr.Dataset, compute: Compute) -> None:
         with _LIBRARY:
             file = netCDF4.Dataset(path, "w") if direct else netCDF4.Dataset("cube", "w", memory=1)
             try:
-                _fill(file, cube, compute)
+                found = _fill(file, cube, compute, alongside, workers)
             finally:
                 content = file.close()
     except RuntimeError as error:
@@ -34,6 +41,7 @@ def write_cube(path: Path, cube: xr.Dataset, compute: Compute) -> None:
         raise
     if not direct:
         path.write_bytes(content)
+    return found
 
 
 def read_cube(path: Path) -> xr.Dataset:
@@ -47,7 +55,9 @@ def read_cube(path: Path) -> xr.Dataset:
     return cube
 
 
-def _fill(file: Any, cube: xr.Dataset, compute: Compute) -> None:
+def _fill(
+    file: Any, cube: xr.Dataset, compute: Compute, alongside: Alongside, workers: int
+) -> list[Any]:
     file.setncatts(cube.attrs)
     for dim, size in cube.sizes.items():
         file.createDimension(dim, size)
@@ -61,11 +71,26 @@ def _fill(file: Any, cube: xr.Dataset, compute: Compute) -> None:
     for name, values in compute(whole).items():
         file[name][...] = values
     row_bytes = sum(variable.nbytes for variable in banded.values()) // cube.sizes["lat"]
-    for rows in _batches(edges.tolist(), _BYTES_AT_ONCE // max(row_bytes, 1)):
-        band = compute({name: variable.isel(lat=rows).data for name, variable in banded.items()})
+
+    def store(rows: slice, band: dict[Any, Any]) -> None:
         for name, values in band.items():
             where = tuple(rows if dim == "lat" else slice(None) for dim in banded[name].dims)
             file[name][where] = values
+
+    found = []
+    # The library compresses on one core, so the others compute the next rows meanwhile.
+    with ThreadPoolExecutor(1) as writer:
+        stored = writer.submit(lambda: None)
+        for rows in _batches(edges.tolist(), _BYTES_AT_ONCE // max(row_bytes, 1)):
+            if workers == 1:
+                stored.result()
+            lazy = {name: variable.isel(lat=rows).data for name, variable in banded.items()}
+            band, extra = compute((lazy, alongside(rows)))
+            stored.result()
+            stored = writer.submit(store, rows, band)
+            found.append(extra)
+        stored.result()
+    return found
 
 
 def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
@@ -78,6 +103,7 @@ def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
         options |= {
             "compression": "zlib",
             "complevel": 1,
+            "shuffle": False,  # most cells are unfished, and shuffling breaks up their runs
             "chunksizes": [chunks.get(str(dim), size) for dim, size in variable.sizes.items()],
             "chunk_cache": 2**20,
         }

@@ -71,6 +71,7 @@ def test_a_run_hides_cells_everywhere_and_names_no_vessel(tmp_path):
         "confidentiality": {"min_vessels": 3},
         "data_call": {"country": "NL"},
         "models": {"benthos": {"taxa": {"sponge": {"depletion": 0.1, "recovery": 0.1}}}},
+        "scenarios": {"half": {"measures": [{"kind": "scale", "factor": 0.5}]}},
     }
     geotrawl.run(pipeline, output=tmp_path / "out")
     maps = list((tmp_path / "out").rglob("*.tif"))
@@ -78,7 +79,11 @@ def test_a_run_hides_cells_everywhere_and_names_no_vessel(tmp_path):
     for path in maps:
         with rasterio.open(path) as raster:
             assert np.isnan(raster.read(1)[0]).tolist() == [True, True, False], path
-    with xr.open_dataset(tmp_path / "out/baseline/effort.nc") as cube:
-        assert cube["hours"].isnull().values.ravel().tolist() == [True, True, False]
+    for scenario in ("baseline", "half"):
+        with xr.open_dataset(
+            tmp_path / "out" / scenario / "effort.nc", decode_coords="all"
+        ) as cube:
+            for name, values in cube.data_vars.items():
+                assert values.isnull().values.ravel().tolist() == [True, True, False], name
     for path in (tmp_path / "out").rglob("*.*"):
         assert b"SECRET" not in path.read_bytes(), path
