@@ -164,8 +164,8 @@ def _choose_cost(
 def _finding(curve: pd.DataFrame, name: str, word: str) -> str:
     point = curve[curve["cost_share"] >= 0.1 - 1e-9].iloc[0]
     return (
-        f"Closing the best-value {point['closed_share']:.0%} of the sea gives up "
-        f"{point['cost_share']:.0%} of the {word}, and lifts {name} from "
+        f"Giving up {point['cost_share']:.0%} of the {word} where that gains most leaves "
+        f"{point['closed_share']:.0%} of the sea closed, and lifts {name} from "
         f"{curve['state'].iloc[0]:.2f} to {point['state']:.2f} in the long run."
     )
 

@@ -192,9 +192,10 @@ def describe_plan(plan: Plan) -> list[str]:
     ledger = Ledger()
     ledger.merge(plan.scan.ledger, plan.ledger, plan.inputs.ledger)
     accounts = ledger.accounts()
+    # Rows count as used only once they are on the grid, which a check does not get to.
     lines = [
         f"Source {source}: " + ", ".join(f"{row.rows:,} {row.reason}" for row in rows.itertuples())
-        for source, rows in accounts.groupby("source", sort=False)
+        for source, rows in accounts[accounts["reason"] != "used"].groupby("source", sort=False)
     ]
     lines += [
         f"Region: {grid.columns} × {grid.rows} cells of {width:g}° × {height:g}°, "

@@ -69,8 +69,9 @@ def _axis(values: Array, log: bool, *, upright: bool, margin: float = 0.0) -> _A
     years = whole and not upright and low >= 1800 and high <= 2300
     if upright and 0 < low < 0.5 * high:
         low = 0.0
-    if high - low <= 1e-9 * abs(high) or high - low < 1e-300:
-        spread = 1.0 if whole else abs(high) / 10 or 1.0
+    # An axis that is fitted to a tiny change would make it look large.
+    if high - low <= (0.01 if upright else 1e-9) * abs(high) or high - low < 1e-300:
+        spread = max(abs(high) / 50 * (not years), 1.0 * whole) or 1.0
         low, high = low - spread * (low != 0), high + spread
     step = max(round_step(high - low, 6), 1.0 if whole and not upright else 0.0)
     if upright:

@@ -33,7 +33,7 @@ __all__ = ["OutputFolder", "OutputSettings"]
 TABLES = "tables"
 PROJECTED = "projected"
 
-_KEPT_BYTES = 48 * 2**20
+_KEPT_BYTES = 128 * 2**20
 
 
 class OutputFolder:

@@ -32,6 +32,7 @@ MORTALITY = Quantity(
     "share",
     "Share of the biomass that the year's trawling would remove if nothing grew back.",
     palette="magma_r",
+    scale="skewed",
     limits=(0.0, 1.0),
 )
 EQUILIBRIUM = Quantity(

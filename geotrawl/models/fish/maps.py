@@ -26,6 +26,7 @@ MORTALITY = Quantity(
     "The year's catch in the cell ÷ the biomass there at the start. It passes 1 where fish that "
     "move in keep refilling a hard-fished cell.",
     palette="magma_r",
+    scale="skewed",
     headline=True,
 )
 BIOMASS, CATCH, DISCARDS = (
