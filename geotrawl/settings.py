@@ -1,6 +1,7 @@
 """Building blocks for the sections of a pipeline file."""
 
 import glob
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar
@@ -71,6 +72,8 @@ def _find_files(text: object, info: ValidationInfo) -> list[Path]:
         files = sorted((folder / match).resolve() for match in matches)
         if files := [file for file in files if file.is_file()]:
             return files
+    if re.fullmatch(r"\s*[-+]?\d*[.,]?\d+\s*", name):
+        raise ValueError(f"no file matches '{name}'; write a number with a point and no quotes")
     if not name.isprintable():  # in double quotes, TOML reads the \n of "data\new.csv" as a newline
         raise ValueError(f"no file matches {name!r}; write a Windows path in single quotes")
     raise ValueError(f"no file matches '{name}'; relative paths start from {folder}")

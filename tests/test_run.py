@@ -166,3 +166,34 @@ def test_the_pipeline_reference_is_current_and_explains_every_key():
     assert not [
         line for line in page.splitlines() if line.startswith("| `") and line.endswith("|  |")
     ]
+
+
+def warnings_of(*blocks):
+    results = geotrawl.run({"effort": [{"kind": "gridded", **block} for block in blocks]}, "out")
+    return " ".join(note.text for note in results.notes if note.kind == "warning")
+
+
+def test_a_copied_file_is_warned_of_unless_other_rows_are_read(folder):
+    (folder / "copy.csv").write_text(HOURS)
+    assert "count twice" in warnings_of({"path": "hours.csv"}, {"path": "copy.csv"})
+    by_gear = [{"path": "hours.csv", "where": {"gear": gear}} for gear in ("OTB", "TBB")]
+    assert not warnings_of(*by_gear)
+
+
+def test_an_incredible_swept_area_is_warned_of(folder):
+    (folder / "sar.csv").write_text("rectangle,year,gear,sar\n37F3,2020,OTB,9999\n37F4,2020,OTB,90")
+    assert "over 500 times in a year, in 1 case" in warnings_of({"path": "sar.csv"})
+
+
+def test_a_number_in_quotes_is_named_as_such(folder):
+    (folder / "p.toml").write_text(PIPELINE.replace("recovery = 0.3", 'recovery = "0,3"'))
+    assert "write a number with a point and no quotes" in invoke("check", "p.toml").output
+
+
+def test_the_samples_example_adds_its_two_sources(folder):
+    gridded, tows = (pd.read_csv(ROOT / "data" / name) for name in ("hours.csv", "tows.csv"))
+    towed = pd.to_datetime(tows.end_time) - pd.to_datetime(tows.start_time)
+    effort = geotrawl.run(ROOT / "pipelines" / "samples.toml").table("effort")
+    assert effort.hours.sum() == pytest.approx(
+        gridded.hours.sum() + towed.sum() / pd.Timedelta("1h")
+    )

@@ -22,6 +22,7 @@ from geotrawl.pipeline.cache import Cache
 from geotrawl.pipeline.config import Pipeline, as_json, paths_in
 from geotrawl.pipeline.draws import Draws, plan_draws
 from geotrawl.pipeline.effort import Effort, Scan, grid_effort, scan_effort
+from geotrawl.pipeline.effort.twice import warn_of_copies
 from geotrawl.pipeline.hashing import input_hash, text_hash
 from geotrawl.pipeline.inputs import FileInputs
 from geotrawl.pipeline.region import build_region, check_size, read_land, years_between
@@ -64,6 +65,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
         hashes = dict(zip(paths, pool.map(input_hash, paths), strict=True))
+    warn_of_copies(sections.effort, hashes, ledger)
     land = read_land(sections.region)
 
     def read_effort(folder: Path) -> Scan:

@@ -143,7 +143,7 @@ def _report(plan: Plan, rule: Rule, amounts: Mapping[str, Array], placed: Mask) 
     years = np.array(plan.scope.years)[stranded.any(axis=1)]
     gears = np.array(plan.scope.gears)[stranded.any(axis=0)]
     hours, swept = (amounts[name][stranded].sum() for name in (HOURS, SWEPT))
-    size = f"{hours:,.0f} hours" if hours >= 1 else f"{swept:,.3g} km² swept"
+    size = f"{hours:,.0f} hours" if hours >= 1 else f"{swept:,.1f} km² swept"
     cause, remedy = "no sea is left open", "Widen the region or close less"
     if rule.displace != "uniform":
         cause = "all the grounds that it fished are closed"

@@ -211,3 +211,10 @@ def test_one_wild_date_or_place_does_not_stretch_the_grid(tmp_path):
 def test_no_effort_is_refused_with_its_cause(tmp_path, speed, keys, message):
     with pytest.raises(InputError, match=message):
         make_effort(tmp_path, pings(track(HOURLY, speed)), gears=OTTER, **keys)
+
+
+def test_a_vessel_s_days_in_two_sources_are_warned_of(tmp_path):
+    vms, ais = pings(track([0, 120, 240])), pings(track(range(0, 240, 10)))
+    assert "(1 vessel-days)" in make_effort(tmp_path, vms, ais, gears=OTTER).notes
+    for other in (track([0, 60], vessel="B"), track([0, 60], start="2020-03-03")):
+        assert "count twice" not in make_effort(tmp_path, vms, pings(other), gears=OTTER).notes

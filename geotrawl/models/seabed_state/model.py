@@ -18,7 +18,8 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
         problems.add(
             f"{KEY}.depletion: no value for {listing(missing)}, which the effort holds. Add one "
             "for each; ICES's are 0.06 for otter trawls and seines, 0.14 for beam trawls and 0.20 "
-            f"for dredges. Only its métiers have defaults: {listing(DEPLETION)}."
+            f"for dredges. Only its métiers have defaults: {listing(DEPLETION)}. To get those, "
+            'read the data\'s métier as its gear, as in logbook_columns = { gear = "LE_MET" }.'
         )
     first, last = prospect.years[0], prospect.years[-1]
     if parameters.period and (parameters.period[0] < first or parameters.period[1] > last):

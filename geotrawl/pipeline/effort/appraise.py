@@ -16,6 +16,7 @@ from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.pipeline.effort.describe import list_reasons, reasons_for
 from geotrawl.pipeline.effort.logbooks import ELSEWHERE
 from geotrawl.pipeline.effort.scan import Scan
+from geotrawl.pipeline.effort.store import CREDIBLE_SAR
 from geotrawl.products import Summary
 from geotrawl.readers.gridded import NO_VALUE
 from geotrawl.readers.intake import NOT_WANTED
@@ -66,6 +67,12 @@ def summarise_gridding(
         ledger.warn(
             f"There is no effort at all in {listing(empty)}. If data are missing, the models will "
             "show a recovery that did not happen."
+        )
+    if overswept := totals["overswept"].sum():
+        ledger.warn(
+            f"One gear sweeps a cell over {CREDIBLE_SAR} times in a year, in {overswept:,.0f} "
+            "case(s). Look at the sar maps for a harbour, a sliver of sea on a coast, a wrong "
+            "unit, or a code such as 9999."
         )
     if sum(each.blurred_km2 for each in doubts) > 0.1 * totals["held_km2"].sum() > 0:
         effect = "too low" if settings.aggregation.dither else "wrong either way"

@@ -34,6 +34,7 @@ from geotrawl.pipeline.effort.pings import (
     scan_pings,
 )
 from geotrawl.pipeline.effort.spill import Spill
+from geotrawl.pipeline.effort.twice import warn_of_shared_days
 from geotrawl.pipeline.runner import Runner
 from geotrawl.products import Summary
 from geotrawl.readers.check import check_source, check_together
@@ -132,6 +133,7 @@ def scan_effort(
     if books.books:
         found.merge(books.settle(found.parts, runner))
     whole.merge(*found.accounts)
+    warn_of_shared_days(found.parts, runner, whole.ledger)
 
     describe.refuse_the_unusable(found, sources, whole.ledger)
     usage = describe.named_usage(found, settings, whole.ledger)

@@ -19,6 +19,7 @@ from geotrawl.pipeline.effort.found import Part
 from geotrawl.pipeline.effort.spill import Spill, written_whole
 
 SEA_FILE, BETA_FILE = "sea_km2.npy", "default_beta.npy"
+CREDIBLE_SAR = 500
 _COUNTS = ("vessels", "vessels_near")
 
 
@@ -113,6 +114,7 @@ def _totals(
         "held_km2": np.nan_to_num(held),
         "pixel_km2": np.fmax(pixel_mean[:, :-1], 0) * sea_km2[:, None],
     }
+    amounts["overswept"] = values["sar"] > CREDIBLE_SAR
     amounts["misplaced_km2"] = np.abs(amounts["pixel_km2"] - amounts["held_km2"])
     years = len(frame.years)
     return pd.DataFrame(
