@@ -63,3 +63,12 @@ def test_a_map_of_beta_gives_the_untrawled_share(tmp_path):
     cube = make_effort(tmp_path, source, default_beta=np.array([[-1, 0, 3.0]])).cube.squeeze()
     assert cube["untrawled"].values == pytest.approx([0.5, np.exp(-0.5), 4 ** (-0.5 / 3)])
     assert cube["beta_measured"].values.tolist() == [0, 0, 0]
+
+
+def test_a_blank_value_and_a_mistyped_gear_are_reported(tmp_path):
+    source = gridded(
+        rectangle=["37F3", "37F4", "37F5"], gear=["OTB", "OTB.", "OTB"], sar=[1, 1, None]
+    )
+    notes = make_effort(tmp_path, source).notes
+    assert "1 rows give no effort" in notes
+    assert "'OTB' and 'OTB.' count as two gears" in notes

@@ -1,5 +1,6 @@
 """How far the gridded effort can be trusted: the final accounts, and warnings about them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from geotrawl.products import Summary
 from geotrawl.readers.gridded import NO_VALUE
 from geotrawl.readers.intake import NOT_WANTED
 from geotrawl.readers.pings import NOT_A_VESSEL
+from geotrawl.settings import name_key
 
 _ROUTINE = (
     OTHER_PLACES,
@@ -62,6 +64,7 @@ def summarise_gridding(
             "region.bounds, region.years and region.land."
         )
     _note_losses(scan, ledger)
+    _note_lookalikes(scan.gears, ledger)
     _note_beta(totals.sum(), settings, default_beta, ledger)
     if len(empty := totals.index[totals["fished"] == 0]):
         ledger.warn(
@@ -112,11 +115,23 @@ def _note_losses(scan: Scan, ledger: Ledger) -> None:
             ledger.counts[name, USED][0] + sum(faults.values())
         ):
             ledger.warn(f"{name}: many rows are set aside ({list_reasons(faults)}).")
+        if blank := reasons.get(NO_VALUE):
+            ledger.assume(f"{name}: {blank:,} rows give no effort, and are taken as unfished.")
         rows, hours, _ = ledger.counts.get((name, ALL_LAND), (0, 0.0, 0.0))
         if rows or hours:
             ledger.warn(
                 f"{name}: {rows:,} rows with {hours:,.0f} hours lie in cells that region.land "
                 "covers wholly, and are set aside."
+            )
+
+
+def _note_lookalikes(gears: Sequence[str], ledger: Ledger) -> None:
+    seen: dict[str, str] = {}
+    for gear in gears:
+        if (other := seen.setdefault(name_key(gear).strip(" .,;:"), gear)) != gear:
+            ledger.warn(
+                f"'{other}' and '{gear}' count as two gears, each with its own settings. If they "
+                "are one, correct the file."
             )
 
 
