@@ -1,6 +1,6 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -58,8 +58,12 @@ class OutputFolder:
     def add_layers(self, scenario: str, layers: Iterable[Layer]) -> None:
         """Write computed layers, one GeoTIFF a year. A map without any value is left out."""
         with ThreadPoolExecutor(self._workers) as pool:
+            # Each layer is prepared while the one before it is still being written.
+            writing: Iterator[None] = iter(())
             for layer in filter(self._settings.wants, layers):
-                self._add_layer(scenario, layer, pool)
+                earlier, writing = writing, self._add_layer(scenario, layer, pool)
+                list(earlier)
+            list(writing)
 
     def add_picture(
         self,
@@ -144,7 +148,8 @@ class OutputFolder:
             kept=known,
         )
 
-    def _add_layer(self, scenario: str, layer: Layer, pool: ThreadPoolExecutor) -> None:
+    def _add_layer(self, scenario: str, layer: Layer, pool: ThreadPoolExecutor) -> Iterator[None]:
+        """Start to write a layer. Running through the result waits for its files."""
         stack = layer.values.transpose(..., "lat", "lon").values
         dated = "year" in layer.values.dims
         pairs = (
@@ -156,9 +161,9 @@ class OutputFolder:
         maps = self._map_set(scenario, layer.folder, layer.quantity, by_year)
 
         def write(year: Year) -> None:
-            _write_map(maps, year, maps.read(year), self._region.grid.transform, layer.tags)
+            _write_map(maps, year, by_year[year], self._region.grid.transform, layer.tags)
 
-        list(pool.map(write, maps.years))
+        writing = pool.map(write, maps.years)
         if self._projection is not None:
             self._projected.append(_write_projected(maps, self._projection, layer.tags, pool))
         size = sum(values.nbytes for values in maps.kept.values())
@@ -167,6 +172,7 @@ class OutputFolder:
         else:
             self._room -= size
         self._maps.append(maps)
+        return writing
 
     def _write_styles(self, map_sets: Iterable[MapSet], scales: dict[Quantity, Scale]) -> None:
         styles = {quantity: qml(raster_pipe(quantity, scale)) for quantity, scale in scales.items()}

@@ -42,11 +42,10 @@ def write_geotiff(
     crs: str = WGS84,
 ) -> None:
     """Write a north-up map that has at least one value, with its unit and exact statistics."""
-    from rasterio.io import MemoryFile
+    import rasterio.shutil
 
     rows, columns = values.shape
     profile = {
-        "driver": "COG",
         "width": columns,
         "height": rows,
         "count": 1,
@@ -54,6 +53,8 @@ def write_geotiff(
         "crs": _parsed_crs(crs, threading.get_ident()),
         "transform": transform,
         "nodata": np.nan,
+    }
+    layout = {
         "compress": "DEFLATE",  # a predictor makes sparse maps slower to write, and no smaller
         "level": 1,
         "overview_resampling": "AVERAGE",
@@ -67,14 +68,15 @@ def write_geotiff(
         "description": quantity.description,
         **tags,
     }
-    # GDAL can cut a file short in silence when the disk is full; Python cannot.
-    with MemoryFile() as memory:
-        with memory.open(**profile) as file:
-            file.write(values, 1)
-            file.units = (quantity.unit,)
-            file.set_band_description(1, printable(f"{quantity.title} ({quantity.unit})"))
-            file.update_tags(**{key: printable(text) for key, text in described.items()})
-            file.update_tags(1, units=quantity.unit, **_statistics(values))
+    with rasterio.open("", "w", "MEM", **profile) as raster, rasterio.MemoryFile() as memory:
+        raster.write(values, 1)
+        raster.units = (quantity.unit,)
+        raster.set_band_description(1, printable(f"{quantity.title} ({quantity.unit})"))
+        raster.update_tags(**{key: printable(text) for key, text in described.items()})
+        raster.update_tags(1, units=quantity.unit, **_statistics(values))
+        # Unlike opening a COG for writing, a copy lets other threads run.
+        rasterio.shutil.copy(raster, memory.name, driver="COG", **layout)
+        # GDAL can cut a file short in silence when the disk is full; Python cannot.
         path.write_bytes(memory.read())
 
 
