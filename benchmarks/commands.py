@@ -3,14 +3,39 @@
 python benchmarks/commands.py
 """
 
+import os
 import tempfile
+import time
 from pathlib import Path
 
 from measure import geotrawl, measure
 
+from geotrawl import run
+from geotrawl.writers import folder as writers
 
-def best(run, repeats=3):
-    return min(run() for _ in range(repeats))
+
+def best(work, repeats=5):
+    return min(work() for _ in range(repeats))
+
+
+def views_seconds(folder):
+    """Return the time that the demo spends on its report and its QGIS project."""
+    spent = []
+
+    def timed(write):
+        def wrapper(*arguments):
+            start = time.perf_counter()
+            write(*arguments)
+            spent.append(time.perf_counter() - start)
+
+        return wrapper
+
+    writers.write_report, writers.write_project = map(
+        timed, (writers.write_report, writers.write_project)
+    )
+    os.environ["GEOTRAWL_CACHE"] = str(folder / "cache")
+    run("demo", folder / "demo")
+    return sum(spent)
 
 
 def main(folder):
@@ -22,11 +47,12 @@ def main(folder):
         "geotrawl --help": best(lambda: geotrawl("--help")),
         "check demo, nothing cached": best(lambda: geotrawl("check", "demo")),
         "check demo, again": best(lambda: geotrawl("check", "demo", cache=folder / "cache")),
-        "run demo, nothing cached": best(lambda: geotrawl(*demo), 1),
-        "run demo, again": best(lambda: geotrawl(*demo, cache=folder / "cache"), 1),
+        "run demo, nothing cached": best(lambda: geotrawl(*demo), 3),
+        "run demo, again": best(lambda: geotrawl(*demo, cache=folder / "cache"), 3),
     }
     for name, cost in costs.items():
         print(f"{name:40}{cost.seconds:7.2f} s{cost.peak_mb:7.0f} MB")
+    print(f"{'the report and the project, in the demo':40}{views_seconds(folder):7.2f} s")
 
 
 if __name__ == "__main__":

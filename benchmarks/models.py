@@ -7,7 +7,11 @@ written as maps. Half the years show whether time follows the work, and one work
 adds.
 """
 
+import os
 import tempfile
+import time
+from collections import Counter
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +19,9 @@ import pandas as pd
 import shapely
 from measure import geotrawl
 
+from geotrawl.cli.process import prepare_process
 from geotrawl.grid import Grid
+from geotrawl.pipeline.api import run_with_progress
 
 GRID = Grid.covering((-2, 51, 10.5, 61), "csquare")
 LAST_YEAR, GEARS, TAXA, FISHED_SHARE = 2020, 10, 10, 0.2
@@ -65,6 +71,33 @@ def write_pipeline(folder, years):
     return folder / f"{years}.toml"
 
 
+def stage_seconds(pipeline, output, workers):
+    """Return the wall time that a run spends in each stage."""
+    changes = []
+
+    def progress(stage, done):
+        changes.append((stage if done < 1 else "", time.perf_counter()))
+
+    run_with_progress(pipeline, output, workers, None, progress)
+    seconds = Counter()
+    for (stage, start), (_, end) in pairwise(changes):
+        seconds[stage] += end - start
+    return seconds
+
+
+def model_alone(folder):
+    pipeline = folder / "baseline.toml"
+    pipeline.write_text((folder / "30.toml").read_text().removesuffix(SCENARIOS))
+    os.environ["GEOTRAWL_CACHE"] = str(folder / "cache")
+    prepare_process()
+    times = [
+        [stage_seconds(pipeline, folder / "out", n)["baseline: benthos"] for n in (1, 2)]
+        for _ in range(5)
+    ]
+    one, two = np.min(times, axis=0)
+    print(f"the model alone: {one:.1f} s with 1 worker, {two:.1f} s with 2, {one / two:.2f}×")
+
+
 def main(folder):
     costs = {}
     for years, workers in [(15, 2), (30, 2), (30, 1)]:
@@ -74,6 +107,7 @@ def main(folder):
         costs[years, workers] = cost.seconds
     print(f"twice the years: {costs[30, 2] / costs[15, 2]:.2f} times as long")
     print(f"two workers against one: {costs[30, 1] / costs[30, 2]:.2f} times as fast")
+    model_alone(folder)
 
 
 if __name__ == "__main__":

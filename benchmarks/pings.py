@@ -1,6 +1,6 @@
 """A whole run on simulated TACSAT pings, against pandas.read_csv reading the same file.
 
-    python benchmarks/pings.py [MILLIONS ...] [--logbooks] [--keep FOLDER]
+    python benchmarks/pings.py [MILLIONS ...] [--logbooks] [--keep FOLDER] [--repeats N]
 
 The run has C-squares, 25 m pixels, harbours, land, one taxon and every default output. Compiled
 kernels are cached, and results are not. Beyond 5 million pings, the fleet is repeated under new
@@ -39,12 +39,14 @@ depletion = 0.1
 recovery = 0.11
 """
 
-# Only the call is timed, not the start of Python or the import of pandas.
+# Only the call is timed, not the start of Python or the import of pandas. Its CPU time shows
+# whether this version of pandas reads on several threads.
 READ = """
 import sys, time, pathlib, pandas
-start = time.perf_counter()
+wall, cpu = time.perf_counter(), time.process_time()
 rows = len(pandas.read_csv(sys.argv[1]))
-pathlib.Path(sys.argv[2]).write_text(str([rows, time.perf_counter() - start]))
+spent = [time.perf_counter() - wall, time.process_time() - cpu]
+pathlib.Path(sys.argv[2]).write_text(str([rows, *spent]))
 """
 
 
@@ -65,6 +67,11 @@ def prepare(root, millions, logbooks):
     return folder
 
 
+def read(folder):
+    measure("-c", READ, folder / "tacsat.csv", folder / "read.json")
+    return json.loads((folder / "read.json").read_text(encoding="utf-8"))
+
+
 def run(folder):
     return geotrawl("run", folder / "run.toml", "--output", folder / "out")
 
@@ -74,19 +81,19 @@ def main():
     parser.add_argument("millions", type=float, nargs="*", default=[5])
     parser.add_argument("--logbooks", action="store_true", help="link the pings to EFLALO too")
     parser.add_argument("--keep", type=Path, help="keep the simulated files here for next time")
+    parser.add_argument("--repeats", type=int, default=3, help="the best of so many counts")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         root = options.keep or Path(scratch)
         run(prepare(root, 0.02, options.logbooks))  # compiles the kernels
-        print("      pings   read_csv    geotrawl   ratio   peak memory")
+        print("      pings   read_csv  (its CPU)    geotrawl   ratio   peak memory")
         for millions in options.millions:
             folder = prepare(root, millions, options.logbooks)
-            measure("-c", READ, folder / "tacsat.csv", folder / "read.json")
-            rows, reading = json.loads((folder / "read.json").read_text(encoding="utf-8"))
-            cost = run(folder)
+            pairs = [(read(folder), run(folder)) for _ in range(options.repeats)]
+            (rows, reading, cpu), cost = map(min, zip(*pairs, strict=True))
             print(
-                f"{rows:11,} {reading:8.1f} s {cost.seconds:9.1f} s {cost.seconds / reading:6.1f}×"
-                f" {cost.peak_mb:10.0f} MB"
+                f"{rows:11,} {reading:8.2f} s {cpu:8.2f} s {cost.seconds:9.1f} s"
+                f" {cost.seconds / reading:6.1f}× {cost.peak_mb:10.0f} MB"
             )
 
 

@@ -29,18 +29,21 @@ _MEAN_DEPLETIONS = np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
 
 @dataclass(frozen=True)
 class _Fishing:
-    """One gear's effort in just the years and cells where it fished, which are often few."""
+    """The effort in just the years, gears and cells that have any, which are often few."""
 
     place: NDArray[np.intp]
     """Places in a flattened (year, cell) array."""
-    year: NDArray[np.intp]
+    layer: NDArray[np.intp]
+    """Places in a flattened (year, gear) array."""
+    cell: NDArray[np.intp]
     effort: Array
     """The swept-area ratio per year while each step lasts, as (step, place)."""
     beta: Array
 
     def select(self, values: Array) -> Array:
-        """Pick from values over (year, cell), or (year, 1) if all cells are alike."""
-        return values.take(self.year if values.shape[1] == 1 else self.place)
+        """Pick from values over (year, gear, cell), or (year, gear, 1) if all cells are alike."""
+        cells = values.shape[-1]
+        return values.take(self.layer if cells == 1 else self.layer * cells + self.cell)
 
 
 def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Array]:
@@ -49,7 +52,7 @@ def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Arr
     The fields are (taxon, "recovery"), (taxon, "start") and (taxon, "depletion", gear's number).
     """
     gears = range(cells.sar.shape[1])
-    fishing = [_fishing(parameters, cells, gear) for gear in gears]
+    fishing = _fishing(parameters, cells)
     maps: dict[tuple[str, str], Array] = {}
     for name, taxon in parameters.taxa.items():
         means = [cells.fields[name, "depletion", gear] for gear in gears]
@@ -61,8 +64,8 @@ def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Arr
     return maps
 
 
-def _fishing(parameters: Parameters, cells: Cells, gear: int) -> _Fishing:
-    year, cell = np.nonzero(cells.sar[:, gear])
+def _fishing(parameters: Parameters, cells: Cells) -> _Fishing:
+    year, gear, cell = np.nonzero(cells.sar)
     effort, beta = cells.sar[year, gear, cell][None], cells.beta[year, gear, cell]
     steps = STEPS_PER_YEAR[parameters.step]
     if cells.month_share is not None:
@@ -71,26 +74,31 @@ def _fishing(parameters: Parameters, cells: Cells, gear: int) -> _Fishing:
     if parameters.mechanism == "hot-spots":
         # The clumping lies between the patches, and none is left within them.
         beta = np.minimum(beta, 0)
-    return _Fishing(year * cells.sar.shape[-1] + cell, year, effort, beta)
+    _, gears, count = cells.sar.shape
+    return _Fishing(year * count + cell, year * gears + gear, cell, effort, beta)
 
 
 def _run_class(
     parameters: Parameters,
     name: str,
     shares: Sequence[Array],
-    fishing: Sequence[_Fishing],
+    fishing: _Fishing,
     cells: Cells,
 ) -> Array:
     """Return the `OUTPUTS` of the pixels that have the same d, as `shares` gives it by gear."""
-    years, steps = len(cells.sar), len(fishing[0].effort)
-    sums = np.zeros((2, steps, cells.beta_all.size))
-    for share, gear in zip(shares, fishing, strict=True):
-        share, effort = mobile_equivalent(share, gear.effort, parameters.taxa[name].mixing_ratio)
-        _refuse_endless_rate(name, share, gear)
-        per_pass = depletion_rate(gear.select(share), gear.beta), gear.select(pass_hazard(share))
-        for kind, step in np.ndindex(2, steps):
-            sums[kind, step][gear.place] += swept(effort[step], per_pass[kind])
-    removal, hazard = sums.reshape(2, steps, years, -1).swapaxes(1, 2)
+    years, steps = len(cells.sar), len(fishing.effort)
+    by_gear = np.stack(np.broadcast_arrays(*shares), axis=1)
+    share, effort = mobile_equivalent(by_gear, fishing.effort, parameters.taxa[name].mixing_ratio)
+    _refuse_endless_rate(name, share, fishing)
+    per_pass = (
+        depletion_rate(fishing.select(share), fishing.beta),
+        fishing.select(pass_hazard(share)),
+    )
+    sums = np.empty((2, years, steps, cells.sar.shape[-1]))
+    for kind, step in np.ndindex(2, steps):
+        total = np.bincount(fishing.place, swept(effort[step], per_pass[kind]), cells.beta_all.size)
+        sums[kind, :, step] = total.reshape(years, -1)
+    removal, hazard = sums
 
     unevenness = unevenness_of(cells, shares) if parameters.mechanism == "hot-spots" else None
     recovery, start = cells.fields[name, "recovery"], cells.fields[name, "start"]
@@ -113,8 +121,8 @@ def _gamma_relief(product: Array) -> Array:
     return depletion_rate(1.0, product)
 
 
-def _refuse_endless_rate(name: str, share: Array, gear: _Fishing) -> None:
-    if np.any(share == 1) and np.any((gear.select(share) == 1) & (gear.beta == -1)):
+def _refuse_endless_rate(name: str, share: Array, fishing: _Fishing) -> None:
+    if np.any(share == 1) and np.any((fishing.select(share) == 1) & (fishing.beta == -1)):
         raise InputError(
             f"models.benthos.taxa.{name}.depletion: a depletion of 1 under uniform trawling "
             "(β = −1) has no finite rate. Lower the depletion, or raise β."

@@ -133,11 +133,20 @@ def logistic_step(
     `recovery` is R and `removal` is Σ D·E over the gears, both per year. With no removal and
     R = r this is a pixel's recovery (eq 7).
     """
-    start, recovery = np.asarray(biomass, dtype=float), np.asarray(recovery, dtype=float)
-    net = recovery - removal
+    kept, base, crowding = logistic_terms(recovery, removal, years)
+    start = np.asarray(biomass, dtype=float)
+    return kept * start / (base + crowding * start)
+
+
+def logistic_terms(
+    recovery: ArrayLike, removal: ArrayLike, years: ArrayLike
+) -> tuple[Array, Array, Array]:
+    """Return the k, m and c with which `logistic_step` takes b to k·b / (m + c·b)."""
+    net = np.subtract(recovery, removal, dtype=float)
     # Only the decaying exponential is taken, so that no rate or span can overflow.
     exponent = np.abs(net) * years
     decay = np.exp(-exponent)
-    crowding = recovery * start * years * ratio(-np.expm1(-exponent), exponent, 1.0)
+    crowding = np.multiply(recovery, years) * ratio(-np.expm1(-exponent), exponent, 1.0)
     growing = net >= 0
-    return ratio(start * np.where(growing, 1, decay), np.where(growing, decay, 1) + crowding, start)
+    base = np.maximum(np.where(growing, decay, 1), np.finfo(float).tiny)
+    return np.where(growing, 1, decay), base, crowding

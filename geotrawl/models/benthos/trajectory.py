@@ -7,7 +7,12 @@ from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import ratio, swept
 from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import depletion_rate, logistic_step, pass_hazard
+from geotrawl.models.benthos.equations import (
+    depletion_rate,
+    logistic_step,
+    logistic_terms,
+    pass_hazard,
+)
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates
 
 # Few enough that every patch of them stays in the processor's cache.
@@ -66,9 +71,12 @@ def follow(
     """
     first = np.broadcast_to(np.asarray(start, dtype=float), removal.shape[-1:])
     biomass = np.empty((len(spans_yr), len(first)))
-    state = first
-    for span, years in enumerate(spans_yr):
-        biomass[span] = state = _through_steps(state, rates[span], removal[span], years)
+    # Threads wait for each other at every small operation, so the loop holds as few as can be.
+    state, steps = first, removal.shape[1]
+    kept, base, crowding = logistic_terms(rates, removal, spans_yr[:, None, None] / steps)
+    for at in np.ndindex(removal.shape[:2]):
+        biomass[at[0]] = state = kept[at] * state / (base[at] + crowding[at] * state)
+    np.minimum(biomass, 1, out=biomass)
     if unevenness is None:
         return biomass
     patchy = np.flatnonzero((unevenness > 0).any(axis=0))
@@ -87,10 +95,10 @@ def recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
 
     A step without effort keeps the R before it, since the seabed is as patchy as it was left.
     """
-    rates, pace = np.empty(removal.shape), np.ones(())
-    for step in np.ndindex(removal.shape[:2]):
-        rates[step] = pace = ratio(removal[step], hazard[step], pace)
-    return np.multiply(rates, recovery)
+    pace = ratio(removal, hazard, 1.0).reshape(-1, removal.shape[-1])
+    fished = (hazard != 0).reshape(pace.shape)
+    last_fished = np.maximum.accumulate(fished * np.arange(len(pace))[:, None])
+    return np.multiply(np.take_along_axis(pace, last_fished, 0).reshape(removal.shape), recovery)
 
 
 def _through_steps(state: Array, rates: Array, removals: Array, years: float) -> Array:
