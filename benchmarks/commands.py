@@ -10,9 +10,6 @@ from pathlib import Path
 
 from measure import geotrawl, measure
 
-from geotrawl import run
-from geotrawl.writers import folder as writers
-
 
 def best(work, repeats=5):
     return min(work() for _ in range(repeats))
@@ -20,6 +17,10 @@ def best(work, repeats=5):
 
 def views_seconds(folder):
     """Return the time that the demo spends on its report and its QGIS project."""
+    # Imported late, because a child process's peak memory starts from its parent's.
+    from geotrawl import run
+    from geotrawl.writers import folder as writers
+
     spent = []
 
     def timed(write):

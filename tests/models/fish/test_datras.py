@@ -8,7 +8,7 @@ import pytest
 
 from geotrawl import InputError
 from geotrawl.readers.datras import read_datras
-from tests.fish.support import COD, PLAICE, exchange_text, haul, length, reasons, run, write
+from tests.models.fish.support import COD, PLAICE, exchange_text, haul, length, reasons, run, write
 from tests.support import cube_of, shared
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ import pytest
 from geotrawl import InputError
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
-from tests.fish.support import COD, DAB, PLAICE, RAY, SOLE, haul, length, reasons, run, write
+from tests.models.fish.support import COD, DAB, PLAICE, RAY, SOLE, haul, length, reasons, run, write
 from tests.support import cube_of, shared
 
 pytestmark = pytest.mark.filterwarnings("error")

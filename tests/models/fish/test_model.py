@@ -15,7 +15,7 @@ from geotrawl.models.fish.species import GROUPS, built_in
 from geotrawl.simulate import sea
 from geotrawl.simulate.settings import Simulation
 from geotrawl.simulate.survey import FISH, density_per_km2, write_survey
-from tests.fish.support import COD, DAB, PLAICE, RAY, SOLE, reasons, run
+from tests.models.fish.support import COD, DAB, PLAICE, RAY, SOLE, reasons, run
 from tests.support import cube_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ import pytest
 import rasterio
 
 import geotrawl
-from tests.fish.support import COD, SOLE
+from tests.models.fish.support import COD, SOLE
 from tests.support import ROOT, shared
 
 
