@@ -88,7 +88,7 @@ PING_INTERVAL = Quantity(
     "Ping interval",
     "min",
     "Mean time between the positions from which β was counted.",
-    palette="Blues",
+    palette="cividis_r",
 )
 LANDINGS = Quantity(
     "landings_kg",

@@ -53,7 +53,7 @@ class _Run:
         if self.sections.region.average_years:
             case = replace(case, cube=mean_of_years(case.cube), tracks=None)
             first, last = self.plan.years[0], self.plan.years[-1]
-            self.recorder.ledger.inform(f"The year {last} stands for the mean of {first}–{last}.")
+            self.recorder.ledger.assume(f"The year {last} stands for the mean of {first}–{last}.")
         case, notes = project_case(case, self.sections.projection, self.runner)
         self.recorder.ledger.merge(notes)
         return case
