@@ -3,7 +3,6 @@
 import errno
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -22,6 +21,13 @@ owner = pkgutil.resolve_name(owner)
 work = getattr(owner, name)
 setattr(owner, name, lambda *a, **k: (work(*a, **k), os._exit(137)))
 geotrawl.run("p.toml", "results/out")
+"""
+
+CAPPED_RUN = """
+import resource, sys
+from geotrawl.cli import geotrawl
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+geotrawl(["run", "p.toml", "--output", "results/out"])
 """
 
 
@@ -86,18 +92,16 @@ def test_a_full_disk_gives_a_message_and_loses_nothing(earlier, monkeypatch, suf
 
 
 def test_writes_that_fail_inside_gdal_or_netcdf_are_noticed(earlier):
-    resource = pytest.importorskip("resource", reason="needs a limit on file size")
-    soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)
-    geotrawl.run(tomllib.loads(PIPELINE), "warm")
+    pytest.importorskip("resource", reason="needs a limit on file size")
+    geotrawl.run("p.toml", "warm")
     sizes = {path.suffix: path.stat().st_size for path in Path("warm").rglob("*.*")}
     for size in (sizes[suffix] // 2 for suffix in (".tif", ".nc", ".gpkg")):
-        resource.setrlimit(resource.RLIMIT_FSIZE, (size, hard))
-        try:
-            result = CliRunner().invoke(command, ["run", "p.toml", "--output", "results/out"])
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (soft, hard))
-        assert result.exit_code == 1
-        assert "Traceback" not in result.output
+        # Without -B, the limit would also cut short the bytecode that Python caches.
+        arguments = [sys.executable, "-B", "-c", CAPPED_RUN, str(size)]
+        result = subprocess.run(arguments, capture_output=True, text=True)
+        assert result.returncode == 1
+        assert "Stopped:" in result.stderr
+        assert "Traceback" not in result.stderr
         assert contents(Path("results/out")) == earlier
     assert_a_clean_rerun()
 
