@@ -12,23 +12,24 @@ import sys
 import tempfile
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 
-from geotrawl.assessment.distributions import Uncertainty
 from geotrawl.case import Case
-from geotrawl.effort.cube import band_rows, make_cube
+from geotrawl.cube.schema import band_rows, make_cube
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region, Zone
-from geotrawl.models.declaration import Evaluation, Prospect
+from geotrawl.models.declaration import Prospect
 from geotrawl.models.seabed_state.metiers import DEPLETION
 from geotrawl.models.seabed_state.model import MODEL
-from geotrawl.pipeline.draws import plan_draws, run_draws
-from geotrawl.pipeline.inputs import FileInputs
-from geotrawl.pipeline.runner import Runner
+from geotrawl.readers.inputs import FileInputs
+from geotrawl.runtime.runner import Runner
+from geotrawl.uncertainty.distributions import Uncertainty
+from geotrawl.uncertainty.draws import plan_draws, run_draws
 
 DRAWS, YEARS, WORKERS, SAMPLE_CELLS = 500, list(range(2009, 2024)), 2, 60
 GRID = Grid.covering((-2, 51, 10.5, 61), "csquare")
@@ -55,10 +56,7 @@ def simulated_longevity(random):
 
 
 def plain_assessment(parameters, case, runner):
-    lazy = MODEL.evaluate(parameters, case)
-    values, extras = runner.compute("plain", ([x.values for x in lazy.layers], lazy.extras))
-    layers = tuple(replace(x, values=v) for x, v in zip(lazy.layers, values, strict=True))
-    evaluation = Evaluation(layers, extras)
+    evaluation = MODEL.evaluate(parameters, case).computed(partial(runner.compute, "plain"))
     return evaluation, MODEL.summarise(parameters, case, evaluation)
 
 

@@ -27,7 +27,7 @@ from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.runner import Runner
+from geotrawl.runtime.runner import Runner
 
 BASELINE = Path(__file__).resolve().parents[2] / "shared" / "tools" / "baseline.py"
 RECTANGLES, NORTH_SEA = (3, 54, 5, 55), (-4, 51, 9, 62)

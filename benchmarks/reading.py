@@ -16,7 +16,7 @@ import pyarrow.csv
 
 from geotrawl.effort.sources import PingSource
 from geotrawl.ledger import Ledger
-from geotrawl.readers.pings import ping_pieces, read_pings
+from geotrawl.readers.effort.pings import ping_pieces, read_pings
 
 
 def labels(values: np.ndarray, form: str) -> pd.Categorical:

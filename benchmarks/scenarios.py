@@ -16,12 +16,12 @@ import numpy as np
 import shapely
 
 from geotrawl.case import Case
-from geotrawl.effort.cube import band_rows, make_cube
+from geotrawl.cube.schema import band_rows, make_cube
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.inputs import FileInputs
-from geotrawl.pipeline.runner import Runner
 from geotrawl.pipeline.scenarios import apply_scenario
+from geotrawl.readers.inputs import FileInputs
+from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario
 
 YEARS, GEARS = 30, 10

@@ -1,7 +1,8 @@
 """What bottom trawling does to the seabed and to fish.
 
-`run` takes a pipeline and returns its results; `open_results` opens an earlier run's. The
-equations are in `geotrawl.models`, `geotrawl.coverage` and `geotrawl.grid`.
+`run` takes a pipeline and returns its results; `open_results` opens an earlier run's; `evaluate`
+runs one model on a Dataset. The equations are in
+`geotrawl.models`, `geotrawl.coverage` and `geotrawl.grid`.
 """
 
 from importlib import import_module
@@ -12,12 +13,18 @@ from geotrawl.version import __version__
 
 if TYPE_CHECKING:
     from geotrawl.pipeline.api import run
+    from geotrawl.pipeline.in_memory import evaluate
     from geotrawl.results import Results, open_results
 
-__all__ = ["InputError", "Results", "__version__", "open_results", "run"]
+__all__ = ["InputError", "Results", "__version__", "evaluate", "open_results", "run"]
 
 # Loaded on first use, so that `geotrawl --help` does not wait for the scientific stack.
-_HOMES = {"run": "pipeline.api", "Results": "results", "open_results": "results"}
+_HOMES = {
+    "evaluate": "pipeline.in_memory",
+    "run": "pipeline.api",
+    "Results": "results",
+    "open_results": "results",
+}
 
 
 def __getattr__(name: str) -> Any:

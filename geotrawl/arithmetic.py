@@ -1,7 +1,13 @@
-"""Division and multiplication with a stated value where zero makes them undefined."""
+"""The names of plain arrays, and arithmetic with a stated value where zero leaves none."""
+
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Flags: TypeAlias = NDArray[np.bool_]
 
 
 def ratio(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike) -> NDArray[np.float64]:
@@ -19,3 +25,9 @@ def swept(effort: NDArray[np.float64], per_pass: ArrayLike) -> NDArray[np.float6
     if np.isfinite(per_pass).all():
         return np.multiply(effort, per_pass)
     return effort * np.where(effort == 0, 0.0, per_pass)
+
+
+def expand(counts: NDArray[np.integer]) -> tuple[Ints, Ints]:
+    """Repeat each row `counts` times. Return each repeat's row, and its number within the row."""
+    row = np.repeat(np.arange(len(counts)), counts)
+    return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]

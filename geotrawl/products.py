@@ -14,6 +14,8 @@ from geotrawl.quantities import Quantity
 
 BASELINE = "baseline"
 ALL_GEARS = "all"
+EFFORT = "effort"
+"""The first part of the folder of the effort's own layers."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,10 @@ class Layer:
     """Over (year, lat, lon), or (lat, lon) for a map without a year. NaN is land or unknown."""
     tags: Mapping[str, str] = field(default_factory=dict)
     """Further facts for the GeoTIFF's metadata."""
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return (*self.folder, self.quantity.name)
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,9 @@ class Chart:
 
 
 HEADLINE_COLUMNS = ("year", "subject", "figure", "unit", "value")
+OF_LAYER = "layer"
+"""A further column of headlines, which is not written: the `key` of the layer whose regional
+figure the row holds, if it is one."""
 
 
 @dataclass

@@ -19,7 +19,7 @@ from geotrawl.writers.figure import draw_map
 from geotrawl.writers.geotiff import WGS84, read_geotiff
 from geotrawl.writers.maps import Year, file_name
 from geotrawl.writers.netcdf import read_cube
-from geotrawl.writers.scales import Scale
+from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.tables import read_table
 from geotrawl.writers.templating import render
 from geotrawl.writers.vectors import LAND, read_outlines
@@ -133,7 +133,7 @@ class Results:
             ax,
             values,
             self._grid,
-            Scale(**quantity["scale"]),
+            ColourScale(**quantity["scale"]),
             title=f"{subject}: " * bool(subject)
             + f"{quantity['title']}\n{', '.join(str(fact) for fact in facts if fact)}",
             unit=quantity["unit"],

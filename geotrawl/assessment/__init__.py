@@ -1,1 +1,1 @@
-"""Summaries by area, indicators, uncertainty and trade-offs."""
+"""What is said about any model's maps."""

@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from geotrawl.arithmetic import Floats
 from geotrawl.grid.region import Region
 from geotrawl.products import Layer
-
-Array = NDArray[np.float64]
 
 LABELS = ("model", "subject", "quantity", "unit", "year", "zone_kind", "zone", "statistic")
 """The columns that say which figure a row holds."""
@@ -40,7 +39,7 @@ class Zones:
         matrices = (sparse.csr_array((v, cells, starts), shape).tocsc() for v in (area, share))
         return cls(kinds, names, *matrices)
 
-    def summarise(self, layer: Layer) -> tuple[Array, Array]:
+    def summarise(self, layer: Layer) -> tuple[Floats, Floats]:
         """Return a computed layer's figure, and the km² without a value, each as (zone, year)."""
         values = np.asarray(layer.values, dtype=float).reshape(-1, self.area_km2.shape[1]).T
         unknown = np.isnan(values)
@@ -73,7 +72,7 @@ def subject_of(layer: Layer) -> str:
     return "/".join(layer.folder[1:])
 
 
-def figure(total: Array, known_km2: Array, adds_up: bool) -> Array:
+def figure(total: Floats, known_km2: Floats, adds_up: bool) -> Floats:
     """Turn weighted totals into sums or means; NaN where no cell has a value."""
     divisor = 1.0 if adds_up else known_km2
     return np.divide(total, divisor, out=np.full(total.shape, np.nan), where=known_km2 > 0)

@@ -11,8 +11,9 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.errors import InputError
-from geotrawl.pipeline import api, runner
+from geotrawl.pipeline import api
 from geotrawl.results import Results
+from geotrawl.runtime import runner
 
 _OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
 _ASSUMPTIONS_SHOWN = 6

@@ -41,7 +41,7 @@ def depletion(table: Path) -> None:
     TABLE has `tow` (the pass's number) and either `biomass` (what is left) or `catch`. It may
     have `strip`, `gear` and `taxon`.
     """
-    from geotrawl.pipeline.fit import report_depletion
+    from geotrawl.fitting.experiments import report_depletion
 
     click.echo(report_depletion(table))
 
@@ -54,7 +54,7 @@ def mortality(table: Path) -> None:
     TABLE has `before` and `after`, one row for each replicate. It may have `catch` (per swept
     area) with its `survival`, and `gear` and `taxon`.
     """
-    from geotrawl.pipeline.fit import report_mortality
+    from geotrawl.fitting.experiments import report_mortality
 
     click.echo(report_mortality(table))
 
@@ -68,7 +68,7 @@ def growth(table: Path, capacity: float | None) -> None:
     TABLE has `years` (since any fixed date) and `biomass`, with `plot` if there are several. Or
     each row is a pair of samples, `before` and `after`, that lie `years` apart.
     """
-    from geotrawl.pipeline.fit import report_growth
+    from geotrawl.fitting.experiments import report_growth
 
     click.echo(report_growth(table, capacity))
 
@@ -88,7 +88,7 @@ def alpha(table: Path, capacity: float | None, unfished_mortality: float | None)
 
     TABLE has `biomass` and `mortality`.
     """
-    from geotrawl.pipeline.fit import report_alpha
+    from geotrawl.fitting.experiments import report_alpha
 
     click.echo(report_alpha(table, capacity, unfished_mortality))
 
@@ -128,7 +128,7 @@ def sites(
     SPECTRA has `site`, `weight_class` (log₂ of grams, rounded down) and `biomass`, or `site` and
     a column for each class. ENVIRONMENT has `site` and a column for each variable.
     """
-    from geotrawl.pipeline.fit_sites import report_sites
+    from geotrawl.fitting.sites import report_sites
 
     click.echo(report_sites(spectra, environment, variables, classes, standardise))
 
@@ -168,6 +168,6 @@ def longevity(
     SAMPLES has `sample`, `longevity` (a class's upper limit in years, or "1-3", ">10"), `biomass`
     and any covariates.
     """
-    from geotrawl.pipeline.longevity_fit import report_longevity_fit
+    from geotrawl.fitting.longevity import report_longevity_fit
 
     click.echo(report_longevity_fit(samples, covariates, predict, output, slope_covariates))

@@ -20,7 +20,7 @@ def init(files: tuple[Path, ...], gear: str | None) -> None:
     Name the effort, and any harbours, coastline, habitats or survey. Save the result with
     `geotrawl init tacsat.csv eflalo.csv > pipeline.toml`.
     """
-    from geotrawl.pipeline.starter import draft_pipeline
+    from geotrawl.drafting.draft import draft_pipeline
 
     pipeline, remarks = draft_pipeline(files, gear and gear.strip())
     click.echo(pipeline)

@@ -1,19 +1,15 @@
 """How many passes a pixel gets, given the mean μ and the aggregation β."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import ratio
-
-Array: TypeAlias = NDArray[np.float64]
+from geotrawl.arithmetic import Floats, ratio
 
 # Nearer to 0 than this, β changes a probability less than the rounding in its formula does.
 _POISSON_BETA = 1e-8
 
 
-def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Array:
+def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Floats:
     """Return the share of pixels that are passed n times. The arguments broadcast.
 
     For β > 0 it is the negative binomial (Ellis, Pantus & Pitcher 2014, eq. 2),
@@ -41,7 +37,7 @@ def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Arr
     return result[()]
 
 
-def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Array:
+def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Floats:
     """Return P(0) of `pass_probability`: (1+β)^(−μ/β) for β > 0, and e^(−μ) for β = 0.
 
     It is 1 where the mean is 0, whatever β is, and never less than 1 − μ.
@@ -55,7 +51,7 @@ def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Array:
     return result[()]
 
 
-def _checked(mean: ArrayLike, beta: ArrayLike) -> tuple[Array, Array]:
+def _checked(mean: ArrayLike, beta: ArrayLike) -> tuple[Floats, Floats]:
     mu, b = np.asarray(mean, dtype=float), np.asarray(beta, dtype=float)
     if (mu < 0).any() or (b < -1).any():
         raise ValueError("the mean must be 0 or more, and β must be −1 or more")
@@ -63,7 +59,7 @@ def _checked(mean: ArrayLike, beta: ArrayLike) -> tuple[Array, Array]:
     return mu, b
 
 
-def _regular_trials(mean: Array, beta: Array) -> tuple[Array, Array, Array]:
+def _regular_trials(mean: Floats, beta: Floats) -> tuple[Floats, Floats, Floats]:
     """Return m, p and q such that m trials of chance p and one of chance q have this μ and β."""
     trials = np.floor(-mean / beta)
     spread = np.maximum(-(trials + 1) * beta * mean - mean**2, 0) / np.maximum(trials, 1)
@@ -71,7 +67,7 @@ def _regular_trials(mean: Array, beta: Array) -> tuple[Array, Array, Array]:
     return trials, chance, np.clip(mean - trials * chance, 0, 1)
 
 
-def _binomial(n: Array, trials: Array, chance: Array) -> Array:
+def _binomial(n: Floats, trials: Floats, chance: Floats) -> Floats:
     from scipy.special import betaln, xlog1py, xlogy
 
     hits = np.clip(n, 0, trials)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import ratio
-from geotrawl.coverage.distribution import Array, pass_probability
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.coverage.distribution import pass_probability
 
 _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
 
 
-def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Array:
+def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Floats:
     """Return β = variance/mean − 1 (eq. 4)."""
     return ratio(variance, mean, np.nan) - 1
 
@@ -30,7 +30,7 @@ class Histograms:
     owner: NDArray[np.intp]
     """The histogram that each bin belongs to, from 0 to `count` − 1."""
     passes: NDArray[np.integer]
-    weight: Array
+    weight: Floats
     """The number or area of the bin's pixels."""
 
     @classmethod
@@ -43,27 +43,27 @@ class Histograms:
         return cls(len(weights), owner, passes, weights[owner, passes])
 
     @cached_property
-    def total(self) -> Array:
+    def total(self) -> Floats:
         return np.bincount(self.owner, self.weight, self.count).astype(float)
 
-    def average(self, values: NDArray[Any]) -> Array:
+    def average(self, values: NDArray[Any]) -> Floats:
         """Return each histogram's mean of a value given by bin."""
         sums = np.bincount(self.owner, self.weight * values, self.count)
         return ratio(sums, self.total, np.nan)
 
     @cached_property
-    def mean(self) -> Array:
+    def mean(self) -> Floats:
         return self.average(self.passes)
 
     @property
-    def untrawled(self) -> Array:
+    def untrawled(self) -> Floats:
         return self.average(self.passes == 0)
 
-    def beta_by_moments(self) -> Array:
+    def beta_by_moments(self) -> Floats:
         variance = self.average((self.passes - self.mean[self.owner]) ** 2)
         return beta_from_variance(self.mean, variance)
 
-    def beta_by_likelihood(self) -> Array:
+    def beta_by_likelihood(self) -> Floats:
         from scipy.special import digamma
 
         low, high = (np.full(self.count, limit) for limit in _LOG_BETA_RANGE)
@@ -80,12 +80,12 @@ class Histograms:
         return np.where(moments > 1e-5, np.exp((low + high) / 2), np.maximum(moments, 0))
 
 
-def beta_by_moments(histogram: ArrayLike) -> Array:
+def beta_by_moments(histogram: ArrayLike) -> Floats:
     """Return β = variance/mean − 1, with the population variance. It may be negative."""
     return _shaped(Histograms.from_dense(histogram).beta_by_moments(), histogram)
 
 
-def beta_by_likelihood(histogram: ArrayLike) -> Array:
+def beta_by_likelihood(histogram: ArrayLike) -> Floats:
     """Return the negative binomial's maximum-likelihood β; 0 if variance ≤ mean.
 
     With μ the mean and ψ the digamma function, it solves mean[ψ(n + μ/β) − ψ(μ/β)] = ln(1+β).
@@ -93,11 +93,11 @@ def beta_by_likelihood(histogram: ArrayLike) -> Array:
     return _shaped(Histograms.from_dense(histogram).beta_by_likelihood(), histogram)
 
 
-def _shaped(values: Array, histogram: ArrayLike) -> Array:
+def _shaped(values: Floats, histogram: ArrayLike) -> Floats:
     return values.reshape(np.shape(histogram)[:-1])[()]
 
 
-def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Array:
+def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Floats:
     """Return the β that a histogram of pings per sub-cell implies for passes.
 
     `swept_per_ping` is s, the area that one ping stands for ÷ a sub-cell's area. Then

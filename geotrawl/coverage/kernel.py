@@ -15,9 +15,9 @@ import numpy as np
 from numpy import uint64 as index
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.coverage.compiled import compiled
 
-Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Pixels: TypeAlias = NDArray[Any]
 Tiling: TypeAlias = tuple[int, int, int, int]

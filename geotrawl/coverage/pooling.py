@@ -10,11 +10,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.bands import Band
-from geotrawl.coverage.distribution import Array
 
 POOLED = ("mean", "mean_squared", "excess", "excess_if_hot_times", "excess_if_hot_spots", "swept")
 """μ, μ², μβ as counted and as each mechanism would have it, and the share that was swept."""
+
+_LEAST_BETA = 0.1
+"""Below this, trawling is so near to random that the two mechanisms agree."""
+_HOT_TIMES_BELOW, _HOT_SPOTS_ABOVE = 1 / 3, 2 / 3
 
 
 def period_lengths(years: int) -> list[int]:
@@ -22,7 +26,7 @@ def period_lengths(years: int) -> list[int]:
     return [*(2**power for power in range((years - 1).bit_length())), years]
 
 
-def pool_years(lengths: Sequence[int], band: Band) -> Array:
+def pool_years(lengths: Sequence[int], band: Band) -> Floats:
     """Return `POOLED` over (length, quantity, row, column), for all gears together.
 
     For each length, the years are cut into whole periods from the first year on, and the
@@ -42,7 +46,7 @@ def pool_years(lengths: Sequence[int], band: Band) -> Array:
     return np.stack(result)
 
 
-def _count_periods(band: Band, length: int) -> Array:
+def _count_periods(band: Band, length: int) -> Floats:
     """Return μ, μβ and the share swept, over (whole period, row, column)."""
     from geotrawl.coverage.counting import count_band
 
@@ -53,3 +57,29 @@ def _count_periods(band: Band, length: int) -> Array:
     excess = found.mean * found.beta_by_moments()
     maps[:, passes.period, cell] = found.mean, excess, 1 - found.untrawled
     return maps[:, :periods].reshape(3, periods, len(band.rows), -1)
+
+
+def pooled_figures(pooled: Floats) -> dict[str, Floats]:
+    """Turn `POOLED`, of cells or averaged over an area, into the figures that are reported."""
+    mean, mean_squared, excess, moving, lasting, swept = pooled.swapaxes(0, 1)
+    # Lanes that are towed once in every year are regular in each, and clumped only when pooled.
+    most = np.maximum(lasting, excess) - moving
+    telling = most > _LEAST_BETA * mean
+    return {
+        "mean": mean,
+        "beta": ratio(excess, mean, np.nan),
+        "mean_over_beta": ratio(mean_squared, np.maximum(excess, 0), np.nan),
+        "untrawled": 1 - swept,
+        "beta_if_hot_times": ratio(moving, mean, np.nan),
+        "beta_if_hot_spots": ratio(lasting, mean, np.nan),
+        "persistence": np.clip(ratio(excess - moving, most * telling, np.nan), 0, 1),
+    }
+
+
+def fitting_mechanism(persistence: float) -> str:
+    """Name the mechanism that a persistence stands for."""
+    if np.isnan(persistence):
+        return "undefined"
+    if persistence < _HOT_TIMES_BELOW:
+        return "hot-times"
+    return "hot-spots" if persistence > _HOT_SPOTS_ABOVE else "mixed"

@@ -9,10 +9,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage import kernel
 from geotrawl.coverage.bands import Band, plan_bands
-from geotrawl.coverage.distribution import Array
 from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout, work_arrays
 from geotrawl.coverage.pixels import Coast, Stripe
 from geotrawl.coverage.segments import Segments
@@ -28,10 +27,10 @@ _FASTEST_RATE = 600.0
 class _Rates:
     """A band's parameters. Each axis of cells has the band's length, or 1."""
 
-    depletion: Array
-    factor: Array
-    recovery: Array
-    start: Array
+    depletion: Floats
+    factor: Floats
+    recovery: Floats
+    start: Floats
     is_sea: NDArray[np.bool_]
 
 
@@ -95,7 +94,7 @@ def _every_row(tracks: Tracks, region: Region, most_rows: int) -> Iterator[Band]
         yield Band.of(tracks, grid, range(top, bottom), coast)
 
 
-def _replay_band(band: Band, rates: _Rates, loss: Array) -> Array:
+def _replay_band(band: Band, rates: _Rates, loss: Floats) -> Floats:
     """Return biomass and mortality, stacked."""
     taxa, _, *shape = loss.shape
     depletion = np.broadcast_to(rates.depletion, (taxa, len(band.tracks.gears), *shape))
@@ -117,7 +116,7 @@ def _replay_band(band: Band, rates: _Rates, loss: Array) -> Array:
     return np.where(np.isnan(untouched[:, -1:]), np.nan, np.clip(result, 0, None))
 
 
-def _without_passes(start: Array, recovery: Array, growth: Array) -> Array:
+def _without_passes(start: Floats, recovery: Floats, growth: Floats) -> Floats:
     """Return 1/b of a pixel that no tow touches, at the start and at each year's end."""
     with np.errstate(divide="ignore", over="ignore"):  # b = 0 is infinity, and stays so
         inverse = [np.broadcast_to(1 / start, recovery.shape)]
@@ -127,7 +126,7 @@ def _without_passes(start: Array, recovery: Array, growth: Array) -> Array:
     return np.stack(inverse, axis=1)
 
 
-def _in_time_order(segments: Segments, years: tuple[int, ...]) -> tuple[Array, Array]:
+def _in_time_order(segments: Segments, years: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Return the ends, and each segment's year, share of that year and gear."""
     new_years = (np.arange(years[0], years[-1] + 2) - 1970).astype("M8[Y]").astype("M8[s]")
     seconds = new_years.astype(np.int64)
@@ -138,13 +137,13 @@ def _in_time_order(segments: Segments, years: tuple[int, ...]) -> tuple[Array, A
 
 
 def _replay_stripe(
-    ends: Array,
-    events: Array,
+    ends: Floats,
+    events: Floats,
     stripe: Stripe,
     shore: NDArray[np.int64],
-    factor: Array,
-    by_cell: list[Array],
-) -> Array:
+    factor: Floats,
+    by_cell: list[Floats],
+) -> Floats:
     """Return the pixel sums of biomass lost and of mortality, over (2, taxon, year, cell)."""
     drawing = Drawing.of(ends, stripe)
     events = events.take(drawing.segment, axis=0)

@@ -1,1 +1,1 @@
-"""From pings, tows and gridded hours to the effort cube."""
+"""From pings, tows and gridded hours to the values of the effort cube."""

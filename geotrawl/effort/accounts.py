@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geotrawl.effort.arrays import Flags, Ints, rows_of
+from geotrawl.arithmetic import Flags, Ints
+from geotrawl.effort.columns import rows_of
 from geotrawl.ledger import READ, USED, Ledger
 
 

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geotrawl.effort.arrays import Flags, codes, labels, numbers, ratio, texts, year_and_month
+from geotrawl.arithmetic import Flags
+from geotrawl.effort.columns import codes, labels, numbers, positive_ratio, texts, year_and_month
 from geotrawl.effort.gears import Rigs
-from geotrawl.effort.metiers import split_metier
 from geotrawl.grid.codes import csquare_code
 from geotrawl.grid.lattice import cell_size, lattice_index
+from geotrawl.library.metiers import split_metier
 
 LEAST_VESSELS = 3
 _LENGTH_BOUNDS_M = (6, 8, 10, 12, 15, 18, 24, 40)
@@ -114,7 +115,7 @@ def data_call_tables(
             (table["column"] + 0.5) * width, (table["row"] + 0.5) * height
         )
         table = table.assign(
-            **{name: ratio(table[name], table[f"{name} count"]) for name in _MEANS}
+            **{name: positive_ratio(table[name], table[f"{name} count"]) for name in _MEANS}
         )
         tables["data_call_table_1"] = _columns(table, _TABLE_1)
     if events:

@@ -8,8 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.effort.arrays import Floats, codes, first_known, labels, numbers, texts
-from geotrawl.effort.metiers import (
+from geotrawl.arithmetic import Floats
+from geotrawl.effort.columns import codes, first_known, labels, numbers, texts, total
+from geotrawl.effort.settings import GearSettings
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.library.metiers import (
     BENTHIS,
     Contact,
     benthis_metier,
@@ -17,8 +20,6 @@ from geotrawl.effort.metiers import (
     touches_seabed,
     usual_metier,
 )
-from geotrawl.effort.settings import GearSettings
-from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.settings import name_key
 
 STATED, REPORTED, MODELLED, MEAN = "pipeline", "reported", "BENTHIS model", "métier mean"
@@ -226,3 +227,65 @@ class Rigs:
         """Return the part of a swept area that is deeper than 2 cm; NaN if that is unknown."""
         share = self.by_row([kind.subsurface_share for kind in self.kinds])
         return np.where(swept_km2 > 0, swept_km2 * share, 0.0)
+
+
+LABELS = (
+    "spelling", "metier", "benthis", "guessed", "fault", "contact", "width_from", "speed_from",
+)  # fmt: skip
+AMOUNTS = (
+    "records", "hours", "swept_km2", "landings_kg",
+    "speed_hours", "speed_sum", "width_weight", "width_sum",
+)  # fmt: skip
+
+
+def tally_usage(
+    rigs: Rigs, effort: pd.DataFrame, speed_kn: Floats, speed_from: np.ndarray
+) -> pd.DataFrame:
+    """Sum records with `hours` and `swept_km2` into `LABELS` and `AMOUNTS`.
+
+    The mean speed is `speed_sum` ÷ `speed_hours`. The mean width, `width_sum` ÷ `width_weight`,
+    is weighted by distance, so that hours × mean speed × mean width is the swept area.
+    """
+    origins = len(ORIGINS)
+    group = (rigs.kind * origins + rigs.width_from) * origins + speed_from
+    hours = np.fmax(numbers(effort, "hours"), 0)
+    speed = np.fmax(speed_kn, 0)
+    # The small terms give a width to records with no speed, or with no hours.
+    weight = (hours + 1e-12) * (speed + 1e-12) * ~np.isnan(rigs.width_m)
+    amounts = {
+        "records": effort["rows"].to_numpy(),
+        "hours": hours,
+        "swept_km2": effort["swept_km2"].to_numpy(),
+        "landings_kg": np.fmax(numbers(effort, "landings_kg"), 0),
+        "speed_hours": hours * ~np.isnan(speed_kn),
+        "speed_sum": hours * speed,
+        "width_weight": weight,
+        "width_sum": weight * np.fmax(rigs.width_m, 0),
+    }
+    used = np.flatnonzero(np.bincount(group))
+    rows = []
+    for place in used.tolist():
+        kind = rigs.kinds[place // origins**2]
+        facts = (kind.name, kind.metier, kind.benthis, kind.guessed, kind.fault, kind.contact)
+        rows.append((*facts, ORIGINS[place // origins % origins], ORIGINS[place % origins]))
+    sums = {name: total(group, values)[used] for name, values in amounts.items()}
+    return pd.DataFrame(rows, columns=LABELS).assign(**sums)
+
+
+def with_means(sums: pd.DataFrame) -> pd.DataFrame:
+    """Add the mean `width_m` and `speed_kn` to sums of `AMOUNTS`."""
+    return sums.assign(
+        width_m=(sums["width_sum"] / sums["width_weight"]).round(9),
+        speed_kn=(sums["speed_sum"] / sums["speed_hours"]).round(9),
+    )
+
+
+def fleet_means(usage: pd.DataFrame) -> pd.DataFrame:
+    """Return, by gear, whether it `sweeps`, and its mean and assumed width and speed."""
+    fleet = with_means(usage.groupby("gear")[list(AMOUNTS)].sum())
+    sweeping = usage[usage["swept_km2"] > 0]
+    for name, origin in (("width_m", "width_from"), ("speed_kn", "speed_from")):
+        assumed = (sweeping[origin] == MEAN).groupby(sweeping["gear"]).all()
+        fleet[f"assumed_{name}"] = fleet[name].where(assumed.reindex(fleet.index, fill_value=False))
+    fleet["sweeps"] = fleet["swept_km2"] > 0
+    return fleet.loc[sorted(fleet.index, key=name_key)].drop(columns=list(AMOUNTS))

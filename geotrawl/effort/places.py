@@ -5,13 +5,8 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.effort.arrays import Flags, Floats, Ints
-from geotrawl.grid.geodesy import (
-    ECCENTRICITY_SQUARED,
-    RADIUS_M,
-    metres_per_degree,
-    wrap_longitude,
-)
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.grid.geodesy import ECCENTRICITY_SQUARED, RADIUS_M, metres_per_degree, wrap_longitude
 from geotrawl.grid.overlay import polygons_of
 
 # Tiles of 0.1° settle most positions, and leave few for an exact test.

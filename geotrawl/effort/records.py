@@ -43,7 +43,6 @@ class Pings:
     metier: pd.Categorical | None = None
     trip: pd.Categorical | None = None
     """Missing where the ping is in no trip."""
-    country: pd.Categorical | None = None
     width_m: NDArray[np.float64] | None = None
     kw: NDArray[np.float64] | None = None
     length_m: NDArray[np.float64] | None = None

@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
-from geotrawl.effort.metiers import BENTHIS, benthis_metier
 from geotrawl.effort.sources import Source
 from geotrawl.errors import suggest
+from geotrawl.library.metiers import BENTHIS, benthis_metier
 from geotrawl.settings import (
     Beta,
     Count,
@@ -47,7 +47,7 @@ def _word_or_value(value: Any) -> str:
 
 
 _Auto: TypeAlias = Annotated[Literal["auto"], Tag("<word>")]
-Band: TypeAlias = Annotated[
+FishingSpeeds: TypeAlias = Annotated[
     _Auto | Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising), Tag("<value>")],
     Discriminator(_word_or_value),
 ]
@@ -98,7 +98,7 @@ class GearSettings(Settings):
     BENTHIS model, else the métier's mean."""
     speed_kn: Annotated[Positive, Field(le=30)] | None = None
     """The towing speed, for sources that give only hours; by default the métier's mean."""
-    fishing_speed_kn: Band | None = None
+    fishing_speed_kn: FishingSpeeds | None = None
     """The lowest and highest speed that count as fishing, or `"auto"` to fit them. By default
     [2, 8] for flatfish beam trawls, [0, 6] for seines and [1, 6] for the rest."""
     metier: Annotated[str, AfterValidator(_known_metier)] | None = None

@@ -1,12 +1,16 @@
-"""Polygons on the grid: how much of each cell they cover."""
+"""Polygons and boxes on the grid: how much of each cell they cover."""
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.grid.geodesy import metres_per_degree
+from geotrawl.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.grid.geodesy import box_area_km2, metres_per_degree
 from geotrawl.grid.lattice import Grid
+
+EDGES = ["west", "south", "east", "north"]
 
 
 def polygons_of(geometry: BaseGeometry) -> BaseGeometry:
@@ -65,7 +69,42 @@ def _halves(windows: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.concatenate([first, second])
 
 
-def cell_boxes(grid: Grid) -> NDArray[np.object_]:
-    """Return a map of the cells as polygons."""
-    lon, lat = grid.lon_edges[None, :], grid.lat_edges[:, None]
-    return shapely.box(lon[:, :-1], lat[1:], lon[:, 1:], lat[:-1])
+def touches(table: pd.DataFrame, grid: Grid, margin: Floats | float = -1e-9) -> Flags:
+    """Whether each row's box reaches into the grid, given a margin in degrees."""
+    west, south, east, north = grid.bounds
+    middle = ((table["west"] + table["east"]) / 2).to_numpy()
+    apart = np.abs(grid.unwrap(middle) - (west + east) / 2) - (east - west) / 2
+    across = apart - (table["east"].to_numpy() - middle) <= margin
+    below, above = south - table["north"].to_numpy(), table["south"].to_numpy() - north
+    return across & (below <= margin) & (above <= margin)
+
+
+def overlaps(edges: Floats, grid: Grid) -> tuple[Ints, Ints, Floats]:
+    """Return the box, the cell (−1 outside) and the km² of each overlap, in the boxes' order."""
+    west, south, east, north = edges.T
+    width, height = grid.cell_size
+    middle = (west + east) / 2
+    turns = np.round(grid.unwrap(middle) - middle)
+    x0, x1 = _snapped((west + turns) / width, (east + turns) / width)
+    y0, y1 = _snapped(south / height, north / height)
+    columns, rows = (
+        np.ceil(b).astype(int) - np.floor(a).astype(int) for a, b in ((x0, x1), (y0, y1))
+    )
+    box, within = expand(columns * rows)
+    up, across = np.divmod(within, columns[box])
+    x, y = np.floor(x0).astype(int)[box] + across, np.floor(y0).astype(int)[box] + up
+    degrees = (np.minimum(x + 1, x1[box]) - np.maximum(x, x0[box])) * width
+    km2 = box_area_km2(
+        np.maximum(y, y0[box]) * height, np.minimum(y + 1, y1[box]) * height, degrees
+    )
+    column = (x - grid.first_column) % max(round(360 / width), grid.columns)
+    row = grid.first_row + grid.rows - 1 - y
+    inside = (column < grid.columns) & (row >= 0) & (row < grid.rows)
+    return box, np.where(inside, row * grid.columns + column, -1), km2
+
+
+def _snapped(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Put edges that miss a cell's by a rounding error onto it, so that no sliver is left."""
+    near = 1e-4 * np.minimum(high - low, 1)
+    low, high = (np.where(np.abs(e - np.rint(e)) < near, np.rint(e), e) for e in (low, high))
+    return low, high

@@ -1,7 +1,7 @@
 """How a model declares itself. The config section, help, tags and styles all follow from this."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -29,6 +29,16 @@ class Evaluation:
     layers: tuple[Layer, ...]
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Whatever else `summarise` needs: xarray objects, dask arrays or delayed values."""
+
+    def computed(self, compute: Callable[[Any], Any]) -> "Evaluation":
+        """Return it with nothing left lazy. `compute` takes dask collections in a tuple."""
+        arrays = [layer.values.data for layer in self.layers]
+        values, extras = compute((arrays, dict(self.extras)))
+        layers = (
+            replace(layer, values=layer.values.copy(deep=False, data=data))
+            for layer, data in zip(self.layers, values, strict=True)
+        )
+        return Evaluation(tuple(layers), extras)
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,8 @@ class Model(Generic[P]):
     evaluate: Callable[[P, Case], Evaluation]
     """Builds lazy arrays and computes nothing. Given a cube in memory, it works eagerly."""
     summarise: Callable[[P, Case, Evaluation], Summary]
+    subject: str = "taxon"
+    """What the second part of its layers' folders names."""
     needs: Callable[[P], Needs] = lambda parameters: Needs()
     cellwise: Callable[[P], bool] = lambda parameters: True
     """Whether each cell's result rests on that cell alone, so that a band can run by itself."""

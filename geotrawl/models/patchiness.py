@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import ratio, swept
+from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.cube.cells import Cells
 from geotrawl.ledger import Ledger
-from geotrawl.models.algebra import Array, Cells
 
 PATCHES = 64
 
@@ -29,7 +29,7 @@ _VALUES_AT_ONCE = 4096
 
 
 @cache
-def _rate_table() -> Array:
+def _rate_table() -> Floats:
     """Return each patch's mean rate ÷ the cell's, as (unevenness, patch)."""
     from scipy.special import gammaincc, gammainccinv
 
@@ -38,7 +38,7 @@ def _rate_table() -> Array:
     return -np.diff(effort_above) / PATCH_AREA
 
 
-def patch_rates(unevenness: Array) -> Array:
+def patch_rates(unevenness: Floats) -> Floats:
     """Return each patch's effort as a multiple of the cell's, as (..., patch).
 
     Their mean by `PATCH_AREA` is 1, so no effort is gained or lost.
@@ -54,8 +54,8 @@ def patch_rates(unevenness: Array) -> Array:
 
 
 def patch_mean(
-    response: Callable[[Array], Array], effort: ArrayLike, unevenness: ArrayLike
-) -> Array:
+    response: Callable[[Floats], Floats], effort: ArrayLike, unevenness: ArrayLike
+) -> Floats:
     """Average a response to effort over the patches of each cell.
 
     `response` works on each value alone, and may add axes of its own at the end.
@@ -72,7 +72,7 @@ def patch_mean(
     return result.reshape(effort.shape + result.shape[1:])
 
 
-def unevenness_of(cells: Cells, per_pass: Sequence[ArrayLike]) -> Array:
+def unevenness_of(cells: Cells, per_pass: Sequence[ArrayLike]) -> Floats:
     """Return the unevenness of Σ effect × rate over the gears, as (year, cell).
 
     `per_pass` is each gear's effect. Each gear's β gives the variance of its own rates, and the

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def slope_within_groups(x: ArrayLike, y: ArrayLike, groups: ArrayLike | None = N
     return slope_through_origin(np.round(x, 12), y, len(sizes))
 
 
-def fit_curve(residuals: Callable[[Array], Array], guess: ArrayLike) -> list[Estimate]:
+def fit_curve(residuals: Callable[[Floats], Floats], guess: ArrayLike) -> list[Estimate]:
     """Minimise the squared residuals, and return each parameter with its linearised error."""
     from scipy.optimize import least_squares
 

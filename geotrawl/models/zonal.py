@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
-from geotrawl.effort.cube import grid_rows
-from geotrawl.models.algebra import Array
-from geotrawl.products import HEADLINE_COLUMNS, Layer
+from geotrawl.cube.schema import grid_rows
+from geotrawl.products import HEADLINE_COLUMNS, OF_LAYER, Layer
 
 
-def regional_figure(layer: Layer, case: Case) -> Array:
+def regional_figure(layer: Layer, case: Case) -> Floats:
     """Return a computed layer's yearly sum or mean by area, over the cells where it is known."""
     sea = case.region.whole
     if not layer.quantity.adds_up:
@@ -28,11 +28,18 @@ def regional_figure(layer: Layer, case: Case) -> Array:
 def regional_headlines(layers: Iterable[Layer], case: Case) -> pd.DataFrame:
     """Return each layer's `regional_figure` as headlines."""
     rows = [
-        (year, "/".join(layer.folder[1:]), layer.quantity.title, layer.quantity.unit, value)
+        (
+            year,
+            "/".join(layer.folder[1:]),
+            layer.quantity.title,
+            layer.quantity.unit,
+            value,
+            layer.key,
+        )
         for layer in layers
         for year, value in zip(case.years, regional_figure(layer, case), strict=True)
     ]
-    return pd.DataFrame(rows, columns=list(HEADLINE_COLUMNS))
+    return pd.DataFrame(rows, columns=[*HEADLINE_COLUMNS, OF_LAYER])
 
 
 def zone_means(maps: xr.DataArray, case: Case) -> Any:
@@ -66,7 +73,7 @@ def zone_means(maps: xr.DataArray, case: Case) -> Any:
     ).sum(axis=-2)
 
 
-def _band_totals(weights: Any, band: Array, rows: NDArray[np.intp]) -> Array:
+def _band_totals(weights: Any, band: Floats, rows: NDArray[np.intp]) -> Floats:
     columns = band.shape[-1]
     cells = (rows * columns + np.arange(columns)).ravel()
     totals = np.nan_to_num(band).reshape(-1, len(cells)) @ weights[cells]

@@ -1,1 +1,1 @@
-"""Loads and checks a pipeline file, and runs its stages."""
+"""One run: load and check the file, then take every scenario through every model."""

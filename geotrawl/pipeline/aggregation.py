@@ -14,10 +14,10 @@ from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import InputError, Problems
 from geotrawl.grid.lattice import Bounds, Grid
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.aggregation_pooled import MEAN_OVER_BETA, PERSISTENCE, POOLED_BETA, diagnose
-from geotrawl.pipeline.runner import Runner
+from geotrawl.pipeline.persistence import MEAN_OVER_BETA, PERSISTENCE, POOLED_BETA, diagnose
 from geotrawl.products import ALL_GEARS, Chart, Series, Summary
 from geotrawl.quantities import Quantity
+from geotrawl.runtime.runner import Runner
 
 FOLDER = "aggregation"
 PASSES = Quantity(

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from geotrawl.errors import InputError
-from geotrawl.pipeline.cache import open_cache
 from geotrawl.pipeline.config import load_pipeline
 from geotrawl.pipeline.demo import DEMO, demo_file
 from geotrawl.pipeline.document import from_tables, read_document
-from geotrawl.pipeline.hashing import text_hash
 from geotrawl.pipeline.plan import describe_plan, make_plan
-from geotrawl.pipeline.runner import Progress, start_runner
 from geotrawl.results import Results, open_results
+from geotrawl.runtime.cache import open_cache
+from geotrawl.runtime.hashing import text_hash
+from geotrawl.runtime.runner import Progress, start_runner
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
 
@@ -79,7 +79,7 @@ def run_with_progress(
 ) -> tuple[Results, list[str]]:
     """Return the results, and the names under which files that the user had edited were kept."""
     from geotrawl.pipeline.execute import execute
-    from geotrawl.pipeline.staging import stage_output
+    from geotrawl.runtime.staging import stage_output
 
     document = _open(source)
     target = default_output(document.name) if output is None else Path(output).expanduser()

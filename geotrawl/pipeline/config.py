@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, Field, ValidationError, create_model, field_validator
 
-from geotrawl.assessment.design import ClosureDesign
-from geotrawl.assessment.distributions import Uncertainty, separate_distributions
+from geotrawl.assessment.closure_design.section import ClosureDesign
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import Problems
+from geotrawl.ingest.scan import check_sources
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
-from geotrawl.pipeline.cache import Cache
-from geotrawl.pipeline.effort import check_sources
-from geotrawl.pipeline.explain import explain, key_name
 from geotrawl.pipeline.region import RegionSettings
 from geotrawl.products import BASELINE
+from geotrawl.runtime.cache import Cache
 from geotrawl.scenarios import Projection, Scenario
 from geotrawl.settings import Named, Settings, name_key
+from geotrawl.settings.explain import explain, key_name
 from geotrawl.simulate.settings import Simulation
+from geotrawl.uncertainty.distributions import Uncertainty, separate_distributions
 from geotrawl.writers.settings import OutputSettings
 
 SIMULATED = "simulated:"
@@ -166,7 +166,9 @@ def load_pipeline(document: dict[str, Any], name: str, folder: Path, cache: Cach
         sections = Sections.model_validate(document, context=context)
     except ValidationError as error:
         faults = explain(error, document, Sections)
-        problems.add(*(f"{key_name(place)}: {text}".lstrip(": ") for place, text in faults.items()))
+        problems.add(
+            *(f"{key_name(*place)}: {text}".lstrip(": ") for place, text in faults.items())
+        )
         with problems.gather():
             _check_sound_sources(document, list(faults), context)
     else:
@@ -190,11 +192,11 @@ def _check_sound_sources(document: dict[str, Any], faults: list[Any], context: A
             sources += EffortSettings.model_validate({"effort": [block]}, context=context).effort
         except ValidationError:
             sources.append(None)
-    from geotrawl.readers.check import check_source
+    from geotrawl.readers.effort.check import check_source
 
     problems = Problems()
     for number, source in enumerate(sources):
         with problems.gather():
             if source is not None:
-                check_source(source, key_name(("effort", number)))
+                check_source(source, key_name("effort", number))
     problems.raise_any()

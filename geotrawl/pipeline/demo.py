@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from geotrawl.errors import InputError, listing
-from geotrawl.pipeline.explain import explain
+from geotrawl.settings.explain import explain
 from geotrawl.simulate.settings import Simulation
 
 DEMO = "demo"

@@ -11,23 +11,24 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from geotrawl.assessment import effort as effort_maps
 from geotrawl.assessment.comparison import difference_layers, recovery_layers
+from geotrawl.assessment.confidentiality import Mask, vessel_counts
 from geotrawl.assessment.zones import summarise_layers
 from geotrawl.case import Case
-from geotrawl.effort.confidentiality import Mask, vessel_counts
-from geotrawl.effort.cube import published
-from geotrawl.models.declaration import Evaluation, Model
-from geotrawl.pipeline import aggregation, effort_maps
-from geotrawl.pipeline.cache import Cache
-from geotrawl.pipeline.draws import run_draws
-from geotrawl.pipeline.effort import Effort
+from geotrawl.cube.schema import published
+from geotrawl.ingest.gridding import StoredCube
+from geotrawl.models.declaration import Model
+from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.manifest import provenance, write_manifest
 from geotrawl.pipeline.plan import Plan, count_effort
 from geotrawl.pipeline.record import Recorder
-from geotrawl.pipeline.runner import Runner
 from geotrawl.pipeline.scenarios import apply_scenario, design_closures, project_case
-from geotrawl.products import BASELINE, Layer
+from geotrawl.products import BASELINE, EFFORT, Layer
+from geotrawl.runtime.cache import Cache
+from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario, mean_of_years
+from geotrawl.uncertainty.draws import run_draws
 from geotrawl.writers.folder import OutputFolder
 
 
@@ -37,7 +38,7 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
 
 
 class _Run:
-    def __init__(self, plan: Plan, effort: Effort, runner: Runner, folder: Path) -> None:
+    def __init__(self, plan: Plan, effort: StoredCube, runner: Runner, folder: Path) -> None:
         self.plan, self.effort, self.runner, self.folder = plan, effort, runner, folder
         self.sections = plan.pipeline.sections
         self.output = OutputFolder(folder, plan.region, self.sections.output, runner.workers)
@@ -104,11 +105,11 @@ class _Run:
         parts = partial(effort_maps.of_rows, cube, first)
         bands = self.output.add_cube(case.scenario, shown, compute, parts)
         totals, maps, by_gear = effort_maps.join_rows(bands)
-        self._publish(case, effort_maps.FOLDER, effort_maps.all_gears_layers(maps, totals))
+        self._publish(case, EFFORT, effort_maps.all_gears_layers(maps, totals))
         for group in chain([by_gear], map(compute, later)):
             self._write(case.scenario, effort_maps.gear_layers(group, totals))
         summary = effort_maps.summarise_effort(totals, case.region, self.plan.years[-1])
-        self.recorder.add(effort_maps.FOLDER, case.scenario, summary)
+        self.recorder.add(EFFORT, case.scenario, summary)
 
     def _describe_aggregation(self) -> None:
         tracks, region, runner = self.effort.tracks, self.plan.region, self.runner
@@ -124,16 +125,9 @@ class _Run:
             self.output.add_picture(BASELINE, (aggregation.FOLDER,), aggregation.PASSES, *picture)
 
     def _run_model(self, case: Case, model: Model[Any], parameters: Any) -> None:
-        lazy = model.evaluate(parameters, case)
-        values, extras = self.runner.compute(
-            f"{case.scenario}: {model.name}",
-            ([layer.values.data for layer in lazy.layers], dict(lazy.extras)),
-        )
-        layers = tuple(
-            replace(layer, values=layer.values.copy(deep=False, data=data))
-            for layer, data in zip(lazy.layers, values, strict=True)
-        )
-        evaluation = Evaluation(layers, extras)
+        compute = partial(self.runner.compute, f"{case.scenario}: {model.name}")
+        evaluation = model.evaluate(parameters, case).computed(compute)
+        layers = evaluation.layers
         summary = model.summarise(parameters, case, evaluation)
         _require_declared(model, [*layers, *summary.layers], summary.tables)
         self._publish(case, model.name, [*layers, *summary.layers])

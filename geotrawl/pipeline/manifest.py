@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from geotrawl.pipeline.config import as_json
-from geotrawl.pipeline.hashing import file_hash
 from geotrawl.pipeline.plan import Plan
-from geotrawl.pipeline.staging import MANIFEST
 from geotrawl.products import RunRecord
+from geotrawl.runtime.hashing import file_hash
+from geotrawl.runtime.staging import MANIFEST
 from geotrawl.version import FORMAT_VERSION, __version__
 
 _LIBRARIES = (

@@ -10,26 +10,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.assessment.closure_design.section import PRIORITY
 from geotrawl.assessment.comparison import RECOVERED, YEARS_TO_RECOVERY, change_of
-from geotrawl.assessment.design import PRIORITY
 from geotrawl.case import Needs
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.grid.region import Region
+from geotrawl.ingest.duplicates import warn_of_copies
+from geotrawl.ingest.gridding import StoredCube, grid_effort
+from geotrawl.ingest.scan import Scan, scan_effort
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Prospect
 from geotrawl.pipeline import aggregation
-from geotrawl.pipeline.cache import Cache
 from geotrawl.pipeline.config import Pipeline, as_json, paths_in
-from geotrawl.pipeline.draws import Draws, plan_draws
-from geotrawl.pipeline.effort import Effort, Scan, grid_effort, scan_effort
-from geotrawl.pipeline.effort.twice import warn_of_copies
-from geotrawl.pipeline.hashing import input_hash, text_hash
-from geotrawl.pipeline.inputs import FileInputs
 from geotrawl.pipeline.region import build_region, check_size, read_land, years_between
-from geotrawl.pipeline.runner import Runner
 from geotrawl.pipeline.scenarios import check_scenarios, new_gears
 from geotrawl.products import BASELINE
 from geotrawl.quantities import EFFORT_QUANTITIES
+from geotrawl.readers.inputs import FileInputs
+from geotrawl.runtime.cache import Cache
+from geotrawl.runtime.hashing import input_hash, text_hash
+from geotrawl.runtime.runner import Runner
+from geotrawl.uncertainty.draws import Draws, plan_draws
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +165,7 @@ def _mappable(pipeline: Pipeline) -> list[str]:
     return [quantity.name for quantity in (*own, *derived, *aggregation.QUANTITIES)] + spreads
 
 
-def count_effort(plan: Plan, cache: Cache, runner: Runner) -> Effort:
+def count_effort(plan: Plan, cache: Cache, runner: Runner) -> StoredCube:
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
     sections = plan.pipeline.sections
     counting = {k: v for k, v in sections.aggregation if k not in ("pool_years", "pixel_window")}

@@ -7,19 +7,27 @@ from typing import Any
 
 import pandas as pd
 
+from geotrawl.assessment import effort
 from geotrawl.assessment.comparison import comparison_table
 from geotrawl.ledger import Ledger
-from geotrawl.pipeline import effort_maps
 from geotrawl.pipeline.config import Pipeline, as_json
-from geotrawl.products import BASELINE, HEADLINE_COLUMNS, RunRecord, Section, Summary
+from geotrawl.products import (
+    BASELINE,
+    EFFORT,
+    HEADLINE_COLUMNS,
+    OF_LAYER,
+    RunRecord,
+    Section,
+    Summary,
+)
 
 QUALITY = "quality"
 
 # Name: title, method, and the sections of the pipeline file that set it.
 _STAGES = {
-    effort_maps.FOLDER: (
+    EFFORT: (
         "Fishing effort",
-        effort_maps.METHOD,
+        effort.METHOD,
         ("region", "effort", "tracks", "gears"),
     ),
     "aggregation": (
@@ -62,6 +70,9 @@ class Recorder:
             self._rows[stem].append(table)
 
     def add(self, section: str, scenario: str, summary: Summary) -> None:
+        if summary.headlines is not None:
+            shown = summary.headlines.drop(columns=OF_LAYER, errors="ignore")
+            summary = replace(summary, headlines=shown)
         self._summaries[section][scenario] = replace(summary, layers=[])
         # A row that is read once must be counted once, however many scenarios use it.
         self.ledger.merge(summary.ledger if scenario == BASELINE else Ledger(summary.ledger.notes))
@@ -111,7 +122,7 @@ class Recorder:
             model.name: (model.title, model.method, model.source, as_json(p, self._pipeline.shown))
             for model, p in self._pipeline.models
         }
-        order = [effort_maps.FOLDER, "aggregation", *models, "scenarios", "closure_design", QUALITY]
+        order = [EFFORT, "aggregation", *models, "scenarios", "closure_design", QUALITY]
         return tuple(
             Section(name, *(described | models)[name], summaries=self._summaries[name])
             for name in order

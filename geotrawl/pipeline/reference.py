@@ -17,8 +17,8 @@ from pydantic.fields import FieldInfo
 from geotrawl.errors import InputError, suggest
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
-from geotrawl.pipeline.explain import models_in
 from geotrawl.settings import ByHabitat, CellTable, Raster
+from geotrawl.settings.explain import models_in
 
 _VALUE_FORMS = {Raster: "raster", CellTable: "cell table", ByHabitat: "by habitat"}
 _PLAIN = {float: "number", int: "whole number", bool: "true or false", str: "text", Path: "path"}

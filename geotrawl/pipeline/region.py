@@ -23,7 +23,7 @@ MAX_CUBE_VALUES = 1_000_000_000
 _TABLE_SUFFIXES = {".csv", ".txt", ".tsv", ".xlsx", ".parquet", ".rdata", ".rds", ".shp", ".gpkg"}
 
 
-class Zones(Settings):
+class ZoneSettings(Settings):
     """Named parts of the region. A plain path stands for `{ path = ... }`."""
 
     path: InputPath
@@ -51,9 +51,9 @@ class RegionSettings(Settings):
     """ICES rectangles of 1° × 0.5°, C-squares of 0.05°, or square cells of any size in degrees."""
     land: InputPath | None = None
     """Polygons in any format and CRS that GDAL reads. Without them, all is taken to be sea."""
-    habitats: Zones | None = None
+    habitats: ZoneSettings | None = None
     """Habitats, which do not overlap. Parameters can differ by habitat, and tables report them."""
-    areas: Zones | None = None
+    areas: ZoneSettings | None = None
     """Reporting areas, which may overlap."""
     depth: Raster | CellTable | None = None
     """A raster, or a table of cells with a `depth` column, in metres. If over a tenth of the values
@@ -159,7 +159,7 @@ def build_region(
     return region
 
 
-def _read_zones(zones: Zones, region: Region, key: str) -> dict[str, Zone]:
+def _read_zones(zones: ZoneSettings, region: Region, key: str) -> dict[str, Zone]:
     from geotrawl.readers.cell_maps import read_zones
 
     found = read_zones(zones.path, zones.column, region, key)

@@ -5,23 +5,20 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from geotrawl.assessment.design import ClosureDesign, summarise_design
+from geotrawl.arithmetic import Floats
+from geotrawl.assessment.closure_design.section import ClosureDesign, summarise_design
 from geotrawl.case import Case
-from geotrawl.effort.cube import all_gears
+from geotrawl.cube.schema import CATCH, all_gears
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model, Prospect
-from geotrawl.pipeline.runner import Runner
-from geotrawl.products import Layer, Summary
+from geotrawl.products import EFFORT, Layer, Summary
 from geotrawl.quantities import UNTRAWLED
+from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Projection, Scenario, project
-from geotrawl.scenarios.bands import Array
-from geotrawl.scenarios.effort import LANDED
 from geotrawl.scenarios.measure import Scope
 from geotrawl.scenarios.scenario import apply_measures
 from geotrawl.scenarios.summary import summarise
-
-_EFFORT = "effort"
 
 
 def new_gears(scenarios: Mapping[str, Scenario], gears: Sequence[str]) -> list[str]:
@@ -58,7 +55,7 @@ def check_scenarios(
             scenario.check(name, scope, replay=tracks)
     if design is not None:
         states = [(m.name, q.name) for m in models or () for q in m.quantities if q.state]
-        states.append((_EFFORT, UNTRAWLED.name))
+        states.append((EFFORT, UNTRAWLED.name))
         with problems.gather():
             design.check(prospect.region, years, None if models is None else states)
     problems.raise_any()
@@ -96,7 +93,7 @@ def project_case(
 
 
 def apply_scenario(
-    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float | Array
+    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float | Floats
 ) -> tuple[Case, Summary]:
     """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
     compute = partial(runner.compute, f"Applying the measures of {name}")
@@ -113,11 +110,11 @@ def design_closures(
 ) -> Summary:
     """Rank the cells for closing, from the baseline's effort and one of its models' layers."""
     year = design.year or last_data_year
-    untrawled = Layer(UNTRAWLED, (_EFFORT,), all_gears(baseline.cube, "untrawled"))
-    modelled = [layer for layer in layers if layer.folder[0] != _EFFORT]
+    untrawled = Layer(UNTRAWLED, (EFFORT,), all_gears(baseline.cube, "untrawled"))
+    modelled = [layer for layer in layers if layer.folder[0] != EFFORT]
     state = design.choose([*modelled, untrawled])
     cube = baseline.cube.sel(year=year)
-    effort = {name: cube[name].sum("gear").data for name in LANDED if name in cube}
+    effort = {name: cube[name].sum("gear").data for name in CATCH if name in cube}
     effort["hours"] = all_gears(cube, "hours").data
     effort["swept_km2"] = (all_gears(cube, "sar") * cube["sea_km2"]).data
     values = state.values.sel(year=year, drop=True) if "year" in state.values.dims else state.values

@@ -9,21 +9,18 @@ import shapely
 from numpy.typing import NDArray
 
 from geotrawl.case import Column
-from geotrawl.effort.boxes import EDGES
-from geotrawl.effort.extent import touches
-from geotrawl.effort.regridding import overlaps
 from geotrawl.errors import InputError
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
-from geotrawl.grid.overlay import covered_share
+from geotrawl.grid.overlay import EDGES, covered_share, overlaps, touches
 from geotrawl.grid.region import Region, Zone
-from geotrawl.readers import cells
-from geotrawl.readers.formats import VECTOR_SUFFIXES, tables_in
-from geotrawl.readers.headings import Found
-from geotrawl.readers.layers import Layer
 from geotrawl.readers.polygons import read_polygons, valid_polygons
-from geotrawl.readers.small import place_rows, read_block, to_frame
-from geotrawl.readers.table import Block
+from geotrawl.readers.tables.formats import VECTOR_SUFFIXES, tables_in
+from geotrawl.readers.tables.headings import ColumnPlaces
+from geotrawl.readers.tables.table import Block
+from geotrawl.readers.tables.vectors import VectorTable
+from geotrawl.readers.values import cells
+from geotrawl.readers.whole_tables import place_rows, read_block, to_frame
 from geotrawl.settings import name_key
 
 Overlaps = tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]
@@ -39,7 +36,7 @@ def _box_overlaps(boxes: NDArray[np.float64], grid: Grid) -> Overlaps:
     return near[row][cell >= 0], cell[cell >= 0], km2[cell >= 0]
 
 
-def _polygon_overlaps(layer: Layer, grid: Grid) -> Overlaps:
+def _polygon_overlaps(layer: VectorTable, grid: Grid) -> Overlaps:
     shapes = valid_polygons(layer)
     plain = cells.are_boxes(shapes)
     row, cell, km2 = _box_overlaps(shapely.bounds(shapes[plain]), grid)
@@ -51,7 +48,7 @@ def _polygon_overlaps(layer: Layer, grid: Grid) -> Overlaps:
     return row, cell, km2
 
 
-def _row_boxes(block: Block, where: Found, grid: Grid) -> NDArray[np.float64]:
+def _row_boxes(block: Block, where: ColumnPlaces, grid: Grid) -> NDArray[np.float64]:
     boxes, corners = place_rows(block, where), "west" in where
     points = boxes[cells.size_needed(boxes)]
     if not len(points):
@@ -95,7 +92,7 @@ def read_cell_maps(
     block, found, where = read_block(path, columns, key, located=True)
     values, table = to_frame(block, found, columns), block.table
     drawn = cells.has_shapes(table) and not {"csquare", "rectangle"} & set(where)
-    if isinstance(table, Layer) and drawn and "Point" not in str(table.geometry_type):
+    if isinstance(table, VectorTable) and drawn and "Point" not in str(table.geometry_type):
         row, cell, km2 = _polygon_overlaps(table, grid)
     else:
         boxes = _row_boxes(block, where, grid)

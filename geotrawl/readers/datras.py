@@ -11,7 +11,7 @@ from geotrawl.errors import InputError, listing
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.ledger import USED, Ledger
 from geotrawl.readers.datras_records import read_records
-from geotrawl.readers.rectangles import boxes_of
+from geotrawl.readers.values.rectangles import boxes_of
 
 # A spreadsheet with decimal commas may turn the code "." into ",".
 _UNITS_PER_CM = {".": 10, ",": 10, "0": 10, "1": 1, "2": 1, "5": 1}

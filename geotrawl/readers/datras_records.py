@@ -10,11 +10,11 @@ import pandas as pd
 
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import READ, Ledger
-from geotrawl.readers.formats import stacked_tables
-from geotrawl.readers.headings import Found, known_keys
-from geotrawl.readers.numbers import numbers
-from geotrawl.readers.rectangles import read_rectangles
-from geotrawl.readers.table import Block
+from geotrawl.readers.tables.formats import stacked_tables
+from geotrawl.readers.tables.headings import ColumnPlaces, known_keys
+from geotrawl.readers.tables.numbers import numbers
+from geotrawl.readers.tables.table import Block
+from geotrawl.readers.values.rectangles import read_rectangles
 from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
 HAUL_KEY = {
@@ -172,7 +172,7 @@ def _numbers(block: Block, name: str, place: int) -> np.ndarray:
 
 def _frame(block: Block, kind: str, ledger: Ledger) -> pd.DataFrame:
     problems, table = Problems(), block.table
-    found: Found = table.columns.find(_HEADINGS[kind], problems)
+    found: ColumnPlaces = table.columns.find(_HEADINGS[kind], problems)
     for group in map(str.split, _REQUIRED[kind]):
         if not any(name in found for name in group):
             problems.add(

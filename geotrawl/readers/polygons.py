@@ -9,9 +9,9 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.errors import InputError, Problems
 from geotrawl.grid.overlay import polygons_of
-from geotrawl.readers.formats import choose, only, open_layers
-from geotrawl.readers.headings import heading_key
-from geotrawl.readers.layers import Layer
+from geotrawl.readers.tables.formats import choose, only, open_layers
+from geotrawl.readers.tables.headings import heading_key
+from geotrawl.readers.tables.vectors import VectorTable
 from geotrawl.settings import name_key
 
 UNNAMED = "unnamed"
@@ -48,7 +48,7 @@ def _the_short_way(shape: BaseGeometry) -> BaseGeometry:
     return shapely.union_all(parts)
 
 
-def valid_polygons(layer: Layer) -> NDArray[np.object_]:
+def valid_polygons(layer: VectorTable) -> NDArray[np.object_]:
     """Return each feature's valid polygons between 180°W and 180°E; empty if it has none."""
     shapes = layer.shapes()
     shapes = np.where(shapely.get_dimensions(shapes) == 2, shapes, shapely.Polygon())

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from geotrawl.errors import InputError
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree, wrap_longitude
 from geotrawl.grid.lattice import Grid
-from geotrawl.readers.containers import quietly
-from geotrawl.readers.layers import choose_crs
+from geotrawl.readers.tables.containers import quietly
+from geotrawl.readers.tables.vectors import choose_crs
 
 MAX_PIXELS = 4_000_000_000
 _PIXELS_IN_STRIP = 2_000_000

@@ -11,13 +11,12 @@ import xarray as xr
 from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.overlay import polygons_of
 from geotrawl.grid.region import Region, Zone
-from geotrawl.scenarios.bands import Array
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
 from geotrawl.scenarios.outlines import equal_zones, outline
-from geotrawl.scenarios.patches import Mask
 from geotrawl.settings import InputPath, NonNegative, Positive, YearSpan, look_up
 
 MAX_PERIOD = 50
@@ -28,7 +27,7 @@ class Ground:
     """Sea that is closed in some years to some gears."""
 
     name: str
-    when: Mask
+    when: Flags
     """(year, gear)."""
     conditions: Sequence[Sequence[Zone]]
     """It lies in at least one zone of every condition."""
@@ -48,7 +47,7 @@ def _zone_shape(zone: Zone, region: Region) -> BaseGeometry:
     return outline(_area_map(zone, region) > 0, region.grid)
 
 
-def _area_map(zone: Zone, region: Region) -> Array:
+def _area_map(zone: Zone, region: Region) -> Floats:
     area_km2 = np.zeros(region.grid.size)
     area_km2[zone.cells] = zone.area_km2
     return area_km2.reshape(region.grid.shape)
@@ -62,7 +61,7 @@ class Baseline:
     compute: Compute
     assumptions: list[str] = field(default_factory=list)
 
-    def total(self, name: str, years: Sequence[int], gears: Sequence[str]) -> Array:
+    def total(self, name: str, years: Sequence[int], gears: Sequence[str]) -> Floats:
         """Return a map of a variable's known values, summed over years and gears."""
         held = [gear for gear in gears if gear in self.cube["gear"]]
         if name not in self.cube or not held:
@@ -334,7 +333,7 @@ class Freeze(AreaMeasure):
         return [Ground(name, self.in_force(scope), [[Zone.from_map(sea * ~footprint)]])]
 
 
-def _core(effort: Array, sea_km2: Array, share: float) -> Mask:
+def _core(effort: Floats, sea_km2: Floats, share: float) -> Flags:
     """Return the most intensely fished cells that hold at least a share of the effort."""
     intensity = np.divide(effort, sea_km2, out=np.zeros_like(effort), where=sea_km2 > 0)
     order = np.argsort(-intensity, axis=None)

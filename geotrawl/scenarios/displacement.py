@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.cube.schema import CATCH
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.lattice import Grid
-from geotrawl.scenarios.bands import Array
-from geotrawl.scenarios.effort import HOURS, LANDED, SUBSURFACE, SWEPT, Effort, add_up, times
-from geotrawl.scenarios.measure import Plan
+from geotrawl.scenarios.effort import HOURS, SUBSURFACE, SWEPT, BandEffort, add_up, times
+from geotrawl.scenarios.measure import ScenarioBuilder
 from geotrawl.scenarios.nearby import Deposits, centres_km, send_nearby
-from geotrawl.scenarios.patches import Mask
 
 _MOVED = (HOURS, SWEPT, SUBSURFACE)
 _OPEN = -1
@@ -32,7 +31,7 @@ class Rule:
     key: str
     displace: str
     nearby_km: float
-    grounds: Sequence[tuple[Mask, Sequence[Sequence[int]]]]
+    grounds: Sequence[tuple[Flags, Sequence[Sequence[int]]]]
     """For each ground: (year, gear), and its conditions as rows of `Patches.inside`."""
 
 
@@ -40,12 +39,12 @@ class Rule:
 class Displaced:
     """Each amount as (year, gear)."""
 
-    shut_out: dict[str, Array]
-    dropped: dict[str, Array]
+    shut_out: dict[str, Floats]
+    dropped: dict[str, Floats]
     """The part that found no other ground, or was not meant to."""
 
 
-def _closed_by(rules: Sequence[Rule], effort: Effort) -> NDArray[np.int16]:
+def _closed_by(rules: Sequence[Rule], effort: BandEffort) -> NDArray[np.int16]:
     """Return (year, gear, patch): the first rule that closes it, or `_OPEN`."""
     owner = np.full(effort.beta.shape, _OPEN, dtype=np.int16)
     inside = effort.patches.inside
@@ -60,9 +59,9 @@ def _closed_by(rules: Sequence[Rule], effort: Effort) -> NDArray[np.int16]:
 class _Survey:
     """What one band holds."""
 
-    shut_out: list[dict[str, Array]]
+    shut_out: list[dict[str, Floats]]
     """By rule."""
-    left: dict[str, Array]
+    left: dict[str, Floats]
     """The amounts on open sea, and its area."""
     sources: dict[int, Deposits]
     """By rule, for "nearby": what is shut out of each cell."""
@@ -70,7 +69,7 @@ class _Survey:
     """For "nearby": each fished cell's open effort, negative if it is mostly closed or land."""
 
 
-def _survey(rules: Sequence[Rule], grid: Grid, effort: Effort) -> _Survey:
+def _survey(rules: Sequence[Rule], grid: Grid, effort: BandEffort) -> _Survey:
     owner = _closed_by(rules, effort)
     is_open = owner == _OPEN
     shut_out = [effort.totals(owner == place) for place in range(len(rules))]
@@ -93,7 +92,7 @@ def _survey(rules: Sequence[Rule], grid: Grid, effort: Effort) -> _Survey:
     return _Survey(shut_out, left, sources, _deposits(effort, signed, np.float32))
 
 
-def _deposits(effort: Effort, amounts: Sequence[Array], dtype: type = float) -> Deposits:
+def _deposits(effort: BandEffort, amounts: Sequence[Floats], dtype: type = float) -> Deposits:
     """Keep the entries of (year, gear, cell) arrays that hold anything."""
     years, gears, cells = amounts[0].shape
     flat = [values.reshape(years * gears, cells) for values in amounts]
@@ -103,7 +102,7 @@ def _deposits(effort: Effort, amounts: Sequence[Array], dtype: type = float) -> 
     return Deposits(slot.astype(np.int32), cell.astype(np.int32), held.astype(dtype))
 
 
-def displace(plan: Plan, rules: Sequence[Rule]) -> Displaced:
+def displace(plan: ScenarioBuilder, rules: Sequence[Rule]) -> Displaced:
     """Add the step that closes the grounds. Each gear's yearly effort is kept unless dropped."""
     grid = plan.scope.region.grid
     surveys = plan.survey(partial(_survey, rules, grid))
@@ -129,7 +128,9 @@ def displace(plan: Plan, rules: Sequence[Rule]) -> Displaced:
     return Displaced(add_up(shut_out), add_up(dropped))
 
 
-def _report(plan: Plan, rule: Rule, amounts: Mapping[str, Array], placed: Mask) -> None:
+def _report(
+    plan: ScenarioBuilder, rule: Rule, amounts: Mapping[str, Floats], placed: Flags
+) -> None:
     """Speak up where a measure changes nothing, or its effort has nowhere to go."""
     held = (amounts[HOURS] > 0) | (amounts[SWEPT] > 0)
     if not held.any():
@@ -157,7 +158,7 @@ def _report(plan: Plan, rule: Rule, amounts: Mapping[str, Array], placed: Mask) 
     plan.ledger.warn(f"{text} It is dropped, and counted in scenario_effort.csv. {remedy}.")
 
 
-def _by_hours(left: Mapping[str, Array]) -> Mask:
+def _by_hours(left: Mapping[str, Floats]) -> Flags:
     """Return (year, gear): whether the open hours are all known, and can weigh the grounds."""
     return left[HOURS] > 0
 
@@ -166,12 +167,12 @@ def _arrive_nearby(
     surveys: Sequence[_Survey],
     rule: int,
     reach_km: float,
-    placed: Mask,
-    left: Mapping[str, Array],
+    placed: Flags,
+    left: Mapping[str, Floats],
     grid: Grid,
 ) -> list[Deposits]:
     arrivals = []
-    latest: dict[int, tuple[list[NDArray[Any]], NDArray[np.intp], Array]] = {}
+    latest: dict[int, tuple[list[NDArray[Any]], NDArray[np.intp], Floats]] = {}
     for slot in np.flatnonzero(placed).tolist():
         sources = Deposits.join([each.sources[rule].of_slot(slot) for each in surveys])
         if not len(sources.cell):
@@ -192,17 +193,17 @@ def _arrive_nearby(
     return arrivals
 
 
-def _same(first: Array, second: Array) -> bool:
+def _same(first: Floats, second: Floats) -> bool:
     return np.array_equal(first, second, equal_nan=True)
 
 
 def _move(
     rules: Sequence[Rule],
-    left: Mapping[str, Array],
-    pools: Mapping[str, Mapping[str, Array]],
+    left: Mapping[str, Floats],
+    pools: Mapping[str, Mapping[str, Floats]],
     near: Deposits | None,
-    effort: Effort,
-) -> Effort:
+    effort: BandEffort,
+) -> BandEffort:
     is_open = _closed_by(rules, effort) == _OPEN
     stays = effort.scaled(is_open.astype(float))
     had = stays.amounts
@@ -224,11 +225,11 @@ def _move(
     # Effort that arrives lands as much an hour as the effort that was there.
     growth = ratio(added[HOURS], had[HOURS], np.nan)
     growth = np.where(np.isnan(growth), ratio(added[SWEPT], had[SWEPT], 0.0), growth)
-    grown = {name: had[name] * (1 + growth) for name in LANDED if name in had}
+    grown = {name: had[name] * (1 + growth) for name in CATCH if name in had}
     return stays.with_amounts(grown | {name: had[name] + added[name] for name in _MOVED})
 
 
-def _unpack_nearby(near: Deposits, effort: Effort, is_open: Mask) -> list[Array]:
+def _unpack_nearby(near: Deposits, effort: BandEffort, is_open: Flags) -> list[Floats]:
     """Share what arrives in each cell of a band over its open patches, by area."""
     patches = effort.patches
     cells = patches.cell[patches.starts]

@@ -7,60 +7,58 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Flags, Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.scenarios.bands import Array, Band
+from geotrawl.cube.bands import Band
+from geotrawl.cube.schema import CATCH, unfished_value
 from geotrawl.scenarios.passes import (
     combined_beta,
     combined_untrawled,
     rescaled_untrawled,
     weighted_mean,
 )
-from geotrawl.scenarios.patches import Mask, Patches
+from geotrawl.scenarios.patches import Patches
 
 HOURS, SWEPT, SUBSURFACE, COUNTED = "hours", "swept_km2", "subsurface_km2", "counted_km2"
 """`COUNTED` is the part of the swept area whose β was counted from tracks."""
 AREAS = (SWEPT, SUBSURFACE, COUNTED)
-LANDED = ("landings_kg", "value_eur")
-
-_UNFISHED = {"beta": np.nan, "beta_measured": np.nan, "ping_interval_min": np.nan, "untrawled": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
-class Effort:
+class BandEffort:
     """Amounts that add up, and β, as (year, gear, patch)."""
 
     patches: Patches
-    area_km2: Array
-    amounts: Mapping[str, Array]
-    beta: Array
+    area_km2: Floats
+    amounts: Mapping[str, Floats]
+    beta: Floats
     """Where a gear does not fish, the β that it would have."""
 
-    def with_amounts(self, amounts: Mapping[str, Array]) -> "Effort":
+    def with_amounts(self, amounts: Mapping[str, Floats]) -> "BandEffort":
         return replace(self, amounts={**self.amounts, **amounts})
 
-    def scaled(self, factor: Array) -> "Effort":
+    def scaled(self, factor: Floats) -> "BandEffort":
         """Multiply the effort. None of an unknown amount is zero, and no track records a rise."""
         amounts = {name: times(values, factor) for name, values in self.amounts.items()}
         return self.with_amounts(amounts | {COUNTED: self.amounts[COUNTED] * np.minimum(factor, 1)})
 
-    def totals(self, where: Mask | bool = True) -> dict[str, Array]:
+    def totals(self, where: Flags | bool = True) -> dict[str, Floats]:
         """Return each amount as (year, gear). Unknown hours make a total unknown."""
         return {
-            name: (np.nansum if name in LANDED else np.sum)(values, axis=-1, where=where)
+            name: (np.nansum if name in CATCH else np.sum)(values, axis=-1, where=where)
             for name, values in self.amounts.items()
         }
 
 
-Step: TypeAlias = Callable[[Effort], Effort]
+Step: TypeAlias = Callable[[BandEffort], BandEffort]
 
 
-def times(values: Array, factor: Array | Mask) -> Array:
+def times(values: Floats, factor: Floats | Flags) -> Floats:
     """Return values × factor, which is zero where either is, even if the other is unknown."""
     return np.where((factor == 0) | (values == 0), 0.0, values * factor)
 
 
-def add_up(totals: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+def add_up(totals: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
     """Sum the bands' totals."""
     return {name: np.sum([each[name] for each in totals], axis=0) for name in totals[0]}
 
@@ -72,7 +70,7 @@ class Transform:
     patches: Patches
     gears: int
     """The baseline's gears, and after them any that the scenario brings in."""
-    default_beta: float | Array
+    default_beta: float | Floats
     """A number, or a map of the region."""
     steps: tuple[Step, ...] = ()
 
@@ -83,23 +81,23 @@ class Transform:
     def then(self, step: Step) -> "Transform":
         return replace(self, steps=(*self.steps, step))
 
-    def efforts(self, band: Band) -> tuple[Effort, Effort]:
+    def efforts(self, band: Band) -> tuple[BandEffort, BandEffort]:
         """Return the band's effort before and after the steps."""
         before = after = self._read(band)
         for step in self.steps:
             after = step(after)
         return before, after
 
-    def _read(self, band: Band) -> Effort:
+    def _read(self, band: Band) -> BandEffort:
         first = int(band["row"][0]) * band["sea_km2"].shape[1]
         patches = self.patches.of_cells(first, first + band["sea_km2"].size)
 
-        def at(name: str) -> Array:
+        def at(name: str) -> Floats:
             return self._by_gear(band, name)[..., patches.cell - first]
 
         area = band["sea_km2"].ravel()[patches.cell - first] * patches.share
         swept = at("sar") * area
-        amounts = {name: at(name) * patches.share for name in (HOURS, *LANDED) if name in band}
+        amounts = {name: at(name) * patches.share for name in (HOURS, *CATCH) if name in band}
         amounts |= {
             SWEPT: swept,
             SUBSURFACE: at("subsurface_sar") * area,
@@ -107,18 +105,18 @@ class Transform:
         }
         usual = np.ravel(self.default_beta)
         usual = np.nan_to_num(usual[patches.cell] if np.ndim(self.default_beta) else usual)
-        return Effort(patches, area, amounts, np.where(swept > 0, at("beta"), usual))
+        return BandEffort(patches, area, amounts, np.where(swept > 0, at("beta"), usual))
 
-    def _by_gear(self, band: Band, name: str) -> Array:
+    def _by_gear(self, band: Band, name: str) -> Floats:
         """Return a variable as (year, gear, cell), with the new gears as yet unfished."""
         values = band[name].reshape(*band[name].shape[:-2], -1)
         if values.ndim < 3 or values.shape[1] == self.gears:
             return values
-        idle = np.where(band["sea_km2"].ravel() > 0, _UNFISHED.get(name, 0.0), np.nan)
+        idle = np.where(band["sea_km2"].ravel() > 0, unfished_value(name), np.nan)
         shape = (len(values), self.gears - values.shape[1], len(idle))
         return np.concatenate([values, np.broadcast_to(idle, shape)], axis=1)
 
-    def __call__(self, band: Band) -> dict[str, Array]:
+    def __call__(self, band: Band) -> dict[str, Floats]:
         """Return the band's new variables. What no measure touched is the baseline's, exactly."""
         before, after = self.efforts(band)
         patches, shape = after.patches, band["sea_km2"].shape
@@ -144,13 +142,13 @@ class Transform:
         return {name: values.reshape(*values.shape[:-1], *shape) for name, values in new.items()}
 
 
-def _differs(old: Array, new: Array) -> Mask:
+def _differs(old: Floats, new: Floats) -> Flags:
     return (old != new) & ~(np.isnan(old) & np.isnan(new))
 
 
 def _passes_within(
-    before: Effort, after: Effort, old: Mapping[str, Array], place: NDArray[np.intp]
-) -> tuple[dict[str, Array], Mask]:
+    before: BandEffort, after: BandEffort, old: Mapping[str, Floats], place: NDArray[np.intp]
+) -> tuple[dict[str, Floats], Flags]:
     """Return the pattern of passes within each patch, and where a gear's pattern has changed."""
     old_sar, old_untrawled = old["sar"][..., place], old["untrawled"][..., place]
     moved = after.amounts[SWEPT] != before.amounts[SWEPT]
@@ -165,7 +163,7 @@ def _passes_within(
     touched = moved | reshaped
     year, patch = np.nonzero(touched.any(axis=1))
 
-    def pick(*arrays: Array) -> list[Array]:
+    def pick(*arrays: Floats) -> list[Floats]:
         return [values[year, :, patch] for values in arrays]
 
     # How the gears overlap is known only while each keeps the pattern that was counted.
@@ -189,13 +187,13 @@ def _passes_within(
 
 
 def _cells(
-    before: Effort, after: Effort, within: Mapping[str, Array], touched: Mask
-) -> dict[str, tuple[Array, Mask]]:
+    before: BandEffort, after: BandEffort, within: Mapping[str, Floats], touched: Flags
+) -> dict[str, tuple[Floats, Flags]]:
     """Join the patches into cells. Return each variable, and where it has changed."""
     patches, share = after.patches, after.patches.share
     area = patches.by_cell(after.area_km2)
 
-    def anywhere(changed: Mask) -> Mask:
+    def anywhere(changed: Flags) -> Flags:
         return np.logical_or.reduceat(changed, patches.starts, axis=-1) if share.size else changed
 
     total = {name: patches.by_cell(values) for name, values in after.amounts.items()}
@@ -203,7 +201,7 @@ def _cells(
         name: anywhere(_differs(before.amounts[name], values))
         for name, values in after.amounts.items()
     }
-    cells = {name: (total[name], changed[name]) for name in (HOURS, *LANDED) if name in total}
+    cells = {name: (total[name], changed[name]) for name in (HOURS, *CATCH) if name in total}
     cells["sar"] = (total[SWEPT] / area, changed[SWEPT])
     cells["subsurface_sar"] = (total[SUBSURFACE] / area, changed[SUBSURFACE])
 
@@ -222,7 +220,7 @@ def _cells(
     return cells
 
 
-def _pooled_beta(patches: Patches, sar: Array, beta: Array) -> Array:
+def _pooled_beta(patches: Patches, sar: Floats, beta: Floats) -> Floats:
     """Return each cell's β: its parts' mean, plus the variance between the parts ÷ the mean.
 
     With a share f closed and μ in the rest, that is β + fμ.
@@ -235,10 +233,10 @@ def _pooled_beta(patches: Patches, sar: Array, beta: Array) -> Array:
     return np.maximum(pooled, -1)
 
 
-def _blank_unfished(name: str, new: dict[str, Array], old: Mapping[str, Array]) -> None:
+def _blank_unfished(name: str, new: dict[str, Floats], old: Mapping[str, Floats]) -> None:
     """Clear what describes the vessels of a cell that they have left."""
     left = (new["sar"] == 0) & (new[HOURS] == 0)
     fished = (old["sar"] > 0) | (old[HOURS] > 0)
     if new[name].ndim < left.ndim:
         left, fished = np.asarray(left.all(axis=1)), np.asarray(fished.any(axis=1))
-    new[name][left & fished] = _UNFISHED.get(name.removesuffix("_all"), 0.0)
+    new[name][left & fished] = unfished_value(name)

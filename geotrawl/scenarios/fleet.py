@@ -8,29 +8,27 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.cube.schema import CATCH
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.scenarios.bands import Array
 from geotrawl.scenarios.effort import (
     AREAS,
     COUNTED,
     HOURS,
-    LANDED,
     SUBSURFACE,
     SWEPT,
-    Effort,
+    BandEffort,
     add_up,
     times,
 )
-from geotrawl.scenarios.measure import Measure, Names, Plan, Scope, Stage
-from geotrawl.scenarios.patches import Mask
+from geotrawl.scenarios.measure import Measure, Names, ScenarioBuilder, Scope, Stage
 from geotrawl.settings import Beta, NonNegative, Positive, Share, name_key
 
 _SAME_BETA = "each cell keeps its β, as it does when the same fleet fishes more or less"
 
 
-def _scale(factor: Array, effort: Effort) -> Effort:
+def _scale(factor: Floats, effort: BandEffort) -> BandEffort:
     return effort.scaled(factor[..., None])
 
 
@@ -44,7 +42,7 @@ class Scale(Measure):
     factor: NonNegative
     """The multiplier: 0.8 cuts the effort by a fifth."""
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         plan.add(partial(_scale, np.where(self.in_force(plan.scope), self.factor, 1.0)))
 
 
@@ -58,7 +56,7 @@ class Ban(Measure):
     gears: Names
     """The gears that are banned."""
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         scope = plan.scope
         plan.add(partial(_scale, np.where(self.in_force(scope), 0.0, 1.0)))
         if plan.tracks is not None:
@@ -88,13 +86,13 @@ class Cap(Measure):
             raise ValueError("a cap needs a limit; give max_hours, max_sar or both")
         return self
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         in_force = self.in_force(plan.scope)
         if self.max_sar is not None:
             plan.add(partial(_cap_sar, in_force[..., None], self.max_sar))
         if self.max_hours is None:
             return
-        hours = np.where(in_force, add_up(plan.survey(Effort.totals))[HOURS], 0.0)
+        hours = np.where(in_force, add_up(plan.survey(BandEffort.totals))[HOURS], 0.0)
         if unknown := np.array(plan.scope.gears)[np.isnan(hours).any(axis=0)].tolist():
             raise InputError(
                 f"{key}.max_hours: the data give swept area but no hours for {listing(unknown)}. "
@@ -104,7 +102,7 @@ class Cap(Measure):
         plan.add(partial(_scale, np.where(in_force, allowed, 1.0)))
 
 
-def _cap_sar(in_force: Mask, max_sar: float, effort: Effort) -> Effort:
+def _cap_sar(in_force: Flags, max_sar: float, effort: BandEffort) -> BandEffort:
     swept = effort.amounts[SWEPT]
     total = np.sum(swept, axis=1, where=in_force, keepdims=True)
     allowed = np.minimum(ratio(max_sar * effort.area_km2, total, 1.0), 1)
@@ -137,7 +135,7 @@ class GearChange(Measure):
             )
         return self
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         in_force = self.in_force(plan.scope)
         if self.depletion_factor is not None:
             factor = plan.by_gear.setdefault("depletion_factor", np.ones(in_force.shape))
@@ -160,7 +158,7 @@ class GearChange(Measure):
         return None
 
 
-def _change_width(plan: Plan, factor: Array) -> None:
+def _change_width(plan: ScenarioBuilder, factor: Floats) -> None:
     plan.add(partial(_widen, factor[..., None]))
     plan.width_m = plan.width_m * factor
     if plan.tracks is None:
@@ -171,7 +169,7 @@ def _change_width(plan: Plan, factor: Array) -> None:
             plan.tracks = plan.tracks.widened(value, years, [gear])
 
 
-def _widen(factor: Array, effort: Effort) -> Effort:
+def _widen(factor: Floats, effort: BandEffort) -> BandEffort:
     return effort.with_amounts({name: effort.amounts[name] * factor for name in AREAS})
 
 
@@ -185,11 +183,11 @@ class Aggregation(Measure):
     beta: Beta
     """The new β: −1 is uniform, 0 is random, above 0 is clumped."""
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         plan.add(partial(_set_beta, self.in_force(plan.scope)[..., None], self.beta))
 
 
-def _set_beta(in_force: Mask, beta: float, effort: Effort) -> Effort:
+def _set_beta(in_force: Flags, beta: float, effort: BandEffort) -> BandEffort:
     uncounted = effort.with_amounts({COUNTED: np.where(in_force, 0.0, effort.amounts[COUNTED])})
     return replace(uncounted, beta=np.where(in_force, beta, effort.beta))
 
@@ -230,7 +228,7 @@ class Replace(Measure):
                 f"{suggest(self.by, scope.data_gears)} For a new gear, add width_m and speed_kn."
             )
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         in_force, target = self.in_force(plan.scope), plan.scope.place_of(self.by)
         totals = add_up(plan.survey(_rates_survey))
         if self.width_m is None:
@@ -258,7 +256,7 @@ def _km2_per_hour(width_m: float, speed_kn: float) -> float:
     return width_m / 1000 * speed_kn * KM_PER_NAUTICAL_MILE
 
 
-def _rates_survey(effort: Effort) -> dict[str, Array]:
+def _rates_survey(effort: BandEffort) -> dict[str, Floats]:
     timed, everywhere = effort.totals(~np.isnan(effort.amounts[HOURS])), effort.totals()
     return everywhere | {
         HOURS: timed[HOURS],
@@ -267,22 +265,22 @@ def _rates_survey(effort: Effort) -> dict[str, Array]:
     }
 
 
-def _yearly_rate(top: Array, bottom: Array, gear: int) -> Array:
+def _yearly_rate(top: Floats, bottom: Floats, gear: int) -> Floats:
     """Return a gear's ratio in each year; in a year without it, its ratio over all years."""
     overall = ratio(top[:, gear].sum(), bottom[:, gear].sum(), np.nan)
     return ratio(top[:, gear], bottom[:, gear], overall)
 
 
 def _change_gear(
-    share: Array, target: int, km2_per_hour: Array, deep_share: Array, effort: Effort
-) -> Effort:
+    share: Floats, target: int, km2_per_hour: Floats, deep_share: Floats, effort: BandEffort
+) -> BandEffort:
     moved = {name: times(values, share) for name, values in effort.amounts.items()}
     rate = km2_per_hour[:, None]
     swept = times(moved[HOURS], rate)
     swept = np.where(np.isnan(swept), moved[SWEPT], swept)
     deep = deep_share[:, None]
     deep = np.where(np.isnan(deep), ratio(moved[SUBSURFACE], moved[SWEPT], 0.0), deep)
-    arriving = {name: moved[name] for name in (HOURS, *LANDED) if name in moved}
+    arriving = {name: moved[name] for name in (HOURS, *CATCH) if name in moved}
     arriving |= {SWEPT: swept, SUBSURFACE: times(swept, deep)}
 
     left = effort.scaled(1 - share)

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.case import Inputs
 from geotrawl.coverage.tracks import Tracks
+from geotrawl.cube.bands import Band, each_band
 from geotrawl.errors import suggest
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
-from geotrawl.scenarios.bands import Array, Band, each_band
-from geotrawl.scenarios.effort import Effort, Step, Transform
-from geotrawl.scenarios.patches import Mask
+from geotrawl.scenarios.effort import BandEffort, Step, Transform
 from geotrawl.settings import Settings, Year, name_key
 
 T = TypeVar("T")
@@ -63,41 +63,43 @@ class Scope:
 
 
 @dataclass
-class Plan:
+class ScenarioBuilder:
     """A scenario under construction: its steps so far, and what else they have changed."""
 
     scope: Scope
     baseline: xr.Dataset
     compute: Compute
     transform: Transform
-    width_m: Array
+    width_m: Floats
     """(year, gear): the mean widths, as the steps so far have left them."""
     tracks: Tracks | None
     """The tows, as the steps so far have left them, while replay can follow."""
-    by_gear: dict[str, Array] = field(default_factory=dict)
+    by_gear: dict[str, Floats] = field(default_factory=dict)
     """The cube's `depletion_factor` and `mesh_mm`, once a measure has set them."""
     ledger: Ledger = field(default_factory=Ledger)
 
     def add(self, step: Step) -> None:
         self.transform = self.transform.then(step)
 
-    def survey(self, function: Callable[[Effort], T]) -> list[T]:
+    def survey(self, function: Callable[[BandEffort], T]) -> list[T]:
         """Return `function` of each band's effort after the steps so far."""
         return self.compare(partial(_of_result, function))
 
-    def compare(self, function: Callable[[Effort, Effort], T]) -> list[T]:
+    def compare(self, function: Callable[[BandEffort, BandEffort], T]) -> list[T]:
         """Return `function` of each band's effort before and after the steps so far."""
         unused = [name for name in self.baseline if str(name).startswith(("untrawled", "month"))]
         task = partial(_survey_band, self.transform, function)
         bands = each_band(task, self.baseline.drop_vars(unused))
-        return [box[0] for box in self.compute(bands.to_delayed().tolist())]
+        return list(self.compute(bands.results))
 
 
-def _of_result(function: Callable[[Effort], T], before: Effort, after: Effort) -> T:
+def _of_result(function: Callable[[BandEffort], T], before: BandEffort, after: BandEffort) -> T:
     return function(after)
 
 
-def _survey_band(transform: Transform, function: Callable[[Effort, Effort], T], band: Band) -> T:
+def _survey_band(
+    transform: Transform, function: Callable[[BandEffort, BandEffort], T], band: Band
+) -> T:
     return function(*transform.efforts(band))
 
 
@@ -129,7 +131,7 @@ class Measure(Settings):
         named = {name_key(gear) for gear in self.gears or scope.gears}
         return [gear for gear in scope.gears if name_key(gear) in named]
 
-    def in_force(self, scope: Scope) -> Mask:
+    def in_force(self, scope: Scope) -> Flags:
         """Return (year, gear)."""
         return np.outer(
             np.isin(scope.years, self.years_in_force(scope)),
@@ -155,6 +157,6 @@ class Measure(Settings):
         """Return why recorded tows cannot show this measure, or None if they can."""
         return "changes the effort in a way that no recorded tow shows"
 
-    def apply(self, plan: Plan, key: str) -> None:
+    def apply(self, plan: ScenarioBuilder, key: str) -> None:
         """Add the measure's steps to the plan."""
         raise NotImplementedError

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.grid.lattice import Grid
-from geotrawl.scenarios.bands import Array
-from geotrawl.scenarios.patches import Mask
 
 _EARTH_RADIUS_KM = 6371.0
 _PAIRS_AT_ONCE = 1_000_000
@@ -21,7 +20,7 @@ class Deposits:
     slot: NDArray[np.intp]
     """year × number of gears + gear."""
     cell: NDArray[np.intp]
-    amounts: Array
+    amounts: Floats
     """(entry, amount)."""
 
     def of_slot(self, slot: int) -> "Deposits":
@@ -37,7 +36,7 @@ class Deposits:
         )
 
 
-def centres_km(grid: Grid, cells: NDArray[np.intp]) -> Array:
+def centres_km(grid: Grid, cells: NDArray[np.intp]) -> Floats:
     """Return cell centres in three dimensions, where nearness holds across 180° too."""
     row, column = np.divmod(cells, grid.columns)
     lon, lat = np.radians(grid.lon[column]), np.radians(grid.lat[row])
@@ -46,8 +45,8 @@ def centres_km(grid: Grid, cells: NDArray[np.intp]) -> Array:
 
 
 def send_nearby(
-    sources: Array, amounts: Array, grounds: Array, effort: Array, roomy: Mask, reach_km: float
-) -> Array:
+    sources: Floats, amounts: Floats, grounds: Floats, effort: Floats, roomy: Flags, reach_km: float
+) -> Floats:
     """Return the (ground, amount) that arrives from closed cells with (source, amount).
 
     Each source's amounts go to the grounds no more than `reach_km` farther from it than the

@@ -4,12 +4,11 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.grid.lattice import Bounds, Grid
-from geotrawl.scenarios.bands import Array
-from geotrawl.scenarios.patches import Mask
 
 
-def outline(cells: Mask, grid: Grid) -> BaseGeometry:
+def outline(cells: Flags, grid: Grid) -> BaseGeometry:
     """Return the chosen cells of a map as polygons, whose edges are exactly the grid's."""
     steps = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
     (row, west), (_, east) = np.nonzero(steps == 1), np.nonzero(steps == -1)
@@ -17,7 +16,9 @@ def outline(cells: Mask, grid: Grid) -> BaseGeometry:
     return shapely.union_all(shapely.box(lon[west], lat[row + 1], lon[east], lat[row]))
 
 
-def equal_zones(value: Array, grid: Grid, count: int, bounds: Bounds | None = None) -> list[Bounds]:
+def equal_zones(
+    value: Floats, grid: Grid, count: int, bounds: Bounds | None = None
+) -> list[Bounds]:
     """Cut the grid into boxes that each hold the same part of a map's total.
 
     Each cut runs across the direction in which the value is more spread out. A cut may divide a
@@ -41,10 +42,10 @@ def equal_zones(value: Array, grid: Grid, count: int, bounds: Bounds | None = No
     return equal_zones(value, grid, fewer, first) + equal_zones(value, grid, count - fewer, second)
 
 
-def _cut_at(edges: Array, value: Array, share: float) -> float:
+def _cut_at(edges: Floats, value: Floats, share: float) -> float:
     running = np.concatenate([[0.0], np.cumsum(value)])
     return float(np.interp(share * running[-1], running, edges))
 
 
-def _spread(edges: Array, value: Array) -> float:
+def _spread(edges: Floats, value: Floats) -> float:
     return _cut_at(edges, value, 0.9) - _cut_at(edges, value, 0.1)

@@ -9,11 +9,10 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.grid.overlay import polygons_of
 from geotrawl.grid.region import Region, Zone
-from geotrawl.scenarios.bands import Array
 
-Mask: TypeAlias = NDArray[np.bool_]
 _Parts: TypeAlias = list[tuple[float, frozenset[int]]]
 """Each part of a cell: its share of the sea, and the zones that hold it."""
 
@@ -25,9 +24,9 @@ class Patches:
     """The sea in patches, in the order of their cells. Each is wholly in or out of each zone."""
 
     cell: NDArray[np.intp]
-    share: Array
+    share: Floats
     """Of the cell's sea."""
-    inside: Mask
+    inside: Flags
     """(zone, patch)."""
 
     def of_cells(self, first: int, end: int) -> "Patches":
@@ -49,7 +48,7 @@ class Patches:
         """Each patch's place among those of its cell."""
         return np.arange(len(self.cell)) - np.searchsorted(self.cell, self.cell)
 
-    def by_cell(self, values: Array) -> Array:
+    def by_cell(self, values: Floats) -> Floats:
         """Sum (..., patch) over the patches of each cell."""
         starts = self.starts
         return values if len(starts) == len(self.cell) else np.add.reduceat(values, starts, axis=-1)
@@ -79,7 +78,7 @@ def divide(region: Region, zones: Sequence[Zone]) -> Patches:
     )
 
 
-def _sea_share(zone: Zone, region: Region) -> Array:
+def _sea_share(zone: Zone, region: Region) -> Floats:
     """Return the zone's share of each cell's sea, with no slivers left by rounding."""
     sea = region.sea_km2.ravel()[zone.cells]
     cell_km2 = region.grid.area_km2().ravel()[zone.cells]
@@ -93,7 +92,7 @@ def _sea_share(zone: Zone, region: Region) -> Array:
     return share
 
 
-def _overlay(region: Region, zones: Sequence[Zone], cell: int, shares: Array) -> _Parts:
+def _overlay(region: Region, zones: Sequence[Zone], cell: int, shares: Floats) -> _Parts:
     """Return the parts of a cell that the edges of several zones cross."""
     crossing = np.flatnonzero((shares > 0) & (shares < 1)).tolist()
     habitats = [z for z in crossing if any(zones[z] is each for each in region.habitats.values())]

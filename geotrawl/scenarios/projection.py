@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from geotrawl.arithmetic import Floats
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.effort.cube import ALL, band_rows
+from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import ALL, band_rows, variable_of
 from geotrawl.errors import InputError, Problems
-from geotrawl.scenarios.bands import Array, Band, each_band, unpack
 from geotrawl.scenarios.passes import weighted_mean
 from geotrawl.settings import Settings, Year, YearSpan
 
 _USUAL_YEARS_IN_MEAN = 3
-_MEANS_BY_SWEPT_AREA = ("beta", "beta_measured", "ping_interval_min")
 
 
 class Projection(Settings):
@@ -70,36 +70,34 @@ def mean_of_years(cube: xr.Dataset, years: Sequence[int] | None = None) -> xr.Da
     chosen = cube if years == held else cube.sel(year=years)
     bands = each_band(_mean_year, chosen)
     means = {
-        name: unpack(bands, str(name), {str(dim): size for dim, size in values.sizes.items()})
+        name: bands.array(str(name), {str(dim): size for dim, size in values.sizes.items()})
         for name, values in typical.data_vars.items()
     }
     return typical.copy(data=means)
 
 
-def _mean_year(band: Band) -> dict[str, Array]:
+def _mean_year(band: Band) -> dict[str, Floats]:
     means = {}
     for name, values in band.items():
         if name in ("row", "sea_km2"):
             continue
         sar = band["sar"].sum(axis=1) if name.endswith(ALL) else band["sar"]
-        stem = name.removesuffix(ALL)
-        if stem in _MEANS_BY_SWEPT_AREA:
-            mean = weighted_mean(values, sar, axis=0)
-        elif stem == "month_share":
-            mean = weighted_mean(values, sar[:, :, None], axis=0)
+        rule = variable_of(name).averaging
+        if rule == "by swept area":
+            mean = weighted_mean(values, sar if sar.ndim == values.ndim else sar[:, :, None], 0)
             mean = np.where(np.isnan(mean), values[-1], mean)
-        elif stem == "untrawled":
-            beta = weighted_mean(band[name.replace(stem, "beta")], sar, axis=0)
+        elif rule == "untrawled":
+            beta = weighted_mean(band[name.replace(rule, "beta")], sar, axis=0)
             mean = _typical_untrawled(values, sar.mean(axis=0), np.nan_to_num(beta))
-        elif stem == "vessels":
-            mean = values.max(axis=0)  # no fewer than this fished there over the years
+        elif rule == "highest":
+            mean = values.max(axis=0)
         else:
             mean = values.mean(axis=0)
         means[name] = mean[None]
     return means
 
 
-def _typical_untrawled(yearly: Array, sar: Array, beta: Array) -> Array:
+def _typical_untrawled(yearly: Floats, sar: Floats, beta: Floats) -> Floats:
     geometric = (yearly ** (1 / len(yearly))).prod(axis=0)
     # One year that swept every pixel would otherwise leave none untrawled at any mean effort.
     swept_once = (geometric == 0) & (yearly.max(axis=0) > 0)
@@ -123,7 +121,12 @@ def project(cube: xr.Dataset, mean_years: Sequence[int], last_year: int) -> xr.D
             future = future * 0  # no track has been counted for a year to come
         chunks = ((len(years),), *past.data.chunks[1:])
         joined = da.map_blocks(
-            _repeat_after, past.data, future, len(years), chunks=chunks, meta=past.data._meta
+            _repeat_after,
+            past.data,
+            future,
+            len(years),
+            chunks=chunks,
+            meta=np.empty((0,) * past.ndim),
         )
         longer[name] = (past.dims, joined, past.attrs)
     coords = {**cube.drop_dims("year").coords, "year": ("year", years, cube["year"].attrs)}
@@ -139,5 +142,5 @@ def _split(bands: Sequence[int], most_rows: int) -> tuple[int, ...]:
     )
 
 
-def _repeat_after(past: Array, future: Array, years: int) -> Array:
+def _repeat_after(past: Floats, future: Floats, years: int) -> Floats:
     return np.concatenate([past, np.broadcast_to(future, (years - len(past), *past.shape[1:]))])

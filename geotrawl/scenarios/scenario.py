@@ -9,17 +9,18 @@ import xarray as xr
 from pydantic import Field
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
-from geotrawl.effort.cube import DIMS, MAP_DIMS, describe
+from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import DIMS, MAP_DIMS, describe
 from geotrawl.errors import Problems
 from geotrawl.grid.region import Zone
 from geotrawl.ledger import Ledger
 from geotrawl.scenarios.areas import AreaMeasure, Baseline, Closure, Freeze, Ground, Rotation
-from geotrawl.scenarios.bands import Array, Band, each_band, unpack
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
-from geotrawl.scenarios.effort import Effort, Transform, add_up
+from geotrawl.scenarios.effort import BandEffort, Transform, add_up
 from geotrawl.scenarios.fleet import Aggregation, Ban, Cap, GearChange, Replace, Scale
-from geotrawl.scenarios.measure import Compute, Measure, Plan, Scope, Stage
+from geotrawl.scenarios.measure import Compute, Measure, ScenarioBuilder, Scope, Stage
 from geotrawl.scenarios.passes import weighted_mean
 from geotrawl.scenarios.patches import divide
 from geotrawl.settings import Settings, name_key
@@ -79,8 +80,8 @@ class Outcome:
     """A scenario's effort, and its totals as (year, gear)."""
 
     case: Case
-    before: dict[str, Array]
-    after: dict[str, Array]
+    before: dict[str, Floats]
+    after: dict[str, Floats]
     displaced: Displaced | None
     shapes: dict[str, BaseGeometry]
     ledger: Ledger
@@ -91,7 +92,7 @@ def apply_measures(
     scenario: Scenario,
     baseline: Case,
     compute: Compute,
-    default_beta: float | Array = 0.0,
+    default_beta: float | Floats = 0.0,
 ) -> Outcome:
     """Return the scenario's lazy effort, in which every band stands by itself.
 
@@ -106,7 +107,7 @@ def apply_measures(
     zones, rules = _rules(closing, grounds)
 
     coords = _coordinates(baseline.cube, scenario, scope)
-    plan = Plan(
+    plan = ScenarioBuilder(
         scope,
         baseline.cube,
         compute,
@@ -133,7 +134,7 @@ def apply_measures(
     return Outcome(case, before, after, displaced, shapes, plan.ledger)
 
 
-def _totals(before: Effort, after: Effort) -> tuple[dict[str, Array], dict[str, Array]]:
+def _totals(before: BandEffort, after: BandEffort) -> tuple[dict[str, Floats], dict[str, Floats]]:
     return before.totals(), after.totals()
 
 
@@ -156,7 +157,9 @@ def _rules(
     return [zone for _, zone in places.values()], rules
 
 
-def _close_shapes(plan: Plan, grounds: Mapping[str, Sequence[Ground]]) -> dict[str, BaseGeometry]:
+def _close_shapes(
+    plan: ScenarioBuilder, grounds: Mapping[str, Sequence[Ground]]
+) -> dict[str, BaseGeometry]:
     """Return the grounds' outlines by name, and cut the tows out of them."""
     shapes, scope = {}, plan.scope
     for key, each in grounds.items():
@@ -185,7 +188,7 @@ def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Datas
     return coords
 
 
-def _cube(plan: Plan, coords: xr.Dataset) -> xr.Dataset:
+def _cube(plan: ScenarioBuilder, coords: xr.Dataset) -> xr.Dataset:
     old, transform = plan.baseline, plan.transform
     sizes = {**coords.sizes, "part": transform.parts}
     maps = old.drop_vars("month_share", errors="ignore")
@@ -201,7 +204,7 @@ def _cube(plan: Plan, coords: xr.Dataset) -> xr.Dataset:
     data: dict[str, Any] = {
         name: (
             axes,
-            unpack(bands, name, {dim: sizes[dim] for dim in axes}),
+            bands.array(name, {dim: sizes[dim] for dim in axes}),
             old[name].attrs if name in old else describe(name),
         )
         for name, axes in dims.items()
@@ -232,11 +235,11 @@ def _month_share(old: xr.Dataset, new: xr.Dataset) -> xr.Variable:
     ).rename_dims(gear="old_gear")
     both["new_sar"] = new["sar"].variable
     sizes = {**old["month_share"].sizes, "gear": new.sizes["gear"]}
-    values = unpack(each_band(_seasons, both), "month_share", {str(d): n for d, n in sizes.items()})
+    values = each_band(_seasons, both).array("month_share", {str(d): n for d, n in sizes.items()})
     return xr.Variable(old["month_share"].dims, values, old["month_share"].attrs)
 
 
-def _seasons(band: Band) -> dict[str, Array]:
+def _seasons(band: Band) -> dict[str, Floats]:
     """Effort that is new to a cell takes the season of the other gears there, or has none."""
     months, old_sar, sar = band["month_share"], band["sar"][:, :, None], band["new_sar"][:, :, None]
     gears = months.shape[1]

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from geotrawl.arithmetic import Floats
 from geotrawl.products import HEADLINE_COLUMNS, Summary
 from geotrawl.scenarios.areas import AreaMeasure
-from geotrawl.scenarios.bands import Array
 from geotrawl.scenarios.effort import HOURS, SWEPT
 from geotrawl.scenarios.scenario import Outcome, Scenario
 
@@ -33,7 +33,7 @@ def effort_table(outcome: Outcome) -> pd.DataFrame:
     after, displaced = outcome.after, outcome.displaced
     nothing = {name: np.zeros_like(values) for name, values in after.items()}
     shut_out, dropped = (displaced.shut_out, displaced.dropped) if displaced else (nothing, nothing)
-    columns: dict[str, Array] = {}
+    columns: dict[str, Floats] = {}
     for prefix, amounts in [("", after), ("displaced_", shut_out), ("dropped_", dropped)]:
         columns |= {prefix + name: amounts[name] for name in (HOURS, SWEPT)}
     for name, lost in _LOST.items():

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, metres_per_degree
 from geotrawl.simulate.sea import PORTS
 from geotrawl.simulate.settings import Simulation
-
-Array = NDArray[np.float64]
 
 LANES_PER_TRIP = 7
 TOWS_PER_LANE = 3
@@ -73,16 +72,16 @@ class Voyages(NamedTuple):
     port: int
     size: float
     """Its engine power as a multiple of the gear's usual one."""
-    lon: Array
-    lat: Array
-    seconds: Array
+    lon: Floats
+    lat: Floats
+    seconds: Floats
     """Since 1970, at each waypoint."""
-    speed_kn: Array
-    heading: Array
+    speed_kn: Floats
+    heading: Floats
     towing: NDArray[np.bool_]
 
 
-def _lanes(ground: Ground, count: int, rng: np.random.Generator) -> Array:
+def _lanes(ground: Ground, count: int, rng: np.random.Generator) -> Floats:
     """Return (lane, end, east or north), in metres from the ground's centre."""
     axis = np.radians(ground.bearing)
     # A point on a disc, thinning to the rim: the ground fades out and never reaches the coast.
@@ -97,14 +96,14 @@ def _lanes(ground: Ground, count: int, rng: np.random.Generator) -> Array:
     return np.stack([centre - half, centre + half], axis=1)
 
 
-def lasting_lanes(settings: Simulation) -> list[Array]:
+def lasting_lanes(settings: Simulation) -> list[Floats]:
     rng = np.random.default_rng([settings.seed, 0])
     return [_lanes(ground, LASTING_LANES_PER_GROUND, rng) for ground in GROUNDS]
 
 
 def _tow_ends(
-    ground: Ground, known_lanes: Array, trips: int, lasting: float, rng: np.random.Generator
-) -> Array:
+    ground: Ground, known_lanes: Floats, trips: int, lasting: float, rng: np.random.Generator
+) -> Floats:
     """Return (trip, waypoint, lon or lat) for the fishing part of trips to one ground."""
     count = trips * LANES_PER_TRIP
     lanes = np.where(
@@ -118,7 +117,7 @@ def _tow_ends(
     return degrees.reshape(trips, LANES_PER_TRIP * (TOWS_PER_LANE + 1), 2)
 
 
-def voyages(number: int, settings: Simulation, known_lanes: list[Array]) -> Voyages:
+def voyages(number: int, settings: Simulation, known_lanes: list[Floats]) -> Voyages:
     """Return every trip of one vessel. It does not depend on how many others there are."""
     rng = np.random.default_rng([settings.seed, 1, number])
     gear = OTTER if number % 5 in (1, 3) else BEAM

@@ -3,16 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.products import Chart, Series
 from geotrawl.writers.scales import number, round_step
 from geotrawl.writers.templating import render
-
-Array: TypeAlias = NDArray[np.float64]
 
 # Okabe and Ito's colours, then Tol's, which colour-blind readers can tell apart.
 _COLOURS = (
@@ -33,7 +32,7 @@ class _Axis:
     log: bool
     ticks: dict[float, str]
 
-    def place(self, values: ArrayLike, start: float, end: float) -> Array:
+    def place(self, values: ArrayLike, start: float, end: float) -> Floats:
         """Return positions from `start` to `end`; NaN for what the axis cannot show."""
         found = np.where(np.isfinite(values), values, np.nan)
         low, high = self.low, self.high
@@ -49,7 +48,7 @@ def _log_labels(ticks: Sequence[float]) -> dict[float, str]:
     return {tick: "10" + f"{round(math.log10(tick))}".translate(_RAISED) for tick in ticks}
 
 
-def _log_axis(values: Array) -> _Axis:
+def _log_axis(values: Floats) -> _Axis:
     high = float(values.max()) * 1.15
     low = max(float(values.min()) / 1.15, high / 10**_MOST_DECADES)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
@@ -59,7 +58,7 @@ def _log_axis(values: Array) -> _Axis:
     return _Axis(low, high, True, _log_labels(ticks))
 
 
-def _axis(values: Array, log: bool, *, upright: bool, margin: float = 0.0) -> _Axis:
+def _axis(values: Floats, log: bool, *, upright: bool, margin: float = 0.0) -> _Axis:
     """Return an axis that holds the values. An upright one ends on ticks."""
     values = values[np.isfinite(values)]
     if log and (values > 0).any():
@@ -82,11 +81,11 @@ def _axis(values: Array, log: bool, *, upright: bool, margin: float = 0.0) -> _A
     return _Axis(low, high, False, ticks)
 
 
-def _floats(values: ArrayLike) -> Array:
+def _floats(values: ArrayLike) -> Floats:
     return np.asarray(values, dtype=float).ravel()
 
 
-def _x_values(series: Sequence[Series]) -> tuple[list[Array], list[str]]:
+def _x_values(series: Sequence[Series]) -> tuple[list[Floats], list[str]]:
     """Return each series' x as numbers, and the categories if x is text."""
     given = [np.asarray(one.x).ravel().tolist() for one in series]
     if not any(isinstance(x, str) for xs in given for x in xs):
@@ -95,20 +94,22 @@ def _x_values(series: Sequence[Series]) -> tuple[list[Array], list[str]]:
     return [_floats([names.index(str(x)) for x in xs]) for xs in given], names
 
 
-def _runs(*columns: Array) -> list[NDArray[np.intp]]:
+def _runs(*columns: Floats) -> list[NDArray[np.intp]]:
     """Return the places of each unbroken run of known values."""
     known = np.flatnonzero(np.isfinite(columns).all(axis=0))
     return np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if known.size else []
 
 
-def _points(x: Array, y: Array) -> list[str]:
+def _points(x: Floats, y: Floats) -> list[str]:
     """Return "x,y" for each point that differs from the one before by what an eye can see."""
     pairs = np.column_stack([x, y])
     fresh = np.append(True, np.diff(np.round(pairs * 2), axis=0).any(axis=1))
     return [f"{a:.1f},{b:.1f}" for a, b in pairs[fresh[: len(pairs)]].tolist()]
 
 
-def _paths(style: str, x: Array, y: Array, low: Array, high: Array, bar: float, base: float) -> Any:
+def _paths(
+    style: str, x: Floats, y: Floats, low: Floats, high: Floats, bar: float, base: float
+) -> Any:
     """Return SVG path data for the parts of one series."""
     runs, spans = _runs(x, y), _runs(x, low, high)
     paths = {}
@@ -133,7 +134,7 @@ def _paths(style: str, x: Array, y: Array, low: Array, high: Array, bar: float, 
     return {part: data for part, data in paths.items() if data}
 
 
-def _bar_spacing(xs: Sequence[Array]) -> float:
+def _bar_spacing(xs: Sequence[Floats]) -> float:
     joined = np.concatenate([[], *xs])
     gaps = np.diff(np.unique(joined[np.isfinite(joined)]))
     return float(gaps.min()) if gaps.size else 1.0
@@ -151,10 +152,10 @@ def chart_html(chart: Chart) -> str:
     x_ticks = dict(enumerate(categories)) if categories else x_axis.ticks
     left = 26 + 7.5 * max(map(len, y_axis.ticks.values()))
 
-    def across(values: ArrayLike) -> Array:
+    def across(values: ArrayLike) -> Floats:
         return x_axis.place(values, left, _RIGHT)
 
-    def up(values: ArrayLike) -> Array:
+    def up(values: ArrayLike) -> Floats:
         return np.minimum(y_axis.place(_floats(values), _BOTTOM, _TOP), _BOTTOM)
 
     slot = min(_bar_spacing([across(xs[place]) for place in bars]), 80) if bars else 0

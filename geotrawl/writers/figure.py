@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import wrap_longitude
-from geotrawl.writers.scales import Scale
+from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.viewer import degrees
 
 _LAND = {"facecolor": "#dedad0", "edgecolor": "#827e74", "linewidth": 0.4}
@@ -22,7 +22,7 @@ def draw_map(
     axes: Any,
     values: NDArray[np.float32],
     grid: Grid,
-    scale: Scale,
+    scale: ColourScale,
     *,
     title: str,
     unit: str,

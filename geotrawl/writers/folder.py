@@ -20,12 +20,12 @@ from geotrawl.writers.geotiff import WGS84, as_stored, write_geotiff
 from geotrawl.writers.maps import MapSet, Year, first_shown
 from geotrawl.writers.names import FolderNames
 from geotrawl.writers.netcdf import Alongside, Compute, write_cube
-from geotrawl.writers.project import write_project
-from geotrawl.writers.projection import Projection, per_pixel
+from geotrawl.writers.qgis_project import write_project
+from geotrawl.writers.qgis_styles import cell_style, qml, raster_pipe
 from geotrawl.writers.report import write_report
-from geotrawl.writers.scales import Scale, sample_of, scales_for
+from geotrawl.writers.reprojection import Reprojection, per_pixel
+from geotrawl.writers.scales import ColourScale, sample_of, scales_for
 from geotrawl.writers.settings import OutputSettings
-from geotrawl.writers.styles import cell_style, qml, raster_pipe
 from geotrawl.writers.tables import write_table
 
 __all__ = ["OutputFolder", "OutputSettings"]
@@ -46,7 +46,7 @@ class OutputFolder:
         self._region = region
         self._settings = settings
         self._workers = workers
-        self._projection = Projection.of(region.grid, settings.crs) if settings.crs else None
+        self._projection = Reprojection.of(region.grid, settings.crs) if settings.crs else None
         self._names = FolderNames(reserved=(TABLES, PROJECTED))
         self._names.path(BASELINE)
         self._maps: list[MapSet] = []
@@ -174,7 +174,9 @@ class OutputFolder:
         self._maps.append(maps)
         return writing
 
-    def _write_styles(self, map_sets: Iterable[MapSet], scales: dict[Quantity, Scale]) -> None:
+    def _write_styles(
+        self, map_sets: Iterable[MapSet], scales: dict[Quantity, ColourScale]
+    ) -> None:
         styles = {quantity: qml(raster_pipe(quantity, scale)) for quantity, scale in scales.items()}
         for maps in map_sets:
             for year in maps.years:
@@ -230,7 +232,7 @@ def _write_map(
 
 
 def _write_projected(
-    maps: MapSet, projection: Projection, tags: Mapping[str, str], pool: ThreadPoolExecutor
+    maps: MapSet, projection: Reprojection, tags: Mapping[str, str], pool: ThreadPoolExecutor
 ) -> MapSet:
     copies = replace(
         maps,
@@ -248,7 +250,7 @@ def _write_projected(
     return replace(copies, sample=sample_of(pool.map(write, maps.years), copies.quantity))
 
 
-def _describe_quantity(quantity: Quantity, scale: Scale | None) -> dict[str, Any]:
+def _describe_quantity(quantity: Quantity, scale: ColourScale | None) -> dict[str, Any]:
     return {
         "name": quantity.name,
         "title": quantity.title,

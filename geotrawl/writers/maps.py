@@ -8,12 +8,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.products import BASELINE, RunRecord
+from geotrawl.products import BASELINE, EFFORT, RunRecord
 from geotrawl.quantities import Quantity
 from geotrawl.writers.geotiff import WGS84, read_geotiff
-
-EFFORT = "effort"
-"""The first part of the folder of the effort's own layers."""
 
 Year: TypeAlias = int | None
 """None for a map that has no year."""

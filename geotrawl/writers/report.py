@@ -16,7 +16,7 @@ from geotrawl.quantities import Quantity
 from geotrawl.writers.charts import chart_html
 from geotrawl.writers.headlines import key_figures, time_charts
 from geotrawl.writers.maps import MapSet
-from geotrawl.writers.scales import Scale, number
+from geotrawl.writers.scales import ColourScale, number
 from geotrawl.writers.templating import render
 from geotrawl.writers.vectors import Outline
 from geotrawl.writers.viewer import backdrop, viewer_data
@@ -62,7 +62,7 @@ def write_report(
     record: RunRecord,
     region: Region,
     map_sets: Sequence[MapSet],
-    scales: Mapping[Quantity, Scale],
+    scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
 ) -> None:
     headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))

@@ -17,7 +17,7 @@ _QUANTILES = (np.arange(200) + 0.5) / 200
 
 
 @dataclass(frozen=True)
-class Scale:
+class ColourScale:
     """A class holds the values up to and including its break; the last holds all above."""
 
     breaks: tuple[float, ...]
@@ -42,7 +42,7 @@ def sample_of(maps: Iterable[NDArray[np.float32]], quantity: Quantity) -> NDArra
     return np.array([min(extremes), *picked, max(extremes)], dtype=np.float32)
 
 
-def scales_for(map_sets: Iterable[MapSet]) -> dict[Quantity, Scale]:
+def scales_for(map_sets: Iterable[MapSet]) -> dict[Quantity, ColourScale]:
     samples = defaultdict(list)
     for maps in map_sets:
         if maps.years:
@@ -50,7 +50,7 @@ def scales_for(map_sets: Iterable[MapSet]) -> dict[Quantity, Scale]:
     return {q: make_scale(q, np.concatenate(parts)) for q, parts in samples.items()}
 
 
-def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
+def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> ColourScale:
     """Return round classes for the values of a sample, spaced as the quantity asks."""
     values = sample.astype(float)
     low, high = float(values.min()), float(values.max())
@@ -69,7 +69,7 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> Scale:
             breaks, shades = [*breaks, 1 - (1 - breaks[-1]) / 10], [*shades, math.nan]
         elif low == 0 and not quantity.state:
             breaks, shades = [0.0, *breaks], [math.nan, *shades]
-    return Scale(
+    return ColourScale(
         # As float32, like the maps: a stored 0.1 lies just above the double 0.1.
         breaks=tuple(float(np.float32(value)) for value in breaks),
         colours=_colours(quantity.palette, shades),

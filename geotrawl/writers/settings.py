@@ -10,7 +10,7 @@ from geotrawl.grid import Grid
 from geotrawl.products import Layer
 from geotrawl.settings import Settings, YearSpan
 from geotrawl.writers.maps import is_by_gear
-from geotrawl.writers.projection import suits
+from geotrawl.writers.reprojection import suits
 
 
 class OutputSettings(Settings):

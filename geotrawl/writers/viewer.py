@@ -17,7 +17,7 @@ from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.products import RunRecord
 from geotrawl.quantities import Quantity
 from geotrawl.writers.maps import MapSet, Year, by_importance, first_shown, folder_titles
-from geotrawl.writers.scales import Scale, round_step
+from geotrawl.writers.scales import ColourScale, round_step
 from geotrawl.writers.vectors import LAND, Outline
 
 MAP_BYTES = 9_000_000
@@ -29,7 +29,10 @@ _DRAWING_UNITS = 4000
 
 
 def viewer_data(
-    record: RunRecord, grid: Grid, map_sets: Sequence[MapSet], scales: Mapping[Quantity, Scale]
+    record: RunRecord,
+    grid: Grid,
+    map_sets: Sequence[MapSet],
+    scales: Mapping[Quantity, ColourScale],
 ) -> dict[str, Any] | None:
     """Return what the page's script needs, or None if there is no map."""
     opening = first_shown(map_sets)

@@ -9,19 +9,20 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from geotrawl.assessment import siting
+from geotrawl.assessment.closure_design import siting
+from geotrawl.assessment.closure_design.section import ClosureDesign
+from geotrawl.assessment.closure_design.siting import cheapest_cells
+from geotrawl.assessment.closure_design.tradeoffs import Seabed, tradeoff_curve
 from geotrawl.assessment.comparison import comparison_table, difference_layers, recovery_layers
-from geotrawl.assessment.design import ClosureDesign
-from geotrawl.assessment.siting import cheapest_cells
-from geotrawl.assessment.tradeoffs import Seabed, tradeoff_curve
 from geotrawl.errors import InputError
 from geotrawl.grid.region import Zone
 from geotrawl.models.benthos.model import MODEL as BENTHOS
-from geotrawl.pipeline.runner import Runner
 from geotrawl.pipeline.scenarios import design_closures
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
-from tests.scenario_support import case_of, row_of, under
+from geotrawl.runtime.runner import Runner
+from tests.support.models import assess
+from tests.support.scenarios import case_of, row_of, under
 
 BIOMASS = Quantity(
     "biomass", "Biomass", "share", "", limits=(0, 1), headline=True, state=True, recovers=True
@@ -36,7 +37,7 @@ def layer_of(values, quantity=BIOMASS):
 
 def benthos_layers(case):
     taxa = {"taxa": {"sponge": {"depletion": 0.3, "recovery": 0.2}}}
-    return BENTHOS.evaluate(BENTHOS.parameters.model_validate(taxa), case).layers
+    return assess(BENTHOS, taxa, case)[0].layers
 
 
 def test_only_headline_layers_get_a_diverging_difference():

@@ -9,10 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.case import Needs
+from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.effort import Effort, EffortSettings, check_sources, grid_effort, scan_effort
-from geotrawl.pipeline.runner import Runner
+from geotrawl.ingest.gridding import StoredCube, grid_effort
+from geotrawl.ingest.scan import check_sources, scan_effort
+from geotrawl.runtime.runner import Runner
 
 OTTER = {"OTB": {"width_m": 100, "fishing_speed_kn": [2, 4]}}
 START = pd.Timestamp("2020-03-02")
@@ -21,7 +23,7 @@ START = pd.Timestamp("2020-03-02")
 @dataclass
 class Outcome:
     cube: xr.Dataset
-    effort: Effort
+    effort: StoredCube
     notes: str
 
     @property

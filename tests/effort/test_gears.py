@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geotrawl import InputError
-from geotrawl.effort.metiers import BENTHIS, benthis_metier
+from geotrawl.library.metiers import BENTHIS, benthis_metier
 from tests.effort.support import gridded, make_effort, pings, track
 from tests.support import shared
 

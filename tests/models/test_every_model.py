@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
+import geotrawl
 from geotrawl.case import Case
 from geotrawl.models.catalogue import MODELS
-from geotrawl.pipeline.cache import open_cache
 from geotrawl.pipeline.config import load_pipeline
 from geotrawl.pipeline.document import read_document
 from geotrawl.pipeline.plan import count_effort, make_plan
-from geotrawl.pipeline.runner import Runner
+from geotrawl.runtime.cache import open_cache
+from geotrawl.runtime.runner import Runner
 from tests.support import ROOT, refuse_to_compute
 
 pytestmark = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
@@ -84,3 +85,18 @@ def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
     for (folder, quantity), values in spared.items():
         if quantity.state and "l1" not in quantity.name:  # L1 counts passes, whatever they remove
             np.testing.assert_allclose([values.min(), values.max()], 1, 1e-9, err_msg=str(folder))
+
+
+def test_evaluate_gives_the_pipelines_maps_from_a_plain_dataset(small_demo, model, evaluate):
+    parameters, case = small_demo
+    settings = getattr(parameters, model.name).model_dump(exclude_unset=True)
+    # A Dataset has no habitats.
+    settings.get("taxa", {}).pop("bivalve", None)
+    shuffled = case.cube.isel(lat=slice(None, None, -1)).transpose("lon", "gear", "lat", "year")
+    found = geotrawl.evaluate(model.name, shuffled, **settings)
+    for (folder, quantity), expected in evaluate().items():
+        if "bivalve" not in folder:
+            values = found.get(f"{quantity.name}_by_metier", found[quantity.name])
+            values = values.sel({model.subject: folder[1]}) if folder[1:] else found[quantity.name]
+            assert values.dims == ("lon", "lat", "year")
+            np.testing.assert_allclose(values.T[:, ::-1], expected, rtol=1e-9)

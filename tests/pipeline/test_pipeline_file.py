@@ -10,9 +10,9 @@ import pytest
 import geotrawl
 from geotrawl import InputError
 from geotrawl.pipeline.api import check
-from geotrawl.pipeline.cache import open_cache
 from geotrawl.pipeline.config import load_pipeline
 from geotrawl.pipeline.document import from_tables, read_document
+from geotrawl.runtime.cache import open_cache
 from tests.support import HOURS, PIPELINE, ROOT
 
 

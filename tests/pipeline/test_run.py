@@ -17,8 +17,8 @@ import geotrawl
 from geotrawl.cli import geotrawl as command
 from geotrawl.models.catalogue import MODELS
 from geotrawl.pipeline import plan
-from geotrawl.pipeline.hashing import file_hash
 from geotrawl.pipeline.reference import pipeline_page
+from geotrawl.runtime.hashing import file_hash
 from tests.support import HOURS, PIPELINE, ROOT, contents
 
 

@@ -7,10 +7,10 @@ import pytest
 from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, TowSource
 from geotrawl.errors import InputError
 from geotrawl.ledger import Ledger
-from geotrawl.readers.gridded import read_gridded
-from geotrawl.readers.logbooks import read_logbooks
-from geotrawl.readers.pings import ping_pieces, read_pings
-from geotrawl.readers.tows import read_tows
+from geotrawl.readers.effort.gridded import read_gridded
+from geotrawl.readers.effort.logbooks import read_logbooks
+from geotrawl.readers.effort.pings import ping_pieces, read_pings
+from geotrawl.readers.effort.tows import read_tows
 
 TACSAT = """\
 VE_REF,SI_LATI,SI_LONG,SI_DATE,SI_TIME,SI_SP,SI_HE

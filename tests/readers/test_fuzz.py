@@ -10,23 +10,13 @@ import pandas as pd
 import pytest
 
 from geotrawl.case import Column
+from geotrawl.drafting.draft import draft_pipeline
 from geotrawl.errors import InputError
 from geotrawl.grid import Grid
 from geotrawl.ledger import Ledger
-from geotrawl.pipeline.starter import draft_pipeline
 from geotrawl.readers.cell_maps import read_cell_maps
-from geotrawl.readers.harbours import read_harbours
-from tests.readers.support import (
-    EFLALO,
-    HOURS,
-    TACSAT,
-    gridded,
-    logbooks,
-    pings,
-    rows,
-    tows,
-    write,
-)
+from geotrawl.readers.effort.track_rules import read_harbours
+from tests.readers.support import EFLALO, HOURS, TACSAT, gridded, logbooks, pings, rows, tows, write
 
 ROUNDS = int(os.environ.get("GEOTRAWL_FUZZ_ROUNDS", "40"))
 TOKENS = [

@@ -14,7 +14,7 @@ from geotrawl.grid.region import Region
 from geotrawl.readers.cell_maps import read_cell_maps, read_zones
 from geotrawl.readers.polygons import read_polygons
 from geotrawl.readers.rasters import read_raster
-from geotrawl.readers.small import read_located, read_table
+from geotrawl.readers.whole_tables import read_located, read_table
 from tests.readers.support import boxes, stops, write, write_raster, write_shapes
 from tests.support import shared
 

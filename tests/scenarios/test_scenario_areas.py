@@ -14,15 +14,8 @@ from geotrawl.grid import Grid
 from geotrawl.grid.region import Region, Zone
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.models.overfishing import effective_effort
-from tests.scenario_support import (
-    case_of,
-    check,
-    cube_under,
-    notes,
-    polygon_file,
-    row_of,
-    under,
-)
+from tests.support.models import assess
+from tests.support.scenarios import case_of, check, cube_under, notes, polygon_file, row_of, under
 
 MOVING = ["proportional", "nearby", "uniform"]
 
@@ -51,7 +44,7 @@ def swept(cube):
 
 def biomass(case, depletion=0.3, recovery=0.05, **keys):
     taxa = {"taxa": {"sponge": {"depletion": depletion, "recovery": recovery}}}
-    layers = BENTHOS.evaluate(BENTHOS.parameters.model_validate(taxa | keys), case).layers
+    layers = assess(BENTHOS, taxa | keys, case)[0].layers
     return next(layer for layer in layers if layer.quantity.name == "biomass").values.values
 
 

@@ -11,10 +11,10 @@ from pydantic import ValidationError
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.errors import InputError
-from geotrawl.pipeline.runner import Runner
 from geotrawl.pipeline.scenarios import project_case
+from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Projection, Scenario, mean_of_years
-from tests.scenario_support import case_of, check, cube_under, notes, polygon_file, row_of, under
+from tests.support.scenarios import case_of, check, cube_under, notes, polygon_file, row_of, under
 
 TWO_GEARS = [[[[4, 1]], [[2, 0]]]]
 

@@ -19,19 +19,19 @@ from matplotlib import pyplot
 from pydantic import ValidationError
 
 from geotrawl import InputError
-from geotrawl.effort import cube as cube_module
+from geotrawl.cube import schema as cube_module
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.products import Chart, Section, Series, Summary
 from geotrawl.quantities import BETA, HOURS, SAR, UNTRAWLED
 from geotrawl.results import open_results
-from geotrawl.writers import netcdf, project, vectors
+from geotrawl.writers import netcdf, qgis_project, vectors
 from geotrawl.writers.folder import OutputSettings
-from geotrawl.writers.projection import Projection
+from geotrawl.writers.reprojection import Reprojection
 from geotrawl.writers.scales import make_scale, sample_of
 from geotrawl.writers.tables import read_table, write_table
-from tests.output_support import layer_of, write_folder
 from tests.support import cube_of
+from tests.support.outputs import layer_of, write_folder
 
 IRISH_SEA = Region.of(Grid.covering((-6, 53, -3, 55)), shapely.box(-4, 54.5, -3, 55))
 
@@ -248,7 +248,7 @@ def test_projected_copies_keep_values_and_totals(tmp_path):
 
 def test_a_cell_narrower_than_a_pixel_keeps_its_share():
     grid = Grid.covering((-180, 80, 180, 90))
-    projection = Projection.of(grid, "EPSG:3413")
+    projection = Reprojection.of(grid, "EPSG:3413")
     assert (projection.pixels_in_cell == 0).any()
     values = np.random.default_rng(3).random(grid.shape).astype(np.float32)
     assert np.nansum(projection.apply(values, True)) == pytest.approx(values.sum(), rel=1e-5)
@@ -283,7 +283,7 @@ def test_the_unfished_sea_has_its_own_class_even_just_above_one(limits):
 
 
 def test_limits_drop_early_years_first_and_say_so(tmp_path, monkeypatch):
-    monkeypatch.setattr(project, "MAX_LAYERS", 2)
+    monkeypatch.setattr(qgis_project, "MAX_LAYERS", 2)
     monkeypatch.setattr(vectors, "_MOST_VALUES", 22)
     layers = [layer_of(HOURS, ("effort",), hours()), layer_of(SAR, ("effort",), hours())]
     results = write_folder(tmp_path, IRISH_SEA, {"baseline": layers})

@@ -16,7 +16,7 @@ from geotrawl.ledger import Ledger
 from geotrawl.products import Chart, Section, Series, Summary
 from geotrawl.quantities import SAR
 from geotrawl.writers.names import FolderNames
-from tests.output_support import (
+from tests.support.outputs import (
     assert_opens_in_qgis,
     chromium,
     layer_of,

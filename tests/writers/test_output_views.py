@@ -17,7 +17,7 @@ from geotrawl.grid.region import Region
 from geotrawl.products import Section, Summary
 from geotrawl.quantities import SAR
 from geotrawl.results import open_results
-from tests.output_support import (
+from tests.support.outputs import (
     assert_opens_in_qgis,
     chromium,
     layer_of,

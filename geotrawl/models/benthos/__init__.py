@@ -2,10 +2,8 @@
 
 from geotrawl.models.benthos.equations import (
     critical_effort,
-    depletion_rate,
     hot_spots_equilibrium,
     hot_times_equilibrium,
-    logistic_step,
     mobile_equivalent,
     random_depletion_survival,
     recovery_rate,
@@ -13,6 +11,7 @@ from geotrawl.models.benthos.equations import (
 from geotrawl.models.benthos.estimators import fit_depletion
 from geotrawl.models.benthos.simulator import simulate_pixels
 from geotrawl.models.benthos.trajectory import biomass_trajectory
+from geotrawl.models.depletion import depletion_rate, logistic_step
 
 __all__ = [
     "biomass_trajectory",

@@ -7,17 +7,13 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import swept
+from geotrawl.arithmetic import Floats, swept
+from geotrawl.cube.cells import Cells
 from geotrawl.errors import InputError
-from geotrawl.models.algebra import Array, Cells
-from geotrawl.models.benthos.equations import (
-    depletion_rate,
-    mobile_equivalent,
-    pass_hazard,
-    settled_biomass,
-)
+from geotrawl.models.benthos.equations import mobile_equivalent, settled_biomass
 from geotrawl.models.benthos.parameters import STEPS_PER_YEAR, Parameters
 from geotrawl.models.benthos.trajectory import follow, recovery_rates
+from geotrawl.models.depletion import depletion_rate, pass_hazard
 from geotrawl.models.patchiness import unevenness_of
 
 OUTPUTS = ("biomass", "mortality", "equilibrium")
@@ -36,24 +32,24 @@ class _Fishing:
     layer: NDArray[np.intp]
     """Places in a flattened (year, gear) array."""
     cell: NDArray[np.intp]
-    effort: Array
+    effort: Floats
     """The swept-area ratio per year while each step lasts, as (step, place)."""
-    beta: Array
+    beta: Floats
 
-    def select(self, values: Array) -> Array:
+    def select(self, values: Floats) -> Floats:
         """Pick from values over (year, gear, cell), or (year, gear, 1) if all cells are alike."""
         cells = values.shape[-1]
         return values.take(self.layer if cells == 1 else self.layer * cells + self.cell)
 
 
-def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Array]:
+def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Floats]:
     """Return each taxon's `OUTPUTS`. With a spin-up, the first year of `cells` is the past.
 
     The fields are (taxon, "recovery"), (taxon, "start") and (taxon, "depletion", gear's number).
     """
     gears = range(cells.sar.shape[1])
     fishing = _fishing(parameters, cells)
-    maps: dict[tuple[str, str], Array] = {}
+    maps: dict[tuple[str, str], Floats] = {}
     for name, taxon in parameters.taxa.items():
         means = [cells.fields[name, "depletion", gear] for gear in gears]
         total = np.zeros((len(OUTPUTS), *cells.beta_all.shape))
@@ -81,10 +77,10 @@ def _fishing(parameters: Parameters, cells: Cells) -> _Fishing:
 def _run_class(
     parameters: Parameters,
     name: str,
-    shares: Sequence[Array],
+    shares: Sequence[Floats],
     fishing: _Fishing,
     cells: Cells,
-) -> Array:
+) -> Floats:
     """Return the `OUTPUTS` of the pixels that have the same d, as `shares` gives it by gear."""
     years, steps = len(cells.sar), len(fishing.effort)
     by_gear = np.stack(np.broadcast_arrays(*shares), axis=1)
@@ -116,12 +112,12 @@ def _run_class(
     return np.stack([biomass, -np.expm1(-loss), settled])
 
 
-def _gamma_relief(product: Array) -> Array:
+def _gamma_relief(product: Floats) -> Floats:
     """Return ln(1 + x)/x: how far Gamma-spread rates lower the loss, as β does in eq 15."""
     return depletion_rate(1.0, product)
 
 
-def _refuse_endless_rate(name: str, share: Array, fishing: _Fishing) -> None:
+def _refuse_endless_rate(name: str, share: Floats, fishing: _Fishing) -> None:
     if np.any(share == 1) and np.any((fishing.select(share) == 1) & (fishing.beta == -1)):
         raise InputError(
             f"models.benthos.taxa.{name}.depletion: a depletion of 1 under uniform trawling "
@@ -130,8 +126,8 @@ def _refuse_endless_rate(name: str, share: Array, fishing: _Fishing) -> None:
 
 
 def _depletion_classes(
-    means: Sequence[float | Array], concentration: float | None
-) -> Iterator[tuple[float, Sequence[float | Array]]]:
+    means: Sequence[float | Floats], concentration: float | None
+) -> Iterator[tuple[float, Sequence[float | Floats]]]:
     """Yield a share of the pixels and their d for each gear. A pixel has one rank for all gears."""
     if concentration is None:
         yield 1.0, means
@@ -141,7 +137,7 @@ def _depletion_classes(
 
 
 @lru_cache(maxsize=16)
-def _class_table(concentration: float) -> Array:
+def _class_table(concentration: float) -> Floats:
     """Return the mean d in each class of a Beta distribution, as (class, its overall mean)."""
     from scipy.special import betainc, betaincinv
 

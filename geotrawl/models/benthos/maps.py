@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import swept
+from geotrawl.arithmetic import Floats, swept
 from geotrawl.case import Case, Inputs
-from geotrawl.effort.cube import MAP_DIMS
+from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.past import with_past_year
+from geotrawl.cube.schema import MAP_DIMS
 from geotrawl.errors import InputError, Problems
-from geotrawl.models.algebra import Array, Cells, map_cells
 from geotrawl.models.benthos.cells import OUTPUTS, run_cells
-from geotrawl.models.benthos.equations import pass_hazard
 from geotrawl.models.benthos.parameters import Parameters
-from geotrawl.models.past import with_past_year
+from geotrawl.models.depletion import pass_hazard
 from geotrawl.settings import for_gear
 
-Fields = dict[tuple[Any, ...], float | Array]
+Fields = dict[tuple[Any, ...], float | Floats]
 Maps = dict[tuple[str, str], xr.DataArray]
 
 
@@ -95,7 +95,7 @@ def trackless_sar(cube: xr.Dataset) -> xr.DataArray:
     return cube["sar"] * (1 - cube["beta_measured"].fillna(1)).clip(0)
 
 
-def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Array]:
+def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Floats]:
     hazards = {name: np.zeros_like(cells.beta_all) for name in taxa}
     for name, hazard in hazards.items():
         for gear in range(cells.sar.shape[1]):
@@ -104,6 +104,6 @@ def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Array]:
     return hazards
 
 
-def _stack(fields: Sequence[float | Array]) -> Array:
+def _stack(fields: Sequence[float | Floats]) -> Floats:
     """Stack numbers and maps as (field, lat, lon); the last two are 1 long if all are numbers."""
     return np.stack(np.broadcast_arrays(*map(np.atleast_2d, fields)))

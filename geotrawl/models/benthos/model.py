@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from geotrawl.case import Case, Needs
-from geotrawl.effort.cube import grid_rows
+from geotrawl.cube.schema import grid_rows
 from geotrawl.errors import Problems
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters

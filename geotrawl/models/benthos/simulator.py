@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 
 
 def simulate_pixels(
@@ -19,7 +19,7 @@ def simulate_pixels(
     steps_per_year: int = 10,
     start: float = 1.0,
     seed: int | None = 0,
-) -> Array:
+) -> Floats:
     """Return each pixel's b at the end of each year of `effort`, as (year, pixel).
 
     In every step, n passes multiply a pixel's biomass by (1 − d)ⁿ (eq 5), and it then recovers
@@ -52,7 +52,7 @@ def simulate_pixels(
     return biomass
 
 
-def _gamma_rates(mean: float, beta: float, rank: Array) -> Array:
+def _gamma_rates(mean: float, beta: float, rank: Floats) -> Floats:
     from scipy.special import gammaincinv
 
     return beta * gammaincinv(mean / beta, rank) if mean > 0 else np.zeros_like(rank)

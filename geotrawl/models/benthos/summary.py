@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
-from geotrawl.models.algebra import Array
 from geotrawl.models.benthos.parameters import Parameters, Taxon
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.patchiness import report_hot_spots
@@ -15,7 +15,7 @@ from geotrawl.models.zonal import regional_headlines
 from geotrawl.products import Chart, Series, Summary
 from geotrawl.settings import ByHabitat
 
-Figures = Mapping[tuple[str, str], Array]
+Figures = Mapping[tuple[str, str], Floats]
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:

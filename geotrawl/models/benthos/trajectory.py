@@ -5,14 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import ratio, swept
-from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import (
-    depletion_rate,
-    logistic_step,
-    logistic_terms,
-    pass_hazard,
-)
+from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.models.depletion import depletion_rate, logistic_step, logistic_terms, pass_hazard
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates
 
 # Few enough that every patch of them stays in the processor's cache.
@@ -27,7 +21,7 @@ def biomass_trajectory(
     *,
     start: ArrayLike = 1.0,
     mechanism: Literal["hot-times", "hot-spots"] = "hot-times",
-) -> Array:
+) -> Floats:
     """Return b at the end of each year, for one gear whose effort has the years as first axis.
 
     d and β may change from year to year too (Appendix B). Under hot times this chains exact
@@ -58,12 +52,12 @@ def biomass_trajectory(
 
 
 def follow(
-    removal: Array,
-    rates: Array,
+    removal: Floats,
+    rates: Floats,
     start: ArrayLike,
-    spans_yr: Array,
-    unevenness: Array | None = None,
-) -> Array:
+    spans_yr: Floats,
+    unevenness: Floats | None = None,
+) -> Floats:
     """Return b at the end of each span, as (span, cell).
 
     `removal` is Σ D·E and `rates` is R, both per year and over (span, step, cell).
@@ -90,7 +84,7 @@ def follow(
     return biomass
 
 
-def recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
+def recovery_rates(removal: Floats, hazard: Floats, recovery: ArrayLike) -> Floats:
     """Return R = r·Σ D·E / Σ −E·ln(1 − d) for each step, from those two sums.
 
     A step without effort keeps the R before it, since the seabed is as patchy as it was left.
@@ -101,7 +95,7 @@ def recovery_rates(removal: Array, hazard: Array, recovery: ArrayLike) -> Array:
     return np.multiply(np.take_along_axis(pace, last_fished, 0).reshape(removal.shape), recovery)
 
 
-def _through_steps(state: Array, rates: Array, removals: Array, years: float) -> Array:
+def _through_steps(state: Floats, rates: Floats, removals: Floats, years: float) -> Floats:
     for rate, removal in zip(rates, removals, strict=True):
         state = logistic_step(state, rate, removal, years / len(rates))
     return np.minimum(state, 1)

@@ -7,21 +7,20 @@ be half a centimetre longer.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import depletion_rate
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.models.depletion import depletion_rate
 
 UNIFORM = -1.0
 """The aggregation β of the paper's evenly spread trawling."""
 
 
-def mid_length(class_cm: ArrayLike) -> Array:
+def mid_length(class_cm: ArrayLike) -> Floats:
     return np.asarray(class_cm, dtype=float) + 0.5
 
 
 def biomass_kg(
     numbers: ArrayLike, length_cm: ArrayLike, a: ArrayLike = 0.01, b: ArrayLike = 3.0
-) -> Array:
+) -> Floats:
     """Return the weight of fish that weigh a·L^b grams each.
 
     The default a and b give eq 1: 10·N·L³ kg, with L in metres.
@@ -31,12 +30,12 @@ def biomass_kg(
 
 def trawl_frequency(
     hours: ArrayLike, width_m: ArrayLike, speed_km_h: ArrayLike, area_km2: ArrayLike
-) -> Array:
+) -> Floats:
     """Return F = width · hours · speed ÷ area, the times that the seabed is swept (eq 2)."""
     return np.asarray(hours, dtype=float) * width_m * speed_km_h / 1000 / area_km2
 
 
-def retention(class_cm: ArrayLike, l50_cm: ArrayLike, l25_cm: ArrayLike) -> Array:
+def retention(class_cm: ArrayLike, l50_cm: ArrayLike, l25_cm: ArrayLike) -> Floats:
     """Return S = 1 / (1 + 3^((L50 − L)/(L50 − L25))), the share that a codend keeps (eq 3).
 
     The paper misplaces a bracket. This form gives 0.5 at L50 and 0.25 at L25.
@@ -47,13 +46,13 @@ def retention(class_cm: ArrayLike, l50_cm: ArrayLike, l25_cm: ArrayLike) -> Arra
 
 def codend_retention(
     class_cm: ArrayLike, mesh_mm: float, selection_factor: float, selection_range_cm: float
-) -> Array:
+) -> Floats:
     """Return eq 3 for L50 = factor · mesh and L25 = L50 − range/2 (eq 4)."""
     l50_cm = selection_factor * mesh_mm / 10
     return retention(class_cm, l50_cm, l50_cm - selection_range_cm / 2)
 
 
-def landed_share(class_cm: ArrayLike, landing_size_cm: ArrayLike) -> Array:
+def landed_share(class_cm: ArrayLike, landing_size_cm: ArrayLike) -> Floats:
     """Return the share of a catch that is landed: eq 3, with L50 at the landing size.
 
     L25 is 1 cm less. Where the size is NaN, nothing is landed.
@@ -68,7 +67,7 @@ def in_northern_mesh_zone(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.bool_]:
     return np.asarray(lat) > np.where(np.asarray(lon) > 5, 56, 55)
 
 
-def caught_per_hazard(hazard: ArrayLike, periods: int) -> Array:
+def caught_per_hazard(hazard: ArrayLike, periods: int) -> Floats:
     """Return (1 − e^(−H/n))/H, for the year's hazard H of all gears and n periods.
 
     Times one gear's hazard, it is the share of the fish which that gear takes in one period.
@@ -77,7 +76,7 @@ def caught_per_hazard(hazard: ArrayLike, periods: int) -> Array:
     return ratio(-np.expm1(total / -periods), total, 1 / periods)
 
 
-def refills(period_mortality: ArrayLike, periods: int) -> Array:
+def refills(period_mortality: ArrayLike, periods: int) -> Floats:
     """Return (1 − sⁿ)/(1 − s), the year's catch ÷ the first period's.
 
     s is the share of the whole stock that survives one period.
@@ -93,7 +92,7 @@ def annual_catch(
     efficiency: ArrayLike,
     periods: int = 12,
     beta: ArrayLike = UNIFORM,
-) -> Array:
+) -> Floats:
     """Return a year's catch of one length class, as (gear, cell), in the unit of `biomass`.
 
     `biomass` is by cell. The trawl frequency F, the share R that one pass catches and the
@@ -107,7 +106,7 @@ def annual_catch(
     return first * refills(ratio(first.sum(), stock.sum(), 0.0), periods)
 
 
-def effort_by_revenue(total: float, biomass: ArrayLike, prices: ArrayLike) -> Array:
+def effort_by_revenue(total: float, biomass: ArrayLike, prices: ArrayLike) -> Floats:
     """Share effort among cells by the value of the target species, given as (species, cell)."""
     value = np.asarray(prices, dtype=float) @ np.asarray(biomass, dtype=float)
     return total * ratio(value, value.sum(), 0.0)

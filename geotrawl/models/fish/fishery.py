@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.equations import trawl_frequency
 from geotrawl.models.fish.gears import Fleet, Gear
 from geotrawl.models.fish.species import Catalogue
@@ -43,11 +43,11 @@ class Patches:
 
     cell: Index
     stratum: Index
-    km2: Array
+    km2: Floats
     in_mesh_zone: NDArray[np.bool_]
-    frequency: Array
+    frequency: Floats
     """(trawl, patch)."""
-    beta: Array | None
+    beta: Floats | None
     """(gear, patch); None for uniform trawling."""
 
 
@@ -81,7 +81,7 @@ def trawls_of(effort: xr.Dataset, fleets: Mapping[str, Fleet]) -> tuple[Trawl, .
     return tuple(trawls)
 
 
-def _sweeps(fleet: Fleet, effort: xr.Dataset) -> tuple[Array, Array]:
+def _sweeps(fleet: Fleet, effort: xr.Dataset) -> tuple[Floats, Floats]:
     """Return `per_sar` and `km2_per_hour` for each gear of a fleet.
 
     The frequency is the effort's own swept-area ratio, with any width or speed that was merely
@@ -110,10 +110,10 @@ def effort_arrays(effort: xr.Dataset) -> dict[str, Any]:
 
 
 def patches_of(
-    arrays: Mapping[str, Array],
+    arrays: Mapping[str, Floats],
     trawls: Sequence[Trawl],
     stock: Stock,
-    sea_km2: Array,
+    sea_km2: Floats,
     in_mesh_zone: NDArray[np.bool_],
     measured_beta: bool,
 ) -> Patches:
@@ -125,7 +125,7 @@ def patches_of(
     piece, part = np.nonzero(shares[:, strata.cell].T > 0)
     cell = strata.cell[piece]
 
-    def within(name: str) -> Array:
+    def within(name: str) -> Floats:
         return np.nan_to_num(flat.get(f"part_{name}", flat[name][None])[part, :, cell].T)
 
     sar = within("sar")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import Floats
 from geotrawl.errors import Problems, suggest
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.equations import codend_retention
 from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
 from geotrawl.models.fish.species import COD, HADDOCK, PLAICE, SOLE, WHITING, Catalogue, Species
@@ -28,7 +28,7 @@ class Entry:
     large_from_cm: float
 
     @property
-    def overall(self) -> Array:
+    def overall(self) -> Floats:
         return np.prod([self.positioning, self.herding, self.footrope], axis=0)
 
 
@@ -44,7 +44,7 @@ class Gear:
     """The selection factor and range (cm), by species or shape."""
     targets: tuple[str, ...]
 
-    def efficiency(self, species: Species, class_cm: ArrayLike, mesh_mm: float) -> Array:
+    def efficiency(self, species: Species, class_cm: ArrayLike, mesh_mm: float) -> Floats:
         """Return R = positioning · herding · footrope · retention, the share caught in a pass.
 
         Flatfish without a selection curve take plaice's, and roundfish the mean of three.

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import ratio
-from geotrawl.effort.cube import MAP_DIMS
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.cube.schema import MAP_DIMS
 from geotrawl.errors import InputError, Problems
 from geotrawl.grid.region import Region
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.fishery import Fishery
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.removals import catch_by_cell
@@ -63,8 +62,8 @@ def subjects_of(parameters: Parameters, stocks: Stocks) -> list[str]:
 
 
 def year_maps(
-    fishery: Fishery, first_catch: Array, landed: Array, subjects: Sequence[str], region: Region
-) -> Array:
+    fishery: Fishery, first_catch: Floats, landed: Floats, subjects: Sequence[str], region: Region
+) -> Floats:
     """Return (subject, quantity, lat, lon), NaN where a subject was not looked for."""
     stock, cells = fishery.stock, region.grid.size
     classes, strata = stock.classes, stock.strata

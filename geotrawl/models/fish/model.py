@@ -10,14 +10,15 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case, Inputs
 from geotrawl.errors import Problems, listing
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.overlay import clip_to_grid
 from geotrawl.grid.region import Region
-from geotrawl.models.algebra import Array
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.fish import removals, report, tables
+from geotrawl.models.fish import removals, tables
+from geotrawl.models.fish import summary as report
 from geotrawl.models.fish.equations import in_northern_mesh_zone
 from geotrawl.models.fish.fishery import Fishery, effort_arrays, fleet_effort, patches_of, trawls_of
 from geotrawl.models.fish.gears import Fleet, load_fleets
@@ -115,7 +116,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     return Evaluation(layers_of(np.stack(maps), subjects, case.cube, raised), extras)
 
 
-def _year_totals(fishery: Fishery, first_catch: Array) -> tuple[Array, Array, Array]:
+def _year_totals(fishery: Fishery, first_catch: Floats) -> tuple[Floats, Floats, Floats]:
     catch = removals.year_catch(fishery, first_catch)
     return catch, removals.swept_km2(fishery), removals.unfished_km2(fishery)
 
@@ -180,5 +181,6 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    subject="species",
     cellwise=lambda parameters: False,
 )

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import Ledger
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.parameters import KEY, spelt_out
 from geotrawl.models.fish.species import (
     AMOUNT_LIMITS,
@@ -67,7 +67,7 @@ def read_catchability(path: Path, inputs: Inputs, catalogue: Catalogue) -> pd.Da
     return _checked(table, table["catchability"], ["survey"], path)
 
 
-def catchabilities(fish: pd.DataFrame, table: pd.DataFrame, catalogue: Catalogue) -> Array:
+def catchabilities(fish: pd.DataFrame, table: pd.DataFrame, catalogue: Catalogue) -> Floats:
     """Return the catchability for each row of fish: its species', else its type's, else NaN."""
     curves = dict(list(table.groupby(["species", "survey"])))
     found, class_cm = np.full(len(fish), np.nan), fish["length_cm"].to_numpy()
@@ -104,7 +104,7 @@ def factors_to_totals(
     catalogue: Catalogue,
     corrected: set[str],
     ledger: Ledger,
-) -> tuple[Array, dict[str, str]]:
+) -> tuple[Floats, dict[str, str]]:
     """Return a raising factor for each row of fish, and its basis by species.
 
     An assessed species' factor is its total ÷ the survey's, by length where the totals are.

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import depletion_rate
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.models.depletion import depletion_rate
 from geotrawl.models.fish.equations import UNIFORM, caught_per_hazard, refills
 from geotrawl.models.fish.fishery import Fishery
 from geotrawl.models.fish.strata import Index
@@ -27,13 +26,13 @@ class _Block(NamedTuple):
     patches: Index
     starts: Index
     """Where each stratum's patches begin."""
-    density: Array
+    density: Floats
     """(stratum, class)."""
-    hazard: Array
+    hazard: Floats
     """(gear, patch, kind)."""
 
 
-def efficiencies(fishery: Fishery) -> Array:
+def efficiencies(fishery: Fishery) -> Floats:
     """Return R as (trawl, outside or inside the mesh zone, class)."""
     classes = fishery.stock.classes
     class_cm = classes["length_cm"].to_numpy()
@@ -53,14 +52,14 @@ def efficiencies(fishery: Fishery) -> Array:
     return np.minimum(found, _HIGHEST_EFFICIENCY)
 
 
-def _kinds(fishery: Fishery) -> tuple[Array, Index]:
+def _kinds(fishery: Fishery) -> tuple[Floats, Index]:
     """Return R as (trawl, zone, kind), and the kind of each class."""
     by_class = efficiencies(fishery)
     _, first, kind = np.unique(by_class, axis=2, return_index=True, return_inverse=True)
     return by_class[..., first], kind.ravel()
 
 
-def _blocks(fishery: Fishery, efficiency: Array) -> Iterator[_Block]:
+def _blocks(fishery: Fishery, efficiency: Floats) -> Iterator[_Block]:
     """Yield the patches that have both effort and fish."""
     patches, density = fishery.patches, fishery.stock.density
     stocked = np.diff(density.indptr)[patches.stratum] > 0
@@ -81,7 +80,7 @@ def _blocks(fishery: Fishery, efficiency: Array) -> Iterator[_Block]:
         yield _Block(here, starts, density[strata].toarray(), hazard)
 
 
-def first_period_catch(fishery: Fishery) -> Array:
+def first_period_catch(fishery: Fishery) -> Floats:
     """Return the tonnes caught before the first redistribution, as (gear, class)."""
     catch = np.zeros((len(set(fishery.columns)), len(fishery.stock.classes)))
     if not catch.size:
@@ -95,17 +94,17 @@ def first_period_catch(fishery: Fishery) -> Array:
     return catch
 
 
-def year_over_first_period(fishery: Fishery, first_catch: Array) -> Array:
+def year_over_first_period(fishery: Fishery, first_catch: Floats) -> Floats:
     """Return the year's catch ÷ the first period's, by class."""
     biomass = fishery.stock.classes["biomass_t"].to_numpy()
     return refills(ratio(first_catch.sum(axis=0), biomass, 0.0), fishery.periods)
 
 
-def year_catch(fishery: Fishery, first_catch: Array) -> Array:
+def year_catch(fishery: Fishery, first_catch: Floats) -> Floats:
     return first_catch * year_over_first_period(fishery, first_catch)
 
 
-def catch_by_cell(fishery: Fishery, first_catch: Array, weights: Array, cells: int) -> Array:
+def catch_by_cell(fishery: Fishery, first_catch: Floats, weights: Floats, cells: int) -> Floats:
     """Return the year's tonnes as (sum, cell), for `weights` of the classes as (sum, class)."""
     from scipy.sparse import csr_array
 
@@ -131,7 +130,7 @@ def catch_by_cell(fishery: Fishery, first_catch: Array, weights: Array, cells: i
     return tonnes.T
 
 
-def swept_km2(fishery: Fishery) -> Array:
+def swept_km2(fishery: Fishery) -> Floats:
     """Return each gear's swept area, as (everywhere or beyond the survey, gear)."""
     patches = fishery.patches
     surveyed = fishery.stock.surveyed(fishery.stock.known)[patches.stratum]
@@ -139,7 +138,7 @@ def swept_km2(fishery: Fishery) -> Array:
     return np.array([np.bincount(np.array(fishery.columns, int), km2) for km2 in by_trawl])
 
 
-def unfished_km2(fishery: Fishery) -> Array:
+def unfished_km2(fishery: Fishery) -> Floats:
     """Return the sea of each stratum that no fleet fishes at all, and zero for the others."""
     patches, strata = fishery.patches, fishery.stock.strata
     effort = np.bincount(patches.stratum, patches.frequency.sum(axis=0), strata.grid.size)

@@ -12,9 +12,7 @@ from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.ledger import USED, Ledger
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.species import (
-    Catalogue,
-)
+from geotrawl.models.fish.species import Catalogue
 from geotrawl.models.fish.strata import Strata
 
 USUAL_SPEED_KN = 4.0

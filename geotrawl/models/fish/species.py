@@ -18,9 +18,9 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, suggest
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.equations import biomass_kg, mid_length
 from geotrawl.models.fish.parameters import KEY, Parameters, SpeciesSettings
 from geotrawl.settings import FIRST_YEAR, LAST_YEAR
@@ -125,7 +125,7 @@ class Catalogue:
     def lookup(self, names: pd.Series, attribute: str) -> pd.Series:
         return names.map({name: getattr(self[name], attribute) for name in names.unique()})
 
-    def weight_kg(self, fish: pd.DataFrame) -> Array:
+    def weight_kg(self, fish: pd.DataFrame) -> Floats:
         """Return the weight of one fish, for rows with a `species` and a `length_cm` class."""
         a, b = (self.lookup(fish["species"], name).to_numpy(float) for name in "ab")
         return biomass_kg(1, mid_length(fish["length_cm"]), a, b)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import GridKind
 from geotrawl.grid.region import Region
-from geotrawl.models.algebra import Array
 
 Index = NDArray[np.intp]
 
@@ -21,10 +21,10 @@ class Strata:
     grid: Grid
     stratum: Index
     cell: Index
-    piece_km2: Array
-    sea_km2: Array
+    piece_km2: Floats
+    sea_km2: Floats
     """By stratum: its sea within the region."""
-    whole_km2: Array
+    whole_km2: Floats
     """By stratum: that sea, and whatever of the stratum lies outside the region."""
 
     @classmethod
@@ -50,6 +50,6 @@ class Strata:
         return np.where(self.sea_km2[stratum] > 0, stratum, -1)
 
 
-def _cuts(cell_edges: Array, stratum_edges: Array) -> Array:
+def _cuts(cell_edges: Floats, stratum_edges: Floats) -> Floats:
     inside = stratum_edges.clip(cell_edges.min(), cell_edges.max())
     return np.unique(np.concatenate([cell_edges, inside]).round(9))

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.errors import InputError
-from geotrawl.models.algebra import Array
 from geotrawl.models.fish.equations import landed_share
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import Catalogue
@@ -25,7 +24,7 @@ TABLES = {
 _TONNES = ["biomass_t", "catch_t", "landings_t", "discards_t", "unfished_t"]
 
 
-def landed_by_class(classes: pd.DataFrame, parameters: Parameters, catalogue: Catalogue) -> Array:
+def landed_by_class(classes: pd.DataFrame, parameters: Parameters, catalogue: Catalogue) -> Floats:
     """Return the share of each class's catch that is landed."""
     above_cm = parameters.high_grading_cm
     if isinstance(above_cm, dict):
@@ -43,7 +42,7 @@ def landed_by_class(classes: pd.DataFrame, parameters: Parameters, catalogue: Ca
 
 
 def class_table(
-    year: int, classes: pd.DataFrame, gears: Sequence[str], catch: Array, landed: Array
+    year: int, classes: pd.DataFrame, gears: Sequence[str], catch: Floats, landed: Floats
 ) -> pd.DataFrame:
     """Return a year's tonnes by class, for each gear and for all together."""
     by_gear = zip([*gears, ALL_GEARS], [*catch, catch.sum(axis=0)], strict=True)
@@ -75,7 +74,7 @@ def species_table(by_class: pd.DataFrame, taxa: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def coverage_table(year: int, gears: Sequence[str], swept_km2: Array) -> pd.DataFrame:
+def coverage_table(year: int, gears: Sequence[str], swept_km2: Floats) -> pd.DataFrame:
     everywhere, beyond = np.column_stack([swept_km2, swept_km2.sum(axis=1)])
     return pd.DataFrame(
         {

@@ -8,8 +8,7 @@ animals get smaller. With f as a swept-area ratio, m0 is M, the share killed by 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats, ratio
 
 _SCAN = np.linspace(0, 1, 257)
 _ZOOMS = 4
@@ -17,7 +16,7 @@ _ZOOMS = 4
 
 def equilibrium_biomass(
     effort: ArrayLike, growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike
-) -> Array:
+) -> Floats:
     """Return the b at which r·(1 − b) = m0·b^α·f (eq 5)."""
     load, alpha = np.multiply(effort, mortality) / growth, np.asarray(alpha, dtype=float)
     if np.any(load < 0) or np.any(alpha < 0):
@@ -37,13 +36,13 @@ def equilibrium_biomass(
     return np.where(curved, np.exp(log_biomass), np.maximum(0.0, 1 - load))
 
 
-def production(biomass: ArrayLike, growth: ArrayLike, capacity: ArrayLike) -> Array:
+def production(biomass: ArrayLike, growth: ArrayLike, capacity: ArrayLike) -> Floats:
     """Return r·K·b·(1 − b), in K's unit per year (eq 3)."""
     share = np.asarray(biomass, dtype=float)
     return share * (1 - share) * growth * capacity
 
 
-def threshold_effort(growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike) -> Array:
+def threshold_effort(growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike) -> Floats:
     """Return fmax = r / (m0·2^(1−α)), at which b = ½ and production peaks (eq 6)."""
     return ratio(growth, np.exp2(1 - np.asarray(alpha)) * mortality, np.inf)
 
@@ -54,7 +53,7 @@ def community_production(
     mortality: ArrayLike,
     alpha: ArrayLike,
     capacity: ArrayLike | None = None,
-) -> Array:
+) -> Floats:
     """Return Σ r·K·b·(1 − b) over the taxa (eq 8), or without capacities Σ 4·b·(1 − b) (eq 9).
 
     The taxa are the last axis of the parameters; the effort has no such axis.
@@ -66,7 +65,7 @@ def community_production(
 
 def community_threshold(
     growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike, capacity: ArrayLike | None = None
-) -> Array:
+) -> Floats:
     """Return the effort at which `community_production` peaks: fmax,c, or fmax,e without K.
 
     Each parameter is a list over the taxa; `mortality` may have further axes in front. The sum
@@ -97,7 +96,7 @@ def even_effort(
     growth: ArrayLike,
     mortality: ArrayLike,
     alpha: ArrayLike,
-) -> Array:
+) -> Floats:
     """Return r·(1 − b̄) / (m0·b̄^α), the even effort that would leave a mean biomass b̄ (eq 11).
 
     It cannot exceed the nominal mean effort, which is also its limit where b̄ underflows.
@@ -112,7 +111,7 @@ def effective_effort(
     mortality: float,
     alpha: float,
     areas: ArrayLike | None = None,
-) -> Array:
+) -> Floats:
     """Return the effective effort per subarea, for efforts with the subareas as last axis.
 
     This is the figure to compare with fmax. The paper's fe (eq 11) is N times it, for N subareas

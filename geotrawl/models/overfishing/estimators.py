@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import logistic_step
+from geotrawl.arithmetic import Floats
+from geotrawl.models.depletion import logistic_step
 from geotrawl.models.regression import Estimate, fit_curve, slope_through_origin
 
 
@@ -53,7 +53,7 @@ def fit_growth(
         raise ValueError("a plot must be sampled at two times or more while below the capacity")
     span = elapsed.max()
 
-    def residuals(guess: Array) -> Array:
+    def residuals(guess: Floats) -> Floats:
         start = np.exp(guess[1:])[plot]
         fitted = logistic_step(start, guess[0] / span, 0.0, elapsed)
         return np.log(np.maximum(fitted, 1e-300) / share)

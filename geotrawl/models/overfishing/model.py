@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
-from geotrawl.models.algebra import Array, Cells, map_cells
+from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
@@ -26,7 +26,7 @@ from geotrawl.models.overfishing.parameters import (
     by_taxon,
     pass_mortality,
 )
-from geotrawl.models.overfishing.verdicts import summarise
+from geotrawl.models.overfishing.summary import summarise
 from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
 from geotrawl.models.zonal import zone_means
 from geotrawl.products import Layer
@@ -87,8 +87,8 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
 
 
 def _run_cells(
-    parameters: Parameters, mortality: Array, thresholds: dict[str, Array], cells: Cells
-) -> dict[tuple[str, str], Array]:
+    parameters: Parameters, mortality: Floats, thresholds: dict[str, Floats], cells: Cells
+) -> dict[tuple[str, str], Floats]:
     """`mortality` is over (year, gear, taxon), and each of the `thresholds` over (year, gear)."""
     maps, effective_share = {}, np.zeros_like(cells.beta_all)
     for place, (name, taxon) in enumerate(parameters.taxa.items()):
@@ -113,7 +113,7 @@ def _run_cells(
     return maps
 
 
-def _settle(taxon: Taxon, killing: Array) -> Array:
+def _settle(taxon: Taxon, killing: Floats) -> Floats:
     biomass = equilibrium_biomass(killing, taxon.growth, 1.0, taxon.alpha)
     return np.stack([biomass, production(biomass, taxon.growth, taxon.capacity)], axis=-1)
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, field_validator
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 from geotrawl.settings import ByGear, Named, Positive, Settings, Share, for_gear, name_key
 
 INDIVIDUAL, COMBINED, EQUAL = CRITERIA = ("individual", "combined", "equal")
@@ -44,12 +44,12 @@ class Parameters(Settings):
         return taxa
 
 
-def by_taxon(parameters: Parameters, key: str) -> Array:
+def by_taxon(parameters: Parameters, key: str) -> Floats:
     """Return one of the taxa's plain numbers as an array."""
     return np.array([getattr(taxon, key) for taxon in parameters.taxa.values()])
 
 
-def pass_mortality(parameters: Parameters, cube: xr.Dataset) -> Array:
+def pass_mortality(parameters: Parameters, cube: xr.Dataset) -> Floats:
     """Return M as (year, gear, taxon), with a scenario's change to the gears."""
     gears: Sequence[str] = cube["gear"].values.tolist()
     taxa = parameters.taxa.values()

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 from geotrawl.models.rotation.parameters import Indirect, LifeHistory
 
 HIGHEST_F = 5.0
@@ -23,13 +23,13 @@ HIGHEST_F = 5.0
 
 
 class PerRecruit(NamedTuple):
-    yield_g: Array
-    spawning_g: Array
-    spawning_share: Array
+    yield_g: Floats
+    spawning_g: Floats
+    spawning_share: Floats
     """Of the unfished spawning biomass."""
 
 
-def meat_weight(age: ArrayLike, life: LifeHistory | None = None) -> Array:
+def meat_weight(age: ArrayLike, life: LifeHistory | None = None) -> Floats:
     """Return w = W∞·(1 − exp(−k(age − t₀)))^b in grams, and 0 before t₀."""
     life = life or LifeHistory()
     grown = np.maximum(np.asarray(age, dtype=float) - life.age_at_zero_weight, 0)
@@ -40,10 +40,10 @@ def meat_weight(age: ArrayLike, life: LifeHistory | None = None) -> Array:
 class Stock:
     """What one recruit comes to at each age from 1, before any fishing."""
 
-    harvest_g: Array
+    harvest_g: Floats
     """The weight that is landed if fishing kills the whole age class."""
-    spawning_g: Array
-    exposure: Array
+    spawning_g: Floats
+    exposure: Floats
     """s + i: the total fishing mortality per unit of F."""
 
     @classmethod
@@ -66,11 +66,11 @@ class Stock:
             biomass * np.exp(-natural) * landed, biomass * (age >= life.maturity_age), exposure
         )
 
-    def result(self, yield_g: Array, spawning_g: Array) -> PerRecruit:
+    def result(self, yield_g: Floats, spawning_g: Floats) -> PerRecruit:
         return PerRecruit(yield_g, spawning_g, np.minimum(spawning_g / self.spawning_g.sum(), 1))
 
 
-def _checked(mortality: ArrayLike) -> Array:
+def _checked(mortality: ArrayLike) -> Floats:
     values = np.asarray(mortality, dtype=float)
     if np.any(values < 0):
         raise ValueError("the fishing mortality F cannot be negative")
@@ -131,7 +131,7 @@ def fmax(period: int = 1, stock: Stock | None = None) -> float:
     return float(tried[best])
 
 
-def yield_loss(mortality: ArrayLike, periods: Sequence[int], stock: Stock | None = None) -> Array:
+def yield_loss(mortality: ArrayLike, periods: Sequence[int], stock: Stock | None = None) -> Floats:
     """Return 1 − Y/max Y as (period, ...), where the maximum is over these periods and every F."""
     stock = stock or Stock.of()
     best = max(per_recruit(fmax(period, stock), period, stock).yield_g for period in periods)

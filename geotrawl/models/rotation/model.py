@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
-from geotrawl.effort.metiers import usual_metier
+from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.past import with_past_year
 from geotrawl.errors import InputError, Problems, listing, suggest
-from geotrawl.models.algebra import Array, Cells, map_cells
-from geotrawl.models.benthos.equations import depletion_rate
+from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.past import with_past_year
+from geotrawl.models.depletion import depletion_rate
 from geotrawl.models.rotation.equations import Stock, follow_cohorts, per_recruit
 from geotrawl.models.rotation.parameters import Parameters
 from geotrawl.models.rotation.strategies import compare_strategies, periods_of, stock_of
@@ -77,8 +78,8 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
 
 
 def _harvest(
-    stock: Stock, efficiency: Array, periods: Sequence[int], same_effort: bool, cells: Cells
-) -> dict[tuple[str, str], Array]:
+    stock: Stock, efficiency: Floats, periods: Sequence[int], same_effort: bool, cells: Cells
+) -> dict[tuple[str, str], Floats]:
     """Take F = Σ D·SAR, with D = ln(1 + βe)/β for an efficiency e, and run every harvest rule."""
     gears = np.flatnonzero(efficiency)
     caught = np.minimum(efficiency[:, None] * cells.depletion_factor, _ALMOST_ALL)[:, gears]
@@ -163,4 +164,5 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    subject="rule",
 )

@@ -13,9 +13,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
-from geotrawl.models.benthos.equations import logistic_step
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.models.depletion import logistic_step
 
 Integration: TypeAlias = Literal["ices", "normalised"]
 
@@ -32,12 +31,12 @@ _CELLS_AT_ONCE = 128
 _TINY = 1e-300
 
 
-def cumulative_biomass(longevity_yr: ArrayLike, slope: ArrayLike, intercept: ArrayLike) -> Array:
+def cumulative_biomass(longevity_yr: ArrayLike, slope: ArrayLike, intercept: ArrayLike) -> Floats:
     """Return C(L) = u/(1 + u), with u = exp(a·ln L + b): the biomass that lives up to L years."""
     return (1 + np.tanh((np.asarray(slope) * np.log(longevity_yr) + intercept) / 2)) / 2
 
 
-def median_longevity(slope: ArrayLike, intercept: ArrayLike) -> Array:
+def median_longevity(slope: ArrayLike, intercept: ArrayLike) -> Floats:
     """Return exp(−b/a), the longevity in years that half of the unfished biomass exceeds."""
     return np.exp(-np.asarray(intercept, dtype=float) / slope)
 
@@ -50,13 +49,13 @@ class Communities:
     longevity, the first and last being open-ended.
     """
 
-    def __init__(self, slope: Array, intercept: Array, integration: Integration) -> None:
+    def __init__(self, slope: Floats, intercept: Floats, integration: Integration) -> None:
         self.slope, self.intercept = slope[:, None], intercept[:, None]
         self.ices = integration == "ices"
         self.years = _ICES_YEARS if self.ices else np.exp(_LOG_YEARS)
 
     @cached_property
-    def shares(self) -> Array:
+    def shares(self) -> Floats:
         """(2, cell, class): each class's share of all biomass, and of the sensitive biomass."""
         if not self.ices:
             edges = np.exp(_LOG_YEARS[:-1] + _LOG_STEP / 2)
@@ -72,14 +71,14 @@ class Communities:
         return np.stack([whole, tail / np.maximum(tail.sum(axis=1, keepdims=True), _TINY)])
 
     @cached_property
-    def _running(self) -> Array:
+    def _running(self) -> Floats:
         """Σ share, and Σ share·L, over each cell's first 0, 1, … 400 classes."""
         running = np.zeros((2, 2, len(self.slope), _CLASSES + 1))
         np.cumsum(self.shares, axis=-1, out=running[:, 0, :, 1:])
         np.cumsum(self.shares * self.years, axis=-1, out=running[:, 1, :, 1:])
         return running.reshape(2, 2, -1)
 
-    def _classes_within(self, rate: Array) -> NDArray[np.intp]:
+    def _classes_within(self, rate: Floats) -> NDArray[np.intp]:
         """Return the place in `_running` that sums the classes with L ≤ 1/rate."""
         rate = np.fmax(rate, _TINY)
         if self.ices:
@@ -90,7 +89,7 @@ class Communities:
         places += (_CLASSES + 1) * np.arange(len(self.slope))[:, None]
         return places
 
-    def settled(self, load: Array) -> Array:
+    def settled(self, load: Floats) -> Floats:
         """Return the whole and the sensitive equilibrium state under loads of (..., cell, n).
 
         Σ share·max(0, 1 − load·L) is linear in the load over the classes that survive, so two
@@ -105,7 +104,7 @@ class Communities:
         np.copyto(states, 1.0, where=load == 0)
         return np.maximum(states, 0, out=states)
 
-    def through_time(self, removal: Array, recovery_constant: Array) -> Array:
+    def through_time(self, removal: Floats, recovery_constant: Floats) -> Floats:
         """Return the two states at each year's end, from unfished, for rates of (year, cell).
 
         Each class follows db/dt = (H/L)·b·(1 − b) − removal·b.
@@ -119,7 +118,7 @@ class Communities:
             states[:, year, cells] = (self.shares[:, cells] * biomass[cells]).sum(axis=-1)
         return states
 
-    def between_passes(self, sar: Array) -> Array:
+    def between_passes(self, sar: Floats) -> Floats:
         """Return the L1 state for swept-area ratios of (..., cell, n)."""
         if self.ices:
             # A ratio of 0.5 lies on a step, and must not be pushed over it by rounding.
@@ -138,12 +137,12 @@ def in_blocks(cells: NDArray[np.intp]) -> Iterator[NDArray[np.intp]]:
 
 
 def _for_each(
-    state: Callable[[Communities, Array], Array],
+    state: Callable[[Communities, Floats], Floats],
     pressure: ArrayLike,
     slope: ArrayLike,
     intercept: ArrayLike,
     integration: Integration,
-) -> Array:
+) -> Floats:
     arrays = np.broadcast_arrays(*(np.asarray(a, float) for a in (pressure, slope, intercept)))
     rate, a, b = (array.ravel() for array in arrays)
     if np.any(rate < 0) or np.any(a <= 0):
@@ -162,7 +161,7 @@ def relative_benthic_state(
     intercept: ArrayLike,
     recovery_constant: ArrayLike = RECOVERY_CONSTANT,
     integration: Integration = "ices",
-) -> Array:
+) -> Floats:
     """Return RBS = ∫ K(L)·max(0, 1 − Fd·L/H) dL for Fd = Σ d·SAR; exactly 1 where Fd is 0."""
     load = np.divide(depletion_rate, recovery_constant)
     return _for_each(lambda cells, x: cells.settled(x)[0], load, slope, intercept, integration)
@@ -174,7 +173,7 @@ def sensitive_state(
     intercept: ArrayLike,
     recovery_constant: ArrayLike = RECOVERY_CONSTANT,
     integration: Integration = "ices",
-) -> Array:
+) -> Floats:
     """Return the RBS of the longest-lived tenth of the unfished biomass."""
     load = np.divide(depletion_rate, recovery_constant)
     return _for_each(lambda cells, x: cells.settled(x)[1], load, slope, intercept, integration)
@@ -182,7 +181,7 @@ def sensitive_state(
 
 def l1_state(
     sar: ArrayLike, slope: ArrayLike, intercept: ArrayLike, integration: Integration = "ices"
-) -> Array:
+) -> Floats:
     """Return the share of biomass that lives no longer than 1/SAR (Rijnsdorp et al. 2020).
 
     ICES's sum starts at one year, so it is 0 wherever the swept-area ratio is above 1.

@@ -6,8 +6,7 @@ Arrays are (..., cell), and `area` is each cell's km² in the zone.
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats, ratio
 
 LOW_IMPACT_STATE = 0.8
 CORE_SHARE = 0.9
@@ -16,14 +15,14 @@ CORE_SHARE = 0.9
 _CORE_LIMIT = CORE_SHARE * (1 + 1e-12)
 
 
-def mean_by(values: Array | NDArray[np.bool_], weights: Array) -> Array:
+def mean_by(values: Floats | NDArray[np.bool_], weights: Floats) -> Floats:
     """Return the weighted mean of the known values; NaN if there are none."""
     known = ~np.isnan(values)
     total = (np.where(known, values, 0.0) * weights).sum(axis=-1)
     return ratio(total, (known * weights).sum(axis=-1), np.nan)
 
 
-def pressure(sar: Array, area: Array) -> dict[str, Array]:
+def pressure(sar: Floats, area: Floats) -> dict[str, Floats]:
     """Return I-1, the mean SAR; I-2, the area in fished cells; and I-3, the area swept."""
     return {
         "i1_intensity": mean_by(sar, area),
@@ -32,7 +31,7 @@ def pressure(sar: Array, area: Array) -> dict[str, Array]:
     }
 
 
-def aggregation(sar: Array, area: Array) -> Array:
+def aggregation(sar: Floats, area: Floats) -> Floats:
     """Return I-4: the smallest share of the area that holds 90% of the swept area."""
     order = np.argsort(-sar, axis=-1)
     ranked = np.take_along_axis(sar, order, axis=-1)
@@ -43,20 +42,20 @@ def aggregation(sar: Array, area: Array) -> Array:
     return np.where(running[..., -1] > 0, share, np.nan)
 
 
-def aggregation_by_cells(sar: Array, area: Array) -> Array:
+def aggregation_by_cells(sar: Floats, area: Floats) -> Floats:
     """Return FBIT's I-4: the share of the cells that it takes to exceed 90% of the swept area."""
     running = -np.sort(-sar * area, axis=-1).cumsum(axis=-1)
     needed = (running <= _CORE_LIMIT * running[..., -1:]).sum(axis=-1) + 1
     return np.where(running[..., -1] > 0, needed / len(area), np.nan)
 
 
-def impact(state: Array, area: Array) -> tuple[Array, Array]:
+def impact(state: Floats, area: Floats) -> tuple[Floats, Floats]:
     """Return I-6, the mean impact, and I-7, the area in a state of at least 0.8."""
     low_impact = np.where(np.isnan(state), np.nan, state >= LOW_IMPACT_STATE)
     return mean_by(1 - state, area), mean_by(low_impact, area)
 
 
-def core_ground(value: Array) -> NDArray[np.bool_]:
+def core_ground(value: Floats) -> NDArray[np.bool_]:
     """Mark the most valuable cells that together hold at most 90% of the value; at least one."""
     fished = np.flatnonzero(value > 0)
     ranked = fished[np.argsort(-value[fished], kind="stable")]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError
 from geotrawl.grid.region import Region
-from geotrawl.models.algebra import Array
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.settings import CellTable
 
@@ -32,8 +32,8 @@ _COLUMNS = (
 class Longevity:
     """Maps of the curve's slope and intercept, both NaN where either is unknown."""
 
-    slope: Array
-    intercept: Array
+    slope: Floats
+    intercept: Floats
     listed: NDArray[np.bool_]
     """The cells that the input covers, be it with a missing value."""
     slope_assumed: bool
@@ -71,8 +71,8 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
     )
 
 
-def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Array]:
-    source, found = parameters.longevity, dict[str, float | Array]()
+def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Floats]:
+    source, found = parameters.longevity, dict[str, float | Floats]()
     if isinstance(source, CellTable):
         found |= _from_file(source, inputs, has_slope=parameters.slope is not None)
     elif source is not None:
@@ -84,7 +84,7 @@ def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Array]:
     return found
 
 
-def _from_file(source: CellTable, inputs: Inputs, has_slope: bool) -> dict[str, Array]:
+def _from_file(source: CellTable, inputs: Inputs, has_slope: bool) -> dict[str, Floats]:
     key = f"{KEY}.longevity"
     if source.column:
         named = inputs.cells(source.table, [Column(source.column, limits=_POSITIVE)], key)

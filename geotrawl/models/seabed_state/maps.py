@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from geotrawl.case import Case
-from geotrawl.models.algebra import map_cells
+from geotrawl.cube.cells import map_cells
 from geotrawl.models.declaration import Evaluation, Key
 from geotrawl.models.patchiness import most_clumped
 from geotrawl.models.seabed_state.longevity import read_longevity

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
 
-from geotrawl.effort.metiers import benthis_metier
+from geotrawl.library.metiers import benthis_metier
 from geotrawl.models.seabed_state.parameters import Parameters
 from geotrawl.settings import for_gear
 

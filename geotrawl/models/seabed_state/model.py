@@ -57,6 +57,7 @@ MODEL = Model(
     check=check,
     evaluate=maps.evaluate,
     summarise=summarise,
+    subject="metier",
     default_distributions=published_distributions,
     sampler=many_draws,
 )

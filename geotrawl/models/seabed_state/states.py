@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
-from geotrawl.effort.cube import grid_rows
-from geotrawl.models.algebra import Array, Cells
-from geotrawl.models.benthos.equations import depletion_rate, pass_hazard
+from geotrawl.cube.cells import Cells
+from geotrawl.cube.schema import grid_rows
 from geotrawl.models.declaration import Key
+from geotrawl.models.depletion import depletion_rate, pass_hazard
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates, unevenness_of
 from geotrawl.models.seabed_state.equations import Communities, in_blocks
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
@@ -26,11 +26,11 @@ STATES = ("state", "sensitive_state", "l1_state")
 _MOST_DEPLETION = 1 - 1e-12
 
 
-def depletions(parameters: Parameters, gears: Sequence[str]) -> Array:
+def depletions(parameters: Parameters, gears: Sequence[str]) -> Floats:
     return np.array([depletion_of(parameters, gear) or 0.0 for gear in gears])
 
 
-def _per_pass(parameters: Parameters, depletion: Array) -> Array:
+def _per_pass(parameters: Parameters, depletion: Floats) -> Floats:
     """Return the loss per unit of swept-area ratio that sets the equilibrium."""
     if parameters.mechanism == "ices":
         return np.minimum(depletion, 1.0)
@@ -39,7 +39,7 @@ def _per_pass(parameters: Parameters, depletion: Array) -> Array:
 
 def states(
     parameters: Parameters, gears: Sequence[str], groups: Mapping[Key, list[int]], cells: Cells
-) -> dict[Key, Array]:
+) -> dict[Key, Floats]:
     """Return each of `STATES` under each group of gears, by (*folder, name)."""
     slope, intercept = cells.fields["slope"], cells.fields["intercept"]
     depletion = depletions(parameters, gears)[:, None] * cells.depletion_factor
@@ -60,14 +60,14 @@ def states(
     return {(*folder, name): maps[folder][i] for folder in maps for i, name in enumerate(STATES)}
 
 
-def _mixed_beta(effort: Cells) -> Array:
+def _mixed_beta(effort: Cells) -> Floats:
     """Return the β of a métier's gears together, were they to overlap at random."""
     return ratio((effort.sar * effort.beta).sum(axis=1), effort.sar.sum(axis=1), 0.0)
 
 
 def _benthic_states(
-    parameters: Parameters, communities: Communities, effort: Cells, depletion: Array
-) -> Array:
+    parameters: Parameters, communities: Communities, effort: Cells, depletion: Floats
+) -> Floats:
     per_pass = _per_pass(parameters, depletion)
     hazard = (effort.sar * per_pass).sum(axis=1)
     if parameters.through_time:
@@ -92,16 +92,16 @@ class ManyDraws:
 
     parameters: Parameters
     longevity: Longevity
-    load_per_pass: Array
+    load_per_pass: Floats
     """(year, gear, draw)."""
 
-    def __call__(self, band: xr.Dataset, cells: NDArray[np.intp]) -> dict[Key, Array]:
+    def __call__(self, band: xr.Dataset, cells: NDArray[np.intp]) -> dict[Key, Floats]:
         row, column = np.divmod(cells, band.sizes["lon"])
         slope, intercept = self.longevity.slope[row, column], self.longevity.intercept[row, column]
         communities = Communities(slope, intercept, self.parameters.integration)
         at = (..., row - grid_rows(band)[0], column)
 
-        def settled(sar: Array) -> Array:
+        def settled(sar: Floats) -> Floats:
             return communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
 
         if "part_share" in band:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
-from geotrawl.models.algebra import Array
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.patchiness import report_hot_spots
 from geotrawl.models.seabed_state import tables
@@ -63,10 +63,10 @@ def _assessment(
     years = case.years
     first, last = parameters.period or (years[-1] - _PERIOD_YEARS + 1, years[-1])
 
-    def flat(maps: Mapping[str, xr.DataArray]) -> dict[str, Array]:
+    def flat(maps: Mapping[str, xr.DataArray]) -> dict[str, Floats]:
         return {name: values.values.reshape(len(years), -1) for name, values in maps.items()}
 
-    def states(*folder: str) -> dict[str, Array]:
+    def states(*folder: str) -> dict[str, Floats]:
         return flat({x.quantity.name: x.values for x in evaluation.layers if x.folder == folder})
 
     metiers = {
@@ -90,7 +90,7 @@ def _assessment(
     )
 
 
-def _core_layer(case: Case, metier: str, years: Array) -> Layer:
+def _core_layer(case: Case, metier: str, years: Floats) -> Layer:
     coords = {dim: case.cube[dim].variable for dim in ("lat", "lon")}
     values = xr.DataArray(years.reshape(case.region.grid.shape), coords, tuple(coords))
     return Layer(CORE_YEARS, (NAME, metier), values)
@@ -135,7 +135,7 @@ def _concentration_chart(assessment: Assessment) -> list[Chart]:
     order = np.argsort(-effort["sar"], kind="stable")
     effort["sar"] = effort["sar"] * area
 
-    def running(values: Array) -> Array:
+    def running(values: Floats) -> Floats:
         return np.append(0, values[order].cumsum()) / values.sum()
 
     labels = {"sar": "swept area", "landings_kg": "landed weight", "value_eur": "landed value"}

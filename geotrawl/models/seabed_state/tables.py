@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.grid.region import Region, Zone
-from geotrawl.models.algebra import Array
 from geotrawl.models.seabed_state import indicators
 
 ALL_DEPTHS = "all"
@@ -22,9 +21,9 @@ AMOUNTS = ("landings_kg", "value_eur")
 class Fishery:
     """The effort and states of one métier, or of all together, as (year, cell) by name."""
 
-    effort: Mapping[str, Array]
+    effort: Mapping[str, Floats]
     """`sar`, and those of `AMOUNTS` that are known."""
-    states: Mapping[str, Array]
+    states: Mapping[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,7 @@ class Assessment:
         return (self.listed if self.fbit else self.listed | fished) & (self._sea_km2 > 0)
 
     @property
-    def _sea_km2(self) -> Array:
+    def _sea_km2(self) -> Floats:
         return self.region.sea_km2.ravel()
 
     @cached_property
@@ -67,10 +66,10 @@ class Assessment:
                     parts.append((labels, Zone(zone.cells[kept], zone.area_km2[kept])))
         return parts
 
-    def state(self, values: Array) -> Array:
+    def state(self, values: Floats) -> Floats:
         return np.nan_to_num(values, nan=1.0) if self.fbit else values
 
-    def amounts(self, effort: Mapping[str, Array], zone: Zone) -> dict[str, Array]:
+    def amounts(self, effort: Mapping[str, Floats], zone: Zone) -> dict[str, Floats]:
         """Return the swept area in a zone, and its part of each cell's landings by area."""
         share = zone.area_km2 / np.maximum(self._sea_km2[zone.cells], zone.area_km2)
         weights = {"sar": zone.area_km2} | dict.fromkeys(AMOUNTS, share)
@@ -159,7 +158,7 @@ def metier_table(assessment: Assessment) -> pd.DataFrame:
     return _table(parts, len(assessment.years))
 
 
-def core_grounds(assessment: Assessment) -> tuple[pd.DataFrame, dict[str, Array]]:
+def core_grounds(assessment: Assessment) -> tuple[pd.DataFrame, dict[str, Floats]]:
     """Return each métier's core ground by year, and a map of its years in the core.
 
     Cells are ranked by landed value, or by swept area where any value is unknown. The reference

@@ -6,7 +6,7 @@ Weights are shell-free wet weights in mg, and rates are per year.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 
 MEIO, SOFT, HARD = GROUPS = ("meio", "soft", "hard")
 
@@ -40,17 +40,17 @@ def growth_line(k: float, asymptotic_weight_mg: float) -> tuple[float, float]:
     return float(slope), float(intercept)
 
 
-def specific_growth(weight_mg: ArrayLike, slope: float, intercept: float) -> Array:
+def specific_growth(weight_mg: ArrayLike, slope: float, intercept: float) -> Floats:
     """Return r = exp(a·W + b) (eq 6)."""
     return np.exp(slope * np.asarray(weight_mg) + intercept)
 
 
-def natural_mortality(growth: ArrayLike, divisor: ArrayLike = 1.0) -> Array:
+def natural_mortality(growth: ArrayLike, divisor: ArrayLike = 1.0) -> Floats:
     """Return (0.082 + 0.93·r) ÷ divisor (eq 7). The paper divides for its four largest classes."""
     return (0.082 + 0.93 * np.asarray(growth)) / divisor
 
 
-def trawl_mortality(group: ArrayLike, weight_mg: ArrayLike) -> Array:
+def trawl_mortality(group: ArrayLike, weight_mg: ArrayLike) -> Floats:
     """Return the mortality of one beam-trawl pass: 0.2, or for hard bodies a bell curve (eq 9).
 
     The curve's centre and width are not printed; these are fitted to the paper's table.

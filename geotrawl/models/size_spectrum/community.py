@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats
 from geotrawl.models.size_spectrum import allometry
 from geotrawl.models.size_spectrum.allometry import GROUPS, HARD, SOFT
 
@@ -28,12 +28,12 @@ class Community:
     """The size classes, one value each, and the competition between the two larger groups."""
 
     group: NDArray[np.str_]
-    total_weight_mg: Array
+    total_weight_mg: Floats
     """Body weight with any shell."""
-    capacity_mg_m2: Array
-    growth: Array
-    natural_mortality: Array
-    trawl_mortality: Array
+    capacity_mg_m2: Floats
+    growth: Floats
+    natural_mortality: Floats
+    trawl_mortality: Floats
     effect_on_soft: float
     effect_on_hard: float
     step_yr: float
@@ -79,7 +79,7 @@ class Community:
         """floor(log₂ of the total weight in g)."""
         return np.floor(np.log2(self.total_weight_mg / 1000)).astype(np.int64)
 
-    def turnover(self, passes: ArrayLike) -> Array:
+    def turnover(self, passes: ArrayLike) -> Floats:
         """Return μ = (1 − exp(−(Mtrl·F + Mnat)·h))/h (eq 8), which at steady state is P/B."""
         passes = np.asarray(passes, dtype=float)[..., None]
         if np.any(passes < 0):
@@ -87,7 +87,7 @@ class Community:
         rate = self.trawl_mortality * passes + self.natural_mortality
         return -np.expm1(-rate * self.step_yr) / self.step_yr
 
-    def steady_biomass(self, passes: ArrayLike) -> Array:
+    def steady_biomass(self, passes: ArrayLike) -> Floats:
         """Solve B = max(0, C·(1 − μ/r) − X) for every class, with X the rival group's effect."""
         room = self.capacity_mg_m2 * (1 - self.turnover(passes) / self.growth)
         soft, hard = (np.moveaxis(room, -1, 0)[self.group == group] for group in (SOFT, HARD))
@@ -101,11 +101,11 @@ class Community:
                 break
         return np.maximum(0.0, room - self._by_rival(on_soft, on_hard))
 
-    def steady_production(self, passes: ArrayLike) -> Array:
+    def steady_production(self, passes: ArrayLike) -> Floats:
         """Return P = μ·B in mg/m² per year: at steady state, all that grows also dies."""
         return self.turnover(passes) * self.steady_biomass(passes)
 
-    def step(self, biomass: ArrayLike, passes: ArrayLike, steps: int = 1) -> Array:
+    def step(self, biomass: ArrayLike, passes: ArrayLike, steps: int = 1) -> Floats:
         """Advance the biomass by whole time steps at a constant F (eq 10)."""
         state, deaths = np.asarray(biomass, dtype=float), self.turnover(passes)
         for _ in range(steps):
@@ -113,7 +113,7 @@ class Community:
             state = np.maximum(0.0, state * (1 + self.step_yr * (growth - deaths)))
         return state
 
-    def by_weight_class(self, values: ArrayLike) -> tuple[NDArray[np.int64], Array]:
+    def by_weight_class(self, values: ArrayLike) -> tuple[NDArray[np.int64], Floats]:
         """Return the weight classes, and the values summed within each."""
         classes = np.unique(self.weight_class)
         return classes, np.asarray(values) @ (self.weight_class[:, None] == classes)
@@ -125,22 +125,22 @@ class Community:
         slope, intercept = np.polyfit(np.log10(weight_g), np.log10(turnover), 1)
         return float(slope), float(intercept)
 
-    def _crowding(self, biomass: Array) -> Array:
+    def _crowding(self, biomass: Floats) -> Floats:
         """Return X: α times the mean biomass of the rival's classes, empty ones included (eq 1)."""
         by_class = np.moveaxis(biomass, -1, 0)
         soft, hard = (_mean_alive(by_class[self.group == group]) for group in (SOFT, HARD))
         return self._by_rival(self.effect_on_soft * hard, self.effect_on_hard * soft)
 
-    def _by_rival(self, on_soft: Array, on_hard: Array) -> Array:
+    def _by_rival(self, on_soft: Floats, on_hard: Floats) -> Floats:
         return on_soft[..., None] * (self.group == SOFT) + on_hard[..., None] * (self.group == HARD)
 
 
-def _mean_alive(biomass: Array) -> Array:
+def _mean_alive(biomass: Floats) -> Floats:
     """Average a group's classes, the first axis, with nothing below zero; 0 if it has none."""
     return np.maximum(0.0, biomass).sum(axis=0) / max(len(biomass), 1)
 
 
-def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Array:
+def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Floats:
     """Divide the biomass in each log₂ weight class k by the class's width, 2^k g."""
     return np.asarray(biomass) / np.exp2(weight_class)
 

@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
+from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.errors import Problems
-from geotrawl.models.algebra import Array, Cells, map_cells
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
@@ -62,7 +63,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         cube = cube.chunk(lat=min(rows, cube["sar"].chunksizes["lat"][0]))
     weights = [for_gear(parameters.relative_mortality, gear) or 0.0 for gear in case.gears]
 
-    def maps_of(table: Array) -> list[xr.DataArray]:
+    def maps_of(table: Floats) -> list[xr.DataArray]:
         function = partial(_run_cells, table, weights, parameters.mechanism == "hot-spots")
         return list(map_cells(function, cube, range(table.shape[1])).values())
 
@@ -75,7 +76,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     return Evaluation(tuple(layers), extras)
 
 
-def _solve(community: Community) -> tuple[dict[Quantity, Array], Array]:
+def _solve(community: Community) -> tuple[dict[Quantity, Floats], Floats]:
     """Return, at each step of F, the mapped shares, and biomass then production by weight class.
 
     A share of something that is absent unfished is left out.
@@ -95,8 +96,8 @@ def _solve(community: Community) -> tuple[dict[Quantity, Array], Array]:
 
 
 def _run_cells(
-    table: Array, weights: list[float], hot_spots: bool, cells: Cells
-) -> dict[int, Array]:
+    table: Floats, weights: list[float], hot_spots: bool, cells: Cells
+) -> dict[int, Floats]:
     by_gear = [weight * cells.depletion_factor[:, gear] for gear, weight in enumerate(weights)]
     passes = sum(cells.sar[:, gear] * weight for gear, weight in enumerate(by_gear))
     unevenness = unevenness_of(cells, by_gear) if hot_spots else 0.0
@@ -104,7 +105,7 @@ def _run_cells(
     return dict(enumerate(np.moveaxis(outputs, -1, 0)))
 
 
-def _look_up(table: Array, passes: Array) -> Array:
+def _look_up(table: Floats, passes: Floats) -> Floats:
     place = _STEPS * passes / (passes + _HALF_WAY_PASSES)
     row = np.minimum(np.nan_to_num(place).astype(int), _STEPS - 1)
     below = table[row]

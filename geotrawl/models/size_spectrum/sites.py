@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import ratio
-from geotrawl.models.algebra import Array
+from geotrawl.arithmetic import Floats, ratio
 
 _RANDOM_STARTS = 19
 _MOST_MOVES = 300
 
 
-def bray_curtis(amounts: ArrayLike) -> Array:
+def bray_curtis(amounts: ArrayLike) -> Floats:
     """Return Σ|x − y| / Σ(x + y) for each pair of rows, as (site, class)."""
     values = np.asarray(amounts, dtype=float)
     if not np.all(values >= 0):
@@ -27,7 +26,7 @@ def bray_curtis(amounts: ArrayLike) -> Array:
     return ratio(np.abs(values[one] - values[other]).sum(axis=1), totals[one] + totals[other], 0.0)
 
 
-def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Array, float]:
+def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Floats, float]:
     """Return the sites on two axes by non-metric MDS, and Kruskal's stress (formula 1).
 
     The best of a classical and several random starts is turned to its principal axes.
@@ -46,7 +45,7 @@ def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Array, float]:
     return left * spread * np.where(left[0] > 0, -1, 1), stress
 
 
-def _majorise(target: Array, points: Array) -> tuple[Array, float]:
+def _majorise(target: Floats, points: Floats) -> tuple[Floats, float]:
     """Lower the stress by Guttman transforms towards distances in the target's rank order."""
     from scipy.optimize import isotonic_regression
     from scipy.spatial.distance import pdist, squareform

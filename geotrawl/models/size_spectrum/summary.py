@@ -3,12 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import ratio
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
-from geotrawl.models.algebra import Array
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.patchiness import report_hot_spots
 from geotrawl.models.size_spectrum.community import Community, normalise
@@ -48,7 +47,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     return summary
 
 
-def _spectra(community: Community, case: Case, means: Array) -> pd.DataFrame:
+def _spectra(community: Community, case: Case, means: Floats) -> pd.DataFrame:
     """Tabulate `means`: biomass then production by weight class, as (output, year, zone)."""
     classes, unfished = community.by_weight_class(community.steady_biomass(0))
     biomass, production = means.reshape(2, len(classes), *means.shape[1:]).transpose(0, 3, 2, 1)

@@ -1,16 +1,13 @@
 """Small surveys, and a way to run the fish model on a cube."""
 
-from dataclasses import replace
 from types import SimpleNamespace
 
-import dask
 import pandas as pd
 
 from geotrawl.case import Case
-from geotrawl.models.declaration import Evaluation, Prospect
 from geotrawl.models.fish.model import MODEL
-from geotrawl.models.fish.parameters import Parameters
-from geotrawl.pipeline.inputs import FileInputs
+from geotrawl.readers.inputs import FileInputs
+from tests.support.models import assess
 
 COD, PLAICE, SOLE = "Gadus morhua", "Pleuronectes platessa", "Solea solea"
 DAB, RAY = "Limanda limanda", "Raja clavata"
@@ -62,23 +59,17 @@ def reasons(ledger):
 
 
 def run(cube, region, **settings):
-    parameters = Parameters(**{"fleets": {"OTB": "otter", "TBB": "beam_large"}} | settings)
     case = Case(cube, region, FileInputs(region))
-    MODEL.check(parameters, Prospect(region, case.inputs, case.years, case.gears, case.gears))
-    lazy = MODEL.evaluate(parameters, case)
-    values, extras = dask.compute(
-        [layer.values.data for layer in lazy.layers], lazy.extras, scheduler="synchronous"
-    )
-    layers = tuple(
-        replace(layer, values=layer.values.copy(data=data))
-        for layer, data in zip(lazy.layers, values, strict=True)
-    )
-    summary = MODEL.summarise(parameters, case, Evaluation(layers, extras))
+    fleets = {"fleets": {"OTB": "otter", "TBB": "beam_large"}}
+    evaluation, summary = assess(MODEL, fleets | settings, case)
     case.inputs.ledger.merge(summary.ledger)
     by_species = summary.tables["fish_mortality"]
     last = by_species[(by_species["gear"] == "all") & (by_species["year"] == case.years[-1])]
     return SimpleNamespace(
-        maps={(layer.folder[1], layer.quantity.name): layer.values.values for layer in layers},
+        maps={
+            (layer.folder[1], layer.quantity.name): layer.values.values
+            for layer in evaluation.layers
+        },
         tables=summary.tables,
         species=last.set_index("species"),
         summary=summary,

@@ -1,0 +1,1 @@
+"""The form of the effort cube, and how to work on it band by band."""

@@ -1,0 +1,1 @@
+"""The work behind `geotrawl init`: a pipeline drafted from data files."""

@@ -1,0 +1,210 @@
+"""`geotrawl init`: a commented pipeline for the user's own files."""
+
+import re
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from geotrawl.drafting.effort import Draft, start_draft, try_out
+from geotrawl.drafting.recognise import Finding, recognise
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
+from geotrawl.readers.effort.totals import names_a_total
+from geotrawl.settings import name_key
+
+_EFFORT = ("pings", "tows", "logbooks", "gridded")
+_SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}
+_MOST_CELLS = 1_000_000
+_MOST_GEARS = 40
+
+
+def toml(value: Any) -> str:
+    """Return a value as TOML, in ASCII, which survives any Windows shell's redirection."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(k)} = {toml(v)}" for k, v in value.items()) + " }"
+    if isinstance(value, list):
+        return toml(value[0]) if len(value) == 1 else f"[{', '.join(map(toml, value))}]"
+    if isinstance(value, Path):
+        value = value.as_posix()
+    if not isinstance(value, str):
+        return str(value).lower()
+    escaped = re.sub(r'["\\]', r"\\\g<0>", value)
+    return '"' + re.sub(r"[^ -~]", lambda odd: f"\\U{ord(odd[0]):08X}", escaped) + '"'
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else toml(name)
+
+
+def _comment(text: str) -> str:
+    plain = unicodedata.normalize("NFKD", text.replace("°", " deg").replace("–", "-"))
+    plain = re.sub(r"[^ -~]", "", " ".join(plain.split()))
+    lines = textwrap.wrap(plain, 96, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(f"# {line}" for line in lines)
+
+
+def _drafts(findings: Sequence[Finding]) -> list[Draft]:
+    """Return one block for each set of files that are read alike, so that tracks run on."""
+    drafts: list[Draft] = []
+    efforts = [finding for finding in findings if finding.role in _EFFORT]
+    for finding in efforts:
+        new = start_draft(finding)
+        alike = (d for d in drafts if d.kind == new.kind != "gridded" and d.keys == new.keys)
+        if any(d.paths == new.paths and (d.kind, d.keys) == (new.kind, new.keys) for d in drafts):
+            continue
+        if (draft := next(alike, None)) is None:
+            drafts.append(new)
+        elif finding.path not in draft.paths:
+            draft.paths.append(finding.path)
+    pings = next((draft for draft in drafts if draft.kind == "pings"), None)
+    logbooks = next((draft for draft in drafts if draft.kind == "logbooks"), None)
+    if pings and logbooks:
+        pings.keys["logbooks"] = logbooks.paths
+        if "sheet" in logbooks.keys:
+            pings.keys["logbook_sheet"] = logbooks.keys["sheet"]
+        drafts.remove(logbooks)
+    return drafts
+
+
+def _effort_lines(draft: Draft) -> Iterator[str]:
+    yield "[[effort]]"
+    yield f"kind = {toml(draft.kind)}"
+    if len(draft.paths) > 1:
+        yield from ("path = [", *(f"    {toml(path)}," for path in draft.paths), "]")
+    else:
+        yield f"path = {toml(draft.paths)}"
+    if draft.columns:
+        yield _comment(f"Read as: {', '.join(draft.columns)}.")
+    for key, value in draft.keys.items():
+        if key in draft.reasons:
+            yield _comment(f"CHECK: {draft.reasons[key]}")
+        yield f"{key} = {toml(value)}"
+    if draft.needs_gear:
+        yield _comment("TO DO: no gear is named. Name it in the next line, and remove the #.")
+        yield '# gear = "OTB"'
+    yield from (_comment(f"TO DO: {problem}") for problem in draft.to_do)
+
+
+def _grid(drafts: Sequence[Draft]) -> str | float:
+    """Return the finest grid that all the sources can fill."""
+    sizes = [d.cell_size or ((1, 0.5) if d.kind == "logbooks" else (0.05, 0.05)) for d in drafts]
+    width, height = max(sizes)
+    size = max(width, 0.05)
+    if (width != height and width > 0.1) or size > 30:
+        return "ices"
+    if max(draft.square_degrees for draft in drafts) / size**2 > _MOST_CELLS:
+        return "ices"
+    return "csquare" if size == 0.05 or width != height else float(size)
+
+
+def _setting(name: str, findings: Sequence[Finding], example: str) -> Iterator[str]:
+    """Yield the line of a key that takes one file. Any further files follow as comments."""
+    chosen = [finding for finding in findings if finding.role == name]
+    if not chosen and example:
+        yield f"# {name} = {example}"
+    for number, finding in enumerate(chosen):
+        value = {"path": finding.path, **finding.guesses} if finding.guesses else finding.path
+        yield f"{'# ' * bool(number)}{name} = {toml(value)}"
+
+
+def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
+    metier = benthis_metier(gear) or usual_metier(gear)
+    kinds = {d.kind for d in drafts if name_key(gear) in map(name_key, d.gears)}
+    yield f"[gears.{_key(gear)}]"
+    if not touches_seabed(gear):
+        yield "# Not towed over the seabed: its hours are kept, and it sweeps nothing."
+    elif metier is None:
+        yield "# CHECK: this gear is not known, so hours sweep nothing until it has a width."
+        yield "# width_m = 50"
+    else:
+        width = round(BENTHIS[metier].mean_width_m)
+        yield f"# width_m = {width}  # default: as reported, else the BENTHIS model of its metier"
+    if touches_seabed(gear) and kinds - {"pings"}:
+        speed = round(BENTHIS[metier].mean_speed_kn, 1) if metier else 3
+        yield f"# speed_kn = {speed or 1}  # the towing speed, where the data give only hours"
+    if "pings" in kinds:
+        yield '# fishing_speed_kn = "auto"  # or [lowest, highest]; default: usual for the gear'
+
+
+def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[str]:
+    yield "# An example taxon. Put in your own: the share that one pass removes, and the yearly"
+    yield "# recovery rate. `geotrawl models` lists the other models."
+    yield from ("[models.benthos.taxa.example]", "depletion = 0.1", "recovery = 0.5")
+    if surveys := list(dict.fromkeys(f.path for f in findings if f.role == "survey")):
+        towed = {gear: benthis_metier(gear) or usual_metier(gear) or "" for gear in gears}
+        kinds = {"OT": "otter", "TB": "beam"}
+        fleets = {gear: kinds[metier[:2]] for gear, metier in towed.items() if metier[:2] in kinds}
+        off = "" if fleets else "# "
+        yield from ("", f"{off}[models.fish]", f"{off}survey = {toml(surveys)}")
+        yield f"{off}fleets = {toml(fleets or {'OTB': 'otter'})}"
+    for finding in [finding for finding in findings if finding.role == "longevity"][:1]:
+        yield from ("", "[models.seabed_state]", f"longevity = {toml(finding.path)}")
+        yield "# CHECK: the share that one pass removes; by gear, { OTB = 0.06, TBB = 0.14 }."
+        yield "depletion = 0.1"
+
+
+def _lines(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Iterator[str]:
+    yield "# Drafted by `geotrawl init`. Look over any comments in capitals, then use"
+    yield "# `geotrawl check` and `geotrawl run`. A path may also be relative to this file."
+    yield from ("", "[region]")
+    yield f'grid = {toml(_grid(drafts))}  # "ices", "csquare" or a cell size in degrees'
+    yield "# bounds = [-4.0, 51.0, 9.0, 62.0]  # west, south, east, north; default: the data's"
+    yield from _setting("land", findings, '"coast.gpkg"  # without it, all counts as sea')
+    for name in ("habitats", "areas", "depth"):
+        yield from _setting(name, findings, "")
+    for draft in drafts:
+        yield from ("", *_effort_lines(draft))
+    if any(draft.kind == "pings" for draft in drafts):
+        yield from ("", "[tracks]")
+        example = '"harbours.csv"  # lon and lat; slow pings in port can pass for fishing'
+        yield from _setting("harbours", findings, example)
+        if any(draft.needs_speed for draft in drafts):
+            yield "derive_speed = true  # the pings have no speed, so it comes from their positions"
+    gears = list({name_key(gear): gear for draft in drafts for gear in draft.gears}.values())
+    for gear in sorted(gears)[:_MOST_GEARS]:
+        yield from ("", *_gear_lines(gear, drafts))
+    yield from ("", *_model_lines(findings, gears))
+
+
+def _findings(paths: Sequence[Path], remarks: list[str]) -> list[Finding]:
+    problems, findings = Problems(), []
+    files = list(dict.fromkeys(path.resolve() for path in paths))
+    mains = {file.with_suffix("") for file in files if file.suffix.casefold() not in _SIDECARS}
+    for path in files:
+        if path.suffix.casefold() not in _SIDECARS or not {path.with_suffix("")} & {*mains, *files}:
+            with problems.gather():
+                findings += recognise(path)
+    problems.raise_any()
+    grids = [finding for finding in findings if finding.role == "gridded"]
+    totals = [finding for finding in grids if names_a_total(finding.sheet or finding.path.stem)]
+    if totals and len(totals) < len(grids):
+        names = listing(total.sheet or total.path.name for total in totals)
+        remarks.append(f"Left out, as the total of the other files: {names}.")
+        return [finding for finding in findings if finding not in totals]
+    return findings
+
+
+def draft_pipeline(paths: Sequence[Path], gear: str | None = None) -> tuple[str, list[str]]:
+    """Return a pipeline for some files, and remarks on what the user has yet to do or check.
+
+    Its paths are absolute, so it runs wherever it is saved. `gear` is for files that name none.
+    """
+    remarks: list[str] = []
+    findings = _findings(paths, remarks)
+    drafts = _drafts(findings)
+    if not drafts:
+        roles = listing(f"{finding.path.name} ({finding.role})" for finding in findings)
+        raise InputError(
+            f"None of these files holds fishing effort: {roles}. Add pings, tows, logbooks or "
+            "gridded effort."
+        )
+    for draft in drafts:
+        try_out(draft, gear)
+        name = draft.paths[0].name
+        if draft.needs_gear:
+            remarks.append(f"To do: {name} names no gear. Set `gear`, or run again with --gear.")
+        remarks += [f"To do: {problem}" for problem in draft.to_do]
+        remarks += [f"Check `{key}` for {name}: {why}" for key, why in draft.reasons.items()]
+    return "\n".join(_lines(findings, drafts)), remarks

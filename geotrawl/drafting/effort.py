@@ -1,0 +1,177 @@
+"""Drafting an `[[effort]]` block: a trial reading shows which keys a file needs."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import TypeAdapter
+
+from geotrawl.drafting.recognise import Finding
+from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
+from geotrawl.errors import InputError, Problems
+from geotrawl.ledger import Ledger
+from geotrawl.library.metiers import split_metier
+from geotrawl.readers.effort.check import layouts_of, names_gear
+from geotrawl.readers.effort.gridded import read_gridded
+from geotrawl.readers.effort.gridded_headings import WIDE_HEADING
+from geotrawl.readers.effort.logbooks import read_logbooks
+from geotrawl.readers.effort.pings import ping_pieces, read_pings
+from geotrawl.readers.effort.totals import CountedTwice
+from geotrawl.readers.effort.tows import read_tows
+from geotrawl.readers.rasters import open_raster
+from geotrawl.readers.values import vocabulary
+
+KEY = "effort"
+_TRIAL_GEAR = "(none)"
+_TRIAL_PIECES, _TRIAL_FILES = 4, 3
+_GEARS_IN_NAMES = "(?i)(?<![a-z])(OTB|OTT|PTB|TBB|DRB|SSC|SDN|beam|otter|dredge)(?![a-z])"
+
+
+@dataclass
+class Draft:
+    """An `[[effort]]` block in the making."""
+
+    kind: str
+    paths: list[Path]
+    keys: dict[str, Any] = field(default_factory=dict)
+    reasons: dict[str, str] = field(default_factory=dict)
+    """For keys that are guesses: what the user should check."""
+    columns: list[str] = field(default_factory=list)
+    """How the columns are read."""
+    to_do: list[str] = field(default_factory=list)
+    gears: dict[str, None] = field(default_factory=dict)
+    needs_gear: bool = False
+    needs_speed: bool = False
+    cell_size: tuple[float, float] | None = None
+    square_degrees: float = 0.0
+
+    def guess(self, key: str, value: Any, reason: str) -> None:
+        self.keys[key], self.reasons[key] = value, reason
+
+    def source(self) -> Source:
+        block = {"kind": self.kind, "path": self.paths[:_TRIAL_FILES], "gear": _TRIAL_GEAR}
+        return TypeAdapter(Source).validate_python(block | self.keys)
+
+
+def _guess_year(draft: Draft, name: str) -> None:
+    if year := re.search(r"(?<!\d)(19[5-9]\d|20\d\d)(?!\d)", name):
+        draft.guess("year", int(year[0]), "taken from the file's name. All effort counts in it.")
+    else:
+        draft.guess("year", dt.date.today().year - 1, "the file has no year; this is a stand-in.")
+
+
+def _guess_raster(draft: Draft, path: Path) -> None:
+    name = path.stem.casefold()
+    ratio = re.search("(?<![a-z])(surf)?sar(?![a-z])|ratio|intensity", name)
+    quantity = "sar" if ratio else "swept_km2" if "swept" in name else "hours"
+    draft.guess("quantity", quantity, 'what the values are: "hours", "sar" or "swept_km2".')
+    _guess_year(draft, path.stem)
+    with open_raster(path) as raster:
+        stated, bounds = raster.crs, np.abs(raster.bounds)
+    if not stated and (bounds <= (360, 90.5, 360, 90.5)).all():
+        draft.guess(
+            "crs", "EPSG:4326", "the file states no CRS; its coordinates look like degrees."
+        )
+
+
+def start_draft(finding: Finding) -> Draft:
+    """Return the block that a file's name and headings suggest."""
+    draft, table = Draft(finding.role, [finding.path]), finding.table
+    if table is None:
+        _guess_raster(draft, finding.path)
+        return draft
+    if finding.sheet:
+        draft.keys["sheet"] = finding.sheet
+    if finding.guesses:
+        draft.guess("columns", finding.guesses, "these headings are matched by their look alone.")
+    if draft.kind in ("gridded", "tows"):
+        aliases = vocabulary.GRIDDED if draft.kind == "gridded" else vocabulary.TOWS
+        names = {*table.columns.find(aliases, Problems()), *finding.guesses}
+        wide = (WIDE_HEADING.fullmatch(heading[:80]) for heading in table.headings)
+        if not names & {"year", "date", "start_time"} and not any(w and w["year"] for w in wide):
+            _guess_year(draft, f"{table.part} {finding.path.name}")
+    for heading, fishing in (("Ship type", "Fishing"), ("VesselType", [30, 1001])):
+        if draft.kind == "pings" and (places := table.columns.places(heading)):
+            draft.guess(
+                "where", {table.headings[places[0]]: fishing}, "keeps fishing vessels only."
+            )
+    return draft
+
+
+def _note_gears(draft: Draft, gear: Any, metier: Any) -> None:
+    names = [] if gear is None else list(pd.Categorical(gear).categories)
+    if not set(names) - {_TRIAL_GEAR} and metier is not None:
+        names = [(split_metier(code) or [code])[0] for code in pd.Categorical(metier).categories]
+    draft.gears |= dict.fromkeys(name for name in names if name != _TRIAL_GEAR)
+
+
+def _note_extent(draft: Draft, lon: Any, lat: Any) -> None:
+    if (known := np.isfinite(lon) & np.isfinite(lat)).any():
+        spans = [np.ptp(np.percentile(values[known], [1, 99])) for values in (lon, lon % 360, lat)]
+        draft.square_degrees = max(draft.square_degrees, min(spans[:2]) * spans[2])
+
+
+def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
+    source = draft.source()
+    if isinstance(source, PingSource):
+        for piece in ping_pieces(source, KEY)[:_TRIAL_PIECES]:
+            for pings in islice(read_pings(piece, ledger), _TRIAL_PIECES):
+                _note_gears(draft, pings.gear, pings.metier)
+                _note_extent(draft, pings.lon, pings.lat)
+        if (logbooks := source.logbook_source()) is None:
+            return
+        frame = read_logbooks(logbooks, KEY, ledger)
+    elif isinstance(source, LogbookSource):
+        frame = read_logbooks(source, KEY, ledger)
+    elif isinstance(source, GriddedSource):
+        frame = read_gridded(source, KEY, ledger)
+        sizes = (frame["east"] - frame["west"], frame["north"] - frame["south"])
+        draft.cell_size = round(sizes[0].median(), 6), round(sizes[1].median(), 6)
+        _note_extent(draft, frame["west"], frame["south"])
+    else:
+        frame = read_tows(source, KEY, ledger)
+        _note_extent(draft, frame["start_lon"], frame["start_lat"])
+    _note_gears(draft, frame["gear"], frame["metier"])
+
+
+def _read_headings(draft: Draft, gear: str | None) -> None:
+    source = draft.source()
+    layouts = layouts_of(source, KEY)
+    for layout in layouts[:1]:
+        draft.needs_speed = draft.kind == "pings" and not {"speed", "fishing"} & set(layout.found)
+        draft.columns = layout.matches()
+    logbooks = source.logbook_source() if isinstance(source, PingSource) else None
+    if layouts and all(map(names_gear, layouts)):
+        return
+    if logbooks and all(map(names_gear, layouts_of(logbooks, KEY))):
+        return
+    if gear:
+        draft.keys["gear"] = gear
+    elif len(draft.paths) == 1 and (named := re.search(_GEARS_IN_NAMES, draft.paths[0].name)):
+        draft.guess("gear", named[0], "taken from the file's name.")
+    else:
+        draft.needs_gear = True
+
+
+def try_out(draft: Draft, gear: str | None) -> None:
+    """Read the block's files, or the start of them, and note what else it needs."""
+    ledger = Ledger()
+    try:
+        _read_headings(draft, gear)
+        for _ in range(5):
+            try:
+                _read_on_trial(draft, ledger)
+                break
+            except CountedTwice as error:
+                where = draft.keys.get("where", {}) | error.where
+                draft.guess("where", where, "the other rows would count the same effort again.")
+    except InputError as error:
+        draft.to_do += error.problems
+    draft.to_do += [note.text for note in ledger.notes if note.kind == "warning"]
+    if "gear" in draft.keys:
+        draft.gears[draft.keys["gear"]] = None

@@ -1,0 +1,1 @@
+"""From records to fixes and boxes: who fished, where, when and for how long."""

@@ -1,0 +1,236 @@
+"""From clean pings to fixes: the positions at which fishing took place, with their effort.
+
+Pings and tows both become a table of fixes, sorted by vessel and time:
+
+    vessel, gear, time, year, month, lon, lat
+    joined           whether a track leads to it from the row before
+    interval_min     the time along that track
+    width_m          the width of its swath; 0 if it has none
+    hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
+    rows             1 where a row of the user's file begins, else 0
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.columns import (
+    HOUR,
+    changes,
+    codes,
+    first_known,
+    following,
+    labels,
+    numbers,
+    positive_ratio,
+    preceding,
+    rows_of,
+    texts,
+    total,
+    year_and_month,
+)
+from geotrawl.effort.fishing.activity import Bands, speed_histograms, vessel_kinds
+from geotrawl.effort.fishing.cleaning import ON_LAND, out_of_reach
+from geotrawl.effort.fishing.intervals import seconds_stood_for
+from geotrawl.effort.fishing.trips import Logbook
+from geotrawl.effort.gears import NO_GEAR, Kind, Rigs, tally_usage
+from geotrawl.effort.places import distance_km, in_harbour, on_land
+from geotrawl.effort.settings import GearSettings, TrackSettings
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.ledger import USED
+from geotrawl.settings import name_key
+
+IN_HARBOUR, NO_TRIP = "in a harbour", "in no trip"
+BAND_LABELS = ("gear", "metier", "min_kn", "max_kn", "band_from")
+
+_RIG_TEXTS, _RIG_NUMBERS = ("gear", "metier"), ("width_m", "kw", "length_m")
+
+
+def at_sea(
+    pings: pd.DataFrame,
+    rules: TrackSettings,
+    harbours: pd.DataFrame | None,
+    land: BaseGeometry | None,
+    logbook: Logbook | None,
+    account: Account,
+) -> pd.DataFrame:
+    """Set aside sorted pings in harbours, on land and in no trip, and time the others.
+
+    They gain `voyage`, `hours`, and `continuous`: whether a track leads to them.
+    """
+    lon, lat, time = (pings[name].to_numpy() for name in ("lon", "lat", "time"))
+    faults = {}
+    if harbours is not None:
+        faults[IN_HARBOUR] = in_harbour(lon, lat, harbours)
+    if land is not None:
+        faults[ON_LAND] = on_land(lon, lat, land)
+    pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
+    if logbook:
+        faults[NO_TRIP] = pings["voyage"].to_numpy() < 0
+    interrupted = np.zeros(len(pings), bool)
+    if faults and (away := np.logical_or.reduce(list(faults.values()))).any():
+        elapsed = np.diff(time, prepend=time[:1])
+        counts = (elapsed <= rules.max_gap_min * 60) & ~changes(codes(pings, "vessel"))
+        hours = elapsed * counts / HOUR
+        account.add_hours_read(hours[away].sum())
+        pings = account.keep(pings.assign(hours=hours), faults)
+        interrupted = preceding(away, False)[~away]
+
+    vessel = codes(pings, "vessel")
+    starts = changes(vessel, pings["voyage"].to_numpy())
+    seconds, continuous = seconds_stood_for(
+        vessel, pings["time"].to_numpy(), starts, interrupted, rules.max_gap_min * 60
+    )
+    return pings.assign(hours=seconds / HOUR, continuous=continuous)
+
+
+@dataclass(frozen=True, eq=False)
+class PingsAtSea:
+    """Pings at sea, with each one's gear."""
+
+    pings: pd.DataFrame
+    rules: TrackSettings
+    spells: pd.DataFrame
+    """A row for each run of pings with the same vessel and gear."""
+    spell: Ints
+    """Each ping's row in `spells`."""
+    rigs: Rigs
+    """By spell."""
+
+    @classmethod
+    def of(
+        cls,
+        pings: pd.DataFrame,
+        logbook: Logbook | None,
+        rules: TrackSettings,
+        gears: Mapping[str, GearSettings],
+        default_gear: str | None,
+    ) -> "PingsAtSea":
+        """Take each fact about the gear from the ping itself, or else from its log event."""
+        marks = [codes(pings, name) for name in ("vessel", *_RIG_TEXTS) if name in pings]
+        marks += [pings[name].to_numpy() for name in _RIG_NUMBERS if name in pings]
+        if logbook:
+            marks.append(logbook.find_events(pings))
+        starts = changes(*marks)
+        own = rows_of(pings, starts)
+        logged = rows_of(logbook.events, marks[-1][starts]) if logbook else own
+        spells = {"vessel": own["vessel"]}
+        for name in _RIG_TEXTS:
+            names, code = texts(own, name), codes(own, name).astype(np.int64)
+            code = np.where(code >= 0, code, codes(logged, name).astype(np.int64) + len(names))
+            spells[name] = labels(names + texts(logged, name), code)
+        spells |= {n: first_known(numbers(own, n), numbers(logged, n)) for n in _RIG_NUMBERS}
+        table = pd.DataFrame(spells)
+        return cls(pings, rules, table, np.cumsum(starts) - 1, Rigs.of(table, gears, default_gear))
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Ints]:
+        """The km and seconds from the previous ping."""
+        lon, lat, time = (self.pings[name].to_numpy() for name in ("lon", "lat", "time"))
+        km = distance_km(preceding(lon, 0), preceding(lat, 0), lon, lat)
+        return km, np.diff(time, prepend=time[:1])
+
+    @cached_property
+    def _linked(self) -> Flags:
+        reached = ~out_of_reach(*self._steps, self.rules.max_speed_kn)
+        return self.pings["continuous"].to_numpy() & reached
+
+    @cached_property
+    def _speed_made_good(self) -> Floats:
+        km, seconds = self._steps
+        knots = positive_ratio(km * HOUR / KM_PER_NAUTICAL_MILE, seconds * self._linked)
+        return first_known(knots, following(knots, np.nan))
+
+    @cached_property
+    def speed_kn(self) -> Floats:
+        reported = numbers(self.pings, "speed")
+        return first_known(reported, self._speed_made_good) if self.rules.derive_speed else reported
+
+    @cached_property
+    def label(self) -> Floats:
+        """What the data say of each ping: 1 fishing, 0 not, NaN nothing."""
+        if "fishing" not in self.pings or not self.rules.use_fishing_column:
+            return np.full(len(self.pings), np.nan)
+        label = numbers(self.pings, "fishing")
+        return np.where(label >= 0, label, np.nan)
+
+    @cached_property
+    def _units(self) -> tuple[Ints, list[tuple[Kind, str]]]:
+        unit, units = vessel_kinds(self.spells, self.rigs)
+        return unit[self.spell], units
+
+    def speed_histograms(self, bands: Bands, auto_only: bool) -> dict[tuple[str, str], Floats]:
+        """Return (pings, hours) by speed, for each `Bands.group` that has a gear."""
+        unit, units = self._units
+        keys = [bands.group(*pair) for pair in units]
+        wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in units]
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        group = np.array([places[key] for key in keys], np.int64)[unit]
+        counted = np.array(wanted, float)[unit]
+        weights = (counted, counted * self.pings["hours"].to_numpy())
+        both = np.stack(
+            [speed_histograms(group, len(places), self.speed_kn, w) for w in weights], 1
+        )
+        return {key: both[place] for key, place in places.items() if key[0] and both[place].any()}
+
+    def find_fishing(self, bands: Bands, account: Account) -> tuple[Flags, pd.DataFrame]:
+        """Flag the fishing pings and count the others. Also return the pings under each band."""
+        unit, units = self._units
+        chosen = [(name_key(k.name), k.metier, *bands.choose(k, vessel)) for k, vessel in units]
+        table = pd.DataFrame(chosen, columns=BAND_LABELS)
+        low, high = (table[name].to_numpy(float)[unit] for name in ("min_kn", "max_kn"))
+        # A speed converted from another unit may miss the end of a band by a rounding error.
+        in_band = (self.speed_kn >= low - 1e-6) & (self.speed_kn <= high + 1e-6)
+        labelled = ~np.isnan(self.label)
+        geared = (table["gear"] != "").to_numpy(bool)[unit]
+        fishing = np.where(labelled, self.label == 1, in_band) & geared
+        account.count(NO_GEAR, self.pings, ~geared)
+        account.add_hours_read(self.pings["hours"].to_numpy()[fishing | ~geared].sum())
+        account.add(USED, int((geared & ~fishing).sum()))
+        counts = {
+            "pings": geared,
+            "fishing_pings": fishing,
+            "labelled": labelled & geared,
+            "no_speed": np.isnan(self.speed_kn) & ~labelled & geared,
+            "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
+        }
+        sums = {name: np.bincount(unit[flags], None, len(units)) for name, flags in counts.items()}
+        return fishing, table.assign(**sums)
+
+    def fixes(
+        self, fishing: Flags, catch: Mapping[str, Floats]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the fishing pings as fixes, and the use that they make of each gear."""
+        rows = np.flatnonzero(fishing)
+        kept = ["vessel", "time", "lon", "lat", "hours", "heading", "file", "line"]
+        fixes = rows_of(self.pings[[name for name in kept if name in self.pings]], rows)
+        rigs, reported = self.rigs[self.spell[rows]], self.speed_kn[rows]
+        measured = self._speed_made_good[rows] if np.isnan(reported).any() else np.nan
+        speed_kn, speed_from = rigs.speed_kn(reported, measured)
+        swept_km2 = rigs.swept_km2(fixes["hours"].to_numpy(), speed_kn)
+        gear = rigs.gear
+        year, month = year_and_month(fixes["time"].to_numpy())
+        fixes = fixes.assign(
+            gear=gear,
+            year=year,
+            month=month,
+            joined=(self._linked & preceding(fishing, False))[rows] & ~changes(gear.codes),
+            interval_min=(self._steps[1][rows] / 60).astype(np.float32),
+            width_m=np.where(rigs.is_towed, rigs.width_m, 0).astype(np.float32),
+            speed=speed_kn,
+            swept_km2=swept_km2,
+            subsurface_km2=rigs.subsurface_km2(swept_km2),
+            rows=np.ones(len(rows), np.int8),
+            **catch,
+        )
+        return fixes, tally_usage(rigs, fixes, speed_kn, speed_from)
+
+    def hours_by_trip(self, chosen: Flags | slice, trips: int) -> Floats:
+        trip, hours = (self.pings[name].to_numpy()[chosen] for name in ("voyage", "hours"))
+        return total(trip, hours, trips)

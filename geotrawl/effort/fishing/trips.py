@@ -1,0 +1,239 @@
+"""Logbooks: cleaning their events, forming trips, and finding each ping's trip and event."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.columns import (
+    DAY,
+    changes,
+    codes,
+    find,
+    following,
+    in_name_order,
+    is_time,
+    numbers,
+    preceding,
+    rows_of,
+    texts,
+    time_key,
+    total,
+)
+from geotrawl.effort.fishing.cleaning import BAD_TIME
+from geotrawl.effort.gears import NO_GEAR
+from geotrawl.effort.records import NO_TIME
+from geotrawl.grid.lattice import lattice_index
+
+_DAYS, _RECTANGLES = 4096, 360 * 360 + 1
+
+
+def clean_events(events: pd.DataFrame, account: Account) -> pd.DataFrame:
+    """Return the sound log events by vessel and time, with `voyage` numbering their trips.
+
+    A trip is a vessel's trip id with its times, and trips with the very same times are one.
+    """
+    events = events.assign(**{n: in_name_order(events, n) for n in ("vessel", "gear", "metier")})
+    departure, arrival = events["departure"].to_numpy(), events["arrival"].to_numpy()
+    date = np.where(is_time(events["catch_date"].to_numpy()), events["catch_date"], NO_TIME)
+    hauled = events["start_time"].to_numpy()
+    date = np.where(~is_time(date) & is_time(hauled), hauled // DAY * DAY, date)
+    events = events.assign(catch_date=date)
+    faults = {
+        BAD_TIME: ~is_time(departure) | ~is_time(arrival),
+        "no vessel": codes(events, "vessel") < 0,
+        NO_GEAR: (codes(events, "gear") < 0) & (codes(events, "metier") < 0),
+    }
+    events = account.keep(events, faults)
+    repeats = events.duplicated(["vessel", "event", "catch_date"]).to_numpy()
+    faults = {
+        "repeated log event": repeats & (codes(events, "event") >= 0),
+        "trip ends before it starts": (events["arrival"] < events["departure"]).to_numpy(),
+        # One wild date would otherwise make a trip overlap all the vessel's others.
+        "trip longer than a year": (events["arrival"] - events["departure"]).to_numpy() > 366 * DAY,
+    }
+    events = _join_spans(account.keep(events, faults))
+    # The further keys leave no tie to the order of the file.
+    keys = ["vessel", "departure", "arrival", "catch_date", "gear", "metier", "west", "south"]
+    events = events.sort_values([*keys, "landings_kg", "width_m", "kw"], ignore_index=True)
+    events = account.keep(events, {"overlapping trips": _overlaps(events)})
+
+    departure, arrival, date = (events[n].to_numpy() for n in keys[1:4])
+    # A day's grace allows for logbooks in local time.
+    credible = (date >= departure - 2 * DAY) & (date <= arrival + DAY)
+    voyage = np.cumsum(changes(codes(events, "vessel"), departure, arrival)) - 1
+    return events.assign(voyage=voyage, catch_date=np.where(credible, date, NO_TIME))
+
+
+def _join_spans(events: pd.DataFrame) -> pd.DataFrame:
+    """Give the events of a trip one span. An id that returns at another time is another trip."""
+    rows = np.flatnonzero(codes(events, "trip") >= 0)
+    if not len(rows):
+        return events
+    trip = codes(events, "vessel").astype(np.int64) * len(texts(events, "trip"))
+    trip = pd.factorize((trip + codes(events, "trip"))[rows])[0]
+    departure, arrival = (
+        events["departure"].to_numpy(copy=True),
+        events["arrival"].to_numpy(copy=True),
+    )
+    order = np.argsort(time_key(trip, departure[rows]))
+    rows, trip = rows[order], trip[order]
+    reached = preceding(np.maximum.accumulate(time_key(trip, arrival[rows])), -1)
+    starts = np.flatnonzero(time_key(trip, departure[rows]) >= reached)
+    sizes = np.diff(starts, append=len(rows))
+    departure[rows] = np.repeat(departure[rows[starts]], sizes)
+    arrival[rows] = np.repeat(np.maximum.reduceat(arrival[rows], starts), sizes)
+    return events.assign(departure=departure, arrival=arrival)
+
+
+def _overlaps(events: pd.DataFrame) -> Flags:
+    """Flag the sorted events whose trips overlap. One may end as the next one starts."""
+    vessel = codes(events, "vessel")
+    start, end = (time_key(vessel, events[n].to_numpy()) for n in ("departure", "arrival"))
+    first = changes(start, end)
+    start, end = start[first], end[first]
+    overlaps = start < preceding(np.maximum.accumulate(end), -1)
+    overlaps |= end > following(start, np.iinfo(np.int64).max)
+    return overlaps[np.cumsum(first) - 1]
+
+
+def rectangle_number(lon: Floats, lat: Floats) -> Ints:
+    """Number the 1° × 0.5° cells of the globe from 1."""
+    column, row = lattice_index("ices", lon, lat)
+    return (row + 180) * 360 + column % 360 + 1
+
+
+def within_spans(start: Ints, end: Ints, keys: Ints) -> Ints:
+    """Return the last of the sorted spans to start by each key, or −1 if that has ended."""
+    span = np.searchsorted(start, keys, side="right") - 1
+    return np.where(keys <= np.append(end, -1)[span], span, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Logbook:
+    """Clean events, whole trips of them, and the means to find a ping's."""
+
+    events: pd.DataFrame
+    time_zone: str | None = None
+
+    @cached_property
+    def trip(self) -> Ints:
+        """Each event's trip, numbered from 0."""
+        return np.cumsum(changes(self.events["voyage"].to_numpy())) - 1
+
+    @cached_property
+    def trips(self) -> pd.DataFrame:
+        """The first event of each trip."""
+        return rows_of(self.events, changes(self.trip))
+
+    def find_trips(self, pings: pd.DataFrame) -> Ints:
+        """Return each ping's trip, or −1: the one that it names, else the one that spans it.
+
+        A named trip may miss it by up to a day. Where a vessel's pings name trips, one that names
+        none is in none.
+        """
+        known = self.trips["vessel"].array.categories
+        owner = np.append(known.get_indexer(pings["vessel"].array.categories), -1)
+        vessel = owner[codes(pings, "vessel")]
+        start, end = (
+            time_key(codes(self.trips, "vessel"), self.trips[name].to_numpy())
+            for name in ("departure", "arrival")
+        )
+        key = time_key(vessel, pings["time"].to_numpy())
+        trip = within_spans(start, end, key)
+        if "trip" not in pings:
+            return trip
+        names = self.events["trip"].array.categories
+        name = np.append(names.get_indexer(pings["trip"].array.categories), -1)[
+            codes(pings, "trip")
+        ]
+        ids = codes(self.events, "vessel").astype(np.int64) * len(names) + codes(
+            self.events, "trip"
+        )
+        pairs = pd.DataFrame({"id": ids, "trip": self.trip})[codes(self.events, "trip") >= 0]
+        pairs = pairs.drop_duplicates().drop_duplicates("id", keep=False).sort_values("id")
+        found = find(pairs["id"].to_numpy(), np.where(name < 0, -1, vessel * len(names) + name))
+        claimed = np.append(pairs["trip"], -1)[found]
+        near = (key >= np.append(start, 0)[claimed] - DAY) & (
+            key <= np.append(end, 0)[claimed] + DAY
+        )
+        trip = np.where((claimed >= 0) & near, claimed, trip)
+        named = codes(pings, "trip") >= 0
+        names_trips = total(codes(pings, "vessel"), named)[codes(pings, "vessel")] > 0
+        return np.where(names_trips & ~named, -1, trip)
+
+    def ping_places(self, pings: pd.DataFrame) -> tuple[Ints, Ints]:
+        """Return each ping's day of its trip, and its rectangle, as `event_places` does."""
+        time = pings["time"].to_numpy()
+        if self.time_zone:
+            stamps = pd.DatetimeIndex(time.view("datetime64[s]"), tz="UTC")
+            time = stamps.tz_convert(self.time_zone).tz_localize(None).as_unit("s").asi8
+        day = self._day(pings["voyage"].to_numpy(), time)
+        return day, rectangle_number(pings["lon"].to_numpy(), pings["lat"].to_numpy())
+
+    @cached_property
+    def event_places(self) -> tuple[Ints, Ints]:
+        """Each event's day of its trip and its rectangle. Both are 0 where they are unknown."""
+        date = self.events["catch_date"].to_numpy()
+        west, south = numbers(self.events, "west"), numbers(self.events, "south")
+        rectangle = rectangle_number(np.nan_to_num(west) + 0.5, np.nan_to_num(south) + 0.25)
+        return self._day(self.trip, date) * is_time(date), rectangle * ~np.isnan(west)
+
+    def _day(self, trip: Ints, time: Ints) -> Ints:
+        first_day = self.trips["departure"].to_numpy() // DAY - 3
+        return np.clip(time // DAY - first_day[trip], 1, _DAYS - 1)
+
+    def find_events(self, pings: pd.DataFrame) -> Ints:
+        """Return the event that gives each ping of a trip its gear.
+
+        It is the logged haul that holds the ping; else one of that day and rectangle; else of
+        that day; else of the trip. Among several, the gear and métier with most landings win.
+        """
+        trip = pings["voyage"].to_numpy()
+        event = np.flatnonzero(changes(self.trip))[trip]
+        rig = self.events.groupby(
+            ["gear", "metier", "width_m"], dropna=False, observed=True
+        ).ngroup()
+        mixed = total(self.trip, changes(self.trip, rig.to_numpy())) > 1
+        rows = np.flatnonzero(mixed[trip])
+        if not len(rows):
+            return event
+        pings = rows_of(pings, rows)
+        levels = zip(
+            place_keys(self.trip, *self.event_places),
+            place_keys(trip[rows], *self.ping_places(pings)),
+            strict=True,
+        )
+        for of_events, of_pings in reversed(list(levels)):
+            keys, best = self._main_events(of_events, rig.to_numpy())
+            found = find(keys, of_pings)
+            event[rows] = np.where(found >= 0, best[found], event[rows])
+        haul = self._find_hauls(trip[rows], pings["time"].to_numpy())
+        event[rows] = np.where(haul >= 0, haul, event[rows])
+        return event
+
+    def _main_events(self, key: Ints, rig: Ints) -> tuple[Ints, Ints]:
+        """Return the sorted keys, and for each an event of the rig with the most landings."""
+        order = np.lexsort((rig, key))
+        first = changes(key[order], rig[order])
+        kg = total(np.cumsum(first) - 1, np.fmax(numbers(self.events, "landings_kg"), 0)[order])
+        events = order[first]
+        events = events[np.lexsort((-kg, key[events]))]
+        events = events[changes(key[events])]
+        return key[events], events
+
+    def _find_hauls(self, trip: Ints, time: Ints) -> Ints:
+        start, end = (self.events[name].to_numpy() for name in ("start_time", "end_time"))
+        hauls = np.flatnonzero(is_time(start) & is_time(end))
+        hauls = hauls[np.argsort(time_key(self.trip[hauls], start[hauls]), kind="stable")]
+        start, end = (time_key(self.trip[hauls], times[hauls]) for times in (start, end))
+        return np.append(hauls, -1)[within_spans(start, end, time_key(trip, time))]
+
+
+def place_keys(owner: Ints, day: Ints, rectangle: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return keys by day and rectangle, by day, and by the owner alone."""
+    by_day = owner * _DAYS + day
+    return by_day * _RECTANGLES + rectangle, by_day, owner

@@ -1,0 +1,1 @@
+"""From lines and boxes to cells."""

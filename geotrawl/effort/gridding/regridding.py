@@ -1,0 +1,138 @@
+"""Spreading boxes over the cells of a finer or a coarser grid, with every total conserved."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.cube.schema import CATCH
+from geotrawl.effort.columns import find, positive_ratio, rows_of, total
+from geotrawl.effort.fishing.boxes import distinct_boxes
+from geotrawl.effort.gridding.keys import ALL_LAND, OTHER_PLACES, OTHER_YEARS, CubeKeys
+from geotrawl.grid.overlay import overlaps, touches
+
+_PIECES_AT_ONCE = 1_000_000
+_THIN_PATTERN = 10
+
+
+def merge_rows(key: Ints, sums: dict[str, Floats], most: dict[str, Floats]) -> pd.DataFrame:
+    """Return one row for each `key`, with some columns summed and others at their highest."""
+    row, keys = pd.factorize(key)
+    merged = {name: total(row, values, len(keys)) for name, values in sums.items()}
+    for name, values in most.items():
+        merged[name] = np.zeros(len(keys))
+        np.maximum.at(merged[name], row, values)
+    return pd.DataFrame({"key": keys, **merged})
+
+
+@dataclass(frozen=True, eq=False)
+class Regridded:
+    """Some boxes' effort on the wider grid."""
+
+    sums: pd.DataFrame
+    """By `cell` and `year_gear`. `vessels_near` are known only for a box of several cells."""
+    months: pd.DataFrame
+    thinly_guided_hours: float
+    """Hours that follow a pattern which rests on less than a tenth as many tracked hours."""
+
+
+class Regridder:
+    """Spreads boxes evenly over their sea or, if there is a `pattern`, as it lies within them.
+
+    The pattern holds tracked `hours` by sorted `key`, for the cells of the wider grid.
+    """
+
+    def __init__(
+        self,
+        boxes: pd.DataFrame,
+        cube_keys: CubeKeys,
+        sea_share: Floats,
+        pattern: pd.DataFrame | None,
+    ) -> None:
+        self.cube_keys, self.pattern = cube_keys, pattern
+        in_years = cube_keys.holds_year(boxes)
+        self.kept = np.flatnonzero(in_years & touches(boxes, cube_keys.grid))
+        self.lost: dict[str, np.ndarray] = {
+            OTHER_YEARS: 1.0 - in_years,
+            OTHER_PLACES: 1.0 * in_years,
+        }
+        self.lost[ALL_LAND] = np.zeros(len(boxes))
+        self.boxes = rows_of(boxes, self.kept)
+        self.box, edges = distinct_boxes(self.boxes)
+        owner, cell, km2 = overlaps(edges, cube_keys.wider)
+        km2 *= np.append(sea_share.ravel(), 1)[cell]
+        self.cell, self.km2 = cell[km2 > 0], km2[km2 > 0]
+        self.pieces = np.bincount(owner[km2 > 0], minlength=len(edges))
+        self.lost[ALL_LAND][self.kept] = self.pieces[self.box] == 0
+
+    def spread(self, months: bool) -> Iterator[Regridded]:
+        """Yield the effort a part at a time. Once all is taken, `lost` is complete."""
+        cube_keys, boxes = self.cube_keys, self.boxes
+        year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
+        key = cube_keys.pack_month(
+            cube_keys.pack(self.box, year_gear), boxes["month"].to_numpy() * months
+        )
+        swept, beta = boxes["swept_km2"].to_numpy(), boxes["beta"].to_numpy()
+        names = [n for n in ("hours", "swept_km2", "subsurface_km2", *CATCH) if n in boxes]
+        sums = {name: boxes[name].to_numpy() for name in names}
+        if (given := ~np.isnan(beta)).any():
+            sums |= {"given_km2": swept * given, "given_beta": swept * np.where(given, beta, 0)}
+        counts = {n: boxes[n].to_numpy() for n in ("vessels", "vessels_all") if boxes[n].any()}
+        merged = merge_rows(key, sums, counts)
+        outside = np.zeros(len(merged))
+        box, _ = cube_keys.unpack(cube_keys.unpack_month(merged["key"].to_numpy())[0])
+        work = np.cumsum(self.pieces[box])
+        for rows in np.split(
+            np.arange(len(merged)), np.flatnonzero(np.diff(work // _PIECES_AT_ONCE)) + 1
+        ):
+            part, outside[rows] = self._spread(rows_of(merged, rows), list(sums), months)
+            yield part
+        self.lost[OTHER_PLACES][self.kept] = outside[pd.factorize(key)[0]]
+
+    def _spread(
+        self, rows: pd.DataFrame, names: list[str], months: bool
+    ) -> tuple[Regridded, Floats]:
+        cube_keys = self.cube_keys
+        box_key, month = cube_keys.unpack_month(rows["key"].to_numpy())
+        box, year_gear = cube_keys.unpack(box_key)
+        row, within = expand(self.pieces[box])
+        piece = (np.cumsum(self.pieces) - self.pieces)[box][row] + within
+        cell, weight = self.cell[piece], self.km2[piece]
+        several, thin = self.pieces[box] > 1, 0.0
+        if self.pattern is not None:
+            found = find(self.pattern["key"].to_numpy(), cube_keys.pack(cell, year_gear[row]))
+            tracked = np.append(self.pattern["hours"].to_numpy(), 0)[found]
+            guide = total(row, tracked, len(rows)) * several
+            weight = np.where(guide[row] > 0, tracked, weight)
+            hours = rows["hours"].to_numpy()
+            thin = hours[(guide > 0) & (hours > _THIN_PATTERN * guide)].sum()
+        share = positive_ratio(weight, total(row, weight)[row])
+        outside = total(row, share * (cube_keys.crop(cell) < 0), len(rows))
+
+        used = np.flatnonzero((cell >= 0) & (share > 0))
+        row, share, key = row[used], share[used], cube_keys.pack(cell[used], year_gear[row[used]])
+        sums = {name: rows[name].to_numpy()[row] * share for name in names}
+        dated = slice(None if months else 0)
+        by_month = cube_keys.pack_month(key[dated], month[row[dated]])
+        monthly = merge_rows(by_month, {"swept_km2": sums["swept_km2"][: len(by_month)]}, {})
+        monthly["key"], monthly["month"] = cube_keys.unpack_month(monthly["key"].to_numpy())
+        tables = [merge_rows(key, sums, _vessels(rows, "vessels", row, several))]
+        if "vessels_all" in rows:
+            together = cube_keys.of_all_gears(key)
+            counts = merge_rows(together, {}, _vessels(rows, "vessels_all", row, several))
+            tables.append(counts.assign(**dict.fromkeys(names, 0.0)))
+        whole = pd.concat(tables, ignore_index=True)
+        return Regridded(self._unkeyed(whole), self._unkeyed(monthly), thin), outside
+
+    def _unkeyed(self, table: pd.DataFrame) -> pd.DataFrame:
+        cell, year_gear = self.cube_keys.unpack(table["key"].to_numpy())
+        return table.drop(columns="key").assign(cell=cell, year_gear=year_gear)
+
+
+def _vessels(rows: pd.DataFrame, name: str, row: Ints, several: Flags) -> dict[str, Floats]:
+    if name not in rows:
+        return {}
+    count = rows[name].to_numpy()
+    return {"vessels": (count * ~several)[row], "vessels_near": (count * several)[row]}

@@ -1,0 +1,76 @@
+"""From sums and pass counts to the cube's variables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from geotrawl.arithmetic import Floats
+from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.cube.schema import ALL, CATCH
+from geotrawl.effort.columns import positive_ratio
+
+
+def cube_values(
+    sums: Mapping[str, Floats], pixels: Mapping[str, Floats], sea_km2: Floats, default_beta: Floats
+) -> dict[str, Floats]:
+    """Return variables as (place, gear), and those of all gears as (place,).
+
+    `sums` and `pixels` are (place, gear), with all gears together in a last column, and `pixels`
+    is NaN where none was swept. Effort with and without tracks is taken to overlap at random:
+
+        β = (μ₁β₁ + μ₂β₂) / (μ₁ + μ₂),    untrawled = untrawled₁ · untrawled₂
+    """
+    none = np.zeros_like(sums["swept_km2"])
+
+    def density(name: str) -> Floats:
+        return sums.get(name, none)[:, :-1] / sea_km2[:, None]
+
+    sar, held = density("swept_km2"), density("tracked_km2")
+    counted = ~np.isnan(pixels["beta"])
+    tracked = np.where(held > sar * (1 - 1e-9), sar, held) * counted[:, :-1]
+    loose, given = sar - tracked, density("given_km2")
+    loose_sum = density("given_beta") + np.maximum(loose - given, 0) * default_beta[:, None]
+    loose_sum *= loose > 0
+    loose_untrawled = untrawled_share(loose, np.maximum(positive_ratio(loose_sum, loose, 0.0), -1))
+    pixel_beta = np.where(counted, pixels["beta"], 0.0)
+    # The pixels are a sample, and cannot have been swept more widely than the gear went.
+    pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
+    untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
+
+    sar_all, tracked_all = sar.sum(axis=1), tracked.sum(axis=1)
+    untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * loose_untrawled.prod(
+        axis=1
+    )
+    values = {
+        "hours": sums["hours"][:, :-1],
+        "sar": sar,
+        "subsurface_sar": density("subsurface_km2"),
+        "beta": _mean_beta(tracked * pixel_beta[:, :-1] + loose_sum, sar),
+        "untrawled": untrawled,
+        "beta_measured": positive_ratio(tracked, sar),
+        "beta" + ALL: _mean_beta(tracked_all * pixel_beta[:, -1] + loose_sum.sum(axis=1), sar_all),
+        "untrawled" + ALL: np.minimum(untrawled_all, untrawled.min(axis=1)),
+        "beta_measured" + ALL: positive_ratio(tracked_all, sar_all),
+    }
+    values |= {name: sums[name][:, :-1] for name in CATCH if name in sums}
+    if "interval_km2" in sums:
+        minutes, weight = np.where(tracked > 0, density("interval_km2"), 0), held * (tracked > 0)
+        values["ping_interval_min"] = positive_ratio(minutes, weight)
+        values["ping_interval_min" + ALL] = positive_ratio(minutes.sum(axis=1), weight.sum(axis=1))
+    if "vessels" in sums:
+        vessels = np.where(sums["vessels"] > 0, sums["vessels"], sums.get("vessels_near", 0))
+        fished = (sar > 0) | (sums["hours"][:, :-1] > 0)
+        values["vessels"] = np.where(fished & (vessels[:, :-1] == 0), np.nan, vessels[:, :-1])
+        unknown = fished.any(axis=1) & (vessels[:, -1] == 0)
+        values["vessels" + ALL] = np.where(unknown, np.nan, vessels[:, -1])
+    return values
+
+
+def _mean_beta(weighted: Floats, sar: Floats) -> Floats:
+    return np.maximum(positive_ratio(weighted, sar), -1)
+
+
+def month_shares(swept_km2: Floats) -> Floats:
+    """Turn (..., 13) swept areas, the first of unknown month, into (..., 12) shares of the year."""
+    by_month = swept_km2[..., 1:] + swept_km2[..., :1] / 12
+    return positive_ratio(by_month, by_month.sum(axis=-1, keepdims=True), 1 / 12)

@@ -1,0 +1,1 @@
+"""The work behind `geotrawl fit`: parameters from field data."""

@@ -1,0 +1,1 @@
+"""From the effort files to the stored cube, as tasks."""

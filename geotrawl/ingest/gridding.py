@@ -1,0 +1,267 @@
+"""The second stage: put the clean effort on a grid, and count its passes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.arithmetic import Floats, Ints
+from geotrawl.case import Needs
+from geotrawl.coverage.tracks import Tracks, write_segments
+from geotrawl.cube.schema import CATCH, make_cube
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.columns import texts
+from geotrawl.effort.gridding import subcells
+from geotrawl.effort.gridding.keys import CubeKeys, book
+from geotrawl.effort.gridding.regridding import Regridder, merge_rows
+from geotrawl.effort.settings import AggregationSettings, EffortSettings
+from geotrawl.effort.tracks.legs import Legs, carriers
+from geotrawl.effort.tracks.swaths import blurred_km2, dither, draw_swaths, rounding_steps
+from geotrawl.grid.region import Region
+from geotrawl.ingest.grid_notes import Doubts, summarise_gridding
+from geotrawl.ingest.scan import Scan
+from geotrawl.ingest.scanned import CleanFile, stored_land
+from geotrawl.ingest.spill import Spill, read_spills
+from geotrawl.ingest.store import BETA_FILE, SEA_FILE, Merger, lazy_variable, spill_by_band
+from geotrawl.products import Summary
+from geotrawl.runtime.runner import Runner
+from geotrawl.settings import name_key
+
+_WIDER_SEA_FILE = "sea_share.npy"
+_PIXELS = {"key": np.int64, "mean": float, "beta": float, "untrawled": float}
+
+
+@dataclass(frozen=True, eq=False)
+class StoredCube:
+    """The effort cube in a folder, with its tracks and what there is to say of it."""
+
+    folder: Path
+    region: Region
+    cube_keys: CubeKeys
+    fleet: pd.DataFrame
+    variables: tuple[str, ...]
+    tracks: Tracks | None
+    histogram: pd.DataFrame
+    """As `Coverage.histogram`, for each band in turn."""
+    summary: Summary
+
+    @property
+    def cube(self) -> xr.Dataset:
+        lazy = {name: lazy_variable(self.folder, name, self.cube_keys) for name in self.variables}
+        means = {name: self.fleet[name].tolist() for name in self.fleet if name != "sweeps"}
+        return make_cube(self.region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
+
+
+@dataclass
+class _Gridded:
+    """What a task made of one part."""
+
+    part: CleanFile
+    accounts: tuple[Account, Account]
+    """For the part's rows and hours, and for its landings."""
+    sums: list[Spill] = field(default_factory=list)
+    months: list[Spill] = field(default_factory=list)
+    pattern: Spill | None = None
+    pings: Spill | None = None
+    doubts: Doubts = field(default_factory=Doubts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    cube_keys: CubeKeys
+    folder: Path
+    aggregation: AggregationSettings
+    at_pings: bool
+    hermite_weights: Mapping[str, float]
+    months: bool
+    listing: bool
+    guides_logbooks: bool
+    pattern: Spill | None = None
+
+    def _start(self, part: CleanFile) -> _Gridded:
+        return _Gridded(part, (Account(part.source, self.listing), Account(part.catch_source)))
+
+    def _path(self, part: CleanFile, *words: object) -> Path:
+        return self.folder / ("-".join(map(str, (part.spill.path.stem, *words))) + ".arrow")
+
+    def _keep(self, made: _Gridded, sums: pd.DataFrame, months: pd.DataFrame | None) -> None:
+        number = len(made.sums)
+        made.sums.append(spill_by_band(self._path(made.part, number), sums, self.cube_keys))
+        if self.months and months is not None:
+            path = self._path(made.part, number, "months")
+            made.months.append(spill_by_band(path, months, self.cube_keys))
+
+    def grid_fixes(self, part: CleanFile) -> _Gridded:
+        from geotrawl.effort.gridding.pieces import Pieces
+
+        fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys
+        carrier = carriers(fixes)
+        legs = Legs.along(fixes, carrier, self.hermite_weights)
+        held = self._store_swaths(made, fixes, carrier, legs)
+        if self.aggregation.estimator == "pings":
+            held = (fixes["width_m"].to_numpy() > 0) * 1.0
+            counts = subcells.count_pings(fixes, cube_keys, self.aggregation.subcell_m)
+            band = cube_keys.band_of(counts["key"].to_numpy())
+            made.pings = Spill.write(self._path(part, "pings"), counts, band)
+        names = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
+        amounts = {name: fixes[name].to_numpy() for name in names}
+        amounts["tracked_km2"] = amounts["swept_km2"] * held
+        minutes = np.where(held > 0, fixes["interval_min"].to_numpy()[carrier], 0)
+        if not np.isnan(minutes[held > 0]).all():
+            amounts["interval_km2"] = amounts["tracked_km2"] * minutes
+        if self.at_pings and part.kind == "pings":
+            carrier = np.arange(len(fixes))
+            legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
+        sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r") > 0
+        pieces = Pieces.cut(cube_keys, sea, fixes, carrier, legs)
+        book(fixes, pieces.lost(), *made.accounts)
+        sums = pieces.sums(amounts)
+        self._keep(made, sums, pieces.sums_by_month() if self.months else None)
+        if self.guides_logbooks:
+            pattern = sums[["hours"]].assign(key=cube_keys.pack(sums["cell"], sums["year_gear"]))
+            made.pattern = Spill.write(self._path(part, "pattern"), pattern[pattern["hours"] > 0])
+        return made
+
+    def _store_swaths(
+        self, made: _Gridded, fixes: pd.DataFrame, carrier: Ints, legs: Legs
+    ) -> Floats:
+        """Write the swaths that are to be counted. Return the share of each fix that they hold."""
+        steps = rounding_steps(fixes)
+        step = np.maximum(*steps)
+        made.doubts.blurred_km2 = blurred_km2(fixes, step)
+        if self.aggregation.dither and step.any():
+            fixes = dither(fixes, *steps)
+            legs = Legs.along(fixes, carrier, self.hermite_weights)
+        lines, width_m, held = draw_swaths(fixes, carrier, legs, step, self.aggregation.widen)
+        names = {name_key(gear): gear for gear in self.cube_keys.gears}
+        segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
+        in_years = self.cube_keys.holds_year(fixes)[lines.fix]
+        segments = segments if in_years.all() else segments[in_years]
+        write_segments(self.folder / "tracks", made.part.spill.path.stem, segments)
+        return held
+
+    def grid_boxes(self, part: CleanFile) -> _Gridded:
+        boxes, made = part.spill.read(), self._start(part)
+        pattern = self.pattern.read() if self.pattern and part.kind == "logbooks" else None
+        regridder = Regridder(
+            boxes, self.cube_keys, np.load(self.folder / _WIDER_SEA_FILE), pattern
+        )
+        for spread in regridder.spread(self.months):
+            self._keep(made, spread.sums, spread.months)
+            made.doubts.thinly_guided_hours += spread.thinly_guided_hours
+        book(boxes, regridder.lost, *made.accounts)
+        return made
+
+    def estimate_from_pings(self, counts: Sequence[Spill], band: int) -> pd.DataFrame:
+        sea_share = np.load(self.folder / SEA_FILE) / self.cube_keys.grid.area_km2()
+        table = read_spills(counts, range(band, band + 1))
+        return subcells.estimate_from_pings(
+            table, self.cube_keys, sea_share, self.aggregation.subcell_m
+        )
+
+
+def grid_effort(
+    scan: Scan,
+    settings: EffortSettings,
+    region: Region,
+    years: Sequence[int],
+    needs: Needs,
+    folder: Path,
+    runner: Runner,
+    default_beta: float | Floats = 0.0,
+) -> StoredCube:
+    """Make the cube for the years from `years[0]` to `years[-1]`, in files in a folder."""
+    grid, folder, rules = region.grid, folder.resolve(), settings.tracks
+    cube_keys = CubeKeys(
+        grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
+    )
+    wider = (
+        region if cube_keys.wider == grid else Region.of(cube_keys.wider, stored_land(scan.folder))
+    )
+    np.save(folder / _WIDER_SEA_FILE, wider.sea_km2 / cube_keys.wider.area_km2())
+    np.save(folder / SEA_FILE, region.sea_km2)
+    np.save(folder / BETA_FILE, np.broadcast_to(np.nan_to_num(default_beta), grid.shape))
+    guides = grid.kind != "ices" and any(part.kind == "logbooks" for part in scan.parts)
+    job = _Job(
+        cube_keys,
+        folder,
+        settings.aggregation,
+        rules.allocation == "pings",
+        scan.hermite_weights,
+        needs.months,
+        rules.list_set_aside,
+        guides,
+    )
+    made = _each(runner, "Spreading tracks", job.grid_fixes, [p for p in scan.parts if p.has_fixes])
+    tracks = Tracks.open(
+        folder / "tracks", cube_keys.gears, cube_keys.years, settings.aggregation.pixel_m
+    )
+    pixels, histogram = _measure(job, made, tracks, region, runner)
+    if patterns := [each.pattern for each in made if each.pattern]:
+        job = replace(job, pattern=Spill.write(folder / "pattern.arrow", _add_patterns(patterns)))
+    made += _each(runner, "Regridding", job.grid_boxes, [p for p in scan.parts if not p.has_fixes])
+
+    merger = Merger(
+        cube_keys,
+        folder,
+        [(each.part, spill) for each in made for spill in each.sums],
+        [spill for each in made for spill in each.months] if needs.months else None,
+        Spill.write(folder / "pixels.arrow", pixels, cube_keys.band_of(pixels["key"].to_numpy())),
+    )
+    merged = runner.map("Building the cube", merger.merge, range(len(cube_keys.bands)))
+    for path in [*folder.glob("*.arrow"), *folder.glob("*.npy")]:
+        path.unlink()
+    summary = summarise_gridding(
+        scan,
+        settings,
+        [account for each in made for account in each.accounts],
+        pd.concat(totals for _, totals in merged).groupby(level=0).sum(),
+        [each.doubts for each in made],
+        default_beta,
+    )
+    variables = tuple(merged[0][0])
+    return StoredCube(
+        folder, region, cube_keys, scan.fleet, variables, tracks or None, histogram, summary
+    )
+
+
+def _each(runner: Runner, stage: str, task: Any, parts: list[CleanFile]) -> list[_Gridded]:
+    return runner.map(stage, task, parts) if parts else []
+
+
+def _measure(
+    job: _Job, made: list[_Gridded], tracks: Tracks, region: Region, runner: Runner
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return `_PIXELS` for every cell with a measured β, and the histogram of passes."""
+    cube_keys, estimator = job.cube_keys, job.aggregation.estimator
+    tables = [pd.DataFrame({name: np.empty(0, kind) for name, kind in _PIXELS.items()})]
+    histograms = [pd.DataFrame(columns=["year", "gear", "passes", "area_km2", "fitted_km2"])]
+    if estimator == "pings":
+        if counts := [each.pings for each in made if each.pings]:
+            task = partial(job.estimate_from_pings, counts)
+            tables += runner.map("Counting pings", task, range(len(cube_keys.bands)))
+    elif len(tracks):
+        from geotrawl.coverage.bands import plan_bands
+        from geotrawl.coverage.counting import measure
+
+        bands = plan_bands(tracks, region)
+        counted = runner.map("Counting passes", partial(measure, estimator=estimator), bands)
+        histograms = [band.histogram for band in counted] or histograms
+        for cells in (band.cells for band in counted):
+            gear = cells["gear"].to_numpy() % (cube_keys.all_gears + 1)
+            year_gear = cube_keys.year_gear(cells["year"].to_numpy(), gear)
+            tables.append(cells.assign(key=cube_keys.pack(cells["cell"], year_gear))[list(_PIXELS)])
+    return pd.concat(tables, ignore_index=True), pd.concat(histograms, ignore_index=True)
+
+
+def _add_patterns(patterns: list[Spill]) -> pd.DataFrame:
+    whole = patterns[0].read()
+    for pattern in patterns[1:]:
+        both = pd.concat([whole, pattern.read()])
+        whole = merge_rows(both["key"].to_numpy(), {"hours": both["hours"].to_numpy()}, {})
+    return whole.sort_values("key")

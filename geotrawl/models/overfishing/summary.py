@@ -1,0 +1,196 @@
+"""Whether the region and each of its zones is overfished, as a table, charts and words."""
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.case import Case
+from geotrawl.errors import listing
+from geotrawl.grid.region import WHOLE_REGION
+from geotrawl.ledger import Ledger
+from geotrawl.models.declaration import Evaluation
+from geotrawl.models.overfishing.equations import (
+    community_threshold,
+    equilibrium_biomass,
+    even_effort,
+    production,
+    threshold_effort,
+)
+from geotrawl.models.overfishing.parameters import (
+    COMBINED,
+    CRITERIA,
+    INDIVIDUAL,
+    Parameters,
+    by_taxon,
+    pass_mortality,
+)
+from geotrawl.models.patchiness import report_hot_spots
+from geotrawl.models.zonal import regional_headlines
+from geotrawl.products import Chart, Series, Summary
+
+_EFFORT_AXIS = "Swept-area ratio (per year)"
+# Effort that is on the threshold but for rounding is not over it.
+_OVER = 1 + 1e-9
+
+
+def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
+    biomass = [layer for layer in evaluation.layers if layer.quantity.name == "biomass"]
+    mortality, sar = pass_mortality(parameters, case.cube), np.asarray(evaluation.extras["sar"])
+    parts = []
+    for place, (kind, name, zone) in enumerate(case.region.zones()):
+        if len(zone.cells):
+            mean = np.stack([zone.mean(layer.values) for layer in biomass], axis=-1)
+            part = _judge(parameters, case.years, mean, sar[..., place], mortality)
+            parts.append(part.assign(area=name, area_kind=kind))
+    table = pd.concat(parts, ignore_index=True)
+    table.insert(1, "area", table.pop("area"))
+    region = parts[0]
+    summary = Summary(
+        tables={"overfishing": table},
+        headlines=pd.concat(
+            [_headlines(region), regional_headlines(biomass, case)], ignore_index=True
+        ),
+        findings=_findings(table[table["year"] == case.years[-1]]),
+        charts=[_production_chart(parameters, region, _mixed(sar[..., 0], mortality)[-1])],
+    )
+    if len(case.years) > 1:
+        summary.charts.append(_effort_chart(region))
+    if parameters.mechanism == "hot-spots":
+        report_hot_spots("overfishing", float(evaluation.extras["largest_beta"]), summary.ledger)
+    _warn_of_capped_effort(table, summary.ledger)
+    return summary
+
+
+def _mixed(sar: Floats, mortality: Floats) -> Floats:
+    """Return M as (year, taxon): the gears' mean by effort, or their plain mean if unfished."""
+    shares = ratio(sar, sar.sum(axis=1, keepdims=True), 1 / sar.shape[1])
+    # Rounding lets years with the same M share one search for the thresholds.
+    return np.einsum("yg,ygt->yt", shares, mortality).round(14)
+
+
+def _judge(
+    parameters: Parameters, years: list[int], biomass: Floats, sar: Floats, by_gear: Floats
+) -> pd.DataFrame:
+    """Return a zone's rows, from its mean b over (year, taxon) and its sar over (year, gear)."""
+    growth, alpha, capacity = (by_taxon(parameters, key) for key in ("growth", "alpha", "capacity"))
+    mortality, nominal = _mixed(sar, by_gear), sar.sum(axis=1, keepdims=True)
+    effective = even_effort(biomass, nominal, growth, mortality, alpha)
+    own = threshold_effort(growth, mortality, alpha)
+    lowest, mean = own.min(axis=1), effective.mean(axis=1)
+    # The taxon furthest past its own threshold decides, put on the scale of the lowest threshold.
+    worst = (effective / own).max(axis=1) * np.where(np.isfinite(lowest), lowest, 0)
+    efforts = np.column_stack([effective, worst, mean, mean])
+    thresholds = np.column_stack(
+        [
+            own,
+            lowest,
+            community_threshold(growth, mortality, alpha, capacity),
+            community_threshold(growth, mortality, alpha),
+        ]
+    )
+    left = [biomass, biomass.min(axis=1), biomass @ capacity / capacity.sum(), biomass.mean(axis=1)]
+    criteria = [*parameters.taxa, *CRITERIA]
+    return pd.DataFrame(
+        {
+            "year": np.repeat(years, len(criteria)),
+            "criterion": criteria * len(years),
+            "effective_effort": efforts.ravel(),
+            "fmax": thresholds.ravel(),
+            "overfished": (efforts > thresholds * _OVER).ravel(),
+            "nominal_effort": np.repeat(nominal, len(criteria)),
+            "biomass": np.column_stack(left).ravel(),
+        }
+    )
+
+
+def _headlines(region: pd.DataFrame) -> pd.DataFrame:
+    rows = region[region["criterion"].isin(CRITERIA)]
+    return pd.DataFrame(
+        {
+            "year": rows["year"],
+            "subject": rows["criterion"],
+            "figure": "Effective effort ÷ threshold",
+            "unit": "ratio",
+            "value": rows["effective_effort"] / rows["fmax"],
+        }
+    )
+
+
+def _findings(last_year: pd.DataFrame) -> list[str]:
+    rows = last_year[last_year["criterion"].isin(CRITERIA)]
+    whole = rows["area_kind"] == WHOLE_REGION
+    region, zones = rows[whole].set_index("criterion"), rows[~whole]
+    failed = region.index[region["overfished"]]
+    verdict = "not overfished by any criterion"
+    if len(failed):
+        verdict = f"overfished by {len(failed)} of the 3 criteria ({listing(failed)})"
+    multiples = (
+        f"{row.effective_effort / row.fmax:.2f} ({row.Index})" for row in region.itertuples()
+    )
+    mean = region.loc[COMBINED]
+    findings = [
+        f"In {mean['year']} the region's benthos was {verdict}: effective effort as a multiple "
+        f"of the threshold was {listing(multiples)}.",
+        f"Its mean swept-area ratio of {mean['nominal_effort']:.3g} acted like an even one of "
+        f"{mean['effective_effort']:.3g}.",
+    ]
+    if len(names := zones.loc[zones["overfished"], "area"].unique()):
+        findings.append(f"Overfished by at least one criterion: {listing(names)}.")
+    return findings
+
+
+def _warn_of_capped_effort(table: pd.DataFrame, ledger: Ledger) -> None:
+    """With α = 0 a taxon's effective effort stops rising once it is gone, which can hide harm."""
+    community = table[table["criterion"].isin(CRITERIA) & (table["criterion"] != INDIVIDUAL)]
+    hidden = community[~community["overfished"] & (community["biomass"] == 0)]
+    if len(hidden):
+        ledger.warn(
+            f"Overfishing: no biomass is left in {listing(hidden['area'].unique())}, yet a "
+            "community criterion is met, because with alpha = 0 a taxon's effective effort stops "
+            "at r/M. Go by the individual criterion there."
+        )
+
+
+def _production_chart(parameters: Parameters, region: pd.DataFrame, mortality: Floats) -> Chart:
+    year = region["year"].max()
+    last = region[region["year"] == year].set_index("criterion")
+    marks = {f"fmax, {criterion}": float(last.loc[criterion, "fmax"]) for criterion in CRITERIA}
+    marks[f"effective effort, {year}"] = float(last.loc[COMBINED, "effective_effort"])
+    marks = {label: effort for label, effort in marks.items() if np.isfinite(effort)}
+    efforts = np.linspace(0, 2.5 * max(marks.values()) or 1.0, 200)
+    growth, alpha, capacity = (by_taxon(parameters, key) for key in ("growth", "alpha", "capacity"))
+    biomass = equilibrium_biomass(efforts[:, None], growth, mortality, alpha)
+    curves = production(biomass, growth, capacity)
+    series = [Series(name, efforts, y) for name, y in zip(parameters.taxa, curves.T, strict=True)]
+    if len(series) > 1:
+        series.append(Series("all taxa", efforts, curves.sum(axis=1), "dashed"))
+    return Chart(
+        "Production against effort",
+        "Equilibrium production under even effort. The region is overfished by a criterion when "
+        "its effective effort lies to the right of that threshold.",
+        _EFFORT_AXIS,
+        "Production (unit of K per year)",
+        tuple(series),
+        marks,
+    )
+
+
+def _effort_chart(region: pd.DataFrame) -> Chart:
+    by_criterion = dict(list(region.groupby("criterion")))
+    mean = by_criterion[COMBINED]
+    years = mean["year"].to_numpy()
+    series = [
+        Series("nominal", years, mean["nominal_effort"].to_numpy()),
+        Series("effective, mean of the taxa", years, mean["effective_effort"].to_numpy()),
+    ]
+    for criterion in CRITERIA:
+        if np.isfinite(threshold := by_criterion[criterion]["fmax"].to_numpy()).all():
+            series.append(Series(f"fmax, {criterion}", years, threshold, "dashed"))
+    return Chart(
+        "Effective and nominal effort",
+        "Clumped effort kills less than the same effort spread evenly, so the effective effort "
+        "lies below the nominal one.",
+        "Year",
+        _EFFORT_AXIS,
+        tuple(series),
+    )

@@ -1,0 +1,102 @@
+"""Checking effort sources by their headings alone, which is quick however long the files are."""
+
+from collections.abc import Mapping
+
+from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.readers.effort.gridded_headings import MEASURES, gridded_layouts, wide_columns
+from geotrawl.readers.effort.layout import Layout
+from geotrawl.readers.effort.logbooks import logbook_layouts
+from geotrawl.readers.effort.pings import ping_layouts
+from geotrawl.readers.effort.totals import OVERRIDE, names_a_total
+from geotrawl.readers.effort.tows import tow_layouts
+from geotrawl.readers.tables.formats import is_raster
+
+
+def layouts_of(source: Source, key: str) -> list[Layout]:
+    if isinstance(source, PingSource):
+        return ping_layouts(source, key)
+    if isinstance(source, LogbookSource):
+        return logbook_layouts(source, key)
+    if isinstance(source, GriddedSource):
+        return gridded_layouts(source, key)
+    return tow_layouts(source, key)
+
+
+def names_gear(layout: Layout) -> bool:
+    wide = wide_columns(layout) if layout.source.kind == "gridded" else []
+    return bool({"gear", "metier"} & set(layout.found)) or any(column.gear for column in wide)
+
+
+def _describe(layout: Layout) -> str:
+    headings, matches = layout.table.headings, layout.matches()
+    if layout.source.kind == "gridded" and "sar" not in layout.found:
+        matches += [f"sar = {headings[column.surface]}" for column in wide_columns(layout)]
+    return f"{layout.table.path.name}: {layout.source.kind}; {listing(matches, 30) or 'shapes'}"
+
+
+def check_source(source: Source, key: str, need_speed: bool = False) -> list[str]:
+    """Stop with all the problems in a source's headings, or say what is read from each file.
+
+    With `need_speed`, pings must have a speed or say which of them are fishing.
+    """
+    problems = Problems()
+    layouts: list[Layout] = []
+    logs: list[Layout] = []
+    with problems.gather():
+        layouts = layouts_of(source, key)
+    logbooks = source.logbook_source() if isinstance(source, PingSource) else None
+    if logbooks is not None:
+        with problems.gather():
+            logs = logbook_layouts(logbooks, key)
+    from_logbooks = logbooks is not None and all(map(names_gear, logs))
+    for layout in layouts:
+        if source.gear is None and not names_gear(layout) and not from_logbooks:
+            problems.add(
+                f'{layout.table.file}: names no gear. Set {key}.gear, as in "OTB", or name the '
+                f"column in {key}.columns. Its columns are: {layout.table.columns.listing()}."
+            )
+        if source.kind == "logbooks":
+            layout.require(["rectangle"], problems)
+        if need_speed and source.kind == "pings" and not {"speed", "fishing"} & set(layout.found):
+            problems.add(
+                f"{layout.table.file}: has no column for speed or fishing, so fishing cannot be "
+                f"told from steaming. Its columns are: {layout.table.columns.listing()}. Name one "
+                f"in {key}.columns, or set tracks.derive_speed = true."
+            )
+    problems.raise_any()
+    images = [path for path in source.path if source.kind == "gridded" and is_raster(path)]
+    return [*map(_describe, [*layouts, *logs]), *(f"{path.name}: raster" for path in images)]
+
+
+def _is_total(source: GriddedSource, beside: GriddedSource) -> bool:
+    """Say whether a source's names mark it as a total. Headings count within one file only."""
+    labels = [source.gear or ""]
+    if set(source.path) & set(beside.path):
+        labels += [heading for name in MEASURES for heading in source.columns.get(name, ())]
+        labels += [value for values in source.where.values() for value in values]
+    return all(names_a_total(path.stem) for path in source.path) or any(map(names_a_total, labels))
+
+
+def check_together(sources: Mapping[str, Source]) -> None:
+    """Stop if one of the sources, given by key, looks like the total of another beside it."""
+    grids = {
+        key: source
+        for key, source in sources.items()
+        if isinstance(source, GriddedSource) and not source.overlapping
+    }
+    for key, total in grids.items():
+        folders = {path.parent for path in total.path}
+        parts = [
+            other
+            for other, part in grids.items()
+            if _is_total(total, part)
+            and not _is_total(part, total)
+            and part.year == total.year
+            and folders & {path.parent for path in part.path}
+        ]
+        if parts:
+            raise InputError(
+                f"{key}: looks like the total of {listing(parts)}, so effort would count twice. "
+                f"Keep either the total or its parts. {OVERRIDE}"
+            )

@@ -1,0 +1,251 @@
+"""What all effort readers share: finding a source's columns, `where`, times and units."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.effort.records import NO_TIME
+from geotrawl.effort.sources import Source
+from geotrawl.errors import InputError, Problems, listing
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.readers.tables.formats import open_tables
+from geotrawl.readers.tables.headings import (
+    Aliases,
+    ColumnPlaces,
+    heading_key,
+    known_keys,
+    split_unit,
+)
+from geotrawl.readers.tables.numbers import numbers, read_number
+from geotrawl.readers.tables.table import Block, Span, Table
+from geotrawl.readers.tables.vectors import VectorTable, choose_crs
+from geotrawl.readers.values import times
+from geotrawl.readers.values.positions import coordinate
+from geotrawl.readers.values.vocabulary import WIDTH_UNITS
+from geotrawl.settings import name_key
+
+WITHHELD = ("nk", "c")
+"""STECF's codes for "not known" and "confidential"."""
+
+MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
+_KNOTS_PER = {"kn": 1.0, "0.1 kn": 0.1, "km/h": 1 / KM_PER_NAUTICAL_MILE}
+_KNOTS_PER["m/s"] = 3.6 / KM_PER_NAUTICAL_MILE
+_WIDTH_UNITS = {heading_key(heading): unit for heading, unit in WIDTH_UNITS.items()}
+_TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
+_DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
+_MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
+
+
+def _comparable(text: str) -> str | float:
+    """Return the form in which `where` compares values, so that 2016 equals 2016.0."""
+    whole = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]*)?", text.strip())
+    return read_number(text) if whole else name_key(text)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One table of a source, and which of its columns holds what."""
+
+    source: Source
+    key: str
+    table: Table
+    found: ColumnPlaces
+    filters: tuple[tuple[int, tuple[str, ...]], ...]
+    date_order: str | None = None
+
+    @property
+    def mapped(self) -> set[str]:
+        """The names for which the user gave a heading."""
+        return {name for name, headings in self.source.columns.items() if headings}
+
+    def heading(self, name: str) -> str:
+        return self.table.headings[self.found[name][0]]
+
+    def matches(self) -> list[str]:
+        """Say which heading each name is read from."""
+        return [
+            f"{name} = {' + '.join(self.table.headings[place] for place in places)}"
+            for name, places in self.found.items()
+        ]
+
+    def blocks(
+        self,
+        numeric: Collection[str] = (),
+        span: Span | None = None,
+        more: Collection[int] = (),
+        texts: Collection[int] = (),
+    ) -> Iterator[Block]:
+        """Yield the columns found, of which `numeric` hold numbers; `more` numbers; and `texts`."""
+        as_text = {*texts, *(place for place, _ in self.filters)}
+        as_numbers = set(more)
+        for name, places in self.found.items():
+            (as_numbers if name in numeric and len(places) == 1 else as_text).update(places)
+        return self.table.blocks(as_text | as_numbers, as_numbers - as_text, span)
+
+    def wanted(self, block: Block) -> NDArray[np.bool_]:
+        """Mark the rows that `where` keeps."""
+        keep = np.ones(len(block), bool)
+        for place, values in self.filters:
+            allowed = set(map(_comparable, values))
+            texts, codes = block.distinct(place)
+            keep &= np.array([_comparable(t or "") in allowed for t in texts.to_pylist()], bool)[
+                codes
+            ]
+        return keep
+
+    def require(self, names: Sequence[str], problems: Problems) -> None:
+        absent = [name for name in names if name not in {*self.found, *self.mapped}]
+        if absent:
+            problems.add(
+                f"{self.table.file}: has no column for {listing(absent)}. Its columns are: "
+                f"{self.table.columns.listing()}. Name the right heading in {self.key}.columns, "
+                f'as in {{ {absent[0]} = "its heading" }}.'
+            )
+
+    def with_date_order(self, names: Sequence[str]) -> "Layout":
+        """Return the layout with the one date order of the time columns in `names`."""
+        order = getattr(self.source, "date_order", None)
+        places = sorted({self.found[name][0] for name in names if name in self.found})
+        if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
+            order = "dmy"  # Danish AIS: one day a file, and too long to search for another
+        if order is None and places:
+            keys = [heading_key(self.table.headings[place]) for place in places]
+            usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
+            order = times.settle_order(self.table.blocks(places), places, usual, self.key)
+        return replace(self, date_order=order)
+
+    def times(self, block: Block, name: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """Return a time column, and which of its local times a clock change makes unusable."""
+        if name not in self.found:
+            return np.full(len(block), NO_TIME), np.zeros(len(block), bool)
+        places, zone = self.found[name], getattr(self.source, "time_zone", None)
+        seconds, unusable = times.read_times(block, places, self.date_order, zone)
+        if self.date_order is None or np.count_nonzero(seconds == NO_TIME) > 0.1 * len(block):
+            times.check_order(block, places[0], self.date_order, self.key)
+        return seconds, unusable
+
+    def has_clock(self, block: Block, *names: str) -> bool:
+        """Say whether any of these time columns holds more than dates."""
+        columns = [self.found[name] for name in names if name in self.found]
+        return any(len(places) > 1 or times.has_clock(block, places[0]) for places in columns)
+
+    def check_times(self, block: Block, name: str, seconds: NDArray[np.int64]) -> None:
+        """Stop if none of a column's times can be read."""
+        if len(block) and (seconds == NO_TIME).all():
+            place, *clock = self.found[name]
+            beside = f", with '{block.columns[clock[0]][0]}'," if clock else ""
+            block.refuse(
+                seconds == NO_TIME,
+                place,
+                f"cannot{beside} be read as a date and time, such as 2020-03-14 10:30. If they are "
+                f'in two columns, set {self.key}.columns to {{ {name} = ["date", "clock"] }}.',
+            )
+
+    def position(self, block: Block, prefix: str = "") -> tuple[NDArray, NDArray]:
+        """Return longitudes and latitudes in degrees, NaN where they cannot be read."""
+        packing = self.source.units.position
+        lon = coordinate(block, self.found[prefix + "lon"], "lon", packing)
+        lat = coordinate(block, self.found[prefix + "lat"], "lat", packing)
+        if self.source.crs is None or isinstance(self.table, VectorTable):
+            return lon, lat
+        from pyproj import Transformer
+
+        crs = choose_crs(self.table.file, None, self.source.crs)
+        degrees = np.array(Transformer.from_crs(crs, 4326, always_xy=True).transform(lon, lat))
+        degrees[np.isinf(degrees)] = np.nan
+        return degrees[0], degrees[1]
+
+    def knots_per_unit(self) -> float:
+        unit = self.source.units.speed
+        if "speed" not in self.source.units.model_fields_set:
+            stated = "".join(split_unit(self.heading("speed")))
+            unit = "km/h" if stated.endswith(("kmh", "kph")) else unit
+            unit = "m/s" if stated.endswith(("speedms", "sogms")) else unit
+        return _KNOTS_PER[unit]
+
+    def width_unit(self) -> str:
+        stem, stated = split_unit(self.heading("width_m"))
+        unit = self.source.units.width or stated or _WIDTH_UNITS.get(stem)
+        unit = unit or ("m" if "width_m" in self.source.columns else None)
+        if unit not in ("m", "km"):
+            raise InputError(
+                f"{self.table.file}, column '{self.heading('width_m')}': gear widths come in m or "
+                f'in km, and the heading does not say which. Set {self.key}.units = {{ width = "m" '
+                '} or "km".'
+            )
+        return unit
+
+    def _widths(self, block: Block, gears: Sequence[pd.Categorical]) -> NDArray[np.float64]:
+        place, unit = self.found["width_m"][0], self.width_unit()
+        widths = numbers(block, place, (0, None), small=unit == "km") * (1 if unit == "m" else 1000)
+        most = np.full(len(block), MAX_WIDTH_M)
+        for gear in gears:
+            trawls = np.array([*(bool(_TRAWL.match(name)) for name in gear.categories), False])
+            most[trawls[gear.codes]] = MAX_TRAWL_WIDTH_M
+        block.refuse(
+            (widths > most) | ((widths > 0) & (widths < MIN_WIDTH_M)),
+            place,
+            f"is not a likely gear width in {unit}. Correct it, or set {self.key}.units = "
+            f'{{ width = "{"km" if unit == "m" else "m"}" }}.',
+        )
+        return np.where(widths > 0, widths, np.nan)
+
+    def texts(self, block: Block, *names: str) -> dict[str, Any]:
+        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
+
+    def amounts(self, block: Block, *names: str, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return the columns found among `names`, which hold numbers that are never negative."""
+        return {
+            name: numbers(block, self.found[name][0], (0, None), missing=missing)
+            for name in names
+            if name in self.found
+        }
+
+    def gear_columns(self, block: Block, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return those found of gear, métier, width, power and length. A size of 0 is unknown."""
+        columns = self.texts(block, "gear", "metier")
+        if "width_m" in self.found:
+            columns["width_m"] = self._widths(block, list(columns.values()))
+        for name, sizes in self.amounts(block, "kw", "length_m", missing=missing).items():
+            columns[name] = np.where(sizes > 0, sizes, np.nan)
+        return columns
+
+
+def lay_out(
+    source: Source,
+    key: str,
+    aliases: Aliases,
+    check: Callable[[Layout, Problems], Layout],
+    paths: Sequence[Path] | None = None,
+) -> list[Layout]:
+    """Find the columns of each of a source's tables, or stop with every problem of their headings.
+
+    `check` adds the problems that are particular to the kind of source.
+    """
+    problems, layouts = Problems(), []
+    for name, headings in source.columns.items():
+        if len(headings) > (most := _MOST_COLUMNS.get(name.rpartition("_")[2], 1)):
+            problems.add(
+                f"{key}.columns.{name}: names {len(headings)} columns; name at most {most}."
+            )
+    known = known_keys(aliases, source.where, *source.columns.values())
+    for path in source.path if paths is None else paths:
+        with problems.gather():
+            for table in open_tables(path, known, source.sheet, source.decimal):
+                found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
+                filters = tuple(
+                    (place, values)
+                    for heading, values in source.where.items()
+                    for place in table.columns.named([heading], f"{key}.where", problems)
+                )
+                layouts.append(check(Layout(source, key, table, found, filters), problems))
+                if "width_m" in found:
+                    layouts[-1].width_unit()
+    problems.raise_any()
+    return layouts

@@ -1,0 +1,149 @@
+"""Logbooks in the EFLALO format, or any table like it: one row for each log event."""
+
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.effort.records import LOG_EVENTS, NO_TIME
+from geotrawl.effort.sources import LogbookSource
+from geotrawl.errors import Problems, listing
+from geotrawl.grid.lattice import Bounds
+from geotrawl.ledger import Ledger
+from geotrawl.readers.effort.intake import Intake
+from geotrawl.readers.effort.layout import WITHHELD, Layout, lay_out
+from geotrawl.readers.tables.headings import heading_key
+from geotrawl.readers.tables.numbers import numbers, try_numbers
+from geotrawl.readers.tables.table import Block
+from geotrawl.readers.values import vocabulary
+from geotrawl.readers.values.positions import coordinate
+from geotrawl.readers.values.rectangles import boxes_of, read_rectangles
+from geotrawl.readers.values.times import DAY, read_days
+
+_SPECIES = {"landings_kg": "lekg", "value_eur": "leeuro"}
+_TIMES = ("departure", "arrival", "start_time", "end_time")
+
+
+def _check_headings(layout: Layout, problems: Problems) -> Layout:
+    layout.require(["vessel", "departure", "arrival"], problems)
+    return layout
+
+
+def logbook_layouts(source: LogbookSource, key: str) -> list[Layout]:
+    return lay_out(source, key, vocabulary.LOGBOOKS, _check_headings)
+
+
+def species_columns(layout: Layout, name: str) -> list[int]:
+    """Return the columns of a weight or a value by species, which never include their total."""
+    pattern = re.compile(_SPECIES[name] + r"(?!tot(al)?$|all$|sum$)\w+")
+    headings = [] if name in layout.source.columns else layout.table.headings
+    return [n for n, heading in enumerate(headings) if pattern.fullmatch(heading_key(heading))]
+
+
+def read_catch(layout: Layout, block: Block, name: str, ledger: Ledger) -> NDArray[np.float64]:
+    """Return each row's sum over species; or its total, where that holds further species."""
+    by_species = total = np.full(len(block), np.nan)
+    species = species_columns(layout, name)
+    for place in (*species, *layout.found.get(name, ())):
+        values = numbers(block, place, (0, None), missing=WITHHELD)
+        if np.isnan(values).any() and try_numbers(block, place)[1].any():
+            ledger.warn(
+                f"{layout.key}: some landings are confidential (C) or not known (NK), so their "
+                "totals are lower bounds."
+            )
+        if place in species:
+            by_species = np.where(np.isnan(by_species), values, by_species + np.nan_to_num(values))
+        else:
+            total = values
+    return np.where(np.isnan(by_species) | (total > by_species * 1.001), total, by_species)
+
+
+def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray[np.int64]]:
+    columns = {}
+    for name in _TIMES:
+        columns[name], unusable = layout.times(block, name)
+        faults["clock change"] += int(unusable.sum())
+    arrival, start, end = columns["arrival"], columns["start_time"], columns["end_time"]
+    if not layout.has_clock(block, "arrival"):
+        faults["no clock"] += len(block)
+        columns["arrival"] = np.where(arrival == NO_TIME, NO_TIME, arrival + DAY - 1)
+    if len(layout.found.get("end_time", ())) == 2:
+        columns["end_time"] = np.where((end != NO_TIME) & (end < start), end + DAY, end)
+    if "catch_date" in layout.found:
+        columns["catch_date"] = read_days(block, layout.found["catch_date"][0], layout.date_order)
+    return columns
+
+
+def _places(
+    layout: Layout, block: Block, ledger: Ledger, bounds: Bounds | None, strays: Counter[str]
+) -> dict[str, Any]:
+    found = layout.found
+    position = None
+    if "start_lon" in found and "start_lat" in found:
+        lon = coordinate(block, found["start_lon"], "lon")
+        position = lon, coordinate(block, found["start_lat"], "lat")
+    place, division = found["rectangle"][0], found.get("division", (None,))[0]
+    codes, invalid = read_rectangles(
+        block, place, ledger, position=position, division=division, bounds=bounds
+    )
+    strays.update(block.text(place)[invalid].tolist())
+    whole = pd.Categorical(np.array([*(code[:4] for code in codes.categories), None])[codes.codes])
+    box = dict(zip(("west", "south", "east", "north"), boxes_of(whole).T, strict=True))
+    return {"rectangle": whole, **box}
+
+
+def _report(source: LogbookSource, name: str, ledger: Ledger, faults: Counter[str]) -> None:
+    if source.time_zone is None:
+        ledger.assume(
+            f"{name}: logbook times without an offset are taken as UTC. If they are local, set "
+            "time_zone (logbook_time_zone beside pings)."
+        )
+    if faults["clock change"]:
+        ledger.warn(
+            f"{name}: {faults['clock change']:,} local times are skipped or repeated at a clock "
+            "change, and count as unreadable."
+        )
+    if faults["no clock"]:
+        ledger.assume(
+            f"{name}: arrivals have no time of day, so trips last to the end of that day."
+        )
+
+
+def read_logbooks(
+    source: LogbookSource, name: str, ledger: Ledger, bounds: Bounds | None = None
+) -> pd.DataFrame:
+    """Return the log events as `records.LOG_EVENTS`. `bounds` can settle a mangled rectangle."""
+    intake = Intake(source, name, ledger, LOG_EVENTS)
+    faults: Counter[str] = Counter()
+    strays: Counter[str] = Counter()
+    for undated in logbook_layouts(source, name):
+        layout = undated.with_date_order([*_TIMES, "catch_date"])
+        weights = species_columns(layout, "landings_kg")
+        by_species = [*weights, *species_columns(layout, "value_eur")]
+        for number, whole in enumerate(layout.blocks(more=by_species)):
+            block = intake.select(layout, whole, weights or layout.found.get("landings_kg", ()))
+            columns = layout.texts(block, "vessel", "country", "trip", "event")
+            columns |= _times(layout, block, faults) | layout.gear_columns(block, WITHHELD)
+            columns |= layout.amounts(block, "hours")
+            columns |= {name: read_catch(layout, block, name, ledger) for name in _SPECIES}
+            for end in ("departure", "arrival") if number == 0 else ():
+                layout.check_times(block, end, columns[end])
+            if "trip" not in columns:
+                columns["trip"] = pd.Categorical(columns["departure"].astype(str))
+            if "mesh_mm" in layout.found:  # often a range, such as 70-99, which is then unknown
+                mesh, _ = try_numbers(block, layout.found["mesh_mm"][0], small=True)
+                columns["mesh_mm"] = np.where(mesh > 0, mesh, np.nan)
+            if "rectangle" in layout.found:
+                columns |= _places(layout, block, ledger, bounds, strays)
+            intake.add(layout.table.file, block.line, columns, len(block))
+    _report(source, name, ledger, faults)
+    if strays:
+        ledger.warn(
+            f"{name}: {strays.total():,} log events name something that is not an ICES rectangle "
+            f"({listing(strays, 5)}), and count as having none."
+        )
+    intake.refuse_empty()
+    return intake.take()

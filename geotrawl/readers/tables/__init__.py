@@ -1,0 +1,1 @@
+"""Any format as a table."""

@@ -1,0 +1,134 @@
+"""Where work is done: dask's threads, or a cluster. The only module that computes."""
+
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import dask
+
+from geotrawl.errors import InputError
+from geotrawl.runtime.hashing import code_hash
+
+T = TypeVar("T")
+
+CONNECT_SECONDS = 15
+
+Progress: TypeAlias = Callable[[str, float], None]
+"""Told the stage that is running, and the share of it that is done."""
+
+
+def usable_cores() -> int:
+    from dask.system import CPU_COUNT  # heeds affinity and container limits
+
+    return int(CPU_COUNT or os.cpu_count() or 1)
+
+
+def _silent(stage: str, done: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Runner:
+    workers: int = 1
+    progress: Progress = _silent
+    client: Any = None
+    """A `distributed.Client`, or None for threads."""
+
+    def compute(self, stage: str, lazy: T) -> T:
+        """Compute the dask collections in a list, tuple or dict, together."""
+        self.progress(stage, 0.0)
+        if self.client is not None:
+            (result,) = dask.compute(lazy, scheduler=self.client)
+        else:
+
+            def report(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
+                done = len(state["finished"])
+                left = sum(len(state[queue]) for queue in ("ready", "waiting", "running"))
+                self.progress(stage, done / (done + left))
+
+            (result,) = dask.compute(
+                lazy,
+                scheduler="threads",
+                num_workers=self.workers,
+                # Start, start of state, before a task, after a task, finish.
+                callbacks=[(None, None, None, report, None)],
+            )
+        self.progress(stage, 1.0)
+        return result
+
+    def require_shared(self, folder: Path) -> None:
+        """Stop unless every worker of a cluster runs this code, and sees `folder` as we do."""
+        if self.client is None:
+            return
+        with tempfile.TemporaryDirectory(prefix="probe-", dir=folder) as probe:
+            try:
+                answers = self.client.run(_probe, probe)
+            except ImportError:
+                answers = {"a worker": (True, "")}
+        for worker, (sees, code) in answers.items():
+            if not sees:
+                raise InputError(
+                    f"The worker at {worker} cannot write to {folder}. Set GEOTRAWL_CACHE to a "
+                    "folder that has the same path on every machine."
+                )
+            if code != code_hash():
+                raise InputError(
+                    f"The geotrawl of {worker} is missing, or is not the same as this one. "
+                    "Install the same version on every machine."
+                )
+
+    def map(self, stage: str, function: Callable[[Any], T], jobs: Iterable[Any]) -> list[T]:
+        """Return `function(job)` for each job, in order.
+
+        A cluster pickles both, and runs a job again if its worker dies. So pass file names
+        rather than arrays, and let a job write only its own files, whole.
+        """
+        tasks = [dask.delayed(_Job(function, job), traverse=False, pure=False)() for job in jobs]
+        return self.compute(stage, tasks)
+
+
+def in_this_task(lazy: T) -> T:
+    """Compute without any workers, as a job must that is itself being run by one."""
+    return dask.compute(lazy, scheduler="synchronous")[0]
+
+
+def _probe(folder: str) -> tuple[bool, str]:
+    return os.access(folder, os.W_OK), code_hash()
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Hides a job's arguments from dask, which would walk and hash them."""
+
+    function: Callable[[Any], Any]
+    job: Any
+
+    def __call__(self) -> Any:
+        return self.function(self.job)
+
+
+@contextmanager
+def start_runner(
+    workers: int | None, scheduler: str | None, progress: Progress | None
+) -> Iterator[Runner]:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}; it must be 1 or more.")
+    if scheduler is None:
+        yield Runner(workers or usable_cores(), progress or _silent)
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No dask scheduler answers at {scheduler} ({error}). "
+            "Start one with `dask scheduler`, or leave --scheduler out to use threads."
+        ) from None
+    with client:
+        threads = sum(client.nthreads().values())
+        yield Runner(workers or max(threads, 1), progress or _silent, client)

@@ -1,0 +1,1 @@
+"""Parameters as distributions, their draws, and the intervals that follow."""

@@ -1,0 +1,212 @@
+"""Uncertainty for any model: draw its parameters once, then run every scenario with those draws."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from geotrawl.assessment.zones import LABELS, Zones, join_columns
+from geotrawl.case import Case
+from geotrawl.errors import InputError, listing
+from geotrawl.ledger import Ledger
+from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.products import OF_LAYER, Layer, Summary
+from geotrawl.runtime.runner import Runner
+from geotrawl.settings.explain import explain, key_name
+from geotrawl.uncertainty.distributions import (
+    Distribution,
+    Key,
+    Uncertainty,
+    draw,
+    read_distribution,
+    with_value,
+)
+from geotrawl.uncertainty.intervals import (
+    INTERVAL_COLUMNS,
+    Figures,
+    Tally,
+    plain_figure,
+    spread_layers,
+)
+from geotrawl.uncertainty.jobs import Sampling, headline_values
+
+_HEADLINE_INTERVALS = ("low", "high", "difference_low", "difference_high")
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """A model's parameters, drawn."""
+
+    model: Model[Any]
+    parameters: tuple[Any, ...]
+    distributions: Mapping[Key, Distribution]
+    settings: Uncertainty
+    ledger: Ledger
+
+    def describe(self) -> dict[str, Any]:
+        """Return what was drawn from, for the manifest."""
+        found = {
+            key_name(*k): d.model_dump(exclude_none=True) for k, d in self.distributions.items()
+        }
+        return self.settings.model_dump() | {"parameters": found}
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """What the draws say about one model in one scenario."""
+
+    layers: tuple[Layer, ...]
+    table: pd.DataFrame
+    headlines: pd.DataFrame | None
+    figures: Mapping[tuple[str, ...], Figures]
+    """Kept draw by draw, to be paired with other scenarios."""
+
+
+def plan_draws(
+    model: Model[Any],
+    parameters: Any,
+    section: Mapping[str, Any],
+    stated: Mapping[Key, Distribution],
+    settings: Uncertainty | None,
+    prospect: Prospect,
+    validate: Callable[[Any], Any],
+) -> Draws | None:
+    """Draw and check a model's parameters; None if none of them is uncertain.
+
+    `section` is the model's table as typed but with central values, and `validate` turns such a
+    table into parameters. Published distributions apply only if there are `settings`.
+    """
+    where, ledger = f"models.{model.name}", Ledger()
+    defaults = model.default_distributions(parameters, prospect.gears) if settings else {}
+    published = {key: read_distribution(table, where) for key, table in defaults.items()}
+    distributions: dict[Key, Distribution] = dict([*published.items(), *stated.items()])
+    if not distributions:
+        return None
+    settings = settings or Uncertainty()
+    values = {key: draw(d, key_name(where, *key), settings) for key, d in distributions.items()}
+    sections = [section] * settings.draws
+    for key, numbers in values.items():
+        sections = [with_value(s, key, x) for s, x in zip(sections, numbers.tolist(), strict=True)]
+    drawn = _validate(model, sections, validate)
+    # What only the model can check is checked on each parameter's lowest and highest draw.
+    for extreme in sorted({int(end) for x in values.values() for end in (x.argmin(), x.argmax())}):
+        try:
+            model.check(drawn[extreme], prospect)
+        except InputError as error:
+            raise InputError(*(_in_a_draw(problem) for problem in error.problems)) from None
+    if published:
+        names = listing(key_name(*key) for key in published)
+        ledger.assume(f"{where}: published distributions are used for {names}.")
+    ledger.inform(
+        f"{where}: {settings.interval * 100:g}% intervals come from {settings.draws:,} draws of "
+        f"{listing(key_name(*key) for key in distributions)}. Effort and every other parameter are "
+        "taken as exact."
+    )
+    return Draws(model, drawn, distributions, settings, ledger)
+
+
+def _in_a_draw(problem: str, how_many: str = "some of the draws") -> str:
+    return (
+        f"{problem} This is so in {how_many}: give the distribution a low and a high, narrow it, "
+        "or choose a family that stays in range, such as lognormal or beta."
+    )
+
+
+def _validate(
+    model: Model[Any], sections: list[Mapping[str, Any]], validate: Callable[[Any], Any]
+) -> tuple[Any, ...]:
+    drawn, faults = [], dict[Key, list[str]]()
+    for section in sections:
+        try:
+            drawn.append(validate(section))
+        except ValidationError as error:
+            for key, sentence in explain(error, section, model.parameters).items():
+                faults.setdefault(key, []).append(sentence)
+    if faults:
+        raise InputError(
+            *(
+                _in_a_draw(
+                    f"{key_name('models', model.name, *key)}: {sentences[0]}",
+                    f"{len(sentences):,} of the {len(sections):,} draws",
+                )
+                for key, sentences in faults.items()
+            )
+        )
+    return tuple(drawn)
+
+
+def run_draws(
+    draws: Draws,
+    case: Case,
+    evaluation: Evaluation,
+    summary: Summary,
+    runner: Runner,
+    baseline: Intervals | None = None,
+) -> Intervals:
+    """Return the intervals around a computed evaluation and its summary."""
+    layers, settings, zones = evaluation.layers, draws.settings, Zones.of(case.region)
+    headlines = headline_values(summary)
+    mapped = _headlines_of_maps(summary, headlines, layers)
+    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner)
+    tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
+
+    figures: dict[tuple[str, ...], Figures] = {}
+
+    def columns(key: tuple[str, ...], plain: Any, drawn: Any) -> dict[str, Any]:
+        figures[key] = Figures(np.asarray(plain), np.asarray(drawn))
+        return figures[key].columns((baseline.figures if baseline else figures).get(key), settings)
+
+    sampled = [(layer, tallies[layer.key]) for layer in layers if layer.key in tallies]
+    parts = [
+        zones.labels(layer, statistic)
+        | columns((*layer.key, statistic), plain_figure(layer, statistic, zones, settings), x)
+        for layer, tally in sampled
+        for statistic, x in tally.figures(layer.quantity).items()
+    ]
+    rows = []
+    for label, value in headlines.items():
+        drawn = [found.get(label, np.nan) for found in summaries] or [np.nan] * settings.draws
+        if label in mapped and not summaries:
+            drawn = _regional_draws(*mapped[label], tallies) or drawn
+        rows.append(columns(("headline", *label), value, drawn))
+    return Intervals(
+        tuple(new for layer, tally in sampled for new in spread_layers(layer, tally, settings)),
+        join_columns(parts, (*LABELS, *INTERVAL_COLUMNS)),
+        _with_intervals(summary.headlines, rows),
+        figures,
+    )
+
+
+def _headlines_of_maps(
+    summary: Summary, labels: Iterable[tuple[str, ...]], layers: tuple[Layer, ...]
+) -> dict[tuple[str, ...], tuple[Layer, int]]:
+    """Return the headlines that name a layer, with that layer and the place of their year.
+
+    Their draws come with the maps'. Any other headline takes a whole summary for each draw.
+    """
+    table, by_key = summary.headlines, {layer.key: layer for layer in layers}
+    if table is None or OF_LAYER not in table:
+        return {}
+    return {
+        label: (layer, layer.values["year"].values.tolist().index(year))
+        for label, key, year in zip(labels, table[OF_LAYER], table["year"], strict=True)
+        if (layer := by_key.get(key))
+    }
+
+
+def _regional_draws(layer: Layer, year: int, tallies: Mapping[Any, Tally]) -> list[float]:
+    if (tally := tallies.get(layer.key)) is None:
+        return []
+    region = Tally(tally.maps, tally.sums[:, [year], :1])
+    return next(iter(region.figures(layer.quantity).values())).ravel().tolist()
+
+
+def _with_intervals(
+    headlines: pd.DataFrame | None, rows: list[dict[str, Any]]
+) -> pd.DataFrame | None:
+    if headlines is None:
+        return None
+    return headlines.assign(**{n: [row[n].item() for row in rows] for n in _HEADLINE_INTERVALS})

@@ -1,0 +1,153 @@
+"""From the draws of any model's maps to medians, intervals and regional figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geotrawl.arithmetic import Floats
+from geotrawl.assessment.zones import Zones, figure
+from geotrawl.products import Layer
+from geotrawl.quantities import Quantity
+from geotrawl.uncertainty.distributions import Uncertainty
+
+POINTS = ("median", "low", "high")
+SHARE_BELOW = "share_below"
+
+
+def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
+    """Turn (..., draw) into `POINTS` as (point, ...); NaN where any draw is."""
+    # One vectorised sort is several times quicker than numpy's own quantiles, which it equals.
+    ordered = np.sort(draws, axis=-1)
+    tail = (1 - settings.interval) / 2
+    place = np.array([0.5, tail, 1 - tail]) * (draws.shape[-1] - 1)
+    lower, upper = (ordered[..., step(place).astype(int)] for step in (np.floor, np.ceil))
+    apart = np.isfinite(lower) & (upper > lower)
+    gap = np.subtract(upper, lower, out=np.zeros_like(lower), where=apart)
+    points = np.where(np.isnan(ordered[..., -1:]), np.nan, lower + gap * (place % 1))
+    return np.moveaxis(points, -1, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """All that is kept of one layer's draws over some cells."""
+
+    maps: Floats
+    """(statistic, year, cell): `POINTS`, then the share of draws below the threshold."""
+    sums: Floats
+    """(sum, year, zone, draw): the weighted total, the km² known and the km² below threshold."""
+
+    @classmethod
+    def empty(cls, years: int, cells: int, zones: int, draws: int) -> "Tally":
+        maps = np.full((len(POINTS) + 1, years, cells), np.nan)
+        return cls(maps, np.zeros((3, years, zones, draws)))
+
+    def record(
+        self,
+        place: slice,
+        draws: Floats,
+        quantity: Quantity,
+        weights: tuple[Floats, Floats],
+        settings: Uncertainty,
+    ) -> None:
+        """Reduce (year, cell, draw). `weights` are those cells' km² and shares, as (zone, cell)."""
+        zones = np.flatnonzero(weights[0].any(axis=1))
+        area, shares = (matrix[zones] for matrix in weights)
+        points = self.maps[: len(POINTS), :, place] = quantiles(draws, settings)
+        unknown = np.isnan(points[0])
+        if quantity.state:
+            below = (draws < settings.threshold).astype(float)
+            self.maps[-1, :, place] = np.where(unknown, np.nan, below.mean(axis=-1))
+            self.sums[2][:, zones] += area @ below
+        known_km2 = area.sum(axis=1, keepdims=True)
+        if unknown.any():
+            known = ~np.isnan(draws)
+            draws, known_km2 = np.where(known, draws, 0.0), area @ known.astype(float)
+        self.sums[0][:, zones] += (shares if quantity.adds_up else area) @ draws
+        self.sums[1][:, zones] += known_km2
+
+    def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
+        self.maps[..., cells] = part.maps
+        self.sums[:, :, zones] += part.sums
+
+    def figures(self, quantity: Quantity) -> dict[str, Floats]:
+        """Return each draw's regional figures as (zone, year, draw), by statistic."""
+        total, known_km2, below_km2 = self.sums.swapaxes(1, 2)
+        found = {"sum" if quantity.adds_up else "mean": figure(total, known_km2, quantity.adds_up)}
+        if quantity.state:
+            found[SHARE_BELOW] = figure(below_km2, known_km2, adds_up=False)
+        return found
+
+
+def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
+    """Return a statistic of the map that the central values give, as (zone, year)."""
+    if statistic == SHARE_BELOW:
+        below = (layer.values < settings.threshold).where(layer.values.notnull())
+        layer = Layer(replace(layer.quantity, adds_up=False), layer.folder, below)
+    return zones.summarise(layer)[0]
+
+
+def spread_layers(layer: Layer, tally: Tally, settings: Uncertainty) -> list[Layer]:
+    """Return the median, low and high maps and, for a state, its chance of being too low."""
+    plain, tail = layer.quantity, 50 * (1 - settings.interval)
+    labels = "median", f"{tail:g}% point", f"{100 - tail:g}% point"
+    quantities = [
+        replace(
+            plain,
+            name=f"{plain.name}_{point}",
+            title=f"{plain.title}, {label}",
+            description=f"{plain.description} This is the {label} of each cell's own draws.",
+            headline=False,
+        )
+        for point, label in zip(POINTS, labels, strict=True)
+    ]
+    if plain.state:
+        quantities.append(
+            Quantity(
+                f"{plain.name}_probability_below",
+                f"{plain.title}, chance below {settings.threshold:g}",
+                "share",
+                f"Share of the draws in which the value is below {settings.threshold:g}.",
+                palette="magma_r",
+                limits=(0.0, 1.0),
+            )
+        )
+    tags: Mapping[str, str] = {name: f"{value}" for name, value in settings}
+
+    def labelled(values: Floats) -> xr.DataArray:
+        return layer.values.copy(data=values.reshape(layer.values.shape))
+
+    return [
+        Layer(quantity, layer.folder, labelled(values), {**layer.tags, **tags})
+        for quantity, values in zip(quantities, tally.maps, strict=False)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Regional figures of one scenario, at the central values and in every draw."""
+
+    plain: Floats
+    draws: Floats
+    """As `plain`, with the draws along a last axis."""
+
+    def columns(self, baseline: "Figures | None", settings: Uncertainty) -> dict[str, Floats]:
+        """Return the figures and their differences from the baseline, with intervals.
+
+        A draw is compared with the same draw of the baseline, so what they share cancels out.
+        """
+        other = baseline or Figures(np.array(np.nan), np.array(np.nan))
+        # An unbounded figure, such as a critical effort, has no difference from another.
+        with np.errstate(invalid="ignore"):
+            change = Figures(self.plain - other.plain, self.draws - other.draws)
+        found = {"value": self.plain}
+        found |= zip(POINTS, quantiles(self.draws, settings), strict=True)
+        found["difference"] = change.plain
+        names = (f"difference_{point}" for point in POINTS)
+        found |= zip(names, quantiles(change.draws, settings), strict=True)
+        return {name: values.ravel() for name, values in found.items()}
+
+
+INTERVAL_COLUMNS = ("value", *POINTS, "difference", *(f"difference_{point}" for point in POINTS))

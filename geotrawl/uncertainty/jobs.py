@@ -1,0 +1,242 @@
+"""Running a model's draws as jobs that each reduce a run of cells, in bounded memory.
+
+The cells of a job depend on the size of the problem alone, and jobs are added up in order. So
+neither the cube's chunks nor the number of workers can change a result.
+"""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.arithmetic import Floats
+from geotrawl.assessment.zones import Zones
+from geotrawl.case import Case
+from geotrawl.cube.schema import grid_rows
+from geotrawl.errors import InputError
+from geotrawl.models.declaration import Evaluation, Key, Model, Sampler
+from geotrawl.products import Layer, Summary
+from geotrawl.quantities import Quantity
+from geotrawl.runtime.runner import Runner, in_this_task
+from geotrawl.uncertainty.distributions import Uncertainty
+from geotrawl.uncertainty.intervals import Tally
+
+T = TypeVar("T")
+CellNumbers: TypeAlias = NDArray[np.intp]
+Headlines: TypeAlias = dict[tuple[str, ...], float]
+
+VALUES_PER_JOB = 24_000_000
+MAX_FIGURES = 50_000_000
+MAX_STORED_VALUES = 2_500_000_000
+
+# A block is reduced while it is still in the processor's cache.
+_VALUES_PER_BLOCK = 240_000
+_CELLS_PER_BLOCK = 256
+_JOBS_PER_WORKER = 3
+_DRAWS_PER_JOB = 10
+
+
+def headline_values(summary: Summary) -> Headlines:
+    """Return the headlines in order, by year, subject, figure, and how often those came before."""
+    found: Headlines = {}
+    if summary.headlines is not None:
+        seen, table = Counter[tuple[str, ...]](), summary.headlines
+        years, values = (table[name].to_numpy(float, na_value=np.nan) for name in ("year", "value"))
+        for row in zip(years, table["subject"], table["figure"], values, strict=True):
+            label = f"{row[0]:g}", str(row[1]), str(row[2])
+            found[(*label, str(seen[label]))] = float(row[3])
+            seen[label] += 1
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """Some draws on some cells. A job is sent to a worker, so it holds no more than it needs."""
+
+    model: Model[Any]
+    parameters: Sequence[Any]
+    settings: Uncertainty
+    sampler: Sampler | None
+    outputs: Mapping[Key, tuple[Quantity, slice]]
+    """Each layer's quantity, and the place of its years in the stack of all maps."""
+    case: Case
+    """With the band of the cube that is to be evaluated, in memory."""
+    cells: CellNumbers
+    weights: tuple[Any, ...] = ()
+    """Sparse km² and shares, as (zone, cell), for the zones that touch the cells."""
+    summarise: bool = False
+
+    @property
+    def maps(self) -> int:
+        return sum(years.stop - years.start for _, years in self.outputs.values())
+
+    def evaluate(self) -> tuple[Floats, list[Headlines]]:
+        """Return the stack of maps as (draw, map, cell), and the headlines if they are wanted."""
+        cube, headlines = self.case.cube, []
+        places = self.cells - grid_rows(cube)[0] * cube.sizes["lon"]
+        stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
+        for maps, parameters in zip(stack, self.parameters, strict=True):
+            lazy = self.model.evaluate(parameters, self.case)
+            evaluation = (lazy if self.summarise else Evaluation(lazy.layers)).computed(
+                in_this_task
+            )
+            for layer in evaluation.layers:
+                if output := self.outputs.get(layer.key):
+                    values = layer.values.values.reshape(-1, cube["sea_km2"].size)
+                    maps[output[1]] = values[:, places]
+            if self.summarise:
+                summary = self.model.summarise(parameters, self.case, evaluation)
+                headlines.append(headline_values(summary))
+        return stack, headlines
+
+    def reduce(self, stack: Floats | None = None) -> dict[Key, Tally]:
+        """Return each layer's tally: of the stack given, or else of the job's own draws."""
+        count, tallies = len(self.parameters), dict[Key, Tally]()
+        area, shares = (matrix.toarray() for matrix in self.weights)
+        for block, found in self._blocks(stack):
+            for key, values in found.items():
+                if key not in tallies:
+                    tallies[key] = Tally.empty(len(values), len(self.cells), len(area), count)
+                weights = area[:, block], shares[:, block]
+                tallies[key].record(block, values, self.outputs[key][0], weights, self.settings)
+        return tallies
+
+    def _blocks(self, stack: Floats | None) -> Iterator[tuple[slice, Mapping[Key, Floats]]]:
+        """Yield a few cells at a time, with each layer's (year, cell, draw)."""
+        per_cell = len(self.parameters) * len(self.case.years)
+        step = int(np.clip(_VALUES_PER_BLOCK // per_cell, 1, _CELLS_PER_BLOCK))
+        blocks = [slice(start, start + step) for start in range(0, len(self.cells), step)]
+        if self.sampler:
+            yield from (
+                (block, self.sampler(self.case.cube, self.cells[block])) for block in blocks
+            )
+            return
+        by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
+        for block in blocks:
+            yield block, {k: by_draw[years, block].copy() for k, (_, years) in self.outputs.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """One model's draws in one scenario."""
+
+    model: Model[Any]
+    parameters: Sequence[Any]
+    settings: Uncertainty
+    case: Case
+    layers: Sequence[Layer]
+    """Computed at the central values."""
+    zones: Zones
+    runner: Runner
+
+    def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
+        """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
+        job, count = self._whole_job, len(self.parameters)
+        maps = len(self.case.years) if job.sampler else job.maps
+        self._limit(maps * len(self.zones.names), MAX_FIGURES, "years, habitats or reporting areas")
+        parts = -(-len(job.cells) // max(1, VALUES_PER_JOB // max(maps * count, 1)))
+        runs = np.array_split(job.cells, parts) if parts else []
+        if job.sampler:
+            return self._by_cells(runs), []
+        if len(runs) > 1 and self.model.cellwise(self.parameters[0]):
+            return self._by_cells(runs), self._by_draws([], summarise)[1] if summarise else []
+        self._limit(maps * len(job.cells), MAX_STORED_VALUES, "years or cells")
+        return self._by_draws(runs, summarise)
+
+    @cached_property
+    def _whole_job(self) -> _Job:
+        """Every draw, on the cells in which some plain map has a value."""
+        size, outputs, start = self.case.region.grid.size, {}, 0
+        known = np.zeros(size, dtype=bool)
+        for layer in self.layers:
+            maps = layer.values.values.reshape(-1, size)
+            known |= ~np.isnan(maps).all(axis=0)
+            outputs[layer.key] = layer.quantity, slice(start, start := start + len(maps))
+        sampler, cells = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
+        return _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case, cells)
+
+    @property
+    def _stage(self) -> str:
+        return f"{self.case.scenario}: {self.model.name}, {len(self.parameters):,} draws"
+
+    def _limit(self, per_draw: int, most: int, fewer: str) -> None:
+        if per_draw * len(self.parameters) > most:
+            raise InputError(
+                f"uncertainty.draws: {len(self.parameters):,} draws of {self.model.name} would "
+                f"keep {per_draw:,} values each, and the limit is {most:,} in all. Use at most "
+                f"{most // per_draw:,} draws, or fewer {fewer}."
+            )
+
+    def _by_cells(self, runs: list[CellNumbers]) -> dict[Key, Tally]:
+        """Let each job run every draw on its own rows of the cube, and reduce them."""
+        cube, tallies = self.case.cube, dict[Key, Tally]()
+        for wave, runner in self._waves(runs):
+            spans = np.array([cells[[0, -1]] for cells in wave]) // cube.sizes["lon"] + (0, 1)
+            top = spans[0, 0]
+            band = runner.compute(self._stage, cube.isel(lat=slice(top, spans[-1, 1])))
+            jobs = [
+                replace(
+                    self._job_on(cells), case=replace(self.case, cube=band.isel(lat=slice(*rows)))
+                )
+                for cells, rows in zip(wave, spans - top, strict=True)
+            ]
+            for cells, parts in zip(wave, runner.map(self._stage, _Job.reduce, jobs), strict=True):
+                self._include(tallies, parts, cells)
+        return tallies
+
+    def _by_draws(
+        self, runs: list[CellNumbers], summarise: bool
+    ) -> tuple[dict[Key, Tally], list[Headlines]]:
+        """Evaluate the whole region once for each draw, and keep each run of cells in a file."""
+        case = replace(self.case, cube=self.runner.compute(self._stage, self.case.cube))
+        cells = np.concatenate([np.arange(0), *runs])
+        job = replace(self._whole_job, case=case, cells=cells, summarise=summarise)
+        step = int(np.clip(VALUES_PER_JOB // (4 * job.maps * len(cells) + 1), 1, _DRAWS_PER_JOB))
+        starts = range(0, len(self.parameters), step)
+        jobs = [replace(job, parameters=self.parameters[start : start + step]) for start in starts]
+        tallies, headlines = dict[Key, Tally](), list[Headlines]()
+        with tempfile.TemporaryDirectory(prefix="geotrawl-draws-") as folder:
+            paths = [Path(folder, str(number)) for number in range(len(runs))]
+            for wave, runner in self._waves(jobs):
+                for stack, found in runner.map(self._stage, _Job.evaluate, wave):
+                    headlines += found
+                    for path, run in zip(paths, runs, strict=True):
+                        with path.open("ab") as file:
+                            file.write(stack[..., np.searchsorted(cells, run)].tobytes())
+            for path, run in zip(paths, runs, strict=True):
+                stack = np.fromfile(path).reshape(len(self.parameters), job.maps, len(run))
+                self._include(tallies, self._job_on(run).reduce(stack), run)
+        return tallies, headlines
+
+    def _zones_at(self, cells: CellNumbers) -> NDArray[np.intp]:
+        return np.flatnonzero(self.zones.area_km2[:, cells].sum(axis=1))
+
+    def _job_on(self, cells: CellNumbers) -> _Job:
+        zones, matrices = self._zones_at(cells), (self.zones.area_km2, self.zones.shares)
+        weights = tuple(matrix[:, cells][zones] for matrix in matrices)
+        return replace(self._whole_job, cells=cells, weights=weights)
+
+    def _include(
+        self, tallies: dict[Key, Tally], parts: Mapping[Key, Tally], cells: CellNumbers
+    ) -> None:
+        sizes = self.case.region.grid.size, len(self.zones.names), len(self.parameters)
+        zones = self._zones_at(cells)
+        for key, part in parts.items():
+            if key not in tallies:
+                tallies[key] = Tally.empty(part.maps.shape[1], *sizes)
+            tallies[key].include(part, cells, zones)
+
+    def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:
+        """Yield as many as are in memory together, and a runner that leaves the progress to us."""
+        step = _JOBS_PER_WORKER * self.runner.workers
+        quiet = replace(self.runner, progress=lambda stage, done: None)
+        for start in range(0, len(items), step):
+            self.runner.progress(self._stage, start / len(items))
+            yield items[start : start + step], quiet
+        self.runner.progress(self._stage, 1.0)

@@ -1,0 +1,37 @@
+"""Run a model and its draws on a cube, as a pipeline does but without any files written."""
+
+from geotrawl.case import Case
+from geotrawl.errors import Problems
+from geotrawl.models.declaration import Prospect
+from geotrawl.readers.inputs import FileInputs
+from geotrawl.runtime.runner import Runner
+from geotrawl.uncertainty.distributions import Uncertainty, separate_distributions
+from geotrawl.uncertainty.draws import plan_draws, run_draws
+from tests.support import cube_of
+from tests.support.models import assess
+
+
+def case_of(sar, beta=0.0, **options):
+    cube, region = cube_of(sar, beta, **options)
+    return Case(cube, region, FileInputs(region))
+
+
+def prospect_of(case):
+    return Prospect(case.region, case.inputs, case.years, case.gears, case.gears)
+
+
+def planned(model, section, case, **settings):
+    """Return the section with central values, and its draws."""
+    problems = Problems()
+    central, found = separate_distributions({model.name: section}, problems)
+    problems.raise_any()
+    section, validate = central[model.name], model.parameters.model_validate
+    stated, prospect = found.get(model.name, {}), prospect_of(case)
+    uncertainty = Uncertainty(**settings) if settings else None
+    parameters = validate(section)
+    return section, plan_draws(model, parameters, section, stated, uncertainty, prospect, validate)
+
+
+def spread_of(model, section, case, *, workers=1, baseline=None, **settings):
+    central, draws = planned(model, section, case, **settings)
+    return run_draws(draws, case, *assess(model, central, case), Runner(workers), baseline)
