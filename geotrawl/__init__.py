@@ -1,7 +1,7 @@
 """What bottom trawling does to the seabed and to fish.
 
-`run` takes a pipeline and returns its results; `open_results` opens an earlier run's; `evaluate`
-runs one model on a Dataset. The equations are in
+`run` takes a pipeline and returns its results, and `check` says what it would do. `open_results`
+opens an earlier run's results. `evaluate` runs one model on a Dataset. The equations are in
 `geotrawl.models`, `geotrawl.coverage` and `geotrawl.grid`.
 """
 
@@ -12,14 +12,15 @@ from geotrawl.errors import InputError
 from geotrawl.version import __version__
 
 if TYPE_CHECKING:
-    from geotrawl.pipeline.api import run
+    from geotrawl.pipeline.api import check, run
     from geotrawl.pipeline.in_memory import evaluate
     from geotrawl.results import Results, open_results
 
-__all__ = ["InputError", "Results", "__version__", "evaluate", "open_results", "run"]
+__all__ = ["InputError", "Results", "__version__", "check", "evaluate", "open_results", "run"]
 
 # Loaded on first use, so that `geotrawl --help` does not wait for the scientific stack.
 _HOMES = {
+    "check": "pipeline.api",
     "evaluate": "pipeline.in_memory",
     "run": "pipeline.api",
     "Results": "results",

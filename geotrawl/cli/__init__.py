@@ -38,8 +38,18 @@ def geotrawl() -> None:
 @_OUTPUT
 @click.option("--workers", type=click.IntRange(1, 1024), help="Threads. [default: one per core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+@click.option(
+    "--progress",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="With json, print one JSON object a line and nothing else, for another program to read.",
+)
 def run(
-    pipelines: tuple[str, ...], output: Path | None, workers: int | None, scheduler: str | None
+    pipelines: tuple[str, ...],
+    output: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: str,
 ) -> None:
     """Run pipelines, and write their maps, tables and report.
 
@@ -47,7 +57,7 @@ def run(
     """
     from geotrawl.cli.batch import run_batch
 
-    sys.exit(run_batch(pipelines, output, workers, scheduler))
+    sys.exit(run_batch(pipelines, output, workers, scheduler, as_json=progress == "json"))
 
 
 @geotrawl.command()

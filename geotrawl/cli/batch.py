@@ -9,6 +9,7 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from geotrawl.cli.events import Events
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.errors import InputError
 from geotrawl.pipeline import api
@@ -61,9 +62,17 @@ def _refuse_shared_folders(pipelines: Sequence[str]) -> None:
             )
 
 
-def _finish(codes: dict[str, int]) -> int:
+class _Words:
+    """A run told to a person, as `Events` tells it to a program."""
+
+    running = staticmethod(_progress)
+    succeeded = staticmethod(_show)
+    failed = staticmethod(report_failure)
+
+
+def _finish(codes: dict[str, int], quiet: bool = False) -> int:
     """Print the summary of a batch, and return its exit code."""
-    if len(codes) > 1:
+    if len(codes) > 1 and not quiet:
         width = max(map(len, ["Pipeline", *codes])) + 2
         click.secho(f"\n{'Pipeline':{width}}Result", bold=True)
         for pipeline, code in codes.items():
@@ -71,30 +80,40 @@ def _finish(codes: dict[str, int]) -> int:
     return FAILURE if FAILURE in codes.values() else max(codes.values())
 
 
-def _each(pipelines: Sequence[str]) -> Iterator[str]:
+def _each(pipelines: Sequence[str], quiet: bool = False) -> Iterator[str]:
     for pipeline in dict.fromkeys(pipelines):
-        if len(pipelines) > 1:
+        if len(pipelines) > 1 and not quiet:
             click.secho(f"\n{pipeline}", bold=True, underline=True)
         yield pipeline
 
 
 def run_batch(
-    pipelines: Sequence[str], output: Path | None, workers: int | None, scheduler: str | None
+    pipelines: Sequence[str],
+    output: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    as_json: bool = False,
 ) -> int:
-    _refuse_shared_folders(pipelines)
+    try:
+        _refuse_shared_folders(pipelines)
+    except InputError as error:
+        if not as_json:
+            raise
+        return max(Events(pipeline).failed(error) for pipeline in dict.fromkeys(pipelines))
     codes = {}
-    for pipeline in _each(pipelines):
+    for pipeline in _each(pipelines, quiet=as_json):
         start = time.perf_counter()
         target = output / Path(pipeline).stem if output and len(pipelines) > 1 else output
+        teller: Events | _Words = Events(pipeline) if as_json else _Words()
         try:
-            with _progress() as progress:
+            with teller.running() as progress:
                 done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
         except Exception as error:
-            codes[pipeline] = report_failure(error)
+            codes[pipeline] = teller.failed(error)
         else:
-            _show(*done, time.perf_counter() - start)
+            teller.succeeded(*done, time.perf_counter() - start)
             codes[pipeline] = SUCCESS
-    return _finish(codes)
+    return _finish(codes, quiet=as_json)
 
 
 def check_batch(pipelines: Sequence[str]) -> int:
@@ -102,7 +121,7 @@ def check_batch(pipelines: Sequence[str]) -> int:
     for pipeline in _each(pipelines):
         try:
             with _progress() as progress:
-                lines = api.check(pipeline, progress)
+                lines = api.check(pipeline, progress=progress)
         except Exception as error:
             codes[pipeline] = report_failure(error)
         else:

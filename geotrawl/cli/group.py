@@ -11,24 +11,29 @@ from geotrawl.errors import InputError
 SUCCESS, FAILURE, MISTAKE = 0, 1, 2
 
 
-def report_failure(error: Exception) -> int:
-    """Print what went wrong, and return the exit code."""
+def describe_failure(error: Exception) -> tuple[int, list[str]]:
+    """Return the exit code, and what went wrong."""
     if isinstance(error, InputError):
-        count = len(error.problems)
-        click.secho(f"{count} problem{'s' * (count > 1)}:", fg="red", bold=True, err=True)
-        for problem in error.problems:
-            click.echo(f"  - {problem}", err=True)
-        return MISTAKE
+        return MISTAKE, list(error.problems)
     if isinstance(error, OSError):
         remedy = "Check the disk's free space and permissions, then run again."
-        click.echo(f"Stopped: {error}. {remedy} Any earlier result is unchanged.", err=True)
-    elif isinstance(error, MemoryError):
+        return FAILURE, [f"Stopped: {error}. {remedy} Any earlier result is unchanged."]
+    if isinstance(error, MemoryError):
         remedy = "Use fewer --workers, or a smaller region or coarser grid."
-        click.echo(f"Stopped: out of memory. {remedy} Any earlier result is unchanged.", err=True)
-    else:
-        click.echo("".join(traceback.format_exception(error)), err=True)
-        click.echo("This is a fault in geotrawl. Please report it, with the text above.", err=True)
-    return FAILURE
+        return FAILURE, [f"Stopped: out of memory. {remedy} Any earlier result is unchanged."]
+    plea = "This is a fault in geotrawl. Please report it, with the text above."
+    return FAILURE, ["".join(traceback.format_exception(error)), plea]
+
+
+def report_failure(error: Exception) -> int:
+    """Print what went wrong, and return the exit code."""
+    code, problems = describe_failure(error)
+    if code == MISTAKE:
+        count = len(problems)
+        click.secho(f"{count} problem{'s' * (count > 1)}:", fg="red", bold=True, err=True)
+    for problem in problems:
+        click.echo(f"  - {problem}" if code == MISTAKE else problem, err=True)
+    return code
 
 
 class Commands(click.Group):

@@ -58,6 +58,7 @@ def run(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> Results:
     """Run a pipeline, write its output folder, and return the results.
 
@@ -66,8 +67,13 @@ def run(
     `workers` is the number of threads, and `scheduler` the address of a dask.distributed
     scheduler to use instead. A mistake in the input raises `InputError` with every problem
     found; warnings and assumed values are in the results' `notes`.
+
+    `progress(stage, share_done)` is called as the run goes on. The share runs from 0 to 1 within
+    each stage. An exception that it raises stops the run, and leaves any earlier result whole.
     """
-    return run_with_progress(pipeline, output, workers, scheduler, None)[0]
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress is {progress!r}; give a function of (stage, share_done).")
+    return run_with_progress(pipeline, output, workers, scheduler, progress)[0]
 
 
 def run_with_progress(
@@ -96,10 +102,13 @@ def run_with_progress(
 _ALWAYS_WRITTEN = ("manifest.json", "report.html", "map.qgs", "baseline/effort.nc")
 
 
-def check(source: Source, progress: Progress | None = None) -> list[str]:
-    """Raise `InputError` with every problem found, or say what a run would do."""
-    document = _open(source)
+def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
+    """Raise `InputError` with every problem found, or say what a run would do, line by line.
+
+    The arguments are those of `run`. The effort is read, but no output is written.
+    """
+    document = _open(pipeline)
     with _naming(document), open_cache() as cache, start_runner(None, None, progress) as runner:
-        pipeline = load_pipeline(document.tables, document.name, document.folder, cache)
-        lines = describe_plan(make_plan(pipeline, cache, runner))
+        loaded = load_pipeline(document.tables, document.name, document.folder, cache)
+        lines = describe_plan(make_plan(loaded, cache, runner))
     return [*lines, f"Output: {default_output(document.name)}"]

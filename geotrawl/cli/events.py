@@ -1,0 +1,53 @@
+"""`geotrawl run --progress json`: a run told to another program, as one JSON object a line."""
+
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from threading import Lock
+from typing import Any
+
+from geotrawl.cli.group import describe_failure
+from geotrawl.results import Results
+from geotrawl.runtime.runner import Progress
+
+
+class Events:
+    """The events of one pipeline, on standard output."""
+
+    def __init__(self, pipeline: str) -> None:
+        self._pipeline, self._stream, self._lock = pipeline, sys.stdout, Lock()
+        self._last: tuple[str, float] | None = None
+
+    def _emit(self, event: str, **fields: Any) -> None:
+        line = json.dumps({"event": event, "pipeline": self._pipeline, **fields})
+        with self._lock:
+            print(line, file=self._stream, flush=True)
+
+    def _advance(self, stage: str, done: float) -> None:
+        # A stage can have many thousands of tasks, and a whole percent is enough for any display.
+        now = stage, round(done, 2)
+        if now != self._last:
+            self._last = now
+            self._emit("progress", stage=stage, done=now[1])
+
+    @contextmanager
+    def running(self) -> Iterator[Progress | None]:
+        self._advance("Starting", 0.0)
+        with redirect_stdout(sys.stderr):  # a library's chatter must not come between the events
+            yield self._advance
+
+    def succeeded(self, results: Results, edited: Sequence[str], seconds: float) -> None:
+        for finding in results.findings:
+            self._emit("finding", text=finding)
+        for note in results.notes:
+            if note.kind != "info":
+                self._emit(note.kind, text=note.text)
+        for name in edited:
+            self._emit("kept", file=name, text=f"A file that you had changed is kept as {name}.")
+        self._emit("done", folder=str(results.folder), seconds=round(seconds, 1))
+
+    def failed(self, error: Exception) -> int:
+        code, problems = describe_failure(error)
+        self._emit("error", exit_code=code, problems=problems)
+        return code
