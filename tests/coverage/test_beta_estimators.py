@@ -12,7 +12,7 @@ from geotrawl.coverage import (
     pass_probability,
     untrawled_share,
 )
-from tests.support import assert_reference, references, shared
+from tests.support import REFERENCE, assert_reference, references
 
 
 @pytest.mark.parametrize(
@@ -42,8 +42,8 @@ def test_reference_probabilities(name):
 
 
 def test_fits_agree_with_vmstools():
-    counts = pd.read_csv(shared("reference/aggregation_synthetic_counts.csv"))
-    for fit in pd.read_csv(shared("reference/aggregation_synthetic.csv")).itertuples():
+    counts = pd.read_csv(REFERENCE / "aggregation_synthetic_counts.csv")
+    for fit in pd.read_csv(REFERENCE / "aggregation_synthetic.csv").itertuples():
         rows = counts[counts["case"] == fit.case]
         histogram = np.bincount(rows["count"], rows["cells"])
         # The reference divides the variance by N − 1.

@@ -7,13 +7,13 @@ import pytest
 from geotrawl import InputError
 from geotrawl.library.metiers import BENTHIS, benthis_metier
 from tests.effort.support import gridded, make_effort, pings, track
-from tests.support import shared
+from tests.support import REFERENCE, shared
 
 KM = 1.852
 
 
 def test_the_coefficients_are_the_published_ones():
-    table = pd.read_csv(shared("spec/tables/benthis_gear_width.csv"), index_col=0)
+    table = pd.read_csv(REFERENCE / "benthis_gear_width.csv", index_col=0)
     assert set(table.index) == set(BENTHIS)
     for name, row in table.iterrows():
         own = BENTHIS[name]

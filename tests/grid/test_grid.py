@@ -9,7 +9,7 @@ from geotrawl.grid import Grid, csquare_bounds, csquare_code, rectangle_bounds, 
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.overlay import covered_share
 from geotrawl.grid.region import Region
-from tests.support import shared
+from tests.support import REFERENCE
 
 GEOD = Geod(ellps="WGS84")
 
@@ -20,7 +20,7 @@ def geodesic_km2(polygon):
 
 @pytest.fixture(scope="module")
 def points():
-    table = pd.read_csv(shared("reference/grid_codes.csv"), dtype=str, keep_default_na=False)
+    table = pd.read_csv(REFERENCE / "grid_codes.csv", dtype=str, keep_default_na=False)
     return table.astype(dict.fromkeys(["lon", "lat", "centre_lon", "centre_lat"], float))
 
 

@@ -10,7 +10,7 @@ from geotrawl import coverage
 from geotrawl.effort.gears import swept_area_km2
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.models import benthos, overfishing, size_spectrum
-from tests.support import assert_reference, references, shared
+from tests.support import REFERENCE, assert_reference, references
 
 PAPERS = ("ellis.", "somerton.", "duplisea.")
 ENTRIES = {name: entry for name, entry in references().items() if name.startswith(PAPERS)}
@@ -112,7 +112,7 @@ def simulation_gap(d, r, beta, E, n_pixels, dt):
 
 
 def species(table):
-    rows = pd.read_csv(shared(f"spec/tables/{table}.csv"))
+    rows = pd.read_csv(REFERENCE / f"{table}.csv")
     return [rows[name].to_numpy() for name in ("r", "m0", "alpha", "K")]
 
 
@@ -220,7 +220,7 @@ def test_no_reference_and_no_solver_is_left_out():
 
 
 def test_the_built_in_community_is_the_papers():
-    paper = pd.read_csv(shared("spec/tables/duplisea2002_table2_classes.csv"))
+    paper = pd.read_csv(REFERENCE / "duplisea2002_table2_classes.csv")
     np.testing.assert_allclose(COMMUNITY.total_weight_mg, paper["total_ww_mg"])
     np.testing.assert_array_equal(COMMUNITY.weight_class, paper["weight_class"])
     assert (COMMUNITY.effect_on_soft, COMMUNITY.effect_on_hard) == (0.41, 0.23)

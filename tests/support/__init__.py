@@ -13,6 +13,7 @@ from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 
 ROOT = Path(__file__).resolve().parents[2]
+REFERENCE = ROOT / "tests" / "reference"
 SHARED = ROOT.parent / "shared"
 
 HOURS = """\
@@ -55,8 +56,8 @@ def shared(relative):
 @cache
 def references():
     """Return the reference values of the published models, by id."""
-    text = shared("reference/models.json").read_text(encoding="utf-8")
-    return {entry["id"]: entry for entry in json.loads(text)["values"]}
+    text = (REFERENCE / "models.json").read_text(encoding="utf-8")
+    return {entry["id"]: entry for entry in json.loads(text)}
 
 
 def assert_reference(entry, result):

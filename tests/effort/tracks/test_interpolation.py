@@ -7,12 +7,12 @@ import pytest
 from geotrawl.effort.tracks.interpolation import hermite, vmstools_tangent
 from geotrawl.grid.geodesy import metres_per_degree
 from tests.effort.support import OTTER, START, make_effort, pings
-from tests.support import shared
+from tests.support import REFERENCE
 
 
 def test_tracks_equal_those_of_vmstools():
-    tracks = pd.read_csv(shared("reference/hermite_tracks.csv")).groupby("case")
-    for case in pd.read_csv(shared("reference/hermite_cases.csv")).itertuples():
+    tracks = pd.read_csv(REFERENCE / "hermite_tracks.csv").groupby("case")
+    for case in pd.read_csv(REFERENCE / "hermite_cases.csv").itertuples():
         band, expected = (case.st_lo, case.st_hi), tracks.get_group(case.case)
         leaving = vmstools_tangent(case.lat0, case.speed0, case.heading0, case.fm, band)
         arriving = vmstools_tangent(case.lat1, case.speed1, case.heading1, case.fm, band)

@@ -6,14 +6,14 @@ from geotrawl.models.fish import annual_catch, biomass_kg, landed_share, retenti
 from geotrawl.models.fish.equations import effort_by_revenue, in_northern_mesh_zone
 from geotrawl.models.fish.gears import PAPER_GEARS
 from geotrawl.models.fish.species import built_in
-from tests.support import assert_reference, references, shared
+from tests.support import REFERENCE, assert_reference, references, shared
 
 GEARS = {"OT": PAPER_GEARS["otter"], "BT": PAPER_GEARS["beam_large"]}
 SPECIES = built_in()
 
 
 def paper_table(name):
-    return pd.read_csv(shared(f"spec/tables/piet2009_{name}.csv"))
+    return pd.read_csv(REFERENCE / f"piet2009_{name}.csv")
 
 
 def table2(table):

@@ -7,7 +7,7 @@ import rasterio
 
 import geotrawl
 from tests.models.fish.support import COD, SOLE
-from tests.support import ROOT, shared
+from tests.support import REFERENCE, ROOT, shared
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def species(output):
 
 
 def test_mortalities_come_near_table_4(species):
-    paper = pd.read_csv(shared("spec/tables/piet2009_table4_species.csv"), index_col="latin_name")
+    paper = pd.read_csv(REFERENCE / "piet2009_table4_species.csv", index_col="latin_name")
     both = species.query("length_rows >= 100").join(paper["mortality_total_pct"], how="inner")
     assert len(both) >= 21
     for rows in (both, both.drop(SOLE)):

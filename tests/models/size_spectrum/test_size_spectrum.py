@@ -7,7 +7,7 @@ from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models.size_spectrum import Community, growth_line, published_classes
 from geotrawl.models.size_spectrum.model import MODEL
-from tests.support import cube_of, shared
+from tests.support import REFERENCE, cube_of
 from tests.support.models import gamma_mean, run_model, series, texts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -64,7 +64,7 @@ def test_gears_count_by_their_relative_mortality_and_the_scenarios_factor():
 
 
 def test_the_papers_table_as_a_file_gives_the_built_in_result(tmp_path):
-    text = shared("spec/tables/duplisea2002_table2_classes.csv").read_text(encoding="utf-8")
+    text = (REFERENCE / "duplisea2002_table2_classes.csv").read_text(encoding="utf-8")
     maps, summary = run_classes(tmp_path, text)
     assert maps["biomass"].item() == pytest.approx(8057.68129996 / 12467.5517102)
     assert not summary.ledger.notes
