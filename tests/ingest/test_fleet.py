@@ -65,14 +65,14 @@ def test_hours_are_the_true_ones(fleet, clean):
     assert "Pings are far apart (OTB 60 min, TBB 60 min)" in clean.notes
 
 
-@pytest.mark.parametrize("with_logbooks", [True, False])
-def test_a_spoiled_fleet_gives_the_same_hours(tmp_path, fleet, clean, with_logbooks):
-    spoiled, eflalo = spoil(fleet["tacsat"], 1), fleet["eflalo"]
+@pytest.mark.parametrize(("with_logbooks", "seed"), [(True, 1), (False, 2)])
+def test_a_spoiled_fleet_gives_the_same_hours(tmp_path, fleet, clean, with_logbooks, seed):
+    spoiled, eflalo = spoil(fleet["tacsat"], seed), fleet["eflalo"]
     if not with_logbooks:
         gears = dict(zip(eflalo["VE_REF"], eflalo["LE_GEAR"], strict=True))
         spoiled, eflalo = spoiled.assign(LE_GEAR=spoiled["VE_REF"].map(gears)), None
     found = run(tmp_path, spoiled, eflalo, grid="csquare")
-    assert found.by_gear("hours") == pytest.approx(clean.by_gear("hours"), rel=0.02)
+    assert found.by_gear("hours") == pytest.approx(clean.by_gear("hours"), rel=0.005)
     assert found.cube["hours"].shape == clean.cube["hours"].shape
 
 
