@@ -4,11 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import labelled
 
 # Nearer to 0 than this, β changes a probability less than the rounding in its formula does.
 _POISSON_BETA = 1e-8
 
 
+@labelled()
 def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Floats:
     """Return the share of pixels that are passed n times. The arguments broadcast.
 
@@ -37,6 +39,7 @@ def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Flo
     return result[()]
 
 
+@labelled()
 def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Floats:
     """Return P(0) of `pass_probability`: (1+β)^(−μ/β) for β > 0, and e^(−μ) for β = 0.
 

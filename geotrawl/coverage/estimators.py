@@ -13,10 +13,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import pass_probability
+from geotrawl.labels import PASSES, labelled
 
 _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
 
 
+@labelled()
 def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Floats:
     """Return β = variance/mean − 1 (eq. 4)."""
     return ratio(variance, mean, np.nan) - 1
@@ -80,11 +82,13 @@ class Histograms:
         return np.where(moments > 1e-5, np.exp((low + high) / 2), np.maximum(moments, 0))
 
 
+@labelled({PASSES: "histogram"})
 def beta_by_moments(histogram: ArrayLike) -> Floats:
     """Return β = variance/mean − 1, with the population variance. It may be negative."""
     return _shaped(Histograms.from_dense(histogram).beta_by_moments(), histogram)
 
 
+@labelled({PASSES: "histogram"})
 def beta_by_likelihood(histogram: ArrayLike) -> Floats:
     """Return the negative binomial's maximum-likelihood β; 0 if variance ≤ mean.
 
@@ -97,6 +101,7 @@ def _shaped(values: Floats, histogram: ArrayLike) -> Floats:
     return values.reshape(np.shape(histogram)[:-1])[()]
 
 
+@labelled({PASSES: "histogram"})
 def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Floats:
     """Return the β that a histogram of pings per sub-cell implies for passes.
 
@@ -110,6 +115,7 @@ def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Floats:
     return np.maximum(beta_by_moments(histogram) * np.asarray(swept_per_ping), -1)
 
 
+@labelled({PASSES: "histogram"}, gives=[(), ()], single="histogram")
 def fit_zero_truncated(histogram: ArrayLike) -> tuple[float, float]:
     """Return the negative binomial's μ and β that best fit one histogram without its zeros.
 

@@ -1,14 +1,30 @@
 """Pass counts as a raster of pixels, to look at or to compare."""
 
+from collections.abc import Mapping
 from math import ceil
+from typing import Any
 
 import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.coverage.pixels import TILE_PIXELS, Stripe
+from geotrawl.labels import Axis, labelled
 
 
+def _rows(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {"y": given["transform"].f + given["transform"].e * (np.arange(given["shape"][0]) + 0.5)}
+
+
+def _columns(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {"x": given["transform"].c + given["transform"].a * (np.arange(given["shape"][1]) + 0.5)}
+
+
+@labelled(
+    {Axis(("segment",), spans="all"): "x0 y0 x1 y1 width_m"},
+    gives=[(Axis(("y",), labels=_rows), Axis(("x",), labels=_columns))],
+    dtype=np.uint32,
+)
 def count_passes(
     x0: ArrayLike,
     y0: ArrayLike,

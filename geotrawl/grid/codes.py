@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.grid.geodesy import wrap_longitude
+from geotrawl.labels import labelled
 
 # From 44°W: A0–A3, then ten columns a letter, with no letter I, as far as M8.
 _COLUMNS = [f"A{digit}" for digit in range(4)]
@@ -17,6 +18,7 @@ CSQUARE_SIZES = (10.0, 5.0, 1.0, 0.5, 0.1, 0.05, 0.01, 0.005, 0.001)
 _CSQUARE = re.compile(r"[1357][0-8][01][0-9](:[1-4][0-9]{2}){0,4}(:[1-4])?")
 
 
+@labelled(dtype="U4")
 def rectangle_code(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.str_]:
     """Return the ICES rectangle of each point, or empty text outside the ICES area.
 
@@ -30,6 +32,7 @@ def rectangle_code(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.str_]:
     return np.where(inside, np.strings.add(rows, columns), "")
 
 
+@labelled(gives=[()] * 4)
 def rectangle_bounds(code: str) -> tuple[float, float, float, float]:
     """Return (west, south, east, north) of a rectangle, or of its ninth if it has a fifth digit.
 
@@ -51,6 +54,7 @@ def rectangle_bounds(code: str) -> tuple[float, float, float, float]:
     )
 
 
+@labelled(dtype="U20")
 def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[np.str_]:
     """Return the C-square of each point, for a `size` in degrees from `CSQUARE_SIZES`.
 
@@ -79,6 +83,7 @@ def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[
     return np.where(known, code, "")
 
 
+@labelled(gives=[()] * 4)
 def csquare_bounds(code: str) -> tuple[float, float, float, float]:
     """Return (west, south, east, north) of a C-square. Raises `ValueError` for other text."""
     invalid = ValueError(f"'{code}' is not a C-square such as 7501:114:383:4")

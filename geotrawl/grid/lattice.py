@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from geotrawl.errors import InputError
 from geotrawl.grid import codes
 from geotrawl.grid.geodesy import box_area_km2, wrap_longitude
+from geotrawl.labels import labelled
 
 GridKind: TypeAlias = Literal["ices", "csquare"] | float
 Bounds: TypeAlias = tuple[float, float, float, float]
@@ -128,11 +129,13 @@ class Grid:
         by_row = box_area_km2(self.lat_edges[1:], self.lat_edges[:-1], self.cell_size[0])
         return np.repeat(by_row[:, None], self.columns, axis=1)
 
+    @labelled()
     def unwrap(self, lon: ArrayLike) -> NDArray[np.float64]:
         """Move longitudes by whole turns to within 180° of the grid's middle."""
         west, _, east, _ = self.bounds
         return wrap_longitude(lon, (west + east) / 2 - 180)
 
+    @labelled(dtype=np.int64)
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.int64]:
         """Return the number of the cell that holds each point, or −1 outside the grid."""
         known = np.isfinite(lon) & np.isfinite(lat)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import labelled
 
 
 def checked_depletion(depletion: ArrayLike) -> Floats:
@@ -24,6 +25,7 @@ def checked_beta(beta: ArrayLike) -> Floats:
     return aggregation
 
 
+@labelled()
 def depletion_rate(depletion: ArrayLike, beta: ArrayLike) -> Floats:
     """Return D = ln(1 + βd)/β, a cell's rate of loss per unit of swept-area ratio (eq 15).
 
@@ -42,6 +44,7 @@ def pass_hazard(depletion: ArrayLike) -> Floats:
     return -np.log1p(-share, out=np.full(share.shape, -np.inf), where=share != 1)
 
 
+@labelled()
 def logistic_step(
     biomass: ArrayLike, recovery: ArrayLike, removal: ArrayLike, years: ArrayLike = 1.0
 ) -> Floats:

@@ -9,17 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.labels import labelled
 from geotrawl.models.depletion import checked_beta, checked_depletion, depletion_rate, pass_hazard
 
 # Below this, the Gamma's spread is lost in rounding.
 _EVEN = 1e-12
 
 
+@labelled()
 def recovery_rate(recovery: ArrayLike, depletion: ArrayLike, beta: ArrayLike) -> Floats:
     """Return R = r·D / (−ln(1 − d)), a cell's recovery rate per year (eq 22); r at d = 0."""
     return np.asarray(recovery) * ratio(depletion_rate(depletion, beta), pass_hazard(depletion), 1)
 
 
+@labelled()
 def critical_effort(recovery: ArrayLike, depletion: ArrayLike) -> Floats:
     """Return Ec = r / (−ln(1 − d)), the effort that leaves nothing in the end (eq C.3)."""
     return ratio(recovery, pass_hazard(depletion), np.inf)
@@ -46,11 +49,13 @@ def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLik
     return biomass
 
 
+@labelled()
 def hot_times_equilibrium(effort: ArrayLike, recovery: ArrayLike, depletion: ArrayLike) -> Floats:
     """Return b* = max(0, 1 − E/Ec) (eq C.1). β cancels out: it sets only the pace."""
     return hot_spots_equilibrium(effort, recovery, depletion, 0.0)
 
 
+@labelled()
 def hot_spots_equilibrium(
     effort: ArrayLike,
     recovery: ArrayLike,
@@ -70,6 +75,7 @@ def hot_spots_equilibrium(
     return settled_biomass(swept(effort, pass_hazard(depletion)), recovery, unevenness)
 
 
+@labelled(gives=[(), ()])
 def mobile_equivalent(
     depletion: ArrayLike, effort: ArrayLike, mixing_ratio: ArrayLike
 ) -> tuple[Floats, Floats]:
@@ -83,6 +89,7 @@ def mobile_equivalent(
     return checked_depletion(depletion) / mixing, mixing * effort
 
 
+@labelled()
 def random_depletion_survival(coverage: ArrayLike, a: ArrayLike, b: ArrayLike) -> Floats:
     """Return ₁F₁(a; a + b; −μ), the share left when d ~ Beta(a, b) among pixels (eq A.3).
 

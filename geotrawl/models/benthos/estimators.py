@@ -1,17 +1,29 @@
 """The depletion d from an experiment of repeated tows."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geotrawl.labels import SAMPLE, labelled
 from geotrawl.models.regression import Estimate, slope_within_groups
 
 
+def _from_coordinates(given: dict[str, Any]) -> None:
+    coords = getattr(given["amounts"], "coords", {})
+    for parameter, name in (("tows", "tow"), ("strips", "strip")):
+        if given.get(parameter) is None and name in coords:
+            given[parameter] = coords[name]
+
+
+@labelled({SAMPLE: "amounts tows strips"}, gives=None, prepare=_from_coordinates)
 def fit_depletion(
     amounts: ArrayLike, tows: ArrayLike | None = None, strips: ArrayLike | None = None
 ) -> Estimate:
     """Return d = 1 − e^slope, from ln(biomass left, or catch) against the tow's number.
 
     `tows` defaults to 0, 1, 2, … Each of several `strips` has a starting level of its own.
+    A DataArray's coordinates `tow` and `strip` serve for those that are not given.
     The standard error is the slope's, carried over by the delta method.
     """
     amounts = np.asarray(amounts, dtype=float)

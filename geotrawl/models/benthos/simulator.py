@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats
+from geotrawl.labels import YEAR, Axis, labelled
+
+_PIXEL = Axis(("pixel",), labels=lambda given: {"pixel": range(given["pixels"])})
 
 
+@labelled({YEAR: "effort"}, gives=[(YEAR, _PIXEL)], single="effort")
 def simulate_pixels(
     effort: ArrayLike,
     recovery: float,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.labels import YEAR, labelled
 from geotrawl.models.depletion import depletion_rate, logistic_step, logistic_terms, pass_hazard
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates
 
@@ -13,6 +14,7 @@ from geotrawl.models.patchiness import PATCH_AREA, patch_rates
 _CELLS_AT_ONCE = 256
 
 
+@labelled({YEAR: "effort depletion? beta?"}, gives=[(YEAR,)])
 def biomass_trajectory(
     effort: ArrayLike,
     recovery: ArrayLike,

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import CELL, GEAR, labelled
 from geotrawl.models.depletion import depletion_rate
 
 UNIFORM = -1.0
@@ -18,6 +19,7 @@ def mid_length(class_cm: ArrayLike) -> Floats:
     return np.asarray(class_cm, dtype=float) + 0.5
 
 
+@labelled()
 def biomass_kg(
     numbers: ArrayLike, length_cm: ArrayLike, a: ArrayLike = 0.01, b: ArrayLike = 3.0
 ) -> Floats:
@@ -28,6 +30,7 @@ def biomass_kg(
     return np.asarray(numbers) * a * np.asarray(length_cm, dtype=float) ** b / 1000
 
 
+@labelled()
 def trawl_frequency(
     hours: ArrayLike, width_m: ArrayLike, speed_km_h: ArrayLike, area_km2: ArrayLike
 ) -> Floats:
@@ -35,6 +38,7 @@ def trawl_frequency(
     return np.asarray(hours, dtype=float) * width_m * speed_km_h / 1000 / area_km2
 
 
+@labelled()
 def retention(class_cm: ArrayLike, l50_cm: ArrayLike, l25_cm: ArrayLike) -> Floats:
     """Return S = 1 / (1 + 3^((L50 − L)/(L50 − L25))), the share that a codend keeps (eq 3).
 
@@ -52,6 +56,7 @@ def codend_retention(
     return retention(class_cm, l50_cm, l50_cm - selection_range_cm / 2)
 
 
+@labelled()
 def landed_share(class_cm: ArrayLike, landing_size_cm: ArrayLike) -> Floats:
     """Return the share of a catch that is landed: eq 3, with L50 at the landing size.
 
@@ -86,6 +91,11 @@ def refills(period_mortality: ArrayLike, periods: int) -> Floats:
     return ratio(-np.expm1(periods * log_survival), died, periods)
 
 
+@labelled(
+    {GEAR: "frequency? efficiency? beta?", CELL: "biomass frequency? efficiency? beta?"},
+    gives=[(GEAR, CELL)],
+    single="biomass frequency efficiency beta",
+)
 def annual_catch(
     biomass: ArrayLike,
     frequency: ArrayLike,

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import CELL, TAXON, labelled
 
 _SCAN = np.linspace(0, 1, 257)
 _ZOOMS = 4
 
 
+@labelled()
 def equilibrium_biomass(
     effort: ArrayLike, growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike
 ) -> Floats:
@@ -36,17 +38,20 @@ def equilibrium_biomass(
     return np.where(curved, np.exp(log_biomass), np.maximum(0.0, 1 - load))
 
 
+@labelled()
 def production(biomass: ArrayLike, growth: ArrayLike, capacity: ArrayLike) -> Floats:
     """Return r·K·b·(1 − b), in K's unit per year (eq 3)."""
     share = np.asarray(biomass, dtype=float)
     return share * (1 - share) * growth * capacity
 
 
+@labelled()
 def threshold_effort(growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike) -> Floats:
     """Return fmax = r / (m0·2^(1−α)), at which b = ½ and production peaks (eq 6)."""
     return ratio(growth, np.exp2(1 - np.asarray(alpha)) * mortality, np.inf)
 
 
+@labelled({TAXON: "growth mortality alpha capacity"})
 def community_production(
     effort: ArrayLike,
     growth: ArrayLike,
@@ -63,6 +68,7 @@ def community_production(
     return production(biomass, *weights).sum(axis=-1)
 
 
+@labelled({TAXON: "growth mortality alpha capacity"}, single="growth alpha capacity")
 def community_threshold(
     growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike, capacity: ArrayLike | None = None
 ) -> Floats:
@@ -105,6 +111,7 @@ def even_effort(
     return np.clip(ratio((1 - share) * growth, share**alpha * mortality, np.inf), 0, nominal)
 
 
+@labelled({CELL: "efforts areas"})
 def effective_effort(
     efforts: ArrayLike,
     growth: float,

@@ -4,10 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats
+from geotrawl.labels import SAMPLE, labelled
 from geotrawl.models.depletion import logistic_step
 from geotrawl.models.regression import Estimate, fit_curve, slope_through_origin
 
 
+@labelled({SAMPLE: "before after catch survival"}, gives=None)
 def fit_mortality(
     before: ArrayLike, after: ArrayLike, catch: ArrayLike = 0.0, survival: ArrayLike = 0.0
 ) -> Estimate:
@@ -25,6 +27,7 @@ def fit_mortality(
     return Estimate(float(1 - share), float(np.sqrt(variance / count) / before.mean()), count - 1)
 
 
+@labelled({SAMPLE: "before after capacity"}, gives=None)
 def fit_discrete_growth(before: ArrayLike, after: ArrayLike, capacity: ArrayLike) -> Estimate:
     """Return r per sampling interval: the slope of B1 − B0 on B0·(1 − B0/K) (eqs 13–14)."""
     before = np.asarray(before, dtype=float)
@@ -33,6 +36,7 @@ def fit_discrete_growth(before: ArrayLike, after: ArrayLike, capacity: ArrayLike
     return slope_through_origin(before * (1 - before / capacity), np.subtract(after, before))
 
 
+@labelled({SAMPLE: "years biomass capacity plots"}, gives=None)
 def fit_growth(
     years: ArrayLike, biomass: ArrayLike, capacity: ArrayLike, plots: ArrayLike | None = None
 ) -> Estimate:
@@ -62,6 +66,7 @@ def fit_growth(
     return Estimate(rate.value / span, rate.standard_error / span, rate.freedom)
 
 
+@labelled({SAMPLE: "biomass mortality capacity unfished"}, gives=None)
 def fit_alpha(
     biomass: ArrayLike, mortality: ArrayLike, capacity: ArrayLike, unfished: ArrayLike | None = None
 ) -> tuple[Estimate, Estimate | None]:

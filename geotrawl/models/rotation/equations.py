@@ -10,13 +10,16 @@ s is the direct selectivity, i the indirect one, and F the direct mortality of a
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats
+from geotrawl.labels import YEAR, Axis, labelled
 from geotrawl.models.rotation.parameters import Indirect, LifeHistory
+
+_PERIOD = Axis(("period",), first=True, labels=lambda given: {"period": given["periods"]})
 
 HIGHEST_F = 5.0
 """Where the search for Fmax ends. Under a long rotation the yield can keep rising."""
@@ -29,6 +32,7 @@ class PerRecruit(NamedTuple):
     """Of the unfished spawning biomass."""
 
 
+@labelled()
 def meat_weight(age: ArrayLike, life: LifeHistory | None = None) -> Floats:
     """Return w = W∞·(1 − exp(−k(age − t₀)))^b in grams, and 0 before t₀."""
     life = life or LifeHistory()
@@ -66,8 +70,11 @@ class Stock:
             biomass * np.exp(-natural) * landed, biomass * (age >= life.maturity_age), exposure
         )
 
-    def result(self, yield_g: Floats, spawning_g: Floats) -> PerRecruit:
-        return PerRecruit(yield_g, spawning_g, np.minimum(spawning_g / self.spawning_g.sum(), 1))
+    @labelled(gives=[()] * 3, pack=PerRecruit._make)
+    def result(self, yield_g: ArrayLike, spawning_g: ArrayLike) -> PerRecruit:
+        """Return a yield and a spawning biomass, with the latter's share of the unfished one."""
+        share = np.minimum(np.divide(spawning_g, self.spawning_g.sum()), 1)
+        return PerRecruit(cast(Floats, yield_g), cast(Floats, spawning_g), share)
 
 
 def _checked(mortality: ArrayLike) -> Floats:
@@ -77,6 +84,7 @@ def _checked(mortality: ArrayLike) -> Floats:
     return values
 
 
+@labelled(gives=[()] * 3, pack=PerRecruit._make)
 def per_recruit(mortality: ArrayLike, period: int = 1, stock: Stock | None = None) -> PerRecruit:
     """Return Y = Σ w·C and S = Σ w·N over mature ages, for a harvest every `period` years.
 
@@ -99,6 +107,7 @@ def per_recruit(mortality: ArrayLike, period: int = 1, stock: Stock | None = Non
     return stock.result(landed / period, spawning / period)
 
 
+@labelled({YEAR: "mortality"}, gives=[(YEAR,)] * 3, pack=PerRecruit._make)
 def follow_cohorts(mortality: ArrayLike, stock: Stock | None = None) -> PerRecruit:
     """Return each year's yield and spawning biomass per yearly recruit, under F as (year, ...).
 
@@ -120,6 +129,7 @@ def follow_cohorts(mortality: ArrayLike, stock: Stock | None = None) -> PerRecru
     return stock.result(landed, spawning)
 
 
+@labelled()
 def fmax(period: int = 1, stock: Stock | None = None) -> float:
     """Return the F of a harvest year, up to `HIGHEST_F`, that gives the greatest yield."""
     stock = stock or Stock.of()
@@ -131,6 +141,7 @@ def fmax(period: int = 1, stock: Stock | None = None) -> float:
     return float(tried[best])
 
 
+@labelled(gives=[(_PERIOD,)])
 def yield_loss(mortality: ArrayLike, periods: Sequence[int], stock: Stock | None = None) -> Floats:
     """Return 1 − Y/max Y as (period, ...), where the maximum is over these periods and every F."""
     stock = stock or Stock.of()

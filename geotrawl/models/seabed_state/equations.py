@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import labelled
 from geotrawl.models.depletion import logistic_step
 
 Integration: TypeAlias = Literal["ices", "normalised"]
@@ -31,11 +32,13 @@ _CELLS_AT_ONCE = 128
 _TINY = 1e-300
 
 
+@labelled()
 def cumulative_biomass(longevity_yr: ArrayLike, slope: ArrayLike, intercept: ArrayLike) -> Floats:
     """Return C(L) = u/(1 + u), with u = exp(a·ln L + b): the biomass that lives up to L years."""
     return (1 + np.tanh((np.asarray(slope) * np.log(longevity_yr) + intercept) / 2)) / 2
 
 
+@labelled()
 def median_longevity(slope: ArrayLike, intercept: ArrayLike) -> Floats:
     """Return exp(−b/a), the longevity in years that half of the unfished biomass exceeds."""
     return np.exp(-np.asarray(intercept, dtype=float) / slope)
@@ -155,6 +158,7 @@ def _for_each(
     return result.reshape(arrays[0].shape)
 
 
+@labelled()
 def relative_benthic_state(
     depletion_rate: ArrayLike,
     slope: ArrayLike,
@@ -167,6 +171,7 @@ def relative_benthic_state(
     return _for_each(lambda cells, x: cells.settled(x)[0], load, slope, intercept, integration)
 
 
+@labelled()
 def sensitive_state(
     depletion_rate: ArrayLike,
     slope: ArrayLike,
@@ -179,6 +184,7 @@ def sensitive_state(
     return _for_each(lambda cells, x: cells.settled(x)[1], load, slope, intercept, integration)
 
 
+@labelled()
 def l1_state(
     sar: ArrayLike, slope: ArrayLike, intercept: ArrayLike, integration: Integration = "ices"
 ) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats
+from geotrawl.labels import labelled
 
 MEIO, SOFT, HARD = GROUPS = ("meio", "soft", "hard")
 
@@ -18,6 +19,7 @@ _GROWN_SHARE = 0.95
 _AGES = 100
 
 
+@labelled()
 def competition(
     own_growth: float, rival_growth: float, overlap: float = 0.64, difference: float = 0.5
 ) -> float:
@@ -28,6 +30,7 @@ def competition(
     return overlap / (1 + (rival_growth / own_growth) ** difference)
 
 
+@labelled(gives=[(), ()])
 def growth_line(k: float, asymptotic_weight_mg: float) -> tuple[float, float]:
     """Return a and b of ln r = a·W + b, fitted along a von Bertalanffy curve (eqs 4–6).
 
@@ -40,16 +43,19 @@ def growth_line(k: float, asymptotic_weight_mg: float) -> tuple[float, float]:
     return float(slope), float(intercept)
 
 
+@labelled()
 def specific_growth(weight_mg: ArrayLike, slope: float, intercept: float) -> Floats:
     """Return r = exp(a·W + b) (eq 6)."""
     return np.exp(slope * np.asarray(weight_mg) + intercept)
 
 
+@labelled()
 def natural_mortality(growth: ArrayLike, divisor: ArrayLike = 1.0) -> Floats:
     """Return (0.082 + 0.93·r) ÷ divisor (eq 7). The paper divides for its four largest classes."""
     return (0.082 + 0.93 * np.asarray(growth)) / divisor
 
 
+@labelled()
 def trawl_mortality(group: ArrayLike, weight_mg: ArrayLike) -> Floats:
     """Return the mortality of one beam-trawl pass: 0.2, or for hard bodies a bell curve (eq 9).
 

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats
+from geotrawl.labels import Axis, labelled
 from geotrawl.models.size_spectrum import allometry
 from geotrawl.models.size_spectrum.allometry import GROUPS, HARD, SOFT
 
@@ -21,6 +22,18 @@ LONGEST_STEP_DAYS = 40
 
 # A sweep cuts the error by the product of the two competition coefficients, which is ¼ at most.
 _MOST_SWEEPS = 30
+
+SIZE_CLASS = Axis(
+    ("size_class", "class", "classes"),
+    order="rising",
+    labels=lambda given: {
+        "size_class": range(len(given["self"].group)),
+        "group": given["self"].group,
+    },
+)
+_WEIGHT_CLASS = Axis(
+    ("weight_class",), labels=lambda given: {"weight_class": np.unique(given["self"].weight_class)}
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +92,7 @@ class Community:
         """floor(log₂ of the total weight in g)."""
         return np.floor(np.log2(self.total_weight_mg / 1000)).astype(np.int64)
 
+    @labelled(gives=[(SIZE_CLASS,)])
     def turnover(self, passes: ArrayLike) -> Floats:
         """Return μ = (1 − exp(−(Mtrl·F + Mnat)·h))/h (eq 8), which at steady state is P/B."""
         passes = np.asarray(passes, dtype=float)[..., None]
@@ -87,6 +101,7 @@ class Community:
         rate = self.trawl_mortality * passes + self.natural_mortality
         return -np.expm1(-rate * self.step_yr) / self.step_yr
 
+    @labelled(gives=[(SIZE_CLASS,)])
     def steady_biomass(self, passes: ArrayLike) -> Floats:
         """Solve B = max(0, C·(1 − μ/r) − X) for every class, with X the rival group's effect."""
         room = self.capacity_mg_m2 * (1 - self.turnover(passes) / self.growth)
@@ -101,10 +116,12 @@ class Community:
                 break
         return np.maximum(0.0, room - self._by_rival(on_soft, on_hard))
 
+    @labelled(gives=[(SIZE_CLASS,)])
     def steady_production(self, passes: ArrayLike) -> Floats:
         """Return P = μ·B in mg/m² per year: at steady state, all that grows also dies."""
         return self.turnover(passes) * self.steady_biomass(passes)
 
+    @labelled({SIZE_CLASS: "biomass"}, gives=[(SIZE_CLASS,)])
     def step(self, biomass: ArrayLike, passes: ArrayLike, steps: int = 1) -> Floats:
         """Advance the biomass by whole time steps at a constant F (eq 10)."""
         state, deaths = np.asarray(biomass, dtype=float), self.turnover(passes)
@@ -115,8 +132,11 @@ class Community:
 
     def by_weight_class(self, values: ArrayLike) -> tuple[NDArray[np.int64], Floats]:
         """Return the weight classes, and the values summed within each."""
-        classes = np.unique(self.weight_class)
-        return classes, np.asarray(values) @ (self.weight_class[:, None] == classes)
+        return np.unique(self.weight_class), self._sum_by_weight_class(values)
+
+    @labelled({SIZE_CLASS: "values"}, gives=[(_WEIGHT_CLASS,)])
+    def _sum_by_weight_class(self, values: ArrayLike) -> Floats:
+        return np.asarray(values) @ (self.weight_class[:, None] == np.unique(self.weight_class))
 
     def turnover_line(self, groups: Sequence[str] = GROUPS) -> tuple[float, float]:
         """Return the slope and intercept of log₁₀ unfished P/B on log₁₀ total weight in g."""
@@ -140,6 +160,7 @@ def _mean_alive(biomass: Floats) -> Floats:
     return np.maximum(0.0, biomass).sum(axis=0) / max(len(biomass), 1)
 
 
+@labelled()
 def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Floats:
     """Divide the biomass in each log₂ weight class k by the class's width, 2^k g."""
     return np.asarray(biomass) / np.exp2(weight_class)

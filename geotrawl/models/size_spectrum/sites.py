@@ -4,18 +4,56 @@ This is the analysis in Duplisea et al. (2002), with BIOENV after Clarke & Ainsw
 Dissimilarities are condensed, one for each pair of sites, as `scipy.spatial.distance` has them.
 """
 
+from collections.abc import Mapping
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.labels import Axis, labelled
 
 _RANDOM_STARTS = 19
 _MOST_MOVES = 300
 
 
+def _pairs(given: Mapping[str, Any]) -> dict[str, Any]:
+    sites = given["amounts"][given["amounts"].dims[-2]].values
+    one, other = sites[np.array(np.triu_indices(len(sites), 1))]
+    return {"pair": range(len(one)), "first_site": one, "second_site": other}
+
+
+def _sites(given: Mapping[str, Any]) -> dict[str, Any]:
+    pairs = given["dissimilarity"]
+    if "first_site" not in getattr(pairs, "coords", ()):
+        return {"site": range(round((1 + np.sqrt(1 + 8 * pairs.shape[-1])) / 2))}
+    pairs = pairs.sortby("pair")
+    return {"site": pd.unique(np.append(pairs["first_site"], pairs["second_site"]))}
+
+
+def _match_sites(given: dict[str, Any]) -> None:
+    """Put the environment's rows in the sites' order, unless they are merely numbered."""
+    table = given["environment"]
+    if "first_site" in getattr(given["dissimilarity"], "coords", ()):
+        sites = _sites(given)["site"]
+        if table.index.is_unique and set(table.index) == set(sites):
+            given["environment"] = table.loc[sites]
+        elif not isinstance(table.index, pd.RangeIndex):
+            raise ValueError("the environment's index must hold each of the sites once")
+
+
+_SITE = Axis(("site", "sites", "station", "sample"), first=True)
+_CLASS = Axis(("size_class", "weight_class", "class", "classes", "taxon", "species"))
+_PAIR = Axis(("pair",), order="rising", labels=_pairs)
+_ORDINATION = (
+    Axis(("site",), labels=_sites),
+    Axis(("axis",), labels=lambda given: {"axis": [1, 2]}),
+)
+
+
+@labelled({_SITE: "amounts", _CLASS: "amounts"}, gives=[(_PAIR,)], single="amounts")
 def bray_curtis(amounts: ArrayLike) -> Floats:
     """Return Σ|x − y| / Σ(x + y) for each pair of rows, as (site, class)."""
     values = np.asarray(amounts, dtype=float)
@@ -26,6 +64,7 @@ def bray_curtis(amounts: ArrayLike) -> Floats:
     return ratio(np.abs(values[one] - values[other]).sum(axis=1), totals[one] + totals[other], 0.0)
 
 
+@labelled({_PAIR: "dissimilarity"}, gives=[_ORDINATION, ()], single="dissimilarity")
 def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Floats, float]:
     """Return the sites on two axes by non-metric MDS, and Kruskal's stress (formula 1).
 
@@ -75,6 +114,7 @@ def weighted_rank_correlation(first: ArrayLike, second: ArrayLike) -> float:
     return float(1 - 6 * np.sum((u - v) ** 2 / (u + v)) / (len(u) * (len(u) - 1)))
 
 
+@labelled({_PAIR: "dissimilarity"}, gives=None, prepare=_match_sites)
 def bioenv(dissimilarity: ArrayLike, environment: pd.DataFrame) -> pd.DataFrame:
     """Rank every subset of variables by how well its Euclidean distances match the community's.
 
