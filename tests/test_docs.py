@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import matplotlib
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from pydantic import ValidationError
@@ -97,6 +98,16 @@ def test_python_examples_run(page, in_a_clone, request, monkeypatch):
     for block in examples:
         # The padding makes a traceback show the page's own line.
         exec(compile("\n" * block.line + block.code, str(page), "exec"), names)
+
+
+def test_a_notebook_goes_from_a_dataset_to_a_biomass_map_in_ten_lines(in_a_clone):
+    code = blocks(read(ROOT / "docs" / "python.md"), "python")[0].code
+    assert len(code.splitlines()) <= 10
+    exec(code, names := {})
+    effort, growth = names["cube"]["sar"].values[0, 0], 0.11 * 0.06 / -np.log(0.94)
+    net = growth - 0.06 * effort
+    logistic = net / (growth + (net - growth) * np.exp(-net * 10))
+    np.testing.assert_allclose(pyplot.gca().collections[0].get_array(), logistic, rtol=1e-5)
 
 
 def validate(document, folder):

@@ -80,11 +80,11 @@ def name_plain(form: Form, name: str, value: Any, arrays: Arrays, found: Found) 
     shape, own, sizes = np.shape(value), form.axes_of(name), sizes_of(arrays)
     ends: dict[bool, list[str]] = {True: [], False: []}
     for axis in own:
-        if form.requires(name, axis) and shape and (len(shape) == 1 or not found[axis]):
-            if len(found[axis]) < 2:
-                found[axis] = found[axis] or axis.names[:1]
-                ends[axis.first] += found[axis]
-                shape = shape[1:] if axis.first else shape[:-1]
+        only_reading = not found[axis] or len(shape) == len(found[axis]) == 1
+        if form.requires(name, axis) and shape and only_reading:
+            found[axis] = found[axis] or axis.names[:1]
+            ends[axis.first] += found[axis]
+            shape = shape[1:] if axis.first else shape[:-1]
     barred = {d for axis, dims in found.items() if axis not in own for d in dims}
     dims = [dim for dim in sizes if dim not in {*barred, *ends[True], *ends[False]}]
     extra = max(len(shape) - len(dims), 0)
