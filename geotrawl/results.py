@@ -86,8 +86,8 @@ class Results:
         entry = self._entry(name, scenario)
         years = sorted(entry["years"] + entry["empty_years"])
         if year is not None and year not in years:
-            has = f"{years[0]} to {years[-1]}" if years and years[0] else "no years"
-            raise InputError(f"'{name}' has no map for {year}; it has {has}.")
+            has = _spans(years) if years and years[0] else "no years"
+            raise InputError(f"'{name}' has no map for {year}; it has {has}.{self._others}")
         coords = self._coordinates()
         if year is not None or years == [None]:
             dims, values = ["lat", "lon"], self._read(entry, year)
@@ -157,12 +157,22 @@ class Results:
     def _entry(self, name: str, scenario: str) -> dict[str, Any]:
         _choose(dict.fromkeys(self.scenarios), scenario, "scenario")
         entries = [entry for entry in self._index["maps"] if entry["scenario"] == scenario]
-        return _choose({_name(entry): entry for entry in entries}, name, f"{scenario} map")
+        known = {_name(entry): entry for entry in entries}
+        return _choose(known, name, f"{scenario} map", self._others)
+
+    @property
+    def _others(self) -> str:
+        remedy = ' Only the headline maps were written; for the rest, set output.maps = "all".'
+        return remedy if self._index.get("headlines_only") else ""
 
     def _read(self, entry: dict[str, Any], year: Year) -> Any:
         if year in entry["empty_years"]:
             return np.full(self._grid.shape, np.nan, dtype=np.float32)
-        return read_geotiff(self._file(f"{entry['folder']}/{file_name(entry['names'][-1], year)}"))
+        band, named = (
+            (entry["years"].index(year) + 1, None) if entry.get("multiband") else (1, year)
+        )
+        file = f"{entry['folder']}/{file_name(entry['names'][-1], named)}"
+        return read_geotiff(self._file(file), band)
 
     def _coordinates(self) -> dict[str, Any]:
         grid = self._grid
@@ -197,9 +207,15 @@ def _name(entry: dict[str, Any]) -> str:
     return "/".join(entry["names"])
 
 
-def _choose(known: dict[str, Any], name: str, kind: str) -> Any:
+def _spans(years: list[int]) -> str:
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(f"{a} to {b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
+
+
+def _choose(known: dict[str, Any], name: str, kind: str, remark: str = "") -> Any:
     if name not in known:
-        raise InputError(f"These results have no {kind} '{name}'. {suggest(name, known)}")
+        raise InputError(f"These results have no {kind} '{name}'. {suggest(name, known)}{remark}")
     return known[name]
 
 

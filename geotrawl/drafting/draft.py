@@ -165,6 +165,7 @@ def _lines(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Iterator[str
     gears = list({name_key(gear): gear for draft in drafts for gear in draft.gears}.values())
     for gear in sorted(gears)[:_MOST_GEARS]:
         yield from ("", *_gear_lines(gear, drafts))
+    yield from ("", "[output]", 'maps = "headline"  # "all" writes every quantity in every year')
     yield from ("", *_model_lines(findings, gears))
 
 

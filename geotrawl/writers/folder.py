@@ -1,8 +1,9 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,14 @@ class OutputFolder:
     """Fills an empty folder: layers and cubes as they come, and the rest in `finish`."""
 
     def __init__(
-        self, path: Path, region: Region, settings: OutputSettings, workers: int = 1
+        self,
+        path: Path,
+        region: Region,
+        settings: OutputSettings,
+        workers: int = 1,
+        last_data_year: int | None = None,
     ) -> None:
+        self._last_data_year = last_data_year
         self._path = path
         self._region = region
         self._settings = settings
@@ -56,13 +63,14 @@ class OutputFolder:
         self._room = _KEPT_BYTES
 
     def add_layers(self, scenario: str, layers: Iterable[Layer]) -> None:
-        """Write computed layers, one GeoTIFF a year. A map without any value is left out."""
+        """Write the wanted maps of computed layers. A map without any value is left out."""
         with ThreadPoolExecutor(self._workers) as pool:
             # Each layer is prepared while the one before it is still being written.
             writing: Iterator[None] = iter(())
-            for layer in filter(self._settings.wants, layers):
-                earlier, writing = writing, self._add_layer(scenario, layer, pool)
-                list(earlier)
+            for layer in layers:
+                if by_year := self._wanted_maps(scenario, layer):
+                    earlier, writing = writing, self._add_layer(scenario, layer, by_year, pool)
+                    list(earlier)
             list(writing)
 
     def add_picture(
@@ -79,7 +87,7 @@ class OutputFolder:
         maps = self._map_set(scenario, folder, quantity, {year: as_stored(values)})
         maps = replace(maps, crs=crs)
         if maps.years:
-            _write_map(maps, year, maps.read(year), transform, {})
+            _write_file(maps, (year,), maps.read, transform, {})
             self._pictures.append(replace(maps, kept={}))
 
     def add_cube(
@@ -119,6 +127,7 @@ class OutputFolder:
             "simulated": record.simulated,
             "scenarios": list(record.scenarios),
             "grid": asdict(grid),
+            "headlines_only": self._settings.headlines_only,
             "cubes": self._cubes,
             "tables": tables,
             "cells": cells,
@@ -148,22 +157,31 @@ class OutputFolder:
             kept=known,
         )
 
-    def _add_layer(self, scenario: str, layer: Layer, pool: ThreadPoolExecutor) -> Iterator[None]:
-        """Start to write a layer. Running through the result waits for its files."""
-        stack = layer.values.transpose(..., "lat", "lon").values
-        dated = "year" in layer.values.dims
-        pairs = (
-            zip(layer.values["year"].values.tolist(), stack, strict=True)
-            if dated
-            else [(None, stack)]
+    def _wanted_maps(self, scenario: str, layer: Layer) -> dict[Year, NDArray[np.float32]]:
+        years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
+        wanted = self._settings.map_years(
+            scenario, layer.folder, layer.quantity, years, self._last_data_year
         )
-        by_year = {year: as_stored(v) for year, v in pairs if self._settings.wants_year(year)}
+        if not wanted:
+            return {}
+        stack = layer.values.transpose(..., "lat", "lon").values
+        return {y: as_stored(stack if y is None else stack[years.index(y)]) for y in wanted}
+
+    def _add_layer(
+        self,
+        scenario: str,
+        layer: Layer,
+        by_year: Mapping[Year, NDArray[np.float32]],
+        pool: ThreadPoolExecutor,
+    ) -> Iterator[None]:
+        """Start to write a layer. Running through the result waits for its files."""
         maps = self._map_set(scenario, layer.folder, layer.quantity, by_year)
+        maps = replace(maps, multiband=self._settings.multiband)
 
-        def write(year: Year) -> None:
-            _write_map(maps, year, by_year[year], self._region.grid.transform, layer.tags)
+        def write(years: tuple[Year, ...]) -> None:
+            _write_file(maps, years, by_year.__getitem__, self._region.grid.transform, layer.tags)
 
-        writing = pool.map(write, maps.years)
+        writing = pool.map(write, maps.files)
         if self._projection is not None:
             self._projected.append(_write_projected(maps, self._projection, layer.tags, pool))
         size = sum(values.nbytes for values in maps.kept.values())
@@ -177,11 +195,11 @@ class OutputFolder:
     def _write_styles(
         self, map_sets: Iterable[MapSet], scales: dict[Quantity, ColourScale]
     ) -> None:
-        styles = {quantity: qml(raster_pipe(quantity, scale)) for quantity, scale in scales.items()}
+        style = cache(lambda quantity, band: qml(raster_pipe(quantity, scales[quantity], band)))
         for maps in map_sets:
-            for year in maps.years:
-                path = self._path / maps.file(year).with_suffix(".qml")
-                path.write_bytes(styles[maps.quantity])
+            for *_, last in maps.files:
+                path = self._path / maps.file(last).with_suffix(".qml")
+                path.write_bytes(style(maps.quantity, maps.band(last)))
 
     def _write_cells(self, record: RunRecord) -> dict[str, Any] | None:
         if (count := int((self._region.sea_km2 > 0).sum())) > vectors.MAX_FEATURES:
@@ -211,24 +229,24 @@ class OutputFolder:
         return outlines
 
 
-def _write_map(
+def _write_file(
     maps: MapSet,
-    year: Year,
-    values: NDArray[np.float32],
+    years: tuple[Year, ...],
+    read: Callable[[Year], NDArray[np.float32]],
     transform: Affine,
     tags: Mapping[str, str],
 ) -> None:
     facts = {
         "scenario": maps.scenario,
         "subject": ", ".join(maps.folder[1:]),
-        "year": year,
+        "year": None if maps.multiband else years[0],
         "software": f"geotrawl {__version__}",
         **tags,
     }
-    path = maps.root / maps.file(year)
+    path = maps.root / maps.file(years[0])
     path.parent.mkdir(parents=True, exist_ok=True)
     given = {key: fact for key, fact in facts.items() if fact}
-    write_geotiff(path, values, transform, maps.quantity, given, maps.crs)
+    write_geotiff(path, years, read, transform, maps.quantity, given, maps.crs)
 
 
 def _write_projected(
@@ -242,12 +260,18 @@ def _write_projected(
         crs=projection.crs,
     )
 
-    def write(year: Year) -> NDArray[np.float32]:
-        values = projection.apply(maps.read(year), maps.quantity.adds_up)
-        _write_map(copies, year, values, projection.transform, tags)
-        return sample_of([values], copies.quantity)
+    samples: dict[Year, NDArray[np.float32]] = {}
 
-    return replace(copies, sample=sample_of(pool.map(write, maps.years), copies.quantity))
+    def project(year: Year) -> NDArray[np.float32]:
+        values = projection.apply(maps.read(year), maps.quantity.adds_up)
+        samples[year] = sample_of([values], copies.quantity)
+        return values
+
+    def write(years: tuple[Year, ...]) -> None:
+        _write_file(copies, years, project, projection.transform, tags)
+
+    list(pool.map(write, copies.files))
+    return replace(copies, sample=sample_of(map(samples.__getitem__, maps.years), copies.quantity))
 
 
 def _describe_quantity(quantity: Quantity, scale: ColourScale | None) -> dict[str, Any]:
@@ -268,4 +292,5 @@ def _describe_maps(maps: MapSet, quantity: int) -> dict[str, Any]:
         "folder": str(maps.directory),
         "years": list(maps.years),
         "empty_years": list(maps.empty_years),
+        "multiband": maps.multiband,
     }

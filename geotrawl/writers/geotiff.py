@@ -1,8 +1,8 @@
-"""One map as a Cloud-Optimised GeoTIFF."""
+"""One map as a Cloud-Optimised GeoTIFF, or several years as the bands of one file."""
 
 import math
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,18 @@ from geotrawl.quantities import Quantity
 from geotrawl.writers.names import printable
 
 WGS84 = "EPSG:4326"
+
+# A predictor makes sparse maps slower to write, and no smaller.
+_COG = {"driver": "COG", "compress": "DEFLATE", "level": 1, "overview_resampling": "AVERAGE"}
+# A COG interleaves its bands, so reading one year would decode them all.
+_BY_BAND = {
+    "driver": "GTiff",
+    "compress": "DEFLATE",
+    "zlevel": 1,
+    "tiled": True,
+    "interleave": "band",
+    "bigtiff": "IF_SAFER",
+}
 
 
 def as_stored(values: ArrayLike) -> NDArray[np.float32]:
@@ -35,32 +47,32 @@ def _parsed_crs(crs: str, thread: int) -> Any:
 
 def write_geotiff(
     path: Path,
-    values: NDArray[np.float32],
+    years: Sequence[int | None],
+    read: Callable[[int | None], NDArray[np.float32]],
     transform: Affine,
     quantity: Quantity,
     tags: Mapping[str, object],
     crs: str = WGS84,
 ) -> None:
-    """Write a north-up map that has at least one value, with its unit and exact statistics."""
+    """Write north-up maps, a band for each year, with their unit and exact statistics.
+
+    Each map has at least one value. A single one is written as a COG.
+    """
     import rasterio.shutil
 
-    rows, columns = values.shape
+    first = read(years[0])
+    rows, columns = first.shape
     profile = {
         "width": columns,
         "height": rows,
-        "count": 1,
+        "count": len(years),
         "dtype": "float32",
         "crs": _parsed_crs(crs, threading.get_ident()),
         "transform": transform,
         "nodata": np.nan,
     }
-    layout = {
-        "compress": "DEFLATE",  # a predictor makes sparse maps slower to write, and no smaller
-        "level": 1,
-        "overview_resampling": "AVERAGE",
-        # A whole tile is compressed however little of it the map fills.
-        "blocksize": min(max(128, 16 * math.ceil(max(rows, columns) / 16)), 512),
-    }
+    # A whole tile is compressed however little of it the map fills.
+    tile = min(max(128, 16 * math.ceil(max(rows, columns) / 16)), 512)
     described = {
         "quantity": quantity.name,
         "long_name": quantity.title,
@@ -68,14 +80,28 @@ def write_geotiff(
         "description": quantity.description,
         **tags,
     }
-    with rasterio.open("", "w", "MEM", **profile) as raster, rasterio.MemoryFile() as memory:
-        raster.write(values, 1)
-        raster.units = (quantity.unit,)
-        raster.set_band_description(1, printable(f"{quantity.title} ({quantity.unit})"))
+
+    def fill(raster: Any) -> None:
+        raster.units = (quantity.unit,) * len(years)
         raster.update_tags(**{key: printable(text) for key, text in described.items()})
-        raster.update_tags(1, units=quantity.unit, **_statistics(values))
-        # Unlike opening a COG for writing, a copy lets other threads run.
-        rasterio.shutil.copy(raster, memory.name, driver="COG", **layout)
+        for band, year in enumerate(years, start=1):
+            values = first if band == 1 else read(year)
+            # Where the file does not name one year, each band does.
+            dated = {"year": year} if year and "year" not in tags else {}
+            title = f"{year}: " * bool(dated) + f"{quantity.title} ({quantity.unit})"
+            raster.set_band_description(band, printable(title))
+            raster.update_tags(band, units=quantity.unit, **dated, **_statistics(values))
+            raster.write(values, band)
+
+    with rasterio.MemoryFile() as memory:
+        if len(years) == 1:
+            with rasterio.open("", "w", "MEM", **profile) as raster:
+                fill(raster)
+                # Unlike opening a COG for writing, a copy lets other threads run.
+                rasterio.shutil.copy(raster, memory.name, blocksize=tile, **_COG)
+        else:
+            with memory.open(blockxsize=tile, blockysize=tile, **_BY_BAND, **profile) as raster:
+                fill(raster)
         # GDAL can cut a file short in silence when the disk is full; Python cannot.
         path.write_bytes(memory.read())
 
@@ -91,8 +117,8 @@ def _statistics(values: NDArray[np.float32]) -> dict[str, float]:
     }
 
 
-def read_geotiff(path: Path) -> NDArray[np.float32]:
+def read_geotiff(path: Path, band: int = 1) -> NDArray[np.float32]:
     import rasterio
 
     with rasterio.open(path) as file:
-        return file.read(1)
+        return file.read(band)

@@ -35,6 +35,8 @@ class MapSet:
     kept: dict[Year, NDArray[np.float32]]
     """The values, as long as the run is small enough to hold them."""
     crs: str = WGS84
+    multiband: bool = False
+    """Whether the years are the bands of one file."""
 
     @property
     def name(self) -> str:
@@ -48,10 +50,20 @@ class MapSet:
         return f"{subject}: {self.quantity.title}" if subject else self.quantity.title
 
     def file(self, year: Year) -> PurePosixPath:
-        return self.directory / file_name(self.quantity.name, year)
+        return self.directory / file_name(self.quantity.name, None if self.multiband else year)
+
+    @property
+    def files(self) -> list[tuple[Year, ...]]:
+        """The years that each file holds."""
+        return [self.years] if self.multiband and self.years else [(y,) for y in self.years]
+
+    def band(self, year: Year) -> int:
+        return self.years.index(year) + 1 if self.multiband else 1
 
     def read(self, year: Year) -> NDArray[np.float32]:
-        return self.kept[year] if year in self.kept else read_geotiff(self.root / self.file(year))
+        if year in self.kept:
+            return self.kept[year]
+        return read_geotiff(self.root / self.file(year), self.band(year))
 
 
 def file_name(quantity: str, year: Year) -> str:

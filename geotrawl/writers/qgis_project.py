@@ -120,7 +120,6 @@ def _scenario_tree(
     ranked = by_importance(map_sets)
     listed, opening = set(ranked[:MAX_LAYERS]), first_shown(map_sets)
     titles = folder_titles(record, map_sets)
-    pipes = {quantity: raster_pipe(quantity, scale) for quantity, scale in scales.items()}
     name = "Scenarios" + (", from simulated data" if record.simulated else "")
     if len(ranked) > MAX_LAYERS:
         name += f" ({MAX_LAYERS} of the folder's {len(ranked):,} maps)"
@@ -143,7 +142,7 @@ def _scenario_tree(
                 source=f"./{maps.file(year)}",
                 provider="gdal",
                 crs=maps.crs,
-                style=pipes[maps.quantity],
+                style=raster_pipe(maps.quantity, scales[maps.quantity], maps.band(year)),
                 shown=maps.quantity.headline and not any(c.shown for c in parent.children),
                 abstract=maps.quantity.description,
             )

@@ -10,10 +10,10 @@ _BARE_UNITS = ("share", "dimensionless", "ratio")
 _MM_PER_DEGREE = 7e7  # of longitude, at the latitudes of most trawling
 
 
-def raster_pipe(quantity: Quantity, scale: ColourScale) -> str:
+def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1) -> str:
     """Return the XML element that colours a map."""
     suffix = "" if quantity.unit in _BARE_UNITS else f" {quantity.unit}"
-    return render("pipe.xml", scale=scale, suffix=suffix)
+    return render("pipe.xml", scale=scale, suffix=suffix, band=band)
 
 
 def outline_style(outline: Outline) -> str:

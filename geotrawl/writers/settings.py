@@ -1,21 +1,29 @@
 """The `[output]` section of the pipeline file."""
 
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from geotrawl.errors import Problems, suggest
 from geotrawl.grid import Grid
-from geotrawl.products import Layer
+from geotrawl.products import BASELINE, EFFORT, Layer
+from geotrawl.quantities import HOURS, Quantity
 from geotrawl.settings import Settings, YearSpan
-from geotrawl.writers.maps import is_by_gear
+from geotrawl.writers.maps import Year, is_by_gear
 from geotrawl.writers.reprojection import suits
+
+_COMPARISONS = ("_change", "_low", "_high", "_probability_below")
 
 
 class OutputSettings(Settings):
     """Which maps are written, and how. Tables and `effort.nc` always hold everything."""
 
+    maps: Literal["all", "headline"] = "all"
+    """`"headline"` writes only the maps that people open: each headline quantity in every year,
+    and the last year's effort, changes and intervals. Naming `quantities` overrides it."""
+    multiband: Annotated[bool, Field(strict=True)] = False
+    """Whether a quantity's years are the bands of one GeoTIFF, instead of a file each."""
     years: YearSpan | None = None
     """The first and last year to write as maps; by default, all."""
     quantities: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
@@ -48,9 +56,42 @@ class OutputSettings(Settings):
         return parsed.to_string()
 
     def wants(self, layer: Layer) -> bool:
-        """Say whether a layer would be written, so that one that is not need not be computed."""
-        chosen = self.quantities is None or layer.quantity.name in self.quantities
-        return chosen and (self.by_gear or not is_by_gear(layer.folder))
+        """Say whether the baseline would have any map of a layer."""
+        years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
+        return bool(self.map_years(BASELINE, layer.folder, layer.quantity, years))
+
+    @property
+    def headlines_only(self) -> bool:
+        return self.maps == "headline" and self.quantities is None
+
+    def map_years(
+        self,
+        scenario: str,
+        folder: tuple[str, ...],
+        quantity: Quantity,
+        years: Sequence[Year],
+        last_data_year: int | None = None,
+    ) -> list[Year]:
+        """Return those of a layer's years that are written, so that the rest need not be computed.
+
+        `years` is `[None]` for a layer without years. Years after `last_data_year` are projected.
+        """
+        named = self.quantities is None or quantity.name in self.quantities
+        if not named or (is_by_gear(folder) and not self.by_gear):
+            return []
+        wanted = list(filter(self.wants_year, years))
+        if not self.headlines_only or None in wanted:
+            return wanted
+        if quantity.headline and not is_by_gear(folder):
+            return wanted
+        observed = [y for y in wanted if y and (last_data_year is None or y <= last_data_year)]
+        if quantity.name.endswith(_COMPARISONS):
+            return list(dict.fromkeys([*observed[-1:], *wanted[-1:]]))
+        if scenario != BASELINE or folder[0] != EFFORT:
+            return []
+        if is_by_gear(folder) and not quantity.headline:
+            return []
+        return [*observed] if quantity == HOURS else [*observed[-1:]]
 
     def wants_year(self, year: int | None) -> bool:
         return year is None or self.years is None or self.years[0] <= year <= self.years[1]

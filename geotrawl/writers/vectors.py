@@ -113,7 +113,8 @@ def write_cells(
         layers[scenario] = _identifier(name, {layer.lower() for layer in layers.values()})
         columns, taken = dict(common), {*common, "fid", "geom"}
         for maps, year in wanted:
-            heading = _identifier("_".join([*maps.folder, maps.file(year).stem]), taken)
+            names = [*maps.folder, maps.quantity.name, *([] if year is None else [str(year)])]
+            heading = _identifier("_".join(names), taken)
             taken.add(heading.lower())
             columns[heading] = maps.read(year)[row, column]
         _write_layer(path, layers[scenario], columns, boxes, crs)

@@ -142,6 +142,7 @@ def test_the_demo_runs_every_model_in_every_scenario(demo_folder):
     accounts = results.table("accounting")
     signed = accounts.rows.where(accounts.reason != "read", -accounts.rows)
     assert (signed.groupby(accounts.source).sum() == 0).all()
+    assert len(list(demo_folder.rglob("*.tif"))) <= 400
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)

@@ -77,7 +77,7 @@ def test_the_controls_change_the_map_and_values_equal_the_geotiffs(demo_folder, 
     results = open_results(demo_folder)
     years = results.map("effort/sar")["year"].values.tolist()
     choices = [("effort/sar", "baseline", -1), ("effort/sar", "baseline", 0)]
-    choices += [("effort/beta", "baseline", 0), ("effort/sar", results.scenarios[-1], -1)]
+    choices += [("effort/hours", "baseline", 0), ("effort/sar", results.scenarios[-1], -1)]
     with report_page(browser, demo_folder) as page:
         assert page.locator(".simulated").is_visible()
         pictures = {picture(page)}
