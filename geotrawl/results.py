@@ -17,7 +17,7 @@ from geotrawl.products import BASELINE
 from geotrawl.version import FORMAT_VERSION, __version__
 from geotrawl.writers.figure import draw_map
 from geotrawl.writers.geotiff import WGS84, read_geotiff
-from geotrawl.writers.maps import Year, file_name
+from geotrawl.writers.maps import Year, file_name, spans
 from geotrawl.writers.netcdf import read_cube
 from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.tables import read_table
@@ -86,7 +86,7 @@ class Results:
         entry = self._entry(name, scenario)
         years = sorted(entry["years"] + entry["empty_years"])
         if year is not None and year not in years:
-            has = _spans(years) if years and years[0] else "no years"
+            has = spans(years) if years and years[0] else "no years"
             raise InputError(f"'{name}' has no map for {year}; it has {has}.{self._others}")
         coords = self._coordinates()
         if year is not None or years == [None]:
@@ -205,12 +205,6 @@ class Results:
 
 def _name(entry: dict[str, Any]) -> str:
     return "/".join(entry["names"])
-
-
-def _spans(years: list[int]) -> str:
-    starts = [year for year in years if year - 1 not in years]
-    ends = [year for year in years if year + 1 not in years]
-    return ", ".join(f"{a} to {b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
 
 
 def _choose(known: dict[str, Any], name: str, kind: str, remark: str = "") -> Any:

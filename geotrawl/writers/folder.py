@@ -119,7 +119,8 @@ class OutputFolder:
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
-        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs)
+        project = self._path / "map.qgs"
+        write_project(project, record, grid, shown, scales, outlines, crs, self._last_data_year)
         write_report(self._path / "report.html", record, self._region, self._maps, scales, outlines)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         opening = first_shown(self._maps)
@@ -145,6 +146,7 @@ class OutputFolder:
         by_year: Mapping[Year, NDArray[np.float32]],
     ) -> MapSet:
         known = {year: values for year, values in by_year.items() if not np.isnan(values).all()}
+        gaps = {np.packbits(np.isnan(values)).tobytes() for values in known.values()}
         return MapSet(
             scenario=scenario,
             folder=folder,
@@ -155,6 +157,7 @@ class OutputFolder:
             empty_years=tuple(year for year in by_year if year not in known),
             sample=sample_of(known.values(), quantity),
             kept=known,
+            gaps_vary=len(gaps) > 1,
         )
 
     def _wanted_maps(self, scenario: str, layer: Layer) -> dict[Year, NDArray[np.float32]]:

@@ -37,6 +37,8 @@ class MapSet:
     crs: str = WGS84
     multiband: bool = False
     """Whether the years are the bands of one file."""
+    gaps_vary: bool = False
+    """Whether some cell has a value in one year and none in another."""
 
     @property
     def name(self) -> str:
@@ -68,6 +70,13 @@ class MapSet:
 
 def file_name(quantity: str, year: Year) -> str:
     return f"{quantity}.tif" if year is None else f"{quantity}_{year}.tif"
+
+
+def spans(years: Sequence[int]) -> str:
+    """Write ascending years briefly, as in `2019 to 2021, 2024`."""
+    starts = [year for year in years if year - 1 not in years]
+    ends = [year for year in years if year + 1 not in years]
+    return ", ".join(f"{a} to {b}" if a < b else str(a) for a, b in zip(starts, ends, strict=True))
 
 
 def is_by_gear(folder: tuple[str, ...]) -> bool:

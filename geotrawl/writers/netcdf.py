@@ -9,12 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
+from geotrawl.version import __version__
+
 Compute: TypeAlias = Callable[[Any], Any]
 """Returns its argument with the dask arrays in it computed."""
 Alongside: TypeAlias = Callable[[slice], Any]
 
 _BYTES_AT_ONCE = 96 * 2**20
 _LIBRARY = threading.Lock()  # netCDF and HDF5 are not thread-safe
+_CURRENCY = "EUR"  # CF has no unit of money, so the file has `units = "1"` and a `currency`
+_GEAR_KEY = "gear_numbers"  # QGIS names a band by its gear's number, and shows this attribute
 
 
 def write_cube(
@@ -52,22 +56,28 @@ def read_cube(path: Path) -> xr.Dataset:
         store = xr.backends.NetCDF4DataStore(file)
         cube = xr.open_dataset(store, decode_coords="all", decode_timedelta=False).load()
     cube.set_close(None)
+    cube.attrs.pop("history", None)
+    cube = cube.assign_coords(gear=cube["gear"].variable.astype(str))
+    for variable in cube.variables.values():
+        variable.attrs.pop(_GEAR_KEY, None)
+        if currency := variable.attrs.pop("currency", None):
+            variable.attrs["units"] = currency
     return cube
 
 
 def _fill(
     file: Any, cube: xr.Dataset, compute: Compute, alongside: Alongside, workers: int
 ) -> list[Any]:
-    file.setncatts(cube.attrs)
+    file.setncatts(cube.attrs | {"history": f"Written by geotrawl {__version__}"})
     for dim, size in cube.sizes.items():
         file.createDimension(dim, size)
     edges = np.cumsum([0, *(cube["sar"].chunksizes.get("lat") or [cube.sizes["lat"]])])
-    for name in cube.variables:
+    _write_gears(file, cube["gear"])
+    variables = {name: variable for name, variable in cube.variables.items() if name != "gear"}
+    for name in variables:
         _define(file, cube, str(name), int(edges[1]))
-    banded = {n: v for n, v in cube.variables.items() if v.chunks and "lat" in v.dims}
-    whole = {
-        n: v.data if v.chunks else v.values for n, v in cube.variables.items() if n not in banded
-    }
+    banded = {n: v for n, v in variables.items() if v.chunks and "lat" in v.dims}
+    whole = {n: v.data if v.chunks else v.values for n, v in variables.items() if n not in banded}
     for name, values in compute(whole).items():
         file[name][...] = values
     row_bytes = sum(variable.nbytes for variable in banded.values()) // cube.sizes["lat"]
@@ -93,6 +103,18 @@ def _fill(
     return found
 
 
+def _write_gears(file: Any, gears: xr.DataArray) -> None:
+    """Write the names as CF's rows of characters.
+
+    xarray reads those as text, and GDAL numbers them. With strings, GDAL leaves them all blank.
+    """
+    names = np.array([str(name).encode() for name in gears.values], dtype=bytes)
+    file.createDimension("gear_name_length", names.itemsize)
+    stored = file.createVariable("gear", "S1", ("gear", "gear_name_length"))
+    stored[...] = names.view("S1").reshape(len(names), -1)
+    stored.setncatts(gears.attrs | {"_Encoding": "utf-8"})
+
+
 def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
     variable = cube.variables[name]
     options: dict[str, Any] = {}
@@ -110,7 +132,12 @@ def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
     kind = {"f": variable.dtype, "i": variable.dtype, "u": variable.dtype, "b": "i1"}
     stored = file.createVariable(name, kind.get(variable.dtype.kind, str), variable.dims, **options)
     stored.setncatts(variable.attrs)
+    if variable.attrs.get("units") == _CURRENCY:
+        stored.setncatts({"units": "1", "currency": _CURRENCY})
     if name in cube.data_vars:
+        if "gear" in variable.dims:
+            key = (f"{number}: {gear}" for number, gear in enumerate(cube["gear"].values, start=1))
+            stored.setncattr(_GEAR_KEY, "; ".join(key))
         others = [str(c) for c in cube[name].coords if c not in cube.dims and c != "crs"]
         if others:
             stored.coordinates = " ".join(others)

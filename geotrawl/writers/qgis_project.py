@@ -1,4 +1,4 @@
-"""`map.qgs`: a QGIS project of the maps, grouped by scenario, model and year."""
+"""`map.qgs`: a QGIS project of the maps, grouped by scenario, model and quantity."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from pyproj import CRS
+from pyproj.crs import ProjectedCRS
+from pyproj.crs.coordinate_operation import LambertAzimuthalEqualAreaConversion
 
 from geotrawl.grid import Grid
+from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.products import BASELINE, RunRecord
 from geotrawl.quantities import Quantity
 from geotrawl.writers.geotiff import WGS84
-from geotrawl.writers.maps import MapSet, by_importance, first_shown, folder_titles
+from geotrawl.writers.maps import MapSet, Year, by_importance, first_shown, folder_titles
+from geotrawl.writers.qgis_layout import lay_out
 from geotrawl.writers.qgis_styles import cell_style, outline_style, raster_pipe
 from geotrawl.writers.reprojection import projected_bounds
 from geotrawl.writers.scales import ColourScale
@@ -20,6 +24,7 @@ from geotrawl.writers.vectors import CELLS, LAND, OUTLINES, Outline
 
 MAX_LAYERS = 600
 """QGIS opens every layer of a project before it shows any."""
+_WIDEST_VIEW = 150  # degrees of longitude
 
 
 @dataclass
@@ -31,6 +36,14 @@ class _Layer:
     style: str
     shown: bool
     abstract: str = ""
+    year: Year = None
+    """The year in which the time slider shows it; by default, all."""
+    redrawn: bool = False
+    """Whether its style depends on the time slider."""
+    expanded: bool = False
+    """Whether its colours are listed under it."""
+    in_legend: bool = True
+    classes: int = 0
     id: str = ""
 
 
@@ -75,47 +88,72 @@ def write_project(
     scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
     crs: str | None,
+    last_data_year: int | None = None,
 ) -> None:
-    view = crs or WGS84
-    scenarios = _scenario_tree(record, map_sets, scales)
+    stored, view = crs or WGS84, crs or _local_view(grid)
+    scenarios = _scenario_tree(record, map_sets, scales, last_data_year)
     root = _Group("", exclusive=False)
     for part, outline in enumerate(outlines):
+        kind = outline.kind.replace("_", " ").capitalize()
         layer = _Layer(
-            name=outline.kind.replace("_", " ").capitalize(),
+            name=kind if outline.scenario is None else f"{kind} · {outline.scenario}",
             source=f"./{OUTLINES}|layername=outlines|subset=part={part}",
             provider="ogr",
-            crs=view,
+            crs=stored,
             style=outline_style(outline),
             shown=outline.kind == LAND or outline.scenario not in (None, BASELINE),
+            redrawn=bool(outline.years),
         )
         parent = root if outline.scenario is None else scenarios.group(outline.scenario)
         parent.exclusive = False
         parent.children.insert(0, layer)
     if (path.parent / CELLS).exists():
-        source = f"./{CELLS}|layername=cells"
-        root.children.append(_Layer("Grid", source, "ogr", view, cell_style(grid), shown=True))
+        source, style = f"./{CELLS}|layername=cells", cell_style(grid)
+        root.children.append(_Layer("Grid", source, "ogr", stored, style, True, in_legend=False))
     if scenarios.children:
         root.children.append(scenarios)
     root.settle()
     layers = list(root.layers())
     for number, layer in enumerate(layers):
-        layer.id = f"geotrawl_layer_{number:05}"  # QGIS drops a layer with a short id
-    left, bottom, right, top = projected_bounds(grid, crs) if crs else grid.bounds
+        # QGIS drops a layer with a short id. The layout finds its title by the word `map`.
+        layer.id = f"geotrawl_{'map' if layer.provider == 'gdal' else 'shapes'}_{number:05}"
+        if layer.crs == WGS84 != view and grid.bounds[2] > 180:
+            layer.crs = "+proj=longlat +datum=WGS84 +lon_wrap=180"  # or the far side stays blank
+    left, bottom, right, top = grid.bounds if view == WGS84 else projected_bounds(grid, view)
     margin = 0.03 * max(right - left, top - bottom)
+    extent = (left - margin, bottom - margin, right + margin, top + margin)
     text = render(
         "project.xml",
         title=record.name + (" (simulated data)" if record.simulated else ""),
+        simulated=record.simulated,
         root=root,
         layers=layers,
         crs=view,
-        systems={name: _system(name) for name in {view, *(layer.crs for layer in layers)}},
-        extent=(left - margin, bottom - margin, right + margin, top + margin),
+        systems={name: _system(name) for name in {WGS84, view, *(layer.crs for layer in layers)}},
+        extent=extent,
+        years={layer.year for layer in layers if layer.year},
+        page=lay_out(grid, extent),
     )
     path.write_text(text, encoding="utf-8")
 
 
+def _local_view(grid: Grid) -> str:
+    """Return an equal-area CRS centred on the region, or degrees for much of the globe."""
+    west, south, east, north = grid.bounds
+    if east - west > _WIDEST_VIEW:
+        return WGS84
+    lon, lat = round(float(wrap_longitude((west + east) / 2)), 1), round((south + north) / 2, 1)
+    centre = f"{abs(lat):g}°{'NS'[lat < 0]} {abs(lon):g}°{'EW'[lon < 0]}"
+    conversion = LambertAzimuthalEqualAreaConversion(lat, lon)
+    name = f"WGS 84 / Lambert equal-area at {centre}"
+    return ProjectedCRS(conversion, name, geodetic_crs=CRS(WGS84)).to_wkt()
+
+
 def _scenario_tree(
-    record: RunRecord, map_sets: Sequence[MapSet], scales: Mapping[Quantity, ColourScale]
+    record: RunRecord,
+    map_sets: Sequence[MapSet],
+    scales: Mapping[Quantity, ColourScale],
+    last_data_year: int | None,
 ) -> _Group:
     ranked = by_importance(map_sets)
     listed, opening = set(ranked[:MAX_LAYERS]), first_shown(map_sets)
@@ -125,34 +163,48 @@ def _scenario_tree(
         name += f" ({MAX_LAYERS} of the folder's {len(ranked):,} maps)"
     scenarios = _Group(name, shown=True)
     for maps in map_sets:
-        for year in reversed(maps.years):
-            if (maps, year) not in listed:
-                continue
-            scenario = scenarios.group(maps.scenario)
-            scenario.exclusive = False  # it also holds the scenario's closures
-            models = scenario.group("Maps")
-            models.shown = True
-            model = models.group(titles[maps.folder[0]])
-            scenario.shown |= maps is opening
-            # Ticking another scenario then shows the same model.
-            model.shown |= opening is not None and maps.name == opening.name
-            parent = model if year is None else model.group(str(year))
-            layer = _Layer(
-                name=f"{maps.label} ({maps.quantity.unit})",
-                source=f"./{maps.file(year)}",
-                provider="gdal",
-                crs=maps.crs,
-                style=raster_pipe(maps.quantity, scales[maps.quantity], maps.band(year)),
-                shown=maps.quantity.headline and not any(c.shown for c in parent.children),
-                abstract=maps.quantity.description,
-            )
-            parent.children.append(layer)
-            model.children.sort(key=_latest_first)
+        if not (years := [year for year in reversed(maps.years) if (maps, year) in listed]):
+            continue
+        scenario = scenarios.group(maps.scenario)
+        scenario.exclusive = False  # it also holds the scenario's closures
+        models = scenario.group("Maps")
+        models.shown = True
+        model = models.group(titles[maps.folder[0]])
+        scenario.shown |= maps is opening
+        # Ticking another scenario then shows the same model.
+        model.shown |= opening is not None and maps.name == opening.name
+        node = _years_of(maps, years, scales[maps.quantity], last_data_year)
+        node.shown = maps.quantity.headline and not any(child.shown for child in model.children)
+        model.children.append(node)
     return scenarios
 
 
-def _latest_first(child: _Group | _Layer) -> int:
-    return -int(child.name) if isinstance(child, _Group) else 0
+def _years_of(
+    maps: MapSet, years: Sequence[Year], scale: ColourScale, last_data_year: int | None
+) -> _Group | _Layer:
+    """Return a quantity's maps, latest on top. All are ticked, and the time slider picks one."""
+    title = f"{maps.label} ({maps.quantity.unit})"
+    # Without the slider, an earlier year must not show through the gaps of a later one.
+    opaque = maps.gaps_vary and len(years) > 1
+    layers: list[_Group | _Layer] = []
+    for year in years:
+        projected = " (projected)" if year and year > (last_data_year or year) else ""
+        layer = _Layer(
+            name=" · ".join([title, *([f"{year}{projected}"] if year else []), maps.scenario]),
+            source=f"./{maps.file(year)}",
+            provider="gdal",
+            crs=maps.crs,
+            style=raster_pipe(maps.quantity, scale, maps.band(year), opaque),
+            shown=True,
+            abstract=maps.quantity.description,
+            year=year,
+            expanded=year == years[0],
+            # The years share their colours, and the first stays ticked while later ones are not.
+            in_legend=year == years[-1],
+            classes=len(scale.colours),
+        )
+        layers.append(layer)
+    return _Group(title, layers, exclusive=False) if len(layers) > 1 else layers[0]
 
 
 def _system(name: str) -> dict[str, Any]:

@@ -10,17 +10,17 @@ _BARE_UNITS = ("share", "dimensionless", "ratio")
 _MM_PER_DEGREE = 7e7  # of longitude, at the latitudes of most trawling
 
 
-def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1) -> str:
-    """Return the XML element that colours a map."""
+def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1, opaque: bool = False) -> str:
+    """Return the XML element that colours a map. An opaque one is white where it has no value."""
     suffix = "" if quantity.unit in _BARE_UNITS else f" {quantity.unit}"
-    return render("pipe.xml", scale=scale, suffix=suffix, band=band)
+    return render("pipe.xml", scale=scale, suffix=suffix, band=band, opaque=opaque)
 
 
 def outline_style(outline: Outline) -> str:
     if outline.kind == LAND:
         return render("polygon.xml", fill="222,218,208,255", line="130,126,116,255", width=0.15)
     line = "60,60,60,255" if outline.scenario is None else "213,30,90,255"
-    return render("polygon.xml", line=line, width=0.5, label="name")
+    return render("polygon.xml", line=line, width=0.5, label="label", dated=bool(outline.years))
 
 
 def cell_style(grid: Grid) -> str:

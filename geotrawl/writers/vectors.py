@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,11 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import wrap_longitude
-from geotrawl.grid.overlay import clip_to_grid
+from geotrawl.grid.overlay import clip_to_grid, polygons_of
 from geotrawl.grid.region import Region
 from geotrawl.products import BASELINE, RunRecord
 from geotrawl.writers.geotiff import WGS84
-from geotrawl.writers.maps import MapSet, Year, by_importance
+from geotrawl.writers.maps import MapSet, Year, by_importance, spans
 from geotrawl.writers.names import printable
 
 CELLS = "tables/cells.gpkg"
@@ -27,6 +27,7 @@ LAND = "land"
 MAX_FEATURES = 1_000_000
 _MOST_VALUES = 3_000_000
 _MOST_COLUMNS = 1_900  # SQLite allows 2,000
+_LONGEST_EDGE = 0.1  # in degrees, so that parallels become curves when projected
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Outline:
     scenario: str | None
     """None for what belongs to the region."""
     shapes: Mapping[str, BaseGeometry]
+    years: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """The years in which each shape holds. One without an entry always does."""
 
 
 def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
@@ -58,24 +61,41 @@ def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
 
 
 def write_geojson(path: Path, shapes: Mapping[str, BaseGeometry]) -> None:
+    geometries = {name: _as_rfc_7946(shape).__geo_interface__ for name, shape in shapes.items()}
     features = [
-        {"type": "Feature", "properties": {"name": name}, "geometry": shape.__geo_interface__}
-        for name, shape in shapes.items()
+        {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+        for name, geometry in geometries.items()
     ]
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), "ascii")
 
 
+def _as_rfc_7946(shape: BaseGeometry) -> BaseGeometry:
+    """Return polygons cut at 180°, with outer rings anticlockwise and holes clockwise."""
+    if shape.bounds[2] > 180:
+        beyond = shapely.transform(shape, np.array([-360.0, 0.0]).__add__)
+        sides = shapely.intersection([shape, beyond], shapely.box(-180, -90, 180, 90))
+        shape = shapely.multipolygons(shapely.get_parts([polygons_of(side) for side in sides]))
+    return shapely.orient_polygons(shape)
+
+
 def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> None:
-    """Write one layer, in which `part` is each outline's place in the sequence."""
-    rows = [
-        (part, printable(outline.kind), printable(outline.scenario or ""), printable(name), shape)
-        for part, outline in enumerate(outlines)
-        for name, shape in outline.shapes.items()
-    ]
+    """Write one layer, in which `part` is each outline's place in the sequence.
+
+    `years` lists the years in which a shape holds, and is empty if it always does. `label` is its
+    name with those years.
+    """
+    rows = []
+    for part, outline in enumerate(outlines):
+        for name, shape in outline.shapes.items():
+            years = outline.years.get(name)
+            label = name if years is None else f"{name} (closed in {spans(years) or 'no year'})"
+            listed = "" if years is None else " ".join(map(str, years)) or "none"
+            texts = (outline.kind, outline.scenario or "", name, listed, label)
+            rows.append((part, *map(printable, texts), shape))
     *columns, shapes = zip(*rows, strict=True)
-    named = dict(zip(("part", "kind", "scenario", "name"), columns, strict=True))
-    _write_layer(path, "outlines", named, np.array(shapes), crs)
+    named = dict(zip(("part", "kind", "scenario", "name", "years", "label"), columns, strict=True))
+    _write_layer(path, "outlines", named, shapely.segmentize(shapes, _LONGEST_EDGE), crs)
 
 
 def read_outlines(path: Path, grid: Grid) -> list[tuple[str, str, BaseGeometry]]:
@@ -156,7 +176,7 @@ def _write_layer(
 
     frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=WGS84)
     if crs is not None:
-        frame = frame.set_geometry(frame.segmentize(0.1)).to_crs(crs)  # parallels become curves
+        frame = frame.set_geometry(frame.segmentize(_LONGEST_EDGE)).to_crs(crs)
     arrow = pyogrio.__gdal_version__ >= (3, 8)  # twice as fast
     try:
         # Older QGIS warns about the default version, 1.4.
