@@ -2,7 +2,10 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -102,7 +105,8 @@ def read_outlines(path: Path, grid: Grid) -> list[tuple[str, str, BaseGeometry]]
     """Return (kind, scenario, shape) for each outline, in the grid's longitudes."""
     import geopandas
 
-    frame = geopandas.read_file(path, engine="pyogrio").to_crs(WGS84)
+    with _plainly_named(path, writing=False) as plain:
+        frame = geopandas.read_file(plain, engine="pyogrio").to_crs(WGS84)
     shapes = frame.geometry.to_numpy()
     if grid.bounds[2] > 180:
         shapes = shapely.transform(shapes, lambda x, y: (grid.unwrap(x), y), interleaved=False)
@@ -168,6 +172,21 @@ def _identifier(text: str, taken: set[str]) -> str:
     return name
 
 
+@contextmanager
+def _plainly_named(path: Path, writing: bool) -> Iterator[Path]:
+    """Yield the path, or a copy elsewhere if pyogrio would take its `!` for an archive's."""
+    if "!" not in str(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        if path.exists():
+            shutil.copyfile(path, copy)
+        yield copy
+        if writing:
+            shutil.copyfile(copy, path)
+
+
 def _write_layer(
     path: Path, layer: str, columns: Mapping[str, Any], shapes: Any, crs: str | None
 ) -> None:
@@ -180,6 +199,7 @@ def _write_layer(
     arrow = pyogrio.__gdal_version__ >= (3, 8)  # twice as fast
     try:
         # Older QGIS warns about the default version, 1.4.
-        pyogrio.write_dataframe(frame, path, layer, "GPKG", use_arrow=arrow, VERSION="1.3")
+        with _plainly_named(path, writing=True) as plain:
+            pyogrio.write_dataframe(frame, plain, layer, "GPKG", use_arrow=arrow, VERSION="1.3")
     except RuntimeError as error:  # how pyogrio reports a full disk
         raise OSError(f"{path.name} could not be written ({error})") from error
