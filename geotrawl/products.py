@@ -80,6 +80,9 @@ class Summary:
     """Computed maps that rest on the whole region, such as a ranking of cells."""
     shapes: dict[str, dict[str, BaseGeometry]] = field(default_factory=dict)
     """Named polygons in degrees, by file stem: closures, or cells chosen for one."""
+    shape_years: dict[str, dict[str, tuple[int, ...]]] = field(default_factory=dict)
+    """By file stem, then by the shape's name: the years in which it is closed. A shape without an
+    entry holds in every year."""
     ledger: Ledger = field(default_factory=Ledger)
 
 
