@@ -98,6 +98,24 @@ class Section:
     parameters: Mapping[str, Any]
     summaries: Mapping[str, Summary]
     """By scenario."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """What the parameters mean, by dotted key."""
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The report's first screen, in plain text. An empty part is not shown."""
+
+    answers: tuple[str, ...] = ()
+    """A few sentences, of which the first is the headline."""
+    table: tuple[tuple[str, ...], ...] = ()
+    """The scenarios, under a row of headings. In a cell, an interval follows a newline."""
+    conclusions: tuple[str, ...] = ()
+    """What follows from the table."""
+    caveats: tuple[str, ...] = ()
+    """What the answers rest on most."""
+    guesses: tuple[str, ...] = ()
+    """What was guessed, for a first assessment."""
 
 
 @dataclass(frozen=True)
@@ -114,3 +132,6 @@ class RunRecord:
     ledger: Ledger
     provenance: Mapping[str, Any]
     """The manifest's version, time, settings, inputs and libraries."""
+    last_data_year: int | None = None
+    """Any later year is projected."""
+    overview: Overview = Overview()

@@ -20,6 +20,7 @@ from geotrawl.products import (
     Section,
     Summary,
 )
+from geotrawl.settings.meanings import meanings
 
 QUALITY = "quality"
 
@@ -111,6 +112,7 @@ class Recorder:
             tables=tables,
             ledger=self.ledger,
             provenance=provenance,
+            last_data_year=provenance["settings"]["region"]["years"][-1],
         )
 
     def _sections(self, settings: Mapping[str, Any]) -> tuple[Section, ...]:
@@ -122,9 +124,16 @@ class Recorder:
             model.name: (model.title, model.method, model.source, as_json(p, self._pipeline.shown))
             for model, p in self._pipeline.models
         }
+        of_stages = meanings(self._pipeline.sections)
+        explained = {model.name: meanings(p) for model, p in self._pipeline.models}
         order = [EFFORT, "aggregation", *models, "scenarios", "closure_design", QUALITY]
         return tuple(
-            Section(name, *(described | models)[name], summaries=self._summaries[name])
+            Section(
+                name,
+                *(described | models)[name],
+                self._summaries[name],
+                explained.get(name, of_stages),
+            )
             for name in order
             if name in self._summaries
         )
