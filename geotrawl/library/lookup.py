@@ -1,0 +1,151 @@
+"""Filling in what a pipeline leaves out from the published values, and keeping account of it."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from pydantic import Field
+
+from geotrawl.errors import listing
+from geotrawl.ledger import Ledger
+from geotrawl.library import published
+from geotrawl.library.metiers import benthis_metier, usual_metier
+from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published, Source
+from geotrawl.settings import look_up, name_key
+
+Fleet: TypeAlias = Mapping[str, Mapping[tuple[str, ...], float]]
+"""By gear, the share of its swept area in each métier. A métier is all its names, the narrowest
+first, such as ("OTB_CRU", "OT_CRU"); it is () for effort that has none."""
+Preset: TypeAlias = Literal["community"]
+
+_MERGED = {
+    "OT_MIX_CRU": "OT_CRU",
+    "OT_MIX_CRU_DMF": "OT_CRU",
+    "OT_MIX_DMF_BEN": "OT_MIX",
+    "OT_MIX_DMF_PEL": "OT_MIX",
+}
+# A bare "OTB" is any otter trawl. It takes the width of its commonest métier, but not that d.
+_KIND_OF_GEAR = {"OT_DMF": published.OTTER, "TBB_DMF": published.BEAM, "DRB_MOL": published.DREDGE}
+_HYDRAULIC = re.compile(r"(hmd|drm)(_.*)?|.*(hydraulic|mechani[sz]ed|suction).*")
+
+
+def from_the_library() -> Any:
+    """Declare a number that `Model.complete` sets if the user does not. Until then it is NaN."""
+    return Field(default_factory=lambda: math.nan)
+
+
+def ices_metier(code: str) -> str | None:
+    """Return which of ICES's ten métiers a level-5 code, level-6 code or BENTHIS métier is in."""
+    metier = benthis_metier(code)
+    return metier and _MERGED.get(metier, metier)
+
+
+def metier_names(*codes: str) -> tuple[str, ...]:
+    """Return every name of the métier that some codes stand for, or () if they stand for none."""
+    known = [code for code in codes if benthis_metier(code)]
+    names = [*known, *(each(code) for each in (benthis_metier, ices_metier) for code in known[-1:])]
+    return tuple(dict.fromkeys(name for name in names if name))
+
+
+def fleet_of(gears: Iterable[str]) -> Fleet:
+    """Return the fleet of gears of which only the names are known."""
+    return {gear: {metier_names(gear): 1.0} for gear in gears}
+
+
+def published_depletion(gear: str, metier: tuple[str, ...] = ()) -> Published | None:
+    """Return the d of a métier or else, by its name, of a kind of gear. None if it is unknown."""
+    # ICES counts hydraulic dredges among the towed ones, which remove half as much.
+    hydraulic = _HYDRAULIC.fullmatch(name_key(gear)) and not benthis_metier(gear)
+    if hydraulic and (not metier or _HYDRAULIC.fullmatch(name_key(metier[0]))):
+        return GEAR_DEPLETION[published.HYDRAULIC]
+    if metier:
+        return METIER_DEPLETION[metier[-1]]
+    # The MSC's tool gives all seines the d of the Scottish one.
+    usual = usual_metier(gear) or ("SSC_DMF" if name_key(gear) in ("seine", "seines") else "")
+    if usual in _KIND_OF_GEAR:
+        return GEAR_DEPLETION[_KIND_OF_GEAR[usual]]
+    return METIER_DEPLETION.get(ices_metier(usual) or "")
+
+
+@dataclass(eq=False)
+class Lookup:
+    """Gives one model the published values, central or drawn, and notes which it took."""
+
+    fleet: Fleet
+    drawn: Mapping[tuple[str, ...], float] = field(default_factory=dict)
+    """One draw of the published values, by key."""
+    used: dict[tuple[str, ...], Published] = field(default_factory=dict)
+    cited: dict[str, tuple[str, Source]] = field(default_factory=dict)
+    """Published equations in use: by meaning, the equation and its source."""
+    ledger: Ledger = field(default_factory=Ledger)
+
+    def value(self, entry: Published) -> float:
+        self.used[entry.key] = entry
+        return self.drawn.get(entry.key, entry.value)
+
+    def recovery(self, taxon: str, longevity: float | None) -> float:
+        """Return r per year: H/L for a longevity L in years, or else the whole community's."""
+        if longevity is None:
+            rate = self.value(published.COMMUNITY_RECOVERY)
+            basis = "the mean of studies worldwide for whole communities"
+        else:
+            rate = self.value(published.RECOVERY_CONSTANT) / longevity
+            basis = f"as is usual for animals that live for {longevity:g} years"
+        self.ledger.assume(f"The recovery rate of '{taxon}' is {rate:.2g} a year, {basis}.")
+        return rate
+
+    def by_gear(self, stated: Any, fill: bool, unit: float = 1.0) -> Any:
+        """Return a `ByGear` setting with an entry for each gear that can be given one.
+
+        A gear takes its own entry, else that of its métier, else, with `fill`, the published d as
+        a multiple of `unit`. A gear of several métiers takes their mean by swept area.
+        """
+        if not isinstance(stated, Mapping):
+            return stated
+        table, taken = dict(stated), []
+        for gear, shares in self.fleet.items():
+            if look_up(stated, gear) is not None:
+                continue
+            found = [_first_of(stated, metier) for metier in shares]
+            if fill:
+                found = [
+                    published_depletion(gear, metier) if value is None else value
+                    for metier, value in zip(shares, found, strict=True)
+                ]
+            if len(found) == 1 and not isinstance(found[0], Published | None):
+                table[gear] = found[0]
+            elif all(isinstance(each, Published | float) for each in found):
+                values = [self.value(x) / unit if isinstance(x, Published) else x for x in found]
+                table[gear] = _mean(values, list(shares.values()))
+                if any(isinstance(each, Published) for each in found):
+                    taken.append(f"{gear} {100 * table[gear] * unit:.3g}%")
+                self._note_a_mixture(gear, shares, values)
+        if taken:
+            self.ledger.assume(
+                "One pass removes the published share of the seabed's animals, a mean over all "
+                f"seabeds and species: {listing(taken)}."
+            )
+        return table
+
+    def _note_a_mixture(
+        self, gear: str, shares: Mapping[tuple[str, ...], float], values: list[float]
+    ) -> None:
+        if len(set(values)) > 1:
+            names = listing(dict.fromkeys(metier[-1] if metier else "none" for metier in shares))
+            self.ledger.assume(
+                f"{gear} holds several métiers ({names}), and everywhere takes their mean "
+                "depletion by swept area in the effort files. To keep them apart, read the métier "
+                "as the gear."
+            )
+
+
+def _first_of(table: Mapping[str, Any], names: Iterable[str]) -> Any:
+    return next((value for name in names if (value := look_up(table, name)) is not None), None)
+
+
+def _mean(values: list[float], weights: list[float]) -> float:
+    mean = math.fsum(value * weight for value, weight in zip(values, weights, strict=True))
+    # Rounding must not take it past its parts, nor change a lone value.
+    return min(max(mean, min(values)), max(values))
