@@ -8,7 +8,8 @@ import click
 
 from geotrawl.cli.fit import fit
 from geotrawl.cli.group import Commands
-from geotrawl.cli.init import init
+from geotrawl.cli.init import assess, init
+from geotrawl.cli.options import PROGRESS, WORKERS
 from geotrawl.cli.process import prepare_process
 from geotrawl.version import __version__
 
@@ -28,22 +29,17 @@ _OUTPUT = click.option(
 def geotrawl() -> None:
     """Map what bottom trawling does to the seabed and to fish.
 
-    Try `geotrawl run demo`. The exit code is 0 on success, 2 for a mistake in the input, and 1
-    otherwise.
+    Try `geotrawl assess` on your effort files, or `geotrawl run demo`. The exit code is 0 on
+    success, 2 for a mistake in the input, and 1 otherwise.
     """
 
 
 @geotrawl.command()
 @_PIPELINES
 @_OUTPUT
-@click.option("--workers", type=click.IntRange(1, 1024), help="Threads. [default: one per core]")
+@WORKERS
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
-@click.option(
-    "--progress",
-    type=click.Choice(["text", "json"]),
-    default="text",
-    help="With json, print one JSON object a line and nothing else, for another program to read.",
-)
+@PROGRESS
 def run(
     pipelines: tuple[str, ...],
     output: Path | None,
@@ -79,6 +75,14 @@ def models(name: str | None) -> None:
 
 
 @geotrawl.command()
+def library() -> None:
+    """List the published parameters, with their intervals and sources."""
+    from geotrawl.library.listing import describe_library
+
+    click.echo(describe_library())
+
+
+@geotrawl.command()
 @click.argument("folder", type=click.Path(path_type=Path), required=False)
 @click.option("--output", "-o", type=click.Path(path_type=Path), metavar="DIR", help="As FOLDER.")
 @click.option("--seed", type=int, help="The same seed gives the same files. [default: 1]")
@@ -99,6 +103,7 @@ def simulate(folder: Path | None, output: Path | None, **options: object) -> Non
     click.echo(f"Wrote simulated files to {pipeline.parent}. Next: geotrawl run {pipeline}")
 
 
+geotrawl.add_command(assess)
 geotrawl.add_command(fit)
 geotrawl.add_command(init)
 

@@ -1,9 +1,10 @@
-"""`geotrawl run` and `geotrawl check` over one or many pipelines."""
+"""`geotrawl run` and `check` over one or many pipelines, and `assess` over its own."""
 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 from rich.console import Console
@@ -15,6 +16,9 @@ from geotrawl.errors import InputError
 from geotrawl.pipeline import api
 from geotrawl.results import Results
 from geotrawl.runtime import runner
+
+if TYPE_CHECKING:
+    from geotrawl.drafting.draft import Given
 
 _OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
 _ASSUMPTIONS_SHOWN = 6
@@ -69,6 +73,11 @@ class _Words:
     succeeded = staticmethod(_show)
     failed = staticmethod(report_failure)
 
+    @staticmethod
+    def drafted(pipeline: Path, earlier: Path | None) -> None:
+        kept = f" The one that was there is kept as {earlier.name}." if earlier else ""
+        click.echo(f"Saved the pipeline as {pipeline}, to edit and run again.{kept}")
+
 
 def _finish(codes: dict[str, int], quiet: bool = False) -> int:
     """Print the summary of a batch, and return its exit code."""
@@ -87,6 +96,48 @@ def _each(pipelines: Sequence[str], quiet: bool = False) -> Iterator[str]:
         yield pipeline
 
 
+def _run(
+    teller: Events | _Words,
+    pipeline: str,
+    target: Path | None,
+    workers: int | None,
+    scheduler: str | None = None,
+) -> int:
+    start = time.perf_counter()
+    try:
+        with teller.running() as progress:
+            done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
+    except Exception as error:
+        return teller.failed(error)
+    teller.succeeded(*done, time.perf_counter() - start)
+    return SUCCESS
+
+
+def assess_files(
+    files: Sequence[Path], given: "Given", output: Path | None, workers: int | None, as_json: bool
+) -> int:
+    from geotrawl.drafting.draft import draft_pipeline
+    from geotrawl.drafting.saving import save_draft
+
+    teller = Events(str(files[0])) if as_json else _Words()
+    try:
+        with teller.running():
+            drafted = draft_pipeline(files, given)
+        if drafted.missing:
+            raise InputError(*drafted.missing)
+        folder = output.expanduser() if output else api.default_output(drafted.name)
+        pipeline, earlier = save_draft(drafted.text, folder)
+        teller.drafted(pipeline, earlier)
+        if drafted.doubt:
+            raise InputError(
+                f"{drafted.doubt} Name another with --gear if the files name none. Or else set "
+                f"its metier under [gears] in {pipeline}, and run that with `geotrawl run`."
+            )
+    except Exception as error:
+        return teller.failed(error)
+    return _run(teller, str(pipeline), folder, workers)
+
+
 def run_batch(
     pipelines: Sequence[str],
     output: Path | None,
@@ -102,17 +153,9 @@ def run_batch(
         return max(Events(pipeline).failed(error) for pipeline in dict.fromkeys(pipelines))
     codes = {}
     for pipeline in _each(pipelines, quiet=as_json):
-        start = time.perf_counter()
         target = output / Path(pipeline).stem if output and len(pipelines) > 1 else output
-        teller: Events | _Words = Events(pipeline) if as_json else _Words()
-        try:
-            with teller.running() as progress:
-                done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
-        except Exception as error:
-            codes[pipeline] = teller.failed(error)
-        else:
-            teller.succeeded(*done, time.perf_counter() - start)
-            codes[pipeline] = SUCCESS
+        teller = Events(pipeline) if as_json else _Words()
+        codes[pipeline] = _run(teller, pipeline, target, workers, scheduler)
     return _finish(codes, quiet=as_json)
 
 

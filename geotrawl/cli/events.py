@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from threading import Lock
 from typing import Any
 
@@ -46,6 +47,12 @@ class Events:
         for name in edited:
             self._emit("kept", file=name, text=f"A file that you had changed is kept as {name}.")
         self._emit("done", folder=str(results.folder), seconds=round(seconds, 1))
+
+    def drafted(self, pipeline: Path, earlier: Path | None) -> None:
+        self._emit("drafted", file=str(pipeline.resolve()))
+        if earlier:
+            text = f"The pipeline that was there before is kept as {earlier.name}."
+            self._emit("kept", file=earlier.name, text=text)
 
     def failed(self, error: Exception) -> int:
         code, problems = describe_failure(error)

@@ -1,16 +1,21 @@
-"""`geotrawl init`: a commented pipeline for the user's own files."""
+"""`geotrawl init` and `assess`: a commented pipeline for the user's own files."""
 
 import re
 import textwrap
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from geotrawl.drafting.effort import Draft, start_draft, try_out
+from geotrawl.drafting.guesses import guesses_about, missing_facts, unknown_fleet
 from geotrawl.drafting.recognise import Finding, recognise
 from geotrawl.errors import InputError, Problems, listing
+from geotrawl.library.lookup import published_depletion
 from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
+from geotrawl.products import BASELINE
 from geotrawl.readers.effort.totals import names_a_total
 from geotrawl.settings import name_key
 
@@ -18,6 +23,36 @@ _EFFORT = ("pings", "tows", "logbooks", "gridded")
 _SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}
 _MOST_CELLS = 1_000_000
 _MOST_GEARS = 40
+_COARSER = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+_SPIN_UP_YEARS = 20
+_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Given:
+    """What the user says besides the files."""
+
+    gear: str | None = None
+    """For files that name none."""
+    year: int | None = None
+    """For files that name none. If all do, it is the one year to assess."""
+    boundary: Path | None = None
+    closures: Sequence[Path] = ()
+    title: str | None = None
+
+
+@dataclass(frozen=True)
+class Drafted:
+    text: str
+    """Its paths are absolute, so it runs wherever it is saved."""
+    name: str
+    """That of the first effort file."""
+    remarks: list[str]
+    """What the user has yet to do or check."""
+    missing: list[str]
+    """What a flag must say before it is safe to run."""
+    doubt: str | None
+    """Why it must be edited before it is safe to run."""
 
 
 def toml(value: Any) -> str:
@@ -87,16 +122,20 @@ def _effort_lines(draft: Draft) -> Iterator[str]:
     yield from (_comment(f"TO DO: {problem}") for problem in draft.to_do)
 
 
-def _grid(drafts: Sequence[Draft]) -> str | float:
-    """Return the finest grid that all the sources can fill."""
+def _grid(drafts: Sequence[Draft]) -> tuple[str | float, bool]:
+    """Return the finest grid that all the sources can fill, and whether its size forbade that."""
     sizes = [d.cell_size or ((1, 0.5) if d.kind == "logbooks" else (0.05, 0.05)) for d in drafts]
     width, height = max(sizes)
-    size = max(width, 0.05)
-    if (width != height and width > 0.1) or size > 30:
-        return "ices"
-    if max(draft.square_degrees for draft in drafts) / size**2 > _MOST_CELLS:
-        return "ices"
-    return "csquare" if size == 0.05 or width != height else float(size)
+    if (width != height and width > 0.1) or width > 30:
+        return "ices", False
+    own = max(float(width), 0.001) if width == height else 0.05
+    # A twelfth of a degree has been rounded, which would put its cells off the lattice.
+    if own < 1 and abs(1 / own - round(1 / own)) < 0.01:
+        own = 1 / round(1 / own)
+    extent = max(draft.square_degrees for draft in drafts)
+    factor = next(each for each in _COARSER if extent / (own * each) ** 2 <= _MOST_CELLS)
+    size = round(own * factor, 15)
+    return "csquare" if size == 0.05 else size, factor > 1
 
 
 def _setting(name: str, findings: Sequence[Finding], example: str) -> Iterator[str]:
@@ -116,7 +155,9 @@ def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
     if not touches_seabed(gear):
         yield "# Not towed over the seabed: its hours are kept, and it sweeps nothing."
     elif metier is None:
-        yield "# CHECK: this gear is not known, so hours sweep nothing until it has a width."
+        yield "# CHECK: this gear is not known, so hours sweep nothing. Name its metier, which"
+        yield "# gives it a width and a depletion: `geotrawl library` lists them."
+        yield '# metier = "OT_DMF"'
         yield "# width_m = 50"
     else:
         width = round(BENTHIS[metier].mean_width_m)
@@ -129,9 +170,13 @@ def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
 
 
 def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[str]:
-    yield "# An example taxon. Put in your own: the share that one pass removes, and the yearly"
-    yield "# recovery rate. `geotrawl models` lists the other models."
-    yield from ("[models.benthos.taxa.example]", "depletion = 0.1", "recovery = 0.5")
+    yield "# The whole community, with published rates for each gear: see `geotrawl library`. For a"
+    yield "# taxon of your own, give its `longevity` in years, or its `depletion` and `recovery`."
+    yield "[models.benthos]"
+    yield f"spin_up_years = {_SPIN_UP_YEARS}  # the first year's fishing had gone on so long"
+    yield from ("", "[models.benthos.taxa.community]", "recovery = 0.82")
+    known = {gear: found.value for gear in gears if (found := published_depletion(gear))}
+    yield f"depletion = {toml(known or 0.06)}"
     if surveys := list(dict.fromkeys(f.path for f in findings if f.role == "survey")):
         towed = {gear: benthis_metier(gear) or usual_metier(gear) or "" for gear in gears}
         kinds = {"OT": "otter", "TB": "beam"}
@@ -141,16 +186,55 @@ def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[
         yield f"{off}fleets = {toml(fleets or {'OTB': 'otter'})}"
     for finding in [finding for finding in findings if finding.role == "longevity"][:1]:
         yield from ("", "[models.seabed_state]", f"longevity = {toml(finding.path)}")
-        yield "# CHECK: the share that one pass removes; by gear, { OTB = 0.06, TBB = 0.14 }."
-        yield "depletion = 0.1"
 
 
-def _lines(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Iterator[str]:
-    yield "# Drafted by `geotrawl init`. Look over any comments in capitals, then use"
-    yield "# `geotrawl check` and `geotrawl run`. A path may also be relative to this file."
+def _closure_lines(closures: Sequence[Path]) -> Iterator[str]:
+    taken = {BASELINE}
+    for path in closures:
+        stem = _plain_name(path) if closures[1:] else "closure"
+        names = (f"{stem} {number}" if number > 1 else stem for number in count(1))
+        name = next(name for name in names if name_key(name) not in taken)
+        taken.add(name_key(name))
+        yield from ("", f"[[scenarios.{_key(name)}.measures]]", 'kind = "closure"')
+        yield f"area = {toml(path.resolve())}"
+        yield 'displace = "proportional"  # or "nearby", or "none" if the effort is not fished'
+
+
+def _plain_name(path: Path) -> str:
+    """Return a file's name without its endings, such as .csv.gz."""
+    return re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", path.name).strip(" .") or "assessment"
+
+
+def _gears(drafts: Sequence[Draft]) -> list[str]:
+    return list({name_key(gear): gear for draft in drafts for gear in draft.gears}.values())
+
+
+def _lines(
+    findings: Sequence[Finding], drafts: Sequence[Draft], given: Given, guesses: list[str]
+) -> Iterator[str]:
+    grid, coarsened = _grid(drafts)
+    if coarsened:
+        guesses = [
+            *guesses,
+            "The data are spread too widely for their own cells, so these are merged.",
+        ]
+    if given.closures:
+        guesses = [
+            *guesses,
+            "A closure holds for every gear, and all of its fishing moves elsewhere.",
+        ]
+    yield "# Drafted by geotrawl. Look over any comments in capitals, then use `geotrawl check` and"
+    yield "# `geotrawl run`. A path may also be relative to this file."
+    yield f"title = {toml(given.title or f'First assessment of {drafts[0].paths[0].name}')}"
+    yield "# These go on the report's first page. Delete each once you have checked or changed it."
+    yield from ("guesses = [", *(f"    {toml(guess)}," for guess in guesses), "]")
     yield from ("", "[region]")
-    yield f'grid = {toml(_grid(drafts))}  # "ices", "csquare" or a cell size in degrees'
+    yield f'grid = {toml(grid)}  # "ices", "csquare" or a cell size in degrees'
     yield "# bounds = [-4.0, 51.0, 9.0, 62.0]  # west, south, east, north; default: the data's"
+    if given.year and not any("year" in draft.keys for draft in drafts):
+        yield f"years = [{given.year}, {given.year}]"
+    if given.boundary:
+        yield f"boundary = {toml(given.boundary.resolve())}"
     yield from _setting("land", findings, '"coast.gpkg"  # without it, all counts as sea')
     for name in ("habitats", "areas", "depth"):
         yield from _setting(name, findings, "")
@@ -162,11 +246,12 @@ def _lines(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Iterator[str
         yield from _setting("harbours", findings, example)
         if any(draft.needs_speed for draft in drafts):
             yield "derive_speed = true  # the pings have no speed, so it comes from their positions"
-    gears = list({name_key(gear): gear for draft in drafts for gear in draft.gears}.values())
+    gears = _gears(drafts)
     for gear in sorted(gears)[:_MOST_GEARS]:
         yield from ("", *_gear_lines(gear, drafts))
     yield from ("", "[output]", 'maps = "headline"  # "all" writes every quantity in every year')
     yield from ("", *_model_lines(findings, gears))
+    yield from _closure_lines(given.closures)
 
 
 def _findings(paths: Sequence[Path], remarks: list[str]) -> list[Finding]:
@@ -187,14 +272,16 @@ def _findings(paths: Sequence[Path], remarks: list[str]) -> list[Finding]:
     return findings
 
 
-def draft_pipeline(paths: Sequence[Path], gear: str | None = None) -> tuple[str, list[str]]:
-    """Return a pipeline for some files, and remarks on what the user has yet to do or check.
-
-    Its paths are absolute, so it runs wherever it is saved. `gear` is for files that name none.
-    """
-    remarks: list[str] = []
-    findings = _findings(paths, remarks)
-    drafts = _drafts(findings)
+def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted:
+    """Return a pipeline for some files."""
+    given = given or Given()
+    named = [*paths, *given.closures, *filter(None, [given.boundary])]
+    if absent := [path for path in named if not path.exists()]:
+        raise InputError(*(f"{path}: there is no such file. Check its path." for path in absent))
+    given = replace(given, gear=given.gear and given.gear.strip())
+    guesses: list[str] = []
+    findings = _findings(paths, guesses)
+    drafts, remarks = _drafts(findings), list(guesses)
     if not drafts:
         roles = listing(f"{finding.path.name} ({finding.role})" for finding in findings)
         raise InputError(
@@ -202,10 +289,22 @@ def draft_pipeline(paths: Sequence[Path], gear: str | None = None) -> tuple[str,
             "gridded effort."
         )
     for draft in drafts:
-        try_out(draft, gear)
+        if given.year and draft.reasons.pop("year", None):
+            draft.keys["year"] = given.year
+        try_out(draft, given.gear)
         name = draft.paths[0].name
         if draft.needs_gear:
             remarks.append(f"To do: {name} names no gear. Set `gear`, or run again with --gear.")
         remarks += [f"To do: {problem}" for problem in draft.to_do]
         remarks += [f"Check `{key}` for {name}: {why}" for key, why in draft.reasons.items()]
-    return "\n".join(_lines(findings, drafts)), remarks
+    if given.gear and not any("gear" in draft.keys for draft in drafts):
+        remarks.append(f"The files name their own gears, so --gear {given.gear} is not used.")
+        guesses.append(remarks[-1])
+    guesses += guesses_about(findings, drafts)
+    return Drafted(
+        "\n".join(_lines(findings, drafts, given, guesses)) + "\n",
+        _plain_name(drafts[0].paths[0]),
+        remarks,
+        list(missing_facts(drafts)),
+        unknown_fleet(_gears(drafts)),
+    )

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError, create_model, field_validator
 
@@ -45,6 +45,11 @@ class Sections(EffortSettings):
     extends: str | None = None
     """Another pipeline file to start from. Tables merge key by key, and lists are replaced
     whole. Each path stays relative to the file that holds it."""
+    title: Annotated[str, Field(min_length=1, max_length=200)] | None = None
+    """The title of the report and the QGIS project; by default, the file's name."""
+    guesses: tuple[str, ...] | None = None
+    """Sentences on what was guessed about the data, as `init` and `assess` write them. With this
+    key, the report's first page lists them, and every assumed value too."""
     region: RegionSettings = Field(default_factory=RegionSettings)
     """Where and when to assess, and on what grid."""
     models: Models = Field(default_factory=Models)

@@ -105,7 +105,7 @@ class Recorder:
             tables["comparison"] = comparison_table(tables["headlines"])
         tables["accounting"] = self.ledger.accounts()
         return RunRecord(
-            name=self._pipeline.name,
+            name=sections.title or self._pipeline.name,
             simulated=sections.simulate is not None,
             scenarios=(BASELINE, *sections.scenarios),
             sections=self._sections(provenance["settings"]),

@@ -8,16 +8,16 @@ import shapely
 from click.testing import CliRunner
 
 import geotrawl
-from geotrawl.cli.init import init
-from geotrawl.drafting.draft import draft_pipeline, toml
+from geotrawl.cli import geotrawl as command
+from geotrawl.drafting.draft import Given, draft_pipeline, toml
 from tests.readers.support import EFLALO, HOURS, TACSAT, stops, write, write_shapes
 from tests.support import shared
 
 
 def drafted(*paths, gear=None):
-    text, remarks = draft_pipeline(paths, gear)
-    assert text.isascii()
-    return tomllib.loads(text), " ".join(remarks)
+    found = draft_pipeline(paths, Given(gear))
+    assert found.text.isascii()
+    return tomllib.loads(found.text), " ".join(found.remarks)
 
 
 def run_saved(tmp_path, text):
@@ -35,9 +35,9 @@ def run_saved(tmp_path, text):
     ],
 )
 def test_public_samples_run_once_a_gear_is_named(tmp_path, sample, year, hours):
-    text, remarks = draft_pipeline([shared(f"data/{sample}")])
-    assert "names no gear" in remarks[0]
-    effort = run_saved(tmp_path, text.replace('# gear = "OTB"', 'gear = "OTB"'))
+    found = draft_pipeline([shared(f"data/{sample}")], Given())
+    assert "names no gear" in found.remarks[0]
+    effort = run_saved(tmp_path, found.text.replace('# gear = "OTB"', 'gear = "OTB"'))
     assert effort[["year", "gear"]].values.tolist() == [[year, "OTB"]]
     assert hours[0] < effort["hours"].sum() < hours[1]
 
@@ -47,7 +47,7 @@ def test_the_command_prints_what_runs_from_any_folder(tmp_path, monkeypatch):
     folder.mkdir()
     write(folder, HOURS.replace("TBB", "Bómullar trawl #2"))
     monkeypatch.chdir(folder)
-    result = CliRunner().invoke(init, ["data.csv"])
+    result = CliRunner().invoke(command, ["init", "data.csv"])
     assert result.exit_code == 0
     assert run_saved(tmp_path, result.output)["hours"].sum() == pytest.approx(13_241.5)
 
@@ -100,9 +100,9 @@ def test_what_cannot_be_settled_is_left_to_do(tmp_path):
 
 def test_files_that_are_no_effort(tmp_path):
     with stops("is not recognised. Its columns are: a, b"):
-        draft_pipeline([write(tmp_path, "a,b\n1,2\n")])
+        drafted(write(tmp_path, "a,b\n1,2\n"))
     with stops(r"None of these files holds fishing effort: data.csv \(harbours\)"):
-        draft_pipeline([write(tmp_path, "harbour,lon,lat\nA,3,54\n")])
+        drafted(write(tmp_path, "harbour,lon,lat\nA,3,54\n"))
 
 
 @pytest.mark.parametrize("text", ["C:\\new\\table.csv", 'a"b', "line\nbreak\x7f", "β 🐟"])
