@@ -17,10 +17,10 @@ from pydantic.fields import FieldInfo
 from geotrawl.errors import InputError, suggest
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
-from geotrawl.settings import ByHabitat, CellTable, Raster
+from geotrawl.settings import ByHabitat, Raster, SpatialFile
 from geotrawl.settings.explain import models_in
 
-_VALUE_FORMS = {Raster: "raster", CellTable: "cell table", ByHabitat: "by habitat"}
+_VALUE_FORMS = {Raster: "spatial file", SpatialFile: "spatial file", ByHabitat: "by habitat"}
 _PLAIN = {float: "number", int: "whole number", bool: "true or false", str: "text", Path: "path"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
@@ -37,8 +37,7 @@ single quotes. Only one `[[effort]]` block is required. Unknown keys are refused
 |---|---|
 | paths | `"a.csv"`, a pattern such as `"vms/*.csv.gz"`, or a list of either |
 | by name | `{ OTB = 0.06, TBB = 0.14 }`; gear and habitat names match in any letter case |
-| raster | `"r.tif"` or `{ raster = "r.tif" }`, averaged over each cell |
-| cell table | `{ table = "r.csv", column = "r" }`, with a rectangle, C-square or centre a row |
+| spatial file | `"a.gpkg"` or `{ path = "a.gpkg", layer = "mpa" }`: see [below](#a-spatial-file) |
 | by habitat | `{ habitat = { sand = 0.3, mud = 0.1 } }`; a cell takes the mean by area |
 | distribution | any number under `[models]` may be one: see [uncertainty](uncertainty.md) |
 """
@@ -125,9 +124,10 @@ def pipeline_page() -> str:
     from geotrawl.pipeline.config import Sections
 
     lines = [_INTRODUCTION]
+    spatial = [("A spatial file", model, keys) for _, model, keys in _tables(SpatialFile, "")]
     described: dict[type[BaseModel], str] = {}
     shown: set[tuple[str, Key]] = set()
-    for heading, model, keys in _tables(Sections, ""):
+    for heading, model, keys in [*_tables(Sections, ""), *spatial]:
         if described.get(model) == heading:
             continue
         lines += [f"## {heading}", ""]

@@ -14,12 +14,14 @@ from geotrawl.case import Column, Survey
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
-from geotrawl.readers.cell_maps import read_cell_maps
+from geotrawl.readers.cell_maps import read_cell_maps, read_means
 from geotrawl.readers.datras import read_datras
 from geotrawl.readers.polygons import read_polygons
-from geotrawl.readers.rasters import read_raster
+from geotrawl.readers.rasters import Groups
+from geotrawl.readers.spatial import Request
+from geotrawl.readers.tables.formats import is_raster
 from geotrawl.readers.whole_tables import read_located, read_table
-from geotrawl.settings import ByHabitat, CellTable, Raster, look_up
+from geotrawl.settings import ByHabitat, SpatialFile, look_up
 
 T = TypeVar("T")
 Limits = tuple[float | None, float | None]
@@ -45,17 +47,21 @@ class FileInputs:
         return self._once(("located", path, *columns), lambda: read_located(path, columns, key))
 
     def cells(
-        self, path: Path, columns: Sequence[Column], key: str
+        self, source: SpatialFile | Path, columns: Sequence[Column], key: str
     ) -> Mapping[str, NDArray[np.float64]]:
-        return self._once(
-            ("cells", path, *columns), lambda: read_cell_maps(path, columns, self.region.grid, key)
-        )
+        def read() -> Mapping[str, NDArray[np.float64]]:
+            if is_raster(Request.of(source, key).source.path):
+                return {columns[-1].name: self._map(source, key, columns[-1])}
+            return read_cell_maps(source, columns, self.region.grid, key, self.ledger)
+
+        return self._once(("cells", source, *columns), read)
 
     def polygons(
-        self, path: Path, key: str, name_column: str | None = None
+        self, source: SpatialFile | Path, key: str, name_column: str | None = None
     ) -> Mapping[str, BaseGeometry]:
         return self._once(
-            ("polygons", path, name_column), lambda: read_polygons(path, key, name_column)
+            ("polygons", source, name_column),
+            lambda: read_polygons(source, key, name_column, self.ledger, self.region.grid.bounds),
         )
 
     def datras(self, paths: Sequence[Path], key: str) -> Survey:
@@ -67,20 +73,23 @@ class FileInputs:
         return self._once(("datras", *paths), read)
 
     def field(
-        self, value: float | Raster | CellTable | ByHabitat, key: str, limits: Limits = (None, None)
+        self, value: float | SpatialFile | ByHabitat, key: str, limits: Limits = (None, None)
     ) -> float | NDArray[np.float64]:
-        if isinstance(value, Raster):
-            path, grid = value.raster, self.region.grid
-            values = self._once(("raster", path), lambda: read_raster(path, grid, key))
-        elif isinstance(value, CellTable):
-            heading = value.column or key.rsplit(".", 1)[-1]
-            values = self.cells(value.table, [Column(heading, limits=limits)], key)[heading]
-        elif isinstance(value, ByHabitat):
-            values = self._by_habitat(value.habitat, key, limits)
-        else:
+        if isinstance(value, SpatialFile):
+            return self._map(value, key, Column(key.rsplit(".", 1)[-1], limits=limits))
+        if not isinstance(value, ByHabitat):
             return float(value)
+        values = self._by_habitat(value.habitat, key, limits)
         self._check_map(values, key, limits)
         return values
+
+    def _map(self, source: SpatialFile | Path, key: str, column: Column) -> NDArray[np.float64]:
+        request, grid = Request.of(source, key, self.ledger), self.region.grid
+        means = self._once(
+            ("map", source, column), lambda: read_means(request, column, grid, Groups())
+        )
+        self._check_map(means.mean[0], key, column.limits)
+        return means.mean[0]
 
     def _by_habitat(
         self, table: Mapping[str, float], key: str, limits: Limits

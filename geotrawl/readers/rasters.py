@@ -1,68 +1,184 @@
 """Rasters: averaged onto the grid, or taken pixel by pixel as effort."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Any
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
+from typing import Any, NamedTuple
 
 import numpy as np
+import shapely
 from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
 
-from geotrawl.errors import InputError
+from geotrawl.arithmetic import Flags, Floats, Ints, ratio
+from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree, wrap_longitude
 from geotrawl.grid.lattice import Grid
+from geotrawl.ledger import Ledger
+from geotrawl.readers.blanks import Blanks
+from geotrawl.readers.spatial import Request
+from geotrawl.readers.tables import streams
 from geotrawl.readers.tables.containers import quietly
-from geotrawl.readers.tables.vectors import choose_crs
+from geotrawl.readers.tables.formats import zipped_rasters
+from geotrawl.readers.tables.headings import heading_key
+from geotrawl.readers.tables.vectors import choose_crs, zipped_name
+from geotrawl.settings import SpatialFile, name_key
 
 MAX_PIXELS = 4_000_000_000
 _PIXELS_IN_STRIP = 2_000_000
 _MAX_SAMPLES = 50_000_000
-_USUAL_NODATA = -9999
+
+
+@dataclass(frozen=True)
+class Band:
+    """One band of an open raster that has a place on the earth."""
+
+    path: Path
+    raster: Any
+    index: int
+    scale: float
+    offset: float
+    blanks: Blanks
+
+    @property
+    def stated_crs(self) -> str | None:
+        if self.raster.crs:
+            return self.raster.crs.to_wkt()
+        # CF needs no grid mapping where the axes are longitude and latitude.
+        tags = self.raster.tags().items()
+        units = {heading_key(value) for name, value in tags if name.endswith("#units")}
+        axes = (f"degrees?{side}" for side in ("e(ast)?", "n(orth)?"))
+        in_degrees = all(any(re.fullmatch(axis, unit) for unit in units) for axis in axes)
+        return "EPSG:4326" if in_degrees else None
+
+    def crs(self, stated: object, declared: str | None = None) -> Any:
+        crs, bounds = choose_crs(str(self.path), stated, declared), self.raster.bounds
+        # Pixels that are centred on a pole reach past it.
+        if crs.is_geographic and max(map(abs, bounds[1::2])) > 91 + self.raster.res[1] / 2:
+            raise InputError(
+                f"{self.path}: lies off the globe in {crs.name}. Its coordinates seem to be "
+                "metres, so give it its projected CRS."
+            )
+        return crs
+
+    def strips(self, rows: range, columns: range) -> Iterator[tuple[int, Floats]]:
+        """Yield the first row and the values of each strip of a window; NaN for no value."""
+        step = max(_PIXELS_IN_STRIP // len(columns), 1)
+        for top in rows[::step]:
+            window = ((top, min(top + step, rows.stop)), (columns.start, columns.stop))
+            stored = self.raster.read(self.index, window=window, masked=True)
+            values = self.blanks.clean(stored.astype(float).filled(np.nan))
+            yield top, values * self.scale + self.offset
+
+
+@dataclass
+class _Chooser:
+    """Chooses a zip's member, then a variable, then a band, by the names that the user gave."""
+
+    path: Path
+    request: Request | None
+    likely: Sequence[str]
+    unused: list[str]
+    offered: list[str] = field(default_factory=list)
+
+    def one(self, kind: str, options: Sequence[Sequence[str]]) -> int:
+        """Return the place of the option that is meant. Each option has one or more names."""
+        labels = [names[0] for names in options]
+        self.offered += labels
+        for name in self.unused:
+            like = [n for n, names in enumerate(options) if name_key(name) in map(name_key, names)]
+            if len(like) == 1 and (len(options) > 1 or not name.isdigit() or kind == "bands"):
+                self.unused.remove(name)
+                return like[0]
+        if len(options) == 1:
+            return 0
+        request, likely = self.request, set(map(heading_key, self.likely))
+        like = [n for n, label in enumerate(labels) if heading_key(label) in likely]
+        if request and len(like) == 1 and not self.unused:
+            request.ledger.assume(
+                f"{request.key}: of the {kind} in {self.path.name} ({listing(labels)}), "
+                f"{labels[like[0]]} is read. {request.key}.variable chooses another."
+            )
+            return like[0]
+        remedy = "Save the one that is meant as a GeoTIFF of its own"
+        if request:
+            free = "layer" if kind == "rasters" or request.source.variable else "variable"
+            remedy = f"Name one: {request.example('variable' if self.unused else free, labels[0])}"
+        none = f", and none is '{self.unused[0]}'" if self.unused else ""
+        raise InputError(
+            f"{self.path}: has {len(labels)} {kind}: {listing(labels)}{none}. {remedy}."
+        )
+
+    def finish(self) -> None:
+        for name in self.unused:
+            raise InputError(
+                f"{self.path}: has no variable, band or layer '{name}'. "
+                f"{suggest(name, self.offered)}"
+            )
 
 
 @contextmanager
-def open_raster(path: Path) -> Iterator[Any]:
-    """Open a raster that has one band and a place on the earth."""
+def open_band(
+    path: Path, request: Request | None = None, likely: Sequence[str] = (), *more_names: str | None
+) -> Iterator[Band]:
+    """Open the band that is meant. Among several, one with a `likely` name needs no key."""
     import rasterio
 
-    with quietly(path), rasterio.open(path) as raster:
-        if raster.count != 1:
-            raise InputError(
-                f"{path}: has {raster.count or len(raster.subdatasets)} bands or variables. Save "
-                "the one that is meant as a GeoTIFF of its own."
+    source = request.source if request else SpatialFile.model_construct(path=path)
+    given = [*(source.layer or ()), source.variable, *more_names]
+    chooser = _Chooser(path, request, likely, [name for name in given if name])
+    with quietly(path), ExitStack() as stack:
+        streams.refuse_other_things(path)
+        name = str(path)
+        if members := zipped_rasters(path):
+            options = [[m, PurePosixPath(m).name, PurePosixPath(m).stem] for m in members]
+            name = zipped_name(
+                path, streams.zip_steps(path, members[chooser.one("rasters", options)])
             )
+        raster = stack.enter_context(rasterio.open(name))
+        if not raster.count and (listed := raster.tags(ns="SUBDATASETS")):
+            inner = [value for tag, value in listed.items() if tag.endswith("_NAME")]
+            inner = [name for name in inner if not re.search("_(bnds|bounds)$", name)] or inner
+            variables = [name.rpartition(":")[2].strip('/"') for name in inner]
+            chosen = inner[chooser.one("variables", [(name,) for name in variables])]
+            raster = stack.enter_context(rasterio.open(chosen))
+        elif variable := raster.tags(1).get("NETCDF_VARNAME"):
+            chooser.one("variables", [(variable,)])
+        bands = [n for n in raster.indexes if raster.colorinterp[n - 1].name != "alpha"]
+        options = [[*filter(None, [raster.descriptions[n - 1]]), str(n)] for n in bands]
+        index = bands[chooser.one("bands", options)]
+        chooser.finish()
         if raster.transform.is_identity or raster.transform.is_degenerate:
-            raise InputError(f"{path}: has no place on the earth. Georeference it in QGIS.")
+            raise InputError(
+                f"{path}: has no place on the earth, or axes that are not evenly spaced in the "
+                "order (y, x). Georeference or warp it in QGIS, and save it as a GeoTIFF."
+            )
         if raster.width * raster.height > MAX_PIXELS:
             raise InputError(
                 f"{path}: has {raster.width:,} × {raster.height:,} pixels, and the limit is "
                 f"{MAX_PIXELS:,}. Crop it to the region."
             )
-        yield raster
+        scale, offset = raster.scales[index - 1], raster.offsets[index - 1]
+        yield Band(path, raster, index, scale, offset, Blanks(source.nodata))
+
+
+@contextmanager
+def open_raster(path: Path) -> Iterator[Any]:
+    """Open a raster that has one band and a place on the earth."""
+    with open_band(path) as band:
+        yield band.raster
 
 
 def raster_crs(path: Path, raster: Any, declared: str | None = None) -> Any:
-    crs = choose_crs(str(path), raster.crs and raster.crs.to_wkt(), declared)
-    if crs.is_geographic and max(abs(raster.bounds.top), abs(raster.bounds.bottom)) > 91:
-        raise InputError(
-            f"{path}: lies off the globe in {crs.name}. Its coordinates seem to be metres, so "
-            "give it its projected CRS."
-        )
-    return crs
+    band = Band(path, raster, 1, 1, 0, Blanks())
+    return band.crs(band.stated_crs, declared)
 
 
 def _in_degrees(raster: Any, crs: Any) -> bool:
     upright = raster.transform.b == raster.transform.d == 0
     return upright and crs.is_geographic and crs.prime_meridian.longitude == 0
-
-
-def _strips(raster: Any, rows: range, columns: range) -> Iterator[tuple[int, NDArray[np.float64]]]:
-    """Yield the first row and the values of each strip of a window; NaN for nodata."""
-    step = max(_PIXELS_IN_STRIP // len(columns), 1)
-    for top in rows[::step]:
-        window = ((top, min(top + step, rows.stop)), (columns.start, columns.stop))
-        values = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
-        yield top, np.where(np.isfinite(values) & (values != _USUAL_NODATA), values, np.nan)
 
 
 def _overlaps(cells: NDArray, pixels: NDArray) -> tuple[NDArray, ...]:
@@ -75,58 +191,113 @@ def _overlaps(cells: NDArray, pixels: NDArray) -> tuple[NDArray, ...]:
     return cell[both], pixel[both], cuts[:-1][both], cuts[1:][both]
 
 
-def _average(raster: Any, grid: Grid) -> NDArray[np.float64]:
+class Groups(NamedTuple):
+    """A way to average kinds of value apart."""
+
+    size: int = 1
+    of: Callable[[Floats, Flags], Ints] = lambda values, ashore: np.zeros(values.shape, np.int8)
+    """The group of each value, given whether it lies on `land`."""
+    land: BaseGeometry | None = None
+    """In the grid's longitudes."""
+
+
+class Means(NamedTuple):
+    """Each group's mean in each cell, and the km² behind it, as (group, lat, lon)."""
+
+    mean: Floats
+    km2: Floats
+    unit: str = ""
+
+
+def _ashore(land: BaseGeometry | None, transform: Any, shape: tuple[int, ...]) -> Flags:
+    """Mark the pixels whose centres are on land."""
+    from rasterio.features import geometry_mask
+
+    (west, east), (south, north) = np.sort([transform @ (0, 0), transform @ shape[::-1]], 0).T
+    pieces = []
+    for turn in (-360, 0, 360) if land is not None else ():
+        piece = shapely.clip_by_rect(land, west + turn, south, east + turn, north)
+        if not piece.is_empty:
+            pieces.append(shapely.transform(piece, np.array([-turn, 0]).__add__))
+    return geometry_mask(pieces, shape, transform, invert=True) if pieces else np.zeros(shape, bool)
+
+
+def _average(band: Band, grid: Grid, groups: Groups) -> tuple[Floats, Floats]:
     """Average a raster in degrees over each cell, by the exact area that they share."""
     from scipy.sparse import csc_array
 
-    transform = raster.transform
-    lon = transform.c + transform.a * np.arange(raster.width + 1)
-    lat = transform.f + transform.e * np.arange(raster.height + 1)
+    transform = band.raster.transform
+    lon = transform.c + transform.a * np.arange(band.raster.width + 1)
+    lat = transform.f + transform.e * np.arange(band.raster.height + 1)
     turns = [_overlaps(grid.lon_edges, lon + turn) for turn in (-360, 0, 360)]
     column, x, west, east = map(np.concatenate, zip(*turns, strict=True))
     row, y, south, north = _overlaps(grid.lat_edges, lat)
-    total, area = np.zeros((2, *grid.shape))
+    total, area = np.zeros((2, groups.size, *grid.shape))
     if len(x) and len(y):
         across = csc_array((east - west, (column, x - x.min())), (grid.columns, np.ptp(x) + 1))
         down = csc_array((box_area_km2(south, north, 1), (row, y)), (grid.rows, y.max() + 1))
-        for top, values in _strips(
-            raster, range(y.min(), y.max() + 1), range(x.min(), x.max() + 1)
-        ):
-            weights = down[:, top : top + len(values)]
-            total += weights @ (across @ np.nan_to_num(values).T).T
-            area += weights @ (across @ np.isfinite(values).T.astype(float)).T
-    return np.divide(total, area, out=np.full(grid.shape, np.nan), where=area > 0)
+        for top, values in band.strips(range(y.min(), y.max() + 1), range(x.min(), x.max() + 1)):
+            corner = transform @ transform.translation(x.min(), top)
+            group = groups.of(values, _ashore(groups.land, corner, values.shape))
+            weights, known = down[:, top : top + len(values)], ~np.isnan(values)
+            for number in np.flatnonzero(np.bincount(group[known])):
+                own = known & (group == number)
+                total[number] += weights @ (across @ np.where(own, values, 0).T).T
+                area[number] += weights @ (across @ own.T.astype(float)).T
+    return ratio(total, area, np.nan), area
 
 
-def read_raster(path: Path, grid: Grid, key: str) -> NDArray[np.float64]:
-    """Return a map of a raster's mean over each cell; NaN where it has no value."""
+def band_means(band: Band, crs: Any, grid: Grid, groups: Groups) -> Means:
     from rasterio.vrt import WarpedVRT
 
-    with open_raster(path) as raster:
-        crs = raster_crs(path, raster)
-        if _in_degrees(raster, crs):
-            means = _average(raster, grid)
-        else:
+    raster, unit = band.raster, band.raster.units[band.index - 1] or ""
+    with ExitStack() as stack:
+        if not _in_degrees(raster, crs):
             pixel_deg = min(raster.res) / (1 if crs.is_geographic else 111_000)
             fine = np.ceil(2 * max(grid.cell_size) / pixel_deg)
             samples = int(max(min(max(fine, 8), (_MAX_SAMPLES / grid.size) ** 0.5), 1))
-            with WarpedVRT(
+            sampled = WarpedVRT(
                 raster,
+                src_crs=crs.to_wkt(),
                 crs="EPSG:4326",
                 transform=grid.transform @ grid.transform.scale(1 / samples),
                 width=grid.columns * samples,
                 height=grid.rows * samples,
                 dtype="float64",
                 nodata=np.nan,
-            ) as sampled:
-                means = _average(sampled, grid)
-        means = means * raster.scales[0] + raster.offsets[0]
-    if np.isnan(means).all():
+            )
+            band = replace(band, raster=stack.enter_context(sampled))
+        means = _average(band, grid, groups)
+        return Means(*(_average(band, grid, groups) if band.blanks.found_more() else means), unit)
+
+
+def raster_means(request: Request, grid: Grid, groups: Groups, likely: Sequence[str]) -> Means:
+    source, key = request.source, request.key
+    if source.where:
         raise InputError(
-            f"{path}: has no value inside the region, so {key} would be unknown everywhere. "
+            f"{key}.where: chooses among rows or classes, and {source.name} is a raster of values. "
+            "Remove the key."
+        )
+    with open_band(source.path, request, likely, source.column) as band:
+        means = band_means(band, band.crs(request.crs(band.stated_crs)), grid, groups)
+        band.blanks.report(source.name, key, request.ledger)
+    if not means.km2.any():
+        raise InputError(
+            f"{source.path}: has no value inside the region, so {key} would be unknown everywhere. "
             "Check its extent and its CRS."
         )
     return means
+
+
+def read_raster(
+    source: SpatialFile | Path,
+    grid: Grid,
+    key: str,
+    ledger: Ledger | None = None,
+    likely: Sequence[str] = (),
+) -> Floats:
+    """Return a map of a raster's mean over each cell; NaN where it has no value."""
+    return raster_means(Request.of(source, key, ledger), grid, Groups(), likely).mean[0]
 
 
 def _pixel_boxes(raster: Any, crs: Any, row: NDArray, column: NDArray) -> NDArray[np.float64]:
@@ -154,10 +325,9 @@ def read_pixels(
     path: Path, declared_crs: str | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64], int]:
     """Return the boxes, values and rows of the pixels above zero, and the count of all pixels."""
-    with open_raster(path) as raster:
-        crs, parts = raster_crs(path, raster, declared_crs), []
-        for top, stored in _strips(raster, range(raster.height), range(raster.width)):
-            values = stored * raster.scales[0] + raster.offsets[0]
+    with open_band(path) as band:
+        raster, crs, parts = band.raster, band.crs(band.stated_crs, declared_crs), []
+        for top, values in band.strips(range(raster.height), range(raster.width)):
             if len(negative := np.argwhere(values < 0)):
                 y, x = negative[0]
                 raise InputError(
@@ -166,6 +336,13 @@ def read_pixels(
                 )
             y, x = np.nonzero(values > 0)
             parts.append((_pixel_boxes(raster, crs, top + y, x), values[y, x], top + y + 1))
+        # One pixel may well hold 999 hours, but several that dwarf all the others do not.
+        for code, count in band.blanks.apart().items():
+            if count > 1:
+                raise InputError(
+                    f"{path}: {count:,} pixels hold {code:g}, far above all others, which looks "
+                    "like a code for no data. Make it the raster's nodata value."
+                )
         boxes, values, rows = map(np.concatenate, zip(*parts, strict=True))
         if not np.isfinite(boxes).all():
             raise InputError(f"{path}: has effort off the globe in {crs.name}. Check its CRS.")

@@ -12,19 +12,32 @@ from geotrawl.ledger import Ledger
 from geotrawl.readers.tables.formats import open_table
 from geotrawl.readers.tables.headings import Aliases, ColumnPlaces, known_keys, split_unit
 from geotrawl.readers.tables.numbers import is_one_of, numbers
-from geotrawl.readers.tables.table import Block
+from geotrawl.readers.tables.table import Block, Table
 from geotrawl.readers.values import cells, vocabulary
 
 _MEASURED_IN = {"mm", "cm", "m", "km", "m2", "km2", "g", "kg", "kn", "kmh"}
 
 
+def aliases_of(columns: Sequence[Column]) -> Aliases:
+    return {column.name: (column.name, *column.aliases) for column in columns}
+
+
 def read_block(
     path: Path, columns: Sequence[Column], key: str, *, located: bool = False
 ) -> tuple[Block, ColumnPlaces, ColumnPlaces]:
+    known = known_keys(aliases_of(columns)) | known_keys(vocabulary.CELLS if located else {})
+    return whole_block(open_table(path, known), columns, key, located=located)
+
+
+def whole_block(
+    table: Table, columns: Sequence[Column], key: str, *, located: bool = False
+) -> tuple[Block, ColumnPlaces, ColumnPlaces]:
     """Return a table's rows, the places of `columns`, and those of the columns that locate rows."""
-    aliases: Aliases = {column.name: (column.name, *column.aliases) for column in columns}
-    placing = vocabulary.CELLS if located else {}
-    table, problems = open_table(path, known_keys(aliases) | known_keys(placing)), Problems()
+    aliases, placing, problems = (
+        aliases_of(columns),
+        vocabulary.CELLS if located else {},
+        Problems(),
+    )
     found, where = table.columns.find(aliases, problems), table.columns.find(placing, problems)
     if absent := [
         column.name for column in columns if column.required and column.name not in found
@@ -48,7 +61,7 @@ def read_block(
     if not len(block):
         raise InputError(f"{table.file}: has a header but no rows, and {key} needs some.")
     last = np.arange(len(block)) == len(block) - 1
-    if len(block) > 2:
+    if len(block) > 2 and not cells.has_shapes(table):
         totals = last & is_one_of(block, 0, ("total", "totals", "grand total", "sum"))
         block.refuse(totals, 0, "starts a row of totals, which would count as data. Remove it.")
     return block, found, where

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar
 
 from pydantic import (
     AfterValidator,
+    AliasChoices,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -15,6 +16,7 @@ from pydantic import (
     Field,
     Tag,
     ValidationInfo,
+    model_validator,
 )
 
 T = TypeVar("T")
@@ -125,20 +127,78 @@ Named: TypeAlias = Annotated[dict[str, T], AfterValidator(_distinct_names)]
 """A table keyed by the user's names, which differ by more than letter case."""
 
 
-class Raster(Settings):
-    """A value that varies in space, from a raster."""
-
-    raster: InputPath
-    """A single-band raster with a CRS, averaged over each cell."""
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
 
 
-class CellTable(Settings):
-    """A value that varies in space, from a table of cells."""
+def _as_texts(value: object) -> object:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(entry) if isinstance(entry, int | float) else entry for entry in values]
 
-    table: InputPath
-    """A table with a rectangle, a C-square, or a cell centre in each row."""
+
+def _as_text(value: object) -> object:
+    return str(value) if type(value) is int else value
+
+
+Values: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
+"""One text or number, or a list of them."""
+
+_PATH_KEYS = ("path", "raster", "table")
+
+
+class SpatialFile(Settings):
+    """Polygons, a raster or a table of cells. A plain path stands for `{ path = ... }`."""
+
+    path: InputPath = Field(validation_alias=AliasChoices(*_PATH_KEYS))
+    """The file, in any format and CRS. `raster` and `table` are other names for this key."""
+    layer: Values | None = None
+    """The layer, sheet, R object, KML folder or member of a zip; or a list of them."""
+    variable: Annotated[str, BeforeValidator(_as_text)] | None = None
+    """The variable of a NetCDF file, or a raster's band by name or number."""
     column: str | None = None
-    """The heading of the values; by default, the name of the setting."""
+    """The attribute or column that holds the names or the values."""
+    crs: Annotated[str, BeforeValidator(_as_text)] | None = None
+    """The coordinate system, such as `"EPSG:4326"`, where the file states none or a wrong one."""
+    nodata: Annotated[tuple[Number, ...], BeforeValidator(_as_list)] | None = None
+    """The numbers that stand for no value. With `[]`, none is guessed."""
+    where: dict[str, Values] | None = None
+    """Keep only what has this value, or one of these values, under each heading. The classes of
+    a raster are under `value`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            if len(given := [key for key in _PATH_KEYS if key in value]) > 1:
+                raise ValueError(f"{' and '.join(given)} both name the file; keep one")
+            return value
+        if not isinstance(value, str | Path | SpatialFile):
+            raise ValueError('must be one path in quotes, or a table such as { path = "a.gpkg" }')
+        return value if isinstance(value, SpatialFile) else {"path": value}
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    def __hash__(self) -> int:
+        return hash(self.path)
+
+    @property
+    def table(self) -> Path:
+        return self.path
+
+
+CellTable = SpatialFile
+
+
+class Raster(SpatialFile):
+    """A `SpatialFile` that is named by `raster`."""
+
+    path: InputPath = Field(validation_alias=AliasChoices("raster"))
+
+    @property
+    def raster(self) -> Path:
+        return self.path
 
 
 class ByHabitat(Settings):
@@ -148,30 +208,23 @@ class ByHabitat(Settings):
     """The value by habitat name; a cell takes the mean by area."""
 
 
-_SPATIAL_FORMS = ("raster", "table", "habitat")
-
-
 def _spatial_form(value: Any) -> str:
-    if isinstance(value, str | Path):
-        return "<raster>"
     keys = type(value).model_fields if isinstance(value, Settings) else value
-    if isinstance(keys, Mapping):
-        return next((f"<{form}>" for form in _SPATIAL_FORMS if form in keys), "<number>")
-    return "<number>"
-
-
-def _as_raster(value: Any) -> Any:
-    return {"raster": value} if isinstance(value, str | Path) else value
+    if isinstance(value, str | Path):
+        return "<file>"
+    if isinstance(keys, Mapping) and "habitat" in keys:
+        return "<habitat>"
+    names_file = isinstance(keys, Mapping) and {*_PATH_KEYS, *SpatialFile.model_fields} & {*keys}
+    return "<file>" if names_file else "<number>"
 
 
 Spatial: TypeAlias = Annotated[
     Annotated[T, Tag("<number>")]
-    | Annotated[Raster, BeforeValidator(_as_raster), Tag("<raster>")]
-    | Annotated[CellTable, Tag("<table>")]
+    | Annotated[SpatialFile, Tag("<file>")]
     | Annotated[ByHabitat, Tag("<habitat>")],
     Discriminator(_spatial_form),
 ]
-"""A number, a raster's path, `{ table = ... }` or `{ habitat = { sand = ... } }`.
+"""A number, a `SpatialFile` or `{ habitat = { sand = ... } }`.
 
 Only a plain number is checked against `T`; `Inputs.field` checks the range of the others.
 """

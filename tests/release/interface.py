@@ -142,7 +142,10 @@ def _table(table, path):
     for name, field in table.model_fields.items():
         key = f"{path}.{field.alias or name}".lstrip(".")
         yield key
-        yield from [key + REQUIRED] * field.is_required()
+        # A key that has several names needs only one of them.
+        other_names = getattr(field.validation_alias, "choices", [])
+        yield from (f"{path}.{other}" for other in other_names)
+        yield from [key + REQUIRED] * (field.is_required() and not other_names)
         yield from _values(field.annotation, key)
     yield from (f"{path}.columns.{name}" for name in getattr(table, "COLUMNS", ()))
 

@@ -1,29 +1,19 @@
 """The `[models.seabed_state]` section of the pipeline file."""
 
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
 from geotrawl.settings import ByGear, Number, Positive, Settings, Share, Spatial, YearSpan
 
 KEY = "models.seabed_state"
 
-_RASTER_SUFFIXES = (".tif", ".tiff", ".asc", ".nc", ".img", ".grd", ".vrt")
-
-
-def _file_by_suffix(value: Any) -> Any:
-    is_path = isinstance(value, str | Path)
-    if is_path and not str(value).strip().lower().endswith(_RASTER_SUFFIXES):
-        return {"table": value}
-    return value
-
 
 class Parameters(Settings):
     """The ICES assessment of the seabed's state, from the longevities of its animals."""
 
-    longevity: Annotated[Spatial[Positive], BeforeValidator(_file_by_suffix)] | None = None
+    longevity: Spatial[Positive] | None = None
     """A table of cells or a file of polygons, with `slope` and `intercept` or with
     `median_longevity`. Or the median in years, as a number, a raster or by habitat."""
     slope: Spatial[Positive] | None = None

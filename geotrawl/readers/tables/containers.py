@@ -1,11 +1,10 @@
-"""Tables whose values have types of their own: Parquet, workbooks, R objects and vector layers."""
+"""Tables whose values have types of their own: Parquet files and workbooks."""
 
 import datetime as dt
 import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import chain, islice, repeat
 from pathlib import Path
 from typing import Any
@@ -26,10 +25,10 @@ _ROWS_IN_SPAN, _FIRST_ROWS = 1_000_000, 3000
 
 @contextmanager
 def library_faults(path: Path) -> Iterator[None]:
-    """Report whatever a format's library makes of a damaged file as the file's fault."""
+    """Report whatever stops a format's library as a problem of the file."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise streams.unreadable(path, error) from None
@@ -72,13 +71,6 @@ class Parquet(Table):
                 columns = {place: batch[self.headings[place]] for place in places}
                 yield Block(self, np.arange(row, row + len(batch)), columns)
                 row += len(batch)
-
-
-def parquet_tables(path: Path) -> list[Table]:
-    import pyarrow.parquet as pq
-
-    with library_faults(path):
-        return [Parquet(path=path, headings=tuple(pq.read_schema(path).names))]
 
 
 def _cell_text(value: object) -> str:
@@ -148,70 +140,3 @@ def arrow_column(values: pd.Series) -> pa.Array:
     except pa.ArrowException:
         column = pa.array([None if value is None else str(value) for value in values])
     return column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-
-
-@lru_cache(maxsize=2)
-def _r_frames(path: Path, version: tuple[int, int]) -> dict[str, pd.DataFrame]:
-    """Return the data frames in an R file, which has to be parsed whole even for its headings."""
-    import rdata
-
-    def instants(seconds: Any, attributes: Any) -> Any:
-        return pd.to_datetime(np.ma.filled(seconds.astype(float), np.nan), unit="s", utc=True)
-
-    def days(count: Any, attributes: Any) -> Any:
-        return pd.to_datetime(np.ma.filled(count.astype(float), np.nan), unit="D")
-
-    def clocks(seconds: Any, attributes: Any) -> Any:
-        return instants(seconds, attributes).strftime("%H:%M:%S")
-
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "POSIXct": instants, "Date": days}
-    classes |= {"hms": clocks, "ITime": clocks}
-    content = streams.read_unpacked(path)
-    with quietly(path):
-        parsed = rdata.parser.parse_data(content)
-        try:
-            objects = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
-        except UnicodeError:
-            objects = None
-        if objects is None or _has_bytes(objects):
-            objects = rdata.conversion.convert(parsed, classes, default_encoding="latin-1")
-    return _frames_among(objects)
-
-
-def _frames_among(objects: object) -> dict[str, pd.DataFrame]:
-    named = objects if isinstance(objects, dict) else {"": objects}
-    return {str(name): value for name, value in named.items() if isinstance(value, pd.DataFrame)}
-
-
-def _has_bytes(objects: object) -> bool:
-    """Say whether some text could not be decoded, and so was left as bytes."""
-    return any(
-        isinstance(value, bytes)
-        for frame in _frames_among(objects).values()
-        for _, column in frame.select_dtypes(exclude=["number", "datetime", "datetimetz"]).items()
-        for value in column.drop_duplicates()
-    )
-
-
-def _r_objects(path: Path) -> dict[str, pd.DataFrame]:
-    status = path.stat()
-    return _r_frames(path, (status.st_size, status.st_mtime_ns))
-
-
-@dataclass(frozen=True, kw_only=True)
-class RFrame(Table):
-    def _blocks(
-        self, places: Sequence[int], numeric: Collection[int], span: Span | None
-    ) -> Iterator[Block]:
-        frame = _r_objects(self.path)[self.part or ""]
-        for start in range(0, len(frame), BLOCK_ROWS):
-            rows = frame.iloc[start : start + BLOCK_ROWS]
-            columns = {place: arrow_column(rows.iloc[:, place]) for place in places}
-            yield Block(self, np.arange(len(rows)) + start + 1, columns)
-
-
-def r_tables(path: Path) -> list[Table]:
-    return [
-        RFrame(path=path, part=name or None, headings=tuple(map(str, frame.columns)))
-        for name, frame in _r_objects(path).items()
-    ]

@@ -24,6 +24,7 @@ MAX_EXPANSION = 200
 """How many times its own size a compressed file may hold, once past `FREE_EXPANSION_BYTES`."""
 FREE_EXPANSION_BYTES = 64 * 2**20
 MAX_LINES_IN_VALUE = 50
+MAX_ZIP_DEPTH = 4
 
 ZIP_MAGIC = b"PK\x03\x04"
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -37,14 +38,45 @@ _DAMAGE = (
     NotImplementedError, pa.ArrowException,
 )  # fmt: skip
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_UNPACK, _EXPORT = "Unpack it, and name the file inside", "Export the layer from it as a GeoPackage"
+_OTHER_THINGS = {
+    rb"7z\xbc\xaf": f"a 7-Zip archive. {_UNPACK}",
+    rb"Rar!\x1a": f"a RAR archive. {_UNPACK}",
+    rb".{257}ustar": f"a tar archive. {_UNPACK}",
+    rb".{4}Standard (Jet|ACE) DB": f"an Access database. {_EXPORT}",
+    rb"%PDF-": "a PDF document. Name a file of data",
+    rb"\s*<(!doctype html|html)": "a web page, as a failed download leaves. Download it again",
+    rb"version https://git-lfs": "a Git LFS pointer. Download the file that it stands for",
+    rb"\s*<(!doctype )?qgis": "a QGIS project or style. Name the layer's own file",
+}
+
+
+def refuse_other_things(path: Path) -> None:
+    """Stop at a sound file of a kind that holds no data, or none that can be reached."""
+    start = b"" if path.is_dir() else first_bytes(path, 300)
+    for pattern, what in _OTHER_THINGS.items():
+        if re.match(pattern, start, re.DOTALL | re.IGNORECASE):
+            raise InputError(f"{path}: is {what}.")
 
 
 def unreadable(path: Path, error: BaseException) -> InputError:
+    """Say why a file could not be read. Only one that breaks off or fails to unpack is damaged."""
     cause = getattr(error, "strerror", None) or str(error)[:200] or type(error).__name__
-    return InputError(
-        f"{path}: cannot be read ({cause.rstrip('.')}). If it is damaged or cut short, export it "
-        "again; if another program has it open, close that."
-    )
+    remedy = "Export it again, or save it in another format"
+    if isinstance(error, EOFError | zlib.error | lzma.LZMAError | zipfile.BadZipFile):
+        remedy = "It is damaged or cut short: download or export it again"
+    elif isinstance(error, PermissionError) or "is locked" in cause:
+        remedy = "Close it in other programs, and check its permissions"
+    elif isinstance(error, FileNotFoundError):
+        remedy = "Check its path"
+    elif isinstance(error, NotImplementedError):
+        remedy = "geotrawl lacks that. Unpack it if it is a zip, or save it in another form"
+    elif "SHAPE_RESTORE_SHX" in str(error):
+        cause, remedy = "its .shx file is missing", "Keep a shapefile's parts together"
+    elif re.search("not recognized as (being in )?a supported", str(error)):
+        cause = "GDAL does not know its format"
+        remedy = "Check that all its parts are beside it, or save it as a GeoPackage or GeoTIFF"
+    return InputError(f"{path}: cannot be read ({cause.rstrip('.')}). {remedy}.")
 
 
 def check_expansion(path: Path, size: int) -> None:
@@ -55,10 +87,10 @@ def check_expansion(path: Path, size: int) -> None:
         )
 
 
-def first_bytes(path: Path) -> bytes:
+def first_bytes(path: Path, count: int = 16) -> bytes:
     try:
         with path.open("rb") as file:
-            return file.read(16)
+            return file.read(count)
     except OSError as error:
         raise unreadable(path, error) from None
 
@@ -68,20 +100,53 @@ def is_compressed(path: Path) -> bool:
 
 
 def zip_members(path: Path) -> list[str]:
-    """Return the files in a zip, without those that an operating system added."""
+    """Return the files in a zip and in its inner zips, without those that a system added.
+
+    A file of an inner zip is named `inner.zip/file`.
+    """
+    size = 0
+
+    def walk(file: Path | IO[bytes], depth: int) -> Iterator[str]:
+        nonlocal size
+        with zipfile.ZipFile(file) as archive:
+            size += sum(entry.file_size for entry in archive.infolist())
+            check_expansion(path, size)
+            for entry in archive.infolist():
+                if entry.flag_bits & 1:
+                    raise InputError(f"{path}: is protected by a password. Unpack it first.")
+                if entry.is_dir() or PurePosixPath(entry.filename).name.startswith("."):
+                    continue
+                if not entry.filename.lower().endswith((".zip", ".kmz")):
+                    yield entry.filename
+                elif depth == MAX_ZIP_DEPTH:
+                    raise InputError(f"{path}: has zips over {depth} deep. Unpack it first.")
+                else:
+                    with archive.open(entry) as inner:
+                        yield from (f"{entry.filename}/{name}" for name in walk(inner, depth + 1))
+
     try:
-        with zipfile.ZipFile(path) as archive:
-            entries = archive.infolist()
+        return list(walk(path, 1))
     except _DAMAGE as error:
         raise unreadable(path, error) from None
-    check_expansion(path, sum(entry.file_size for entry in entries))
-    if any(entry.flag_bits & 1 for entry in entries):
-        raise InputError(f"{path}: is protected by a password. Unpack it first.")
-    return [
-        entry.filename
-        for entry in entries
-        if not entry.is_dir() and not PurePosixPath(entry.filename).name.startswith(".")
-    ]
+
+
+def zip_steps(path: Path, member: str) -> list[str]:
+    """Return the inner zips that lead to a member, and then its name in the last of them."""
+    with path.open("rb") as file, ExitStack() as stack:
+        return _open_member(file, member, stack)[1]
+
+
+def _open_member(stream: IO[bytes], member: str, stack: ExitStack) -> tuple[IO[bytes], list[str]]:
+    steps: list[str] = []
+    while member:
+        archive = stack.enter_context(zipfile.ZipFile(stream))
+        files = (name for name in archive.namelist() if f"{member}/".startswith(f"{name}/"))
+        if (name := next(files, None)) is None:  # a folder, such as a geodatabase
+            return io.BytesIO(), [*steps, member]
+        steps.append(name)
+        stream = stack.enter_context(archive.open(steps[-1]))
+        member = member[len(steps[-1]) + 1 :]
+    return stream, steps
 
 
 @contextmanager
@@ -92,8 +157,7 @@ def open_bytes(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
         with ExitStack() as stack:
             stream: IO[bytes] = stack.enter_context(path.open("rb"))
             if member is not None:
-                archive = stack.enter_context(zipfile.ZipFile(stream))
-                stream = stack.enter_context(archive.open(member))
+                stream = _open_member(stream, member, stack)[0]
             for magic, decompress in _DECOMPRESSORS.items():
                 if start.startswith(magic):
                     stream = stack.enter_context(decompress(stream))
