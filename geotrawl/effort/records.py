@@ -56,7 +56,6 @@ class Pings:
 
 
 TOWS = {
-    "tow": "int64",
     "vessel": TEXT,
     "start_time": TIME,
     "end_time": TIME,
@@ -70,9 +69,10 @@ TOWS = {
     **_GEAR,
     **_CATCH,
 }
-"""Straight legs. A tow that came as a line has several, with one `tow` number, and its times,
-hours and catch are shared out by length. Each tow is one row read. `hours` is the file's own
-figure, or else end less start. `year` is the start's, or else the file's or the block's."""
+"""Straight legs, which also have a `tow` and a `record` number. A tow that came as a line has
+several, and its times, hours and catch are shared out by length. Each tow counts as one row read,
+and holds the catch of all its species' rows. `hours` is the file's own figure, or else end less
+start. `year` is the start's, or else the file's or the block's."""
 
 LOG_EVENTS = {
     "vessel": TEXT,
@@ -93,7 +93,11 @@ LOG_EVENTS = {
 }
 """`catch_date` is 00:00 of the day as written, whatever the time zone. `start_time` and
 `end_time` are a logged haul's. `rectangle` is a valid four-character code with its box, or
-missing. The catch is summed over species."""
+missing. The catch is summed over species, and each event also has a `record` number."""
+
+SPECIES_CATCH = {"record": "int32", "species": TEXT, **_CATCH}
+"""What the tows or log events of one source caught, by their `record`, without the zeros. It adds
+up to their catch: what names no species is `unspecified`. A pair may come more than once."""
 
 CELLS = {
     **_BOX,

@@ -45,9 +45,10 @@ TimeZone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
 Name: TypeAlias = Annotated[str, Field(pattern=r"\S"), AfterValidator(str.strip)]
 
 _GEAR = ("gear", "metier", "width_m", "kw", "length_m")
+_CATCH = ("landings_kg", "value_eur", "species", "grade")
 LOGBOOK_COLUMNS = (
     "vessel", "trip", "departure", "arrival", "event", "catch_date", "start_time", "end_time",
-    "rectangle", "division", "mesh_mm", "hours", "landings_kg", "value_eur", "country", *_GEAR,
+    "rectangle", "division", "mesh_mm", "hours", "country", *_CATCH, *_GEAR,
 )  # fmt: skip
 
 
@@ -149,7 +150,7 @@ class TowSource(_TimedFiles):
 
     COLUMNS = (
         "vessel", "start_time", "end_time", "start_lon", "start_lat", "end_lon", "end_lat",
-        "hours", "speed", "year", "landings_kg", "value_eur", *_GEAR,
+        "hours", "speed", "year", *_CATCH, *_GEAR,
     )  # fmt: skip
 
     kind: Literal["tows"]

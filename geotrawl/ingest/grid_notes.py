@@ -22,6 +22,7 @@ from geotrawl.products import Summary
 from geotrawl.readers.effort.gridded import NO_VALUE
 from geotrawl.readers.effort.intake import NOT_WANTED
 from geotrawl.readers.effort.pings import NOT_A_VESSEL
+from geotrawl.readers.effort.species_rows import FURTHER_SPECIES
 from geotrawl.settings import name_key
 
 _ROUTINE = (
@@ -33,6 +34,7 @@ _ROUTINE = (
     IN_HARBOUR,
     REPEAT,
     ELSEWHERE,
+    FURTHER_SPECIES,
 )
 _WORRYING_SHARE = 0.05
 
@@ -174,6 +176,7 @@ def _findings(scan: Scan, ledger: Ledger) -> list[str]:
     read, used = (
         sum(ledger.counts[name, label][0] for name in scan.titles) for label in (READ, USED)
     )
+    used += sum(reasons_for(ledger, name).get(FURTHER_SPECIES, 0) for name in scan.titles)
     text = f"Of {read:,} rows of effort, {used:,} are used."
     tracked = {part.source for part in scan.parts if part.has_fixes}
     hours = {name: ledger.counts[name, USED][1] for name in scan.titles}

@@ -37,7 +37,7 @@ class Intake:
         self._parts: list[dict[str, Any]] = []
         self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
         self._examples: dict[str, str] = {}
-        self._records = 0
+        self.records = 0
         self._offered: dict[str, dict[str, None]] = {}
 
     def set_aside(
@@ -85,11 +85,11 @@ class Intake:
         hours, kg = (float(np.nansum(part[name])) for name in ("hours", "landings_kg"))
         self.ledger.count(self.name, READ, rows, hours, kg)
         self._parts.append(part)
-        self._records += len(line)
+        self.records += len(line)
 
     def refuse_empty(self) -> None:
         """Stop, saying why, if no row has been kept."""
-        if self._records:
+        if self.records:
             return
         files, reasons = listing(self.source.path, 3), self._examples
         if not reasons:

@@ -1,6 +1,5 @@
-"""Logbooks in the EFLALO format, or any table like it: one row for each log event."""
+"""Logbooks in the EFLALO format, or any table like it: a row for each event or species."""
 
-import re
 from collections import Counter
 from typing import Any
 
@@ -13,18 +12,20 @@ from geotrawl.effort.sources import LogbookSource
 from geotrawl.errors import Problems, listing
 from geotrawl.grid.lattice import Bounds
 from geotrawl.ledger import Ledger
+from geotrawl.readers.effort.catch import CatchReader, SpeciesCatch
 from geotrawl.readers.effort.intake import Intake
 from geotrawl.readers.effort.layout import WITHHELD, Layout, lay_out
-from geotrawl.readers.tables.headings import heading_key
-from geotrawl.readers.tables.numbers import numbers, try_numbers
+from geotrawl.readers.effort.species_rows import ROW_COLUMNS, Records
+from geotrawl.readers.tables.numbers import try_numbers
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.values import vocabulary
 from geotrawl.readers.values.positions import coordinate
 from geotrawl.readers.values.rectangles import boxes_of, read_rectangles
 from geotrawl.readers.values.times import DAY, read_days
 
-_SPECIES = {"landings_kg": "lekg", "value_eur": "leeuro"}
 _TIMES = ("departure", "arrival", "start_time", "end_time")
+_REPEAT_KEY = ("vessel", "country", "event", "catch_date")
+_SAME_EVENT = (*_REPEAT_KEY, *_TIMES, "trip", "gear", "metier", "rectangle", "mesh_mm")
 
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
@@ -34,31 +35,6 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
 
 def logbook_layouts(source: LogbookSource, key: str) -> list[Layout]:
     return lay_out(source, key, vocabulary.LOGBOOKS, _check_headings)
-
-
-def species_columns(layout: Layout, name: str) -> list[int]:
-    """Return the columns of a weight or a value by species, which never include their total."""
-    pattern = re.compile(_SPECIES[name] + r"(?!tot(al)?$|all$|sum$)\w+")
-    headings = [] if name in layout.source.columns else layout.table.headings
-    return [n for n, heading in enumerate(headings) if pattern.fullmatch(heading_key(heading))]
-
-
-def read_catch(layout: Layout, block: Block, name: str, ledger: Ledger) -> NDArray[np.float64]:
-    """Return each row's sum over species; or its total, where that holds further species."""
-    by_species = total = np.full(len(block), np.nan)
-    species = species_columns(layout, name)
-    for place in (*species, *layout.found.get(name, ())):
-        values = numbers(block, place, (0, None), missing=WITHHELD)
-        if np.isnan(values).any() and try_numbers(block, place)[1].any():
-            ledger.warn(
-                f"{layout.key}: some landings are confidential (C) or not known (NK), so their "
-                "totals are lower bounds."
-            )
-        if place in species:
-            by_species = np.where(np.isnan(by_species), values, by_species + np.nan_to_num(values))
-        else:
-            total = values
-    return np.where(np.isnan(by_species) | (total > by_species * 1.001), total, by_species)
 
 
 def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray[np.int64]]:
@@ -113,22 +89,29 @@ def _report(source: LogbookSource, name: str, ledger: Ledger, faults: Counter[st
 
 
 def read_logbooks(
-    source: LogbookSource, name: str, ledger: Ledger, bounds: Bounds | None = None
+    source: LogbookSource,
+    name: str,
+    ledger: Ledger,
+    bounds: Bounds | None = None,
+    by_species: SpeciesCatch | None = None,
 ) -> pd.DataFrame:
-    """Return the log events as `records.LOG_EVENTS`. `bounds` can settle a mangled rectangle."""
-    intake = Intake(source, name, ledger, LOG_EVENTS)
+    """Return the log events as `records.LOG_EVENTS`, and add their catch to `by_species`.
+
+    `bounds` can settle a mangled rectangle.
+    """
+    intake = Intake(source, name, ledger, LOG_EVENTS | ROW_COLUMNS)
+    layouts = logbook_layouts(source, name)
     faults: Counter[str] = Counter()
     strays: Counter[str] = Counter()
-    for undated in logbook_layouts(source, name):
+    for undated in layouts:
         layout = undated.with_date_order([*_TIMES, "catch_date"])
-        weights = species_columns(layout, "landings_kg")
-        by_species = [*weights, *species_columns(layout, "value_eur")]
-        for number, whole in enumerate(layout.blocks(more=by_species)):
-            block = intake.select(layout, whole, weights or layout.found.get("landings_kg", ()))
+        catch = CatchReader(layout, ledger, by_species)
+        for number, whole in enumerate(layout.blocks(more=catch.places)):
+            block = intake.select(layout, whole, catch.weights)
             columns = layout.texts(block, "vessel", "country", "trip", "event")
             columns |= _times(layout, block, faults) | layout.gear_columns(block, WITHHELD)
             columns |= layout.amounts(block, "hours")
-            columns |= {name: read_catch(layout, block, name, ledger) for name in _SPECIES}
+            columns |= catch.read(block, intake.records)
             for end in ("departure", "arrival") if number == 0 else ():
                 layout.check_times(block, end, columns[end])
             if "trip" not in columns:
@@ -146,4 +129,6 @@ def read_logbooks(
             f"({listing(strays, 5)}), and count as having none."
         )
     intake.refuse_empty()
-    return intake.take()
+    rows = intake.take()
+    events = Records("log event", _SAME_EVENT, _REPEAT_KEY, layouts, ledger)
+    return events.join(rows, rows["event"].notna().to_numpy(), by_species)

@@ -1,5 +1,6 @@
 """Tows, by their start and end positions or as lines in a vector file."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,17 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from geotrawl.effort.columns import rows_of
 from geotrawl.effort.records import NO_TIME, TOWS
 from geotrawl.effort.sources import TowSource
 from geotrawl.errors import Problems
 from geotrawl.grid.geodesy import metres_per_degree, wrap_longitude
 from geotrawl.ledger import Ledger
+from geotrawl.readers.effort.catch import CatchReader, SpeciesCatch
 from geotrawl.readers.effort.intake import Intake
 from geotrawl.readers.effort.layout import Layout, lay_out
-from geotrawl.readers.effort.logbooks import read_catch, species_columns
 from geotrawl.readers.effort.plausibility import check_axes
+from geotrawl.readers.effort.species_rows import ROW_COLUMNS, Records
 from geotrawl.readers.tables.numbers import numbers
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.tables.vectors import VectorTable
@@ -26,6 +29,7 @@ from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
 NO_LINE = "no line"
 ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
+_REPEAT_KEY = ("vessel", "start_time", "end_time", "gear", "course", *ENDS)
 
 
 def has_lines(table: object) -> bool:
@@ -116,35 +120,51 @@ def _share_out(columns: dict[str, Any], tow: NDArray[np.intp]) -> None:
         columns[name] = columns[name] * share
 
 
-def read_tows(source: TowSource, name: str, ledger: Ledger) -> pd.DataFrame:
-    """Return the tows as `records.TOWS`."""
-    intake, count = Intake(source, name, ledger, TOWS), 0
-    for undated in tow_layouts(source, name):
+def _as_legs(tows: pd.DataFrame, lines: NDArray[np.object_]) -> pd.DataFrame:
+    """Return the tows with a row for each leg of their line, if they have one."""
+    drawn = ~shapely.is_missing(lines)
+    if not drawn.any():
+        return tows.assign(tow=np.arange(len(tows)))
+    lines[~drawn] = shapely.linestrings(np.zeros((2, 2)))
+    tow, ends = _legs(lines)
+    columns = {name: values.values for name, values in rows_of(tows, tow).items()}
+    columns |= {name: np.where(drawn[tow], ends[name], columns[name]) for name in ENDS}
+    _share_out(columns, tow)
+    return pd.DataFrame(columns | {"tow": tow})
+
+
+def read_tows(
+    source: TowSource, name: str, ledger: Ledger, by_species: SpeciesCatch | None = None
+) -> pd.DataFrame:
+    """Return the tows as `records.TOWS`, and add their catch to `by_species`."""
+    intake = Intake(source, name, ledger, TOWS | ROW_COLUMNS | {"course": "float64"})
+    layouts, shapes = tow_layouts(source, name), []
+    for undated in layouts:
         layout = undated.with_date_order(["start_time", "end_time"])
-        table, weights = layout.table, species_columns(layout, "landings_kg")
-        for whole in layout.blocks(more=[*weights, *species_columns(layout, "value_eur")]):
-            block = intake.select(layout, whole, weights or layout.found.get("landings_kg", ()))
-            lines = None
+        table, catch = layout.table, CatchReader(layout, ledger, by_species)
+        for whole in layout.blocks(more=catch.places):
+            block = intake.select(layout, whole, catch.weights)
             if isinstance(table, VectorTable) and has_lines(table):
                 lines = table.shapes(source.crs)[block.line - 1]
                 drawn = np.isin(shapely.get_type_id(lines), (1, 5)) & ~shapely.is_empty(lines)
                 intake.set_aside(table.file, NO_LINE, block.line[~drawn])
                 block, lines = block.select(drawn), lines[drawn]
-            columns = layout.texts(block, "vessel") | layout.gear_columns(block)
+                columns: dict[str, Any] = {"course": [*map(zlib.crc32, shapely.to_wkb(lines))]}
+            else:
+                lines, columns = np.full(len(block), None), _ends(layout, block, ledger)
+            columns |= layout.texts(block, "vessel") | layout.gear_columns(block)
             columns |= _timing(layout, block, source.year, ledger)
-            columns |= {
-                n: read_catch(layout, block, n, ledger) for n in ("landings_kg", "value_eur")
-            }
+            columns |= catch.read(block, intake.records)
             if "speed" in layout.found:
                 columns["speed"] = layout.amounts(block, "speed")["speed"] * layout.knots_per_unit()
-            if lines is None:
-                tow = np.arange(len(block))
-                columns |= _ends(layout, block, ledger)
-            else:
-                tow, ends = _legs(lines)
-                columns = {key: values[tow] for key, values in columns.items()} | ends
-                _share_out(columns, tow)
-            intake.add(table.file, block.line[tow], columns | {"tow": tow + count}, len(block))
-            count += len(block)
+            shapes.append(lines)
+            intake.add(table.file, block.line, columns, len(block))
     intake.refuse_empty()
-    return intake.take()
+    rows = intake.take()
+    identified = rows["vessel"].notna().to_numpy() & (rows["start_time"] != NO_TIME).to_numpy()
+    hauls = Records("haul", (*_REPEAT_KEY, "year", "metier"), _REPEAT_KEY, layouts, ledger)
+    tows = hauls.join(rows, identified, by_species)
+    dropped = tows.attrs.pop("dropped")
+    legs = _as_legs(tows.drop(columns="course"), np.concatenate(shapes)[tows["record"]])
+    legs.attrs["dropped"] = dropped
+    return legs

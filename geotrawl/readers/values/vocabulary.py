@@ -61,6 +61,13 @@ _CATCH: Aliases = {
     "landings_kg": _words("landings_kg LE_KG_TOT TotWeight totwt catch_kg"),
     "value_eur": _words("value_eur LE_EURO_TOT TotValue totval"),
 }
+_SPECIES: Aliases = {
+    "species": (
+        *_words("species species_code LE_SPECIES LE_SPE FAO_code FAO_species species_FAO"),
+        *("Art FAO (kode)", "Art FAO", "species_name", "common_name", "scientific_name"),
+    ),
+    "grade": (*_words("grade size_class size_category presentation"), "Art - FDIR (kode)"),
+}
 
 PINGS: Aliases = {
     "vessel": VESSEL,
@@ -95,6 +102,7 @@ TOWS: Aliases = {
     "year": ("year",),
     **_GEAR,
     **_CATCH,
+    **_SPECIES,
 }
 
 LOGBOOKS: Aliases = {
@@ -115,6 +123,7 @@ LOGBOOKS: Aliases = {
     "mesh_mm": _words("LE_MSZ mesh_mm mesh mesh_size"),
     **_GEAR,
     **_CATCH,
+    **_SPECIES,
 }
 
 CELLS: Aliases = {
