@@ -86,7 +86,7 @@ def _drafts(findings: Sequence[Finding]) -> list[Draft]:
     efforts = [finding for finding in findings if finding.role in _EFFORT]
     for finding in efforts:
         new = start_draft(finding)
-        alike = (d for d in drafts if d.kind == new.kind != "gridded" and d.keys == new.keys)
+        alike = (draft for draft in drafts if draft.joins(new))
         if any(d.paths == new.paths and (d.kind, d.keys) == (new.kind, new.keys) for d in drafts):
             continue
         if (draft := next(alike, None)) is None:

@@ -17,18 +17,25 @@ from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
 from geotrawl.library.metiers import split_metier
 from geotrawl.readers.effort.check import layouts_of, names_gear
+from geotrawl.readers.effort.fishing_labels import are_understood
 from geotrawl.readers.effort.gridded import read_gridded
-from geotrawl.readers.effort.gridded_headings import WIDE_HEADING
 from geotrawl.readers.effort.logbooks import read_logbooks
 from geotrawl.readers.effort.pings import ping_pieces, read_pings
 from geotrawl.readers.effort.totals import CountedTwice
 from geotrawl.readers.effort.tows import read_tows
+from geotrawl.readers.effort.unread import are_gears, look_alikes
+from geotrawl.readers.effort.wide import layers_in
 from geotrawl.readers.rasters import open_raster
 from geotrawl.readers.values import vocabulary
 
 KEY = "effort"
 _TRIAL_GEAR = "(none)"
 _TRIAL_PIECES, _TRIAL_FILES = 4, 3
+_USUAL_ROWS = (
+    ("pings", "Ship type", "Fishing", "fishing vessels"),
+    ("pings", "VesselType", [30, 1001], "fishing vessels"),
+    ("tows", "Aktivitet (kode)", "FIS", "fishing operations"),
+)
 _GEARS_IN_NAMES = "(?i)(?<![a-z])(OTB|OTT|PTB|TBB|DRB|SSC|SDN|beam|otter|dredge)(?![a-z])"
 
 
@@ -47,11 +54,18 @@ class Draft:
     gears: dict[str, None] = field(default_factory=dict)
     needs_gear: bool = False
     needs_speed: bool = False
+    headings: tuple[str, ...] = ()
+    """For gridded files that name their own gears and years, and so can share a block."""
     cell_size: tuple[float, float] | None = None
     square_degrees: float = 0.0
 
     def guess(self, key: str, value: Any, reason: str) -> None:
         self.keys[key], self.reasons[key] = value, reason
+
+    def joins(self, other: "Draft") -> bool:
+        """Say whether two drafts' files belong in one block: tracks run on, and cells are alike."""
+        alike = self.kind != "gridded" or (bool(self.headings) and self.headings == other.headings)
+        return alike and (self.kind, self.keys) == (other.kind, other.keys)
 
     def source(self) -> Source:
         block = {"kind": self.kind, "path": self.paths[:_TRIAL_FILES], "gear": _TRIAL_GEAR}
@@ -92,14 +106,18 @@ def start_draft(finding: Finding) -> Draft:
     if draft.kind in ("gridded", "tows"):
         aliases = vocabulary.GRIDDED if draft.kind == "gridded" else vocabulary.TOWS
         names = {*table.columns.find(aliases, Problems()), *finding.guesses}
-        wide = (WIDE_HEADING.fullmatch(heading[:80]) for heading in table.headings)
-        if not names & {"year", "date", "start_time"} and not any(w and w["year"] for w in wide):
+        by_year = any(layer.year for layer in layers_in(table.headings))
+        if not names & {"year", "date", "start_time"} and not by_year:
             _guess_year(draft, f"{table.part} {finding.path.name}")
-    for heading, fishing in (("Ship type", "Fishing"), ("VesselType", [30, 1001])):
-        if draft.kind == "pings" and (places := table.columns.places(heading)):
-            draft.guess(
-                "where", {table.headings[places[0]]: fishing}, "keeps fishing vessels only."
-            )
+        elif names & {"gear", "metier"}:
+            draft.headings = table.headings
+    if draft.kind == "pings":
+        names = {*table.columns.find(vocabulary.PINGS, Problems()), *finding.guesses}
+        if "vessel" not in names:
+            draft.guess("vessel_per_file", True, "no column names a vessel, so each file is one.")
+    for kind, heading, values, kept in _USUAL_ROWS:
+        if draft.kind == kind and (places := table.columns.places(heading)):
+            draft.guess("where", {table.headings[places[0]]: values}, f"keeps {kept} only.")
     return draft
 
 
@@ -139,7 +157,23 @@ def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
     _note_gears(draft, frame["gear"], frame["metier"])
 
 
+def _guess_unread(draft: Draft) -> None:
+    """Read a label or a gear from the one unread column that looks like it."""
+    for layout in layouts_of(draft.source(), KEY)[:1]:
+        alike = look_alikes(layout, layout.found)
+        for name in ("gear", "fishing"):
+            if len(alike.get(name, ())) != 1 or (name == "gear" and names_gear(layout)):
+                continue
+            (place,) = layout.table.columns.places(alike[name][0])[:1]
+            if {"gear": are_gears, "fishing": are_understood}[name](
+                layout.first_values([place])[place]
+            ):
+                columns = draft.keys.get("columns", {}) | {name: alike[name][0]}
+                draft.guess("columns", columns, "these headings are matched by their look alone.")
+
+
 def _read_headings(draft: Draft, gear: str | None) -> None:
+    _guess_unread(draft)
     source = draft.source()
     layouts = layouts_of(source, KEY)
     for layout in layouts[:1]:

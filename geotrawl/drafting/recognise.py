@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from geotrawl.errors import InputError, Problems
-from geotrawl.readers.effort.gridded_headings import MEASURES, WIDE_HEADING
 from geotrawl.readers.effort.tows import ENDS, has_lines
+from geotrawl.readers.effort.wide import MEASURES, layers_in
 from geotrawl.readers.tables.delimited import Delimited
 from geotrawl.readers.tables.formats import choose, is_raster, tables_in
 from geotrawl.readers.tables.headings import Aliases, heading_key, known_keys
@@ -34,7 +34,7 @@ _HINTS = {
     "pings": _PING_HINTS,
     "gridded": {"rectangle": "rect", "year": "year", "gear": _PING_HINTS["gear"]},
 }
-_HOURS_HINT = {"hours": "^(?!kw).*(hours|hrs)"}
+_HOURS_HINT = {"hours": "^(?![km]w|.*presence).*(hours|hrs)"}
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def _guess(table: Table, kind: str) -> tuple[set[str], dict[str, str]]:
     free = [heading for place, heading in enumerate(table.headings) if place not in taken]
     hints = dict(_HINTS.get(kind, {}))
     if kind == "gridded":
-        if any(WIDE_HEADING.fullmatch(heading[:80]) for heading in table.headings):
+        if layers_in(table.headings):
             found.setdefault("sar", ())
         hints |= {} if {*MEASURES, "hours_from"} & set(found) else _HOURS_HINT
         if "csquare" in found:
@@ -89,6 +89,11 @@ def _effort_role(table: Table) -> tuple[str, dict[str, str]] | None:
     located = cells.is_located(table, dict.fromkeys(gridded, ()))
     if measured and located and not (is_pings and "speed" in pings):
         return "gridded", names["gridded"][1]
+    if _heading_like(table, "^vesselpresencehours$"):
+        raise InputError(
+            f"{table.file}: holds the hours for which vessels were present, not those fished. "
+            "Download Global Fishing Watch's apparent fishing effort."
+        )
     if placed and ("time" in pings or "speed" in pings):
         return "pings", names["pings"][1]
     return None
@@ -102,7 +107,8 @@ def _has_polygons(table: Table) -> bool:
 
 def _role(table: Table) -> tuple[str, dict[str, str]] | None:
     name = (table.part or table.path.name).casefold()
-    if _heading_like(table, "^recordtype$") and _heading_like(table, "^haul(no|number)$"):
+    datras = "^(record(type|header)|hauldur(ation)?|hlnoatlngt|numberatlength)$"
+    if _heading_like(table, datras) and _heading_like(table, "^haul(no|number)$"):
         return "survey", {}
     if effort := _effort_role(table):
         return effort
@@ -134,6 +140,7 @@ def recognise(path: Path) -> list[Finding]:
     roles = [(table, role) for table in tables if (role := _role(table))]
     # The like members of a zip are all read without being named.
     alike = len({role for _, (role, _) in roles}) == 1 and isinstance(tables[0], Delimited)
+    alike &= len(roles) == len(tables)
     findings = [
         Finding(path, role, table, None if alike or len(tables) == 1 else table.part, guesses)
         for table, (role, guesses) in roles

@@ -21,6 +21,7 @@ NO_TIME = np.iinfo(np.int64).min
 TEXT, NUMBER, TIME = "category", "float64", "int64"
 _GEAR = {"gear": TEXT, "metier": TEXT, "width_m": NUMBER, "kw": NUMBER, "length_m": NUMBER}
 _CATCH = {"landings_kg": NUMBER, "value_eur": NUMBER}
+_ENDS = {"start_lon": NUMBER, "start_lat": NUMBER, "end_lon": NUMBER, "end_lat": NUMBER}
 _BOX = {"west": NUMBER, "south": NUMBER, "east": NUMBER, "north": NUMBER}
 
 
@@ -43,6 +44,7 @@ class Pings:
     metier: pd.Categorical | None = None
     trip: pd.Categorical | None = None
     """Missing where the ping is in no trip."""
+    country: pd.Categorical | None = None
     width_m: NDArray[np.float64] | None = None
     kw: NDArray[np.float64] | None = None
     length_m: NDArray[np.float64] | None = None
@@ -57,13 +59,12 @@ class Pings:
 
 TOWS = {
     "vessel": TEXT,
+    "country": TEXT,
+    "trip": TEXT,
     "start_time": TIME,
     "end_time": TIME,
     "year": NUMBER,
-    "start_lon": NUMBER,
-    "start_lat": NUMBER,
-    "end_lon": NUMBER,
-    "end_lat": NUMBER,
+    **_ENDS,
     "hours": NUMBER,
     "speed": NUMBER,
     **_GEAR,
@@ -85,6 +86,7 @@ LOG_EVENTS = {
     "start_time": TIME,
     "end_time": TIME,
     "hours": NUMBER,
+    **_ENDS,
     "rectangle": TEXT,
     **_BOX,
     "mesh_mm": NUMBER,
@@ -92,8 +94,8 @@ LOG_EVENTS = {
     **_CATCH,
 }
 """`catch_date` is 00:00 of the day as written, whatever the time zone. `start_time` and
-`end_time` are a logged haul's. `rectangle` is a valid four-character code with its box, or
-missing. The catch is summed over species, and each event also has a `record` number."""
+`end_time`, and the positions, are a logged haul's. `rectangle` is a valid four-character code with
+its box, or missing. The catch is summed over species. Each event also has a `record` number."""
 
 SPECIES_CATCH = {"record": "int32", "species": TEXT, **_CATCH}
 """What the tows or log events of one source caught, by their `record`, without the zeros. It adds
@@ -104,9 +106,11 @@ CELLS = {
     "year": "int64",
     "month": NUMBER,
     "hours": NUMBER,
+    "days": NUMBER,
     "sar": NUMBER,
     "swept_km2": NUMBER,
     "subsurface_sar": NUMBER,
+    "subsurface_km2": NUMBER,
     "beta": NUMBER,
     "speed": NUMBER,
     "vessels": NUMBER,
@@ -114,8 +118,8 @@ CELLS = {
     **_CATCH,
     "rows": "int64",
 }
-"""Gridded effort, with a valid box, a year, a gear or métier, and at least one of `hours`, `sar`
-and `swept_km2`. `rows` is 1, but 0 for the further gears of a row that holds several."""
+"""Gridded effort, with a valid box, a year, a gear or métier, and at least one of `hours`, fishing
+`days`, `sar` and `swept_km2`. `rows` is 1, but 0 for the further gears or years of a row."""
 
 HARBOURS = {"lon": NUMBER, "lat": NUMBER, "radius_km": NUMBER}
 """`radius_km` is NaN where the list gives none."""

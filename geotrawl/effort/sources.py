@@ -46,21 +46,36 @@ Name: TypeAlias = Annotated[str, Field(pattern=r"\S"), AfterValidator(str.strip)
 
 _GEAR = ("gear", "metier", "width_m", "kw", "length_m")
 _CATCH = ("landings_kg", "value_eur", "species", "grade")
+_ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
 LOGBOOK_COLUMNS = (
     "vessel", "trip", "departure", "arrival", "event", "catch_date", "start_time", "end_time",
-    "rectangle", "division", "mesh_mm", "hours", "country", *_CATCH, *_GEAR,
+    "rectangle", "division", "mesh_mm", "hours", "country", *_ENDS, *_CATCH, *_GEAR,
 )  # fmt: skip
 
 
 class Units(Settings):
-    """The units of a file's columns, where they are not the usual ones."""
+    """The units of a file's columns. Each is by default the one that the heading states."""
 
-    speed: Literal["kn", "0.1 kn", "km/h", "m/s"] = "kn"
-    """The unit of speed."""
-    heading: Literal["degrees", "0.1 degrees", "radians"] = "degrees"
-    """The unit of heading, clockwise from north."""
-    width: Literal["m", "km"] | None = None
-    """The unit of gear width; by default, the one that its heading is known to have."""
+    speed: Literal["kn", "0.1 kn", "km/h", "m/s", "cm/s", "mph"] | None = None
+    """The unit of speed; else knots."""
+    heading: Literal["degrees", "0.1 degrees", "radians"] | None = None
+    """The unit of heading, clockwise from north; else degrees."""
+    hours: Literal["h", "hours", "min", "minutes", "s", "seconds", "days"] | None = None
+    """The unit of the time fished; else hours. In gridded effort, days are fishing days."""
+    landings: Literal["kg", "t", "tonnes", "g", "lb"] | None = None
+    """The unit of landed weight; else kg."""
+    value: Literal["eur", "keur", "meur"] | None = None
+    """The unit of landed value: euros, thousands or millions; else euros."""
+    swept: Literal["km2", "m2", "ha", "nm2"] | None = None
+    """The unit of swept area; else km²."""
+    width: Literal["m", "km", "cm", "ft", "fathoms"] | None = None
+    """The unit of gear width, which is needed if the heading has none."""
+    length: Literal["m", "cm", "ft"] | None = None
+    """The unit of vessel length; else metres."""
+    power: Literal["kW", "hp"] | None = None
+    """The unit of engine power; else kW. `"hp"` is metric horsepower."""
+    mesh: Literal["mm", "cm", "inches"] | None = None
+    """The unit of mesh size; else mm."""
     position: Literal["degrees", "ddmm", "ddmmss"] = "degrees"
     """`"ddmm"` reads 5430.5 as 54°30.5′, and `"ddmmss"` reads 543030 as the same."""
 
@@ -83,7 +98,7 @@ class _Files(Settings):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the file's own numbers do not settle it."""
     units: Units = Units()
-    """Units other than knots, degrees and decimal degrees."""
+    """Units that the headings do not state. They also hold for the logbooks of pings."""
     crs: str | None = None
     """The CRS, such as `"EPSG:4326"`, of a raster or vector file that states none, or of the
     positions in a table of pings or tows."""
@@ -110,6 +125,8 @@ class PingSource(_TimedFiles):
     )  # fmt: skip
 
     kind: Literal["pings"]
+    vessel_per_file: StrictBool = False
+    """Each file is one vessel's track, and the file's name is the vessel's."""
     fishing_values: Values | None = None
     """The values of the `fishing` column that mean fishing; by default 1, f, true, yes and
     words such as fishing or hauling."""
@@ -141,7 +158,7 @@ class PingSource(_TimedFiles):
             time_zone=self.logbook_time_zone,
             date_order=self.date_order,
             decimal=self.decimal,
-            units=Units(width=self.units.width),
+            units=self.units.model_copy(update={"position": "degrees"}),
         )
 
 
@@ -149,8 +166,8 @@ class TowSource(_TimedFiles):
     """Tows by their start and end positions, or as lines in a vector file."""
 
     COLUMNS = (
-        "vessel", "start_time", "end_time", "start_lon", "start_lat", "end_lon", "end_lat",
-        "hours", "speed", "year", *_CATCH, *_GEAR,
+        "vessel", "start_time", "end_time", *_ENDS, "hours", "speed", "year", "country", "trip",
+        *_CATCH, *_GEAR,
     )  # fmt: skip
 
     kind: Literal["tows"]
@@ -171,7 +188,8 @@ class GriddedSource(_Files):
 
     COLUMNS = (
         "rectangle", "csquare", "lon", "lat", "year", "month", "hours", "sar", "swept_km2",
-        "subsurface_sar", "beta", "speed", "landings_kg", "value_eur", "vessels", *_GEAR,
+        "subsurface_sar", "subsurface_km2", "days", "date", "beta", "speed", "landings_kg",
+        "value_eur", "vessels", *_GEAR,
     )  # fmt: skip
 
     kind: Literal["gridded"]
@@ -182,8 +200,11 @@ class GriddedSource(_Files):
     settle it."""
     quantity: Literal["hours", "sar", "swept_km2"] | None = None
     """What a raster's values are."""
+    sar_over: Literal["cell", "sea"] | None = None
+    """What a given swept-area ratio is over: the whole cell, as ICES's is, or only its sea. By
+    default the cell. The file's own km² come first, where it has them."""
     class_bound: Literal["lower", "upper"] | None = None
-    """Which bound to take, where a cell has only a class of effort in place of a value."""
+    """Which bound to take, where a cell has only a class of hours, landings or value."""
     overlapping: StrictBool = False
     """Add up rows even where they look like a total beside its own parts."""
 

@@ -70,7 +70,7 @@ _USUAL_METIER = _inverted(
     {
         "DRB_MOL": "drb drm hmd td dredge dredger scallopdredge",
         "OT_CRU": "tbn tbs nephrops",
-        "OT_DMF": "otb ott otp ptb ot tb otter pair",
+        "OT_DMF": "otb ott otp ptb ot tb otter pair trawl",
         "SDN_DMF": "sdn spr danishseine anchorseine",
         "SSC_DMF": "ssc scottishseine flyshoot flyshooting",
         "TBB_DMF": "tbb bt beam",
@@ -80,7 +80,7 @@ _OFF_THE_SEABED = re.compile(
     "otm|ptm|tms?|ps[12]?|la|gn[cdfs]?|gen|gt[nr]|ll[ds]?|lh[mp]?|ltl|lx|lv[t]?|fp[no]|fyk|fix"
     "|fwr|div|foo|gel|ln[bps]?|har|nog"
     "|.*(pelagic|midwater|purse|gillnet|trammel|longline|troller|jigger).*"
-    "|pots?|traps?|potsandtraps|creels?|fixedgear|poleandline"
+    "|pots?|traps?|potsandtraps|creels?|fixedgear|poleandline|driftnets?|static(gears?)?"
 )
 _FILLER = re.compile(r"[^a-z0-9]|trawl(ers?|ing|s)?|bottom|demersal|fishing")
 _LEVELS = re.compile(r"([A-Z]{2,3})_([A-Z]{3})(_.*)?")
@@ -100,7 +100,8 @@ def split_metier(code: str) -> tuple[str, str] | None:
 
 def _plain(gear: str) -> str:
     levels = split_metier(gear)
-    return _FILLER.sub("", (levels[0] if levels else gear).casefold())
+    name = (levels[0] if levels else gear).casefold()
+    return _FILLER.sub("", name) or ("trawl" if "trawl" in name else "")
 
 
 def usual_metier(gear: str) -> str | None:

@@ -96,6 +96,11 @@ def notes(ledger):
     return " ".join(note.text for note in ledger.notes)
 
 
+def doubts(ledger):
+    """Return the warnings and assumptions."""
+    return " ".join(note.text for note in ledger.notes if note.kind != "info")
+
+
 def stops(pattern):
     return pytest.raises(InputError, match=pattern)
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from geotrawl.ledger import Ledger
 from geotrawl.readers.effort.layout import WITHHELD, Layout
 from geotrawl.readers.tables.headings import split_unit
-from geotrawl.readers.tables.numbers import numbers, try_numbers
+from geotrawl.readers.tables.numbers import try_numbers
 from geotrawl.readers.tables.table import Block
 
 CATCH = ("landings_kg", "value_eur")
@@ -57,8 +57,8 @@ class SpeciesCatch:
     def table(self) -> pd.DataFrame:
         """Return the catch as `records.SPECIES_CATCH`."""
         none = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0))
-        self._parts = [tuple(map(np.concatenate, zip(none, *self._parts, strict=True)))]
-        record, codes, kg, value = self._parts[0]
+        record, codes, kg, value = map(np.concatenate, zip(none, *self._parts, strict=True))
+        self._parts = [(record, codes, kg, value)]
         species = pd.Categorical.from_codes(codes, pd.Index(list(self._species), dtype=str))
         species = species.remove_unused_categories()
         columns = {"record": record, "species": species, "landings_kg": kg, "value_eur": value}
@@ -78,6 +78,10 @@ class CatchReader:
         return [place for columns in self.wide.values() for place in columns]
 
     @property
+    def read_as(self) -> dict[str, tuple[int, ...]]:
+        return {f"{name} by species": tuple(at) for name, at in self.wide.items() if at}
+
+    @property
     def weights(self) -> list[int]:
         """The columns that add up to the landed weight."""
         return [*(self.wide["landings_kg"] or self.layout.found.get("landings_kg", ()))]
@@ -85,7 +89,7 @@ class CatchReader:
     def _column(self, block: Block, name: str, place: int | None) -> NDArray[np.float64]:
         if place is None:
             return np.full(len(block), np.nan)
-        values = numbers(block, place, (0, None), missing=WITHHELD)
+        values = self.layout.amount(block, name, place, WITHHELD)
         if np.isnan(values).any() and try_numbers(block, place)[1].any():
             self.ledger.warn(
                 f"{self.layout.key}: some landings are confidential (C) or not known (NK), so "

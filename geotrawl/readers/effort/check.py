@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.readers.effort.gridded_headings import MEASURES, gridded_layouts, wide_columns
+from geotrawl.readers.effort.gridded_headings import gridded_layouts
 from geotrawl.readers.effort.layout import Layout
 from geotrawl.readers.effort.logbooks import logbook_layouts
 from geotrawl.readers.effort.pings import ping_layouts
 from geotrawl.readers.effort.totals import OVERRIDE, names_a_total
 from geotrawl.readers.effort.tows import tow_layouts
-from geotrawl.readers.tables.formats import is_raster
+from geotrawl.readers.effort.wide import MEASURES, wide_layers
 
 
 def layouts_of(source: Source, key: str) -> list[Layout]:
@@ -24,19 +24,12 @@ def layouts_of(source: Source, key: str) -> list[Layout]:
 
 
 def names_gear(layout: Layout) -> bool:
-    wide = wide_columns(layout) if layout.source.kind == "gridded" else []
+    wide = wide_layers(layout) if layout.source.kind == "gridded" else []
     return bool({"gear", "metier"} & set(layout.found)) or any(column.gear for column in wide)
 
 
-def _describe(layout: Layout) -> str:
-    headings, matches = layout.table.headings, layout.matches()
-    if layout.source.kind == "gridded" and "sar" not in layout.found:
-        matches += [f"sar = {headings[column.surface]}" for column in wide_columns(layout)]
-    return f"{layout.table.path.name}: {layout.source.kind}; {listing(matches, 30) or 'shapes'}"
-
-
 def check_source(source: Source, key: str, need_speed: bool = False) -> list[str]:
-    """Stop with all the problems in a source's headings, or say what is read from each file.
+    """Stop with all the problems in a source's headings, or return the names of its tables.
 
     With `need_speed`, pings must have a speed or say which of them are fishing.
     """
@@ -56,7 +49,7 @@ def check_source(source: Source, key: str, need_speed: bool = False) -> list[str
                 f'{layout.table.file}: names no gear. Set {key}.gear, as in "OTB", or name the '
                 f"column in {key}.columns. Its columns are: {layout.table.columns.listing()}."
             )
-        if source.kind == "logbooks":
+        if source.kind == "logbooks" and not {"start_lon", "start_lat"} <= set(layout.found):
             layout.require(["rectangle"], problems)
         if need_speed and source.kind == "pings" and not {"speed", "fishing"} & set(layout.found):
             problems.add(
@@ -65,8 +58,7 @@ def check_source(source: Source, key: str, need_speed: bool = False) -> list[str
                 f"in {key}.columns, or set tracks.derive_speed = true."
             )
     problems.raise_any()
-    images = [path for path in source.path if source.kind == "gridded" and is_raster(path)]
-    return [*map(_describe, [*layouts, *logs]), *(f"{path.name}: raster" for path in images)]
+    return [layout.table.file for layout in (*layouts, *logs)]
 
 
 def _is_total(source: GriddedSource, beside: GriddedSource) -> bool:

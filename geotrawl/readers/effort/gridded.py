@@ -1,35 +1,32 @@
 """Gridded effort: hours or swept area by cell, from tables, polygons and rasters."""
 
-import re
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.effort.records import CELLS, NO_TIME
+from geotrawl.effort.records import CELLS
 from geotrawl.effort.sources import GriddedSource
-from geotrawl.errors import InputError
 from geotrawl.grid.lattice import Bounds
 from geotrawl.ledger import READ, Ledger
 from geotrawl.readers import rasters
-from geotrawl.readers.effort.gridded_headings import (
-    AMOUNTS,
-    MEASURES,
-    gridded_layouts,
-    wide_columns,
-)
+from geotrawl.readers.effort.cell_sizes import Placing
+from geotrawl.readers.effort.gridded_headings import AMOUNTS, CLASSED, gridded_layouts
 from geotrawl.readers.effort.intake import Intake
 from geotrawl.readers.effort.layout import WITHHELD, Layout
-from geotrawl.readers.effort.plausibility import check_axes
+from geotrawl.readers.effort.periods import note_part_years, read_periods
+from geotrawl.readers.effort.plausibility import Rates, check_axes
 from geotrawl.readers.effort.totals import OverlapWatch
+from geotrawl.readers.effort.unread import note_columns
+from geotrawl.readers.effort.wide import MEASURES, read_as, wide_layers
 from geotrawl.readers.tables.formats import is_raster
 from geotrawl.readers.tables.numbers import is_one_of, numbers
 from geotrawl.readers.tables.table import Block
-from geotrawl.readers.values import cells, times
-from geotrawl.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.readers.values import cells
+from geotrawl.settings import name_key
 
 NO_CELL = "no cell"
 NO_YEAR = "no year"
@@ -37,51 +34,41 @@ NO_GEAR = "no gear"
 NO_VALUE = "no effort given"
 CONFIDENTIAL = "effort confidential or not known"
 
+_CLASS_WORDS = {"hours": ("hours", "h"), "landings_kg": ("landings", "kg")}
+_CLASS_WORDS["value_eur"] = ("value", "EUR")
+_NO_BOUND = "They stay unknown unless class_bound chooses a bound."
+
 SIDES = ("west", "south", "east", "north")
 _NUMERIC = (*AMOUNTS, "lon", "lat", "west", "south", "year", "speed", "width_m", "kw", "length_m")
-
-
-def _periods(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> dict[str, NDArray]:
-    found, month = layout.found, np.full(len(block), np.nan)
-    years = np.full(len(block), np.nan if year is None else year, float)
-    if "date" in found:
-        texts, codes = block.distinct(found["date"][0])
-        periods = [re.fullmatch(r"(\d{4})(?:-(\d\d?))?", text or "") for text in texts.to_pylist()]
-        parts = np.array([p.groups("nan") if p else ("nan", "nan") for p in periods], float)
-        years, month = parts.reshape(-1, 2)[codes].T
-        days = times.read_days(block, found["date"][0], layout.date_order)
-        dated = np.isnan(years) & (days != NO_TIME)
-        years[dated] = times.years_of(days[dated])
-        month[dated] = days[dated].view("datetime64[s]").astype("datetime64[M]").view(int) % 12 + 1
-        wild = (years < FIRST_YEAR) | (years > LAST_YEAR) | (month < 1) | (month > 12)
-        block.refuse(wild, found["date"][0], "is not a date, a month or a year. Correct it.")
-    if "year" in found:
-        place = found["year"][0]
-        years = numbers(block, place, (FIRST_YEAR, LAST_YEAR), missing=cells.TOTAL_WORDS)
-        block.refuse(years % 1 > 0, place, "is not a whole year. Correct it.")
-    if "month" in found:
-        month = np.floor(numbers(block, found["month"][0], (1, 12), missing=WITHHELD))
-    if year is not None and (np.isfinite(years) & (years != year)).any():
-        ledger.warn(
-            f"{layout.key}: the file has years of its own, so year = {year} is not used. To keep "
-            "only some years, set region.years."
-        )
-    return {"year": years, "month": month}
 
 
 def _layers(layout: Layout, block: Block, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Return the columns once for each gear or year that the rows hold."""
     layers = []
-    for wide in wide_columns(layout):
-        layer = {**columns, "sar": numbers(block, wide.surface, (0, None), missing=WITHHELD)}
-        if wide.subsurface is not None and "subsurface_sar" not in columns:
-            layer["subsurface_sar"] = numbers(block, wide.subsurface, (0, None), missing=WITHHELD)
+    for wide in wide_layers(layout):
+        layer = dict(columns)
+        for name, place in wide.places.items():
+            if name not in layout.source.columns:
+                layer[name] = layout.amount(block, name, place, WITHHELD)
         if wide.gear:
             layer["gear"] = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [wide.gear])
         if wide.year:
             layer["year"] = np.full(len(block), float(wide.year))
         layers.append(layer)
     return layers or [dict(columns)]
+
+
+def _by_year(layer: dict[str, Any], years: NDArray[np.float64]) -> list[dict[str, Any]]:
+    """Return a layer for each of the years that share a row's effort equally."""
+    if not (years > 1).any():
+        return [layer]
+    shared = [name for name in AMOUNTS if name in layer and name not in ("beta", "vessels")]
+    return [
+        layer
+        | {name: np.where(later < years, layer[name] / years, np.nan) for name in shared}
+        | {"year": layer["year"] + later}
+        for later in range(int(years.max()))
+    ]
 
 
 def _effort(layer: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
@@ -95,78 +82,62 @@ def _effort(layer: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
 class _TableReader:
     """Reads one table a block at a time, and keeps what has to be known of it as a whole."""
 
-    def __init__(
-        self, source: GriddedSource, layout: Layout, intake: Intake, bounds: Bounds | None
-    ) -> None:
-        self.source, self.layout = source, layout.with_date_order(["date"])
-        self.intake, self.ledger, self.bounds = intake, intake.ledger, bounds
-        self.classes = np.zeros(3)  # the rows that have only a class, and the sums of its bounds
+    def __init__(self, placing: Placing, layout: Layout, intake: Intake, months: set[int]) -> None:
+        self.source, self.layout = placing.source, layout.with_date_order(["date"])
+        self.placing, self.intake, self.ledger = placing, intake, intake.ledger
+        self.months = months
+        # The rows that have only a class, and the sums of its bounds.
+        self.classes = {name: np.zeros(3) for name in CLASSED}
         self.first_lost: dict[str, str] = {}
 
-    def _locate(self, block: Block) -> NDArray[np.float64]:
-        packing, crs = self.source.units.position, self.source.crs
-        return cells.locate(
-            block, self.layout.found, self.ledger, bounds=self.bounds, packing=packing, crs=crs
-        )
-
-    @cached_property
-    def cell_size(self) -> cells.Size:
-        """The size of cells that are given by position."""
-        layout, declared = self.layout, self.source.cell_size_deg
-        if declared is not None:
-            return declared if isinstance(declared, tuple) else (declared, declared)
-        lon = lat = np.empty(0)
-        for block in layout.blocks(numeric=("lon", "lat", "west", "south")):
-            boxes = self._locate(block.select(layout.wanted(block)))
-            points = boxes[cells.size_needed(boxes)]
-            lon, lat = np.union1d(lon, points[:, 0]), np.union1d(lat, points[:, 1])
-        if (size := cells.infer_size(lon, lat, "west" in layout.found)) is None:
-            raise InputError(
-                f"{layout.table.file}: its positions do not settle the size of its cells. "
-                f"Set {layout.key}.cell_size_deg, as in 0.1 or [1, 0.5]."
-            )
-        self.ledger.assume(
-            f"{layout.key}: going by their positions, cells are {size[0]:g}° by {size[1]:g}°. "
-            "If not, set cell_size_deg."
-        )
-        return size
-
     def _places(self, block: Block, first: bool) -> dict[str, NDArray[np.float64]]:
-        boxes = self._locate(block)
+        boxes = self.placing.locate(self.layout, block)
         if cells.size_needed(boxes).any():
             if first:
                 check_axes(self.layout, block, (boxes[:, 0], boxes[:, 1]), "", self.ledger)
-            boxes = cells.widen(boxes, self.cell_size, "west" in self.layout.found)
+            size = self.placing.cell_size(self.layout)
+            boxes = cells.widen(boxes, size, "west" in self.layout.found)
         return dict(zip(SIDES, boxes.T, strict=True))
 
-    def _hours_with_classes(self, block: Block, columns: Mapping[str, Any]) -> NDArray[np.float64]:
-        """Deal with cells whose hours are given only as a class, to protect their vessels."""
+    def _with_classes(
+        self, block: Block, name: str, columns: Mapping[str, Any]
+    ) -> NDArray[np.float64]:
+        """Deal with cells whose amount is given only as a class, to protect their vessels."""
         layout, chosen = self.layout, self.source.class_bound
-        low, high = layout.amounts(block, "hours_from", "hours_to").values()
-        hours = columns.get("hours", np.full(len(block), np.nan))
-        classed = ~(hours > 0) & (high > 0)
-        if chosen is None and not {"sar", "swept_km2"} & set(columns):
+        places = [layout.found[name + end][0] for end in ("_from", "_to")]
+        low, high = (layout.amount(block, name, at, (*WITHHELD, "inf")) for at in places)
+        exact = np.where(low == high, low, np.nan)
+        given = np.where(columns[name] > 0, columns[name], exact) if name in columns else exact
+        high = np.fmax(low, high)  # the top class has no upper bound
+        classed = ~(given > 0) & (high > 0)
+        if name == "hours" and chosen is None and not {"sar", "swept_km2"} & set(columns):
             block.refuse(
                 classed,
-                layout.found["hours_to"][0],
+                places[1],
                 f"is the bound of a class of hours, not a value. Set {layout.key}.class_bound = "
                 '"lower" or "upper", and run both to see how much it matters.',
             )
-        self.classes += (classed.sum(), np.nansum(low[classed]), high[classed].sum())
-        return np.where(classed, {"lower": low, "upper": high, None: np.nan}[chosen], hours)
+        self.classes[name] += (classed.sum(), np.nansum(low[classed]), high[classed].sum())
+        given = np.where(np.isnan(given), columns.get(name, np.nan), given)
+        return np.where(classed, low if chosen == "lower" else high if chosen else np.nan, given)
 
     def _values(self, block: Block) -> dict[str, Any]:
         layout = self.layout
-        names = [name for name in (*AMOUNTS, "speed") if name != "beta"]
+        names = [name for name in AMOUNTS if name != "beta"]
         columns = layout.amounts(block, *names, missing=(*WITHHELD, "<3"))
         columns |= layout.gear_columns(block, WITHHELD)
         if "beta" in layout.found:
             columns["beta"] = numbers(block, layout.found["beta"][0], (-1, None))
-        if "speed" in columns:
-            knots = columns["speed"] * layout.knots_per_unit()
-            columns["speed"] = np.where(knots > 0, knots, np.nan)
-        if {"hours_from", "hours_to"} <= set(layout.found):
-            columns["hours"] = self._hours_with_classes(block, columns)
+        if "speed" in layout.found:
+            columns["speed"] = layout.size(block, "speed", WITHHELD)
+        for name in CLASSED:
+            if name + "_from" in layout.found:
+                columns[name] = self._with_classes(block, name, columns)
+        if "gear" in columns and "trawlers" in map(name_key, columns["gear"].categories):
+            self.ledger.assume(
+                f"{layout.key}: Global Fishing Watch cannot tell midwater from bottom trawlers. "
+                "Where its trawlers fish in midwater, the swept area is too high."
+            )
         return columns
 
     def _withheld(self, block: Block) -> NDArray[np.bool_]:
@@ -194,7 +165,8 @@ class _TableReader:
         for reason, fault in (faults | {NO_GEAR: gearless}).items():
             lost = keep & fault
             sums = [
-                np.nansum(first[n][lost]) if n in first else 0 for n in ("hours", "landings_kg")
+                sum(np.nansum(layer[name][lost]) for layer in layers if name in layer)
+                for name in ("hours", "landings_kg")
             ]
             self.intake.set_aside(block.table.file, reason, block.line[lost], *map(float, sums))
             if (lost & ~empty).any():
@@ -202,37 +174,51 @@ class _TableReader:
             keep &= ~fault
         return keep
 
+    def _count_idle_catch(self, layer: Mapping[str, Any], idle: NDArray[np.bool_]) -> None:
+        """Account for landings of a gear without effort, in a row that is used for another."""
+        if "landings_kg" in layer and (kg := float(np.nansum(layer["landings_kg"][idle]))):
+            for reason in (READ, NO_VALUE):
+                self.ledger.count(self.intake.name, reason, 0, 0, kg)
+
     def _report(self) -> None:
         key, chosen = self.layout.key, self.source.class_bound
         for reason, place in self.first_lost.items():
             self.ledger.warn(f"{key}: rows with effort but {reason} are set aside, first {place}.")
-        rows, low, high = self.classes
-        if rows:
-            self.ledger.warn(
-                f"{key}: {rows:,.0f} rows of {self.layout.table.path.name} give hours only as a "
-                f"class, together between {low:,.0f} and {high:,.0f} h. "
-                + (f"The {chosen} bound is used." if chosen else "They stay unknown.")
-            )
+        for name, (rows, low, high) in self.classes.items():
+            if rows:
+                noun, unit = _CLASS_WORDS[name]
+                self.ledger.warn(
+                    f"{key}: {rows:,.0f} rows of {self.layout.table.path.name} give {noun} only as "
+                    f"a class, together between {low:,.0f} and {high:,.0f} {unit}. "
+                    + (f"The {chosen} bound is used." if chosen else _NO_BOUND)
+                )
 
     def read(self) -> Iterator[None]:
         """Add the table's cells to the intake, and pause after each block."""
         layout, intake = self.layout, self.intake
         watch = None if self.source.overlapping else OverlapWatch(layout)
-        ratios = [at for wide in wide_columns(layout) for at in (wide.surface, wide.subsurface)]
-        ratio_places = {place for place in ratios if place is not None}
-        unused = set(watch.others if watch else ()) - ratio_places
-        blocks = layout.blocks(_NUMERIC, more=ratio_places, texts=unused)
+        wide = {place for layer in wide_layers(layout) for place in layer.places.values()}
+        if watch:
+            watch.others = [place for place in watch.others if place not in wide]
+        blocks = layout.blocks(_NUMERIC, more=wide, texts=watch.others if watch else ())
         for number, whole in enumerate(blocks):
             block = intake.select(layout, whole, layout.found.get("landings_kg", ()))
             columns = self._places(block, number == 0) | self._values(block)
-            columns |= _periods(layout, block, self.source.year, self.ledger)
-            layers = _layers(layout, block, columns)
+            period, years = read_periods(layout, block, self.source.year, self.ledger)
+            columns |= period
+            layers = [
+                y for layer in _layers(layout, block, columns) for y in _by_year(layer, years)
+            ]
+            if "date" in layout.found:
+                months = period["year"] * 12 + period["month"] - 1
+                self.months.update(np.unique(months[np.isfinite(months)]).astype(int).tolist())
             keep = self._usable(block, layers)
             if watch:
                 watch.see(block, keep, columns, _effort(layers[0], len(block)))
             uncounted = keep.copy()
             for layer in layers:
                 rows = keep & np.isfinite(_effort(layer, len(block)))
+                self._count_idle_catch(layer, keep & ~rows)
                 part = {name: values[rows] for name, values in layer.items()}
                 part["rows"] = uncounted[rows]
                 intake.add(block.table.file, block.line[rows], part, int(part["rows"].sum()))
@@ -244,8 +230,14 @@ class _TableReader:
 
 
 def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Iterator[None]:
-    for layout in gridded_layouts(source, intake.name):
-        yield from _TableReader(source, layout, intake, bounds).read()
+    placing = Placing(source, gridded_layouts(source, intake.name), intake.ledger, bounds)
+    layouts = [placing.by_position_if_finer(layout) for layout in placing.layouts]
+    placing = replace(placing, layouts=layouts)
+    note_columns(layouts, intake.ledger, read_as)
+    months: set[int] = set()
+    for layout in layouts:
+        yield from _TableReader(placing, layout, intake, months).read()
+    note_part_years(months, intake.name, intake.ledger)
     for path in filter(is_raster, source.path):
         boxes, values, lines, pixels = rasters.read_pixels(path, source.crs)
         columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
@@ -266,8 +258,11 @@ def gridded_parts(
     their lines. A fault of a file as a whole is raised after its last part.
     """
     intake = Intake(source, name, ledger, CELLS)
+    rates = Rates()
     for _ in _read(source, intake, bounds):
-        yield intake.take()
+        rates.see(part := intake.take())
+        yield part
+    rates.check(name, ledger)
 
 
 def read_gridded(
@@ -277,4 +272,5 @@ def read_gridded(
     intake = Intake(source, name, ledger, CELLS)
     for _ in _read(source, intake, bounds):
         pass
-    return intake.take()
+    Rates().see(whole := intake.take()).check(name, ledger)
+    return whole

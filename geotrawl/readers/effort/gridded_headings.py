@@ -1,86 +1,80 @@
 """The headings of gridded effort: which columns, or which raster, hold what."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from geotrawl.effort.sources import GriddedSource
 from geotrawl.errors import Problems, listing
 from geotrawl.readers import rasters
 from geotrawl.readers.effort.layout import Layout, lay_out
 from geotrawl.readers.effort.totals import OVERRIDE, names_a_total
+from geotrawl.readers.effort.wide import MEASURES, wide_layers
 from geotrawl.readers.tables.formats import is_raster
 from geotrawl.readers.values import cells, vocabulary
 
-MEASURES = ("hours", "sar", "swept_km2")
-AMOUNTS = (*MEASURES, "subsurface_sar", "beta", "landings_kg", "value_eur", "vessels")
-WIDE_HEADING = re.compile(
-    r"(?:(?P<gear>.+?)[_. ])??(?P<layer>(?i:(?:sub)?surf(?:ace)?[_. ]?sar|(?:sub)?sar))"
-    r"(?:[_. ](?P<year>(?:19|20)\d\d))?"
-)
-_GEAR_CODE = re.compile(r"[A-Z]{2,3}(_[A-Z]{3})*")
+AMOUNTS = (
+    *MEASURES, "subsurface_sar", "subsurface_km2", "beta", "landings_kg", "value_eur", "vessels",
+)  # fmt: skip
+CLASSED = ("hours", "landings_kg", "value_eur")
+"""What may come as the bounds of a class, under its name with `_from` and `_to`."""
 
 
-@dataclass(frozen=True)
-class WideColumn:
-    """A column of ratios for one gear or year, such as `TBB_SurfSAR` or `surface_sar_2016`."""
-
-    gear: str | None
-    year: int | None
-    surface: int
-    subsurface: int | None
+def _bounds(*names: str) -> set[str]:
+    return {name + end for name in names for end in ("_from", "_to")}
 
 
-def wide_columns(layout: Layout) -> list[WideColumn]:
-    """Return the columns of ratios by gear or year: all but totals, or the one that is mapped."""
-    places: dict[tuple[str | None, int | None, bool], int] = {}
-    for place, heading in enumerate(layout.table.headings):
-        parts = WIDE_HEADING.fullmatch(heading[:80])
-        if parts and (parts["gear"] or parts["year"]):
-            gear, layer = parts["gear"], parts["layer"].casefold()
-            # A plain "_sar" also ends headings such as mean_sar and sd_sar.
-            if "surf" in layer or not gear or _GEAR_CODE.fullmatch(gear):
-                year = int(parts["year"]) if parts["year"] else None
-                places[gear, year, layer.startswith("sub")] = place
-    columns = [
-        WideColumn(gear, year, place, places.get((gear, year, True)))
-        for (gear, year, below), place in places.items()
-        if not below
-    ]
-    mapped = layout.mapped
-    if "sar" in mapped:
-        chosen = [column for column in columns if (column.surface,) == layout.found.get("sar")]
-        return [replace(column, gear=layout.source.gear or column.gear) for column in chosen]
-    if "sar" in layout.found or any(name in mapped for name in MEASURES):
-        return []
-    return [c for c in columns if c.gear and not names_a_total(c.gear)] or columns
+def _with_ices_areas(layout: Layout) -> Layout:
+    """Beside `sar`, ICES's `surface` and `subsurface` are the km² swept."""
+    found, places = dict(layout.found), layout.table.columns.places
+    if "sar" not in found or not (places("surface") and places("subsurface")):
+        return layout
+    for name, heading in (("swept_km2", "surface"), ("subsurface_km2", "subsurface")):
+        if name not in {*found, *layout.source.columns}:
+            found[name] = (places(heading)[0],)
+    if found.get("subsurface_sar") == (places("subsurface")[0],):
+        del found["subsurface_km2" if "subsurface_sar" in layout.mapped else "subsurface_sar"]
+    return replace(layout, found=found)
 
 
 def _narrow(layout: Layout) -> Layout:
     """Let go of the columns that were recognised but that the user's own choice rules out."""
     mapped = layout.mapped
-    unwanted: set[str] = set()
-    if wide_columns(layout):
-        unwanted |= {*AMOUNTS, "hours_from", "hours_to"}
+    unwanted = _bounds(*(name for name in CLASSED if layout.source.columns.get(name) == ()))
+    unwanted |= _bounds(*(name for name in CLASSED if not _bounds(name) <= set(layout.found)))
+    if wide_layers(layout):
+        unwanted |= {*AMOUNTS, *_bounds(*CLASSED)}
     elif mapped & set(MEASURES):
-        unwanted |= {*MEASURES} if "sar" in mapped else {*MEASURES, "subsurface_sar"}
+        unwanted |= {*MEASURES, "subsurface_km2"} | (
+            set() if "sar" in mapped else {"subsurface_sar"}
+        )
     if "rectangle" in mapped or {"lon", "lat"} <= mapped:
-        unwanted |= {"csquare", "rectangle", "west", "south"}
-    if "year" in layout.found:
+        unwanted |= {"csquare", "rectangle", "west", "south", "cell_type"}
+    if "date" in mapped:
+        unwanted.add("year")
+    elif "year" in layout.found:
         unwanted.add("date")
     kept = {name: at for name, at in layout.found.items() if name in mapped or name not in unwanted}
     return replace(layout, found=kept)
 
 
+def _with_fishing_days(layout: Layout, problems: Problems) -> Layout:
+    """Take hours that are in days for fishing days, which are shorter than 24 h."""
+    with problems.gather():
+        if "hours" in layout.found and layout.unit("hours").name == "days":
+            found = {name: at for name, at in layout.found.items() if name != "hours"}
+            return replace(layout, found=found | {"days": layout.found["hours"]})
+    return layout
+
+
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
-    layout = _narrow(layout)
-    source, table, wide = layout.source, layout.table, wide_columns(layout)
+    layout = _with_fishing_days(_narrow(_with_ices_areas(layout)), problems)
+    source, table, wide = layout.source, layout.table, wide_layers(layout)
     named = {*layout.found, *layout.mapped}
     if not cells.is_located(table, dict.fromkeys(named, ())):
         problems.add(f"{cells.needs_cells(table)} Name the right heading in {layout.key}.columns.")
     if not wide and not named & {*MEASURES, "hours_from"}:
         problems.add(
-            f"{table.file}: has no column for hours, sar or swept_km2. Its columns are: "
-            f"{table.columns.listing()}. Name one in {layout.key}.columns, as in "
+            f"{table.file}: has no column for hours, sar or swept_km2, or for fishing days. Its "
+            f"columns are: {table.columns.listing()}. Name one in {layout.key}.columns, as in "
             '{ hours = "its heading" }.'
         )
     dated = named & {"year", "date"} or (wide and all(column.year for column in wide))

@@ -61,12 +61,16 @@ class Intake:
         totals = np.zeros(len(block), bool)
         for place in layout.found.get("vessel", ()):
             totals = is_one_of(block, place, ("total", "totals", "sum", "grand total")) & ~unwanted
+        amounts = {"hours": layout.found.get("hours", ()), "landings_kg": weights}
         for reason, rows in ((NOT_WANTED, unwanted), (TOTALS, totals)):
             if rows.any():
                 left = block.select(rows)
                 hours, kg = (
-                    sum(float(np.nansum(try_numbers(left, place)[0])) for place in places)
-                    for places in (layout.found.get("hours", ()), weights)
+                    sum(
+                        float(np.nansum(try_numbers(left, at)[0])) * layout.unit(name, at).size
+                        for at in places
+                    )
+                    for name, places in amounts.items()
                 )
                 self.set_aside(layout.table.file, reason, left.line, hours, kg)
         return block.select(~(unwanted | totals))

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from geotrawl.effort.records import NO_TIME
 from geotrawl.effort.sources import Source
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.readers.tables.formats import open_tables
 from geotrawl.readers.tables.headings import (
     Aliases,
@@ -25,18 +24,18 @@ from geotrawl.readers.tables.headings import (
 from geotrawl.readers.tables.numbers import numbers, read_number
 from geotrawl.readers.tables.table import Block, Span, Table
 from geotrawl.readers.tables.vectors import VectorTable, choose_crs
-from geotrawl.readers.values import times
+from geotrawl.readers.values import times, units
 from geotrawl.readers.values.positions import coordinate
-from geotrawl.readers.values.vocabulary import WIDTH_UNITS
+from geotrawl.readers.values.vocabulary import UNITS
 from geotrawl.settings import name_key
 
 WITHHELD = ("nk", "c")
 """STECF's codes for "not known" and "confidential"."""
 
 MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
-_KNOTS_PER = {"kn": 1.0, "0.1 kn": 0.1, "km/h": 1 / KM_PER_NAUTICAL_MILE}
-_KNOTS_PER["m/s"] = 3.6 / KM_PER_NAUTICAL_MILE
-_WIDTH_UNITS = {heading_key(heading): unit for heading, unit in WIDTH_UNITS.items()}
+NEGATIVE_CODES, NINES = (-1, -9, -99, -999, -9999), (999, 999.9, 9999, 99_999)
+"""What databases write for "not known"."""
+_FILL_VALUE = 1e15
 _TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
 _DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
 _MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
@@ -88,6 +87,13 @@ class Layout:
             (as_numbers if name in numeric and len(places) == 1 else as_text).update(places)
         return self.table.blocks(as_text | as_numbers, as_numbers - as_text, span)
 
+    def first_values(self, places: Collection[int]) -> dict[int, list[str]]:
+        """Return up to 200 of the distinct texts in the first block of each of some columns."""
+        block = next(iter(self.table.blocks(places)), None) if places else None
+        if block is None:
+            return {place: [] for place in places}
+        return {at: block.distinct(at)[0].drop_null()[:200].to_pylist() for at in places}
+
     def wanted(self, block: Block) -> NDArray[np.bool_]:
         """Mark the rows that `where` keeps."""
         keep = np.ones(len(block), bool)
@@ -99,13 +105,13 @@ class Layout:
             ]
         return keep
 
-    def require(self, names: Sequence[str], problems: Problems) -> None:
+    def require(self, names: Sequence[str], problems: Problems, or_else: str = "") -> None:
         absent = [name for name in names if name not in {*self.found, *self.mapped}]
         if absent:
             problems.add(
                 f"{self.table.file}: has no column for {listing(absent)}. Its columns are: "
                 f"{self.table.columns.listing()}. Name the right heading in {self.key}.columns, "
-                f'as in {{ {absent[0]} = "its heading" }}.'
+                f'as in {{ {absent[0]} = "its heading" }}.{or_else}'
             )
 
     def with_date_order(self, names: Sequence[str]) -> "Layout":
@@ -161,40 +167,73 @@ class Layout:
         degrees[np.isinf(degrees)] = np.nan
         return degrees[0], degrees[1]
 
-    def knots_per_unit(self) -> float:
-        unit = self.source.units.speed
-        if "speed" not in self.source.units.model_fields_set:
-            stated = "".join(split_unit(self.heading("speed")))
-            unit = "km/h" if stated.endswith(("kmh", "kph")) else unit
-            unit = "m/s" if stated.endswith(("speedms", "sogms")) else unit
-        return _KNOTS_PER[unit]
+    def unit(self, name: str, place: int | None = None) -> units.Unit:
+        """Return a column's unit: as `units` says, or its heading, or its format, or our own."""
+        quantity = units.OF_COLUMN[name]
+        heading = self.table.headings[self.found[name][0] if place is None else place]
+        if declared := getattr(self.source.units, quantity.key):
+            return quantity.named(declared)
+        stated, key = units.stated_units(heading, quantity), split_unit(heading)[0]
+        stated = stated or [
+            quantity.named(unit)
+            for known, unit in UNITS.get(name, {}).items()
+            if heading_key(known) == key
+        ]
+        if units.is_compound(heading, quantity):
+            doubt = f"looks like a rate or a product, not like {name}. Name another column, or"
+        elif len(stated) > 1:
+            doubt = f"could be in {' or '.join(unit.name for unit in stated)}. Say which:"
+        elif not stated and name == "width_m" and name not in self.mapped:
+            doubt = "gear widths come in m or in km, and the heading does not say which, so"
+        else:
+            return stated[0] if stated else quantity.own
+        raise InputError(
+            f"{self.table.file}, column '{heading}': {doubt} set {self.key}.units = "
+            f'{{ {quantity.key} = "{(stated[-1] if stated else quantity.own).name}" }}.'
+        )
 
-    def width_unit(self) -> str:
-        stem, stated = split_unit(self.heading("width_m"))
-        unit = self.source.units.width or stated or _WIDTH_UNITS.get(stem)
-        unit = unit or ("m" if "width_m" in self.source.columns else None)
-        if unit not in ("m", "km"):
-            raise InputError(
-                f"{self.table.file}, column '{self.heading('width_m')}': gear widths come in m or "
-                f'in km, and the heading does not say which. Set {self.key}.units = {{ width = "m" '
-                '} or "km".'
-            )
-        return unit
+    def amount(
+        self, block: Block, name: str, place: int, missing: Collection[str] = ()
+    ) -> NDArray[np.float64]:
+        """Return numbers that are never negative, in geotrawl's own unit for `name`."""
+        size = self.unit(name, place).size if name in units.OF_COLUMN else 1.0
+        values = numbers(block, place, (0, None), missing=missing)
+        block.refuse(
+            values > _FILL_VALUE,
+            place,
+            "is a code for no value, not a measurement. Leave it empty if it is unknown.",
+        )
+        return values if size == 1 else values * size
+
+    def size(self, block: Block, name: str, missing: Collection[str] = ()) -> NDArray[np.float64]:
+        """Return a width, length, power or speed. Zero and codes such as −9 are unknown."""
+        place, unit = self.found[name][0], self.unit(name)
+        values = numbers(block, place, small=unit.name == "km", missing=missing)
+        # Seines and engines can measure 999, but vessels and speeds cannot.
+        nines = NINES[2:] if name in ("width_m", "kw") else NINES
+        unknown = np.isin(values, (0, *NEGATIVE_CODES, *nines))
+        block.refuse(
+            (values < 0) & ~unknown,
+            place,
+            "is negative, which is not possible here. Correct it, or leave it empty if it is "
+            "unknown.",
+        )
+        return np.where(unknown, np.nan, values * unit.size)
 
     def _widths(self, block: Block, gears: Sequence[pd.Categorical]) -> NDArray[np.float64]:
-        place, unit = self.found["width_m"][0], self.width_unit()
-        widths = numbers(block, place, (0, None), small=unit == "km") * (1 if unit == "m" else 1000)
+        place, unit = self.found["width_m"][0], self.unit("width_m").name
+        widths = self.size(block, "width_m")
         most = np.full(len(block), MAX_WIDTH_M)
         for gear in gears:
             trawls = np.array([*(bool(_TRAWL.match(name)) for name in gear.categories), False])
             most[trawls[gear.codes]] = MAX_TRAWL_WIDTH_M
         block.refuse(
-            (widths > most) | ((widths > 0) & (widths < MIN_WIDTH_M)),
+            (widths > most) | (widths < MIN_WIDTH_M),
             place,
             f"is not a likely gear width in {unit}. Correct it, or set {self.key}.units = "
             f'{{ width = "{"km" if unit == "m" else "m"}" }}.',
         )
-        return np.where(widths > 0, widths, np.nan)
+        return widths
 
     def texts(self, block: Block, *names: str) -> dict[str, Any]:
         return {name: block.text(self.found[name][0]) for name in names if name in self.found}
@@ -202,19 +241,40 @@ class Layout:
     def amounts(self, block: Block, *names: str, missing: Collection[str] = ()) -> dict[str, Any]:
         """Return the columns found among `names`, which hold numbers that are never negative."""
         return {
-            name: numbers(block, self.found[name][0], (0, None), missing=missing)
+            name: self.amount(block, name, self.found[name][0], missing)
             for name in names
             if name in self.found
         }
 
     def gear_columns(self, block: Block, missing: Collection[str] = ()) -> dict[str, Any]:
-        """Return those found of gear, métier, width, power and length. A size of 0 is unknown."""
+        """Return those found of gear, métier, width, power and length."""
         columns = self.texts(block, "gear", "metier")
         if "width_m" in self.found:
             columns["width_m"] = self._widths(block, list(columns.values()))
-        for name, sizes in self.amounts(block, "kw", "length_m", missing=missing).items():
-            columns[name] = np.where(sizes > 0, sizes, np.nan)
-        return columns
+        sizes = [name for name in ("kw", "length_m") if name in self.found]
+        return columns | {name: self.size(block, name, missing) for name in sizes}
+
+
+def _lay_out_table(
+    source: Source,
+    key: str,
+    table: Table,
+    aliases: Aliases,
+    check: Callable[[Layout, Problems], Layout],
+) -> Layout:
+    problems = Problems()
+    found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
+    filters = tuple(
+        (place, values)
+        for heading, values in source.where.items()
+        for place in table.columns.named([heading], f"{key}.where", problems)
+    )
+    layout = check(Layout(source, key, table, found, filters), problems)
+    for name in (name for name in layout.found if name in units.OF_COLUMN):
+        with problems.gather():
+            layout.unit(name)
+    problems.raise_any()
+    return layout
 
 
 def lay_out(
@@ -237,15 +297,16 @@ def lay_out(
     known = known_keys(aliases, source.where, *source.columns.values())
     for path in source.path if paths is None else paths:
         with problems.gather():
-            for table in open_tables(path, known, source.sheet, source.decimal):
-                found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
-                filters = tuple(
-                    (place, values)
-                    for heading, values in source.where.items()
-                    for place in table.columns.named([heading], f"{key}.where", problems)
+            sound: list[Layout] = []
+            tables = open_tables(path, known, source.sheet, source.decimal)
+            for table in tables:
+                with problems.gather():
+                    sound.append(_lay_out_table(source, key, table, aliases, check))
+            layouts += sound
+            if 0 < len(sound) < len(tables):
+                problems.add(
+                    f"{path}: its members are not alike. To read one alone, name it, as in "
+                    f'{key}.sheet = "{sound[0].table.part}".'
                 )
-                layouts.append(check(Layout(source, key, table, found, filters), problems))
-                if "width_m" in found:
-                    layouts[-1].width_unit()
     problems.raise_any()
     return layouts

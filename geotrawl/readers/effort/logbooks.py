@@ -1,6 +1,7 @@
 """Logbooks in the EFLALO format, or any table like it: a row for each event or species."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,29 @@ from geotrawl.ledger import Ledger
 from geotrawl.readers.effort.catch import CatchReader, SpeciesCatch
 from geotrawl.readers.effort.intake import Intake
 from geotrawl.readers.effort.layout import WITHHELD, Layout, lay_out
+from geotrawl.readers.effort.plausibility import Rates, check_logged_hours
 from geotrawl.readers.effort.species_rows import ROW_COLUMNS, Records
+from geotrawl.readers.effort.trip_times import DATES_ONLY, share_days, whole_days
+from geotrawl.readers.effort.unread import note_columns
 from geotrawl.readers.tables.numbers import try_numbers
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.values import vocabulary
-from geotrawl.readers.values.positions import coordinate
+from geotrawl.readers.values.positions import to_western
 from geotrawl.readers.values.rectangles import boxes_of, read_rectangles
 from geotrawl.readers.values.times import DAY, read_days
 
 _TIMES = ("departure", "arrival", "start_time", "end_time")
 _REPEAT_KEY = ("vessel", "country", "event", "catch_date")
-_SAME_EVENT = (*_REPEAT_KEY, *_TIMES, "trip", "gear", "metier", "rectangle", "mesh_mm")
+_SAME_EVENT: tuple[str, ...] = (
+    *_REPEAT_KEY,
+    *_TIMES,
+    "trip",
+    "gear",
+    "metier",
+    "rectangle",
+    "mesh_mm",
+)
+_SAME_EVENT += ("start_lon", "start_lat", "end_lon", "end_lat")
 
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
@@ -37,15 +50,13 @@ def logbook_layouts(source: LogbookSource, key: str) -> list[Layout]:
     return lay_out(source, key, vocabulary.LOGBOOKS, _check_headings)
 
 
-def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray[np.int64]]:
-    columns = {}
+def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray]:
+    columns: dict[str, NDArray] = {}
     for name in _TIMES:
         columns[name], unusable = layout.times(block, name)
         faults["clock change"] += int(unusable.sum())
-    arrival, start, end = columns["arrival"], columns["start_time"], columns["end_time"]
-    if not layout.has_clock(block, "arrival"):
-        faults["no clock"] += len(block)
-        columns["arrival"] = np.where(arrival == NO_TIME, NO_TIME, arrival + DAY - 1)
+    columns |= whole_days(layout, block, columns["departure"], columns["arrival"])
+    start, end = columns["start_time"], columns["end_time"]
     if len(layout.found.get("end_time", ())) == 2:
         columns["end_time"] = np.where((end != NO_TIME) & (end < start), end + DAY, end)
     if "catch_date" in layout.found:
@@ -53,14 +64,25 @@ def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDAr
     return columns
 
 
-def _places(
-    layout: Layout, block: Block, ledger: Ledger, bounds: Bounds | None, strays: Counter[str]
+def _haul_ends(layout: Layout, block: Block) -> dict[str, NDArray[np.float64]]:
+    columns: dict[str, NDArray[np.float64]] = {}
+    for end in ("start_", "end_"):
+        if {end + "lon", end + "lat"} <= set(layout.found):
+            lon, lat = layout.position(block, end)
+            columns |= {end + "lon": to_western(lon), end + "lat": lat}
+    return columns
+
+
+def _rectangles(
+    layout: Layout,
+    block: Block,
+    columns: Mapping[str, Any],
+    ledger: Ledger,
+    bounds: Bounds | None,
+    strays: Counter[str],
 ) -> dict[str, Any]:
     found = layout.found
-    position = None
-    if "start_lon" in found and "start_lat" in found:
-        lon = coordinate(block, found["start_lon"], "lon")
-        position = lon, coordinate(block, found["start_lat"], "lat")
+    position = (columns["start_lon"], columns["start_lat"]) if "start_lon" in columns else None
     place, division = found["rectangle"][0], found.get("division", (None,))[0]
     codes, invalid = read_rectangles(
         block, place, ledger, position=position, division=division, bounds=bounds
@@ -82,10 +104,6 @@ def _report(source: LogbookSource, name: str, ledger: Ledger, faults: Counter[st
             f"{name}: {faults['clock change']:,} local times are skipped or repeated at a clock "
             "change, and count as unreadable."
         )
-    if faults["no clock"]:
-        ledger.assume(
-            f"{name}: arrivals have no time of day, so trips last to the end of that day."
-        )
 
 
 def read_logbooks(
@@ -99,8 +117,9 @@ def read_logbooks(
 
     `bounds` can settle a mangled rectangle.
     """
-    intake = Intake(source, name, ledger, LOG_EVENTS | ROW_COLUMNS)
+    intake = Intake(source, name, ledger, LOG_EVENTS | ROW_COLUMNS | DATES_ONLY)
     layouts = logbook_layouts(source, name)
+    note_columns(layouts, ledger, lambda layout: CatchReader(layout, ledger, None).read_as)
     faults: Counter[str] = Counter()
     strays: Counter[str] = Counter()
     for undated in layouts:
@@ -110,7 +129,7 @@ def read_logbooks(
             block = intake.select(layout, whole, catch.weights)
             columns = layout.texts(block, "vessel", "country", "trip", "event")
             columns |= _times(layout, block, faults) | layout.gear_columns(block, WITHHELD)
-            columns |= layout.amounts(block, "hours")
+            columns |= layout.amounts(block, "hours") | _haul_ends(layout, block)
             columns |= catch.read(block, intake.records)
             for end in ("departure", "arrival") if number == 0 else ():
                 layout.check_times(block, end, columns[end])
@@ -118,9 +137,9 @@ def read_logbooks(
                 columns["trip"] = pd.Categorical(columns["departure"].astype(str))
             if "mesh_mm" in layout.found:  # often a range, such as 70-99, which is then unknown
                 mesh, _ = try_numbers(block, layout.found["mesh_mm"][0], small=True)
-                columns["mesh_mm"] = np.where(mesh > 0, mesh, np.nan)
+                columns["mesh_mm"] = np.where(mesh > 0, mesh * layout.unit("mesh_mm").size, np.nan)
             if "rectangle" in layout.found:
-                columns |= _places(layout, block, ledger, bounds, strays)
+                columns |= _rectangles(layout, block, columns, ledger, bounds, strays)
             intake.add(layout.table.file, block.line, columns, len(block))
     _report(source, name, ledger, faults)
     if strays:
@@ -130,5 +149,9 @@ def read_logbooks(
         )
     intake.refuse_empty()
     rows = intake.take()
-    events = Records("log event", _SAME_EVENT, _REPEAT_KEY, layouts, ledger)
-    return events.join(rows, rows["event"].notna().to_numpy(), by_species)
+    share_days(rows, name, ledger)
+    records = Records("log event", _SAME_EVENT, _REPEAT_KEY, layouts, ledger)
+    events = records.join(rows, rows["event"].notna().to_numpy(), by_species)
+    check_logged_hours(layouts[0], events, ledger)
+    Rates().see(events).check(name, ledger)
+    return events

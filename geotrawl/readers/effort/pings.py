@@ -1,8 +1,9 @@
 """Position reports (TACSAT, AIS or any table like them), in pieces that are read independently."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -11,30 +12,25 @@ from numpy.typing import NDArray
 from geotrawl.effort.records import Pings
 from geotrawl.effort.sources import PingSource
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.ledger import READ, Ledger
-from geotrawl.readers.effort import plausibility
+from geotrawl.ledger import READ, Ledger, Note
+from geotrawl.readers.effort import fishing_labels, plausibility
 from geotrawl.readers.effort.intake import NOT_WANTED, RAGGED, warn_of_ragged
-from geotrawl.readers.effort.layout import Layout, lay_out
+from geotrawl.readers.effort.layout import NINES, Layout, lay_out
+from geotrawl.readers.effort.unread import note_columns
 from geotrawl.readers.tables.headings import heading_key, split_unit
 from geotrawl.readers.tables.numbers import is_one_of, try_numbers
 from geotrawl.readers.tables.table import Block, Span
 from geotrawl.readers.tables.vectors import VectorTable
 from geotrawl.readers.values import vocabulary
 from geotrawl.readers.values.positions import check_globe, to_western
-from geotrawl.settings import name_key
 
 NOT_A_VESSEL = "not a vessel"
 CLOCK_CHANGE = "local time skipped or repeated at a clock change"
 
-FISHING_WORDS = ("1", "true", "t", "yes", "y", "fishing", "fish", "hauling", "towing", "trawling")
-OTHER_WORDS = (
-    "0", "false", "no", "n", "s", "h", "steaming", "travel", "transit", "harbour", "harbor", "port",
-    "not fishing", "not hauling", "nonfishing", "non-fishing",
-)  # fmt: skip
 FISHING_SHIP_TYPES = ("fishing", "30", "30.0", "1001", "1001.0")
 
 _NUMERIC = ("lon", "lat", "speed", "heading", "width_m", "kw", "length_m")
-_DEGREES_PER = {"degrees": 1.0, "0.1 degrees": 0.1, "radians": 180 / np.pi}
+_ENDINGS = re.compile(r"(?i)(\.[a-z]+)?(\.(gz|bz2|xz|zst))?$")
 _AIS_HEADINGS = {"mmsi", "sog", "cog", "ssvid"}
 
 
@@ -47,7 +43,10 @@ class PingPiece:
     span: Span | None
     first: bool
     """Whether it starts its table. Its first rows are then checked for signs of wrong units."""
-    """About how many bytes of the file it takes."""
+    vessel: str | None = None
+    """Whose track the file is, under `vessel_per_file`."""
+    notes: tuple[Note, ...] = ()
+    """What is to be said of the whole source, in its first piece."""
 
     @property
     def path(self) -> Path:
@@ -57,7 +56,17 @@ class PingPiece:
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
     table = layout.table
     points = isinstance(table, VectorTable) and (table.geometry_type or "").startswith("Point")
-    layout.require(["vessel", "time"] + ["lon", "lat"] * (not points), problems)
+    needed, or_else = ["time"] + ["lon", "lat"] * (not points), ""
+    if getattr(layout.source, "vessel_per_file", False):
+        if "vessel" in layout.mapped:
+            problems.add(f"{layout.key}: set either vessel_per_file or columns.vessel, not both.")
+        layout = replace(layout, found={n: at for n, at in layout.found.items() if n != "vessel"})
+    elif "vessel" not in layout.found:
+        needed.insert(0, "vessel")
+        or_else = f" If each file is one vessel's track, set {layout.key}.vessel_per_file = true."
+    layout.require(needed, problems, or_else)
+    if not _is_ais(layout):
+        layout = fishing_labels.with_status(layout)
     if getattr(layout.source, "fishing_values", None):
         layout.require(["fishing"], problems)
     return layout
@@ -69,17 +78,32 @@ def ping_layouts(source: PingSource, key: str) -> list[Layout]:
 
 def ping_pieces(source: PingSource, name: str) -> list[PingPiece]:
     """Return a source's pieces in file order, each with its file's date order settled."""
-    pieces, problems = [], Problems()
-    for layout in ping_layouts(source, name):
+    pieces, problems, layouts = [], Problems(), ping_layouts(source, name)
+    vessels = _file_names(layouts) if source.vessel_per_file else [None] * len(layouts)
+    for layout, vessel in zip(layouts, vessels, strict=True):
         with problems.gather():
             dated, spans = layout.with_date_order(["time"]), layout.table.spans()
-            pieces += [PingPiece(name, dated, span, n == 0) for n, span in enumerate(spans)]
+            pieces += [PingPiece(name, dated, at, n == 0, vessel) for n, at in enumerate(spans)]
     problems.raise_any()
     if not any(_has_rows(piece) for piece in pieces):
         raise InputError(
             f"{listing(source.path, 3)}: has a header but no rows. Export it again with its data."
         )
-    return pieces
+    note_columns(layouts, said := Ledger())
+    return [replace(pieces[0], notes=tuple(said.notes)), *pieces[1:]]
+
+
+def _file_names(layouts: list[Layout]) -> list[str]:
+    """Name each table by its file, with as much of its folder as tells it from the others."""
+    paths = []
+    for table in (layout.table for layout in layouts):
+        shared = sum(other.table.path == table.path for other in layouts) > 1 if table.part else 0
+        path = PurePosixPath(table.path.as_posix(), table.part if shared and table.part else "")
+        paths.append((*path.parent.parts, _ENDINGS.sub("", path.name)))
+    depth = 1
+    while len({path[-depth:] for path in paths}) < len(set(paths)):
+        depth += 1
+    return ["/".join(path[-depth:]) for path in paths]
 
 
 def _has_rows(piece: PingPiece) -> bool:
@@ -108,45 +132,25 @@ def _positions(layout: Layout, block: Block) -> tuple[NDArray[np.float64], NDArr
 def _speeds(layout: Layout, block: Block) -> tuple[NDArray[np.float64], int]:
     place = layout.found["speed"][0]
     values, unknown = try_numbers(block, place, small=True)
-    knots = values * layout.knots_per_unit()
+    knots = values * layout.unit("speed").size
     if (knots > 60).any():
         unknown = unknown | (np.abs(knots - 102.3) < 0.01) | (values == 1023)
         unknown |= (knots == 63) & _is_ais(layout)  # long-range reports
+        unknown |= (knots > 60) & np.isin(values, (99, 99.9, *NINES))
     unknown = unknown | (knots < 0)
     return np.where(unknown, np.nan, knots) if unknown.any() else knots, int(unknown.sum())
 
 
 def _headings(layout: Layout, block: Block) -> tuple[NDArray[np.float64], int]:
     values, unknown = try_numbers(block, layout.found["heading"][0], small=True)
-    stem, stated = split_unit(layout.heading("heading"))
-    unit = "radians" if stated.startswith("rad") else layout.source.units.heading
-    degrees = values * _DEGREES_PER[unit]
+    stem, degrees = split_unit(layout.heading("heading"))[0], values * layout.unit("heading").size
     if stem == "cog":  # MarineCadastre lets courses of 204.8° and more overflow
         degrees = np.where(degrees < 0, np.round(degrees + 409.6, 6), degrees)
-    unknown = unknown | (degrees == 511) | (values == 3600)
+    unknown = unknown | (degrees < 0) | (degrees == 511) | (values == 3600)
+    unknown |= (degrees > 360) & np.isin(values, NINES)
     if stem == "cog" or _is_ais(layout):
         unknown |= degrees >= 360
     return np.where(unknown, np.nan, degrees) if unknown.any() else degrees, int(unknown.sum())
-
-
-def _fishing(layout: Layout, block: Block) -> NDArray[np.int8]:
-    place = layout.found["fishing"][0]
-    column = block.text(place)
-    words = [name_key(text).removesuffix(".0") for text in column.categories]
-    if declared := getattr(layout.source, "fishing_values", None):
-        fishing = {name_key(value).removesuffix(".0") for value in declared}
-    else:
-        # R writes false as F, and vmstools writes fishing as f.
-        is_state = heading_key(layout.heading("fishing")) == "sistate" or {"s", "h"} & set(words)
-        fishing = {*FISHING_WORDS, *(["f"] if is_state and "t" not in words else [])}
-        understood = {*fishing, *OTHER_WORDS, *(["f"] if "F" in column.categories else [])}
-        block.refuse(
-            np.array([*(word not in understood for word in words), False])[column.codes],
-            place,
-            f"does not say whether the vessel was fishing. List the values that mean fishing in "
-            f"{layout.key}.fishing_values; this column holds {listing(column.categories)}.",
-        )
-    return np.array([*(word in fishing for word in words), -1], np.int8)[column.codes]
 
 
 def _without_zero(trips: pd.Categorical) -> pd.Categorical:
@@ -161,8 +165,9 @@ def _set_aside(
     return block.select(~rows)
 
 
-def _to_pings(layout: Layout, block: Block, ledger: Ledger | None) -> Pings:
+def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     """Convert a block. With a `ledger`, also look for signs that the file is being misread."""
+    layout = piece.layout
     dropped = {RAGGED: block.ragged} if len(block.ragged) else {}
     block = _set_aside(block, ~layout.wanted(block), NOT_WANTED, dropped)
     if "station" in layout.found:
@@ -171,13 +176,15 @@ def _to_pings(layout: Layout, block: Block, ledger: Ledger | None) -> Pings:
     time, unusable = layout.times(block, "time")
     block, time = _set_aside(block, unusable, CLOCK_CHANGE, dropped), time[~unusable]
     lon, lat = _positions(layout, block)
-    columns = layout.texts(block, "vessel", "trip") | layout.gear_columns(block)
+    columns = layout.texts(block, "vessel", "trip", "country") | layout.gear_columns(block)
+    if piece.vessel is not None:
+        columns["vessel"] = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [piece.vessel])
     unknown = {}
     for name, read in (("speed", _speeds), ("heading", _headings)):
         if name in layout.found:
             columns[name], unknown[name] = read(layout, block)
     if "fishing" in layout.found:
-        columns["fishing"] = _fishing(layout, block)
+        columns["fishing"] = fishing_labels.read_labels(layout, block)
     if "trip" in columns:
         columns["trip"] = _without_zero(columns["trip"])
     pings = Pings(layout.table.file, block.line, time=time, lon=to_western(lon), lat=lat, **columns)
@@ -205,9 +212,10 @@ def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None
 def read_pings(piece: PingPiece, ledger: Ledger) -> Iterator[Pings]:
     """Yield a piece's pings in blocks, and count the rows read and those set aside."""
     unchecked = piece.first
+    ledger.merge(Ledger(list(piece.notes)))
     ledger.count(piece.name, READ, 0)
     for block in piece.layout.blocks(_NUMERIC, piece.span):
-        pings = _to_pings(piece.layout, block, ledger if unchecked else None)
+        pings = _to_pings(piece, block, ledger if unchecked else None)
         unchecked = unchecked and not len(pings)
         ledger.count(piece.name, READ, len(block) + len(block.ragged))
         for reason, lines in pings.dropped.items():

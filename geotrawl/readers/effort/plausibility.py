@@ -1,17 +1,27 @@
 """Signs that values which can be read are not what their headings say."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Flags
+from geotrawl.effort.columns import codes, texts
+from geotrawl.effort.places import distance_km, is_position
 from geotrawl.effort.records import NO_TIME, Pings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, metres_per_degree, wrap_longitude
 from geotrawl.ledger import Ledger
+from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
 from geotrawl.readers.effort.layout import Layout
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.values.times import DAY
 
 _SAMPLE = 30_000
 _FEWEST = 30
+_SLOWEST_TOW_KN = 0.3
+_KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
+"""Beyond these, a whole fleet's mean is more likely in other units than true."""
 
 
 def check_axes(
@@ -112,3 +122,69 @@ def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> N
         _check_speeds(layout, pings, pings.speed, ledger)
     if pings.heading is not None:
         _check_headings(layout, pings.heading, ledger)
+
+
+def _is_trawled(records: pd.DataFrame) -> Flags:
+    """Mark the records of bottom trawls and dredges, whose speeds and catches are best known."""
+    trawled = np.zeros(len(records), bool)
+    for column in ("gear", "metier"):
+        metiers = [benthis_metier(name) or usual_metier(name) for name in texts(records, column)]
+        towed = [bool(metier and BENTHIS[metier].contact == "trawl") for metier in metiers]
+        trawled |= np.array(towed)[codes(records, column)]
+    return trawled
+
+
+def check_tow_speeds(layout: Layout, legs: pd.DataFrame, ledger: Ledger) -> None:
+    """Warn if most tows took far longer than their length needs."""
+    ends = [legs[name].to_numpy() for name in ("start_lon", "start_lat", "end_lon", "end_lat")]
+    usable = is_position(*ends[:2]) & is_position(*ends[2:]) & (legs["hours"].to_numpy() > 0)
+    usable &= _is_trawled(legs)
+    miles = distance_km(*(end[usable] for end in ends)) / KM_PER_NAUTICAL_MILE
+    knots = (miles / legs["hours"].to_numpy()[usable])[miles > 0]
+    if len(knots) and np.median(knots) < _SLOWEST_TOW_KN:
+        stated = f" in '{layout.heading('hours')}'" if "hours" in layout.found else ""
+        ledger.warn(
+            f"{layout.key}: the tows' lengths and durations imply {np.median(knots):.2g} kn, which "
+            f"is too slow for a trawl. Check the times, and the unit of the durations{stated}: "
+            f'{layout.key}.units.hours can be "h", "min" or "s".'
+        )
+
+
+def check_logged_hours(layout: Layout, events: pd.DataFrame, ledger: Ledger) -> None:
+    """Warn if most log events claim more hours than their whole trip lasted."""
+    timed = (events["departure"] != NO_TIME) & (events["arrival"] != NO_TIME)
+    logged = events.loc[timed & (events["hours"] > 0), ["hours", "departure", "arrival"]]
+    too_long = logged["hours"] * 3600 > 1.5 * (logged["arrival"] - logged["departure"])
+    if 2 * too_long.sum() > len(logged):
+        ledger.warn(
+            f"{layout.key}: {too_long.sum():,} log events have more hours than their whole trip, "
+            'so the unit may be wrong. The block\'s units.hours can be "h", "min" or "s".'
+        )
+
+
+@dataclass
+class Rates:
+    """A source's catch per hour and price, which show weights and values in the wrong unit."""
+
+    sums: NDArray[np.float64] = field(default_factory=lambda: np.zeros(4))
+
+    def see(self, records: pd.DataFrame) -> "Rates":
+        hours, kg, eur = (records[n].to_numpy() for n in ("hours", "landings_kg", "value_eur"))
+        timed, priced = (kg > 0) & (hours > 0) & _is_trawled(records), (kg > 0) & (eur > 0)
+        self.sums += (kg[timed].sum(), hours[timed].sum(), eur[priced].sum(), kg[priced].sum())
+        return self
+
+    def check(self, key: str, ledger: Ledger) -> None:
+        kg, hours, eur, priced_kg = self.sums
+        if hours and not _KG_AN_HOUR[0] <= kg / hours <= _KG_AN_HOUR[1]:
+            ledger.warn(
+                f"{key}: bottom trawls land {kg / hours:,.3g} kg an hour on average, so a unit may "
+                'be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
+                'units.hours "h", "min", "s" or "days".'
+            )
+        elif priced_kg and not _EUR_A_KG[0] <= eur / priced_kg <= _EUR_A_KG[1]:
+            ledger.warn(
+                f"{key}: the landings fetch {eur / priced_kg:,.3g} EUR a kg on average, so a unit "
+                'may be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
+                'units.value "eur", "keur" or "meur".'
+            )

@@ -17,8 +17,9 @@ from geotrawl.ledger import Ledger
 from geotrawl.readers.effort.catch import CatchReader, SpeciesCatch
 from geotrawl.readers.effort.intake import Intake
 from geotrawl.readers.effort.layout import Layout, lay_out
-from geotrawl.readers.effort.plausibility import check_axes
+from geotrawl.readers.effort.plausibility import Rates, check_axes, check_tow_speeds
 from geotrawl.readers.effort.species_rows import ROW_COLUMNS, Records
+from geotrawl.readers.effort.unread import note_columns
 from geotrawl.readers.tables.numbers import numbers
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.tables.vectors import VectorTable
@@ -139,6 +140,7 @@ def read_tows(
     """Return the tows as `records.TOWS`, and add their catch to `by_species`."""
     intake = Intake(source, name, ledger, TOWS | ROW_COLUMNS | {"course": "float64"})
     layouts, shapes = tow_layouts(source, name), []
+    note_columns(layouts, ledger, lambda layout: CatchReader(layout, ledger, None).read_as)
     for undated in layouts:
         layout = undated.with_date_order(["start_time", "end_time"])
         table, catch = layout.table, CatchReader(layout, ledger, by_species)
@@ -152,11 +154,11 @@ def read_tows(
                 columns: dict[str, Any] = {"course": [*map(zlib.crc32, shapely.to_wkb(lines))]}
             else:
                 lines, columns = np.full(len(block), None), _ends(layout, block, ledger)
-            columns |= layout.texts(block, "vessel") | layout.gear_columns(block)
+            columns |= layout.texts(block, "vessel", "country", "trip") | layout.gear_columns(block)
             columns |= _timing(layout, block, source.year, ledger)
             columns |= catch.read(block, intake.records)
             if "speed" in layout.found:
-                columns["speed"] = layout.amounts(block, "speed")["speed"] * layout.knots_per_unit()
+                columns["speed"] = layout.size(block, "speed")
             shapes.append(lines)
             intake.add(table.file, block.line, columns, len(block))
     intake.refuse_empty()
@@ -166,5 +168,7 @@ def read_tows(
     tows = hauls.join(rows, identified, by_species)
     dropped = tows.attrs.pop("dropped")
     legs = _as_legs(tows.drop(columns="course"), np.concatenate(shapes)[tows["record"]])
+    check_tow_speeds(layouts[0], legs, ledger)
+    Rates().see(tows).check(name, ledger)
     legs.attrs["dropped"] = dropped
     return legs

@@ -15,9 +15,12 @@ ColumnPlaces: TypeAlias = dict[str, tuple[int, ...]]
 
 _BRACKETS = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]{1,30})[)\]]\s*")
 _UNIT = re.compile(
-    r"|utc|gmt|(dec(imal)?)?deg(rees?)?[ne]?|dd|[ne]|wgs84|k[nt]s?|knots?|kmh|kph|ms|k?m2?|mm|cm"
-    r"|h|hrs?|hours?|kg|g|eur(os?)?|kw|rad(ians?)?|years?|yr|y|dd?mm?yy(yy)?|yyyymmdd|hhmm(ss)?"
+    r"|utc|gmt|(dec(imal)?)?deg(rees?)?([ne]|north|east|true)?|dd|[ne]|wgs84|k[nt]s?|knots?|kmh|kph"
+    r"|c?ms1?|mph|01(kn|deg)|k?m2?|mm|cm|met(re|er)s?|ft|feet|fathoms?|ha|hp|mins?|minutes?|s|sec"
+    r"|seconds?|d|days?|(1?000)?(m?t|tonnes?|tons?|kg|eur)|lbs?|[km]eur"
+    r"|h|hrs?|hours?|g|euros?|kw|rad(ians?)?|years?|yr|y|dd?mm?yy(yy)?|yyyymmdd|hhmm(ss)?"
 )
+_OF_A_DURATION = re.compile("dur|time|hour|effort")
 
 
 @lru_cache(maxsize=4096)
@@ -34,7 +37,10 @@ def split_unit(heading: str) -> tuple[str, str]:
     """Return the keys of a heading and of the unit in brackets after it, if there is one."""
     match = _BRACKETS.fullmatch(heading[:200])
     if match and is_unit(match[2]):
-        return heading_key(match[1]), heading_key(match[2])
+        stem, unit = heading_key(match[1]), heading_key(match[2])
+        # Elsewhere these are a minimum, a plural or a part of an angle.
+        if not re.fullmatch("min.*|s|sec.*|d", unit) or _OF_A_DURATION.search(stem):
+            return stem, unit
     return heading_key(heading), ""
 
 
@@ -71,6 +77,25 @@ def with_units(header: Sequence[str], below: Sequence[str]) -> list[str] | None:
         f"{name} ({unit})" if heading_key(unit) else name
         for name, unit in zip(header, cells, strict=True)
     ]
+
+
+def account_for(
+    headings: Sequence[str],
+    found: Mapping[str, Sequence[int]],
+    remarks: Mapping[str, str] | None = None,
+) -> str:
+    """Say which columns are read as what, with any remark on a name, and which are not read."""
+    read = [
+        f"{name} = {_joined([headings[place] for place in places])}{(remarks or {}).get(name, '')}"
+        for name, places in found.items()
+    ]
+    used = {place for places in found.values() for place in places}
+    unread = [heading[:60] for at, heading in enumerate(headings) if heading and at not in used]
+    return f"Read: {'; '.join(read) or 'shapes only'}. Not read: {listing(unread, 150) or 'none'}."
+
+
+def _joined(headings: Sequence[str]) -> str:
+    return " + ".join(headings) if len(headings) <= 4 else listing(headings, 4)
 
 
 class Headings:

@@ -24,6 +24,7 @@ Size = tuple[float, float]
 TOTAL_WORDS = frozenset({"total", "totals", "tot", "grand total", "sum", "all", "all gears"})
 _NO_CELL = TOTAL_WORDS | {"nk", "c", "-9"}
 _USUAL_SIZES = ((1.0, 0.5), *((size, size) for size in (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01)))
+_CELL_TYPES = {"05*05": (0.5, 0.5), "05*1": (1.0, 0.5), "1*1": (1.0, 1.0), "5*5": (5.0, 5.0)}
 _MICRO = 1_000_000
 _NOWHERE = (np.nan,) * 4
 
@@ -93,6 +94,22 @@ def infer_size(
     return (0.01, 0.01) if hundredths and (corners or touching) else None
 
 
+def tenths_or_hundredths(lon: NDArray[np.float64], lat: NDArray[np.float64]) -> Size | None:
+    """Choose between the two sizes in which Global Fishing Watch publishes, if the values can."""
+    micro = np.rint(np.concatenate([np.unique(lon), np.unique(lat)]) * _MICRO).astype(np.int64)
+    if not (micro % (_MICRO // 10)).any():
+        return (0.1, 0.1) if len(micro) >= 4 else None
+    hundredths = not (micro % (_MICRO // 100)).any() and (micro % (_MICRO // 20)).any()
+    return (0.01, 0.01) if hundredths else None
+
+
+def without_noise(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Restore round coordinates that have been through float32, such as 54.009998."""
+    rounded = degrees.round(4)
+    noise = np.spacing(np.abs(degrees).astype(np.float32)) / 2 + 5.1e-7
+    return np.where(np.abs(degrees - rounded) <= noise, rounded, degrees)
+
+
 def _positions(block: Block, found: ColumnPlaces, names: tuple[str, str], packing: str) -> NDArray:
     lon = coordinate(block, found[names[0]], "lon", packing, strict=True)
     lat = coordinate(block, found[names[1]], "lat", packing, strict=True)
@@ -102,7 +119,7 @@ def _positions(block: Block, found: ColumnPlaces, names: tuple[str, str], packin
     check_globe(block, lon, lat, place)
     block.refuse(np.abs(lat) > 90, place, "is not a latitude. Correct it.")
     block.refuse(np.abs(lon) > 360, found[names[0]][0], "is not a longitude. Correct it.")
-    return np.array([to_western(lon), lat])
+    return np.array([to_western(without_noise(lon)), without_noise(lat)])
 
 
 def _coded_boxes(
@@ -156,7 +173,44 @@ def _shape_boxes(block: Block, layer: VectorTable, crs: str | None) -> NDArray[n
             f"{block.where(int(odd.argmax()))}: is not a cell between meridians and parallels. "
             "Add a column of C-squares or rectangles, or convert the layer to a raster."
         )
-    return shapely.bounds(shapes)
+    return without_noise(shapely.bounds(shapes))
+
+
+def _own_outlines(
+    block: Block, coded: NDArray[np.float64], crs: str | None, ledger: Ledger
+) -> NDArray[np.float64]:
+    """Return the boxes of codes, but a polygon's own where its code only names its parent."""
+    layer = block.table
+    if not isinstance(layer, VectorTable) or not (layer.crs or crs) or not len(block):
+        return coded
+    if layer.geometry_type is None or "Point" in layer.geometry_type:
+        return coded
+    shapes = layer.shapes(crs)[block.line - 1]
+    own, area = without_noise(shapely.bounds(shapes)), shapely.area(shapes)
+    drawn = (area > 0) & (own[:, 2] - own[:, 0] < 180)
+    share = area / np.prod(coded[:, 2:] - coded[:, :2], axis=1)
+    used = drawn & are_boxes(shapes) & ~(np.abs(share - 1) < 0.02)
+    # A few small polygons are cells cut by a coast; a layer of them is a finer grid.
+    if (known := drawn & np.isfinite(share)).any() and np.median(share[known]) < 0.25:
+        odd = drawn & ~used & ~(share > 0.98)
+        middle, half = (own[odd, :2] + own[odd, 2:]) / 2, (own[odd, 2:] - own[odd, :2]) / 2
+        half *= np.sqrt(area[odd] / (4 * half.prod(axis=1)))[:, None]
+        own[odd], used = np.hstack([middle - half, middle + half]), used | odd
+    if used.any():
+        ledger.inform(
+            f"{layer.path.name}: polygons that are not the cell which their code names are placed "
+            "by their own outline."
+        )
+    return np.where(used[:, None], own, coded)
+
+
+def _typed_boxes(block: Block, place: int, centres: NDArray) -> NDArray[np.float64]:
+    """Return the cells of STECF's `rectangle_type`, which is height*width with 05 for 0.5°."""
+    types = block.text(place)
+    sizes = np.array([_CELL_TYPES.get(text, (np.nan, np.nan)) for text in (*types.categories, "")])
+    size, middle = sizes[types.codes], centres.T
+    centred = (np.abs(middle / size % 1 - 0.5) < 0.002).all(axis=1, keepdims=True)
+    return np.where(centred, np.hstack([middle - size / 2, middle + size / 2]), np.nan)
 
 
 def locate(
@@ -167,10 +221,12 @@ def locate(
     bounds: Bounds | None = None,
     packing: str = "degrees",
     crs: str | None = None,
+    outlines: bool = False,
 ) -> NDArray[np.float64]:
     """Return (west, south, east, north) for each row; NaN if it has no place.
 
-    A row that has only a position gets a box of no size: see `widen`.
+    A row that has only a position gets a box of no size: see `widen`. With `outlines`, polygons are
+    read even where they have codes, and outrank them.
     """
     centres = None
     coded = "csquare" in found or "rectangle" in found
@@ -178,8 +234,16 @@ def locate(
         # Beside a code, x and y are as likely to be metres or counts of cells.
         is_xy = heading_key(block.table.headings[found["lon"][0]]) == "x"
         centres = None if coded and is_xy else _positions(block, found, ("lon", "lat"), packing)
+    if "cell_type" in found and centres is not None:
+        boxes = _typed_boxes(block, found["cell_type"][0], centres)
+        if (untyped := np.isnan(boxes[:, 0])).any():
+            others = {name: at for name, at in found.items() if name != "cell_type"}
+            rest = block.select(untyped)
+            boxes[untyped] = locate(rest, others, ledger, bounds=bounds, packing=packing, crs=crs)
+        return boxes
     if coded:
-        return _coded_boxes(block, found, centres, ledger, bounds)
+        boxes = _coded_boxes(block, found, centres, ledger, bounds)
+        return _own_outlines(block, boxes, crs, ledger) if outlines else boxes
     if {"west", "south"} <= set(found):
         centres = _positions(block, found, ("west", "south"), packing)
     elif isinstance(block.table, VectorTable) and has_shapes(block.table):

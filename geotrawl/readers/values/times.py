@@ -219,6 +219,17 @@ def has_clock(block: Block, place: int) -> bool:
     return any(_clock(text, "hhmm")[0] > 0 for text in _split(block, place)[1].texts)
 
 
+def lacks_clock(block: Block, places: Sequence[int]) -> NDArray[np.bool_]:
+    """Mark the rows that have nothing in their clock column, or no clock time in their stamp."""
+    before, clocks = _split(block, places[-1])
+    blank = np.array([not text for text in clocks.texts], bool)[clocks.codes]
+    if len(places) > 1:
+        blank &= np.array([not text for text in before.texts], bool)[before.codes]
+    # Unix time and stamps such as 202303060000 have a clock time, though no colon.
+    counts = [bool(re.match(r"\d{9}|\d{8}T", text)) for text in before.texts]
+    return blank & ~np.array(counts, bool)[before.codes]
+
+
 def years_of(seconds: NDArray[np.int64]) -> NDArray[np.float64]:
     years = seconds.view("datetime64[s]").astype("datetime64[Y]").view(np.int64)
     return np.where(seconds == NO_TIME, np.nan, years + 1970.0)

@@ -20,6 +20,7 @@ from geotrawl.readers.values.rectangles import candidates
 from tests.readers.support import (
     HOURS,
     boxes,
+    doubts,
     gridded,
     notes,
     rows,
@@ -180,7 +181,7 @@ def test_rows_of_one_cell_are_all_kept(tmp_path):
     body = "".join(f"37F3,{month},{gear},1\n" for month in (1, 2) for gear in ("OTB", "TBB"))
     ledger = Ledger()
     assert read(tmp_path, "rectangle,month,gear,hours\n" + body, ledger)["hours"].sum() == 4
-    assert not ledger.notes
+    assert not doubts(ledger)
 
 
 def test_a_total_beside_its_gears_stops(tmp_path):

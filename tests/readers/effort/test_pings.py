@@ -14,6 +14,7 @@ from tests.readers.support import (
     TACSAT,
     TACSAT_VALUES,
     assert_clean_tacsat,
+    doubts,
     instants,
     notes,
     pings,
@@ -118,7 +119,7 @@ def test_speed_units(tmp_path, unit, factor):
     pings(path, undeclared)
     assert "their unit may be wrong" in notes(undeclared)
     assert_values(pings(path, declared, units={"speed": unit})["speed"], knots)
-    assert not declared.notes
+    assert not doubts(declared)
 
 
 def test_a_unit_in_the_heading_is_heeded(tmp_path):
@@ -193,7 +194,7 @@ def test_other_ships_bring_a_warning_until_where_drops_them(tmp_path):
     pings(path, everything)
     assert "not fishing vessels" in notes(everything)
     assert len(pings(path, chosen, where={"vesseltype": 30})) == 1
-    assert (rows(chosen), chosen.notes) == ({"read": 2, "not selected by where": 1}, [])
+    assert (rows(chosen), doubts(chosen)) == ({"read": 2, "not selected by where": 1}, "")
 
 
 def test_trip_zero_is_no_trip(tmp_path):
@@ -236,15 +237,16 @@ def test_points_in_a_vector_file(tmp_path):
 
 
 def test_real_files_agree_with_pandas():
-    for name, time in (
-        ("iceland_survey/pings.csv", "time"),
-        ("dredge_gps/dredge_tracks.csv.gz", "time"),
+    for name, label in (
+        ("iceland_survey/pings.csv", "'behaviour'"),
+        ("dredge_gps/dredge_tracks.csv.gz", "'fish.val'"),
     ):
         path, ledger = shared(f"data/{name}"), Ledger()
-        frame, expected = pings(path, ledger), pd.read_csv(path, parse_dates=[time])
+        frame, expected = pings(path, ledger), pd.read_csv(path, parse_dates=["time"])
         assert_values(frame[["lon", "lat", "speed"]], expected[["lon", "lat", "speed"]])
-        assert (frame["time"] == expected[time]).all()
-        assert not ledger.notes
+        assert (frame["time"] == expected["time"]).all()
+        (warning,) = (note.text for note in ledger.notes if note.kind != "info")
+        assert label in warning and "looks like a label of fishing" in warning
 
 
 def test_harbours(tmp_path):

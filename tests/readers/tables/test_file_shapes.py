@@ -26,6 +26,7 @@ from tests.readers.support import (
     TACSAT,
     TACSAT_VALUES,
     assert_clean_tacsat,
+    doubts,
     gridded,
     notes,
     pings,
@@ -99,7 +100,7 @@ def test_text_forms(tmp_path, form):
     ledger = Ledger()
     assert_clean_tacsat(pings(write(tmp_path, FORMS[form]), ledger))
     assert rows(ledger) == {"read": 3}
-    assert not ledger.notes
+    assert not doubts(ledger)
 
 
 def workbook(path, **sheets):
