@@ -1,5 +1,6 @@
 """Charts as small inline SVG. Only the geometry is worked out here; a template draws it."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats
 from geotrawl.products import Chart, Series
+from geotrawl.writers.packing import pack
 from geotrawl.writers.scales import number, round_step
 from geotrawl.writers.templating import render
 
 # Okabe and Ito's colours, then Tol's, which colour-blind readers can tell apart.
-_COLOURS = (
+COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333"),
     *("#882255", "#999933", "#332288", "#44aa99", "#999999"),
 )
@@ -59,17 +61,18 @@ def _log_axis(values: Floats) -> _Axis:
 
 
 def _axis(values: Floats, log: bool, *, upright: bool, margin: float = 0.0) -> _Axis:
-    """Return an axis that holds the values. An upright one ends on ticks."""
+    """Return an axis that holds the values. An upright one ends on ticks, and holds zero,
+    because one that is fitted to a small change makes it look large.
+    """
     values = values[np.isfinite(values)]
     if log and (values > 0).any():
         return _log_axis(values[values > 0])
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
     whole = bool((values == np.round(values)).all())
     years = whole and not upright and low >= 1800 and high <= 2300
-    if upright and 0 < low < 0.5 * high:
-        low = 0.0
-    # An axis that is fitted to a tiny change would make it look large.
-    if high - low <= (0.01 if upright else 1e-9) * abs(high) or high - low < 1e-300:
+    if upright:
+        low, high = min(low, 0.0), max(high, 0.0)
+    if high - low <= 1e-9 * abs(high) or high - low < 1e-300:
         spread = max(abs(high) / 50 * (not years), 1.0 * whole) or 1.0
         low, high = low - spread * (low != 0), high + spread
     step = max(round_step(high - low, 6), 1.0 if whole and not upright else 0.0)
@@ -140,8 +143,24 @@ def _bar_spacing(xs: Sequence[Floats]) -> float:
     return float(gaps.min()) if gaps.size else 1.0
 
 
-def chart_html(chart: Chart) -> str:
-    """Return a `<figure>` with the chart, its legend and its caption."""
+def _numbers(series: Series, across: Floats, down: Floats) -> dict[str, Any]:
+    """Return a series' points as [x, y, low, high, across, down], with None for unknown."""
+    low, high = series.interval or np.full((2, len(across)), np.nan)
+    columns = [series.y, low, high, across.round(1), down.round(1)]
+    points = [
+        [value if isinstance(value, str) or math.isfinite(value) else None for value in point]
+        for point in zip(
+            np.ravel(series.x).tolist(), *(_floats(c).tolist() for c in columns), strict=True
+        )
+    ]
+    return {"label": series.label, "points": points}
+
+
+def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
+    """Return a `<figure>` with the chart, its legend, its caption and its numbers.
+
+    In a chart by year, those after `last_data_year` are shaded as projected.
+    """
     xs, categories = _x_values(chart.series)
     bars = [place for place, series in enumerate(chart.series) if series.style == "bars"]
     ys = [_floats(v) for series in chart.series for v in (series.y, *(series.interval or ()))]
@@ -162,24 +181,33 @@ def chart_html(chart: Chart) -> str:
     bar = max(0.85 * (slot if slot != 1 else 60) / max(len(bars), 1), 0.6)
     base = _BOTTOM if y_axis.log else float(up([0])[0])
     labels = list(dict.fromkeys(series.label for series in chart.series))
-    drawn = []
+    drawn, numbers = [], []
     for place, series in enumerate(chart.series):
         x = across(xs[place])
         if place in bars:
             x = x + (bars.index(place) - (len(bars) - 1) / 2) * bar
         low, high = map(up, series.interval or np.full((2, len(x)), np.nan))
+        numbers.append(_numbers(series, x, up(series.y)))
         drawn.append(
             {
                 "label": series.label,
                 "style": series.style,
-                "colour": _COLOURS[labels.index(series.label) % len(_COLOURS)],
+                "colour": COLOURS[labels.index(series.label) % len(COLOURS)],
                 "paths": _paths(series.style, x, up(series.y), low, high, bar, base),
             }
         )
     marks = [(float(across(x)), label) for label, x in chart.marks.items()]
+    projected = None
+    if chart.x_label == "Year" and last_data_year and (x_all > last_data_year).any():
+        projected = round(max(float(across(last_data_year + 0.5)), left), 1)
     return render(
-        "chart.html",
+        "report/chart.html",
         chart=chart,
+        x_label=chart.x_label + ", log scale" * x_axis.log,
+        y_label=chart.y_label + ", log scale" * y_axis.log,
+        numbers=pack(
+            json.dumps({"x": chart.x_label, "y": chart.y_label, "series": numbers}).encode()
+        ),
         frame={
             "width": _WIDTH,
             "height": _HEIGHT,
@@ -193,4 +221,5 @@ def chart_html(chart: Chart) -> str:
         slanted=sum(map(len, x_ticks.values())) > 60,
         marks=sorted((round(x, 1), label) for x, label in marks if math.isfinite(x)),
         series=drawn,
+        projected=projected,
     )

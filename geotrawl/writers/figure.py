@@ -12,7 +12,6 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.writers.scales import ColourScale
-from geotrawl.writers.viewer import degrees
 
 _LAND = {"facecolor": "#dedad0", "edgecolor": "#827e74", "linewidth": 0.4}
 _SHAPE = {"facecolor": "none", "edgecolor": "#d51e5a", "linewidth": 1.3}
@@ -53,8 +52,8 @@ def draw_map(
     bar.set_ticks(range(len(scale.labels)), labels=scale.labels)
     bar.ax.tick_params(length=0)
     axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
-    axes.xaxis.set_major_formatter(lambda lon, _: degrees(float(wrap_longitude(lon)), "WE"))
-    axes.yaxis.set_major_formatter(lambda lat, _: degrees(lat, "SN"))
+    axes.xaxis.set_major_formatter(lambda lon, _: _degrees(float(wrap_longitude(lon)), "WE"))
+    axes.yaxis.set_major_formatter(lambda lat, _: _degrees(lat, "SN"))
     axes.set_title(title, parse_math=False)
     return axes
 
@@ -66,3 +65,9 @@ def _patch(shape: BaseGeometry, style: dict[str, Any]) -> Any:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
     return PathPatch(Path.make_compound_path(*paths), **style)
+
+
+def _degrees(value: float, sides: str) -> str:
+    """Write a longitude (`sides` is "WE") or a latitude ("SN")."""
+    value = round(float(value), 6)
+    return f"{abs(value):.9g}°" + ("" if abs(value) in (0, 180) else sides[value > 0])

@@ -4,11 +4,14 @@ from typing import Any
 
 import pandas as pd
 
-from geotrawl.products import Chart, Series
+from geotrawl.products import BASELINE, Chart, Series
 from geotrawl.writers.scales import number
 
 _MOST_ROWS = 60
 _MOST_CHARTS = 6
+_ROUNDING = 1e-6
+_LEAST_SEEN = 0.03
+"""Lines that are nearer than this share of the axis cannot be told apart."""
 
 
 def _figures(headlines: pd.DataFrame, model: str) -> list[tuple[str, str, str, pd.DataFrame]]:
@@ -23,15 +26,34 @@ def _figures(headlines: pd.DataFrame, model: str) -> list[tuple[str, str, str, p
     ]
 
 
-def _text(value: float) -> str:
+def _text(value: float, digits: int = 3) -> str:
     if pd.isna(value):
         return "–"
     # Shares line up better with their trailing zeros.
-    return f"{value:.3f}".replace("-", "−") if 0.01 <= abs(value) < 10 else number(value, 3)
+    plain = f"{value:.{digits}f}".replace("-", "−")
+    return plain if 0.01 <= abs(value) < 10 else number(value, digits)
 
 
-def _cell(row: Any) -> tuple[str, str]:
-    return _text(row.value), f"{_text(row.low)} to {_text(row.high)}" if row.low < row.high else ""
+def _cells(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """Write each scenario's value and interval, with enough digits to show what differs.
+
+    Otherwise two equal landings could stand above a row that gives the landings lost.
+    """
+    values = rows["value"].dropna().tolist()
+    most = 5 if max(map(abs, values), default=0) >= 10 else 4
+    different = len({_text(value, most) for value in values})
+    digits = next(
+        digits
+        for digits in range(3, most + 1)
+        if len({_text(value, digits) for value in values}) >= different
+    )
+    return {
+        scenario: (
+            _text(value, digits),
+            f"{_text(low, digits)} to {_text(high, digits)}" if low < high else "",
+        )
+        for scenario, value, low, high in rows[["scenario", "value", "low", "high"]].to_numpy()
+    }
 
 
 def key_figures(headlines: pd.DataFrame, model: str) -> dict[str, Any] | None:
@@ -40,7 +62,7 @@ def key_figures(headlines: pd.DataFrame, model: str) -> dict[str, Any] | None:
     rows: list[dict[str, Any]] = []
     for title, _, unit, part in figures[:_MOST_ROWS]:
         year = part["year"].max()
-        cells = {r.scenario: _cell(r) for r in part.itertuples() if pd.isna(year) or r.year == year}
+        cells = _cells(part if pd.isna(year) else part[part["year"] == year])
         year = "" if pd.isna(year) else int(year)
         rows.append({"title": title, "unit": unit, "year": year, "cells": cells})
     if not rows:
@@ -54,12 +76,30 @@ def key_figures(headlines: pd.DataFrame, model: str) -> dict[str, Any] | None:
     }
 
 
+def _change_chart(title: str, unit: str, rows: pd.DataFrame) -> Chart | None:
+    """Chart the scenarios less the baseline, if their own lines would lie on each other."""
+    table = rows.pivot_table("value", "year", "scenario", aggfunc="first", sort=False).sort_index()
+    if BASELINE not in table:
+        return None
+    changes, baseline = table.sub(table[BASELINE], axis=0), table[BASELINE].dropna()
+    if not 0 < changes.abs().max().max() < _LEAST_SEEN * table.abs().max().max():
+        return None
+    caption = (
+        "Each scenario less the baseline, for the whole region. The changes are small: the "
+        f"baseline itself is {_text(baseline.iloc[-1])} in {baseline.index[-1]:.0f}."
+    )
+    series = tuple(Series(str(name), changes.index, changes[name]) for name in changes)
+    return Chart(f"{title}, change from the baseline", caption, "Year", f"Change ({unit})", series)
+
+
 def time_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
     """Chart each figure that has an interval, and the first figure if scenarios change it."""
     charts = []
     for place, (title, figure, unit, rows) in enumerate(_figures(headlines, model)):
         drawn = (rows["high"] > rows["low"]).any()
-        compared = place == 0 and (rows.groupby("year")["value"].nunique() > 1).any()
+        by_year = rows.groupby("year")["value"]
+        spread = (by_year.max() - by_year.min()).max()
+        compared = place == 0 and spread > _ROUNDING * rows["value"].abs().max()
         if not (drawn or compared) or rows["year"].nunique() < 2:
             continue
         by_scenario = rows.sort_values("year", kind="stable").groupby("scenario", sort=False)
@@ -67,11 +107,13 @@ def time_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
             Series(str(name), part["year"], part["value"], interval=(part["low"], part["high"]))
             for name, part in by_scenario
         )
+        axes = "Year", f"{figure} ({unit})"
         if drawn:
-            title += ", with uncertainty"
             caption = "Lines use the central parameters; bands are the intervals of the draws."
-        else:
-            title += ", by scenario"
+            charts.append(Chart(f"{title}, with uncertainty", caption, *axes, series))
+        if compared and (change := _change_chart(title, unit, rows)):
+            charts.append(change)
+        elif not drawn:
             caption = "The whole region in each year."
-        charts.append(Chart(title, caption, "Year", f"{figure} ({unit})", series))
+            charts.append(Chart(f"{title}, by scenario", caption, *axes, series))
     return charts[:_MOST_CHARTS]

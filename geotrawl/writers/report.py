@@ -1,6 +1,5 @@
 """`report.html`: one file, with no outside resource, that stays under 15 MB."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
@@ -16,17 +15,17 @@ from geotrawl.quantities import Quantity
 from geotrawl.writers.charts import chart_html
 from geotrawl.writers.headlines import key_figures, time_charts
 from geotrawl.writers.maps import MapSet
+from geotrawl.writers.methods import MOST_ROWS, parameter_rows
 from geotrawl.writers.scales import ColourScale, number
 from geotrawl.writers.templating import render
 from geotrawl.writers.vectors import Outline
-from geotrawl.writers.viewer import backdrop, viewer_data
+from geotrawl.writers.viewer import viewer_data
+from geotrawl.writers.wording import Wording
 
 QUALITY = "quality"
 """The name of the section whose charts are about the input data."""
 
 CHART_BYTES = 2_500_000
-_MOST_ROWS = 400
-_MOST_CHARACTERS = 400
 
 
 def _has_shape(chart: Chart) -> bool:
@@ -37,15 +36,19 @@ def _has_shape(chart: Chart) -> bool:
 class _Gallery:
     """Draws charts until one overruns their budget, and each only once."""
 
-    def __init__(self) -> None:
+    def __init__(self, plain: Wording, last_data_year: int | None) -> None:
+        self.plain = plain
         self.left_out = 0
+        self._last_data_year = last_data_year
         self._room = CHART_BYTES
         self._drawn: set[str] = set()
 
     def draw(self, charts: Sequence[Chart]) -> list[str]:
         figures = []
         for chart in filter(_has_shape, charts):
-            figure = chart_html(chart) if self._room > 0 else ""
+            figure = (
+                chart_html(self.plain.chart(chart), self._last_data_year) if self._room > 0 else ""
+            )
             if figure in self._drawn:
                 continue
             self._room -= len(figure.encode())
@@ -66,7 +69,8 @@ def write_report(
     outlines: Sequence[Outline],
 ) -> None:
     headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))
-    gallery = _Gallery()
+    plain = Wording(record, map_sets)
+    gallery = _Gallery(plain, record.last_data_year)
     sections = [_section(section, headlines, gallery) for section in record.sections]
     # The baseline of every section has had its turn before any scenario draws on the budget.
     for section, shown in zip(record.sections, sections, strict=True):
@@ -74,9 +78,10 @@ def write_report(
     years = [year for maps in map_sets for year in maps.years if year is not None]
     provenance = record.provenance
     text = render(
-        "report.html",
+        "report/page.html",
         record=record,
-        extent=_extent(region, years),
+        plain=plain,
+        extent=_extent(region, years, record.last_data_year),
         sections=[section for section in sections if section["name"] != QUALITY],
         quality=[section for section in sections if section["name"] == QUALITY],
         charts_left_out=gallery.left_out,
@@ -84,14 +89,13 @@ def write_report(
             kind: [note.text for note in record.ledger.notes if note.kind == kind]
             for kind in ("warning", "assumed", "info")
         },
-        accounts=list(islice(_accounts(record.ledger.accounts()), _MOST_ROWS)),
-        viewer=viewer_data(record, region.grid, map_sets, scales),
-        backdrop=backdrop(region.grid, outlines),
+        accounts=list(islice(_accounts(record.ledger.accounts()), MOST_ROWS)),
+        viewer=viewer_data(record, region.grid, map_sets, scales, outlines, plain),
         version=provenance.get("geotrawl_version", ""),
         created=str(provenance.get("created", ""))[:10],
         inputs=provenance.get("inputs", []),
-        most_rows=_MOST_ROWS,
-        distributions=_rows(provenance.get("distributions", {})),
+        most_rows=MOST_ROWS,
+        distributions=parameter_rows(provenance.get("distributions", {}), {}, plain),
         libraries=provenance.get("libraries", {}),
     )
     path.write_text(text, encoding="utf-8")
@@ -104,9 +108,10 @@ def _section(section: Section, headlines: pd.DataFrame, gallery: _Gallery) -> di
         "title": section.title,
         "method": section.method,
         "source": section.source,
-        "parameters": _rows(section.parameters),
-        "findings": summary.findings,
-        "charts": gallery.draw([*summary.charts, *time_charts(headlines, section.name)]),
+        "parameters": parameter_rows(section.parameters, section.meanings, gallery.plain),
+        "findings": list(map(gallery.plain, summary.findings)),
+        "charts": gallery.draw(summary.charts),
+        "comparisons": gallery.draw(time_charts(headlines, section.name)),
         "figures": key_figures(headlines, section.name),
     }
 
@@ -117,7 +122,7 @@ def _other_scenarios(section: Section, gallery: _Gallery) -> list[dict[str, Any]
     others = [
         {
             "name": name,
-            "findings": [finding for finding in summary.findings if finding not in known],
+            "findings": [gallery.plain(text) for text in summary.findings if text not in known],
             "charts": gallery.draw(summary.charts),
         }
         for name, summary in section.summaries.items()
@@ -126,13 +131,15 @@ def _other_scenarios(section: Section, gallery: _Gallery) -> list[dict[str, Any]
     return [other for other in others if other["findings"] or other["charts"]]
 
 
-def _extent(region: Region, years: Sequence[int]) -> list[str]:
+def _extent(region: Region, years: Sequence[int], last_data_year: int | None) -> list[str]:
     """Return a few phrases on the years, the cells and the sea that were assessed."""
     grid = region.grid
     kinds = {"ices": "cells of 1° × 0.5°", "csquare": "C-squares of 0.05°"}
     cells = kinds.get(str(grid.kind), f"cells of {grid.cell_size[0]:g}°")
     area = f"{number(region.sea_km2.sum(), 3)} km²"
     span = "–".join(map(str, sorted({min(years), max(years)}))) if years else ""
+    if last_data_year and max(years, default=0) > last_data_year:
+        span += f", projected after {last_data_year}"
     return [
         *([span] if span else []),
         f"{(region.sea_km2 > 0).sum():,} {cells}",
@@ -153,25 +160,3 @@ def _accounts(accounts: pd.DataFrame) -> Iterator[dict[str, Any]]:
                 "hours": f"{row.hours:,.0f}" if row.hours else "",
                 "landings": f"{row.landings_kg:,.0f}" if row.landings_kg else "",
             }
-
-
-def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    """Yield nested settings as dotted keys with their values."""
-    if isinstance(value, Mapping):
-        for name, inner in value.items():
-            yield from _flatten(inner, f"{key}.{name}" if key else str(name))
-    elif isinstance(value, list | tuple) and any(isinstance(one, Mapping) for one in value):
-        for place, inner in enumerate(value, 1):
-            yield from _flatten(inner, f"{key}[{place}]")
-    elif value is not None and value not in ([], ()):
-        text = (
-            value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-        )
-        yield key, text[:_MOST_CHARACTERS] + "…" * (len(text) > _MOST_CHARACTERS)
-
-
-def _rows(settings: Any) -> list[tuple[str, str]]:
-    rows = list(_flatten(settings))
-    if len(rows) > _MOST_ROWS:
-        rows[_MOST_ROWS:] = [(f"{len(rows) - _MOST_ROWS:,} more", "see manifest.json")]
-    return rows

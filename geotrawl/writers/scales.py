@@ -72,7 +72,7 @@ def make_scale(quantity: Quantity, sample: NDArray[np.float32]) -> ColourScale:
     return ColourScale(
         # As float32, like the maps: a stored 0.1 lies just above the double 0.1.
         breaks=tuple(float(np.float32(value)) for value in breaks),
-        colours=_colours(quantity.palette, shades),
+        colours=palette_colours(quantity.palette, shades),
         labels=_labels(breaks, low),
         low=min(low, breaks[0]),
         high=max(high, breaks[-1]),
@@ -132,7 +132,7 @@ def _diverging(values: NDArray[np.float64], centre: float) -> tuple[list[float],
     return breaks, [0.5 + 0.1 * np.sign(place) + 0.38 * place / reach for place in places]
 
 
-def _colours(palette: str, shades: list[float]) -> tuple[str, ...]:
+def palette_colours(palette: str, shades: list[float]) -> tuple[str, ...]:
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 

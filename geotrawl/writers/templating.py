@@ -1,6 +1,8 @@
 """The Jinja environment of every XML and HTML file: whatever is filled in stays text."""
 
+import re
 from functools import cache
+from importlib.resources import files
 from typing import Any
 
 from geotrawl.writers.names import printable
@@ -10,13 +12,21 @@ from geotrawl.writers.names import printable
 def _environment() -> Any:
     import jinja2
 
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=jinja2.PackageLoader("geotrawl.writers"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.globals["source"] = _source
+    return environment
+
+
+def _source(package: str, path: str) -> str:
+    """Return a script or style sheet that a package ships, to stand within a page."""
+    text = files(package).joinpath(path).read_text(encoding="utf-8")
+    return re.sub(r"//# sourceMappingURL=.*", "", text)
 
 
 def render(template: str, **values: Any) -> str:

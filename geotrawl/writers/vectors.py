@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -51,13 +52,20 @@ def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
         ("habitats", None): {name: zone.shape for name, zone in region.habitats.items()},
         ("areas", None): {name: zone.shape for name, zone in region.areas.items()},
     }
+    years: dict[tuple[str, str | None], dict[str, tuple[int, ...]]] = defaultdict(dict)
     for section in record.sections:
         for scenario, summary in section.summaries.items():
             for stem, shapes in summary.shapes.items():
                 clipped = {name: clip_to_grid(shape, region.grid) for name, shape in shapes.items()}
                 found.setdefault((stem, scenario), {}).update(clipped)
+                years[stem, scenario].update(summary.shape_years.get(stem, {}))
     outlines = [
-        Outline(kind, scenario, {n: s for n, s in shapes.items() if s and not s.is_empty})
+        Outline(
+            kind,
+            scenario,
+            {n: s for n, s in shapes.items() if s and not s.is_empty},
+            years[kind, scenario],
+        )
         for (kind, scenario), shapes in found.items()
     ]
     return [outline for outline in outlines if outline.shapes]

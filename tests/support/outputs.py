@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import subprocess
-from contextlib import contextmanager
 from functools import cache
 
 import dask
@@ -48,7 +47,7 @@ def write_folder(
     return open_results(path)
 
 
-def _missing(reason):
+def missing(reason):
     (pytest.fail if os.environ.get("GEOTRAWL_REQUIRE_ALL_TESTS") else pytest.skip)(reason)
 
 
@@ -61,7 +60,7 @@ def _has_qgis():
 def run_in_qgis(*arguments):
     """Run QGIS's own Python, and return what it prints."""
     if not _has_qgis():
-        _missing("QGIS is not installed (Debian: python3-qgis and qgis-providers)")
+        missing("QGIS is not installed (Debian: python3-qgis and qgis-providers)")
     done = subprocess.run([QGIS_PYTHON, *arguments], capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
@@ -69,42 +68,3 @@ def run_in_qgis(*arguments):
 
 def assert_opens_in_qgis(folder, picture):
     assert " 0 fault(s)" in run_in_qgis(shared("tools/qgis_check.py"), folder, "--png", picture)
-
-
-@contextmanager
-def chromium():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        _missing("Chromium is not on the PATH (Debian: chromium)")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
-
-
-@contextmanager
-def report_page(browser, folder):
-    """Open a report as a file. Any error, dialog or request for another resource fails the test."""
-    address, faults = (folder / "report.html").as_uri(), []
-    page = browser.new_page(viewport={"width": 1280, "height": 1000})
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url == address or faults.append(request.url))
-    page.goto(address)
-    page.wait_for_selector("#map[aria-busy=false]")
-    yield page
-    page.close()
-    assert not faults, faults
-
-
-def shown_value(page, row, column, shape):
-    """Point at the middle of a cell, and return the value that the page shows."""
-    page.wait_for_selector("#map[aria-busy=false]")
-    box = page.locator("#map").bounding_box()
-    page.mouse.move(
-        box["x"] + box["width"] * (column + 0.5) / shape[1],
-        box["y"] + box["height"] * (row + 0.5) / shape[0],
-    )
-    return np.float32(page.text_content("#value").replace("no value", "nan"))

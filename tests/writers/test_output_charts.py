@@ -67,6 +67,39 @@ def test_odd_series_are_drawn_without_a_fault(style, log, y):
     assert not re.search("nan|inf", ElementTree.tostring(figure.find("svg"), "unicode"))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_small_change_looks_small(sign):
+    figure = draw(Series("a", [2020, 2021], sign * np.array([0.99, 0.97])))
+    heights = re.findall(r",([\d.]+)", figure.find(".//path[@class='line']").get("d"))
+    rules = [
+        float(p.get("d").split(",")[1].split("H")[0])
+        for p in figure.iterfind(".//*[@class='rule']")
+    ]
+    assert np.ptp(np.array(heights, dtype=float)) <= 0.021 * np.ptp(rules)
+
+
+def test_projected_years_are_shaded():
+    chart = Chart("Title", "", "Year", "y", (Series("a", [2020, 2021, 2022], [1, 2, 3]),))
+    figure = ElementTree.fromstring(chart_html(chart, 2021))
+    assert read_off(figure, "projected")[0, 0] == pytest.approx(2021.5, abs=0.01)
+    assert "projected" not in chart_html(chart, 2022)
+
+
+@pytest.mark.parametrize(("lost", "shown"), [(2_000, "4,129,000"), (1e-7, "4,130,000")])
+def test_scenarios_are_told_apart_unless_only_rounding_errors_differ(lost, shown):
+    headlines = pd.DataFrame(
+        {
+            "scenario": ["baseline", "baseline", "box", "box"],
+            "year": [2020, 2021, 2020, 2021],
+            "value": [4e6, 4_131_000, 4e6, 4_131_000 - lost],
+        }
+    ).assign(model="m", subject=None, figure="Landings", unit="kg")
+    (row,) = key_figures(headlines, "m")["rows"]
+    assert row["cells"]["box"] == (shown, "")
+    changes = [list(chart.series[1].y) for chart in time_charts(headlines, "m")]
+    assert changes == ([[0, -lost]] if lost > 1 else [])
+
+
 def test_headlines_show_the_last_year_and_their_intervals():
     headlines = pd.DataFrame(
         {

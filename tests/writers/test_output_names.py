@@ -16,14 +16,8 @@ from geotrawl.ledger import Ledger
 from geotrawl.products import Chart, Section, Series, Summary
 from geotrawl.quantities import SAR
 from geotrawl.writers.names import FolderNames
-from tests.support.outputs import (
-    assert_opens_in_qgis,
-    chromium,
-    layer_of,
-    report_page,
-    shown_value,
-    write_folder,
-)
+from tests.support.outputs import assert_opens_in_qgis, layer_of, write_folder
+from tests.support.report import choose, chromium, report_page, saved, value_at
 
 MARKUP = "</script><script>alert(1)</script><img src=x onerror=alert(2)>"
 NAMES = [
@@ -116,8 +110,13 @@ def test_names_stay_text_in_the_report(results):
     with chromium() as browser, report_page(browser, results.folder) as page:
         assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
         assert MARKUP in page.text_content("#findings")
-        page.select_option("#scenario", "__proto__")
-        assert shown_value(page, 0, 0, (2, 2)) == -len(NAMES)
+        choose(page, scenario="__proto__")
+        assert value_at(page, 2.5, 54.75) == -len(NAMES)
+        choose(page, scenario="=1+1")
+        assert set(pd.read_csv(saved(page, "#tools", "CSV").path())["scenario"]) == {"'=1+1"}
+        figure = ElementTree.parse(saved(page, "#tools", "SVG").path())
+        assert MARKUP in figure.find("{*}title").text
+        assert figure.find(".//{*}script") is None
         assert page.text_content("#map-title").startswith(MARKUP)
 
 
