@@ -32,6 +32,7 @@ LABELS = {
     "lon": [1.0, 2.0, 3.0],
     "taxon": ["sponge", "crab", "worm"],
     "gear": ["OTB", "TBB", "DRB"],
+    "age": [1, 2, 3],
     "cell": [7, 8, 9],
     "passes": [0, 1, 2, 3, 4],
     "sample": list("abcde"),
@@ -90,6 +91,7 @@ CASES = {
     "landed_share": (maps(2), MAP),
     "retention": (maps(3), MAP),
     "trawl_frequency": (maps(4), MAP),
+    "age_equilibrium": ([over(MAP), over("age"), over("lon age"), over("age")], MAP, MAP),
     "community_production": ([over(MAP), *TAXA], MAP),
     "community_threshold": (TAXA, "lon"),
     "effective_effort": ([over("year cell"), 0.3, 0.2, 0.5, over("cell")], "year"),
@@ -128,6 +130,7 @@ OF_ONE_VALUE = {
 # These return estimates or a table rather than arrays, so they cannot be lazy.
 FITTERS = {
     "fit_depletion": [over("sample"), over("sample", values=np.arange(5))],
+    "alpha_from_ages": [over("age"), over("age"), 0.2],
     "fit_alpha": [over("sample"), over("sample"), 1.0],
     "fit_discrete_growth": [over("sample"), over("sample"), 1.0],
     "fit_growth": [over("sample", values=np.arange(5)), over("sample").cumsum(), 5.0],
@@ -232,7 +235,9 @@ def test_a_fitter_pairs_its_samples_by_label(name):
     if name == "bioenv":
         pd.testing.assert_frame_equal(result, expected)
     else:
-        assert result.value == pytest.approx(expected.value, rel=1e-5)
+        assert getattr(result, "value", result) == pytest.approx(
+            getattr(expected, "value", expected), rel=1e-5
+        )
     with pytest.raises(ValueError, match="Select"):
         PUBLIC[name](first * over("taxon"), *others)
 

@@ -94,6 +94,25 @@ def alpha(table: Path, capacity: float | None, unfished_mortality: float | None)
 
 
 @fit.command()
+@_TABLE
+@click.option(
+    "--natural-mortality",
+    type=click.FloatRange(0, min_open=True),
+    callback=_finite,
+    metavar="N",
+    help="The natural mortality per year, where the table has no `natural_mortality` column.",
+)
+def ages(table: Path, natural_mortality: float | None) -> None:
+    """Somerton's α, from weight and catchability at age.
+
+    TABLE has `age`, `weight` and `catchability`, with a row for each year of age.
+    """
+    from geotrawl.fitting.experiments import report_ages
+
+    click.echo(report_ages(table, natural_mortality))
+
+
+@fit.command()
 @click.argument("spectra", type=_FILE)
 @click.argument("environment", type=_FILE, required=False)
 @click.option(

@@ -12,7 +12,13 @@ import pandas as pd
 from geotrawl.case import Column
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.models.benthos import fit_depletion
-from geotrawl.models.overfishing import fit_alpha, fit_discrete_growth, fit_growth, fit_mortality
+from geotrawl.models.overfishing import (
+    alpha_from_ages,
+    fit_alpha,
+    fit_discrete_growth,
+    fit_growth,
+    fit_mortality,
+)
 from geotrawl.models.regression import Estimate
 from geotrawl.readers.whole_tables import read_block, to_frame
 from geotrawl.settings import name_key
@@ -252,4 +258,34 @@ def report_alpha(path: Path, capacity: float | None, unfished_mortality: float |
         ]
 
     title = "α of mortality = M·(biomass ÷ capacity)^α (Somerton 2001, eqs 4 and 15)."
+    return experiment.report(title, "overfishing", fit)
+
+
+def report_ages(path: Path, natural_mortality: float | None) -> str:
+    columns = (
+        _amount("age", required=True),
+        _amount("weight", "W", "weight_g", "weight_kg", required=True),
+        _amount("catchability", "q", required=True),
+        _amount("natural_mortality", "n"),
+    )
+    experiment = _Experiment.read(path, columns, "ages")
+    experiment.fill("natural_mortality", natural_mortality)
+
+    def fit(rows: pd.DataFrame, gear: str) -> list[str]:
+        rows = rows.sort_values("age")
+        if not np.allclose(np.diff(rows["age"]), 1):
+            raise ValueError(f"give each age once, a year apart; they are {listing(rows['age'])}")
+        found = alpha_from_ages(rows["weight"], rows["catchability"], rows["natural_mortality"])
+        alpha, unfished = round(found.alpha, 10) + 0.0, found.unfished_catchability
+        return [
+            f"alpha = {alpha:.6g}  # the curve is within {found.worst_error:.1%} of the age model "
+            f"up to an effort of {found.highest_effort:.3g}"
+            if 0 <= alpha <= 10
+            else f"# Warning: alpha came out at {alpha:.6g}, outside 0 to 10",
+            f"mortality = {unfished:.6g}  # if catchability is per pass"
+            if unfished <= 1
+            else f"# The unfished catchability, {unfished:.6g}, is above 1, so is not per pass",
+        ]
+
+    title = "α of an age-structured population (Somerton 2001, Appendix 1)."
     return experiment.report(title, "overfishing", fit)

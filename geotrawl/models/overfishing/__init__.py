@@ -1,5 +1,6 @@
 """Benthic overfishing thresholds (Somerton 2001)."""
 
+from geotrawl.models.overfishing.ages import age_equilibrium, alpha_from_ages
 from geotrawl.models.overfishing.equations import (
     community_production,
     community_threshold,
@@ -16,6 +17,8 @@ from geotrawl.models.overfishing.estimators import (
 )
 
 __all__ = [
+    "age_equilibrium",
+    "alpha_from_ages",
     "community_production",
     "community_threshold",
     "effective_effort",
