@@ -17,6 +17,7 @@ from geotrawl.models.fish.strata import Strata
 
 USUAL_SPEED_KN = 4.0
 GOV_WING_M = 20.0
+USUAL_BEAM_M = 4.0
 _POSSIBLE_SPEED_KN = (1.0, 8.0)
 
 
@@ -60,11 +61,12 @@ def set_aside(rows: pd.DataFrame, reason: str, ledger: Ledger) -> None:
 
 
 def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.Series:
-    """Return distance towed × width between the wings or shoes; NaN if no width can be found.
+    """Return distance towed × width between the wings or shoes.
 
     Without a credible distance, it is duration × the recorded speed, or the median speed of that
     survey and gear, or 4 knots. Without a width, it is the length of beam in the gear's code, or
-    `width_m`, or the median of that survey and gear, or 20 m for the GOV trawl.
+    `width_m`, or the median of that survey and gear, or 20 m for the GOV trawl. Any other gear
+    takes the median of its survey's beam or otter trawls, or else 4 m a beam or 20 m.
     """
     alike = [hauls["survey"], hauls["gear"]]
     hours = hauls["minutes"] / 60
@@ -78,6 +80,9 @@ def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.
     known_m = (beam_m.where(beam_m > 0) * hauls["beams"]).fillna(hauls["wing_m"])
     width = known_m.fillna(width_m or known_m.groupby(alike).transform("median"))
     width = width.mask(width.isna() & hauls["gear"].str.startswith("GOV"), GOV_WING_M)
+    borrowed, beam = width.isna(), hauls["gear"].str.startswith("BT")
+    width = width.fillna(width.groupby([hauls["survey"], beam]).transform("median"))
+    width = width.fillna((USUAL_BEAM_M * hauls["beams"].fillna(1)).where(beam, GOV_WING_M))
     name = listing(hauls["survey"].unique())
     if (guessed := logged_kn.isna()).any():
         ledger.assume(
@@ -85,11 +90,18 @@ def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.
             "is their duration × their own or the usual speed "
             f"(mean {speed_kn[guessed].mean():.1f} kn)."
         )
-    if (guessed := known_m.isna() & width.notna()).any():
+    if (guessed := known_m.isna()).any():
         ledger.assume(
             f"{name}: {guessed.sum():,} of {len(hauls):,} hauls have no wing spread, and take "
             f"{listing(f'{value:g}' for value in width[guessed].unique())} m. "
             f"{KEY}.survey_width_m sets it."
+        )
+    if borrowed.any():
+        ledger.warn(
+            f"{name}: no haul with the gear {listing(hauls.loc[borrowed, 'gear'].unique())} has a "
+            f"wing spread, so its {borrowed.sum():,} hauls take that of other trawls, "
+            f"{listing(f'{value:g}' for value in width[borrowed].unique())} m. Twice that width "
+            f"would halve their fish densities. Set {KEY}.survey_width_m."
         )
     return speed_kn * KM_PER_NAUTICAL_MILE * hours * width / 1000
 
@@ -120,16 +132,6 @@ def survey_sample(
             )
     sample = in_region(sample, strata, parameters.leave_out, ledger)
     area_km2 = swept_km2(sample.hauls, parameters.survey_width_m, ledger)
-    if area_km2.isna().any():
-        gears = listing(sample.hauls.loc[area_km2.isna(), "gear"].unique())
-        problem = (
-            f"{KEY}.{key}: no haul with the gear '{gears}' has a wing spread, so their swept "
-            f"area is unknown and they are left out. Set {KEY}.survey_width_m."
-        )
-        if area_km2.isna().all():
-            raise InputError(problem)
-        ledger.warn(problem)
-    sample = sample.without_hauls(area_km2.isna(), "swept area unknown", ledger)
     density = sample.rows["number"] / sample.rows["haul"].map(area_km2)
     return replace(sample, rows=sample.rows.assign(number_km2=density))
 

@@ -75,12 +75,14 @@ def test_swept_area_and_its_fallbacks(surveyed, changes, settings, km2):
     assert ("1 of 1 hauls have no" in result.notes) == ("Gear" not in changes)
 
 
-def test_a_gear_of_unknown_width_is_counted_or_refused(surveyed):
-    odd = {"Gear": "ROT"}
-    hauls, rows = [haul(1, WingSpread=-9, **odd), haul(2)], [length(1, **odd), length(2)]
-    assert reasons(surveyed(hauls, rows).ledger)["swept area unknown"] == 2
-    with pytest.raises(InputError, match="survey_width_m"):
-        surveyed(hauls[:1], rows[:1])
+@pytest.mark.parametrize(
+    ("gear", "others", "width_m"), [("ROT", 1, 16), ("ROT", 0, 20), ("BT", 0, 4)]
+)
+def test_a_gear_of_unknown_width_borrows_one_and_says_so(surveyed, gear, others, width_m):
+    hauls = [haul(1, WingSpread=-9, Gear=gear), haul(2, WingSpread=16)][: 1 + others]
+    result = surveyed(hauls, [length(1, Gear=gear), length(2)][: 1 + others])
+    assert result.species["biomass_t"][COD] == pytest.approx(tonnes(8 / (4 * width_m / 1000)))
+    assert f"take that of other trawls, {width_m} m" in result.notes
 
 
 def test_wide_classes_are_spread_and_impossible_lengths_counted(surveyed):
