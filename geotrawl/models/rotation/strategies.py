@@ -1,14 +1,30 @@
 """Harvest strategies compared per recruit. None of this depends on the effort."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
-from geotrawl.models.rotation.equations import HIGHEST_F, Stock, fmax, per_recruit, yield_loss
-from geotrawl.models.rotation.parameters import Parameters
+from geotrawl.arithmetic import Floats
+from geotrawl.models.rotation.equations import (
+    HIGHEST_F,
+    PerRecruit,
+    Stock,
+    fmax,
+    per_recruit,
+    yield_loss,
+)
+from geotrawl.models.rotation.parameters import Indirect, Parameters
 from geotrawl.products import Chart, Series, Summary
 
 _RATIOS = np.linspace(0, 2, 9)
 _OLDEST_RECRUITMENT_AGE = 12
+_LONGEST_ADVISED_YR = 6
+_HARMED: dict[Indirect, str] = {
+    "none": "None",
+    "prerecruits": "On prerecruits",
+    "all": "At all ages",
+}
 
 
 def stock_of(parameters: Parameters) -> Stock:
@@ -67,20 +83,39 @@ def _recruitment(parameters: Parameters) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _indirect_curves(parameters: Parameters) -> list[Chart]:
+    """Return the paper's Figure 1."""
+    mortality, life = np.linspace(0, 1, 201), parameters.life_history
+    ratio = parameters.indirect_ratio or 1.0
+    stocks = {label: Stock.of(life, ages, ratio) for ages, label in _HARMED.items()}
+    best = ", ".join(f"{fmax(1, stock):.2f} ({label.lower()})" for label, stock in stocks.items())
+    return _charts(
+        mortality,
+        {label: per_recruit(mortality, 1, stock) for label, stock in stocks.items()},
+        ", by indirect mortality",
+        f"A yearly harvest, with any indirect mortality {ratio:g} times the direct. The yield "
+        f"peaks at F = {best}.",
+    )
+
+
 def _curves(parameters: Parameters, stock: Stock) -> list[Chart]:
     mortality = np.linspace(0, max(1.5, *parameters.fishing_mortality), 151)
-    found = {period: per_recruit(mortality, period, stock) for period in periods_of(parameters)}
+    found = {_label(p): per_recruit(mortality, p, stock) for p in periods_of(parameters)}
     harm = {"all": "at all ages", "prerecruits": "on prerecruits"}.get(parameters.indirect)
     caption = "With no indirect mortality."
     if harm:
         caption = f"With indirect mortality {harm}, {parameters.indirect_ratio:g} times the direct."
+    return _charts(mortality, found, "", caption)
+
+
+def _charts(mortality: Floats, found: dict[str, PerRecruit], by: str, caption: str) -> list[Chart]:
     return [
         Chart(
-            title,
+            title + by,
             caption,
             "Direct fishing mortality F in a harvest year",
             axis,
-            tuple(Series(_label(p), mortality, getattr(each, name)) for p, each in found.items()),
+            tuple(Series(label, mortality, getattr(each, name)) for label, each in found.items()),
         )
         for name, title, axis in [
             ("yield_g", "Yield per recruit", "Yield (g per recruit)"),
@@ -101,12 +136,31 @@ def _loss_chart(losses: pd.DataFrame, mortality: float) -> Chart:
     )
 
 
+def _named(strategy: pd.Series) -> str:
+    return f"F = {strategy['fishing_mortality']:g} {_label(int(strategy['period'])).lower()}"
+
+
+def _within_advice(ranked: pd.DataFrame, figure: Callable[[pd.Series], str]) -> str:
+    """Qualify the first of some strategies, if its period is longer than the paper advises."""
+    if ranked["period"].iloc[0] <= _LONGEST_ADVISED_YR:
+        return ""
+    text = (
+        f" That is longer than the {_LONGEST_ADVISED_YR} years that Myers et al. advise, for "
+        "crowding and enforcement, which the model leaves out"
+    )
+    advised = ranked[ranked["period"] <= _LONGEST_ADVISED_YR]
+    if advised.empty:
+        return f"{text}."
+    return f"{text}; within them, the best is {_named(advised.iloc[0])}, {figure(advised.iloc[0])}."
+
+
 def compare_strategies(parameters: Parameters) -> Summary:
     stock, losses = stock_of(parameters), _losses(parameters)
     table = _strategies(parameters, stock)
     optima = pd.DataFrame([_optimum(period, stock) for period in periods_of(parameters)])
-    best = table.loc[table["yield_g"].idxmax()]
-    robust = losses.loc[losses["worst_loss"].fillna(1).idxmin()]
+    by_yield = table.sort_values("yield_g", ascending=False, kind="stable")
+    by_safety = losses.sort_values("worst_loss", kind="stable")
+    best, robust = by_yield.iloc[0], by_safety.iloc[0]
     return Summary(
         tables={
             "rotation": table,
@@ -115,12 +169,17 @@ def compare_strategies(parameters: Parameters) -> Summary:
             "rotation_recruitment": _recruitment(parameters),
         },
         findings=[
-            f"Of the strategies listed, F = {best['fishing_mortality']:g} "
-            f"{_label(int(best['period'])).lower()} yields most: {best['yield_g']:.3g} g per "
-            f"recruit, with {best['spawning_share']:.0%} of the unfished spawning biomass.",
+            f"Of the strategies listed, {_named(best)} yields most: {best['yield_g']:.3g} g per "
+            f"recruit, with {best['spawning_share']:.0%} of the unfished spawning biomass."
+            + _within_advice(by_yield, lambda row: f"with {row['yield_g']:.3g} g"),
             f"If indirect mortality is anything from 0 to {losses['indirect_ratio'].max():g} times "
-            f"the direct, F = {robust['fishing_mortality']:g} {_label(robust['period']).lower()} "
-            f"is the safest: it loses at most {robust['worst_loss']:.0%} of the best yield.",
+            f"the direct, {_named(robust)} is the safest: it loses at most "
+            f"{robust['worst_loss']:.0%} of the best yield."
+            + _within_advice(by_safety, lambda row: f"losing at most {row['worst_loss']:.0%}"),
         ],
-        charts=[*_curves(parameters, stock), _loss_chart(losses, robust["fishing_mortality"])],
+        charts=[
+            *_curves(parameters, stock),
+            _loss_chart(losses, robust["fishing_mortality"]),
+            *_indirect_curves(parameters),
+        ],
     )

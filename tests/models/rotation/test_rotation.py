@@ -114,3 +114,26 @@ def test_an_efficiency_that_no_gear_has_is_refused(efficiency, words):
     prospect = Prospect(case.region, case.inputs, case.years, case.gears, case.gears)
     with pytest.raises(InputError, match=words):
         MODEL.check(MODEL.parameters(efficiency=efficiency), prospect)
+
+
+def test_a_best_period_beyond_the_papers_advice_is_qualified_in_the_finding():
+    safest = assess(MODEL, {}, row_of(1))[1].findings[1]
+    assert "every 9 years is the safest" in safest
+    assert "longer than the 6 years" in safest
+    assert "F = 0.5 every 6 years, losing at most 27%" in safest
+    assert "longer" not in " ".join(assess(MODEL, {"periods": [1, 6]}, row_of(1))[1].findings)
+
+
+def test_one_run_draws_the_papers_first_figure():
+    charts = {chart.title: chart for chart in assess(MODEL, {}, row_of(1))[1].charts}
+    curves = charts["Yield per recruit, by indirect mortality"].series
+    assert_allclose(
+        [each.x[np.argmax(each.y)] for each in curves], [0.21, 0.107, 0.072], atol=0.003
+    )
+    assert len(charts["Spawning biomass per recruit, by indirect mortality"].series) == 3
+
+
+def test_a_cohort_that_stops_at_20_gives_three_of_the_four_printed_optima():
+    stocks = [Stock.of(LifeHistory(max_age=20), ages) for ages in ("all", "prerecruits", "none")]
+    stocks.append(Stock.of(LifeHistory(max_age=20, recruitment_age=4)))
+    assert [round(fmax(1, stock), 2) for stock in stocks] == [0.07, 0.11, 0.22, 0.08]

@@ -108,3 +108,16 @@ def test_a_group_that_is_absent_has_no_map(tmp_path):
 def test_a_bad_class_table_is_refused(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         run_classes(tmp_path, f"group,weight_mg,growth\n{rows}\n")
+
+
+def test_unsaturated_mortality_for_20_years_gives_the_printed_falls_but_no_release():
+    deaths = np.outer([0, 1, 10], PAPER.trawl_mortality) + PAPER.natural_mortality
+    soft, hard = PAPER.group == "soft", PAPER.group == "hard"
+    biomass = np.tile(PAPER.capacity_mg_m2 / 2, (3, 1))
+    for _ in range(243):
+        rivals = biomass @ (0.41 * np.outer(hard, soft) + 0.23 * np.outer(soft, hard)) / 16
+        growth = PAPER.growth * (1 - (biomass + rivals) / PAPER.capacity_mg_m2)
+        biomass = np.maximum(biomass * (1 + PAPER.step_yr * (growth - deaths)), 0)
+    totals = biomass @ np.c_[np.ones(37), PAPER.total_weight_mg > 1000, PAPER.natural_mortality]
+    np.testing.assert_allclose(totals[0] / totals[2], [3.80, 3.31, 10.2], rtol=0.005)
+    assert biomass[:, PAPER.weight_class == -5].max() < 1e-9
