@@ -10,6 +10,7 @@ from geotrawl.cli.fit import fit
 from geotrawl.cli.group import Commands
 from geotrawl.cli.init import assess, init
 from geotrawl.cli.options import PROGRESS, WORKERS
+from geotrawl.cli.plugin import qgis_plugin
 from geotrawl.cli.process import prepare_process
 from geotrawl.version import __version__
 
@@ -106,6 +107,7 @@ def simulate(folder: Path | None, output: Path | None, **options: object) -> Non
 geotrawl.add_command(assess)
 geotrawl.add_command(fit)
 geotrawl.add_command(init)
+geotrawl.add_command(qgis_plugin)
 
 
 def main() -> None:

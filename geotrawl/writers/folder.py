@@ -119,8 +119,7 @@ class OutputFolder:
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
-        project = self._path / "map.qgs"
-        write_project(project, record, grid, shown, scales, outlines, crs, self._last_data_year)
+        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs)
         write_report(self._path / "report.html", record, self._region, self._maps, scales, outlines)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         opening = first_shown(self._maps)

@@ -88,10 +88,9 @@ def write_project(
     scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
     crs: str | None,
-    last_data_year: int | None = None,
 ) -> None:
     stored, view = crs or WGS84, crs or _local_view(grid)
-    scenarios = _scenario_tree(record, map_sets, scales, last_data_year)
+    scenarios = _scenario_tree(record, map_sets, scales)
     root = _Group("", exclusive=False)
     for part, outline in enumerate(outlines):
         kind = outline.kind.replace("_", " ").capitalize()
@@ -153,7 +152,6 @@ def _scenario_tree(
     record: RunRecord,
     map_sets: Sequence[MapSet],
     scales: Mapping[Quantity, ColourScale],
-    last_data_year: int | None,
 ) -> _Group:
     ranked = by_importance(map_sets)
     listed, opening = set(ranked[:MAX_LAYERS]), first_shown(map_sets)
@@ -173,7 +171,7 @@ def _scenario_tree(
         scenario.shown |= maps is opening
         # Ticking another scenario then shows the same model.
         model.shown |= opening is not None and maps.name == opening.name
-        node = _years_of(maps, years, scales[maps.quantity], last_data_year)
+        node = _years_of(maps, years, scales[maps.quantity], record.last_data_year)
         node.shown = maps.quantity.headline and not any(child.shown for child in model.children)
         model.children.append(node)
     return scenarios
@@ -190,7 +188,7 @@ def _years_of(
     for year in years:
         projected = " (projected)" if year and year > (last_data_year or year) else ""
         layer = _Layer(
-            name=" · ".join([title, *([f"{year}{projected}"] if year else []), maps.scenario]),
+            name=" · ".join([*([f"{year}{projected}"] if year else []), title, maps.scenario]),
             source=f"./{maps.file(year)}",
             provider="gdal",
             crs=maps.crs,

@@ -22,7 +22,7 @@ id="{{ id }}" position="{{ x }},{{ y }},mm" size="{{ width }},{{ height }},mm" z
 <lineStyle><symbol type="line" name="" alpha="1"><layer class="SimpleLine" enabled="1"><Option type="Map">
 <Option name="line_color" type="QString" value="90,90,90,90"/><Option name="line_width" type="QString" value="0.1"/><Option name="line_width_unit" type="QString" value="MM"/>
 </Option></layer></symbol></lineStyle>
-<text-style fontFamily="Arial" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1"/>
+<text-style fontFamily="Arial" fontWeight="50" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1"/>
 </ComposerMapGrid>
 </LayoutItem>
 {{ label("Title", "[% layer_property(" ~ top_map ~ ", 'name') %]", left, 8, 265, 15, 14, 75, align=64) }}
@@ -47,7 +47,7 @@ id="{{ id }}" position="{{ x }},{{ y }},mm" size="{{ width }},{{ height }},mm" z
 </LayoutItem>
 {% if not systems[crs].geographic %}
 <LayoutItem type="65646" {{ place("Scale", left + width + 4, top + height - 9, 55, 10) }} mapUuid="{{ map_uuid }}" style="Line Ticks Up" unitType="km" unitLabel="km" numMapUnitsPerScaleBarUnit="1" numSegments="2" numSegmentsLeft="0" segmentSizeMode="1" minBarWidth="20" maxBarWidth="45" height="1.5" labelBarSpace="1" boxContentSpace="1" outlineWidth="0.2" background="false" frame="false">
-<text-style fontFamily="Arial" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1"/>
+<text-style fontFamily="Arial" fontWeight="50" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1"/>
 </LayoutItem>
 {% endif %}
 {% if simulated %}

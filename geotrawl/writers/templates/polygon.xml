@@ -12,7 +12,7 @@
 </renderer-v2>
 {% if label is defined %}
 <labeling type="simple"><settings>
-<text-style fieldName="{{ label }}" isExpression="0" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1">
+<text-style fieldName="{{ label }}" isExpression="0" fontWeight="50" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1">
 <text-buffer bufferDraw="1" bufferNoFill="0" bufferSize="0.7" bufferSizeUnits="MM" bufferColor="255,255,255,255" bufferOpacity="0.7"/>
 </text-style>
 <text-format autoWrapLength="24" useMaxLineLengthForAutoWrap="1" multilineAlign="1"/>
