@@ -21,6 +21,7 @@ from geotrawl.writers.reprojection import projected_bounds
 from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.templating import render
 from geotrawl.writers.vectors import CELLS, LAND, OUTLINES, Outline
+from geotrawl.writers.wording import Wording
 
 MAX_LAYERS = 600
 """QGIS opens every layer of a project before it shows any."""
@@ -155,7 +156,7 @@ def _scenario_tree(
 ) -> _Group:
     ranked = by_importance(map_sets)
     listed, opening = set(ranked[:MAX_LAYERS]), first_shown(map_sets)
-    titles = folder_titles(record, map_sets)
+    titles, plain = folder_titles(record, map_sets), Wording(record, map_sets)
     name = "Scenarios" + (", from simulated data" if record.simulated else "")
     if len(ranked) > MAX_LAYERS:
         name += f" ({MAX_LAYERS} of the folder's {len(ranked):,} maps)"
@@ -171,17 +172,17 @@ def _scenario_tree(
         scenario.shown |= maps is opening
         # Ticking another scenario then shows the same model.
         model.shown |= opening is not None and maps.name == opening.name
-        node = _years_of(maps, years, scales[maps.quantity], record.last_data_year)
+        title = f"{plain.heading(maps.label)} ({maps.quantity.unit})"
+        node = _years_of(maps, title, years, scales[maps.quantity], record.last_data_year)
         node.shown = maps.quantity.headline and not any(child.shown for child in model.children)
         model.children.append(node)
     return scenarios
 
 
 def _years_of(
-    maps: MapSet, years: Sequence[Year], scale: ColourScale, last_data_year: int | None
+    maps: MapSet, title: str, years: Sequence[Year], scale: ColourScale, last_data_year: int | None
 ) -> _Group | _Layer:
     """Return a quantity's maps, latest on top. All are ticked, and the time slider picks one."""
-    title = f"{maps.label} ({maps.quantity.unit})"
     # Without the slider, an earlier year must not show through the gaps of a later one.
     opaque = maps.gaps_vary and len(years) > 1
     layers: list[_Group | _Layer] = []

@@ -86,7 +86,9 @@ def _as_rfc_7946(shape: BaseGeometry) -> BaseGeometry:
     if shape.bounds[2] > 180:
         beyond = shapely.transform(shape, np.array([-360.0, 0.0]).__add__)
         sides = shapely.intersection([shape, beyond], shapely.box(-180, -90, 180, 90))
-        shape = shapely.multipolygons(shapely.get_parts([polygons_of(side) for side in sides]))
+        shape = polygons_of(
+            shapely.geometrycollections(shapely.get_parts(sides[shapely.area(sides) > 0]))
+        )
     return shapely.orient_polygons(shape)
 
 
@@ -100,13 +102,18 @@ def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> 
     for part, outline in enumerate(outlines):
         for name, shape in outline.shapes.items():
             years = outline.years.get(name)
-            label = name if years is None else f"{name} (closed in {spans(years) or 'no year'})"
+            label = name if years is None else f"{name} (closed in {_in_brief(years)})"
             listed = "" if years is None else " ".join(map(str, years)) or "none"
             texts = (outline.kind, outline.scenario or "", name, listed, label)
             rows.append((part, *map(printable, texts), shape))
     *columns, shapes = zip(*rows, strict=True)
     named = dict(zip(("part", "kind", "scenario", "name", "years", "label"), columns, strict=True))
     _write_layer(path, "outlines", named, shapely.segmentize(shapes, _LONGEST_EDGE), crs)
+
+
+def _in_brief(years: Sequence[int]) -> str:
+    text = spans(years) or "no year"
+    return text if text.count(",") < 3 else f"{len(years)} of the years {years[0]} to {years[-1]}"
 
 
 def read_outlines(path: Path, grid: Grid) -> list[tuple[str, str, BaseGeometry]]:

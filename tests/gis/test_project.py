@@ -85,6 +85,10 @@ def test_each_frame_of_the_time_slider_shows_its_year(opened):
     assert seen["still"]["points"] == expected["2022"]
 
 
+def test_a_closure_is_drawn_in_its_years_alone(opened):
+    assert [year for year, frame in opened[1]["shut"].items() if frame["closure"]] == ["2021"]
+
+
 def test_layer_names_say_the_year_and_scenario(opened):
     expected = {
         f"{y} · Swept-area ratio (per year) · {s}" for y in YEARS for s in ("baseline", "shut")
@@ -144,7 +148,7 @@ def test_the_cube_tells_gis_its_gears_and_keeps_to_cf(tmp_path):
     assert results.effort()["value_eur"].attrs["units"] == "EUR"
 
 
-@pytest.mark.parametrize("west", [2, 178])
+@pytest.mark.parametrize("west", [2, 178, 182])
 def test_geojson_follows_rfc_7946(tmp_path, west):
     hole = shapely.box(west + 0.5, 51, west + 1, 52)
     shape = shapely.Polygon(
