@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.arithmetic import Flags, Ints
-from geotrawl.effort.columns import rows_of
+from geotrawl.effort.columns import labels, rows_of
 from geotrawl.ledger import READ, USED, Ledger
 
 
@@ -22,6 +22,8 @@ class Account:
     """Whether to keep the `file` and `line` of each row that is set aside."""
     ledger: Ledger = field(default_factory=Ledger)
     listed: list[pd.DataFrame] = field(default_factory=list)
+    aside: list[pd.DataFrame] | None = None
+    """If it is a list, it gets the rows that are set aside, whole and with their `reason`."""
 
     @property
     def used_rows(self) -> int:
@@ -53,6 +55,9 @@ class Account:
             for name in ("hours", "landings_kg")
         )
         self.add(reason, int(real.sum()), hours, kg)
+        if self.aside is not None:
+            reasons = labels([reason], np.zeros(chosen.sum(), np.int8))
+            self.aside.append(rows_of(table, chosen).assign(reason=reasons))
         if self.listing:
             self.list(reason, np.asarray(table["file"][real]), table["line"].to_numpy()[real])
 

@@ -75,6 +75,9 @@ class TrackSettings(Settings):
     """Let a `fishing` column, where it has a value, decide in place of the speed band."""
     speed_bands: InputPath | None = None
     """A table of `vessel`, `min_kn`, `max_kn` and, optionally, `gear`: bands of single vessels."""
+    vessel_register: InputPath | None = None
+    """A table of `vessel` with any of `gear`, `length_m`, `kw` and `country`, which stand in where
+    the effort files have none. With `year` or `since`, a vessel may have several rows."""
     auto_band_by: Literal["gear", "metier", "vessel"] = "gear"
     """What `fishing_speed_kn = "auto"` fits a band to. With too few pings, the gear's is used."""
     allocation: Literal["tracks", "pings"] = "tracks"
@@ -109,7 +112,7 @@ class GearSettings(Settings):
     """Whether it is towed over the seabed; by default, as its name says."""
     hours_per_day: Annotated[Positive, Field(le=24)] | None = None
     """Hours fished on a fishing day, for logbooks that give no hours. By default as measured on
-    the gear's tracked trips, else 24."""
+    like tracked trips, else 24."""
 
 
 class AggregationSettings(Settings):
@@ -148,7 +151,13 @@ class DataCallSettings(Settings):
     """Write Tables 1 and 2 of the ICES VMS and logbook data call."""
 
     country: Annotated[str, Field(pattern=r"^[A-Za-z]{2,3}$"), AfterValidator(str.upper)]
-    """The code of the country that submits them, such as `"NL"`."""
+    """The code of the country that submits them, such as `"NL"`. It stands for the flag of any
+    vessel that has none."""
+    metiers: InputPath | None = None
+    """The list of valid level-6 métiers, in a column `metier`. Without it, only their form and
+    their gear and target codes are checked."""
+    leave_out_rejected: StrictBool = False
+    """Take the rows that ICES would reject out of the tables. They are listed either way."""
 
 
 class EffortSettings(Settings):

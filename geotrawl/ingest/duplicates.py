@@ -35,7 +35,7 @@ def warn_of_copies(sources: Sequence[Source], hashes: Mapping[Path, str], ledger
 
 def warn_of_shared_days(parts: Sequence[CleanFile], runner: Runner, ledger: Ledger) -> None:
     """Warn of vessels that fish on the same days in two sources, such as VMS and AIS."""
-    tracked = [part for part in parts if part.has_fixes]
+    tracked = [part for part in parts if part.is_tracked]
     days: dict[str, list[pd.DataFrame]] = {part.source: [] for part in tracked}
     if len(days) < 2:
         return

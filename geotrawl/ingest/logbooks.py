@@ -8,13 +8,14 @@ import pandas as pd
 
 from geotrawl.arithmetic import Flags
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort import data_call
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import codes, rows_of, time_key
-from geotrawl.effort.fishing import boxes
+from geotrawl.effort.data_call.tables import sum_events
+from geotrawl.effort.fishing import untracked
+from geotrawl.effort.fishing.boxes import logbook_boxes
 from geotrawl.effort.gears import Rigs
-from geotrawl.effort.gridding.extent import tally_boxes
-from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned
+from geotrawl.effort.lots import row_lots
+from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned, stored_land
 from geotrawl.ingest.spill import Spill
 from geotrawl.ledger import USED
 from geotrawl.runtime.runner import Runner
@@ -23,7 +24,7 @@ ELSEWHERE = "counted in another source"
 
 _FOR_PINGS = [
     "number", "vessel", "trip", "voyage", "departure", "arrival", "catch_date", "start_time",
-    "end_time", "west", "south", "gear", "metier", "width_m", "kw", "length_m", *CATCH,
+    "end_time", "west", "south", "gear", "metier", "width_m", "kw", "length_m", "record", *CATCH,
 ]  # fmt: skip
 _IDENTITY = ["vessel", "departure", "arrival", "catch_date", "gear", "west", "south"]
 
@@ -47,8 +48,8 @@ class Books:
 
     def add(self, events: pd.DataFrame, account: Account, of_pings: str | None = None) -> None:
         identity = pd.util.hash_pandas_object(events[_IDENTITY], index=False)
-        events = events.assign(identity=identity, days=boxes.fishing_days(events))
-        events = events.assign(placed=False, trip_hours=0.0, seen_hours=0.0)
+        events = events.assign(identity=identity, days=untracked.fishing_days(events))
+        events = events.assign(placed=False, trip_hours=0.0, seen_hours=0.0, blind_hours=0.0)
         self.books.append(_Book(events, account, of_pings))
 
     def events_for_pings(self) -> pd.DataFrame:
@@ -56,7 +57,8 @@ class Books:
         events = self.books[-1].events
         again = self._counted(events)
         catch = {name: events[name].mask(again, 0.0) for name in CATCH}
-        return events.assign(number=np.arange(len(events)), **catch)[_FOR_PINGS]
+        record = events["record"].mask(again, -1)
+        return events.assign(number=np.arange(len(events)), record=record, **catch)[_FOR_PINGS]
 
     def record(self, outcomes: pd.DataFrame) -> None:
         """Note what the pings made of the last book's events."""
@@ -79,13 +81,9 @@ class Books:
         self.counted = pd.concat([self.counted, events["identity"]])
 
     def settle(self, parts: list[CleanFile], runner: Runner) -> Scanned:
-        """Book to its rectangle whatever no track has taken."""
+        """Book whatever no track has taken to its logged positions, or else its rectangle."""
         found, gears = Scanned(), self.shop.settings.gears
-        sums = [
-            boxes.measured_hours_per_day(b.events, Rigs.of(b.events, gears)) for b in self.books
-        ]
-        measured = pd.concat(sums).groupby("gear").sum().query(f"days >= {boxes.LEAST_DAYS}")
-        per_day = (measured["hours"] / measured["days"]).clip(upper=24).to_dict()
+        like = untracked.TrackedTrips.of([book.events for book in self.books], gears)
         for book in sorted(self.books, key=lambda book: book.of_pings is None):
             account = book.account
             again = self._counted(book.events) & ~book.events["placed"].to_numpy()
@@ -95,28 +93,43 @@ class Books:
             fished = events["trip_hours"].to_numpy() > 0
             if others and not fished.all():
                 fished |= self._fished_in(events, account, others, runner)
-            if self.shop.settings.data_call:
-                found.table_2.append(data_call.sum_events(events, Rigs.of(events, gears), fished))
             estimate = book.of_pings is None or self.shop.settings.tracks.trips_without_pings
-            hours = boxes.untracked_hours(events, fished, gears, per_day, estimate, account)
-            events = events.assign(hours=hours)
+            rigs = Rigs.of(events, gears)
+            is_haul = ~np.isnan(untracked.logged_hours(events, rigs))
+            hours = untracked.untracked_hours(events, fished, rigs, like, estimate, account)
+            if self.shop.settings.data_call:
+                tracked = events["trip_hours"].to_numpy() * untracked.share_of_trip(events)
+                found.table_2.append(sum_events(events, fished, hours + tracked))
             placed = events["placed"].to_numpy()
             account.add(USED, int(placed.sum()))
-            events = rows_of(events, ~placed)
-            events = account.keep(events, {"no rectangle": events["west"].isna().to_numpy()})
-            if len(events) and book.of_pings:
-                account.ledger.inform(
-                    f"{account.source}: {len(events):,} log events have no fishing pings. Their "
-                    f"{events['hours'].sum():,.0f} h and {events['landings_kg'].sum():,.0f} kg are "
-                    "booked to their rectangles."
-                )
-            if len(events):
-                table, usage = boxes.logbook_boxes(events, gears, account.listing)
-                spill = Spill.write(self.shop.file(account.source, "boxes"), table)
-                found.parts.append(CleanFile("logbooks", spill, account.source, account.source))
-                found.tiles.append(tally_boxes(table))
-                found.usage.append(usage.assign(source=account.source))
+            if not placed.all():
+                events = rows_of(events.assign(hours=hours), ~placed)
+                self._book(events, is_haul[~placed], book, found)
         return found
+
+    def _book(self, events: pd.DataFrame, is_haul: Flags, book: _Book, found: Scanned) -> None:
+        shop, account, gears = self.shop, book.account, self.shop.settings.gears
+        legs, drawn = untracked.logged_legs(
+            events, is_haul, shop.settings.tracks.max_speed_kn, stored_land(shop.folder), account
+        )
+        hauls, boxed = rows_of(legs, drawn), rows_of(events, ~drawn)
+        boxed = account.keep(boxed, {"no rectangle": boxed["west"].isna().to_numpy()})
+        if len(hauls):
+            fixes = untracked.haul_fixes(hauls, gears)
+            found.add(shop, "hauls", account.source, *fixes, *row_lots(hauls))
+            account.ledger.assume(
+                f"{account.source}: {len(hauls):,} log events with {hauls['hours'].sum():,.0f} h "
+                "have no track, and lie on the straight line between their logged positions."
+            )
+        if len(boxed):
+            boxes = logbook_boxes(boxed, gears, account.listing)
+            found.add(shop, "logbooks", account.source, *boxes, *row_lots(boxed))
+        if len(boxed) and book.of_pings:
+            account.ledger.inform(
+                f"{account.source}: {len(boxed):,} log events have no fishing pings. Their "
+                f"{boxed['hours'].sum():,.0f} h and {boxed['landings_kg'].sum():,.0f} kg are "
+                "booked to their rectangles."
+            )
 
     def _fished_in(
         self, events: pd.DataFrame, account: Account, parts: list[CleanFile], runner: Runner

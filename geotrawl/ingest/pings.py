@@ -1,28 +1,27 @@
 """Pings in two passes: from the files into slots by vessel, then each group of slots to fixes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Flags, Floats
+from geotrawl.arithmetic import Flags, Ints
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort import data_call
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import rows_of
 from geotrawl.effort.fishing.activity import Bands, fit_bands
 from geotrawl.effort.fishing.cleaning import into_tracks, screen
 from geotrawl.effort.fishing.intervals import interval_histograms
-from geotrawl.effort.fishing.landings import share_landings
 from geotrawl.effort.fishing.pings import PingsAtSea, at_sea
 from geotrawl.effort.fishing.trips import Logbook
-from geotrawl.effort.gears import Rigs
 from geotrawl.effort.gridding.extent import tally_fixes
 from geotrawl.effort.records import Pings
 from geotrawl.effort.sources import PingSource
 from geotrawl.effort.tracks import interpolation
+from geotrawl.effort.vessels import Flagged, flagged_ids
 from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned, stored_land
 from geotrawl.ingest.spill import Spill, read_spills, slot_groups, vessel_slots
 from geotrawl.readers.effort.pings import PingPiece, ping_pieces, read_pings
@@ -45,29 +44,56 @@ def _tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.D
         yield pd.DataFrame({n: v for n, v in columns.items() if v is not None}, copy=False)
 
 
-def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> tuple[list[Spill], Scanned]:
+@dataclass
+class SortedPings:
+    """A source's pings after the first pass. The files stay in the cache, for an export."""
+
+    found: Scanned
+    pings: list[Spill] = field(default_factory=list)
+    """By vessel slot."""
+    aside: list[Spill] = field(default_factory=list)
+    """Those that are impossible in themselves, with their `reason`."""
+    vessels: set[Flagged] = field(default_factory=set)
+
+
+def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
     number, piece = job
     rules, account = shop.settings.tracks, shop.account(piece.name)
-    found = Scanned(accounts=[account])
-    spills: list[Spill] = []
+    made = SortedPings(Scanned(accounts=[account]))
     waiting: list[pd.DataFrame] = []
+    aside = account.aside = list[pd.DataFrame]()
 
     def flush() -> None:
-        pings = _joined(waiting)
+        if waiting:
+            pings = _joined(waiting)
+            made.vessels |= flagged_ids(pings)
+            path = shop.file(piece.name, "read", number, len(made.pings))
+            made.pings.append(Spill.write(path, pings, vessel_slots(pings)))
+        if aside:
+            path = shop.file(piece.name, "aside", number, len(made.aside))
+            made.aside.append(Spill.write(path, _joined(aside)))
         waiting.clear()
-        path = shop.file(piece.name, "read", number, len(spills))
-        spills.append(Spill.write(path, pings, vessel_slots(pings)))
+        aside.clear()
 
-    for table in _tables(piece, account, found):
+    for table in _tables(piece, account, made.found):
         table = screen(table, rules.max_speed_kn, account)
         if rules.interpolation != "hermite":
             table = table.drop(columns="heading", errors="ignore")
         waiting += [table] if len(table) else []
-        if sum(map(len, waiting)) >= 2 * PINGS_IN_GROUP:
+        if sum(map(len, waiting + aside)) >= 2 * PINGS_IN_GROUP:
             flush()
-    if waiting:
-        flush()
-    return spills, found
+    flush()
+    return made
+
+
+def sort_pings(shop: ScanContext, source: PingSource, name: str, runner: Runner) -> SortedPings:
+    pieces, whole = enumerate(ping_pieces(source, name)), SortedPings(Scanned())
+    for made in runner.map("Reading pings", partial(_sort_piece, shop), pieces):
+        whole.found.merge(made.found)
+        whole.pings += made.pings
+        whole.aside += made.aside
+        whole.vessels |= made.vessels
+    return whole
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -92,67 +118,66 @@ class PingJob:
     name: str
     harbours: pd.DataFrame | None
     bands: Bands
+    pings: tuple[Spill, ...]
+    aside: tuple[Spill, ...]
     events: Spill | None = None
     """Clean log events by vessel slot, each with its `number`."""
     catch: tuple[str, ...] = ()
-    pings: tuple[Spill, ...] = ()
 
-    def _fleet(self, slots: range, account: Account) -> tuple[PingsAtSea, Logbook | None]:
-        settings, logbook = self.shop.settings, None
-        pings = into_tracks(read_spills(self.pings, slots), settings.tracks, account)
+    @property
+    def groups(self) -> list[range]:
+        curved = self.shop.settings.tracks.interpolation == "hermite"
+        return slot_groups(self.pings, PINGS_IN_GROUP // (3 if curved else 1))
+
+    def fixes_file(self, slots: range) -> Path:
+        return self.shop.file(self.name, slots.start)
+
+    def fleet(self, slots: range, account: Account) -> tuple[PingsAtSea, Logbook | None]:
+        settings, vessels, logbook = self.shop.settings, self.shop.vessels, None
+        pings = vessels.named(read_spills(self.pings, slots), self.name)
+        pings = into_tracks(pings, settings.tracks, account)
         if self.events is not None:
             events = self.events.read(slots)
             events = rows_of(events, np.argsort(events["number"].to_numpy()))
             logbook = Logbook(events, self.source.logbook_time_zone)
         land = stored_land(self.shop.folder)
         pings = at_sea(pings, settings.tracks, self.harbours, land, logbook, account)
+        gear = self.source.gear
         return PingsAtSea.of(
-            pings, logbook, settings.tracks, settings.gears, self.source.gear
+            pings, logbook, settings.tracks, settings.gears, gear, vessels
         ), logbook
 
     def count_speeds(self, slots: range) -> Scanned:
-        fleet, _ = self._fleet(slots, Account(self.name))
+        fleet, _ = self.fleet(slots, Account(self.name))
         return Scanned(speeds=fleet.speed_histograms(self.bands, auto_only=True))
 
     def find_effort(self, slots: range) -> tuple[Scanned, pd.DataFrame | None]:
         """Write a group's fixes. Also return what became of each of its log events."""
         account = self.shop.account(self.name)
-        fleet, logbook = self._fleet(slots, account)
+        fleet, logbook = self.fleet(slots, account)
         fishing, bands = fleet.find_fishing(self.bands, account)
         found = Scanned(accounts=[account], bands=[bands])
         found.speeds = fleet.speed_histograms(Bands(), auto_only=False)
-        catch, outcomes = self._land_catch(fleet, fishing, logbook) if logbook else ({}, None)
+        lot, lots, shares = fleet.lots(fishing, logbook, self.shop.settings.gears)
+        catch, outcomes = {}, None
+        if logbook and shares is not None:
+            catch = fleet.catch(fishing, lot, shares, logbook.events)
+            event = shares.pop("event").to_numpy()
+            outcomes = _outcomes(fleet, fishing, logbook, event)
+            shares["record"] = logbook.events["record"].to_numpy(np.int32)[event]
+            shares = shares[shares["record"] >= 0]
         if fishing.any():
-            fixes, usage = fleet.fixes(fishing, catch)
+            fixes, usage = fleet.fixes(fishing, lot, {name: catch[name] for name in self.catch})
             found.usage.append(usage.assign(source=self.name))
             found.intervals = interval_histograms(fixes)
-            if self.shop.settings.data_call:
-                spell = fleet.spell[fishing]
-                vessels = rows_of(fleet.spells, spell)
-                found.table_1.append(data_call.sum_pings(fixes, vessels, fleet.rigs[spell]))
-            self._store(fixes, slots, found)
+            fixes = self._tally(fixes, found)
+            sources = self.name, logbooks_name(self.name)
+            path = self.fixes_file(slots)
+            found.parts.append(CleanFile.write(path, "pings", sources, fixes, lots, shares))
         return found, outcomes
 
-    def _land_catch(
-        self, fleet: PingsAtSea, fishing: Flags, logbook: Logbook
-    ) -> tuple[dict[str, Floats], pd.DataFrame]:
-        of_events = Rigs.of(logbook.events, self.shop.settings.gears).gear
-        of_spells = fleet.rigs.gear.set_categories(of_events.categories)
-        pings = rows_of(fleet.pings[["voyage", "time", "lon", "lat", "hours"]], fishing)
-        ping_gear = of_spells.codes.astype(np.int64)[fleet.spell[fishing]] + 1
-        catch, placed = share_landings(
-            logbook, of_events.codes.astype(np.int64) + 1, pings, ping_gear
-        )
-        trips = len(logbook.trips)
-        outcomes = {
-            "number": logbook.events["number"],
-            "placed": placed,
-            "trip_hours": fleet.hours_by_trip(fishing, trips)[logbook.trip],
-            "seen_hours": fleet.hours_by_trip(slice(None), trips)[logbook.trip],
-        }
-        return {name: catch[name] for name in self.catch}, pd.DataFrame(outcomes)
-
-    def _store(self, fixes: pd.DataFrame, slots: range, found: Scanned) -> None:
+    def _tally(self, fixes: pd.DataFrame, found: Scanned) -> pd.DataFrame:
+        """Note where the fixes lie, and return those of their columns that are needed later."""
         rules = self.shop.settings.tracks
         if "heading" in fixes:
             weight = (
@@ -162,11 +187,19 @@ class PingJob:
             )
             found.errors = interpolation.withheld_errors(fixes)
             found.tiles.append(tally_fixes(fixes, *interpolation.margins_deg(fixes, weight)))
-        else:
-            fixes = fixes.drop(columns="speed")
-            found.tiles.append(tally_fixes(fixes))
-        spill = Spill.write(self.shop.file(self.name, slots.start), fixes)
-        found.parts.append(CleanFile("pings", spill, self.name, logbooks_name(self.name)))
+            return fixes
+        found.tiles.append(tally_fixes(fixes))
+        return fixes if self.shop.settings.data_call else fixes.drop(columns="speed")
+
+
+def _outcomes(fleet: PingsAtSea, fishing: Flags, logbook: Logbook, placed: Ints) -> pd.DataFrame:
+    """Return whether each event's catch is `placed`, and the hours of pings in its trip."""
+    judged, trips = fleet.is_judged, len(logbook.trips)
+    pings = {"trip_hours": fishing, "seen_hours": judged, "blind_hours": ~judged}
+    return logbook.events[["number"]].assign(
+        placed=np.bincount(placed, None, len(logbook.events)) > 0,
+        **{name: fleet.hours_by_trip(rows, trips)[logbook.trip] for name, rows in pings.items()},
+    )
 
 
 def logbooks_name(name: str) -> str:
@@ -175,28 +208,20 @@ def logbooks_name(name: str) -> str:
 
 def scan_pings(
     job: PingJob, events: pd.DataFrame | None, runner: Runner
-) -> tuple[Scanned, pd.DataFrame | None]:
-    """Return what a source's pings hold, and what became of the log events that met any."""
-    shop, name, settings = job.shop, job.name, job.shop.settings
-    pieces = enumerate(ping_pieces(job.source, name))
-    sorted_pieces = runner.map("Reading pings", partial(_sort_piece, shop), pieces)
-    found = Scanned()
-    found.merge(*(part for _, part in sorted_pieces))
-    job = replace(job, pings=tuple(spill for spills, _ in sorted_pieces for spill in spills))
+) -> tuple[PingJob, Scanned, pd.DataFrame | None]:
+    """Return the job as it was run, what its pings hold, and what became of the log events."""
+    shop, found = job.shop, Scanned()
     if events is not None:
         catch = tuple(column for column in CATCH if events[column].notna().any())
-        spill = Spill.write(shop.file(name, "events"), events, vessel_slots(events))
-        job = replace(job, events=spill, catch=catch)
-
-    curved = settings.tracks.interpolation == "hermite"
-    groups = slot_groups(job.pings, PINGS_IN_GROUP // (3 if curved else 1))
-    if any(gear.fishing_speed_kn == "auto" for gear in settings.gears.values()):
+        slots = vessel_slots(pd.DataFrame({"vessel": shop.vessels.id_of(events)}))
+        job = replace(
+            job, events=Spill.write(shop.file(job.name, "events"), events, slots), catch=catch
+        )
+    if any(gear.fishing_speed_kn == "auto" for gear in shop.settings.gears.values()):
         counted = Scanned()
-        counted.merge(*runner.map("Fitting speed bands", job.count_speeds, groups))
+        counted.merge(*runner.map("Fitting speed bands", job.count_speeds, job.groups))
         job = replace(job, bands=replace(job.bands, fitted=fit_bands(counted.speeds)))
-    results = runner.map("Cleaning pings", job.find_effort, groups)
+    results = runner.map("Cleaning pings", job.find_effort, job.groups)
     found.merge(*(part for part, _ in results))
-    for spill in (*job.pings, *([job.events] if job.events else [])):
-        spill.path.unlink()
     outcomes = [outcome for _, outcome in results if outcome is not None]
-    return found, pd.concat(outcomes).set_index("number") if outcomes else None
+    return job, found, pd.concat(outcomes).set_index("number") if outcomes else None

@@ -1,40 +1,34 @@
 """The first stage: read and clean every source, before there is any grid."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.columns import changes, codes, rows_of
 from geotrawl.effort.fishing.activity import Bands
-from geotrawl.effort.fishing.boxes import gridded_boxes
-from geotrawl.effort.fishing.tows import clean_tows, tow_fixes
-from geotrawl.effort.fishing.trips import clean_events
 from geotrawl.effort.gears import fleet_means
-from geotrawl.effort.gridding.extent import Extent, tally_boxes, tally_fixes
+from geotrawl.effort.gridding.extent import Extent
 from geotrawl.effort.settings import EffortSettings
-from geotrawl.effort.sources import GriddedSource, LogbookSource, Source, TowSource
+from geotrawl.effort.sources import Source
 from geotrawl.effort.tracks.interpolation import hermite_weights
+from geotrawl.effort.vessels import Vessels
 from geotrawl.errors import Problems
 from geotrawl.grid.lattice import Bounds, Grid, GridKind
-from geotrawl.ingest import scan_notes
+from geotrawl.ingest import scan_notes, tables
+from geotrawl.ingest.catch import StoredCatch
 from geotrawl.ingest.duplicates import warn_of_shared_days
 from geotrawl.ingest.logbooks import Books
-from geotrawl.ingest.pings import PINGS_IN_GROUP, PingJob, logbooks_name, scan_pings
-from geotrawl.ingest.scanned import LAND_FILE, CleanFile, ScanContext, Scanned, stored_land
-from geotrawl.ingest.spill import Spill
+from geotrawl.ingest.pings import PingJob, SortedPings, scan_pings, sort_pings
+from geotrawl.ingest.scanned import LAND_FILE, CleanFile, ScanContext, Scanned
 from geotrawl.ledger import Ledger
 from geotrawl.products import Summary
 from geotrawl.readers.effort.check import check_source, check_together
-from geotrawl.readers.effort.gridded import gridded_parts
-from geotrawl.readers.effort.logbooks import read_logbooks
-from geotrawl.readers.effort.tows import read_tows
+from geotrawl.readers.effort.register import read_register
 from geotrawl.readers.effort.track_rules import read_harbour_list, read_vessel_bands
 from geotrawl.runtime.runner import Runner
 
@@ -54,6 +48,12 @@ class Scan:
     account: Account
     """Of all sources. The rows that hold effort are counted once they are on a grid."""
     summary: Summary
+    vessels: Vessels
+    catches: Mapping[str, StoredCatch]
+    """By source."""
+    ping_jobs: tuple[PingJob, ...]
+    table_2: tuple[pd.DataFrame, ...]
+    """The log events' sums for the data call, if there is one."""
 
     @property
     def gears(self) -> tuple[str, ...]:
@@ -81,7 +81,13 @@ def _named(settings: EffortSettings) -> dict[str, Source]:
 def check_sources(settings: EffortSettings) -> list[str]:
     """Check the headings of every source, and return a line about each file."""
     problems, lines = Problems(), []
+    register = None
+    with problems.gather():
+        register = read_register(settings.tracks.vessel_register)
+    listed = register["gear"][register["gear"] != ""].tolist() if register is not None else []
     for name, source in _named(settings).items():
+        if listed and source.kind != "gridded":  # the files need name no gear
+            source = source.model_copy(update={"gear": source.gear or listed[0]})
         with problems.gather():
             lines += check_source(source, name, need_speed=not settings.tracks.derive_speed)
     with problems.gather():
@@ -112,19 +118,36 @@ def scan_effort(
     shop, sources = ScanContext(settings, folder.resolve()), _named(settings)
     if land is not None and not land.is_empty:
         (folder / LAND_FILE).write_bytes(shapely.to_wkb(land))
-    whole, found, books, problems = shop.account(""), Scanned(), Books(shop), Problems()
+    whole, found, problems = shop.account(""), Scanned(), Problems()
     harbours = read_harbour_list(settings.tracks, whole.ledger)
-    bands = Bands(settings.tracks.auto_band_by, read_vessel_bands(settings.tracks))
+    pings, records = _read(shop, sources, bounds, runner)
+    ids = {
+        name: [each[name].vessels for each in (pings, records) if name in each] for name in sources
+    }
+    register = read_register(settings.tracks.vessel_register)
+    shop = replace(shop, vessels=Vessels.of(ids, register, whole.ledger))
+    bands, books, jobs = _vessel_bands(shop), Books(shop), []
     for name, source in sources.items():
         with problems.gather():
+            if source.kind == "gridded":
+                task = partial(tables.scan_gridded, shop, name, bounds)
+                found.merge(*runner.map(f"Reading {name}", task, [source]))
+            elif source.kind == "tows":
+                clean = partial(tables.scan_tows, shop)
+                found.merge(*runner.map(f"Cleaning {name}", clean, [records[name]]))
+            elif read := records.get(name):
+                of_pings = name if source.kind == "pings" else None
+                books.add(tables.clean_log_events(shop, read), read.account, of_pings)
+                found.accounts.append(read.account)
             if source.kind == "pings":
-                job = PingJob(shop, source, name, harbours, bands)
-                found.merge(_scan_pings(job, books, bounds, runner))
-            elif source.kind == "logbooks":
-                found.accounts.append(_add_logbooks(books, source, name, bounds, None))
-            else:
-                task = partial(_scan_table, shop, bounds)
-                found.merge(*runner.map(f"Reading {name}", task, [(name, source)]))
+                own = pings[name]
+                job = PingJob(shop, source, name, harbours, bands, (*own.pings,), (*own.aside,))
+                events = books.events_for_pings() if name in records else None
+                job, more, outcomes = scan_pings(job, events, runner)
+                jobs.append(job)
+                found.merge(own.found, more)
+                if outcomes is not None:
+                    books.record(outcomes)
     problems.raise_any()
     if books.books:
         found.merge(books.settle(found.parts, runner))
@@ -136,7 +159,7 @@ def scan_effort(
     weights = {}
     if settings.tracks.interpolation == "hermite":
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
-    return Scan(
+    scan = Scan(
         shop.folder,
         tuple(found.parts),
         Extent.of(found.tiles),
@@ -145,61 +168,43 @@ def scan_effort(
         scan_notes.source_titles(sources),
         whole,
         scan_notes.summarise_scan(found, usage, weights, settings, whole.ledger),
+        shop.vessels,
+        {read.account.source: read.catch for read in records.values()},
+        tuple(jobs),
+        tuple(found.table_2),
     )
+    if settings.data_call:
+        from geotrawl.ingest.data_call import make_data_call
+
+        call = make_data_call(scan, settings.data_call, None, runner)  # type: ignore[arg-type]
+        scan.summary.tables.update(call.tables)
+        scan.ledger.merge(call.ledger)
+    return scan
 
 
-def _take_dropped(table: pd.DataFrame, account: Account) -> pd.DataFrame:
-    for file, reason, lines in table.attrs.pop("dropped", ()):
-        account.list(reason, file, lines)
-    return table if account.listing else table.drop(columns=["file", "line"])
+def _read(
+    shop: ScanContext, sources: Mapping[str, Source], bounds: Bounds | None, runner: Runner
+) -> tuple[dict[str, SortedPings], dict[str, tables.ReadTable]]:
+    """Read all that names vessels, as only all of it tells whether an id is one vessel's."""
+    pings, records, problems = {}, {}, Problems()
+    for name, source in sources.items():
+        with problems.gather():
+            if source.kind == "tows":
+                task = partial(tables.read_tow_table, shop, name)
+                (records[name],) = runner.map(f"Reading {name}", task, [source])
+            elif source.kind != "gridded" and (
+                read := tables.read_events(shop, source, name, bounds)
+            ):
+                records[name] = read
+            if source.kind == "pings":
+                pings[name] = sort_pings(shop, source, name, runner)
+    problems.raise_any()
+    return pings, records
 
 
-def _add_logbooks(
-    books: Books, source: LogbookSource, name: str, bounds: Bounds | None, of_pings: str | None
-) -> Account:
-    account = books.shop.account(name)
-    events = _take_dropped(read_logbooks(source, name, account.ledger, bounds), account)
-    events = clean_events(events, account)
-    scan_notes.refuse_if_empty(events, account)
-    books.add(events, account, of_pings)
-    return account
-
-
-def _scan_pings(job: PingJob, books: Books, bounds: Bounds | None, runner: Runner) -> Scanned:
-    logbooks = job.source.logbook_source()
-    if logbooks is None:
-        return scan_pings(job, None, runner)[0]
-    account = _add_logbooks(books, logbooks, logbooks_name(job.name), bounds, job.name)
-    found, outcomes = scan_pings(job, books.events_for_pings(), runner)
-    if outcomes is not None:
-        books.record(outcomes)
-    found.accounts.append(account)
-    return found
-
-
-def _scan_table(
-    shop: ScanContext, bounds: Bounds | None, job: tuple[str, TowSource | GriddedSource]
-) -> Scanned:
-    name, source = job
-    account, gears = shop.account(name), shop.settings.gears
-    found = Scanned(accounts=[account])
-
-    def keep(table: pd.DataFrame, usage: pd.DataFrame) -> None:
-        spill = Spill.write(shop.file(name, len(found.parts)), table)
-        found.parts.append(CleanFile(source.kind, spill, name, name))
-        found.tiles.append(tally_fixes(table) if source.kind == "tows" else tally_boxes(table))
-        found.usage.append(usage.assign(source=name))
-
-    if source.kind == "gridded":
-        land = stored_land(shop.folder)
-        for cells in gridded_parts(source, name, account.ledger, bounds):
-            if len(cells := _take_dropped(cells, account)):
-                keep(*gridded_boxes(cells, gears, land, account.listing))
-        return found
-    legs = _take_dropped(read_tows(source, name, account.ledger), account)
-    legs = clean_tows(legs, shop.settings.tracks.max_speed_kn, account)
-    scan_notes.refuse_if_empty(legs, account)
-    vessels = np.flatnonzero(changes(codes(legs, "vessel")))
-    for rows in np.split(np.arange(len(legs)), vessels[changes(vessels // PINGS_IN_GROUP)][1:]):
-        keep(*tow_fixes(rows_of(legs, rows), gears, account))
-    return found
+def _vessel_bands(shop: ScanContext) -> Bands:
+    listed = read_vessel_bands(shop.settings.tracks)
+    renamed = [(name, own) for name, own in shop.vessels.ids.items() if name != own]
+    for (gear, vessel), band in list(listed.items()):
+        listed = {(gear, name): band for name, own in renamed if own == vessel} | listed
+    return Bands(shop.settings.tracks.auto_band_by, listed)

@@ -7,7 +7,6 @@ import pandas as pd
 
 from geotrawl.effort import gears
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.data_call import data_call_tables
 from geotrawl.effort.fishing import activity
 from geotrawl.effort.fishing.intervals import INTERVAL_CLASSES_MIN
 from geotrawl.effort.fishing.pings import BAND_LABELS, NO_TRIP
@@ -147,12 +146,6 @@ def summarise_scan(
         summary.charts += _speed_charts(found, bands) + _interval_charts(found, names)
     if settings.tracks.interpolation == "hermite":
         _describe_splines(found, weights, names, summary, ledger)
-    if settings.data_call:
-        summary.tables |= data_call_tables(found.table_1, found.table_2, settings.data_call.country)
-        ledger.inform(
-            "The data call's tables are for submission, not for publication: they are not masked, "
-            "and hold all clean records, whatever the region and the years."
-        )
     return summary
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import pandas as pd
 import shapely
@@ -10,10 +10,15 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Floats
 from geotrawl.effort.accounts import Account
+from geotrawl.effort.gridding.extent import tally_boxes, tally_fixes
 from geotrawl.effort.settings import EffortSettings
+from geotrawl.effort.vessels import Vessels
 from geotrawl.ingest.spill import Spill
 
 LAND_FILE = "land.wkb"
+
+Kind: TypeAlias = Literal["pings", "tows", "hauls", "logbooks", "gridded"]
+"""Log events with no track are "hauls" if they have positions, and else "logbooks"."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,8 @@ class ScanContext:
 
     settings: EffortSettings
     folder: Path
+    vessels: Vessels = field(default_factory=Vessels)
+    """Known once every source has been read."""
 
     def account(self, source: str) -> Account:
         return Account(source, self.settings.tracks.list_set_aside)
@@ -41,15 +48,38 @@ def stored_land(folder: Path) -> BaseGeometry | None:
 class CleanFile:
     """A file of clean effort: fixes of whole vessels, or boxes."""
 
-    kind: Literal["pings", "tows", "logbooks", "gridded"]
+    kind: Kind
     spill: Spill
     source: str
     catch_source: str
     """The source that its landings were read from."""
+    lots: Spill
+    shares: Spill | None
+    """As `effort.lots` describes them."""
 
     @property
     def has_fixes(self) -> bool:
+        return self.is_tracked or self.kind == "hauls"
+
+    @property
+    def is_tracked(self) -> bool:
         return self.kind in ("pings", "tows")
+
+    @classmethod
+    def write(
+        cls,
+        path: Path,
+        kind: Kind,
+        sources: tuple[str, str],
+        effort: pd.DataFrame,
+        lots: pd.DataFrame,
+        shares: pd.DataFrame | None,
+    ) -> "CleanFile":
+        def beside(name: str, table: pd.DataFrame) -> Spill:
+            return Spill.write(path.with_stem(f"{path.stem}-{name}"), table)
+
+        stored = None if shares is None or shares.empty else beside("shares", shares)
+        return cls(kind, Spill.write(path, effort), *sources, beside("lots", lots), stored)
 
 
 @dataclass
@@ -61,7 +91,6 @@ class Scanned:
     tiles: list[pd.DataFrame] = field(default_factory=list)
     usage: list[pd.DataFrame] = field(default_factory=list)
     bands: list[pd.DataFrame] = field(default_factory=list)
-    table_1: list[pd.DataFrame] = field(default_factory=list)
     table_2: list[pd.DataFrame] = field(default_factory=list)
     speeds: dict[tuple[str, str], Floats] = field(default_factory=dict)
     """As `Fleet.speed_histograms`."""
@@ -71,6 +100,22 @@ class Scanned:
     """As `withheld_errors`."""
     unknown: dict[str, int] = field(default_factory=dict)
     """As `Pings.unknown`."""
+
+    def add(
+        self,
+        shop: ScanContext,
+        kind: Kind,
+        source: str,
+        effort: pd.DataFrame,
+        usage: pd.DataFrame,
+        lots: pd.DataFrame,
+        shares: pd.DataFrame | None,
+    ) -> None:
+        """Write the fixes or boxes of a source that has its own landings."""
+        path = shop.file(source, len(self.parts))
+        self.parts.append(CleanFile.write(path, kind, (source, source), effort, lots, shares))
+        self.tiles.append((tally_fixes if self.parts[-1].has_fixes else tally_boxes)(effort))
+        self.usage.append(usage.assign(source=source))
 
     def merge(self, *others: "Scanned") -> None:
         for other in others:

@@ -13,9 +13,11 @@ from geotrawl.effort.columns import (
     following,
     in_name_order,
     is_time,
+    numbers,
     preceding,
     rows_of,
     time_key,
+    total,
 )
 from geotrawl.effort.places import distance_km, is_position
 from geotrawl.effort.settings import TrackSettings
@@ -26,12 +28,15 @@ BAD_POSITION = "position missing or off the globe"
 NULL_ISLAND = "position at 0°N 0°E"
 ON_LAND = "on land"
 REPEAT = "repeat of vessel and time"
+FROZEN = "frozen position"
 
 FAR_YEARS = 15
 
 # Times are often rounded to the minute, and positions to 0.01°.
 _SLACK_SECONDS, _SLACK_KM = 60, 1.0
 _LONGEST_EXCURSION = 4
+_UNDER_WAY_KN = 1.0
+_FROZEN_KM, _FROZEN_KM_IF_ROUNDED = 2.0, 20.0
 
 
 def screen(pings: pd.DataFrame, max_speed_kn: float, account: Account) -> pd.DataFrame:
@@ -87,6 +92,30 @@ def wild_dates(pings: pd.DataFrame) -> Flags:
     sizes = np.diff(starts, append=len(time))
     largest = pd.Series(sizes).groupby(np.cumsum(new_vessel[starts])).transform("max").to_numpy()
     return np.repeat(5 * sizes <= largest, sizes)
+
+
+def frozen_positions(pings: pd.DataFrame, max_gap_min: float) -> Flags:
+    """Flag sorted pings that repeat the position before them, although their speed says they move.
+
+    It takes two repeats or more, over which the speeds add up to 2 km. Where a vessel's positions
+    are rounded to a minute or 0.005° or worse, it takes 20 km, and the speed must repeat as well.
+    """
+    vessel, lon, lat = codes(pings, "vessel"), pings["lon"].to_numpy(), pings["lat"].to_numpy()
+    moved, speed = changes(vessel, lon, lat), numbers(pings, "speed")
+    stuck = ~moved & (speed >= _UNDER_WAY_KN)
+    if stuck.sum() < 2:
+        return np.zeros(len(pings), bool)
+    round_number = np.zeros(len(pings), bool)
+    for steps in (60, 200):
+        off = np.maximum(*(np.abs(x * steps - np.rint(x * steps)) for x in (lon, lat)))
+        round_number |= off < 0.04
+    rounded = (total(vessel, round_number & moved) > 0.9 * total(vessel, moved))[vessel]
+    stuck &= ~(rounded & changes(speed))
+    time, run = pings["time"].to_numpy(), np.cumsum(moved) - 1
+    hours = np.minimum(np.diff(time, prepend=time[:1]), max_gap_min * 60) / HOUR
+    km = total(run, np.where(stuck, speed * hours * KM_PER_NAUTICAL_MILE, 0))[run]
+    far = km > np.where(rounded, _FROZEN_KM_IF_ROUNDED, _FROZEN_KM)
+    return stuck & far & (total(run, stuck) >= 2)[run]
 
 
 def out_of_reach(km: Floats, seconds: Ints | Floats, max_speed_kn: float) -> Flags:

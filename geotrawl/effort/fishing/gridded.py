@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.arithmetic import Floats
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import first_known, numbers, positive_ratio
-from geotrawl.effort.fishing.boxes import _common, distinct_boxes
+from geotrawl.effort.fishing.boxes import common_columns, distinct_boxes
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs, tally_usage
 from geotrawl.effort.places import sea_share
 from geotrawl.effort.settings import GearSettings
@@ -86,7 +86,7 @@ def gridded_boxes(
     swept_km2 = first_known(given, rigs.swept_km2(hours, speed_kn))
     rigs.width_from[~np.isnan(given)] = speed_from[~np.isnan(given)] = ORIGINS.index(NOT_NEEDED)
     vessels = np.fmax(numbers(cells, "vessels"), 0)
-    boxes = _common(cells, rigs, account.listing).assign(
+    boxes = common_columns(cells, rigs, account.listing).assign(
         year=cells["year"].astype(np.int16),
         month=np.fmax(numbers(cells, "month"), 0).astype(np.int8),
         hours=np.where(np.isnan(hours) & (swept_km2 == 0), 0.0, hours),

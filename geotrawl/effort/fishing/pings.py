@@ -8,6 +8,7 @@ Pings and tows both become a table of fixes, sorted by vessel and time:
     width_m          the width of its swath; 0 if it has none
     hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
     rows             1 where a row of the user's file begins, else 0
+    lot              see `effort.lots`
 """
 
 from collections.abc import Mapping
@@ -19,6 +20,7 @@ import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import (
     HOUR,
@@ -36,12 +38,14 @@ from geotrawl.effort.columns import (
     year_and_month,
 )
 from geotrawl.effort.fishing.activity import Bands, speed_histograms, vessel_kinds
-from geotrawl.effort.fishing.cleaning import ON_LAND, out_of_reach
+from geotrawl.effort.fishing.cleaning import FROZEN, ON_LAND, frozen_positions, out_of_reach
 from geotrawl.effort.fishing.intervals import seconds_stood_for
+from geotrawl.effort.fishing.landings import share_landings
 from geotrawl.effort.fishing.trips import Logbook
 from geotrawl.effort.gears import NO_GEAR, Kind, Rigs, tally_usage
 from geotrawl.effort.places import distance_km, in_harbour, on_land
 from geotrawl.effort.settings import GearSettings, TrackSettings
+from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.ledger import USED
 from geotrawl.settings import name_key
@@ -60,7 +64,7 @@ def at_sea(
     logbook: Logbook | None,
     account: Account,
 ) -> pd.DataFrame:
-    """Set aside sorted pings in harbours, on land and in no trip, and time the others.
+    """Set aside sorted pings in harbours, on land, in no trip or frozen, and time the others.
 
     They gain `voyage`, `hours`, and `continuous`: whether a track leads to them.
     """
@@ -73,8 +77,9 @@ def at_sea(
     pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
     if logbook:
         faults[NO_TRIP] = pings["voyage"].to_numpy() < 0
+    faults[FROZEN] = frozen_positions(pings, rules.max_gap_min)
     interrupted = np.zeros(len(pings), bool)
-    if faults and (away := np.logical_or.reduce(list(faults.values()))).any():
+    if (away := np.logical_or.reduce(list(faults.values()))).any():
         elapsed = np.diff(time, prepend=time[:1])
         counts = (elapsed <= rules.max_gap_min * 60) & ~changes(codes(pings, "vessel"))
         hours = elapsed * counts / HOUR
@@ -111,9 +116,12 @@ class PingsAtSea:
         rules: TrackSettings,
         gears: Mapping[str, GearSettings],
         default_gear: str | None,
+        vessels: Vessels,
     ) -> "PingsAtSea":
-        """Take each fact about the gear from the ping itself, or else from its log event."""
+        """Take each fact about the gear from the ping, else its log event, else the register."""
         marks = [codes(pings, name) for name in ("vessel", *_RIG_TEXTS) if name in pings]
+        if vessels.register is not None:
+            marks.append(vessels.register_rows(pings, pings["time"].to_numpy()))
         marks += [pings[name].to_numpy() for name in _RIG_NUMBERS if name in pings]
         if logbook:
             marks.append(logbook.find_events(pings))
@@ -126,7 +134,7 @@ class PingsAtSea:
             code = np.where(code >= 0, code, codes(logged, name).astype(np.int64) + len(names))
             spells[name] = labels(names + texts(logged, name), code)
         spells |= {n: first_known(numbers(own, n), numbers(logged, n)) for n in _RIG_NUMBERS}
-        table = pd.DataFrame(spells)
+        table = vessels.filled(pd.DataFrame(spells), own["time"].to_numpy())
         return cls(pings, rules, table, np.cumsum(starts) - 1, Rigs.of(table, gears, default_gear))
 
     @cached_property
@@ -159,6 +167,11 @@ class PingsAtSea:
             return np.full(len(self.pings), np.nan)
         label = numbers(self.pings, "fishing")
         return np.where(label >= 0, label, np.nan)
+
+    @property
+    def is_judged(self) -> Flags:
+        """Whether a speed or a label tells if each ping is fishing."""
+        return ~np.isnan(self.speed_kn) | ~np.isnan(self.label)
 
     @cached_property
     def _units(self) -> tuple[Ints, list[tuple[Kind, str]]]:
@@ -197,14 +210,59 @@ class PingsAtSea:
             "pings": geared,
             "fishing_pings": fishing,
             "labelled": labelled & geared,
-            "no_speed": np.isnan(self.speed_kn) & ~labelled & geared,
+            "no_speed": ~self.is_judged & geared,
             "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
         }
         sums = {name: np.bincount(unit[flags], None, len(units)) for name, flags in counts.items()}
         return fishing, table.assign(**sums)
 
+    def facts(self, rows: Ints, logbook: Logbook | None) -> pd.DataFrame:
+        """Return `lots.FACTS` of some pings, and their `gear`."""
+        spell = self.spell[rows]
+        facts = rows_of(self.spells, spell)
+        facts = facts.assign(gear=self.rigs.gear[spell], width_m=self.rigs.width_m[spell])
+        if logbook:
+            trip = self.pings["voyage"].to_numpy()[rows]
+            return facts.assign(**rows_of(logbook.trips[["trip", "departure"]], trip))
+        return facts.assign(trip=self.pings["trip"].array[rows]) if "trip" in self.pings else facts
+
+    def lots(
+        self, fishing: Flags, logbook: Logbook | None, gears: Mapping[str, GearSettings]
+    ) -> tuple[Ints, pd.DataFrame, pd.DataFrame | None]:
+        """Return each fishing ping's lot, the lots, and their shares of each `event`'s catch."""
+        rows = np.flatnonzero(fishing)
+        pings = rows_of(self.pings[["voyage", "time", "lon", "lat", "hours"]], rows)
+        starts = changes(self.spell[rows], pings["voyage"].to_numpy())
+        if not logbook:
+            return np.cumsum(starts) - 1, self.facts(rows[starts], None), None
+        places = logbook.ping_places(pings)
+        starts |= changes(places.day, places.rectangle, places.haul)
+        lot, lots = np.cumsum(starts) - 1, self.facts(rows[starts], logbook)
+        logged = Rigs.of(logbook.events, gears).gear
+        shares = share_landings(
+            logbook,
+            logged.codes.astype(np.int64) + 1,
+            places[starts],
+            lots["gear"].array.set_categories(logged.categories).codes.astype(np.int64) + 1,
+            total(lot, pings["hours"].to_numpy()),
+        )
+        return lot, lots, shares
+
+    def catch(
+        self, fishing: Flags, lot: Ints, shares: pd.DataFrame, events: pd.DataFrame
+    ) -> dict[str, Floats]:
+        """Return the fishing pings' `CATCH`, as `lots` shares it out."""
+        hours = self.pings["hours"].to_numpy()[fishing]
+        of_lot = positive_ratio(hours, total(lot, hours)[lot], 0.0)
+        taker, event, share = (shares[name].to_numpy() for name in ("lot", "event", "share"))
+        lots = int(lot.max(initial=-1)) + 1
+        return {
+            name: total(taker, np.fmax(numbers(events, name), 0)[event] * share, lots)[lot] * of_lot
+            for name in CATCH
+        }
+
     def fixes(
-        self, fishing: Flags, catch: Mapping[str, Floats]
+        self, fishing: Flags, lot: Ints, catch: Mapping[str, Floats]
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Return the fishing pings as fixes, and the use that they make of each gear."""
         rows = np.flatnonzero(fishing)
@@ -214,7 +272,7 @@ class PingsAtSea:
         measured = self._speed_made_good[rows] if np.isnan(reported).any() else np.nan
         speed_kn, speed_from = rigs.speed_kn(reported, measured)
         swept_km2 = rigs.swept_km2(fixes["hours"].to_numpy(), speed_kn)
-        gear = rigs.gear
+        gear = rigs.gear.remove_unused_categories()
         year, month = year_and_month(fixes["time"].to_numpy())
         fixes = fixes.assign(
             gear=gear,
@@ -227,10 +285,11 @@ class PingsAtSea:
             swept_km2=swept_km2,
             subsurface_km2=rigs.subsurface_km2(swept_km2),
             rows=np.ones(len(rows), np.int8),
+            lot=lot.astype(np.int32),
             **catch,
         )
         return fixes, tally_usage(rigs, fixes, speed_kn, speed_from)
 
-    def hours_by_trip(self, chosen: Flags | slice, trips: int) -> Floats:
+    def hours_by_trip(self, chosen: Flags, trips: int) -> Floats:
         trip, hours = (self.pings[name].to_numpy()[chosen] for name in ("voyage", "hours"))
         return total(trip, hours, trips)

@@ -58,7 +58,8 @@ def clean_events(events: pd.DataFrame, account: Account) -> pd.DataFrame:
     events = _join_spans(account.keep(events, faults))
     # The further keys leave no tie to the order of the file.
     keys = ["vessel", "departure", "arrival", "catch_date", "gear", "metier", "west", "south"]
-    events = events.sort_values([*keys, "landings_kg", "width_m", "kw"], ignore_index=True)
+    ties = ["start_time", "landings_kg", "width_m", "kw"]
+    events = events.sort_values([*keys, *ties], ignore_index=True)
     events = account.keep(events, {"overlapping trips": _overlaps(events)})
 
     departure, arrival, date = (events[n].to_numpy() for n in keys[1:4])
@@ -110,6 +111,36 @@ def within_spans(start: Ints, end: Ints, keys: Ints) -> Ints:
     """Return the last of the sorted spans to start by each key, or −1 if that has ended."""
     span = np.searchsorted(start, keys, side="right") - 1
     return np.where(keys <= np.append(end, -1)[span], span, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where log events or pings stand within their trips."""
+
+    trip: Ints
+    day: Ints
+    """Of the trip; 0 where it is unknown, as is the `rectangle`."""
+    rectangle: Ints
+    haul: Ints
+    """One number for the events that log the same haul times, and the pings within them; or −1."""
+
+    def __getitem__(self, rows: Flags | Ints) -> "Places":
+        return Places(self.trip[rows], self.day[rows], self.rectangle[rows], self.haul[rows])
+
+    @property
+    def haul_and_rectangle(self) -> Ints:
+        return self.haul * _RECTANGLES + self.rectangle
+
+    def keys(self, gear: Ints | int = 0, gears: int = 1) -> dict[str, Ints]:
+        """Return keys that are equal within a trip and gear, by what else they share."""
+        owner = self.trip.astype(np.int64) * gears + gear
+        by_day = owner * _DAYS + self.day
+        return {
+            "day and rectangle": by_day * _RECTANGLES + self.rectangle,
+            "rectangle": owner * _RECTANGLES + self.rectangle,
+            "day": by_day,
+            "trip": owner,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,22 +196,22 @@ class Logbook:
         names_trips = total(codes(pings, "vessel"), named)[codes(pings, "vessel")] > 0
         return np.where(names_trips & ~named, -1, trip)
 
-    def ping_places(self, pings: pd.DataFrame) -> tuple[Ints, Ints]:
-        """Return each ping's day of its trip, and its rectangle, as `event_places` does."""
-        time = pings["time"].to_numpy()
+    def ping_places(self, pings: pd.DataFrame) -> Places:
+        trip, time = pings["voyage"].to_numpy(), pings["time"].to_numpy()
+        haul = self._find_hauls(trip, time)
         if self.time_zone:
             stamps = pd.DatetimeIndex(time.view("datetime64[s]"), tz="UTC")
             time = stamps.tz_convert(self.time_zone).tz_localize(None).as_unit("s").asi8
-        day = self._day(pings["voyage"].to_numpy(), time)
-        return day, rectangle_number(pings["lon"].to_numpy(), pings["lat"].to_numpy())
+        rectangle = rectangle_number(pings["lon"].to_numpy(), pings["lat"].to_numpy())
+        return Places(trip, self._day(trip, time), rectangle, haul)
 
     @cached_property
-    def event_places(self) -> tuple[Ints, Ints]:
-        """Each event's day of its trip and its rectangle. Both are 0 where they are unknown."""
+    def event_places(self) -> Places:
         date = self.events["catch_date"].to_numpy()
         west, south = numbers(self.events, "west"), numbers(self.events, "south")
         rectangle = rectangle_number(np.nan_to_num(west) + 0.5, np.nan_to_num(south) + 0.25)
-        return self._day(self.trip, date) * is_time(date), rectangle * ~np.isnan(west)
+        day = self._day(self.trip, date) * is_time(date)
+        return Places(self.trip, day, rectangle * ~np.isnan(west), self._hauls[0])
 
     def _day(self, trip: Ints, time: Ints) -> Ints:
         first_day = self.trips["departure"].to_numpy() // DAY - 3
@@ -190,7 +221,8 @@ class Logbook:
         """Return the event that gives each ping of a trip its gear.
 
         It is the logged haul that holds the ping; else one of that day and rectangle; else of
-        that day; else of the trip. Among several, the gear and métier with most landings win.
+        that day; else of that rectangle; else of the trip. Among several, the gear and métier with
+        most landings win.
         """
         trip = pings["voyage"].to_numpy()
         event = np.flatnonzero(changes(self.trip))[trip]
@@ -201,18 +233,13 @@ class Logbook:
         rows = np.flatnonzero(mixed[trip])
         if not len(rows):
             return event
-        pings = rows_of(pings, rows)
-        levels = zip(
-            place_keys(self.trip, *self.event_places),
-            place_keys(trip[rows], *self.ping_places(pings)),
-            strict=True,
-        )
-        for of_events, of_pings in reversed(list(levels)):
-            keys, best = self._main_events(of_events, rig.to_numpy())
-            found = find(keys, of_pings)
-            event[rows] = np.where(found >= 0, best[found], event[rows])
-        haul = self._find_hauls(trip[rows], pings["time"].to_numpy())
-        event[rows] = np.where(haul >= 0, haul, event[rows])
+        places = self.ping_places(rows_of(pings, rows))
+        of_events = self.event_places.keys() | {"haul": self.event_places.haul}
+        of_pings = places.keys() | {"haul": places.haul}
+        for level in ("trip", "rectangle", "day", "day and rectangle", "haul"):
+            keys, best = self._main_events(of_events[level], rig.to_numpy())
+            found = find(keys, of_pings[level])
+            event[rows] = np.where((found >= 0) & (of_pings[level] >= 0), best[found], event[rows])
         return event
 
     def _main_events(self, key: Ints, rig: Ints) -> tuple[Ints, Ints]:
@@ -225,15 +252,20 @@ class Logbook:
         events = events[changes(key[events])]
         return key[events], events
 
-    def _find_hauls(self, trip: Ints, time: Ints) -> Ints:
+    @cached_property
+    def _hauls(self) -> tuple[Ints, Ints, Ints]:
+        """Each event's haul or −1, and the sorted `time_key`s of the hauls' starts and ends."""
         start, end = (self.events[name].to_numpy() for name in ("start_time", "end_time"))
-        hauls = np.flatnonzero(is_time(start) & is_time(end))
-        hauls = hauls[np.argsort(time_key(self.trip[hauls], start[hauls]), kind="stable")]
-        start, end = (time_key(self.trip[hauls], times[hauls]) for times in (start, end))
-        return np.append(hauls, -1)[within_spans(start, end, time_key(trip, time))]
+        timed = np.flatnonzero(is_time(start) & is_time(end) & (end > start))
+        start, end = (time_key(self.trip[timed], times[timed]) for times in (start, end))
+        order = np.lexsort((end, start))
+        new = changes(start[order], end[order])
+        haul = np.full(len(self.events), -1)
+        haul[timed[order]] = np.cumsum(new) - 1
+        return haul, start[order][new], end[order][new]
 
-
-def place_keys(owner: Ints, day: Ints, rectangle: Ints) -> tuple[Ints, Ints, Ints]:
-    """Return keys by day and rectangle, by day, and by the owner alone."""
-    by_day = owner * _DAYS + day
-    return by_day * _RECTANGLES + rectangle, by_day, owner
+    def _find_hauls(self, trip: Ints, time: Ints) -> Ints:
+        _, start, end = self._hauls
+        return (
+            within_spans(start, end, time_key(trip, time)) if len(start) else np.full(len(trip), -1)
+        )

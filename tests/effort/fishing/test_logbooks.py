@@ -1,5 +1,6 @@
 """Trips, gears and landings from logbooks, and effort that has no tracks."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -29,16 +30,18 @@ def test_faulty_events_and_pings_in_no_trip_are_counted(tmp_path):
     found = make_effort(tmp_path, pings(*tracks, logbooks=logbook), gears=OTTER)
     assert found.set_aside() == {"in no trip": 4}
     own = found.accounts[found.accounts["source"].str.startswith(LOGBOOKS)]
-    assert dict(zip(own["reason"], own["landings_kg"], strict=True)) == {
-        "read": 219,
-        "used": 100,
-        "repeated log event": 7,
-        "trip ends before it starts": 11,
-        "overlapping trips": 30,
-        "trip longer than a year": 19,
-        "invalid date or time": 29,
-        "no rectangle": 23,
-    }
+    assert dict(zip(own["reason"], own["landings_kg"], strict=True)) == pytest.approx(
+        {
+            "read": 219,
+            "used": 100,
+            "repeated log event": 7,
+            "trip ends before it starts": 11,
+            "overlapping trips": 30,
+            "trip longer than a year": 19,
+            "invalid date or time": 29,
+            "no rectangle": 23,
+        }
+    )
     assert found.total("hours") == 3
 
 
@@ -75,7 +78,7 @@ def test_gear_follows_the_haul_then_the_day_then_the_largest_landings(tmp_path):
     assert found.by_gear("landings_kg") == pytest.approx({"OTB": 10, "TBB": 500, "DRB": 1})
 
 
-def test_landings_go_by_day_and_rectangle_then_day_then_trip(tmp_path):
+def test_landings_of_an_unfished_rectangle_go_by_day_then_trip(tmp_path):
     days = {"days": (2, 6)}
     logbook = eflalo(
         event(**days, rectangle="37F4", kg=1000),
@@ -157,32 +160,134 @@ def test_logbooks_of_other_vessels_are_refused(tmp_path):
         make_effort(tmp_path, pings(track([0, 60]), logbooks=eflalo(event(vessel="Z"))))
 
 
-def test_data_call_tables(tmp_path):
-    facts = {"VE_KW": 500, "VE_LEN": 24, "LE_MET": "OTB_DEF_70-99_0_0"}
-    names = ["SECRET1", "SECRET2", "SECRET3", "SECRET4"]
-    logbook = eflalo(*(event(vessel=name, **facts) for name in names))
-    slow = {"lon": 3.11, "lat": 54.21, "made_good": 0.1}
-    tracks = [track([0, 60], 3, name, **slow) for name in names[:3]]
-    tracks += [track([120], 2, name, **slow).assign(lon=3.16) for name in names[:2]]
-    source = pings(*tracks, logbooks=logbook)
-    tables = make_effort(tmp_path, source, gears=OTTER, data_call={"country": "nl"}).tables
-    one, two = tables["data_call_table_1"], tables["data_call_table_2"]
-    assert one["C-square"].tolist() == ["1500:143:121:1", "1500:143:121:2"]
-    assert one.iloc[0].drop(["C-square", "HabitatType", "DepthRange"]).to_dict() == pytest.approx(
-        {
-            "RecordType": "VE", "CountryCode": "NL", "Year": 2020, "Month": 3,
-            "NoDistinctVessels": 3, "AnonymizedVesselID": "not_required", "MetierL4": "OTB",
-            "MetierL5": "DEF", "MetierL6": "OTB_DEF_70-99_0_0", "VesselLengthRange": "VL2440",
-            "NumberOfRecords": 6, "AverageFishingSpeed": 3, "FishingHour": 6,
-            "AverageInterval": 60, "AverageVesselLength": 24, "AveragekW": 500,
-            "kWFishingHour": 3000, "SweptArea": 6 * 3 * 1.852 * 0.1, "TotWeight": 100 + 400 / 3,
-            "TotValue": 200 + 800 / 3, "AverageGearWidth": 0.1,
-        }
-    )  # fmt: skip
-    assert two[["VMSEnabled", "FishingDays", "kWFishingDays", "TotWeight"]].values.tolist() == [
-        ["N", 1, 500, 100],
-        ["Y", 3, 1500, 300],
-    ]
-    ids = {*one["AnonymizedVesselID"][1].split(";"), two["AnonymizedVesselID"][0]}
-    assert len(ids) == 3
-    assert ids < {"NL001", "NL002", "NL003", "NL004"}
+def test_landings_go_to_their_rectangle_before_their_day(tmp_path):
+    """The trip has one catch date, and fishes 37F4 on that day and 37F5 on the next."""
+    logbook = eflalo(event(rectangle="37F4", kg=100), event(rectangle="37F5", kg=900))
+    days = track(range(0, 301, 60), lon=4.1), track(range(1500, 1801, 60), lon=3.1)
+    found = make_effort(tmp_path, pings(*days, logbooks=logbook), gears=OTTER)
+    assert found.by_code("landings_kg") == pytest.approx({"37F4": 100, "37F5": 900})
+
+
+def test_landings_go_to_their_logged_haul(tmp_path):
+    hauls = {"05:30 09:30": 900, "09:31 13:30": 100, "20:00 20:30": 8}
+    logbook = eflalo(
+        *(event(kg=kg, LE_ID=t, LE_STIME=t[:5], LE_ETIME=t[6:]) for t, kg in hauls.items())
+    )
+    source = pings(track(range(360, 781, 60), lon=2.6), logbooks=logbook)
+    keys = {"grid": "csquare", "tracks": {"allocation": "pings"}}
+    landed = make_effort(tmp_path, source, gears=OTTER, **keys).map("landings_kg").values
+    # The last haul holds no ping, so its catch goes to those of its day.
+    assert landed[landed > 0] == pytest.approx([225 + 1] * 4 + [25 + 1] * 4)
+
+
+def test_one_haul_in_two_rectangles_keeps_each_catch_in_its_own(tmp_path):
+    times = {"LE_STIME": "00:00", "LE_ETIME": "23:59"}
+    logbook = eflalo(event(kg=10, **times), event(rectangle="37F4", kg=90, **times))
+    source = pings(track(range(0, 361, 60), lon=3.7), logbooks=logbook)
+    found = make_effort(tmp_path, source, gears=OTTER, tracks={"allocation": "pings"})
+    assert found.by_code("landings_kg") == pytest.approx({"37F3": 10, "37F4": 90})
+
+
+@pytest.mark.parametrize("heading", ["VE_COU", "country", None])
+def test_where_applies_to_the_logbooks(tmp_path, heading):
+    flags = {"A": "NLD", "B": "NLD", "C": "BEL"}
+    logbook = eflalo(
+        *(event(vessel=v, **({heading: f} if heading else {})) for v, f in flags.items())
+    )
+    tracks = [track([0, 60], vessel=vessel).assign(VE_COU=flag) for vessel, flag in flags.items()]
+    source = pings(*tracks, logbooks=logbook, where={"VE_COU": "NLD"})
+    found = make_effort(tmp_path, source, gears=OTTER, data_call={"country": "NL"})
+    assert (found.total("hours"), found.total("landings_kg")) == pytest.approx((4, 200))
+    assert found.tables["data_call_table_2"]["TotWeight"].sum() == 200
+    assert found.set_aside(LOGBOOKS) == {"not selected by where": 1}
+    assert ("the logbooks have no column VE_COU" in found.notes) == (heading is None)
+
+
+def hourly(hours, first=0, **keys):
+    """Return pings that go to and fro in 37F3."""
+    steps = np.arange(first, first + hours)
+    return track(60 * steps, **keys).assign(lon=3.1 + 0.08 * (steps % 8))
+
+
+def test_an_untracked_trip_with_one_catch_date_fishes_like_a_tracked_one(tmp_path):
+    logbook = eflalo(
+        event(days=(2, 6), day=4),
+        event(vessel="B", days=(2, 6), day=4),
+        event(vessel="C", days=(2, 10), day=9),
+    )
+    found = make_effort(tmp_path, pings(hourly(72, 12), logbooks=logbook), gears=OTTER)
+    assert found.total("hours") == pytest.approx(72 + 72 + 144)
+
+
+def test_a_trip_whose_pings_have_no_speed_counts_as_untracked(tmp_path):
+    logbook = eflalo(*(event(vessel=vessel, days=(2, 3)) for vessel in "ABC"))
+    source = pings(hourly(20), hourly(20, vessel="B", speed=np.nan), logbooks=logbook)
+    assert make_effort(tmp_path, source, gears=OTTER).total("hours") == pytest.approx(60)
+
+
+def test_untracked_trips_follow_vessels_of_their_own_length_class(tmp_path):
+    lengths = {"S1": 9, "S2": 9, "S3": 9, "L1": 30, "L2": 30, "L3": 30, "small": 8.5}
+    logbook = eflalo(*(event(vessel=v, days=(2, 3), VE_LEN=m) for v, m in lengths.items()))
+    tracks = [hourly(14 if m < 10 else 22, vessel=v) for v, m in list(lengths.items())[:6]]
+    found = make_effort(tmp_path, pings(*tracks, logbooks=logbook), gears=OTTER)
+    assert found.total("hours") == pytest.approx(4 * 14 + 3 * 22)
+
+
+def test_a_few_pings_say_nothing_of_other_trips(tmp_path):
+    logbook = eflalo(event(), event(vessel="B"))
+    found = make_effort(tmp_path, pings(hourly(2), logbooks=logbook), gears=OTTER)
+    assert found.total("hours") == pytest.approx(2 + 24)
+    assert "upper bound" in found.notes
+
+
+def haul(lon, lat, east=0.25, **keys):
+    ends = {"LE_SLON": lon, "LE_SLAT": lat, "LE_ELON": lon + east, "LE_ELAT": lat}
+    return event(**{"LE_STIME": "06:00", "LE_ETIME": "10:00", **ends, **keys})
+
+
+def test_logged_positions_place_their_effort(tmp_path):
+    logbook = eflalo(
+        haul(13.91, 43.72, rectangle=None), haul(4.11, 54.02, vessel="B", rectangle="37F4")
+    )
+    found = make_effort(
+        tmp_path, {"kind": "logbooks", "path": logbook}, grid="csquare", gears=SMALL_BOATS
+    )
+    along = [0.64, 0.8, 0.8, 0.8, 0.8, 0.16]
+    hours = found.map("hours").values
+    assert hours[hours > 0] == pytest.approx(2 * along)
+    assert found.total("landings_kg") == pytest.approx(200)
+    assert found.total("swept_km2") == pytest.approx(8 * 3 * 1.852 * 0.1)
+
+
+def test_logged_positions_that_cannot_be_right_give_way_to_the_rectangle(tmp_path):
+    logbook = eflalo(
+        haul(-3.2, 54.2), haul(3.2, 54.2, east=3, vessel="B"), haul(0, 0, 0, vessel="C")
+    )
+    found = make_effort(tmp_path, {"kind": "logbooks", "path": logbook}, gears=SMALL_BOATS)
+    assert found.by_code("hours") == pytest.approx({"37F3": 12})
+    assert "the positions of 2 log events" in found.notes
+
+
+def test_logged_hauls_count_the_time_that_they_share_once(tmp_path):
+    times = {"LE_STIME": "06:00", "LE_ETIME": "10:00"}
+    logbook = eflalo(event(**times), event(rectangle="37F4", **times))
+    found = make_effort(tmp_path, {"kind": "logbooks", "path": logbook}, gears=SMALL_BOATS)
+    assert found.by_code("hours") == pytest.approx({"37F3": 2, "37F4": 2})
+
+
+@pytest.mark.parametrize(
+    ("slip", "warning"),
+    [
+        ({}, None),
+        ({"LE_KG_PLE": 9e5}, "1 in landed weight"),
+        ({"LE_EURO_PLE": 9e4}, "1 in value, 1 in price per kg"),
+        ({"LE_KG_SOL": 500.0}, "weights or values of SOL are outliers"),
+    ],
+)
+def test_outlying_catches_and_values_bring_a_warning(tmp_path, slip, warning):
+    kg = np.random.default_rng(1).lognormal(5, 0.7, 40)
+    rows = [event(vessel=f"V{n}", kg=each, LE_KG_SOL=each / 200) for n, each in enumerate(kg)]
+    rows[7] |= slip
+    notes = make_effort(tmp_path, {"kind": "logbooks", "path": eflalo(*rows)}).notes
+    assert warning in notes.replace(" and 1", ", 1") if warning else "outliers" not in notes
+    assert ("line 9 of" in notes) == ("LE_KG_PLE" in slip or "LE_EURO_PLE" in slip)
