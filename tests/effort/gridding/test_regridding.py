@@ -35,7 +35,10 @@ def test_a_rectangle_is_spread_evenly_over_its_sea_whatever_the_bounds(tmp_path)
 
 def test_a_ratio_stays_a_ratio_and_hours_stay_unknown(tmp_path):
     lon, lat = np.meshgrid(np.arange(3.025, 4, 0.05), np.arange(54.025, 54.5, 0.05))
-    source = gridded(csquare=csquare_code(lon, lat).ravel(), sar=2.0, subsurface_sar=0.5, beta=3.0)
+    afloat = ~shapely.contains(
+        COAST, shapely.box(lon - 0.025, lat - 0.025, lon + 0.025, lat + 0.025)
+    )
+    source = gridded(csquare=csquare_code(lon, lat)[afloat], sar=2.0, subsurface_sar=0.5, beta=3.0)
     source["sar_over"] = "sea"
     for grid in ("csquare", "ices"):
         cube = make_effort(tmp_path, source, grid=grid, land=COAST).cube
