@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -45,7 +45,16 @@ class Survey:
     ledger: Ledger
 
 
-class Inputs(Protocol):
+class Polygons(Protocol):
+    """The one kind of input that is read before there is a region."""
+
+    def polygons(
+        self, path: Path, key: str, name_column: str | None = None
+    ) -> Mapping[str, BaseGeometry]:
+        """Return valid polygons in degrees, joined by name, in the file's order."""
+
+
+class Inputs(Polygons, Protocol):
     """Reads a file once, however often it is asked for. A fault raises `InputError`.
 
     `key` is the setting's dotted name, for messages.
@@ -57,7 +66,7 @@ class Inputs(Protocol):
         key: str,
         limits: tuple[float | None, float | None] = (None, None),
     ) -> float | NDArray[np.float64]:
-        """Return a `Spatial` setting as a number or a map, NaN where it is unknown."""
+        """Return a `Spatial` setting as a number or by part, NaN where it is unknown."""
 
     def table(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
         """Return the columns found, indexed by line number; NaN where a value is missing."""
@@ -74,11 +83,6 @@ class Inputs(Protocol):
         `rows_beyond` is the number of the file's cells or polygons that miss the grid.
         """
 
-    def polygons(
-        self, path: Path, key: str, name_column: str | None = None
-    ) -> Mapping[str, BaseGeometry]:
-        """Return valid polygons in degrees, joined by name, in the file's order."""
-
     def datras(self, paths: Sequence[Path], key: str) -> Survey:
         """Return the checked HH and HL records of DATRAS exchange files."""
 
@@ -91,6 +95,10 @@ class Needs:
     """The cube's `month_share`."""
     tracks: bool = False
     """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
+    whole_cells: bool = False
+    """No built-in coast."""
+    listed_in: Any = None
+    """A table of the only cells to assess."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from geotrawl.arithmetic import Flags
-from geotrawl.cube.schema import ALL, DIMS, MAP_DIMS
+from geotrawl.cube.maps import CUBE_DIMS, MAP_DIMS
+from geotrawl.cube.schema import ALL
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
 from geotrawl.products import EFFORT, Layer
@@ -40,7 +41,7 @@ class Mask:
     @classmethod
     def of(cls, counts: xr.Dataset, min_vessels: int) -> "Mask":
         """Take the computed `vessel_counts` of the baseline."""
-        of_gears = counts["vessels"].transpose(*DIMS).values
+        of_gears = counts["vessels"].transpose(*CUBE_DIMS).values
         of_all = counts["vessels" + ALL].transpose(*MAP_DIMS).values
         totals = np.stack([_hidden(year, min_vessels) for year in of_all])
         by_gear = totals | np.stack(

@@ -1,13 +1,16 @@
 """The cube's own outputs, for any scenario: its layers, `effort.csv` and its findings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.cube.schema import ALL, all_gears
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import ALL, PART, all_gears, of_cell, variable_of
+from geotrawl.cube.zonal import zone_sums
 from geotrawl.grid.region import Region
 from geotrawl.products import EFFORT, Chart, Layer, Series, Summary
 from geotrawl.quantities import (
@@ -29,35 +32,71 @@ METHOD = (
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)
 _GROUP_BYTES = 128 * 2**20
 
-Parts: TypeAlias = tuple[xr.Dataset, xr.Dataset, xr.Dataset]
-"""The totals, the maps of all gears together, and some maps by gear."""
+
+class Gathered(NamedTuple):
+    """What is kept of some rows of the cube while it is written."""
+
+    totals: xr.Dataset
+    zone_sums: dict[str, Any]
+    swept_km2: Floats
+    """By part, over all years."""
+    maps: xr.Dataset
+    """Of all gears together."""
+    by_gear: xr.Dataset
 
 
-def of_rows(cube: xr.Dataset, by_gear: xr.Dataset, rows: slice) -> Parts:
-    band = cube.isel(lat=rows)
-    return _totals(band), _all_gears_maps(band), by_gear.isel(lat=rows)
+def of_rows(
+    cube: xr.Dataset, maps: xr.Dataset, by_gear: xr.Dataset, region: Region, rows: slice
+) -> tuple[Any, ...]:
+    """Return the lazy fields of `Gathered`. `maps` is the cube as maps."""
+    drawn = _all_gears_maps(maps.isel(lat=rows)), by_gear.isel(lat=rows)
+    band = cube.isel({PART: region.parts.of_rows(rows, region.grid)})
+    if not band.sizes[PART]:
+        return None, None, None, *drawn
+    sums = {str(name): _zone_sums(band, str(name), region) for name in drawn[0]}
+    swept_km2 = band["sar"].sum(("year", "gear")).data * band["km2"].values
+    return _totals(band), sums, swept_km2, *drawn
 
 
-def join_rows(bands: Sequence[Parts]) -> Parts:
-    totals, *maps = zip(*bands, strict=True)
+def join_rows(bands: Sequence[tuple[Any, ...]]) -> Gathered:
+    totals, sums, swept, *maps = (
+        [x for x in each if x is not None] for each in zip(*bands, strict=True)
+    )
     together, by_gear = (xr.concat(each, "lat", data_vars="minimal") for each in maps)
-    return xr.concat(totals, "band").sum("band"), together, by_gear
+    summed = {name: sum(band[name] for band in sums) for name in sums[0]}
+    # A zone's hours are not known unless all of them are.
+    summed["hours"][1][summed["hours"][2] > 0] = 0
+    return Gathered(
+        xr.concat(totals, "band").sum("band"), summed, np.concatenate(swept), together, by_gear
+    )
+
+
+def _zone_sums(cube: xr.Dataset, name: str, region: Region) -> Any:
+    if variable_of(name).averaging != "by swept area" or not region.parts.divided:
+        return zone_sums(all_gears(cube, name), region.zones, variable_of(name).pooling == "sum")
+    # These describe a cell's trawling, so a cell counts once, wherever in it the trawling lies.
+    sar, values = all_gears(cube, "sar"), of_cell(cube, name + ALL)
+    shares = each_band(_share_of_trawling, cube, {"sar": sar.variable}).array(None, sar.shape[:1])
+    return zone_sums(values.where(sar > 0), region.zones, weights=sar.copy(data=shares))
+
+
+def _share_of_trawling(band: Band) -> Floats:
+    return ratio(band["sar"], band.parts.pool(band["sar"])[..., band.parts.cell_place], 0.0)
 
 
 def _totals(cube: xr.Dataset) -> xr.Dataset:
     """Return lazy regional sums by year and gear."""
-    cells = ("lat", "lon")
-    swept = cube["sar"] * cube["sea_km2"]
+    swept = cube["sar"] * cube["km2"]
     totals = {
-        "hours": cube["hours"].sum(cells),
-        "swept_km2": swept.sum(cells),
-        "subsurface_km2": (cube["subsurface_sar"] * cube["sea_km2"]).sum(cells),
-        "untrawled_km2": (cube["untrawled" + ALL] * cube["sea_km2"]).sum(cells),
-        "beta_km2": (cube["beta"] * swept).sum(cells),
-        "measured_km2": (cube["beta_measured"] * swept).sum(cells),
-        "hours_unknown": (cube["hours"].isnull() & (cube["sea_km2"] > 0)).any(cells),
+        "hours": cube["hours"].sum(PART),
+        "swept_km2": swept.sum(PART),
+        "subsurface_km2": (cube["subsurface_sar"] * cube["km2"]).sum(PART),
+        "untrawled_km2": (cube["untrawled" + ALL] * cube["km2"]).sum(PART),
+        "beta_km2": (of_cell(cube, "beta") * swept).sum(PART),
+        "measured_km2": (cube["beta_measured"] * swept).sum(PART),
+        "hours_unknown": (cube["hours"].isnull() & cube["covered"]).any(PART),
     }
-    totals |= {name: cube[name].sum(cells) for name in ("landings_kg", "value_eur") if name in cube}
+    totals |= {name: cube[name].sum(PART) for name in ("landings_kg", "value_eur") if name in cube}
     return xr.Dataset(totals).reset_coords(drop=True)
 
 
@@ -128,7 +167,9 @@ def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) ->
     )
     return Summary(
         tables={EFFORT: table},
-        findings=[_finding(totals, table[table["year"] <= last_data_year], region.sea_km2.sum())],
+        findings=[
+            _finding(totals, table[table["year"] <= last_data_year], region.covered_km2.sum())
+        ],
         charts=[chart] if totals.sizes["year"] > 1 else [],
     )
 

@@ -129,7 +129,7 @@ def plan_bands(tracks: Tracks, region: Region) -> list[Band]:
     enough = np.clip(work.sum() / _BANDS, *_SEGMENTS_IN_BAND)
     busy = np.flatnonzero(work)
     band = (np.cumsum(work) - work)[busy] // enough
-    coast = Coast.of(region.land)
+    coast = Coast.of(region.unmeasured)
     return [
         Band.of(tracks, region.grid, range(int(rows[0]), int(rows[-1]) + 1), coast)
         for rows in np.split(busy, np.flatnonzero(np.diff(band)) + 1)

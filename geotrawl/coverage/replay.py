@@ -71,7 +71,7 @@ def replay(
     for band in _every_row(tracks, region, _VALUES_PER_BAND // (taxa * years * shape[1]) + 1):
         rows = slice(band.rows.start, band.rows.stop)
         d_band, r_band, b_band = (v if v.shape[-2] == 1 else v[..., rows, :] for v in (d, r, b))
-        rates = _Rates(d_band, factor, r_band, b_band, region.sea_km2[rows] > 0)
+        rates = _Rates(d_band, factor, r_band, b_band, region.covered_km2[rows] > 0)
         block = loss[:, :, rows].rechunk(-1)
         blocks.append(
             block.map_blocks(
@@ -86,7 +86,7 @@ def replay(
 
 
 def _every_row(tracks: Tracks, region: Region, most_rows: int) -> Iterator[Band]:
-    grid, coast = region.grid, Coast.of(region.land)
+    grid, coast = region.grid, Coast.of(region.unmeasured)
     edges = {*range(0, grid.rows, most_rows), grid.rows}
     for band in plan_bands(tracks, region):
         edges |= {band.rows.start, band.rows.stop}

@@ -54,7 +54,7 @@ class Window:
         """Return the passes of all gears in some years, NaN on land."""
         from geotrawl.coverage.drawing import ends_of
 
-        (rows, columns), coast = self.shape, Coast.of(region.land)
+        (rows, columns), coast = self.shape, Coast.of(region.unmeasured)
         counts = np.zeros(self.shape, np.float32)
         height = stripe_height(-self.transform.e)
         skipped = round(self.transform.c / self.transform.a) % TILE_PIXELS

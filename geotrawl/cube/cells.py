@@ -7,21 +7,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Floats
-from geotrawl.cube.schema import MAP_DIMS, grid_rows
+from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import PART, on_parts, parts_of, span_of
 
 Key = TypeVar("Key", bound=Hashable)
 
-_BY_PART = ("part_sar", "part_beta", "part_beta_all")
+_READ = ("sar", "beta", "beta_all", "month_share")
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The effort on some patches of sea, as (year, gear, cell) unless stated.
+    """The effort on some covered parts, as (year, gear, cell) unless stated.
 
-    A patch is a cell or, where a closure divides a cell, one part of it.
+    To a model, each part is a cell of its own.
     """
 
     sar: Floats
@@ -43,90 +43,56 @@ def map_cells(
     outputs: Sequence[Key],
     fields: Mapping[Any, float | Floats] | None = None,
 ) -> dict[Key, xr.DataArray]:
-    """Return lazy (year, lat, lon) maps of `function`, NaN on land.
+    """Return `function` over (year, part), lazy if the cube is, and NaN where not covered.
 
-    The function returns (year, cell) for each output: a share or a density, never a total,
-    because the parts of a divided cell are averaged by area. Make it with `functools.partial`
-    from a module-level function, so that a cluster can run it. `fields` are numbers, or maps of
-    the whole region as (..., lat, lon); the cube may be any band of it.
+    The function returns (year, cell) for each output. Make it with `functools.partial` from a
+    module-level function, so that a cluster can run it. `fields` are numbers, or arrays over all
+    the region's parts as (..., part); the cube may be any band of it.
     """
-    names = ["sar", "beta", "beta_all", "month_share", "part_share", *_BY_PART]
-    arrays: dict[Hashable, xr.Variable] = {n: cube[n].variable for n in names if n in cube}
-    arrays["sea"] = cube["sea_km2"].variable > 0
-    numbers = {}
-    for place, (key, value) in enumerate((fields or {}).items()):
+    variables: dict[Any, xr.Variable] = {n: cube.variables[n] for n in _READ if n in cube}
+    numbers, span, years = {}, span_of(cube), cube.sizes["year"]
+    for key, value in (fields or {}).items():
         if np.ndim(value) == 0:
             numbers[key] = value
         else:
-            dims = [f"field_{place}_{axis}" for axis in range(np.ndim(value) - 2)]
-            band = np.asarray(value)[..., grid_rows(cube), :]
-            arrays["field", key] = xr.Variable([*dims, "lat", "lon"], band)
-    factor = xr.Variable(("year", "gear"), np.ones((cube.sizes["year"], cube.sizes["gear"])))
+            dims = [f"axis_{axis}" for axis in range(np.ndim(value) - 1)]
+            variables["field", key] = xr.Variable([*dims, PART], np.asarray(value)[..., span])
+    factor = np.ones((years, cube.sizes["gear"]))
     if "depletion_factor" in cube:
-        factor = cube["depletion_factor"].variable.transpose("year", "gear")
-    if cube["sar"].chunks:
-        bands = {dim: cube["sar"].chunksizes[dim] for dim in ("lat", "lon")}
-        arrays = {n: a.chunk(dict.fromkeys(a.dims, -1) | bands) for n, a in arrays.items()}
-        factor = factor.chunk(-1)
-    inputs = [factor, *arrays.values()]
-    stacked = xr.apply_ufunc(
-        partial(_run_band, function, tuple(outputs), tuple(arrays), numbers),
-        *inputs,
-        input_core_dims=[[d for d in a.dims if d not in ("lat", "lon")] for a in inputs],
-        output_core_dims=[["output", "year"]],
-        dask="parallelized",
-        output_dtypes=[float],
-        keep_attrs=False,
-        dask_gufunc_kwargs={"output_sizes": {"output": len(outputs)}},
-    ).transpose("output", *MAP_DIMS)
-    coords = {dim: cube[dim].variable for dim in MAP_DIMS}
-    return {key: xr.DataArray(stacked.data[i], coords, MAP_DIMS) for i, key in enumerate(outputs)}
+        factor = cube["depletion_factor"].transpose("year", "gear").values
+    run = partial(_run_band, function, tuple(outputs), numbers, factor[..., None])
+    stacked: Any
+    if cube.variables["sar"].chunks:
+        stacked = each_band(run, cube, variables).array(None, (len(outputs), years))
+    else:
+        stacked = run(Band({n: v.values for n, v in variables.items()}, parts_of(cube), span))
+    like = on_parts(stacked[0], cube)
+    return {key: like.copy(deep=False, data=stacked[i]) for i, key in enumerate(outputs)}
 
 
 def _run_band(
     function: Callable[[Cells], Mapping[Any, Floats]],
     outputs: tuple[Hashable, ...],
-    names: tuple[Any, ...],
     numbers: Mapping[Hashable, Any],
     depletion_factor: Floats,
-    *blocks: Floats,
+    band: Band,
 ) -> Floats:
-    """Take blocks as (lat, lon, ...), and return (lat, lon, output, year)."""
-    depletion_factor = depletion_factor.reshape(*depletion_factor.shape[-2:], 1)
-    sea = blocks[names.index("sea")].astype(bool)
-    band = {
-        name: np.moveaxis(block, (0, 1), (-2, -1))[..., sea]
-        for name, block in zip(names, blocks, strict=True)
-    }
-    result = np.full((len(outputs), len(depletion_factor), *sea.shape), np.nan)
-    if sea.any():
-        share = band.pop("part_share", None)
-        if share is not None:
-            band, first_patch, weight = _divide_cells(band, share)
-        found = function(
-            Cells(
-                sar=band["sar"],
-                beta=np.nan_to_num(band["beta"]),
-                beta_all=np.nan_to_num(band["beta_all"]),
-                depletion_factor=depletion_factor,
-                month_share=band.get("month_share"),
-                fields={**numbers, **{n[1]: v for n, v in band.items() if isinstance(n, tuple)}},
-            )
+    """Return (output, year, part)."""
+    result = np.full((len(outputs), len(depletion_factor), len(band.parts)), np.nan)
+    if not band.parts.covered.any():
+        return result
+    covered = slice(None) if band.parts.covered.all() else band.parts.covered
+    known = {name: values[..., covered] for name, values in band.variables.items()}
+    found = function(
+        Cells(
+            sar=known["sar"],
+            beta=np.nan_to_num(known["beta"]),
+            beta_all=np.nan_to_num(known["beta_all"]),
+            depletion_factor=depletion_factor,
+            month_share=known.get("month_share"),
+            fields={**numbers, **{n[1]: v for n, v in known.items() if isinstance(n, tuple)}},
         )
-        for place, key in enumerate(outputs):
-            values = found[key]
-            if share is not None:
-                values = np.add.reduceat(values * weight, first_patch, axis=-1)
-            result[place][:, sea] = values
-    return np.moveaxis(result, (2, 3), (0, 1))
-
-
-def _divide_cells(
-    band: dict[Any, Floats], share: Floats
-) -> tuple[dict[Any, Floats], NDArray[np.intp], Floats]:
-    """Make a patch of each part of each cell. Return them, each cell's first, and the weights."""
-    cell, part = np.nonzero(share.T > 0)
-    patches = {name: values[..., cell] for name, values in band.items() if name not in _BY_PART}
-    for name in _BY_PART:
-        patches[name.removeprefix("part_")] = np.moveaxis(band[name][part, ..., cell], 0, -1)
-    return patches, np.flatnonzero(np.diff(cell, prepend=-1)), share[part, cell]
+    )
+    for place, key in enumerate(outputs):
+        result[place][:, covered] = found[key]
+    return result

@@ -6,11 +6,13 @@ import numpy as np
 import xarray as xr
 
 from geotrawl.arithmetic import Floats
-from geotrawl.cube.schema import ALL, DIMS, VARIABLES, dims_of, make_cube
+from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, map_layer
+from geotrawl.cube.schema import ALL, VARIABLES, dims_of
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid, GridKind
-from geotrawl.grid.region import Region
+from geotrawl.grid.region import Ground, Region
+from geotrawl.products import Layer
 
 _BY_GEAR = ("width_m", "speed_kn", "assumed_width_m", "assumed_speed_kn")
 _MEASURES = ("depletion_factor", "mesh_mm")
@@ -31,7 +33,7 @@ class OwnCube:
     @classmethod
     def of(cls, given: xr.Dataset) -> "OwnCube":
         _check(given)
-        given = given.assign_coords({dim: given[dim] for dim in DIMS})
+        given = given.assign_coords({dim: given[dim] for dim in CUBE_DIMS})
         ordered = given.sortby(["year", "lon"]).sortby("lat", ascending=False)
         years = ordered["year"].values
         if years.dtype.kind not in "iuf" or (np.diff(years) != 1).any() or years[0] % 1:
@@ -43,8 +45,11 @@ class OwnCube:
         grid = _lattice_of(lat, lon, ordered)
         km2 = _areas(lat, lon, ordered, grid)
         stand_in = Grid(0.001, 0, 0, len(lon), len(lat))
-        region = Region(grid or stand_in, np.ones(stand_in.shape) if km2 is None else km2)
-        cube = make_cube(
+        sizes = np.ones(stand_in.shape) if km2 is None else km2
+        if not (sizes > 0).any():
+            raise InputError("cube: `sea_km2` is nowhere above 0. Give each cell's sea area.")
+        region = Region.lay_out(grid or stand_in, Ground(), sizes)
+        cube = cube_from_maps(
             region,
             years.astype(int).tolist(),
             [str(gear) for gear in ordered["gear"].values],
@@ -57,8 +62,9 @@ class OwnCube:
             cube = cube.compute(scheduler="synchronous")
         return cls(given, ordered, cube, region, grid is not None, km2 is not None)
 
-    def as_given(self, values: xr.DataArray) -> xr.DataArray:
+    def as_given(self, layer: Layer) -> xr.DataArray:
         """Label a model's map as the Dataset is labelled, and blank it where `sar` is unknown."""
+        values = map_layer(layer, self.region).values
         coords = {dim: self.ordered[dim].variable for dim in values.dims}
         maps = xr.DataArray(values.data, coords, values.dims)
         maps = maps.where(self.ordered["sar"].notnull().all("gear").reset_coords(drop=True))
@@ -70,13 +76,15 @@ def _check(given: xr.Dataset) -> None:
     if not isinstance(given, xr.Dataset) or "sar" not in given:
         raise InputError("cube: must be an xarray.Dataset with the variable `sar`.")
     sar = given["sar"]
-    if set(sar.dims) != set(DIMS) or not sar.size:
+    if set(sar.dims) != set(CUBE_DIMS) or not sar.size:
         raise InputError(
-            f"cube: `sar` must have values over {listing(DIMS)}, in any order, but is over "
+            f"cube: `sar` must have values over {listing(CUBE_DIMS)}, in any order, but is over "
             f"{listing(f'{dim} ({size})' for dim, size in sar.sizes.items()) or 'nothing'}. Rename "
             "its dimensions, or add one with expand_dims."
         )
-    if repeated := [dim for dim in DIMS if len(set(given[dim].values.tolist())) < sar.sizes[dim]]:
+    if repeated := [
+        dim for dim in CUBE_DIMS if len(set(given[dim].values.tolist())) < sar.sizes[dim]
+    ]:
         raise InputError(f"cube: a label stands twice in {listing(repeated)}. Keep each once.")
     for name, least in (("sar", 0), ("beta", -1)):
         if name in given and not given[name].chunks and (given[name] < least).any():
@@ -96,7 +104,7 @@ def _variables(ordered: xr.Dataset) -> dict[str, Floats]:
     arrays = {}
     for name, values in found.items():
         like = sar if "gear" in dims_of(name) else total
-        arrays[name] = values.broadcast_like(like).transpose(*dims_of(name)).data
+        arrays[name] = values.broadcast_like(like).transpose(*dims_of(name)[:-1], "lat", "lon").data
     return arrays
 
 

@@ -14,7 +14,6 @@ def with_past_year(cube: xr.Dataset) -> xr.Dataset:
         name: cube.get(f"past_{name}", cube[name].isel(year=0)).variable
         for name in ("sar", "beta", "beta_all")
     }
-    past |= {f"part_{name}": values for name, values in past.items()}
     past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
     longer = {}
     for name in past.keys() & cube.keys():

@@ -1,50 +1,55 @@
 """The effort cube: the one value that every source makes and every model reads.
 
-Over (year, gear, lat, lon), NaN on land:
+Over (year, gear, part), with each part's `cell`, `km2` and `covered` as coordinates, and NaN
+where the effort data do not cover it:
 
     hours            0 where unfished; NaN where a source gives swept area but no hours
-    sar              swept area ÷ the cell's sea area
+    sar              swept area ÷ the part's area
     subsurface_sar
     beta             NaN where sar is 0
     untrawled        1 where sar is 0
     beta_measured    the share of sar whose β was counted from tracks; NaN where sar is 0
     landings_kg, value_eur, ping_interval_min, vessels      only where a source gives them
 
-The quantities that do not add up over gears also stand as `<name>_all`, over (year, lat, lon).
+The quantities that do not add up over gears also stand as `<name>_all`, over (year, part).
+
+`beta` and `untrawled` are those within the part. If any cell is divided, each part also carries
+its whole cell's, as `cell_beta` and so on, which the maps show.
 
 Only when a model asks for it:
 
-    month_share      (year, gear, month, lat, lon): each month's share of the year's sar
+    month_share      (year, gear, month, part): each month's share of the year's sar
 
 Only in scenarios:
 
     depletion_factor (year, gear): multiplies the share that one pass removes, up to 1
     mesh_mm          (year, gear): NaN leaves the model's own mesh
 
-Only in scenarios, and for the models alone, so that `published` leaves them out:
+Only in scenarios, and for the models alone:
 
-    part_share       (part, lat, lon): the shares of a cell's sea that closures divide it into
-    part_sar, part_beta      (part, year, gear, lat, lon): the effort within each part
-    part_beta_all    (part, year, lat, lon)
     past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
-from pyproj import CRS
 
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
 from geotrawl.quantities import EFFORT_QUANTITIES
 
-DIMS = ("year", "gear", "lat", "lon")
-MAP_DIMS = ("year", "lat", "lon")
-ALL = "_all"
+PART = "part"
+DIMS = ("year", "gear", PART)
+LAYER_DIMS = ("year", PART)
+ALL, OF_CELL = "_all", "cell_"
+PASSES = ("beta", "untrawled", "beta" + ALL, "untrawled" + ALL)
+"""The variables that a divided cell has apart from its parts."""
 CATCH = ("landings_kg", "value_eur")
 
 
@@ -56,25 +61,26 @@ class Variable:
     """Its value where there is no effort."""
     averaging: Literal["mean", "by swept area", "untrawled", "highest"] = "mean"
     """How years are averaged into a typical one."""
+    pooling: Literal["sum", "by area", "by swept area", "same"] = "by area"
+    """How a cell's parts make its value on a map. With "same", each holds the cell's own."""
     axes: tuple[str, ...] = ("year", "gear")
     """Its dimensions, before those of place."""
 
 
 VARIABLES = {
-    "hours": Variable(),
+    **dict.fromkeys(("hours", *CATCH), Variable(pooling="sum")),
     "sar": Variable(),
     "subsurface_sar": Variable(),
-    **dict.fromkeys(CATCH, Variable()),
-    "beta": Variable(np.nan, "by swept area"),
-    "beta_measured": Variable(np.nan, "by swept area"),
-    "ping_interval_min": Variable(np.nan, "by swept area"),
+    "beta": Variable(np.nan, "by swept area", "by swept area"),
+    "beta_measured": Variable(np.nan, "by swept area", "by swept area"),
+    "ping_interval_min": Variable(np.nan, "by swept area", "same"),
     "untrawled": Variable(1.0, "untrawled"),
     # No fewer than the highest count fished there over the years.
-    "vessels": Variable(0.0, "highest"),
-    "month_share": Variable(1 / 12, "by swept area", ("year", "gear", "month")),
+    "vessels": Variable(0.0, "highest", "same"),
+    "month_share": Variable(1 / 12, "by swept area", "by swept area", ("year", "gear", "month")),
 }
 
-_VALUES_PER_BAND = 500_000
+VALUES_PER_BAND = 500_000
 _CF_UNITS = {
     "share": "1",
     "dimensionless": "1",
@@ -85,7 +91,8 @@ _CF_UNITS = {
 
 
 def variable_of(name: str) -> Variable:
-    return VARIABLES[name.removesuffix(ALL)]
+    variable = VARIABLES[name.removeprefix(OF_CELL).removesuffix(ALL)]
+    return replace(variable, pooling="same") if name.startswith(OF_CELL) else variable
 
 
 def unfished_value(name: str) -> float:
@@ -94,12 +101,19 @@ def unfished_value(name: str) -> float:
 
 def dims_of(name: str) -> tuple[str, ...]:
     axes = variable_of(name).axes
-    return (*(axis for axis in axes if axis != "gear" or not name.endswith(ALL)), "lat", "lon")
+    return (*(axis for axis in axes if axis != "gear" or not name.endswith(ALL)), PART)
 
 
-def band_rows(years: int, gears: int, columns: int) -> int:
-    """Return the rows in one chunk. A chunk holds every year and gear of a band of latitude."""
-    return max(1, _VALUES_PER_BAND // (years * gears * columns))
+def row_bands(grid: Grid, years: int, gears: int) -> list[range]:
+    """Return the rows of each chunk. A chunk holds every year and gear of a band of latitude."""
+    step = max(1, VALUES_PER_BAND // (years * gears * grid.columns))
+    return [range(row, min(row + step, grid.rows)) for row in range(0, grid.rows, step)]
+
+
+def part_chunks(parts: Parts, grid: Grid, bands: Iterable[range]) -> tuple[int, ...]:
+    """Return the number of parts in each band that has any."""
+    spans = (parts.of_rows(rows, grid) for rows in bands)
+    return tuple(int(span.stop - span.start) for span in spans if span.stop > span.start)
 
 
 def describe(name: str) -> dict[str, str]:
@@ -126,19 +140,18 @@ def make_cube(
     assumed_width_m: Sequence[float] | None = None,
     assumed_speed_kn: Sequence[float] | None = None,
 ) -> xr.Dataset:
-    """Label numpy or dask arrays as a lazy cube, with land blanked.
+    """Label numpy or dask arrays over the region's parts as a lazy cube.
 
     `years` are consecutive. `width_m` and `speed_kn` are each gear's means, NaN if unknown.
     The assumed ones are the defaults on which all of a gear's swept area rests, else NaN.
     """
-    grid = region.grid
-    rows = band_rows(len(years), len(gears), grid.columns)
-    sea = da.from_array(region.sea_km2 > 0, chunks=(rows, -1))
+    grid, parts = region.grid, region.parts
+    chunks = part_chunks(parts, grid, row_bands(grid, len(years), len(gears)))
+    covered = None if parts.covered.all() else da.from_array(parts.covered, chunks=(chunks,))
     data = {}
     for name, values in variables.items():
-        lazy = da.asarray(values).rechunk((-1,) * (values.ndim - 2) + (rows, -1))
-        data[name] = (dims_of(name), da.where(sea, lazy, np.nan), describe(name))
-    transform = " ".join(map(str, grid.transform.to_gdal()))
+        lazy = da.asarray(values).rechunk((-1,) * (values.ndim - 1) + (chunks,))
+        data[name] = (dims_of(name), lazy if covered is None else da.where(covered, lazy, np.nan))
 
     def by_gear(values: Sequence[float] | None, title: str, unit: str) -> xr.Variable:
         known = np.full(len(gears), np.nan) if values is None else np.asarray(values, dtype=float)
@@ -147,31 +160,44 @@ def make_cube(
     coords = {
         "year": ("year", np.asarray(years, dtype=np.int32), {"long_name": "calendar year"}),
         "gear": ("gear", np.asarray(gears, dtype=object), {"long_name": "gear"}),
-        "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
-        "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
-        "sea_km2": (("lat", "lon"), region.sea_km2, {"long_name": "sea area", "units": "km2"}),
+        **part_coords(parts),
         "width_m": by_gear(width_m, "mean gear width", "m"),
         "speed_kn": by_gear(speed_kn, "mean towing speed", "knot"),
         "assumed_width_m": by_gear(assumed_width_m, "gear width, where assumed", "m"),
         "assumed_speed_kn": by_gear(assumed_speed_kn, "towing speed, where assumed", "knot"),
-        "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
     }
-    return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})
+    return xr.Dataset(data, coords)
 
 
-def published(cube: xr.Dataset) -> xr.Dataset:
-    """Return the variables that users get."""
-    return cube.drop_vars([name for name in cube if str(name).startswith(("part_", "past_"))])
+def part_coords(parts: Parts) -> dict[str, Any]:
+    """Return the coordinates that label a region's parts."""
+    own = {"cell": parts.cell, "km2": parts.km2, "covered": parts.covered}
+    return {PART: pd.RangeIndex(len(parts))} | {name: (PART, v) for name, v in own.items()}
+
+
+def parts_of(cube: xr.Dataset | xr.DataArray) -> Parts:
+    return Parts(*(cube.coords.variables[name].values for name in ("cell", "km2", "covered")))
+
+
+def span_of(cube: xr.Dataset | xr.DataArray) -> slice:
+    """Return which of the region's parts a cube, or a band cut from it, holds."""
+    numbers = cube.get_index(PART)
+    return slice(int(numbers[0]), int(numbers[-1]) + 1)
+
+
+def on_parts(values: Any, cube: xr.Dataset) -> xr.DataArray:
+    """Label an array over (year, part), or over (part), as a layer's values."""
+    dims = LAYER_DIMS[-values.ndim :]
+    return xr.DataArray(values, {dim: cube.get_index(dim) for dim in dims}, dims)
 
 
 def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:
-    """Return a variable over (year, lat, lon). A sum is NaN if any gear's part is unknown."""
+    """Return a variable without its gears. A sum is NaN if any gear's share is unknown."""
     if name + ALL in cube:
         return cube[name + ALL]
     return cube[name].sum("gear", skipna=False)
 
 
-def grid_rows(cube: xr.Dataset) -> NDArray[np.intp]:
-    """Return the rows of the region's grid that a cube, or a band cut from it, covers."""
-    *_, north, _, step = map(float, cube["crs"].attrs["GeoTransform"].split())
-    return np.floor((cube["lat"].values - north) / step).astype(np.intp)
+def of_cell(cube: xr.Dataset, name: str) -> xr.DataArray:
+    """Return one of `PASSES` as the maps show it, on each part."""
+    return cube[OF_CELL + name if OF_CELL + name in cube else name]

@@ -1,5 +1,7 @@
 """Polygons and boxes on the grid: how much of each cell they cover."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -7,7 +9,8 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats, Ints, expand
-from geotrawl.grid.geodesy import box_area_km2, metres_per_degree
+from geotrawl.grid.edges import cut_edges, ring_edges, share_within
+from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
 
 EDGES = ["west", "south", "east", "north"]
@@ -19,54 +22,44 @@ def polygons_of(geometry: BaseGeometry) -> BaseGeometry:
     return shapely.multipolygons(parts[shapely.get_type_id(parts) == shapely.GeometryType.POLYGON])
 
 
+def joined(shapes: Iterable[BaseGeometry]) -> BaseGeometry:
+    """Return the union of valid polygons; of a single one, that very one."""
+    every = list(shapes)
+    return every[0] if len(every) == 1 else polygons_of(shapely.union_all(every))
+
+
 def clip_to_grid(geometry: BaseGeometry, grid: Grid) -> BaseGeometry:
     """Return the part of valid polygons that lies on the grid, in the grid's own longitudes."""
     west, south, east, north = grid.bounds
+    low, high = np.split(shapely.bounds(geometry), 2)
+    if (low >= (west, south)).all() and (high <= (east, north)).all():
+        return polygons_of(geometry)
     pieces = []
     for turn in (-360.0, 0.0, 360.0):
-        piece = shapely.intersection(geometry, shapely.box(west - turn, south, east - turn, north))
-        pieces.append(shapely.transform(polygons_of(piece), np.array([turn, 0.0]).__add__))
-    pieces = [piece for piece in pieces if not piece.is_empty]
-    return pieces[0] if len(pieces) == 1 else polygons_of(shapely.union_all(pieces))
+        if low[0] + turn < east and high[0] + turn > west:
+            window = shapely.box(west - turn, south, east - turn, north)
+            piece = polygons_of(shapely.intersection(geometry, window))
+            pieces.append(shapely.transform(piece, np.array([turn, 0.0]).__add__))
+    return joined([piece for piece in pieces if not piece.is_empty] or [shapely.MultiPolygon()])
 
 
-def _area_m2(shapes: NDArray[np.object_]) -> NDArray[np.float64]:
-    east_m, north_m = metres_per_degree(shapely.get_y(shapely.centroid(shapes)))
-    return shapely.area(shapes) * east_m * north_m
-
-
-def covered_share(geometry: BaseGeometry, grid: Grid) -> NDArray[np.float64]:
-    """Return a map of the share of each cell's area that lies inside valid polygons."""
-    share = np.zeros(grid.shape)
+def cell_boxes(grid: Grid, cells: Ints) -> NDArray[np.object_]:
+    row, column = np.divmod(cells, grid.columns)
     lon, lat = grid.lon_edges, grid.lat_edges
-    # Halving the windows keeps each clip small, and settles whole blocks at once.
-    windows = np.array([[0, grid.rows, 0, grid.columns]])
-    pieces = np.array([clip_to_grid(geometry, grid)])
-    while len(windows):
-        top, bottom, left, right = windows.T
-        boxes = shapely.box(lon[left], lat[bottom], lon[right], lat[top])
-        pieces = shapely.intersection(pieces, boxes)
-        covered = shapely.area(pieces) / shapely.area(boxes)
-        for first_row, end_row, first_column, end_column in windows[covered >= 1 - 1e-12]:
-            share[first_row:end_row, first_column:end_column] = 1.0
-        partly = (covered > 1e-12) & (covered < 1 - 1e-12)
-        cell = partly & (bottom - top == 1) & (right - left == 1)
-        share[top[cell], left[cell]] = np.minimum(_area_m2(pieces[cell]) / _area_m2(boxes[cell]), 1)
-        windows, pieces = _halves(windows[partly & ~cell]), pieces[partly & ~cell]
-        mixed = shapely.get_type_id(pieces) == shapely.GeometryType.GEOMETRYCOLLECTION
-        pieces[mixed] = [polygons_of(piece) for piece in pieces[mixed]]
-        pieces = np.tile(pieces, 2)
-    return share
+    return shapely.box(lon[column], lat[row + 1], lon[column + 1], lat[row])
 
 
-def _halves(windows: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Cut rows of top, bottom, left and right across their longer side: first halves first."""
-    each = np.arange(len(windows))
-    start = np.where(windows[:, 1] - windows[:, 0] >= windows[:, 3] - windows[:, 2], 0, 2)
-    first, second = windows.copy(), windows.copy()
-    middle = (windows[each, start] + windows[each, start + 1]) // 2
-    first[each, start + 1] = second[each, start] = middle
-    return np.concatenate([first, second])
+def outline(cells: Flags, grid: Grid) -> BaseGeometry:
+    """Return the chosen cells of a map as polygons, whose edges are exactly the grid's."""
+    steps = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
+    (row, west), (_, east) = np.nonzero(steps == 1), np.nonzero(steps == -1)
+    lon, lat = grid.lon_edges, grid.lat_edges
+    return polygons_of(shapely.union_all(shapely.box(lon[west], lat[row + 1], lon[east], lat[row])))
+
+
+def covered_share(geometry: BaseGeometry, grid: Grid) -> Floats:
+    """Return a map of the share of each cell's area that lies inside valid polygons."""
+    return share_within(cut_edges(ring_edges(clip_to_grid(geometry, grid))[0], grid), grid)
 
 
 def touches(table: pd.DataFrame, grid: Grid, margin: Floats | float = -1e-9) -> Flags:

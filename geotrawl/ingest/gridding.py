@@ -11,28 +11,30 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.arithmetic import Floats, Ints
+from geotrawl.assessment.sharing import Sharing
 from geotrawl.case import Needs
 from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.cube.schema import CATCH, make_cube
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.columns import texts
+from geotrawl.effort.columns import rows_of, texts
 from geotrawl.effort.gridding import subcells
-from geotrawl.effort.gridding.keys import CubeKeys, book
-from geotrawl.effort.gridding.regridding import Regridder, merge_rows
+from geotrawl.effort.gridding.division import Division
+from geotrawl.effort.gridding.keys import NOT_ASSESSED, NOT_COVERED, CubeKeys, book
+from geotrawl.effort.gridding.regridding import SHARED, Regridder, merge_rows
 from geotrawl.effort.settings import AggregationSettings, EffortSettings
 from geotrawl.effort.tracks.legs import Legs, carriers
 from geotrawl.effort.tracks.swaths import blurred_km2, dither, draw_swaths, rounding_steps
 from geotrawl.grid.region import Region
 from geotrawl.ingest.grid_notes import Doubts, summarise_gridding
 from geotrawl.ingest.scan import Scan
-from geotrawl.ingest.scanned import CleanFile, stored_land
+from geotrawl.ingest.scanned import CleanFile
 from geotrawl.ingest.spill import Spill, read_spills
-from geotrawl.ingest.store import BETA_FILE, SEA_FILE, Merger, lazy_variable, spill_by_band
+from geotrawl.ingest.store import Merger, lazy_variable, spill_by_band, spill_faces, store_parts
 from geotrawl.products import Summary
 from geotrawl.runtime.runner import Runner
 from geotrawl.settings import name_key
 
-_WIDER_SEA_FILE = "sea_share.npy"
+_SEA_FILE, _WIDER_SEA_FILE = "sea_km2.npy", "sea_share.npy"
 _PIXELS = {"key": np.int64, "mean": float, "beta": float, "untrawled": float}
 
 
@@ -41,7 +43,6 @@ class StoredCube:
     """The effort cube in a folder, with its tracks and what there is to say of it."""
 
     folder: Path
-    region: Region
     cube_keys: CubeKeys
     fleet: pd.DataFrame
     variables: tuple[str, ...]
@@ -49,12 +50,16 @@ class StoredCube:
     histogram: pd.DataFrame
     """As `Coverage.histogram`, for each band in turn."""
     summary: Summary
+    sharing: Sharing
 
-    @property
-    def cube(self) -> xr.Dataset:
-        lazy = {name: lazy_variable(self.folder, name, self.cube_keys) for name in self.variables}
+    def cube(self, region: Region) -> xr.Dataset:
+        """`region` is the one that it was made for."""
+        lazy = {
+            name: lazy_variable(self.folder, name, self.cube_keys, region.parts)
+            for name in self.variables
+        }
         means = {name: self.fleet[name].tolist() for name in self.fleet if name != "sweeps"}
-        return make_cube(self.region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
+        return make_cube(region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
 
 
 @dataclass
@@ -65,6 +70,8 @@ class _Gridded:
     accounts: tuple[Account, Account]
     """For the part's rows and hours, and for its landings."""
     sums: list[Spill] = field(default_factory=list)
+    by_face: list[Spill] = field(default_factory=list)
+    shared: list[pd.DataFrame] = field(default_factory=list)
     months: list[Spill] = field(default_factory=list)
     pattern: Spill | None = None
     pings: Spill | None = None
@@ -74,6 +81,7 @@ class _Gridded:
 @dataclass(frozen=True, eq=False)
 class _Job:
     cube_keys: CubeKeys
+    division: Division
     folder: Path
     aggregation: AggregationSettings
     at_pings: bool
@@ -81,6 +89,7 @@ class _Job:
     months: bool
     listing: bool
     guides_logbooks: bool
+    counting: bool
     pattern: Spill | None = None
 
     def _start(self, part: CleanFile) -> _Gridded:
@@ -89,9 +98,20 @@ class _Job:
     def _path(self, part: CleanFile, *words: object) -> Path:
         return self.folder / ("-".join(map(str, (part.spill.path.stem, *words))) + ".arrow")
 
-    def _keep(self, made: _Gridded, sums: pd.DataFrame, months: pd.DataFrame | None) -> None:
+    def _keep(
+        self,
+        made: _Gridded,
+        sums: pd.DataFrame,
+        by_face: pd.DataFrame | None,
+        months: pd.DataFrame | None,
+    ) -> None:
         number = len(made.sums)
         made.sums.append(spill_by_band(self._path(made.part, number), sums, self.cube_keys))
+        if by_face is not None and len(by_face):
+            path = self._path(made.part, number, "faces")
+            made.by_face.append(
+                spill_faces(path, by_face, self.cube_keys, self.division.faces.cell)
+            )
         if self.months and months is not None:
             path = self._path(made.part, number, "months")
             made.months.append(spill_by_band(path, months, self.cube_keys))
@@ -102,12 +122,13 @@ class _Job:
         fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
-        held = self._store_swaths(made, fixes, carrier, legs)
-        if self.aggregation.estimator == "pings":
+        held = (
+            self._store_swaths(made, fixes, carrier, legs)
+            if self.counting
+            else np.zeros(len(fixes))
+        )
+        if by_pings := self.counting and self.aggregation.estimator == "pings":
             held = (fixes["width_m"].to_numpy() > 0) * 1.0
-            counts = subcells.count_pings(fixes, cube_keys, self.aggregation.subcell_m)
-            band = cube_keys.band_of(counts["key"].to_numpy())
-            made.pings = Spill.write(self._path(part, "pings"), counts, band)
         names = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
         amounts = {name: fixes[name].to_numpy() for name in names}
         amounts["tracked_km2"] = amounts["swept_km2"] * held
@@ -118,11 +139,20 @@ class _Job:
             carrier = np.arange(len(fixes))
             legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
         sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r") > 0
-        pieces = Pieces.cut(cube_keys, sea, fixes, carrier, legs)
-        book(fixes, pieces.lost(), *made.accounts)
-        sums = pieces.sums(amounts)
-        self._keep(made, sums, pieces.sums_by_month() if self.months else None)
+        pieces = Pieces.cut(cube_keys, self.division, sea, fixes, carrier, legs)
+        lost = pieces.lost()
+        book(fixes, lost, *made.accounts)
+        if by_pings:
+            measured = rows_of(fixes, lost[NOT_ASSESSED] + lost[NOT_COVERED] < 0.5)
+            counts = subcells.count_pings(measured, cube_keys, self.aggregation.subcell_m)
+            band = cube_keys.band_of(counts["key"].to_numpy())
+            made.pings = Spill.write(self._path(part, "pings"), counts, band)
+        by_face = pieces.sums_by_face(amounts) if len(self.division.faces.cell) else None
+        self._keep(
+            made, pieces.sums(amounts), by_face, pieces.sums_by_month() if self.months else None
+        )
         if self.guides_logbooks:
+            sums = pieces.hours_everywhere()
             pattern = sums[["hours"]].assign(key=cube_keys.pack(sums["cell"], sums["year_gear"]))
             made.pattern = Spill.write(self._path(part, "pattern"), pattern[pattern["hours"] > 0])
         return made
@@ -149,16 +179,17 @@ class _Job:
         boxes, made = part.spill.read(), self._start(part)
         pattern = self.pattern.read() if self.pattern and part.kind == "logbooks" else None
         regridder = Regridder(
-            boxes, self.cube_keys, np.load(self.folder / _WIDER_SEA_FILE), pattern
+            boxes, self.cube_keys, self.division, np.load(self.folder / _WIDER_SEA_FILE), pattern
         )
         for spread in regridder.spread(self.months):
-            self._keep(made, spread.sums, spread.months)
+            self._keep(made, spread.sums, spread.by_face, spread.months)
+            made.shared.append(spread.shared)
             made.doubts.thinly_guided_hours += spread.thinly_guided_hours
         book(boxes, regridder.lost, *made.accounts)
         return made
 
     def estimate_from_pings(self, counts: Sequence[Spill], band: int) -> pd.DataFrame:
-        sea_share = np.load(self.folder / SEA_FILE) / self.cube_keys.grid.area_km2()
+        sea_share = np.load(self.folder / _SEA_FILE) / self.cube_keys.grid.area_km2()
         table = read_spills(counts, range(band, band + 1))
         return subcells.estimate_from_pings(
             table, self.cube_keys, sea_share, self.aggregation.subcell_m
@@ -174,21 +205,24 @@ def grid_effort(
     folder: Path,
     runner: Runner,
     default_beta: float | Floats = 0.0,
+    counting: bool = True,
 ) -> StoredCube:
-    """Make the cube for the years from `years[0]` to `years[-1]`, in files in a folder."""
+    """Make the cube for the years from `years[0]` to `years[-1]`, in files in a folder.
+
+    `default_beta` is a number, or one for each part. Without `counting`, every β is that.
+    """
     grid, folder, rules = region.grid, folder.resolve(), settings.tracks
     cube_keys = CubeKeys(
         grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
     )
-    wider = (
-        region if cube_keys.wider == grid else Region.of(cube_keys.wider, stored_land(scan.folder))
-    )
-    np.save(folder / _WIDER_SEA_FILE, wider.sea_km2 / cube_keys.wider.area_km2())
-    np.save(folder / SEA_FILE, region.sea_km2)
-    np.save(folder / BETA_FILE, np.broadcast_to(np.nan_to_num(default_beta), grid.shape))
+    wider = region if cube_keys.wider == grid else Region.of(cube_keys.wider, region.ground.land)
+    np.save(folder / _WIDER_SEA_FILE, wider.all_sea_km2 / cube_keys.wider.area_km2())
+    np.save(folder / _SEA_FILE, region.covered_km2)
+    store_parts(folder, region, default_beta)
     guides = grid.kind != "ices" and any(part.kind == "logbooks" for part in scan.parts)
     job = _Job(
         cube_keys,
+        Division.of(region),
         folder,
         settings.aggregation,
         rules.allocation == "pings",
@@ -196,6 +230,7 @@ def grid_effort(
         needs.months,
         rules.list_set_aside,
         guides,
+        counting,
     )
     made = _each(runner, "Spreading tracks", job.grid_fixes, [p for p in scan.parts if p.has_fixes])
     tracks = Tracks.open(
@@ -210,8 +245,10 @@ def grid_effort(
         cube_keys,
         folder,
         [(each.part, spill) for each in made for spill in each.sums],
+        [spill for each in made for spill in each.by_face],
         [spill for each in made for spill in each.months] if needs.months else None,
         Spill.write(folder / "pixels.arrow", pixels, cube_keys.band_of(pixels["key"].to_numpy())),
+        region.parts.divided,
     )
     merged = runner.map("Building the cube", merger.merge, range(len(cube_keys.bands)))
     for path in [*folder.glob("*.arrow"), *folder.glob("*.npy")]:
@@ -220,14 +257,25 @@ def grid_effort(
         scan,
         settings,
         [account for each in made for account in each.accounts],
-        pd.concat(totals for _, totals in merged).groupby(level=0).sum(),
+        pd.concat(band.totals for band in merged).groupby(level=0).sum(),
         [each.doubts for each in made],
         default_beta,
     )
-    variables = tuple(merged[0][0])
+    variables = tuple(merged[0].variables)
+    sharing = Sharing(pd.concat(band.by_part for band in merged), _shared_boxes(made))
     return StoredCube(
-        folder, region, cube_keys, scan.fleet, variables, tracks or None, histogram, summary
+        folder, cube_keys, scan.fleet, variables, tracks or None, histogram, summary, sharing
     )
+
+
+def _shared_boxes(made: list[_Gridded]) -> pd.DataFrame:
+    """Join the files' `Regridded.shared`, with their boxes numbered through."""
+    tables, boxes = [pd.DataFrame(0, range(0), ["box", "place", *SHARED])], 0
+    for table in (pd.concat(each.shared) for each in made if each.shared):
+        number, distinct = pd.factorize(table["box"])
+        tables.append(table.assign(box=number + boxes))
+        boxes += len(distinct)
+    return pd.concat(tables).groupby(["box", "place"], as_index=False).sum()
 
 
 def _each(runner: Runner, stage: str, task: Any, parts: list[CleanFile]) -> list[_Gridded]:

@@ -1,24 +1,30 @@
-"""The cube on disk: only the fished cells, a file a band, made dense when a chunk is wanted."""
+"""The cube on disk: only the parts of fished cells, a file a band, made dense when a chunk is wanted."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
 import pandas as pd
 from dask.base import tokenize
 
-from geotrawl.arithmetic import Floats, Ints
-from geotrawl.cube.schema import dims_of, unfished_value
+from geotrawl.arithmetic import Floats, Ints, expand
+from geotrawl.cube.schema import OF_CELL, PASSES, dims_of, unfished_value, variable_of
+from geotrawl.effort.columns import find
 from geotrawl.effort.gridding.keys import MONTHS, CubeKeys
-from geotrawl.effort.gridding.variables import cube_values, month_shares
+from geotrawl.effort.gridding.regridding import SHARED
+from geotrawl.effort.gridding.variables import cube_values, month_shares, pixels_within
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.region import Region
 from geotrawl.ingest.scanned import CleanFile
 from geotrawl.ingest.spill import Spill, written_whole
 
-SEA_FILE, BETA_FILE = "sea_km2.npy", "default_beta.npy"
+_PARTS_FILE = "parts.npy"
 CREDIBLE_SAR = 500
 _COUNTS = ("vessels", "vessels_near")
 
@@ -33,18 +39,51 @@ def spill_by_band(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys) -> Spill:
     return Spill.write(path, table, cube_keys.band_of(table["key"].to_numpy()))
 
 
+def spill_faces(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys, face_cell: Ints) -> Spill:
+    """Write sums by `face` and `year_gear`, under the band of each face's cell."""
+    face, year_gear = sums["face"].to_numpy(), sums["year_gear"].to_numpy()
+    table = sums.drop(columns=["face", "year_gear"]).assign(key=cube_keys.pack(face, year_gear))
+    return Spill.write(path, table, cube_keys.band_of(cube_keys.pack(face_cell[face], year_gear)))
+
+
+def store_parts(folder: Path, region: Region, default_beta: float | Floats) -> None:
+    """Write what the `Merger` needs of the covered parts, so that a task reads just its own."""
+    parts, covered = region.parts, np.flatnonzero(region.parts.covered)
+    columns = {
+        "number": np.arange(len(parts)),
+        "cell": parts.cell,
+        "km2": parts.km2,
+        "face": np.maximum(region.place - region.grid.size, -1),
+        "of_place": region.share_of_place,
+        "default_beta": np.broadcast_to(np.nan_to_num(default_beta), len(parts)),
+    }
+    table = np.rec.fromarrays([each[covered] for each in columns.values()], names=list(columns))
+    np.save(folder / _PARTS_FILE, table)
+
+
+class Merged(NamedTuple):
+    variables: list[str]
+    totals: pd.DataFrame
+    """By year."""
+    by_part: pd.DataFrame
+    """The `SHARED` amounts of all years and gears, by the number of each part in a fished cell."""
+
+
 @dataclass(frozen=True, eq=False)
 class Merger:
-    """Adds up the parts' sums for one band at a time. A key stands once in any one file."""
+    """Adds up the files' sums for one band at a time. A key stands once in any one file."""
 
     cube_keys: CubeKeys
     folder: Path
     sums: Sequence[tuple[CleanFile, Spill]]
+    by_face: Sequence[Spill]
     months: Sequence[Spill] | None
     pixels: Spill
+    divided: bool
+    """Whether any cell of the region is."""
 
-    def merge(self, band: int) -> tuple[list[str], pd.DataFrame]:
-        """Write a band's file. Return its variables, and its totals by year and gear."""
+    def merge(self, band: int) -> Merged:
+        """Write a band's file."""
         cube_keys, rows = self.cube_keys, self.cube_keys.bands[band]
         first, years = rows.start * cube_keys.grid.columns, len(cube_keys.years)
         shape = (len(rows) * cube_keys.grid.columns * years, cube_keys.all_gears + 1)
@@ -57,17 +96,60 @@ class Merger:
             dense.ravel()[cube_keys.place_in_band(counted["key"].to_numpy(), band)] = counted[name]
         pixels = {name: values[place] for name, values in pixels.items()}
         cell, year = np.divmod(place, years)
-        sea_km2, default_beta = (
-            np.load(self.folder / name, mmap_mode="r").ravel()[first + cell]
-            for name in (SEA_FILE, BETA_FILE)
+        table = np.load(self.folder / _PARTS_FILE, mmap_mode="r")
+        ends = (
+            bisect_left(table["cell"], row * cube_keys.grid.columns)
+            for row in (rows.start, rows.stop)
         )
-        values = cube_values(sums, pixels, sea_km2, default_beta)
+        table = np.array(table[slice(*ends)])
+        start, end = (np.searchsorted(table["cell"], first + cell + step) for step in (0, 1))
+        row, step = expand(end - start)
+        table = table[start[row] + step]
+        # Each fished cell and year is a cell of its own here.
+        parts = Parts(row, table["km2"], np.ones(len(row), bool))
+        sea_km2 = parts.by_cell(parts.km2)
+        whole = cube_values(sums, pixels, sea_km2, parts.pool(table["default_beta"]))
         if self.months is not None:
-            by_month = self._months(band, shape)
-            values["month_share"] = month_shares(by_month[place, :-1])
+            whole["month_share"] = month_shares(self._months(band, shape)[place, :-1])
+        values = {name: each[row] for name, each in whole.items()}
+        if self.divided:
+            values |= {OF_CELL + name: whole[name][row] for name in PASSES}
+        if len(some := np.flatnonzero(parts.share < 1)):
+            own = self._sums_within(band, sums, table[some], row[some], year[row[some]])
+            held = own.get("tracked_km2", 0 * own["hours"])[:, :-1] / parts.km2[some, None]
+            of_cells = {name: each[parts[some].cells] for name, each in pixels.items()}
+            within = pixels_within(parts[some], held, of_cells)
+            found = cube_values(own, within, parts.km2[some], table["default_beta"][some])
+            for name in (name for name in found if variable_of(name).pooling != "same"):
+                values[name][some] = found[name]
         with written_whole(band_file(self.folder, band)) as path, path.open("wb") as file:
-            np.savez(file, cell=cell, year=year, **values)  # type: ignore[arg-type]
-        return list(values), _totals(values, sums, pixels["mean"], sea_km2, year, cube_keys)
+            np.savez(file, part=table["number"], year=year[row], **values)  # type: ignore[arg-type]
+        amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
+        by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
+        totals = _totals(whole, sums, pixels["mean"], sea_km2, year, cube_keys)
+        return Merged(list(values), totals, by_part.groupby(level=0).sum())
+
+    def _sums_within(
+        self, band: int, sums: dict[str, Floats], parts: np.ndarray, row: Ints, year: Ints
+    ) -> dict[str, Floats]:
+        """Return the sums of some parts: their share of their face's, or else of their cell's."""
+        own = {name: each[row] for name, each in sums.items() if name not in _COUNTS}
+        cut = np.flatnonzero(parts["face"] >= 0)
+        gears, years = self.cube_keys.all_gears + 1, len(self.cube_keys.years)
+        keys, entry = np.unique(parts["face"][cut] * years + year[cut], return_inverse=True)
+        of_faces = {name: np.zeros((len(keys), gears)) for name in own}
+        for spill in (spill for spill in self.by_face if band in spill.slots):
+            table = spill.load(range(band, band + 1))
+            key, gear = np.divmod(table["key"].to_numpy(), gears)
+            # A cell with one part has no use for its face's sums.
+            place = find(keys, key)
+            for name in of_faces.keys() & spill.columns:
+                amounts = table[name].to_numpy()[place >= 0]
+                of_faces[name][place[place >= 0], gear[place >= 0]] += amounts
+        for name, each in own.items():
+            each[cut] = of_faces[name][entry]
+            each *= parts["of_place"][:, None]
+        return own
 
     def _add_up(self, band: int, shape: tuple[int, int]) -> dict[str, Floats]:
         names = {name for _, spill in self.sums for name in spill.columns} - {"key"}
@@ -128,27 +210,24 @@ def band_file(folder: Path, band: int) -> Path:
     return folder / f"band-{band}.npz"
 
 
-def _dense(path: Path, name: str, shape: tuple[int, ...]) -> Floats:
-    *leading, rows, columns = shape
-    dense = np.full((*leading, rows * columns), unfished_value(name))
+def _dense(path: Path, name: str, leading: tuple[int, ...], span: slice) -> Floats:
+    dense = np.full((*leading, span.stop - span.start), unfished_value(name))
     with np.load(path) as stored:
-        dense[stored["year"], ..., stored["cell"]] = stored[name]
-    return dense.reshape(shape)
+        dense[stored["year"], ..., stored["part"] - span.start] = stored[name]
+    return dense
 
 
-def lazy_variable(folder: Path, name: str, cube_keys: CubeKeys) -> da.Array:
+def lazy_variable(folder: Path, name: str, cube_keys: CubeKeys, parts: Parts) -> da.Array:
     sizes = {"year": len(cube_keys.years), "gear": len(cube_keys.gears), "month": 12}
-    leading = [sizes[dim] for dim in dims_of(name)[:-2]]
-    label, columns, bands = (
-        f"{name}-{tokenize(str(folder))}",
-        cube_keys.grid.columns,
-        cube_keys.bands,
-    )
+    leading = tuple(sizes[dim] for dim in dims_of(name)[:-1])
+    spans = enumerate(parts.of_rows(rows, cube_keys.grid) for rows in cube_keys.bands)
+    held = [(band, span) for band, span in spans if span.stop > span.start]
+    label = f"{name}-{tokenize(str(folder))}"
     graph = {
-        (label, *[0] * len(leading), band, 0): (
-            partial(_dense, band_file(folder, band), name, (*leading, len(rows), columns)),
+        (label, *[0] * len(leading), chunk): (
+            partial(_dense, band_file(folder, band), name, leading, span),
         )
-        for band, rows in enumerate(bands)
+        for chunk, (band, span) in enumerate(held)
     }
-    chunks = (*((size,) for size in leading), tuple(map(len, bands)), (columns,))
-    return da.Array(graph, label, chunks, dtype=float)
+    chunks = tuple(int(span.stop - span.start) for _, span in held)
+    return da.Array(graph, label, (*((size,) for size in leading), chunks), dtype=float)

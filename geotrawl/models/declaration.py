@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Flags
 from geotrawl.case import Case, Inputs, Needs
 from geotrawl.grid.region import Region
 from geotrawl.products import Layer, Summary
@@ -18,8 +19,8 @@ P = TypeVar("P", bound=Settings)
 
 Key: TypeAlias = tuple[str, ...]
 Sampler: TypeAlias = Callable[[xr.Dataset, NDArray[np.intp]], Mapping[Key, NDArray[np.float64]]]
-"""Given a band of the cube in memory and the numbers of some sea cells in it, returns
-(year, cell, draw) by a layer's (*folder, quantity name)."""
+"""Given a band of the cube in memory and the numbers of some covered parts in it, returns
+(year, part, draw) by a layer's (*folder, quantity name)."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Evaluation:
     """A model's arrays for one scenario: lazy from `evaluate`, computed for `summarise`."""
 
     layers: tuple[Layer, ...]
+    """Over (year, part), and NaN where a part is not assessed."""
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Whatever else `summarise` needs: xarray objects, dask arrays or delayed values."""
 
@@ -76,6 +78,8 @@ class Model(Generic[P]):
     subject: str = "taxon"
     """What the second part of its layers' folders names."""
     needs: Callable[[P], Needs] = lambda parameters: Needs()
+    known: Callable[[P, Prospect], Flags | bool] = lambda parameters, prospect: True
+    """The parts for which it has all its parameters."""
     cellwise: Callable[[P], bool] = lambda parameters: True
     """Whether each cell's result rests on that cell alone, so that a band can run by itself."""
     default_distributions: Callable[[P, Sequence[str]], Mapping[Key, Mapping[str, Any]]] = (

@@ -11,19 +11,28 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from geotrawl.arithmetic import Floats
 from geotrawl.assessment import effort as effort_maps
 from geotrawl.assessment.comparison import difference_layers, recovery_layers
 from geotrawl.assessment.confidentiality import Mask, vessel_counts
-from geotrawl.assessment.zones import summarise_layers
+from geotrawl.assessment.sharing import sharing_table
+from geotrawl.assessment.unassessed import left_out, qualified
+from geotrawl.assessment.zones import summarise_layers, zone_table
 from geotrawl.case import Case
-from geotrawl.cube.schema import published
+from geotrawl.cube.maps import as_maps, map_layer
 from geotrawl.ingest.gridding import StoredCube
+from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.manifest import provenance, write_manifest
 from geotrawl.pipeline.plan import Plan, count_effort
 from geotrawl.pipeline.record import Recorder
-from geotrawl.pipeline.scenarios import apply_scenario, design_closures, project_case
+from geotrawl.pipeline.scenarios import (
+    apply_scenario,
+    design_closures,
+    drawn_outlines,
+    project_case,
+)
 from geotrawl.products import BASELINE, EFFORT, Layer
 from geotrawl.runtime.cache import Cache
 from geotrawl.runtime.runner import Runner
@@ -34,7 +43,24 @@ from geotrawl.writers.folder import OutputFolder
 
 def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     """Fill an empty folder with the whole result."""
+    scenarios = plan.pipeline.sections.scenarios
+    if any(scenario.drawing(name) for name, scenario in scenarios.items()):
+        # Tracks are cut at these zones too, so they are drawn from a first, quicker gridding.
+        rough, _ = _baseline(plan, count_effort(plan, cache, runner, counting=False), runner)
+        plan = plan.divided_by(drawn_outlines(scenarios, rough, runner))
     _Run(plan, count_effort(plan, cache, runner), runner, folder).write_all()
+
+
+def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Ledger]:
+    sections, ledger = plan.pipeline.sections, Ledger()
+    case = Case(effort.cube(plan.region), plan.region, plan.inputs, tracks=effort.tracks)
+    if sections.region.average_years:
+        case = replace(case, cube=mean_of_years(case.cube), tracks=None)
+        first, last = plan.years[0], plan.years[-1]
+        ledger.assume(f"The year {last} stands for the mean of {first}–{last}.")
+    case, notes = project_case(case, sections.projection, runner)
+    ledger.merge(notes)
+    return case, ledger
 
 
 class _Run:
@@ -46,24 +72,17 @@ class _Run:
         self.baseline_layers: dict[str, list[Layer]] = defaultdict(list)
         self.baseline_spreads: dict[str, Any] = {}
         self.design_layers: list[Layer] = []
-        self.baseline = self._baseline()
-        self.mask = self._mask()
-
-    def _baseline(self) -> Case:
-        case = Case(self.effort.cube, self.plan.region, self.plan.inputs, tracks=self.effort.tracks)
-        if self.sections.region.average_years:
-            case = replace(case, cube=mean_of_years(case.cube), tracks=None)
-            first, last = self.plan.years[0], self.plan.years[-1]
-            self.recorder.ledger.assume(f"The year {last} stands for the mean of {first}–{last}.")
-        case, notes = project_case(case, self.sections.projection, self.runner)
+        self.baseline, notes = _baseline(plan, effort, runner)
         self.recorder.ledger.merge(notes)
-        return case
+        self.mask = self._mask()
 
     def _mask(self) -> Mask | None:
         least = self.sections.confidentiality.min_vessels
         if least == 1:
             return None
-        counts = self.runner.compute("Counting vessels", vessel_counts(self.baseline.cube))
+        counts = self.runner.compute(
+            "Counting vessels", vessel_counts(as_maps(self.baseline.cube, self.plan.region))
+        )
         mask = Mask.of(counts, least)
         self.recorder.ledger.merge(mask.ledger)
         return mask
@@ -71,6 +90,9 @@ class _Run:
     def write_all(self) -> None:
         self.recorder.add_quality(self.effort.summary)
         self.recorder.ledger.merge(self.plan.ledger, *(d.ledger for d in self.plan.draws.values()))
+        shared = sharing_table(self.effort.sharing, self.plan.region, self.recorder.ledger)
+        if len(shared):
+            self.recorder.add_rows("zone_sharing", BASELINE, shared)
         for name, scenario in {BASELINE: Scenario(), **self.sections.scenarios}.items():
             self._run_scenario(name, scenario)
         self.recorder.ledger.merge(self.plan.inputs.ledger)
@@ -81,15 +103,21 @@ class _Run:
 
     def _run_scenario(self, name: str, scenario: Scenario) -> None:
         case, summary = apply_scenario(
-            name, scenario, self.baseline, self.runner, default_beta=self.plan.default_beta
+            name,
+            scenario,
+            self.baseline,
+            self.runner,
+            default_beta=self.plan.default_beta,
+            known=self.plan.known,
+            sharing=self.effort.sharing,
         )
-        self._map_effort(case)
+        swept_km2 = self._map_effort(case)
         if name == BASELINE:
             self._describe_aggregation()
         if self.sections.scenarios:
-            self.recorder.add("scenarios", name, summary)
+            self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
         for model, parameters in self.plan.pipeline.models:
-            self._run_model(case, model, parameters)
+            self._run_model(case, model, parameters, swept_km2)
         if name == BASELINE and (design := self.sections.closure_design):
             found = design_closures(
                 design, case, self.design_layers, self.plan.years[-1], self.runner
@@ -97,19 +125,26 @@ class _Run:
             self.recorder.add("closure_design", name, found)
             self._write(name, found.layers)
 
-    def _map_effort(self, case: Case) -> None:
-        cube, compute = case.cube, partial(self.runner.compute, f"{case.scenario}: effort")
+    def _map_effort(self, case: Case) -> Floats:
+        """Write a scenario's effort. Return the km² swept in each part, over all years."""
+        region, compute = case.region, partial(self.runner.compute, f"{case.scenario}: effort")
+        cube = as_maps(case.cube, region)
         written = [year for year in case.years if self.sections.output.wants_year(year)]
         first, *later = effort_maps.gear_maps(cube.sel(year=written), self.sections.output.wants)
-        shown = self.mask.cube(published(cube)) if self.mask else published(cube)
-        parts = partial(effort_maps.of_rows, cube, first)
-        bands = self.output.add_cube(case.scenario, shown, compute, parts)
-        totals, maps, by_gear = effort_maps.join_rows(bands)
-        self._publish(case, EFFORT, effort_maps.all_gears_layers(maps, totals))
-        for group in chain([by_gear], map(compute, later)):
-            self._write(case.scenario, effort_maps.gear_layers(group, totals))
-        summary = effort_maps.summarise_effort(totals, case.region, self.plan.years[-1])
-        self.recorder.add(EFFORT, case.scenario, summary)
+        shown = self.mask.cube(cube) if self.mask else cube
+        alongside = partial(effort_maps.of_rows, case.cube, cube, first, region)
+        found = effort_maps.join_rows(
+            self.output.add_cube(case.scenario, shown, compute, alongside)
+        )
+        layers = effort_maps.all_gears_layers(found.maps, found.totals)
+        summed = ((layer, found.zone_sums[layer.quantity.name]) for layer in layers)
+        self.recorder.add_rows("zones", case.scenario, zone_table(summed, region.zones))
+        self._publish(case, EFFORT, layers)
+        for group in chain([found.by_gear], map(compute, later)):
+            self._write(case.scenario, effort_maps.gear_layers(group, found.totals))
+        summary = effort_maps.summarise_effort(found.totals, region, self.plan.years[-1])
+        self.recorder.add(EFFORT, case.scenario, qualified(summary, region.parts, found.swept_km2))
+        return found.swept_km2
 
     def _describe_aggregation(self) -> None:
         tracks, region, runner = self.effort.tracks, self.plan.region, self.runner
@@ -124,13 +159,17 @@ class _Run:
         for picture in aggregation.pixel_pictures(window, tracks, years, region, runner):
             self.output.add_picture(BASELINE, (aggregation.FOLDER,), aggregation.PASSES, *picture)
 
-    def _run_model(self, case: Case, model: Model[Any], parameters: Any) -> None:
+    def _run_model(self, case: Case, model: Model[Any], parameters: Any, swept_km2: Floats) -> None:
         compute = partial(self.runner.compute, f"{case.scenario}: {model.name}")
         evaluation = model.evaluate(parameters, case).computed(compute)
         layers = evaluation.layers
         summary = model.summarise(parameters, case, evaluation)
         _require_declared(model, [*layers, *summary.layers], summary.tables)
-        self._publish(case, model.name, [*layers, *summary.layers])
+        every = [*layers, *summary.layers]
+        self.recorder.add_rows("zones", case.scenario, summarise_layers(every, case.region.zones))
+        self._publish(case, model.name, every)
+        if case.scenario == BASELINE and (design := self.sections.closure_design):
+            self.design_layers += filter(design.wants, every)
         if draws := self.plan.draws.get(model.name):
             baseline = self.baseline_spreads.get(model.name)
             spread = run_draws(draws, case, evaluation, summary, self.runner, baseline=baseline)
@@ -138,12 +177,14 @@ class _Run:
             self.baseline_spreads.setdefault(model.name, replace(spread, layers=()))
             self.recorder.add_rows("intervals", case.scenario, spread.table)
             summary.headlines = spread.headlines
+        if layers:
+            summary = qualified(summary, case.region.parts, swept_km2, left_out(layers))
         self.recorder.add(model.name, case.scenario, summary)
 
     def _publish(self, case: Case, section: str, layers: Sequence[Layer]) -> None:
-        """Write computed layers, with their zone summaries and their change from the baseline."""
+        """Write computed layers as maps, with their recovery and their change from the baseline."""
         name, projection = case.scenario, self.sections.projection
-        self.recorder.add_rows("zones", name, summarise_layers(layers, case.region))
+        layers = [map_layer(layer, case.region) for layer in layers]
         self._write(name, layers)
         if projection is not None:
             last = self.plan.years[-1]
@@ -154,8 +195,6 @@ class _Run:
             return
         if self.sections.scenarios:
             self.baseline_layers[section] = compared
-        if design := self.sections.closure_design:
-            self.design_layers += filter(design.wants, layers)
 
     def _written_years(self, layer: Layer) -> Layer:
         if "year" not in layer.values.dims:

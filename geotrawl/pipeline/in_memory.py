@@ -98,9 +98,9 @@ def _as_dataset(model: Model[Any], layers: Sequence[Layer], own: OwnCube) -> xr.
     subjects = list(dict.fromkeys(layer.folder[1] for layer in layers if len(layer.folder) > 1))
     variables = {}
     for name, group in groups.items():
-        values, quantity = own.as_given(group[0].values), group[0].quantity
+        values, quantity = own.as_given(group[0]), group[0].quantity
         if len(group[0].folder) > 1:
-            known = {layer.folder[1]: own.as_given(layer.values) for layer in group}
+            known = {layer.folder[1]: own.as_given(layer) for layer in group}
             stack = [known.get(subject, values * np.nan) for subject in subjects]
             values = xr.concat(stack, model.subject).assign_coords({model.subject: subjects})
         variables[name] = values.assign_attrs(

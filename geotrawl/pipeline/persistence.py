@@ -68,14 +68,16 @@ def diagnose(tracks: Tracks, years: range, region: Region, runner: Runner, folde
     found = runner.map("Pooling years", partial(pool_years, lengths), bands)
     for band, values in zip(bands, found, strict=True):
         pooled[:, :, band.rows.start : band.rows.stop] = values
-    pooled[..., region.sea_km2 == 0] = np.nan
+    pooled[..., region.covered_km2 == 0] = np.nan
+    covered = np.where(region.parts.covered, region.parts.from_map(pooled), np.nan)
+    means = region.zones.figure(covered)
 
     parts = [
         pd.DataFrame(
             {"kind": kind, "area": name, "years_pooled": lengths}
-            | pooled_figures(zone.mean(pooled))
+            | pooled_figures(means[..., place])
         )
-        for kind, name, zone in region.zones()
+        for place, (kind, name, _) in enumerate(region.zones)
     ]
     table = pd.concat(parts, ignore_index=True)
     table["verdict"] = table["persistence"].map(fitting_mechanism).where(table["years_pooled"] > 1)

@@ -5,10 +5,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from geotrawl.arithmetic import Floats
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.assessment.closure_design.section import ClosureDesign, summarise_design
+from geotrawl.assessment.sharing import Sharing, warn_of_closure
 from geotrawl.case import Case
-from geotrawl.cube.schema import CATCH, all_gears
+from geotrawl.cube.schema import CATCH, PART, all_gears
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model, Prospect
@@ -70,7 +73,7 @@ def project_case(
         return baseline, ledger
     years = projection.mean_years(baseline.years)
     chosen = baseline.cube.sel(year=years)
-    fished = ((chosen["sar"] > 0) | (chosen["hours"] > 0)).any(("lat", "lon"))
+    fished = ((chosen["sar"] > 0) | (chosen["hours"] > 0)).any(PART)
     fished = runner.compute("Projecting effort", fished)
     idle = fished["year"].values[~fished.any("gear").values].tolist()
     if idle == years:
@@ -88,16 +91,35 @@ def project_case(
         f"From {baseline.years[-1] + 1} to {projection.to}, effort and β are projected: every year "
         f"is the mean of {period}."
     )
-    cube = project(baseline.cube, years, projection.to)
+    cube = project(baseline.cube, baseline.region, years, projection.to)
     return replace(baseline, cube=cube, tracks=None), ledger
 
 
+def drawn_outlines(
+    scenarios: Mapping[str, Scenario], baseline: Case, runner: Runner
+) -> list[BaseGeometry]:
+    """Return the outlines that measures draw for themselves from the baseline's effort."""
+    compute = partial(runner.compute, "Drawing zones")
+    return [
+        s for name, each in scenarios.items() for s in each.drawn_outlines(name, baseline, compute)
+    ]
+
+
 def apply_scenario(
-    name: str, scenario: Scenario, baseline: Case, runner: Runner, *, default_beta: float | Floats
+    name: str,
+    scenario: Scenario,
+    baseline: Case,
+    runner: Runner,
+    *,
+    default_beta: float | Floats,
+    known: Flags | bool = True,
+    sharing: Sharing | None = None,
 ) -> tuple[Case, Summary]:
     """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
     compute = partial(runner.compute, f"Applying the measures of {name}")
-    outcome = apply_measures(name, scenario, baseline, compute, default_beta)
+    outcome = apply_measures(name, scenario, baseline, compute, default_beta, known)
+    if sharing is not None:
+        warn_of_closure(sharing, outcome.closed, baseline.region, name, outcome.ledger)
     return outcome.case, summarise(scenario, outcome)
 
 
@@ -116,7 +138,7 @@ def design_closures(
     cube = baseline.cube.sel(year=year)
     effort = {name: cube[name].sum("gear").data for name in CATCH if name in cube}
     effort["hours"] = all_gears(cube, "hours").data
-    effort["swept_km2"] = (all_gears(cube, "sar") * cube["sea_km2"]).data
+    effort["swept_km2"] = (all_gears(cube, "sar") * cube["km2"]).data
     values = state.values.sel(year=year, drop=True) if "year" in state.values.dims else state.values
     values, effort = runner.compute("Designing closures", (values, effort))
     return summarise_design(design, baseline.region, replace(state, values=values), effort, year)

@@ -12,18 +12,20 @@ from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats
+from geotrawl.case import Polygons
 from geotrawl.errors import InputError, listing, suggest
-from geotrawl.grid.overlay import polygons_of
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.overlay import joined, outline, polygons_of
+from geotrawl.grid.region import Region
+from geotrawl.grid.zones import Zone
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
-from geotrawl.scenarios.outlines import equal_zones, outline
+from geotrawl.scenarios.outlines import equal_zones
 from geotrawl.settings import InputPath, NonNegative, Positive, YearSpan, look_up
 
 MAX_PERIOD = 50
 
 
 @dataclass(frozen=True, eq=False)
-class Ground:
+class ClosedGround:
     """Sea that is closed in some years to some gears."""
 
     name: str
@@ -32,25 +34,23 @@ class Ground:
     conditions: Sequence[Sequence[Zone]]
     """It lies in at least one zone of every condition."""
 
+    def inside(self, region: Region) -> Flags:
+        return _meeting(self.conditions, region)
+
     def shape(self, region: Region) -> BaseGeometry:
         """Return its outline. A habitat known only by its area shows as the cells that hold it."""
-        unions = [
-            shapely.union_all([_zone_shape(zone, region) for zone in zones])
-            for zones in self.conditions
-        ]
-        return polygons_of(shapely.intersection_all(unions))
+        unions = [joined(_zone_shape(zone, region) for zone in zones) for zones in self.conditions]
+        return unions[0] if len(unions) == 1 else polygons_of(shapely.intersection_all(unions))
+
+
+def _meeting(conditions: Sequence[Sequence[Zone]], region: Region) -> Flags:
+    return np.all([region.flags(*zones) for zones in conditions], axis=0)
 
 
 def _zone_shape(zone: Zone, region: Region) -> BaseGeometry:
     if zone.shape is not None:
         return zone.shape
-    return outline(_area_map(zone, region) > 0, region.grid)
-
-
-def _area_map(zone: Zone, region: Region) -> Floats:
-    area_km2 = np.zeros(region.grid.size)
-    area_km2[zone.cells] = zone.area_km2
-    return area_km2.reshape(region.grid.shape)
+    return outline(region.parts.to_map(region.flags(zone), region.grid) > 0, region.grid)
 
 
 @dataclass
@@ -58,17 +58,22 @@ class Baseline:
     """The effort without measures, for measures that draw their own grounds from it."""
 
     cube: xr.Dataset
+    region: Region
     compute: Compute
     assumptions: list[str] = field(default_factory=list)
 
-    def total(self, name: str, years: Sequence[int], gears: Sequence[str]) -> Floats:
-        """Return a map of a variable's known values, summed over years and gears."""
+    def total(
+        self, name: str, years: Sequence[int], gears: Sequence[str], where: Flags | bool = True
+    ) -> Floats:
+        """Return a map of a variable's known values, summed over years, gears and some parts."""
         held = [gear for gear in gears if gear in self.cube["gear"]]
+        grid, parts = self.region.grid, self.region.parts
         if name not in self.cube or not held:
-            return np.zeros(self.cube["sea_km2"].shape)
+            return np.zeros(grid.shape)
         total = self.cube[name].sel(year=list(years), gear=held).sum(("year", "gear"))
         (found,) = self.compute([total.data])
-        return found * self.cube["sea_km2"].values if name == "sar" else found
+        found = found * where * (parts.km2 if name == "sar" else 1)
+        return np.bincount(parts.cell, found, grid.size).reshape(grid.shape)
 
 
 class AreaMeasure(Measure):
@@ -77,16 +82,20 @@ class AreaMeasure(Measure):
     stage = Stage.AREAS
     beta_rule = (
         "open ground keeps its β as effort arrives, ground that a gear had not fished takes "
-        "aggregation.default_beta, and a divided cell is assessed part by part"
+        "aggregation.default_beta, and each part of a cell is assessed by itself"
     )
 
     displace: Literal["proportional", "none", "nearby", "uniform"] = "proportional"
     """Where the effort goes: over the gear's open grounds in proportion to its effort there,
-    nowhere, to its nearest open grounds, or evenly over all open sea."""
+    nowhere, to its nearest open grounds, or evenly over all open sea that the models assess."""
     nearby_km: Positive = 20.0
     """For "nearby": grounds up to this much farther than the nearest one share the effort."""
 
-    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+        """Return the polygons that it names, at which the region's cells must be divided."""
+        return []
+
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
         raise NotImplementedError
 
     def replay_obstacle(self) -> str | None:
@@ -97,10 +106,13 @@ class AreaMeasure(Measure):
 
 def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) -> Zone:
     zone = region.zone(polygons)
-    if zone.cells.size:
+    if zone.parts.size:
         return zone
     if zone.shape is not None and not zone.shape.is_empty:
-        raise InputError(f"{key}: within the region, {path.name} covers only land. Check the file.")
+        raise InputError(
+            f"{key}: within the region, {path.name} covers only land or ground that is not "
+            "assessed. Check the file."
+        )
 
     def box(bounds: Sequence[float]) -> str:
         return "[" + ", ".join(f"{edge:.6g}" for edge in bounds) + "]"
@@ -112,12 +124,12 @@ def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) ->
     )
 
 
-def _whole_area(
-    path: Path, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
-) -> Zone:
-    """Return the sea inside a file's polygons, or inside those with some values in a column."""
+def _chosen(
+    path: Path, files: Polygons, key: str, where: Mapping[str, Sequence[str]] | None = None
+) -> BaseGeometry:
+    """Return a file's polygons, or those with some values in a column."""
     column, wanted = next(iter(where.items())) if where else (None, ())
-    named = scope.inputs.polygons(path, f"{key}.{'where' if where else 'area'}", column)
+    named = files.polygons(path, f"{key}.{'where' if where else 'area'}", column)
     if missing := [name for name in wanted if look_up(named, name) is None]:
         raise InputError(
             *(
@@ -126,8 +138,13 @@ def _whole_area(
                 for name in missing
             )
         )
-    polygons = shapely.union_all([look_up(named, name) for name in wanted or named])
-    return _sea_inside(polygons, scope.region, path, f"{key}.area")
+    return joined(look_up(named, name) for name in wanted or named)
+
+
+def _whole_area(
+    path: Path, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
+) -> Zone:
+    return _sea_inside(_chosen(path, scope.inputs, key, where), scope.region, path, f"{key}.area")
 
 
 class Closure(AreaMeasure):
@@ -175,12 +192,11 @@ class Closure(AreaMeasure):
             if self.area:
                 _whole_area(self.area, scope, key, self.where)
             return
-        present = [
-            np.any([_area_map(zone, region) for zone in zones], axis=0)
-            for zones in self._conditions(scope, key)
-        ]
-        if not np.all(present, axis=0).any():
+        if not _meeting(self._conditions(scope, key), region).any():
             yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
+
+    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+        return [_chosen(self.area, files, key, self.where)] if self.area else []
 
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
         region, conditions = scope.region, []
@@ -192,10 +208,10 @@ class Closure(AreaMeasure):
         if self._by_depth and region.depth_m is not None:
             least = -np.inf if self.deeper_than_m is None else self.deeper_than_m
             within = (region.depth_m > least) & (region.depth_m < (self.shallower_than_m or np.inf))
-            conditions.append([Zone.from_map(region.sea_km2 * within)])
+            conditions.append([region.zone_of_cells(within)])
         return conditions
 
-    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
         region = scope.region
         if self._by_depth and region.depth_m is not None:
             unknown = np.count_nonzero(np.isnan(region.depth_m) & (region.sea_km2 > 0))
@@ -205,7 +221,7 @@ class Closure(AreaMeasure):
                 )
         names = [name for values in (self.where or {}).values() for name in values]
         name = listing(names or ([self.area.stem] if self.area else self.habitats or ["depths"]), 3)
-        return [Ground(name, self.in_force(scope), self._conditions(scope, key))]
+        return [ClosedGround(name, self.in_force(scope), self._conditions(scope, key))]
 
     def replay_obstacle(self) -> str | None:
         if self.habitats:
@@ -240,6 +256,11 @@ class Rotation(AreaMeasure):
         elif self.area:
             self._given_zones(self.area, scope, key)
 
+    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+        if self.area is None:
+            return []
+        return list(files.polygons(self.area, f"{key}.area", self.column).values())
+
     def _given_zones(self, path: Path, scope: Scope, key: str) -> dict[str, Zone]:
         named = scope.inputs.polygons(path, f"{key}.area", self.column)
         if not 2 <= len(named) <= MAX_PERIOD:
@@ -259,13 +280,14 @@ class Rotation(AreaMeasure):
             )
         return zones
 
-    def _drawn_zones(self, scope: Scope, baseline: Baseline, key: str) -> dict[str, Zone]:
+    def drawn_outlines(self, scope: Scope, baseline: Baseline, key: str) -> list[BaseGeometry]:
+        """Return the zones of equal value, at which the region's cells must be divided too."""
         region = scope.region
         whole = _whole_area(self.area, scope, key) if self.area else region.whole
-        share = _area_map(whole, region) / np.where(region.sea_km2 > 0, region.sea_km2, 1)
+        inside = region.flags(whole)
         words = {"value_eur": "value", "landings_kg": "landings", "sar": "swept area"}
         for name in (*words, "hours"):
-            value = baseline.total(name, scope.years, self.gears_in_force(scope)) * share
+            value = baseline.total(name, scope.years, self.gears_in_force(scope), inside)
             if value.sum() > 0:
                 break
         else:
@@ -280,18 +302,19 @@ class Rotation(AreaMeasure):
         boxes = [shapely.box(*edges) for edges in equal_zones(value, region.grid, self.period or 1)]
         if whole.shape is not None:
             boxes = [polygons_of(box.intersection(whole.shape)) for box in boxes]
-        return {str(number): region.zone(box) for number, box in enumerate(boxes, 1)}
+        return boxes
 
-    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
         zones: Mapping[str, Zone]
         if self.area and not self.period:
             zones = self._given_zones(self.area, scope, key)
         else:
-            zones = self._drawn_zones(scope, baseline, key)
+            drawn = enumerate(self.drawn_outlines(scope, baseline, key), 1)
+            zones = {str(number): scope.region.zone(shape) for number, shape in drawn}
         first = self.first or scope.years[0]
         turn = (np.array(scope.years)[:, None] - first) % len(zones)
         return [
-            Ground(
+            ClosedGround(
                 f"zone {name}, open in {first + place} and every {len(zones)} years",
                 self.in_force(scope) & (turn != place),
                 [[zone]],
@@ -317,8 +340,8 @@ class Freeze(AreaMeasure):
                 "Choose years among them, or widen region.years."
             )
 
-    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[Ground]:
-        sea, gears = scope.region.sea_km2, self.gears_in_force(scope)
+    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
+        sea, gears = scope.region.covered_km2, self.gears_in_force(scope)
         years = range(self.reference[0], self.reference[1] + 1)
         swept, hours = (baseline.total(name, years, gears) for name in ("sar", "hours"))
         footprint = (swept > 0) | (hours > 0)
@@ -330,7 +353,9 @@ class Freeze(AreaMeasure):
         if self.core_share < 1:
             footprint = _core(swept if swept.any() else hours, sea, self.core_share)
         name = f"outside the footprint of {years[0]} to {years[-1]}"
-        return [Ground(name, self.in_force(scope), [[Zone.from_map(sea * ~footprint)]])]
+        return [
+            ClosedGround(name, self.in_force(scope), [[scope.region.zone_of_cells(~footprint)]])
+        ]
 
 
 def _core(effort: Floats, sea_km2: Floats, share: float) -> Flags:

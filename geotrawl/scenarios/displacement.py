@@ -5,7 +5,7 @@ and what is open; after that, each band can be worked out by itself.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -31,8 +31,8 @@ class Rule:
     key: str
     displace: str
     nearby_km: float
-    grounds: Sequence[tuple[Flags, Sequence[Sequence[int]]]]
-    """For each ground: (year, gear), and its conditions as rows of `Patches.inside`."""
+    grounds: Sequence[tuple[Flags, Flags]]
+    """For each ground: (year, gear), and which of the region's parts it holds."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,11 @@ class Displaced:
 
 
 def _closed_by(rules: Sequence[Rule], effort: BandEffort) -> NDArray[np.int16]:
-    """Return (year, gear, patch): the first rule that closes it, or `_OPEN`."""
+    """Return (year, gear, part): the first rule that closes it, or `_OPEN`."""
     owner = np.full(effort.beta.shape, _OPEN, dtype=np.int16)
-    inside = effort.patches.inside
     for place, rule in reversed(list(enumerate(rules))):
-        for when, conditions in rule.grounds:
-            where = np.all([inside[list(zones)].any(axis=0) for zones in conditions], axis=0)
-            owner[when[..., None] & where] = place
+        for when, inside in rule.grounds:
+            owner[when[..., None] & inside[effort.numbers]] = place
     return owner
 
 
@@ -62,19 +60,19 @@ class _Survey:
     shut_out: list[dict[str, Floats]]
     """By rule."""
     left: dict[str, Floats]
-    """The amounts on open sea, and its area."""
+    """The amounts on open sea, and the area of it that every model can assess."""
     sources: dict[int, Deposits]
     """By rule, for "nearby": what is shut out of each cell."""
     grounds: Deposits | None
     """For "nearby": each fished cell's open effort, negative if it is mostly closed or land."""
 
 
-def _survey(rules: Sequence[Rule], grid: Grid, effort: BandEffort) -> _Survey:
+def _survey(rules: Sequence[Rule], known: Flags, grid: Grid, effort: BandEffort) -> _Survey:
     owner = _closed_by(rules, effort)
     is_open = owner == _OPEN
     shut_out = [effort.totals(owner == place) for place in range(len(rules))]
-    left = effort.totals(is_open) | {"area": (is_open * effort.area_km2).sum(axis=-1)}
-    by_cell = effort.patches.by_cell
+    left = effort.totals(is_open) | {"area": _room_km2(effort, is_open, known).sum(axis=-1)}
+    by_cell = effort.parts.by_cell
     sources = {
         place: _deposits(
             effort, [by_cell(times(effort.amounts[name], owner == place)) for name in _MOVED]
@@ -85,11 +83,15 @@ def _survey(rules: Sequence[Rule], grid: Grid, effort: BandEffort) -> _Survey:
     if not sources:
         return _Survey(shut_out, left, sources, None)
     in_force = np.any([when for place in sources for when, _ in rules[place].grounds], axis=0)
-    cell_km2 = grid.area_km2().ravel()[effort.patches.cell]
-    roomy = by_cell(is_open * (effort.area_km2 / cell_km2)) > 0.5 - 1e-9
+    cell_km2 = grid.area_km2().ravel()[effort.parts.cell]
+    roomy = by_cell(is_open * (effort.parts.km2 / cell_km2)) > 0.5 - 1e-9
     open_effort = [by_cell(times(effort.amounts[name], is_open)) for name in (HOURS, SWEPT)]
     signed = [np.where(roomy, 1, -1) * times(each, in_force[..., None]) for each in open_effort]
     return _Survey(shut_out, left, sources, _deposits(effort, signed, np.float32))
+
+
+def _room_km2(effort: BandEffort, is_open: Flags, known: Flags) -> Floats:
+    return is_open * (effort.parts.km2 * known[effort.numbers])
 
 
 def _deposits(effort: BandEffort, amounts: Sequence[Floats], dtype: type = float) -> Deposits:
@@ -97,15 +99,15 @@ def _deposits(effort: BandEffort, amounts: Sequence[Floats], dtype: type = float
     years, gears, cells = amounts[0].shape
     flat = [values.reshape(years * gears, cells) for values in amounts]
     slot, place = np.nonzero(np.any([values != 0 for values in flat], axis=0))
-    cell = effort.patches.cell[effort.patches.starts][place]
+    cell = effort.parts.cells[place]
     held = np.column_stack([values[slot, place] for values in flat])
     return Deposits(slot.astype(np.int32), cell.astype(np.int32), held.astype(dtype))
 
 
 def displace(plan: ScenarioBuilder, rules: Sequence[Rule]) -> Displaced:
     """Add the step that closes the grounds. Each gear's yearly effort is kept unless dropped."""
-    grid = plan.scope.region.grid
-    surveys = plan.survey(partial(_survey, rules, grid))
+    grid, known = plan.scope.region.grid, plan.known
+    surveys = plan.survey(partial(_survey, rules, known, grid))
     left = add_up([each.left for each in surveys])
     shut_out = [add_up([each.shut_out[place] for each in surveys]) for place in range(len(rules))]
     fished = (left[HOURS] > 0) | (left[SWEPT] > 0)
@@ -124,7 +126,7 @@ def displace(plan: ScenarioBuilder, rules: Sequence[Rule]) -> Displaced:
         elif rule.displace == "nearby":
             arrivals += _arrive_nearby(surveys, place, rule.nearby_km, placed, left, grid)
     near = Deposits.join(arrivals) if arrivals else None
-    plan.add(partial(_move, rules, left, pools, near))
+    plan.add(partial(_move, rules, known, left, pools, near))
     return Displaced(add_up(shut_out), add_up(dropped))
 
 
@@ -145,7 +147,7 @@ def _report(
     gears = np.array(plan.scope.gears)[stranded.any(axis=0)]
     hours, swept = (amounts[name][stranded].sum() for name in (HOURS, SWEPT))
     size = f"{hours:,.0f} hours" if hours >= 1 else f"{swept:,.1f} km² swept"
-    cause, remedy = "no sea is left open", "Widen the region or close less"
+    cause, remedy = "no assessed sea is left open", "Widen the region or close less"
     if rule.displace != "uniform":
         cause = "all the grounds that it fished are closed"
         remedy = 'Set displace = "uniform" to spread it over any open sea'
@@ -199,6 +201,7 @@ def _same(first: Floats, second: Floats) -> bool:
 
 def _move(
     rules: Sequence[Rule],
+    known: Flags,
     left: Mapping[str, Floats],
     pools: Mapping[str, Mapping[str, Floats]],
     near: Deposits | None,
@@ -210,36 +213,46 @@ def _move(
     # Hours go by hours and swept area by swept area; each stands in where the other is lacking.
     guides = {HOURS: _by_hours(left), SWEPT: left[SWEPT] <= 0}
     guides[SUBSURFACE] = guides[SWEPT]
-    added = {}
+    added, parts = {}, effort.parts
     for name, by_hours in guides.items():
         weight = np.where(by_hours[..., None], had[HOURS], had[SWEPT])
         total = np.where(by_hours, left[HOURS], left[SWEPT])
         added[name] = times(weight, ratio(pools["proportional"][name], total, 0.0)[..., None])
-        if pools["uniform"][name].any():
-            density = ratio(pools["uniform"][name], left["area"], 0.0)
-            added[name] += times(is_open * effort.area_km2, density[..., None])
     if near is not None:
-        for name, values in zip(_MOVED, _unpack_nearby(near, stays, is_open), strict=True):
+        for name, values in zip(_MOVED, _unpack_nearby(near, stays, guides[HOURS]), strict=True):
             added[name] += values
-
     # Effort that arrives lands as much an hour as the effort that was there.
-    growth = ratio(added[HOURS], had[HOURS], np.nan)
-    growth = np.where(np.isnan(growth), ratio(added[SWEPT], had[SWEPT], 0.0), growth)
-    grown = {name: had[name] * (1 + growth) for name in CATCH if name in had}
-    return stays.with_amounts(grown | {name: had[name] + added[name] for name in _MOVED})
+    catch = {name: had[name] * (1 + _growth(added, had)) for name in CATCH if name in had}
+    if any(pool.any() for pool in pools["uniform"].values()):
+        room_km2 = _room_km2(effort, is_open, known)
+        even = {
+            name: times(room_km2, ratio(pool, left["area"], 0.0)[..., None])
+            for name, pool in pools["uniform"].items()
+        }
+        # Here it is the whole cell's rate, so that no outline of a report changes the landings.
+        in_cell = {name: parts.by_cell(had[name])[..., parts.cell_place] for name in had}
+        for name in catch:
+            catch[name] += times(in_cell[name], _growth(even, in_cell))
+        added = {name: added[name] + even[name] for name in _MOVED}
+    moved = stays.with_amounts(catch | {name: had[name] + added[name] for name in _MOVED})
+    return replace(moved, is_open=is_open)
 
 
-def _unpack_nearby(near: Deposits, effort: BandEffort, is_open: Flags) -> list[Floats]:
-    """Share what arrives in each cell of a band over its open patches, by area."""
-    patches = effort.patches
-    cells = patches.cell[patches.starts]
-    years, gears, _ = is_open.shape
+def _growth(added: Mapping[str, Floats], had: Mapping[str, Floats]) -> Floats:
+    by_hours = ratio(added[HOURS], had[HOURS], np.nan)
+    return np.where(np.isnan(by_hours), ratio(added[SWEPT], had[SWEPT], 0.0), by_hours)
+
+
+def _unpack_nearby(near: Deposits, effort: BandEffort, by_hours: Flags) -> list[Floats]:
+    """Share what arrives in each cell of a band over its parts, as its open effort lies."""
+    parts, cells = effort.parts, effort.parts.cells
+    years, gears = by_hours.shape
     arrived = np.zeros((years * gears, len(cells), len(_MOVED)))
     if len(cells):
         ours = (near.cell >= cells[0]) & (near.cell <= cells[-1])
         place = np.searchsorted(cells, near.cell[ours])
         np.add.at(arrived, (near.slot[ours], place), near.amounts[ours])
-    arrived = arrived.reshape(years, gears, len(cells), len(_MOVED))
-    open_share, of_cell = is_open * patches.share, patches.cell_place
-    share = ratio(open_share, patches.by_cell(open_share)[..., of_cell], 0.0)
+    arrived, of_cell = arrived.reshape(years, gears, len(cells), len(_MOVED)), parts.cell_place
+    weight = np.where(by_hours[..., None], effort.amounts[HOURS], effort.amounts[SWEPT])
+    share = ratio(weight, parts.by_cell(weight)[..., of_cell], 0.0)
     return [times(arrived[:, :, of_cell, place], share) for place in range(len(_MOVED))]

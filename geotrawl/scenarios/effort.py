@@ -5,19 +5,12 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats, ratio
-from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.cube.bands import Band
-from geotrawl.cube.schema import CATCH, unfished_value
-from geotrawl.scenarios.passes import (
-    combined_beta,
-    combined_untrawled,
-    rescaled_untrawled,
-    weighted_mean,
-)
-from geotrawl.scenarios.patches import Patches
+from geotrawl.cube.schema import ALL, CATCH, OF_CELL, PASSES, unfished_value, variable_of
+from geotrawl.grid.parts import Parts
+from geotrawl.scenarios.passes import passes_after, passes_of_cells, weighted_mean
 
 HOURS, SWEPT, SUBSURFACE, COUNTED = "hours", "swept_km2", "subsurface_km2", "counted_km2"
 """`COUNTED` is the part of the swept area whose β was counted from tracks."""
@@ -26,13 +19,15 @@ AREAS = (SWEPT, SUBSURFACE, COUNTED)
 
 @dataclass(frozen=True, eq=False)
 class BandEffort:
-    """Amounts that add up, and β, as (year, gear, patch)."""
+    """Amounts that add up, and β, as (year, gear, part), on the parts that are covered."""
 
-    patches: Patches
-    area_km2: Floats
+    parts: Parts
+    numbers: Ints
+    """Their numbers in the region."""
     amounts: Mapping[str, Floats]
     beta: Floats
     """Where a gear does not fish, the β that it would have."""
+    is_open: Flags | bool = True
 
     def with_amounts(self, amounts: Mapping[str, Floats]) -> "BandEffort":
         return replace(self, amounts={**self.amounts, **amounts})
@@ -67,16 +62,11 @@ def add_up(totals: Sequence[Mapping[str, Floats]]) -> dict[str, Floats]:
 class Transform:
     """All that is needed to turn any band of the baseline into a scenario's."""
 
-    patches: Patches
     gears: int
     """The baseline's gears, and after them any that the scenario brings in."""
     default_beta: float | Floats
-    """A number, or a map of the region."""
+    """A number, or one for each of the region's parts."""
     steps: tuple[Step, ...] = ()
-
-    @property
-    def parts(self) -> int:
-        return int(self.patches.part.max(initial=0)) + 1
 
     def then(self, step: Step) -> "Transform":
         return replace(self, steps=(*self.steps, step))
@@ -89,154 +79,66 @@ class Transform:
         return before, after
 
     def _read(self, band: Band) -> BandEffort:
-        first = int(band["row"][0]) * band["sea_km2"].shape[1]
-        patches = self.patches.of_cells(first, first + band["sea_km2"].size)
-
-        def at(name: str) -> Floats:
-            return self._by_gear(band, name)[..., patches.cell - first]
-
-        area = band["sea_km2"].ravel()[patches.cell - first] * patches.share
-        swept = at("sar") * area
-        amounts = {name: at(name) * patches.share for name in (HOURS, *CATCH) if name in band}
-        amounts |= {
+        places = np.flatnonzero(band.parts.covered)
+        parts, numbers = band.parts[places], places + band.span.start
+        swept = self._variable(band, "sar") * parts.km2
+        held = [name for name in (HOURS, *CATCH) if name in band.variables]
+        amounts = {name: self._variable(band, name) for name in held} | {
             SWEPT: swept,
-            SUBSURFACE: at("subsurface_sar") * area,
-            COUNTED: times(swept, at("beta_measured")),
+            SUBSURFACE: self._variable(band, "subsurface_sar") * parts.km2,
+            COUNTED: times(swept, self._variable(band, "beta_measured")),
         }
-        usual = np.ravel(self.default_beta)
-        usual = np.nan_to_num(usual[patches.cell] if np.ndim(self.default_beta) else usual)
-        return BandEffort(patches, area, amounts, np.where(swept > 0, at("beta"), usual))
+        usual = np.asarray(self.default_beta)
+        usual = np.nan_to_num(usual[numbers] if usual.ndim else usual)
+        beta = np.where(swept > 0, self._variable(band, "beta"), usual)
+        return BandEffort(parts, numbers, amounts, beta)
 
-    def _by_gear(self, band: Band, name: str) -> Floats:
-        """Return a variable as (year, gear, cell), with the new gears as yet unfished."""
-        values = band[name].reshape(*band[name].shape[:-2], -1)
+    def _variable(self, band: Band, name: str) -> Floats:
+        """Return a variable on the covered parts, with the new gears as yet unfished."""
+        values = band[name] if band.parts.covered.all() else band[name][..., band.parts.covered]
         if values.ndim < 3 or values.shape[1] == self.gears:
             return values
-        idle = np.where(band["sea_km2"].ravel() > 0, unfished_value(name), np.nan)
-        shape = (len(values), self.gears - values.shape[1], len(idle))
-        return np.concatenate([values, np.broadcast_to(idle, shape)], axis=1)
+        shape = (len(values), self.gears - values.shape[1], values.shape[2])
+        return np.concatenate([values, np.full(shape, unfished_value(name))], axis=1)
 
     def __call__(self, band: Band) -> dict[str, Floats]:
         """Return the band's new variables. What no measure touched is the baseline's, exactly."""
         before, after = self.efforts(band)
-        patches, shape = after.patches, band["sea_km2"].shape
-        place = patches.cell - int(band["row"][0]) * shape[1]
-        old = {name: self._by_gear(band, name) for name in band if name not in ("row", "sea_km2")}
-        within, touched = _passes_within(before, after, old, place)
-
-        new = {}
-        sea = place[patches.starts]
-        for name, (values, changed) in _cells(before, after, within, touched).items():
-            new[name] = old[name].astype(float)
-            new[name][..., sea] = np.where(changed, values, old[name][..., sea])
+        old = {name: self._variable(band, name) for name in band.variables}
+        parts, amounts = after.parts, after.amounts
+        new = {name: amounts[name] for name in (HOURS, *CATCH) if name in old}
+        changed = {name: amounts[name] != before.amounts[name] for name in AREAS}
+        for name, area in (("sar", SWEPT), ("subsurface_sar", SUBSURFACE)):
+            new[name] = np.where(changed[area], amounts[area] / parts.km2, old[name])
+        new |= passes_after(old, before.beta, new["sar"], after.beta)
+        if OF_CELL + PASSES[0] in old:
+            new |= passes_of_cells(parts, old, before.beta, new, after.beta)
+        measured = np.minimum(ratio(amounts[COUNTED], amounts[SWEPT], np.nan), 1)
+        recounted = changed[SWEPT] | changed[COUNTED]
+        together = weighted_mean(measured, amounts[SWEPT], 1)
+        new["beta_measured"] = np.where(recounted, measured, old["beta_measured"])
+        name = "beta_measured" + ALL
+        new[name] = np.where(recounted.any(axis=1), together, old[name])
         for name in old.keys() - new.keys():
-            new[name] = old[name].astype(float)
-            if name.startswith(("vessels", "ping_interval_min")):
-                _blank_unfished(name, new, old)
-        if self.parts > 1:
-            for name, values in {"share": patches.share, **within}.items():
-                if not name.startswith("untrawled"):
-                    parts = np.zeros((self.parts, *values.shape[:-1], shape[0] * shape[1]))
-                    parts[patches.part, ..., place] = np.moveaxis(values, -1, 0)
-                    new[f"part_{name}"] = parts
-        return {name: values.reshape(*values.shape[:-1], *shape) for name, values in new.items()}
+            new[name] = _left_behind(name, parts, old, new)
+        return {name: _on_all_parts(values, band.parts) for name, values in new.items()}
 
 
-def _differs(old: Floats, new: Floats) -> Flags:
-    return (old != new) & ~(np.isnan(old) & np.isnan(new))
-
-
-def _passes_within(
-    before: BandEffort, after: BandEffort, old: Mapping[str, Floats], place: NDArray[np.intp]
-) -> tuple[dict[str, Floats], Flags]:
-    """Return the pattern of passes within each patch, and where a gear's pattern has changed."""
-    old_sar, old_untrawled = old["sar"][..., place], old["untrawled"][..., place]
-    moved = after.amounts[SWEPT] != before.amounts[SWEPT]
-    sar = np.where(moved, after.amounts[SWEPT] / after.area_km2, old_sar)
-    reshaped = (after.beta != before.beta) & (sar > 0)
-    untrawled = old_untrawled.copy()
-    untrawled[moved] = rescaled_untrawled(
-        old_untrawled[moved], old_sar[moved], sar[moved], after.beta[moved]
-    )
-    untrawled[reshaped] = untrawled_share(sar[reshaped], after.beta[reshaped])
-
-    touched = moved | reshaped
-    year, patch = np.nonzero(touched.any(axis=1))
-
-    def pick(*arrays: Floats) -> list[Floats]:
-        return [values[year, :, patch] for values in arrays]
-
-    # How the gears overlap is known only while each keeps the pattern that was counted.
-    kept = ~reshaped.any(axis=1)[year, patch]
-    beta_all, untrawled_all = old["beta_all"][..., place], old["untrawled_all"][..., place]
-    was, now = pick(old_sar, sar)
-    beta_all[year, patch] = combined_beta(
-        beta_all[year, patch], was, now * kept[:, None], *pick(before.beta, sar, after.beta)
-    )
-    untrawled_all[year, patch] = combined_untrawled(
-        untrawled_all[year, patch], was, now * kept[:, None], *pick(old_untrawled, untrawled)
-    )
-    within = {
-        "sar": sar,
-        "beta": np.where(sar > 0, after.beta, np.nan),
-        "untrawled": untrawled,
-        "beta_all": beta_all,
-        "untrawled_all": untrawled_all,
-    }
-    return within, touched
-
-
-def _cells(
-    before: BandEffort, after: BandEffort, within: Mapping[str, Floats], touched: Flags
-) -> dict[str, tuple[Floats, Flags]]:
-    """Join the patches into cells. Return each variable, and where it has changed."""
-    patches, share = after.patches, after.patches.share
-    area = patches.by_cell(after.area_km2)
-
-    def anywhere(changed: Flags) -> Flags:
-        return np.logical_or.reduceat(changed, patches.starts, axis=-1) if share.size else changed
-
-    total = {name: patches.by_cell(values) for name, values in after.amounts.items()}
-    changed = {
-        name: anywhere(_differs(before.amounts[name], values))
-        for name, values in after.amounts.items()
-    }
-    cells = {name: (total[name], changed[name]) for name in (HOURS, *CATCH) if name in total}
-    cells["sar"] = (total[SWEPT] / area, changed[SWEPT])
-    cells["subsurface_sar"] = (total[SUBSURFACE] / area, changed[SUBSURFACE])
-
-    by_gear = anywhere(touched) | changed[COUNTED]
-    measured = np.minimum(ratio(total[COUNTED], total[SWEPT], np.nan), 1)
-    by_any = np.asarray(by_gear.any(axis=1))
-    cells["beta_measured"] = (measured, by_gear)
-    cells["beta_measured_all"] = (weighted_mean(measured, total[SWEPT], 1), by_any)
-    for suffix, sar, where in [
-        ("", within["sar"], by_gear),
-        ("_all", within["sar"].sum(axis=1), by_any),
-    ]:
-        untrawled = np.minimum(patches.by_cell(within["untrawled" + suffix] * share), 1)
-        cells["untrawled" + suffix] = (untrawled, where)
-        cells["beta" + suffix] = (_pooled_beta(patches, sar, within["beta" + suffix]), where)
-    return cells
-
-
-def _pooled_beta(patches: Patches, sar: Floats, beta: Floats) -> Floats:
-    """Return each cell's β: its parts' mean, plus the variance between the parts ÷ the mean.
-
-    With a share f closed and μ in the rest, that is β + fμ.
-    """
-    if len(patches.starts) == len(patches.cell):
-        return beta
-    mean = patches.by_cell(sar * patches.share)
-    between = (sar - mean[..., patches.cell_place]) ** 2
-    pooled = ratio(patches.by_cell((times(sar, beta) + between) * patches.share), mean, np.nan)
-    return np.maximum(pooled, -1)
-
-
-def _blank_unfished(name: str, new: dict[str, Floats], old: Mapping[str, Floats]) -> None:
+def _left_behind(
+    name: str, parts: Parts, old: Mapping[str, Floats], new: Mapping[str, Floats]
+) -> Floats:
     """Clear what describes the vessels of a cell that they have left."""
-    left = (new["sar"] == 0) & (new[HOURS] == 0)
-    fished = (old["sar"] > 0) | (old[HOURS] > 0)
-    if new[name].ndim < left.ndim:
-        left, fished = np.asarray(left.all(axis=1)), np.asarray(fished.any(axis=1))
-    new[name][left & fished] = unfished_value(name)
+    if variable_of(name).pooling != "same":
+        return old[name]
+    was, now = (parts.anywhere((each["sar"] > 0) | (each[HOURS] > 0)) for each in (old, new))
+    if name.endswith(ALL):
+        was, now = np.asarray(was.any(axis=1)), np.asarray(now.any(axis=1))
+    return np.where((was & ~now)[..., parts.cell_place], unfished_value(name), old[name])
+
+
+def _on_all_parts(values: Floats, parts: Parts) -> Floats:
+    if parts.covered.all():
+        return values
+    whole = np.full((*values.shape[:-1], len(parts)), np.nan)
+    whole[..., parts.covered] = values
+    return whole

@@ -78,7 +78,7 @@ class Cap(Measure):
     max_hours: NonNegative | None = None
     """The most hours a year in the whole region. Every cell is cut by the same share."""
     max_sar: NonNegative | None = None
-    """The highest yearly swept-area ratio in any cell."""
+    """The highest yearly swept-area ratio over the open ground of any cell."""
 
     @model_validator(mode="after")
     def _has_a_limit(self) -> "Cap":
@@ -104,8 +104,10 @@ class Cap(Measure):
 
 def _cap_sar(in_force: Flags, max_sar: float, effort: BandEffort) -> BandEffort:
     swept = effort.amounts[SWEPT]
-    total = np.sum(swept, axis=1, where=in_force, keepdims=True)
-    allowed = np.minimum(ratio(max_sar * effort.area_km2, total, 1.0), 1)
+    parts, total = effort.parts, np.sum(swept, axis=1, where=in_force, keepdims=True)
+    open_km2 = (in_force & effort.is_open).any(axis=1, keepdims=True) * parts.km2
+    allowed = ratio(max_sar * parts.by_cell(open_km2), parts.by_cell(total), 1.0)
+    allowed = np.minimum(allowed, 1)[..., parts.cell_place]
     return effort.scaled(np.where(in_force & (swept > 0), allowed, 1.0))
 
 

@@ -14,6 +14,7 @@ from geotrawl.arithmetic import Flags, Floats
 from geotrawl.case import Inputs
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import OF_CELL
 from geotrawl.errors import suggest
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
@@ -74,6 +75,8 @@ class ScenarioBuilder:
     """(year, gear): the mean widths, as the steps so far have left them."""
     tracks: Tracks | None
     """The tows, as the steps so far have left them, while replay can follow."""
+    known: Flags
+    """The parts for which every model has its parameters."""
     by_gear: dict[str, Floats] = field(default_factory=dict)
     """The cube's `depletion_factor` and `mesh_mm`, once a measure has set them."""
     ledger: Ledger = field(default_factory=Ledger)
@@ -87,7 +90,7 @@ class ScenarioBuilder:
 
     def compare(self, function: Callable[[BandEffort, BandEffort], T]) -> list[T]:
         """Return `function` of each band's effort before and after the steps so far."""
-        unused = [name for name in self.baseline if str(name).startswith(("untrawled", "month"))]
+        unused = [n for n in self.baseline if str(n).startswith(("untrawled", "month", OF_CELL))]
         task = partial(_survey_band, self.transform, function)
         bands = each_band(task, self.baseline.drop_vars(unused))
         return list(self.compute(bands.results))

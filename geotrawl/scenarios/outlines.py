@@ -1,19 +1,9 @@
-"""Polygons that geotrawl draws itself: the outline of some cells, and zones of equal value."""
+"""Zones of equal value, which geotrawl draws itself for a rotation."""
 
 import numpy as np
-import shapely
-from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats
+from geotrawl.arithmetic import Floats
 from geotrawl.grid.lattice import Bounds, Grid
-
-
-def outline(cells: Flags, grid: Grid) -> BaseGeometry:
-    """Return the chosen cells of a map as polygons, whose edges are exactly the grid's."""
-    steps = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
-    (row, west), (_, east) = np.nonzero(steps == 1), np.nonzero(steps == -1)
-    lon, lat = grid.lon_edges, grid.lat_edges
-    return shapely.union_all(shapely.box(lon[west], lat[row + 1], lon[east], lat[row]))
 
 
 def equal_zones(

@@ -1,9 +1,13 @@
 """How β and the untrawled share follow a change of effort that no track records."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.cube.schema import ALL, OF_CELL, PASSES
+from geotrawl.grid.parts import Parts
 
 
 def rescaled_untrawled(untrawled: Floats, old_sar: Floats, sar: Floats, beta: Floats) -> Floats:
@@ -57,3 +61,88 @@ def combined_untrawled(
         raised = np.minimum(overlap ** _overlap_kept(old_sar, kept_sar), np.finfo(float).max)
     share = np.maximum(untrawled.prod(axis=-1) * raised, 1 - (1 - untrawled).sum(axis=-1))
     return np.minimum(share, untrawled.min(axis=-1))
+
+
+def passes_after(
+    old: Mapping[str, Floats], old_beta: Floats, sar: Floats, beta: Floats
+) -> dict[str, Floats]:
+    """Return `PASSES` at a new effort and β, from the `old` ones and their `sar`.
+
+    Arrays by gear are (year, gear, place). Where a gear does not fish, both βs are the one that
+    it would have.
+    """
+    old_sar, old_untrawled = old["sar"], old["untrawled"]
+    moved, reshaped = sar != old_sar, (beta != old_beta) & (sar > 0)
+    untrawled = old_untrawled.copy()
+    untrawled[moved] = rescaled_untrawled(
+        old_untrawled[moved], old_sar[moved], sar[moved], beta[moved]
+    )
+    untrawled[reshaped] = untrawled_share(sar[reshaped], beta[reshaped])
+    year, place = np.nonzero((moved | reshaped).any(axis=1))
+
+    def pick(*arrays: Floats) -> list[Floats]:
+        return [values[year, :, place] for values in arrays]
+
+    was, now = pick(old_sar, sar)
+    # How the gears overlap is known only while each keeps the pattern that was counted.
+    kept = now * ~reshaped.any(axis=1)[year, place, None]
+    beta_all, untrawled_all = old["beta_all"].copy(), old["untrawled_all"].copy()
+    beta_all[year, place] = combined_beta(
+        beta_all[year, place], was, kept, *pick(old_beta, sar, beta)
+    )
+    untrawled_all[year, place] = combined_untrawled(
+        untrawled_all[year, place], was, kept, *pick(old_untrawled, untrawled)
+    )
+    return {
+        "beta": np.where(sar > 0, beta, np.nan),
+        "untrawled": untrawled,
+        "beta_all": beta_all,
+        "untrawled_all": untrawled_all,
+    }
+
+
+def passes_of_cells(
+    parts: Parts,
+    old: Mapping[str, Floats],
+    old_beta: Floats,
+    new: Mapping[str, Floats],
+    beta: Floats,
+) -> dict[str, Floats]:
+    """Return each whole cell's new `PASSES`, on its parts.
+
+    A cell whose parts all change alike behaves as if no outline divided it. Any other is put
+    together from its parts.
+    """
+    found = {OF_CELL + name: new[name].copy() for name in PASSES}
+    if not len(some := np.flatnonzero(parts.share < 1)):
+        return found
+    parts, old_within, within = parts[some], old_beta[..., some], beta[..., some]
+    was, now = old["sar"][..., some], new["sar"][..., some]
+    old_sar, sar = parts.pool(was), parts.pool(now)
+    counted = {name: old[OF_CELL + name][..., some[parts.starts]] for name in PASSES}
+    before = np.where(old_sar > 0, counted["beta"], parts.pool(old_within))
+    reshaped = parts.anywhere((within != old_within) & (now > 0))
+    after = np.where(reshaped, ratio(parts.pool(now * within), sar, 0.0).clip(-1), before)
+    whole = passes_after(counted | {"sar": old_sar}, before, sar, after)
+
+    alike = ratio(was, old_sar[..., parts.cell_place], 1.0) * sar[..., parts.cell_place]
+    uneven = parts.anywhere(np.abs(now - alike) > 1e-9 * alike)
+    for end, effort, where in (("", now, uneven), (ALL, now.sum(axis=1), uneven.any(axis=1))):
+        pooled = {
+            "beta" + end: _pooled_beta(parts, effort, new["beta" + end][..., some]),
+            "untrawled" + end: parts.pool(new["untrawled" + end][..., some]),
+        }
+        for name, values in pooled.items():
+            of_cells = np.where(where, values, whole[name])
+            found[OF_CELL + name][..., some] = of_cells[..., parts.cell_place]
+    return found
+
+
+def _pooled_beta(parts: Parts, sar: Floats, beta: Floats) -> Floats:
+    """Return each cell's β: its parts' mean, plus the variance between the parts ÷ the mean.
+
+    With a share f closed and μ in the rest, that is β + fμ.
+    """
+    mean = parts.pool(sar)
+    between = (sar - mean[..., parts.cell_place]) ** 2
+    return np.maximum(ratio(parts.pool(sar * np.nan_to_num(beta) + between), mean, np.nan), -1)

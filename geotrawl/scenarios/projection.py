@@ -9,9 +9,10 @@ from pydantic import Field
 
 from geotrawl.arithmetic import Floats
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.cube.bands import Band, each_band
-from geotrawl.cube.schema import ALL, band_rows, variable_of
+from geotrawl.cube.bands import Band, each_band, thinner
+from geotrawl.cube.schema import ALL, VALUES_PER_BAND, variable_of
 from geotrawl.errors import InputError, Problems
+from geotrawl.grid.region import Region
 from geotrawl.scenarios.passes import weighted_mean
 from geotrawl.settings import Settings, Year, YearSpan
 
@@ -70,7 +71,7 @@ def mean_of_years(cube: xr.Dataset, years: Sequence[int] | None = None) -> xr.Da
     chosen = cube if years == held else cube.sel(year=years)
     bands = each_band(_mean_year, chosen)
     means = {
-        name: bands.array(str(name), {str(dim): size for dim, size in values.sizes.items()})
+        name: bands.array(str(name), values.shape[:-1])
         for name, values in typical.data_vars.items()
     }
     return typical.copy(data=means)
@@ -78,10 +79,10 @@ def mean_of_years(cube: xr.Dataset, years: Sequence[int] | None = None) -> xr.Da
 
 def _mean_year(band: Band) -> dict[str, Floats]:
     means = {}
-    for name, values in band.items():
-        if name in ("row", "sea_km2"):
-            continue
-        sar = band["sar"].sum(axis=1) if name.endswith(ALL) else band["sar"]
+    in_cell = band.parts.pool(band["sar"])[..., band.parts.cell_place]
+    for name, values in band.variables.items():
+        sar = in_cell if variable_of(name).pooling == "same" else band["sar"]
+        sar = sar.sum(axis=1) if name.endswith(ALL) else sar
         rule = variable_of(name).averaging
         if rule == "by swept area":
             mean = weighted_mean(values, sar if sar.ndim == values.ndim else sar[:, :, None], 0)
@@ -105,14 +106,12 @@ def _typical_untrawled(yearly: Floats, sar: Floats, beta: Floats) -> Floats:
     return np.maximum(geometric, 1 - sar)
 
 
-def project(cube: xr.Dataset, mean_years: Sequence[int], last_year: int) -> xr.Dataset:
+def project(
+    cube: xr.Dataset, region: Region, mean_years: Sequence[int], last_year: int
+) -> xr.Dataset:
     """Return a lazy cube in which the mean of some years is repeated up to `last_year`."""
     years = np.arange(cube["year"].values[0], last_year + 1, dtype=cube["year"].dtype)
-    rows = band_rows(len(years), cube.sizes["gear"], cube.sizes["lon"])
-    bands = _split(cube["sar"].chunksizes.get("lat", (cube.sizes["lat"],)), rows)
-    cube = cube.copy(
-        data={name: each.variable.chunk(lat=bands).data for name, each in cube.items()}
-    )
+    cube = thinner(cube, region, VALUES_PER_BAND // (len(years) * cube.sizes["gear"]))
     typical = mean_of_years(cube, mean_years)
     longer = {}
     for name, past in cube.data_vars.items():
@@ -131,15 +130,6 @@ def project(cube: xr.Dataset, mean_years: Sequence[int], last_year: int) -> xr.D
         longer[name] = (past.dims, joined, past.attrs)
     coords = {**cube.drop_dims("year").coords, "year": ("year", years, cube["year"].attrs)}
     return xr.Dataset(longer, coords, cube.attrs)
-
-
-def _split(bands: Sequence[int], most_rows: int) -> tuple[int, ...]:
-    """Cut bands into narrower ones, none of which needs two of the old."""
-    return tuple(
-        len(piece)
-        for rows in bands
-        for piece in np.array_split(np.arange(rows), -(-rows // most_rows))
-    )
 
 
 def _repeat_after(past: Floats, future: Floats, years: int) -> Floats:

@@ -1,7 +1,9 @@
 """A scenario: its list of measures, their checks, and the lazy cube that they make."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Annotated, Any, Union
 
 import numpy as np
@@ -9,20 +11,17 @@ import xarray as xr
 from pydantic import Field
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
+from geotrawl.arithmetic import Flags, Floats
+from geotrawl.case import Case, Polygons
 from geotrawl.cube.bands import Band, each_band
-from geotrawl.cube.schema import DIMS, MAP_DIMS, describe
-from geotrawl.errors import Problems
-from geotrawl.grid.region import Zone
+from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
-from geotrawl.scenarios.areas import AreaMeasure, Baseline, Closure, Freeze, Ground, Rotation
+from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze, Rotation
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
-from geotrawl.scenarios.effort import BandEffort, Transform, add_up
+from geotrawl.scenarios.effort import SWEPT, BandEffort, Transform, add_up
 from geotrawl.scenarios.fleet import Aggregation, Ban, Cap, GearChange, Replace, Scale
 from geotrawl.scenarios.measure import Compute, Measure, ScenarioBuilder, Scope, Stage
 from geotrawl.scenarios.passes import weighted_mean
-from geotrawl.scenarios.patches import divide
 from geotrawl.settings import Settings, name_key
 
 MEASURES: tuple[type[Measure], ...] = (
@@ -37,6 +36,8 @@ MEASURES: tuple[type[Measure], ...] = (
     Aggregation,
 )
 AnyMeasure: Any = Annotated[Union[MEASURES], Field(discriminator="kind")]  # noqa: UP007
+
+_UNSEEN = "swept_where_unknown_km2"
 
 
 class Scenario(Settings):
@@ -59,6 +60,28 @@ class Scenario(Settings):
             if isinstance(measure, Replace):
                 names.setdefault(name_key(measure.by), measure.by.strip())
         return list(names.values())
+
+    def outlines(self, name: str, files: Polygons) -> list[BaseGeometry]:
+        """Return the polygons that its measures name. `check` reports any that cannot be read."""
+        found = []
+        for key, measure in self.keyed(name).items():
+            with suppress(InputError):
+                found += measure.outlines(files, key) if isinstance(measure, AreaMeasure) else []
+        return found
+
+    def drawing(self, name: str) -> dict[str, Rotation]:
+        """Return the measures that draw outlines of their own from the baseline."""
+        keyed = self.keyed(name).items()
+        return {key: each for key, each in keyed if isinstance(each, Rotation) and each.period}
+
+    def drawn_outlines(self, name: str, baseline: Case, compute: Compute) -> list[BaseGeometry]:
+        scope, source = self.scope(baseline), Baseline(baseline.cube, baseline.region, compute)
+        drawing = self.drawing(name).items()
+        return [shape for key, m in drawing for shape in m.drawn_outlines(scope, source, key)]
+
+    def scope(self, baseline: Case) -> Scope:
+        gears = self.with_new_gears(baseline.gears)
+        return Scope(baseline.region, baseline.inputs, baseline.years, gears, baseline.gears)
 
     def check(self, name: str, scope: Scope, *, replay: bool = False) -> None:
         """Raise one `InputError` with every problem. `scope` has the gears of the data."""
@@ -83,7 +106,10 @@ class Outcome:
     before: dict[str, Floats]
     after: dict[str, Floats]
     displaced: Displaced | None
+    closed: Flags
+    """The parts that are closed to any gear in any year."""
     shapes: dict[str, BaseGeometry]
+    shape_years: dict[str, list[int]]
     ledger: Ledger
 
 
@@ -93,27 +119,31 @@ def apply_measures(
     baseline: Case,
     compute: Compute,
     default_beta: float | Floats = 0.0,
+    known: Flags | bool = True,
 ) -> Outcome:
     """Return the scenario's lazy effort, in which every band stands by itself.
 
-    The few regional totals that link the bands are found here, through `compute`.
+    The few regional totals that link the bands are found here, through `compute`. The region
+    must be divided at the scenario's outlines. `known` flags the parts that the models assess.
     """
-    gears = scenario.with_new_gears(baseline.gears)
-    scope = Scope(baseline.region, baseline.inputs, baseline.years, gears, baseline.gears)
-    measures = scenario.keyed(name)
+    scope, measures, region = scenario.scope(baseline), scenario.keyed(name), baseline.region
     closing = {key: each for key, each in measures.items() if isinstance(each, AreaMeasure)}
-    source = Baseline(baseline.cube, compute)
+    source = Baseline(baseline.cube, region, compute)
     grounds = {key: measure.grounds(scope, source, key) for key, measure in closing.items()}
-    zones, rules = _rules(closing, grounds)
+    rules = [
+        Rule(key, m.displace, m.nearby_km, [(g.when, g.inside(region)) for g in grounds[key]])
+        for key, m in closing.items()
+    ]
 
     coords = _coordinates(baseline.cube, scenario, scope)
     plan = ScenarioBuilder(
         scope,
         baseline.cube,
         compute,
-        Transform(divide(scope.region, zones), len(gears), default_beta),
+        Transform(len(scope.gears), default_beta),
         np.tile(coords["width_m"].values, (len(scope.years), 1)),
         None if any(each.replay_obstacle() for each in measures.values()) else baseline.tracks,
+        np.broadcast_to(known, len(region.parts)),
     )
     for text in source.assumptions:
         plan.ledger.assume(text)
@@ -125,55 +155,46 @@ def apply_measures(
         for key, measure in measures.items():
             if measure.stage is stage:
                 measure.apply(plan, key)
-    shapes = _close_shapes(plan, grounds)
+    shapes, shape_years = _close_shapes(plan, grounds)
 
-    totals = plan.compare(_totals)
+    totals = plan.compare(partial(_totals, plan.known))
     cube = _cube(plan, coords) if measures else baseline.cube
     case = replace(baseline, cube=cube, scenario=name, tracks=plan.tracks)
     before, after = (add_up(each) for each in zip(*totals, strict=True))
-    return Outcome(case, before, after, displaced, shapes, plan.ledger)
+    if (unseen := after[_UNSEEN].sum() - before[_UNSEEN].sum()) > 1e-3 * after[SWEPT].sum():
+        plan.ledger.warn(
+            f"Scenario '{name}' adds {unseen:,.0f} km² of trawling on ground whose parameters are "
+            "unknown. The models cannot see the harm done there, so they flatter the scenario."
+        )
+    closed = np.zeros(len(region.parts), bool)
+    for _, inside in (ground for rule in rules for ground in rule.grounds):
+        closed |= inside
+    return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
 
 
-def _totals(before: BandEffort, after: BandEffort) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    return before.totals(), after.totals()
-
-
-def _rules(
-    measures: Mapping[str, AreaMeasure], grounds: Mapping[str, Sequence[Ground]]
-) -> tuple[list[Zone], list[Rule]]:
-    """Number the zones that the grounds are made of, and state the grounds in those numbers."""
-    places: dict[int, tuple[int, Zone]] = {}
-
-    def numbered(ground: Ground) -> list[list[int]]:
-        return [
-            [places.setdefault(id(zone), (len(places), zone))[0] for zone in zones]
-            for zones in ground.conditions
-        ]
-
-    rules = [
-        Rule(key, each.displace, each.nearby_km, [(g.when, numbered(g)) for g in grounds[key]])
-        for key, each in measures.items()
+def _totals(known: Flags, *efforts: BandEffort) -> list[dict[str, Floats]]:
+    return [
+        each.totals() | {_UNSEEN: each.amounts[SWEPT] @ ~known[each.numbers]} for each in efforts
     ]
-    return [zone for _, zone in places.values()], rules
 
 
 def _close_shapes(
-    plan: ScenarioBuilder, grounds: Mapping[str, Sequence[Ground]]
-) -> dict[str, BaseGeometry]:
-    """Return the grounds' outlines by name, and cut the tows out of them."""
-    shapes, scope = {}, plan.scope
+    plan: ScenarioBuilder, grounds: Mapping[str, Sequence[ClosedGround]]
+) -> tuple[dict[str, BaseGeometry], dict[str, list[int]]]:
+    """Return the grounds' outlines and their closed years by name, and cut the tows out."""
+    shapes, closed_in, scope = {}, {}, plan.scope
     for key, each in grounds.items():
         for ground in each:
             shape = ground.shape(scope.region)
             if shape.is_empty:
                 continue
-            taken = ground.name in shapes
-            shapes[f"{ground.name} ({key})" if taken else ground.name] = shape
+            label = f"{ground.name} ({key})" if ground.name in shapes else ground.name
+            years = np.array(scope.years)[ground.when.any(axis=1)].tolist()
+            shapes[label], closed_in[label] = shape, years
             if plan.tracks is not None:
-                years = np.array(scope.years)[ground.when.any(axis=1)].tolist()
                 gears = np.array(scope.gears)[ground.when.any(axis=0)].tolist()
                 plan.tracks = plan.tracks.without(years, gears, area=shape)
-    return shapes
+    return shapes, closed_in
 
 
 def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Dataset:
@@ -189,28 +210,15 @@ def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Datas
 
 
 def _cube(plan: ScenarioBuilder, coords: xr.Dataset) -> xr.Dataset:
-    old, transform = plan.baseline, plan.transform
-    sizes = {**coords.sizes, "part": transform.parts}
-    maps = old.drop_vars("month_share", errors="ignore")
-    dims = {str(name): tuple(map(str, values.dims)) for name, values in maps.data_vars.items()}
-    if transform.parts > 1:
-        dims |= {
-            "part_share": ("part", "lat", "lon"),
-            "part_sar": ("part", *DIMS),
-            "part_beta": ("part", *DIMS),
-            "part_beta_all": ("part", *MAP_DIMS),
-        }
-    bands = each_band(transform, maps)
-    data: dict[str, Any] = {
-        name: (
-            axes,
-            bands.array(name, {dim: sizes[dim] for dim in axes}),
-            old[name].attrs if name in old else describe(name),
-        )
-        for name, axes in dims.items()
+    old, sizes = plan.baseline, coords.sizes
+    moved = old.drop_vars("month_share", errors="ignore")
+    bands = each_band(plan.transform, moved)
+    data: dict[Any, Any] = {
+        name: (each.dims, bands.array(str(name), tuple(sizes[dim] for dim in each.dims[:-1])))
+        for name, each in moved.data_vars.items()
     }
     for name, values in plan.by_gear.items():
-        data[name] = (("year", "gear"), values, {"long_name": describe(name)["long_name"]})
+        data[name] = (("year", "gear"), values, {"long_name": name.replace("_", " ")})
     for name in ("sar", "beta", "beta_all"):
         data[f"past_{name}"] = _first_year(old, name, sizes["gear"])
     cube = xr.Dataset(data, coords.coords, old.attrs)
@@ -225,26 +233,23 @@ def _first_year(baseline: xr.Dataset, name: str, gears: int) -> xr.Variable:
     if "gear" in values.dims and (new := gears - values.sizes["gear"]):
         idle = values.isel(gear=[0] * new) * (0 if name == "sar" else np.nan)
         values = xr.Variable.concat([values, idle], "gear").chunk({"gear": -1})
-    return xr.Variable(values.dims, values.data, describe(f"past_{name}"))
+    return values
 
 
 def _month_share(old: xr.Dataset, new: xr.Dataset) -> xr.Variable:
-    both = xr.Dataset(
-        {name: old[name].variable for name in ("sar", "month_share")},
-        {name: old[name].variable for name in ("lat", "crs", "sea_km2")},
-    ).rename_dims(gear="old_gear")
-    both["new_sar"] = new["sar"].variable
-    sizes = {**old["month_share"].sizes, "gear": new.sizes["gear"]}
-    values = each_band(_seasons, both).array("month_share", {str(d): n for d, n in sizes.items()})
-    return xr.Variable(old["month_share"].dims, values, old["month_share"].attrs)
+    needed = {name: old.variables[name] for name in ("sar", "month_share")}
+    bands = each_band(_seasons, old, needed | {"new_sar": new.variables["sar"]})
+    years, _, months, _ = old["month_share"].shape
+    shares = bands.array(None, (years, new.sizes["gear"], months))
+    return xr.Variable(old["month_share"].dims, shares)
 
 
-def _seasons(band: Band) -> dict[str, Floats]:
-    """Effort that is new to a cell takes the season of the other gears there, or has none."""
+def _seasons(band: Band) -> Floats:
+    """Effort that is new to a part takes the season of the other gears there, or has none."""
     months, old_sar, sar = band["month_share"], band["sar"][:, :, None], band["new_sar"][:, :, None]
     gears = months.shape[1]
     usual = np.nan_to_num(weighted_mean(months, old_sar, axis=1), nan=1 / months.shape[2])
     shares = np.where(np.isnan(sar), np.nan, usual[:, None])
     arrived = (old_sar == 0) & (sar[:, :gears] > 0)
     shares[:, :gears] = np.where(arrived, shares[:, :gears], months)
-    return {"month_share": shares}
+    return shares

@@ -61,6 +61,7 @@ def summarise(scenario: Scenario, outcome: Outcome) -> Summary:
         headlines=pd.DataFrame(rows, columns=list(HEADLINE_COLUMNS)),
         findings=_findings(scenario, outcome, yearly),
         shapes={"closures": outcome.shapes} if outcome.shapes else {},
+        shape_years={"closures": outcome.shape_years} if outcome.shapes else {},
         ledger=outcome.ledger,
     )
     for measure in scenario.measures:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from geotrawl.assessment.zones import LABELS, Zones, join_columns
+from geotrawl.assessment.zones import LABELS, join_columns, labels_of
 from geotrawl.case import Case
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import Ledger
@@ -147,7 +147,7 @@ def run_draws(
     baseline: Intervals | None = None,
 ) -> Intervals:
     """Return the intervals around a computed evaluation and its summary."""
-    layers, settings, zones = evaluation.layers, draws.settings, Zones.of(case.region)
+    layers, settings, zones = evaluation.layers, draws.settings, case.region.zones
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
     sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner)
@@ -161,7 +161,7 @@ def run_draws(
 
     sampled = [(layer, tallies[layer.key]) for layer in layers if layer.key in tallies]
     parts = [
-        zones.labels(layer, statistic)
+        labels_of(layer, zones, statistic)
         | columns((*layer.key, statistic), plain_figure(layer, statistic, zones, settings), x)
         for layer, tally in sampled
         for statistic, x in tally.figures(layer.quantity).items()
@@ -173,7 +173,11 @@ def run_draws(
             drawn = _regional_draws(*mapped[label], tallies) or drawn
         rows.append(columns(("headline", *label), value, drawn))
     return Intervals(
-        tuple(new for layer, tally in sampled for new in spread_layers(layer, tally, settings)),
+        tuple(
+            new
+            for layer, tally in sampled
+            for new in spread_layers(layer, tally, case.region.grid, settings)
+        ),
         join_columns(parts, (*LABELS, *INTERVAL_COLUMNS)),
         _with_intervals(summary.headlines, rows),
         figures,

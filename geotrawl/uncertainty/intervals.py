@@ -2,13 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Floats
-from geotrawl.assessment.zones import Zones, figure
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.zones import Zones, figure_of
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 from geotrawl.uncertainty.distributions import Uncertainty
@@ -30,6 +33,15 @@ def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
     return np.moveaxis(points, -1, 0)
 
 
+class Block(NamedTuple):
+    """The parts of a few cells, and their rows of the zones' matrix."""
+
+    parts: Parts
+    zones: NDArray[np.intp]
+    members: Floats
+    """(zone, part), for the `zones` that hold any of them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Tally:
     """All that is kept of one layer's draws over some cells."""
@@ -49,23 +61,26 @@ class Tally:
         place: slice,
         draws: Floats,
         quantity: Quantity,
-        weights: tuple[Floats, Floats],
+        block: Block,
         settings: Uncertainty,
     ) -> None:
-        """Reduce (year, cell, draw). `weights` are those cells' km² and shares, as (zone, cell)."""
-        zones = np.flatnonzero(weights[0].any(axis=1))
-        area, shares = (matrix[zones] for matrix in weights)
-        points = self.maps[: len(POINTS), :, place] = quantiles(draws, settings)
-        unknown = np.isnan(points[0])
+        """Reduce a block's (year, part, draw), whose cells have a `place` among the tally's."""
+        parts, zones = block.parts, block.zones
+        area = block.members * parts.km2
+        by_cell = draws
+        if parts.divided:
+            by_cell = parts.pool(draws.swapaxes(1, 2), quantity.adds_up).swapaxes(1, 2)
+        points = self.maps[: len(POINTS), :, place] = quantiles(by_cell, settings)
         if quantity.state:
-            below = (draws < settings.threshold).astype(float)
-            self.maps[-1, :, place] = np.where(unknown, np.nan, below.mean(axis=-1))
+            below = (by_cell < settings.threshold).astype(float)
+            self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, below.mean(axis=-1))
+            below = (draws < settings.threshold).astype(float) if parts.divided else below
             self.sums[2][:, zones] += area @ below
         known_km2 = area.sum(axis=1, keepdims=True)
-        if unknown.any():
+        if np.isnan(draws if parts.divided else points[0]).any():
             known = ~np.isnan(draws)
             draws, known_km2 = np.where(known, draws, 0.0), area @ known.astype(float)
-        self.sums[0][:, zones] += (shares if quantity.adds_up else area) @ draws
+        self.sums[0][:, zones] += (block.members if quantity.adds_up else area) @ draws
         self.sums[1][:, zones] += known_km2
 
     def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
@@ -75,21 +90,23 @@ class Tally:
     def figures(self, quantity: Quantity) -> dict[str, Floats]:
         """Return each draw's regional figures as (zone, year, draw), by statistic."""
         total, known_km2, below_km2 = self.sums.swapaxes(1, 2)
-        found = {"sum" if quantity.adds_up else "mean": figure(total, known_km2, quantity.adds_up)}
+        found = {
+            "sum" if quantity.adds_up else "mean": figure_of(total, known_km2, quantity.adds_up)
+        }
         if quantity.state:
-            found[SHARE_BELOW] = figure(below_km2, known_km2, adds_up=False)
+            found[SHARE_BELOW] = figure_of(below_km2, known_km2, adds_up=False)
         return found
 
 
 def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
-    """Return a statistic of the map that the central values give, as (zone, year)."""
+    """Return a statistic of the layer that the central values give, as (zone, year)."""
+    values = layer.values.values.reshape(-1, len(zones.parts))
     if statistic == SHARE_BELOW:
-        below = (layer.values < settings.threshold).where(layer.values.notnull())
-        layer = Layer(replace(layer.quantity, adds_up=False), layer.folder, below)
-    return zones.summarise(layer)[0]
+        return zones.figure(np.where(np.isnan(values), np.nan, values < settings.threshold)).T
+    return zones.figure(values, layer.quantity.adds_up).T
 
 
-def spread_layers(layer: Layer, tally: Tally, settings: Uncertainty) -> list[Layer]:
+def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:
     """Return the median, low and high maps and, for a state, its chance of being too low."""
     plain, tail = layer.quantity, 50 * (1 - settings.interval)
     labels = "median", f"{tail:g}% point", f"{100 - tail:g}% point"
@@ -117,7 +134,11 @@ def spread_layers(layer: Layer, tally: Tally, settings: Uncertainty) -> list[Lay
     tags: Mapping[str, str] = {name: f"{value}" for name, value in settings}
 
     def labelled(values: Floats) -> xr.DataArray:
-        return layer.values.copy(data=values.reshape(layer.values.shape))
+        coords = {dim: layer.values[dim].values for dim in layer.values.dims[:-1]}
+        coords |= {"lat": grid.lat, "lon": grid.lon}
+        return xr.DataArray(
+            values.reshape(*layer.values.shape[:-1], *grid.shape), coords, [*coords]
+        )
 
     return [
         Layer(quantity, layer.folder, labelled(values), {**layer.tags, **tags})

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -16,19 +17,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Floats
-from geotrawl.assessment.zones import Zones
 from geotrawl.case import Case
-from geotrawl.cube.schema import grid_rows
+from geotrawl.cube.schema import PART, span_of
 from geotrawl.errors import InputError
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.zones import Zones
 from geotrawl.models.declaration import Evaluation, Key, Model, Sampler
 from geotrawl.products import Layer, Summary
 from geotrawl.quantities import Quantity
 from geotrawl.runtime.runner import Runner, in_this_task
 from geotrawl.uncertainty.distributions import Uncertainty
-from geotrawl.uncertainty.intervals import Tally
+from geotrawl.uncertainty.intervals import Block, Tally
 
 T = TypeVar("T")
-CellNumbers: TypeAlias = NDArray[np.intp]
+PartNumbers: TypeAlias = NDArray[np.intp]
+"""In rising order. A run of them never ends within a cell."""
 Headlines: TypeAlias = dict[tuple[str, ...], float]
 
 VALUES_PER_JOB = 24_000_000
@@ -37,7 +40,7 @@ MAX_STORED_VALUES = 2_500_000_000
 
 # A block is reduced while it is still in the processor's cache.
 _VALUES_PER_BLOCK = 240_000
-_CELLS_PER_BLOCK = 256
+_PARTS_PER_BLOCK = 256
 _JOBS_PER_WORKER = 3
 _DRAWS_PER_JOB = 10
 
@@ -67,9 +70,9 @@ class _Job:
     """Each layer's quantity, and the place of its years in the stack of all maps."""
     case: Case
     """With the band of the cube that is to be evaluated, in memory."""
-    cells: CellNumbers
-    weights: tuple[Any, ...] = ()
-    """Sparse km² and shares, as (zone, cell), for the zones that touch the cells."""
+    numbers: PartNumbers
+    members: Any = None
+    """Their sparse rows of the zones' matrix, for the zones that hold any of them."""
     summarise: bool = False
 
     @property
@@ -77,9 +80,9 @@ class _Job:
         return sum(years.stop - years.start for _, years in self.outputs.values())
 
     def evaluate(self) -> tuple[Floats, list[Headlines]]:
-        """Return the stack of maps as (draw, map, cell), and the headlines if they are wanted."""
+        """Return the stack of maps as (draw, map, part), and the headlines if they are wanted."""
         cube, headlines = self.case.cube, []
-        places = self.cells - grid_rows(cube)[0] * cube.sizes["lon"]
+        places = self.numbers - span_of(cube).start
         stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
         for maps, parameters in zip(stack, self.parameters, strict=True):
             lazy = self.model.evaluate(parameters, self.case)
@@ -88,7 +91,7 @@ class _Job:
             )
             for layer in evaluation.layers:
                 if output := self.outputs.get(layer.key):
-                    values = layer.values.values.reshape(-1, cube["sea_km2"].size)
+                    values = layer.values.values.reshape(-1, cube.sizes[PART])
                     maps[output[1]] = values[:, places]
             if self.summarise:
                 summary = self.model.summarise(parameters, self.case, evaluation)
@@ -98,28 +101,36 @@ class _Job:
     def reduce(self, stack: Floats | None = None) -> dict[Key, Tally]:
         """Return each layer's tally: of the stack given, or else of the job's own draws."""
         count, tallies = len(self.parameters), dict[Key, Tally]()
-        area, shares = (matrix.toarray() for matrix in self.weights)
-        for block, found in self._blocks(stack):
+        parts = self.case.region.parts[self.numbers]
+        per_part = len(self.parameters) * len(self.case.years)
+        step = int(np.clip(_VALUES_PER_BLOCK // per_part, 1, _PARTS_PER_BLOCK))
+        spans = _whole_cells(parts, np.arange(0, len(parts), step))
+        for span, found in zip(spans, self._draws(spans, stack), strict=True):
+            rows = self.members[span]
+            zones = np.unique(rows.indices)
+            block = Block(parts[span], zones, rows[:, zones].toarray().T.copy())
+            cells = slice(parts.cell_place[span.start], parts.cell_place[span.stop - 1] + 1)
             for key, values in found.items():
                 if key not in tallies:
-                    tallies[key] = Tally.empty(len(values), len(self.cells), len(area), count)
-                weights = area[:, block], shares[:, block]
-                tallies[key].record(block, values, self.outputs[key][0], weights, self.settings)
+                    sizes = len(values), len(parts.starts), self.members.shape[1], count
+                    tallies[key] = Tally.empty(*sizes)
+                tallies[key].record(cells, values, self.outputs[key][0], block, self.settings)
         return tallies
 
-    def _blocks(self, stack: Floats | None) -> Iterator[tuple[slice, Mapping[Key, Floats]]]:
-        """Yield a few cells at a time, with each layer's (year, cell, draw)."""
-        per_cell = len(self.parameters) * len(self.case.years)
-        step = int(np.clip(_VALUES_PER_BLOCK // per_cell, 1, _CELLS_PER_BLOCK))
-        blocks = [slice(start, start + step) for start in range(0, len(self.cells), step)]
+    def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
+        """Yield each layer's (year, part, draw), for a few parts at a time."""
         if self.sampler:
-            yield from (
-                (block, self.sampler(self.case.cube, self.cells[block])) for block in blocks
-            )
+            yield from (self.sampler(self.case.cube, self.numbers[span]) for span in spans)
             return
         by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
-        for block in blocks:
-            yield block, {k: by_draw[years, block].copy() for k, (_, years) in self.outputs.items()}
+        for span in spans:
+            yield {key: by_draw[years, span].copy() for key, (_, years) in self.outputs.items()}
+
+
+def _whole_cells(parts: Parts, cuts: NDArray[np.intp]) -> list[slice]:
+    """Split parts near some places, the first of which is 0, but never within a cell."""
+    edges = [*np.unique(parts.starts[parts.cell_place[cuts]]).tolist(), len(parts)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,26 +151,27 @@ class Sampling:
         job, count = self._whole_job, len(self.parameters)
         maps = len(self.case.years) if job.sampler else job.maps
         self._limit(maps * len(self.zones.names), MAX_FIGURES, "years, habitats or reporting areas")
-        parts = -(-len(job.cells) // max(1, VALUES_PER_JOB // max(maps * count, 1)))
-        runs = np.array_split(job.cells, parts) if parts else []
+        jobs = -(-len(job.numbers) // max(1, VALUES_PER_JOB // max(maps * count, 1)))
+        cuts = np.linspace(0, len(job.numbers), jobs, endpoint=False).astype(int)
+        runs = [job.numbers[span] for span in _whole_cells(self.zones.parts[job.numbers], cuts)]
         if job.sampler:
             return self._by_cells(runs), []
         if len(runs) > 1 and self.model.cellwise(self.parameters[0]):
             return self._by_cells(runs), self._by_draws([], summarise)[1] if summarise else []
-        self._limit(maps * len(job.cells), MAX_STORED_VALUES, "years or cells")
+        self._limit(maps * len(job.numbers), MAX_STORED_VALUES, "years or cells")
         return self._by_draws(runs, summarise)
 
     @cached_property
     def _whole_job(self) -> _Job:
-        """Every draw, on the cells in which some plain map has a value."""
-        size, outputs, start = self.case.region.grid.size, {}, 0
+        """Every draw, on the parts in which some plain layer has a value."""
+        size, outputs, start = len(self.zones.parts), {}, 0
         known = np.zeros(size, dtype=bool)
         for layer in self.layers:
             maps = layer.values.values.reshape(-1, size)
             known |= ~np.isnan(maps).all(axis=0)
             outputs[layer.key] = layer.quantity, slice(start, start := start + len(maps))
-        sampler, cells = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
-        return _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case, cells)
+        sampler, parts = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
+        return _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case, parts)
 
     @property
     def _stage(self) -> str:
@@ -173,31 +185,29 @@ class Sampling:
                 f"{most // per_draw:,} draws, or fewer {fewer}."
             )
 
-    def _by_cells(self, runs: list[CellNumbers]) -> dict[Key, Tally]:
-        """Let each job run every draw on its own rows of the cube, and reduce them."""
+    def _by_cells(self, runs: list[PartNumbers]) -> dict[Key, Tally]:
+        """Let each job run every draw on its own stretch of the cube, and reduce them."""
         cube, tallies = self.case.cube, dict[Key, Tally]()
         for wave, runner in self._waves(runs):
-            spans = np.array([cells[[0, -1]] for cells in wave]) // cube.sizes["lon"] + (0, 1)
-            top = spans[0, 0]
-            band = runner.compute(self._stage, cube.isel(lat=slice(top, spans[-1, 1])))
+            first = wave[0][0]
+            band = runner.compute(self._stage, cube.isel({PART: slice(first, wave[-1][-1] + 1)}))
+            cubes = (band.isel({PART: slice(run[0] - first, run[-1] + 1 - first)}) for run in wave)
             jobs = [
-                replace(
-                    self._job_on(cells), case=replace(self.case, cube=band.isel(lat=slice(*rows)))
-                )
-                for cells, rows in zip(wave, spans - top, strict=True)
+                replace(self._job_on(run), case=replace(self.case, cube=own))
+                for run, own in zip(wave, cubes, strict=True)
             ]
-            for cells, parts in zip(wave, runner.map(self._stage, _Job.reduce, jobs), strict=True):
-                self._include(tallies, parts, cells)
+            for run, found in zip(wave, runner.map(self._stage, _Job.reduce, jobs), strict=True):
+                self._include(tallies, found, run)
         return tallies
 
     def _by_draws(
-        self, runs: list[CellNumbers], summarise: bool
+        self, runs: list[PartNumbers], summarise: bool
     ) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Evaluate the whole region once for each draw, and keep each run of cells in a file."""
         case = replace(self.case, cube=self.runner.compute(self._stage, self.case.cube))
-        cells = np.concatenate([np.arange(0), *runs])
-        job = replace(self._whole_job, case=case, cells=cells, summarise=summarise)
-        step = int(np.clip(VALUES_PER_JOB // (4 * job.maps * len(cells) + 1), 1, _DRAWS_PER_JOB))
+        parts = np.concatenate([np.arange(0), *runs])
+        job = replace(self._whole_job, case=case, numbers=parts, summarise=summarise)
+        step = int(np.clip(VALUES_PER_JOB // (4 * job.maps * len(parts) + 1), 1, _DRAWS_PER_JOB))
         starts = range(0, len(self.parameters), step)
         jobs = [replace(job, parameters=self.parameters[start : start + step]) for start in starts]
         tallies, headlines = dict[Key, Tally](), list[Headlines]()
@@ -208,29 +218,28 @@ class Sampling:
                     headlines += found
                     for path, run in zip(paths, runs, strict=True):
                         with path.open("ab") as file:
-                            file.write(stack[..., np.searchsorted(cells, run)].tobytes())
+                            file.write(stack[..., np.searchsorted(parts, run)].tobytes())
             for path, run in zip(paths, runs, strict=True):
                 stack = np.fromfile(path).reshape(len(self.parameters), job.maps, len(run))
                 self._include(tallies, self._job_on(run).reduce(stack), run)
         return tallies, headlines
 
-    def _zones_at(self, cells: CellNumbers) -> NDArray[np.intp]:
-        return np.flatnonzero(self.zones.area_km2[:, cells].sum(axis=1))
+    def _zones_at(self, run: PartNumbers) -> NDArray[np.intp]:
+        return np.unique(self.zones.matrix[run].indices)
 
-    def _job_on(self, cells: CellNumbers) -> _Job:
-        zones, matrices = self._zones_at(cells), (self.zones.area_km2, self.zones.shares)
-        weights = tuple(matrix[:, cells][zones] for matrix in matrices)
-        return replace(self._whole_job, cells=cells, weights=weights)
+    def _job_on(self, run: PartNumbers) -> _Job:
+        members = self.zones.matrix[run][:, self._zones_at(run)]
+        return replace(self._whole_job, numbers=run, members=members)
 
     def _include(
-        self, tallies: dict[Key, Tally], parts: Mapping[Key, Tally], cells: CellNumbers
+        self, tallies: dict[Key, Tally], found: Mapping[Key, Tally], run: PartNumbers
     ) -> None:
-        sizes = self.case.region.grid.size, len(self.zones.names), len(self.parameters)
-        zones = self._zones_at(cells)
-        for key, part in parts.items():
+        sizes = self.case.region.grid.size, len(self.zones), len(self.parameters)
+        cells, zones = self.zones.parts[run].cells, self._zones_at(run)
+        for key, tally in found.items():
             if key not in tallies:
-                tallies[key] = Tally.empty(part.maps.shape[1], *sizes)
-            tallies[key].include(part, cells, zones)
+                tallies[key] = Tally.empty(tally.maps.shape[1], *sizes)
+            tallies[key].include(tally, cells, zones)
 
     def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:
         """Yield as many as are in memory together, and a runner that leaves the progress to us."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
+from geotrawl.arithmetic import Floats, Ints
 from geotrawl.assessment.closure_design.siting import cheapest_cells
 from geotrawl.assessment.closure_design.tradeoffs import (
     ORDERS,
@@ -15,11 +15,13 @@ from geotrawl.assessment.closure_design.tradeoffs import (
     closing_order,
     tradeoff_curve,
 )
+from geotrawl.assessment.unassessed import qualified
 from geotrawl.errors import InputError, Problems, listing, suggest
-from geotrawl.grid.region import WHOLE_REGION, Region, Zone
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.overlay import outline
+from geotrawl.grid.region import WHOLE_REGION, Region
 from geotrawl.products import Chart, Layer, Series, Summary
 from geotrawl.quantities import Quantity
-from geotrawl.scenarios.outlines import outline
 from geotrawl.settings import Named, Settings, Share, Year, look_up, name_key
 
 NAME = "closure_design"
@@ -115,20 +117,29 @@ class ClosureDesign(Settings):
 def summarise_design(
     design: ClosureDesign, region: Region, state: Layer, effort: Mapping[str, Floats], year: int
 ) -> Summary:
-    """Design closures from one year's maps: the state, and the effort of all gears by cost."""
-    cost = _choose_cost(design, region, effort, year)
+    """Design closures from one year's state, and effort of all gears by cost, on parts.
+
+    Whole cells close. Ground without a state counts towards no share or target.
+    """
+    assessed, values = ~np.isnan(state.values.values), state.values.values
+    effort = {name: np.where(region.parts.covered, each, 0.0) for name, each in effort.items()}
+    cost = _choose_cost(design, {name: each[assessed] for name, each in effort.items()}, year)
     word = _COSTS[cost][0]
 
-    def seabed_of(zone: Zone) -> Seabed:
-        sea_km2 = zone.select(region.sea_km2)
-        part = {name: zone.select(each) * zone.area_km2 / sea_km2 for name, each in effort.items()}
-        lost = {column: part[name] for name, (_, column) in _COSTS.items() if name in part}
-        sar = zone.select(effort["swept_km2"]) / sea_km2
-        return Seabed(zone.area_km2, zone.select(state.values), sar, part[cost], lost)
+    def seabed_of(numbers: Ints) -> Seabed:
+        parts = region.parts[numbers]
+        km2, own = (
+            parts.by_cell(parts.km2),
+            {n: parts.by_cell(e[numbers]) for n, e in effort.items()},
+        )
+        lost = {column: own[name] for name, (_, column) in _COSTS.items() if name in own}
+        return Seabed(km2, parts.pool(values[numbers]), own["swept_km2"] / km2, own[cost], lost)
 
-    whole = seabed_of(region.whole)
-    zones = [(WHOLE_REGION, whole)]
-    zones += [(name, seabed_of(zone)) for name, zone in region.habitats.items() if zone.cells.size]
+    everywhere = np.flatnonzero(assessed)
+    habitats = {name: zone.parts[assessed[zone.parts]] for name, zone in region.habitats.items()}
+    habitats = {name: numbers for name, numbers in habitats.items() if len(numbers)}
+    whole = seabed_of(everywhere)
+    zones = [(WHOLE_REGION, whole), *((name, seabed_of(own)) for name, own in habitats.items())]
     curves = [
         tradeoff_curve(seabed, order).assign(year=year, area=name, map=map_name(state), cost=cost)
         for name, seabed in zones
@@ -141,24 +152,26 @@ def summarise_design(
         tables={"tradeoffs": table},
         findings=[_finding(regional["best_gain"], map_name(state), word)],
         charts=[_chart(regional, state, word, year)],
-        layers=[_priority(whole, region, state)],
+        layers=[_priority(whole, region.parts[everywhere].cells, region.grid)],
     )
     summary.ledger.assume(
         f"Closure design uses {map_name(state)} and the {word} of {year}. Effort in a closed cell "
         "is removed, not moved, and the cell recovers fully."
     )
     if design.habitat_target is not None:
-        _meet_targets(design, region, np.nan_to_num(effort[cost]).ravel(), word, summary)
-    return summary
+        by_cell = np.bincount(region.parts.cell, np.nan_to_num(effort[cost]), region.grid.size)
+        _meet_targets(
+            design, region, habitats or {WHOLE_REGION: everywhere}, by_cell, word, summary
+        )
+    return qualified(summary, region.parts, effort["swept_km2"], [~assessed])
 
 
-def _choose_cost(
-    design: ClosureDesign, region: Region, effort: Mapping[str, Floats], year: int
-) -> str:
-    at_sea = {name: region.whole.select(effort[name]) for name in _COSTS if name in effort}
-    usable = [name for name, values in at_sea.items() if values.sum() > 0]
+def _choose_cost(design: ClosureDesign, effort: Mapping[str, Floats], year: int) -> str:
+    usable = [name for name in _COSTS if name in effort and effort[name].sum() > 0]
     if not usable:
-        raise InputError(f"{NAME}.year: nothing was fished in {year}. Choose another year.")
+        raise InputError(
+            f"{NAME}.year: nothing was fished in {year} on assessed ground. Choose another year."
+        )
     if design.cost is not None and design.cost not in usable:
         raise InputError(
             f"{NAME}.cost: the data do not give {design.cost} for all the effort of {year}. "
@@ -187,32 +200,30 @@ def _chart(curves: Mapping[str, pd.DataFrame], state: Layer, word: str, year: in
     )
 
 
-def _priority(seabed: Seabed, region: Region, state: Layer) -> Layer:
+def _priority(seabed: Seabed, cells: Ints, grid: Grid) -> Layer:
     order = closing_order(seabed, "best_gain")
-    values = np.where(region.sea_km2 > 0, 0.0, np.nan)
+    values = np.full(grid.shape, np.nan)
+    values.flat[cells] = 0.0
     running = np.cumsum(seabed.cost[order])
-    values.flat[region.whole.cells[order]] = running / running[-1]
-    coords = {name: state.values[name].variable for name in ("lat", "lon")}
+    values.flat[cells[order]] = running / running[-1]
+    coords = {"lat": grid.lat, "lon": grid.lon}
     return Layer(PRIORITY, (NAME,), xr.DataArray(values, coords, ("lat", "lon")))
 
 
 def _meet_targets(
-    design: ClosureDesign, region: Region, cost: Floats, word: str, summary: Summary
+    design: ClosureDesign,
+    region: Region,
+    habitats: Mapping[str, Ints],
+    cost: Floats,
+    word: str,
+    summary: Summary,
 ) -> None:
     """Add the cheapest cells that meet the habitat targets to a summary."""
     from scipy.sparse import csr_array
 
-    habitats = {name: zone for name, zone in region.habitats.items() if zone.cells.size}
-    habitats = habitats or {WHOLE_REGION: region.whole}
-    zones = list(habitats.values())
-    area = csr_array(
-        (
-            np.concatenate([zone.area_km2 for zone in zones]),
-            np.concatenate([zone.cells for zone in zones]),
-            np.cumsum([0, *(len(zone.cells) for zone in zones)]),
-        ),
-        shape=(len(zones), region.grid.size),
-    )
+    held = region.parts[np.concatenate(list(habitats.values()))]
+    habitat = np.repeat(np.arange(len(habitats)), [len(own) for own in habitats.values()])
+    area = csr_array((held.km2, (habitat, held.cell)), (len(habitats), region.grid.size))
     cells, whole_km2 = np.unique(area.indices), area.sum(axis=1)
     targets = np.array([design.target_for(name) for name in habitats])
     selection = cheapest_cells(cost[cells], area[:, cells], targets * whole_km2)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.arithmetic import Flags, Floats, Ints
-from geotrawl.cube.schema import band_rows
+from geotrawl.cube.schema import row_bands
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import codes, numbers, texts
 from geotrawl.grid.lattice import Grid
@@ -16,6 +16,7 @@ from geotrawl.ledger import USED
 from geotrawl.settings import name_key
 
 OTHER_YEARS, OTHER_PLACES = "outside the years", "outside the region"
+NOT_ASSESSED, NOT_COVERED = "outside the assessed area", "on ground that no source covers"
 ALL_LAND = "in a cell that is all land"
 MONTHS = 13
 """The months of the year, after one for "unknown"."""
@@ -83,10 +84,7 @@ class CubeKeys:
     @cached_property
     def bands(self) -> list[range]:
         """The rows of each of the cube's chunks."""
-        step = band_rows(len(self.years), len(self.gears), self.grid.columns)
-        return [
-            range(row, min(row + step, self.grid.rows)) for row in range(0, self.grid.rows, step)
-        ]
+        return row_bands(self.grid, len(self.years), len(self.gears))
 
     def band_of(self, key: Ints) -> Ints:
         return key // (len(self.bands[0]) * self.grid.columns * self.year_gears)

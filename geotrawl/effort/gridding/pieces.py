@@ -1,86 +1,118 @@
-"""Sharing the effort of fixes among cells, by the length of their legs in each."""
+"""Sharing the effort of fixes among cells and faces, by the length of their legs in each."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.sharing import cut_at_cells
 from geotrawl.effort.columns import codes, positive_ratio, total
-from geotrawl.effort.gridding.keys import ALL_LAND, MONTHS, OTHER_PLACES, OTHER_YEARS, CubeKeys
+from geotrawl.effort.gridding.division import KEPT, LOSSES, Division
+from geotrawl.effort.gridding.keys import ALL_LAND, MONTHS, OTHER_YEARS, CubeKeys
 from geotrawl.effort.kernels import add_pieces
 from geotrawl.effort.tracks.legs import Legs
 
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """Legs, cut at the edges of the wider grid."""
+    """Legs, cut at the edges of the wider grid and at the region's outlines."""
 
     cube_keys: CubeKeys
+    division: Division
     fixes: pd.DataFrame
     carrier: Ints
     legs: Legs
     leg: Ints
     cell: Ints
     """−1 outside the grid and on land."""
+    place: Ints
+    """In the region, or −1."""
     share: Floats
     """Of its leg."""
     stranded: Flags
-    """Whether each leg lies wholly in cells that are all land."""
+    """Whether each fix's legs lie wholly in cells that are all land."""
 
     @classmethod
     def cut(
-        cls, cube_keys: CubeKeys, sea: Flags, fixes: pd.DataFrame, carrier: Ints, legs: Legs
+        cls,
+        cube_keys: CubeKeys,
+        division: Division,
+        sea: Flags,
+        fixes: pd.DataFrame,
+        carrier: Ints,
+        legs: Legs,
     ) -> "Pieces":
-        """A piece in a cell with no sea goes to the rest of its leg."""
+        """A piece in a cell with no sea goes to the rest of its fix's track."""
         lines = legs.segments(fixes, np.zeros(len(legs.fix)), [])
         leg, cell, share = cut_at_cells(lines, cube_keys.wider)
-        stranded = np.zeros(len(legs.fix), bool)
+        place = cube_keys.crop(cell)
+        if len(division.faces.cell) and len(some := np.flatnonzero(division.edges.divides(place))):
+            found = division.edges.cut(_ends(lines, leg, share, some), place[some])
+            row, place, of_piece = division.refine(place, some, found)
+            leg, cell, share = leg[row], cell[row], share[row] * of_piece
+        stranded = np.zeros(len(fixes), bool)
         if not sea.all() and (ashore := np.append(~sea.ravel(), False)[cell]).any():
-            afloat = 1 - total(leg[ashore], share[ashore], len(stranded))
+            fix = legs.fix[leg]
+            afloat = 1 - total(fix[ashore], (share * legs.share[leg])[ashore], len(fixes))
             stranded = afloat < 1e-9
-            share = share * ~ashore * positive_ratio(1.0, afloat * ~stranded, 0.0)[leg]
-            cell = np.where(ashore, -1, cell)
-        return cls(cube_keys, fixes, carrier, legs, leg, cell, share, stranded)
+            share = share * ~ashore * positive_ratio(1.0, afloat * ~stranded, 0.0)[fix]
+            cell, place = np.where(ashore, -1, cell), np.where(ashore, -1, place)
+        return cls(cube_keys, division, fixes, carrier, legs, leg, cell, place, share, stranded)
 
     def lost(self) -> dict[str, Floats]:
         """Return the share of each fix that is not in the cube, by reason."""
-        outside = np.flatnonzero(self.cube_keys.crop(self.cell) < 0)
-        of_legs: dict[str, np.ndarray] = {
-            OTHER_PLACES: total(self.leg[outside], self.share[outside], len(self.stranded)),
-            ALL_LAND: self.stranded,
-        }
-        in_years = self.cube_keys.holds_year(self.fixes)
+        in_years, fate = self.cube_keys.holds_year(self.fixes), self.division.fate[self.place]
         lost: dict[str, np.ndarray] = {OTHER_YEARS: 1.0 - in_years}
-        for reason, share in of_legs.items():
-            of_fixes = total(self.legs.fix, share * self.legs.share, len(self.fixes))
+        for code, reason in LOSSES.items():
+            gone = np.flatnonzero(fate == code)
+            leg = self.leg[gone]
+            of_fixes = total(
+                self.legs.fix[leg], self.share[gone] * self.legs.share[leg], len(in_years)
+            )
             lost[reason] = of_fixes[self.carrier] * in_years
-        return lost
+        return lost | {ALL_LAND: 1.0 * self.stranded[self.carrier] * in_years}
+
+    @cached_property
+    def _kept_cell(self) -> Ints:
+        return np.where(self.division.fate[self.place] == KEPT, self.cell, -1)
+
+    @cached_property
+    def _year_gear(self) -> Ints:
+        year = self.fixes["year"].to_numpy()
+        return self.cube_keys.year_gear(year, self.cube_keys.gear_places(self.fixes))
 
     def sums(self, amounts: Mapping[str, Floats]) -> pd.DataFrame:
         """Return the amounts and `vessels` by `cell` and `year_gear`, all gears' vessels too."""
-        year = self.fixes["year"].to_numpy()
-        by_gear = self._add(
-            self.cube_keys.year_gear(year, self.cube_keys.gear_places(self.fixes)), amounts
-        )
-        together = self._add(self.cube_keys.year_gear(year, self.cube_keys.all_gears), {})
-        together = together.assign(**dict.fromkeys(amounts, 0.0))
+        by_gear = self._add(self._year_gear, amounts, self._kept_cell)
+        of_all = self.cube_keys.year_gear(self.fixes["year"].to_numpy(), self.cube_keys.all_gears)
+        together = self._add(of_all, {}, self._kept_cell).assign(**dict.fromkeys(amounts, 0.0))
         return pd.concat([by_gear, together], ignore_index=True)
+
+    def sums_by_face(self, amounts: Mapping[str, Floats]) -> pd.DataFrame:
+        """Return the amounts by `face` and `year_gear`."""
+        sums = self._add(self._year_gear, amounts, self.division.face_of(self.place))
+        return sums.rename(columns={"cell": "face"}).drop(columns="vessels")
+
+    def hours_everywhere(self) -> pd.DataFrame:
+        """Return `hours` by `cell` and `year_gear`, be they on assessed ground or not."""
+        return self._add(self._year_gear, {"hours": self.fixes["hours"].to_numpy()}, self.cell)
 
     def sums_by_month(self) -> pd.DataFrame:
         """Return `swept_km2` by `cell`, `year_gear` and `month`."""
-        year_gear = self.cube_keys.year_gear(
-            self.fixes["year"].to_numpy(), self.cube_keys.gear_places(self.fixes)
-        )
         swept = {"swept_km2": self.fixes["swept_km2"].to_numpy()}
-        sums = self._add(CubeKeys.pack_month(year_gear, self.fixes["month"].to_numpy()), swept)
+        by_month = CubeKeys.pack_month(self._year_gear, self.fixes["month"].to_numpy())
+        sums = self._add(by_month, swept, self._kept_cell)
         year_gear, month = CubeKeys.unpack_month(sums["year_gear"].to_numpy())
         return sums.assign(year_gear=year_gear, month=month).drop(columns="vessels")
 
-    def _add(self, year_gear_of_fix: Ints, amounts: Mapping[str, Floats]) -> pd.DataFrame:
-        fix, cells = self.legs.fix, self.cube_keys.wider.size
+    def _add(
+        self, year_gear_of_fix: Ints, amounts: Mapping[str, Floats], cell: Ints
+    ) -> pd.DataFrame:
+        fix, cells = self.legs.fix, int(cell.max(initial=0)) + 1
         year_gear = year_gear_of_fix[fix]
         order = np.flatnonzero(self.cube_keys.holds_year(self.fixes)[fix])
         small = year_gear[order].astype(np.min_scalar_type(self.cube_keys.year_gears * MONTHS))
@@ -99,7 +131,7 @@ class Pieces:
             vessel,
             values,
             first_piece,
-            self.cell,
+            cell,
             self.share,
             row_of_cell,
             keys,
@@ -107,3 +139,18 @@ class Pieces:
         )
         columns = {"year_gear": keys[:rows, 0], "cell": keys[:rows, 1], "vessels": keys[:rows, 2]}
         return pd.DataFrame(columns | dict(zip(amounts, sums[:rows].T, strict=True)))
+
+
+def _ends(lines: Segments, leg: Ints, share: Floats, some: Ints) -> Floats:
+    """Return rows of lon0, lat0, lon1, lat1 for some of the pieces of `cut_at_cells`."""
+    first = np.searchsorted(leg, leg[some])
+    # A running sum over all legs would lose the digits that place a piece beside an outline.
+    start = np.zeros(len(some))
+    back, later = 1, np.flatnonzero(some > first)
+    while len(later):
+        start[later] += share[some[later] - back]
+        later, back = later[some[later] - back > first[later]], back + 1
+    own = lines[leg[some]].short_way()
+    origin = np.column_stack([own.lon0, own.lat0])
+    step = np.column_stack([own.lon1, own.lat1]) - origin
+    return np.hstack([origin + step * along[:, None] for along in (start, start + share[some])])

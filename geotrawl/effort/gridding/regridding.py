@@ -1,6 +1,6 @@
 """Spreading boxes over the cells of a finer or a coarser grid, with every total conserved."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,13 @@ from geotrawl.arithmetic import Flags, Floats, Ints, expand
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.columns import find, positive_ratio, rows_of, total
 from geotrawl.effort.fishing.boxes import distinct_boxes
+from geotrawl.effort.gridding.division import KEPT, LOSSES, Division
 from geotrawl.effort.gridding.keys import ALL_LAND, OTHER_PLACES, OTHER_YEARS, CubeKeys
 from geotrawl.grid.overlay import overlaps, touches
 
 _PIECES_AT_ONCE = 1_000_000
 _THIN_PATTERN = 10
+SHARED = ("hours", "swept_km2")
 
 
 def merge_rows(key: Ints, sums: dict[str, Floats], most: dict[str, Floats]) -> pd.DataFrame:
@@ -33,7 +35,11 @@ class Regridded:
 
     sums: pd.DataFrame
     """By `cell` and `year_gear`. `vessels_near` are known only for a box of several cells."""
+    by_face: pd.DataFrame
+    """The same amounts in divided cells, by `face` and `year_gear`."""
     months: pd.DataFrame
+    shared: pd.DataFrame
+    """Where the `SHARED` amounts of boxes that span several places went, by `box` and `place`."""
     thinly_guided_hours: float
     """Hours that follow a pattern which rests on less than a tenth as many tracked hours."""
 
@@ -48,23 +54,28 @@ class Regridder:
         self,
         boxes: pd.DataFrame,
         cube_keys: CubeKeys,
+        division: Division,
         sea_share: Floats,
         pattern: pd.DataFrame | None,
     ) -> None:
-        self.cube_keys, self.pattern = cube_keys, pattern
+        self.cube_keys, self.division, self.pattern = cube_keys, division, pattern
         in_years = cube_keys.holds_year(boxes)
         self.kept = np.flatnonzero(in_years & touches(boxes, cube_keys.grid))
-        self.lost: dict[str, np.ndarray] = {
-            OTHER_YEARS: 1.0 - in_years,
-            OTHER_PLACES: 1.0 * in_years,
-        }
-        self.lost[ALL_LAND] = np.zeros(len(boxes))
+        self.lost: dict[str, np.ndarray] = {OTHER_YEARS: 1.0 - in_years}
+        self.lost |= {reason: np.zeros(len(boxes)) for reason in (*LOSSES.values(), ALL_LAND)}
+        self.lost[OTHER_PLACES] += in_years
         self.boxes = rows_of(boxes, self.kept)
         self.box, edges = distinct_boxes(self.boxes)
         owner, cell, km2 = overlaps(edges, cube_keys.wider)
         km2 *= np.append(sea_share.ravel(), 1)[cell]
-        self.cell, self.km2 = cell[km2 > 0], km2[km2 > 0]
-        self.pieces = np.bincount(owner[km2 > 0], minlength=len(edges))
+        owner, self.cell, self.km2 = owner[km2 > 0], cell[km2 > 0], km2[km2 > 0]
+        self.pieces = np.bincount(owner, minlength=len(edges))
+        inner = cube_keys.crop(self.cell)
+        found = division.faces.share_boxes(edges[owner], inner, cube_keys.grid)
+        some, row = np.unique(found[0], return_inverse=True)
+        piece, self.place, self.of_piece = division.refine(inner, some, (row, *found[1:]))
+        self.places = np.bincount(piece, minlength=len(inner))
+        self.spans_places = np.bincount(owner[piece], minlength=len(edges)) > 1
         self.lost[ALL_LAND][self.kept] = self.pieces[self.box] == 0
 
     def spread(self, months: bool) -> Iterator[Regridded]:
@@ -81,15 +92,16 @@ class Regridder:
             sums |= {"given_km2": swept * given, "given_beta": swept * np.where(given, beta, 0)}
         counts = {n: boxes[n].to_numpy() for n in ("vessels", "vessels_all") if boxes[n].any()}
         merged = merge_rows(key, sums, counts)
-        outside = np.zeros(len(merged))
+        lost = np.zeros((len(LOSSES), len(merged)))
         box, _ = cube_keys.unpack(cube_keys.unpack_month(merged["key"].to_numpy())[0])
         work = np.cumsum(self.pieces[box])
         for rows in np.split(
             np.arange(len(merged)), np.flatnonzero(np.diff(work // _PIECES_AT_ONCE)) + 1
         ):
-            part, outside[rows] = self._spread(rows_of(merged, rows), list(sums), months)
+            part, lost[:, rows] = self._spread(rows_of(merged, rows), list(sums), months)
             yield part
-        self.lost[OTHER_PLACES][self.kept] = outside[pd.factorize(key)[0]]
+        for reason, share in zip(LOSSES.values(), lost[:, pd.factorize(key)[0]], strict=True):
+            self.lost[reason][self.kept] = share
 
     def _spread(
         self, rows: pd.DataFrame, names: list[str], months: bool
@@ -109,11 +121,29 @@ class Regridder:
             hours = rows["hours"].to_numpy()
             thin = hours[(guide > 0) & (hours > _THIN_PATTERN * guide)].sum()
         share = positive_ratio(weight, total(row, weight)[row])
-        outside = total(row, share * (cube_keys.crop(cell) < 0), len(rows))
 
-        used = np.flatnonzero((cell >= 0) & (share > 0))
-        row, share, key = row[used], share[used], cube_keys.pack(cell[used], year_gear[row[used]])
-        sums = {name: rows[name].to_numpy()[row] * share for name in names}
+        at, within = expand(self.places[piece])
+        within += (np.cumsum(self.places) - self.places)[piece][at]
+        row, cell, place = row[at], cell[at], self.place[within]
+        share, fate = share[at] * self.of_piece[within], self.division.fate[place]
+        lost = np.array([total(row, share * (fate == code), len(rows)) for code in LOSSES])
+
+        def amounts(chosen: Ints, wanted: Sequence[str] = names) -> dict[str, Floats]:
+            return {name: rows[name].to_numpy()[row[chosen]] * share[chosen] for name in wanted}
+
+        spread = np.flatnonzero(self.spans_places[box[row]] & (share > 0))
+        places = len(self.division.fate)
+        shared = merge_rows(
+            box[row[spread]] * places + place[spread] % places, amounts(spread, SHARED), {}
+        )
+        shared["box"], shared["place"] = np.divmod(shared.pop("key").to_numpy(), places)
+        face = self.division.face_of(place)
+        cut = np.flatnonzero((face >= 0) & (share > 0))
+        by_face = merge_rows(cube_keys.pack(face[cut], year_gear[row[cut]]), amounts(cut), {})
+
+        used = np.flatnonzero((fate == KEPT) & (share > 0))
+        sums, key = amounts(used), cube_keys.pack(cell[used], year_gear[row[used]])
+        row = row[used]
         dated = slice(None if months else 0)
         by_month = cube_keys.pack_month(key[dated], month[row[dated]])
         monthly = merge_rows(by_month, {"swept_km2": sums["swept_km2"][: len(by_month)]}, {})
@@ -124,7 +154,8 @@ class Regridder:
             counts = merge_rows(together, {}, _vessels(rows, "vessels_all", row, several))
             tables.append(counts.assign(**dict.fromkeys(names, 0.0)))
         whole = pd.concat(tables, ignore_index=True)
-        return Regridded(self._unkeyed(whole), self._unkeyed(monthly), thin), outside
+        by_face = self._unkeyed(by_face).rename(columns={"cell": "face"})
+        return Regridded(self._unkeyed(whole), by_face, self._unkeyed(monthly), shared, thin), lost
 
     def _unkeyed(self, table: pd.DataFrame) -> pd.DataFrame:
         cell, year_gear = self.cube_keys.unpack(table["key"].to_numpy())

@@ -8,6 +8,7 @@ from geotrawl.arithmetic import Floats
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.cube.schema import ALL, CATCH
 from geotrawl.effort.columns import positive_ratio
+from geotrawl.grid.parts import Parts
 
 
 def cube_values(
@@ -74,3 +75,31 @@ def month_shares(swept_km2: Floats) -> Floats:
     """Turn (..., 13) swept areas, the first of unknown month, into (..., 12) shares of the year."""
     by_month = swept_km2[..., 1:] + swept_km2[..., :1] / 12
     return positive_ratio(by_month, by_month.sum(axis=-1, keepdims=True), 1 / 12)
+
+
+def pixels_within(parts: Parts, held: Floats, pixels: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Turn the `pixels` of divided cells, as (cell, gear), into those of their parts.
+
+    `held` is the swept-area ratio of each part's tracks, as (part, gear). A cell's variance is
+    that within its parts plus that between them, so
+
+        β within = β − Var(μ of the parts) / μ
+
+    and the empty side of an outline is not counted twice. The cell's untrawled ground is shared
+    out in the pattern that the parts' μ and β give.
+    """
+    held = np.vstack([held.T, held.sum(axis=1)])
+    counted, beta, untrawled = (pixels[name].T for name in ("mean", "beta", "untrawled"))
+    mean, of_cell = parts.pool(held), parts.cell_place
+    between = parts.pool((held - mean[:, of_cell]) ** 2)
+    # The pixels are a sample, whose variance goes with their own mean.
+    within = beta - positive_ratio(between * counted, mean**2, 0.0)
+    most_regular = np.minimum(-np.minimum(held, 1), beta[:, of_cell])
+    within = np.maximum(within[:, of_cell], most_regular)
+    left = np.ones(held.shape)
+    for gear, target in enumerate(np.maximum(untrawled, 1 - mean)):
+        if len(some := np.flatnonzero(~np.isnan(target[of_cell]))):
+            own, sar = parts[some], held[gear, some]
+            guide = untrawled_share(sar, np.maximum(within[gear, some], -1))
+            left[gear, some] = own.apportion(target[~np.isnan(target)], guide, 1 - sar)
+    return {"beta": within.T, "untrawled": left.T}

@@ -56,6 +56,8 @@ def run_cells(parameters: Parameters, cells: Cells) -> dict[tuple[str, str], Flo
         for area, depletions in _depletion_classes(means, taxon.depletion_concentration):
             shares = [np.minimum(depletions[g] * cells.depletion_factor[:, g], 1) for g in gears]
             total += area * _run_class(parameters, name, shares, fishing, cells)
+        # Ground whose parameters are unknown is not assessed, whether it is fished or not.
+        total += 0 * sum([*means, cells.fields[name, "recovery"], cells.fields[name, "start"]])
         maps |= {(name, output): np.minimum(total[i], 1) for i, output in enumerate(OUTPUTS)}
     return maps
 

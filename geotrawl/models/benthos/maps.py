@@ -9,10 +9,13 @@ import xarray as xr
 
 from geotrawl.arithmetic import Floats, swept
 from geotrawl.case import Case, Inputs
+from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.maps import from_map, to_map
 from geotrawl.cube.past import with_past_year
-from geotrawl.cube.schema import MAP_DIMS
+from geotrawl.cube.schema import LAYER_DIMS, on_parts
 from geotrawl.errors import InputError, Problems
+from geotrawl.grid.region import Region
 from geotrawl.models.benthos.cells import OUTPUTS, run_cells
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.depletion import pass_hazard
@@ -23,7 +26,7 @@ Maps = dict[tuple[str, str], xr.DataArray]
 
 
 def read_fields(parameters: Parameters, gears: Sequence[str], inputs: Inputs) -> Fields:
-    """Return each taxon's numbers or maps, keyed as `run_cells` wants them."""
+    """Return each taxon's numbers or values by part, keyed as `run_cells` wants them."""
     wanted: dict[tuple[Any, ...], tuple[Any, str, float | None]] = {}
     for name, taxon in parameters.taxa.items():
         wanted[name, "recovery"] = taxon.recovery, "recovery", None
@@ -71,23 +74,40 @@ def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
     trackless = cube[["beta", "beta_all", *({"depletion_factor"} & set(cube))]]
     trackless["sar"] = trackless_sar(cube)
     background = map_cells(partial(_hazards, taxa), trackless, taxa, fields)
-    depletion = _stack([fields[name, "depletion", gear] for name in taxa for gear in gears])
+    region = case.region
+    depletion = _stack([fields[name, "depletion", gear] for name in taxa for gear in gears], region)
     factor = cube.get("depletion_factor")
-    biomass, mortality = replay(
+    replayed = replay(
         case.tracks,
-        case.region,
+        region,
         depletion.reshape(len(taxa), len(gears), *depletion.shape[1:]),
-        _stack([fields[name, "recovery"] for name in taxa]),
-        _stack([fields[name, "start"] for name in taxa]),
+        _stack([fields[name, "recovery"] for name in taxa], region),
+        _stack([fields[name, "start"] for name in taxa], region),
         None if factor is None else factor.transpose("year", "gear").values,
-        np.stack([background[name].data for name in taxa]),
+        np.stack([to_map(background[name], region).data for name in taxa]),
     )
+    biomass, mortality = (from_map(each, region.parts, region.grid) for each in replayed)
     maps = cell_maps(parameters, case, fields)
-    coords = {dim: cube[dim].variable for dim in MAP_DIMS}
     for place, name in enumerate(taxa):
-        maps[name, "biomass"] = xr.DataArray(biomass[place], coords, MAP_DIMS)
-        maps[name, "mortality"] = xr.DataArray(mortality[place], coords, MAP_DIMS)
+        maps[name, "biomass"] = _among_parts(biomass[place], maps[name, "biomass"], cube)
+        spared = _among_parts(1 - mortality[place], 1 - maps[name, "mortality"], cube)
+        maps[name, "mortality"] = 1 - spared
     return maps
+
+
+def _among_parts(by_cell: Any, guide: xr.DataArray, cube: xr.Dataset) -> xr.DataArray:
+    """Share out what replay leaves in each cell, in the pattern that the cell equations give."""
+    variables = {"by_cell": xr.Variable(LAYER_DIMS, by_cell), "guide": guide.variable}
+    return on_parts(each_band(_apportion, cube, variables).array(None, guide.shape[:1]), cube)
+
+
+def _apportion(band: Band) -> Floats:
+    left = band["by_cell"] + 0 * band["guide"]
+    known = np.flatnonzero(~np.isnan(left).any(axis=0))
+    if len(shared := known[band.parts[known].share < 1]):
+        parts = band.parts[shared]
+        left[:, shared] = parts.apportion(left[:, shared[parts.starts]], band["guide"][:, shared])
+    return left
 
 
 def trackless_sar(cube: xr.Dataset) -> xr.DataArray:
@@ -104,6 +124,7 @@ def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Floats]:
     return hazards
 
 
-def _stack(fields: Sequence[float | Floats]) -> Floats:
-    """Stack numbers and maps as (field, lat, lon); the last two are 1 long if all are numbers."""
-    return np.stack(np.broadcast_arrays(*map(np.atleast_2d, fields)))
+def _stack(fields: Sequence[float | Floats], region: Region) -> Floats:
+    """Stack fields as (field, lat, lon); the last two are 1 long if all are numbers."""
+    maps = [region.parts.to_map(f, region.grid) if np.ndim(f) else [[f]] for f in fields]
+    return np.stack(np.broadcast_arrays(*maps))

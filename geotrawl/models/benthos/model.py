@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from geotrawl.arithmetic import Flags
 from geotrawl.case import Case, Needs
-from geotrawl.cube.schema import grid_rows
+from geotrawl.cube.schema import span_of
 from geotrawl.errors import Problems
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
@@ -77,8 +78,8 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         tags["beta_window_yr"] = "1"
         extras["largest_beta"] = most_clumped(cube)
     if mechanism == "replay":
-        extras["swept_km2"] = (cube["sar"] * cube["sea_km2"]).sum()
-        extras["trackless_km2"] = (trackless_sar(cube) * cube["sea_km2"]).sum()
+        extras["swept_km2"] = (cube["sar"] * cube["km2"]).sum()
+        extras["trackless_km2"] = (trackless_sar(cube) * cube["km2"]).sum()
     settled_tags = {"mechanism": "hot-times"} if mechanism == "replay" else tags
     layers = []
     for name in parameters.taxa:
@@ -89,10 +90,15 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
             Layer(EQUILIBRIUM, folder, maps[name, "equilibrium"], settled_tags),
         ]
         if (name, "capacity") in fields:
-            unfished_t = np.asarray(fields[name, "capacity"] * case.region.sea_km2)
-            tonnes = maps[name, "biomass"] * unfished_t[grid_rows(cube)]
+            unfished_t = fields[name, "capacity"] * case.region.parts.km2
+            tonnes = maps[name, "biomass"] * unfished_t[span_of(cube)]
             layers.append(Layer(TONNES, folder, tonnes, tags))
     return Evaluation(tuple(layers), extras)
+
+
+def known(parameters: Parameters, prospect: Prospect) -> Flags | bool:
+    fields = read_fields(parameters, prospect.gears, prospect.inputs)
+    return ~np.isnan(sum(values for key, values in fields.items() if key[1] != "capacity"))
 
 
 def needs(parameters: Parameters) -> Needs:
@@ -123,5 +129,6 @@ MODEL = Model(
     evaluate=evaluate,
     summarise=summarise,
     needs=needs,
+    known=known,
     cellwise=lambda parameters: parameters.mechanism != "replay",
 )

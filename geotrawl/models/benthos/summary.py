@@ -29,10 +29,11 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     )
     _note_the_past(parameters, case.years[0], summary.ledger)
     _note_the_mechanism(parameters, evaluation, summary.ledger)
-    if any(map(_varies_by_habitat, parameters.taxa.values())) and _habitats_share_cells(case):
+    by_habitat = any(map(_varies_by_habitat, parameters.taxa.values()))
+    if by_habitat and parameters.mechanism == "replay" and case.region.parts.divided:
         summary.ledger.assume(
-            "Benthos: a cell that holds several habitats takes their mean parameters by area. "
-            "A finer region.grid keeps them apart."
+            "Benthos: replay gives a cell that holds several habitats their mean parameters by "
+            "area. A finer region.grid keeps them apart."
         )
     return summary
 
@@ -107,12 +108,3 @@ def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: 
 def _varies_by_habitat(taxon: Taxon) -> bool:
     by_gear = taxon.depletion.values() if isinstance(taxon.depletion, Mapping) else ()
     return any(isinstance(value, ByHabitat) for value in (*dict(taxon).values(), *by_gear))
-
-
-def _habitats_share_cells(case: Case) -> bool:
-    sea_km2 = case.region.sea_km2.ravel()
-    cells = [
-        zone.cells[zone.area_km2 > 0.01 * sea_km2[zone.cells]]
-        for zone in case.region.habitats.values()
-    ]
-    return bool(cells) and np.bincount(np.concatenate(cells), minlength=1).max() > 1

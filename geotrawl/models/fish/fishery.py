@@ -17,7 +17,7 @@ from geotrawl.models.fish.stocks import Stock
 from geotrawl.models.fish.strata import Index
 from geotrawl.settings import look_up
 
-_EFFORT = ("sar", "hours", "beta", "part_share", "part_sar", "part_beta")
+_EFFORT = ("sar", "hours", "beta")
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class Trawl:
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """Stretches of sea within one stratum, one cell and one side of any closure, by stratum."""
+    """Stretches of sea within one stratum and one part, by stratum."""
 
-    cell: Index
+    part: Index
     stratum: Index
     km2: Floats
     in_mesh_zone: NDArray[np.bool_]
@@ -100,43 +100,27 @@ def _sweeps(fleet: Fleet, effort: xr.Dataset) -> tuple[Floats, Floats]:
 
 
 def effort_arrays(effort: xr.Dataset) -> dict[str, Any]:
-    """Return one year's arrays, lazy or not, as (part, gear, lat, lon) or fewer."""
-    order = ("part", "gear", "lat", "lon")
-    return {
-        name: effort[name].transpose(*order, missing_dims="ignore").data
-        for name in _EFFORT
-        if name in effort
-    }
+    """Return one year's arrays, lazy or not, as (gear, part)."""
+    return {name: effort[name].data for name in _EFFORT}
 
 
 def patches_of(
     arrays: Mapping[str, Floats],
     trawls: Sequence[Trawl],
     stock: Stock,
-    sea_km2: Floats,
+    part_km2: Floats,
     in_mesh_zone: NDArray[np.bool_],
     measured_beta: bool,
 ) -> Patches:
-    flat = {
-        name: values.reshape(*values.shape[:-2], sea_km2.size) for name, values in arrays.items()
-    }
-    strata = stock.strata
-    shares = flat.get("part_share", np.ones((1, sea_km2.size)))
-    piece, part = np.nonzero(shares[:, strata.cell].T > 0)
-    cell = strata.cell[piece]
-
-    def within(name: str) -> Floats:
-        return np.nan_to_num(flat.get(f"part_{name}", flat[name][None])[part, :, cell].T)
-
-    sar = within("sar")
-    unswept_hours = np.where(flat["sar"][:, cell] > 0, 0, np.nan_to_num(flat["hours"][:, cell]))
-    hours_km2 = unswept_hours / sea_km2.ravel()[cell]
+    strata, part = stock.strata, stock.strata.part
+    sar, hours, beta = (np.nan_to_num(arrays[name][:, part]) for name in _EFFORT)
+    hours_km2 = np.where(sar > 0, 0, hours) / part_km2[part]
     frequency = [sar[t.column] * t.per_sar + hours_km2[t.column] * t.km2_per_hour for t in trawls]
     return Patches(
-        cell=cell,
-        stratum=strata.stratum[piece],
-        km2=strata.piece_km2[piece] * shares[part, cell],
-        in_mesh_zone=in_mesh_zone.ravel()[cell],
-        frequency=np.reshape(frequency, (len(trawls), len(cell))),
-        beta=within("beta") if measured_beta else None,
+        part=part,
+        stratum=strata.stratum,
+        km2=strata.piece_km2,
+        in_mesh_zone=in_mesh_zone[part],
+        frequency=np.reshape(frequency, (len(trawls), len(part))),
+        beta=beta if measured_beta else None,
     )

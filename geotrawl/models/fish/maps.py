@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from geotrawl.arithmetic import Floats, ratio
-from geotrawl.cube.schema import MAP_DIMS
+from geotrawl.cube.schema import on_parts
 from geotrawl.errors import InputError, Problems
-from geotrawl.grid.region import Region
 from geotrawl.models.fish.fishery import Fishery
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.removals import catch_by_cell
+from geotrawl.models.fish.removals import catch_by_part
 from geotrawl.models.fish.species import GROUPS, TARGETS
 from geotrawl.models.fish.stocks import Stocks
 from geotrawl.products import Layer
@@ -62,32 +61,31 @@ def subjects_of(parameters: Parameters, stocks: Stocks) -> list[str]:
 
 
 def year_maps(
-    fishery: Fishery, first_catch: Floats, landed: Floats, subjects: Sequence[str], region: Region
+    fishery: Fishery, first_catch: Floats, landed: Floats, subjects: Sequence[str], count: int
 ) -> Floats:
-    """Return (subject, quantity, lat, lon), NaN where a subject was not looked for."""
-    stock, cells = fishery.stock, region.grid.size
+    """Return (subject, quantity, part), NaN where a subject was not looked for."""
+    stock = fishery.stock
     classes, strata = stock.classes, stock.strata
     members = np.array([(classes["species"] == s) | (classes["group"] == s) for s in subjects])
     weights = np.concatenate([members, members * (1 - landed)])
-    catch, discards = np.split(catch_by_cell(fishery, first_catch, weights, cells), 2)
-    maps = np.empty((len(subjects), len(QUANTITIES), cells))
+    catch, discards = np.split(catch_by_part(fishery, first_catch, weights, count), 2)
+    maps = np.empty((len(subjects), len(QUANTITIES), count))
     for place, subject in enumerate(subjects):
         density = (stock.density @ members[place].astype(float))[strata.stratum]
-        biomass = np.bincount(strata.cell, density * strata.piece_km2, cells)
+        biomass = np.bincount(strata.part, density * strata.piece_km2, count)
         maps[place] = ratio(catch[place], biomass, np.nan), biomass, catch[place], discards[place]
         known = stock.surveyed(n for n in stock.known if subject in (n, fishery.catalogue[n].group))
-        maps[place][:, np.bincount(strata.cell, known[strata.stratum], cells) == 0] = np.nan
-    return maps.reshape(*maps.shape[:2], *region.grid.shape)
+        maps[place][:, np.bincount(strata.part, known[strata.stratum], count) == 0] = np.nan
+    return maps
 
 
 def layers_of(
     maps: Any, subjects: Sequence[str], cube: xr.Dataset, raised: bool
 ) -> tuple[Layer, ...]:
-    """Label maps that stand as (year, subject, quantity, lat, lon)."""
-    coords = {dim: cube[dim].variable for dim in MAP_DIMS}
+    """Label maps that stand as (year, subject, quantity, part)."""
     tags = {"raised_for_catchability": "yes" if raised else "no, or not every species"}
     return tuple(
-        Layer(quantity, ("fish", subject), xr.DataArray(maps[:, i, j], coords, MAP_DIMS), tags)
+        Layer(quantity, ("fish", subject), on_parts(maps[:, i, j], cube), tags)
         for i, subject in enumerate(subjects)
         for j, quantity in enumerate(QUANTITIES)
     )

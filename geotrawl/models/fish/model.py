@@ -68,7 +68,8 @@ def _unpriced(fleets: Mapping[str, Fleet], catalogue: Catalogue) -> list[str]:
 
 
 def _mesh_zone(parameters: Parameters, inputs: Inputs, region: Region) -> NDArray[np.bool_]:
-    lon, lat = np.meshgrid(region.grid.lon, region.grid.lat)
+    row, column = np.divmod(region.parts.cell, region.grid.columns)
+    lon, lat = region.grid.lon[column], region.grid.lat[row]
     if parameters.mesh_zone is None:
         return in_northern_mesh_zone(wrap_longitude(lon), lat)
     polygons = inputs.polygons(parameters.mesh_zone, f"{KEY}.mesh_zone")
@@ -94,19 +95,19 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     effort = fleet_effort(case.cube, fleets)
     zone = _mesh_zone(parameters, case.inputs, region)
     measured, periods = parameters.aggregation == "measured", PERIODS[parameters.redistribution]
-    shape = (len(subjects), len(QUANTITIES), *region.grid.shape)
+    shape = (len(subjects), len(QUANTITIES), len(region.parts))
     maps, totals = [], []
     for year in case.years:
         this_year, stock = effort.sel(year=year), stocks.by_year[year]
         trawls = trawls_of(this_year, fleets)
         landed = tables.landed_by_class(stock.classes, parameters, catalogue)
-        patches = _task(patches_of, trawls, stock, region.sea_km2, zone, measured, lazy=lazy)
+        patches = _task(patches_of, trawls, stock, region.parts.km2, zone, measured, lazy=lazy)
         fishery = _task(Fishery, stock, catalogue, trawls, periods, lazy=lazy)(
             patches(effort_arrays(this_year))
         )
         first = _task(removals.first_period_catch, lazy=lazy)(fishery)
         totals.append(_task(_year_totals, lazy=lazy)(fishery, first))
-        mapped = _task(year_maps, landed, subjects, region, lazy=lazy)(fishery, first)
+        mapped = _task(year_maps, landed, subjects, shape[-1], lazy=lazy)(fishery, first)
         maps.append(da.from_delayed(mapped, shape, float) if lazy else mapped)
     extras: dict[str, Any] = {"totals": totals}
     # A cube in memory is one of many draws, for which the analyses are not repeated.
@@ -141,7 +142,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         "fish_coverage": pd.concat(coverage, ignore_index=True),
     }
     summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks)))
-    summary.findings = report.findings(made, evaluation.layers)
+    summary.findings = report.findings(made, evaluation.layers, case.region.parts)
     report.note_coverage(made, case.scenario, summary.ledger)
     if case.scenario == BASELINE:
         made["fish_species"] = stocks.taxa

@@ -104,11 +104,11 @@ def year_catch(fishery: Fishery, first_catch: Floats) -> Floats:
     return first_catch * year_over_first_period(fishery, first_catch)
 
 
-def catch_by_cell(fishery: Fishery, first_catch: Floats, weights: Floats, cells: int) -> Floats:
-    """Return the year's tonnes as (sum, cell), for `weights` of the classes as (sum, class)."""
+def catch_by_part(fishery: Fishery, first_catch: Floats, weights: Floats, count: int) -> Floats:
+    """Return the year's tonnes as (sum, part), for `weights` of the classes as (sum, class)."""
     from scipy.sparse import csr_array
 
-    tonnes = np.zeros((cells, len(weights)))
+    tonnes = np.zeros((count, len(weights)))
     if not first_catch.size:
         return tonnes.T
     efficiency, kind = _kinds(fishery)
@@ -126,7 +126,7 @@ def catch_by_cell(fishery: Fishery, first_catch: Floats, weights: Floats, cells:
         parts = zip(np.split(caught, block.starts[1:]), density, strict=True)
         # Not `@`: at this size, BLAS threads only fight with the workers.
         by_patch = np.concatenate([np.einsum("pk,sk->ps", *part) for part in parts])
-        np.add.at(tonnes, fishery.patches.cell[block.patches], by_patch)
+        np.add.at(tonnes, fishery.patches.part[block.patches], by_patch)
     return tonnes.T
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats
+from geotrawl.arithmetic import Floats, expand
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import GridKind
@@ -16,16 +16,16 @@ Index = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """The sea cut into pieces, each within one stratum and one cell, in order of stratum."""
+    """The sea cut into pieces, each within one stratum and one covered part, in order of stratum."""
 
     grid: Grid
     stratum: Index
-    cell: Index
+    part: Index
     piece_km2: Floats
     sea_km2: Floats
-    """By stratum: its sea within the region."""
+    """By stratum: its assessed sea that the effort data cover."""
     whole_km2: Floats
-    """By stratum: that sea, and whatever of the stratum lies outside the region."""
+    """By stratum: all its sea, and whatever of it lies outside the region."""
 
     @classmethod
     def over(cls, region: Region, kind: GridKind) -> "Strata":
@@ -36,13 +36,19 @@ class Strata:
         middles = np.meshgrid((lon[1:] + lon[:-1]) / 2, (lat[1:] + lat[:-1]) / 2)
         cell, stratum = cells.locate(*middles).ravel(), grid.locate(*middles).ravel()
         box_km2 = box_area_km2(lat[:-1, None], lat[1:, None], np.diff(lon)).ravel()
-        piece_km2 = box_km2 * (region.sea_km2 / cells.area_km2()).ravel()[cell]
+        of_cell = box_km2 / cells.area_km2().ravel()[cell]
+        land_km2 = np.bincount(
+            stratum, box_km2 - of_cell * region.all_sea_km2.ravel()[cell], grid.size
+        )
+        covered = np.flatnonzero(region.parts.covered)
+        first, end = (np.searchsorted(region.parts.cell[covered], cell + step) for step in (0, 1))
+        box, step = expand(end - first)
+        part, stratum = covered[first[box] + step], stratum[box]
+        piece_km2 = of_cell[box] * region.parts.km2[part]
         sea_km2 = np.bincount(stratum, piece_km2, grid.size).astype(float)
-        land_km2 = np.bincount(stratum, box_km2, grid.size) - sea_km2
-        order = np.lexsort((cell, stratum))
-        order = order[piece_km2[order] > 0]
+        order = np.lexsort((part, stratum))
         whole_km2 = grid.area_km2().ravel() - land_km2
-        return cls(grid, stratum[order], cell[order], piece_km2[order], sea_km2, whole_km2)
+        return cls(grid, stratum[order], part[order], piece_km2[order], sea_km2, whole_km2)
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Index:
         """Return each point's stratum, or −1 where that has no sea in the region."""

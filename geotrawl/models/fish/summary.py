@@ -8,6 +8,7 @@ import xarray as xr
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.errors import listing
+from geotrawl.grid.parts import Parts
 from geotrawl.ledger import Ledger
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
@@ -139,7 +140,7 @@ def note_unfished(tables: Tables, stock: Stock, unfished_km2: Floats, ledger: Le
     )
 
 
-def findings(tables: Tables, layers: Sequence[Layer]) -> list[str]:
+def findings(tables: Tables, layers: Sequence[Layer], parts: Parts) -> list[str]:
     groups, species = _last_year(tables["fish_groups"]), _last_year(tables["fish_mortality"])
     if groups.empty:
         return []
@@ -152,7 +153,7 @@ def findings(tables: Tables, layers: Sequence[Layer]) -> list[str]:
         worst = (f"{r.english_name or r.species} {r.mortality:.0%}" for r in bycatch.itertuples())
         said.append(f"The hardest hit of the well-sampled bycatch species: {listing(worst)}.")
     maps = [layer.values[-1].values for layer in layers if layer.quantity.name == "mortality"]
-    if maps and (sinks := int(np.any(np.array(maps) > 1, axis=0).sum())):
+    if maps and (sinks := int(np.any(parts.pool(maps) > 1, axis=0).sum())):
         said.append(
             f"In {sinks:,} cells the catch of some mapped fish exceeds the biomass at the start of "
             "the year, because fish that move in keep refilling them."

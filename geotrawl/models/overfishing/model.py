@@ -7,6 +7,7 @@ import numpy as np
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.zonal import zone_sums
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
@@ -28,7 +29,6 @@ from geotrawl.models.overfishing.parameters import (
 )
 from geotrawl.models.overfishing.summary import summarise
 from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
-from geotrawl.models.zonal import zone_means
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 
@@ -79,7 +79,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     }
     maps = map_cells(partial(_run_cells, parameters, mortality, thresholds), case.cube, [*wanted])
     tags = {"mechanism": parameters.mechanism}
-    extras = {"sar": zone_means(case.cube["sar"], case)}
+    extras = {"sar": zone_sums(case.cube["sar"], case.region.zones)}
     if parameters.mechanism == "hot-spots":
         extras["largest_beta"] = most_clumped(case.cube)
     layers = (Layer(each, ("overfishing", key[0]), maps[key], tags) for key, each in wanted.items())

@@ -7,6 +7,7 @@ from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
+from geotrawl.grid.zones import figure_of
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.overfishing.equations import (
@@ -35,13 +36,16 @@ _OVER = 1 + 1e-9
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
     biomass = [layer for layer in evaluation.layers if layer.quantity.name == "biomass"]
-    mortality, sar = pass_mortality(parameters, case.cube), np.asarray(evaluation.extras["sar"])
-    parts = []
-    for place, (kind, name, zone) in enumerate(case.region.zones()):
-        if len(zone.cells):
-            mean = np.stack([zone.mean(layer.values) for layer in biomass], axis=-1)
-            part = _judge(parameters, case.years, mean, sar[..., place], mortality)
-            parts.append(part.assign(area=name, area_kind=kind))
+    mortality, zones = pass_mortality(parameters, case.cube), case.region.zones
+    sar = figure_of(*evaluation.extras["sar"][:2], adds_up=False)
+    means = np.stack([zones.figure(layer.values) for layer in biomass], axis=-1)
+    parts = [
+        _judge(parameters, case.years, means[:, place], sar[..., place], mortality).assign(
+            area=name, area_kind=kind
+        )
+        for place, (kind, name, _) in enumerate(zones)
+        if zones.covered_km2[place] > 0
+    ]
     table = pd.concat(parts, ignore_index=True)
     table.insert(1, "area", table.pop("area"))
     region = parts[0]

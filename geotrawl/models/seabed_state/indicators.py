@@ -1,6 +1,6 @@
-"""ICES's indicators I-1 to I-7, and core fishing grounds, on the cells of one zone.
+"""ICES's indicators I-1 to I-7, and core fishing grounds, on the parts of one zone.
 
-Arrays are (..., cell), and `area` is each cell's km² in the zone.
+Arrays are (..., part), and `area` is each part's km².
 """
 
 import numpy as np

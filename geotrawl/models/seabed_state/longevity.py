@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Column, Inputs
@@ -30,34 +29,35 @@ _COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Longevity:
-    """Maps of the curve's slope and intercept, both NaN where either is unknown."""
+    """Each part's slope and intercept, both NaN where either is unknown."""
 
     slope: Floats
     intercept: Floats
-    listed: NDArray[np.bool_]
-    """The cells that the input covers, be it with a missing value."""
     slope_assumed: bool
     rows_beyond: int
     """The file's cells or polygons that lie outside the region."""
 
 
 def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Longevity:
-    found = _given(parameters, inputs)
-    maps = {name: np.broadcast_to(values, region.grid.shape) for name, values in found.items()}
+    found, parts = _given(parameters, inputs), region.parts
+    maps = {
+        name: parts.from_map(values) if np.ndim(values) == 2 else np.full(len(parts), values)
+        for name, values in found.items()
+    }
     for name in ("slope", _MEDIAN):
-        if name in maps and (zeros := np.argwhere(maps[name] == 0)).size:
-            row, column = zeros[0]
+        if name in maps and (zeros := np.unique(parts.cell[maps[name] == 0])).size:
+            row, column = divmod(zeros[0], region.grid.columns)
             raise InputError(
                 f"{KEY}: the {name.replace('_', ' ')} is 0 in {len(zeros):,} cells, the first at "
                 f"{region.grid.lon[column]:g}, {region.grid.lat[row]:g}. It must be above 0; "
                 "leave an unknown value empty."
             )
-    slope = maps.get("slope", np.full(region.grid.shape, DEFAULT_SLOPE))
+    slope = maps.get("slope", np.full(len(parts), DEFAULT_SLOPE))
     intercept = maps.get("intercept", np.nan)
     if _MEDIAN in maps:
         intercept = np.where(np.isnan(intercept), -slope * np.log(maps[_MEDIAN]), intercept)
     known = ~np.isnan(slope + intercept)
-    if not (known & (region.sea_km2 > 0)).any():
+    if not (known & parts.covered).any():
         raise InputError(
             f"{KEY}.longevity: no sea cell of the region has a value. "
             "Check that the input covers the region, and which way round lon and lat are."
@@ -65,7 +65,6 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
     return Longevity(
         np.where(known, slope, np.nan),
         np.where(known, intercept, np.nan),
-        listed=maps.get("listed", np.ones(region.grid.shape)) > 0,
         slope_assumed="slope" not in maps,
         rows_beyond=int(found.get("rows_beyond", 0)),
     )

@@ -62,7 +62,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         partial(states, parameters, case.gears, mapped),
         cube,
         [(*folder, quantity.name) for folder in mapped for quantity in quantities],
-        {name: getattr(longevity, name) for name in ("slope", "intercept", "listed")},
+        {name: getattr(longevity, name) for name in ("slope", "intercept")},
     )
     layers = tuple(
         Layer(_as_mapped(quantity, folder, parameters), folder, maps[(*folder, quantity.name)])

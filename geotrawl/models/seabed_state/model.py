@@ -1,5 +1,9 @@
 """The declaration of the seabed assessment."""
 
+import numpy as np
+
+from geotrawl.arithmetic import Flags
+from geotrawl.case import Needs
 from geotrawl.errors import Problems, listing
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.models.seabed_state import maps
@@ -8,6 +12,7 @@ from geotrawl.models.seabed_state.metiers import DEPLETION, depletion_of, publis
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME, many_draws
 from geotrawl.models.seabed_state.summary import summarise
+from geotrawl.settings import CellTable
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
@@ -28,6 +33,17 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
             f"{last}. Shorten it, or widen region.years."
         )
     problems.raise_any()
+
+
+def known(parameters: Parameters, prospect: Prospect) -> Flags:
+    return ~np.isnan(read_longevity(parameters, prospect.region, prospect.inputs).slope)
+
+
+def needs(parameters: Parameters) -> Needs:
+    """FBIT takes each cell whole, and assesses those that its longevity grid lists."""
+    fbit, source = parameters.conventions == "fbit", parameters.longevity
+    listed = source if fbit and isinstance(source, CellTable) else None
+    return Needs(whole_cells=fbit, listed_in=listed)
 
 
 MODEL = Model(
@@ -58,6 +74,8 @@ MODEL = Model(
     evaluate=maps.evaluate,
     summarise=summarise,
     subject="metier",
+    needs=needs,
+    known=known,
     default_distributions=published_distributions,
     sampler=many_draws,
 )

@@ -1,4 +1,4 @@
-"""The three states on patches of sea: for one set of parameters, or for many draws at once."""
+"""The three states on parts: for one set of parameters, or for many draws at once."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.cube.cells import Cells
-from geotrawl.cube.schema import grid_rows
+from geotrawl.cube.schema import span_of
 from geotrawl.models.declaration import Key
 from geotrawl.models.depletion import depletion_rate, pass_hazard
 from geotrawl.models.patchiness import PATCH_AREA, patch_rates, unevenness_of
@@ -54,9 +54,8 @@ def states(
             both = _benthic_states(parameters, communities, effort, depletion[:, places])
             l1 = communities.between_passes(effort.sar.sum(axis=1)[..., None])[..., 0]
             maps[folder][..., some] = [*both, l1]
-    outside = cells.fields["listed"] == 0
     for values in maps.values():
-        values[..., outside] = np.nan
+        values[..., np.isnan(slope)] = np.nan
     return {(*folder, name): maps[folder][i] for folder in maps for i, name in enumerate(STATES)}
 
 
@@ -95,22 +94,12 @@ class ManyDraws:
     load_per_pass: Floats
     """(year, gear, draw)."""
 
-    def __call__(self, band: xr.Dataset, cells: NDArray[np.intp]) -> dict[Key, Floats]:
-        row, column = np.divmod(cells, band.sizes["lon"])
-        slope, intercept = self.longevity.slope[row, column], self.longevity.intercept[row, column]
+    def __call__(self, band: xr.Dataset, parts: NDArray[np.intp]) -> dict[Key, Floats]:
+        slope, intercept = self.longevity.slope[parts], self.longevity.intercept[parts]
         communities = Communities(slope, intercept, self.parameters.integration)
-        at = (..., row - grid_rows(band)[0], column)
-
-        def settled(sar: Floats) -> Floats:
-            return communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
-
-        if "part_share" in band:
-            shares = band.variables["part_share"].values[at][..., None]
-            parts = zip(shares, band.variables["part_sar"].values[at], strict=True)
-            both = np.sum([np.where(w > 0, w * settled(sar), 0) for w, sar in parts], axis=0)
-        else:
-            both = settled(band.variables["sar"].values[at])
-        both[:, :, ~self.longevity.listed[row, column]] = np.nan
+        sar = band.variables["sar"].values[..., parts - span_of(band).start]
+        both = communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
+        both[:, :, np.isnan(slope)] = np.nan
         return {(NAME, name): values for name, values in zip(STATES, both, strict=False)}
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
+from geotrawl.cube.schema import on_parts
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
@@ -47,7 +48,10 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         headlines=regional_headlines((x for x in evaluation.layers if x.folder == (NAME,)), case),
         findings=_findings(parameters, by_year),
         charts=[_series_chart(by_year), *_concentration_chart(assessment)],
-        layers=[_core_layer(case, metier, years) for metier, years in years_in_core.items()],
+        layers=[
+            Layer(CORE_YEARS, (NAME, metier), on_parts(years, case.cube))
+            for metier, years in years_in_core.items()
+        ],
     )
     if case.scenario == BASELINE:
         _note_settings(parameters, case, summary.ledger)
@@ -73,7 +77,7 @@ def _assessment(
         metier: Fishery(flat(effort), states(NAME, metier))
         for metier, effort in evaluation.extras["effort"].items()
     }
-    total = {"sar": np.zeros((len(years), case.region.grid.size))}
+    total = {"sar": np.zeros((len(years), len(case.region.parts)))}
     # The landings of nets, lines and midwater gear are not bought with the seabed.
     for fishery in metiers.values():
         if (fishery.effort["sar"] > 0).any():
@@ -83,17 +87,10 @@ def _assessment(
         years,
         period=slice(max(first - years[0], 0), last - years[0] + 1),
         fbit=parameters.conventions == "fbit",
-        listed=longevity.listed.ravel(),
-        sensitivity_known=~np.isnan(longevity.slope).ravel(),
+        sensitivity_known=~np.isnan(longevity.slope),
         total=Fishery(total, states(NAME)),
         metiers=metiers,
     )
-
-
-def _core_layer(case: Case, metier: str, years: Floats) -> Layer:
-    coords = {dim: case.cube[dim].variable for dim in ("lat", "lon")}
-    values = xr.DataArray(years.reshape(case.region.grid.shape), coords, tuple(coords))
-    return Layer(CORE_YEARS, (NAME, metier), values)
 
 
 def _findings(parameters: Parameters, by_year: pd.DataFrame) -> list[str]:
@@ -127,9 +124,10 @@ def _series_chart(by_year: pd.DataFrame) -> Chart:
 
 
 def _concentration_chart(assessment: Assessment) -> list[Chart]:
-    area = assessment.region.sea_km2.ravel()[assessment.domain]
+    covered = assessment.region.parts.covered
+    area = assessment.region.parts.km2[covered]
     effort = {
-        name: values[assessment.period][:, assessment.domain].sum(axis=0)
+        name: values[assessment.period][:, covered].sum(axis=0)
         for name, values in assessment.total.effort.items()
     }
     order = np.argsort(-effort["sar"], kind="stable")
@@ -195,21 +193,22 @@ def _note_longevity(
             "which the indicators leave out. To assess them, widen region.bounds, which by default "
             "is only the extent of the effort."
         )
-    swept = np.nansum(assessment.total.effort["sar"], axis=0) * assessment.region.sea_km2.ravel()
+    parts = assessment.region.parts
+    swept = np.nansum(assessment.total.effort["sar"], axis=0) * parts.km2
     fished, known = swept > 0, assessment.sensitivity_known
     if (lost := fished & ~known).any():
         fate = "The tables report them as unassessed area."
         if assessment.fbit:
-            fate = (
-                "As in FBIT, the tables count them as pristine, if the longevity file lists them."
-            )
+            fate = "As in FBIT, the indicators count them as pristine."
         ledger.warn(
-            f"Longevity is unknown in {lost.sum():,} of {fished.sum():,} fished cells, with "
+            f"Longevity is unknown in {parts.anywhere(lost).sum():,} of "
+            f"{parts.anywhere(fished).sum():,} fished cells, with "
             f"{swept[lost].sum() / swept.sum():.2%} of the swept area, so they have no seabed "
             f"state. {fate}"
         )
     if parameters.integration == "ices" and (cells := np.flatnonzero(fished & known)).size:
-        slope, intercept = longevity.slope.ravel(), longevity.intercept.ravel()
+        cells = cells[parts[cells].starts]
+        slope, intercept = longevity.slope, longevity.intercept
         blocks = (Communities(slope[c], intercept[c], "ices") for c in in_blocks(cells))
         miss = np.abs(np.concatenate([block.shares[0].sum(axis=1) for block in blocks]) - 1)
         if miss.max() > _SUM_TOLERANCE:

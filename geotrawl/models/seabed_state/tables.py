@@ -1,7 +1,7 @@
 """The assessment's tables: indicators and métiers by zone and depth band, and core grounds."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.grid.region import Region, Zone
+from geotrawl.arithmetic import Floats, Ints, ratio
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.region import Region
 from geotrawl.models.seabed_state import indicators
 
 ALL_DEPTHS = "all"
@@ -19,7 +20,7 @@ AMOUNTS = ("landings_kg", "value_eur")
 
 @dataclass(frozen=True, eq=False)
 class Fishery:
-    """The effort and states of one métier, or of all together, as (year, cell) by name."""
+    """The effort and states of one métier, or of all together, as (year, part) by name."""
 
     effort: Mapping[str, Floats]
     """`sar`, and those of `AMOUNTS` that are known."""
@@ -27,54 +28,70 @@ class Fishery:
 
 
 @dataclass(frozen=True, eq=False)
+class Row:
+    """The ground that one row of a table is about: a zone, within one depth band or all."""
+
+    labels: Mapping[str, str]
+    area_km2: float
+    """Of all of it, whether or not the effort data cover it."""
+    numbers: Ints
+    parts: Parts
+    """Those that the effort data cover."""
+    fbit: bool
+    of_amounts: Floats
+    """The multiple of each part's landings that it gets."""
+
+    @property
+    def weights(self) -> Floats:
+        """Each part's km² or, for FBIT, its share of one cell."""
+        return self.parts.share if self.fbit else self.parts.km2
+
+    def amounts(self, effort: Mapping[str, Floats]) -> dict[str, Floats]:
+        """Return the swept area, and the landings."""
+        weights = {"sar": self.parts.km2} | dict.fromkeys(AMOUNTS, self.of_amounts)
+        sums = {n: (v[:, self.numbers] * weights[n]).sum(axis=1) for n, v in effort.items()}
+        return {"swept_km2": sums.pop("sar"), **sums}
+
+
+@dataclass(frozen=True, eq=False)
 class Assessment:
-    """What the tables of one scenario are made from. Maps are flattened."""
+    """What the tables of one scenario are made from."""
 
     region: Region
     years: list[int]
     period: slice
     """The places of the years that are averaged."""
     fbit: bool
-    listed: NDArray[np.bool_]
     sensitivity_known: NDArray[np.bool_]
     total: Fishery
     metiers: Mapping[str, Fishery]
 
     @cached_property
-    def domain(self) -> NDArray[np.bool_]:
-        """The cells that count. One that is fished is sea, whatever the longevity file lists."""
-        fished = (self.total.effort["sar"] > 0).any(axis=0)
-        return (self.listed if self.fbit else self.listed | fished) & (self._sea_km2 > 0)
-
-    @property
-    def _sea_km2(self) -> Floats:
-        return self.region.sea_km2.ravel()
-
-    @cached_property
-    def zones(self) -> list[tuple[dict[str, str], Zone]]:
-        """Each zone's part of the domain, whole and by depth band, with its labels."""
-        bands = {ALL_DEPTHS: self.region.whole, **self.region.depth_bands()}
-        inside = {depth: np.zeros_like(self.domain) for depth in bands}
-        for depth, band in bands.items():
-            inside[depth][band.cells] = self.domain[band.cells]
-        parts = []
-        for kind, name, zone in self.region.zones():
+    def rows(self) -> list[Row]:
+        region = self.region
+        bands = {ALL_DEPTHS: region.whole, **region.depth_bands()}
+        inside = {depth: region.flags(band) for depth, band in bands.items()}
+        rows = []
+        for kind, name, zone in region.zones:
             label = "Unknown" if self.fbit and (kind, name) == ("habitat", "Na") else name
-            for depth, mask in inside.items():
-                if kind != "depth" and (kept := mask[zone.cells]).any():
+            parts, of_amounts = region.parts[zone.parts], np.ones(len(zone.parts))
+            if self.fbit and zone.stretch is not None:
+                # FBIT takes a habitat's km² as listed, even where they overfill their cell.
+                sea_km2 = parts.from_map(region.sea_km2)
+                held = parts.by_cell(parts.km2)[parts.cell_place]
+                of_amounts = np.minimum(zone.stretch, sea_km2 / held)
+                parts = replace(parts, km2=parts.km2 * zone.stretch)
+            for depth, flags in inside.items() if kind != "depth" else ():
+                within = flags[zone.parts]
+                if (kept := within & parts.covered).any():
                     labels = {"zone_kind": kind, "zone": label, "depth": depth}
-                    parts.append((labels, Zone(zone.cells[kept], zone.area_km2[kept])))
-        return parts
+                    area_km2 = parts.km2[within].sum()
+                    own = zone.parts[kept], parts[kept]
+                    rows.append(Row(labels, area_km2, *own, self.fbit, of_amounts[kept]))
+        return rows
 
     def state(self, values: Floats) -> Floats:
         return np.nan_to_num(values, nan=1.0) if self.fbit else values
-
-    def amounts(self, effort: Mapping[str, Floats], zone: Zone) -> dict[str, Floats]:
-        """Return the swept area in a zone, and its part of each cell's landings by area."""
-        share = zone.area_km2 / np.maximum(self._sea_km2[zone.cells], zone.area_km2)
-        weights = {"sar": zone.area_km2} | dict.fromkeys(AMOUNTS, share)
-        sums = {name: (v[:, zone.cells] * weights[name]).sum(axis=1) for name, v in effort.items()}
-        return {"swept_km2": sums.pop("sar"), **sums}
 
 
 def _table(parts: list[dict[str, Any]], rows: int) -> pd.DataFrame:
@@ -99,7 +116,7 @@ def indicators_by_year(assessment: Assessment) -> pd.DataFrame:
 
 
 def indicators_of_mean(assessment: Assessment) -> pd.DataFrame:
-    """Return the indicators of each cell's mean effort and mean state over the period."""
+    """Return the indicators of each part's mean effort and mean state over the period."""
     years, total = assessment.years[assessment.period], assessment.total
     effort, states = (
         {name: values[assessment.period].mean(axis=0, keepdims=True) for name, values in m.items()}
@@ -112,75 +129,79 @@ def indicators_of_mean(assessment: Assessment) -> pd.DataFrame:
 def _indicators(
     assessment: Assessment, fishery: Fishery, unfished: NDArray[np.bool_]
 ) -> list[dict[str, Any]]:
-    aggregation = indicators.aggregation_by_cells if assessment.fbit else indicators.aggregation
-    parts = []
-    for labels, zone in assessment.zones:
-        cells, area = zone.cells, zone.area_km2
-        sar, weights = fishery.effort["sar"][:, cells], area**0 if assessment.fbit else area
+    found = []
+    for row in assessment.rows:
+        numbers, parts, area = row.numbers, row.parts, row.parts.km2
+        sar, uncovered = fishery.effort["sar"][:, numbers], row.area_km2 - area.sum()
+        if assessment.fbit:
+            aggregation = indicators.aggregation_by_cells(parts.pool(sar), parts.by_cell(area))
+        else:
+            aggregation = indicators.aggregation(sar, area)
         figures = {
-            **labels,
-            "area_km2": area.sum(),
-            "cells": len(cells),
-            "unassessed_km2": (np.isnan(fishery.states["state"][:, cells]) * area).sum(axis=1),
-            "unknown_sensitivity_km2": area[~assessment.sensitivity_known[cells]].sum(),
-            **assessment.amounts(fishery.effort, zone),
+            **row.labels,
+            "area_km2": row.area_km2,
+            "cells": len(parts.starts),
+            "unassessed_km2": np.isnan(fishery.states["state"][:, numbers]) @ area + uncovered,
+            "unknown_sensitivity_km2": area[~assessment.sensitivity_known[numbers]].sum(),
+            **row.amounts(fishery.effort),
             **indicators.pressure(sar, area),
-            "i4_aggregation": aggregation(sar, area),
-            "i5_unfished": indicators.mean_by(unfished[:, cells], weights),
+            "i4_aggregation": aggregation,
+            "i5_unfished": indicators.mean_by(unfished[:, numbers], row.weights),
         }
         for name, values in fishery.states.items():
             suffix = ("_" + name).removesuffix("_state")
-            both = indicators.impact(assessment.state(values[:, cells]), area)
+            both = indicators.impact(assessment.state(values[:, numbers]), area)
             figures[f"i6_impact{suffix}"], figures[f"i7_low_impact{suffix}"] = both
-        parts.append(figures)
-    return parts
+        found.append(figures)
+    return found
 
 
 def metier_table(assessment: Assessment) -> pd.DataFrame:
     """Return what each métier sweeps and lands, and the state that it alone would leave."""
     impact_name = "impact_cells" if assessment.fbit else "impact_km2"
     parts = []
-    for labels, zone in assessment.zones:
-        weights = zone.area_km2**0 if assessment.fbit else zone.area_km2
+    for row in assessment.rows:
         for metier, fishery in assessment.metiers.items():
-            figures = assessment.amounts(fishery.effort, zone)
+            figures = row.amounts(fishery.effort)
             if "state" in fishery.states:
-                state = assessment.state(fishery.states["state"][:, zone.cells])
-                figures["state"] = indicators.mean_by(state, zone.area_km2)
-                figures[impact_name] = np.nansum((1 - state) * weights, axis=1)
+                state = assessment.state(fishery.states["state"][:, row.numbers])
+                figures["state"] = indicators.mean_by(state, row.parts.km2)
+                figures[impact_name] = np.nansum((1 - state) * row.weights, axis=1)
             figures |= {
                 f"{amount}_per_{cost}": ratio(figures[amount], figures[cost], np.nan)
                 for cost in ("swept_km2", impact_name)
                 for amount in AMOUNTS
                 if amount in figures and cost in figures
             }
-            parts.append({"year": assessment.years, **labels, "metier": metier, **figures})
+            parts.append({"year": assessment.years, **row.labels, "metier": metier, **figures})
     return _table(parts, len(assessment.years))
 
 
 def core_grounds(assessment: Assessment) -> tuple[pd.DataFrame, dict[str, Floats]]:
-    """Return each métier's core ground by year, and a map of its years in the core.
+    """Return each métier's core ground by year, and each part's years in the core.
 
     Cells are ranked by landed value, or by swept area where any value is unknown. The reference
     is the core of the whole period's value.
     """
     years = assessment.years[assessment.period]
-    area = assessment.region.sea_km2.ravel() * assessment.domain
+    sea = assessment.region.parts
+    area = sea.by_cell(sea.km2 * sea.covered)
     parts, years_in_core = [], {}
     for metier, fishery in assessment.metiers.items():
         effort = {
-            name: np.where(assessment.domain, values[assessment.period], 0.0)
+            name: np.where(sea.covered, values[assessment.period], 0.0)
             for name, values in fishery.effort.items()
         }
-        basis, worth = "swept_km2", effort["sar"] * area
+        basis, worth = "swept_km2", effort["sar"] * sea.km2
         if "value_eur" in effort and effort["value_eur"].sum() > 0:
             basis, worth = "value_eur", effort["value_eur"]
+        worth = sea.by_cell(worth)
         core = np.array([indicators.core_ground(year) for year in worth])
         reference = indicators.core_ground(worth.sum(axis=0))
         core_km2, fished_km2, shared_km2 = (
             (cells * area).sum(axis=1) for cells in (core, worth > 0, core & reference)
         )
-        years_in_core[metier] = np.where(assessment.domain, core.sum(axis=0), np.nan)
+        years_in_core[metier] = np.where(sea.covered, core.sum(axis=0)[sea.cell_place], np.nan)
         parts.append(
             {
                 "year": years,

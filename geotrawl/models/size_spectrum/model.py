@@ -7,7 +7,9 @@ import xarray as xr
 
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
+from geotrawl.cube.bands import thinner
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.zonal import zone_sums
 from geotrawl.errors import Problems
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
@@ -16,7 +18,6 @@ from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
 from geotrawl.models.size_spectrum.parameters import Parameters, read_community
 from geotrawl.models.size_spectrum.summary import summarise
-from geotrawl.models.zonal import zone_means
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 from geotrawl.settings import for_gear
@@ -59,8 +60,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     cube, community = case.cube, read_community(parameters, case.inputs)
     shares, spectra = _solve(community)
     if cube["sar"].chunks:
-        rows = max(1, _CELL_YEARS_PER_BAND // (cube.sizes["year"] * cube.sizes["lon"]))
-        cube = cube.chunk(lat=min(rows, cube["sar"].chunksizes["lat"][0]))
+        cube = thinner(cube, case.region, _CELL_YEARS_PER_BAND // cube.sizes["year"])
     weights = [for_gear(parameters.relative_mortality, gear) or 0.0 for gear in case.gears]
 
     def maps_of(table: Floats) -> list[xr.DataArray]:
@@ -70,7 +70,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     tags = {"mechanism": parameters.mechanism}
     maps = maps_of(np.column_stack(list(shares.values())))
     layers = (Layer(q, ("size_spectrum",), m, tags) for q, m in zip(shares, maps, strict=True))
-    extras = {"spectra": zone_means(xr.concat(maps_of(spectra), "output"), case)}
+    extras = {"spectra": zone_sums(xr.concat(maps_of(spectra), "output"), case.region.zones)}
     if parameters.mechanism == "hot-spots":
         extras["largest_beta"] = most_clumped(cube)
     return Evaluation(tuple(layers), extras)

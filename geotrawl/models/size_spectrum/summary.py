@@ -7,6 +7,7 @@ from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.region import WHOLE_REGION
+from geotrawl.grid.zones import figure_of
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.patchiness import report_hot_spots
@@ -20,7 +21,7 @@ _WEIGHT_AXIS = "Body weight (g)"
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
     community = read_community(parameters, case.inputs)
-    spectra = _spectra(community, case, np.asarray(evaluation.extras["spectra"]))
+    spectra = _spectra(community, case, figure_of(*evaluation.extras["spectra"][:2], False))
     year = case.years[-1]
     latest = spectra[(spectra["year"] == year) & (spectra["area_kind"] == WHOLE_REGION)]
     shares = {layer.quantity: regional_figure(layer, case) for layer in evaluation.layers}
@@ -69,8 +70,8 @@ def _spectra(community: Community, case: Case, means: Floats) -> pd.DataFrame:
                     ).ravel(),
                 }
             )
-            for place, (kind, name, zone) in enumerate(case.region.zones())
-            if len(zone.cells)
+            for place, (kind, name, _) in enumerate(case.region.zones)
+            if case.region.zones.covered_km2[place] > 0
         ],
         ignore_index=True,
     )

@@ -1,0 +1,185 @@
+"""Between parts and maps: a cell is the sum, or the mean, of its parts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.highlevelgraph import HighLevelGraph
+from pyproj import CRS
+
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.cube.schema import (
+    ALL,
+    OF_CELL,
+    PART,
+    PASSES,
+    describe,
+    make_cube,
+    of_cell,
+    part_chunks,
+    row_bands,
+    variable_of,
+)
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.region import Region
+from geotrawl.products import Layer
+
+MAP_DIMS = ("year", "lat", "lon")
+CUBE_DIMS = ("year", "gear", "lat", "lon")
+
+
+def map_layer(layer: Layer, region: Region) -> Layer:
+    """Return a layer over (lat, lon), which is blank where no part of the cell has a value."""
+    if PART not in layer.values.dims:
+        return layer
+    return replace(layer, values=to_map(layer.values, region, layer.quantity.adds_up))
+
+
+def to_map(values: xr.DataArray, region: Region, adds_up: bool = False) -> xr.DataArray:
+    """Turn (..., part) into (..., lat, lon), lazily if it is lazy."""
+    grid, leading = region.grid, values.dims[:-1]
+    if values.chunks:
+        pool = partial(Parts.pool, adds_up=adds_up)
+        data = _lazy_map(pool, [values.data], region, _bands_of(values.variable, region, grid.rows))
+    else:
+        data = region.parts.to_map(values.values, grid, adds_up)
+    coords = {dim: values[dim].variable for dim in leading if dim in values.coords}
+    return xr.DataArray(data, coords | {"lat": grid.lat, "lon": grid.lon}, (*leading, "lat", "lon"))
+
+
+def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
+    """Return the cube as users get it: lazy, over (year, gear, lat, lon), NaN where not known."""
+    grid, sar = region.grid, cube["sar"].chunk().variable
+    step = len(row_bands(grid, cube.sizes["year"], cube.sizes["gear"])[0])
+    bands, data = _bands_of(sar, region, step), dict[str, Any]()
+    for name in (str(name) for name in cube if not str(name).startswith((OF_CELL, "past_"))):
+        variable = of_cell(cube, name)
+        if PART not in variable.dims:
+            data[name] = variable.variable
+            continue
+        pooling, arrays = variable_of(str(variable.name)).pooling, [variable.chunk().data]
+        if pooling == "by swept area" and region.parts.divided:
+            arrays.append(sar.sum("gear").data if name.endswith(ALL) else sar.data)
+        maps = _lazy_map(partial(_pool, pooling), arrays, region, bands)
+        data[name] = ((*variable.dims[:-1], "lat", "lon"), maps, describe(name))
+    transform = " ".join(map(str, grid.transform.to_gdal()))
+    others = cube.drop_dims(PART).coords.variables
+    coords = {
+        **{name: others[name] for name in ("year", "gear")},
+        "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        "sea_km2": (("lat", "lon"), region.covered_km2, {"long_name": "sea area", "units": "km2"}),
+        **others,
+        "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
+    }
+    return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})
+
+
+def _bands_of(variable: xr.Variable, region: Region, most_rows: int) -> list[range]:
+    """Return bands of rows that each need only one chunk of a variable."""
+    firsts = np.cumsum(variable.chunksizes[PART][:-1], dtype=int)
+    rows = region.parts.cell[firsts] // region.grid.columns
+    edges = np.unique([0, *rows, region.grid.rows]).tolist()
+    return [
+        range(row, min(row + most_rows, end))
+        for start, end in pairwise(edges)
+        for row in range(start, end, most_rows)
+    ]
+
+
+def _pool(pooling: str, parts: Parts, values: Floats, sar: Floats | None = None) -> Floats:
+    if not parts.divided:
+        return values
+    if pooling == "same":
+        return parts.by_cell(values, np.fmax)
+    if pooling == "sum":
+        # One part's unknown hours leave the cell's unknown.
+        total = parts.by_cell(np.where(parts.covered, values, 0.0))
+        return np.where(parts.anywhere(parts.covered), total, np.nan)
+    by_area = parts.pool(values)
+    if sar is None:
+        return by_area
+    sar = sar if sar.ndim == values.ndim else sar[:, :, None]
+    weight = np.where(np.isnan(values), 0.0, sar * parts.km2)
+    return ratio(parts.by_cell(np.nan_to_num(values) * weight), parts.by_cell(weight), by_area)
+
+
+class _MapOfBand:
+    """Hides the parts from dask, which would hash them."""
+
+    def __init__(self, pool: Any, parts: Parts, rows: range, columns: int) -> None:
+        self.pool, self.parts, self.rows, self.columns = pool, parts, rows, columns
+
+    def __call__(self, *arrays: Floats) -> Floats:
+        pooled, size = self.pool(self.parts, *arrays), len(self.rows) * self.columns
+        if pooled.shape[-1] < size:
+            maps = np.full((*pooled.shape[:-1], size), np.nan)
+            maps[..., self.parts.cells - self.rows.start * self.columns] = pooled
+            pooled = maps
+        return pooled.reshape(*pooled.shape[:-1], len(self.rows), self.columns)
+
+
+def _lazy_map(pool: Any, arrays: list[da.Array], region: Region, bands: list[range]) -> da.Array:
+    """Return `pool(parts, *arrays)` as maps, with one chunk for each band."""
+    grid, leading = region.grid, arrays[0].shape[:-1]
+    chunks = part_chunks(region.parts, grid, bands)
+    arrays = [array.rechunk((-1,) * (array.ndim - 1) + (chunks,)) for array in arrays]
+    name, graph, block = f"map-{uuid4().hex}", dict[Any, Any](), 0
+    for number, rows in enumerate(bands):
+        key = (name, *[0] * len(leading), number, 0)
+        if len(parts := region.parts[region.parts.of_rows(rows, grid)]):
+            needed = [(array.name, *[0] * (array.ndim - 1), block) for array in arrays]
+            graph[key], block = (_MapOfBand(pool, parts, rows, grid.columns), *needed), block + 1
+        else:
+            graph[key] = (partial(np.full, (*leading, len(rows), grid.columns), np.nan),)
+    sizes = (*((size,) for size in leading), tuple(map(len, bands)), (grid.columns,))
+    return da.Array(HighLevelGraph.from_collections(name, graph, arrays), name, sizes, dtype=float)
+
+
+def from_map(maps: Any, parts: Parts, grid: Grid) -> Any:
+    """Give each part its cell's value in (..., lat, lon), lazily if the maps are lazy."""
+    if not isinstance(maps, da.Array):
+        return parts.from_map(maps)
+    maps, blocks = maps.rechunk({maps.ndim - 1: -1}), []
+    for start, end in pairwise(np.cumsum([0, *maps.chunks[-2]]).tolist()):
+        if len(cells := parts.cell[parts.of_rows(range(start, end), grid)]):
+            band = maps[..., start:end, :]
+            blocks.append(
+                band.map_blocks(
+                    partial(_take, cells - start * grid.columns),
+                    drop_axis=band.ndim - 2,
+                    chunks=(*band.chunks[:-2], (len(cells),)),
+                    meta=np.empty((0,) * (band.ndim - 1), band.dtype),
+                )
+            )
+    return da.concatenate(blocks, axis=-1)
+
+
+def _take(cells: Any, maps: Floats) -> Floats:
+    return maps.reshape(*maps.shape[:-2], -1)[..., cells]
+
+
+def cube_from_maps(
+    region: Region,
+    years: Sequence[int],
+    gears: Sequence[str],
+    maps: Mapping[str, Any],
+    **by_gear: Any,
+) -> xr.Dataset:
+    """As `make_cube`, for variables over (..., lat, lon). A cell's parts share it by area."""
+    parts, variables = region.parts, {}
+    share = ratio(parts.km2, parts.from_map(region.covered_km2), 0.0)
+    for name, values in maps.items():
+        variables[name] = from_map(values, parts, region.grid)
+        if parts.divided and variable_of(name).pooling == "sum":
+            variables[name] = variables[name] * share
+        if parts.divided and name in PASSES:
+            variables[OF_CELL + name] = variables[name]
+    return make_cube(region, years, gears, variables, **by_gear)
