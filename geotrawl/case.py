@@ -1,9 +1,9 @@
 """What a model or a measure is given: the effort, the region, and a way to its own inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Flags
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
 from geotrawl.products import BASELINE
-from geotrawl.settings import ByHabitat, CellTable, Raster
+from geotrawl.settings import ByHabitat, SpatialFile
 
 if TYPE_CHECKING:
     from geotrawl.coverage.tracks import Tracks
@@ -45,16 +46,25 @@ class Survey:
     ledger: Ledger
 
 
-class Polygons(Protocol):
-    """The one kind of input that is read before there is a region."""
+class GridInputs(Protocol):
+    """The inputs that can be read before the region is laid out."""
+
+    def cells(
+        self, source: SpatialFile | Path, columns: Sequence[Column], key: str
+    ) -> Mapping[str, NDArray[np.float64]]:
+        """Return a map per column found, from a table of cells or a file of polygons.
+
+        The further map `listed` is the share of each cell that the file has a row for, and
+        `rows_beyond` is the number of the file's cells or polygons that miss the grid.
+        """
 
     def polygons(
-        self, path: Path, key: str, name_column: str | None = None
+        self, source: SpatialFile | Path, key: str, name_column: str | None = None
     ) -> Mapping[str, BaseGeometry]:
         """Return valid polygons in degrees, joined by name, in the file's order."""
 
 
-class Inputs(Polygons, Protocol):
+class Inputs(GridInputs, Protocol):
     """Reads a file once, however often it is asked for. A fault raises `InputError`.
 
     `key` is the setting's dotted name, for messages.
@@ -62,7 +72,7 @@ class Inputs(Polygons, Protocol):
 
     def field(
         self,
-        value: float | Raster | CellTable | ByHabitat,
+        value: float | SpatialFile | ByHabitat,
         key: str,
         limits: tuple[float | None, float | None] = (None, None),
     ) -> float | NDArray[np.float64]:
@@ -73,15 +83,6 @@ class Inputs(Polygons, Protocol):
 
     def located(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
         """As `table`, with the west, south, east and north of each row's cell or point."""
-
-    def cells(
-        self, path: Path, columns: Sequence[Column], key: str
-    ) -> Mapping[str, NDArray[np.float64]]:
-        """Return a map per column found, from a table of cells or a file of polygons.
-
-        The further map `listed` is the share of each cell that the file has a row for, and
-        `rows_beyond` is the number of the file's cells or polygons that miss the grid.
-        """
 
     def datras(self, paths: Sequence[Path], key: str) -> Survey:
         """Return the checked HH and HL records of DATRAS exchange files."""
@@ -97,8 +98,8 @@ class Needs:
     """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
     whole_cells: bool = False
     """No built-in coast."""
-    listed_in: Any = None
-    """A table of the only cells to assess."""
+    assessed_cells: Callable[[GridInputs], Flags | None] = lambda inputs: None
+    """Returns a map of the only cells to assess, if there is one."""
 
 
 @dataclass(frozen=True, eq=False)

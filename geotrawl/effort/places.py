@@ -9,6 +9,9 @@ from geotrawl.arithmetic import Flags, Floats, Ints
 from geotrawl.grid.geodesy import ECCENTRICITY_SQUARED, RADIUS_M, metres_per_degree, wrap_longitude
 from geotrawl.grid.overlay import polygons_of
 
+INLAND_KM = 2.0
+"""How far within the built-in coast a position must lie to count as on land."""
+
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
 _COLUMNS, _ROWS = 360 * _PER_DEGREE, 180 * _PER_DEGREE + 1

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
 
 from geotrawl.errors import suggest
-from geotrawl.settings import InputPaths, Positive, Settings, Year
+from geotrawl.settings import FileBoxOrAll, InputPaths, Positive, Settings, Year
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
@@ -102,6 +102,10 @@ class _Files(Settings):
     crs: str | None = None
     """The CRS, such as `"EPSG:4326"`, of a raster or vector file that states none, or of the
     positions in a table of pings or tows."""
+    covers: FileBoxOrAll | None = None
+    """The ground on which no effort in the file means no fishing: polygons, or west, south, east
+    and north. Ground that no source covers is unassessed. By default a raster covers its pixels
+    that have a value, and any other source covers all."""
 
     @field_validator("columns")
     @classmethod

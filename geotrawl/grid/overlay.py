@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.arithmetic import Flags, Floats, Ints, expand
 from geotrawl.grid.edges import cut_edges, ring_edges, share_within
 from geotrawl.grid.geodesy import box_area_km2
-from geotrawl.grid.lattice import Grid
+from geotrawl.grid.lattice import Bounds, Grid
 
 EDGES = ["west", "south", "east", "north"]
 
@@ -41,6 +41,31 @@ def clip_to_grid(geometry: BaseGeometry, grid: Grid) -> BaseGeometry:
             piece = polygons_of(shapely.intersection(geometry, window))
             pieces.append(shapely.transform(piece, np.array([turn, 0.0]).__add__))
     return joined([piece for piece in pieces if not piece.is_empty] or [shapely.MultiPolygon()])
+
+
+def extent_of(polygons: BaseGeometry) -> Bounds:
+    """Return the narrowest bounds that hold polygons. The east may lie beyond 180°."""
+    west, south, east, north = shapely.bounds(shapely.get_parts(polygons)).T
+    order = np.argsort(west)
+    west, reached = west[order], np.maximum.accumulate(east[order])
+    gaps = np.append(west[1:], west[0] + 360) - reached
+    last = len(gaps) - 1 if gaps[-1] >= gaps.max() else int(gaps.argmax())
+    ends = (
+        (west[0], reached[-1]) if last == len(gaps) - 1 else (west[last + 1], reached[last] + 360)
+    )
+    return float(ends[0]), float(south.min()), float(ends[1]), float(north.max())
+
+
+def snapped(polygons: BaseGeometry, grid: Grid) -> BaseGeometry:
+    """Put corners that miss the grid's lines by a rounding error onto them."""
+
+    def snap(points: Floats) -> Floats:
+        steps = points / grid.cell_size
+        lines = np.round(np.rint(steps) * grid.cell_size, 12)
+        return np.where(np.abs(steps - np.rint(steps)) < 1e-4, lines, points)
+
+    moved = shapely.transform(polygons, snap)
+    return moved if moved.is_valid else polygons
 
 
 def cell_boxes(grid: Grid, cells: Ints) -> NDArray[np.object_]:

@@ -61,6 +61,8 @@ class Region:
     parts: Parts
     place: Ints
     """Each part's place."""
+    uncovered_places: Ints
+    """Those that no source covers, be they assessed or not."""
     habitats: Mapping[str, Zone] = field(default_factory=dict)
     areas: Mapping[str, Zone] = field(default_factory=dict)
     _clipped: dict[int, tuple[BaseGeometry, BaseGeometry]] = field(default_factory=dict)
@@ -89,9 +91,10 @@ class Region:
         parts = Parts(cell, sea_km2.ravel()[cell] * share, np.ones(len(cell), bool))
         place = np.insert(whole, at, grid.size + np.arange(len(at)))
         drawn = None if ground.land is None else land
-        region = cls(grid, ground, drawn, sea_km2, faces, parts, place, _clipped=clipped)
+        region = cls(grid, ground, drawn, sea_km2, faces, parts, place, place[:0], _clipped=clipped)
         if ground.covered is not None:
-            region = replace(region, parts=replace(parts, covered=region.flags(ground.covered)))
+            parts = replace(parts, covered=region.flags(ground.covered))
+            region = replace(region, parts=parts, uncovered_places=place[~parts.covered])
         if ground.boundary is not None:
             inside = region.zone(ground.boundary).parts
             region = replace(region, parts=region.parts[inside], place=place[inside])
@@ -232,7 +235,7 @@ class Region:
     def fingerprint(self) -> bytes:
         """Return what differs between any two regions that would grid the same effort apart."""
         lines = shapely.get_coordinates([*self.faces.tiles, self.land])
-        arrays = self.place, self.parts.km2, self.parts.covered, lines
+        arrays = self.place, self.parts.km2, self.uncovered_places, lines
         return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
 
 

@@ -10,7 +10,13 @@ from geotrawl.arithmetic import Floats
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.fishing.cleaning import REPEAT
 from geotrawl.effort.fishing.pings import IN_HARBOUR
-from geotrawl.effort.gridding.keys import ALL_LAND, OTHER_PLACES, OTHER_YEARS
+from geotrawl.effort.gridding.keys import (
+    ALL_LAND,
+    NOT_ASSESSED,
+    NOT_COVERED,
+    OTHER_PLACES,
+    OTHER_YEARS,
+)
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import InputError, listing
 from geotrawl.ingest.logbooks import ELSEWHERE
@@ -27,6 +33,7 @@ from geotrawl.settings import name_key
 
 _ROUTINE = (
     OTHER_PLACES,
+    NOT_ASSESSED,
     OTHER_YEARS,
     NOT_WANTED,
     NO_VALUE,
@@ -45,6 +52,8 @@ class Doubts:
 
     thinly_guided_hours: float = 0.0
     blurred_km2: float = 0.0
+    averaged_km2: float = 0.0
+    finest_deg: float = np.inf
 
 
 def summarise_gridding(
@@ -63,7 +72,7 @@ def summarise_gridding(
         reasons = "; ".join(list_reasons(reasons_for(ledger, name)) for name in scan.titles)
         raise InputError(
             f"region: there is no effort at sea inside its bounds and years ({reasons}). Check "
-            "region.bounds, region.years and region.land."
+            "region.bounds, region.boundary, region.years and region.land."
         )
     _note_losses(scan, ledger)
     _note_lookalikes(scan.gears, ledger)
@@ -84,6 +93,14 @@ def summarise_gridding(
         ledger.warn(
             "Many positions are rounded to more than twice the gear's width, which hides lanes and "
             f"makes β {effect}. Export them with more decimals if you can."
+        )
+    if sum(each.averaged_km2 for each in doubts) > 0.1 * totals["swept_km2"].sum() > 0:
+        finest = min(each.finest_deg for each in doubts)
+        grid = '"csquare"' if abs(finest - 0.05) < 1e-4 else f"{max(finest, 0.001):.2g}"
+        ledger.warn(
+            f"Effort on cells of about {finest:.2g}° is averaged into the region's coarser cells. "
+            "That hides the hardest-fished ground and counts the rest as lightly fished, so shares "
+            f"of the seabed can be far off. To keep the detail, set region.grid = {grid}."
         )
     if thinly_guided_hours := sum(each.thinly_guided_hours for each in doubts):
         ledger.warn(
@@ -124,6 +141,12 @@ def _note_losses(scan: Scan, ledger: Ledger) -> None:
             ledger.warn(
                 f"{name}: {rows:,} rows with {hours:,.0f} hours lie in cells that region.land "
                 "covers wholly, and are set aside."
+            )
+        rows, hours, _ = ledger.counts.get((name, NOT_COVERED), (0, 0.0, 0.0))
+        if rows or hours >= 0.5:
+            ledger.warn(
+                f"{name}: {rows:,} rows and {hours:,.0f} hours lie on ground that no source covers, "
+                "and are set aside. Check `covers`."
             )
 
 

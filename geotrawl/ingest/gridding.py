@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, Ints
+from geotrawl.arithmetic import Floats, Ints, ratio
 from geotrawl.assessment.sharing import Sharing
 from geotrawl.case import Needs
 from geotrawl.coverage.tracks import Tracks, write_segments
@@ -138,7 +138,7 @@ class _Job:
         if self.at_pings and part.kind == "pings":
             carrier = np.arange(len(fixes))
             legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
-        sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r") > 0
+        sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r")[0] > 0
         pieces = Pieces.cut(cube_keys, self.division, sea, fixes, carrier, legs)
         lost = pieces.lost()
         book(fixes, lost, *made.accounts)
@@ -178,13 +178,14 @@ class _Job:
     def grid_boxes(self, part: CleanFile) -> _Gridded:
         boxes, made = part.spill.read(), self._start(part)
         pattern = self.pattern.read() if self.pattern and part.kind == "logbooks" else None
-        regridder = Regridder(
-            boxes, self.cube_keys, self.division, np.load(self.folder / _WIDER_SEA_FILE), pattern
-        )
+        sea, covered = np.load(self.folder / _WIDER_SEA_FILE)
+        regridder = Regridder(boxes, self.cube_keys, self.division, sea, covered, pattern)
         for spread in regridder.spread(self.months):
             self._keep(made, spread.sums, spread.by_face, spread.months)
             made.shared.append(spread.shared)
             made.doubts.thinly_guided_hours += spread.thinly_guided_hours
+        made.doubts.averaged_km2 = regridder.averaged_km2
+        made.doubts.finest_deg = regridder.finest_deg
         book(boxes, regridder.lost, *made.accounts)
         return made
 
@@ -216,7 +217,13 @@ def grid_effort(
         grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
     )
     wider = region if cube_keys.wider == grid else Region.of(cube_keys.wider, region.ground.land)
-    np.save(folder / _WIDER_SEA_FILE, wider.all_sea_km2 / cube_keys.wider.area_km2())
+    np.save(
+        folder / _WIDER_SEA_FILE,
+        [
+            wider.all_sea_km2 / cube_keys.wider.area_km2(),
+            ratio(wider.covered_km2, wider.all_sea_km2, 1.0),
+        ],
+    )
     np.save(folder / _SEA_FILE, region.covered_km2)
     store_parts(folder, region, default_beta)
     guides = grid.kind != "ices" and any(part.kind == "logbooks" for part in scan.parts)

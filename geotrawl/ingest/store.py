@@ -1,4 +1,4 @@
-"""The cube on disk: only the parts of fished cells, a file a band, made dense when a chunk is wanted."""
+"""The cube on disk: the parts of fished cells, a file a band, made dense when a chunk is wanted."""
 
 from bisect import bisect_left
 from collections.abc import Sequence

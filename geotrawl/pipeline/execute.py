@@ -67,7 +67,9 @@ class _Run:
     def __init__(self, plan: Plan, effort: StoredCube, runner: Runner, folder: Path) -> None:
         self.plan, self.effort, self.runner, self.folder = plan, effort, runner, folder
         self.sections = plan.pipeline.sections
-        self.output = OutputFolder(folder, plan.region, self.sections.output, runner.workers)
+        self.output = OutputFolder(
+            folder, plan.region, self.sections.output, runner.workers, plan.years[-1]
+        )
         self.recorder = Recorder(plan.pipeline)
         self.baseline_layers: dict[str, list[Layer]] = defaultdict(list)
         self.baseline_spreads: dict[str, Any] = {}

@@ -1,34 +1,41 @@
 """All that can be known and checked before a pass is counted: what `geotrawl check` does."""
 
+import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.assessment.closure_design.section import PRIORITY
 from geotrawl.assessment.comparison import RECOVERED, YEARS_TO_RECOVERY, change_of
 from geotrawl.case import Needs
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.grid.region import Region
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.region import Ground, Region
+from geotrawl.ingest.coast import built_in_coast
 from geotrawl.ingest.duplicates import warn_of_copies
 from geotrawl.ingest.gridding import StoredCube, grid_effort
 from geotrawl.ingest.scan import Scan, scan_effort
 from geotrawl.ledger import Ledger
+from geotrawl.library import coast
 from geotrawl.models.declaration import Prospect
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.config import Pipeline, as_json, paths_in
-from geotrawl.pipeline.region import build_region, check_size, read_land, years_between
+from geotrawl.pipeline.ground import Outlines, lay_out, read_covered
+from geotrawl.pipeline.region import check_size, years_between
 from geotrawl.pipeline.scenarios import check_scenarios, new_gears
 from geotrawl.products import BASELINE
 from geotrawl.quantities import EFFORT_QUANTITIES
-from geotrawl.readers.inputs import FileInputs
+from geotrawl.readers.inputs import FileInputs, GridFiles
 from geotrawl.runtime.cache import Cache
-from geotrawl.runtime.hashing import input_hash, text_hash
+from geotrawl.runtime.hashing import input_hash, members, text_hash
 from geotrawl.runtime.runner import Runner
 from geotrawl.uncertainty.draws import Draws, plan_draws
 
@@ -43,10 +50,31 @@ class Plan:
     years: Sequence[int]
     """Those of the data, before any averaging or projection."""
     inputs: FileInputs
-    default_beta: float | NDArray[np.float64]
     needs: Needs
     draws: Mapping[str, Draws]
     ledger: Ledger
+
+    @property
+    def default_beta(self) -> float | Floats:
+        return _default_beta(self.pipeline, self.inputs)
+
+    @cached_property
+    def known(self) -> Flags:
+        """The parts for which every model has its parameters."""
+        gears, known = self.scan.gears, np.ones(len(self.region.parts), bool)
+        prospect = Prospect(self.region, self.inputs, self.years, gears, self.scan.sweeping_gears)
+        for model, parameters in self.pipeline.models:
+            known &= model.known(parameters, prospect)
+        return known
+
+    def divided_by(self, outlines: Sequence[BaseGeometry]) -> "Plan":
+        region = self.region.divided_by(outlines)
+        return replace(self, region=region, inputs=FileInputs(region, self.inputs))
+
+
+def _default_beta(pipeline: Pipeline, inputs: FileInputs) -> float | Floats:
+    value = pipeline.sections.aggregation.default_beta
+    return inputs.field(value, "aggregation.default_beta", (-1, None))
 
 
 def _key(hashes: Mapping[Path, str], *settings: Any) -> str:
@@ -54,8 +82,9 @@ def _key(hashes: Mapping[Path, str], *settings: Any) -> str:
     return text_hash(json.dumps(as_json(settings, lambda path: [path.name, hashes[path]])))
 
 
-def _stamps(paths: Sequence[Path]) -> list[tuple[int, int]]:
-    return [(path.stat().st_size, path.stat().st_mtime_ns) for path in paths]
+def _stamps(paths: Sequence[Path]) -> list[list[tuple[int, int]]]:
+    stats = ([file.stat() for file in members(path) if file and file.exists()] for path in paths)
+    return [[(each.st_size, each.st_mtime_ns) for each in own] for own in stats]
 
 
 def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
@@ -67,42 +96,65 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     with ThreadPoolExecutor(runner.workers) as pool:
         hashes = dict(zip(paths, pool.map(input_hash, paths), strict=True))
     warn_of_copies(sections.effort, hashes, ledger)
-    land = read_land(sections.region)
+    outlines = Outlines.read(sections.region, ledger)
+    wants = [model.needs(parameters) for model, parameters in pipeline.models]
+    needs = Needs(any(want.months for want in wants), any(want.tracks for want in wants))
+    built_in = sections.region.land is None and not any(want.whole_cells for want in wants)
+    coast_key = coast.version() if built_in else None
 
     def read_effort(folder: Path) -> Scan:
-        scan = scan_effort(sections, land, folder, runner, sections.region.bounds)
+        scan = scan_effort(sections, outlines.land, folder, runner, sections.region.bounds)
         if changed := [p for p, a, b in zip(paths, stamps, _stamps(paths), strict=True) if a != b]:
             raise InputError(f"{listing(changed)}: changed while it was being read. Run again.")
         return scan
 
     effort_settings = (sections.effort, sections.tracks, sections.gears, sections.data_call)
-    scan_key = _key(hashes, *effort_settings, sections.region.land, sections.region.bounds)
+    scan_key = _key(
+        hashes, *effort_settings, sections.region.land, coast_key, sections.region.bounds
+    )
     scan = cache.stage("scan", scan_key, read_effort)
 
     grid, span, window_notes = scan.window(
-        sections.region.bounds, sections.region.years, sections.region.grid
+        outlines.bounds, sections.region.years, sections.region.grid
     )
     years = years_between(*span)
     check_size(grid, years, scan.gears)
     ledger.merge(window_notes)
-    region = build_region(sections.region, grid, land, ledger)
-    inputs = FileInputs(region)
-    wants = [model.needs(parameters) for model, parameters in pipeline.models]
-    needs = Needs(any(want.months for want in wants), any(want.tracks for want in wants))
+    land = outlines.land
+    if built_in:
+        key = _key(hashes, scan_key, repr(grid))
+        land, notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
+        ledger.merge(notes)
+    inputs = _lay_out(pipeline, grid, Ground(land, outlines.boundary), wants, ledger)
+    region = inputs.region
 
     problems = Problems()
     with problems.gather():
-        default_beta = inputs.field(
-            sections.aggregation.default_beta, "aggregation.default_beta", (-1, None)
-        )
+        _default_beta(pipeline, inputs)
     with problems.gather():
         draws = _check_sections(pipeline, scan, inputs, years, needs)
     problems.raise_any()
     if sections.uncertainty is not None and not draws:
         ledger.warn("[uncertainty] has no effect, because no parameter is a distribution.")
-    return Plan(
-        pipeline, hashes, scan, scan_key, region, years, inputs, default_beta, needs, draws, ledger
+    return Plan(pipeline, hashes, scan, scan_key, region, years, inputs, needs, draws, ledger)
+
+
+def _lay_out(
+    pipeline: Pipeline, grid: Grid, ground: Ground, wants: Sequence[Needs], ledger: Ledger
+) -> FileInputs:
+    """Divide the grid at every outline of the run. Return the inputs, which hold the region."""
+    sections, files = pipeline.sections, GridFiles(grid)
+    closures = [s for name, each in sections.scenarios.items() for s in each.outlines(name, files)]
+    listed = [cells for want in wants if (cells := want.assessed_cells(files)) is not None]
+    if listed:
+        ledger.assume("As in FBIT, the assessed area is the cells that the longevity file lists.")
+    ground = replace(
+        ground,
+        assessed_cells=np.all(listed, axis=0) if listed else None,
+        covered=read_covered(sections.effort, grid, ledger),
+        closures=tuple({id(shape): shape for shape in closures}.values()),
     )
+    return FileInputs(lay_out(sections.region, grid, ground, ledger), files)
 
 
 def _check_sections(
@@ -165,15 +217,15 @@ def _mappable(pipeline: Pipeline) -> list[str]:
     return [quantity.name for quantity in (*own, *derived, *aggregation.QUANTITIES)] + spreads
 
 
-def count_effort(plan: Plan, cache: Cache, runner: Runner) -> StoredCube:
+def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True) -> StoredCube:
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
     sections = plan.pipeline.sections
-    counting = {k: v for k, v in sections.aggregation if k not in ("pool_years", "pixel_window")}
-    window = [repr(plan.region.grid), plan.years, plan.needs.months]
-    beta_map = text_hash(np.asarray(plan.default_beta).tobytes().hex())
+    rules = {k: v for k, v in sections.aggregation if k not in ("pool_years", "pixel_window")}
+    window = [repr(plan.region.grid), plan.years, plan.needs.months, counting]
+    ground = hashlib.sha256(plan.region.fingerprint() + np.asarray(plan.default_beta).tobytes())
     return cache.stage(
         "cube",
-        _key(plan.hashes, plan.scan_key, counting, window, beta_map),
+        _key(plan.hashes, plan.scan_key, rules, window, ground.hexdigest()),
         lambda folder: grid_effort(
             plan.scan,
             sections,
@@ -183,6 +235,7 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner) -> StoredCube:
             folder,
             runner,
             plan.default_beta,
+            counting,
         ),
     )
 
@@ -203,10 +256,11 @@ def describe_plan(plan: Plan) -> list[str]:
     lines += [
         f"Region: {grid.columns} × {grid.rows} cells of {width:g}° × {height:g}°, "
         f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
+        f"Assessed sea: {plan.region.parts.km2.sum():,.0f} km², in {len(plan.region.parts):,} parts",
         f"Years: {plan.years[0]} to {plan.years[-1]}",
         f"Gears: {listing(plan.scan.gears, 30)}",
         f"Models: {listing(model.name for model, _ in plan.pipeline.models) or 'none'}",
         f"Scenarios: {listing([BASELINE, *sections.scenarios], 30)}",
     ]
-    shown = (note for note in ledger.notes if note.kind != "info")
-    return lines + [f"{note.kind.capitalize()}: {note.text}" for note in shown]
+    labels = {"info": "remark"}
+    return lines + [f"{labels.get(n.kind, n.kind).capitalize()}: {n.text}" for n in ledger.notes]

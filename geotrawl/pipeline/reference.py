@@ -17,10 +17,10 @@ from pydantic.fields import FieldInfo
 from geotrawl.errors import InputError, suggest
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
-from geotrawl.settings import ByHabitat, Raster, SpatialFile
+from geotrawl.settings import ByHabitat, SpatialFile
 from geotrawl.settings.explain import models_in
 
-_VALUE_FORMS = {Raster: "spatial file", SpatialFile: "spatial file", ByHabitat: "by habitat"}
+_VALUE_FORMS = {SpatialFile: "spatial file", ByHabitat: "by habitat"}
 _PLAIN = {float: "number", int: "whole number", bool: "true or false", str: "text", Path: "path"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
@@ -38,7 +38,7 @@ single quotes. Only one `[[effort]]` block is required. Unknown keys are refused
 | paths | `"a.csv"`, a pattern such as `"vms/*.csv.gz"`, or a list of either |
 | by name | `{ OTB = 0.06, TBB = 0.14 }`; gear and habitat names match in any letter case |
 | spatial file | `"a.gpkg"` or `{ path = "a.gpkg", layer = "mpa" }`: see [below](#a-spatial-file) |
-| by habitat | `{ habitat = { sand = 0.3, mud = 0.1 } }`; a cell takes the mean by area |
+| by habitat | `{ habitat = { sand = 0.3, mud = 0.1 } }` |
 | distribution | any number under `[models]` may be one: see [uncertainty](uncertainty.md) |
 """
 

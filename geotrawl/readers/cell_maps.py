@@ -17,7 +17,7 @@ from geotrawl.errors import InputError, Problems
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import EDGES, covered_share, overlaps, touches
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.parts import InCells
 from geotrawl.ledger import Ledger
 from geotrawl.readers import polygons
 from geotrawl.readers.blanks import Blanks
@@ -225,18 +225,9 @@ def read_means(request: Request, column: Column, grid: Grid, groups: Groups) -> 
     return Means(mean, km2, unit)
 
 
-class Listed(NamedTuple):
-    """A zone with no outline, known by its km² in some cells."""
-
-    cells: Ints
-    km2: Floats
-    of_sea: bool
-    """Whether those km² still hold land, so that the zone has only their share of sea."""
-
-
 def _listed_classes(
     request: Request, classes: Classes, names: Sequence[str | None], grid: Grid
-) -> dict[str, Listed]:
+) -> dict[str, InCells]:
     labels, number = polygons.numbered(names)
     zone = np.zeros(len(classes.values) + 1, np.int64)
     zone[classes.legend.line - 1] = number + 1
@@ -248,12 +239,12 @@ def _listed_classes(
         "only by its km² in each cell, and shares the cell's effort by area."
     )
     return {
-        label: Listed(np.flatnonzero(km2), km2[km2 > 0], True)
+        label: InCells(np.flatnonzero(km2), km2[km2 > 0], True)
         for label, km2 in zip(labels, areas, strict=True)
     }
 
 
-def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[str, Listed]:
+def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[str, InCells]:
     column = request.source.column
     wanted = [Column(column or "name", str, () if column else _NAMES), _AREA]
     blocks = [whole_block(table, wanted, request.key, located=True)[0] for table in tables]
@@ -286,20 +277,20 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
     pieces = pieces[(pieces["km2"] > 0) & (pieces["zone"] >= 0)]
     sums = pieces.groupby(["zone", "cell"])["km2"].sum().reset_index("cell")
     return {
-        labels[zone]: Listed(part["cell"].to_numpy(), part["km2"].to_numpy(), not sized)
+        labels[zone]: InCells(part["cell"].to_numpy(), part["km2"].to_numpy(), not sized)
         for zone, part in sums.groupby("zone")
     }
 
 
 def read_extents(
     source: SpatialFile | Path, grid: Grid, key: str, ledger: Ledger | None = None
-) -> dict[str, BaseGeometry | Listed]:
+) -> dict[str, BaseGeometry | InCells]:
     """Return named zones, from polygons, a raster of classes or a table of cells.
 
     A table has a cell and a name in each row, and the km² unless the name fills the cell's sea.
     """
     request = Request.of(source, key, ledger)
-    found: dict[str, BaseGeometry | Listed] = {}
+    found: dict[str, BaseGeometry | InCells] = {}
     if is_raster(request.source.path):
         classes = read_classes(request, grid.bounds)
         names = polygons.class_names(request, classes, each=True)
@@ -320,26 +311,3 @@ def read_extents(
 
 def _are_centres(table: Table) -> bool:
     return isinstance(table, VectorTable) and str(table.geometry_type).startswith("Point")
-
-
-def read_zones(
-    source: SpatialFile | Path,
-    column: str | None,
-    region: Region,
-    key: str,
-    ledger: Ledger | None = None,
-) -> dict[str, Zone]:
-    """Return the named zones that reach into the region."""
-    request, zones = Request.of(source, key, ledger), {}
-    named = request.source.model_copy(update={"column": column or request.source.column})
-    sea = (region.sea_km2 / region.grid.area_km2()).ravel()
-    for name, extent in read_extents(named, region.grid, key, request.ledger).items():
-        if isinstance(extent, Listed):
-            wet = sea[extent.cells] > 0
-            km2 = extent.km2 * (sea[extent.cells] if extent.of_sea else 1)
-            zones[name] = Zone(extent.cells[wet], km2[wet])
-        else:
-            zones[name] = region.zone(extent)
-    if not (inside := {name: zone for name, zone in zones.items() if len(zone.cells)}):
-        raise _outside(request)
-    return inside

@@ -1,7 +1,6 @@
 """The models' and measures' own input files, each read once."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,8 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Column, Survey
 from geotrawl.errors import InputError, listing
+from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
 from geotrawl.readers.cell_maps import read_cell_maps, read_means
@@ -27,13 +28,11 @@ T = TypeVar("T")
 Limits = tuple[float | None, float | None]
 
 
-@dataclass(frozen=True, eq=False)
-class FileInputs:
-    """The `Inputs` of a run. The checks read every file, so that later calls find it here."""
+class GridFiles:
+    """The inputs that need only a grid, and can so be read before the region is laid out."""
 
-    region: Region
-    ledger: Ledger = field(default_factory=Ledger)
-    _read: dict[Hashable, Any] = field(default_factory=dict)
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.ledger, self._read = grid, Ledger(), dict[Hashable, Any]()
 
     def _once(self, identity: Hashable, read: Callable[[], T]) -> T:
         if identity not in self._read:
@@ -49,19 +48,19 @@ class FileInputs:
     def cells(
         self, source: SpatialFile | Path, columns: Sequence[Column], key: str
     ) -> Mapping[str, NDArray[np.float64]]:
-        def read() -> Mapping[str, NDArray[np.float64]]:
-            if is_raster(Request.of(source, key).source.path):
-                return {columns[-1].name: self._map(source, key, columns[-1])}
-            return read_cell_maps(source, columns, self.region.grid, key, self.ledger)
-
-        return self._once(("cells", source, *columns), read)
+        if is_raster(Request.of(source, key).source.path):
+            return {columns[-1].name: self._map(source, key, columns[-1])}
+        return self._once(
+            ("cells", source, *columns),
+            lambda: read_cell_maps(source, columns, self.grid, key, self.ledger),
+        )
 
     def polygons(
         self, source: SpatialFile | Path, key: str, name_column: str | None = None
     ) -> Mapping[str, BaseGeometry]:
         return self._once(
             ("polygons", source, name_column),
-            lambda: read_polygons(source, key, name_column, self.ledger, self.region.grid.bounds),
+            lambda: read_polygons(source, key, name_column, self.ledger, self.grid.bounds),
         )
 
     def datras(self, paths: Sequence[Path], key: str) -> Survey:
@@ -72,24 +71,39 @@ class FileInputs:
 
         return self._once(("datras", *paths), read)
 
+    def _map(self, source: SpatialFile | Path, key: str, column: Column) -> Floats:
+        request = Request.of(source, key, self.ledger)
+        means = self._once(
+            ("map", source, column), lambda: read_means(request, column, self.grid, Groups())
+        )
+        return means.mean[0]
+
+
+class FileInputs(GridFiles):
+    """The `Inputs` of a run. The checks read every file, so that later calls find it here."""
+
+    def __init__(self, region: Region, earlier: GridFiles | None = None) -> None:
+        super().__init__(region.grid)
+        self.region = region
+        if earlier is not None:
+            self.ledger, self._read = earlier.ledger, earlier._read
+
     def field(
         self, value: float | SpatialFile | ByHabitat, key: str, limits: Limits = (None, None)
-    ) -> float | NDArray[np.float64]:
+    ) -> float | Floats:
         if isinstance(value, SpatialFile):
-            return self._map(value, key, Column(key.rsplit(".", 1)[-1], limits=limits))
+            column = Column(key.rsplit(".", 1)[-1], limits=limits)
+            return self.region.parts.from_map(self._map(value, key, column))
         if not isinstance(value, ByHabitat):
             return float(value)
         values = self._by_habitat(value.habitat, key, limits)
-        self._check_map(values, key, limits)
+        self._check(values, key, limits)
         return values
 
-    def _map(self, source: SpatialFile | Path, key: str, column: Column) -> NDArray[np.float64]:
-        request, grid = Request.of(source, key, self.ledger), self.region.grid
-        means = self._once(
-            ("map", source, column), lambda: read_means(request, column, grid, Groups())
-        )
-        self._check_map(means.mean[0], key, column.limits)
-        return means.mean[0]
+    def _map(self, source: SpatialFile | Path, key: str, column: Column) -> Floats:
+        values = super()._map(source, key, column)
+        self._check(self.region.parts.from_map(values), key, column.limits)
+        return values
 
     def _by_habitat(
         self, table: Mapping[str, float], key: str, limits: Limits
@@ -106,28 +120,30 @@ class FileInputs:
             raise InputError(
                 f"{key}: the value for {listing(map(repr, wrong))} must be {_range(limits)}."
             )
-        total, area = np.zeros((2, self.region.grid.size))
+        total, count = np.zeros((2, len(self.region.parts)))
         for name, zone in habitats.items():
-            total[zone.cells] += zone.area_km2 * np.float64(look_up(table, name))
-            area[zone.cells] += zone.area_km2
-        mean = np.divide(total, area, out=np.full_like(total, np.nan), where=area > 0)
-        # Rounding must not lift a mean of ones above 1.
-        return mean.clip(min(table.values()), max(table.values())).reshape(self.region.grid.shape)
+            total[zone.parts] += np.float64(look_up(table, name))
+            count[zone.parts] += 1
+        # Where habitats overlap, rounding must not lift a mean of ones above 1.
+        return ratio(total, count, np.nan).clip(min(table.values()), max(table.values()))
 
-    def _check_map(self, values: NDArray[np.float64], key: str, limits: Limits) -> None:
-        grid, sea = self.region.grid, self.region.sea_km2 > 0
-        if (wrong := np.argwhere(sea & _outside(values, limits))).size:
-            row, column = wrong[0]
+    def _check(self, values: Floats, key: str, limits: Limits) -> None:
+        grid, parts = self.grid, self.region.parts
+        if (wrong := np.flatnonzero(_outside(values, limits))).size:
+            row, column = divmod(parts.cell[wrong[0]], grid.columns)
             raise InputError(
-                f"{key}: must be {_range(limits)}, but is {values[row, column]:g} at longitude "
-                f"{grid.lon[column]:g}, latitude {grid.lat[row]:g} ({len(wrong):,} such cells). "
-                "Check the file's unit and its nodata value."
+                f"{key}: must be {_range(limits)}, but is {values[wrong[0]]:g} at longitude "
+                f"{grid.lon[column]:g}, latitude {grid.lat[row]:g} ({len(parts[wrong].cells):,} "
+                "such cells). Check the file's unit and its nodata value."
             )
-        unknown = int(np.isnan(values[sea]).sum())
-        if unknown == sea.sum():
+        unknown = np.isnan(values)
+        if unknown.all():
             raise InputError(f"{key}: has no value anywhere in the region. Check its extent.")
-        if unknown:
-            self.ledger.warn(f"{key} has no value in {unknown:,} of {sea.sum():,} sea cells.")
+        if unknown.any():
+            self.ledger.warn(
+                f"{key} has no value in {parts.anywhere(unknown).sum():,} of "
+                f"{len(parts.cells):,} sea cells, or in a part of them."
+            )
 
 
 def _outside(values: Any, limits: Limits) -> Any:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
@@ -12,14 +11,14 @@ from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats
-from geotrawl.case import Polygons
+from geotrawl.case import GridInputs
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.overlay import joined, outline, polygons_of
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
 from geotrawl.scenarios.outlines import equal_zones
-from geotrawl.settings import InputPath, NonNegative, Positive, YearSpan, look_up
+from geotrawl.settings import NonNegative, Positive, SpatialFile, YearSpan, look_up
 
 MAX_PERIOD = 50
 
@@ -91,7 +90,7 @@ class AreaMeasure(Measure):
     nearby_km: Positive = 20.0
     """For "nearby": grounds up to this much farther than the nearest one share the effort."""
 
-    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         """Return the polygons that it names, at which the region's cells must be divided."""
         return []
 
@@ -104,7 +103,7 @@ class AreaMeasure(Measure):
         return f'moves effort (displace = "{self.displace}") to where no tow was recorded'
 
 
-def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) -> Zone:
+def _sea_inside(polygons: BaseGeometry, region: Region, path: SpatialFile, key: str) -> Zone:
     zone = region.zone(polygons)
     if zone.parts.size:
         return zone
@@ -125,7 +124,7 @@ def _sea_inside(polygons: BaseGeometry, region: Region, path: Path, key: str) ->
 
 
 def _chosen(
-    path: Path, files: Polygons, key: str, where: Mapping[str, Sequence[str]] | None = None
+    path: SpatialFile, files: GridInputs, key: str, where: Mapping[str, Sequence[str]] | None = None
 ) -> BaseGeometry:
     """Return a file's polygons, or those with some values in a column."""
     column, wanted = next(iter(where.items())) if where else (None, ())
@@ -142,7 +141,7 @@ def _chosen(
 
 
 def _whole_area(
-    path: Path, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
+    path: SpatialFile, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
 ) -> Zone:
     return _sea_inside(_chosen(path, scope.inputs, key, where), scope.region, path, f"{key}.area")
 
@@ -151,8 +150,8 @@ class Closure(AreaMeasure):
     """Closes polygons, depths or habitats. Given several of these, it closes where all hold."""
 
     kind: Literal["closure"]
-    area: InputPath | None = None
-    """Polygons, in any format and CRS that GDAL reads."""
+    area: SpatialFile | None = None
+    """The polygons to close."""
     where: Annotated[dict[str, Names], Field(min_length=1, max_length=1)] | None = None
     """Keeps the polygons with these values of one attribute: `{ NAME = ["Doggerbank"] }`."""
     habitats: Names | None = None
@@ -195,7 +194,7 @@ class Closure(AreaMeasure):
         if not _meeting(self._conditions(scope, key), region).any():
             yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
 
-    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         return [_chosen(self.area, files, key, self.where)] if self.area else []
 
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
@@ -220,7 +219,11 @@ class Closure(AreaMeasure):
                     f"{key}: {unknown:,} cells have no depth and stay open."
                 )
         names = [name for values in (self.where or {}).values() for name in values]
-        name = listing(names or ([self.area.stem] if self.area else self.habitats or ["depths"]), 3)
+        if self.area and self.area.where:
+            names += [name for values in self.area.where.values() for name in values]
+        name = listing(
+            names or ([self.area.path.stem] if self.area else self.habitats or ["depths"]), 3
+        )
         return [ClosedGround(name, self.in_force(scope), self._conditions(scope, key))]
 
     def replay_obstacle(self) -> str | None:
@@ -233,7 +236,7 @@ class Rotation(AreaMeasure):
     """Opens one of p zones each year, in turn, and closes the others."""
 
     kind: Literal["rotation"]
-    area: InputPath | None = None
+    area: SpatialFile | None = None
     """Polygons: the zones, with `column`, or the ground to cut into zones, with `period`."""
     column: str | None = None
     """The attribute that names each polygon's zone. The zones open in the file's order."""
@@ -242,7 +245,8 @@ class Rotation(AreaMeasure):
 
     @model_validator(mode="after")
     def _has_zones(self) -> "Rotation":
-        if bool(self.period) == bool(self.column) or (self.column and not self.area):
+        column = self.column or (self.area and self.area.column)
+        if bool(self.period) == bool(column) or (column and not self.area):
             raise ValueError(
                 "a rotation needs zones; give either period, the number of zones to draw, or area "
                 "and column, the polygons and the attribute that names their zones"
@@ -256,12 +260,12 @@ class Rotation(AreaMeasure):
         elif self.area:
             self._given_zones(self.area, scope, key)
 
-    def outlines(self, files: Polygons, key: str) -> list[BaseGeometry]:
+    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         if self.area is None:
             return []
         return list(files.polygons(self.area, f"{key}.area", self.column).values())
 
-    def _given_zones(self, path: Path, scope: Scope, key: str) -> dict[str, Zone]:
+    def _given_zones(self, path: SpatialFile, scope: Scope, key: str) -> dict[str, Zone]:
         named = scope.inputs.polygons(path, f"{key}.area", self.column)
         if not 2 <= len(named) <= MAX_PERIOD:
             raise InputError(

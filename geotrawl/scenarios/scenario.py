@@ -12,7 +12,7 @@ from pydantic import Field
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats
-from geotrawl.case import Case, Polygons
+from geotrawl.case import Case, GridInputs
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
@@ -61,7 +61,7 @@ class Scenario(Settings):
                 names.setdefault(name_key(measure.by), measure.by.strip())
         return list(names.values())
 
-    def outlines(self, name: str, files: Polygons) -> list[BaseGeometry]:
+    def outlines(self, name: str, files: GridInputs) -> list[BaseGeometry]:
         """Return the polygons that its measures name. `check` reports any that cannot be read."""
         found = []
         for key, measure in self.keyed(name).items():

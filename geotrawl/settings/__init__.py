@@ -4,7 +4,7 @@ import glob
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -183,29 +183,50 @@ class SpatialFile(Settings):
     def __hash__(self) -> int:
         return hash(self.path)
 
-    @property
-    def table(self) -> Path:
-        return self.path
+
+def _on_the_globe(bounds: tuple[float, ...]) -> tuple[float, ...]:
+    west, south, east, north = bounds
+    order = "write [west, south, east, north] in degrees"
+    if not -90 <= south < north <= 90:
+        raise ValueError(f"south must be less than north, both within ±90; {order}")
+    if west == east or not all(-360 <= lon <= 360 for lon in (west, east)):
+        raise ValueError(f"west and east must differ, both within ±360; {order}")
+    if -180 < east - west < 0:
+        raise ValueError(
+            f"east is less than west, which would span {east - west + 360:g}° across "
+            f"180°; {order}, or write the east as {east + 360:g} if that is meant"
+        )
+    return bounds
 
 
-CellTable = SpatialFile
+Box: TypeAlias = Annotated[tuple[Number, Number, Number, Number], AfterValidator(_on_the_globe)]
+"""West, south, east and north in degrees. An east that is less than the west crosses 180°."""
 
 
-class Raster(SpatialFile):
-    """A `SpatialFile` that is named by `raster`."""
+def _word_form(word: str, value: Any) -> str:
+    if isinstance(value, str) and value.strip().lower() == word:
+        return "<word>"
+    return "<box>" if isinstance(value, list | tuple) and word == "all" else "<file>"
 
-    path: InputPath = Field(validation_alias=AliasChoices("raster"))
 
-    @property
-    def raster(self) -> Path:
-        return self.path
+_LOWER_CASE = BeforeValidator(lambda word: word.strip().lower())
+FileOrNone: TypeAlias = Annotated[
+    Annotated[SpatialFile, Tag("<file>")] | Annotated[Literal["none"], _LOWER_CASE, Tag("<word>")],
+    Discriminator(lambda value: _word_form("none", value)),
+]
+FileBoxOrAll: TypeAlias = Annotated[
+    Annotated[SpatialFile, Tag("<file>")]
+    | Annotated[Box, Tag("<box>")]
+    | Annotated[Literal["all"], _LOWER_CASE, Tag("<word>")],
+    Discriminator(lambda value: _word_form("all", value)),
+]
 
 
 class ByHabitat(Settings):
     """A value for each habitat of `region.habitats`."""
 
     habitat: Named[Number]
-    """The value by habitat name; a cell takes the mean by area."""
+    """The value by habitat name. Ground in no habitat is not assessed."""
 
 
 def _spatial_form(value: Any) -> str:

@@ -5,14 +5,14 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from geotrawl.settings import ByHabitat, CellTable, Raster
+from geotrawl.settings import ByHabitat, SpatialFile
 
 
 def meanings(value: Any, key: str = "") -> dict[str, str]:
     """Return each field's docstring by its dotted key, as in `effort[1].units.speed`."""
     found: dict[str, str] = {}
     prefix = f"{key}." if key else ""
-    if isinstance(value, Raster | CellTable | ByHabitat):
+    if isinstance(value, SpatialFile | ByHabitat):
         return found  # these are forms of a value, whose meaning its own field gives
     if isinstance(value, BaseModel):
         for name, field in type(value).model_fields.items():

@@ -28,12 +28,13 @@ class Division:
     faces: Faces
     fate: NDArray[np.int8]
     """By place, and last for outside: `KEPT`, or a key of `LOSSES`."""
+    uncovered: Ints
 
     @classmethod
     def of(cls, region: Region) -> "Division":
         fate = np.full(region.places + 1, 2, np.int8)
         fate[region.place], fate[-1] = np.where(region.parts.covered, KEPT, 3), 1
-        return cls(region.grid, region.faces, fate)
+        return cls(region.grid, region.faces, fate, region.uncovered_places)
 
     @cached_property
     def edges(self) -> "FaceEdges":

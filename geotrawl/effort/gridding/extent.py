@@ -112,7 +112,7 @@ class Extent:
         swapped = tiles.assign(
             west=tiles["south"], south=tiles["west"], east=tiles["north"], north=tiles["east"]
         )
-        remedy = "Change the bounds, or leave them out."
+        remedy = "Change the bounds or region.boundary, or leave them out."
         if touches(swapped, grid).any():
             remedy = "Latitude and longitude look swapped, in the data or in the bounds."
         when = f" in {_span(*years)}" if years else ""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.arithmetic import Flags, Floats, Ints, expand, ratio
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.columns import find, positive_ratio, rows_of, total
 from geotrawl.effort.fishing.boxes import distinct_boxes
@@ -47,6 +47,9 @@ class Regridded:
 class Regridder:
     """Spreads boxes evenly over their sea or, if there is a `pattern`, as it lies within them.
 
+    A box that reaches beyond the ground that the data cover has its effort within that ground.
+    Both shares are maps of the wider grid: of each cell's area, and of its sea.
+
     The pattern holds tracked `hours` by sorted `key`, for the cells of the wider grid.
     """
 
@@ -56,6 +59,7 @@ class Regridder:
         cube_keys: CubeKeys,
         division: Division,
         sea_share: Floats,
+        covered_share: Floats,
         pattern: pd.DataFrame | None,
     ) -> None:
         self.cube_keys, self.division, self.pattern = cube_keys, division, pattern
@@ -74,8 +78,20 @@ class Regridder:
         found = division.faces.share_boxes(edges[owner], inner, cube_keys.grid)
         some, row = np.unique(found[0], return_inverse=True)
         piece, self.place, self.of_piece = division.refine(inner, some, (row, *found[1:]))
+        beyond = np.append(covered_share.ravel(), 1)[self.cell[piece]]
+        covered = np.where(self.place < 0, beyond, ~np.isin(self.place, division.uncovered))
+        if (covered < 1).any():
+            within = total(piece, self.of_piece * covered, len(inner))
+            drawn = total(owner, self.km2 * within, len(edges))[owner] > 0
+            self.km2 = np.where(drawn, self.km2 * within, self.km2)
+            self.of_piece = ratio(self.of_piece * covered, within[piece], self.of_piece)
         self.places = np.bincount(piece, minlength=len(inner))
         self.spans_places = np.bincount(owner[piece], minlength=len(edges)) > 1
+        sides = edges[:, 2:] - edges[:, :2]
+        fine = sides.prod(axis=1) < np.prod(cube_keys.grid.cell_size) / 2
+        self.averaged_km2 = self.boxes["swept_km2"].to_numpy()[fine[self.box]].sum()
+        """The swept area of boxes that are far smaller than a cell."""
+        self.finest_deg = float(sides[fine].min(initial=np.inf))
         self.lost[ALL_LAND][self.kept] = self.pieces[self.box] == 0
 
     def spread(self, months: bool) -> Iterator[Regridded]:

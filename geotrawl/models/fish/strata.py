@@ -16,7 +16,7 @@ Index = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """The sea cut into pieces, each within one stratum and one covered part, in order of stratum."""
+    """The sea cut into pieces, each within one stratum and one covered part, by stratum."""
 
     grid: Grid
     stratum: Index

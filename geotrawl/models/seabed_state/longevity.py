@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Column, Inputs
+from geotrawl.arithmetic import Flags, Floats
+from geotrawl.case import Column, GridInputs, Inputs
 from geotrawl.errors import InputError
 from geotrawl.grid.region import Region
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
-from geotrawl.settings import CellTable
+from geotrawl.settings import SpatialFile
 
 DEFAULT_SLOPE = 3.3
 
@@ -70,9 +70,17 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
     )
 
 
+def listed_cells(parameters: Parameters, inputs: GridInputs) -> Flags | None:
+    """Return a map of the cells that a longevity table has a row for, be it an empty one."""
+    if not isinstance(source := parameters.longevity, SpatialFile):
+        return None
+    found = _from_file(source, inputs, has_slope=parameters.slope is not None)
+    return found["listed"] > 0 if "listed" in found else None
+
+
 def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Floats]:
     source, found = parameters.longevity, dict[str, float | Floats]()
-    if isinstance(source, CellTable):
+    if isinstance(source, SpatialFile):
         found |= _from_file(source, inputs, has_slope=parameters.slope is not None)
     elif source is not None:
         found[_MEDIAN] = inputs.field(source, f"{KEY}.longevity", _POSITIVE)
@@ -83,20 +91,20 @@ def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Floats]:
     return found
 
 
-def _from_file(source: CellTable, inputs: Inputs, has_slope: bool) -> dict[str, Floats]:
+def _from_file(source: SpatialFile, inputs: GridInputs, has_slope: bool) -> dict[str, Floats]:
     key = f"{KEY}.longevity"
     if source.column:
-        named = inputs.cells(source.table, [Column(source.column, limits=_POSITIVE)], key)
+        named = inputs.cells(source, [Column(source.column, limits=_POSITIVE)], key)
         return {_MEDIAN if name == source.column else name: v for name, v in named.items()}
-    found = dict(inputs.cells(source.table, _COLUMNS, key))
+    found = dict(inputs.cells(source, _COLUMNS, key))
     if "slope" in found and has_slope:
-        raise InputError(f"{KEY}.slope: {source.table.name} has slopes of its own; remove the key.")
+        raise InputError(f"{KEY}.slope: {source.name} has slopes of its own; remove the key.")
     if "slope" not in found and not has_slope:
         # An intercept means nothing without the slope that it was fitted with.
         found.pop("intercept", None)
     if "intercept" not in found and _MEDIAN not in found:
         raise InputError(
-            f"{key}: {source.table.name} needs the columns slope and intercept, or {_MEDIAN} in "
-            'years. For a median under another heading, write { table = "…", column = "…" }.'
+            f"{key}: {source.name} needs the columns slope and intercept, or {_MEDIAN} in "
+            'years. For a median under another heading, write { path = "…", column = "…" }.'
         )
     return found

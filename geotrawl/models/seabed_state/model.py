@@ -1,5 +1,7 @@
 """The declaration of the seabed assessment."""
 
+from functools import partial
+
 import numpy as np
 
 from geotrawl.arithmetic import Flags
@@ -7,12 +9,11 @@ from geotrawl.case import Needs
 from geotrawl.errors import Problems, listing
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.models.seabed_state import maps
-from geotrawl.models.seabed_state.longevity import read_longevity
+from geotrawl.models.seabed_state.longevity import listed_cells, read_longevity
 from geotrawl.models.seabed_state.metiers import DEPLETION, depletion_of, published_distributions
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME, many_draws
 from geotrawl.models.seabed_state.summary import summarise
-from geotrawl.settings import CellTable
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
@@ -41,9 +42,9 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags:
 
 def needs(parameters: Parameters) -> Needs:
     """FBIT takes each cell whole, and assesses those that its longevity grid lists."""
-    fbit, source = parameters.conventions == "fbit", parameters.longevity
-    listed = source if fbit and isinstance(source, CellTable) else None
-    return Needs(whole_cells=fbit, listed_in=listed)
+    if parameters.conventions != "fbit":
+        return Needs()
+    return Needs(whole_cells=True, assessed_cells=partial(listed_cells, parameters))
 
 
 MODEL = Model(
