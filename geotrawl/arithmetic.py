@@ -31,3 +31,8 @@ def expand(counts: NDArray[np.integer]) -> tuple[Ints, Ints]:
     """Repeat each row `counts` times. Return each repeat's row, and its number within the row."""
     row = np.repeat(np.arange(len(counts)), counts)
     return row, np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+
+
+def sums_by(group: ArrayLike, values: ArrayLike, groups: int) -> Floats:
+    """Return the sum of the values in each of the groups, which are numbered from 0."""
+    return np.asarray(np.bincount(np.asarray(group), np.asarray(values), groups), dtype=float)

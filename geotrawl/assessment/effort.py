@@ -63,7 +63,7 @@ def join_rows(bands: Sequence[tuple[Any, ...]]) -> Gathered:
         [x for x in each if x is not None] for each in zip(*bands, strict=True)
     )
     together, by_gear = (xr.concat(each, "lat", data_vars="minimal") for each in maps)
-    summed = {name: sum(band[name] for band in sums) for name in sums[0]}
+    summed = {name: np.sum([band[name] for band in sums], axis=0) for name in sums[0]}
     # A zone's hours are not known unless all of them are.
     summed["hours"][1][summed["hours"][2] > 0] = 0
     return Gathered(

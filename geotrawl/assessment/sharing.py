@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.arithmetic import Flags, Floats, ratio, sums_by
 from geotrawl.errors import listing
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
@@ -41,7 +41,7 @@ class Sharing:
             held = (vstack([spread[:, :places], diags_array(rest)]) @ into_zones).tocoo()
             split = held.data < whole[held.row] * (1 - 1e-6)
             zones = members.shape[1]
-            found[name] = tuple(np.bincount(held.col, held.data * w, zones) for w in (1, split))
+            found[name] = tuple(sums_by(held.col, held.data * w, zones) for w in (1, split))
         return found
 
 

@@ -61,7 +61,7 @@ def zone_table(summed: Iterable[tuple[Layer, Floats]], zones: Zones) -> pd.DataF
     for layer, sums in summed:
         total, known, unknown_km2 = sums.reshape(3, -1, len(zones))
         numbers = {
-            "value": figure_of(total, known, layer.quantity.adds_up).T.ravel(),
+            "value": figure_of((total, known), layer.quantity.adds_up).T.ravel(),
             "area_km2": np.repeat(zones.area_km2, len(total)),
             "unassessed_km2": (unknown_km2 + uncovered_km2).T.ravel(),
         }

@@ -45,6 +45,7 @@ def map_layer(layer: Layer, region: Region) -> Layer:
 def to_map(values: xr.DataArray, region: Region, adds_up: bool = False) -> xr.DataArray:
     """Turn (..., part) into (..., lat, lon), lazily if it is lazy."""
     grid, leading = region.grid, values.dims[:-1]
+    data: Any
     if values.chunks:
         pool = partial(Parts.pool, adds_up=adds_up)
         data = _lazy_map(pool, [values.data], region, _bands_of(values.variable, region, grid.rows))
@@ -71,7 +72,7 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         data[name] = ((*variable.dims[:-1], "lat", "lon"), maps, describe(name))
     transform = " ".join(map(str, grid.transform.to_gdal()))
     others = cube.drop_dims(PART).coords.variables
-    coords = {
+    coords: dict[Any, Any] = {
         **{name: others[name] for name in ("year", "gear")},
         "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
         "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
@@ -126,7 +127,7 @@ class _MapOfBand:
         return pooled.reshape(*pooled.shape[:-1], len(self.rows), self.columns)
 
 
-def _lazy_map(pool: Any, arrays: list[da.Array], region: Region, bands: list[range]) -> da.Array:
+def _lazy_map(pool: Any, arrays: list[Any], region: Region, bands: list[range]) -> da.Array:
     """Return `pool(parts, *arrays)` as maps, with one chunk for each band."""
     grid, leading = region.grid, arrays[0].shape[:-1]
     chunks = part_chunks(region.parts, grid, bands)

@@ -1,5 +1,8 @@
 """Where positions are: how far apart, and whether in a harbour or on land."""
 
+from dataclasses import dataclass
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 import shapely
@@ -8,9 +11,12 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.arithmetic import Flags, Floats, Ints
 from geotrawl.grid.geodesy import ECCENTRICITY_SQUARED, RADIUS_M, metres_per_degree, wrap_longitude
 from geotrawl.grid.overlay import polygons_of
+from geotrawl.library import coast
 
 INLAND_KM = 2.0
 """How far within the built-in coast a position must lie to count as on land."""
+
+_COAST_TILE_DEG, _INLAND_STEP_DEG = 10, 0.005
 
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
@@ -77,6 +83,61 @@ def in_harbour(lon: Floats, lat: Floats, harbours: pd.DataFrame) -> Flags:
         points = _geocentric_km(lon[inside], lat[inside], np.zeros(inside.sum()))
         inside[inside] = tree.query(points, distance_upper_bound=reach + 1e-6)[0] <= reach
     return inside
+
+
+@dataclass(frozen=True)
+class Land:
+    """The user's polygons, or with none the built-in coast. Give each thread its own."""
+
+    polygons: BaseGeometry | None = None
+
+    def holds(self, lon: Floats, lat: Floats) -> Flags:
+        """Whether each position is surely ashore."""
+        return far_inland(lon, lat) if self.polygons is None else on_land(lon, lat, self.polygons)
+
+    def sea_share(self, boxes: Floats) -> Floats:
+        """Return the share of each (west, south, east, north) that is not land."""
+        land = self.polygons
+        if land is None:
+            bounds = (*boxes[:, :2].min(axis=0), *boxes[:, 2:].max(axis=0))
+            land = coast.land_within(
+                bounds, coast.resolution_for((boxes[:, 3] - boxes[:, 1]).min())
+            )
+        return np.ones(len(boxes)) if land.is_empty else sea_share(boxes, land)
+
+
+@lru_cache(maxsize=64)
+def _coast_tile(column: int, row: int) -> bytes:
+    west, south = column * _COAST_TILE_DEG - 180, row * _COAST_TILE_DEG - 90
+    window = west - 1, south - 1, west + _COAST_TILE_DEG + 1, south + _COAST_TILE_DEG + 1
+    return shapely.to_wkb(coast.land_within(window, "h", all_lakes=True))
+
+
+def far_inland(lon: Floats, lat: Floats) -> Flags:
+    """Whether the built-in coast has no water within `INLAND_KM` of each position."""
+    inland, tile = np.zeros(len(lon), bool), _tile(lon, lat)
+    used = np.flatnonzero(np.bincount(tile))
+    row, column = np.divmod(used, _COLUMNS)
+    step = _COAST_TILE_DEG * _PER_DEGREE
+    for x, y in set(zip((column // step).tolist(), (row // step).tolist(), strict=True)):
+        if (land := shapely.from_wkb(_coast_tile(x, y))).is_empty:
+            continue
+        shapely.prepare(land)
+        own = (column // step == x) & (row // step == y)
+        west, south = column[own] / _PER_DEGREE - 180, row[own] / _PER_DEGREE - 90
+        coastal = np.zeros(_ROWS * _COLUMNS, bool)
+        coastal[used[own]] = shapely.intersects(
+            land, shapely.box(west, south, west + 0.1, south + 0.1)
+        )
+        near = np.flatnonzero(coastal[tile])
+        # Most such pings lie at a few quays, so each spot is tested once.
+        east, north = (np.round(each[near] / _INLAND_STEP_DEG) for each in (lon, lat))
+        spot, spots = pd.factorize(east + 1j * north)
+        east, north = spots.real * _INLAND_STEP_DEG, spots.imag * _INLAND_STEP_DEG
+        wide, tall = (1000 * INLAND_KM / m + _INLAND_STEP_DEG / 2 for m in local_scale(north))
+        around = shapely.box(east - wide, north - tall, east + wide, north + tall)
+        inland[near] = shapely.contains_properly(land, around)[spot]
+    return inland
 
 
 def on_land(lon: Floats, lat: Floats, land: BaseGeometry) -> Flags:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -62,7 +63,7 @@ class Faces:
         lines = _inner(cut_edges(ring_edges(np.array(outlines, object))[0], grid), grid)
         crossed = np.zeros(grid.size, bool)
         crossed[lines.cell] = sea.ravel()[lines.cell]
-        coast = CutEdges(*(each[crossed[coast.cell]] for each in coast))
+        coast = CutEdges._make(each[crossed[coast.cell]] for each in coast)
         tiles, cell = _tiles(grid, crossed, [lines, _inner(coast, grid)])
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(tiles)).T
         is_sea = np.ones(len(tiles), bool)
@@ -76,9 +77,8 @@ class Faces:
         for shape, mark in zip(outlines, marks, strict=True):
             sides[points_within(shape, lon, lat, cell, grid)] += mark
         order = np.lexsort((-km2 * is_sea, sides, cell))
-        tiles, cell, lon, lat, is_sea, km2, sides = (
-            each[order] for each in (tiles, cell, lon, lat, is_sea, km2, sides)
-        )
+        columns: list[Any] = [tiles, cell, lon, lat, is_sea, km2, sides]
+        tiles, cell, lon, lat, is_sea, km2, sides = (each[order] for each in columns)
         starts = np.ones(len(tiles), bool)
         starts[1:] = (cell[1:] != cell[:-1]) | (sides[1:] != sides[:-1])
         face, first = np.cumsum(starts) - 1, np.flatnonzero(starts)

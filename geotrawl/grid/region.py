@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.arithmetic import Flags, Floats, Ints, sums_by
 from geotrawl.grid.edges import cut_edges, ring_edges, share_within
 from geotrawl.grid.faces import Faces, points_within
 from geotrawl.grid.lattice import Grid
@@ -145,7 +145,7 @@ class Region:
         return self.sea_km2 if parts.covered.all() else self._map_of(parts.km2 * parts.covered)
 
     def _map_of(self, km2: Floats) -> Floats:
-        return np.bincount(self.parts.cell, km2, self.grid.size).reshape(self.grid.shape)
+        return sums_by(self.parts.cell, km2, self.grid.size).reshape(self.grid.shape)
 
     @cached_property
     def unmeasured(self) -> BaseGeometry | None:

@@ -83,14 +83,14 @@ class Zones:
 
     def figure(self, values: ArrayLike, adds_up: bool = False) -> Floats:
         """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
-        total, known, _ = self.sums(values, adds_up)
-        return figure_of(total, known, adds_up)
+        return figure_of(self.sums(values, adds_up), adds_up)
 
     @cached_property
     def region_alone(self) -> "Zones":
         return Zones(self.kinds[:1], self.names[:1], self.members[:1], self.parts)
 
 
-def figure_of(total: Floats, known: Floats, adds_up: bool) -> Floats:
-    """Turn the first two of `Zones.sums` into sums or means; NaN where nothing is known."""
+def figure_of(sums: Floats | Sequence[Floats], adds_up: bool = False) -> Floats:
+    """Turn `Zones.sums` into sums or means; NaN where nothing is known."""
+    total, known = sums[:2]
     return ratio(total, known > 0 if adds_up else known, np.nan)

@@ -13,8 +13,6 @@ from geotrawl.ingest.scan import Scan
 from geotrawl.ledger import Ledger
 from geotrawl.library import coast
 
-_FINE_CELLS_DEG = 0.1
-
 
 class BuiltInCoast(NamedTuple):
     land: BaseGeometry
@@ -24,7 +22,7 @@ class BuiltInCoast(NamedTuple):
 def built_in_coast(scan: Scan, grid: Grid) -> BuiltInCoast:
     """Return the land on and around a grid, less any cell that would lose its effort to it."""
     wider, ledger = scan.extent.around(grid), Ledger()
-    land = coast.land_within(wider.bounds, "f" if min(grid.cell_size) < _FINE_CELLS_DEG else "h")
+    land = coast.land_within(wider.bounds, coast.resolution_for(min(grid.cell_size)))
     if land.is_empty:
         ledger.assume(f"The built-in coast ({coast.CITATION}) has no land in the region.")
         return BuiltInCoast(land, ledger)

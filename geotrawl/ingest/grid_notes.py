@@ -135,7 +135,9 @@ def _note_losses(scan: Scan, ledger: Ledger) -> None:
         ):
             ledger.warn(f"{name}: many rows are set aside ({list_reasons(faults)}).")
         if blank := reasons.get(NO_VALUE):
-            ledger.assume(f"{name}: {blank:,} rows give no effort, and are taken as unfished.")
+            ledger.assume(
+                f"{name}: {blank:,} rows give no effort: unfished, where the source covers them."
+            )
         rows, hours, _ = ledger.counts.get((name, ALL_LAND), (0, 0.0, 0.0))
         if rows or hours:
             ledger.warn(
@@ -145,8 +147,8 @@ def _note_losses(scan: Scan, ledger: Ledger) -> None:
         rows, hours, _ = ledger.counts.get((name, NOT_COVERED), (0, 0.0, 0.0))
         if rows or hours >= 0.5:
             ledger.warn(
-                f"{name}: {rows:,} rows and {hours:,.0f} hours lie on ground that no source covers, "
-                "and are set aside. Check `covers`."
+                f"{name}: {rows:,} rows and {hours:,.0f} hours lie on ground that no source "
+                "covers, and are set aside. Check `covers`."
             )
 
 
@@ -201,7 +203,7 @@ def _findings(scan: Scan, ledger: Ledger) -> list[str]:
     )
     used += sum(reasons_for(ledger, name).get(FURTHER_SPECIES, 0) for name in scan.titles)
     text = f"Of {read:,} rows of effort, {used:,} are used."
-    tracked = {part.source for part in scan.parts if part.has_fixes}
+    tracked = {part.source for part in scan.parts if part.is_tracked}
     hours = {name: ledger.counts[name, USED][1] for name in scan.titles}
     loose = sum(amount for name, amount in hours.items() if name not in tracked)
     if tracked and loose:

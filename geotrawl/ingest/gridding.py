@@ -216,7 +216,9 @@ def grid_effort(
     cube_keys = CubeKeys(
         grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
     )
-    wider = region if cube_keys.wider == grid else Region.of(cube_keys.wider, region.ground.land)
+    wider = region
+    if cube_keys.wider != grid:
+        wider = Region.of(cube_keys.wider, region.ground.land, covered=region.ground.covered)
     np.save(
         folder / _WIDER_SEA_FILE,
         [

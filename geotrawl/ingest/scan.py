@@ -6,13 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import pandas as pd
-import shapely
-from shapely.geometry.base import BaseGeometry
 
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.fishing.activity import Bands
 from geotrawl.effort.gears import fleet_means
 from geotrawl.effort.gridding.extent import Extent
+from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.sources import Source
 from geotrawl.effort.tracks.interpolation import hermite_weights
@@ -24,7 +23,7 @@ from geotrawl.ingest.catch import StoredCatch
 from geotrawl.ingest.duplicates import warn_of_shared_days
 from geotrawl.ingest.logbooks import Books
 from geotrawl.ingest.pings import PingJob, SortedPings, scan_pings, sort_pings
-from geotrawl.ingest.scanned import LAND_FILE, CleanFile, ScanContext, Scanned
+from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned, store_land
 from geotrawl.ledger import Ledger
 from geotrawl.products import Summary
 from geotrawl.readers.effort.check import check_source, check_together
@@ -102,7 +101,7 @@ def check_sources(settings: EffortSettings) -> list[str]:
 
 def scan_effort(
     settings: EffortSettings,
-    land: BaseGeometry | None,
+    land: Land | None,
     folder: Path,
     runner: Runner,
     bounds: Bounds | None = None,
@@ -116,8 +115,7 @@ def scan_effort(
         **{name: getattr(settings, name) for name in EffortSettings.model_fields}
     )
     shop, sources = ScanContext(settings, folder.resolve()), _named(settings)
-    if land is not None and not land.is_empty:
-        (folder / LAND_FILE).write_bytes(shapely.to_wkb(land))
+    store_land(folder, land)
     whole, found, problems = shop.account(""), Scanned(), Problems()
     harbours = read_harbour_list(settings.tracks, whole.ledger)
     pings, records = _read(shop, sources, bounds, runner)

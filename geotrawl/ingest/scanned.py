@@ -6,16 +6,16 @@ from typing import Literal, TypeAlias
 
 import pandas as pd
 import shapely
-from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Floats
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.gridding.extent import tally_boxes, tally_fixes
+from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.vessels import Vessels
 from geotrawl.ingest.spill import Spill
 
-LAND_FILE = "land.wkb"
+_LAND_FILE = "land.wkb"
 
 Kind: TypeAlias = Literal["pings", "tows", "hauls", "logbooks", "gridded"]
 """Log events with no track are "hauls" if they have positions, and else "logbooks"."""
@@ -38,10 +38,18 @@ class ScanContext:
         return self.folder / ("-".join(map(str, (stem, *parts))) + ".arrow")
 
 
-def stored_land(folder: Path) -> BaseGeometry | None:
+def store_land(folder: Path, land: Land | None) -> None:
+    if land is not None:
+        drawn = b"" if land.polygons is None else shapely.to_wkb(land.polygons)
+        (folder / _LAND_FILE).write_bytes(drawn)
+
+
+def stored_land(folder: Path) -> Land | None:
     """Return a copy of the land that is the caller's own to prepare."""
-    path = folder / LAND_FILE
-    return shapely.from_wkb(path.read_bytes()) if path.exists() else None
+    if not (path := folder / _LAND_FILE).exists():
+        return None
+    drawn = path.read_bytes()
+    return Land(shapely.from_wkb(drawn) if drawn else None)
 
 
 @dataclass(frozen=True)

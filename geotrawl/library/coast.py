@@ -41,6 +41,10 @@ class _Rings(NamedTuple):
         return np.flatnonzero(((low < window[2:]) & (high > window[:2])).all(axis=1))
 
 
+def resolution_for(cell_deg: float) -> Resolution:
+    return "f" if cell_deg < 0.1 else "h"
+
+
 def version() -> str:
     return distribution(PACKAGE).version
 

@@ -16,6 +16,7 @@ from geotrawl.arithmetic import Flags, Floats
 from geotrawl.assessment.closure_design.section import PRIORITY
 from geotrawl.assessment.comparison import RECOVERED, YEARS_TO_RECOVERY, change_of
 from geotrawl.case import Needs
+from geotrawl.effort.places import Land
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Ground, Region
@@ -103,7 +104,9 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     coast_key = coast.version() if built_in else None
 
     def read_effort(folder: Path) -> Scan:
-        scan = scan_effort(sections, outlines.land, folder, runner, sections.region.bounds)
+        given = outlines.land is not None and not outlines.land.is_empty
+        land = Land(outlines.land) if given or built_in else None
+        scan = scan_effort(sections, land, folder, runner, sections.region.bounds)
         if changed := [p for p, a, b in zip(paths, stamps, _stamps(paths), strict=True) if a != b]:
             raise InputError(f"{listing(changed)}: changed while it was being read. Run again.")
         return scan
@@ -242,7 +245,7 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True
 
 def describe_plan(plan: Plan) -> list[str]:
     """Say what a run would do."""
-    sections, grid = plan.pipeline.sections, plan.region.grid
+    sections, grid, parts = plan.pipeline.sections, plan.region.grid, plan.region.parts
     west, south, east, north = grid.bounds
     width, height = grid.cell_size
     ledger = Ledger()
@@ -256,7 +259,7 @@ def describe_plan(plan: Plan) -> list[str]:
     lines += [
         f"Region: {grid.columns} × {grid.rows} cells of {width:g}° × {height:g}°, "
         f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
-        f"Assessed sea: {plan.region.parts.km2.sum():,.0f} km², in {len(plan.region.parts):,} parts",
+        f"Assessed sea: {parts.km2.sum():,.0f} km², in {len(parts):,} parts",
         f"Years: {plan.years[0]} to {plan.years[-1]}",
         f"Gears: {listing(plan.scan.gears, 30)}",
         f"Models: {listing(model.name for model, _ in plan.pipeline.models) or 'none'}",

@@ -10,7 +10,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats
+from geotrawl.arithmetic import Flags, Floats, sums_by
 from geotrawl.case import GridInputs
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.overlay import joined, outline, polygons_of
@@ -72,7 +72,7 @@ class Baseline:
         total = self.cube[name].sel(year=list(years), gear=held).sum(("year", "gear"))
         (found,) = self.compute([total.data])
         found = found * where * (parts.km2 if name == "sar" else 1)
-        return np.bincount(parts.cell, found, grid.size).reshape(grid.shape)
+        return sums_by(parts.cell, found, grid.size).reshape(grid.shape)
 
 
 class AreaMeasure(Measure):

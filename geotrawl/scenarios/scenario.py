@@ -109,7 +109,7 @@ class Outcome:
     closed: Flags
     """The parts that are closed to any gear in any year."""
     shapes: dict[str, BaseGeometry]
-    shape_years: dict[str, list[int]]
+    shape_years: dict[str, tuple[int, ...]]
     ledger: Ledger
 
 
@@ -180,7 +180,7 @@ def _totals(known: Flags, *efforts: BandEffort) -> list[dict[str, Floats]]:
 
 def _close_shapes(
     plan: ScenarioBuilder, grounds: Mapping[str, Sequence[ClosedGround]]
-) -> tuple[dict[str, BaseGeometry], dict[str, list[int]]]:
+) -> tuple[dict[str, BaseGeometry], dict[str, tuple[int, ...]]]:
     """Return the grounds' outlines and their closed years by name, and cut the tows out."""
     shapes, closed_in, scope = {}, {}, plan.scope
     for key, each in grounds.items():
@@ -190,7 +190,7 @@ def _close_shapes(
                 continue
             label = f"{ground.name} ({key})" if ground.name in shapes else ground.name
             years = np.array(scope.years)[ground.when.any(axis=1)].tolist()
-            shapes[label], closed_in[label] = shape, years
+            shapes[label], closed_in[label] = shape, tuple(years)
             if plan.tracks is not None:
                 gears = np.array(scope.gears)[ground.when.any(axis=0)].tolist()
                 plan.tracks = plan.tracks.without(years, gears, area=shape)

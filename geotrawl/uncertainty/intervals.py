@@ -91,10 +91,10 @@ class Tally:
         """Return each draw's regional figures as (zone, year, draw), by statistic."""
         total, known_km2, below_km2 = self.sums.swapaxes(1, 2)
         found = {
-            "sum" if quantity.adds_up else "mean": figure_of(total, known_km2, quantity.adds_up)
+            "sum" if quantity.adds_up else "mean": figure_of((total, known_km2), quantity.adds_up)
         }
         if quantity.state:
-            found[SHARE_BELOW] = figure_of(below_km2, known_km2, adds_up=False)
+            found[SHARE_BELOW] = figure_of((below_km2, known_km2), adds_up=False)
         return found
 
 

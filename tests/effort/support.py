@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.case import Needs
+from geotrawl.cube.maps import as_maps
+from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
@@ -24,6 +26,7 @@ START = pd.Timestamp("2020-03-02")
 class Outcome:
     cube: xr.Dataset
     effort: StoredCube
+    region: Region
     notes: str
 
     @property
@@ -52,7 +55,7 @@ class Outcome:
         return self.cube[name].sum(["year", "lat", "lon"]).to_series().to_dict()
 
     def by_code(self, name):
-        values, codes = self.map(name).values, self.effort.region.grid.codes()
+        values, codes = self.map(name).values, self.region.grid.codes()
         return dict(zip(codes[values > 0].tolist(), values[values > 0].tolist(), strict=True))
 
 
@@ -76,12 +79,14 @@ def make_effort(
     check_sources(settings)
     for stage in ("scan", "cube"):
         (folder / stage).mkdir()
-    scan = scan_effort(settings, land, folder / "scan", runner, bounds)
+    scan = scan_effort(settings, land and Land(land), folder / "scan", runner, bounds)
     window, span, ledger = scan.window(bounds, years, grid)
     region, needs = Region.of(window, land), Needs(months=months)
     effort = grid_effort(scan, settings, region, span, needs, folder / "cube", runner, default_beta)
     notes = "\n".join(f"{n.kind}: {n.text}" for n in ledger.notes + effort.summary.ledger.notes)
-    outcome = Outcome(effort.cube.compute(scheduler="sync"), effort, notes)
+    outcome = Outcome(
+        as_maps(effort.cube(region), region).compute(scheduler="sync"), effort, region, notes
+    )
     assert_balanced(outcome)
     return outcome
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geotrawl.cube.schema import make_cube
+from geotrawl.cube.maps import cube_from_maps
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 
@@ -95,7 +95,7 @@ def cube_of(sar, beta=0.0, *, gears=None, first_year=2020, region=None, **variab
         "untrawled_all": untrawled.prod(axis=1),
         "beta_measured_all": np.where(total > 0, 0.0, np.nan),
     }
-    cube = make_cube(
+    cube = cube_from_maps(
         region,
         range(first_year, first_year + years),
         gears or ["OTB", "TBB", "DRB", "SSC"][:gear_count],

@@ -8,7 +8,7 @@ from geotrawl.runtime.runner import Runner
 from geotrawl.uncertainty.distributions import Uncertainty, separate_distributions
 from geotrawl.uncertainty.draws import plan_draws, run_draws
 from tests.support import cube_of
-from tests.support.models import assess
+from tests.support.models import assess_parts
 
 
 def case_of(sar, beta=0.0, **options):
@@ -34,4 +34,4 @@ def planned(model, section, case, **settings):
 
 def spread_of(model, section, case, *, workers=1, baseline=None, **settings):
     central, draws = planned(model, section, case, **settings)
-    return run_draws(draws, case, *assess(model, central, case), Runner(workers), baseline)
+    return run_draws(draws, case, *assess_parts(model, central, case), Runner(workers), baseline)

@@ -1,19 +1,31 @@
 """Run a model on a cube, as the pipeline would, without writing anything."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import integrate, stats
 
 from geotrawl.case import Case
+from geotrawl.cube.maps import map_layer
 from geotrawl.pipeline.in_memory import evaluate_case
 from geotrawl.readers.inputs import FileInputs
 from geotrawl.runtime.runner import in_this_task
 
 
-def assess(model, settings, case):
+def assess_parts(model, settings, case):
     """Return a model's computed evaluation and its summary, by the way that `evaluate` takes."""
     parameters, lazy = evaluate_case(model, settings, case)
     evaluation = lazy.computed(in_this_task)
     return evaluation, model.summarise(parameters, case, evaluation)
+
+
+def assess(model, settings, case):
+    """As `assess_parts`, with the layers as maps."""
+    results = assess_parts(model, settings, case)
+    return tuple(
+        replace(each, layers=[map_layer(layer, case.region) for layer in each.layers])
+        for each in results
+    )
 
 
 def by_name(layers):

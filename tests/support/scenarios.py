@@ -1,11 +1,14 @@
 """Small cases for the tests of scenarios, with no pipeline around them."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapely
 
 from geotrawl.case import Case
+from geotrawl.cube.maps import as_maps, cube_from_maps
 from geotrawl.models.declaration import Prospect
-from geotrawl.pipeline.scenarios import apply_scenario, check_scenarios
+from geotrawl.pipeline.scenarios import apply_scenario, check_scenarios, drawn_outlines
 from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario
 from tests.support import cube_of
@@ -37,21 +40,39 @@ def row_of(*sar, years=1, **options):
     return case_of(np.tile(np.array(sar, dtype=float), (years, 1, 1, 1)), **options)
 
 
+def divided(case, outlines):
+    """Return a case with further outlines, whose parts share each cell's effort by area."""
+    if not outlines:
+        return case
+    region, maps = case.region.divided_by(outlines), as_maps(case.cube, case.region)
+    by_gear = {name: maps[name].values for name in maps.coords if name.endswith(("_m", "_kn"))}
+    variables = {name: values.data for name, values in maps.items()}
+    cube = cube_from_maps(region, case.years, case.gears, variables, **by_gear)
+    return replace(case, cube=cube, region=region)
+
+
 def check(case, *measures, projection=None, tracks=False):
+    """Return the scenario, and the case divided at its outlines."""
     scenario = Scenario.model_validate({"measures": measures})
+    case = divided(case, scenario.outlines("plan", case.inputs))
     prospect = Prospect(case.region, case.inputs, case.years, case.gears, case.gears)
     check_scenarios({"plan": scenario}, projection, None, prospect, tracks=tracks)
-    return scenario
+    return scenario, case
 
 
 def under(case, *measures, default_beta=0.0):
     """Return (case, summary) under some measures."""
-    scenario = check(case, *measures)
+    scenario, case = check(case, *measures)
+    case = divided(case, drawn_outlines({"plan": scenario}, case, Runner()))
     return apply_scenario("plan", scenario, case, Runner(), default_beta=default_beta)
 
 
+def maps_of(case):
+    return as_maps(case.cube, case.region).compute(scheduler="sync")
+
+
 def cube_under(case, *measures, **options):
-    return under(case, *measures, **options)[0].cube.compute(scheduler="sync")
+    return maps_of(under(case, *measures, **options)[0])
 
 
 def notes(summary, kind):

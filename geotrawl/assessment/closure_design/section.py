@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, Ints
+from geotrawl.arithmetic import Floats, Ints, sums_by
 from geotrawl.assessment.closure_design.siting import cheapest_cells
 from geotrawl.assessment.closure_design.tradeoffs import (
     ORDERS,
@@ -159,7 +159,7 @@ def summarise_design(
         "is removed, not moved, and the cell recovers fully."
     )
     if design.habitat_target is not None:
-        by_cell = np.bincount(region.parts.cell, np.nan_to_num(effort[cost]), region.grid.size)
+        by_cell = sums_by(region.parts.cell, np.nan_to_num(effort[cost]), region.grid.size)
         _meet_targets(
             design, region, habitats or {WHOLE_REGION: everywhere}, by_cell, word, summary
         )

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Floats
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.columns import first_known, numbers, positive_ratio
 from geotrawl.effort.fishing.boxes import common_columns, distinct_boxes
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs, tally_usage
-from geotrawl.effort.places import sea_share
+from geotrawl.effort.places import Land
 from geotrawl.effort.settings import GearSettings
 from geotrawl.effort.sources import GriddedSource
 from geotrawl.grid.geodesy import box_area_km2
@@ -37,7 +36,7 @@ def _hours(cells: pd.DataFrame, rigs: Rigs, account: Account) -> Floats:
 
 
 def _ratio_km2(
-    cells: pd.DataFrame, source: GriddedSource, land: BaseGeometry | None, account: Account
+    cells: pd.DataFrame, source: GriddedSource, land: Land | None, account: Account
 ) -> Floats:
     """Return the area that each row's ratios are over, and say which was taken."""
     area = box_area_km2(cells["south"], cells["north"], cells["east"] - cells["west"])
@@ -56,7 +55,7 @@ def _ratio_km2(
         if source.sar_over == "sea":
             account.ledger.inform(f"{ratios} the sea of each cell, as sar_over says.")
             box, edges = distinct_boxes(cells)
-            sea = sea_share(edges, land)[box]
+            sea = land.sea_share(edges)[box]
             # A cell with effort has some sea, whatever a coarse coastline says.
             area = area * np.where(sea > 0, sea, 1)
         else:
@@ -71,7 +70,7 @@ def gridded_boxes(
     cells: pd.DataFrame,
     source: GriddedSource,
     gears: Mapping[str, GearSettings],
-    land: BaseGeometry | None,
+    land: Land | None,
     account: Account,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the boxes of a gridded source, and the use that they make of each gear.

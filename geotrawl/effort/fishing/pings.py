@@ -17,7 +17,6 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats, Ints
 from geotrawl.cube.schema import CATCH
@@ -43,7 +42,7 @@ from geotrawl.effort.fishing.intervals import seconds_stood_for
 from geotrawl.effort.fishing.landings import share_landings
 from geotrawl.effort.fishing.trips import Logbook
 from geotrawl.effort.gears import NO_GEAR, Kind, Rigs, tally_usage
-from geotrawl.effort.places import distance_km, in_harbour, on_land
+from geotrawl.effort.places import Land, distance_km, in_harbour
 from geotrawl.effort.settings import GearSettings, TrackSettings
 from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
@@ -60,7 +59,7 @@ def at_sea(
     pings: pd.DataFrame,
     rules: TrackSettings,
     harbours: pd.DataFrame | None,
-    land: BaseGeometry | None,
+    land: Land | None,
     logbook: Logbook | None,
     account: Account,
 ) -> pd.DataFrame:
@@ -73,7 +72,7 @@ def at_sea(
     if harbours is not None:
         faults[IN_HARBOUR] = in_harbour(lon, lat, harbours)
     if land is not None:
-        faults[ON_LAND] = on_land(lon, lat, land)
+        faults[ON_LAND] = land.holds(lon, lat)
     pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
     if logbook:
         faults[NO_TRIP] = pings["voyage"].to_numpy() < 0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats
 from geotrawl.effort.accounts import Account
@@ -27,7 +26,7 @@ from geotrawl.effort.fishing.simultaneous import own_time
 from geotrawl.effort.fishing.tows import ENDS, SUSPECT_KM, leg_fixes
 from geotrawl.effort.gears import Rigs
 from geotrawl.effort.lots import length_classes
-from geotrawl.effort.places import distance_km, is_position, on_land
+from geotrawl.effort.places import Land, distance_km, is_position
 from geotrawl.effort.settings import GearSettings
 from geotrawl.errors import listing
 
@@ -188,7 +187,7 @@ def logged_legs(
     events: pd.DataFrame,
     is_haul: Flags,
     max_speed_kn: float,
-    land: BaseGeometry | None,
+    land: Land | None,
     account: Account,
 ) -> tuple[pd.DataFrame, Flags]:
     """Return the events with `ENDS`, and flag those whose logged positions can place them.
@@ -211,7 +210,7 @@ def logged_legs(
     astray, ashore = np.ones((2, len(events)), bool)
     for lon, lat in ((lon0, lat0), (lon1, lat1)):
         astray &= (np.abs(lon - west - 0.5) > 1) | (np.abs(lat - south - 0.25) > 0.5)
-        ashore[given] &= land is not None and on_land(lon[given], lat[given], land)
+        ashore[given] &= land is not None and land.holds(lon[given], lat[given])
     wrong = given & (wrong | astray | ashore)
     if wrong.any():
         account.ledger.warn(

@@ -126,5 +126,7 @@ def _hazards(taxa: Sequence[str], cells: Cells) -> dict[str, Floats]:
 
 def _stack(fields: Sequence[float | Floats], region: Region) -> Floats:
     """Stack fields as (field, lat, lon); the last two are 1 long if all are numbers."""
-    maps = [region.parts.to_map(f, region.grid) if np.ndim(f) else [[f]] for f in fields]
+    maps = [
+        region.parts.to_map(f, region.grid) if np.ndim(f) else np.full((1, 1), f) for f in fields
+    ]
     return np.stack(np.broadcast_arrays(*maps))

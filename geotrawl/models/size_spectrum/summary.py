@@ -21,7 +21,7 @@ _WEIGHT_AXIS = "Body weight (g)"
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
     community = read_community(parameters, case.inputs)
-    spectra = _spectra(community, case, figure_of(*evaluation.extras["spectra"][:2], False))
+    spectra = _spectra(community, case, figure_of(evaluation.extras["spectra"]))
     year = case.years[-1]
     latest = spectra[(spectra["year"] == year) & (spectra["area_kind"] == WHOLE_REGION)]
     shares = {layer.quantity: regional_figure(layer, case) for layer in evaluation.layers}
