@@ -57,7 +57,7 @@ def store_parts(folder: Path, region: Region, default_beta: float | Floats) -> N
         "of_place": region.share_of_place,
         "default_beta": np.broadcast_to(np.nan_to_num(default_beta), len(parts)),
     }
-    table = pd.DataFrame(columns)[covered].to_records(index=False)
+    table = pd.DataFrame(columns).iloc[covered].to_records(index=False)
     np.save(folder / _PARTS_FILE, table)
 
 
