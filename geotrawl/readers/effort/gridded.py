@@ -21,7 +21,7 @@ from geotrawl.readers.effort.periods import note_part_years, read_periods
 from geotrawl.readers.effort.plausibility import Rates, check_axes
 from geotrawl.readers.effort.totals import OverlapWatch
 from geotrawl.readers.effort.unread import note_columns
-from geotrawl.readers.effort.wide import MEASURES, read_as, wide_layers
+from geotrawl.readers.effort.wide import MEASURES, read_as, warn_of_unknown_gears, wide_layers
 from geotrawl.readers.tables.formats import is_raster
 from geotrawl.readers.tables.numbers import is_one_of, numbers
 from geotrawl.readers.tables.table import Block
@@ -236,6 +236,7 @@ def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Itera
     note_columns(layouts, intake.ledger, read_as)
     months: set[int] = set()
     for layout in layouts:
+        warn_of_unknown_gears(layout, intake.ledger)
         yield from _TableReader(placing, layout, intake, months).read()
     note_part_years(months, intake.name, intake.ledger)
     for path in filter(is_raster, source.path):

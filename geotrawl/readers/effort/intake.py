@@ -13,6 +13,7 @@ from geotrawl.effort.sources import Source
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import READ, Ledger
 from geotrawl.readers.effort.layout import Layout
+from geotrawl.readers.effort.plausibility import check_nines
 from geotrawl.readers.tables.numbers import is_one_of, try_numbers
 from geotrawl.readers.tables.table import Block
 
@@ -73,7 +74,9 @@ class Intake:
                     for name, places in amounts.items()
                 )
                 self.set_aside(layout.table.file, reason, left.line, hours, kg)
-        return block.select(~(unwanted | totals))
+        kept = block.select(~(unwanted | totals))
+        check_nines(layout, kept, self.ledger)
+        return kept
 
     def add(
         self, file: str, line: NDArray[np.int64], columns: Mapping[str, Any], rows: int

@@ -117,8 +117,7 @@ def _is_ais(layout: Layout) -> bool:
 
 def _positions(layout: Layout, block: Block) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     if isinstance(layout.table, VectorTable) and not {"lon", "lat"} <= set(layout.found):
-        lon, lat = layout.table.points(layout.source.crs)
-        return lon[block.line - 1], lat[block.line - 1]
+        return layout.table.points(layout.source.crs, block.line)
     lon, lat = layout.position(block)
     absent = lat == 91
     # In a file that runs from 0° to 360°, 181° is a place like any other.

@@ -14,11 +14,14 @@ from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, metres_per_degree, wrap_
 from geotrawl.ledger import Ledger
 from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
 from geotrawl.readers.effort.layout import Layout
+from geotrawl.readers.tables.numbers import try_numbers
 from geotrawl.readers.tables.table import Block
 from geotrawl.readers.values.times import DAY
 
 _SAMPLE = 30_000
 _FEWEST = 30
+_AMOUNTS = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
+_NINES = [10**digits - 1 for digits in range(3, 10)]
 _SLOWEST_TOW_KN = 0.3
 _KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
 """Beyond these, a whole fleet's mean is more likely in other units than true."""
@@ -122,6 +125,19 @@ def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> N
         _check_speeds(layout, pings, pings.speed, ledger)
     if pings.heading is not None:
         _check_headings(layout, pings.heading, ledger)
+
+
+def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:
+    """Warn of an amount such as 9999 that towers over all others, and so is likely a code."""
+    for name in (name for name in _AMOUNTS if name in layout.found):
+        values = try_numbers(block, layout.found[name][0], small=True)[0]
+        most = np.nanmax(values, initial=0)
+        if most in _NINES and 0 < values[values < most].max(initial=0) < most / 10:
+            ledger.warn(
+                f"{layout.key}: {most:.0f} in '{layout.heading(name)}' is far above all other "
+                f"values, as in {block.where(int((values == most).argmax()))}. It is used as it "
+                "stands; if it means not known, leave it empty."
+            )
 
 
 def _is_trawled(records: pd.DataFrame) -> Flags:

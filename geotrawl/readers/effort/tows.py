@@ -147,7 +147,7 @@ def read_tows(
         for whole in layout.blocks(more=catch.places):
             block = intake.select(layout, whole, catch.weights)
             if isinstance(table, VectorTable) and has_lines(table):
-                lines = table.shapes(source.crs)[block.line - 1]
+                lines = table.shapes(source.crs, block.line)
                 drawn = np.isin(shapely.get_type_id(lines), (1, 5)) & ~shapely.is_empty(lines)
                 intake.set_aside(table.file, NO_LINE, block.line[~drawn])
                 block, lines = block.select(drawn), lines[drawn]

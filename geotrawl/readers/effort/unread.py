@@ -21,7 +21,7 @@ _HEADINGS = {
         ".*(landing|landed|catch|weight|wght|totwt|kgs?$|^(le)?kg|tonnes|vekt|gewicht|poids|peso)"
     ),
     "value_eur": re.compile(
-        "^(?!.*(code|cov$|interval))(.*(value|totval|eur(os?)?$|^(le)?euro?|revenue|verdi|valeur"
+        "^(?!.*(code|cov$|interval))(.*(value|totval|eur(os?)?$|^(le)?eur(?!op)|revenue|verdi|valeur"
         "|gbp|usd|nok$|dkk$|sek$))"
     ),
     "gear": re.compile(

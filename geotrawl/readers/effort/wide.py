@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from geotrawl.library.metiers import benthis_metier, touches_seabed, usual_metier
+from geotrawl.errors import listing
+from geotrawl.ledger import Ledger
+from geotrawl.library.metiers import BENTHIS, split_metier, touches_seabed, usual_metier
 from geotrawl.readers.effort.layout import Layout
 from geotrawl.readers.effort.totals import names_a_total
 
@@ -23,7 +25,8 @@ _HEADING = re.compile(
     + "|".join(f"(?P<{name}>{pattern})" for name, pattern in _QUANTITIES.items())
     + r")(?:[_. ]?(?P<year>(?:19|20)\d\d))?"
 )
-_GEAR_CODE = re.compile(r"(?![KM]W$|SD$|SE$|MAX$|MIN$|AVG$|SUM$)[A-Z]{2,3}(_[A-Z]{3})*")
+_GEAR_CODE = re.compile(r"[A-Z]{2,3}(_[A-Z]{3})*(_[<>=\d-]+)*")
+_QUALIFIED = re.compile(r"(?i)(.*[_. ])?([km]w|sd|se|cv|var|max|min|avg|mean|median|sum|presence)")
 
 
 @dataclass(frozen=True)
@@ -37,13 +40,15 @@ class WideLayer:
 
 
 def _is_gear(name: str) -> bool:
-    known = benthis_metier(name) or usual_metier(name) or not touches_seabed(name)
-    return bool(known or _GEAR_CODE.fullmatch(name) or "seine" in name.casefold())
+    if _GEAR_CODE.fullmatch(name) or name.upper() in BENTHIS:
+        return True
+    named = usual_metier(name) or not touches_seabed(name) or "seine" in name.casefold()
+    return bool(named) and (not split_metier(name) or bool(_GEAR_CODE.fullmatch(name.upper())))
 
 
 @lru_cache(maxsize=16)
-def layers_in(headings: tuple[str, ...]) -> Sequence[WideLayer]:
-    """Return every gear and year for which some heading holds a measure of effort."""
+def _candidates(headings: tuple[str, ...]) -> Sequence[WideLayer]:
+    """Return the layers that hold effort, but for the likes of `mean_sar` and `TBB_kw_hours`."""
     layers: dict[tuple[str | None, int | None], dict[str, int]] = {}
     for place, heading in enumerate(headings):
         parts = _HEADING.fullmatch(heading[:80])
@@ -51,16 +56,21 @@ def layers_in(headings: tuple[str, ...]) -> Sequence[WideLayer]:
             name = next(name for name in _QUANTITIES if parts[name])
             year = int(parts["year"]) if parts["year"] else None
             layers.setdefault((parts["gear"], year), {})[name] = place
-    # A plain "_sar" also ends headings such as mean_sar, and "_hours" ends kw_hours.
+    found = [WideLayer(*key, at) for key, at in layers.items() if set(at) & set(MEASURES)]
+    plain = [layer for layer in found if not _QUALIFIED.fullmatch(layer.gear or "")]
+    return plain or [layer for layer in found if _is_surface(layer, headings)]
+
+
+def _is_surface(layer: WideLayer, headings: tuple[str, ...]) -> bool:
+    return "sar" in layer.places and "surf" in headings[layer.places["sar"]].casefold()
+
+
+def layers_in(headings: tuple[str, ...]) -> list[WideLayer]:
+    """Return every gear and year for which some heading holds a measure of effort."""
     return [
-        WideLayer(gear, year, places)
-        for (gear, year), places in layers.items()
-        if set(places) & set(MEASURES)
-        and (
-            not gear
-            or _is_gear(gear)
-            or ("sar" in places and "surf" in headings[places["sar"]].casefold())
-        )
+        layer
+        for layer in _candidates(headings)
+        if not layer.gear or _is_gear(layer.gear) or _is_surface(layer, headings)
     ]
 
 
@@ -89,3 +99,24 @@ def read_as(layout: Layout) -> dict[str, list[int]]:
             if name not in layout.source.columns:
                 columns.setdefault(f"{name} by gear or year", []).append(place)
     return columns
+
+
+def warn_of_unknown_gears(layout: Layout, ledger: Ledger) -> None:
+    """Warn of columns that are like those read by gear, but whose gear is not known."""
+    headings = layout.table.headings
+    if layout.mapped & set(MEASURES) or not any(layer.gear for layer in wide_layers(layout)):
+        return
+    read = layers_in(headings)
+    left = [
+        (name, headings[place])
+        for layer in _candidates(headings)
+        if layer not in read and not names_a_total(layer.gear or "")
+        for name, place in layer.places.items()
+        if name in MEASURES
+    ]
+    if left:
+        ledger.warn(
+            f"{layout.key}: {listing((repr(heading) for _, heading in left), 5)} is not read, as "
+            "it names no known gear. If it is a gear's effort, give it a block of its own, with "
+            f'gear and columns = {{ {left[0][0]} = "{left[0][1]}" }}.'
+        )

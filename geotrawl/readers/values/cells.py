@@ -166,7 +166,7 @@ def are_boxes(shapes: NDArray[np.object_]) -> NDArray[np.bool_]:
 
 
 def _shape_boxes(block: Block, layer: VectorTable, crs: str | None) -> NDArray[np.float64]:
-    shapes = layer.shapes(crs)[block.line - 1]
+    shapes = layer.shapes(crs, block.line)
     odd = (shapely.get_dimensions(shapes) > 0) & ~are_boxes(shapes) & ~shapely.is_empty(shapes)
     if odd.any():
         raise InputError(
@@ -185,7 +185,7 @@ def _own_outlines(
         return coded
     if layer.geometry_type is None or "Point" in layer.geometry_type:
         return coded
-    shapes = layer.shapes(crs)[block.line - 1]
+    shapes = layer.shapes(crs, block.line)
     own, area = without_noise(shapely.bounds(shapes)), shapely.area(shapes)
     drawn = (area > 0) & (own[:, 2] - own[:, 0] < 180)
     share = area / np.prod(coded[:, 2:] - coded[:, :2], axis=1)
