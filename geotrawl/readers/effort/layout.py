@@ -126,6 +126,17 @@ class Layout:
             order = times.settle_order(self.table.blocks(places), places, usual, self.key)
         return replace(self, date_order=order)
 
+    def with_decimal_mark(self) -> "Layout":
+        """Let positions settle an open decimal mark: 71,104 is no seventy-one thousand degrees."""
+        places = [at[0] for name, at in self.found.items() if name.endswith(("lon", "lat"))]
+        if self.table.decimal is not None or self.source.crs or not places:
+            return self
+        texts = [text for column in self.first_values(places).values() for text in column]
+        marks = {mark for mark in ".," for text in texts if mark in text}
+        if len(marks) != 1:
+            return self
+        return replace(self, table=replace(self.table, decimal=marks.pop()))
+
     def times(self, block: Block, name: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Return a time column, and which of its local times a clock change makes unusable."""
         if name not in self.found:
@@ -274,7 +285,7 @@ def _lay_out_table(
         with problems.gather():
             layout.unit(name)
     problems.raise_any()
-    return layout
+    return layout.with_decimal_mark()
 
 
 def lay_out(

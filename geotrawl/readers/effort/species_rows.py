@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Flags, Ints
-from geotrawl.effort.columns import rows_of
+from geotrawl.effort.columns import codes, labels, rows_of, texts
 from geotrawl.errors import listing
 from geotrawl.ledger import READ, Ledger
 from geotrawl.readers.effort.catch import CATCH, SpeciesCatch, species_columns
 from geotrawl.readers.effort.layout import Layout
 from geotrawl.readers.tables.headings import heading_key
+from geotrawl.settings import name_key
 
 FURTHER_SPECIES = "further species, joined to its haul or log event"
 ROW_COLUMNS = {"species": "category", "grade": "category", "kinds": "float64", "mix": "float32"}
@@ -23,17 +24,23 @@ _DETAILS = ("hours", "speed", "width_m", "kw", "length_m", "mesh_mm")
 _ROW_COUNTERS = {"", "x", "unnamed0", "row", "index", "fid", "objectid"}
 
 
+def _comparable(rows: pd.DataFrame, name: str) -> pd.Series | NDArray:
+    if name not in ("gear", "metier", "species"):
+        return rows[name]
+    return labels([name_key(text) for text in texts(rows, name)], codes(rows, name)).codes
+
+
 def _first_alike(rows: pd.DataFrame, names: Sequence[str], *more: NDArray) -> Ints:
     """Return for each row the first one with the same values, where missing equals missing."""
-    keys = [*(rows[name] for name in names), *more]
+    keys = [*(_comparable(rows, name) for name in names), *more]
     group = rows.groupby(keys, dropna=False, observed=True, sort=False).ngroup().to_numpy()
     _, first, back = np.unique(group, return_index=True, return_inverse=True)
     return first[back]
 
 
 def _differ(values: pd.Series, one: Ints, other: Ints) -> Flags:
-    codes = pd.factorize(values)[0]
-    return codes[one] != codes[other]
+    number = pd.factorize(values)[0]
+    return number[one] != number[other]
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class WideLayer:
 
 
 def _is_gear(name: str) -> bool:
-    if _GEAR_CODE.fullmatch(name) or name.upper() in BENTHIS:
+    if _GEAR_CODE.fullmatch(name):
         return True
     named = usual_metier(name) or not touches_seabed(name) or "seine" in name.casefold()
     return bool(named) and (not split_metier(name) or bool(_GEAR_CODE.fullmatch(name.upper())))
@@ -55,7 +55,8 @@ def _candidates(headings: tuple[str, ...]) -> Sequence[WideLayer]:
         if parts and (parts["gear"] or parts["year"]):
             name = next(name for name in _QUANTITIES if parts[name])
             year = int(parts["year"]) if parts["year"] else None
-            layers.setdefault((parts["gear"], year), {})[name] = place
+            code = re.sub("[. ]", "_", parts["gear"] or "").upper()
+            layers.setdefault((code if code in BENTHIS else parts["gear"], year), {})[name] = place
     found = [WideLayer(*key, at) for key, at in layers.items() if set(at) & set(MEASURES)]
     plain = [layer for layer in found if not _QUALIFIED.fullmatch(layer.gear or "")]
     return plain or [layer for layer in found if _is_surface(layer, headings)]

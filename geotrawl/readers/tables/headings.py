@@ -35,7 +35,7 @@ def is_unit(text: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """Return the keys of a heading and of the unit in brackets after it, if there is one."""
-    match = _BRACKETS.fullmatch(heading[:200])
+    match = _BRACKETS.fullmatch(unicodedata.normalize("NFKC", heading[:200]))
     if match and is_unit(match[2]):
         stem, unit = heading_key(match[1]), heading_key(match[2])
         # Elsewhere these are a minimum, a plural or a part of an angle.

@@ -122,8 +122,12 @@ def factor_between(stated: str, wanted: str) -> float | None:
     return None
 
 
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:200])
+
+
 def _words(text: str) -> list[str]:
-    text = unicodedata.normalize("NFKC", text[:200]).replace("€", "eur").replace("1,000", "1000")
+    text = _plain(text).replace("€", "eur").replace("1,000", "1000")
     return [word.casefold() for word in _WORDS.findall(text)]
 
 
@@ -140,7 +144,7 @@ def stated_units(heading: str, quantity: Quantity) -> list[Unit]:
     Short words such as "t" and "min" count only at its end. More than one unit is a doubt.
     """
     scale, found = 1.0, []
-    if parts := _BRACKETS.fullmatch(heading[:200]):
+    if parts := _BRACKETS.fullmatch(_plain(heading)):
         heading, bracketed = parts[1], _words(parts[2])
         scale, unit = _spelt(bracketed, quantity) or (1.0, None)
         found = [unit] if unit else _among(["", *bracketed], quantity)
@@ -175,7 +179,7 @@ def is_compound(heading: str, quantity: Quantity) -> bool:
 
 def unknown_bracket(heading: str, quantity: Quantity) -> str | None:
     """Return what a heading has in brackets, if nothing in it is a unit of the quantity."""
-    parts = _BRACKETS.fullmatch(heading[:200])
+    parts = _BRACKETS.fullmatch(_plain(heading))
     if not parts or not parts[2].strip(" °"):
         return None
     words = _words(parts[2])

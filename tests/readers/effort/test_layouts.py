@@ -13,7 +13,7 @@ from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.ledger import Ledger
 from geotrawl.library.metiers import touches_seabed, usual_metier
 from tests.effort.support import make_effort
-from tests.readers.support import boxes, doubts, gridded, instants, logbooks, stops, write
+from tests.readers.support import boxes, doubts, gridded, instants, logbooks, stops, tows, write
 
 GFW = "Lat,Lon,Time Range,geartype,Vessel IDs,Apparent Fishing Hours\n" + "".join(
     f'{lat},{lon},"{{0}}",trawlers,2,{hours}\n'
@@ -135,6 +135,17 @@ Motorkraft;Redskap FAO (kode);Varighet;Startdato\nZZ0BB;71;19;COD;5;2000;OTB;1;1
     with stops('members are not alike.*sheet = "dca.csv"'):
         make_effort(tmp_path, {"kind": "tows", "path": str(path)})
     assert drafted(tmp_path, path)[1].total("landings_kg") == pytest.approx(10_000)
+
+
+def test_positions_show_that_points_separate_thousands(tmp_path):
+    hauls = tows(write(tmp_path, ERS.replace("000;", ".000;").replace("000\n", ".000\n")))
+    assert hauls["landings_kg"].sum() == 10_000
+    assert hauls["kw"].tolist() == pytest.approx([1471] * 3, abs=0.01)
+
+
+def test_a_gear_in_another_case_is_the_same_haul(tmp_path):
+    hauls = tows(write(tmp_path, ERS.replace("OTB;HAD", "otb;HAD")))
+    assert hauls["landings_kg"].dropna().tolist() == [6000, 4000]
 
 
 def test_daily_files_are_drafted_as_one_block(tmp_path):
