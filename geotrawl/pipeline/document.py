@@ -16,6 +16,10 @@ MAX_DEPTH = 20
 
 # A table with one of these keys is a single value, which an extending file replaces whole.
 _WHOLE_VALUES = {"distribution", "raster", "table"}
+_QUOTED_OR_ODD = re.compile(
+    r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
+    r"|[^\S \t\n]|[\u200b-\u200f\u2060\ufeff]"
+)
 
 
 class Typed(str):
@@ -29,7 +33,7 @@ def read_document(path: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, A
     if path.resolve() in extended_by or len(extended_by) > MAX_DEPTH:
         chain = " → ".join(file.name for file in (*extended_by, path))
         raise InputError(f"{path}: extends: the files extend each other ({chain}). Break the ring.")
-    text = _read_text(path)
+    text = _plain_spacing(_read_text(path))
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -81,6 +85,12 @@ def _read_text(path: Path) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def _plain_spacing(text: str) -> str:
+    """Mend old Mac line ends, and the odd spaces that come with text pasted from a page."""
+    text = re.sub("\r\n?", "\n", text).removesuffix("\x1a")
+    return _QUOTED_OR_ODD.sub(lambda found: found[1] or " " * found[0].isspace(), text)
+
+
 def _remedy(text: str, error: str) -> str:
     place = re.search(r"at line (\d+)", error)
     lines = text.split("\n")
@@ -89,6 +99,8 @@ def _remedy(text: str, error: str) -> str:
         return "Write a Windows path in single quotes, or with / in place of \\."
     if re.search("[“”‘’]", line):
         return "Use straight quotes; a word processor has curled them."
+    if re.search(r"[=\[,]\s*[−–]\d", line):
+        return "Write a minus as the plain hyphen, -; a word processor has made it a dash."
     if re.search(r"=\s*-?\d+,\d+", line):
         return "Write numbers with a decimal point."
     if "twice" in error or "overwrite" in error:

@@ -10,21 +10,23 @@ from geotrawl.case import Survey
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.ledger import USED, Ledger
-from geotrawl.readers.datras_records import read_records
+from geotrawl.readers.datras_records import FLEX, read_records
 from geotrawl.readers.values.rectangles import boxes_of
 
 # A spreadsheet with decimal commas may turn the code "." into ",".
 _UNITS_PER_CM = {".": 10, ",": 10, "0": 10, "1": 1, "2": 1, "5": 1}
 _WIDE_CLASSES_CM = {"2": 2, "5": 5}
 _PER_HOUR, _PER_HAUL = "C", ("R", "S", "P")
-_DOUBTED_SPECIES = ("0", "2", "3")
-"""SpecVal: invalid, partly valid, and an incomplete length composition."""
+_DOUBTED_SPECIES = ("0", "3", "9")
+"""SpecVal: invalid, an incomplete length composition, and not recorded in the file."""
+_VALID, _NO_OXYGEN = "V", "N"
 _CODE_TYPES = {"W": "AphiaID ", "T": "TSN ", "N": "NODC "}
+_NO_CATCH = "no catch for lack of oxygen"
 _RARE = 0.05
 _CRUISE = ["survey", "year", "quarter"]
 _HAUL_COLUMNS = [
     *["source", *_CRUISE, "country", "gear", "lon", "lat", "minutes", "all_species"],
-    *["beams", "distance_m", "speed_kn", "wing_m"],
+    *["beams", "distance_m", "speed_kn", "wing_m", "swept_km2"],
 ]
 
 
@@ -44,7 +46,7 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
         if orphans.all():
             raise InputError(f"{problem}. Download both types of record for the same hauls.")
         ledger.warn(f"{problem}, and are left out.")
-    hauls = _placed(hauls)
+    hauls = _measured(_placed(hauls), rows)
     hauls["fate"] = _haul_fates(hauls, rows)
     if not (valid := hauls["fate"] == USED).any():
         counts = hauls["fate"].value_counts().items()
@@ -52,7 +54,11 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
             f"{key}: no haul can be used: {listing(f'{why} ({n:,})' for why, n in counts)}. "
             "Check that this is the right file."
         )
-    rows = rows.join(hauls[["data_type", "minutes", "fate"]], on="haul")
+    if lifeless := int((valid & hauls["lifeless"]).sum()):
+        ledger.assume(
+            f"{key}: {lifeless:,} hauls in water with no oxygen (HaulVal N) count as zero catches."
+        )
+    rows = rows.join(hauls[["data_type", "minutes", "lifeless", "fate"]], on="haul")
     rows["fate"] = _length_fates(rows)
     for records in (hauls, rows):
         for (source, fate), count in records.groupby(["source", "fate"]).size().items():
@@ -62,7 +68,8 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
     rows = rows[rows["haul"].isin(hauls.index[valid])]
     rows = rows.assign(haul=rows["haul"].map(valid.cumsum() - 1))
     used = rows["fate"] == USED
-    unmeasured = rows.loc[~used & (rows["at_length"] != 0), ["haul", "code", "name"]]
+    caught = (rows["at_length"] != 0) & (rows["fate"] != _NO_CATCH)
+    unmeasured = rows.loc[~used & caught, ["haul", "code", "name"]]
     return Survey(_tidy(hauls[valid]), _caught(rows[used], ledger), unmeasured, ledger)
 
 
@@ -112,6 +119,20 @@ def _placed(hauls: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _measured(hauls: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Take a flex file's measures, and mark the stations that had no fish for lack of oxygen."""
+    with_fish = hauls.index.isin(rows.loc[rows["at_length"] > 0, "haul"])
+    lifeless = (hauls["haul_validity"] == _NO_OXYGEN) & ~with_fish
+    given = {name: hauls[name].where(hauls[name] > 0) for name in FLEX}
+    return hauls.assign(
+        lifeless=lifeless,
+        distance_m=given["calculated_distance_m"].fillna(hauls["distance_m"]),
+        wing_m=given["calculated_wing_m"].fillna(hauls["wing_m"]),
+        # Such a station is often not towed at all, and a density of zero needs no area.
+        swept_km2=given["wing_km2"].mask(lifeless, 0.0),
+    )
+
+
 def _first_of(reasons: Mapping[str, pd.Series], otherwise: object) -> np.ndarray:
     return np.select(
         list(reasons.values()), np.array(list(reasons), object), np.array(otherwise, object)
@@ -121,12 +142,14 @@ def _first_of(reasons: Mapping[str, pd.Series], otherwise: object) -> np.ndarray
 def _haul_fates(hauls: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
     has_rows = pd.Series(hauls.index.isin(rows["haul"]), hauls.index)
     cruise_has_rows = has_rows.groupby([hauls[c] for c in _CRUISE], dropna=False).transform("any")
+    towed = ~hauls["lifeless"]
+    no_area = (hauls["distance_m"] == 0) | (hauls["wing_m"] < 0.1)
     reasons = {
-        "haul not valid": hauls["haul_validity"] != "V",
+        "haul not valid": ~hauls["haul_validity"].isin([_VALID, _NO_OXYGEN]),
         "haul with no year": hauls["year"].isna(),
-        "haul with zero or missing duration": ~(hauls["minutes"] >= 1),
-        "haul with zero swept area": (hauls["distance_m"] == 0) | (hauls["wing_m"] < 0.1),
-        "haul with unknown data type": ~hauls["data_type"].isin([_PER_HOUR, *_PER_HAUL]),
+        "haul with zero or missing duration": towed & ~(hauls["minutes"] >= 1),
+        "haul with zero swept area": hauls["swept_km2"].isna() & no_area,
+        "haul with unknown data type": towed & ~hauls["data_type"].isin([_PER_HOUR, *_PER_HAUL]),
         "haul with no position": hauls["lon"].isna(),
         "haul position far from its rectangle": hauls["astray"],
         # These would be false zeros: the file of their lengths was left out.
@@ -138,6 +161,7 @@ def _haul_fates(hauls: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray:
 def _length_fates(rows: pd.DataFrame) -> np.ndarray:
     of_haul = rows["fate"].fillna("no matching haul")
     reasons = {
+        _NO_CATCH: rows["lifeless"].eq(True),
         "no species": (rows["code"] == "") & (rows["name"] == ""),
         "species record not valid": rows["species_validity"].isin(_DOUBTED_SPECIES),
         "length missing": rows["length"].isna(),
@@ -150,7 +174,8 @@ def _length_fates(rows: pd.DataFrame) -> np.ndarray:
 
 def _warn_of_losses(records: pd.DataFrame, kind: str, key: str, ledger: Ledger) -> None:
     """Every survey has some invalid hauls and unmeasured benthos. Other faults should be rare."""
-    lost = records["fate"][~records["fate"].isin([USED, "haul not valid", "length missing"])]
+    usual = [USED, "haul not valid", "length missing", _NO_CATCH]
+    lost = records["fate"][~records["fate"].isin(usual)]
     if len(lost) > _RARE * len(records):
         counts = (f"{why} ({count:,})" for why, count in lost.value_counts().items())
         ledger.warn(
@@ -160,10 +185,12 @@ def _warn_of_losses(records: pd.DataFrame, kind: str, key: str, ledger: Ledger) 
 
 def _tidy(hauls: pd.DataFrame) -> pd.DataFrame:
     recorded = hauls[["standard_species", "bycatch_species"]].isin(["", "1"]).all(axis=1)
+    # A station with no oxygen is a zero for whatever the rest of its survey records.
+    by_others = (recorded & ~hauls["lifeless"]).groupby(hauls["survey"]).transform("any")
     return hauls.assign(
         survey=hauls["survey"].replace("", "SURVEY"),
         year=hauls["year"].astype(int),
-        all_species=recorded,
+        all_species=recorded.mask(hauls["lifeless"], by_others),
         beams=np.where(hauls["gear_exception"] == "DB", 2, 1),
     )[_HAUL_COLUMNS].reset_index(drop=True)
 

@@ -1,4 +1,4 @@
-"""The HH and HL records of DATRAS exchange files, under their old or new headings."""
+"""The HH and HL records of DATRAS exchange and flex files, under their old or new headings."""
 
 import re
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.ledger import READ, Ledger
+from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.readers.tables.formats import stacked_tables
 from geotrawl.readers.tables.headings import ColumnPlaces, known_keys
 from geotrawl.readers.tables.numbers import numbers
@@ -39,6 +39,9 @@ _HEADINGS = {
         "distance_m": ("Distance",),
         "speed_kn": ("GroundSpeed", "SpeedGround"),
         "wing_m": ("WingSpread",),
+        "calculated_distance_m": ("Cal_Distance",),
+        "calculated_wing_m": ("Cal_WingSpread",),
+        "wing_km2": ("SweptAreaWSKM2",),
         "gear_exception": ("GearExp", "GearEx", "GearExceptions"),
         "standard_species": ("StdSpecRecCode", "StandardSpeciesCode"),
         "bycatch_species": ("BycSpecRecCode", "BySpecRecCode", "BycatchSpeciesCode"),
@@ -56,6 +59,8 @@ _HEADINGS = {
         "at_length": ("HLNoAtLngt", "NumberAtLength"),
     },
 }
+FLEX = ("calculated_distance_m", "calculated_wing_m", "wing_km2")
+"""What ICES's flex file adds to the records of hauls."""
 _RECORD = {"record": ("RecordType", "RecordHeader")}
 _SIGNS = {
     "CA": ("CANoAtLngt", "NoAtALK", "IndWgt", "IndividualWeight", "AreaType"),
@@ -84,13 +89,16 @@ _LIMITS = {
     "distance_m": (0, 1e6),
     "speed_kn": (0, 100),
     "wing_m": (0, 500),
+    "calculated_distance_m": (0, 1e6),
+    "calculated_wing_m": (0, 500),
+    "wing_km2": (0, 10),
     "species_code": (0, 1e12),
     "aphia": (0, 1e12),
     "factor": (0, 1e7),
     "length": (0, 20_000),
     "at_length": (0, 1e9),
 }
-_WITHOUT_THOUSANDS = ("minutes", "lat", "lon", "speed_kn", "wing_m")
+_WITHOUT_THOUSANDS = ("minutes", "lat", "lon", "speed_kn", "wing_m", *FLEX[1:])
 # Some submissions converted the code −9 from nautical miles to metres.
 _MISSING = {"lon": [], "distance_m": [-9, -9 * 1852]}
 _ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0*$")
@@ -130,11 +138,32 @@ def read_records(
             "rows. Both hauls (HH) and lengths (HL) are needed; if they are in separate files, "
             'list them: ["HH.csv", "HL.csv"].'
         )
+    frames["HH"] = _with_flex(frames["HH"], ledger)
     # A part of the haul's key that one file lacks cannot be matched, so none uses it.
     every = [frame for found in frames.values() for frame in found]
     lacking = [name for name in HAUL_KEY if not all(name in frame for frame in every)]
     hauls, lengths = (_joined(found, kind, lacking) for kind, found in frames.items())
     return hauls, lengths
+
+
+def _with_flex(frames: list[pd.DataFrame], ledger: Ledger) -> list[pd.DataFrame]:
+    """Where both an exchange file and a flex file list a haul, join the two records."""
+    flex = [frame for frame in frames if set(FLEX) & set(frame)]
+    plain = [frame for frame in frames if not set(FLEX) & set(frame)]
+    if not (flex and plain):
+        return frames
+    lacking = [name for name in HAUL_KEY if not all(name in frame for frame in frames)]
+    keys = [_joined(each, "HH", lacking)["key"] for each in (plain, flex)]
+    hauls, extra = (pd.concat(each, ignore_index=True) for each in (plain, flex))
+    # A flex file has no station, so its key may fit two hauls. Those keep their own measures.
+    clear = ~keys[1].duplicated(keep=False) & ~keys[1].isin(keys[0][keys[0].duplicated()])
+    for name in set(FLEX) & set(extra):
+        hauls[name] = keys[0].map(extra[name][clear].set_axis(keys[1][clear]))
+    listed = keys[1].isin(keys[0])
+    for reason, rows in {USED: clear, "fits more than one haul": ~clear}.items():
+        for source, count in extra["source"][listed & rows].value_counts().items():
+            ledger.count(str(source), reason, count)
+    return [hauls] if listed.all() else [hauls, extra[~listed]]
 
 
 def _kind(block: Block) -> str:

@@ -1,6 +1,8 @@
 """Rasters: averaged onto the grid, or taken pixel by pixel as effort."""
 
 import re
+import shutil
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -23,6 +25,7 @@ from geotrawl.readers.tables import streams
 from geotrawl.readers.tables.containers import quietly
 from geotrawl.readers.tables.formats import zipped_rasters
 from geotrawl.readers.tables.headings import heading_key
+from geotrawl.readers.tables.netcdf_axes import evened
 from geotrawl.readers.tables.vectors import choose_crs, zipped_name
 from geotrawl.settings import SpatialFile, name_key
 
@@ -119,6 +122,31 @@ class _Chooser:
             )
 
 
+def _member_name(path: Path, member: str, stack: ExitStack) -> str:
+    if not member.casefold().endswith((".nc", ".nc4")):
+        return zipped_name(path, streams.zip_steps(path, member))
+    # NetCDF's library reads only real files.
+    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "unpacked.nc")
+    with streams.open_bytes(path, member) as stream, copy.open("wb") as file:
+        shutil.copyfileobj(stream, file)
+    return str(copy)
+
+
+def _on_even_axes(path: Path, raster: Any, index: int, stack: ExitStack) -> tuple[Any, int]:
+    import rasterio
+
+    tags = raster.tags(index)
+    if (found := evened(path, tags.get("NETCDF_VARNAME", ""), index)) is None:
+        return raster, index
+    values, transform = found
+    copy = rasterio.open("", "w+", "MEM", *values.shape[::-1], 1, raster.crs, transform, "float64")
+    stack.enter_context(copy).write(values, 1)
+    copy.update_tags(**raster.tags())
+    copy.update_tags(1, **tags)
+    copy.units = [raster.units[index - 1] or ""]
+    return copy, 1
+
+
 @contextmanager
 def open_band(
     path: Path, request: Request | None = None, likely: Sequence[str] = (), *more_names: str | None
@@ -134,9 +162,7 @@ def open_band(
         name = str(path)
         if members := zipped_rasters(path):
             options = [[m, PurePosixPath(m).name, PurePosixPath(m).stem] for m in members]
-            name = zipped_name(
-                path, streams.zip_steps(path, members[chooser.one("rasters", options)])
-            )
+            name = _member_name(path, members[chooser.one("rasters", options)], stack)
         raster = stack.enter_context(rasterio.open(name))
         if not raster.count and (listed := raster.tags(ns="SUBDATASETS")):
             inner = [value for tag, value in listed.items() if tag.endswith("_NAME")]
@@ -150,10 +176,12 @@ def open_band(
         options = [[*filter(None, [raster.descriptions[n - 1]]), str(n)] for n in bands]
         index = bands[chooser.one("bands", options)]
         chooser.finish()
+        if raster.driver == "netCDF":
+            raster, index = _on_even_axes(Path(name), raster, index, stack)
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError(
-                f"{path}: has no place on the earth, or axes that are not evenly spaced in the "
-                "order (y, x). Georeference or warp it in QGIS, and save it as a GeoTIFF."
+                f"{path}: has no place on the earth, or one that is given pixel by pixel. "
+                "Georeference or warp it in QGIS, and save it as a GeoTIFF."
             )
         if raster.width * raster.height > MAX_PIXELS:
             raise InputError(

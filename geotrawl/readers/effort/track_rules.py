@@ -4,57 +4,115 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geotrawl.case import Column
 from geotrawl.effort.fishing.activity import SpeedBand
 from geotrawl.effort.settings import TrackSettings
 from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
-from geotrawl.readers.tables.formats import open_table
-from geotrawl.readers.tables.headings import known_keys, split_unit
+from geotrawl.readers.mending import Shapes, valid_polygons
+from geotrawl.readers.polygons import is_coded, name_place, read_outline, row_cells
+from geotrawl.readers.spatial import Request, chosen_rows, marked, open_layers
+from geotrawl.readers.tables.formats import is_raster
+from geotrawl.readers.tables.headings import ColumnPlaces, known_keys, split_unit
 from geotrawl.readers.tables.numbers import numbers
-from geotrawl.readers.tables.vectors import VectorTable
+from geotrawl.readers.tables.table import Block, Table
+from geotrawl.readers.tables.vectors import VectorTable, choose_crs, to_degrees
 from geotrawl.readers.values import vocabulary
+from geotrawl.readers.values.cells import has_shapes
 from geotrawl.readers.values.positions import check_globe, coordinate, to_western
 from geotrawl.readers.whole_tables import read_table
-from geotrawl.settings import name_key
+from geotrawl.settings import SpatialFile, name_key
 
 MAX_RADIUS_KM = 100
+_HARBOURS = {**vocabulary.HARBOURS}
+_HARBOURS |= {
+    "lon": (*_HARBOURS["lon"], "x", "easting"),
+    "lat": (*_HARBOURS["lat"], "y", "northing"),
+}
 
 
-def read_harbours(path: Path, ledger: Ledger) -> pd.DataFrame:
-    """Return the harbours as `records.HARBOURS`."""
-    table, problems = open_table(path, known_keys(vocabulary.HARBOURS)), Problems()
-    found = table.columns.find(vocabulary.HARBOURS, problems)
-    problems.raise_any()
-    block = table.whole(range(len(table.headings)))
-    block.refuse_ragged()
+def _places(request: Request, block: Block, found: ColumnPlaces) -> Shapes:
+    """Return each row's shape in degrees."""
+    table, crs = block.table, request.source.crs
     if isinstance(table, VectorTable) and table.geometry_type:
-        lon, lat = table.points()
-    elif "lon" in found and "lat" in found:
+        return table.shapes(lines=block.line)
+    if "lon" in found and "lat" in found:
+        if crs:
+            points = shapely.points(*(numbers(block, found[name][0]) for name in ("lon", "lat")))
+            return to_degrees(points, choose_crs(f"{request.key}.crs", None, crs))
         lon = coordinate(block, found["lon"], "lon", strict=True)
         lat = coordinate(block, found["lat"], "lat", strict=True)
         check_globe(block, lon, lat, found["lat"][0])
-    else:
-        raise InputError(
-            f"{table.file}: a list of harbours needs the columns lon and lat, and may have "
-            f"radius_km. Its columns are: {table.columns.listing()}."
-        )
+        return shapely.points(lon, lat)
+    if is_coded(table):
+        return shapely.box(*row_cells(request, block, None).T)
+    raise InputError(
+        f"{table.file}: a list of harbours needs the columns lon and lat, and may have "
+        f"radius_km. Its columns are: {table.columns.listing()}."
+    )
+
+
+def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
+    table, problems = block.table, Problems()
+    found = table.columns.find(_HARBOURS, problems)
+    named = request.source.column
+    found |= {"radius_km": name_place(request, table)} if named else {}
+    problems.raise_any()
+    block.refuse_ragged()
     radius = np.full(len(block), np.nan)
     for place in found.get("radius_km", ()):
         per_km = 1000 if split_unit(table.headings[place])[1] == "m" else 1
-        radius = numbers(block, place, (0, MAX_RADIUS_KM * per_km), small=per_km == 1) / per_km
-    lon = to_western(lon)
+        blank = marked(block, place, [f"{code:.15g}" for code in request.source.nodata or ()])
+        limits = (0, MAX_RADIUS_KM * per_km)
+        radius[~blank] = numbers(block.select(~blank), place, limits, small=per_km == 1) / per_km
+    shapes = _places(request, block, found)
+    outlines = valid_polygons(shapes)
+    drawn = shapely.area(outlines) > 0
+    # Each point of a MultiPoint is a harbour, and a quay that is a line counts by its middle.
+    parts, row = shapely.get_parts(np.where(drawn, None, shapes), return_index=True)
+    west, south, east, north = shapely.bounds(parts).T
+    lon, lat = to_western((west + east) / 2), (south + north) / 2
     placed = (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
-    if not placed.any():
-        raise InputError(f"{table.file}: lists no harbour with a position. Add its rows.")
-    if not placed.all():
-        ledger.warn(
-            f"{block.where(int(placed.argmin()))}: this harbour has no position on the globe. "
-            f"Harbours left out for that: {np.count_nonzero(~placed):,}."
+    lost = ~drawn & ~np.isin(np.arange(len(block)), row[placed])
+    if lost.any() and not lost.all():
+        request.ledger.warn(
+            f"{block.where(int(lost.argmax()))}: this harbour has no position on the globe. "
+            f"Harbours left out for that: {lost.sum():,}."
         )
-    frame = pd.DataFrame({"lon": lon, "lat": lat, "radius_km": radius, "line": block.line})
-    return frame[placed].assign(file=table.file).reset_index(drop=True)
+    points = pd.DataFrame({"lon": lon, "lat": lat, "radius_km": radius[row], "shape": None})
+    return pd.concat([points[placed], _outlined(outlines[drawn])])
+
+
+def _outlined(shapes: Shapes) -> pd.DataFrame:
+    lon, lat = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
+    return pd.DataFrame({"lon": lon, "lat": lat, "radius_km": 0.0, "shape": shapes})
+
+
+def read_harbours(source: SpatialFile | Path, ledger: Ledger) -> pd.DataFrame:
+    """Return `records.HARBOURS`, with a `shape` for each harbour that has an outline."""
+    request = Request.of(source, "tracks.harbours", ledger)
+    if is_raster(request.source.path):
+        harbours = _outlined(np.array([read_outline(source, request.key, ledger)], object))
+    else:
+        request.warn_unused("variable")
+        tables = open_layers(request, known_keys(_HARBOURS), _may_list_harbours)
+        blocks = chosen_rows(request, [table.whole(range(len(table.headings))) for table in tables])
+        frames = [_listed_harbours(request, block) for block in blocks]
+        harbours = pd.concat([*frames, _outlined(np.empty(0, object))], ignore_index=True)
+    if harbours.empty:
+        raise InputError(f"{request.source.path}: lists no harbour with a position. Add its rows.")
+    if drawn := harbours["shape"].count():
+        ledger.assume(
+            f"{request.key}: {drawn:,} harbours are outlines, which get no radius. Only the pings "
+            "inside them are in a harbour."
+        )
+    return harbours
+
+
+def _may_list_harbours(table: Table) -> bool:
+    return has_shapes(table) or {"lon", "lat"} <= set(table.columns.find(_HARBOURS, Problems()))
 
 
 def read_harbour_list(rules: TrackSettings, ledger: Ledger) -> pd.DataFrame | None:

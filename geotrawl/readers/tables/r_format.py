@@ -5,6 +5,7 @@ so reads in seconds what a general one reads in minutes.
 """
 
 import codecs
+import gc
 import struct
 from collections.abc import Callable
 from contextlib import suppress
@@ -231,5 +232,11 @@ def parse(data: bytes) -> dict[str, RObject]:
     if version == 3:
         with suppress(LookupError):
             parser.native = codecs.lookup(parser.name()).name
-    found = parser.item()
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would walk a million new objects again and again, and find no garbage
+    try:
+        found = parser.item()
+    finally:
+        if was_collecting:
+            gc.enable()
     return (found.value or {}) if is_workspace else {"": found}
