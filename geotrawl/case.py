@@ -38,7 +38,7 @@ class Survey:
 
     hauls: pd.DataFrame
     """Indexed from 0: source, survey, year, quarter, country, gear, lon, lat, minutes, all_species,
-    and beams, distance_m, speed_kn and wing_m, which may be NaN."""
+    and beams, distance_m, speed_kn, wing_m and swept_km2, which may be NaN."""
     lengths: pd.DataFrame
     """source, haul, code, name, length_cm (lower edge), step_cm, and the number caught."""
     unmeasured: pd.DataFrame

@@ -62,7 +62,7 @@ def _geocentric_km(lon: Floats, lat: Floats, fourth: Floats) -> Floats:
 
 
 def in_harbour(lon: Floats, lat: Floats, harbours: pd.DataFrame) -> Flags:
-    """Whether each position is within some harbour's `radius_km`, by true distance."""
+    """Whether each position is in a harbour's `shape`, or truly within its `radius_km`."""
     from scipy.spatial import KDTree
 
     centre_lon, centre_lat, radius = (harbours[n].to_numpy() for n in ("lon", "lat", "radius_km"))
@@ -82,6 +82,8 @@ def in_harbour(lon: Floats, lat: Floats, harbours: pd.DataFrame) -> Flags:
         tree = KDTree(_geocentric_km(centre_lon, centre_lat, np.sqrt(reach**2 - radius**2)))
         points = _geocentric_km(lon[inside], lat[inside], np.zeros(inside.sum()))
         inside[inside] = tree.query(points, distance_upper_bound=reach + 1e-6)[0] <= reach
+    if "shape" in harbours and len(outlines := harbours["shape"].dropna()):
+        inside |= on_land(lon, lat, shapely.union_all(outlines))
     return inside
 
 

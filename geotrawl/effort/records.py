@@ -121,5 +121,5 @@ CELLS = {
 """Gridded effort, with a valid box, a year, a gear or métier, and at least one of `hours`, fishing
 `days`, `sar` and `swept_km2`. `rows` is 1, but 0 for the further gears or years of a row."""
 
-HARBOURS = {"lon": NUMBER, "lat": NUMBER, "radius_km": NUMBER}
-"""`radius_km` is NaN where the list gives none."""
+HARBOURS = {"lon": NUMBER, "lat": NUMBER, "radius_km": NUMBER, "shape": "object"}
+"""`radius_km` is NaN where the list gives none, and 0 for a harbour with an outline in `shape`."""

@@ -18,6 +18,7 @@ from geotrawl.settings import (
     Settings,
     Share,
     Spatial,
+    SpatialFile,
 )
 
 MAX_WIDTH_M = 20_000
@@ -59,8 +60,8 @@ Weight: TypeAlias = Annotated[
 class TrackSettings(Settings):
     """How pings are cleaned and turned into effort."""
 
-    harbours: InputPath | None = None
-    """A table of harbours with `lon`, `lat` and, optionally, a radius in km."""
+    harbours: SpatialFile | None = None
+    """Polygons, or points or a table of `lon` and `lat` with, optionally, a radius in km."""
     harbour_radius_km: Annotated[NonNegative, Field(le=100)] = 3.0
     """Pings this near to a harbour are set aside, unless the table gives a radius."""
     max_speed_kn: Positive = 20.0

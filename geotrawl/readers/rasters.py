@@ -18,7 +18,6 @@ from geotrawl.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree, wrap_longitude
 from geotrawl.grid.lattice import Grid
-from geotrawl.ledger import Ledger
 from geotrawl.readers.blanks import Blanks
 from geotrawl.readers.spatial import Request
 from geotrawl.readers.tables import streams
@@ -315,17 +314,6 @@ def raster_means(request: Request, grid: Grid, groups: Groups, likely: Sequence[
             "Check its extent and its CRS."
         )
     return means
-
-
-def read_raster(
-    source: SpatialFile | Path,
-    grid: Grid,
-    key: str,
-    ledger: Ledger | None = None,
-    likely: Sequence[str] = (),
-) -> Floats:
-    """Return a map of a raster's mean over each cell; NaN where it has no value."""
-    return raster_means(Request.of(source, key, ledger), grid, Groups(), likely).mean[0]
 
 
 def _pixel_boxes(raster: Any, crs: Any, row: NDArray, column: NDArray) -> NDArray[np.float64]:

@@ -62,7 +62,9 @@ def _find_files(text: object, info: ValidationInfo) -> list[Path]:
     # The loader knows which pipeline file held the text, and so where it is relative to.
     locate = (info.context or {}).get("locate", lambda typed: (Path.cwd(), str(typed)))
     folder, name = locate(text)
-    for spelling in dict.fromkeys([name, name.replace("\\", "/")]):
+    # Windows' "Copy as path" and web pages add marks and spaces that cannot be seen.
+    plain = re.sub("[\u200b-\u200f\u202a-\u202e\ufeff]", "", name).replace("\xa0", " ")
+    for spelling in dict.fromkeys([name, name.replace("\\", "/"), plain, plain.replace("\\", "/")]):
         try:
             relative = Path(spelling).expanduser()
             if (folder / relative).exists():
@@ -76,7 +78,7 @@ def _find_files(text: object, info: ValidationInfo) -> list[Path]:
             return files
     if re.fullmatch(r"\s*[-+]?\d*[.,]?\d+\s*", name):
         raise ValueError(f"no file matches '{name}'; write a number with a point and no quotes")
-    if not name.isprintable():  # in double quotes, TOML reads the \n of "data\new.csv" as a newline
+    if not plain.isprintable():  # in double quotes, TOML takes the \n of "data\new" for a newline
         raise ValueError(f"no file matches {name!r}; write a Windows path in single quotes")
     raise ValueError(f"no file matches '{name}'; relative paths start from {folder}")
 

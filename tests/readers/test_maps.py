@@ -11,15 +11,32 @@ from geotrawl.case import Column
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.region import Region
-from geotrawl.readers.cell_maps import read_cell_maps, read_zones
+from geotrawl.readers.cell_maps import read_cell_maps, read_extents
 from geotrawl.readers.polygons import read_polygons
-from geotrawl.readers.rasters import read_raster
+from geotrawl.readers.rasters import Groups, raster_means
+from geotrawl.readers.spatial import Request
 from geotrawl.readers.whole_tables import read_located, read_table
+from geotrawl.settings import SpatialFile
 from tests.readers.support import boxes, stops, write, write_raster, write_shapes
 from tests.support import shared
 
 GRID = Grid.covering((3, 54, 5, 55))
 DEPTH = [Column("depth")]
+
+
+def read_raster(path, grid, key):
+    return raster_means(Request.of(path, key), grid, Groups(), ()).mean[0]
+
+
+def zones(path, column, grid):
+    """Return each zone's km² by the number of its cell."""
+    extents = read_extents(SpatialFile(path=path, column=column), grid, "key")
+    region = Region.of(grid, areas=extents)
+    found = {}
+    for name, zone in region.areas.items():
+        km2 = region.parts.km2[zone.parts] * (1 if zone.stretch is None else zone.stretch)
+        found[name] = pd.Series(km2).groupby(region.parts.cell[zone.parts]).sum()
+    return found
 
 
 def test_small_table(tmp_path):
@@ -60,10 +77,9 @@ def test_projected_polygons_have_their_registered_area():
     import geopandas
 
     path = shared("data/closures/MPA_NorthSea_Shapes.shp")
-    region = Region.of(Grid.covering((3, 53, 9, 56)))
     hectares = geopandas.read_file(path).set_index("NAME")["FLAECHE"]
-    for name, zone in read_zones(path, "name", region, "key").items():
-        assert zone.area_km2.sum() == pytest.approx(hectares[name] / 100, rel=0.01)
+    for name, zone in zones(path, "name", Grid.covering((3, 53, 9, 56))).items():
+        assert zone.sum() == pytest.approx(hectares[name] / 100, rel=0.01)
 
 
 def test_polygons_are_mended_and_joined_by_name(tmp_path):
@@ -170,22 +186,21 @@ def test_polygons_with_attributes(tmp_path):
 
 def test_zones_from_a_table_without_areas(tmp_path):
     path = write(tmp_path, "rectangle,habitat\n37F3,Sand\n37F4,sand\n38F3,mud\n38F4,\n")
-    zones = read_zones(path, None, Region.of(GRID), "key")
-    assert {name: zone.cells.tolist() for name, zone in zones.items()} == {
+    found = zones(path, None, GRID)
+    assert {name: zone.index.tolist() for name, zone in found.items()} == {
         "Sand": [2, 3],
         "mud": [0],
     }
-    assert zones["Sand"].area_km2 == pytest.approx([box_area_km2(54, 54.5, 1)] * 2)
+    assert found["Sand"].tolist() == pytest.approx([box_area_km2(54, 54.5, 1)] * 2)
 
 
 def test_habitat_areas_are_kept_on_a_coarser_grid():
     path = shared("data/fbit/gns_msfd_per_csquare.csv.gz")
-    zones = read_zones(path, "MSFD", Region.of(Grid.covering((-6, 47, 14, 63))), "key")
+    grid = Grid.covering((-6, 47, 14, 63))
+    found = read_extents(SpatialFile(path=path, column="MSFD"), grid, "key")
     expected = pd.read_csv(path, keep_default_na=False).groupby("MSFD")["area_km2"].sum()
-    assert "Na" in zones
-    assert {name: zone.area_km2.sum() for name, zone in zones.items()} == pytest.approx(
-        dict(expected)
-    )
+    assert "Na" in found
+    assert {name: zone.km2.sum() for name, zone in found.items()} == pytest.approx(dict(expected))
 
 
 def test_small_tables_refuse_totals_and_other_units(tmp_path):

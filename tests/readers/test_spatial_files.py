@@ -40,9 +40,9 @@ def area(path, ledger=None, **keys):
     return read_outline(SpatialFile(path=path, **keys), "key", ledger).area
 
 
-def field(path, ledger=None, **keys):
-    inputs = FileInputs(Region.of(GRID), ledger or Ledger())
-    return inputs.field(SpatialFile(path=path, **keys), "model.rate")
+def field(path, grid=GRID, **keys):
+    values = FileInputs(Region.of(grid)).field(SpatialFile(path=path, **keys), "model.rate")
+    return values.reshape(grid.shape)
 
 
 def depth(path, ledger=None, land=None, **keys):
@@ -133,7 +133,7 @@ def test_a_table_of_projected_centres(tmp_path):
     lon, _ = Transformer.from_crs(32631, 4326, always_xy=True).transform(x, y)
     pd.DataFrame({"x": x, "y": y, "rate": lon}).to_csv(path := tmp_path / "a.csv")
     west = Grid.covering((3, 54, 3.5, 54.5), 0.25)
-    found = FileInputs(Region.of(west)).field(SpatialFile(path=path, crs="EPSG:32631"), "m.rate")
+    found = field(path, west, crs="EPSG:32631")
     np.testing.assert_allclose(found, [[3.125, 3.375]] * 2, atol=0.002)
 
 

@@ -15,6 +15,7 @@ from geotrawl.settings import (
     Positive,
     Settings,
     Share,
+    SpatialFile,
     YearSpan,
 )
 
@@ -162,7 +163,7 @@ class Parameters(Settings):
     """Changes to species, or new ones, by name or as "AphiaID 126178"."""
     gears: Named[GearSettings] = Field(default_factory=dict)
     """Changes to the paper's gears, or new ones. "beam" changes both beam trawls."""
-    mesh_zone: InputPath | None = None
+    mesh_zone: SpatialFile | None = None
     """Polygons in which `zone_mesh_mm` holds; by default north of 55°N, or 56°N east of 5°E."""
     redistribution: Literal["yearly", "quarterly", "monthly", "weekly"] = "monthly"
     """How often the survivors spread out again over the region."""

@@ -63,6 +63,7 @@ def set_aside(rows: pd.DataFrame, reason: str, ledger: Ledger) -> None:
 def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.Series:
     """Return distance towed × width between the wings or shoes.
 
+    A flex file's own area comes first.
     Without a credible distance, it is duration × the recorded speed, or the median speed of that
     survey and gear, or 4 knots. Without a width, it is the length of beam in the gear's code, or
     `width_m`, or the median of that survey and gear, or 20 m for the GOV trawl. Any other gear
@@ -83,14 +84,15 @@ def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.
     borrowed, beam = width.isna(), hauls["gear"].str.startswith("BT")
     width = width.fillna(width.groupby([hauls["survey"], beam]).transform("median"))
     width = width.fillna((USUAL_BEAM_M * hauls["beams"].fillna(1)).where(beam, GOV_WING_M))
-    name = listing(hauls["survey"].unique())
-    if (guessed := logged_kn.isna()).any():
+    name, unstated = listing(hauls["survey"].unique()), hauls["swept_km2"].isna()
+    borrowed &= unstated
+    if (guessed := logged_kn.isna() & unstated).any():
         ledger.assume(
             f"{name}: {guessed.sum():,} of {len(hauls):,} hauls have no credible distance, so it "
             "is their duration × their own or the usual speed "
             f"(mean {speed_kn[guessed].mean():.1f} kn)."
         )
-    if (guessed := known_m.isna()).any():
+    if (guessed := known_m.isna() & unstated).any():
         ledger.assume(
             f"{name}: {guessed.sum():,} of {len(hauls):,} hauls have no wing spread, and take "
             f"{listing(f'{value:g}' for value in width[guessed].unique())} m. "
@@ -103,7 +105,7 @@ def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.
             f"{listing(f'{value:g}' for value in width[borrowed].unique())} m. Twice that width "
             f"would halve their fish densities. Set {KEY}.survey_width_m."
         )
-    return speed_kn * KM_PER_NAUTICAL_MILE * hours * width / 1000
+    return hauls["swept_km2"].fillna(speed_kn * KM_PER_NAUTICAL_MILE * hours * width / 1000)
 
 
 def survey_sample(

@@ -26,11 +26,6 @@ from geotrawl.readers.whole_tables import read_table
 from geotrawl.settings import SpatialFile, name_key
 
 MAX_RADIUS_KM = 100
-_HARBOURS = {**vocabulary.HARBOURS}
-_HARBOURS |= {
-    "lon": (*_HARBOURS["lon"], "x", "easting"),
-    "lat": (*_HARBOURS["lat"], "y", "northing"),
-}
 
 
 def _places(request: Request, block: Block, found: ColumnPlaces) -> Shapes:
@@ -56,7 +51,7 @@ def _places(request: Request, block: Block, found: ColumnPlaces) -> Shapes:
 
 def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
     table, problems = block.table, Problems()
-    found = table.columns.find(_HARBOURS, problems)
+    found = table.columns.find(vocabulary.HARBOURS, problems)
     named = request.source.column
     found |= {"radius_km": name_place(request, table)} if named else {}
     problems.raise_any()
@@ -71,7 +66,8 @@ def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
     outlines = valid_polygons(shapes)
     drawn = shapely.area(outlines) > 0
     # Each point of a MultiPoint is a harbour, and a quay that is a line counts by its middle.
-    parts, row = shapely.get_parts(np.where(drawn, None, shapes), return_index=True)
+    parts, row = shapely.get_parts(shapes[~drawn], return_index=True)
+    row = np.flatnonzero(~drawn)[row]
     west, south, east, north = shapely.bounds(parts).T
     lon, lat = to_western((west + east) / 2), (south + north) / 2
     placed = (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
@@ -91,13 +87,13 @@ def _outlined(shapes: Shapes) -> pd.DataFrame:
 
 
 def read_harbours(source: SpatialFile | Path, ledger: Ledger) -> pd.DataFrame:
-    """Return `records.HARBOURS`, with a `shape` for each harbour that has an outline."""
+    """Return the harbours as `records.HARBOURS`."""
     request = Request.of(source, "tracks.harbours", ledger)
     if is_raster(request.source.path):
         harbours = _outlined(np.array([read_outline(source, request.key, ledger)], object))
     else:
         request.warn_unused("variable")
-        tables = open_layers(request, known_keys(_HARBOURS), _may_list_harbours)
+        tables = open_layers(request, known_keys(vocabulary.HARBOURS), _may_list_harbours)
         blocks = chosen_rows(request, [table.whole(range(len(table.headings))) for table in tables])
         frames = [_listed_harbours(request, block) for block in blocks]
         harbours = pd.concat([*frames, _outlined(np.empty(0, object))], ignore_index=True)
@@ -112,7 +108,9 @@ def read_harbours(source: SpatialFile | Path, ledger: Ledger) -> pd.DataFrame:
 
 
 def _may_list_harbours(table: Table) -> bool:
-    return has_shapes(table) or {"lon", "lat"} <= set(table.columns.find(_HARBOURS, Problems()))
+    return has_shapes(table) or {"lon", "lat"} <= set(
+        table.columns.find(vocabulary.HARBOURS, Problems())
+    )
 
 
 def read_harbour_list(rules: TrackSettings, ledger: Ledger) -> pd.DataFrame | None:

@@ -220,4 +220,8 @@ GRIDDED: Aliases = {
     **_CATCH,
 }
 
-HARBOURS: Aliases = {"lon": LON, "lat": LAT, "radius_km": _words("radius_km range range_km radius")}
+HARBOURS: Aliases = {
+    "lon": (*LON, "x", "easting"),
+    "lat": (*LAT, "y", "northing"),
+    "radius_km": _words("radius_km range range_km radius"),
+}

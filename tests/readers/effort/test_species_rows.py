@@ -45,7 +45,7 @@ def test_species_rows_are_one_record(tmp_path, read, text, hours):
 def test_a_file_that_is_given_twice_counts_once(tmp_path):
     account = Account("effort")
     paths = [write(tmp_path, table(HAULS, HAUL), name) for name in ("a.csv", "b.csv")]
-    legs = clean_tows(tows(paths, account.ledger), 20, account)
+    legs = clean_tows(tows(paths, account.ledger), {}, 20, account)
     assert legs[["hours", "landings_kg"]].values.tolist() == [[3, 1000]]
     assert account.ledger.counts["effort", "repeated tow"][::2] == (3, 1000)
     assert not warnings(account.ledger)
