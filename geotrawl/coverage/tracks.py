@@ -134,6 +134,12 @@ class Tracks:
         """The `rows`, `south` and `north` of every stored run of segments."""
         return np.concatenate([np.empty(0, _BLOCK), *(file.blocks for file in self.files)])
 
+    def except_files(self, suffix: str) -> "Tracks":
+        """Leave out the segments that were written under names with this ending."""
+        return replace(
+            self, files=tuple(f for f in self.files if not f.index.stem.endswith(suffix))
+        )
+
     def within(self, south: float, north: float) -> "Tracks":
         """Return a smaller handle, which has every swath that reaches between two latitudes."""
         files = (file.within(south, north) for file in self.files)

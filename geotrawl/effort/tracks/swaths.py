@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, Ints, expand
+from geotrawl.arithmetic import Flags, Floats, Ints, expand
 from geotrawl.effort.columns import changes, codes, following, positive_ratio, total
 from geotrawl.effort.places import displacement_m, distance_km
 from geotrawl.effort.tracks.legs import Legs
@@ -63,11 +63,14 @@ def dither(fixes: pd.DataFrame, lon_step: Floats, lat_step: Floats) -> pd.DataFr
     return fixes.assign(lon=lon + east * lon_step, lat=lat)
 
 
-def blurred_km2(fixes: pd.DataFrame, step_deg: Floats) -> float:
-    """Return the area swept along tracks whose rounding is over twice as wide as their gear."""
+def is_blurred(fixes: pd.DataFrame, step_deg: Floats) -> Flags:
+    """Flag the fixes whose rounding is over twice as wide as their gear."""
     width_m = fixes["width_m"].to_numpy()
-    blurred = (width_m > 0) & (step_deg * _METRES_PER_DEGREE > 2 * width_m)
-    return float(fixes["swept_km2"].to_numpy()[blurred].sum())
+    return (width_m > 0) & (step_deg * _METRES_PER_DEGREE > 2 * width_m)
+
+
+def blurred_km2(fixes: pd.DataFrame, step_deg: Floats) -> float:
+    return float(fixes["swept_km2"].to_numpy()[is_blurred(fixes, step_deg)].sum())
 
 
 def draw_swaths(

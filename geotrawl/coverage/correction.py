@@ -1,0 +1,113 @@
+"""The correction of β, from the pairs of stubs, for the lanes that lines between pings miss.
+
+With n the passes over a point, μβ = mean(n·(n − 1)) − μ² is a sum over pairs of tows. Pairs of
+lines that are taken as true are counted on pixels. Every pair that has a sparse ping in it is
+estimated from stubs, and so is its share of μ². For all gears, or several years, the pairs between
+the members are estimated likewise and added to the members' own.
+
+Tables here have `evidence.KEYS` as their index.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.coverage.counting import ALL
+from geotrawl.coverage.evidence import Layer
+from geotrawl.coverage.neighbourhood import neighbourhood_sums
+from geotrawl.coverage.verdict import Verdict
+from geotrawl.grid.lattice import Grid
+
+_PATTERN_NOISE = 0.35
+"""The lines' pattern of β within a neighbourhood is half kept if it has this variance."""
+_OF_PAIRS = ["excess", "true_excess", "at_random", "sparse_pairs"]
+
+
+def gather(
+    lines: pd.DataFrame, true: pd.DataFrame, pings: pd.DataFrame, sea_km2: Floats
+) -> pd.DataFrame:
+    """Join the `mean` and `beta` of all lines, and of the true ones, with the pings' sums."""
+    counts = {
+        "mean": lines["mean"],
+        "excess": lines["mean"] * lines["beta"],
+        "true_mean": true["mean"],
+        "true_excess": true["mean"] * true["beta"],
+    }
+    table = pd.concat([pd.DataFrame(counts), pings], axis=1).fillna(0).sort_index()
+    table["sea_km2"] = sea_km2.ravel()[table.index.get_level_values("cell")]
+    table = table[table["sea_km2"] > 0]
+    pinged, known = table["pinged"] / table["sea_km2"], table["true_mean"]
+    drawn = table["mean"] - known
+    # A lone ping draws no line.
+    weight = known + drawn.where(drawn > 1e-9 * known, pinged)
+    return table.assign(
+        weight=weight,
+        at_random=pinged * (pinged + 2 * known) - table["own"] / table["sea_km2"] ** 2,
+        sparse_pairs=weight**2 - known**2,
+    )
+
+
+def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -> pd.Series:
+    """Return what each cell's β gains; NaN where it is not corrected."""
+    result = np.full(len(cells), np.nan)
+    for layer, rows in cells.groupby(["period", "gear"]).indices.items():
+        if layer in verdicts and not verdicts[layer].falls_back:
+            result[rows] = _shift(cells.iloc[rows], verdicts[layer].gain, grid)
+    return pd.Series(result, cells.index)
+
+
+def joint_shifts(
+    cells: pd.DataFrame, members: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid
+) -> pd.Series:
+    """Return what β gains in layers of `ALL`. The members have their `shift`, and the same keys."""
+    members = members.assign(gained=members["weight"] * members["shift"])
+    summed = members.groupby(level=[0, 1, 2])[[*_OF_PAIRS, "weight", "gained"]].sum(min_count=1)
+    summed = summed.reindex(cells.index)
+    between = cells.assign(**(cells[_OF_PAIRS] - summed[_OF_PAIRS].fillna(0)))
+    return (summed["gained"] / summed["weight"]).add(shifts(between, verdicts, grid), fill_value=0)
+
+
+def as_members(cells: pd.DataFrame, years_pooled: int = 1) -> pd.DataFrame:
+    """Give rows the keys of the layers of `ALL` that they belong to."""
+    period, _, cell = (cells.index.get_level_values(n) for n in range(3))
+    keys = [period // years_pooled, np.full(len(cells), ALL), cell]
+    return cells.set_axis(pd.MultiIndex.from_arrays(keys, names=cells.index.names))
+
+
+def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:
+    of = {name: cells[name].to_numpy() for name in cells}
+    sea, weight = of["sea_km2"], of["weight"]
+    share = ratio(of["sparse_pairs"], weight**2, 0.0)
+    share[share < 1e-6] = 0
+    takes_part = (share > 0) | (of["pinged"] > 0)
+    if not share.any():
+        return np.full(len(cells), np.nan)
+    overlap = gain * (of["lanes"] - of["background"]) + of["background"] + of["crossing"]
+    seen = of["pinged"] + of["true_mean"] * sea
+    own = ratio(of["excess"], of["mean"], 0.0)
+    terms = [
+        overlap + (of["true_excess"] - of["at_random"]) * sea,
+        seen,
+        of["excess"] * sea,
+        of["excess"] * own * sea,
+        of["mean"] * sea,
+        weight * share * sea,
+        weight * sea,
+    ]
+    # It rests on the effort alone, or cells that happen to have many pairs would be evened out.
+    variance = of["noise"] * (1 + 0.5 * weight) * share
+    excess, seen, drawn_excess, squares, drawn, sparse, whole = neighbourhood_sums(
+        grid,
+        cells.index.get_level_values("cell").to_numpy(),
+        np.array(terms) * takes_part,
+        seen * takes_part,
+        variance,
+    )
+    of_lines = ratio(drawn_excess, drawn, 0.0)
+    missed = ratio(excess, seen, of_lines) - of_lines
+    spread = np.maximum(ratio(squares, drawn, 0.0) - of_lines**2, 0)
+    kept = np.where(of["mean"] > 0, spread / (spread + _PATTERN_NOISE), 0)
+    shift = share * (missed * ratio(whole, sparse, 0.0) + (1 - kept) * (of_lines - own))
+    return np.where(share > 0, shift, np.nan)

@@ -1,0 +1,207 @@
+"""What the pairs of stubs in one strip of latitude add up to, by cell and by layer.
+
+A layer is a period and a gear. A layer of `ALL` gears holds only the pairs *between* its members,
+which are its gears or, if years are pooled, its years. Strips and their bins are fixed on the
+globe, so the region's bounds change no sum.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.coverage import pairs
+from geotrawl.coverage.counting import ALL
+from geotrawl.coverage.pairs import REACH_M, SKETCH, STUB_M
+from geotrawl.coverage.stubs import (
+    GUESSED,
+    SLOT_DEG,
+    STUB,
+    StubFile,
+    Stubs,
+    read_stubs,
+    slot_of,
+    stubs_along,
+)
+from geotrawl.coverage.tracks import Tracks
+from geotrawl.grid.geodesy import metres_per_degree
+from geotrawl.grid.lattice import Grid
+
+Layer: TypeAlias = tuple[int, int]
+KEYS = ["period", "gear", "cell"]
+PING_SUMS = ["pinged", "own", "lanes", "background", "crossing", "noise"]
+"""By cell, in km²: the area that the pings stand for; Σa² less what their own tows explain, in km⁴;
+the first three sums of `add_pairs`; and Σa × the area that one pair of stubs stands for, in km⁴."""
+
+_STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
+# In crowded water, a ping meets a sample of its neighbours.
+_PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 10_000_000, 48, 4096
+_SPACING_WORK = 3_000_000
+_MEAN_CHORD = 0.9
+"""The mean length of the chord through a point of a square, in sides."""
+
+
+@dataclass
+class Totals:
+    """A layer's sums over the region, in m². See `pairs.add_pairs` and `pairs.add_spacing`."""
+
+    pings: float = 0.0
+    pinged: float = 0.0
+    guessed: float = 0.0
+    """The area of the pings whose direction is a guess."""
+    interval: float = 0.0
+    """Σa × the length that the ping stands for."""
+    one_pair: float = 0.0
+    """Σa × the area that one pair of stubs stands for."""
+    background: float = 0.0
+    together: float = 0.0
+    lanes: Floats = field(default_factory=lambda: np.zeros(len(STUB_M)))
+    sketches: Floats = field(default_factory=lambda: np.zeros((len(STUB_M) + 1, SKETCH)))
+    spacing: Floats = field(default_factory=lambda: np.zeros((len(STUB_M), 5)))
+    spacing_sketches: Floats = field(default_factory=lambda: np.zeros((len(STUB_M), 2, SKETCH)))
+
+    def __add__(self, other: "Totals") -> "Totals":
+        return Totals(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The search for pairs in a region, as tasks that each take a strip."""
+
+    files: tuple[StubFile, ...]
+    lines: Tracks
+    """The lines that are taken as true. Its years are the ones searched."""
+    grid: Grid
+    unmeasured: bytes | None
+    """The ground on which no passes are counted, as WKB."""
+    cut_cells: Flags
+    """Whether each cell has any."""
+    years_pooled: int | None = None
+
+    def strips(self) -> list[int]:
+        _, south, _, north = self.grid.bounds
+        slots = np.concatenate([np.empty(0, int), *(file.slots for file in self.files)])
+        inside = slots[(slots >= slot_of(south)) & (slots <= slot_of(north))]
+        return np.unique(inside // _STRIP_SLOTS).tolist()
+
+    def run(self, strip: int) -> tuple[pd.DataFrame, dict[Layer, Totals]]:
+        """Return `KEYS` and `PING_SUMS` for the cells with pings, and each layer's totals."""
+        slots = range(
+            strip * _STRIP_SLOTS - _MARGIN_SLOTS, (strip + 1) * _STRIP_SLOTS + _MARGIN_SLOTS
+        )
+        south, north = (slot * SLOT_DEG - 90 for slot in (slots.start, slots.stop))
+        stubs, tables, totals = read_stubs(self.files, slots), [], {}
+        years, unmeasured = self.lines.years, shapely.from_wkb(self.unmeasured)
+        shapely.prepare(unmeasured)
+        for period, first in enumerate(range(years[0], years[-1] + 1, self.years_pooled or 1)):
+            last = min(first + (self.years_pooled or 1) - 1, years[-1])
+            chosen = np.flatnonzero((stubs["year"] >= first) & (stubs["year"] <= last))
+            if not len(chosen):
+                continue
+            lines = replace(self.lines, years=(first, last)).read(south, north)
+            known = np.concatenate([np.empty(0, STUB), *map(stubs_along, lines)])
+            bins = _Bins.around(stubs["lon"][chosen], south, north)
+            for gear, pings, others, apart_by in self._layers(stubs, chosen, known):
+                sorted_pings = pairs.sort_into_bins(stubs, pings, bins.lattice)
+                cell = self._locate(sorted_pings[0], strip, unmeasured)
+                if (cell >= 0).any():
+                    sorted_others = pairs.sort_into_bins(known, others, bins.lattice)
+                    table, totals[period, gear] = self._add_up(
+                        sorted_pings, sorted_others, cell, bins, apart_by
+                    )
+                    tables.append(table.assign(period=period, gear=gear))
+        return pd.concat(tables or [no_pings()]), totals
+
+    def _locate(self, stubs: Stubs, strip: int, unmeasured: BaseGeometry | None) -> Ints:
+        """Return each ping's cell, or −1 if it is not this strip's to count."""
+        lon, lat = (stubs[name].astype(float) for name in ("lon", "lat"))
+        cell = self.grid.locate(lon, lat)
+        cell[slot_of(lat) // _STRIP_SLOTS != strip] = -1
+        near = np.flatnonzero(self.cut_cells[cell] & (cell >= 0))
+        cell[near[shapely.contains_xy(unmeasured, self.grid.unwrap(lon[near]), lat[near])]] = -1
+        return cell
+
+    def _layers(
+        self, stubs: Stubs, chosen: Ints, known: Stubs
+    ) -> Iterator[tuple[int, Ints, Ints, int]]:
+        """Yield each layer's gear, its pings, its true lines and the pairs that it holds."""
+        if self.years_pooled:
+            yield ALL, chosen, np.arange(len(known)), pairs.BY_YEAR
+            return
+        gear = stubs["gear"][chosen]
+        gears = np.flatnonzero(np.bincount(gear)).tolist()
+        for each in gears:
+            yield each, chosen[gear == each], np.flatnonzero(known["gear"] == each), pairs.ANY
+        if len(self.lines.gears) > 1:
+            yield ALL, chosen, np.arange(len(known)), pairs.BY_GEAR
+
+    def _add_up(
+        self, pings: pairs.Binned, known: pairs.Binned, cell: Ints, bins: "_Bins", apart_by: int
+    ) -> tuple[pd.DataFrame, Totals]:
+        stubs, counted, totals = pings[0], cell >= 0, Totals()
+        most = int(np.clip(_PAIRS_IN_LAYER // len(stubs), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
+        where = counted, bins.lattice, bins.scales
+        sums, found = np.zeros((4, len(stubs))), np.zeros(len(STUB_M) + 1)
+        pairs.add_pairs(pings, pings, *where, most, apart_by, sums, found, totals.sketches)
+        totals.lanes, totals.together = found[:-1], found[-1]
+        if len(known[0]):
+            more, found, sketches = (np.zeros_like(v) for v in (sums, found, totals.sketches))
+            pairs.add_pairs(pings, known, *where, most, apart_by, more, found, sketches)
+            # Two pings meet from both sides, but a ping and a line only from the ping's.
+            sums[:3] += 2 * more[:3]
+            totals.lanes += 2 * found[:-1]
+            totals.sketches += 2 * sketches
+        pairs.add_spacing(
+            pings, *where, _SPACING_WORK, apart_by, totals.spacing, totals.spacing_sketches
+        )
+
+        length_m, width_m = stubs["length_m"].astype(float), stubs["width_m"]
+        area = length_m * width_m * counted
+        first = cell[counted].min()
+        place = np.maximum(cell - first, 0)
+        pinged = np.bincount(place, area)
+        used = np.flatnonzero(pinged)
+        own = area * width_m * np.maximum(length_m - _MEAN_CHORD * bins.side_m(self.grid), 0)
+        noise = area * area * length_m / STUB_M[0] * np.maximum(sums[3], 1)
+        columns = [own / 1e6, *sums[:3], noise / 1e6]
+        by_cell = [pinged, *(np.bincount(place, values) for values in columns)]
+        table = pd.DataFrame({n: v[used] / 1e6 for n, v in zip(PING_SUMS, by_cell, strict=True)})
+        guessed = stubs["east"] ** 2 + stubs["north"] ** 2 < 2 * GUESSED
+        totals.pings, totals.pinged, totals.guessed = counted.sum(), area.sum(), area @ guessed
+        totals.one_pair, totals.background = noise.sum(), sums[1].sum()
+        totals.interval = area @ length_m
+        return table.assign(cell=used + first), totals
+
+
+def no_pings() -> pd.DataFrame:
+    return pd.DataFrame({n: np.empty(0, int if n in KEYS else float) for n in KEYS + PING_SUMS})
+
+
+@dataclass(frozen=True, eq=False)
+class _Bins:
+    lattice: pairs.Lattice
+    scales: Floats
+
+    @classmethod
+    def around(cls, lon: Floats, south: float, north: float) -> "_Bins":
+        """Cover some longitudes with bins, and leave an empty ring around them."""
+        poleward = min(max(abs(south), abs(north)), 89.0)
+        dlon, dlat = REACH_M / metres_per_degree(poleward)[0], REACH_M / metres_per_degree(0)[1]
+        dlon = 360 / np.floor(360 / dlon)
+        west, east = float(lon.min()), float(lon.max())
+        if east - west > 180 and np.ptp(turned := lon % 360) < east - west:
+            west, east = float(turned.min()), float(turned.max())
+        first, last = np.floor(west / dlon) - 2, np.floor(east / dlon) + 3
+        rows, columns = int(np.ceil((north - south) / dlat)) + 2, int(last - first)
+        lat = np.clip(south + (np.arange(rows) - 0.5) * dlat, -89.9, 89.9)
+        lattice = rows, columns, float(first * dlon), south - dlat, float(dlon), float(dlat)
+        return cls(lattice, np.array(metres_per_degree(lat)))
+
+    def side_m(self, grid: Grid) -> float:
+        """Return the side of a square as large as the grid's cells here."""
+        return float(np.sqrt(np.prod(self.scales[:, self.lattice[0] // 2] * grid.cell_size)))

@@ -1,0 +1,282 @@
+"""The compiled search for pairs of stubs that overlap.
+
+A ping stands for the area a of its tow. For two pings, let s be their distance along the mean of
+their two directions and y the distance across it. On an evenly curving lane, y is then zero. The
+area that the two tows share is estimated by
+
+    aᵢ · aⱼ · k(s) · T(y),     k(s) = max(1 − |s|/h, 0) / h
+
+where T is the overlap of the two gears' widths at y, divided by their product. That is the overlap
+of two stubs of length h, divided by the shares of their tows that they are. Any shape of unit
+volume gives the right sum for tows that cross, so these get a wide one, which is steadier.
+
+A *sketch* adds each pair of tows, with a random sign, to one of `SKETCH` bins. The sum of its
+squares estimates the sum of the squares over pairs of tows, and so the variance of the total.
+"""
+
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy import float32 as f4
+from numpy import uint64 as index
+from numpy.typing import NDArray
+
+from geotrawl.arithmetic import Floats, Ints
+from geotrawl.coverage.compiled import compiled
+from geotrawl.coverage.stubs import Stubs
+
+STUB_M = (1000.0, 400.0, 120.0)
+"""The lengths h. The longest is the steadiest, and the others show what it misses."""
+LANE_M = 300.0
+"""Tows this near side by side may share a lane. Those up to twice as far are its background."""
+REACH_M = float(np.hypot(STUB_M[0], 2 * LANE_M))
+SKETCH = 512
+ANY, BY_GEAR, BY_YEAR = 0, 2, 3
+"""Which pairs count: all, or only those of different gears, or of different years."""
+
+_CROSSING_SINE = 0.64
+_SAME_TRIP_MIN = 720
+
+Binned: TypeAlias = tuple[Stubs, Ints]
+"""Stubs sorted by bin, and each bin's first row. Bins at least `REACH_M` wide lie in rows."""
+Lattice: TypeAlias = tuple[int, int, float, float, float, float]
+"""The rows and columns of bins, their south-west corner, and their size in degrees."""
+
+_fast = partial(compiled, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan", "ninf"})
+
+
+@compiled
+def sort_into_bins(stubs: Stubs, chosen: Ints, lattice: Lattice) -> Binned:
+    """Sort the chosen stubs that lie on the lattice, off its outer bins."""
+    rows, columns, west, south, dlon, dlat = lattice
+    bins, first = np.full(len(chosen), -1), np.zeros(rows * columns + 2, np.int64)
+    for place, s in enumerate(chosen):
+        row, column = (stubs[s].lat - south) / dlat, (stubs[s].lon - west) % 360 / dlon
+        if 1 <= row < rows - 1 and 1 <= column < columns - 1:
+            bins[place] = int(row) * columns + int(column)
+            first[bins[place] + 2] += 1
+    first = np.cumsum(first)
+    result = np.empty(first[-1], stubs.dtype)
+    for place, s in enumerate(chosen):
+        if bins[place] >= 0:
+            result[first[bins[place] + 1]] = stubs[s]
+            first[bins[place] + 1] += 1
+    return result, first[:-1]
+
+
+@_fast
+def _east_of(lon: float, origin: float) -> float:
+    apart = np.float64(lon) - origin
+    return apart - 360 * np.rint(apart / 360)
+
+
+@_fast
+def _sketch_place(one: int, other: int) -> tuple[int, float]:
+    mixed = (index(one) + index(other)) * index(0x9E3779B97F4A7C15) >> index(40)
+    return int(mixed >> index(1)) % SKETCH, 1.0 - 2.0 * float(mixed & index(1))
+
+
+@_fast
+def _gather(
+    others: Binned, at: int, columns: int, most: int, frame: tuple[float, ...], near: Any, rows: Any
+) -> int:
+    """List the stubs of the nine bins around one, or an even sample that stands for them all."""
+    (stubs, first), (lon, lat, east_m, north_m) = others, frame
+    count = 0
+    for middle in (at - columns, at, at + columns):
+        count += first[middle + 2] - first[middle - 1]
+    step = max(count / most, 1.0)
+    ahead, found = (count * 0.7548776662466927 + lat * 1e4 + lon * 1e4) % 1 * step, 0
+    for middle in (at - columns, at, at + columns):
+        start, size = first[middle - 1], first[middle + 2] - first[middle - 1]
+        while ahead < size:
+            row = start + int(ahead)
+            stub = stubs[row]
+            near[0, found] = _east_of(stub.lon, lon) * east_m
+            near[1, found] = (stub.lat - lat) * north_m
+            near[2, found], near[3, found] = stub.east, stub.north
+            near[4, found], near[5, found] = stub.length_m * stub.width_m * step, stub.width_m
+            rows[0, found], rows[1, found], rows[2, found] = row, stub.minute, stub.gear
+            rows[3, found] = stub.year
+            found += 1
+            ahead += step
+        ahead -= size
+    return found
+
+
+@_fast
+def add_pairs(
+    pings: Binned,
+    others: Binned,
+    counted: NDArray[np.bool_],
+    lattice: Lattice,
+    scales: Floats,
+    most: int,
+    apart_by: int,
+    sums: Floats,
+    totals: Floats,
+    sketches: Floats,
+) -> None:
+    """Pair each counted ping with the other stubs near it, or with a sample of `most`.
+
+    `scales` has the metres in a degree east and north, by row of bins. Pairs too close in time for
+    the first vessel to have left are left out: a ping and its own track, or two vessels that tow
+    together.
+
+    `sums` gets, for each ping, the m² shared with tows that run alongside, the part of that
+    which the background would give, the m² shared with tows that cross, and the factor by which
+    the others were thinned. `totals` gets the first of these for each of `STUB_M`, and last what
+    was left out as towing together. `sketches` has a row for each length, and one for crossings.
+    """
+    (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
+    room = most + 16
+    near, whole = np.zeros((6, room), f4), np.zeros((4, room), np.int32)
+    along, shared = np.zeros(room, f4), np.zeros(room, f4)
+    x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
+    minute, group = whole[1], whole[max(apart_by, BY_GEAR)]
+    h, zero, one = f4(STUB_M[0]), f4(0), f4(1)
+    for at in range(columns, (rows - 1) * columns):
+        if first[at] == first[at + 1]:
+            continue
+        row, column = divmod(at, columns)
+        lon, lat = west + column * dlon, south + row * dlat
+        east_m, north_m = scales[0, row], scales[1, row]
+        found = _gather(others, at, columns, most, (lon, lat, east_m, north_m), near, whole)
+        if found == 0:
+            continue
+        other = others[0][whole[0, 0]]
+        thinning = area[0] / (other.length_m * other.width_m)
+        padded = (found + 15) & ~15
+        area[found:padded] = 0
+        for i in range(first[at], first[at + 1]):
+            if not counted[i]:
+                continue
+            ping = stubs[i]
+            px, py = f4(_east_of(ping.lon, lon) * east_m), f4((ping.lat - lat) * north_m)
+            pux, puy, pw, now = ping.east, ping.north, ping.width_m, ping.minute
+            wait = f4(2 * h / max(ping.metres_a_minute, 10))
+            own = np.int32(ping.gear if apart_by == BY_GEAR else ping.year if apart_by else -1)
+            background = crossing = zero
+            for j in range(padded):
+                dx, dy = x[j] - px, y[j] - py
+                sign = one if pux * ux[j] + puy * uy[j] >= 0 else -one
+                mx, my = pux + sign * ux[j], puy + sign * uy[j]
+                unit = one / np.sqrt(mx * mx + my * my + f4(1e-12))
+                s, across = abs(dx * mx + dy * my) * unit, abs(dx * my - dy * mx) * unit
+                a = area[j] if group[j] != own else zero
+                later = a if abs(f4(np.int32(minute[j] - now))) > wait else zero
+                alongside = abs(pux * uy[j] - puy * ux[j]) < f4(_CROSSING_SINE)
+                disc = max(one - (dx * dx + dy * dy) * f4(1 / h**2), zero)
+                crossing += zero if alongside else later * disc
+                k = max(h - s, zero) if alongside else zero
+                background += later * k if abs(across - f4(1.5 * LANE_M)) < f4(LANE_M / 2) else zero
+                overlap = min(f4(0.5) * (pw + width[j]) - across, min(pw, width[j]))
+                along[j], shared[j] = s, (overlap * a if k > 0 else zero)
+            own_area, lanes = ping.length_m * pw, 0.0
+            for j in range(found):
+                if shared[j] <= 0:
+                    continue
+                tow = others[0][whole[0, j]].tow
+                m3 = ping.length_m * shared[j] / width[j]
+                if abs(minute[j] - now) <= wait:
+                    if tow != ping.tow:
+                        totals[-1] += m3 * (h - along[j]) / h**2
+                    continue
+                place, flip = _sketch_place(ping.tow, tow)
+                for n, length in enumerate(STUB_M):
+                    m2 = m3 * max(length - along[j], 0) / length**2
+                    totals[n] += m2
+                    sketches[n, place] += flip * m2
+                lanes += m3 * (h - along[j]) / h**2
+            sums[0, i], sums[3, i] = lanes, thinning
+            sums[1, i] = own_area * background / (h**2 * 2 * LANE_M)
+            sums[2, i] = own_area * crossing * 2 / (np.pi * h**2)
+            # Each crossing counts at both its pings.
+            place, flip = _sketch_place(ping.tow, i)
+            sketches[-1, place] += flip * sums[2, i] * np.sqrt(2.0)
+
+
+@_fast
+def add_spacing(
+    pings: Binned,
+    counted: NDArray[np.bool_],
+    lattice: Lattice,
+    scales: Floats,
+    work: int,
+    apart_by: int,
+    totals: Floats,
+    sketches: Floats,
+) -> None:
+    """Measure how evenly other pings fall along straight legs, on a sample that costs `work`.
+
+    Unless pings are in step, a tow that runs beside a leg has its pings anywhere along it. For
+    each of `STUB_M`, `totals` gets three sums over tows, each weighted by the leg's swept area:
+    the tows on the leg's own lane as stubs of that length see them; and how many more stubs see
+    than the whole leg does, for pings of about the same time and for the rest. `sketches` has
+    those two. Last in `totals` come their variances, if each ping fell anywhere at random.
+    """
+    (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
+    legs = np.flatnonzero(counted & ((stubs.back_east_m != 0) | (stubs.back_north_m != 0)))
+    stride = int(len(legs) * 0.6180339887498949) | 1
+    while np.gcd(stride, max(len(legs), 1)) != 1:
+        stride += 2
+    found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
+    tried = 0
+    while tried < len(legs) and work > 0:
+        ping = stubs[legs[tried * stride % len(legs)]]
+        tried += 1
+        y0, x0 = (ping.lat - south) / dlat, (ping.lon - west) % 360 / dlon
+        east_m, north_m = scales[0, int(y0)], scales[1, int(y0)]
+        x1 = x0 + ping.back_east_m / east_m / dlon
+        y1 = y0 + ping.back_north_m / north_m / dlat
+        chord = np.hypot(ping.back_east_m, ping.back_north_m)
+        cx, cy = ping.back_east_m / chord, ping.back_north_m / chord
+        band = max(2 * LANE_M, 0.06 * chord)
+        margin = (band + 0.1 * chord) / REACH_M
+        low, high = int(min(y0, y1) - margin), int(max(y0, y1) + margin)
+        if low < 2 or high > rows - 3:
+            continue
+        left, right = max(int(min(x0, x1) - margin), 0), min(int(max(x0, x1) + margin), columns - 1)
+        east_m = scales[0, int((y0 + y1) / 2)]
+        slope = (cx * ping.north - cy * ping.east) / (cx * ping.east + cy * ping.north)
+        wait = 2 * STUB_M[0] / max(ping.metres_a_minute, 10)
+        for row in range(low, high + 1):
+            start, stop = first[row * columns + left], first[row * columns + right + 1]
+            work -= stop - start + 1
+            for other in stubs[start:stop]:
+                dx, dy = _east_of(other.lon, ping.lon) * east_m, (other.lat - ping.lat) * north_m
+                u = (dx * cx + dy * cy) / chord
+                curve = chord * u * (1 - u) * (slope * (1 - u) - ping.back_slope * u)
+                across = abs(cx * dy - cy * dx - curve)
+                if (u < 0) | (u > 1) | (across > band):
+                    continue
+                if (apart_by == BY_GEAR and other.gear == ping.gear) or (
+                    apart_by == BY_YEAR and other.year == ping.year
+                ):
+                    continue
+                lag = other.minute - ping.minute
+                together = abs(lag + u * chord / ping.metres_a_minute) <= wait
+                if (
+                    together
+                    or other.tow == ping.tow
+                    or abs(cx * other.north - cy * other.east) > 0.5
+                ):
+                    continue
+                weight = ping.length_m * ping.width_m * other.length_m
+                kind = 0 if abs(lag) < _SAME_TRIP_MIN else 1
+                lane = 1 if across < LANE_M else -1 if across < 2 * LANE_M else 0
+                place, flip = _sketch_place(ping.tow, other.tow)
+                for n, length in enumerate(STUB_M):
+                    h = min(length, chord)
+                    k = (max(h - u * chord, 0) + max(h - (1 - u) * chord, 0)) / h**2
+                    found[n, 0] += weight * k * lane
+                    found[n, 1 + kind] += weight * (k - 1 / chord)
+                    found[n, 3 + kind] += (
+                        weight**2 * (2 / (3 * h) - min(1 / chord, 0.5 / h)) / chord
+                    )
+                    sketched[n, kind, place] += flip * weight * (k - 1 / chord)
+    if tried:
+        found[:, 3:] *= len(legs) / tried
+        totals += found * (len(legs) / tried)
+        sketches += sketched * (len(legs) / tried)

@@ -1,0 +1,127 @@
+"""How far a layer's pairs of stubs can be believed, and how uncertain their sum is."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from geotrawl.arithmetic import Floats, ratio
+from geotrawl.coverage.evidence import Totals
+from geotrawl.coverage.pairs import STUB_M
+
+Flaw: TypeAlias = Literal["", "uneven", "in step", "together"]
+
+_Z90 = 1.645
+_SURE = 3.0
+"""Standard errors at which an uneven spacing is believed."""
+_EVEN, _BEYOND_REPAIR = 1.1, 3.0
+_PEAKED = 1.8
+_TOGETHER_SHARE = 0.25
+_EXPECTED_LOSS = (0.06, 0.3)
+"""The share more that shorter stubs may be expected to find, with headings and without."""
+_METHOD_ERROR = (0.03, 0.15)
+"""The share of the overlap on lanes by which any number of pings may err, likewise."""
+_LEAST_CHANCE = 0.15
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Areas are in m², and belong to the sum of `n·(n − 1)` over the region."""
+
+    flaw: Flaw = ""
+    gain: float = 1.0
+    """Multiplies the overlap on lanes, as the longest stubs see it."""
+    variance: float = 0.0
+    """From the chance of where the pings fell."""
+    one_pair: float = 0.0
+    method_error: float = 0.0
+    """The standard deviation of the bias that remains with any number of pings."""
+
+    def __add__(self, other: "Verdict") -> "Verdict":
+        """Return the errors of a sum of layers, whose methods err alike."""
+        return Verdict(
+            variance=self.variance + other.variance,
+            one_pair=max(self.one_pair, other.one_pair),
+            method_error=self.method_error + other.method_error,
+        )
+
+    def interval(self) -> tuple[float, float]:
+        """Return how far below and above the estimate its 90% interval ends.
+
+        It is the score interval of a count of pairs, so finding none does not prove there are none.
+        """
+        lean = _Z90**2 * self.one_pair / 2
+        half = np.sqrt(_Z90**2 * (self.variance + self.method_error**2) + lean**2)
+        return half - lean, half + lean
+
+    @property
+    def falls_back(self) -> bool:
+        return self.flaw in ("in step", "together")
+
+
+def judge(totals: Totals) -> Verdict:
+    """Test a layer's pings for being in step, and make up for what long stubs miss."""
+    one_pair, seen = totals.one_pair / totals.pinged, totals.lanes[0] - totals.background
+    if totals.together > max(_TOGETHER_SHARE * (totals.together + totals.lanes[0]), 3 * one_pair):
+        return Verdict("together")
+    crowding = _crowding(totals)
+    if _peaked(totals) or not 1 / _BEYOND_REPAIR < crowding < _BEYOND_REPAIR:
+        return Verdict("in step")
+    guessed = totals.guessed / totals.pinged
+    loss, error = (np.interp(guessed, [0, 1], ends) for ends in (_EXPECTED_LOSS, _METHOD_ERROR))
+    squares = np.sum(totals.sketches[0] ** 2)
+    lanes, sketch = seen / crowding, totals.sketches[0] / crowding
+    if crowding == 1 and seen > 2 * np.sqrt(squares):
+        lanes, sketch = _shortened(*_steadied(totals), loss)
+    # A sketch also holds the squares of the expected overlaps, which matter if pings are close.
+    expected = min(1.5 * STUB_M[0] * totals.pinged / totals.interval, 1) * squares / crowding**2
+    variance = max(sketch @ sketch - expected, _LEAST_CHANCE * sketch @ sketch)
+    return Verdict(
+        "" if crowding == 1 else "uneven",
+        lanes / seen if seen else 1.0,
+        variance + np.sum(totals.sketches[-1] ** 2),
+        one_pair,
+        error * abs(lanes),
+    )
+
+
+def _steadied(totals: Totals) -> tuple[Floats, Floats]:
+    """Return the overlap on lanes and its sketch for each length, less the luck of the phases.
+
+    The whole of a straight leg shows how many tows ran beside it, and so whether more or fewer
+    than their share had a ping near its ends. That is a control variate.
+    """
+    luck, sketches = totals.spacing[:, 1:3].sum(axis=1), totals.spacing_sketches.sum(axis=1)
+    spread = np.maximum(np.sum(sketches**2, axis=1), totals.spacing[:, 3:].sum(axis=1))
+    slope = np.maximum(ratio(np.sum(totals.sketches[:-1] * sketches, axis=1), spread, 0.0), 0)
+    lanes = totals.lanes - totals.background - slope * luck
+    return lanes, totals.sketches[:-1] - slope[:, None] * sketches
+
+
+def _shortened(lanes: Floats, sketches: Floats, loss: float) -> tuple[float, Floats]:
+    """Move from the longest stubs' figure towards that of no length, as far as noise allows."""
+    change, sketch = lanes[1] - lanes[0], sketches[1] - sketches[0]
+    noise = sketch @ sketch
+    likely = (loss * lanes[0]) ** 2 + max(change**2 - 3 * noise, 0)
+    # The loss grows about in step with the length.
+    weight = STUB_M[0] / (STUB_M[0] - STUB_M[1]) * likely / (likely + noise)
+    return lanes[0] + weight * change, sketches[0] + weight * sketch
+
+
+def _crowding(totals: Totals) -> float:
+    """Return how many times too many tows the stubs see on a lane; 1 unless that is sure."""
+    on_lane, extras, by_chance = totals.spacing[0, 0], totals.spacing[0, 1:3], totals.spacing[0, 3:]
+    # Each pair of tows is seen from both sides.
+    variances = np.maximum(np.sum(totals.spacing_sketches[0] ** 2, axis=1), 3 * by_chance)
+    extra = extras @ (extras**2 > _SURE**2 * variances)
+    if not extra:
+        return 1.0
+    factor = max(on_lane, 0) / (on_lane - extra) if on_lane > extra else np.inf
+    return 1.0 if 1 / _EVEN < factor < _EVEN else factor
+
+
+def _peaked(totals: Totals) -> bool:
+    """Whether pings meet on the very same spots, which needs no straight legs to be seen."""
+    rise = totals.lanes[2] - totals.lanes[1]
+    error = np.sqrt(np.sum((totals.sketches[2] - totals.sketches[1]) ** 2))
+    return totals.lanes[2] > _PEAKED * totals.lanes[1] and rise > _SURE * error

@@ -1,0 +1,181 @@
+"""Which pings are too sparse for their lines, and the stubs of true track that they give."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.coverage.stubs import GUESSED, STUB, Stubs
+from geotrawl.effort.columns import changes, codes, following, numbers, preceding, total
+from geotrawl.effort.places import displacement_m
+from geotrawl.effort.tracks.swaths import MOST_WIDENING
+
+SPARSE_MIN = 10
+"""Lines between pings that are no further apart than this are taken as the true track."""
+WIDEST_M = 500.0
+"""A wider gear is not corrected: pairs of pings are sought only so far to each side."""
+
+_SAME_SPOT_M, _DRIFT_SHARE = 50.0, 0.1
+_STRAIGHT_SHARE, _STRAIGHT_SLOPE = 0.85, 0.4
+_HELD_COURSE = 0.97
+_LEAST_LEGS, _LEAST_AGREEMENT = 10, 0.5
+_COMPASS_STEPS = (90.0, 45.0, 30.0, 22.5)
+_LONGEST_TOW_S = 6 * 3600
+
+
+def are_sparse(fixes: pd.DataFrame) -> Flags:
+    """Flag the towed pings that stand for a long time, as one of their neighbours does too.
+
+    A lone gap in a dense track is left to its line: its ends are no fair sample of it.
+    """
+    long = fixes["hours"].to_numpy() > 1.05 * SPARSE_MIN / 60
+    first = changes(codes(fixes, "vessel"))
+    last = following(first, True)
+    company = (preceding(long, False) & ~first) | (following(long, False) & ~last) | (first & last)
+    return long & company & (fixes["width_m"].to_numpy() > 0) & (fixes["swept_km2"].to_numpy() > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Courses:
+    """The way from each fix back to the one before, which is zero where no track joins them."""
+
+    east_m: Floats
+    north_m: Floats
+    chord_m: Floats
+    towed_m: Floats
+    """The distance that the fix stands for."""
+    joined: Flags
+
+    @classmethod
+    def of(cls, fixes: pd.DataFrame) -> "Courses":
+        lon, lat, joined = (fixes[name].to_numpy() for name in ("lon", "lat", "joined"))
+        back = displacement_m(lon, lat, preceding(lon, 0), preceding(lat, 0))
+        east, north = (values.astype(np.float32) * joined for values in back)
+        swept_m2 = 1e6 * fixes["swept_km2"].to_numpy(np.float32)
+        towed_m = swept_m2 / np.maximum(fixes["width_m"].to_numpy(np.float32), 1e-6)
+        return cls(east, north, np.sqrt(east * east + north * north), towed_m, joined)
+
+    def lying_still(self) -> Flags:
+        """Flag fixes on the same spot as a neighbour, or that hardly move for two intervals.
+
+        One short chord proves nothing, since a vessel may have turned and come back.
+        """
+        slow = self.joined & (self.chord_m < _DRIFT_SHARE * self.towed_m)
+        still = slow & (preceding(slow, False) | following(slow, False))
+        still |= slow & (self.chord_m < _SAME_SPOT_M)
+        return still | following(still, False)
+
+    @property
+    def straight(self) -> Flags:
+        return np.abs(self.chord_m - self.towed_m) < (1 - _STRAIGHT_SHARE) * self.towed_m
+
+    def overstated(self, east: Floats, north: Floats) -> Floats:
+        """Return the distance towed ÷ the way made good, where a vessel held its course; else 1.
+
+        Its speed is then overstated, and its stubs are widened to hold the area, as lines are.
+        """
+        ahead = -_HELD_COURSE * self.chord_m
+        slow = self.chord_m < _STRAIGHT_SHARE * self.towed_m
+        slow &= self.east_m * east + self.north_m * north < ahead
+        slow &= self.east_m * preceding(east, 0) + self.north_m * preceding(north, 0) < ahead
+        # One such leg among others may hide two turns.
+        only = ~preceding(self.joined, False) & ~following(self.joined, False)
+        slow &= only | preceding(slow, False) | following(slow, False)
+        factor = np.where(slow, self.towed_m / np.maximum(self.chord_m, 1), np.float32(1))
+        return np.clip(np.where(slow, factor, following(factor, 1)), 1, MOST_WIDENING)
+
+    def guess(self) -> tuple[Floats, Floats]:
+        """Return a direction at each fix from its two legs, of which the straighter counts more."""
+        made_good = np.minimum(self.chord_m / np.maximum(self.towed_m, 1), 1)
+        weight = -(made_good**8 + 1e-9) / np.maximum(self.chord_m, 1e-3)
+        east, north = self.east_m * weight, self.north_m * weight
+        next_east, next_north = following(east, 0), following(north, 0)
+        sign = np.copysign(np.float32(1), east * next_east + north * next_north)
+        east, north = east + sign * next_east, north + sign * next_north
+        size = np.hypot(east, north)
+        return east / np.maximum(size, 1e-30), north / np.maximum(size, 1e-30)
+
+
+def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, Flags]:
+    """Return the track's direction east and north at each fix, and whether it was guessed.
+
+    A vessel's headings are not believed if they disagree with its straight legs, as a column
+    of zeros does. Headings at compass points only set bounds to the guess.
+    """
+    heading, vessel = numbers(fixes, "heading").astype(np.float32), codes(fixes, "vessel")
+    known = np.isfinite(heading)
+    angle = np.radians(np.where(known, heading, 0))
+    east, north = np.sin(angle), np.cos(angle)
+    vessels = int(vessel.max()) + 2
+    tried = known & courses.straight
+    # Vessels with too few legs to be judged alone are judged together.
+    enough = np.bincount(vessel[tried], None, vessels) >= _LEAST_LEGS
+    vessel = np.where(enough, np.arange(vessels), vessels - 1)[vessel]
+    along = np.abs(east * courses.east_m + north * courses.north_m)
+    agrees = tried & (along > 0.85 * courses.chord_m)
+    legs, agreeing = (np.bincount(vessel[flags], None, vessels) for flags in (tried, agrees))
+    known &= ((legs < _LEAST_LEGS) | (agreeing >= _LEAST_AGREEMENT * legs))[vessel]
+    step = _compass_steps(heading[known], vessel[known], vessels)[vessel]
+    guessed = ~known | (step > 0)
+    if not guessed.any():
+        return east, north, guessed
+
+    guess_east, guess_north = courses.guess()
+    alone = (guess_east == 0) & (guess_north == 0)
+    turn = (np.arctan2(guess_east, guess_north) - angle + np.pi / 2) % np.pi - np.pi / 2
+    most = np.radians(step / 2) * ~alone
+    angle = np.where(known, angle + np.clip(turn, -most, most), np.arctan2(guess_east, guess_north))
+    # A ping with no direction at all takes that of the ping that it is paired with.
+    size = np.where(alone & ~known, 1e-3, 1)
+    return size * np.sin(angle), size * np.cos(angle), guessed
+
+
+def _compass_steps(heading: Floats, vessel: Ints, vessels: int) -> Floats:
+    """Return, by vessel, the coarse step in degrees to which its headings are rounded, or 0."""
+    count = np.bincount(vessel, None, vessels)
+    steps = np.zeros(vessels)
+    # Every step is a multiple of 7.5°, which rules out most vessels at once.
+    coarse = total(vessel, np.abs(heading - 7.5 * np.rint(heading / 7.5)) > 0.51, vessels) == 0
+    suspect = np.flatnonzero((coarse & (count >= _LEAST_LEGS))[vessel])
+    heading, vessel = heading[suspect], vessel[suspect]
+    for step in _COMPASS_STEPS[::-1] if len(suspect) else ():
+        misses = total(vessel, np.abs(heading - step * np.rint(heading / step)) > 0.51, vessels)
+        steps[(misses == 0) & coarse & (count >= _LEAST_LEGS)] = step
+    return steps
+
+
+def make_stubs(fixes: pd.DataFrame, courses: Courses, gear: Ints) -> Stubs:
+    """Return a stub for every fix. `gear` is its place among the cube's."""
+    east, north, guessed = directions(fixes, courses)
+    widening = courses.overstated(east * ~guessed, north * ~guessed)
+    courses = replace(courses, towed_m=courses.towed_m / widening)
+    stubs = np.empty(len(fixes), STUB)
+    for name in ("lon", "lat", "year"):
+        stubs[name] = fixes[name].to_numpy()
+    stubs["width_m"] = fixes["width_m"].to_numpy() * widening
+    size = np.where(guessed, np.float32(GUESSED), np.float32(1))
+    time = fixes["time"].to_numpy()
+    stubs["east"], stubs["north"], stubs["gear"] = east * size, north * size, gear
+    stubs["length_m"], stubs["minute"] = courses.towed_m, time // 60
+    stubs["metres_a_minute"] = courses.towed_m / np.maximum(60 * fixes["hours"].to_numpy(), 1e-6)
+
+    def slope(east: Floats, north: Floats) -> Floats:
+        along = courses.east_m * east + courses.north_m * north
+        across = courses.east_m * north - courses.north_m * east
+        return across / np.where(along == 0, np.float32(1e-9), along)
+
+    last_east, last_north = preceding(east, 0), preceding(north, 0)
+    far = slope(last_east, last_north)
+    held = courses.straight & (np.maximum(abs(far), abs(slope(east, north))) < _STRAIGHT_SLOPE)
+    stubs["back_east_m"], stubs["back_north_m"] = courses.east_m * held, courses.north_m * held
+    stubs["back_slope"] = far * held
+
+    turned = east * last_east + north * last_north < 0
+    starts = ~courses.joined | turned
+    since = time - time[starts][np.cumsum(starts) - 1]
+    starts |= changes(since // _LONGEST_TOW_S)
+    place = stubs["lon"][starts].view(np.uint32) ^ stubs["lat"][starts].view(np.uint32) << 9
+    number = pd.util.hash_array(time[starts] + (place.astype(np.int64) << 31))
+    stubs["tow"] = number.astype(np.uint32)[np.cumsum(starts) - 1]
+    return stubs
