@@ -1,6 +1,6 @@
 """What a map shows: its name, unit, range and style. Writers know nothing else about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 
@@ -66,6 +66,13 @@ BETA = Quantity(
     limits=(-1.0, None),
     scale="diverging",
 )
+BETA_LINES = replace(
+    BETA,
+    name="beta_lines",
+    title="β of the drawn lines",
+    description="β as counted on the lines between pings, before the correction for sparse pings. "
+    "No model uses it, and a scenario keeps the baseline's.",
+)
 UNTRAWLED = Quantity(
     "untrawled",
     "Untrawled seabed",
@@ -79,7 +86,7 @@ BETA_MEASURED = Quantity(
     "beta_measured",
     "Share of β measured",
     "share",
-    "Share of the cell's swept area whose β was counted from tracks. For the rest, β is assumed.",
+    "Share of the cell's swept area whose β was measured from tracks. For the rest, β is assumed.",
     palette="cividis",
     limits=(0.0, 1.0),
 )
@@ -114,6 +121,7 @@ EFFORT_QUANTITIES = (
     SAR,
     SUBSURFACE_SAR,
     BETA,
+    BETA_LINES,
     UNTRAWLED,
     BETA_MEASURED,
     PING_INTERVAL,

@@ -2,8 +2,8 @@
 
 With n the passes over a point, μβ = mean(n·(n − 1)) − μ² is a sum over pairs of tows. Pairs of
 lines that are taken as true are counted on pixels. Every pair that has a sparse ping in it is
-estimated from stubs, and so is its share of μ². For all gears, or several years, the pairs between
-the members are estimated likewise and added to the members' own.
+estimated from stubs, and so is its share of μ². For several years, the pairs between the years
+are estimated likewise and added to the years' own.
 
 Tables here have `evidence.KEYS` as their index.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.arithmetic import Floats, ratio
-from geotrawl.coverage.counting import ALL
+from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.coverage.evidence import Layer
 from geotrawl.coverage.neighbourhood import neighbourhood_sums
 from geotrawl.coverage.verdict import Verdict
@@ -58,22 +58,39 @@ def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -
     return pd.Series(result, cells.index)
 
 
-def joint_shifts(
-    cells: pd.DataFrame, members: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid
+def shifts_of_periods(
+    cells: pd.DataFrame,
+    yearly: pd.DataFrame,
+    length: int,
+    verdicts: Mapping[Layer, Verdict],
+    grid: Grid,
 ) -> pd.Series:
-    """Return what β gains in layers of `ALL`. The members have their `shift`, and the same keys."""
-    members = members.assign(gained=members["weight"] * members["shift"])
-    summed = members.groupby(level=[0, 1, 2])[[*_OF_PAIRS, "weight", "gained"]].sum(min_count=1)
-    summed = summed.reindex(cells.index)
-    between = cells.assign(**(cells[_OF_PAIRS] - summed[_OF_PAIRS].fillna(0)))
-    return (summed["gained"] / summed["weight"]).add(shifts(between, verdicts, grid), fill_value=0)
+    """Return what β gains in periods of several years, given each year's cells and `shift`."""
+    year, gear, cell = (yearly.index.get_level_values(n) for n in range(3))
+    yearly = yearly.assign(gained=yearly["weight"] * yearly["shift"])
+    summed = yearly.groupby([year // length, gear, cell])[[*_OF_PAIRS, "weight", "gained"]]
+    own = summed.sum(min_count=1).reindex(cells.index)
+    between = cells.assign(**(cells[_OF_PAIRS] - own[_OF_PAIRS].fillna(0)))
+    return (own["gained"] / own["weight"]).add(shifts(between, verdicts, grid), fill_value=0)
 
 
-def as_members(cells: pd.DataFrame, years_pooled: int = 1) -> pd.DataFrame:
-    """Give rows the keys of the layers of `ALL` that they belong to."""
-    period, _, cell = (cells.index.get_level_values(n) for n in range(3))
-    keys = [period // years_pooled, np.full(len(cells), ALL), cell]
-    return cells.set_axis(pd.MultiIndex.from_arrays(keys, names=cells.index.names))
+def corrected(lines: pd.DataFrame, shift: pd.Series) -> pd.DataFrame:
+    """Apply the shifts to counted `mean`, `beta` and `untrawled`, and keep `beta_lines`.
+
+    β goes no lower than the −μ, or −1, of tows that never overlap. The counted share that was
+    touched changes by the same factor as the negative binomial's. So it keeps what the count
+    knows of the distribution's shape, and moves little if β does.
+    """
+    mean, drawn, untrawled = (lines[n].to_numpy(copy=True) for n in ("mean", "beta", "untrawled"))
+    gained = shift.reindex(lines.index).fillna(0).to_numpy()
+    beta = np.maximum(drawn + gained, np.minimum(drawn, -np.minimum(mean, 1)))
+    moved = beta != drawn
+    before, after = (
+        1 - untrawled_share(mean[moved], np.maximum(each[moved], -1)) for each in (drawn, beta)
+    )
+    touched = (1 - untrawled[moved]) * ratio(after, before, 1.0)
+    untrawled[moved] = 1 - np.minimum(touched, np.minimum(mean[moved], 1))
+    return lines.assign(beta=beta, untrawled=untrawled, beta_lines=drawn)
 
 
 def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:

@@ -76,21 +76,3 @@ def _binomial(n: Floats, trials: Floats, chance: Floats) -> Floats:
     hits = np.clip(n, 0, trials)
     ways = -np.log1p(trials) - betaln(trials - hits + 1, hits + 1)
     return np.exp(ways + xlogy(hits, chance) + xlog1py(trials - hits, -chance)) * (hits == n)
-
-
-def shifted(mean: Floats, beta: Floats, shift: Floats) -> Floats:
-    """Add a shift to β, but not beyond the −μ, or −1, of tows that never overlap."""
-    return np.maximum(beta + shift, np.minimum(beta, -np.minimum(mean, 1)))
-
-
-def untrawled_after(counted: Floats, mean: Floats, beta: Floats, corrected: Floats) -> Floats:
-    """Return the untrawled share once β is corrected.
-
-    The counted share that was touched changes by the same factor as the negative binomial's. So
-    it keeps what the count knows of the distribution's shape, and moves little if β does.
-    """
-    result, moved = counted.copy(), np.abs(corrected - beta) > 0
-    before, after = (1 - untrawled_share(mean[moved], b[moved]) for b in (beta, corrected))
-    touched = (1 - counted[moved]) * ratio(after, before, 1.0)
-    result[moved] = 1 - np.minimum(touched, np.minimum(mean[moved], 1))
-    return result

@@ -1,7 +1,7 @@
 """What the pairs of stubs in one strip of latitude add up to, by cell and by layer.
 
-A layer is a period and a gear. A layer of `ALL` gears holds only the pairs *between* its members,
-which are its gears or, if years are pooled, its years. Strips and their bins are fixed on the
+A layer is a period and a gear. `ALL` gears are paired as one fleet, so that their labels change
+nothing. Pooled years hold only the pairs *between* years. Strips and their bins are fixed on the
 globe, so the region's bounds change no sum.
 """
 
@@ -82,6 +82,8 @@ class Search:
     cut_cells: Flags
     """Whether each cell has any."""
     years_pooled: int | None = None
+    left_out: frozenset[tuple[int, int]] = frozenset()
+    """The years and gears whose stubs are not to be used."""
 
     def strips(self) -> list[int]:
         _, south, _, north = self.grid.bounds
@@ -95,7 +97,9 @@ class Search:
             strip * _STRIP_SLOTS - _MARGIN_SLOTS, (strip + 1) * _STRIP_SLOTS + _MARGIN_SLOTS
         )
         south, north = (slot * SLOT_DEG - 90 for slot in (slots.start, slots.stop))
-        stubs, tables, totals = read_stubs(self.files, slots), [], {}
+        stubs, tables, totals = read_stubs(self.files, slots), [], dict[Layer, Totals]()
+        for year, gear in self.left_out:
+            stubs["year"][(stubs["year"] == year) & (stubs["gear"] == gear)] = -1
         years, unmeasured = self.lines.years, shapely.from_wkb(self.unmeasured)
         shapely.prepare(unmeasured)
         for period, first in enumerate(range(years[0], years[-1] + 1, self.years_pooled or 1)):
@@ -106,15 +110,14 @@ class Search:
             lines = replace(self.lines, years=(first, last)).read(south, north)
             known = np.concatenate([np.empty(0, STUB), *map(stubs_along, lines)])
             bins = _Bins.around(stubs["lon"][chosen], south, north)
-            for gear, pings, others, apart_by in self._layers(stubs, chosen, known):
+            for gears, pings, others in self._layers(stubs, chosen, known):
                 sorted_pings = pairs.sort_into_bins(stubs, pings, bins.lattice)
                 cell = self._locate(sorted_pings[0], strip, unmeasured)
                 if (cell >= 0).any():
                     sorted_others = pairs.sort_into_bins(known, others, bins.lattice)
-                    table, totals[period, gear] = self._add_up(
-                        sorted_pings, sorted_others, cell, bins, apart_by
-                    )
-                    tables.append(table.assign(period=period, gear=gear))
+                    table, found = self._add_up(sorted_pings, sorted_others, cell, bins)
+                    tables += [table.assign(period=period, gear=gear) for gear in gears]
+                    totals |= {(period, gear): found for gear in gears}
         return pd.concat(tables or [no_pings()]), totals
 
     def _locate(self, stubs: Stubs, strip: int, unmeasured: BaseGeometry | None) -> Ints:
@@ -128,36 +131,33 @@ class Search:
 
     def _layers(
         self, stubs: Stubs, chosen: Ints, known: Stubs
-    ) -> Iterator[tuple[int, Ints, Ints, int]]:
-        """Yield each layer's gear, its pings, its true lines and the pairs that it holds."""
-        if self.years_pooled:
-            yield ALL, chosen, np.arange(len(known)), pairs.BY_YEAR
-            return
+    ) -> Iterator[tuple[list[int], Ints, Ints]]:
+        """Yield the gears that have the same layer, its pings and its true lines."""
         gear = stubs["gear"][chosen]
-        gears = np.flatnonzero(np.bincount(gear)).tolist()
-        for each in gears:
-            yield each, chosen[gear == each], np.flatnonzero(known["gear"] == each), pairs.ANY
-        if len(self.lines.gears) > 1:
-            yield ALL, chosen, np.arange(len(known)), pairs.BY_GEAR
+        gears = [] if self.years_pooled else np.flatnonzero(np.bincount(gear)).tolist()
+        alone = len(gears) == 1 and (known["gear"] == gears[0]).all()
+        yield [ALL, *gears] if alone else [ALL], chosen, np.arange(len(known))
+        for each in [] if alone else gears:
+            yield [each], chosen[gear == each], np.flatnonzero(known["gear"] == each)
 
     def _add_up(
-        self, pings: pairs.Binned, known: pairs.Binned, cell: Ints, bins: "_Bins", apart_by: int
+        self, pings: pairs.Binned, known: pairs.Binned, cell: Ints, bins: "_Bins"
     ) -> tuple[pd.DataFrame, Totals]:
         stubs, counted, totals = pings[0], cell >= 0, Totals()
         most = int(np.clip(_PAIRS_IN_LAYER // len(stubs), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
-        where = counted, bins.lattice, bins.scales
+        where, between = (counted, bins.lattice, bins.scales), bool(self.years_pooled)
         sums, found = np.zeros((4, len(stubs))), np.zeros(len(STUB_M) + 1)
-        pairs.add_pairs(pings, pings, *where, most, apart_by, sums, found, totals.sketches)
+        pairs.add_pairs(pings, pings, *where, most, between, sums, found, totals.sketches)
         totals.lanes, totals.together = found[:-1], found[-1]
         if len(known[0]):
             more, found, sketches = (np.zeros_like(v) for v in (sums, found, totals.sketches))
-            pairs.add_pairs(pings, known, *where, most, apart_by, more, found, sketches)
+            pairs.add_pairs(pings, known, *where, most, between, more, found, sketches)
             # Two pings meet from both sides, but a ping and a line only from the ping's.
             sums[:3] += 2 * more[:3]
             totals.lanes += 2 * found[:-1]
             totals.sketches += 2 * sketches
         pairs.add_spacing(
-            pings, *where, _SPACING_WORK, apart_by, totals.spacing, totals.spacing_sketches
+            pings, *where, _SPACING_WORK, between, totals.spacing, totals.spacing_sketches
         )
 
         length_m, width_m = stubs["length_m"].astype(float), stubs["width_m"]
@@ -199,7 +199,7 @@ class _Bins:
         first, last = np.floor(west / dlon) - 2, np.floor(east / dlon) + 3
         rows, columns = int(np.ceil((north - south) / dlat)) + 2, int(last - first)
         lat = np.clip(south + (np.arange(rows) - 0.5) * dlat, -89.9, 89.9)
-        lattice = rows, columns, float(first * dlon), south - dlat, float(dlon), float(dlat)
+        lattice = rows, columns, float(first * dlon), float(south - dlat), float(dlon), float(dlat)
         return cls(lattice, np.array(metres_per_degree(lat)))
 
     def side_m(self, grid: Grid) -> float:

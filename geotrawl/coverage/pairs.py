@@ -32,8 +32,6 @@ LANE_M = 300.0
 """Tows this near side by side may share a lane. Those up to twice as far are its background."""
 REACH_M = float(np.hypot(STUB_M[0], 2 * LANE_M))
 SKETCH = 512
-ANY, BY_GEAR, BY_YEAR = 0, 2, 3
-"""Which pairs count: all, or only those of different gears, or of different years."""
 
 _CROSSING_SINE = 0.64
 _SAME_TRIP_MIN = 720
@@ -97,8 +95,7 @@ def _gather(
             near[1, found] = (stub.lat - lat) * north_m
             near[2, found], near[3, found] = stub.east, stub.north
             near[4, found], near[5, found] = stub.length_m * stub.width_m * step, stub.width_m
-            rows[0, found], rows[1, found], rows[2, found] = row, stub.minute, stub.gear
-            rows[3, found] = stub.year
+            rows[0, found], rows[1, found], rows[2, found] = row, stub.minute, stub.year
             found += 1
             ahead += step
         ahead -= size
@@ -113,7 +110,7 @@ def add_pairs(
     lattice: Lattice,
     scales: Floats,
     most: int,
-    apart_by: int,
+    between_years: bool,
     sums: Floats,
     totals: Floats,
     sketches: Floats,
@@ -122,7 +119,7 @@ def add_pairs(
 
     `scales` has the metres in a degree east and north, by row of bins. Pairs too close in time for
     the first vessel to have left are left out: a ping and its own track, or two vessels that tow
-    together.
+    together. With `between_years`, so are pairs of one year.
 
     `sums` gets, for each ping, the m² shared with tows that run alongside, the part of that
     which the background would give, the m² shared with tows that cross, and the factor by which
@@ -131,10 +128,10 @@ def add_pairs(
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     room = most + 16
-    near, whole = np.zeros((6, room), f4), np.zeros((4, room), np.int32)
+    near, whole = np.zeros((6, room), f4), np.zeros((3, room), np.int32)
     along, shared = np.zeros(room, f4), np.zeros(room, f4)
     x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
-    minute, group = whole[1], whole[max(apart_by, BY_GEAR)]
+    minute, year = whole[1], whole[2]
     h, zero, one = f4(STUB_M[0]), f4(0), f4(1)
     for at in range(columns, (rows - 1) * columns):
         if first[at] == first[at + 1]:
@@ -156,7 +153,7 @@ def add_pairs(
             px, py = f4(_east_of(ping.lon, lon) * east_m), f4((ping.lat - lat) * north_m)
             pux, puy, pw, now = ping.east, ping.north, ping.width_m, ping.minute
             wait = f4(2 * h / max(ping.metres_a_minute, 10))
-            own = np.int32(ping.gear if apart_by == BY_GEAR else ping.year if apart_by else -1)
+            own = np.int32(ping.year if between_years else -1)
             background = crossing = zero
             for j in range(padded):
                 dx, dy = x[j] - px, y[j] - py
@@ -164,7 +161,7 @@ def add_pairs(
                 mx, my = pux + sign * ux[j], puy + sign * uy[j]
                 unit = one / np.sqrt(mx * mx + my * my + f4(1e-12))
                 s, across = abs(dx * mx + dy * my) * unit, abs(dx * my - dy * mx) * unit
-                a = area[j] if group[j] != own else zero
+                a = area[j] if year[j] != own else zero
                 later = a if abs(f4(np.int32(minute[j] - now))) > wait else zero
                 alongside = abs(pux * uy[j] - puy * ux[j]) < f4(_CROSSING_SINE)
                 disc = max(one - (dx * dx + dy * dy) * f4(1 / h**2), zero)
@@ -204,7 +201,7 @@ def add_spacing(
     lattice: Lattice,
     scales: Floats,
     work: int,
-    apart_by: int,
+    between_years: bool,
     totals: Floats,
     sketches: Floats,
 ) -> None:
@@ -217,7 +214,7 @@ def add_spacing(
     those two. Last in `totals` come their variances, if each ping fell anywhere at random.
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
-    legs = np.flatnonzero(counted & ((stubs.back_east_m != 0) | (stubs.back_north_m != 0)))
+    legs = np.flatnonzero(counted & ((stubs["back_east_m"] != 0) | (stubs["back_north_m"] != 0)))
     stride = int(len(legs) * 0.6180339887498949) | 1
     while np.gcd(stride, max(len(legs), 1)) != 1:
         stride += 2
@@ -251,9 +248,7 @@ def add_spacing(
                 across = abs(cx * dy - cy * dx - curve)
                 if (u < 0) | (u > 1) | (across > band):
                     continue
-                if (apart_by == BY_GEAR and other.gear == ping.gear) or (
-                    apart_by == BY_YEAR and other.year == ping.year
-                ):
+                if between_years and other.year == ping.year:
                     continue
                 lag = other.minute - ping.minute
                 together = abs(lag + u * chord / ping.metres_a_minute) <= wait

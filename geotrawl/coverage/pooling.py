@@ -6,12 +6,12 @@ has the same clumps. So, at steady effort, β stays level under hot times and μ
 (Ellis, Pantus & Pitcher 2014).
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.coverage.bands import Band
+from geotrawl.arithmetic import Floats, Ints, ratio
 
 POOLED = ("mean", "mean_squared", "excess", "excess_if_hot_times", "excess_if_hot_spots", "swept")
 """μ, μ², μβ as counted and as each mechanism would have it, and the share that was swept."""
@@ -26,19 +26,18 @@ def period_lengths(years: int) -> list[int]:
     return [*(2**power for power in range((years - 1).bit_length())), years]
 
 
-def pool_years(lengths: Sequence[int], band: Band) -> Floats:
-    """Return `POOLED` over (length, quantity, row, column), for all gears together.
+def pool_years(counted: Mapping[int, pd.DataFrame], years: int, cells: Ints) -> Floats:
+    """Return `POOLED` over (length, quantity, cell), for all gears together.
 
-    For each length, the years are cut into whole periods from the first year on, and the
-    periods are averaged.
+    `counted` has, for each length, the `mean`, `beta` and `untrawled` share by `period` and
+    `cell`. The years are cut into whole periods from the first year on, which are averaged.
     """
-    counted = {length: _count_periods(band, length) for length in {1, *lengths}}
-    yearly = counted[1][1]
+    yearly = _by_period(counted[1], years, cells)[1]
     clumping = np.maximum(yearly, 0)
     result = []
-    for length in lengths:
-        mean, excess, swept = counted[length]
-        shape = (len(mean), length, *mean.shape[1:])
+    for length, table in counted.items():
+        mean, excess, swept = _by_period(table, years // length, cells)
+        shape = (len(mean), length, len(cells))
         moving, clumped = (v[: len(mean) * length].reshape(shape) for v in (yearly, clumping))
         if_moving = moving.sum(axis=1)
         if_lasting = if_moving + np.sqrt(clumped).sum(axis=1) ** 2 - clumped.sum(axis=1)
@@ -46,17 +45,13 @@ def pool_years(lengths: Sequence[int], band: Band) -> Floats:
     return np.stack(result)
 
 
-def _count_periods(band: Band, length: int) -> Floats:
-    """Return μ, μβ and the share swept, over (whole period, row, column)."""
-    from geotrawl.coverage.counting import count_band
-
-    passes, periods = count_band(band, years_pooled=length), len(band.tracks.years) // length
-    found = passes.histograms
-    maps = np.zeros((3, periods + 1, len(band.rows) * band.grid.columns))
-    cell = passes.cell - band.rows.start * band.grid.columns
-    excess = found.mean * found.beta_by_moments()
-    maps[:, passes.period, cell] = found.mean, excess, 1 - found.untrawled
-    return maps[:, :periods].reshape(3, periods, len(band.rows), -1)
+def _by_period(table: pd.DataFrame, periods: int, cells: Ints) -> Floats:
+    """Return μ, μβ and the share swept, over (whole period, cell)."""
+    period, cell = (table.index.get_level_values(name) for name in ("period", "cell"))
+    values = np.zeros((3, periods + 1, len(cells)))
+    found = table["mean"], table["mean"] * table["beta"], 1 - table["untrawled"]
+    values[:, period, np.searchsorted(cells, cell)] = found
+    return values[:, :periods]
 
 
 def pooled_figures(pooled: Floats) -> dict[str, Floats]:

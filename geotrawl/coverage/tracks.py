@@ -66,6 +66,8 @@ class _File:
     blocks: NDArray[Any]
     gears: tuple[str, ...]
     widest_m: float
+    only: frozenset[tuple[int, int]] | None = None
+    """The years and gears that are read, if not all."""
 
     @classmethod
     def open(cls, index: Path) -> "_File":
@@ -101,6 +103,11 @@ class _File:
         columns = {column: records[column] for column in COLUMNS}
         places = [gears.index(gear) if gear in gears else -1 for gear in self.gears]
         columns["gear"] = np.array(places, np.int16)[columns["gear"]]
+        if self.only is not None:
+            wanted = np.zeros(len(records), bool)
+            for year, gear in self.only:
+                wanted |= (columns["year"] == year) & (columns["gear"] == gear)
+            columns["gear"][~wanted] = -1
         return Segments(**columns, gears=gears)
 
 
@@ -134,11 +141,12 @@ class Tracks:
         """The `rows`, `south` and `north` of every stored run of segments."""
         return np.concatenate([np.empty(0, _BLOCK), *(file.blocks for file in self.files)])
 
-    def except_files(self, suffix: str) -> "Tracks":
-        """Leave out the segments that were written under names with this ending."""
-        return replace(
-            self, files=tuple(f for f in self.files if not f.index.stem.endswith(suffix))
-        )
+    def except_files(self, suffix: str, but: frozenset[tuple[int, int]]) -> "Tracks":
+        """Leave out what was written under names with this ending, but for some years and gears."""
+        files = [file for file in self.files if not file.index.stem.endswith(suffix)]
+        if but:
+            files += [replace(file, only=but) for file in self.files if file not in files]
+        return replace(self, files=tuple(files))
 
     def within(self, south: float, north: float) -> "Tracks":
         """Return a smaller handle, which has every swath that reaches between two latitudes."""

@@ -37,14 +37,6 @@ class Verdict:
     method_error: float = 0.0
     """The standard deviation of the bias that remains with any number of pings."""
 
-    def __add__(self, other: "Verdict") -> "Verdict":
-        """Return the errors of a sum of layers, whose methods err alike."""
-        return Verdict(
-            variance=self.variance + other.variance,
-            one_pair=max(self.one_pair, other.one_pair),
-            method_error=self.method_error + other.method_error,
-        )
-
     def interval(self) -> tuple[float, float]:
         """Return how far below and above the estimate its 90% interval ends.
 

@@ -9,6 +9,7 @@ where the effort data do not cover it:
     beta             NaN where sar is 0
     untrawled        1 where sar is 0
     beta_measured    the share of sar whose β was counted from tracks; NaN where sar is 0
+    beta_lines       the cell's β before it was corrected for sparse pings; only if any was
     landings_kg, value_eur, ping_interval_min, vessels      only where a source gives them
 
 The quantities that do not add up over gears also stand as `<name>_all`, over (year, part).
@@ -73,6 +74,7 @@ VARIABLES = {
     "subsurface_sar": Variable(),
     "beta": Variable(np.nan, "by swept area", "by swept area"),
     "beta_measured": Variable(np.nan, "by swept area", "by swept area"),
+    "beta_lines": Variable(np.nan, "by swept area", "same"),
     "ping_interval_min": Variable(np.nan, "by swept area", "same"),
     "untrawled": Variable(1.0, "untrawled"),
     # No fewer than the highest count fished there over the years.

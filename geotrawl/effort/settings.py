@@ -125,7 +125,10 @@ class AggregationSettings(Settings):
     """β where no tracks measure it and the source gives none."""
     estimator: Literal["moments", "likelihood", "pings"] = "moments"
     """Variance ÷ mean − 1 of the passes; the negative binomial's maximum-likelihood fit to them;
-    or, for pings too sparse for tracks, the scaled counts of pings in sub-cells."""
+    or the scaled counts of pings in sub-cells."""
+    correct_beta: StrictBool = True
+    """Where pings are over 10 minutes apart, estimate β from pairs of pings, since the lines
+    between them miss re-towed lanes. Only `"moments"` is corrected."""
     subcell_m: Annotated[Positive, Field(ge=25, le=50_000)] = 1000.0
     """The side of the sub-cells of the `"pings"` estimator."""
     widen: StrictBool = True
@@ -139,6 +142,10 @@ class AggregationSettings(Settings):
         Annotated[tuple[Number, Number, Number, Number], AfterValidator(_window)] | None
     ) = None
     """West, south, east and north of a window whose pass counts are written at pixel scale."""
+
+    @property
+    def corrects(self) -> bool:
+        return self.correct_beta and self.estimator == "moments"
 
 
 class ConfidentialitySettings(Settings):

@@ -7,10 +7,11 @@ from geotrawl.effort.gridding.keys import CubeKeys
 from geotrawl.effort.settings import AggregationSettings
 from geotrawl.effort.tracks.stubs import SPARSE_MIN, WIDEST_M
 from geotrawl.errors import listing
-from geotrawl.products import ALL_GEARS, Summary
+from geotrawl.products import ALL_GEARS, Chart, Series, Summary
 
 TABLE = "beta_correction"
-CORRECTED, COUNTED = "corrected", "counted"
+CORRECTED, COUNTED, _PARTLY = "corrected", "counted", "partly corrected: "
+_BETAS = ["beta_lines", "beta", "beta_low", "beta_high"]
 _FALLBACKS = {
     "in step": "pings in step",
     "together": "vessels towing together",
@@ -44,23 +45,10 @@ def summarise_correction(
             )
         return summary
     table = _with_intervals(table)
-    columns = ["year", "gear", "method", "pings", "beta_lines", "beta", "beta_low", "beta_high"]
-    summary.tables[TABLE] = table[[*columns, "correction"]].reset_index(drop=True)
+    columns = ["year", "gear", "method", "pings", *_BETAS, "correction"]
+    summary.tables[TABLE] = table[columns].reset_index(drop=True)
     _warn(table, summary)
-    if len(done := table[table["corrected"] & (table["gear"] != ALL_GEARS)]):
-        latest = done[done["year"] == done["year"].max()].nlargest(3, "swept_km2")
-        moves = "; ".join(
-            f"{row.gear} from {row.beta_lines:.2f} to {row.beta:.2f}"
-            + (
-                f" (90% interval {row.beta_low:.2f} to {row.beta_high:.2f})"
-                * (row.beta_low < np.inf)
-            )
-            for row in latest.itertuples()
-        )
-        summary.findings.append(
-            "Lines between sparse pings miss re-towed lanes, so β is corrected. In "
-            f"{latest['year'].iloc[0]} that moved the mean of {moves}."
-        )
+    if table["corrected"].any():
         summary.ledger.assume(
             f"Where pings are over {SPARSE_MIN} minutes apart, β is estimated from pairs of pings, "
             f"and the untrawled share follows from it (tables/{TABLE}.csv). The histogram of "
@@ -69,16 +57,47 @@ def summarise_correction(
     return summary
 
 
+def describe_correction(table: pd.DataFrame) -> Summary:
+    """Say and draw how far the correction moved β, from `beta_correction.csv`."""
+    done = table[table["method"].str.startswith((CORRECTED, _PARTLY))]
+    if done.empty:
+        return Summary()
+    last = done.iloc[-1]
+    interval = f" (90% interval {last['beta_low']:.2f} to {last['beta_high']:.2f})"
+    finding = (
+        f"Lines between sparse pings miss re-towed lanes, so β is corrected. In {last['year']} "
+        f"that moved the mean β of {_in_words(last['gear'])} from {last['beta_lines']:.2f} to "
+        f"{last['beta']:.2f}{interval if np.isfinite(last['beta_low']) else ''}."
+    )
+    rows = table[table["gear"] == ALL_GEARS]
+    year, lines, beta, low, high = rows[["year", *_BETAS]].to_numpy(float).T
+    chart = Chart(
+        "β corrected for sparse pings",
+        "The mean β of all gears together, by swept area, with its 90% interval.",
+        "Year",
+        "β",
+        (
+            Series("Corrected", year, beta, interval=(low, high)),
+            Series("Drawn lines", year, lines, "dashed"),
+        ),
+    )
+    return Summary(findings=[finding], charts=[chart] if len(rows) > 1 else [])
+
+
+def _in_words(gear: str) -> str:
+    return "all gears" if gear == ALL_GEARS else gear
+
+
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     beta, lines = (table[name] / table["swept_km2"] for name in ("beta", "beta_lines"))
     method = pd.Series(np.where(table["corrected"], CORRECTED, COUNTED), table.index, object)
-    method = method.mask(table["measured_km2"] == 0, "assumed")
+    method = method.mask(table["beta_measured"] == 0, "assumed")
     unmended = table["rounded"] + table["too_wide"] > _WORTH_SAYING
     cause = table["flaw"].where(
         table["flaw"].isin(_FALLBACKS), table[["rounded", "too_wide"]].idxmax(axis=1)
     )
     fell_back = table["flaw"].isin(_FALLBACKS) | unmended
-    partly = np.where(table["corrected"], "partly corrected: ", "not corrected: ")
+    partly = np.where(table["corrected"], _PARTLY, "not corrected: ")
     known = ~fell_back & (method != "assumed")
     return table.assign(
         method=method.mask(fell_back, partly + cause.map(_FALLBACKS).astype(object)),

@@ -1,7 +1,6 @@
 """Correcting β for sparse pings, as tasks: seek their pairs, then shift each cell."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -42,48 +41,52 @@ def correct(
     region: Region,
     folder: Path,
     runner: Runner,
-) -> tuple[pd.Series, pd.DataFrame, Correction | None]:
-    """Return the shift of β by `KEYS`, `_layers`, and what pooling needs.
+) -> tuple[pd.DataFrame, pd.DataFrame, Correction | None]:
+    """Return the corrected cells, `_layers`, and what pooling needs if anything was corrected.
 
-    `lines` has the counted `mean` and `beta` by `KEYS`.
+    `lines` has the counted `mean`, `beta` and `untrawled` share by `KEYS`.
     """
     km2 = np.sum([each.km2 for each in sparse], axis=0).reshape(len(tracks.years), -1, FATES + 1)
     km2[:, ALL] = km2.sum(axis=1)
     wanted = km2[..., USABLE] > _LEAST_SHARE * km2[..., -1]
     wanted[:, ALL] = wanted[:, :ALL].any(axis=1)
     files = tuple(each.file for each in sparse if each.file)
-    if not (wanted.any() and files):
-        return lines["beta"][:0], _layers(km2, {}, {}), None
-    true_lines = tracks.except_files(SPARSE)
-    cells, totals = _weigh(files, true_lines, lines, region, runner)
+    if not (wanted.any() and files and len(lines)):
+        return lines, _layers(km2, {}, {}), None
+    cells, totals = _weigh(files, tracks, frozenset(), lines, region, runner)
     verdicts = {layer: judge(each) for layer, each in totals.items() if wanted[layer]}
-    together = cells.index.get_level_values("gear") == ALL
-    by_gear = cells[~together]
-    by_gear = by_gear.assign(shift=correction.shifts(by_gear, verdicts, region.grid))
-    members = correction.as_members(by_gear)
-    yearly = cells[together]
-    yearly = yearly.assign(shift=correction.joint_shifts(yearly, members, verdicts, region.grid))
-    kept = Correction(
-        files, true_lines, Spill.write(folder / "yearly.shifts", yearly.reset_index())
-    )
-    shifts = pd.concat([by_gear["shift"], yearly["shift"]]).dropna()
-    return shifts, _layers(km2, totals, verdicts), kept
+    refused = {n: each for n, each in verdicts.items() if each.falls_back and n[1] != ALL}
+    left_out = frozenset((tracks.years[period], gear) for period, gear in refused)
+    if all(gear == ALL or (period, gear) in refused for period, gear in verdicts):
+        return lines, _layers(km2, totals, refused), None
+    if refused:
+        # What cannot be believed of one gear must not pass among all gears.
+        cells, others = _weigh(files, tracks, left_out, lines, region, runner)
+        verdicts = {n: judge(each) for n, each in others.items() if wanted[n]} | refused
+        totals |= others
+    cells["shift"] = correction.shifts(cells, verdicts, region.grid)
+    yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
+    kept = Correction(files, tracks, left_out, Spill.write(folder / "yearly.shifts", yearly))
+    return correction.corrected(lines, cells["shift"]), _layers(km2, totals, verdicts), kept
 
 
-def pooled_shifts(
-    kept: Correction, years: range, length: int, lines: pd.DataFrame, region: Region, runner: Runner
-) -> pd.Series:
-    """Return the shift of β in periods of some years, from their lines' `mean` and `beta`."""
+def count_pooled(
+    tracks: Tracks, length: int, kept: Correction | None, region: Region, runner: Runner
+) -> pd.DataFrame:
+    """Return `count_cells` for all gears in periods of some years, corrected as the cube is."""
+    counted = runner.map("Pooling years", partial(count_cells, length), plan_bands(tracks, region))
+    lines = pd.concat(counted)
+    if kept is None:
+        return lines
     yearly = kept.yearly.read()
-    yearly["period"] -= years[0] - kept.true_lines.years[0]
-    yearly = yearly[yearly["period"].between(0, len(years) - 1)].set_index(KEYS)
+    yearly["period"] -= tracks.years[0] - kept.tracks.years[0]
+    yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(KEYS)
     if length == 1:
-        return yearly["shift"]
-    true_lines = replace(kept.true_lines, years=tuple(years))
-    cells, totals = _weigh(kept.files, true_lines, lines, region, runner, length)
+        return correction.corrected(lines, yearly["shift"])
+    cells, totals = _weigh(kept.files, tracks, kept.left_out, lines, region, runner, length)
     verdicts = {layer: judge(each) for layer, each in totals.items()}
-    members = correction.as_members(yearly, length)
-    return correction.joint_shifts(cells, members, verdicts, region.grid)
+    shift = correction.shifts_of_periods(cells, yearly, length, verdicts, region.grid)
+    return correction.corrected(lines, shift)
 
 
 def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
@@ -97,7 +100,8 @@ def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
 
 def _weigh(
     files: tuple[StubFile, ...],
-    true_lines: Tracks,
+    tracks: Tracks,
+    left_out: frozenset[tuple[int, int]],
     lines: pd.DataFrame,
     region: Region,
     runner: Runner,
@@ -106,15 +110,14 @@ def _weigh(
     """Return `correction.gather` for every layer, and the layers' totals."""
     sea_km2, unmeasured = region.covered_km2, region.unmeasured
     cut = (sea_km2 < (1 - 1e-9) * region.grid.area_km2()).ravel()
-    search = Search(files, true_lines, region.grid, shapely.to_wkb(unmeasured), cut, years_pooled)
+    true_lines, outline = tracks.except_files(SPARSE, left_out), shapely.to_wkb(unmeasured)
+    search = Search(files, true_lines, region.grid, outline, cut, years_pooled, left_out)
     found = runner.map("Pairing pings", search.run, search.strips())
     totals: dict[Layer, Totals] = {}
     for _, layers in found:
         for layer, each in layers.items():
             totals[layer] = totals.get(layer, Totals()) + each
     pings = pd.concat([no_pings(), *(table for table, _ in found)]).groupby(KEYS).sum()
-    if len(true_lines.gears) == 1 and not years_pooled:
-        pings = pd.concat([pings, correction.as_members(pings)])
     bands = plan_bands(true_lines, region) if len(true_lines) else []
     true = runner.map("Counting dense tracks", partial(count_cells, years_pooled), bands)
     return correction.gather(lines, pd.concat([lines[:0], *true]), pings, sea_km2), totals
@@ -129,19 +132,16 @@ def _layers(
     """
     rows = []
     for period, gear in ((p, g) for p in range(len(km2)) for g in (*range(km2.shape[1] - 1), ALL)):
-        own = [layer for layer in verdicts if layer[0] == period and gear in (layer[1], ALL)]
-        seen = sum((totals[layer] for layer in own if layer[1] != ALL), Totals())
-        used = [verdicts[layer] for layer in own if not verdicts[layer].falls_back]
-        below, above = sum(used, Verdict()).interval()
-        flaws = [verdicts[layer].flaw for layer in own]
+        seen, verdict = totals.get((period, gear), Totals()), verdicts.get((period, gear))
+        below, above = (verdict or Verdict()).interval()
         share = km2[period, gear] / (km2[period, gear, -1] or 1)
         rows.append(
             {
                 "period": period,
                 "gear": gear,
                 "pings": int(seen.pings),
-                "corrected": any(not verdicts[n].falls_back for n in own if n[1] != ALL),
-                "flaw": max(flaws, key=("", "uneven", "together", "in step").index, default=""),
+                "corrected": verdict is not None and not verdict.falls_back,
+                "flaw": verdict.flaw if verdict else "",
                 "guessed": seen.guessed / (seen.pinged or 1),
                 "sparse": share[:-1].sum(),
                 "still": share[STILL],
@@ -151,4 +151,9 @@ def _layers(
                 "above_km2": above / 1e6,
             }
         )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    # Among all gears, those that fell back still have only their lines.
+    for flaw in ("together", "in step"):
+        years = table["period"].isin(table["period"][table["flaw"] == flaw])
+        table.loc[years & (table["gear"] == ALL), "flaw"] = flaw
+    return table

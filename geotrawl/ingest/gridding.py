@@ -25,11 +25,13 @@ from geotrawl.effort.settings import AggregationSettings, EffortSettings
 from geotrawl.effort.tracks.legs import Legs, carriers
 from geotrawl.effort.tracks.swaths import blurred_km2, dither, draw_swaths, rounding_steps
 from geotrawl.grid.region import Region
+from geotrawl.ingest.beta_notes import summarise_correction
 from geotrawl.ingest.grid_notes import Doubts, summarise_gridding
 from geotrawl.ingest.scan import Scan
 from geotrawl.ingest.scanned import CleanFile
 from geotrawl.ingest.spill import Spill, read_spills
 from geotrawl.ingest.store import Merger, lazy_variable, spill_by_band, spill_faces, store_parts
+from geotrawl.ingest.stubs import SPARSE, Correction, Sparse
 from geotrawl.products import Summary
 from geotrawl.runtime.runner import Runner
 from geotrawl.settings import name_key
@@ -51,6 +53,8 @@ class StoredCube:
     """As `Coverage.histogram`, for each band in turn."""
     summary: Summary
     sharing: Sharing
+    correction: Correction | None
+    """None unless some β was corrected for sparse pings."""
 
     def cube(self, region: Region) -> xr.Dataset:
         """`region` is the one that it was made for."""
@@ -75,6 +79,7 @@ class _Gridded:
     months: list[Spill] = field(default_factory=list)
     pattern: Spill | None = None
     pings: Spill | None = None
+    sparse: Sparse | None = None
     doubts: Doubts = field(default_factory=Doubts)
 
 
@@ -167,12 +172,20 @@ class _Job:
         if self.aggregation.dither and step.any():
             fixes = dither(fixes, *steps)
             legs = Legs.along(fixes, carrier, self.hermite_weights)
+        stem, sampled = made.part.spill.path.stem, np.zeros(len(fixes), bool)
+        if made.part.kind == "pings":
+            path = self.folder / f"{stem}.stubs" if self.aggregation.corrects else None
+            made.sparse, sampled, still = Sparse.store(path, fixes, carrier, step, self.cube_keys)
+            if still.any():
+                fixes = fixes.assign(joined=fixes["joined"].to_numpy() & ~still)
         lines, width_m, held = draw_swaths(fixes, carrier, legs, step, self.aggregation.widen)
         names = {name_key(gear): gear for gear in self.cube_keys.gears}
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
-        in_years = self.cube_keys.holds_year(fixes)[lines.fix]
-        segments = segments if in_years.all() else segments[in_years]
-        write_segments(self.folder / "tracks", made.part.spill.path.stem, segments)
+        in_years, sampled = self.cube_keys.holds_year(fixes)[lines.fix], sampled[lines.fix]
+        for name, chosen in ((stem, in_years & ~sampled), (stem + SPARSE, in_years & sampled)):
+            write_segments(
+                self.folder / "tracks", name, segments if chosen.all() else segments[chosen]
+            )
         return held
 
     def grid_boxes(self, part: CleanFile) -> _Gridded:
@@ -246,6 +259,13 @@ def grid_effort(
         folder / "tracks", cube_keys.gears, cube_keys.years, settings.aggregation.pixel_m
     )
     pixels, histogram = _measure(job, made, tracks, region, runner)
+    layers = correction = None
+    if sparse := [each.sparse for each in made if each.sparse]:
+        from geotrawl.ingest.correction import correct
+
+        lines = _by_layer(pixels, cube_keys)
+        cells, layers, correction = correct(sparse, lines, tracks, region, folder, runner)
+        pixels = cells.reset_index(drop=True)
     if patterns := [each.pattern for each in made if each.pattern]:
         job = replace(job, pattern=Spill.write(folder / "pattern.arrow", _add_patterns(patterns)))
     made += _each(runner, "Regridding", job.grid_boxes, [p for p in scan.parts if not p.has_fixes])
@@ -270,11 +290,35 @@ def grid_effort(
         [each.doubts for each in made],
         default_beta,
     )
+    if layers is not None:
+        sums = pd.concat(band.by_layer for band in merged).groupby(level=0).sum()
+        said = summarise_correction(layers, sums, cube_keys, settings.aggregation)
+        summary.ledger.merge(said.ledger)
+        summary.tables |= said.tables
     variables = tuple(merged[0].variables)
     sharing = Sharing(pd.concat(band.by_part for band in merged), _shared_boxes(made))
     return StoredCube(
-        folder, cube_keys, scan.fleet, variables, tracks or None, histogram, summary, sharing
+        folder,
+        cube_keys,
+        scan.fleet,
+        variables,
+        tracks or None,
+        histogram,
+        summary,
+        sharing,
+        correction,
     )
+
+
+def _by_layer(pixels: pd.DataFrame, cube_keys: CubeKeys) -> pd.DataFrame:
+    """Index `_PIXELS` as the correction's tables are."""
+    from geotrawl.coverage.counting import ALL
+    from geotrawl.coverage.evidence import KEYS
+
+    cell, year_gear = cube_keys.unpack(pixels["key"].to_numpy())
+    period, gear = np.divmod(year_gear, cube_keys.all_gears + 1)
+    keys = [period, np.where(gear == cube_keys.all_gears, ALL, gear), cell]
+    return pixels.set_axis(pd.MultiIndex.from_arrays(keys, names=KEYS))
 
 
 def _shared_boxes(made: list[_Gridded]) -> pd.DataFrame:

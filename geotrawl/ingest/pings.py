@@ -77,8 +77,6 @@ def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
 
     for table in _tables(piece, account, made.found):
         table = screen(table, rules.max_speed_kn, account)
-        if rules.interpolation != "hermite":
-            table = table.drop(columns="heading", errors="ignore")
         waiting += [table] if len(table) else []
         if sum(map(len, waiting + aside)) >= 2 * PINGS_IN_GROUP:
             flush()
@@ -179,7 +177,7 @@ class PingJob:
     def _tally(self, fixes: pd.DataFrame, found: Scanned) -> pd.DataFrame:
         """Note where the fixes lie, and return those of their columns that are needed later."""
         rules = self.shop.settings.tracks
-        if "heading" in fixes:
+        if "heading" in fixes and rules.interpolation == "hermite":
             weight = (
                 interpolation.WEIGHTS[-1]
                 if rules.hermite_weight == "auto"

@@ -22,7 +22,6 @@ from geotrawl.products import ALL_GEARS, Chart, Series, Summary
 from geotrawl.settings import name_key
 
 _MOST_SPEED_CHARTS = 8
-_SHORT_MIN = 30
 
 
 def source_titles(sources: Mapping[str, Source]) -> dict[str, str]:
@@ -142,7 +141,6 @@ def summarise_scan(
         bands["gear"] = [names.get(gear, gear.upper()) for gear in bands["gear"]]
         summary.tables["speed_bands"] = bands.drop(columns="no_interval")
         _note_pings(bands, settings, ledger)
-        _note_intervals(found, names, ledger)
         summary.charts += _speed_charts(found, bands) + _interval_charts(found, names)
     if settings.tracks.interpolation == "hermite":
         _describe_splines(found, weights, names, summary, ledger)
@@ -219,18 +217,6 @@ def _note_pings(bands: pd.DataFrame, settings: EffortSettings, ledger: Ledger) -
     if settings.tracks.harbours is None and len(by_speed):
         ledger.assume(
             "With no tracks.harbours, slow pings in harbours and their approaches count as fishing."
-        )
-
-
-def _note_intervals(found: Scanned, names: Mapping[str, str], ledger: Ledger) -> None:
-    medians = {
-        names[gear]: INTERVAL_CLASSES_MIN[np.searchsorted(np.cumsum(hours), hours.sum() / 2)]
-        for gear, hours in sorted(found.intervals.items())
-    }
-    if long := [f"{gear} {most:g} min" for gear, most in medians.items() if most > _SHORT_MIN]:
-        ledger.warn(
-            f"Pings are far apart ({listing(long)}), so β and the untrawled share are too low: "
-            "tracks drawn between them miss re-towed lanes."
         )
 
 

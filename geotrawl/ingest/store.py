@@ -14,7 +14,7 @@ import pandas as pd
 from dask.base import tokenize
 
 from geotrawl.arithmetic import Floats, Ints, expand
-from geotrawl.cube.schema import OF_CELL, PASSES, dims_of, unfished_value, variable_of
+from geotrawl.cube.schema import ALL, OF_CELL, PASSES, dims_of, unfished_value, variable_of
 from geotrawl.effort.columns import find
 from geotrawl.effort.gridding.keys import MONTHS, CubeKeys
 from geotrawl.effort.gridding.regridding import SHARED
@@ -67,6 +67,8 @@ class Merged(NamedTuple):
     """By year."""
     by_part: pd.DataFrame
     """The `SHARED` amounts of all years and gears, by the number of each part in a fished cell."""
+    by_layer: pd.DataFrame
+    """The swept area, and sums weighted by it, by `year_gear`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ class Merger:
         place = np.flatnonzero(sums.pop("listed").any(axis=1))
         sums = {name: values[place] for name, values in sums.items()}
         counted = self.pixels.read(range(band, band + 1))
-        pixels = {name: np.full(shape, np.nan) for name in ("mean", "beta", "untrawled")}
+        pixels = {name: np.full(shape, np.nan) for name in counted.columns.drop("key")}
         for name, dense in pixels.items():
             dense.ravel()[cube_keys.place_in_band(counted["key"].to_numpy(), band)] = counted[name]
         pixels = {name: values[place] for name, values in pixels.items()}
@@ -127,7 +129,8 @@ class Merger:
         amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
         by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
         totals = _totals(whole, sums, pixels["mean"], sea_km2, year, cube_keys)
-        return Merged(list(values), totals, by_part.groupby(level=0).sum())
+        by_layer = _by_layer(whole, sea_km2, year, cube_keys)
+        return Merged(list(values), totals, by_part.groupby(level=0).sum(), by_layer)
 
     def _sums_within(
         self, band: int, sums: dict[str, Floats], parts: np.ndarray, row: Ints, year: Ints
@@ -203,6 +206,20 @@ def _totals(
     return pd.DataFrame(
         {name: np.bincount(year, each.sum(axis=1), years) for name, each in amounts.items()},
         index=cube_keys.years,
+    )
+
+
+def _by_layer(
+    values: dict[str, Floats], sea_km2: Floats, year: Ints, cube_keys: CubeKeys
+) -> pd.DataFrame:
+    swept = np.column_stack([values["sar"], values["sar"].sum(axis=1)]) * sea_km2[:, None]
+    layer = year[:, None] * swept.shape[1] + np.arange(swept.shape[1])
+    amounts = {"swept_km2": swept}
+    for name in ("beta_measured", "beta", "beta_lines"):
+        own = name if name in values else "beta"
+        amounts[name] = swept * np.nan_to_num(np.column_stack([values[own], values[own + ALL]]))
+    return pd.DataFrame(
+        {n: np.bincount(layer.ravel(), v.ravel(), cube_keys.year_gears) for n, v in amounts.items()}
     )
 
 

@@ -50,7 +50,7 @@ class Sparse:
                 file = StubFile.write(path, make_stubs(fixes, courses, gear), usable)
         place = keys.year_gear(fixes["year"].to_numpy(), gear) * (FATES + 1) + fate
         swept = fixes["swept_km2"].to_numpy() * in_years * (fixes["width_m"].to_numpy() > 0)
-        km2 = np.bincount(place * in_years, swept, keys.year_gears * (FATES + 1))
+        km2 = np.bincount(place * in_years, swept, keys.year_gears * (FATES + 1)).astype(float)
         km2 = km2.reshape(-1, FATES + 1)
         km2[:, -1] = km2.sum(axis=1)
         return cls(file, km2), usable & (file is not None), fate == STILL
@@ -61,6 +61,8 @@ class Correction:
     """What is kept of the correction, for pooling years."""
 
     files: tuple[StubFile, ...]
-    true_lines: Tracks
+    tracks: Tracks
+    left_out: frozenset[tuple[int, int]]
+    """The years and gears that keep the β of their lines."""
     yearly: Spill
     """`correction.gather` for all gears together, with each cell's `shift`."""

@@ -14,6 +14,8 @@ from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import InputError, Problems
 from geotrawl.grid.lattice import Bounds, Grid
 from geotrawl.grid.region import Region
+from geotrawl.ingest.beta_notes import TABLE, describe_correction
+from geotrawl.ingest.gridding import StoredCube
 from geotrawl.pipeline.persistence import MEAN_OVER_BETA, PERSISTENCE, POOLED_BETA, diagnose
 from geotrawl.products import ALL_GEARS, Chart, Series, Summary
 from geotrawl.quantities import Quantity
@@ -61,17 +63,11 @@ def check_aggregation(settings: EffortSettings, grid: Grid) -> None:
 
 
 def summarise_aggregation(
-    settings: EffortSettings,
-    tracks: Tracks | None,
-    histogram: pd.DataFrame,
-    region: Region,
-    runner: Runner,
+    settings: EffortSettings, effort: StoredCube, region: Region, runner: Runner
 ) -> Summary | None:
-    """Return the section on aggregation, or None if it would be empty.
-
-    `histogram` joins the bands' `Coverage.histogram`.
-    """
+    """Return the section on aggregation, or None if it would be empty."""
     wanted, summary = settings.aggregation, Summary()
+    tracks, histogram = effort.tracks, effort.histogram
     if tracks is None or histogram.empty:
         for key in ("pool_years", "pixel_window"):
             if getattr(wanted, key):
@@ -79,24 +75,30 @@ def summarise_aggregation(
         return summary if summary.ledger.notes else None
     if wanted.pool_years:
         years = range(histogram["year"].min(), histogram["year"].max() + 1)
-        summary = diagnose(tracks, years, region, runner, FOLDER)
+        summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction)
+    if TABLE in effort.summary.tables:
+        said = describe_correction(effort.summary.tables[TABLE])
+        summary.findings += said.findings
+        summary.charts += said.charts
     table = histogram.groupby(["year", "gear", "passes"], as_index=False).sum()
     table["gear"] = np.array([*tracks.gears, ALL_GEARS])[table["gear"]]
     summary.tables["pass_histogram"] = table
     latest = table[(table["year"] == table["year"].max()) & (table["gear"] == ALL_GEARS)]
-    summary.findings.append(_fit_in_words(latest))
+    summary.findings.append(
+        _fit_in_words(latest, "On the drawn lines, in" if effort.correction else "In")
+    )
     summary.charts.append(_histogram_chart(latest, tracks.pixel_m))
     return summary
 
 
-def _fit_in_words(table: pd.DataFrame) -> str:
+def _fit_in_words(table: pd.DataFrame, opening: str) -> str:
     area, passes = table["area_km2"], table["passes"]
     misplaced = (area - table["fitted_km2"]).abs().sum() / 2 / area.sum()
     never, again = (area[chosen].sum() / area.sum() for chosen in (passes == 0, passes > 1))
     return (
-        f"In the cells with tracks in {table['year'].iloc[0]}, {never:.1%} of the seabed was never "
-        f"passed, and {again:.1%} more than once. The negative binomial puts {misplaced:.1%} of it "
-        "in the wrong class."
+        f"{opening} the cells with tracks in {table['year'].iloc[0]}, {never:.1%} of the seabed "
+        f"was never passed, and {again:.1%} more than once. The negative binomial puts "
+        f"{misplaced:.1%} of it in the wrong class."
     )
 
 

@@ -150,9 +150,7 @@ class _Run:
 
     def _describe_aggregation(self) -> None:
         tracks, region, runner = self.effort.tracks, self.plan.region, self.runner
-        summary = aggregation.summarise_aggregation(
-            self.sections, tracks, self.effort.histogram, region, runner
-        )
+        summary = aggregation.summarise_aggregation(self.sections, self.effort, region, runner)
         if summary:
             self.recorder.add(aggregation.FOLDER, BASELINE, summary)
             self._write(BASELINE, summary.layers)

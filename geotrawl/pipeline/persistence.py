@@ -2,14 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geotrawl.arithmetic import Floats
-from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.pooling import (
     POOLED,
     fitting_mechanism,
@@ -19,6 +17,7 @@ from geotrawl.coverage.pooling import (
 )
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.grid.region import WHOLE_REGION, Region
+from geotrawl.ingest.stubs import Correction
 from geotrawl.products import Chart, Layer, Series, Summary
 from geotrawl.quantities import BETA, Quantity
 from geotrawl.runtime.runner import Runner
@@ -54,7 +53,14 @@ _ADVICE = {
 }
 
 
-def diagnose(tracks: Tracks, years: range, region: Region, runner: Runner, folder: str) -> Summary:
+def diagnose(
+    tracks: Tracks,
+    years: range,
+    region: Region,
+    runner: Runner,
+    folder: str,
+    correction: Correction | None = None,
+) -> Summary:
     """Count the passes of ever longer periods, and say which mechanism they follow."""
     if len(years) < 2:
         summary = Summary()
@@ -62,12 +68,13 @@ def diagnose(tracks: Tracks, years: range, region: Region, runner: Runner, folde
             f"aggregation.pool_years needs tracks from two years or more, and has only {years[0]}."
         )
         return summary
-    lengths = period_lengths(len(years))
-    bands = plan_bands(replace(tracks, years=tuple(years)), region)
+    from geotrawl.ingest.correction import count_pooled
+
+    lengths, tracks = period_lengths(len(years)), replace(tracks, years=tuple(years))
+    counted = {n: count_pooled(tracks, n, correction, region, runner) for n in lengths}
+    cells = np.unique(counted[1].index.get_level_values("cell"))
     pooled = np.zeros((len(lengths), len(POOLED), *region.grid.shape))
-    found = runner.map("Pooling years", partial(pool_years, lengths), bands)
-    for band, values in zip(bands, found, strict=True):
-        pooled[:, :, band.rows.start : band.rows.stop] = values
+    pooled.reshape(*pooled.shape[:2], -1)[..., cells] = pool_years(counted, len(years), cells)
     pooled[..., region.covered_km2 == 0] = np.nan
     covered = np.where(region.parts.covered, region.parts.from_map(pooled), np.nan)
     means = region.zones.figure(covered)
@@ -108,7 +115,7 @@ def _chart(table: pd.DataFrame) -> Chart:
         "Years pooled",
         "β",
         (
-            Series("Counted", years, table["beta"].to_numpy(), "points"),
+            Series("Measured", years, table["beta"].to_numpy(), "points"),
             Series("If hot times", years, table["beta_if_hot_times"].to_numpy(), "dashed"),
             Series("If hot spots", years, table["beta_if_hot_spots"].to_numpy(), "dashed"),
         ),

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from geotrawl.cube.schema import PASSES
 from geotrawl.ingest import pings as ping_tasks
 from geotrawl.simulate import sea
 from geotrawl.simulate.files import write_fleet
@@ -62,7 +63,7 @@ def test_hours_are_the_true_ones(fleet, clean):
     assert clean.total("landings_kg") == pytest.approx(
         fleet["eflalo"].filter(like="KG").sum().sum()
     )
-    assert "Pings are far apart (OTB 60 min, TBB 60 min)" in clean.notes
+    assert set(clean.tables["beta_correction"]["method"]) == {"corrected"}
 
 
 @pytest.mark.parametrize(("with_logbooks", "seed"), [(True, 1), (False, 2)])
@@ -87,12 +88,13 @@ def test_row_order_files_groups_and_workers_change_nothing(tmp_path, fleet, clea
     xr.testing.assert_allclose(run(*arguments, **keys).cube, clean.cube, rtol=1e-9)
 
 
-def test_cropping_changes_no_cell(tmp_path, fleet, clean):
+def test_cropping_changes_only_the_correction(tmp_path, fleet, clean):
     keys = {"grid": "csquare", "bounds": (2.6, 53.3, 5.2, 55.1), "years": (2021, 2021)}
     part = run(tmp_path, fleet["tacsat"], fleet["eflalo"], **keys).cube
     whole = clean.cube.sel(year=part["year"], lat=part["lat"], lon=part["lon"])
     assert part["hours"].sum() > 0
-    for name in part:
+    assert "beta_lines" in part
+    for name in set(part) - set(PASSES):
         np.testing.assert_allclose(part[name], whole[name], rtol=1e-9, atol=1e-12, err_msg=name)
 
 

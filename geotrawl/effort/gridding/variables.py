@@ -33,7 +33,6 @@ def cube_values(
     loose_sum = density("given_beta") + np.maximum(loose - given, 0) * default_beta[:, None]
     loose_sum *= loose > 0
     loose_untrawled = untrawled_share(loose, np.maximum(positive_ratio(loose_sum, loose, 0.0), -1))
-    pixel_beta = np.where(counted, pixels["beta"], 0.0)
     # The pixels are a sample, and cannot have been swept more widely than the gear went.
     pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
     untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
@@ -42,18 +41,27 @@ def cube_values(
     untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * loose_untrawled.prod(
         axis=1
     )
+
+    def betas(name: str) -> dict[str, Floats]:
+        own = np.where(counted, pixels[name], 0.0)
+        return {
+            name: _mean_beta(tracked * own[:, :-1] + loose_sum, sar),
+            name + ALL: _mean_beta(tracked_all * own[:, -1] + loose_sum.sum(axis=1), sar_all),
+        }
+
     values = {
         "hours": sums["hours"][:, :-1],
         "sar": sar,
         "subsurface_sar": density("subsurface_km2"),
-        "beta": _mean_beta(tracked * pixel_beta[:, :-1] + loose_sum, sar),
+        **betas("beta"),
         "untrawled": untrawled,
         "beta_measured": positive_ratio(tracked, sar),
-        "beta" + ALL: _mean_beta(tracked_all * pixel_beta[:, -1] + loose_sum.sum(axis=1), sar_all),
         "untrawled" + ALL: np.minimum(untrawled_all, untrawled.min(axis=1)),
         "beta_measured" + ALL: positive_ratio(tracked_all, sar_all),
     }
     values |= {name: sums[name][:, :-1] for name in CATCH if name in sums}
+    if "beta_lines" in pixels:
+        values |= betas("beta_lines")
     if "interval_km2" in sums:
         minutes, weight = np.where(tracked > 0, density("interval_km2"), 0), held * (tracked > 0)
         values["ping_interval_min"] = positive_ratio(minutes, weight)

@@ -131,7 +131,7 @@ def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, F
     return size * np.sin(angle), size * np.cos(angle), guessed
 
 
-def _compass_steps(heading: Floats, vessel: Ints, vessels: int) -> Floats:
+def _compass_steps(heading: np.ndarray, vessel: Ints, vessels: int) -> Floats:
     """Return, by vessel, the coarse step in degrees to which its headings are rounded, or 0."""
     count = np.bincount(vessel, None, vessels)
     steps = np.zeros(vessels)

@@ -1,0 +1,133 @@
+"""How near β from sparse pings comes to that of the same tracks with a ping a minute.
+
+    python benchmarks/beta_bias.py [--draws N] [--catalan FILE] [--only WORD]
+
+Each simulated fleet is drawn once, and the phases of its pings N times. β is the mean on
+C-squares by swept area, and so is the root mean square error by cell. The Catalan file is AIS with
+`vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
+"""
+
+import argparse
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.case import Needs
+from geotrawl.cube.maps import as_maps
+from geotrawl.effort.settings import EffortSettings
+from geotrawl.grid.region import Region
+from geotrawl.ingest.gridding import grid_effort
+from geotrawl.ingest.scan import scan_effort
+from geotrawl.runtime.runner import Runner
+from geotrawl.simulate import fleet
+from geotrawl.simulate.lanes import LaneFleet, every
+from geotrawl.simulate.settings import Simulation
+
+GENTLE, WINDING = LaneFleet(), LaneFleet(wander=2)
+OTTER = LaneFleet(knots=3, width_m=120, scatter_m=120, wander=1.5, ground_km=35)
+FLEETS = {
+    "Gentle lanes, 24 m": GENTLE,
+    "Winding lanes, 24 m": WINDING,
+    "Winding lanes, 120 m": OTTER,
+    "Wandering tows, 24 m": LaneFleet(lanes=1000, repeats=1, wander=5),
+    "Random straight tows, 120 m": replace(OTTER, lanes=1000, repeats=1, wander=0),
+    "Few tight lanes, 8 m": LaneFleet(25, 40, knots=4, width_m=8, scatter_m=25, wander=1),
+    "Parallel lanes, 200 m, at 35°S": LaneFleet(
+        200, 4, 360, 3.5, 200, 0.3, 100, 40, bearing_spread=10, lon=150, lat=-35
+    ),
+}
+
+
+def measure(pings, width_m, bounds):
+    """Return the maps of all gears, and the last row of `beta_correction.csv` if there is one."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, runner = Path(name), Runner(1)
+        pings.drop(columns="minute").to_parquet(folder / "pings.parquet", index=False)
+        source = {"kind": "pings", "path": folder / "pings.parquet", "gear": "OTB"}
+        settings = EffortSettings(effort=[source], gears={"OTB": {"width_m": width_m}})
+        for stage in ("scan", "cube"):
+            (folder / stage).mkdir()
+        scan = scan_effort(settings, None, folder / "scan", runner, bounds)
+        grid, years, _ = scan.window(bounds, None, "csquare")
+        region = Region.of(grid)
+        effort = grid_effort(scan, settings, region, years, Needs(), folder / "cube", runner)
+        maps = as_maps(effort.cube(region), region).isel(year=0, gear=0).compute(scheduler="sync")
+    table = effort.summary.tables.get("beta_correction")
+    return maps, None if table is None else table.iloc[-1]
+
+
+def mean(values, maps):
+    swept = maps["sar"] * maps["sea_km2"]
+    return float((values * swept).sum() / swept.where(values.notnull()).sum())
+
+
+def compare(title, tracks, width_m, draws, spoil=lambda pings: pings):
+    lon, lat = tracks["lon"], tracks["lat"]
+    bounds = (lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1)
+    dense = measure(tracks, width_m, bounds)[0]
+    truth = mean(dense["beta"], dense)
+    for minutes in (60, 120):
+        rows = []
+        for seed in range(draws):
+            maps, row = measure(spoil(every(tracks, minutes, seed)), width_m, bounds)
+            both = maps.get("beta_lines", maps["beta"]), maps["beta"]
+            errors = (mean((each - dense["beta"]) ** 2, dense) ** 0.5 for each in both)
+            touched = [float(((1 - m["untrawled"]) * m["sea_km2"]).sum()) for m in (maps, dense)]
+            held = row["beta_low"] <= truth <= row["beta_high"]
+            fell_back = row["method"] != "corrected"
+            means = (mean(each, maps) for each in both)
+            rows.append([*means, *errors, touched[0] / touched[1], held, fell_back])
+        lines, beta, lines_error, error, touched = np.mean(rows, axis=0)[:5]
+        held, fell_back = np.sum(rows, axis=0)[5:]
+        print(
+            f"| {title} | {minutes // 60} h | {truth:.2f} | {lines:.2f} "
+            f"| {beta:.2f} ± {np.std(rows, axis=0)[1]:.2f} | {lines_error:.2f}; {error:.2f} "
+            f"| {touched:.0%} | {held:.0f} of {draws - fell_back:.0f} |",
+            flush=True,
+        )
+
+
+def demo_tracks():
+    """Return the demo's beam trawlers by the minute. They come from another simulator."""
+    settings, rng, tracks = Simulation(years=(2020, 2020)), np.random.default_rng(0), []
+    lanes = fleet.lasting_lanes(settings)
+    for number in range(0, settings.vessels, 2):
+        tracks.append(fleet.pings(fleet.voyages(number, settings, lanes), 1, rng))
+    return pd.concat(tracks)
+
+
+def catalan_tracks(path):
+    """Give each vessel's day a phase of its own."""
+    tracks = pd.read_csv(path, parse_dates=["time"])
+    minute = (tracks["time"] - tracks["time"].min()) // pd.Timedelta(minutes=1)
+    return tracks.assign(minute=minute, vessel=tracks["vessel"] + tracks["time"].dt.strftime("-%d"))
+
+
+def cases(catalan):
+    """Yield a title, the tracks, the gear's width, and what spoils the pings."""
+    for title, lanes in FLEETS.items():
+        yield title, lanes, lambda pings: pings
+    yield "Gentle lanes, no headings", GENTLE, lambda pings: pings.drop(columns="heading")
+    yield "Winding lanes, no headings", WINDING, lambda pings: pings.drop(columns="heading")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=30)
+    parser.add_argument("--catalan", type=Path)
+    parser.add_argument("--only", default="", help="run the cases with this in their title")
+    options = parser.parse_args()
+    print("| Tracks | Pings | Dense β | Lines | Corrected | Cell error | Touched | In interval |")
+    for title, lanes, spoil in cases(options.catalan):
+        if options.only in title:
+            tracks = lanes.tracks(seed=1).assign(fishing=1)
+            compare(title, tracks, lanes.width_m, options.draws, spoil)
+    if options.catalan and options.only in "Catalan":
+        compare("Catalan hauls, 100 m", catalan_tracks(options.catalan), 100, options.draws)
+
+
+if __name__ == "__main__":
+    main()
