@@ -138,14 +138,18 @@ def _grid(drafts: Sequence[Draft]) -> tuple[str | float, bool]:
     return "csquare" if size == 0.05 else size, factor > 1
 
 
+def _spatial_file(finding: Finding) -> str:
+    keys = ({"layer": finding.sheet} if finding.sheet else {}) | finding.guesses
+    return toml({"path": finding.path, **keys} if keys else finding.path)
+
+
 def _setting(name: str, findings: Sequence[Finding], example: str) -> Iterator[str]:
     """Yield the line of a key that takes one file. Any further files follow as comments."""
     chosen = [finding for finding in findings if finding.role == name]
     if not chosen and example:
         yield f"# {name} = {example}"
     for number, finding in enumerate(chosen):
-        value = {"path": finding.path, **finding.guesses} if finding.guesses else finding.path
-        yield f"{'# ' * bool(number)}{name} = {toml(value)}"
+        yield f"{'# ' * bool(number)}{name} = {_spatial_file(finding)}"
 
 
 def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
@@ -185,7 +189,7 @@ def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[
         yield from ("", f"{off}[models.fish]", f"{off}survey = {toml(surveys)}")
         yield f"{off}fleets = {toml(fleets or {'OTB': 'otter'})}"
     for finding in [finding for finding in findings if finding.role == "longevity"][:1]:
-        yield from ("", "[models.seabed_state]", f"longevity = {toml(finding.path)}")
+        yield from ("", "[models.seabed_state]", f"longevity = {_spatial_file(finding)}")
 
 
 def _closure_lines(closures: Sequence[Path]) -> Iterator[str]:

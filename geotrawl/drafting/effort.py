@@ -20,7 +20,7 @@ from geotrawl.readers.effort.check import layouts_of, names_gear
 from geotrawl.readers.effort.fishing_labels import are_understood
 from geotrawl.readers.effort.gridded import read_gridded
 from geotrawl.readers.effort.logbooks import read_logbooks
-from geotrawl.readers.effort.pings import ping_pieces, read_pings
+from geotrawl.readers.effort.pings import FISHING_SHIP_CODES, ping_pieces, read_pings
 from geotrawl.readers.effort.totals import CountedTwice
 from geotrawl.readers.effort.tows import read_tows
 from geotrawl.readers.effort.unread import are_gears, look_alikes
@@ -33,7 +33,7 @@ _TRIAL_GEAR = "(none)"
 _TRIAL_PIECES, _TRIAL_FILES = 4, 3
 _USUAL_ROWS = (
     ("pings", "Ship type", "Fishing", "fishing vessels"),
-    ("pings", "VesselType", [30, 1001], "fishing vessels"),
+    ("pings", "VesselType", list(FISHING_SHIP_CODES), "fishing vessels"),
     ("tows", "Aktivitet (kode)", "FIS", "fishing operations"),
 )
 _GEARS_IN_NAMES = "(?i)(?<![a-z])(OTB|OTT|PTB|TBB|DRB|SSC|SDN|beam|otter|dredge)(?![a-z])"

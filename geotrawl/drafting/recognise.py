@@ -34,6 +34,7 @@ _HINTS = {
     "pings": _PING_HINTS,
     "gridded": {"rectangle": "rect", "year": "year", "gear": _PING_HINTS["gear"]},
 }
+_RASTERS = {"depth": "depth|bathy|gebco|etopo", "habitats": "habitat|eunis|msfd|substrate"}
 _HOURS_HINT = {"hours": "^(?![km]w|.*presence).*(hours|hrs)"}
 
 
@@ -118,6 +119,8 @@ def _role(table: Table) -> tuple[str, dict[str, str]] | None:
     if located and (habitat := _heading_like(table, "^(habitat|msfd|eunis|substrate)")):
         return "habitats", {"column": habitat}
     if _has_polygons(table):
+        if re.search("(?<![a-z])(harbou?rs?|ports?)(?![a-z])", name):
+            return "harbours", {}
         if re.search("(?<![a-z])(land|coast(line)?s?|countries|gshhs|europa)(?![a-z])", name):
             return "land", {}
         label = _heading_like(table, "name")
@@ -133,8 +136,8 @@ def _role(table: Table) -> tuple[str, dict[str, str]] | None:
 def recognise(path: Path) -> list[Finding]:
     """Return what each table in a file is, or stop if none is known."""
     if is_raster(path):
-        depths = re.search("depth|bathy|gebco|etopo", path.name.casefold())
-        return [Finding(path, "depth" if depths else "gridded")]
+        named = (role for role, hint in _RASTERS.items() if re.search(hint, path.name.casefold()))
+        return [Finding(path, next(named, "gridded"))]
     known = frozenset().union(*map(known_keys, [*_ALIASES.values(), vocabulary.HARBOURS]))
     tables = tables_in(path, known)
     roles = [(table, role) for table in tables if (role := _role(table))]

@@ -36,6 +36,9 @@ MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
 NEGATIVE_CODES, NINES = (-1, -9, -99, -999, -9999), (999, 999.9, 9999, 99_999)
 """What databases write for "not known"."""
 _FILL_VALUE = 1e15
+_SIZE_CLASS = re.compile(
+    r"(?i)\s*(VL\w+|[\[(]?[\d.,]+ ?(m ?)?(-|–|to).*|([<>≤≥]|over|under|[uo]\d).*|.*\+ ?m?)"
+)
 _TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
 _DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
 _MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
@@ -125,6 +128,17 @@ class Layout:
             usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
             order = times.settle_order(self.table.blocks(places), places, usual, self.key)
         return replace(self, date_order=order)
+
+    def without_size_classes(self) -> "Layout":
+        """Leave a vessel's length or power unread where it is a class, such as VL2440 or 12-18."""
+        names = [name for name in ("length_m", "kw") if name in {*self.found} - self.mapped]
+        values = self.first_values([self.found[name][0] for name in names])
+        found = dict(self.found)
+        for name in names:
+            texts = [text for text in values[found[name][0]] if re.search(r"\d", text)]
+            if texts and all(map(_SIZE_CLASS.fullmatch, texts)):
+                del found[name]
+        return replace(self, found=found)
 
     def with_decimal_mark(self) -> "Layout":
         """Let positions settle an open decimal mark: 71,104 is no seventy-one thousand degrees."""
@@ -280,7 +294,7 @@ def _lay_out_table(
         for heading, values in source.where.items()
         for place in table.columns.named([heading], f"{key}.where", problems)
     )
-    layout = check(Layout(source, key, table, found, filters), problems)
+    layout = check(Layout(source, key, table, found, filters).without_size_classes(), problems)
     for name in (name for name in layout.found if name in units.OF_COLUMN):
         with problems.gather():
             layout.unit(name)

@@ -27,7 +27,9 @@ from geotrawl.readers.values.positions import check_globe, to_western
 NOT_A_VESSEL = "not a vessel"
 CLOCK_CHANGE = "local time skipped or repeated at a clock change"
 
-FISHING_SHIP_TYPES = ("fishing", "30", "30.0", "1001", "1001.0")
+FISHING_SHIP_CODES = (30, 1001)
+"""AIS's own code, and that of the US Coast Guard in older MarineCadastre files."""
+FISHING_SHIP_TYPES = ("fishing", *(f"{n}{end}" for n in FISHING_SHIP_CODES for end in ("", ".0")))
 
 _NUMERIC = ("lon", "lat", "speed", "heading", "width_m", "kw", "length_m")
 _ENDINGS = re.compile(r"(?i)(\.[a-z]+)?(\.(gz|bz2|xz|zst))?$")
@@ -200,7 +202,7 @@ def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None
     if "ship_type" in layout.found and not layout.filters:
         place = layout.found["ship_type"][0]
         if not is_one_of(block, place, (*FISHING_SHIP_TYPES, "", "undefined")).all():
-            value = '"Fishing"' if "station" in layout.found else "30"
+            value = '"Fishing"' if "station" in layout.found else list(FISHING_SHIP_CODES)
             ledger.warn(
                 f"{piece.name}: holds ships that are not fishing vessels, whose slow steaming can "
                 "pass for fishing. To leave them out, set where = "
