@@ -57,3 +57,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
     return f"Known: {listing(by_lower_case.values(), 20) or 'none'}."
+
+
+def counted(number: int | float, noun: str) -> str:
+    """Return "1 cell" or "1,200 cells"."""
+    return f"{number:,.0f} {noun}" + "s" * (round(number) != 1)

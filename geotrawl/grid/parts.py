@@ -134,7 +134,8 @@ def split_by_area(
     owner = np.repeat(np.arange(len(zones)), [len(zone.cells) for zone in zones])
     where = np.concatenate([zone.cells for zone in zones])
     km2 = np.concatenate([zone.km2 for zone in zones])
-    order = np.argsort(where, kind="stable")
+    # The largest comes last, and bears the rounding.
+    order = np.lexsort((km2, where))
     order = order[sea_km2[where[order]] > 0]
     owner, where, km2 = owner[order], where[order], km2[order]
     cells, first, place = np.unique(where, return_index=True, return_inverse=True)
@@ -165,6 +166,9 @@ def split_by_area(
     row = row[entry]
     new = (np.cumsum(counts) - counts)[old[row] + within[entry]]
     new += low[entry] - first_slice[place[row]] + along
-    stretch, by_zone = (wanted / share)[row], np.argsort(owner[row], kind="stable")
+    stretch, by_zone = (
+        ratio(wanted * _STEPS, end - start, 1.0)[row],
+        np.argsort(owner[row], kind="stable"),
+    )
     ends = np.searchsorted(owner[row][by_zone], np.arange(1, len(zones)))
     return parent, widths, [(new[own], stretch[own]) for own in np.split(by_zone, ends)]

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags
 from geotrawl.effort.places import INLAND_KM
+from geotrawl.errors import counted
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import EDGES, covered_share, outline, overlaps, polygons_of, touches
 from geotrawl.ingest.scan import Scan
@@ -35,8 +36,8 @@ def built_in_coast(scan: Scan, grid: Grid) -> BuiltInCoast:
     if ashore.any() and (fished := _fished(scan, wider, ashore)).any():
         land = polygons_of(land.difference(outline(fished.reshape(wider.shape), wider)))
         ledger.assume(
-            f"{fished.sum():,} cells ({wider.area_km2().ravel()[fished].sum():,.0f} km²) hold "
-            "effort although the built-in coast has no sea in them, and are taken as all sea."
+            f"The built-in coast has no sea in {counted(fished.sum(), 'cell')} with effort "
+            f"({wider.area_km2().ravel()[fished].sum():,.0f} km²). Such a cell is taken as all sea."
         )
     return BuiltInCoast(land, ledger)
 

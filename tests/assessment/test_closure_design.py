@@ -15,14 +15,15 @@ from geotrawl.assessment.closure_design.siting import cheapest_cells
 from geotrawl.assessment.closure_design.tradeoffs import Seabed, tradeoff_curve
 from geotrawl.assessment.comparison import comparison_table, difference_layers, recovery_layers
 from geotrawl.errors import InputError
-from geotrawl.grid.region import Zone
+from geotrawl.grid.region import Region
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.pipeline.scenarios import design_closures
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 from geotrawl.runtime.runner import Runner
-from tests.support.models import assess
-from tests.support.scenarios import case_of, row_of, under
+from tests.support import listed
+from tests.support.models import assess_parts
+from tests.support.scenarios import case_of, maps_of, row_of, under
 
 BIOMASS = Quantity(
     "biomass", "Biomass", "share", "", limits=(0, 1), headline=True, state=True, recovers=True
@@ -37,7 +38,7 @@ def layer_of(values, quantity=BIOMASS):
 
 def benthos_layers(case):
     taxa = {"taxa": {"sponge": {"depletion": 0.3, "recovery": 0.2}}}
-    return assess(BENTHOS, taxa, case)[0].layers
+    return assess_parts(BENTHOS, taxa, case)[0].layers
 
 
 def test_only_headline_layers_get_a_diverging_difference():
@@ -139,10 +140,11 @@ def test_a_search_that_is_cut_short_meets_the_target_and_bounds_its_excess(monke
 
 def test_the_chosen_cells_can_be_fed_back_as_a_closure(tmp_path):
     random = np.random.default_rng(0)
-    case = case_of(random.gamma(1, 1, (1, 1, 3, 4)))
-    sea, mud = case.region.sea_km2, random.random((3, 4))
-    habitats = {"Mud": Zone.from_map(sea * mud), "Sand": Zone.from_map(sea * (1 - mud))}
-    case = replace(case, region=replace(case.region, habitats=habitats))
+    sar, mud = random.gamma(1, 1, (1, 1, 3, 4)), random.random((3, 4))
+    grid = case_of(sar).region.grid
+    area = np.array([grid.area_km2() * mud, grid.area_km2() * (1 - mud)]).reshape(2, -1)
+    habitats = {"Mud": listed(area[0]), "Sand": listed(area[1])}
+    case = case_of(sar, region=Region.of(grid, habitats=habitats))
     design = ClosureDesign(habitat_target=0.3)
     summary = design_closures(design, case, benthos_layers(case), 2020, Runner())
     assert set(summary.tables["tradeoffs"]["map"]) == {"benthos/sponge/equilibrium"}
@@ -151,11 +153,10 @@ def test_the_chosen_cells_can_be_fed_back_as_a_closure(tmp_path):
     (tmp_path / "cells.wkt").write_text(shape.wkt, encoding="utf-8")
     closure = {"kind": "closure", "area": str(tmp_path / "cells.wkt"), "displace": "uniform"}
     closed, account = under(case, closure)
-    unfished = [zone.mean(closed.cube["sar"].values == 0).item() for zone in habitats.values()]
+    unfished = closed.region.zones.figure(closed.cube["sar"].values == 0)[0, 0, 1:]
     assert_allclose(unfished, summary.tables["habitat_targets"]["closed_share"])
     assert min(unfished) >= 0.3
-    area = np.array([zone.area_km2 for zone in habitats.values()])
-    cheapest = brute_force(case.cube["hours"].values.ravel(), area, 0.3 * area.sum(axis=1))
+    cheapest = brute_force(maps_of(case)["hours"].values.ravel(), area, 0.3 * area.sum(axis=1))
     assert_allclose(account.tables["scenario_effort"]["displaced_hours"], cheapest)
 
 

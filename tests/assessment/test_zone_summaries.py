@@ -1,7 +1,5 @@
 """The summary of any layer by region, depth band, habitat and reporting area."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import shapely
@@ -19,14 +17,15 @@ WEST, EAST = shapely.box(0, 0, 15, 60), shapely.box(15, 0, 60, 60)
 @pytest.fixture(scope="module")
 def region():
     """Four cells of 30°, whose areas differ by a third."""
-    plain = Region.of(Grid.covering((0, 0, 60, 60), 30.0))
-    habitats = {"west": plain.zone(WEST), "east": plain.zone(EAST)}
-    return replace(plain, habitats=habitats, depth_m=np.array([[200, 201], [np.nan, 50]]))
+    depth_m = np.array([[200, 201], [np.nan, 50]])
+    habitats = {"west": WEST, "east": EAST}
+    return Region.of(Grid.covering((0, 0, 60, 60), 30.0), habitats=habitats, depth_m=depth_m)
 
 
 def summary(quantity, values, region):
-    layer = Layer(quantity, ("model", "cod"), xr.DataArray(values, dims=("lat", "lon")))
-    return summarise_layers([layer], region).set_index("zone")
+    values = region.parts.from_map(values) * (region.parts.share if quantity.adds_up else 1)
+    layer = Layer(quantity, ("model", "cod"), xr.DataArray(values, dims="part"))
+    return summarise_layers([layer], region.zones).set_index("zone")
 
 
 def test_a_mean_is_weighted_by_area_and_leaves_out_unknown_cells(region):
@@ -46,9 +45,9 @@ def test_amounts_are_shared_between_habitats_and_none_is_lost(region):
 
 
 def test_each_year_has_its_row(region):
-    values = xr.DataArray(np.ones((2, 2, 2)) * [[[1]], [[2]]], dims=("year", "lat", "lon"))
+    values = xr.DataArray(np.ones(len(region.parts)) * [[1], [2]], dims=("year", "part"))
     table = summarise_layers(
-        [Layer(SAR, ("effort",), values.assign_coords(year=[2019, 2020]))], region
+        [Layer(SAR, ("effort",), values.assign_coords(year=[2019, 2020]))], region.zones
     )
     np.testing.assert_allclose(table.value, table.year.astype(int) - 2018)
-    assert list(summarise_layers([], region)) == list(table)
+    assert list(summarise_layers([], region.zones)) == list(table)

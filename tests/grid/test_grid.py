@@ -98,9 +98,9 @@ def test_sea_area_is_the_cells_less_the_land():
     land_km2 = region.grid.area_km2().sum() - region.sea_km2.sum()
     assert land_km2 == pytest.approx(geodesic_km2(island), 1e-6)
     assert region.sea_km2.min() == 0
-    zone = region.zone(shapely.box(3, 54, 4.1, 56))
+    region = Region.of(region.grid, island, areas={"west": shapely.box(3, 54, 4.1, 56)})
     west_km2 = geodesic_km2(shapely.box(3, 54, 4.1, 56)) - geodesic_km2(island) / 2
-    assert zone.area_km2.sum() == pytest.approx(west_km2, 1e-6)
+    assert region.zones.area_km2[1] == pytest.approx(west_km2, 1e-6)
 
 
 def test_too_many_cells_are_refused_by_name():

@@ -9,13 +9,14 @@ import xarray as xr
 
 import geotrawl
 from geotrawl.case import Case
+from geotrawl.cube.maps import as_maps, cube_from_maps, map_layer
 from geotrawl.models.catalogue import MODELS
 from geotrawl.pipeline.config import load_pipeline
 from geotrawl.pipeline.document import read_document
 from geotrawl.pipeline.plan import count_effort, make_plan
 from geotrawl.runtime.cache import open_cache
 from geotrawl.runtime.runner import Runner
-from tests.support import ROOT, refuse_to_compute
+from tests.support import ROOT, by_rows, refuse_to_compute
 
 pytestmark = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 
@@ -27,7 +28,7 @@ def small_demo(private_cache):
     tables["region"]["grid"] = 0.25
     with open_cache() as cache:
         plan = make_plan(load_pipeline(tables, "demo", ROOT, cache), cache, Runner())
-        cube = count_effort(plan, cache, Runner()).cube
+        cube = count_effort(plan, cache, Runner()).cube(plan.region)
     return plan.pipeline.sections.models, Case(cube, plan.region, plan.inputs)
 
 
@@ -41,7 +42,7 @@ def evaluate(small_demo, model):
         with dask.config.set(scheduler=refuse_to_compute):
             layers = model.evaluate(getattr(parameters, model.name), changed).layers
         assert layers
-        values = dask.compute(*(layer.values for layer in layers))
+        values = dask.compute(*(map_layer(layer, case.region).values for layer in layers))
         return {(a.folder, a.quantity): v for a, v in zip(layers, values, strict=True)}
 
     return maps
@@ -63,10 +64,10 @@ def test_maps_are_declared_in_range_and_blank_on_land(small_demo, model, evaluat
         assert high is None or known.max() <= high + (2e-4 if model.name == "seabed_state" else 0)
 
 
-def test_maps_do_not_depend_on_chunks_or_on_the_order_of_gears(evaluate):
+def test_maps_do_not_depend_on_chunks_or_on_the_order_of_gears(small_demo, evaluate):
     expected = evaluate()
     for change in (
-        lambda c: c.map(lambda v: v.copy(data=v.chunk(lat=3).data)),
+        lambda c: by_rows(c, small_demo[1].region, 3),
         lambda c: c.isel(gear=slice(None, None, -1)),
     ):
         for key, values in evaluate(change).items():
@@ -89,12 +90,19 @@ def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
 
 def test_evaluate_gives_the_pipelines_maps_from_a_plain_dataset(small_demo, model, evaluate):
     parameters, case = small_demo
+    maps = as_maps(case.cube, case.region)
+
+    def shared_by_area(cube):
+        by_gear = {name: maps[name].values for name in maps.coords if name.endswith(("_m", "_kn"))}
+        variables = {name: values.data for name, values in maps.items()}
+        return cube_from_maps(case.region, case.years, case.gears, variables, **by_gear)
+
     settings = getattr(parameters, model.name).model_dump(exclude_unset=True)
     # A Dataset has no habitats.
     settings.get("taxa", {}).pop("bivalve", None)
-    shuffled = case.cube.isel(lat=slice(None, None, -1)).transpose("lon", "gear", "lat", "year")
+    shuffled = maps.isel(lat=slice(None, None, -1)).transpose("lon", "gear", "lat", "year")
     found = geotrawl.evaluate(model.name, shuffled, **settings)
-    for (folder, quantity), expected in evaluate().items():
+    for (folder, quantity), expected in evaluate(shared_by_area).items():
         if "bivalve" not in folder:
             values = found.get(f"{quantity.name}_by_metier", found[quantity.name])
             values = values.sel({model.subject: folder[1]}) if folder[1:] else found[quantity.name]

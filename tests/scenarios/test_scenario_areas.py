@@ -1,7 +1,6 @@
 """Closures, rotations and frozen footprints, and where their effort goes."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,13 +8,24 @@ import shapely
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from geotrawl.cube import schema
 from geotrawl.errors import InputError
 from geotrawl.grid import Grid
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.region import Region
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.models.overfishing import effective_effort
+from tests.support import listed
 from tests.support.models import assess
-from tests.support.scenarios import case_of, check, cube_under, notes, polygon_file, row_of, under
+from tests.support.scenarios import (
+    case_of,
+    check,
+    cube_under,
+    maps_of,
+    notes,
+    polygon_file,
+    row_of,
+    under,
+)
 
 MOVING = ["proportional", "nearby", "uniform"]
 
@@ -57,23 +67,19 @@ def test_displacement_keeps_each_gears_yearly_effort_and_empties_the_closures(
     corners = random.uniform([2, 54], [4.5, 55.5], (2, 2))
     boxes = [(x, y, x + 2.2, y + 1.1) for x, y in corners]
     measures = [closure(boxes[0], displace=displace), closure(boxes[1], displace=MOVING[seed])]
-    old, new = case.cube.compute(), cube_under(case, *measures)
+    changed = under(case, *measures)[0]
+    old, new = maps_of(case), maps_of(changed)
 
     assert_allclose(new["hours"].sum(("lat", "lon")), old["hours"].sum(("lat", "lon")), 1e-12)
     assert_allclose(swept(new), swept(old), 1e-12)
-    closed = case.region.zone(shapely.union_all([shapely.box(*box) for box in boxes]))
-    inside = closed.cells[closed.area_km2 > 0.9999 * closed.select(case.region.sea_km2)]
-    assert inside.size
+    closed = changed.region.flags(*(shapely.box(*box) for box in boxes))
+    assert closed.any()
     for name, empty in {"hours": 0, "sar": 0, "value_eur": 0, "untrawled": 1}.items():
-        assert_array_equal(new[name].values.reshape(3, 2, -1)[..., inside], empty)
+        assert_array_equal(changed.cube[name].values[..., closed], empty)
         assert_array_equal(new[name].isnull(), old[name].isnull())
-    # The parts that hold no effort are at least the closed sea, counted once.
-    idle = new["part_share"] * (new["part_sar"].sum(("year", "gear")) == 0) * new["sea_km2"]
-    assert (closed.select(idle.sum("part")) >= closed.area_km2 * (1 - 1e-3)).all()
     if displace == MOVING[seed] == "uniform":
-        assert_allclose(idle.sum(), closed.area_km2.sum(), 1e-4)
+        assert_array_equal(changed.cube["sar"].sum(("year", "gear")) == 0, closed)
 
-    assert_allclose((new["part_sar"] * new["part_share"]).sum("part"), new["sar"].fillna(0))
     assert_array_equal(new["beta"].notnull(), new["sar"] > 0)
     assert_array_equal(new["beta_all"].notnull(), new["sar"].sum("gear") > 0)
     assert not (new["untrawled"] < 1 - new["sar"] - 1e-12).any()
@@ -82,14 +88,15 @@ def test_displacement_keeps_each_gears_yearly_effort_and_empties_the_closures(
 
 def test_a_scenario_with_no_measures_is_the_baseline():
     case = coastal_case(0)
-    xr.testing.assert_identical(cube_under(case), case.cube.compute())
+    xr.testing.assert_identical(cube_under(case), maps_of(case))
 
 
 def test_other_years_and_gears_keep_the_baselines_values_exactly(closure):
     case = coastal_case(1)
     period = {"from": 2021, "to": 2021, "gears": ["otb"]}
     changed, _ = under(case, closure((2.5, 54.2, 4.4, 55.9), **period))
-    old, new = case.cube.compute(), changed.cube.compute()[list(case.cube)]
+    old = check(case, closure((2.5, 54.2, 4.4, 55.9)))[1].cube.compute()
+    new = changed.cube.compute()[list(old)]
     xr.testing.assert_equal(new.sel(year=[2020, 2022]), old.sel(year=[2020, 2022]))
     xr.testing.assert_equal(new["beta"].sel(gear="TBB"), old["beta"].sel(gear="TBB"))
     assert not new["sar"].equals(old["sar"])
@@ -99,20 +106,21 @@ def test_other_years_and_gears_keep_the_baselines_values_exactly(closure):
 
 
 @pytest.mark.parametrize("displace", MOVING)
-def test_the_result_does_not_depend_on_the_chunks(closure, displace):
+def test_the_result_does_not_depend_on_the_chunks(closure, displace, monkeypatch):
     case = coastal_case(2)
     measures = [
         closure((2.5, 54.2, 4.4, 55.9), displace=displace),
         {"kind": "cap", "max_hours": 3e5},
     ]
-    by_row = replace(case, cube=case.cube.chunk(lat=1))
-    xr.testing.assert_allclose(cube_under(by_row, *measures), cube_under(case, *measures), 1e-12)
+    whole = cube_under(case, *measures)
+    monkeypatch.setattr(schema, "VALUES_PER_BAND", 1)
+    xr.testing.assert_allclose(cube_under(case, *measures), whole, 1e-12)
 
 
-def test_bands_of_nothing_but_land_stay_blank(closure):
+def test_bands_of_nothing_but_land_stay_blank(closure, monkeypatch):
+    monkeypatch.setattr(schema, "VALUES_PER_BAND", 1)
     region = Region.of(Grid.covering((2, 54, 4, 55)), shapely.box(2, 54, 4, 54.5))
     case = case_of(np.ones((1, 1, 2, 2)), region=region)
-    case = replace(case, cube=case.cube.chunk(lat=1))
     cube = cube_under(case, closure((2, 54, 2.5, 55), displace="nearby"))
     assert cube["sar"][0, 0, 1].isnull().all()
     assert_allclose(cube["sar"][0, 0, 0].sum(), 2)
@@ -142,8 +150,8 @@ def test_nearby_grounds_share_by_their_effort_and_reach_across_180(closure):
 
 
 def test_nearby_does_not_pour_a_closure_into_the_sliver_at_its_edge(closure):
-    cube = cube_under(row_of(4, 4, 4), closure((2, 54, 3.99, 55), displace="nearby"))
-    assert_allclose(cube["part_sar"].max(), 12 / 1.01)
+    case, _ = under(row_of(4, 4, 4), closure((2, 54, 3.99, 55), displace="nearby"))
+    assert_allclose(case.cube["sar"].max(), 12 / 1.01)
 
 
 def test_nearby_does_not_pour_a_closure_into_a_sliver_of_coast(closure):
@@ -155,7 +163,7 @@ def test_nearby_does_not_pour_a_closure_into_a_sliver_of_coast(closure):
 def test_a_divided_cell_is_closed_by_its_share_and_its_closed_part_recovers(closure):
     case = row_of(2, years=40, beta=1.0)
     closed, _ = under(case, closure((2, 54, 2.3, 55), displace="none", **{"from": 2030}))
-    last = closed.cube.isel(year=-1).compute().squeeze()
+    last = maps_of(closed).isel(year=-1).squeeze()
     assert_allclose(last["sar"], 1.4)
     assert_allclose(last["beta"], 1 + 0.3 * 2)  # β + fμ
     assert_allclose(last["untrawled"], 0.3 + 0.7 * 2.0**-2)
@@ -178,9 +186,9 @@ def test_overlapping_closures_are_counted_once(closure):
         closure((2.3, 54, 2.7, 55), displace="none"),
     ]
     case, summary = under(row_of(1), *measures)
-    assert_allclose(case.cube["sar"].squeeze(), 0.3)
+    assert_allclose(maps_of(case)["sar"].squeeze(), 0.3)
     assert_allclose(
-        summary.tables["scenario_effort"]["displaced_swept_km2"], 0.7 * swept(row_of(1).cube)[0]
+        summary.tables["scenario_effort"]["displaced_swept_km2"], 0.7 * swept(maps_of(row_of(1)))[0]
     )
 
 
@@ -203,18 +211,14 @@ def test_a_closure_that_covers_a_coastal_cells_sea_leaves_no_sliver(closure):
     region = Region.of(Grid.covering((2, 54, 4, 54.5)), land)
     cube = cube_under(row_of(1, 1, region=region), closure((1, 53, 3, 55)))
     assert cube["hours"][0, 0, 0, 0] == 0
-    assert "part" not in cube.dims
 
 
 def test_depths_and_habitats_close_where_all_conditions_hold():
-    case = row_of(1, 1, 1, 1)
-    sea = case.region.sea_km2
-    habitats = {
-        "Mud": Zone.from_map(sea * [1, 0.5, 0.25, 1]),
-        "Sand": Zone.from_map(sea * [0, 0.25, 0.75, 0]),
-    }
+    grid = row_of(1, 1, 1, 1).region.grid
+    sea = grid.area_km2()
+    habitats = {"Mud": listed(sea * [1, 0.5, 0.25, 1]), "Sand": listed(sea * [0, 0.25, 0.75, 0])}
     depth = np.array([[50, 900, 900, np.nan]])
-    case = replace(case, region=replace(case.region, habitats=habitats, depth_m=depth))
+    case = row_of(1, 1, 1, 1, region=Region.of(grid, habitats=habitats, depth_m=depth))
 
     def left(**keys):
         return cube_under(case, {"kind": "closure", "displace": "none", **keys})["sar"].squeeze()
@@ -278,7 +282,7 @@ def test_drawn_zones_hold_equal_value_and_each_opens_once_in_a_period(period):
     value = np.tile(np.random.default_rng(period).gamma(0.5, 1, (5, 6)), (period, 1, 1, 1))
     case = case_of(np.ones(value.shape), value_eur=value)
     rotated, summary = under(case, {"kind": "rotation", "period": period, "displace": "none"})
-    cube = rotated.cube.compute()
+    cube = maps_of(rotated)
     # Cuts are placed by degrees, which within a rectangle are up to 0.2% off its area.
     assert_allclose(cube["value_eur"].sum(("gear", "lat", "lon")), value[0].sum() / period, 3e-3)
     assert_allclose(cube["sar"].sum("year"), 1, 1e-5)
@@ -300,7 +304,7 @@ def test_under_heavy_fishing_a_moving_closure_protects_less_than_a_permanent_one
     case = row_of(*[3] * 4, years=30)
     permanent, _ = under(case, closure((2, 54, 4, 55)))
     moving, _ = under(case, {"kind": "rotation", "period": 2})
-    assert_allclose((moving.cube["sar"] == 0).mean("lon"), 0.5)
+    assert_allclose((maps_of(moving)["sar"] == 0).mean("lon"), 0.5)
     assert_allclose(biomass(permanent)[-1].mean(), 0.5, atol=1e-6)
     assert biomass(moving)[-1].mean() < 0.01
 
@@ -315,7 +319,7 @@ def test_a_closure_outside_the_region_or_on_land_is_refused(closure):
 def test_effort_with_nowhere_to_go_is_refused(closure):
     with pytest.raises(InputError, match=r'OTB in 2020 .* nowhere to go.* displace = "uniform"'):
         under(row_of(1, 0), closure((2, 54, 3, 55)))
-    with pytest.raises(InputError, match="nowhere to go, because no sea is left open"):
+    with pytest.raises(InputError, match="nowhere to go, because no assessed sea is left open"):
         under(row_of(1, 0), closure((2, 54, 4, 55), displace="uniform"))
 
 

@@ -14,14 +14,23 @@ from geotrawl.errors import InputError
 from geotrawl.pipeline.scenarios import project_case
 from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Projection, Scenario, mean_of_years
-from tests.support.scenarios import case_of, check, cube_under, notes, polygon_file, row_of, under
+from tests.support.scenarios import (
+    case_of,
+    check,
+    cube_under,
+    maps_of,
+    notes,
+    polygon_file,
+    row_of,
+    under,
+)
 
 TWO_GEARS = [[[[4, 1]], [[2, 0]]]]
 
 
 def test_scaling_keeps_beta_and_gives_the_untrawled_share_of_the_new_effort():
     cube = cube_under(case_of(TWO_GEARS, 2.0), {"kind": "scale", "factor": 0.5})
-    expected = case_of(np.multiply(TWO_GEARS, 0.5), 2.0).cube.compute()
+    expected = maps_of(case_of(np.multiply(TWO_GEARS, 0.5), 2.0))
     xr.testing.assert_allclose(cube[list(expected)], expected)
 
 
@@ -42,10 +51,10 @@ def test_caps_cut_only_what_is_over_the_limit():
     )
     hours = float(case.cube["hours"].sum())
     assert_allclose(
-        cube_under(case, {"kind": "cap", "max_hours": hours / 2})["sar"], case.cube["sar"] / 2
+        cube_under(case, {"kind": "cap", "max_hours": hours / 2})["sar"], maps_of(case)["sar"] / 2
     )
     assert_array_equal(
-        cube_under(case, {"kind": "cap", "max_hours": hours * 2})["sar"], case.cube["sar"]
+        cube_under(case, {"kind": "cap", "max_hours": hours * 2})["sar"], maps_of(case)["sar"]
     )
 
 
@@ -65,7 +74,7 @@ def test_a_gear_change_sets_width_depletion_and_mesh_in_its_years():
     first = {"kind": "gear", "width_m": 25, "depletion_factor": 0.5, "mesh_mm": 120, "from": 2021}
     cube = cube_under(case, first, {"kind": "gear", "width_m": 100, "from": 2022})
     assert_allclose(cube["sar"].squeeze(), [2, 1, 4])
-    assert_array_equal(cube["hours"], case.cube["hours"])
+    assert_array_equal(cube["hours"], maps_of(case)["hours"])
     assert_allclose(cube["depletion_factor"].squeeze(), [1, 0.5, 0.5])
     assert_allclose(cube["mesh_mm"].squeeze(), [np.nan, 120, 120])
 
@@ -85,7 +94,7 @@ def test_a_new_gear_joins_the_cube_with_the_season_of_the_old():
     switch = {"kind": "replace", "gears": "OTB", "by": "Pulse"}
     with pytest.raises(InputError, match="For a new gear, add width_m and speed_kn"):
         check(case, switch)
-    cube = cube_under(case, switch | {"width_m": 25, "speed_kn": 3, "subsurface_share": 0.1})
+    cube = under(case, switch | {"width_m": 25, "speed_kn": 3, "subsurface_share": 0.1})[0].cube
     assert cube["gear"].values.tolist() == ["OTB", "Pulse"]
     assert_allclose(cube["width_m"], [50, 25])
     assert_allclose(cube["sar"].squeeze(), [0, 1])
@@ -104,7 +113,7 @@ def test_with_no_hours_a_replacement_keeps_the_swept_area_and_says_so():
 def test_setting_beta_changes_the_pattern_and_not_the_effort():
     case = case_of(TWO_GEARS, 2.0, beta_measured=np.where(np.array(TWO_GEARS) > 0, 1, np.nan))
     cube = cube_under(case, {"kind": "beta", "beta": 0})
-    expected = case_of(TWO_GEARS, 0.0).cube.compute()
+    expected = maps_of(case_of(TWO_GEARS, 0.0))
     xr.testing.assert_allclose(cube[list(expected)], expected)
 
 

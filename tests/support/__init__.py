@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from geotrawl.cube.maps import cube_from_maps
+from geotrawl.cube.schema import part_chunks
 from geotrawl.grid import Grid
+from geotrawl.grid.parts import InCells
 from geotrawl.grid.region import Region
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -104,6 +106,20 @@ def cube_of(sar, beta=0.0, *, gears=None, first_year=2020, region=None, **variab
         speed_kn=[3.0] * gear_count,
     )
     return cube, region
+
+
+def listed(km2):
+    """Return a habitat that is known only by a map of its km² in each cell."""
+    km2 = np.ravel(km2)
+    return InCells(np.flatnonzero(km2), km2[km2 > 0])
+
+
+def by_rows(cube, region, rows=1):
+    """Return a cube in chunks of so many rows of cells."""
+    grid = region.grid
+    bands = [range(row, row + rows) for row in range(0, grid.rows, rows)]
+    chunks = {"part": part_chunks(region.parts, grid, bands)}
+    return cube.assign({name: cube.variables[name].chunk(chunks) for name in cube})
 
 
 def contents(folder):

@@ -1,6 +1,7 @@
 """Small cases for the tests of scenarios, with no pipeline around them."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import shapely
@@ -20,9 +21,13 @@ class PlainInputs:
     def field(self, value, key, limits=(None, None)):
         return value
 
-    def polygons(self, path, key, name_column=None):
-        lines = path.read_text(encoding="utf-8").splitlines()
-        return {str(number): shapely.from_wkt(line) for number, line in enumerate(lines, 1)}
+    def polygons(self, source, key, name_column=None):
+        return _polygons_of(source.path.read_text(encoding="utf-8"))
+
+
+@cache
+def _polygons_of(text):
+    return {str(number): shapely.from_wkt(line) for number, line in enumerate(text.splitlines(), 1)}
 
 
 def polygon_file(folder, *boxes):

@@ -11,7 +11,8 @@ from scipy.special import expit, logit
 from geotrawl import InputError
 from geotrawl.errors import Problems
 from geotrawl.grid import Grid
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.overlay import outline
+from geotrawl.grid.region import Region
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.models.seabed_state import relative_benthic_state
 from geotrawl.models.seabed_state.model import MODEL as SEABED
@@ -24,6 +25,7 @@ from geotrawl.uncertainty.distributions import (
     separate_distributions,
 )
 from geotrawl.uncertainty.intervals import quantiles
+from tests.support import by_rows, listed
 from tests.support.draws import case_of, planned, spread_of
 from tests.support.models import assess, by_name
 
@@ -44,9 +46,9 @@ def sponge(depletion=0.1, recovery=0.3):
 def patchy():
     """Three years of two métiers on 5 × 4 cells, with land, a habitat and unfished cells."""
     random = np.random.default_rng(3)
-    region = Region.of(Grid.covering((2, 54, 6, 56.5)))
-    sea = region.sea_km2 * (random.random((5, 4)) > 0.15)
-    region = replace(region, sea_km2=sea, habitats={"mud": Zone.from_map(sea * np.eye(5, 4) / 2)})
+    grid = Grid.covering((2, 54, 6, 56.5))
+    land = outline(random.random((5, 4)) <= 0.15, grid)
+    region = Region.of(grid, land, habitats={"mud": listed(grid.area_km2() * np.eye(5, 4) / 2)})
     sar = random.exponential(2, (3, 2, 5, 4)) * (random.random((3, 2, 5, 4)) > 0.3)
     return case_of(sar, 1.0, gears=["OT_CRU", "TBB_DMF"], region=region)
 
@@ -196,14 +198,7 @@ def test_a_difference_between_scenarios_is_taken_draw_by_draw():
 
 @pytest.mark.parametrize("options", [{}, {"mechanism": "hot-times", "integration": "normalised"}])
 def test_the_fast_path_equals_one_evaluation_for_each_draw(patchy, options):
-    sar, share = patchy.cube["sar"], patchy.cube["sar"][0, 0].clip(0, 1).variable
-    scenario = patchy.cube.assign(
-        depletion_factor=(("year", "gear"), [[1, 1], [0.5, 1], [1, 9]]),
-        part_share=share.concat([share, 1 - share], "part"),
-        part_sar=share.concat([2 * sar.variable, 0 * sar.variable], "part"),
-    )
-    scenario["part_beta"] = 0 * scenario["part_sar"]
-    scenario["part_beta_all"] = scenario["part_beta"].isel(gear=0, drop=True)
+    scenario = patchy.cube.assign(depletion_factor=(("year", "gear"), [[1, 1], [0.5, 1], [1, 9]]))
     for case in (patchy, replace(patchy, cube=scenario)):
         fast, slow = (spread_of(m, CURVE | options, case, draws=6) for m in (SEABED, ONE_BY_ONE))
         assert_same(fast, slow, 1e-13)
@@ -217,8 +212,8 @@ def test_neither_chunks_nor_workers_nor_job_size_change_the_result(patchy, model
     whole = spread_of(model, section, patchy, draws=4)
     monkeypatch.setattr(draw_jobs, "VALUES_PER_JOB", 40 if model is SEABED else 120)
     in_parts = spread_of(model, section, patchy, draws=4)
-    by_rows = replace(patchy, cube=patchy.cube.chunk(lat=1))
-    assert_same(in_parts, spread_of(model, section, by_rows, draws=4, workers=3))
+    banded = replace(patchy, cube=by_rows(patchy.cube, patchy.region))
+    assert_same(in_parts, spread_of(model, section, banded, draws=4, workers=3))
     assert_same(in_parts, whole, 1e-14)
 
 

@@ -16,7 +16,7 @@ from geotrawl.assessment.closure_design.tradeoffs import (
     tradeoff_curve,
 )
 from geotrawl.assessment.unassessed import qualified
-from geotrawl.errors import InputError, Problems, listing, suggest
+from geotrawl.errors import InputError, Problems, counted, listing, suggest
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import outline
 from geotrawl.grid.region import WHOLE_REGION, Region
@@ -243,7 +243,7 @@ def _meet_targets(
         shape = outline(chosen.reshape(region.grid.shape), region.grid)
         summary.shapes["chosen_cells"] = {"cheapest cells for the habitat target": shape}
     summary.findings.append(
-        f"The habitat target is met by closing {chosen.sum():,} cells "
+        f"The habitat target is met by closing {counted(chosen.sum(), 'cell')} "
         f"({region.sea_km2.ravel()[chosen].sum():,.0f} km²), which hold "
         f"{selection.cost / cost.sum():.1%} of the {word}."
         + (" No choice costs less." if selection.proven else "")

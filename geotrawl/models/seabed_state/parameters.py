@@ -33,8 +33,9 @@ class Parameters(Settings):
     mechanism: Literal["ices", "hot-times", "hot-spots"] = "ices"
     """How passes fall within a cell. "ices" ignores β; the others use it as `benthos` does."""
     conventions: Literal["geotrawl", "fbit"] = "geotrawl"
-    """With "fbit", the tables count cells without a state as pristine, and I-4, I-5 and a
-    métier's impact count cells instead of area. The maps are the same."""
+    """With "fbit", the assessed area is the cells that `longevity` lists, with no built-in coast.
+    Ground of unknown longevity counts as pristine, and I-4, I-5 and a métier's impact count cells
+    instead of area."""
     period: YearSpan | None = None
     """The first and last year of the multi-year means, I-5 and the core grounds.
     By default the last six years."""

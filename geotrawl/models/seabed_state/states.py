@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.arithmetic import Flags, Floats, ratio
 from geotrawl.case import Case
 from geotrawl.cube.cells import Cells
 from geotrawl.cube.schema import span_of
@@ -55,8 +55,13 @@ def states(
             l1 = communities.between_passes(effort.sar.sum(axis=1)[..., None])[..., 0]
             maps[folder][..., some] = [*both, l1]
     for values in maps.values():
-        values[..., np.isnan(slope)] = np.nan
+        values[..., _unassessed(parameters, slope)] = np.nan
     return {(*folder, name): maps[folder][i] for folder in maps for i, name in enumerate(STATES)}
+
+
+def _unassessed(parameters: Parameters, slope: Floats) -> Flags:
+    """Ground of unknown longevity has no state. FBIT gives it 1 for as long as it is unfished."""
+    return np.isnan(slope) & (parameters.conventions != "fbit")
 
 
 def _mixed_beta(effort: Cells) -> Floats:
@@ -99,7 +104,7 @@ class ManyDraws:
         communities = Communities(slope, intercept, self.parameters.integration)
         sar = band.variables["sar"].values[..., parts - span_of(band).start]
         both = communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
-        both[:, :, np.isnan(slope)] = np.nan
+        both[:, :, _unassessed(self.parameters, slope)] = np.nan
         return {(NAME, name): values for name, values in zip(STATES, both, strict=False)}
 
 

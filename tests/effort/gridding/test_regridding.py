@@ -64,7 +64,7 @@ def test_cells_on_both_sides_of_180_degrees_are_neighbours(tmp_path):
 
 def test_a_map_of_beta_gives_the_untrawled_share(tmp_path):
     source = gridded(rectangle=["37F3", "37F4", "37F5"], sar=0.5)
-    cube = make_effort(tmp_path, source, default_beta=np.array([[-1, 0, 3.0]])).cube.squeeze()
+    cube = make_effort(tmp_path, source, default_beta=np.array([-1, 0, 3.0])).cube.squeeze()
     assert cube["untrawled"].values == pytest.approx([0.5, np.exp(-0.5), 4 ** (-0.5 / 3)])
     assert cube["beta_measured"].values.tolist() == [0, 0, 0]
 

@@ -12,7 +12,7 @@ from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models import benthos
 from geotrawl.models.benthos.model import MODEL
-from tests.support import cube_of
+from tests.support import by_rows, cube_of
 from tests.support.models import run_model, series, texts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -190,7 +190,7 @@ def test_the_same_maps_for_any_chunking():
     sar = rng.gamma(0.5, size=(3, 2, 4, 3)) * rng.integers(2, size=(3, 2, 4, 3))
     cube, region = cube_of(sar, rng.uniform(-0.3, 4, sar.shape))
     settings = {"mechanism": "hot-spots", "spin_up_years": 3}
-    whole, banded = (run(c, region, **settings)[0] for c in (cube.compute(), cube.chunk(lat=1)))
+    whole, banded = (run(c, region, **settings)[0] for c in (cube.compute(), by_rows(cube, region)))
     for name in OUTPUTS:
         np.testing.assert_allclose(banded[name], whole[name], rtol=1e-12)
 

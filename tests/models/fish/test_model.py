@@ -16,7 +16,7 @@ from geotrawl.simulate import sea
 from geotrawl.simulate.settings import Simulation
 from geotrawl.simulate.survey import FISH, density_per_km2, write_survey
 from tests.models.fish.support import COD, DAB, PLAICE, RAY, SOLE, reasons, run
-from tests.support import cube_of
+from tests.support import by_rows, cube_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -130,7 +130,7 @@ def test_catch_is_landings_plus_discards_and_the_sum_over_gears(fished, seed):
 
 
 def test_chunking_changes_not_one_bit(fished):
-    whole, banded = fished(), fished(CUBE.chunk(lat=1, gear=1))
+    whole, banded = fished(), fished(by_rows(CUBE, REGION).chunk(gear=1))
     pd.testing.assert_frame_equal(whole.species, banded.species, check_exact=True)
     for key, values in whole.maps.items():
         np.testing.assert_array_equal(values, banded.maps[key])
@@ -139,7 +139,9 @@ def test_chunking_changes_not_one_bit(fished):
 def test_a_refilled_cell_passes_one_and_is_explained(fished):
     sar = np.zeros_like(SAR)
     sar[0, 1, 3, 0] = 30
-    result = fished(CUBE.assign(sar=CUBE["sar"].copy(data=sar), hours=CUBE["hours"] * 0))
+    result = fished(
+        CUBE.assign(sar=CUBE["sar"].copy(data=sar.reshape(1, 2, -1)), hours=CUBE["hours"] * 0)
+    )
     mortality = result.maps[PLAICE, "mortality"].ravel()
     assert 1 < mortality[9] < 12
     assert not np.delete(mortality, 9).any()
@@ -164,7 +166,7 @@ def paper_frequency(hours):
 
 def test_hours_take_the_papers_widths_unless_a_width_is_known(fished):
     fleets, gears = {"otb": "otter", "tbb": "beam"}, (OTTER, SMALL, LARGE)
-    by_paper = paper_frequency(CUBE["hours"].values)
+    by_paper = paper_frequency(CUBE["hours"].values.reshape(SAR.shape))
     no_width = CUBE.assign(sar=CUBE["sar"] * 0).assign_coords(width_m=("gear", [np.nan] * 2))
     assumed = CUBE.assign_coords(assumed_width_m=CUBE["width_m"], assumed_speed_kn=CUBE["speed_kn"])
     for cube in (no_width, assumed):
@@ -188,13 +190,13 @@ def test_a_divided_cell_equals_two_cells(fished):
     """A closure of the west half of every rectangle, against a grid of half rectangles."""
     fine = Region.of(Grid.covering(REGION.grid.bounds, 0.5))
     halves = np.stack([SAR * 0, SAR * 2])
-    divided = CUBE.assign(
-        part_share=(("part", "lat", "lon"), np.full((2, 4, 3), 0.5)),
-        part_sar=(("part", *CUBE["sar"].dims), halves),
-        part_beta=(("part", *CUBE["sar"].dims), halves * 0),
-    )
+    west = shapely.union_all([shapely.box(x, 50, x + 0.5, 60) for x in range(2, 5)])
+    region = REGION.divided_by([west])
+    divided = cube_of(SAR, region=region)[0]
+    for name in ("sar", "hours"):
+        divided[name] = divided[name] * np.where(region.flags(west), 0, 2)
     side_by_side = cube_of(np.moveaxis(halves, 0, -1).reshape(1, 2, 4, 6), region=fine)[0]
-    found = fished(divided).species["mortality"]
+    found = fished(divided, region).species["mortality"]
     np.testing.assert_allclose(found, fished(side_by_side, fine).species["mortality"])
     assert (found < fished().species["mortality"]).all()
 

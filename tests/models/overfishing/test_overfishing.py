@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from pydantic import ValidationError
 from scipy.optimize import brentq
 
 from geotrawl import InputError
@@ -130,5 +129,5 @@ def test_bad_parameters_are_refused_by_name():
     cube, region = cube_of(series([[1, 1]]))
     with pytest.raises(InputError, match=r"clam\.mortality: no value for the gear TBB"):
         run(cube, region, {"clam": CLAM | {"mortality": {"OTB": 0.1}}})
-    with pytest.raises(ValidationError, match="'Combined' is the name of"):
+    with pytest.raises(InputError, match="'Combined' is the name of"):
         run(cube, region, {"Combined": CLAM})

@@ -9,11 +9,12 @@ from pydantic import ValidationError
 
 from geotrawl import InputError
 from geotrawl.grid import Grid
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.region import Region
 from geotrawl.models.benthos.equations import settled_biomass
 from geotrawl.models.seabed_state import l1_state, relative_benthic_state
 from geotrawl.models.seabed_state.equations import Communities
 from geotrawl.models.seabed_state.model import MODEL
+from tests.support import listed
 from tests.support.draws import case_of
 from tests.support.models import assess, by_name
 
@@ -112,23 +113,26 @@ def gaps(tmp_path):
 def test_unknown_sensitivity_is_unassessed_area(gaps):
     evaluation, summary = assess(MODEL, *gaps)
     state, km2 = relative_benthic_state(1.0, **CURVE), ROW.area_km2()[0, 0]
-    np.testing.assert_allclose(by_name(evaluation.layers)["state"], [[[state, np.nan, 1, np.nan]]])
+    np.testing.assert_allclose(by_name(evaluation.layers)["state"], [[[state, *[np.nan] * 3]]])
     row = regional(summary).iloc[0]
     areas = row[["area_km2", "unassessed_km2", "unknown_sensitivity_km2"]].tolist()
-    assert areas == pytest.approx([3 * km2, km2, 2 * km2])
-    assert (row.i6_impact, row.i7_low_impact) == pytest.approx(((1 - state) / 2, 1 / 2))
+    assert areas == pytest.approx([4 * km2, 3 * km2, 3 * km2])
+    assert (row.i6_impact, row.i7_low_impact) == pytest.approx((1 - state, 0))
     assert "unknown in 1 of 2 fished cells" in notes(summary, "warning")
 
 
 def test_fbits_conventions_count_it_as_pristine(gaps):
-    row = regional(assess(MODEL, gaps[0] | {"conventions": "fbit"}, gaps[1])[1]).iloc[0]
+    section = gaps[0] | {"conventions": "fbit"}
+    cells = MODEL.needs(MODEL.parameters(**section)).assessed_cells(gaps[1].inputs)
+    case = case_of([[[[10.0, 0.5, 0, 0]]]], region=Region.of(ROW, assessed_cells=cells))
+    row = regional(assess(MODEL, section, case)[1]).iloc[0]
     state = relative_benthic_state(1.0, **CURVE)
     assert (row.i6_impact, row.i7_low_impact) == pytest.approx(((1 - state) / 3, 2 / 3))
 
 
 def test_a_fished_cell_that_the_file_does_not_list_is_unassessed_too(gaps):
     row = regional(assess(MODEL, gaps[0], case_of([[[[1.0, 0, 0, 1]]]]))[1]).iloc[0]
-    assert (row.cells, row.unassessed_km2 / row.area_km2) == pytest.approx((4, 1 / 4))
+    assert (row.cells, row.unassessed_km2 / row.area_km2) == pytest.approx((4, 3 / 4))
 
 
 def test_a_region_that_cuts_off_part_of_fbits_grid_is_warned_of(gaps):
@@ -153,9 +157,9 @@ def test_the_series_the_mean_and_persistently_unfished_ground():
 def test_landings_are_shared_by_habitat_area_and_value_ranks_the_core():
     region = Region.of(ROW)
     mud = region.sea_km2 * [1, 0.25, 0, 0]
-    habitats = {"mud": Zone.from_map(mud), "sand": Zone.from_map(region.sea_km2 - mud)}
+    habitats = {"mud": listed(mud), "sand": listed(region.sea_km2 - mud)}
     value = np.array([[[[10.0, 80, 6, 4]]], [[[80, 8, 6, 6]]]])
-    options = {"region": replace(region, habitats=habitats), "value_eur": value}
+    options = {"region": Region.of(ROW, habitats=habitats), "value_eur": value}
     _, summary = assess(MODEL, OTTER, case_of(np.ones_like(value), **options))
     table = summary.tables["seabed_metiers"].query("year == 2020").set_index("zone")
     assert table.value_eur.to_dict() == pytest.approx({"region": 100, "mud": 30, "sand": 70})

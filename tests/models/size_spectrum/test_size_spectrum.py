@@ -7,7 +7,7 @@ from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models.size_spectrum import Community, growth_line, published_classes
 from geotrawl.models.size_spectrum.model import MODEL
-from tests.support import REFERENCE, cube_of
+from tests.support import REFERENCE, by_rows, cube_of
 from tests.support.models import gamma_mean, run_model, series, texts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -25,7 +25,7 @@ def test_maps_and_spectra_equal_the_direct_solution():
     sar = np.random.default_rng(0).lognormal(0, 2, (2, 1, 4, 40))
     sar[0, 0, 0, :2] = 0, 1e7
     cube, _ = cube_of(sar, region=region)
-    maps, summary = run_model(MODEL, {}, cube.chunk(lat=3), region)
+    maps, summary = run_model(MODEL, {}, by_rows(cube, region, 3), region)
     passes = np.where(region.sea_km2 > 0, sar[:, 0], np.nan)
     biomass, unfished = PAPER.steady_biomass(passes), PAPER.steady_biomass(0)
     members = {"biomass": PAPER.growth > 0, "large_biomass": PAPER.weight_class >= 0}
@@ -36,9 +36,11 @@ def test_maps_and_spectra_equal_the_direct_solution():
     np.testing.assert_allclose(maps["production"], production / 9253.57660956, atol=2e-5)
 
     table = summary.tables["size_spectrum"].set_index(["year", "weight_class"]).loc[2021]
-    mean = region.whole.mean(np.moveaxis(biomass[1], -1, 0))
+    mean = np.average(biomass[1].reshape(region.grid.size, -1), 0, region.sea_km2.ravel())
     assert table.loc[6, "normalised_biomass"] == pytest.approx(mean[-3:].sum() / 64, rel=1e-5)
-    assert table["production_mg_m2"].sum() == pytest.approx(region.whole.mean(production[1]))
+    assert table["production_mg_m2"].sum() == pytest.approx(
+        np.nansum(production[1] * region.sea_km2) / region.sea_km2.sum()
+    )
     assert np.isnan(table.loc[-13, "production_to_biomass"])
 
 
