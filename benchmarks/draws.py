@@ -11,7 +11,6 @@ of the whole process, which also holds the effort and the plain assessment.
 import sys
 import tempfile
 import time
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,9 +19,10 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.case import Case
-from geotrawl.cube.schema import band_rows, make_cube
+from geotrawl.cube.schema import make_cube, row_bands
 from geotrawl.grid import Grid
-from geotrawl.grid.region import Region, Zone
+from geotrawl.grid.parts import InCells
+from geotrawl.grid.region import Region
 from geotrawl.models.declaration import Prospect
 from geotrawl.models.seabed_state.metiers import DEPLETION
 from geotrawl.models.seabed_state.model import MODEL
@@ -38,12 +38,13 @@ GEARS = list(DEPLETION)
 
 def simulated_case(random):
     """Every cell is sea, and is fished by all ten métiers in every year."""
-    region = Region.of(GRID)
-    kind = random.integers(8, size=GRID.shape)
-    habitats = {f"habitat {n}": Zone.from_map(region.sea_km2 * (kind == n)) for n in range(8)}
-    region = replace(region, habitats=habitats, depth_m=random.uniform(10, 1000, GRID.shape))
-    shape = (len(YEARS), len(GEARS), *GRID.shape)
-    chunks = (-1, -1, band_rows(len(YEARS), len(GEARS), GRID.columns), -1)
+    kind, km2 = random.integers(8, size=GRID.size), GRID.area_km2().ravel()
+    habitats = {
+        f"habitat {n}": InCells(np.flatnonzero(kind == n), km2[kind == n]) for n in range(8)
+    }
+    region = Region.of(GRID, habitats=habitats, depth_m=random.uniform(10, 1000, GRID.shape))
+    shape = (len(YEARS), len(GEARS), GRID.size)
+    chunks = (-1, -1, len(row_bands(GRID, len(YEARS), len(GEARS))[0]) * GRID.columns)
     sar = da.random.default_rng(1).exponential(0.2, shape, chunks=chunks)
     variables = {"sar": sar, "beta": 0 * sar, "beta_all": 0 * sar[:, 0]}
     return Case(make_cube(region, YEARS, GEARS, variables), region, FileInputs(region))
@@ -103,7 +104,7 @@ def main(folder):
     spread = run_draws(draws, case, evaluation, summary, runner)
     wall, cpu, memory = time.perf_counter() - started, time.process_time() - cpu, peak_mb()
 
-    sar = case.cube["sar"][:, :, 0, :SAMPLE_CELLS].values
+    sar = case.cube["sar"][:, :, :SAMPLE_CELLS].values
     started = time.process_time()
     expected = by_broadcasting(sar, longevity[:SAMPLE_CELLS], draws.parameters)
     numpy_cpu = (time.process_time() - started) * GRID.size / SAMPLE_CELLS

@@ -1,41 +1,66 @@
-"""Times a whole process, and finds its peak memory."""
+"""Times a whole process, and finds its peak memory, for this checkout or for the last release."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "1a7cc97"
 
 
 class Cost(NamedTuple):
     seconds: float
     peak_mb: float
+    cpu_s: float
+
+    def __str__(self):
+        return f"{self.seconds:5.1f} s, {self.cpu_s:5.1f} CPU s, {self.peak_mb:5.0f} MB"
 
 
-def measure(*arguments, cache=None):
+@cache
+def released():
+    """Return a folder with the release's code, from git."""
+    folder = Path(tempfile.gettempdir()) / f"geotrawl-{RELEASE}"
+    if not folder.exists():
+        archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+        archive.check_returncode()
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+    return folder
+
+
+def measure(*arguments, cache=None, code=ROOT):
     """Run Python with these arguments. Unless `cache` names one, no results are cached."""
     with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | {"GEOTRAWL_CACHE": str(cache or empty)}
-        command = [sys.executable, *map(str, arguments)]
+        environment = os.environ | {"GEOTRAWL_CACHE": str(cache or empty), "PYTHONPATH": str(code)}
+        command = [sys.executable, "-P", *map(str, arguments)]
         start = time.perf_counter()
         process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
         if sys.platform == "win32":
-            peak, watched = 0, psutil.Process(process.pid)
+            peak, cpu_s, watched = 0, 0.0, psutil.Process(process.pid)
             while process.poll() is None:
                 peak = max(peak, watched.memory_info().peak_wset)
+                cpu_s = sum(watched.cpu_times()[:2])
                 time.sleep(0.01)
         else:
             _, status, usage = os.wait4(process.pid, 0)
             process.returncode = os.waitstatus_to_exitcode(status)
             peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+            cpu_s = usage.ru_utime + usage.ru_stime
         seconds = time.perf_counter() - start
     if process.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
-    return Cost(seconds, peak / 1e6)
+    return Cost(seconds, peak / 1e6, cpu_s)
 
 
-def geotrawl(*arguments, cache=None):
-    return measure("-m", "geotrawl", *arguments, cache=cache)
+def geotrawl(*arguments, cache=None, code=ROOT):
+    return measure("-m", "geotrawl", *arguments, cache=cache, code=code)

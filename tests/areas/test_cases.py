@@ -45,8 +45,9 @@ def test_a_design_closes_only_assessed_ground(case):
     results = case("design-closes-land")
     target = results.table("habitat_targets").iloc[0]
     assert target["area_km2"] == pytest.approx(35.55, abs=0.01)
+    # The northern cell is a little under half the area, so that the southern one must close.
     assert 0.5 <= target["closed_share"] < 0.51
-    assert "closing 1 cell " in " ".join(results.findings)
+    assert "which hold 0.0%" not in " ".join(results.findings)
 
 
 def test_displaced_effort_stays_on_assessed_ground(case):

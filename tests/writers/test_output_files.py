@@ -20,6 +20,7 @@ from pydantic import ValidationError
 
 from geotrawl import InputError
 from geotrawl.cube import schema as cube_module
+from geotrawl.cube.maps import as_maps
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.products import Chart, Section, Series, Summary
@@ -62,7 +63,7 @@ def results(tmp_path_factory):
         tmp_path_factory.mktemp("outputs") / "Søren på havet",
         IRISH_SEA,
         layers,
-        cube=cube,
+        cube=as_maps(cube, IRISH_SEA),
         sections=[section],
         tables={"cells": table},
     )
@@ -175,9 +176,11 @@ def test_a_later_run_never_passes_for_an_earlier_one(tmp_path):
 
 @pytest.mark.parametrize(("name", "workers"), [("plain.nc", 1), ("Øresund.nc", 2)])
 def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, name, workers):
-    monkeypatch.setattr(cube_module, "_VALUES_PER_BAND", 24)
+    monkeypatch.setattr(cube_module, "VALUES_PER_BAND", 24)
     monkeypatch.setattr(netcdf, "_BYTES_AT_ONCE", 3000)
-    cube, _ = cube_of(np.random.default_rng(2).random((2, 2, 9, 3)), 0.3, gears=["Øre", "a/b"])
+    cube = as_maps(
+        *cube_of(np.random.default_rng(2).random((2, 2, 9, 3)), 0.3, gears=["Øre", "a/b"])
+    )
     calls = []
 
     def compute(lazy):

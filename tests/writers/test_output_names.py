@@ -41,8 +41,7 @@ NAMES = [
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     box = shapely.box(2.2, 54.1, 3.5, 54.4)
-    plain = Region.of(Grid.covering((2, 54, 4, 55)))
-    region = Region(plain.grid, plain.sea_km2, habitats={name: plain.zone(box) for name in NAMES})
+    region = Region.of(Grid.covering((2, 54, 4, 55)), habitats=dict.fromkeys(NAMES, box))
     layers = {"baseline": []}
     for place, name in enumerate(NAMES):
         values = np.full((1, 2, 2), place + 1)

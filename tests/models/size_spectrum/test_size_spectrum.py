@@ -36,7 +36,7 @@ def test_maps_and_spectra_equal_the_direct_solution():
     np.testing.assert_allclose(maps["production"], production / 9253.57660956, atol=2e-5)
 
     table = summary.tables["size_spectrum"].set_index(["year", "weight_class"]).loc[2021]
-    mean = np.average(biomass[1].reshape(region.grid.size, -1), 0, region.sea_km2.ravel())
+    mean = np.nansum(biomass[1] * region.sea_km2[..., None], (0, 1)) / region.sea_km2.sum()
     assert table.loc[6, "normalised_biomass"] == pytest.approx(mean[-3:].sum() / 64, rel=1e-5)
     assert table["production_mg_m2"].sum() == pytest.approx(
         np.nansum(production[1] * region.sea_km2) / region.sea_km2.sum()
