@@ -48,7 +48,8 @@ def guesses_about(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Itera
         if draft.needs_speed:
             yield f"{name} has no speeds, so they are worked out from the positions."
     for role, meaning in _ROLES.items():
-        if names := [finding.path.name for finding in findings if finding.role == role]:
+        own = [finding for finding in findings if finding.role == role]
+        if names := [f.path.name + (f" ({f.sheet})" if f.sheet else "") for f in own]:
             others = f" Only one such file is read, which leaves out {listing(names[1:])}."
             yield f"{names[0]} is taken to hold {meaning}.{others * bool(names[1:])}"
 

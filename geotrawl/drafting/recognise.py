@@ -1,12 +1,13 @@
 """Telling what a file holds from its headings, its shapes and its name."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from geotrawl.errors import InputError, Problems
 from geotrawl.readers.effort.tows import ENDS, has_lines
 from geotrawl.readers.effort.wide import MEASURES, layers_in
+from geotrawl.readers.spatial import are_one_whole
 from geotrawl.readers.tables.delimited import Delimited
 from geotrawl.readers.tables.formats import choose, is_raster, tables_in
 from geotrawl.readers.tables.headings import Aliases, heading_key, known_keys
@@ -142,12 +143,15 @@ def recognise(path: Path) -> list[Finding]:
     tables = tables_in(path, known)
     roles = [(table, role) for table in tables if (role := _role(table))]
     # The like members of a zip are all read without being named.
-    alike = len({role for _, (role, _) in roles}) == 1 and isinstance(tables[0], Delimited)
-    alike &= len(roles) == len(tables)
+    one_role = len({role for _, (role, _) in roles}) == 1
+    alike = one_role and isinstance(tables[0], Delimited) and len(roles) == len(tables)
     findings = [
         Finding(path, role, table, None if alike or len(tables) == 1 else table.part, guesses)
         for table, (role, guesses) in roles
     ]
+    outlines = [table for table, (role, _) in roles if role not in _ALIASES]
+    if 1 < len(outlines) == len(roles) and one_role and are_one_whole(outlines):
+        return [replace(findings[0], sheet=None)]
     if not findings:
         table = choose(path, tables, known, None)[0]
         raise InputError(

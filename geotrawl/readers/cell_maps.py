@@ -131,6 +131,7 @@ def _outside(request: Request) -> InputError:
 
 def _values(request: Request, block: Block, columns: Sequence[Column]) -> pd.DataFrame:
     found, cleaned = block.table.columns.find(aliases_of(columns), Problems()), {}
+    request.note_columns(block.table, found)
     for (place,) in found.values():
         blanks, values = Blanks(request.source.nodata), numbers(block, place)
         clean = blanks.clean(values)
@@ -251,6 +252,7 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
     frames, names, sized = [], list[str | None](), True
     for block in chosen_rows(request, blocks):
         found = block.table.columns.find(aliases_of(wanted), Problems())
+        request.note_columns(block.table, found)
         places = polygons.row_cells(request, block, grid.cell_size)
         row, cell, km2 = _overlaps(places, grid)
         if _AREA.name in found:
@@ -258,7 +260,13 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
             whole = box_area_km2(south, north, east - west)
             if places.ndim == 1:
                 whole *= shapely.area(places) / ((east - west) * (north - south))
-            share = np.nan_to_num(to_frame(block, found, [_AREA])[_AREA.name].to_numpy()) / whole
+            stated = to_frame(block, found, [_AREA])[_AREA.name].to_numpy()
+            if (unstated := np.isnan(stated)).any():
+                request.ledger.warn(
+                    f"{request.key}: {unstated.sum():,} rows of {request.source.name} have no "
+                    f"area, and are left out (the first is line {block.line[unstated.argmax()]})."
+                )
+            share = np.nan_to_num(stated) / whole
             cause = "is far more km² than its cell has. Check the unit."
             block.refuse(share > 10, found[_AREA.name][0], cause)
             km2 = km2 * share[row]

@@ -130,7 +130,7 @@ def read_records(
                     ledger.count(source, "not a haul or length record", len(block))
                 elif len(block):
                     with problems.gather():
-                        frames[kind].append(_frame(block, kind, ledger).assign(source=source))
+                        frames[kind].append(_frame(block, kind, key, ledger).assign(source=source))
     problems.raise_any()
     if absent := [kind for kind, found in frames.items() if not found]:
         raise InputError(
@@ -196,10 +196,12 @@ def _numbers(block: Block, name: str, place: int) -> np.ndarray:
         place,
         f"is not between {low:g} and {high:,.0f}. Correct it, or write -9 if it is unknown.",
     )
+    if name in ("species_code", "aphia"):
+        block.refuse(values % 1 > 0, place, "is not a species code. Save it without separators.")
     return values
 
 
-def _frame(block: Block, kind: str, ledger: Ledger) -> pd.DataFrame:
+def _frame(block: Block, kind: str, key: str, ledger: Ledger) -> pd.DataFrame:
     problems, table = Problems(), block.table
     found: ColumnPlaces = table.columns.find(_HEADINGS[kind], problems)
     for group in map(str.split, _REQUIRED[kind]):
@@ -209,6 +211,7 @@ def _frame(block: Block, kind: str, ledger: Ledger) -> pd.DataFrame:
                 f"{' or '.join(_HEADINGS[kind][name][0] for name in group)}. "
                 f"Their columns are: {table.columns.listing()}."
             )
+    table.note_columns(found | table.columns.find(_RECORD, problems), key, ledger)
     columns = {}
     for name, (place,) in found.items():
         with problems.gather():

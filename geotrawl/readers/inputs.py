@@ -40,10 +40,14 @@ class GridFiles:
         return self._read[identity]
 
     def table(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
-        return self._once(("table", path, *columns), lambda: read_table(path, columns, key))
+        return self._once(
+            ("table", path, *columns), lambda: read_table(path, columns, key, self.ledger)
+        )
 
     def located(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
-        return self._once(("located", path, *columns), lambda: read_located(path, columns, key))
+        return self._once(
+            ("located", path, *columns), lambda: read_located(path, columns, key, self.ledger)
+        )
 
     def cells(
         self, source: SpatialFile | Path, columns: Sequence[Column], key: str

@@ -197,6 +197,7 @@ def layer_outlines(
     for block in chosen_rows(request, [_rows(request, table, names_matter) for table in tables]):
         table = block.table
         own: list[str | None] = [(source.layer and table.part) or source.path.stem] * len(block)
+        request.note_columns(table, {"name": name_place(request, table)})
         for place in name_place(request, table):
             own = row_names(request, block, place)
         if cells.has_shapes(table) and (not is_coded(table) or has_polygons(table)):

@@ -1,7 +1,7 @@
 """A `SpatialFile` opened: which of its layers are meant, and which of their rows."""
 
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -41,6 +41,13 @@ class Request:
         for name in names:
             if getattr(self.source, name) is not None:
                 self.ledger.warn(f"{self.key}.{name} has no effect on {self.source.name}.")
+
+    def note_columns(self, table: Table, read: Mapping[str, Sequence[int]]) -> None:
+        """Say which columns are read: those given, and those that place or choose the rows."""
+        placing = {} if has_polygons(table) else placing_columns(table)
+        every = {**placing, **read, "where": where_places(self, table)}
+        if table.headings:
+            table.note_columns({n: at for n, at in every.items() if at}, self.key, self.ledger)
 
     def crs(self, stated: object) -> object:
         """Return the CRS to use: the user's outranks the file's, which may be only a default."""
@@ -123,7 +130,7 @@ def _named(request: Request, tables: Sequence[Table], names: Sequence[str]) -> l
     return chosen
 
 
-def _are_one_whole(tables: Sequence[Table]) -> bool:
+def are_one_whole(tables: Sequence[Table]) -> bool:
     """Say whether layers are the folders of one KML file, or one layer cut into numbered zips."""
     layers = [table for table in tables if isinstance(table, GdalLayer)]
     if len(layers) < len(tables):
@@ -141,7 +148,7 @@ def _settled(request: Request, tables: Sequence[Table]) -> Sequence[Table]:
     if len(tables) == 1:
         return tables
     labels = _labels(tables)
-    if not _are_one_whole(tables):
+    if not are_one_whole(tables):
         raise InputError(
             f"{request.source.path}: holds several layers that could be meant: {listing(labels)}. "
             f"Name one, or a list of them: {request.example('layer', labels[0])}."

@@ -81,9 +81,12 @@ def to_frame(block: Block, found: ColumnPlaces, columns: Sequence[Column]) -> pd
     return pd.DataFrame(values, index=pd.Index(block.line, name="line"))
 
 
-def read_table(path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+def read_table(
+    path: Path, columns: Sequence[Column], key: str, ledger: Ledger | None = None
+) -> pd.DataFrame:
     """Return the columns found, indexed by line number; NaN where a value is missing."""
     block, found, _ = read_block(path, columns, key)
+    block.table.note_columns(found, key, ledger or Ledger())
     return to_frame(block, found, columns)
 
 
@@ -97,8 +100,11 @@ def place_rows(block: Block, where: ColumnPlaces) -> np.ndarray:
     return boxes
 
 
-def read_located(path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+def read_located(
+    path: Path, columns: Sequence[Column], key: str, ledger: Ledger | None = None
+) -> pd.DataFrame:
     """As `read_table`, with the west, south, east and north of each row's cell or point."""
     block, found, where = read_block(path, columns, key, located=True)
+    block.table.note_columns(where | found, key, ledger or Ledger())
     west, south, east, north = place_rows(block, where).T
     return to_frame(block, found, columns).assign(west=west, south=south, east=east, north=north)

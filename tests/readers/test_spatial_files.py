@@ -1,5 +1,7 @@
 """What a spatial file's keys choose, and what is said of all that is passed over."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,8 @@ import xarray as xr
 from affine import Affine
 from pyproj import Transformer
 
+from geotrawl.drafting.draft import draft_pipeline
+from geotrawl.effort.places import in_harbour
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
@@ -331,3 +335,46 @@ def test_effort_in_a_mapinfo_table(tmp_path):
     path = Written("MapInfo TAB", tmp_path).keys["path"]
     found = gridded(path, year=2020, gear="OTB", columns={"hours": "amount"})
     assert found["hours"].sum() == 510
+
+
+def test_a_habitat_with_no_area_is_mentioned(tmp_path, ledger):
+    path = write(tmp_path, "rectangle,habitat,area_km2\n37F3,Sand,\n37F3,Mud,5\n")
+    assert list(read_extents(path, GRID, "key", ledger)) == ["Mud"]
+    assert "have no area, and are left out (the first is line 2)" in said(ledger, "warning")
+
+
+def test_the_columns_of_maps_and_lists_are_accounted_for(tmp_path, ledger):
+    path = write(tmp_path, "lon,lat,z,year,source\n3.5,54.25,30,2020,x\n", "a.csv")
+    depth(path, ledger, where={"year": 2020})
+    read_harbours(path, ledger)
+    read_extents(
+        SpatialFile(path=write_shapes(tmp_path / "a.gpkg", [A], n=[1], m=[2]), column="n"),
+        GRID,
+        "key",
+        ledger,
+    )
+    told = " ".join(note.text for note in ledger.notes)
+    assert "depth = z; where = year. Not read: source." in told
+    assert "tracks.harbours, a.csv. Read: lon = lon; lat = lat. Not read: z, year, source." in told
+    assert "Read: name = n. Not read: m." in told
+
+
+def test_overlapping_harbours_beside_a_radius(tmp_path):
+    shapes = [A, shapely.box(3.5, 54, 4.2, 54.5), shapely.Point(5, 53)]
+    harbours = read_harbours(write_shapes(tmp_path / "a.gpkg", shapes, range=[9, 9, 2]), Ledger())
+    lon, lat = np.array([(3.7, 54.2), (4.1, 54.2), (4.21, 54.2), (5, 53.01), (5, 53.03)]).T
+    assert in_harbour(lon, lat, harbours).tolist() == [True, True, False, True, False]
+
+
+def test_init_names_layers_harbours_and_habitats(tmp_path):
+    paths = [
+        write(tmp_path, "vessel,time,lon,lat,speed,gear\nA,2020-03-14 10:00,3.5,54.7,3,OTB\n"),
+        layers(tmp_path / "base.gpkg", ports=[A], coast=[B]),
+        write_raster(tmp_path / "eunis.tif", CLASSES, HALVES),
+        Written("KML folders", tmp_path).keys["path"],
+    ]
+    tables = tomllib.loads(draft_pipeline(paths).text)
+    region = tables["region"]
+    assert (tables["tracks"]["harbours"]["layer"], region["land"]["layer"]) == ("ports", "coast")
+    assert region["habitats"].endswith("eunis.tif")
+    assert "layer" not in region["areas"]

@@ -46,7 +46,7 @@ def _range(first: str, last: str, key: str, ledger: Ledger) -> tuple[float, floa
 
 
 def _period(text: str, key: str, ledger: Ledger) -> tuple[float, float, float]:
-    if parts := re.fullmatch(r"(\d{4})(?:-(\d\d?))?", text):
+    if parts := re.fullmatch(r"(\d{4})(?:-(\d\d?)|[.,]0+)?", text):
         return float(parts[1]), float(parts[2] or "nan"), 1
     if parts := _RANGE.fullmatch(text):
         return _range(parts[1], parts[2], key, ledger)

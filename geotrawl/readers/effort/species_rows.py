@@ -25,7 +25,7 @@ _ROW_COUNTERS = {"", "x", "unnamed0", "row", "index", "fid", "objectid"}
 
 
 def _comparable(rows: pd.DataFrame, name: str) -> pd.Series | NDArray:
-    if name not in ("gear", "metier", "species"):
+    if name not in ("gear", "metier", "species", "country"):
         return rows[name]
     return labels([name_key(text) for text in texts(rows, name)], codes(rows, name)).codes
 

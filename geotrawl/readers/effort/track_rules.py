@@ -55,6 +55,7 @@ def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
     named = request.source.column
     found |= {"radius_km": name_place(request, table)} if named else {}
     problems.raise_any()
+    request.note_columns(table, found)
     block.refuse_ragged()
     radius = np.full(len(block), np.nan)
     for place in found.get("radius_km", ()):

@@ -109,7 +109,7 @@ def note_columns(
         alike.setdefault((layout.table.headings, *layout.found), []).append(layout)
     for layout, *others in alike.values():
         tables = [each.table for each in (layout, *others)]
-        files = listing((t.path.name + (f" ({t.part})" if t.part else "") for t in tables), 3)
+        files = listing((table.short_name for table in tables), 3)
         read = {**layout.found, **(more(layout) if more else {})}
         chosen_by = {"where": [place for place, _ in layout.filters]} if layout.filters else {}
         account = account_for(layout.table.headings, read | chosen_by, _note_units(layout, ledger))

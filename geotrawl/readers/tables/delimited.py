@@ -87,6 +87,10 @@ class Delimited(Table):
     encoding: str | None = None
 
     @property
+    def may_group_by_points(self) -> bool:
+        return self.separator == ";"
+
+    @property
     def row_word(self) -> str:
         return "line"
 

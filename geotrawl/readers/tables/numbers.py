@@ -79,7 +79,12 @@ def _read_texts(block: Block, place: int, small: bool) -> tuple[NDArray, NDArray
         if marks == {_OTHER_MARK[mark]}:
             values[either] = np.rint(values[either] * 1000)
         # Points that every number has are decimal points; among whole numbers they may not be.
-        elif marks != {mark} and (marks or mark == "," or (np.isfinite(values) & ~either).any()):
+        elif marks != {mark} and (
+            marks
+            or mark == ","
+            or table.may_group_by_points
+            or (np.isfinite(values) & ~either).any()
+        ):
             block.refuse(
                 either[codes],
                 place,

@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geotrawl.errors import InputError
-from geotrawl.readers.tables.headings import Headings
+from geotrawl.ledger import Ledger
+from geotrawl.readers.tables.headings import Headings, account_for
 
 Span: TypeAlias = tuple[int, int, int]
 """A part of a file that can be read by itself. Only the table that made it knows its meaning."""
@@ -45,6 +46,18 @@ class Table(ABC):
     def file(self) -> str:
         """Its name in messages."""
         return f"{self.path} ({self.part})" if self.part else str(self.path)
+
+    @property
+    def short_name(self) -> str:
+        return self.path.name + (f" ({self.part})" if self.part else "")
+
+    @property
+    def may_group_by_points(self) -> bool:
+        """Whether its form suggests a country that writes a thousand as 1.000."""
+        return False
+
+    def note_columns(self, read: Mapping[str, Sequence[int]], key: str, ledger: Ledger) -> None:
+        ledger.inform(f"{key}, {self.short_name}. {account_for(self.headings, read, {})}")
 
     @property
     def row_word(self) -> str:

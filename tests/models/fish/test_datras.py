@@ -89,7 +89,7 @@ def test_length_codes(survey):
     assert found.lengths["length_cm"].tolist() == [40] * 5
     assert found.lengths["step_cm"].tolist() == [1, 1, 1, 2, 5]
     assert reasons(found.ledger)["unknown length code"] == 2
-    assert "29% of the length rows are left out" in found.ledger.notes[0].text
+    assert "29% of the length rows are left out" in found.ledger.notes[-1].text
 
 
 def test_data_types(survey):

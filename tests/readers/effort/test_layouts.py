@@ -309,3 +309,18 @@ def test_a_day_boats_landings_reach_its_pings(tmp_path):
     eflalo = "VE_REF,FT_DDAT,FT_DTIME,FT_LDAT,FT_LTIME,LE_GEAR,LE_KG_COD\nA,06/03/2023,,06/03/2023,,OTB,1000\n"  # noqa: E501
     _, effort = drafted(tmp_path, tacsat, write(tmp_path, eflalo))
     assert (effort.total("hours"), effort.total("landings_kg")) == pytest.approx((8, 1000))
+
+
+@pytest.mark.parametrize("length", ["VL1218", "12-18", ">=15", "[24-40)", "o10m", "40+"])
+def test_a_class_of_vessel_length_is_no_length(tmp_path, length):
+    text = f"rectangle,year,gear,hours,vessel_length\n37F3,2020,OTB,5,{length}\n"
+    assert "length_m" not in gridded(write(tmp_path, text)).dropna(axis=1)
+    with stops("is not a number"):
+        gridded(write(tmp_path, text + "37F4,2020,OTB,5,24\n"))
+
+
+def test_one_point_among_semicolons_may_separate_thousands(tmp_path):
+    path = write(tmp_path, "rectangle;date;gear;hours\n37F3;2020;OTB;1.200\n")
+    with stops("may have a decimal mark or a thousands separator"):
+        gridded(path)
+    assert gridded(path, decimal=",")["hours"].tolist() == [1200]
