@@ -35,6 +35,7 @@ FLEETS = {
     "Wandering tows, 24 m": LaneFleet(lanes=1000, repeats=1, wander=5),
     "Random straight tows, 120 m": replace(OTTER, lanes=1000, repeats=1, wander=0),
     "Few tight lanes, 8 m": LaneFleet(25, 40, knots=4, width_m=8, scatter_m=25, wander=1),
+    "Gentle lanes, 5° of heading noise": LaneFleet(heading_noise=5, scatter_m=30),
     "Parallel lanes, 200 m, at 35°S": LaneFleet(
         200, 4, 360, 3.5, 200, 0.3, 100, 40, bearing_spread=10, lon=150, lat=-35
     ),
@@ -64,7 +65,7 @@ def mean(values, maps):
     return float((values * swept).sum() / swept.where(values.notnull()).sum())
 
 
-def compare(title, tracks, width_m, draws, spoil=lambda pings: pings):
+def compare(title, tracks, width_m, draws, spoil):
     lon, lat = tracks["lon"], tracks["lat"]
     bounds = (lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1)
     dense = measure(tracks, width_m, bounds)[0]
@@ -91,12 +92,20 @@ def compare(title, tracks, width_m, draws, spoil=lambda pings: pings):
 
 
 def demo_tracks():
-    """Return the demo's beam trawlers by the minute. They come from another simulator."""
-    settings, rng, tracks = Simulation(years=(2020, 2020)), np.random.default_rng(0), []
-    lanes = fleet.lasting_lanes(settings)
-    for number in range(0, settings.vessels, 2):
-        tracks.append(fleet.pings(fleet.voyages(number, settings, lanes), 1, rng))
-    return pd.concat(tracks)
+    """Return the demo's beam trawlers, which another simulator makes. A trip is a `vessel`."""
+    settings = Simulation(years=(2020, 2020), vessels=10, trips_per_year=12)
+    lanes, rng, tracks = fleet.lasting_lanes(settings), np.random.default_rng(0), []
+    for number in range(settings.vessels):
+        if (trips := fleet.voyages(number, settings, lanes)).gear == fleet.BEAM:
+            tracks.append(fleet.pings(trips, 1, rng))
+    tracks = pd.concat(tracks, ignore_index=True)
+    seconds = tracks.pop("seconds")
+    return tracks.assign(
+        vessel=(seconds.diff() != 60).cumsum(),
+        minute=seconds // 60,
+        time=seconds.astype("datetime64[s]"),
+        fishing=tracks["speed"].between(4.5, 7).astype(int),
+    )
 
 
 def catalan_tracks(path):
@@ -107,11 +116,17 @@ def catalan_tracks(path):
 
 
 def cases(catalan):
-    """Yield a title, the tracks, the gear's width, and what spoils the pings."""
+    """Yield a title, what makes the tracks, the gear's width, and what spoils the pings."""
+
+    def simulated(lanes):
+        return lambda: lanes.tracks(seed=1).assign(fishing=1), lanes.width_m
+
     for title, lanes in FLEETS.items():
-        yield title, lanes, lambda pings: pings
-    yield "Gentle lanes, no headings", GENTLE, lambda pings: pings.drop(columns="heading")
-    yield "Winding lanes, no headings", WINDING, lambda pings: pings.drop(columns="heading")
+        yield title, *simulated(lanes), pd.DataFrame.copy
+    yield "The demo's beam trawlers, 24 m", demo_tracks, 24, pd.DataFrame.copy
+    yield "Winding lanes, no headings", *simulated(WINDING), lambda p: p.drop(columns="heading")
+    if catalan:
+        yield "Catalan hauls, 100 m", lambda: catalan_tracks(catalan), 100, pd.DataFrame.copy
 
 
 def main():
@@ -121,12 +136,9 @@ def main():
     parser.add_argument("--only", default="", help="run the cases with this in their title")
     options = parser.parse_args()
     print("| Tracks | Pings | Dense β | Lines | Corrected | Cell error | Touched | In interval |")
-    for title, lanes, spoil in cases(options.catalan):
+    for title, make, width_m, spoil in cases(options.catalan):
         if options.only in title:
-            tracks = lanes.tracks(seed=1).assign(fishing=1)
-            compare(title, tracks, lanes.width_m, options.draws, spoil)
-    if options.catalan and options.only in "Catalan":
-        compare("Catalan hauls, 100 m", catalan_tracks(options.catalan), 100, options.draws)
+            compare(title, make(), width_m, options.draws, spoil)
 
 
 if __name__ == "__main__":

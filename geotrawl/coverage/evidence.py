@@ -40,8 +40,8 @@ the first three sums of `add_pairs`; and Σa × the area that one pair of stubs 
 
 _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 # In crowded water, a ping meets a sample of its neighbours.
-_PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 10_000_000, 48, 4096
-_SPACING_WORK = 3_000_000
+_PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4_000_000, 32, 4096
+_SPACING_WORK = 750_000
 _MEAN_CHORD = 0.9
 """The mean length of the chord through a point of a square, in sides."""
 
@@ -62,6 +62,7 @@ class Totals:
     together: float = 0.0
     lanes: Floats = field(default_factory=lambda: np.zeros(len(STUB_M)))
     sketches: Floats = field(default_factory=lambda: np.zeros((len(STUB_M) + 1, SKETCH)))
+    peak: Floats = field(default_factory=lambda: np.zeros(2 + SKETCH))
     spacing: Floats = field(default_factory=lambda: np.zeros((len(STUB_M), 5)))
     spacing_sketches: Floats = field(default_factory=lambda: np.zeros((len(STUB_M), 2, SKETCH)))
 
@@ -98,19 +99,20 @@ class Search:
         )
         south, north = (slot * SLOT_DEG - 90 for slot in (slots.start, slots.stop))
         stubs, tables, totals = read_stubs(self.files, slots), [], dict[Layer, Totals]()
-        for year, gear in self.left_out:
-            stubs["year"][(stubs["year"] == year) & (stubs["gear"] == gear)] = -1
+        year, gear_of, lon = (stubs[name].copy() for name in ("year", "gear", "lon"))
+        for refused in self.left_out:
+            year[(year == refused[0]) & (gear_of == refused[1])] = -1
         years, unmeasured = self.lines.years, shapely.from_wkb(self.unmeasured)
         shapely.prepare(unmeasured)
         for period, first in enumerate(range(years[0], years[-1] + 1, self.years_pooled or 1)):
             last = min(first + (self.years_pooled or 1) - 1, years[-1])
-            chosen = np.flatnonzero((stubs["year"] >= first) & (stubs["year"] <= last))
+            chosen = np.flatnonzero((year >= first) & (year <= last))
             if not len(chosen):
                 continue
             lines = replace(self.lines, years=(first, last)).read(south, north)
             known = np.concatenate([np.empty(0, STUB), *map(stubs_along, lines)])
-            bins = _Bins.around(stubs["lon"][chosen], south, north)
-            for gears, pings, others in self._layers(stubs, chosen, known):
+            bins = _Bins.around(lon[chosen], south, north)
+            for gears, pings, others in self._layers(gear_of[chosen], chosen, known):
                 sorted_pings = pairs.sort_into_bins(stubs, pings, bins.lattice)
                 cell = self._locate(sorted_pings[0], strip, unmeasured)
                 if (cell >= 0).any():
@@ -130,10 +132,9 @@ class Search:
         return cell
 
     def _layers(
-        self, stubs: Stubs, chosen: Ints, known: Stubs
+        self, gear: Ints, chosen: Ints, known: Stubs
     ) -> Iterator[tuple[list[int], Ints, Ints]]:
         """Yield the gears that have the same layer, its pings and its true lines."""
-        gear = stubs["gear"][chosen]
         gears = [] if self.years_pooled else np.flatnonzero(np.bincount(gear)).tolist()
         alone = len(gears) == 1 and (known["gear"] == gears[0]).all()
         yield [ALL, *gears] if alone else [ALL], chosen, np.arange(len(known))
@@ -147,11 +148,15 @@ class Search:
         most = int(np.clip(_PAIRS_IN_LAYER // len(stubs), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
         where, between = (counted, bins.lattice, bins.scales), bool(self.years_pooled)
         sums, found = np.zeros((4, len(stubs))), np.zeros(len(STUB_M) + 1)
-        pairs.add_pairs(pings, pings, *where, most, between, sums, found, totals.sketches)
+        pairs.add_pairs(
+            pings, pings, *where, most, between, sums, found, totals.sketches, totals.peak
+        )
         totals.lanes, totals.together = found[:-1], found[-1]
         if len(known[0]):
             more, found, sketches = (np.zeros_like(v) for v in (sums, found, totals.sketches))
-            pairs.add_pairs(pings, known, *where, most, between, more, found, sketches)
+            pairs.add_pairs(
+                pings, known, *where, most, between, more, found, sketches, 0 * totals.peak
+            )
             # Two pings meet from both sides, but a ping and a line only from the ping's.
             sums[:3] += 2 * more[:3]
             totals.lanes += 2 * found[:-1]
@@ -172,9 +177,9 @@ class Search:
         by_cell = [pinged, *(np.bincount(place, values) for values in columns)]
         table = pd.DataFrame({n: v[used] / 1e6 for n, v in zip(PING_SUMS, by_cell, strict=True)})
         guessed = stubs["east"] ** 2 + stubs["north"] ** 2 < 2 * GUESSED
-        totals.pings, totals.pinged, totals.guessed = counted.sum(), area.sum(), area @ guessed
+        totals.pings, totals.pinged, totals.guessed = counted.sum(), area.sum(), area[guessed].sum()
         totals.one_pair, totals.background = noise.sum(), sums[1].sum()
-        totals.interval = area @ length_m
+        totals.interval = (area * length_m).sum()
         return table.assign(cell=used + first), totals
 
 

@@ -114,6 +114,7 @@ def add_pairs(
     sums: Floats,
     totals: Floats,
     sketches: Floats,
+    peak: Floats,
 ) -> None:
     """Pair each counted ping with the other stubs near it, or with a sample of `most`.
 
@@ -125,6 +126,10 @@ def add_pairs(
     which the background would give, the m² shared with tows that cross, and the factor by which
     the others were thinned. `totals` gets the first of these for each of `STUB_M`, and last what
     was left out as towing together. `sketches` has a row for each length, and one for crossings.
+
+    `peak` tests for pings in step, across a whole lane so that errors of heading do not matter.
+    It gets the tows beside each ping as the longest stubs see them, and how many more the next
+    length sees. A sketch of the latter follows.
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     room = most + 16
@@ -132,7 +137,7 @@ def add_pairs(
     along, shared = np.zeros(room, f4), np.zeros(room, f4)
     x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
     minute, year = whole[1], whole[2]
-    h, zero, one = f4(STUB_M[0]), f4(0), f4(1)
+    h, short, zero, one = f4(STUB_M[0]), f4(STUB_M[1]), f4(0), f4(1)
     for at in range(columns, (rows - 1) * columns):
         if first[at] == first[at + 1]:
             continue
@@ -154,7 +159,7 @@ def add_pairs(
             pux, puy, pw, now = ping.east, ping.north, ping.width_m, ping.minute
             wait = f4(2 * h / max(ping.metres_a_minute, 10))
             own = np.int32(ping.year if between_years else -1)
-            background = crossing = zero
+            background = crossing = beside = nearer = zero
             for j in range(padded):
                 dx, dy = x[j] - px, y[j] - py
                 sign = one if pux * ux[j] + puy * uy[j] >= 0 else -one
@@ -168,6 +173,9 @@ def add_pairs(
                 crossing += zero if alongside else later * disc
                 k = max(h - s, zero) if alongside else zero
                 background += later * k if abs(across - f4(1.5 * LANE_M)) < f4(LANE_M / 2) else zero
+                on_lane = later if alongside and across < f4(LANE_M) else zero
+                beside += on_lane * k
+                nearer += on_lane * max(short - s, zero)
                 overlap = min(f4(0.5) * (pw + width[j]) - across, min(pw, width[j]))
                 along[j], shared[j] = s, (overlap * a if k > 0 else zero)
             own_area, lanes = ping.length_m * pw, 0.0
@@ -189,6 +197,11 @@ def add_pairs(
             sums[0, i], sums[3, i] = lanes, thinning
             sums[1, i] = own_area * background / (h**2 * 2 * LANE_M)
             sums[2, i] = own_area * crossing * 2 / (np.pi * h**2)
+            rise = own_area * (nearer / short**2 - beside / h**2)
+            place, flip = _sketch_place(ping.tow, 0)
+            peak[0] += own_area * (beside - background) / h**2
+            peak[1] += rise
+            peak[2 + place] += flip * rise
             # Each crossing counts at both its pings.
             place, flip = _sketch_place(ping.tow, i)
             sketches[-1, place] += flip * sums[2, i] * np.sqrt(2.0)

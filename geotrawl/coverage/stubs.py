@@ -1,5 +1,6 @@
 """Stubs: the short stretches of true track that are known around pings, and their files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Flags, expand
+from geotrawl.coverage.compiled import compiled
 from geotrawl.coverage.segments import Segments
 from geotrawl.grid.geodesy import metres_per_degree
 
@@ -54,16 +56,36 @@ class StubFile:
     """Each slot's first row, and last the number of rows."""
 
     @classmethod
-    def write(cls, path: Path, stubs: Stubs, chosen: Flags) -> "StubFile":
-        rows = np.flatnonzero(chosen)
-        slot = slot_of(stubs["lat"])[rows]
-        sizes = np.bincount(slot)
+    def write(cls, path: Path, columns: Mapping[str, NDArray[Any]], chosen: Flags) -> "StubFile":
+        """Write some rows of the columns of `STUB`."""
+        typed = {name: np.require(columns[name], STUB[name], "CW") for name in STUB.names or ()}
+        slot = np.where(chosen, slot_of(typed["lat"]), np.int16(-1))
+        sizes = np.bincount(slot[chosen])
+        # Filling whole records at once is several times faster than field by field.
+        last = np.column_stack([typed.pop("year"), typed.pop("gear")]).ravel()
+        words = tuple(each.view(np.uint32) for each in (*typed.values(), last))
+        path.write_bytes(_records(words, slot, np.cumsum(sizes) - sizes, sizes.sum()).data)
         slots = np.flatnonzero(sizes)
-        path.write_bytes(stubs.take(rows[np.argsort(slot, kind="stable")]).data)
         return cls(path, slots.astype(np.int16), np.append(0, np.cumsum(sizes[slots])))
 
     def rows(self, slots: range) -> range:
         return range(*self.starts[np.searchsorted(self.slots, [slots.start, slots.stop])])
+
+
+@compiled
+def _records(words: tuple[Any, ...], slot: Any, place: Any, rows: int) -> NDArray[np.uint32]:
+    """Turn columns into rows, sorted by slot. `place` has each slot's first row."""
+    records = np.empty((rows, len(words)), np.uint32)
+    for start in range(0, len(slot), 256):
+        taken = np.flatnonzero(slot[start : start + 256] >= 0) + start
+        target = np.empty_like(taken)
+        for n, row in enumerate(taken):
+            target[n] = place[slot[row]]
+            place[slot[row]] += 1
+        for field, column in enumerate(words):
+            for n, row in enumerate(taken):
+                records[target[n], field] = column[row]
+    return records
 
 
 def read_stubs(files: tuple[StubFile, ...], slots: range) -> Stubs:

@@ -15,12 +15,15 @@ _Z90 = 1.645
 _SURE = 3.0
 """Standard errors at which an uneven spacing is believed."""
 _EVEN, _BEYOND_REPAIR = 1.1, 3.0
-_PEAKED = 1.8
+_PEAKED = (0.15, 0.5)
+"""The share more tows near a ping than farther off that is no peak, with headings and without."""
 _TOGETHER_SHARE = 0.25
-_EXPECTED_LOSS = (0.06, 0.3)
+_EXPECTED_LOSS = (0.03, 0.3)
 """The share more that shorter stubs may be expected to find, with headings and without."""
 _METHOD_ERROR = (0.03, 0.15)
 """The share of the overlap on lanes by which any number of pings may err, likewise."""
+_UNEVEN_ERROR = 0.3
+"""The share by which the allowance for an uneven spacing may err."""
 _LEAST_CHANCE = 0.15
 
 
@@ -56,24 +59,28 @@ def judge(totals: Totals) -> Verdict:
     one_pair, seen = totals.one_pair / totals.pinged, totals.lanes[0] - totals.background
     if totals.together > max(_TOGETHER_SHARE * (totals.together + totals.lanes[0]), 3 * one_pair):
         return Verdict("together")
-    crowding = _crowding(totals)
-    if _peaked(totals) or not 1 / _BEYOND_REPAIR < crowding < _BEYOND_REPAIR:
+    guessed, (in_trips, between_trips) = totals.guessed / totals.pinged, _crowding(totals)
+    if _peaked(totals, guessed) or not 1 / _BEYOND_REPAIR < between_trips < _BEYOND_REPAIR:
         return Verdict("in step")
-    guessed = totals.guessed / totals.pinged
     loss, error = (np.interp(guessed, [0, 1], ends) for ends in (_EXPECTED_LOSS, _METHOD_ERROR))
     squares = np.sum(totals.sketches[0] ** 2)
-    lanes, sketch = seen / crowding, totals.sketches[0] / crowding
-    if crowding == 1 and seen > 2 * np.sqrt(squares):
+    lanes, sketch = seen / between_trips, totals.sketches[0] / between_trips
+    # A vessel that re-tows its own lane lies nearer to some passes than to others, so the
+    # crowding within trips is no plain factor. It goes with the luck of the phases.
+    if between_trips == 1 and (seen > 2 * np.sqrt(squares) or in_trips != 1):
         lanes, sketch = _shortened(*_steadied(totals), loss)
+    uneven = in_trips != 1 or between_trips != 1
     # A sketch also holds the squares of the expected overlaps, which matter if pings are close.
-    expected = min(1.5 * STUB_M[0] * totals.pinged / totals.interval, 1) * squares / crowding**2
+    expected = (
+        min(1.5 * STUB_M[0] * totals.pinged / totals.interval, 1) * squares / between_trips**2
+    )
     variance = max(sketch @ sketch - expected, _LEAST_CHANCE * sketch @ sketch)
     return Verdict(
-        "" if crowding == 1 else "uneven",
+        "uneven" if uneven else "",
         lanes / seen if seen else 1.0,
         variance + np.sum(totals.sketches[-1] ** 2),
         one_pair,
-        error * abs(lanes),
+        np.hypot(error * lanes, _UNEVEN_ERROR * (seen - lanes) * uneven),
     )
 
 
@@ -100,20 +107,22 @@ def _shortened(lanes: Floats, sketches: Floats, loss: float) -> tuple[float, Flo
     return lanes[0] + weight * change, sketches[0] + weight * sketch
 
 
-def _crowding(totals: Totals) -> float:
-    """Return how many times too many tows the stubs see on a lane; 1 unless that is sure."""
+def _crowding(totals: Totals) -> list[float]:
+    """Return how many times too many tows the stubs see on a lane; 1 unless that is sure.
+
+    The first factor is due to pings of about the same time, and the second to the rest.
+    """
     on_lane, extras, by_chance = totals.spacing[0, 0], totals.spacing[0, 1:3], totals.spacing[0, 3:]
     # Each pair of tows is seen from both sides.
     variances = np.maximum(np.sum(totals.spacing_sketches[0] ** 2, axis=1), 3 * by_chance)
-    extra = extras @ (extras**2 > _SURE**2 * variances)
-    if not extra:
-        return 1.0
-    factor = max(on_lane, 0) / (on_lane - extra) if on_lane > extra else np.inf
-    return 1.0 if 1 / _EVEN < factor < _EVEN else factor
+    sure = extras**2 > _SURE**2 * variances
+    factors = np.where(sure, ratio(on_lane, np.maximum(on_lane - extras, 0), np.inf), 1)
+    return [1.0 if 1 / _EVEN < factor < _EVEN else factor for factor in factors]
 
 
-def _peaked(totals: Totals) -> bool:
-    """Whether pings meet on the very same spots, which needs no straight legs to be seen."""
-    rise = totals.lanes[2] - totals.lanes[1]
-    error = np.sqrt(np.sum((totals.sketches[2] - totals.sketches[1]) ** 2))
-    return totals.lanes[2] > _PEAKED * totals.lanes[1] and rise > _SURE * error
+def _peaked(totals: Totals, guessed: float) -> bool:
+    """Whether pings meet on the same spots, which needs no straight legs to be seen."""
+    on_lane, rise, sketch = totals.peak[0], totals.peak[1], totals.peak[2:]
+    # Each pair of tows is seen from both sides.
+    sure = rise > _SURE * np.sqrt(2 * np.sum(sketch**2))
+    return sure and rise > np.interp(guessed, [0, 1], _PEAKED) * on_lane

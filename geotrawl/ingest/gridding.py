@@ -280,7 +280,9 @@ def grid_effort(
         region.parts.divided,
     )
     merged = runner.map("Building the cube", merger.merge, range(len(cube_keys.bands)))
-    for path in [*folder.glob("*.arrow"), *folder.glob("*.npy")]:
+    # Only pooling has further use for the stubs.
+    spent = ["arrow", "npy", *(() if settings.aggregation.pool_years else ("stubs", "shifts"))]
+    for path in [path for ending in spent for path in folder.glob(f"*.{ending}")]:
         path.unlink()
     summary = summarise_gridding(
         scan,

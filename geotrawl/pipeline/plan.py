@@ -223,7 +223,7 @@ def _mappable(pipeline: Pipeline) -> list[str]:
 def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True) -> StoredCube:
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
     sections = plan.pipeline.sections
-    rules = {k: v for k, v in sections.aggregation if k not in ("pool_years", "pixel_window")}
+    rules = {k: v for k, v in sections.aggregation if k != "pixel_window"}
     window = [repr(plan.region.grid), plan.years, plan.needs.months, counting]
     ground = hashlib.sha256(plan.region.fingerprint() + np.asarray(plan.default_beta).tobytes())
     return cache.stage(

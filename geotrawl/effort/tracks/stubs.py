@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.arithmetic import Flags, Floats, Ints
-from geotrawl.coverage.stubs import GUESSED, STUB, Stubs
+from geotrawl.coverage.stubs import GUESSED
 from geotrawl.effort.columns import changes, codes, following, numbers, preceding, total
 from geotrawl.effort.places import displacement_m
 from geotrawl.effort.tracks.swaths import MOST_WIDENING
@@ -103,20 +103,32 @@ def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, F
     A vessel's headings are not believed if they disagree with its straight legs, as a column
     of zeros does. Headings at compass points only set bounds to the guess.
     """
-    heading, vessel = numbers(fixes, "heading").astype(np.float32), codes(fixes, "vessel")
+    heading = numbers(fixes, "heading").astype(np.float32)
     known = np.isfinite(heading)
     angle = np.radians(np.where(known, heading, 0))
     east, north = np.sin(angle), np.cos(angle)
-    vessels = int(vessel.max()) + 2
+    first = np.flatnonzero(changes(codes(fixes, "vessel")))
+    sizes = np.diff(first, append=len(fixes))
     tried = known & courses.straight
-    # Vessels with too few legs to be judged alone are judged together.
-    enough = np.bincount(vessel[tried], None, vessels) >= _LEAST_LEGS
-    vessel = np.where(enough, np.arange(vessels), vessels - 1)[vessel]
     along = np.abs(east * courses.east_m + north * courses.north_m)
-    agrees = tried & (along > 0.85 * courses.chord_m)
-    legs, agreeing = (np.bincount(vessel[flags], None, vessels) for flags in (tried, agrees))
-    known &= ((legs < _LEAST_LEGS) | (agreeing >= _LEAST_AGREEMENT * legs))[vessel]
-    step = _compass_steps(heading[known], vessel[known], vessels)[vessel]
+    # Vessels with too few legs to be judged alone are judged together.
+    group = np.arange(1, len(first) + 1) * (np.add.reduceat(tried, first) >= _LEAST_LEGS)
+
+    def count(flags: Flags) -> Floats:
+        return total(group, np.add.reduceat(flags, first))[group]
+
+    legs, agreeing = count(tried), count(tried & (along > 0.85 * courses.chord_m))
+    known &= np.repeat((legs < _LEAST_LEGS) | (agreeing >= _LEAST_AGREEMENT * legs), sizes)
+
+    def rounded_to(step: float) -> Flags:
+        misses = known & (np.abs(heading - step * np.rint(heading / step)) > 0.51)
+        return count(misses) == 0
+
+    # Every step is a multiple of 7.5°, which rules out most vessels at once.
+    coarse, steps = (count(known) >= _LEAST_LEGS) & rounded_to(7.5), np.zeros(len(first))
+    for each in _COMPASS_STEPS[::-1] if coarse.any() else ():
+        steps[coarse & rounded_to(each)] = each
+    step = np.repeat(steps, sizes)
     guessed = ~known | (step > 0)
     if not guessed.any():
         return east, north, guessed
@@ -131,28 +143,13 @@ def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, F
     return size * np.sin(angle), size * np.cos(angle), guessed
 
 
-def _compass_steps(heading: np.ndarray, vessel: Ints, vessels: int) -> Floats:
-    """Return, by vessel, the coarse step in degrees to which its headings are rounded, or 0."""
-    count = np.bincount(vessel, None, vessels)
-    steps = np.zeros(vessels)
-    # Every step is a multiple of 7.5°, which rules out most vessels at once.
-    coarse = total(vessel, np.abs(heading - 7.5 * np.rint(heading / 7.5)) > 0.51, vessels) == 0
-    suspect = np.flatnonzero((coarse & (count >= _LEAST_LEGS))[vessel])
-    heading, vessel = heading[suspect], vessel[suspect]
-    for step in _COMPASS_STEPS[::-1] if len(suspect) else ():
-        misses = total(vessel, np.abs(heading - step * np.rint(heading / step)) > 0.51, vessels)
-        steps[(misses == 0) & coarse & (count >= _LEAST_LEGS)] = step
-    return steps
-
-
-def make_stubs(fixes: pd.DataFrame, courses: Courses, gear: Ints) -> Stubs:
-    """Return a stub for every fix. `gear` is its place among the cube's."""
+def make_stubs(fixes: pd.DataFrame, courses: Courses, gear: Ints) -> dict[str, np.ndarray]:
+    """Return the columns of `STUB` for every fix. `gear` is its place among the cube's."""
     east, north, guessed = directions(fixes, courses)
     widening = courses.overstated(east * ~guessed, north * ~guessed)
     courses = replace(courses, towed_m=courses.towed_m / widening)
-    stubs = np.empty(len(fixes), STUB)
-    for name in ("lon", "lat", "year"):
-        stubs[name] = fixes[name].to_numpy()
+    stubs = {name: fixes[name].to_numpy(np.float32) for name in ("lon", "lat")}
+    stubs["year"] = fixes["year"].to_numpy()
     stubs["width_m"] = fixes["width_m"].to_numpy() * widening
     size = np.where(guessed, np.float32(GUESSED), np.float32(1))
     time = fixes["time"].to_numpy()
@@ -173,9 +170,10 @@ def make_stubs(fixes: pd.DataFrame, courses: Courses, gear: Ints) -> Stubs:
 
     turned = east * last_east + north * last_north < 0
     starts = ~courses.joined | turned
-    since = time - time[starts][np.cumsum(starts) - 1]
+    since = time - np.repeat(time[starts], np.diff(np.flatnonzero(starts), append=len(time)))
     starts |= changes(since // _LONGEST_TOW_S)
-    place = stubs["lon"][starts].view(np.uint32) ^ stubs["lat"][starts].view(np.uint32) << 9
-    number = pd.util.hash_array(time[starts] + (place.astype(np.int64) << 31))
-    stubs["tow"] = number.astype(np.uint32)[np.cumsum(starts) - 1]
+    first = np.flatnonzero(starts)
+    place = stubs["lon"][first].view(np.uint32) ^ stubs["lat"][first].view(np.uint32) << 9
+    number = pd.util.hash_array(time[first] + (place.astype(np.int64) << 31))
+    stubs["tow"] = np.repeat(number.astype(np.uint32), np.diff(first, append=len(time)))
     return stubs
