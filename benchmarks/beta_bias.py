@@ -91,6 +91,19 @@ def compare(title, tracks, width_m, draws, spoil):
         )
 
 
+def crop():
+    """Print how far cells change, by their distance from an edge that cuts a fleet in two."""
+    tracks = replace(WINDING, lanes=400, ground_km=140).tracks(seed=1).assign(fishing=1)
+    changes = []
+    for seed in range(5):
+        pings = every(tracks, 120, seed)
+        whole, half = (measure(pings, 24, (west, 54, 5, 56))[0]["beta"] for west in (1, 3))
+        changes.append(abs(half - whole).to_series().dropna())
+    change = pd.concat(changes)
+    km = pd.cut((change.index.get_level_values("lon") - 3) * 64, [0, 10, 25, 40, 200])
+    print(change.groupby(km).agg(["mean", "max"]).round(2).rename_axis("km from a crop's edge"))
+
+
 def demo_tracks():
     """Return the demo's beam trawlers, which another simulator makes. A trip is a `vessel`."""
     settings = Simulation(years=(2020, 2020), vessels=10, trips_per_year=12)
@@ -125,6 +138,7 @@ def cases(catalan):
         yield title, *simulated(lanes), pd.DataFrame.copy
     yield "The demo's beam trawlers, 24 m", demo_tracks, 24, pd.DataFrame.copy
     yield "Winding lanes, no headings", *simulated(WINDING), lambda p: p.drop(columns="heading")
+    yield "Winding lanes, 3 decimals", *simulated(WINDING), lambda p: p.round({"lon": 3, "lat": 3})
     if catalan:
         yield "Catalan hauls, 100 m", lambda: catalan_tracks(catalan), 100, pd.DataFrame.copy
 
@@ -139,6 +153,8 @@ def main():
     for title, make, width_m, spoil in cases(options.catalan):
         if options.only in title:
             compare(title, make(), width_m, options.draws, spoil)
+    if options.only in "crop":
+        crop()
 
 
 if __name__ == "__main__":

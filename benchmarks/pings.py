@@ -1,6 +1,7 @@
 """A whole run on simulated TACSAT pings, against pandas.read_csv reading the same file.
 
     python benchmarks/pings.py [MILLIONS ...] [--logbooks] [--keep FOLDER] [--repeats N]
+                               [--correction]
 
 The run has C-squares, 25 m pixels, harbours, land, one taxon and every default output. Compiled
 kernels are cached, and results are not. Beyond 5 million pings, the fleet is repeated under new
@@ -72,8 +73,17 @@ def read(folder):
     return json.loads((folder / "read.json").read_text(encoding="utf-8"))
 
 
-def run(folder):
-    return geotrawl("run", folder / "run.toml", "--output", folder / "out")
+def run(folder, name="run"):
+    return geotrawl("run", folder / f"{name}.toml", "--output", folder / "out")
+
+
+def correction_cost(folder, repeats):
+    """Time the run with and without the correction of β, turn about."""
+    text = (folder / "run.toml").read_text(encoding="utf-8")
+    (folder / "lines.toml").write_text(f"{text}[aggregation]\ncorrect_beta = false", "utf-8")
+    pairs = [(run(folder).seconds, run(folder, "lines").seconds) for _ in range(repeats)]
+    corrected, lines = map(min, zip(*pairs, strict=True))
+    print(f"{corrected:.1f} s corrected, {lines:.1f} s not: {corrected / lines - 1:+.0%}")
 
 
 def main():
@@ -82,10 +92,14 @@ def main():
     parser.add_argument("--logbooks", action="store_true", help="link the pings to EFLALO too")
     parser.add_argument("--keep", type=Path, help="keep the simulated files here for next time")
     parser.add_argument("--repeats", type=int, default=3, help="the best of so many counts")
+    parser.add_argument("--correction", action="store_true", help="time the correction of β")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         root = options.keep or Path(scratch)
         run(prepare(root, 0.02, options.logbooks))  # compiles the kernels
+        if options.correction:
+            correction_cost(prepare(root, options.millions[0], options.logbooks), options.repeats)
+            return
         print("      pings   read_csv  (its CPU)    geotrawl   ratio   peak memory")
         for millions in options.millions:
             folder = prepare(root, millions, options.logbooks)

@@ -26,7 +26,8 @@ from geotrawl.quantities import (
 METHOD = (
     "Effort is gathered by cell, year and gear. The swept-area ratio is the area swept divided "
     "by the cell's ellipsoidal sea area. Where there are tracks, the passes over every pixel are "
-    "counted, and β is their variance ÷ mean − 1; elsewhere β is assumed."
+    "counted, and β is their variance ÷ mean − 1, by default corrected where pings are sparse; "
+    "elsewhere β is assumed."
 )
 
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)

@@ -58,7 +58,9 @@ class StubFile:
     @classmethod
     def write(cls, path: Path, columns: Mapping[str, NDArray[Any]], chosen: Flags) -> "StubFile":
         """Write some rows of the columns of `STUB`."""
-        typed = {name: np.require(columns[name], STUB[name], "CW") for name in STUB.names or ()}
+        typed = {
+            name: np.require(columns[name], STUB[name], ["C", "W"]) for name in STUB.names or ()
+        }
         slot = np.where(chosen, slot_of(typed["lat"]), np.int16(-1))
         sizes = np.bincount(slot[chosen])
         # Filling whole records at once is several times faster than field by field.

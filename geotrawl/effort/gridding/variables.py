@@ -28,17 +28,23 @@ def cube_values(
 
     sar, held = density("swept_km2"), density("tracked_km2")
     counted = ~np.isnan(pixels["beta"])
-    tracked = np.where(held > sar * (1 - 1e-9), sar, held) * counted[:, :-1]
-    loose, given = sar - tracked, density("given_km2")
-    loose_sum = density("given_beta") + np.maximum(loose - given, 0) * default_beta[:, None]
-    loose_sum *= loose > 0
-    loose_untrawled = untrawled_share(loose, np.maximum(positive_ratio(loose_sum, loose, 0.0), -1))
+    held, given = np.where(held > sar * (1 - 1e-9), sar, held), density("given_km2")
+
+    def trackless(tracked: Floats) -> tuple[Floats, Floats]:
+        """Return μβ and the untrawled share of the rest of the effort."""
+        loose = sar - tracked
+        excess = density("given_beta") + np.maximum(loose - given, 0) * default_beta[:, None]
+        excess *= loose > 0
+        return excess, untrawled_share(loose, np.maximum(positive_ratio(excess, loose, 0.0), -1))
+
+    # A gear that clips a cell may miss every pixel. It still counts among all gears.
+    tracked, together = held * counted[:, :-1], held * counted[:, -1:]
+    (loose_sum, loose_untrawled), (rest_sum, rest_untrawled) = map(trackless, (tracked, together))
     # The pixels are a sample, and cannot have been swept more widely than the gear went.
     pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
     untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
-
-    sar_all, tracked_all = sar.sum(axis=1), tracked.sum(axis=1)
-    untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * loose_untrawled.prod(
+    sar_all, tracked_all = sar.sum(axis=1), together.sum(axis=1)
+    untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * rest_untrawled.prod(
         axis=1
     )
 
@@ -46,7 +52,7 @@ def cube_values(
         own = np.where(counted, pixels[name], 0.0)
         return {
             name: _mean_beta(tracked * own[:, :-1] + loose_sum, sar),
-            name + ALL: _mean_beta(tracked_all * own[:, -1] + loose_sum.sum(axis=1), sar_all),
+            name + ALL: _mean_beta(tracked_all * own[:, -1] + rest_sum.sum(axis=1), sar_all),
         }
 
     values = {

@@ -29,6 +29,11 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     )
     _note_the_past(parameters, case.years[0], summary.ledger)
     _note_the_mechanism(parameters, evaluation, summary.ledger)
+    if parameters.mechanism == "replay" and "beta_lines" in case.cube:
+        summary.ledger.warn(
+            "Benthos: replay follows the lines drawn between sparse pings, not the corrected β. "
+            "They miss re-towed lanes, so it overstates the seabed that is touched."
+        )
     by_habitat = any(map(_varies_by_habitat, parameters.taxa.values()))
     if by_habitat and parameters.mechanism == "replay" and case.region.parts.divided:
         summary.ledger.assume(

@@ -1,0 +1,291 @@
+"""β from sparse pings, against the count on the same tracks with a ping a minute."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import xarray as xr
+
+import geotrawl
+from geotrawl.ingest import pings as ping_tasks
+from geotrawl.simulate.lanes import LaneFleet, every
+from tests.effort.support import make_effort, pings, tows
+from tests.support import shared
+
+BOUNDS = (2, 54.4, 4, 55.6)
+WINDING = LaneFleet(wander=2)
+GEARS = ("OTB", "TBB", "OTT", "PTB")
+
+
+def run(folder, table, width_m=24, bounds=BOUNDS, workers=1, **aggregation):
+    path = folder / "pings.parquet"
+    table = table.drop(columns="minute", errors="ignore")
+    table.assign(fishing=table.get("fishing", 1), gear=table.get("gear", "OTB")).to_parquet(path)
+    return make_effort(
+        folder,
+        {"kind": "pings", "path": str(path)},
+        grid="csquare",
+        bounds=bounds,
+        workers=workers,
+        gears={gear: {"width_m": width_m} for gear in GEARS},
+        aggregation={"pixel_m": 50, **aggregation},
+    )
+
+
+def mean(values, outcome):
+    swept = outcome.map("swept_km2")
+    return float((values * swept).sum() / swept.sum())
+
+
+def beta(outcome):
+    return mean(outcome.cube["beta_all"], outcome)
+
+
+def touched_km2(outcome):
+    return float(((1 - outcome.cube["untrawled_all"]) * outcome.cube["sea_km2"]).sum())
+
+
+def row(outcome, gear="OTB"):
+    return outcome.tables["beta_correction"].set_index("gear").loc[gear]
+
+
+def in_phases(tracks, phases, minutes=120):
+    phase = np.random.default_rng(0).integers(0, phases, len(tracks))[tracks["vessel"]]
+    return tracks[(tracks["minute"] + phase * (minutes // phases)) % minutes == 0]
+
+
+@pytest.fixture(scope="module")
+def tracks():
+    return WINDING.tracks(seed=2)
+
+
+@pytest.fixture(scope="module")
+def dense(tracks, tmp_path_factory):
+    return run(tmp_path_factory.mktemp("dense"), tracks)
+
+
+@pytest.fixture(scope="module")
+def hourly(tracks, tmp_path_factory):
+    return run(tmp_path_factory.mktemp("hourly"), every(tracks, 60, 0))
+
+
+def test_dense_tracks_keep_their_count(dense):
+    assert "beta_lines" not in dense.cube
+    assert "beta_correction" not in dense.tables
+
+
+@pytest.mark.parametrize("minutes", [60, 120])
+def test_winding_lanes_are_recovered(tmp_path, tracks, dense, minutes):
+    found = [run(tmp_path, every(tracks, minutes, seed)) for seed in range(10)]
+    assert np.mean([beta(each) for each in found]) == pytest.approx(beta(dense), rel=0.1)
+    lines, corrected = (
+        np.mean([mean((f.cube[name] - dense.cube["beta_all"]) ** 2, dense) for f in found]) ** 0.5
+        for name in ("beta_lines_all", "beta_all")
+    )
+    assert corrected < lines / 2
+    assert sum(row(f)["beta_low"] < beta(dense) < row(f)["beta_high"] for f in found) >= 7
+
+
+def test_random_tows_stay_random(tmp_path):
+    tracks = LaneFleet(1000, 1, knots=3, width_m=120, wander=5, ground_km=35).tracks(seed=3)
+    found = [beta(run(tmp_path, every(tracks, 120, seed), 120)) for seed in range(4)]
+    assert np.mean(found) == pytest.approx(0, abs=0.1)
+
+
+def test_real_hauls_regain_most_of_their_beta(tmp_path):
+    tracks = pd.read_csv(shared("data/catalan_ais/trawlers_2019-01.csv.gz"), parse_dates=["time"])
+    tracks["minute"] = (tracks["time"] - tracks["time"].min()) // pd.Timedelta(minutes=1)
+    tracks["vessel"] += tracks["time"].dt.strftime("-%d")
+    truth = beta(run(tmp_path, tracks, 100, None))
+    found = [beta(run(tmp_path, every(tracks, 60, seed), 100, None)) for seed in range(30)]
+    assert 0.75 * truth < np.mean(found) < 1.1 * truth
+
+
+def test_the_setting_restores_the_lines(tmp_path, tracks, dense, hourly):
+    lines = run(tmp_path, every(tracks, 60, 0), correct_beta=False)
+    np.testing.assert_allclose(hourly.cube["beta_lines"], lines.cube["beta"], atol=1e-12)
+    xr.testing.assert_allclose(hourly.cube["sar"], lines.cube["sar"])
+    assert "aggregation.correct_beta = false leaves β uncorrected" in lines.notes
+    assert row(hourly)["beta"] == pytest.approx(beta(hourly))
+    assert row(hourly)["correction"] == pytest.approx(beta(hourly) - beta(lines))
+    misses = [abs(touched_km2(each) - touched_km2(dense)) for each in (hourly, lines)]
+    assert misses[0] < misses[1] / 2
+    assert (hourly.cube["untrawled"] >= 1 - hourly.cube["sar"] - 1e-12).all()
+
+
+def test_gear_labels_do_not_change_all_gears(tmp_path, tracks, hourly):
+    table = every(tracks, 60, 0)
+    split = run(tmp_path, table.assign(gear=np.array(GEARS)[table["vessel"] % 4]))
+    np.testing.assert_allclose(split.cube["beta_all"], hourly.cube["beta_all"], atol=1e-9)
+    assert touched_km2(split) == pytest.approx(touched_km2(hourly), rel=0.005)
+    assert row(split, "TBB")["beta"] < row(split, "all")["beta"] / 2
+
+
+def test_row_order_groups_and_workers_change_nothing(tmp_path, tracks, hourly, monkeypatch):
+    shuffled = every(tracks, 60, 0).sample(frac=1, random_state=0)
+    xr.testing.assert_identical(run(tmp_path, shuffled, workers=2).cube, hourly.cube)
+    monkeypatch.setattr(ping_tasks, "PINGS_IN_GROUP", 1000)
+    xr.testing.assert_allclose(run(tmp_path, shuffled).cube, hourly.cube, rtol=1e-6, atol=1e-9)
+
+
+def test_a_fleet_may_mix_dense_and_sparse_pings(tmp_path, tracks, dense):
+    half = tracks["vessel"] % 2 == 0
+    often = every(tracks[half], 5, 0)
+    found = [run(tmp_path, pd.concat([often, every(tracks[~half], 120, n)])) for n in range(3)]
+    assert np.mean([beta(each) for each in found]) == pytest.approx(beta(dense), rel=0.1)
+    assert row(found[0])["beta_lines"] < 0.7 * beta(dense)
+
+
+def test_lanes_across_the_date_line(tmp_path, tracks, hourly):
+    table = every(tracks, 60, 0)
+    table = table.assign(lon=(table["lon"] + 177 + 180) % 360 - 180)
+    moved = run(tmp_path, table, bounds=(179, 54.4, 181, 55.6))
+    assert beta(moved) == pytest.approx(beta(hourly), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda table: table.drop(columns="heading"),
+        lambda table: table.assign(heading=0),
+        lambda table: table.assign(heading=(table["heading"] / 45).round() * 45),
+    ],
+    ids=["missing", "zeros", "compass points"],
+)
+def test_poor_headings_widen_the_interval(tmp_path, tracks, dense, hourly, spoil):
+    found = run(tmp_path, spoil(every(tracks, 60, 0)))
+    assert "no usable heading" in found.notes
+    assert "no usable heading" not in hourly.notes
+    assert row(found)["beta_lines"] < row(found)["beta_low"] < beta(dense) < row(found)["beta_high"]
+    widths = [row(each)["beta_high"] - row(each)["beta_low"] for each in (found, hourly)]
+    assert widths[0] > widths[1]
+
+
+def test_few_pings_are_corrected_with_a_wide_interval(tmp_path, tracks):
+    found = run(tmp_path, every(tracks[tracks["vessel"] < 30], 120, 0))
+    assert row(found)["method"] == "corrected"
+    assert "rests on few pings" in found.notes
+
+
+@pytest.mark.parametrize("phases", [1, 3, 12])
+def test_pings_in_step_keep_the_lines(tmp_path, tracks, dense, phases):
+    found = run(tmp_path, in_phases(tracks, phases))
+    assert row(found)["method"] == "not corrected: pings in step"
+    assert "Pings are in step (OTB in 2020)" in found.notes
+    assert beta(found) < 1.05 * beta(dense)
+
+
+def test_one_gear_in_step_does_not_raise_all_gears(tmp_path, tracks):
+    stepping = in_phases(tracks, 3).assign(gear="TBB", lon=lambda table: table["lon"] + 3)
+    others = every(tracks, 120, 0).assign(gear="OTB", vessel=lambda table: table["vessel"] + 1000)
+    found = run(tmp_path, pd.concat([stepping, others]), bounds=(2, 54.4, 7, 55.6))
+    assert row(found)["method"] == "corrected"
+    assert row(found, "all")["method"] == "partly corrected: pings in step"
+    east = found.cube.sel(lon=slice(4.5, None))
+    np.testing.assert_allclose(east["beta_all"], east["beta_lines_all"], atol=1e-9)
+
+
+@pytest.mark.parametrize("one_clock", [True, False])
+@pytest.mark.parametrize("apart_m", [30, 300])
+def test_pair_trawlers_do_not_raise_beta(tmp_path, apart_m, one_clock):
+    first = LaneFleet(500, 1, wander=2).tracks(seed=4)
+    first = every(first, 60, 0) if one_clock else first
+    second = first.assign(vessel=first["vessel"] + 500, lat=first["lat"] + apart_m / 111_000)
+    both = pd.concat([first, second])
+    found = row(run(tmp_path, both if one_clock else every(both, 60, 0), 100))
+    assert found["correction"] < 0.05
+    assert apart_m > 100 or found["method"] == "not corrected: vessels towing together"
+
+
+@pytest.mark.parametrize("drift_m", [10, 100])
+def test_a_vessel_lying_still_does_not_raise_beta(tmp_path, tracks, hourly, drift_m):
+    rng, hours = np.random.default_rng(0), np.arange(400)
+    still = {
+        "vessel": 5000,
+        "time": pd.Timestamp("2020-03-01") + pd.to_timedelta(hours, "h"),
+        "lon": rng.normal(3.02, drift_m / 64_000, len(hours)),
+        "lat": rng.normal(55.02, drift_m / 111_000, len(hours)),
+        "speed": 5.0,
+        "heading": rng.integers(0, 360, len(hours)),
+    }
+    found = run(tmp_path, pd.concat([every(tracks, 60, 0), pd.DataFrame(still)]))
+    assert "lying still" in found.notes
+    assert not (found.cube["beta"] > np.maximum(hourly.cube["beta"], 0) + 0.01).any()
+
+
+def test_rounded_positions_and_wide_gears_keep_the_lines(tmp_path, tracks):
+    table = every(tracks, 120, 0)
+    rounded = run(tmp_path, table.round({"lon": 2, "lat": 2}))
+    assert row(rounded)["method"] == "not corrected: rounded positions"
+    assert row(rounded)["correction"] == 0
+    assert row(run(tmp_path, table, 600))["method"] == "not corrected: gear too wide"
+
+
+def test_the_ends_of_tows_are_not_pings(tmp_path):
+    source = tows(3.1, [54.1] * 5, 3.4, 54.2, width_m=100, hours=4)
+    found = make_effort(tmp_path, source)
+    assert "beta_lines" not in found.cube
+    assert beta(found) == pytest.approx(4, abs=0.05)
+
+
+def pipeline(folder, table, **sections):
+    table.drop(columns="minute").assign(fishing=1).to_parquet(folder / "pings.parquet")
+    return {
+        "region": {"grid": "csquare", "bounds": BOUNDS},
+        "effort": [pings(table) | {"path": folder / "pings.parquet"}],
+        "gears": {"OTB": {"width_m": 24}},
+        "output": {"quantities": ["beta_lines", "persistence"]},
+    } | sections
+
+
+@pytest.mark.parametrize("lasting", [0, 1])
+def test_pooled_years_tell_lasting_lanes_from_moving_ones(tmp_path, tracks, dense, lasting):
+    if lasting:
+        both = replace(WINDING, repeats=20).tracks(seed=2)
+        both["time"] += pd.to_timedelta(both["vessel"] % 2 * 366, "D")
+    else:
+        later = replace(WINDING, year=2021).tracks(seed=5)
+        both = pd.concat([tracks, later.assign(vessel=later["vessel"] + 1000)])
+    sections = {"aggregation": {"pool_years": True, "pixel_m": 50}}
+    results = geotrawl.run(pipeline(tmp_path, every(both, 60, 0), **sections), tmp_path / "out")
+    pooled = results.table("pooled_years")
+    assert pooled["beta"][1] == pytest.approx((1 + lasting) * beta(dense), rel=0.15)
+    assert pooled["persistence"][1] == pytest.approx(lasting, abs=0.15)
+    assert pooled["beta"][0] == pytest.approx(results.table("effort")["mean_beta"].mean(), rel=0.02)
+
+
+def test_models_closures_and_confidentiality_meet_the_correction(tmp_path, tracks):
+    (tmp_path / "box.geojson").write_text(shapely.to_geojson(shapely.box(2.83, 54.87, 3.12, 55.13)))
+    closure = {"kind": "closure", "area": tmp_path / "box.geojson"}
+    sections = {
+        "models": {"benthos": {"taxa": {"sponge": {"depletion": 0.9, "recovery": 0.2}}}},
+        "scenarios": {"shut": {"measures": [closure]}},
+        "confidentiality": {"min_vessels": 3},
+    }
+    found = {}
+    for corrects in (True, False):
+        sections["aggregation"] = {"correct_beta": corrects, "pixel_m": 50}
+        whole = pipeline(tmp_path, every(tracks, 120, 0), **sections)
+        found[corrects] = geotrawl.run(whole, tmp_path / f"out-{corrects}")
+    cube, lines = (found[corrects].effort() for corrects in (True, False))
+    np.testing.assert_allclose(cube["beta_lines"], lines["beta"], atol=1e-6)
+    shut = found[True].effort("shut")
+    assert shut["beta_lines"].isnull().equals(shut["beta"].isnull())
+    left = [
+        each.table("zones").query("quantity == 'biomass'")["value"].iloc[0]
+        for each in found.values()
+    ]
+    assert left[0] > left[1]
+    report = (tmp_path / "out-True/report.html").read_text(encoding="utf-8")
+    assert "so β is corrected" in report
+    assert "replay still follow the drawn lines" in report
+
+
+def test_replay_says_that_it_follows_the_lines(tmp_path, tracks):
+    taxa = {"sponge": {"depletion": 0.2, "recovery": 0.2}}
+    models = {"benthos": {"mechanism": "replay", "taxa": taxa}}
+    whole = pipeline(tmp_path, every(tracks, 120, 0), models=models, aggregation={"pixel_m": 200})
+    notes = geotrawl.run(whole, tmp_path / "out").notes
+    assert any("replay follows the lines" in note.text for note in notes)
