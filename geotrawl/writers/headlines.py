@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from geotrawl.arithmetic import Floats
 from geotrawl.products import BASELINE, Chart, Series
 from geotrawl.writers.scales import number
 
@@ -34,19 +36,23 @@ def _text(value: float, digits: int = 3) -> str:
     return plain if 0.01 <= abs(value) < 10 else number(value, digits)
 
 
-def _cells(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
-    """Write each scenario's value and interval, with enough digits to show what differs.
+def _digits(values: list[float]) -> int:
+    """Return the fewest digits that keep each value's difference from the first to a tenth.
 
-    Otherwise two equal landings could stand above a row that gives the landings lost.
+    With three, landings could seem to fall by 100,000 above a row that gives 17,700 as lost.
     """
-    values = rows["value"].dropna().tolist()
-    most = 5 if max(map(abs, values), default=0) >= 10 else 4
-    different = len({_text(value, most) for value in values})
-    digits = next(
-        digits
-        for digits in range(3, most + 1)
-        if len({_text(value, digits) for value in values}) >= different
-    )
+    most = 6 if max(map(abs, values), default=0) >= 10 else 4
+
+    def gaps(digits: int) -> Floats:
+        shown = [float(_text(v, digits).replace(",", "").replace("−", "-")) for v in values]
+        return np.subtract(shown, shown[:1])
+
+    return next(d for d in range(3, most + 1) if np.allclose(gaps(d), gaps(most), 0.1, 0))
+
+
+def _cells(rows: pd.DataFrame) -> dict[str, tuple[str, str]]:
+    """Write each scenario's value and interval."""
+    digits = _digits([value for value in rows["value"].dropna() if np.isfinite(value)])
     return {
         scenario: (
             _text(value, digits),

@@ -49,11 +49,13 @@ class _Gallery:
             figure = (
                 chart_html(self.plain.chart(chart), self._last_data_year) if self._room > 0 else ""
             )
-            if figure in self._drawn:
+            # The opening tag holds the numbers, which can differ by a rounding error.
+            drawing = figure.partition(">")[2]
+            if drawing in self._drawn:
                 continue
             self._room -= len(figure.encode())
             if self._room > 0:
-                self._drawn.add(figure)
+                self._drawn.add(drawing)
                 figures.append(figure)
             else:
                 self.left_out += 1

@@ -46,7 +46,8 @@ class Wording:
         for maps in map_sets:
             whose = "".join(f" of {self._names.get(name, name)}" for name in maps.folder[1:])
             self._names[maps.name] = f"the {maps.quantity.title.lower()}{whose}"
-        self._names |= {name: name for name in record.scenarios}
+        in_full = [f"{english} ({latin})" for latin, english in self.species.items()]
+        self._names |= {name: name for name in [*self._names.values(), *in_full, *record.scenarios]}
         self._named = re.compile(_ALONE.format(_any_of(self._names)))
         files = {PureWindowsPath(file["path"]).name for file in record.provenance.get("inputs", [])}
         self._folders = re.compile(_FOLDERS.format(_any_of(files)))

@@ -85,7 +85,9 @@ def test_projected_years_are_shaded():
     assert "projected" not in chart_html(chart, 2022)
 
 
-@pytest.mark.parametrize(("lost", "shown"), [(2_000, "4,129,000"), (1e-7, "4,130,000")])
+@pytest.mark.parametrize(
+    ("lost", "shown"), [(2_000, "4,129,000"), (17_000, "4,114,000"), (1e-7, "4,130,000")]
+)
 def test_scenarios_are_told_apart_unless_only_rounding_errors_differ(lost, shown):
     headlines = pd.DataFrame(
         {

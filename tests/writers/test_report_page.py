@@ -33,6 +33,7 @@ def record_of(**more):
         ("OTB_CRU, ours", "bottom otter trawl for crustaceans (OTB_CRU), ours"),
         ("57% of Gadus morhua", "57% of Cod"),
         ('Set [gears.TBB] or species."Gadus morhua" for TBB.csv', None),
+        ("A beam trawl (TBB) for Cod (Gadus morhua)", None),
         ("Under no TBB here", None),
         ("In /home/Anna Ø/vms 1.csv and /data/TBB.csv (x)", "In vms 1.csv and TBB.csv (x)"),
         (r"C:\Users\Anna\TBB.csv, \\server\Anna\TBB.csv", "TBB.csv, TBB.csv"),
@@ -64,8 +65,10 @@ def test_a_long_coast_is_simplified_and_costs_a_closure_no_detail():
     outlines = [Outline("closures", "box", {"a": closure}), Outline(LAND, None, {LAND: coast})]
     entries = backdrop(Grid.covering((-5, 50, 5, 60), "csquare"), outlines)
     assert len(json.dumps(entries)) < OUTLINE_BYTES + 1000
-    for entry, shape in zip(entries, [mainland, closure], strict=True):
-        rings = [np.reshape(ring, (-1, 2)).cumsum(axis=0) for ring in entry["rings"]]
+    for entry, shape in zip(entries, [closure, mainland], strict=True):
+        rings = [
+            np.reshape(ring, (-1, 2)).cumsum(axis=0) for path in entry["paths"] for ring in path
+        ]
         area = max(shapely.Polygon(ring * entry["unit"]).area for ring in rings)
         assert area == pytest.approx(shape.area, rel=0.03)
-    assert entries[0]["unit"] > entries[1]["unit"]
+    assert entries[0]["unit"] < entries[1]["unit"]

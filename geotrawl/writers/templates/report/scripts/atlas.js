@@ -19,7 +19,7 @@ class Atlas {
       id,
       // An outline alone would not tell which of its sides is closed.
       dotted: !outline.land && !outline.optional,
-      rings: outline.rings.map((steps) => ringOf(steps, outline.unit)),
+      paths: outline.paths.map((rings) => rings.map((steps) => ringOf(steps, outline.unit))),
     }));
   }
 
@@ -67,14 +67,16 @@ class Atlas {
   changeScale(layer, scenario, against, againstYear) {
     const key = JSON.stringify([layer.name, scenario, against, againstYear]);
     const make = async () => {
+      const { low, high, change_colours: colours } = this.data.quantities[layer.quantity];
+      const roundingError = 1e-6 * Math.max(-low, high);
       const sizes = [];
       for (const year of layer.years) {
         const { values = [] } = await this.difference(layer, [scenario, year], [against, againstYear ?? year]);
-        const changed = values.filter((value) => Math.abs(value) > 0);
+        const changed = values.filter((value) => Math.abs(value) > roundingError);
         const stride = Math.ceil(changed.length / 5000);
         for (let at = 0; at < changed.length; at += stride) sizes.push(Math.abs(changed[at]));
       }
-      return divergingScale(Float64Array.from(sizes).sort(), this.data.quantities[layer.quantity].change_colours);
+      return divergingScale(Float64Array.from(sizes).sort(), colours);
     };
     if (!this.changeScales.has(key)) this.changeScales.set(key, make());
     return this.changeScales.get(key);

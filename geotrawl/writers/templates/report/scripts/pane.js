@@ -11,7 +11,7 @@ const corners = ([west, south, east, north]) => L.latLngBounds([south, west], [n
 
 // A white edge keeps an outline in sight on cells of any colour.
 const cased = (outlines) =>
-  outlines.flatMap((one) => (one.land ? [one] : [{ rings: one.rings, stroke: "#fff", width: one.width + 1.6 }, one]));
+  outlines.flatMap((one) => (one.land ? [one] : [{ paths: one.paths, stroke: "#fff", width: one.width + 1.6 }, one]));
 
 function dotPattern(colour) {
   const pen = html("canvas", { width: DOT_SPACING, height: DOT_SPACING }).getContext("2d");
@@ -155,10 +155,12 @@ class Pane {
     if (drawn === this.drawnOutlines) return;
     this.drawnOutlines = drawn;
     this.outlines.clearLayers();
-    for (const { rings, fill, stroke, width, dotted } of cased(picture.outlines)) {
+    for (const { paths, fill, stroke, width, dotted } of cased(picture.outlines)) {
       const fillColor = dotted ? dotPattern(stroke) : fill;
       const style = { color: stroke, weight: width, fill: Boolean(fillColor), fillColor, fillOpacity: 1 };
-      this.outlines.addLayer(L.polygon(rings, { ...style, smoothFactor: 0.4, interactive: false }));
+      for (const rings of paths) {
+        this.outlines.addLayer(L.polygon(rings, { ...style, fillRule: "nonzero", smoothFactor: 0.4, interactive: false }));
+      }
     }
   }
 

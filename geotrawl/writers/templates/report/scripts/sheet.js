@@ -58,10 +58,10 @@ function cellPaths({ classes, scale }, view, width, height) {
   );
 }
 
-function outlinePath({ rings }, view, width, height) {
+function outlinePath({ paths }, view, width, height) {
   const frame = L.bounds([-5, -5], [width + 5, height + 5]);
   const pixel = ({ lng, lat }) => L.point(view.place(lng, lat)).scaleBy(L.point(width, height));
-  return rings
+  return paths.flat()
     .map((ring) => L.LineUtil.simplify(L.PolyUtil.clipPolygon(ring.map(pixel), frame), 0.1))
     .filter((ring) => ring.length > 2)
     .map((ring) => `M${ring.map(({ x, y }) => `${x.toFixed(1)} ${y.toFixed(1)}`).join(" ")}z`)
@@ -72,7 +72,6 @@ function finishedPane(picture, view, width, height, pinned) {
   const outlines = cased(picture.outlines).map((outline) => styled("path", {
     class: outline.land ? "land" : "outline",
     d: outlinePath(outline, view, width, height),
-    "fill-rule": "evenodd",
     "stroke-linejoin": "bevel",
   }, outline));
   // An inner svg clips what it holds.

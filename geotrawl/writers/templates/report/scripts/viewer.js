@@ -60,6 +60,9 @@ class Viewer {
       this.say(copied ? "A link to this view is copied." : "The address bar now holds a link to this view.");
     });
     addEventListener("hashchange", () => location.hash.startsWith("#maps&") && this.restore());
+    for (const link of document.querySelectorAll("a[href^='#maps&']")) {
+      link.addEventListener("click", () => link.hash === location.hash && this.restore());
+    }
     addEventListener("beforeprint", () => this.shown && byId("printed-map").replaceChildren(this.finished()));
   }
 
@@ -204,6 +207,7 @@ class Viewer {
     const isOneCell = place.width <= 1.001 * size[0] && place.height <= 1.001 * size[1];
     if (isOneCell) this.pin(cell);
     else this.say(`The map is centred on ${text.trim()}, at ${read}.`);
+    if (isOneCell && this.data.step > 1) this.say("This page holds only some cells, so a neighbour may be pinned.");
     this.panes[0].plot.focus();
   }
 
