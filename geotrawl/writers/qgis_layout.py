@@ -9,7 +9,7 @@ from geotrawl.version import __version__
 _LARGEST_MAP_MM = (198, 146)
 _SHORTEST_SIDE_MM = 70
 _GRATICULE_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60)
-_MOST_LINES = 6
+_LEAST_SPACING_MM = 20
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,10 @@ def lay_out(grid: Grid, extent: Bounds) -> Page:
     x, y = (left + right) / 2, (bottom + top) / 2
     half_x, half_y = width * per_mm / 2, height * per_mm / 2
     west, south, east, north = grid.bounds
-    steps = _step(east - west), _step(north - south)
+    steps = (
+        _step((east - west) / (right - left) * per_mm),
+        _step((north - south) / (top - bottom) * per_mm),
+    )
     return Page(
         map_mm=(width, height),
         extent=(x - half_x, y - half_y, x + half_x, y + half_y),
@@ -41,5 +44,6 @@ def lay_out(grid: Grid, extent: Bounds) -> Page:
     )
 
 
-def _step(degrees: float) -> float:
-    return next((step for step in _GRATICULE_STEPS if degrees / step <= _MOST_LINES), 60)
+def _step(degrees_per_mm: float) -> float:
+    least = degrees_per_mm * _LEAST_SPACING_MM
+    return next((step for step in _GRATICULE_STEPS if step >= least), _GRATICULE_STEPS[-1])

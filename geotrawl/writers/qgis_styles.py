@@ -1,5 +1,7 @@
 """QGIS styles, for the `.qml` beside a map and for the project."""
 
+import math
+
 from geotrawl.grid import Grid
 from geotrawl.quantities import Quantity
 from geotrawl.writers.scales import ColourScale
@@ -7,11 +9,11 @@ from geotrawl.writers.templating import render
 from geotrawl.writers.vectors import LAND, Outline
 
 _BARE_UNITS = ("share", "dimensionless", "ratio")
-_MM_PER_DEGREE = 7e7  # of longitude, at the latitudes of most trawling
+_MM_PER_DEGREE = 1.11e8
 
 
 def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1, opaque: bool = False) -> str:
-    """Return the XML element that colours a map. An opaque one is white where it has no value."""
+    """Return the XML element that colours a map. An opaque one is grey where it has no value."""
     suffix = "" if quantity.unit in _BARE_UNITS else f" {quantity.unit}"
     return render("pipe.xml", scale=scale, suffix=suffix, band=band, opaque=opaque)
 
@@ -25,7 +27,7 @@ def outline_style(outline: Outline) -> str:
 
 def cell_style(grid: Grid) -> str:
     """Return thin cell edges and codes, each shown only where the cells are large enough."""
-    cell_mm = grid.cell_size[0] * _MM_PER_DEGREE
+    cell_mm = grid.cell_size[0] * _MM_PER_DEGREE * math.cos(math.radians(grid.lat.mean()))
     return render(
         "polygon.xml",
         line="110,110,110,70",

@@ -22,7 +22,7 @@ from tests.support.outputs import layer_of, run_in_qgis, write_folder
 GRID = Grid.covering((4, 54, 4.2, 54.1), "csquare")
 YEARS = (2020, 2021, 2022)
 RISKY = "[% 1 + 1 %] <b>&"
-WHITE, LAND = "#ffffff", "#dedad0"
+NO_VALUE, LAND = "#bebebe", "#dedad0"
 
 
 def effort():
@@ -44,7 +44,8 @@ def colours_of(results, values):
     scale = scale_of(results)
     places = np.searchsorted(scale["breaks"], np.float32(values))
     return [
-        WHITE if np.isnan(v) else scale["colours"][p] for v, p in zip(values, places, strict=True)
+        NO_VALUE if np.isnan(v) else scale["colours"][p]
+        for v, p in zip(values, places, strict=True)
     ]
 
 

@@ -15,7 +15,8 @@ id="{{ id }}" position="{{ x }},{{ y }},mm" size="{{ width }},{{ height }},mm" z
 <Layout name="Map" units="mm" printResolution="300">
 <PageCollection><LayoutItem type="65638" {{ place("", 0, 0, 297, 210, 0) }} background="true"/></PageCollection>
 <LayoutItem type="65639" uuid="{{ map_uuid }}" {{ place("Map", left, top, width, height, 1) }} keepLayerSet="false" followPreset="false" frame="true" outlineWidthM="0.2,mm" background="true">
-<FrameColor red="60" green="60" blue="60" alpha="255"/><BackgroundColor red="255" green="255" blue="255" alpha="255"/>
+{# White would pass for the "no change" of a difference map. #}
+<FrameColor red="60" green="60" blue="60" alpha="255"/><BackgroundColor red="190" green="190" blue="190" alpha="255"/>
 <Extent xmin="{{ page.extent[0] }}" ymin="{{ page.extent[1] }}" xmax="{{ page.extent[2] }}" ymax="{{ page.extent[3] }}"/>
 <ComposerMapGrid name="Graticule" uuid="{5e0b7c1a-6f42-4d8e-9a35-0c7d1e2f3a4c}" show="1" position="3" gridStyle="0" unit="0" intervalX="{{ page.graticule[0] }}" intervalY="{{ page.graticule[1] }}" showAnnotation="1" annotationFormat="3" annotationPrecision="{{ page.decimals }}" frameAnnotationDistance="1.5" leftAnnotationDisplay="1" bottomAnnotationDisplay="2" rightAnnotationDisplay="3" topAnnotationDisplay="3" leftAnnotationPosition="1" bottomAnnotationPosition="1" leftAnnotationDirection="0" bottomAnnotationDirection="0">
 {{ system("EPSG:4326") }}
@@ -46,12 +47,12 @@ id="{{ id }}" position="{{ x }},{{ y }},mm" size="{{ width }},{{ height }},mm" z
 </layer-tree-group>
 </LayoutItem>
 {% if not systems[crs].geographic %}
-<LayoutItem type="65646" {{ place("Scale", left + width + 4, top + height - 9, 55, 10) }} mapUuid="{{ map_uuid }}" style="Line Ticks Up" unitType="km" unitLabel="km" numMapUnitsPerScaleBarUnit="1" numSegments="2" numSegmentsLeft="0" segmentSizeMode="1" minBarWidth="20" maxBarWidth="45" height="1.5" labelBarSpace="1" boxContentSpace="1" outlineWidth="0.2" background="false" frame="false">
+<LayoutItem type="65646" {{ place("Scale", left + width + 4, 175, 55, 10) }} mapUuid="{{ map_uuid }}" style="Line Ticks Up" unitType="km" unitLabel="km" numMapUnitsPerScaleBarUnit="1" numSegments="2" numSegmentsLeft="0" segmentSizeMode="1" minBarWidth="20" maxBarWidth="45" height="1.5" labelBarSpace="1" boxContentSpace="1" outlineWidth="0.2" background="false" frame="false">
 <text-style fontFamily="Arial" fontWeight="50" fontSize="8" fontSizeUnit="Point" textColor="0,0,0,255" textOpacity="1"/>
 </LayoutItem>
 {% endif %}
 {% if simulated %}
 {{ label("Warning", "Simulated data. This map describes no real fishery, and is not for advice.", left, 192, 265, 6, 10, 75, 170) }}
 {% endif %}
-{{ label("Source", "[% @project_title %]. Made with " ~ page.software ~ ". White is no value. Projection: [% map_get(item_variables('Map'), 'map_crs_description') %].", left, 198, 265, 6, 8) }}
+{{ label("Source", "[% @project_title %]. Made with " ~ page.software ~ ". Grey is outside the region, or has no value. Projection: [% map_get(item_variables('Map'), 'map_crs_description') %].", left, 198, 265, 6, 8) }}
 </Layout>
