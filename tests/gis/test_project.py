@@ -10,6 +10,7 @@ import pytest
 import shapely
 from pyproj import Geod
 
+from geotrawl.cube.maps import as_maps
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.products import Section, Summary
@@ -137,7 +138,7 @@ print(json.dumps([[band.GetMetadata(), band.ComputeRasterMinMax()[1]] for band i
 def test_the_cube_tells_gis_its_gears_and_keeps_to_cf(tmp_path):
     sar = np.array([[1.0, 2], [3, 4]])[:, :, None, None] * np.ones((2, 2))
     cube, region = cube_of(sar, gears=["TBB", "Øre"], value_eur=sar)
-    results = write_folder(tmp_path, region, {"baseline": []}, cube=cube)
+    results = write_folder(tmp_path, region, {"baseline": []}, cube=as_maps(cube, region))
     bands = {}
     for tags, value in json.loads(run_in_qgis("-c", BANDS, tmp_path / "baseline/effort.nc")):
         gears = dict(pair.split(": ") for pair in tags["gear_numbers"].split("; "))
