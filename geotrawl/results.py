@@ -22,7 +22,7 @@ from geotrawl.writers.netcdf import read_cube
 from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.tables import read_table
 from geotrawl.writers.templating import render
-from geotrawl.writers.vectors import LAND, read_outlines
+from geotrawl.writers.vectors import MASKS, read_outlines
 
 __all__ = ["Results", "open_results"]
 
@@ -137,7 +137,7 @@ class Results:
             title=f"{subject}: " * bool(subject)
             + f"{quantity['title']}\n{', '.join(str(fact) for fact in facts if fact)}",
             unit=quantity["unit"],
-            land=[shape for kind, owner, shape in outlines if kind == LAND and not owner],
+            masks=[(kind, shape) for kind, owner, shape in outlines if kind in MASKS and not owner],
             shapes=[shape for _, owner, shape in outlines if owner == scenario != BASELINE],
         )
 

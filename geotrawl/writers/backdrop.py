@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.grid import Grid
 from geotrawl.products import BASELINE
-from geotrawl.writers.vectors import LAND, Outline
+from geotrawl.writers.vectors import LAND, MASKS, Outline
 
 OUTLINE_BYTES = 800_000
 _POLYGONS_PER_PATH = 50
@@ -43,16 +43,17 @@ def backdrop(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
         {
             "kind": kind.replace("_", " "),
             "land": kind == LAND,
+            "mask": MASKS.get(kind) if scenario is None else None,
             "scenario": scenario,
             "years": years,
             # A scenario's own shapes are measures. The others are there to be switched on.
-            "optional": kind != LAND and scenario in (None, BASELINE),
+            "optional": kind not in MASKS and scenario in (None, BASELINE),
             "unit": tolerance / 2,
             "paths": paths,
         }
         for (kind, scenario, years), tolerance, paths in zip(groups, tolerances, drawn, strict=True)
     ]
-    return sorted(entries, key=lambda entry: entry["land"])
+    return sorted(entries, key=lambda entry: bool(entry["mask"]))
 
 
 def _paths(shape: BaseGeometry, tolerance: float) -> list[list[list[int]]]:

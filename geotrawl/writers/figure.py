@@ -12,8 +12,8 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.writers.scales import ColourScale
+from geotrawl.writers.vectors import LAND, MASKS
 
-_LAND = {"facecolor": "#dedad0", "edgecolor": "#827e74", "linewidth": 0.4}
 _SHAPE = {"facecolor": "none", "edgecolor": "#d51e5a", "linewidth": 1.3}
 
 
@@ -25,7 +25,7 @@ def draw_map(
     *,
     title: str,
     unit: str,
-    land: Iterable[BaseGeometry],
+    masks: Iterable[tuple[str, BaseGeometry]],
     shapes: Iterable[BaseGeometry],
 ) -> Any:
     """Draw on the axes, or on new ones if they are None, and return them."""
@@ -45,9 +45,14 @@ def draw_map(
         interpolation="nearest",
     )
     axes.patch.set(hatch="////", edgecolor="#e2e5e8")  # shows where a cell has no value
-    for polygons, style in ((shapes, _SHAPE), (land, _LAND)):
-        for shape in polygons:
-            axes.add_artist(_patch(shape, style))
+    for shape in shapes:
+        axes.add_artist(_patch(shape, _SHAPE))
+    for kind, shape in masks:
+        fill, edge = MASKS[kind]
+        style = {"facecolor": fill, "edgecolor": edge, "linewidth": 0.4}
+        axes.add_artist(_patch(shape, style | {"label": None if kind == LAND else kind}))
+    if named := [patch for patch in axes.patches if patch.get_label()]:
+        axes.legend(handles=named, fontsize="small")
     bar = axes.figure.colorbar(image, ax=axes, label=unit, shrink=0.8)
     bar.set_ticks(range(len(scale.labels)), labels=scale.labels)
     bar.ax.tick_params(length=0)

@@ -28,6 +28,7 @@ from geotrawl.writers.reprojection import Reprojection, per_pixel
 from geotrawl.writers.scales import ColourScale, sample_of, scales_for
 from geotrawl.writers.settings import OutputSettings
 from geotrawl.writers.tables import write_table
+from geotrawl.writers.wording import Wording
 
 __all__ = ["OutputFolder", "OutputSettings"]
 
@@ -60,6 +61,7 @@ class OutputFolder:
         self._projected: list[MapSet] = []
         self._pictures: list[MapSet] = []
         self._cubes: dict[str, str] = {}
+        self._titles: dict[tuple[str, ...], str] = {}
         self._room = _KEPT_BYTES
 
     def add_layers(self, scenario: str, layers: Iterable[Layer]) -> None:
@@ -68,6 +70,7 @@ class OutputFolder:
             # Each layer is prepared while the one before it is still being written.
             writing: Iterator[None] = iter(())
             for layer in layers:
+                self._titles[layer.key] = layer.quantity.title
                 if by_year := self._wanted_maps(scenario, layer):
                     earlier, writing = writing, self._add_layer(scenario, layer, by_year, pool)
                     list(earlier)
@@ -119,8 +122,9 @@ class OutputFolder:
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
-        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs)
-        write_report(self._path / "report.html", record, self._region, self._maps, scales, outlines)
+        plain, report = Wording(record, self._titles), self._path / "report.html"
+        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs, plain)
+        write_report(report, record, self._region, self._maps, scales, outlines, plain)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         opening = first_shown(self._maps)
         return {

@@ -20,7 +20,7 @@ from geotrawl.writers.qgis_styles import cell_style, outline_style, raster_pipe
 from geotrawl.writers.reprojection import projected_bounds
 from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.templating import render
-from geotrawl.writers.vectors import CELLS, LAND, OUTLINES, Outline
+from geotrawl.writers.vectors import CELLS, OUTLINES, Outline
 from geotrawl.writers.wording import Wording
 
 MAX_LAYERS = 600
@@ -89,9 +89,10 @@ def write_project(
     scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
     crs: str | None,
+    plain: Wording,
 ) -> None:
     stored, view = crs or WGS84, crs or _local_view(grid)
-    scenarios = _scenario_tree(record, map_sets, scales)
+    scenarios = _scenario_tree(record, map_sets, scales, plain)
     root = _Group("", exclusive=False)
     for part, outline in enumerate(outlines):
         kind = outline.kind.replace("_", " ").capitalize()
@@ -101,7 +102,7 @@ def write_project(
             provider="ogr",
             crs=stored,
             style=outline_style(outline),
-            shown=outline.kind == LAND or outline.scenario not in (None, BASELINE),
+            shown=outline.is_mask or outline.scenario not in (None, BASELINE),
             redrawn=bool(outline.years),
         )
         parent = root if outline.scenario is None else scenarios.group(outline.scenario)
@@ -153,10 +154,11 @@ def _scenario_tree(
     record: RunRecord,
     map_sets: Sequence[MapSet],
     scales: Mapping[Quantity, ColourScale],
+    plain: Wording,
 ) -> _Group:
     ranked = by_importance(map_sets)
     listed, opening = set(ranked[:MAX_LAYERS]), first_shown(map_sets)
-    titles, plain = folder_titles(record, map_sets), Wording(record, map_sets)
+    titles = folder_titles(record, map_sets)
     name = "Scenarios" + (", from simulated data" if record.simulated else "")
     if len(ranked) > MAX_LAYERS:
         name += f" ({MAX_LAYERS} of the folder's {len(ranked):,} maps)"

@@ -6,7 +6,7 @@ from geotrawl.grid import Grid
 from geotrawl.quantities import Quantity
 from geotrawl.writers.scales import ColourScale
 from geotrawl.writers.templating import render
-from geotrawl.writers.vectors import LAND, Outline
+from geotrawl.writers.vectors import MASKS, Outline
 
 _BARE_UNITS = ("share", "dimensionless", "ratio")
 _MM_PER_DEGREE = 1.11e8
@@ -19,8 +19,9 @@ def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1, opaque: b
 
 
 def outline_style(outline: Outline) -> str:
-    if outline.kind == LAND:
-        return render("polygon.xml", fill="222,218,208,255", line="130,126,116,255", width=0.15)
+    if outline.is_mask:
+        fill, edge = MASKS[outline.kind]
+        return render("polygon.xml", fill=fill, line=edge, width=0.15)
     line = "60,60,60,255" if outline.scenario is None else "213,30,90,255"
     return render("polygon.xml", line=line, width=0.5, label="label", dated=bool(outline.years))
 

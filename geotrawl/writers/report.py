@@ -69,9 +69,9 @@ def write_report(
     map_sets: Sequence[MapSet],
     scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
+    plain: Wording,
 ) -> None:
     headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))
-    plain = Wording(record, map_sets)
     gallery = _Gallery(plain, record.last_data_year)
     sections = [_section(section, headlines, gallery) for section in record.sections]
     # The baseline of every section has had its turn before any scenario draws on the budget.
@@ -142,10 +142,13 @@ def _extent(region: Region, years: Sequence[int], last_data_year: int | None) ->
     span = "–".join(map(str, sorted({min(years), max(years)}))) if years else ""
     if last_data_year and max(years, default=0) > last_data_year:
         span += f", projected after {last_data_year}"
+    area += ", with no land taken out" if region.land is None else " of sea"
+    if not region.parts.covered.all():
+        area += f", with effort data for {number(region.covered_km2.sum(), 3)} km²"
     return [
         *([span] if span else []),
         f"{(region.sea_km2 > 0).sum():,} {cells}",
-        f"{area}, with no land taken out" if region.land is None else f"{area} of sea",
+        area,
     ]
 
 

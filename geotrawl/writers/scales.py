@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
@@ -88,7 +89,8 @@ def round_step(span: float, most: int) -> float:
 def number(value: float, digits: int = 6) -> str:
     """Write a number for people: few digits, thousands apart, a true minus sign."""
     rounded = float(f"{value:.{digits}g}") + 0.0
-    text = f"{rounded:,.15g}" if 1e-4 <= abs(rounded) < 1e12 else f"{rounded:.{digits}g}"
+    plain = format(Decimal(f"{rounded:.15g}"), ",f") if 1e-7 <= abs(rounded) < 1e12 else None
+    text = plain or f"{rounded:.{digits}g}"
     return text.replace("-", "−")
 
 

@@ -27,6 +27,14 @@ from geotrawl.writers.names import printable
 CELLS = "tables/cells.gpkg"
 OUTLINES = "tables/outlines.gpkg"
 LAND = "land"
+NOT_ASSESSED = "sea not assessed"
+NOT_COVERED = "sea without effort data"
+MASKS = {
+    NOT_COVERED: ("#9fb3a8", "#5f7368"),
+    NOT_ASSESSED: ("#bebebe", "#6e6e6e"),
+    LAND: ("#dedad0", "#827e74"),
+}
+"""The fill and line of ground that a cell's value does not stand for, from the lowest up."""
 
 MAX_FEATURES = 1_000_000
 _MOST_VALUES = 3_000_000
@@ -36,7 +44,7 @@ _LONGEST_EDGE = 0.1  # in degrees, so that parallels become curves when projecte
 
 @dataclass(frozen=True)
 class Outline:
-    """Named polygons in the grid's longitudes: the land, habitats, areas, or a run's shapes."""
+    """Named polygons in the grid's longitudes: a mask, habitats, areas, or a run's shapes."""
 
     kind: str
     scenario: str | None
@@ -45,10 +53,14 @@ class Outline:
     years: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     """The years in which each shape holds. One without an entry always does."""
 
+    @property
+    def is_mask(self) -> bool:
+        return self.scenario is None and self.kind in MASKS
+
 
 def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
     found: dict[tuple[str, str | None], dict[str, Any]] = {
-        (LAND, None): {LAND: region.land},
+        **{(kind, None): {kind: shape} for kind, shape in _masks(region).items()},
         ("habitats", None): {name: zone.shape for name, zone in region.habitats.items()},
         ("areas", None): {name: zone.shape for name, zone in region.areas.items()},
     }
@@ -69,6 +81,19 @@ def outlines_of(region: Region, record: RunRecord) -> list[Outline]:
         for (kind, scenario), shapes in found.items()
     ]
     return [outline for outline in outlines if outline.shapes]
+
+
+def _masks(region: Region) -> dict[str, BaseGeometry | None]:
+    """Return the ground of each mask. Those of the sea run on under the land."""
+    grid, ground = region.grid, region.ground
+    whole = shapely.box(*grid.bounds)
+    assessed = whole if ground.boundary is None else clip_to_grid(ground.boundary, grid)
+    covered = whole if ground.covered is None else clip_to_grid(ground.covered, grid)
+    return {
+        NOT_COVERED: None if region.parts.covered.all() else polygons_of(assessed - covered),
+        NOT_ASSESSED: polygons_of(whole - assessed),
+        LAND: region.land,
+    }
 
 
 def write_geojson(path: Path, shapes: Mapping[str, BaseGeometry]) -> None:

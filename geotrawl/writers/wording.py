@@ -1,7 +1,7 @@
 """People's names for things, in place of the codes and paths that the tables hold."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import PureWindowsPath
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from geotrawl.library.gear_names import gear_name
 from geotrawl.products import EFFORT, Chart, RunRecord, Series
-from geotrawl.writers.maps import MapSet, is_by_gear
+from geotrawl.writers.maps import is_by_gear
 
 _IDENTIFIER = re.compile(r"[a-z]+(_[a-z0-9]+)+")
 # A name in quotes or brackets, or within a key, a code or a file's name, must stay as it is typed.
@@ -24,10 +24,10 @@ def _any_of(texts: Iterable[str]) -> str:
 class Wording:
     """Rewrites a run's text: gears spelled out, species in English, files without folders."""
 
-    def __init__(self, record: RunRecord, map_sets: Iterable[MapSet] = ()) -> None:
-        map_sets = list(map_sets)
-        gears = {maps.folder[1] for maps in map_sets if is_by_gear(maps.folder)}
-        subjects = {name for maps in map_sets for name in maps.folder[1:]}
+    def __init__(self, record: RunRecord, titles: Mapping[tuple[str, ...], str]) -> None:
+        """`titles` has the quantity's title for each layer's key, be its maps written or not."""
+        gears = {key[1] for key in titles if is_by_gear(key[:-1])}
+        subjects = {name for key in titles for name in key[1:-1]}
         self.species: dict[str, str] = {}
         """The English name for each Latin one."""
         for table in record.tables.values():
@@ -43,9 +43,9 @@ class Wording:
         }
         self._names |= {code: f"{gear_name(code)} ({code})" for code in gears if gear_name(code)}
         self._names |= self.species
-        for maps in map_sets:
-            whose = "".join(f" of {self._names.get(name, name)}" for name in maps.folder[1:])
-            self._names[maps.name] = f"the {maps.quantity.title.lower()}{whose}"
+        for key, title in titles.items():
+            whose = "".join(f" of {self._names.get(name, name)}" for name in key[1:-1])
+            self._names["/".join(key)] = f"the {title.lower()}{whose}"
         in_full = [f"{english} ({latin})" for latin, english in self.species.items()]
         self._names |= {name: name for name in [*self._names.values(), *in_full, *record.scenarios]}
         self._named = re.compile(_ALONE.format(_any_of(self._names)))

@@ -17,7 +17,7 @@ from geotrawl.products import Chart, Section, Series, Summary
 from geotrawl.quantities import SAR
 from geotrawl.writers.names import FolderNames
 from tests.support.outputs import assert_opens_in_qgis, layer_of, write_folder
-from tests.support.report import choose, chromium, report_page, saved, value_at
+from tests.support.report import choose, report_page, saved, value_at
 
 MARKUP = "</script><script>alert(1)</script><img src=x onerror=alert(2)>"
 NAMES = [
@@ -105,8 +105,8 @@ def test_names_stay_text_in_the_project(results, tmp_path):
     assert_opens_in_qgis(results.folder, tmp_path / "sheet.png")
 
 
-def test_names_stay_text_in_the_report(results):
-    with chromium() as browser, report_page(browser, results.folder) as page:
+def test_names_stay_text_in_the_report(browser, results):
+    with report_page(browser, results.folder) as page:
         assert (page.locator("script").count(), page.locator("img").count()) == (2, 0)
         assert MARKUP in page.text_content("#findings")
         choose(page, scenario="__proto__")

@@ -7,7 +7,7 @@ import numpy as np
 
 from geotrawl.results import open_results
 from tests.support.outputs import assert_opens_in_qgis
-from tests.support.report import choose, chromium, report_page, value_at
+from tests.support.report import choose, report_page, value_at
 
 
 def test_the_moved_demo_opens_in_qgis(demo_folder, tmp_path):
@@ -15,9 +15,9 @@ def test_the_moved_demo_opens_in_qgis(demo_folder, tmp_path):
     assert_opens_in_qgis(moved, tmp_path / "sheet.png")
 
 
-def test_the_demo_report_shows_the_geotiffs_under_peoples_names(demo_folder):
+def test_the_demo_report_shows_the_geotiffs_under_peoples_names(browser, demo_folder):
     results = open_results(demo_folder)
-    with chromium() as browser, report_page(browser, demo_folder) as page:
+    with report_page(browser, demo_folder) as page:
         for scenario, place in [("baseline", 0), (results.scenarios[-1], 3)]:
             choose(page, quantity="effort/sar", scenario=scenario, year=place)
             values = results.map("effort/sar", scenario=scenario).isel(year=place)
@@ -25,4 +25,4 @@ def test_the_demo_report_shows_the_geotiffs_under_peoples_names(demo_folder):
             assert value_at(page, top["lon"].item(), top["lat"].item()) == np.float32(top)
         shown = page.locator("main > section:not(#methods)").all_text_contents()
     assert "beam trawl (TBB)" in " ".join(shown)
-    assert not re.search(r"Pleuronectes|Raja clavata|non_target", " ".join(shown))
+    assert not re.search(r"Pleuronectes|Raja clavata|non_target|benthos/", " ".join(shown))

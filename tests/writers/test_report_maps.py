@@ -22,7 +22,6 @@ from tests.support.outputs import layer_of, missing, write_folder
 from tests.support.report import (
     PHONE,
     choose,
-    chromium,
     colours_at,
     pixel_of,
     placer,
@@ -37,12 +36,6 @@ GRID = Grid.covering((2, 54, 5, 55.5), "csquare")
 BIOMASS = "benthos/sponge/biomass"
 YEARS = [2020, 2021, 2022, 2023]
 CELL, LON, LAT = "1500:143:134:1", 3.425, 54.325
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as started:
-        yield started
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,7 @@ def record_of(**more):
     ],
 )
 def test_codes_are_spelled_out_but_keys_stay_as_typed(text, plain):
-    assert Wording(record_of())(text) == (plain or text)
+    assert Wording(record_of(), {})(text) == (plain or text)
 
 
 def test_the_overview_comes_first_even_without_maps(tmp_path):
@@ -50,7 +50,8 @@ def test_the_overview_comes_first_even_without_maps(tmp_path):
         ("All is <well>.",), (("", "State"), ("box", "0.9\n0.8 to 1")), guesses=("A",)
     )
     region = Region.of(Grid.covering((2, 54, 4, 55)))
-    write_report(tmp_path / "page", record_of(overview=overview), region, [], {}, [])
+    record = record_of(overview=overview)
+    write_report(tmp_path / "page", record, region, [], {}, [], Wording(record, {}))
     page = (tmp_path / "page").read_text("utf-8")
     parts = ["All is &lt;well&gt;.", "0.9<small>0.8 to 1", "Guessed", "<h2>Findings"]
     assert sorted(parts, key=page.index) == parts

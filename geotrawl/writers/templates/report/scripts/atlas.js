@@ -1,7 +1,6 @@
 // The maps and outlines that the page holds, and the differences between them.
 
 const MOST_KEPT_VALUES = 30e6;
-const LAND = { fill: "#dedad0", stroke: "#827e74", width: 0.6 };
 const DOT_SPACING = 9;
 const DOT_RADIUS = 1;
 const SHAPE_COLOURS = ["#e6194b", "#111111", "#00857a", "#8a5a00"];
@@ -11,14 +10,16 @@ class Atlas {
     this.data = data;
     this.unpacked = new Map();
     this.changeScales = new Map();
-    const measuresFirst = data.outlines.filter((one) => !one.land).sort((a, b) => a.optional - b.optional);
+    const measuresFirst = data.outlines.filter((one) => !one.mask).sort((a, b) => a.optional - b.optional);
     const kinds = [...new Set(measuresFirst.map((one) => one.kind))];
     this.outlines = data.outlines.map((outline, id) => ({
       ...outline,
-      ...(outline.land ? LAND : { stroke: SHAPE_COLOURS[kinds.indexOf(outline.kind) % SHAPE_COLOURS.length], width: 1.8 }),
+      ...(outline.mask
+        ? { fill: outline.mask[0], stroke: outline.mask[1], width: 0.6 }
+        : { stroke: SHAPE_COLOURS[kinds.indexOf(outline.kind) % SHAPE_COLOURS.length], width: 1.8 }),
       id,
       // An outline alone would not tell which of its sides is closed.
-      dotted: !outline.land && !outline.optional,
+      dotted: !outline.mask && !outline.optional,
       paths: outline.paths.map((rings) => rings.map((steps) => ringOf(steps, outline.unit))),
     }));
   }

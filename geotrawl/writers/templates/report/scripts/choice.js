@@ -31,7 +31,7 @@ function settle(data, wish) {
   return { ...choice, remarks: [...remarks] };
 }
 
-// The land, and the shapes that hold in any of some [scenario, year].
+// The masks, and the shapes that hold in any of some [scenario, year].
 function outlinesIn(atlas, cases, hiddenKinds) {
   const holds = (outline) => ([scenario, year]) => [null, scenario].includes(outline.scenario) &&
     (!outline.years || (year === null ? outline.years.length : outline.years.includes(year)));

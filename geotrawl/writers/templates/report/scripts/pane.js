@@ -11,7 +11,7 @@ const corners = ([west, south, east, north]) => L.latLngBounds([south, west], [n
 
 // A white edge keeps an outline in sight on cells of any colour.
 const cased = (outlines) =>
-  outlines.flatMap((one) => (one.land ? [one] : [{ paths: one.paths, stroke: "#fff", width: one.width + 1.6 }, one]));
+  outlines.flatMap((one) => (one.mask ? [one] : [{ paths: one.paths, stroke: "#fff", width: one.width + 1.6 }, one]));
 
 function dotPattern(colour) {
   const pen = html("canvas", { width: DOT_SPACING, height: DOT_SPACING }).getContext("2d");

@@ -48,7 +48,7 @@ class View {
       d += `M0 ${y}h-4`;
       drawn.append(svg("text", { x: -6, y: y + 4, "text-anchor": "end" }, degrees(lat, "SN")));
     }
-    drawn.append(svg("path", { d, fill: "none", stroke: LAND.stroke }));
+    drawn.append(svg("path", { d, fill: "none", stroke: "#827e74" }));
     return drawn;
   }
 }
