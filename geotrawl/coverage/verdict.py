@@ -1,5 +1,6 @@
 """How far a layer's pairs of stubs can be believed, and how uncertain their sum is."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -64,11 +65,11 @@ def judge(totals: Totals) -> Verdict:
         return Verdict("in step")
     loss, error = (np.interp(guessed, [0, 1], ends) for ends in (_EXPECTED_LOSS, _METHOD_ERROR))
     squares = np.sum(totals.sketches[0] ** 2)
-    lanes, sketch = seen / between_trips, totals.sketches[0] / between_trips
+    lanes, sketch, hidden = seen / between_trips, totals.sketches[0] / between_trips, 0.0
     # A vessel that re-tows its own lane lies nearer to some passes than to others, so the
     # crowding within trips is no plain factor. It goes with the luck of the phases.
     if between_trips == 1 and (seen > 2 * np.sqrt(squares) or in_trips != 1):
-        lanes, sketch = _shortened(*_steadied(totals), loss)
+        lanes, sketch, hidden = _shortened(*_steadied(totals), loss)
     uneven = in_trips != 1 or between_trips != 1
     # A sketch also holds the squares of the expected overlaps, which matter if pings are close.
     expected = (
@@ -80,7 +81,7 @@ def judge(totals: Totals) -> Verdict:
         lanes / seen if seen else 1.0,
         variance + np.sum(totals.sketches[-1] ** 2),
         one_pair,
-        np.hypot(error * lanes, _UNEVEN_ERROR * (seen - lanes) * uneven),
+        math.hypot(error * lanes, hidden, _UNEVEN_ERROR * (seen - lanes) * uneven),
     )
 
 
@@ -97,14 +98,28 @@ def _steadied(totals: Totals) -> tuple[Floats, Floats]:
     return lanes, totals.sketches[:-1] - slope[:, None] * sketches
 
 
-def _shortened(lanes: Floats, sketches: Floats, loss: float) -> tuple[float, Floats]:
-    """Move from the longest stubs' figure towards that of no length, as far as noise allows."""
+def _shortened(lanes: Floats, sketches: Floats, loss: float) -> tuple[float, Floats, float]:
+    """Move from the longest stubs' figure towards that of no length, as far as noise allows.
+
+    Return it with its sketch, and the standard deviation of the loss that the noise hides.
+    """
     change, sketch = lanes[1] - lanes[0], sketches[1] - sketches[0]
     noise = sketch @ sketch
-    likely = (loss * lanes[0]) ** 2 + max(change**2 - 3 * noise, 0)
+    evident = max(change**2 - 3 * noise, 0)
+    likely = (loss * lanes[0]) ** 2 + evident
+    if not likely + noise:
+        return lanes[0], sketches[0], 0.0
+    believed = likely / (likely + noise)
+    # A larger change is also believed more, which adds to its effect.
+    slope = believed + 2 * change**2 * noise / (likely + noise) ** 2 * (evident > 0)
     # The loss grows about in step with the length.
-    weight = STUB_M[0] / (STUB_M[0] - STUB_M[1]) * likely / (likely + noise)
-    return lanes[0] + weight * change, sketches[0] + weight * sketch
+    reach = STUB_M[0] / (STUB_M[0] - STUB_M[1])
+    hidden = reach * (1 - believed) * np.sqrt(max(likely, change**2 - noise))
+    return (
+        lanes[0] + reach * believed * change,
+        sketches[0] + reach * min(slope, 1) * sketch,
+        hidden,
+    )
 
 
 def _crowding(totals: Totals) -> list[float]:
