@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags
+from geotrawl.errors import spanning
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
 from geotrawl.products import BASELINE
@@ -96,6 +97,8 @@ class Needs:
     """The cube's `month_share`."""
     tracks: bool = False
     """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
+    persistence: bool = False
+    """`Case.persistence`."""
     whole_cells: bool = False
     """No built-in coast."""
     assessed_cells: Callable[[GridInputs], Flags | None] = lambda inputs: None
@@ -111,6 +114,23 @@ class Case:
     inputs: Inputs
     scenario: str = BASELINE
     tracks: "Tracks | None" = None
+    persistence: float | None = None
+    """The share of β that lasts from year to year, if `pool_years` has measured it."""
+    cycles: Sequence[int] = ()
+    """Under a rotation, for each year: the number of years up to it that its figures average."""
+
+    @property
+    def last_cycle(self) -> str:
+        """The years of the last key figures, as "2020" or "2018–2020"."""
+        return spanning(self.years[-(self.cycles or [1])[-1] :])
+
+    def over_cycles(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn (year, ...) into each year's mean over its cycle."""
+        if not self.cycles:
+            return values
+        return np.array(
+            [values[end - n : end].mean(axis=0) for end, n in enumerate(self.cycles, 1)]
+        )
 
     @property
     def years(self) -> list[int]:

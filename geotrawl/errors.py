@@ -1,6 +1,6 @@
 """The user's mistakes: one exception, and a way to gather several before stopping."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -62,3 +62,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
 def counted(number: int | float, noun: str) -> str:
     """Return "1 cell" or "1,200 cells"."""
     return f"{number:,.0f} {noun}" + "s" * (round(number) != 1)
+
+
+def spanning(years: Sequence[int]) -> str:
+    """Return "2020" or "2015–2020"."""
+    return "–".join(map(str, dict.fromkeys([years[0], years[-1]])))

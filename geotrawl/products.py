@@ -26,9 +26,11 @@ class Layer:
     folder: tuple[str, ...]
     """The model, then any taxon, species or gear, as the user spelt it: ("benthos", "sponge")."""
     values: xr.DataArray
-    """Over (year, lat, lon), or (lat, lon) for a map without a year. NaN is land or unknown."""
+    """Over any year, and then parts or, once it is a map, (lat, lon). NaN is land or unknown."""
     tags: Mapping[str, str] = field(default_factory=dict)
     """Further facts for the GeoTIFF's metadata."""
+    weights: ArrayLike = 1.0
+    """By part: the unfished amount per km² that a share is of, which weights a zone's mean."""
 
     @property
     def key(self) -> tuple[str, ...]:

@@ -28,6 +28,8 @@ class Quantity:
     """Whether it is a share of the unfished state, so that a closed cell tends to 1."""
     recovers: bool = False
     """Whether it is such a share that carries over from year to year."""
+    steady: bool = False
+    """Whether it is a long-run value, which under a rotation already describes the whole cycle."""
 
 
 HOURS = Quantity(

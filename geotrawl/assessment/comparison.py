@@ -8,8 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from geotrawl.case import Case
+from geotrawl.errors import listing
+from geotrawl.ledger import Ledger
 from geotrawl.products import BASELINE, Layer
 from geotrawl.quantities import Quantity
+
+_REMNANT = 0.01
 
 YEARS_TO_RECOVERY = Quantity(
     "years_to_recovery",
@@ -96,6 +101,31 @@ def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) 
             Layer(RECOVERED, layer.folder, (last >= share).where(last.notnull()), tags),
         ]
     return found
+
+
+def warn_of_remnants(
+    layers: Iterable[Layer], case: Case, last_data_year: int, ledger: Ledger
+) -> None:
+    """Warn where a recovery must grow from so little that its time cannot be trusted."""
+    km2, found = case.region.parts.km2, []
+    for layer in layers:
+        if layer.quantity.recovers and layer.quantity.headline and "recolonised" not in layer.tags:
+            future = layer.values.sel(year=slice(last_data_year, None)).values
+            least = future.min(axis=0)
+            # A rotation's ups and downs are no recovery.
+            since = future[-1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)]
+            if (growing := (least < _REMNANT) & (future[-1] > since * (1 + 1e-3))).any():
+                name = "/".join(layer.folder)
+                found.append(
+                    f"{name} on {km2[growing].sum():,.0f} km² ({least[growing].min():.0e})"
+                )
+    if found:
+        ledger.warn(
+            f"In '{case.scenario}', recovery starts from under {_REMNANT:.0%} of the unfished "
+            f"biomass (at least the share in brackets): {listing(found)}. The model lets nothing "
+            "arrive from outside, so those recovery times are probably too long. Set "
+            "recolonisation."
+        )
 
 
 def comparison_table(headlines: pd.DataFrame) -> pd.DataFrame:

@@ -17,7 +17,7 @@ def left_out(layers: Sequence[Layer]) -> list[Flags]:
     """Return, for each subject of a model, the parts where it has no value in the last year."""
     blank = defaultdict(list)
     for layer in layers:
-        values = layer.values.values
+        values = layer.values.values + layer.weights
         blank[layer.folder].append(np.isnan(values.reshape(-1, values.shape[-1])[-1]))
     return [np.all(each, axis=0) for each in blank.values()]
 

@@ -49,7 +49,8 @@ def join_columns(parts: list[dict[str, NDArray[np.generic]]], names: Iterable[st
 
 def summarise_layers(layers: Iterable[Layer], zones: Zones) -> pd.DataFrame:
     """Return each computed layer's mean by area, or its sum if it adds up, by zone and year."""
-    return zone_table(((x, zones.sums(x.values, x.quantity.adds_up)) for x in layers), zones)
+    summed = ((x, zones.sums(x.values, x.quantity.adds_up, weights=x.weights)) for x in layers)
+    return zone_table(summed, zones)
 
 
 def zone_table(summed: Iterable[tuple[Layer, Floats]], zones: Zones) -> pd.DataFrame:

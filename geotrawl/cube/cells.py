@@ -10,11 +10,11 @@ import xarray as xr
 
 from geotrawl.arithmetic import Floats
 from geotrawl.cube.bands import Band, each_band
-from geotrawl.cube.schema import PART, on_parts, parts_of, span_of
+from geotrawl.cube.schema import MODELLED, PART, PATTERN, STEADY, on_parts, parts_of, span_of
 
 Key = TypeVar("Key", bound=Hashable)
 
-_READ = ("sar", "beta", "beta_all", "month_share")
+_READ = (*MODELLED, *(STEADY + name for name in MODELLED), "month_share")
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class Cells:
     """(year, gear, month, cell), if the model asked for months."""
     fields: Mapping[Hashable, Any]
     """Each field, as a number or as (..., cell)."""
+    pattern_sar: Floats | None = None
+    """The effort at which β was found, if a measure has changed it."""
+    cycle: "Cells | None" = None
+
+    @property
+    def steady(self) -> "Cells":
+        """The effort that sets each year's long run: under a rotation, its mean over the cycle."""
+        return self.cycle or self
 
 
 def map_cells(
@@ -83,16 +91,20 @@ def _run_band(
         return result
     covered = slice(None) if band.parts.covered.all() else band.parts.covered
     known = {name: values[..., covered] for name, values in band.variables.items()}
-    found = function(
-        Cells(
-            sar=known["sar"],
-            beta=np.nan_to_num(known["beta"]),
-            beta_all=np.nan_to_num(known["beta_all"]),
+
+    def cells(prefix: str, cycle: Cells | None = None) -> Cells:
+        return Cells(
+            sar=known[prefix + "sar"],
+            beta=np.nan_to_num(known[prefix + "beta"]),
+            beta_all=np.nan_to_num(known[prefix + "beta_all"]),
             depletion_factor=depletion_factor,
             month_share=known.get("month_share"),
             fields={**numbers, **{n[1]: v for n, v in known.items() if isinstance(n, tuple)}},
+            pattern_sar=known.get(prefix + PATTERN),
+            cycle=cycle,
         )
-    )
+
+    found = function(cells("", cells(STEADY) if STEADY + "sar" in known else None))
     for place, key in enumerate(outputs):
         result[place][:, covered] = found[key]
     return result

@@ -19,6 +19,9 @@ from geotrawl.cube.schema import (
     OF_CELL,
     PART,
     PASSES,
+    PAST,
+    PATTERN,
+    STEADY,
     describe,
     make_cube,
     of_cell,
@@ -60,7 +63,9 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
     grid, sar = region.grid, cube["sar"].chunk().variable
     step = len(row_bands(grid, cube.sizes["year"], cube.sizes["gear"])[0])
     bands, data = _bands_of(sar, region, step), dict[str, Any]()
-    for name in (str(name) for name in cube if not str(name).startswith((OF_CELL, "past_"))):
+    for name in (
+        str(name) for name in cube if not str(name).startswith((OF_CELL, PAST, STEADY, PATTERN))
+    ):
         variable = of_cell(cube, name)
         if PART not in variable.dims:
             data[name] = variable.variable

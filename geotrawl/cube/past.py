@@ -4,6 +4,8 @@ from typing import Any
 
 import xarray as xr
 
+from geotrawl.cube.schema import MODELLED, PAST, PATTERN, STEADY
+
 
 def with_past_year(cube: xr.Dataset) -> xr.Dataset:
     """Return what `map_cells` reads of a cube, with one more year in front.
@@ -11,9 +13,11 @@ def with_past_year(cube: xr.Dataset) -> xr.Dataset:
     That year has the baseline's first effort, even over its months, and no measure acts on it.
     """
     past: dict[str, Any] = {
-        name: cube.get(f"past_{name}", cube[name].isel(year=0)).variable
+        name: cube.get(PAST + name, cube[name].isel(year=0)).variable
         for name in ("sar", "beta", "beta_all")
     }
+    past[PATTERN] = past["sar"]
+    past |= {STEADY + name: past[name] for name in MODELLED}
     past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
     longer = {}
     for name in past.keys() & cube.keys():

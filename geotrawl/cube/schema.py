@@ -29,6 +29,8 @@ Only in scenarios:
 Only in scenarios, and for the models alone:
 
     past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
+    pattern_sar      the effort at which β was found: lasting patches keep the μ/β they had there
+    steady_<name>    under a rotation, `MODELLED` over a whole cycle at each year's effort
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -52,6 +54,9 @@ ALL, OF_CELL = "_all", "cell_"
 PASSES = ("beta", "untrawled", "beta" + ALL, "untrawled" + ALL)
 """The variables that a divided cell has apart from its parts."""
 CATCH = ("landings_kg", "value_eur")
+PAST, STEADY, PATTERN = "past_", "steady_", "pattern_sar"
+MODELLED = ("sar", "beta", "beta" + ALL, PATTERN)
+"""What the models of the seabed read."""
 
 
 @dataclass(frozen=True)
@@ -203,3 +208,8 @@ def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:
 def of_cell(cube: xr.Dataset, name: str) -> xr.DataArray:
     """Return one of `PASSES` as the maps show it, on each part."""
     return cube[OF_CELL + name if OF_CELL + name in cube else name]
+
+
+def steady_sar(cube: xr.Dataset) -> xr.Variable:
+    """Return the swept-area ratio that sets each year's long run."""
+    return cube.variables[STEADY + "sar" if STEADY + "sar" in cube else "sar"]

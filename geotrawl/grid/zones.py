@@ -75,15 +75,15 @@ class Zones:
         weights = np.broadcast_to(weights, values.shape)
         sums = np.empty((3, *values.shape[:-1], len(self)))
         for row in np.ndindex(values.shape[:-1]):
-            unknown = np.isnan(values[row])
+            unknown = np.isnan(values[row] + weights[row])
             known = np.where(unknown, 0.0, parts.km2 * weights[row])
             total = np.where(unknown, 0.0, values[row]) * (1 if adds_up else known)
             sums[:, *row] = np.stack([total, known, parts.km2 * (unknown & parts.covered)]) @ matrix
         return sums
 
-    def figure(self, values: ArrayLike, adds_up: bool = False) -> Floats:
+    def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
         """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
-        return figure_of(self.sums(values, adds_up), adds_up)
+        return figure_of(self.sums(values, adds_up, weights=weights), adds_up)
 
     @cached_property
     def region_alone(self) -> "Zones":

@@ -4,11 +4,28 @@ d is the share of biomass that one pass removes, E the swept-area ratio (per yea
 aggregation of the passes, and b the biomass as a share of the unfished one. NaN in gives NaN out.
 """
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.labels import labelled
+
+Mechanism: TypeAlias = Literal["hot-times", "hot-spots", "mixed"]
+
+
+def lasting_share(mechanism: str, persistence: float | None) -> float:
+    """Return the share of β that lies between lasting patches."""
+    if mechanism == "mixed":
+        if persistence is None or not 0 <= persistence <= 1:
+            raise ValueError('the mechanism "mixed" needs a persistence between 0 and 1')
+        return persistence
+    if mechanism not in ("hot-times", "hot-spots"):
+        raise ValueError(f'the mechanism is "hot-times", "hot-spots" or "mixed", not {mechanism!r}')
+    if persistence is not None:
+        raise ValueError('a persistence goes with the mechanism "mixed"')
+    return float(mechanism == "hot-spots")
 
 
 def checked_depletion(depletion: ArrayLike) -> Floats:
@@ -35,7 +52,12 @@ def depletion_rate(depletion: ArrayLike, beta: ArrayLike) -> Floats:
     product = checked_beta(beta) * share
     if np.any(product == -1):
         raise ValueError("d = 1 with β = −1 has no finite rate; lower d or raise β")
-    return share * ratio(np.log1p(product), product, 1.0)
+    return share * clump_relief(product)
+
+
+def clump_relief(clumping: Floats) -> Floats:
+    """Return ln(1 + x)/x: the factor on the loss to random passes, for x = β × one's effect."""
+    return ratio(np.log1p(clumping), clumping, 1.0)
 
 
 def pass_hazard(depletion: ArrayLike) -> Floats:
@@ -53,15 +75,6 @@ def logistic_step(
     `recovery` is R and `removal` is Σ D·E over the gears, both per year. With no removal and
     R = r this is a pixel's recovery (eq 7).
     """
-    kept, base, crowding = logistic_terms(recovery, removal, years)
-    start = np.asarray(biomass, dtype=float)
-    return kept * start / (base + crowding * start)
-
-
-def logistic_terms(
-    recovery: ArrayLike, removal: ArrayLike, years: ArrayLike
-) -> tuple[Floats, Floats, Floats]:
-    """Return the k, m and c with which `logistic_step` takes b to k·b / (m + c·b)."""
     net = np.subtract(recovery, removal, dtype=float)
     # Only the decaying exponential is taken, so that no rate or span can overflow.
     exponent = np.abs(net) * years
@@ -69,4 +82,5 @@ def logistic_terms(
     crowding = np.multiply(recovery, years) * ratio(-np.expm1(-exponent), exponent, 1.0)
     growing = net >= 0
     base = np.maximum(np.where(growing, decay, 1), np.finfo(float).tiny)
-    return np.where(growing, 1, decay), base, crowding
+    start = np.asarray(biomass, dtype=float)
+    return np.where(growing, 1, decay) * start / (base + crowding * start)

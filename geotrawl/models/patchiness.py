@@ -1,116 +1,84 @@
-"""Uneven effort inside a cell, as lasting hot spots (Ellis, Pantus & Pitcher 2014).
+"""How passes are clumped within a cell: the settings, and the notes, that the models share."""
 
-Each patch of seabed is trawled at random at a rate of its own, and the rates follow a Gamma
-distribution. Its *unevenness* is variance ÷ mean², which is β/E for a swept-area ratio E whose
-β was counted over one year. The Gamma is stood for by `PATCHES` patches, ranked by their rate.
-"""
+from typing import Any, Self
 
-from collections.abc import Callable, Sequence
-from functools import cache
-
-import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from pydantic import model_validator
 
-from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.case import Case, Needs
+from geotrawl.coverage.pooling import fitting_mechanism
 from geotrawl.cube.cells import Cells
 from geotrawl.ledger import Ledger
+from geotrawl.models.overlap import Gears
+from geotrawl.settings import Settings, Share
 
-PATCHES = 64
-
-# The share of the cell that is fished harder than each patch's lower edge. Patches narrow
-# towards the top, because light but clumped effort falls on a sliver of the cell.
-_ABOVE = np.sin(np.linspace(np.pi / 2, 0, PATCHES + 1)) ** 3
-PATCH_AREA = -np.diff(_ABOVE)
-"""Each patch's share of the cell, from the least to the most fished."""
-
-_LOG_UNEVENNESS = np.linspace(np.log(1e-8), np.log(1e8), 1025)
-_VALUES_AT_ONCE = 4096
+_LASTING = {"hot-times": 0.0, "hot-spots": 1.0}
+# The mechanism contradicts the tracks if its persistence is this far from theirs.
+_FAR = 1 / 3
 
 
-@cache
-def _rate_table() -> Floats:
-    """Return each patch's mean rate ÷ the cell's, as (unevenness, patch)."""
-    from scipy.special import gammaincc, gammainccinv
+class Clumping(Settings):
+    mechanism: Any
+    persistence: Share | None = None
+    """For the mechanism "mixed": the share of β that lasts from year to year, from 0 for hot times
+    to 1 for hot spots. By default, the one that `aggregation.pool_years` measures."""
 
-    shape = np.exp(-_LOG_UNEVENNESS)[:, None]
-    effort_above = gammaincc(shape + 1, gammainccinv(shape, _ABOVE))
-    return -np.diff(effort_above) / PATCH_AREA
+    @model_validator(mode="after")
+    def _persistence_is_for_mixed(self) -> Self:
+        if self.persistence is not None and self.mechanism != "mixed":
+            raise ValueError('persistence goes with mechanism = "mixed"; set that, or remove it')
+        return self
 
+    def needs(self) -> Needs:
+        return Needs(persistence=self.mechanism == "mixed" and self.persistence is None)
 
-def patch_rates(unevenness: Floats) -> Floats:
-    """Return each patch's effort as a multiple of the cell's, as (..., patch).
+    def lasting(self, case: Case) -> float:
+        """Return the share of β that lies between lasting patches."""
+        if self.mechanism != "mixed":
+            return _LASTING.get(self.mechanism, 0.0)
+        return (case.persistence or 0.0) if self.persistence is None else self.persistence
 
-    Their mean by `PATCH_AREA` is 1, so no effort is gained or lost.
-    """
-    table, first, step = _rate_table(), _LOG_UNEVENNESS[0], np.diff(_LOG_UNEVENNESS[:2])[0]
-    uneven = unevenness > 0
-    place = (np.log(np.where(uneven, unevenness, 1.0)) - first) / step
-    place = np.clip(place, 0, len(table) - 1)
-    row = np.minimum(place.astype(int), len(table) - 2)
-    rates = table[row] + (place - row)[..., None] * (table[row + 1] - table[row])
-    rates[~uneven] = 1.0
-    return rates
+    def tags(self, case: Case) -> dict[str, str]:
+        own = {"persistence": f"{self.lasting(case):.3g}"} if self.mechanism == "mixed" else {}
+        return {"mechanism": self.mechanism, **own}
 
+    def extras(self, cube: xr.Dataset) -> dict[str, Any]:
+        """Return, lazily, what `report` needs among an evaluation's extras."""
+        patchy = self.mechanism in ("hot-spots", "mixed")
+        return {"largest_beta": cube["beta"].fillna(0).max()} if patchy else {}
 
-def patch_mean(
-    response: Callable[[Floats], Floats], effort: ArrayLike, unevenness: ArrayLike
-) -> Floats:
-    """Average a response to effort over the patches of each cell.
-
-    `response` works on each value alone, and may add axes of its own at the end.
-    """
-    effort, unevenness = np.broadcast_arrays(np.asarray(effort, dtype=float), unevenness)
-    flat_effort, flat_unevenness = effort.ravel(), unevenness.ravel()
-    result = np.array(response(flat_effort))
-    uneven = np.flatnonzero((flat_unevenness > 0) & (flat_effort > 0))
-    at_once = max(1, _VALUES_AT_ONCE // int(np.prod(result.shape[1:])))
-    for start in range(0, len(uneven), at_once):
-        some = uneven[start : start + at_once]
-        by_patch = response(flat_effort[some, None] * patch_rates(flat_unevenness[some]))
-        result[some] = np.einsum("cp...,p->c...", by_patch, PATCH_AREA)
-    return result.reshape(effort.shape + result.shape[1:])
-
-
-def unevenness_of(cells: Cells, per_pass: Sequence[ArrayLike]) -> Floats:
-    """Return the unevenness of Σ effect × rate over the gears, as (year, cell).
-
-    `per_pass` is each gear's effect. Each gear's β gives the variance of its own rates, and the
-    β of all gears together says how far their hot spots coincide, as one correlation for every
-    pair. Regular trawling (β < 0) counts as even.
-    """
-    mean, spread, variance, weighted_spread, weighted_variance = np.zeros(
-        (5, *cells.beta_all.shape)
-    )
-    for gear, effect in enumerate(per_pass):
-        sar = cells.sar[:, gear]
-        deviation = np.sqrt(sar * np.maximum(cells.beta[:, gear], 0))
-        weighted = swept(deviation, effect)
-        mean += swept(sar, effect)
-        spread += deviation
-        variance += deviation**2
-        weighted_spread += weighted
-        weighted_variance += weighted**2
-    covariance = cells.sar.sum(axis=1) * np.maximum(cells.beta_all, 0) - variance
-    correlation = np.clip(ratio(covariance, spread**2 - variance, 0.0), -1, 1)
-    total = weighted_variance + correlation * (weighted_spread**2 - weighted_variance)
-    return ratio(np.maximum(total, 0), mean**2, 0.0)
+    def report(self, model: str, case: Case, extras: Any, ledger: Ledger) -> None:
+        """Say what the clumps rest on, and warn if there are none or the tracks disagree."""
+        key, lasting, measured = f"models.{model}.mechanism", self.lasting(case), case.persistence
+        if extras.get("largest_beta", 1) <= 0:
+            ledger.warn(
+                f'{key} is "{self.mechanism}", but β is nowhere above 0, so effort is even within '
+                "every cell and the setting changes nothing. Give tracks or a β."
+            )
+        elif self.needs().persistence and measured is None:
+            ledger.warn(
+                f'{key} is "mixed", but the tracks cannot tell how far their clumps last. They are '
+                f"taken to move, as under hot times. Set models.{model}.persistence."
+            )
+        elif lasting:
+            source = "as the tracks show" if self.needs().persistence else "as the pipeline says"
+            ledger.assume(
+                f"Of each year's own β, over a window of one year, {lasting:.0%} lies between "
+                f"patches that stay the same in every year, {source}."
+            )
+        by_cell = self.mechanism in (*_LASTING, "mixed")
+        if by_cell and measured is not None and abs(lasting - measured) > _FAR:
+            fits = " or ".join(f'"{m}"' for m in {"mixed": 0, fitting_mechanism(measured): 0})
+            ledger.warn(
+                f"{key} takes {lasting:.0%} of the clumping to last from year to year, but the "
+                f"tracks show {measured:.0%}. That makes the long-run state too "
+                f"{'low' if lasting < measured else 'high'}. Set mechanism = {fits}."
+            )
 
 
-def most_clumped(cube: xr.Dataset) -> xr.DataArray:
-    """Return the largest β of any gear, lazily, for `report_hot_spots`."""
-    return cube["beta"].fillna(0).max()
-
-
-def report_hot_spots(model: str, largest_beta: float, ledger: Ledger) -> None:
-    """Say which β the hot spots rest on, or warn that there are none."""
-    if largest_beta > 0:
-        ledger.assume(
-            "Hot spots take each year's own β, over a window of one year, and stay on the same "
-            "patches in every year."
-        )
-    else:
-        ledger.warn(
-            f'models.{model}.mechanism is "hot-spots", but β is nowhere above 0, so effort is '
-            "even within every cell and the setting changes nothing. Give tracks or a β."
-        )
+def gears_of(cells: Cells, mixing_ratio: float = 1.0) -> Gears:
+    """Return the cells' passes, as animals that spread over `mixing_ratio` tows meet them."""
+    sar, pattern = cells.sar, cells.pattern_sar
+    if mixing_ratio != 1:
+        sar, pattern = sar * mixing_ratio, None if pattern is None else pattern * mixing_ratio
+    return Gears(sar, cells.beta, cells.beta_all, pattern)

@@ -10,8 +10,13 @@ from geotrawl.products import HEADLINE_COLUMNS, OF_LAYER, Layer
 
 
 def regional_figure(layer: Layer, case: Case) -> Floats:
-    """Return a computed layer's yearly sum or mean by area, over the parts where it is known."""
-    return case.region.zones.region_alone.figure(layer.values, layer.quantity.adds_up)[..., 0]
+    """Return a computed layer's yearly sum or mean, over the parts where it is known.
+
+    Under a rotation it is the mean over the cycle.
+    """
+    quantity, zones = layer.quantity, case.region.zones.region_alone
+    yearly = zones.figure(layer.values, quantity.adds_up, layer.weights)[..., 0]
+    return yearly if quantity.steady else case.over_cycles(yearly)
 
 
 def regional_headlines(layers: Iterable[Layer], case: Case) -> pd.DataFrame:

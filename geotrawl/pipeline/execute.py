@@ -13,7 +13,7 @@ from typing import Any
 
 from geotrawl.arithmetic import Floats
 from geotrawl.assessment import effort as effort_maps
-from geotrawl.assessment.comparison import difference_layers, recovery_layers
+from geotrawl.assessment.comparison import difference_layers, recovery_layers, warn_of_remnants
 from geotrawl.assessment.confidentiality import Mask, vessel_counts
 from geotrawl.assessment.sharing import sharing_table
 from geotrawl.assessment.unassessed import left_out, qualified
@@ -25,6 +25,7 @@ from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.manifest import provenance, write_manifest
+from geotrawl.pipeline.persistence import measured_persistence
 from geotrawl.pipeline.plan import Plan, count_effort
 from geotrawl.pipeline.record import Recorder
 from geotrawl.pipeline.scenarios import (
@@ -116,6 +117,7 @@ class _Run:
         swept_km2 = self._map_effort(case)
         if name == BASELINE:
             self._describe_aggregation()
+            case = replace(case, persistence=self.baseline.persistence)
         if self.sections.scenarios:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
         for model, parameters in self.plan.pipeline.models:
@@ -154,6 +156,7 @@ class _Run:
         if summary:
             self.recorder.add(aggregation.FOLDER, BASELINE, summary)
             self._write(BASELINE, summary.layers)
+            self.baseline = replace(self.baseline, persistence=measured_persistence(summary))
         years = list(filter(self.sections.output.wants_year, self.plan.years))
         window = self.sections.aggregation.pixel_window
         for picture in aggregation.pixel_pictures(window, tracks, years, region, runner):
@@ -184,6 +187,8 @@ class _Run:
     def _publish(self, case: Case, section: str, layers: Sequence[Layer]) -> None:
         """Write computed layers as maps, with their recovery and their change from the baseline."""
         name, projection = case.scenario, self.sections.projection
+        if projection is not None:
+            warn_of_remnants(layers, case, self.plan.years[-1], self.recorder.ledger)
         layers = [map_layer(layer, case.region) for layer in layers]
         self._write(name, layers)
         if projection is not None:

@@ -68,6 +68,8 @@ def evaluate_case(
             f'models.{model.name}.mechanism: "replay" needs tracks, which a cube does not hold. '
             "Run a pipeline, or choose another mechanism."
         )
+    if model.needs(parameters).persistence and case.persistence is None:
+        raise InputError(f'models.{model.name}.mechanism: on a cube, "mixed" needs a persistence.')
     model.check(parameters, Prospect(case.region, case.inputs, case.years, case.gears, case.gears))
     return parameters, model.evaluate(parameters, case)
 

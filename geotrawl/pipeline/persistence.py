@@ -48,7 +48,7 @@ PERSISTENCE = Quantity(
 _ADVICE = {
     "hot-times": 'The clumps move from year to year, so mechanism = "hot-times" fits this fleet.',
     "hot-spots": 'The clumps last from year to year, so mechanism = "hot-spots" fits this fleet.',
-    "mixed": 'Some clumps last and some move, so only mechanism = "replay" fits this fleet.',
+    "mixed": 'Some clumps last and some move, so mechanism = "mixed" fits this fleet.',
     "undefined": "Too little clumped trawling recurs in any cell to tell the mechanisms apart.",
 }
 
@@ -95,6 +95,14 @@ def diagnose(
         charts=[_chart(whole)],
         layers=_layers(pooled_figures(pooled), lengths, region, folder),
     )
+
+
+def measured_persistence(summary: Summary) -> float | None:
+    """Return the whole region's persistence over all its years, if a diagnosis found one."""
+    if (table := summary.tables.get("pooled_years")) is None:
+        return None
+    found = table.loc[table["kind"] == WHOLE_REGION, "persistence"].iloc[-1]
+    return None if np.isnan(found) else float(np.clip(found, 0, 1))
 
 
 def _finding(table: pd.DataFrame) -> str:

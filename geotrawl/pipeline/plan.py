@@ -193,6 +193,12 @@ def _check_sections(
     draws = {}
     for model, parameters in pipeline.models:
         with problems.gather():
+            if model.needs(parameters).persistence and not sections.aggregation.pool_years:
+                problems.add(
+                    f'models.{model.name}.mechanism: "mixed" needs to know how far clumps last. '
+                    "Set aggregation.pool_years = true to measure that from two or more years of "
+                    f"tracks, or state it as models.{model.name}.persistence."
+                )
             model.check(parameters, prospect)
             planned = plan_draws(
                 model,

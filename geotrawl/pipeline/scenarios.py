@@ -50,7 +50,7 @@ def check_scenarios(
         if tracks:
             problems.add(
                 "projection: replay cannot follow a projection, because the years to come have no "
-                'tows. Use the mechanism "hot-times" or "hot-spots", or remove [projection].'
+                'tows. Use another mechanism, such as "mixed", or remove [projection].'
             )
     scope = Scope(prospect.region, prospect.inputs, years, prospect.gears, prospect.gears)
     for name, scenario in scenarios.items():
@@ -131,14 +131,16 @@ def design_closures(
     runner: Runner,
 ) -> Summary:
     """Rank the cells for closing, from the baseline's effort and one of its models' layers."""
-    year = design.year or last_data_year
+    years = design.period([year for year in baseline.years if year <= last_data_year])
     untrawled = Layer(UNTRAWLED, (EFFORT,), all_gears(baseline.cube, "untrawled"))
     modelled = [layer for layer in layers if layer.folder[0] != EFFORT]
     state = design.choose([*modelled, untrawled])
-    cube = baseline.cube.sel(year=year)
+    cube = baseline.cube.sel(year=years)
     effort = {name: cube[name].sum("gear").data for name in CATCH if name in cube}
     effort["hours"] = all_gears(cube, "hours").data
     effort["swept_km2"] = (all_gears(cube, "sar") * cube["km2"]).data
-    values = state.values.sel(year=year, drop=True) if "year" in state.values.dims else state.values
+    values = state.values
+    if "year" in values.dims:
+        values = values.sel(year=years).mean("year", skipna=False)
     values, effort = runner.compute("Designing closures", (values, effort))
-    return summarise_design(design, baseline.region, replace(state, values=values), effort, year)
+    return summarise_design(design, baseline.region, replace(state, values=values), effort, years)

@@ -89,6 +89,17 @@ class AreaMeasure(Measure):
     nowhere, to its nearest open grounds, or evenly over all open sea that the models assess."""
     nearby_km: Positive = 20.0
     """For "nearby": grounds up to this much farther than the nearest one share the effort."""
+    keep: Literal["effort", "landings", "value"] = "effort"
+    """What displacement keeps. To keep its landings or their value, a fleet fishes more on poorer
+    grounds, and less on richer ones."""
+
+    @model_validator(mode="after")
+    def _keeps_what_it_moves(self) -> "AreaMeasure":
+        if self.keep != "effort" and self.displace == "none":
+            raise ValueError(
+                f'keep = "{self.keep}" needs the effort to go somewhere; choose another displace'
+            )
+        return self
 
     def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         """Return the polygons that it names, at which the region's cells must be divided."""

@@ -7,7 +7,7 @@ and what is open; after that, each band can be worked out by itself.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,14 @@ from geotrawl.arithmetic import Flags, Floats, ratio
 from geotrawl.cube.schema import CATCH
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.lattice import Grid
-from geotrawl.scenarios.effort import HOURS, SUBSURFACE, SWEPT, BandEffort, add_up, times
+from geotrawl.scenarios.effort import HOURS, SUBSURFACE, SWEPT, BandEffort, Step, add_up, times
 from geotrawl.scenarios.measure import ScenarioBuilder
 from geotrawl.scenarios.nearby import Deposits, centres_km, send_nearby
 
 _MOVED = (HOURS, SWEPT, SUBSURFACE)
 _OPEN = -1
+_POOLED = ("proportional", "uniform")
+_KEPT = {"landings": "landings_kg", "value": "value_eur"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Rule:
     key: str
     displace: str
     nearby_km: float
+    keep: str
     grounds: Sequence[tuple[Flags, Flags]]
     """For each ground: (year, gear), and which of the region's parts it holds."""
 
@@ -104,7 +107,28 @@ def _deposits(effort: BandEffort, amounts: Sequence[Floats], dtype: type = float
     return Deposits(slot.astype(np.int32), cell.astype(np.int32), held.astype(dtype))
 
 
-def displace(plan: ScenarioBuilder, rules: Sequence[Rule]) -> Displaced:
+class _Arrivals(NamedTuple):
+    """The effort that is on its way to open sea."""
+
+    pools: dict[str, dict[str, Floats]]
+    """For "proportional" and "uniform": each amount as (year, gear)."""
+    near: list[Deposits]
+
+    @classmethod
+    def join(cls, each: Sequence["_Arrivals"]) -> "_Arrivals":
+        pools = {how: add_up([one.pools[how] for one in each]) for how in _POOLED}
+        return cls(pools, [deposits for one in each for deposits in one.near])
+
+    def scaled(self, factor: Floats) -> "_Arrivals":
+        pools = {
+            how: {name: times(values, factor) for name, values in pool.items()}
+            for how, pool in self.pools.items()
+        }
+        near = [replace(d, amounts=d.amounts * factor.flat[d.slot][:, None]) for d in self.near]
+        return _Arrivals(pools, near)
+
+
+def displace(plan: ScenarioBuilder, rules: Sequence[Rule], report: bool = True) -> Displaced:
     """Add the step that closes the grounds. Each gear's yearly effort is kept unless dropped."""
     grid, known = plan.scope.region.grid, plan.known
     surveys = plan.survey(partial(_survey, rules, known, grid))
@@ -112,22 +136,56 @@ def displace(plan: ScenarioBuilder, rules: Sequence[Rule]) -> Displaced:
     shut_out = [add_up([each.shut_out[place] for each in surveys]) for place in range(len(rules))]
     fished = (left[HOURS] > 0) | (left[SWEPT] > 0)
 
-    nothing = {name: np.zeros(fished.shape) for name in _MOVED}
-    pools = {"proportional": nothing, "uniform": nothing}
+    def step(arrivals: _Arrivals) -> Step:
+        near = Deposits.join(arrivals.near) if arrivals.near else None
+        return partial(_move, rules, known, left, arrivals.pools, near)
+
     arrivals, dropped = [], []
     for place, (rule, amounts) in enumerate(zip(rules, shut_out, strict=True)):
         has_room = left["area"] > 0 if rule.displace == "uniform" else fished
         placed = has_room & (rule.displace != "none")
-        _report(plan, rule, amounts, placed)
+        if report:
+            _report(plan, rule, amounts, placed)
         dropped.append({name: times(amounts[name], ~placed) for name in _MOVED})
-        if rule.displace in pools:
-            moved = {name: times(amounts[name], placed) for name in _MOVED}
-            pools[rule.displace] = add_up([pools[rule.displace], moved])
-        elif rule.displace == "nearby":
-            arrivals += _arrive_nearby(surveys, place, rule.nearby_km, placed, left, grid)
-    near = Deposits.join(arrivals) if arrivals else None
-    plan.add(partial(_move, rules, known, left, pools, near))
+        pools = {
+            how: {name: times(amounts[name], placed & (how == rule.displace)) for name in _MOVED}
+            for how in _POOLED
+        }
+        own = _Arrivals(pools, [])
+        if rule.displace == "nearby":
+            own.near.extend(_arrive_nearby(surveys, place, rule.nearby_km, placed, left, grid))
+        if rule.keep != "effort":
+            own = own.scaled(_making_up(plan, rule, step(own), amounts, left))
+        arrivals.append(own)
+    plan.add(step(_Arrivals.join(arrivals)))
     return Displaced(add_up(shut_out), add_up(dropped))
+
+
+def _making_up(
+    plan: ScenarioBuilder,
+    rule: Rule,
+    move: Step,
+    shut_out: Mapping[str, Floats],
+    left: Mapping[str, Floats],
+) -> Floats:
+    """Return (year, gear): the factor on a rule's moved effort that lands what was shut out."""
+    name = _KEPT[rule.keep]
+    if name not in left:
+        raise InputError(
+            f"{rule.key}.keep: the effort data give no {rule.keep}. Add them, or remove the key."
+        )
+    gained = add_up(plan.survey(partial(_totals_after, move)))[name] - left[name]
+    barren = gained <= 1e-9 * (left[name] + shut_out[name])
+    if (lost := barren & (shut_out[name] > 0)).any():
+        plan.ledger.warn(
+            f"{rule.key}: {listing(np.array(plan.scope.gears)[lost.any(axis=0)])} had no "
+            f"{rule.keep} on the grounds that it moves to in some years, and keeps its effort then."
+        )
+    return np.where(barren, 1.0, ratio(shut_out[name], gained, 1.0))
+
+
+def _totals_after(step: Step, effort: BandEffort) -> dict[str, Floats]:
+    return step(effort).totals()
 
 
 def _report(
@@ -234,6 +292,8 @@ def _move(
         for name in catch:
             catch[name] += times(in_cell[name], _growth(even, in_cell))
         added = {name: added[name] + even[name] for name in _MOVED}
+        # Effort that is spread evenly does not crowd into the old lanes.
+        stays = replace(stays, pattern_km2=stays.pattern_km2 + even[SWEPT])
     moved = stays.with_amounts(catch | {name: had[name] + added[name] for name in _MOVED})
     return replace(moved, is_open=is_open)
 

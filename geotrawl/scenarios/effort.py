@@ -2,13 +2,24 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TypeAlias
 
 import numpy as np
 
 from geotrawl.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.cube.bands import Band
-from geotrawl.cube.schema import ALL, CATCH, OF_CELL, PASSES, unfished_value, variable_of
+from geotrawl.cube.schema import (
+    ALL,
+    CATCH,
+    MODELLED,
+    OF_CELL,
+    PASSES,
+    PATTERN,
+    STEADY,
+    unfished_value,
+    variable_of,
+)
 from geotrawl.grid.parts import Parts
 from geotrawl.scenarios.passes import passes_after, passes_of_cells, weighted_mean
 
@@ -27,6 +38,8 @@ class BandEffort:
     amounts: Mapping[str, Floats]
     beta: Floats
     """Where a gear does not fish, the β that it would have."""
+    pattern_km2: Floats
+    """The swept area at which that β was found; 0 if it is to hold at whatever is swept."""
     is_open: Flags | bool = True
 
     def with_amounts(self, amounts: Mapping[str, Floats]) -> "BandEffort":
@@ -67,16 +80,16 @@ class Transform:
     default_beta: float | Floats
     """A number, or one for each of the region's parts."""
     steps: tuple[Step, ...] = ()
+    other_turns: tuple[tuple[Step, ...], ...] = ()
+    """Under a rotation, the steps if each year had come at each other point of the cycle."""
 
     def then(self, step: Step) -> "Transform":
         return replace(self, steps=(*self.steps, step))
 
     def efforts(self, band: Band) -> tuple[BandEffort, BandEffort]:
         """Return the band's effort before and after the steps."""
-        before = after = self._read(band)
-        for step in self.steps:
-            after = step(after)
-        return before, after
+        before = self._read(band)
+        return before, _after(self.steps, before)
 
     def _read(self, band: Band) -> BandEffort:
         places = np.flatnonzero(band.parts.covered)
@@ -91,7 +104,7 @@ class Transform:
         usual = np.asarray(self.default_beta)
         usual = np.nan_to_num(usual[numbers] if usual.ndim else usual)
         beta = np.where(swept > 0, self._variable(band, "beta"), usual)
-        return BandEffort(parts, numbers, amounts, beta)
+        return BandEffort(parts, numbers, amounts, beta, swept)
 
     def _variable(self, band: Band, name: str) -> Floats:
         """Return a variable on the covered parts, with the new gears as yet unfished."""
@@ -121,7 +134,32 @@ class Transform:
         new[name] = np.where(recounted.any(axis=1), together, old[name])
         for name in old.keys() - new.keys():
             new[name] = _left_behind(name, parts, old, new)
+        new[PATTERN] = np.where(after.pattern_km2 > 0, after.pattern_km2 / parts.km2, new["sar"])
+        if self.other_turns:
+            new |= self._over_the_cycle(old, before, after)
         return {name: _on_all_parts(values, band.parts) for name, values in new.items()}
+
+    def _over_the_cycle(
+        self, old: Mapping[str, Floats], before: BandEffort, after: BandEffort
+    ) -> dict[str, Floats]:
+        """A logistic patch's mean biomass over a cycle is its equilibrium at the mean effort."""
+        swept, clumped, pattern = np.zeros((3, *before.beta.shape))
+        for turn in chain([after], (_after(steps, before) for steps in self.other_turns)):
+            swept += turn.amounts[SWEPT]
+            clumped += turn.amounts[SWEPT] * turn.beta
+            pattern += turn.amounts[SWEPT] * turn.pattern_km2
+        km2, beta = before.parts.km2, ratio(clumped, swept, before.beta)
+        beta = np.where(np.isclose(beta, before.beta, 1e-12, 0), before.beta, beta)
+        sar = swept / km2 / (1 + len(self.other_turns))
+        found = passes_after(old, before.beta, sar, beta) | {"sar": sar}
+        found[PATTERN] = np.where(pattern > 0, ratio(pattern, swept * km2, 0.0), sar)
+        return {STEADY + name: found[name] for name in MODELLED}
+
+
+def _after(steps: Sequence[Step], effort: BandEffort) -> BandEffort:
+    for step in steps:
+        effort = step(effort)
+    return effort
 
 
 def _left_behind(

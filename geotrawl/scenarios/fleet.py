@@ -25,7 +25,7 @@ from geotrawl.scenarios.effort import (
 from geotrawl.scenarios.measure import Measure, Names, ScenarioBuilder, Scope, Stage
 from geotrawl.settings import Beta, NonNegative, Positive, Share, name_key
 
-_SAME_BETA = "each cell keeps its β, as it does when the same fleet fishes more or less"
+_SAME_BETA = "clumps that move keep their β, and clumps that last keep their places and μ/β"
 
 
 def _scale(factor: Floats, effort: BandEffort) -> BandEffort:
@@ -123,7 +123,7 @@ class GearChange(Measure):
     width_factor: Positive | None = None
     """Or a multiplier of the width."""
     depletion_factor: NonNegative | None = None
-    """A multiplier of the share of the benthos that one pass removes."""
+    """A multiplier of the share of the benthos that one pass removes. The catch of fish stays."""
     mesh_mm: Positive | None = None
     """The new mesh size, for the fish model."""
 
@@ -191,7 +191,8 @@ class Aggregation(Measure):
 
 def _set_beta(in_force: Flags, beta: float, effort: BandEffort) -> BandEffort:
     uncounted = effort.with_amounts({COUNTED: np.where(in_force, 0.0, effort.amounts[COUNTED])})
-    return replace(uncounted, beta=np.where(in_force, beta, effort.beta))
+    pattern_km2 = np.where(in_force, 0.0, effort.pattern_km2)
+    return replace(uncounted, beta=np.where(in_force, beta, effort.beta), pattern_km2=pattern_km2)
 
 
 class Replace(Measure):
@@ -290,6 +291,11 @@ def _change_gear(
     added = swept.sum(axis=1)
     mixed = ratio(own * beta[:, target] + (swept * beta).sum(axis=1), own + added, 0.0)
     beta[:, target] = np.where(added > 0, np.maximum(mixed, -1), beta[:, target])
+    # Each share brings its own lasting clumps, which have grown or shrunk with it.
+    pattern_km2 = effort.pattern_km2.copy()
+    grown = own * ratio(own, pattern_km2[:, target], 1.0)
+    grown += (swept * ratio(swept, pattern_km2, 1.0)).sum(axis=1)
+    pattern_km2[:, target] = ratio((own + added) ** 2, grown, pattern_km2[:, target])
     for name, values in arriving.items():
         left.amounts[name][:, target] += values.sum(axis=1)
-    return replace(left, beta=beta)
+    return replace(left, beta=beta, pattern_km2=pattern_km2)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from math import lcm
 from typing import Annotated, Any, Union
 
 import numpy as np
@@ -14,6 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.arithmetic import Flags, Floats
 from geotrawl.case import Case, GridInputs
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.schema import DIMS, MODELLED, PAST, PATTERN, STEADY
 from geotrawl.errors import InputError, Problems
 from geotrawl.ledger import Ledger
 from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze, Rotation
@@ -38,6 +40,7 @@ MEASURES: tuple[type[Measure], ...] = (
 AnyMeasure: Any = Annotated[Union[MEASURES], Field(discriminator="kind")]  # noqa: UP007
 
 _UNSEEN = "swept_where_unknown_km2"
+_MOST_TURNS = 120
 
 
 class Scenario(Settings):
@@ -93,7 +96,7 @@ class Scenario(Settings):
             if replay and (obstacle := measure.replay_obstacle()):
                 problems.add(
                     f"{key}: replay cannot follow this '{measure.kind}' measure, which {obstacle}. "
-                    'Use the mechanism "hot-times" or "hot-spots", or take the measure out.'
+                    'Use another mechanism, such as "mixed", or take the measure out.'
                 )
         problems.raise_any()
 
@@ -130,36 +133,58 @@ def apply_measures(
     closing = {key: each for key, each in measures.items() if isinstance(each, AreaMeasure)}
     source = Baseline(baseline.cube, region, compute)
     grounds = {key: measure.grounds(scope, source, key) for key, measure in closing.items()}
-    rules = [
-        Rule(key, m.displace, m.nearby_km, [(g.when, g.inside(region)) for g in grounds[key]])
-        for key, m in closing.items()
-    ]
-
+    periods = {key: len(grounds[key]) for key, m in closing.items() if isinstance(m, Rotation)}
     coords = _coordinates(baseline.cube, scenario, scope)
-    plan = ScenarioBuilder(
-        scope,
-        baseline.cube,
-        compute,
-        Transform(len(scope.gears), default_beta),
-        np.tile(coords["width_m"].values, (len(scope.years), 1)),
-        None if any(each.replay_obstacle() for each in measures.values()) else baseline.tracks,
-        np.broadcast_to(known, len(region.parts)),
-    )
+
+    def rules_at(turn: int) -> list[Rule]:
+        """Return the closures as they would be if every rotation were so many years further."""
+        rules = []
+        for key, m in closing.items():
+            when = np.roll(
+                [ground.when for ground in grounds[key]], turn * (key in periods), axis=0
+            )
+            inside = [ground.inside(region) for ground in grounds[key]]
+            rules.append(
+                Rule(key, m.displace, m.nearby_km, m.keep, [*zip(when, inside, strict=True)])
+            )
+        return rules
+
+    def build(turn: int) -> tuple[ScenarioBuilder, Displaced | None]:
+        replays = not turn and not any(each.replay_obstacle() for each in measures.values())
+        plan = ScenarioBuilder(
+            scope,
+            baseline.cube,
+            compute,
+            Transform(len(scope.gears), default_beta),
+            np.tile(coords["width_m"].values, (len(scope.years), 1)),
+            baseline.tracks if replays else None,
+            np.broadcast_to(known, len(region.parts)),
+        )
+        displaced = None
+        for stage in Stage:
+            if stage is Stage.AREAS and closing:
+                displaced = displace(plan, rules_at(turn), report=not turn)
+            for key, measure in measures.items():
+                if measure.stage is stage and key not in closing:
+                    measure.apply(plan, key)
+        return plan, displaced
+
+    plan, displaced = build(0)
     for text in source.assumptions:
         plan.ledger.assume(text)
-    displaced = None
-    for stage in Stage:
-        if stage is Stage.AREAS:
-            displaced = displace(plan, rules) if rules else None
-            continue
-        for key, measure in measures.items():
-            if measure.stage is stage:
-                measure.apply(plan, key)
+    if (turns := lcm(*periods.values())) > _MOST_TURNS:
+        plan.ledger.assume(
+            f"The rotations of '{name}' repeat together only after {turns:,} years. Its long-run "
+            f"states rest on the first {_MOST_TURNS}."
+        )
+    others = tuple(build(turn)[0].transform.steps for turn in range(1, min(turns, _MOST_TURNS)))
+    plan.transform = replace(plan.transform, other_turns=others)
+    cycles = _cycles([(closing[key], period) for key, period in periods.items()], scope)
     shapes, shape_years = _close_shapes(plan, grounds)
 
     totals = plan.compare(partial(_totals, plan.known))
     cube = _cube(plan, coords) if measures else baseline.cube
-    case = replace(baseline, cube=cube, scenario=name, tracks=plan.tracks)
+    case = replace(baseline, cube=cube, scenario=name, tracks=plan.tracks, cycles=cycles)
     before, after = (add_up(each) for each in zip(*totals, strict=True))
     if (unseen := after[_UNSEEN].sum() - before[_UNSEEN].sum()) > 1e-3 * after[SWEPT].sum():
         plan.ledger.warn(
@@ -167,9 +192,19 @@ def apply_measures(
             "unknown. The models cannot see the harm done there, so they flatter the scenario."
         )
     closed = np.zeros(len(region.parts), bool)
-    for _, inside in (ground for rule in rules for ground in rule.grounds):
+    for _, inside in (ground for rule in rules_at(0) for ground in rule.grounds):
         closed |= inside
     return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
+
+
+def _cycles(rotations: Sequence[tuple[Measure, int]], scope: Scope) -> tuple[int, ...]:
+    """Return `Case.cycles`: each year's period, or the years so far if those are fewer."""
+    cycles = []
+    for year in scope.years if rotations else ():
+        now = [(m, period) for m, period in rotations if year in m.years_in_force(scope)]
+        since = min((m.years_in_force(scope)[0] for m, _ in now), default=year)
+        cycles.append(min(lcm(*(period for _, period in now)), year - since + 1))
+    return tuple(cycles)
 
 
 def _totals(known: Flags, *efforts: BandEffort) -> list[dict[str, Floats]]:
@@ -213,14 +248,17 @@ def _cube(plan: ScenarioBuilder, coords: xr.Dataset) -> xr.Dataset:
     old, sizes = plan.baseline, coords.sizes
     moved = old.drop_vars("month_share", errors="ignore")
     bands = each_band(plan.transform, moved)
+    dims = {str(name): each.dims for name, each in moved.data_vars.items()} | {PATTERN: DIMS}
+    if plan.transform.other_turns:
+        dims |= {STEADY + name: dims[name] for name in MODELLED}
     data: dict[Any, Any] = {
-        name: (each.dims, bands.array(str(name), tuple(sizes[dim] for dim in each.dims[:-1])))
-        for name, each in moved.data_vars.items()
+        name: (own, bands.array(name, tuple(sizes[dim] for dim in own[:-1])))
+        for name, own in dims.items()
     }
     for name, values in plan.by_gear.items():
         data[name] = (("year", "gear"), values, {"long_name": name.replace("_", " ")})
     for name in ("sar", "beta", "beta_all"):
-        data[f"past_{name}"] = _first_year(old, name, sizes["gear"])
+        data[PAST + name] = _first_year(old, name, sizes["gear"])
     cube = xr.Dataset(data, coords.coords, old.attrs)
     if "month_share" in old:
         cube["month_share"] = _month_share(old, cube)

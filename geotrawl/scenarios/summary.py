@@ -72,6 +72,11 @@ def summarise(scenario: Scenario, outcome: Outcome) -> Summary:
                 "Displaced effort lands as much an hour as its gear did in the cell that it goes "
                 "to, and nothing where that gear had not fished. Catch rates do not respond."
             )
+    if outcome.case.cycles:
+        summary.ledger.inform(
+            "Under a rotation, long-run states describe the whole cycle, and the key figures of "
+            "the models are means over it. The maps of each year's end show one turn."
+        )
     return summary
 
 
@@ -102,4 +107,7 @@ def _findings(scenario: Scenario, outcome: Outcome, yearly: pd.DataFrame) -> lis
             f"{words[name]}, and {1 - total[f'dropped_{name}'] / displaced:.0%} of that is fished "
             "elsewhere."
         )
+    kept = {m.keep for m in scenario.measures if isinstance(m, AreaMeasure)} - {"effort"}
+    if kept:
+        text += f" The fleet fishes as much as it takes to keep its {' and '.join(sorted(kept))}."
     return [text]

@@ -170,7 +170,7 @@ def run_draws(
     for label, value in headlines.items():
         drawn = [found.get(label, np.nan) for found in summaries] or [np.nan] * settings.draws
         if label in mapped and not summaries:
-            drawn = _regional_draws(*mapped[label], tallies) or drawn
+            drawn = _regional_draws(*mapped[label], tallies, case) or drawn
         rows.append(columns(("headline", *label), value, drawn))
     return Intervals(
         tuple(
@@ -201,11 +201,14 @@ def _headlines_of_maps(
     }
 
 
-def _regional_draws(layer: Layer, year: int, tallies: Mapping[Any, Tally]) -> list[float]:
+def _regional_draws(
+    layer: Layer, year: int, tallies: Mapping[Any, Tally], case: Case
+) -> list[float]:
     if (tally := tallies.get(layer.key)) is None:
         return []
-    region = Tally(tally.maps, tally.sums[:, [year], :1])
-    return next(iter(region.figures(layer.quantity).values())).ravel().tolist()
+    span = case.cycles[year] if case.cycles and not layer.quantity.steady else 1
+    region = Tally(tally.maps, tally.sums[:, year + 1 - span : year + 1, :1])
+    return next(iter(region.figures(layer.quantity).values()))[0].mean(axis=0).tolist()
 
 
 def _with_intervals(

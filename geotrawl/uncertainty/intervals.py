@@ -49,12 +49,12 @@ class Tally:
     maps: Floats
     """(statistic, year, cell): `POINTS`, then the share of draws below the threshold."""
     sums: Floats
-    """(sum, year, zone, draw): the weighted total, the km² known and the km² below threshold."""
+    """(sum, year, zone, draw): the weighted total, its weight, and the km² below and known."""
 
     @classmethod
     def empty(cls, years: int, cells: int, zones: int, draws: int) -> "Tally":
         maps = np.full((len(POINTS) + 1, years, cells), np.nan)
-        return cls(maps, np.zeros((3, years, zones, draws)))
+        return cls(maps, np.zeros((4, years, zones, draws)))
 
     def record(
         self,
@@ -63,6 +63,7 @@ class Tally:
         quantity: Quantity,
         block: Block,
         settings: Uncertainty,
+        weights: Floats | float = 1.0,
     ) -> None:
         """Reduce a block's (year, part, draw), whose cells have a `place` among the tally's."""
         parts, zones = block.parts, block.zones
@@ -76,12 +77,14 @@ class Tally:
             self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, below.mean(axis=-1))
             below = (draws < settings.threshold).astype(float) if parts.divided else below
             self.sums[2][:, zones] += area @ below
-        known_km2 = area.sum(axis=1, keepdims=True)
+        weighted = area * np.nan_to_num(weights)
+        weight, known_km2 = (each.sum(axis=1, keepdims=True) for each in (weighted, area))
         if np.isnan(draws if parts.divided else points[0]).any():
-            known = ~np.isnan(draws)
-            draws, known_km2 = np.where(known, draws, 0.0), area @ known.astype(float)
-        self.sums[0][:, zones] += (block.members if quantity.adds_up else area) @ draws
-        self.sums[1][:, zones] += known_km2
+            known = (~np.isnan(draws)).astype(float)
+            draws, weight, known_km2 = np.where(known, draws, 0.0), weighted @ known, area @ known
+        self.sums[0][:, zones] += (block.members if quantity.adds_up else weighted) @ draws
+        self.sums[1][:, zones] += weight
+        self.sums[3][:, zones] += known_km2
 
     def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
         self.maps[..., cells] = part.maps
@@ -89,9 +92,9 @@ class Tally:
 
     def figures(self, quantity: Quantity) -> dict[str, Floats]:
         """Return each draw's regional figures as (zone, year, draw), by statistic."""
-        total, known_km2, below_km2 = self.sums.swapaxes(1, 2)
+        total, weight, below_km2, known_km2 = self.sums.swapaxes(1, 2)
         found = {
-            "sum" if quantity.adds_up else "mean": figure_of((total, known_km2), quantity.adds_up)
+            "sum" if quantity.adds_up else "mean": figure_of((total, weight), quantity.adds_up)
         }
         if quantity.state:
             found[SHARE_BELOW] = figure_of((below_km2, known_km2), adds_up=False)
@@ -103,7 +106,7 @@ def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertain
     values = layer.values.values.reshape(-1, len(zones.parts))
     if statistic == SHARE_BELOW:
         return zones.figure(np.where(np.isnan(values), np.nan, values < settings.threshold)).T
-    return zones.figure(values, layer.quantity.adds_up).T
+    return zones.figure(values, layer.quantity.adds_up, layer.weights).T
 
 
 def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:

@@ -7,7 +7,7 @@ neither the cube's chunks nor the number of workers can change a result.
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
@@ -74,6 +74,8 @@ class _Job:
     members: Any = None
     """Their sparse rows of the zones' matrix, for the zones that hold any of them."""
     summarise: bool = False
+    weights: Mapping[Key, Floats] = field(default_factory=dict)
+    """`Layer.weights` on those parts, at the central values, for the layers that have any."""
 
     @property
     def maps(self) -> int:
@@ -114,7 +116,9 @@ class _Job:
                 if key not in tallies:
                     sizes = len(values), len(parts.starts), self.members.shape[1], count
                     tallies[key] = Tally.empty(*sizes)
-                tallies[key].record(cells, values, self.outputs[key][0], block, self.settings)
+                weights = self.weights[key][span] if key in self.weights else 1.0
+                quantity = self.outputs[key][0]
+                tallies[key].record(cells, values, quantity, block, self.settings, weights)
         return tallies
 
     def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
@@ -229,7 +233,8 @@ class Sampling:
 
     def _job_on(self, run: PartNumbers) -> _Job:
         members = self.zones.matrix[run][:, self._zones_at(run)]
-        return replace(self._whole_job, numbers=run, members=members)
+        weights = {x.key: np.asarray(x.weights)[run] for x in self.layers if np.ndim(x.weights)}
+        return replace(self._whole_job, numbers=run, members=members, weights=weights)
 
     def _include(
         self, tallies: dict[Key, Tally], found: Mapping[Key, Tally], run: PartNumbers

@@ -15,6 +15,7 @@ from geotrawl.assessment.closure_design.siting import cheapest_cells
 from geotrawl.assessment.closure_design.tradeoffs import Seabed, tradeoff_curve
 from geotrawl.assessment.comparison import comparison_table, difference_layers, recovery_layers
 from geotrawl.errors import InputError
+from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.pipeline.scenarios import design_closures
@@ -171,3 +172,34 @@ def test_a_design_that_the_data_cannot_serve_is_refused(keys, words):
     case = row_of(1, 2)
     with pytest.raises(InputError, match=words):
         design_closures(ClosureDesign(**keys), case, benthos_layers(case), 2020, Runner())
+
+
+def test_a_design_rests_on_the_last_six_years_and_gives_each_ones_cost():
+    sar = np.ones((8, 1, 1, 2))
+    sar[:, 0, 0, 0] = [0, 0, 3, 3, 3, 3, 3, 0.5]
+    case = case_of(sar)
+
+    def costs(**keys):
+        design = ClosureDesign(habitat_target=0.5, **keys)
+        summary = design_closures(design, case, benthos_layers(case), 2027, Runner())
+        return summary.tables["design_costs"].set_index("year")["cost_share"], summary.findings[0]
+
+    shares, finding = costs()
+    assert shares.to_dict() == pytest.approx(dict.fromkeys(range(2022, 2027), 0.25) | {2027: 2 / 3})
+    assert "of 2022–2027, and 25.0% to 66.7% in single years" in finding
+    assert costs(year=2027)[0].to_dict() == pytest.approx({2027: 1 / 3})
+
+
+def test_compactness_buys_fewer_sites_at_a_higher_cost():
+    region = Region.of(Grid.covering((2, 54, 4, 56), 0.1))
+    case = case_of(np.random.default_rng(0).gamma(2, 1, (1, 1, 20, 20)), region=region)
+    found = []
+    for compactness in (0, 2):
+        design = ClosureDesign(habitat_target=0.3, compactness=compactness)
+        summary = design_closures(design, case, benthos_layers(case), 2020, Runner())
+        assert 0.3 <= summary.tables["habitat_targets"]["closed_share"].item() < 0.31
+        (shape,) = summary.shapes["chosen_cells"].values()
+        found.append((shape.length, summary.tables["design_costs"]["cost_share"].item()))
+    (long_edge, cheap), (short_edge, dear) = found
+    assert short_edge < long_edge / 3
+    assert cheap < dear < 0.3

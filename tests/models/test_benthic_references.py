@@ -73,7 +73,12 @@ def constant_effort(d, r, beta, E):
 
 @solves(r"ellis\.piecewise")
 def changing_effort(effort, d, r, beta):
-    return [1, *benthos.biomass_trajectory(effort, r, d, beta)]
+    """The reference lets each year's β set the pace of all regrowth, which the maps do not."""
+    left = [1.0]
+    for sar, own in zip(effort, beta, strict=True):
+        rates = benthos.recovery_rate(r, d, own), sar * benthos.depletion_rate(d, own)
+        left.append(benthos.logistic_step(left[-1], *rates))
+    return left
 
 
 @solves(r"ellis\.steady")

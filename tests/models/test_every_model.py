@@ -29,7 +29,7 @@ def small_demo(private_cache):
     with open_cache() as cache:
         plan = make_plan(load_pipeline(tables, "demo", ROOT, cache), cache, Runner())
         cube = count_effort(plan, cache, Runner()).cube(plan.region)
-    return plan.pipeline.sections.models, Case(cube, plan.region, plan.inputs)
+    return plan.pipeline.sections.models, Case(cube, plan.region, plan.inputs, persistence=0.5)
 
 
 @pytest.fixture
@@ -74,7 +74,7 @@ def test_maps_do_not_depend_on_chunks_or_on_the_order_of_gears(small_demo, evalu
             np.testing.assert_allclose(values, expected[key], rtol=1e-9, atol=1e-12)
 
 
-def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
+def test_a_gear_that_removes_nothing_leaves_the_unfished_state(model, evaluate):
     def harmless(cube):
         zeros = np.zeros((cube.sizes["year"], cube.sizes["gear"]))
         first = cube.isel(year=0, drop=True)
@@ -82,7 +82,8 @@ def test_a_gear_that_removes_nothing_leaves_the_unfished_state(evaluate):
         return cube.assign(**past, depletion_factor=xr.Variable(("year", "gear"), zeros))
 
     fished, spared = evaluate(), evaluate(harmless)
-    assert any(not values.equals(fished[key]) for key, values in spared.items())
+    changed = any(not values.equals(fished[key]) for key, values in spared.items())
+    assert changed == (model.name != "fish")  # a lighter gear catches as much
     for (folder, quantity), values in spared.items():
         if quantity.state and "l1" not in quantity.name:  # L1 counts passes, whatever they remove
             np.testing.assert_allclose([values.min(), values.max()], 1, 1e-9, err_msg=str(folder))
@@ -98,6 +99,8 @@ def test_evaluate_gives_the_pipelines_maps_from_a_plain_dataset(small_demo, mode
         return cube_from_maps(case.region, case.years, case.gears, variables, **by_gear)
 
     settings = getattr(parameters, model.name).model_dump(exclude_unset=True)
+    if settings.get("mechanism") == "mixed":
+        settings["persistence"] = case.persistence
     # A Dataset has no habitats.
     settings.get("taxa", {}).pop("bivalve", None)
     shuffled = maps.isel(lat=slice(None, None, -1)).transpose("lon", "gear", "lat", "year")

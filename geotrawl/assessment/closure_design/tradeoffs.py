@@ -33,21 +33,27 @@ class Seabed:
     """What closing the cell gives up."""
     amounts: Mapping[str, Floats]
     """Whatever else is given up with it, by the name of its column."""
+    unfished: Floats | None = None
+    """The amount that each cell's state is a share of; by default, its area."""
+
+    @property
+    def weight(self) -> Floats:
+        return self.area_km2 if self.unfished is None else self.unfished
 
     @property
     def fished(self) -> NDArray[np.bool_]:
         return (self.sar > 0) | (self.cost > 0)
 
     @property
-    def gain_km2(self) -> Floats:
-        return np.nan_to_num(1 - self.state) * self.area_km2
+    def gain(self) -> Floats:
+        return np.nan_to_num(1 - self.state) * self.weight
 
 
 def closing_order(seabed: Seabed, order: str) -> NDArray[np.intp]:
     """Return the places of the fished cells, in the order in which they are closed."""
     if order == "best_gain":
         free = np.full_like(seabed.cost, np.inf)
-        rank = -np.divide(seabed.gain_km2, seabed.cost, out=free, where=seabed.cost > 0)
+        rank = -np.divide(seabed.gain, seabed.cost, out=free, where=seabed.cost > 0)
     else:
         rank = {"least_fished": seabed.sar, "most_fished": -seabed.sar}[order]
     places = np.flatnonzero(seabed.fished)
@@ -65,8 +71,8 @@ def tradeoff_curve(seabed: Seabed, order: str) -> pd.DataFrame:
     given_up = cost / (cost[-1] or 1)
     steps = np.searchsorted(given_up, _STEPS * given_up[-1] - 1e-12)
     counts = np.unique([*steps, len(closing)])
-    known_km2 = area[~np.isnan(seabed.state)].sum() or np.nan
-    state = (np.nansum(seabed.state * area) + running(seabed.gain_km2)) / known_km2
+    known = seabed.weight[~np.isnan(seabed.state)].sum() or np.nan
+    state = (np.nansum(seabed.state * seabed.weight) + running(seabed.gain)) / known
     columns = {
         "cost_share": given_up,
         "closed_share": running(area) / area.sum(),

@@ -11,9 +11,7 @@ from numpy.typing import ArrayLike
 from geotrawl.arithmetic import Floats, ratio, swept
 from geotrawl.labels import labelled
 from geotrawl.models.depletion import checked_beta, checked_depletion, depletion_rate, pass_hazard
-
-# Below this, the Gamma's spread is lost in rounding.
-_EVEN = 1e-12
+from geotrawl.models.regrowth import settled_biomass
 
 
 @labelled()
@@ -26,27 +24,6 @@ def recovery_rate(recovery: ArrayLike, depletion: ArrayLike, beta: ArrayLike) ->
 def critical_effort(recovery: ArrayLike, depletion: ArrayLike) -> Floats:
     """Return Ec = r / (−ln(1 − d)), the effort that leaves nothing in the end (eq C.3)."""
     return ratio(recovery, pass_hazard(depletion), np.inf)
-
-
-def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLike = 0.0) -> Floats:
-    """Return the mean of max(0, 1 − H/r) over patches whose H follows a Gamma distribution.
-
-    `hazard` is the mean H = Σ −E·ln(1 − d) over the gears, and `unevenness` its variance ÷ mean².
-    With k = 1/unevenness, L = H/r and the regularised incomplete gamma function P, the mean is
-    P(k, k/L) − L·P(k + 1, k/L).
-    """
-    hazard = np.asarray(hazard, dtype=float)
-    load = ratio(hazard, recovery, np.where(hazard > 0, np.inf, hazard))
-    load, unevenness = np.broadcast_arrays(load, unevenness)
-    biomass = np.array(np.where(np.isnan(unevenness), np.nan, np.maximum(0.0, 1 - load)))
-    patchy = (unevenness > _EVEN) & (load > 0) & np.isfinite(load)
-    if patchy.any():
-        from scipy.special import gammainc
-
-        shape, load = 1 / unevenness[patchy], load[patchy]
-        left = gammainc(shape, shape / load) - load * gammainc(shape + 1, shape / load)
-        biomass[patchy] = np.clip(left, 0, 1)
-    return biomass
 
 
 @labelled()

@@ -30,6 +30,8 @@ def read_fields(parameters: Parameters, gears: Sequence[str], inputs: Inputs) ->
     wanted: dict[tuple[Any, ...], tuple[Any, str, float | None]] = {}
     for name, taxon in parameters.taxa.items():
         wanted[name, "recovery"] = taxon.recovery, "recovery", None
+        influx = parameters.recolonisation if taxon.recolonisation is None else taxon.recolonisation
+        wanted[name, "recolonisation"] = influx, "recolonisation", None
         wanted[name, "start"] = taxon.start, "start", 1
         if taxon.capacity_t_km2 is not None:
             wanted[name, "capacity"] = taxon.capacity_t_km2, "capacity_t_km2", None
@@ -56,7 +58,9 @@ def cell_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
     if parameters.step == "year":
         cube = cube.drop_vars("month_share", errors="ignore")
     outputs = [(name, output) for name in parameters.taxa for output in OUTPUTS]
-    maps = map_cells(partial(run_cells, parameters), cube, outputs, fields)
+    maps = map_cells(
+        partial(run_cells, parameters, parameters.lasting(case)), cube, outputs, fields
+    )
     first = 1 if parameters.spin_up_years else 0
     return {key: values[first:] for key, values in maps.items()}
 

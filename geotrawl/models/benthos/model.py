@@ -1,6 +1,6 @@
 """The declaration of the benthos model."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.patchiness import most_clumped
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 
@@ -43,6 +42,7 @@ EQUILIBRIUM = Quantity(
     "Share of the unfished biomass that would be left in the end if the year's effort went on.",
     limits=(0.0, 1.0),
     state=True,
+    steady=True,
 )
 TONNES = Quantity(
     "tonnes",
@@ -72,22 +72,22 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     cube, mechanism = case.cube, parameters.mechanism
     fields = read_fields(parameters, case.gears, case.inputs)
     maps = (replayed_maps if mechanism == "replay" else cell_maps)(parameters, case, fields)
-    tags: dict[str, str] = {"mechanism": mechanism}
-    extras: dict[str, Any] = {}
-    if mechanism == "hot-spots":
+    tags, extras = parameters.tags(case), parameters.extras(cube)
+    if parameters.lasting(case):
         tags["beta_window_yr"] = "1"
-        extras["largest_beta"] = most_clumped(cube)
     if mechanism == "replay":
         extras["swept_km2"] = (cube["sar"] * cube["km2"]).sum()
         extras["trackless_km2"] = (trackless_sar(cube) * cube["km2"]).sum()
     settled_tags = {"mechanism": "hot-times"} if mechanism == "replay" else tags
     layers = []
     for name in parameters.taxa:
-        folder = ("benthos", name)
+        folder, capacity = ("benthos", name), fields.get((name, "capacity"), 1.0)
+        weights = capacity if np.ndim(capacity) else 1.0
+        refilled = {"recolonised": "yes"} if np.any(fields[name, "recolonisation"]) else {}
         layers += [
-            Layer(BIOMASS, folder, maps[name, "biomass"], tags),
-            Layer(MORTALITY, folder, maps[name, "mortality"], tags),
-            Layer(EQUILIBRIUM, folder, maps[name, "equilibrium"], settled_tags),
+            Layer(BIOMASS, folder, maps[name, "biomass"], tags | refilled, weights),
+            Layer(MORTALITY, folder, maps[name, "mortality"], tags, weights),
+            Layer(EQUILIBRIUM, folder, maps[name, "equilibrium"], settled_tags, weights),
         ]
         if (name, "capacity") in fields:
             unfished_t = fields[name, "capacity"] * case.region.parts.km2
@@ -102,7 +102,8 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags | bool:
 
 
 def needs(parameters: Parameters) -> Needs:
-    return Needs(months=parameters.step != "year", tracks=parameters.mechanism == "replay")
+    months, tracks = parameters.step != "year", parameters.mechanism == "replay"
+    return replace(parameters.needs(), months=months, tracks=tracks)
 
 
 MODEL = Model(
@@ -114,8 +115,9 @@ MODEL = Model(
         "times the clumps fall on fresh ground, and the cell follows db/dt = R·b·(1 − b) − D·E·b, "
         "with D = ln(1 + βd)/β and R = r·D/(−ln(1 − d)); β then sets the pace but not the "
         "equilibrium. Under hot spots the same patches are fished hardest every year, so that "
-        "lightly fished ones stay as refuges and β raises the equilibrium. Replay assumes "
-        "neither, and follows every pixel through the recorded tows."
+        "lightly fished ones stay as refuges and β raises the equilibrium. The mixed mechanism "
+        "divides β between the two. Gears whose tracks overlap act as one. Replay assumes "
+        "no mechanism, and follows every pixel through the recorded tows."
     ),
     source=(
         "Ellis, N., Pantus, F. & Pitcher, C. R. (2014). Scaling up experimental trawl impact "

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geotrawl.models.patchiness import Clumping
 from geotrawl.settings import ByGear, Named, NonNegative, Settings, Share, Spatial
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
@@ -20,6 +21,8 @@ class Taxon(Settings):
     """K, the unfished biomass in tonnes per km², which is g/m². It adds maps in tonnes."""
     start: Spatial[Share] = 1.0
     """The share of the unfished biomass that is there before the first year, or any spin-up."""
+    recolonisation: Spatial[NonNegative] | None = None
+    """The taxon's own recolonisation; by default, the model's."""
     depletion_concentration: Annotated[float, Field(strict=True, ge=0.01, le=1e6)] | None = None
     """Lets d vary among pixels as Beta(a, b), with mean `depletion`. This is a + b, which is
     d·(1 − d)/variance − 1."""
@@ -28,17 +31,20 @@ class Taxon(Settings):
     by the tow's own area. It is 1 for a sessile one."""
 
 
-class Parameters(Settings):
+class Parameters(Clumping):
     """Depletion and recovery of seabed animals under trawling that is uneven within a cell."""
 
-    mechanism: Literal["hot-times", "hot-spots", "replay"] = "hot-times"
+    mechanism: Literal["hot-times", "hot-spots", "mixed", "replay"] = "hot-times"
     """How passes come to be clumped: in bursts on fresh ground, on the same patches year after
-    year, or just as the recorded tows fell."""
+    year, as a mix of those two, or just as the recorded tows fell."""
     step: Literal["year", "quarter", "month"] = "year"
     """The span over which effort is taken as steady. The maps are yearly with any step."""
     spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 0
     """For a fishery older than its records: the years for which the first year's effort had
     already gone on. No scenario changes this past."""
+    recolonisation: Spatial[NonNegative] = 0.0
+    """The share of the missing biomass that arrives from outside each year, as larvae or adults.
+    With 0, a taxon grows back only from what is left on the spot."""
     taxa: Annotated[Named[Taxon], Field(min_length=1)]
     """The taxa, by name."""
 
@@ -54,6 +60,8 @@ class Parameters(Settings):
                 clashes.append(f"taxa.{name}.mixing_ratio, as the animals must stay in place")
             if self.mechanism == "replay" and taxon.depletion_concentration:
                 clashes.append(f"taxa.{name}.depletion_concentration, as a cell has one d")
+            if self.mechanism == "replay" and (taxon.recolonisation or self.recolonisation):
+                clashes.append(f"the recolonisation of {name}, as a pixel regrows by itself")
         if clashes:
             raise ValueError(
                 f'mechanism = "{self.mechanism}" cannot be combined with {"; ".join(clashes)}. '

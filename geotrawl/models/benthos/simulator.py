@@ -1,12 +1,11 @@
 """The pixel simulation against which Ellis, Pantus & Pitcher (2014) test their cell equation."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats
 from geotrawl.labels import YEAR, Axis, labelled
+from geotrawl.models.depletion import Mechanism, lasting_share
 
 _PIXEL = Axis(("pixel",), labels=lambda given: {"pixel": range(given["pixels"])})
 
@@ -18,7 +17,10 @@ def simulate_pixels(
     depletion: float,
     beta: float = 0.0,
     *,
-    mechanism: Literal["hot-times", "hot-spots"] = "hot-times",
+    mechanism: Mechanism = "hot-times",
+    persistence: float | None = None,
+    recolonisation: float = 0.0,
+    pattern_effort: float | None = None,
     pixels: int = 1000,
     steps_per_year: int = 10,
     start: float = 1.0,
@@ -30,36 +32,43 @@ def simulate_pixels(
     (eq 7). Under hot times the passes come in Poisson events of log-series size. Under hot spots
     they are Poisson at the pixel's own Gamma rate, and the pixel keeps its rank among the rates.
     Either way, one year's passes are negative binomial with mean E and aggregation β (eq 2).
+    Under "mixed", bursts come at the pixel's own rate, and the rates hold the share `persistence`
+    of β. The other arguments are those of `biomass_trajectory`.
     """
     yearly = np.array(effort, dtype=float, ndmin=1)
-    if mechanism not in ("hot-times", "hot-spots"):
-        raise ValueError(f'the mechanism is "hot-times" or "hot-spots", not {mechanism!r}')
+    lasting = beta * lasting_share(mechanism, persistence)
     if not (0 <= depletion <= 1 and 0 <= start <= 1):
         raise ValueError("depletion and start are shares, and must lie between 0 and 1")
-    if not (beta >= 0 and recovery >= 0 and np.all(yearly >= 0)):
-        raise ValueError("β, recovery and effort cannot be negative in a simulation")
+    if not (min(beta, recovery, recolonisation) >= 0 and np.all(yearly >= 0)):
+        raise ValueError(
+            "β, recovery, recolonisation and effort cannot be negative in a simulation"
+        )
     rng = np.random.default_rng(seed)
-    lasting = mechanism == "hot-spots" and beta > 0
     rank = rng.uniform(size=pixels)
     growth = np.exp(-recovery / steps_per_year)
+    settling = -np.expm1(-recolonisation / steps_per_year)
     state, biomass = np.full(pixels, float(start)), np.empty((len(yearly), pixels))
     for year, rate in enumerate(yearly):
-        own_rates = _gamma_rates(rate, beta, rank) if lasting else None
+        shape = (pattern_effort or rate) / lasting if lasting else None
+        own_rates = None if shape is None else _gamma_rates(rate, shape, rank) / steps_per_year
         for _ in range(steps_per_year):
             if own_rates is None:
                 hit, passes = _bursts(rng, rate / steps_per_year, beta, pixels)
                 np.multiply.at(state, hit, (1 - depletion) ** passes)
             else:
-                state *= (1 - depletion) ** rng.poisson(own_rates / steps_per_year)
+                moving = beta - lasting
+                expected = rng.gamma(own_rates / moving, moving) if moving > 0 else own_rates
+                state *= (1 - depletion) ** rng.poisson(expected)
             state /= growth + state * (1 - growth)
+            state += (1 - state) * settling
         biomass[year] = state
     return biomass
 
 
-def _gamma_rates(mean: float, beta: float, rank: Floats) -> Floats:
+def _gamma_rates(mean: float, shape: float, rank: Floats) -> Floats:
     from scipy.special import gammaincinv
 
-    return beta * gammaincinv(mean / beta, rank) if mean > 0 else np.zeros_like(rank)
+    return mean / shape * gammaincinv(shape, rank) if mean > 0 else np.zeros_like(rank)
 
 
 def _bursts(

@@ -10,7 +10,6 @@ from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
 from geotrawl.models.benthos.parameters import Parameters, Taxon
 from geotrawl.models.declaration import Evaluation
-from geotrawl.models.patchiness import report_hot_spots
 from geotrawl.models.zonal import regional_headlines
 from geotrawl.products import Chart, Series, Summary
 from geotrawl.settings import ByHabitat
@@ -24,7 +23,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     figures = dict(zip(keys, headlines["value"].to_numpy().reshape(len(keys), -1), strict=True))
     summary = Summary(
         headlines=headlines,
-        findings=_findings(list(parameters.taxa), case.years[-1], figures),
+        findings=_findings(list(parameters.taxa), case, figures),
         charts=[_chart(list(parameters.taxa), case.years, figures)],
     )
     _note_the_past(parameters, case.years[0], summary.ledger)
@@ -34,6 +33,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
             "Benthos: replay follows the lines drawn between sparse pings, not the corrected β. "
             "They miss re-towed lanes, so it overstates the seabed that is touched."
         )
+    parameters.report("benthos", case, evaluation.extras, summary.ledger)
     by_habitat = any(map(_varies_by_habitat, parameters.taxa.values()))
     if by_habitat and parameters.mechanism == "replay" and case.region.parts.divided:
         summary.ledger.assume(
@@ -43,15 +43,18 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     return summary
 
 
-def _findings(taxa: list[str], year: int, figures: Figures) -> list[str]:
+def _findings(taxa: list[str], case: Case, figures: Figures) -> list[str]:
     left = {name: figures[name, "biomass"][-1] for name in taxa}
     known = sorted((name for name in taxa if not np.isnan(left[name])), key=left.__getitem__)
     if not known:
         return []
     worst, best = known[0], known[-1]
+    when, effort = f"At the end of {case.last_cycle}", "that year's effort"
+    if case.last_cycle != str(case.years[-1]):
+        when, effort = f"On average over {case.last_cycle}", "this rotation"
     findings = [
-        f"At the end of {year}, {worst} had {left[worst]:.1%} of its unfished biomass; that "
-        f"year's effort would in time leave {figures[worst, 'equilibrium'][-1]:.1%}."
+        f"{when}, {worst} had {left[worst]:.1%} of its unfished biomass; {effort} would in time "
+        f"leave {figures[worst, 'equilibrium'][-1]:.1%}."
     ]
     if best != worst:
         findings.append(f"The least affected taxon, {best}, had {left[best]:.1%}.")
@@ -61,7 +64,7 @@ def _findings(taxa: list[str], year: int, figures: Figures) -> list[str]:
 def _chart(taxa: list[str], years: list[int], figures: Figures) -> Chart:
     return Chart(
         "Benthic biomass through time",
-        "The mean over the region's seabed at the end of each year.",
+        "The region's biomass at each year's end; under a rotation, its mean over the cycle.",
         "Year",
         "Share of unfished biomass",
         tuple(
@@ -94,8 +97,6 @@ def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: 
             f"Benthos: each {parameters.step} takes its year's β, and any effort without a month "
             "is spread evenly over the year."
         )
-    if parameters.mechanism == "hot-spots":
-        report_hot_spots("benthos", float(extras["largest_beta"]), ledger)
     if parameters.mechanism != "replay":
         return
     ledger.assume(

@@ -1,20 +1,16 @@
-"""Biomass through a series of years, under hot times or lasting hot spots."""
-
-from typing import Literal
+"""One gear's effect on biomass through a series of years, under any mechanism."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.arithmetic import Floats
 from geotrawl.labels import YEAR, labelled
-from geotrawl.models.depletion import depletion_rate, logistic_step, logistic_terms, pass_hazard
-from geotrawl.models.patchiness import PATCH_AREA, patch_rates
-
-# Few enough that every patch of them stays in the processor's cache.
-_CELLS_AT_ONCE = 256
+from geotrawl.models.depletion import Mechanism, depletion_rate, lasting_share
+from geotrawl.models.overlap import Gears
+from geotrawl.models.regrowth import follow
 
 
-@labelled({YEAR: "effort depletion? beta?"}, gives=[(YEAR,)])
+@labelled({YEAR: "effort depletion? beta? pattern_effort?"}, gives=[(YEAR,)])
 def biomass_trajectory(
     effort: ArrayLike,
     recovery: ArrayLike,
@@ -22,82 +18,35 @@ def biomass_trajectory(
     beta: ArrayLike = 0.0,
     *,
     start: ArrayLike = 1.0,
-    mechanism: Literal["hot-times", "hot-spots"] = "hot-times",
+    mechanism: Mechanism = "hot-times",
+    persistence: float | None = None,
+    recolonisation: ArrayLike = 0.0,
+    pattern_effort: ArrayLike | None = None,
 ) -> Floats:
     """Return b at the end of each year, for one gear whose effort has the years as first axis.
 
-    d and β may change from year to year too (Appendix B). Under hot times this chains exact
-    solutions of eq 1. Under hot spots β is that of one year's passes, and eq 1 runs in each patch.
-    In a year without effort β may be NaN, as it is on the maps; R then stays as it was.
+    d and β may change from year to year too (Appendix B), and each year's damage then heals at
+    its own R. β is that of one year's passes, and may be NaN in a year without effort. Under hot
+    times this is eq 1. Under hot spots eq 1 runs in each lasting patch. Under "mixed", the share
+    `persistence` of β lies between the patches, and the rest within them.
+
+    `recolonisation` is the share of the missing biomass that arrives from outside, per year.
+    `pattern_effort` is the effort at which β was found, if that is not the year's own: the lasting
+    patches keep the μ/β that they had there.
     """
-    if mechanism not in ("hot-times", "hot-spots"):
-        raise ValueError(f'the mechanism is "hot-times" or "hot-spots", not {mechanism!r}')
-    effort, depletion, beta = np.broadcast_arrays(np.array(effort, float, ndmin=1), depletion, beta)
-    if np.any(effort < 0) or np.any(np.asarray(recovery) < 0):
-        raise ValueError("effort and recovery cannot be negative")
-    years = len(effort)
-    unevenness = None
-    if mechanism == "hot-spots":
-        unevenness = ratio(beta, effort, 0.0).reshape(years, -1)
-        beta = np.minimum(beta, 0)
-    rate = depletion_rate(depletion, beta)
-    undefined = (effort == 0) & np.isnan(beta)
-    pace = np.where(undefined, 0, [rate, pass_hazard(depletion)]).reshape(2, years, 1, -1)
-    biomass = follow(
-        swept(effort, rate).reshape(years, 1, -1),
-        recovery_rates(pace[0], pace[1], np.broadcast_to(recovery, effort.shape[1:]).ravel()),
-        np.broadcast_to(start, effort.shape[1:]).ravel(),
-        np.ones(years),
-        unevenness,
+    lasting = lasting_share(mechanism, persistence)
+    effort = np.array(effort, float, ndmin=1)
+    found_at = effort if pattern_effort is None else pattern_effort
+    given = np.broadcast_arrays(effort, depletion, beta, found_at)
+    shape = given[0].shape
+    effort, depletion, beta, pattern = (each.reshape(shape[0], 1, -1) for each in given)
+    if any(np.any(np.less(each, 0)) for each in (effort, recovery, recolonisation, pattern)):
+        raise ValueError("effort, recovery and recolonisation cannot be negative")
+    depletion_rate(depletion, beta)  # refuses what is out of range
+    growth, first, influx = (
+        np.broadcast_to(each, shape[1:]).ravel() for each in (recovery, start, recolonisation)
     )
-    return biomass.reshape(effort.shape)
-
-
-def follow(
-    removal: Floats,
-    rates: Floats,
-    start: ArrayLike,
-    spans_yr: Floats,
-    unevenness: Floats | None = None,
-) -> Floats:
-    """Return b at the end of each span, as (span, cell).
-
-    `removal` is Σ D·E and `rates` is R, both per year and over (span, step, cell).
-    Where `unevenness`, over (span, cell), is ever above zero, the cell is run patch by patch.
-    """
-    first = np.broadcast_to(np.asarray(start, dtype=float), removal.shape[-1:])
-    biomass = np.empty((len(spans_yr), len(first)))
-    # Threads wait for each other at every small operation, so the loop holds as few as can be.
-    state, steps = first, removal.shape[1]
-    kept, base, crowding = logistic_terms(rates, removal, spans_yr[:, None, None] / steps)
-    for at in np.ndindex(removal.shape[:2]):
-        biomass[at[0]] = state = kept[at] * state / (base[at] + crowding[at] * state)
-    np.minimum(biomass, 1, out=biomass)
-    if unevenness is None:
-        return biomass
-    patchy = np.flatnonzero((unevenness > 0).any(axis=0))
-    for place in range(0, len(patchy), _CELLS_AT_ONCE):
-        some = patchy[place : place + _CELLS_AT_ONCE]
-        state = first[some, None]
-        for span, years in enumerate(spans_yr):
-            by_patch = removal[span][:, some, None] * patch_rates(unevenness[span, some])
-            state = _through_steps(state, rates[span][:, some, None], by_patch, years)
-            biomass[span, some] = np.minimum(state @ PATCH_AREA, 1)
-    return biomass
-
-
-def recovery_rates(removal: Floats, hazard: Floats, recovery: ArrayLike) -> Floats:
-    """Return R = r·Σ D·E / Σ −E·ln(1 − d) for each step, from those two sums.
-
-    A step without effort keeps the R before it, since the seabed is as patchy as it was left.
-    """
-    pace = ratio(removal, hazard, 1.0).reshape(-1, removal.shape[-1])
-    fished = (hazard != 0).reshape(pace.shape)
-    last_fished = np.maximum.accumulate(fished * np.arange(len(pace))[:, None])
-    return np.multiply(np.take_along_axis(pace, last_fished, 0).reshape(removal.shape), recovery)
-
-
-def _through_steps(state: Floats, rates: Floats, removals: Floats, years: float) -> Floats:
-    for rate, removal in zip(rates, removals, strict=True):
-        state = logistic_step(state, rate, removal, years / len(rates))
-    return np.minimum(state, 1)
+    pressure = Gears(effort, beta, pattern_sar=pattern).pressure(depletion, growth, lasting)
+    removal, hazard = pressure.removal[:, None], pressure.hazard[:, None]
+    biomass = follow(removal, hazard, pressure.patches, growth[:, None], first, 1.0, influx)
+    return biomass[:, 0].T.reshape(shape)

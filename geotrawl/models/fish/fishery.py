@@ -34,7 +34,6 @@ class Trawl:
     """What it sweeps for each hour of effort that has no swept area of its own."""
     mesh_mm: float
     """A scenario's mesh, or NaN."""
-    depletion_factor: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +74,9 @@ def trawls_of(effort: xr.Dataset, fleets: Mapping[str, Fleet]) -> tuple[Trawl, .
     for column, name in enumerate(effort["gear"].values):
         fleet, one = look_up(fleets, name), effort.isel(gear=column)
         assert fleet is not None
-        measures = float(one.get("mesh_mm", np.nan)), float(one.get("depletion_factor", 1))
+        mesh_mm = float(one.get("mesh_mm", np.nan))
         for gear, per_sar, per_hour in zip(fleet.gears, *_sweeps(fleet, one), strict=True):
-            trawls.append(Trawl(column, fleet.name, gear, per_sar, per_hour, *measures))
+            trawls.append(Trawl(column, fleet.name, gear, per_sar, per_hour, mesh_mm))
     return tuple(trawls)
 
 

@@ -141,7 +141,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         "fish_lengths": tables.summed(by_class, ["group", "length_cm"]),
         "fish_coverage": pd.concat(coverage, ignore_index=True),
     }
-    summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks)))
+    summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks), case))
     summary.findings = report.findings(made, evaluation.layers, case.region.parts)
     report.note_coverage(made, case.scenario, summary.ledger)
     if case.scenario == BASELINE:

@@ -48,7 +48,7 @@ def efficiencies(fishery: Fishery) -> Floats:
             for zone, usual_mm in enumerate((trawl.gear.mesh_mm, trawl.gear.zone_mesh_mm)):
                 mesh_mm = usual_mm if np.isnan(trawl.mesh_mm) else trawl.mesh_mm
                 share = trawl.gear.efficiency(species, class_cm[rows], mesh_mm)
-                found[place, zone, rows] = share * trawl.depletion_factor
+                found[place, zone, rows] = share
     return np.minimum(found, _HIGHEST_EFFICIENCY)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.case import Case
 from geotrawl.errors import listing
 from geotrawl.grid.parts import Parts
 from geotrawl.ledger import Ledger
@@ -161,7 +162,7 @@ def findings(tables: Tables, layers: Sequence[Layer], parts: Parts) -> list[str]
     return said
 
 
-def headlines(tables: Tables, subjects: Sequence[str]) -> pd.DataFrame:
+def headlines(tables: Tables, subjects: Sequence[str], case: Case) -> pd.DataFrame:
     parts = [
         tables[name].rename(columns={column: "subject"})
         for name, column in [("fish_groups", "group"), ("fish_mortality", "species")]
@@ -170,6 +171,10 @@ def headlines(tables: Tables, subjects: Sequence[str]) -> pd.DataFrame:
     rows = rows[(rows["gear"] == ALL_GEARS) & rows["subject"].isin(subjects)]
     # Not the mean of the mortality map, but the region's catch over its biomass.
     rows = rows.assign(figure="Share of the stock caught", unit="share", value=rows["mortality"])
+    if case.cycles:
+        yearly = rows.pivot_table("value", "year", "subject", dropna=False).reindex(case.years)
+        yearly[:] = case.over_cycles(yearly.to_numpy())
+        rows["value"] = [yearly.at[key] for key in zip(rows["year"], rows["subject"], strict=True)]
     return rows[list(HEADLINE_COLUMNS)].reset_index(drop=True)
 
 
@@ -214,7 +219,7 @@ def _efficiency_chart(trawls: Sequence[Trawl], catalogue: Catalogue) -> Chart:
         for mesh_mm in usual if np.isnan(trawl.mesh_mm) else [trawl.mesh_mm]:
             for species in catalogue[COD], catalogue[PLAICE]:
                 label = f"{species.english_name}, {trawl.fleet} {mesh_mm:g} mm"
-                share = trawl.gear.efficiency(species, class_cm, mesh_mm) * trawl.depletion_factor
+                share = trawl.gear.efficiency(species, class_cm, mesh_mm)
                 style = "dashed" if species.flat else "line"
                 series[label] = Series(label, class_cm, np.minimum(share, 1), style)  # type: ignore[arg-type]
     return Chart(

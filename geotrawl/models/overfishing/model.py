@@ -7,6 +7,7 @@ import numpy as np
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.schema import steady_sar
 from geotrawl.cube.zonal import zone_sums
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
@@ -28,7 +29,7 @@ from geotrawl.models.overfishing.parameters import (
     pass_mortality,
 )
 from geotrawl.models.overfishing.summary import summarise
-from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
+from geotrawl.models.patchiness import gears_of
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 
@@ -40,6 +41,7 @@ BIOMASS = Quantity(
     limits=(0.0, 1.0),
     headline=True,
     state=True,
+    steady=True,
 )
 PRODUCTION = Quantity(
     "production",
@@ -77,27 +79,32 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         COMBINED: community_threshold(growth, mortality, alpha, capacity),
         EQUAL: community_threshold(growth, mortality, alpha),
     }
-    maps = map_cells(partial(_run_cells, parameters, mortality, thresholds), case.cube, [*wanted])
-    tags = {"mechanism": parameters.mechanism}
-    extras = {"sar": zone_sums(case.cube["sar"], case.region.zones)}
-    if parameters.mechanism == "hot-spots":
-        extras["largest_beta"] = most_clumped(case.cube)
+    run = partial(_run_cells, parameters, parameters.lasting(case), mortality, thresholds)
+    maps, tags = map_cells(run, case.cube, [*wanted]), parameters.tags(case)
+    sar = case.cube["sar"].copy(data=steady_sar(case.cube).data)
+    extras = {"sar": zone_sums(sar, case.region.zones)} | parameters.extras(case.cube)
     layers = (Layer(each, ("overfishing", key[0]), maps[key], tags) for key, each in wanted.items())
     return Evaluation(tuple(layers), extras)
 
 
 def _run_cells(
-    parameters: Parameters, mortality: Floats, thresholds: dict[str, Floats], cells: Cells
+    parameters: Parameters,
+    lasting: float,
+    mortality: Floats,
+    thresholds: dict[str, Floats],
+    cells: Cells,
 ) -> dict[tuple[str, str], Floats]:
     """`mortality` is over (year, gear, taxon), and each of the `thresholds` over (year, gear)."""
+    cells = cells.steady
+    gears = gears_of(cells)
     maps, effective_share = {}, np.zeros_like(cells.beta_all)
     for place, (name, taxon) in enumerate(parameters.taxa.items()):
         by_gear = mortality[..., place]
         # Σ M·f puts the gears on one scale, on which the taxon's own M is 1.
         killing = effective = np.einsum("ygc,yg->yc", cells.sar, by_gear)
-        if parameters.mechanism == "hot-spots":
-            unevenness = unevenness_of(cells, list(by_gear.T[..., None]))
-            settled = patch_mean(partial(_settle, taxon), killing, unevenness)
+        if lasting:
+            patches = gears.patches(by_gear[..., None], taxon.growth, lasting)
+            settled = patches.mean(partial(_settle, taxon), killing)
             effective = even_effort(settled[..., 0], killing, taxon.growth, 1.0, taxon.alpha)
         else:
             settled = _settle(taxon, killing)
@@ -139,4 +146,5 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    needs=Parameters.needs,
 )

@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field, field_validator
 
 from geotrawl.arithmetic import Floats
+from geotrawl.models.patchiness import Clumping
 from geotrawl.settings import ByGear, Named, Positive, Settings, Share, for_gear, name_key
 
 INDIVIDUAL, COMBINED, EQUAL = CRITERIA = ("individual", "combined", "equal")
@@ -26,12 +27,13 @@ class Taxon(Settings):
     """α, how fast that share falls with biomass, as the animals get smaller: m = M·(B/K)^α."""
 
 
-class Parameters(Settings):
+class Parameters(Clumping):
     """Thresholds of effort beyond which the benthos is overfished."""
 
-    mechanism: Literal["hot-times", "hot-spots"] = "hot-times"
+    mechanism: Literal["hot-times", "hot-spots", "mixed"] = "hot-times"
     """With "hot-times" all of a cell meets the cell's swept-area ratio in the long run. With
-    "hot-spots" the response is averaged over lasting patches, as uneven as β says."""
+    "hot-spots" the response is averaged over lasting patches, as uneven as β says, and with
+    "mixed" as uneven as its lasting share."""
     taxa: Annotated[Named[Taxon], Field(min_length=1)]
     """The taxa of the community, by name."""
 

@@ -25,7 +25,6 @@ from geotrawl.models.overfishing.parameters import (
     by_taxon,
     pass_mortality,
 )
-from geotrawl.models.patchiness import report_hot_spots
 from geotrawl.models.zonal import regional_headlines
 from geotrawl.products import Chart, Series, Summary
 
@@ -59,8 +58,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     )
     if len(case.years) > 1:
         summary.charts.append(_effort_chart(region))
-    if parameters.mechanism == "hot-spots":
-        report_hot_spots("overfishing", float(evaluation.extras["largest_beta"]), summary.ledger)
+    parameters.report("overfishing", case, evaluation.extras, summary.ledger)
     _warn_of_capped_effort(table, summary.ledger)
     return summary
 

@@ -1,6 +1,7 @@
 """The declaration of the rotation model, and its maps."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from geotrawl.cube.past import with_past_year
 from geotrawl.errors import InputError, Problems, listing, suggest
 from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.depletion import depletion_rate
+from geotrawl.models.patchiness import gears_of
 from geotrawl.models.rotation.equations import Stock, follow_cohorts, per_recruit
 from geotrawl.models.rotation.parameters import Parameters
 from geotrawl.models.rotation.strategies import compare_strategies, periods_of, stock_of
@@ -81,13 +82,12 @@ def _harvest(
     stock: Stock, efficiency: Floats, periods: Sequence[int], same_effort: bool, cells: Cells
 ) -> dict[tuple[str, str], Floats]:
     """Take F = Σ D·SAR, with D = ln(1 + βe)/β for an efficiency e, and run every harvest rule."""
-    gears = np.flatnonzero(efficiency)
-    caught = np.minimum(efficiency[:, None] * cells.depletion_factor, _ALMOST_ALL)[:, gears]
-    mortality = (cells.sar[:, gears] * depletion_rate(caught, cells.beta[:, gears])).sum(axis=1)
-    dredged = np.flatnonzero(mortality.any(axis=0))
+    caught = np.minimum(efficiency[:, None] * cells.depletion_factor, _ALMOST_ALL)
+    mortality, steady = (gears_of(each).removal(caught) for each in (cells, cells.steady))
+    dredged = np.flatnonzero((mortality + steady).any(axis=0))
     found = {AS_FISHED: follow_cohorts(mortality[:, dredged], stock)}
     for period in periods:
-        pulse = mortality[:, dredged] * (period if same_effort else 1)
+        pulse = steady[:, dredged] * (period if same_effort else 1)
         found[f"period_{period}"] = per_recruit(pulse, period, stock)
     maps = {(AS_FISHED, FISHING_MORTALITY.name): mortality}
     for rule, result in found.items():
@@ -104,7 +104,8 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     efficiency = np.array([each or 0.0 for each in _efficiencies(parameters, case.gears)])
     wanted = {(AS_FISHED, FISHING_MORTALITY.name): FISHING_MORTALITY}
     for rule in (AS_FISHED, *(f"period_{period}" for period in periods)):
-        wanted |= {(rule, quantity.name): quantity for quantity in (YIELD, SPAWNING_SHARE)}
+        for quantity in (YIELD, SPAWNING_SHARE):
+            wanted[rule, quantity.name] = replace(quantity, steady=rule != AS_FISHED)
     function = partial(_harvest, stock_of(parameters), efficiency, periods, parameters.same_effort)
     # The year in front is the baseline's first, so that every scenario starts from one stock.
     maps = map_cells(function, with_past_year(case.cube), list(wanted))

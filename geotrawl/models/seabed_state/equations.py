@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.labels import labelled
-from geotrawl.models.depletion import logistic_step
+from geotrawl.models.regrowth import Pressure, follow
 
 Integration: TypeAlias = Literal["ices", "normalised"]
 
@@ -28,6 +28,7 @@ _CLASSES = 400
 _ICES_STEP_YR = 0.5
 _ICES_YEARS = _ICES_STEP_YR * np.arange(1, _CLASSES + 1)
 _LOG_YEARS, _LOG_STEP = np.linspace(np.log(0.02), np.log(2000), _CLASSES, retstep=True)
+_CLASSES_IN_PATCHES = 80
 _CELLS_AT_ONCE = 128
 _TINY = 1e-300
 
@@ -107,19 +108,38 @@ class Communities:
         np.copyto(states, 1.0, where=load == 0)
         return np.maximum(states, 0, out=states)
 
-    def through_time(self, removal: Floats, recovery_constant: Floats) -> Floats:
-        """Return the two states at each year's end, from unfished, for rates of (year, cell).
+    def through_time(
+        self,
+        pressure: Pressure,
+        recovery_constant: float,
+        start: ArrayLike = 1.0,
+        first_span_yr: float = 1.0,
+        recolonisation: ArrayLike = 0.0,
+    ) -> Floats:
+        """Return the two states at each year's end, as (2, year, cell).
 
-        Each class follows db/dt = (H/L)·b·(1 − b) − removal·b.
+        Each class follows `regrowth.follow`, with r = H/L. Where there are lasting patches, only
+        some classes are run, and the others lie between them.
         """
-        states = np.ones((2, *removal.shape))
-        fished = np.logical_or.accumulate(removal != 0)
-        biomass = np.ones((len(self.slope), _CLASSES))
-        for year, cells in enumerate(fished):
-            recovery = recovery_constant[year, cells, None] / self.years
-            biomass[cells] = logistic_step(biomass[cells], recovery, removal[year, cells, None])
-            states[:, year, cells] = (self.shares[:, cells] * biomass[cells]).sum(axis=-1)
-        return states
+        run = np.arange(_CLASSES)
+        if pressure.patches.uneven.any():
+            knots = np.geomspace(self.years[0], self.years[-1], _CLASSES_IN_PATCHES)
+            run = np.unique(np.searchsorted(self.years, knots).clip(max=_CLASSES - 1))
+        biomass = follow(
+            pressure.removal[:, None],
+            pressure.hazard[:, None],
+            pressure.patches,
+            recovery_constant / self.years[run],
+            start,
+            first_span_yr,
+            recolonisation,
+        )
+        shares = self.shares
+        if len(run) < _CLASSES:
+            between = [np.interp(self.years, self.years[run], unit) for unit in np.eye(len(run))]
+            shares = shares @ np.transpose(between)
+        states = np.einsum("sck,cky->syc", shares, biomass)
+        return np.where((biomass == 1).all(axis=1).T, 1.0, states)
 
     def between_passes(self, sar: Floats) -> Floats:
         """Return the L1 state for swept-area ratios of (..., cell, n)."""

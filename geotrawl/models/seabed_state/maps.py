@@ -4,13 +4,15 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from geotrawl.case import Case
+import numpy as np
+
+from geotrawl.case import Case, Inputs
 from geotrawl.cube.cells import map_cells
+from geotrawl.cube.past import with_past_year
 from geotrawl.models.declaration import Evaluation, Key
-from geotrawl.models.patchiness import most_clumped
 from geotrawl.models.seabed_state.longevity import read_longevity
 from geotrawl.models.seabed_state.metiers import gears_by_metier
-from geotrawl.models.seabed_state.parameters import Parameters
+from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME, states
 from geotrawl.models.seabed_state.tables import AMOUNTS
 from geotrawl.products import Layer
@@ -58,16 +60,20 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     if parameters.by_metier:
         mapped |= {(NAME, metier): places for metier, places in metiers.items()}
     quantities = STATE, SENSITIVE_STATE, L1_STATE
+    fields = {name: getattr(longevity, name) for name in ("slope", "intercept")}
+    fields |= read_history(parameters, case.inputs)
     maps = map_cells(
-        partial(states, parameters, case.gears, mapped),
-        cube,
+        partial(states, parameters, parameters.lasting(case), case.gears, mapped),
+        with_past_year(cube) if parameters.spin_up_years else cube,
         [(*folder, quantity.name) for folder in mapped for quantity in quantities],
-        {name: getattr(longevity, name) for name in ("slope", "intercept")},
+        fields,
     )
+    first = 1 if parameters.spin_up_years else 0
+    tags = {"recolonised": "yes"} if np.any(fields["recolonisation"]) else {}
     layers = tuple(
-        Layer(_as_mapped(quantity, folder, parameters), folder, maps[(*folder, quantity.name)])
+        Layer(_as_mapped(q, folder, parameters), folder, maps[(*folder, q.name)][first:], tags)
         for folder in mapped
-        for quantity in quantities
+        for q in quantities
     )
     effort = {name: cube[name].variable for name in ("sar", *AMOUNTS) if name in cube}
     extras: dict[str, Any] = {
@@ -76,14 +82,20 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
             for metier, places in metiers.items()
         }
     }
-    if parameters.mechanism == "hot-spots":
-        extras["largest_beta"] = most_clumped(cube)
-    return Evaluation(layers, extras)
+    return Evaluation(layers, extras | parameters.extras(cube))
+
+
+def read_history(parameters: Parameters, inputs: Inputs) -> dict[str, Any]:
+    return {
+        name: inputs.field(getattr(parameters, name), f"{KEY}.{name}", (0, most))
+        for name, most in (("start", 1), ("recolonisation", None))
+    }
 
 
 def _as_mapped(quantity: Quantity, folder: Key, parameters: Parameters) -> Quantity:
     return replace(
         quantity,
         headline=quantity.headline and folder == (NAME,),
-        recovers=parameters.through_time and quantity is not L1_STATE,
+        recovers=(carries_over := parameters.through_time and quantity is not L1_STATE),
+        steady=not carries_over,
     )

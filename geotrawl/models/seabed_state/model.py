@@ -1,5 +1,6 @@
 """The declaration of the seabed assessment."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,8 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
     problems = Problems()
     with problems.gather():
         read_longevity(parameters, prospect.region, prospect.inputs)
+    with problems.gather():
+        maps.read_history(parameters, prospect.inputs)
     if missing := [g for g in prospect.sweeping_gears if depletion_of(parameters, g) is None]:
         problems.add(
             f"{KEY}.depletion: no value for {listing(missing)}, which the effort holds. Add one "
@@ -43,8 +46,10 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags:
 def needs(parameters: Parameters) -> Needs:
     """FBIT takes each cell whole, and assesses those that its longevity grid lists."""
     if parameters.conventions != "fbit":
-        return Needs()
-    return Needs(whole_cells=True, assessed_cells=partial(listed_cells, parameters))
+        return parameters.needs()
+    return replace(
+        parameters.needs(), whole_cells=True, assessed_cells=partial(listed_cells, parameters)
+    )
 
 
 MODEL = Model(

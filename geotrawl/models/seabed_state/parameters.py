@@ -4,13 +4,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geotrawl.models.patchiness import Clumping
 from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
-from geotrawl.settings import ByGear, Number, Positive, Settings, Share, Spatial, YearSpan
+from geotrawl.settings import (
+    ByGear,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Spatial,
+    YearSpan,
+)
 
 KEY = "models.seabed_state"
 
 
-class Parameters(Settings):
+class Parameters(Clumping):
     """The ICES assessment of the seabed's state, from the longevities of its animals."""
 
     longevity: Spatial[Positive] | None = None
@@ -29,8 +38,14 @@ class Parameters(Settings):
     integration: Integration = "ices"
     """ICES's sum over 0.5, 1, … 200 years, or the normalised integral over all longevities."""
     through_time: Annotated[bool, Field(strict=True)] = False
-    """Map the state at each year's end, from an unfished start, instead of its equilibrium."""
-    mechanism: Literal["ices", "hot-times", "hot-spots"] = "ices"
+    """Map the state at each year's end, instead of its equilibrium."""
+    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 0
+    """Through time: the years for which the first year's effort had already gone on."""
+    start: Spatial[Share] = 1.0
+    """Through time: the share of every class that is there before the first year or spin-up."""
+    recolonisation: Spatial[NonNegative] = 0.0
+    """Through time: the share of the missing biomass that arrives from outside each year."""
+    mechanism: Literal["ices", "hot-times", "hot-spots", "mixed"] = "ices"
     """How passes fall within a cell. "ices" ignores β; the others use it as `benthos` does."""
     conventions: Literal["geotrawl", "fbit"] = "geotrawl"
     """With "fbit", the assessed area is the cells that `longevity` lists, with no built-in coast.
@@ -51,9 +66,9 @@ class Parameters(Settings):
                 'longevity is missing; give a file, as in longevity = "grid.csv", or a median in '
                 "years, or else both slope and intercept"
             )
-        if self.through_time and self.mechanism == "hot-spots":
-            raise ValueError(
-                'hot spots are computed at equilibrium only; use mechanism = "hot-times" for β '
-                "through time, or leave through_time out"
-            )
+        given = [
+            n for n in ("spin_up_years", "start", "recolonisation") if n in self.model_fields_set
+        ]
+        if given and not self.through_time:
+            raise ValueError(f"{given[0]} has no effect on an equilibrium; add through_time = true")
         return self

@@ -1,20 +1,23 @@
 """The three states on parts: for one set of parameters, or for many draws at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.arithmetic import Flags, Floats
 from geotrawl.case import Case
 from geotrawl.cube.cells import Cells
-from geotrawl.cube.schema import span_of
+from geotrawl.cube.schema import span_of, steady_sar
 from geotrawl.models.declaration import Key
-from geotrawl.models.depletion import depletion_rate, pass_hazard
-from geotrawl.models.patchiness import PATCH_AREA, patch_rates, unevenness_of
-from geotrawl.models.seabed_state.equations import Communities, in_blocks
+from geotrawl.models.depletion import pass_hazard
+from geotrawl.models.overlap import Gears
+from geotrawl.models.patches import PATCH_AREA, Patches
+from geotrawl.models.patchiness import gears_of
+from geotrawl.models.regrowth import Pressure
+from geotrawl.models.seabed_state.equations import Communities, in_blocks, median_longevity
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 from geotrawl.models.seabed_state.metiers import depletion_of
 from geotrawl.models.seabed_state.parameters import Parameters
@@ -38,24 +41,44 @@ def _per_pass(parameters: Parameters, depletion: Floats) -> Floats:
 
 
 def states(
-    parameters: Parameters, gears: Sequence[str], groups: Mapping[Key, list[int]], cells: Cells
+    parameters: Parameters,
+    lasting: float,
+    gears: Sequence[str],
+    groups: Mapping[Key, list[int]],
+    cells: Cells,
 ) -> dict[Key, Floats]:
-    """Return each of `STATES` under each group of gears, by (*folder, name)."""
-    slope, intercept = cells.fields["slope"], cells.fields["intercept"]
+    """Return each of `STATES` under each group of gears, by (*folder, name).
+
+    With a spin-up, the first year of `cells` is the past.
+    """
+    fields, effort = cells.fields, cells if parameters.through_time else cells.steady
+    slope, intercept = fields["slope"], fields["intercept"]
     depletion = depletions(parameters, gears)[:, None] * cells.depletion_factor
+    start, influx = (np.broadcast_to(fields[n], slope.shape) for n in ("start", "recolonisation"))
     maps = {folder: np.ones((len(STATES), *cells.beta_all.shape)) for folder in groups}
-    for some in in_blocks(np.flatnonzero(cells.sar.any(axis=(0, 1)))):
+    fleet = gears_of(effort)
+    changed = (cells.sar + cells.steady.sar).any(axis=(0, 1)) | (start != 1)
+    for some in in_blocks(np.flatnonzero(changed)):
         communities = Communities(slope[some], intercept[some], parameters.integration)
-        sar, beta = cells.sar[..., some], cells.beta[..., some]
+        passes = fleet[some]
+        tolerance = parameters.recovery_constant / median_longevity(slope[some], intercept[some])
         for folder, places in groups.items():
-            effort = replace(cells, sar=sar[:, places], beta=beta[:, places])
-            beta_all = cells.beta_all[:, some] if folder == (NAME,) else _mixed_beta(effort)
-            effort = replace(effort, beta_all=beta_all)
-            both = _benthic_states(parameters, communities, effort, depletion[:, places])
-            l1 = communities.between_passes(effort.sar.sum(axis=1)[..., None])[..., 0]
-            maps[folder][..., some] = [*both, l1]
+            own = depletion * np.isin(np.arange(len(gears)), places)[:, None]
+            pressure = _pressure(parameters, passes, own, tolerance, lasting)
+            if parameters.through_time:
+                both = communities.through_time(
+                    pressure,
+                    parameters.recovery_constant,
+                    start[some],
+                    parameters.spin_up_years or 1,
+                    influx[some],
+                )
+            else:
+                both = _settled(communities, pressure, parameters.recovery_constant)
+            sar = cells.steady.sar[:, places][..., some].sum(axis=1)
+            maps[folder][..., some] = [*both, communities.between_passes(sar[..., None])[..., 0]]
     for values in maps.values():
-        values[..., _unassessed(parameters, slope)] = np.nan
+        values[..., _unassessed(parameters, slope + start + influx)] = np.nan
     return {(*folder, name): maps[folder][i] for folder in maps for i, name in enumerate(STATES)}
 
 
@@ -64,30 +87,23 @@ def _unassessed(parameters: Parameters, slope: Floats) -> Flags:
     return np.isnan(slope) & (parameters.conventions != "fbit")
 
 
-def _mixed_beta(effort: Cells) -> Floats:
-    """Return the β of a métier's gears together, were they to overlap at random."""
-    return ratio((effort.sar * effort.beta).sum(axis=1), effort.sar.sum(axis=1), 0.0)
+def _pressure(
+    parameters: Parameters, gears: Gears, depletion: Floats, tolerance: Floats, lasting: float
+) -> Pressure:
+    if parameters.mechanism != "ices":
+        return gears.pressure(np.minimum(depletion, _MOST_DEPLETION), tolerance, lasting)
+    hazard = (gears.sar * _per_pass(parameters, depletion)).sum(axis=1)
+    return Pressure(hazard, hazard, Patches.even(hazard.shape))
 
 
-def _benthic_states(
-    parameters: Parameters, communities: Communities, effort: Cells, depletion: Floats
-) -> Floats:
-    per_pass = _per_pass(parameters, depletion)
-    hazard = (effort.sar * per_pass).sum(axis=1)
-    if parameters.through_time:
-        removal, pace = hazard, np.ones_like(hazard)
-        if parameters.mechanism == "hot-times":
-            rate = depletion_rate(np.minimum(depletion, _MOST_DEPLETION), effort.beta)
-            removal = (effort.sar * rate).sum(axis=1)
-            for year in range(len(pace)):
-                pace[year] = ratio(removal[year], hazard[year], pace[max(year - 1, 0)])
-        return communities.through_time(removal, parameters.recovery_constant * pace)
-    load = hazard[..., None] / parameters.recovery_constant
-    if parameters.mechanism != "hot-spots":
+def _settled(communities: Communities, pressure: Pressure, recovery_constant: float) -> Floats:
+    load = pressure.hazard[..., None] / recovery_constant
+    if not pressure.patches.uneven.any():
         return communities.settled(load)[..., 0]
-    rates = patch_rates(unevenness_of(effort, list(per_pass.swapaxes(0, 1))))
-    by_patch = communities.settled(load * np.maximum(rates, np.finfo(float).tiny))
-    return np.where(hazard == 0, 1.0, (by_patch * PATCH_AREA).sum(axis=-1))
+    by_patch = communities.settled(
+        load * np.maximum(pressure.patches.rates(), np.finfo(float).tiny)
+    )
+    return np.where(pressure.hazard == 0, 1.0, by_patch @ PATCH_AREA)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +118,7 @@ class ManyDraws:
     def __call__(self, band: xr.Dataset, parts: NDArray[np.intp]) -> dict[Key, Floats]:
         slope, intercept = self.longevity.slope[parts], self.longevity.intercept[parts]
         communities = Communities(slope, intercept, self.parameters.integration)
-        sar = band.variables["sar"].values[..., parts - span_of(band).start]
+        sar = steady_sar(band).values[..., parts - span_of(band).start]
         both = communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
         both[:, :, _unassessed(self.parameters, slope)] = np.nan
         return {(NAME, name): values for name, values in zip(STATES, both, strict=False)}
@@ -111,7 +127,7 @@ class ManyDraws:
 def many_draws(draws: Sequence[Parameters], case: Case) -> ManyDraws | None:
     first, gears = draws[0], case.gears
     curves = [(each.longevity, each.slope, each.intercept) for each in draws]
-    if first.through_time or first.mechanism == "hot-spots" or any(c != curves[0] for c in curves):
+    if first.through_time or first.lasting(case) or any(c != curves[0] for c in curves):
         return None
     factor = np.ones((len(case.years), len(gears)))
     if "depletion_factor" in case.cube:

@@ -9,11 +9,10 @@ import xarray as xr
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
 from geotrawl.cube.schema import on_parts
-from geotrawl.errors import listing
+from geotrawl.errors import listing, spanning
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
-from geotrawl.models.patchiness import report_hot_spots
 from geotrawl.models.seabed_state import tables
 from geotrawl.models.seabed_state.equations import Communities, in_blocks
 from geotrawl.models.seabed_state.indicators import LOW_IMPACT_STATE
@@ -46,7 +45,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     summary = Summary(
         tables={name: table for name, table in made.items() if len(table)},
         headlines=regional_headlines((x for x in evaluation.layers if x.folder == (NAME,)), case),
-        findings=_findings(parameters, by_year),
+        findings=_findings(parameters, case, by_year),
         charts=[_series_chart(by_year), *_concentration_chart(assessment)],
         layers=[
             Layer(CORE_YEARS, (NAME, metier), on_parts(years, case.cube))
@@ -56,8 +55,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     if case.scenario == BASELINE:
         _note_settings(parameters, case, summary.ledger)
         _note_longevity(parameters, longevity, assessment, summary.ledger)
-        if parameters.mechanism == "hot-spots":
-            report_hot_spots(NAME, float(evaluation.extras["largest_beta"]), summary.ledger)
+        parameters.report(NAME, case, evaluation.extras, summary.ledger)
     return summary
 
 
@@ -93,13 +91,16 @@ def _assessment(
     )
 
 
-def _findings(parameters: Parameters, by_year: pd.DataFrame) -> list[str]:
-    last = by_year[(by_year.zone_kind == WHOLE_REGION) & (by_year.depth == ALL_DEPTHS)].iloc[-1]
+def _findings(parameters: Parameters, case: Case, by_year: pd.DataFrame) -> list[str]:
+    rows = by_year[(by_year.zone_kind == WHOLE_REGION) & (by_year.depth == ALL_DEPTHS)]
+    year, cycle = case.years[-1], case.cycles[-1] if case.cycles else 1
+    last = rows[-cycle if parameters.through_time else -1 :].mean(numeric_only=True)
     if np.isnan(last.i6_impact):
-        return [f"No cell has a seabed state for {last.year}."]
-    verb = f"By the end of {last.year}, trawling leaves"
-    if not parameters.through_time:
-        verb = f"Kept up, the trawling of {last.year} would leave"
+        return [f"No cell has a seabed state for {year}."]
+    verb = f"Kept up, the {'rotation' if cycle > 1 else 'trawling'} of {year} would leave"
+    if parameters.through_time:
+        verb = f"{'On average over' if cycle > 1 else 'By the end of'} {case.last_cycle}, "
+        verb += "trawling leaves"
     return [
         f"{verb} {1 - last.i6_impact:.1%} of the seabed's biomass and "
         f"{1 - last.i6_impact_sensitive:.1%} of its longest-lived tenth; "
@@ -144,7 +145,7 @@ def _concentration_chart(assessment: Assessment) -> list[Chart]:
         if values.sum() > 0
     )
     years = assessment.years[assessment.period]
-    span = "–".join(map(str, dict.fromkeys([years[0], years[-1]])))
+    span = spanning(years)
     caption = f"The share that falls in the most heavily fished part of the area, in {span}."
     axes = "Area, most fished first (share)", "Running total (share)"
     return [Chart("How concentrated the fishing is", caption, *axes, series)] if series else []
@@ -162,15 +163,20 @@ def _note_settings(parameters: Parameters, case: Case, ledger: Ledger) -> None:
                 f"{KEY}.depletion names {listing(unused)}, which the effort does not hold. "
                 f"Its gears are {listing(case.gears)}."
             )
-    if parameters.through_time:
+    if parameters.spin_up_years:
+        ledger.assume(
+            f"Seabed state: the effort of {case.years[0]} had already gone on for "
+            f"{parameters.spin_up_years} years."
+        )
+    elif parameters.through_time and "start" not in parameters.model_fields_set:
         ledger.assume(
             f"The seabed is taken to be unfished before {case.years[0]}, so the first years "
-            "overstate the state of ground that was trawled earlier."
+            f"overstate the state of ground that was trawled earlier. Set {KEY}.spin_up_years."
         )
-    elif parameters.mechanism == "hot-times":
+    elif not parameters.through_time and parameters.mechanism == "hot-times":
         ledger.inform(
             f"{KEY}: under hot times β sets the pace but not the equilibrium. For a state that "
-            'responds to β, set through_time = true or mechanism = "hot-spots".'
+            'responds to β, set through_time = true or mechanism = "mixed".'
         )
     if parameters.conventions == "fbit" and case.region.land is not None:
         ledger.warn(

@@ -13,7 +13,7 @@ from geotrawl.cube.zonal import zone_sums
 from geotrawl.errors import Problems
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.patchiness import most_clumped, patch_mean, unevenness_of
+from geotrawl.models.patchiness import gears_of
 from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
 from geotrawl.models.size_spectrum.parameters import Parameters, read_community
@@ -26,7 +26,7 @@ from geotrawl.settings import for_gear
 def _share(name: str, title: str, of: str, headline: bool = False) -> Quantity:
     # Competitive release can lift any of these above its unfished value.
     description = f"{of} at steady state under the year's effort, as a share of the unfished one."
-    return Quantity(name, title, "share", description, headline=headline, state=True)
+    return Quantity(name, title, "share", description, headline=headline, state=True, steady=True)
 
 
 BIOMASS = _share("biomass", "Community biomass", "Biomass of all classes", headline=True)
@@ -64,16 +64,14 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     weights = [for_gear(parameters.relative_mortality, gear) or 0.0 for gear in case.gears]
 
     def maps_of(table: Floats) -> list[xr.DataArray]:
-        function = partial(_run_cells, table, weights, parameters.mechanism == "hot-spots")
+        function = partial(_run_cells, table, weights, parameters.lasting(case))
         return list(map_cells(function, cube, range(table.shape[1])).values())
 
-    tags = {"mechanism": parameters.mechanism}
+    tags = parameters.tags(case)
     maps = maps_of(np.column_stack(list(shares.values())))
     layers = (Layer(q, ("size_spectrum",), m, tags) for q, m in zip(shares, maps, strict=True))
     extras = {"spectra": zone_sums(xr.concat(maps_of(spectra), "output"), case.region.zones)}
-    if parameters.mechanism == "hot-spots":
-        extras["largest_beta"] = most_clumped(cube)
-    return Evaluation(tuple(layers), extras)
+    return Evaluation(tuple(layers), extras | parameters.extras(cube))
 
 
 def _solve(community: Community) -> tuple[dict[Quantity, Floats], Floats]:
@@ -96,12 +94,11 @@ def _solve(community: Community) -> tuple[dict[Quantity, Floats], Floats]:
 
 
 def _run_cells(
-    table: Floats, weights: list[float], hot_spots: bool, cells: Cells
+    table: Floats, weights: list[float], lasting: float, cells: Cells
 ) -> dict[int, Floats]:
-    by_gear = [weight * cells.depletion_factor[:, gear] for gear, weight in enumerate(weights)]
-    passes = sum(cells.sar[:, gear] * weight for gear, weight in enumerate(by_gear))
-    unevenness = unevenness_of(cells, by_gear) if hot_spots else 0.0
-    outputs = patch_mean(partial(_look_up, table), passes, unevenness)
+    gears, by_gear = gears_of(cells.steady), np.array(weights)[:, None] * cells.depletion_factor
+    patches = gears.patches(by_gear, _HALF_WAY_PASSES, lasting)
+    outputs = patches.mean(partial(_look_up, table), gears.total(by_gear))
     return dict(enumerate(np.moveaxis(outputs, -1, 0)))
 
 
@@ -136,4 +133,5 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    needs=Parameters.needs,
 )

@@ -8,19 +8,21 @@ from pydantic import Field
 
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, Problems, listing
+from geotrawl.models.patchiness import Clumping
 from geotrawl.models.size_spectrum.allometry import GROUPS
 from geotrawl.models.size_spectrum.community import LONGEST_STEP_DAYS, Community
-from geotrawl.settings import ByGear, InputPath, NonNegative, Settings, Share
+from geotrawl.settings import ByGear, InputPath, NonNegative, Share
 
 MOST_CLASSES = 500
 
 
-class Parameters(Settings):
+class Parameters(Clumping):
     """The steady state of a size-structured community in soft sediment."""
 
-    mechanism: Literal["hot-times", "hot-spots"] = "hot-times"
+    mechanism: Literal["hot-times", "hot-spots", "mixed"] = "hot-times"
     """With "hot-times" all of a cell meets the cell's swept-area ratio in the long run. With
-    "hot-spots" the response is averaged over lasting patches, as uneven as β says."""
+    "hot-spots" the response is averaged over lasting patches, as uneven as β says, and with
+    "mixed" as uneven as its lasting share."""
     classes: InputPath | None = None
     """A table of your own size classes, in place of the paper's 37."""
     relative_mortality: ByGear[NonNegative] = 1.0

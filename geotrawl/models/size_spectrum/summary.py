@@ -10,13 +10,16 @@ from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.grid.zones import figure_of
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
-from geotrawl.models.patchiness import report_hot_spots
+from geotrawl.models.size_spectrum.charts import SPECTRUM_AXIS, WEIGHT_AXIS, response_charts
 from geotrawl.models.size_spectrum.community import Community, normalise
 from geotrawl.models.size_spectrum.parameters import Parameters, derived_columns, read_community
 from geotrawl.models.zonal import regional_figure, regional_headlines
-from geotrawl.products import Chart, Series, Summary
+from geotrawl.products import BASELINE, Chart, Series, Summary
 
-_WEIGHT_AXIS = "Body weight (g)"
+_DOUBTS = (
+    "Take the soft-bodied figure and production as directions only: the first can nearly treble "
+    "with the model's time step, and the second does not reproduce the paper's."
+)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -29,7 +32,9 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     summary = Summary(
         tables={"size_spectrum": spectra, "size_classes": _classes(community)},
         headlines=regional_headlines(evaluation.layers, case),
-        findings=[f"Against the unfished state, the effort of {year} leads to: {listing(left)}."],
+        findings=[
+            f"Against the unfished state, the effort of {year} leads to: {listing(left)}. {_DOUBTS}"
+        ],
         charts=[_spectrum_chart(latest, year), _turnover_chart(community)],
     )
     if len(case.years) > 1:
@@ -43,8 +48,9 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
             )
         )
     _note_assumptions(parameters, case, summary.ledger)
-    if parameters.mechanism == "hot-spots":
-        report_hot_spots("size_spectrum", float(evaluation.extras["largest_beta"]), summary.ledger)
+    parameters.report("size_spectrum", case, evaluation.extras, summary.ledger)
+    if case.scenario == BASELINE:
+        summary.charts += response_charts(community)
     return summary
 
 
@@ -104,8 +110,8 @@ def _spectrum_chart(latest: pd.DataFrame, year: int) -> Chart:
         "Normalised size spectrum",
         "The region's mean biomass in each doubling of weight, divided by the width of that "
         "class. An empty class has no point.",
-        _WEIGHT_AXIS,
-        "Biomass (mg/m² per g)",
+        WEIGHT_AXIS,
+        SPECTRUM_AXIS,
         (
             series("unfished", "unfished_normalised_biomass"),
             series(f"effort of {year}", "normalised_biomass"),
@@ -124,7 +130,7 @@ def _turnover_chart(community: Community) -> Chart:
     return Chart(
         "Production to biomass",
         caption,
-        _WEIGHT_AXIS,
+        WEIGHT_AXIS,
         "P/B (per year)",
         tuple(
             Series(name, weight_g[some], turnover[some], "points") for name, some in members.items()

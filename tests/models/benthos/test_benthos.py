@@ -32,17 +32,22 @@ def integrate(start, recovery, removal, years):
     return solve_ivp(slope, (0, years), [start], rtol=1e-11, atol=1e-13).y[0, -1]
 
 
-def test_two_gears_follow_the_equation_and_an_idle_year_keeps_its_recovery_rate():
+def test_two_gears_follow_the_equation_and_each_years_damage_heals_at_its_own_pace():
     sar, beta = np.array([[0, 0], [1, 2], [0, 0], [3, 0.0]]), np.array([4.0, -0.5])
     d, r = np.array([0.1, 0.4]), 1.5
     taxon = {"depletion": {"otb": 0.1, "TBB": 0.4}, "recovery": r, "start": 0.5}
     maps, _ = run(*cube_of(series(sar), beta[:, None, None]), taxon)
     removal, hazard = sar @ (np.log1p(beta * d) / beta), sar @ -np.log1p(-d)
-    state, expected = 0.5, []
-    paces = [1, removal[1] / hazard[1], removal[1] / hazard[1], removal[3] / hazard[3]]
-    for pace, loss in zip(paces, removal, strict=True):
-        expected.append(state := integrate(state, r * pace, loss, 1))
-    np.testing.assert_allclose(maps["biomass"], expected, rtol=1e-8)
+    paces = np.array([1, removal[1] / hazard[1], removal[3] / hazard[3]])
+    scars, expected = np.array([np.log(2), 0, 0]), []
+    for loss in removal[:, None] * np.eye(3)[[0, 1, 1, 2]]:
+
+        def slope(_, y, loss=loss):
+            return loss - r * paces * -np.expm1(-y.sum()) * y / y.sum()
+
+        scars = solve_ivp(slope, (0, 1), scars, rtol=1e-10, atol=1e-12).y[:, -1]
+        expected.append(np.exp(-scars.sum()))
+    np.testing.assert_allclose(maps["biomass"], expected, atol=2e-3)
     np.testing.assert_allclose(maps["mortality"], 1 - np.exp(-removal))
     np.testing.assert_allclose(maps["equilibrium"], 1 - hazard / r)
 

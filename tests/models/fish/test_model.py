@@ -178,12 +178,10 @@ def test_hours_take_the_papers_widths_unless_a_width_is_known(fished):
     assert_catches(fished(fleets=fleets), frequency=known, gears=gears)
 
 
-def test_a_scenarios_mesh_and_depletion(fished):
+def test_a_scenarios_mesh_changes_the_catch_and_its_depletion_does_not(fished):
     both = ("year", "gear")
     cube = CUBE.assign(mesh_mm=(both, [[120.0, 120.0]]), depletion_factor=(both, [[1, 0.5]]))
-    assert_catches(fished(cube), mesh=120, factor=np.array([[1], [0.5]]))
-    lethal = fished(CUBE.assign(depletion_factor=(both, [[9.0, 9.0]])))
-    assert lethal.species["mortality"].between(0, 1).all()
+    assert_catches(fished(cube), mesh=120)
 
 
 def test_a_divided_cell_equals_two_cells(fished):

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from scipy import integrate
 
+from geotrawl.models.patches import Patches
+from geotrawl.models.regrowth import Pressure
 from geotrawl.models.seabed_state import (
     cumulative_biomass,
     indicators,
@@ -91,7 +93,8 @@ def test_the_state_through_time_follows_an_ode_solver():
 
     communities = Communities(np.array([3.0]), np.array([-5.0]), "ices")
     removal = np.array([0.0, 0.4, 1.5, 0.0, 0.2])
-    found = communities.through_time(removal[:, None], np.full((5, 1), 5.31))[0, :, 0]
+    pressure = Pressure(removal[:, None], removal[:, None], Patches.even((5, 1)))
+    found = communities.through_time(pressure, 5.31)[0, :, 0]
     biomass, expected = np.ones(400), []
     for rate in removal[1:]:
         year = integrate.solve_ivp(growth, (0, 1), biomass, args=[rate], rtol=1e-9, atol=1e-11)

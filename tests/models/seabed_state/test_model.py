@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from geotrawl import InputError
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
-from geotrawl.models.benthos.equations import settled_biomass
+from geotrawl.models.regrowth import settled_biomass
 from geotrawl.models.seabed_state import l1_state, relative_benthic_state
 from geotrawl.models.seabed_state.equations import Communities
 from geotrawl.models.seabed_state.model import MODEL

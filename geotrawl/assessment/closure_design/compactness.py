@@ -1,0 +1,51 @@
+"""Compact sites: cells that meet the habitat targets at a low cost and with a short edge."""
+
+from typing import Any
+
+import numpy as np
+
+from geotrawl.arithmetic import Flags, Floats, Ints
+from geotrawl.assessment.closure_design.siting import Selection, cheapest_cells
+
+# From coarse to fine: a wide view finds where the sites lie, and a narrow one draws their edges.
+_REACH_CELLS = (8.0, 4.0, 2.0, 1.5)
+_ROUNDS = 4
+
+
+def compact_cells(
+    cost: Floats,
+    area_km2: Any,
+    target_km2: Floats,
+    cells: Ints,
+    shape: tuple[int, int],
+    compactness: float,
+) -> Selection:
+    """Lower Σ xᵢ·(costᵢ + λ·openᵢ), where openᵢ is the open share of the sea around cell i.
+
+    λ is `compactness` × the mean cost of a fished cell. The charge is concave in x, so each round
+    solves the plain problem with the charge's slope at the last choice added to the costs. That
+    finds a good choice, and not the best. `cells` are the places on a grid of this `shape`.
+    """
+    from scipy.ndimage import gaussian_filter
+
+    def around(values: Floats | Flags, reach: float) -> Floats:
+        maps = np.zeros((2, shape[0] * shape[1]))
+        maps[0, cells], maps[1, cells] = values, 1
+        total, sea = (gaussian_filter(m.reshape(shape), reach, mode="constant") for m in maps)
+        return total.flat[cells] / sea.flat[cells]
+
+    def choose(costs: Floats) -> Flags:
+        return cheapest_cells(costs, area_km2, target_km2, search=False).chosen
+
+    charge = compactness * cost[cost > 0].mean()
+    chosen = choose(cost + compactness * around(cost, _REACH_CELLS[0]))
+    for reach in np.repeat(_REACH_CELLS, _ROUNDS):
+        chosen = choose(cost + 2 * charge * around(~chosen, reach))
+    return Selection(chosen, float(cost[chosen].sum()), -np.inf)
+
+
+def count_sites(chosen: Flags) -> int:
+    """Count the groups of cells on a map that share an edge."""
+    from scipy.ndimage import label
+
+    return label(chosen)[1]
