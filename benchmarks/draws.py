@@ -23,8 +23,9 @@ from geotrawl.cube.schema import make_cube, row_bands
 from geotrawl.grid import Grid
 from geotrawl.grid.parts import InCells
 from geotrawl.grid.region import Region
+from geotrawl.library.lookup import Lookup, fleet_of
+from geotrawl.library.published import METIER_DEPLETION
 from geotrawl.models.declaration import Prospect
-from geotrawl.models.seabed_state.metiers import DEPLETION
 from geotrawl.models.seabed_state.model import MODEL
 from geotrawl.readers.inputs import FileInputs
 from geotrawl.runtime.runner import Runner
@@ -33,7 +34,7 @@ from geotrawl.uncertainty.draws import plan_draws, run_draws
 
 DRAWS, YEARS, WORKERS, SAMPLE_CELLS = 500, list(range(2009, 2024)), 2, 60
 GRID = Grid.covering((-2, 51, 10.5, 61), "csquare")
-GEARS = list(DEPLETION)
+GEARS = list(METIER_DEPLETION)
 
 
 def simulated_case(random):
@@ -92,7 +93,7 @@ def main(folder):
     case, longevity = simulated_case(random), simulated_longevity(random)
     longevity.to_csv(folder / "longevity.csv", index=False)
     section, validate = {"longevity": folder / "longevity.csv"}, MODEL.parameters.model_validate
-    parameters = validate(section)
+    parameters = MODEL.complete(validate(section), lookup := Lookup(fleet_of(GEARS)))
     prospect = Prospect(case.region, case.inputs, YEARS, GEARS, GEARS)
     started = time.perf_counter()
     evaluation, summary = plain_assessment(parameters, case, runner)
@@ -100,7 +101,7 @@ def main(folder):
 
     started, cpu = time.perf_counter(), time.process_time()
     settings = Uncertainty(draws=DRAWS)
-    draws = plan_draws(MODEL, parameters, section, {}, settings, prospect, validate)
+    draws = plan_draws(MODEL, lookup, section, {}, settings, prospect, validate)
     spread = run_draws(draws, case, evaluation, summary, runner)
     wall, cpu, memory = time.perf_counter() - started, time.process_time() - cpu, peak_mb()
 

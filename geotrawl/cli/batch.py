@@ -12,8 +12,10 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from geotrawl.cli.events import Events
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
+from geotrawl.cli.screen import show_results
 from geotrawl.errors import InputError
 from geotrawl.pipeline import api
+from geotrawl.pipeline.batch import Glance, compare_regions
 from geotrawl.results import Results
 from geotrawl.runtime import runner
 
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
     from geotrawl.drafting.draft import Given
 
 _OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
-_ASSUMPTIONS_SHOWN = 6
 
 
 @contextmanager
@@ -39,21 +40,25 @@ def _progress() -> Iterator[runner.Progress | None]:
 
 
 def _show(results: Results, edited: Sequence[str], seconds: float) -> None:
-    for finding in results.findings:
-        click.echo(finding)
-    assumed = [note.text for note in results.notes if note.kind == "assumed"]
-    for text in assumed[:_ASSUMPTIONS_SHOWN]:
-        click.echo(f"{click.style('Assumed:', fg='cyan')} {text}")
-    if len(assumed) > _ASSUMPTIONS_SHOWN:
-        click.echo(f"The report lists {len(assumed) - _ASSUMPTIONS_SHOWN} more assumption(s).")
-    for note in results.notes:
-        if note.kind == "warning":
-            click.echo(f"{click.style('Warning:', fg='yellow', bold=True)} {note.text}")
-    for name in edited:
-        click.echo(f"A file that you had changed is kept as {name}.")
     maps = sum(name.endswith(".tif") for name in results.manifest["files"])
-    click.secho(f"Wrote {maps:,} maps to {results.folder} in {seconds:.1f} s.", bold=True)
-    click.echo("Open report.html in a browser, or map.qgs in QGIS.")
+    closing = [f"A file that you had changed is kept as {name}." for name in edited]
+    closing += [
+        click.style(f"Wrote {maps:,} maps to {results.folder} in {seconds:.1f} s.", bold=True),
+        "Open report.html in a browser, or map.qgs in QGIS.",
+    ]
+    show_results(results, closing)
+
+
+def _compare(glances: dict[str, Glance], folder: Path, quiet: bool) -> None:
+    if len(glances) < 2 or all(glance.table is None for glance in glances.values()):
+        return
+    rows, page = compare_regions(glances, folder)
+    if not quiet:
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        click.echo(
+            "\n" + "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        )
+        click.echo(f"The regions are compared in {page}.")
 
 
 def _refuse_shared_folders(pipelines: Sequence[str]) -> None:
@@ -102,15 +107,15 @@ def _run(
     target: Path | None,
     workers: int | None,
     scheduler: str | None = None,
-) -> int:
+) -> tuple[int, Results | None]:
     start = time.perf_counter()
     try:
         with teller.running() as progress:
             done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
     except Exception as error:
-        return teller.failed(error)
+        return teller.failed(error), None
     teller.succeeded(*done, time.perf_counter() - start)
-    return SUCCESS
+    return SUCCESS, done[0]
 
 
 def assess_files(
@@ -135,7 +140,7 @@ def assess_files(
             )
     except Exception as error:
         return teller.failed(error)
-    return _run(teller, str(pipeline), folder, workers)
+    return _run(teller, str(pipeline), folder, workers)[0]
 
 
 def run_batch(
@@ -151,12 +156,18 @@ def run_batch(
         if not as_json:
             raise
         return max(Events(pipeline).failed(error) for pipeline in dict.fromkeys(pipelines))
-    codes = {}
+    codes, glances = {}, {}
     for pipeline in _each(pipelines, quiet=as_json):
         target = output / Path(pipeline).stem if output and len(pipelines) > 1 else output
         teller = Events(pipeline) if as_json else _Words()
-        codes[pipeline] = _run(teller, pipeline, target, workers, scheduler)
-    return _finish(codes, quiet=as_json)
+        codes[pipeline], results = _run(teller, pipeline, target, workers, scheduler)
+        if len(pipelines) > 1:
+            glances[Path(pipeline).stem] = (
+                Glance.of(results) if results else Glance(Path(pipeline).stem)
+            )
+    code = _finish(codes, quiet=as_json)
+    _compare(glances, output.expanduser() if output else api.default_output(""), as_json)
+    return code
 
 
 def check_batch(pipelines: Sequence[str]) -> int:

@@ -39,7 +39,8 @@ class Events:
             yield self._advance
 
     def succeeded(self, results: Results, edited: Sequence[str], seconds: float) -> None:
-        for finding in results.findings:
+        overview = results.manifest["overview"]
+        for finding in (*overview["answers"], *overview["conclusions"], *results.findings):
             self._emit("finding", text=finding)
         for note in results.notes:
             if note.kind != "info":

@@ -13,7 +13,6 @@ from geotrawl.drafting.effort import Draft, start_draft, try_out
 from geotrawl.drafting.guesses import guesses_about, missing_facts, unknown_fleet
 from geotrawl.drafting.recognise import Finding, recognise
 from geotrawl.errors import InputError, Problems, listing
-from geotrawl.library.lookup import published_depletion
 from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
 from geotrawl.products import BASELINE
 from geotrawl.readers.effort.totals import names_a_total
@@ -178,9 +177,7 @@ def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[
     yield "# taxon of your own, give its `longevity` in years, or its `depletion` and `recovery`."
     yield "[models.benthos]"
     yield f"spin_up_years = {_SPIN_UP_YEARS}  # the first year's fishing had gone on so long"
-    yield from ("", "[models.benthos.taxa.community]", "recovery = 0.82")
-    known = {gear: found.value for gear in gears if (found := published_depletion(gear))}
-    yield f"depletion = {toml(known or 0.06)}"
+    yield from ("", "[models.benthos.taxa.community]", 'preset = "community"')
     if surveys := list(dict.fromkeys(f.path for f in findings if f.role == "survey")):
         towed = {gear: benthis_metier(gear) or usual_metier(gear) or "" for gear in gears}
         kinds = {"OT": "otter", "TB": "beam"}
@@ -239,7 +236,7 @@ def _lines(
         yield f"years = [{given.year}, {given.year}]"
     if given.boundary:
         yield f"boundary = {toml(given.boundary.resolve())}"
-    yield from _setting("land", findings, '"coast.gpkg"  # without it, all counts as sea')
+    yield from _setting("land", findings, '"coast.gpkg"  # in place of the built-in coast')
     for name in ("habitats", "areas", "depth"):
         yield from _setting(name, findings, "")
     for draft in drafts:
@@ -255,6 +252,12 @@ def _lines(
         yield from ("", *_gear_lines(gear, drafts))
     yield from ("", "[output]", 'maps = "headline"  # "all" writes every quantity in every year')
     yield from ("", *_model_lines(findings, gears))
+    yield from ("", "[uncertainty]", f"draws = {_DRAWS}  # of the published values, for intervals")
+    yield from (
+        "",
+        "[verdicts.msfd]",
+        "quality = 0.8  # seabed below this state counts as affected",
+    )
     yield from _closure_lines(given.closures)
 
 

@@ -12,6 +12,7 @@ from geotrawl.arithmetic import Floats
 from geotrawl.effort.columns import codes, first_known, labels, numbers, texts, total
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.library.lookup import Fleet, metier_names
 from geotrawl.library.metiers import (
     BENTHIS,
     Contact,
@@ -289,3 +290,15 @@ def fleet_means(usage: pd.DataFrame) -> pd.DataFrame:
         fleet[f"assumed_{name}"] = fleet[name].where(assumed.reindex(fleet.index, fill_value=False))
     fleet["sweeps"] = fleet["swept_km2"] > 0
     return fleet.loc[sorted(fleet.index, key=name_key)].drop(columns=list(AMOUNTS))
+
+
+def metier_shares(usage: pd.DataFrame) -> Fleet:
+    """Return the share of each sweeping gear's swept area in each métier that is not a guess."""
+    fleet: dict[str, dict[tuple[str, ...], float]] = {}
+    sweeping = usage[usage["swept_km2"] > 0]
+    shares = sweeping["swept_km2"] / sweeping.groupby("gear")["swept_km2"].transform("sum")
+    for row, share in zip(sweeping.itertuples(), shares, strict=True):
+        names = () if row.guessed else metier_names(row.metier or row.gear, row.benthis)
+        own = fleet.setdefault(row.gear, {})
+        own[names] = own.get(names, 0.0) + share
+    return {gear: dict(sorted(own.items())) for gear, own in fleet.items()}

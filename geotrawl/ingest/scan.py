@@ -9,7 +9,7 @@ import pandas as pd
 
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.fishing.activity import Bands
-from geotrawl.effort.gears import fleet_means
+from geotrawl.effort.gears import fleet_means, metier_shares
 from geotrawl.effort.gridding.extent import Extent
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
@@ -24,7 +24,9 @@ from geotrawl.ingest.duplicates import warn_of_shared_days
 from geotrawl.ingest.logbooks import Books
 from geotrawl.ingest.pings import PingJob, SortedPings, scan_pings, sort_pings
 from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned, store_land
+from geotrawl.ingest.seasons import Season, find_seasons
 from geotrawl.ledger import Ledger
+from geotrawl.library.lookup import Fleet
 from geotrawl.products import Summary
 from geotrawl.readers.effort.check import check_source, check_together
 from geotrawl.readers.effort.register import read_register
@@ -41,6 +43,8 @@ class Scan:
     extent: Extent
     fleet: pd.DataFrame
     """By gear: whether it `sweeps`, and the cube's means and assumed values."""
+    metiers: Fleet
+    seasons: Mapping[int, Season]
     hermite_weights: Mapping[str, float]
     titles: Mapping[str, str]
     """Each source's name in `accounting.csv`."""
@@ -162,6 +166,8 @@ def scan_effort(
         tuple(found.parts),
         Extent.of(found.tiles),
         fleet_means(usage),
+        metier_shares(usage),
+        find_seasons(found.parts, runner),
         weights,
         scan_notes.source_titles(sources),
         whole,

@@ -25,7 +25,8 @@ def describe_library() -> str:
     entries = [*rates.values(), *published.METIER_DEPLETION.values()]
     sources = [*(each.source for each in entries), *(sea.source for sea in seas.values())]
     lines = [
-        "Recovery rate per year: the whole community's, or H / L for a longevity of L years.",
+        'Recovery rate per year. A taxon takes the first with preset = "community", and H / L with',
+        "longevity = L, in years.",
         *_rows(rates.items()),
         "",
         "Depletion: the share of the community's biomass that one pass removes, by gear",

@@ -4,21 +4,21 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 from pydantic import Field
 
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
 from geotrawl.library import published
+from geotrawl.library.longevity import Sea
 from geotrawl.library.metiers import benthis_metier, usual_metier
-from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published, Source
+from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published
 from geotrawl.settings import look_up, name_key
 
 Fleet: TypeAlias = Mapping[str, Mapping[tuple[str, ...], float]]
 """By gear, the share of its swept area in each métier. A métier is all its names, the narrowest
 first, such as ("OTB_CRU", "OT_CRU"); it is () for effort that has none."""
-Preset: TypeAlias = Literal["community"]
 
 _MERGED = {
     "OT_MIX_CRU": "OT_CRU",
@@ -77,13 +77,17 @@ class Lookup:
     drawn: Mapping[tuple[str, ...], float] = field(default_factory=dict)
     """One draw of the published values, by key."""
     used: dict[tuple[str, ...], Published] = field(default_factory=dict)
-    cited: dict[str, tuple[str, Source]] = field(default_factory=dict)
-    """Published equations in use: by meaning, the equation and its source."""
+    seas: list[Sea] = field(default_factory=list)
+    """Those whose longevity equations are in use."""
     ledger: Ledger = field(default_factory=Ledger)
 
     def value(self, entry: Published) -> float:
         self.used[entry.key] = entry
         return self.drawn.get(entry.key, entry.value)
+
+    def cite(self, sea: Sea) -> None:
+        self.seas.append(sea)
+        self.ledger.assume(f"Longevity is predicted by the equation of {sea.source.short}.")
 
     def recovery(self, taxon: str, longevity: float | None) -> float:
         """Return r per year: H/L for a longevity L in years, or else the whole community's."""

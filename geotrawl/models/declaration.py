@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from geotrawl.arithmetic import Flags
 from geotrawl.case import Case, Inputs, Needs
 from geotrawl.grid.region import Region
+from geotrawl.library.lookup import Lookup
 from geotrawl.products import Layer, Summary
 from geotrawl.quantities import Quantity
 from geotrawl.settings import Settings
@@ -82,9 +83,7 @@ class Model(Generic[P]):
     """The parts for which it has all its parameters."""
     cellwise: Callable[[P], bool] = lambda parameters: True
     """Whether each cell's result rests on that cell alone, so that a band can run by itself."""
-    default_distributions: Callable[[P, Sequence[str]], Mapping[Key, Mapping[str, Any]]] = (
-        lambda parameters, gears: {}
-    )
-    """Published distributions of the values that the user left out, for `[uncertainty]`."""
+    complete: Callable[[P, Lookup], P] = lambda parameters, lookup: parameters
+    """Fills in what the user left out from the published values, which `[uncertainty]` draws."""
     sampler: Callable[[Sequence[P], Case], Sampler | None] = lambda draws, case: None
     """A faster way to run many draws than one `evaluate` each, if there is one for these draws."""

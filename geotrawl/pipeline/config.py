@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +15,7 @@ from geotrawl.assessment.closure_design.section import ClosureDesign
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import Problems
 from geotrawl.ingest.scan import check_sources
+from geotrawl.library.lookup import Fleet, Lookup
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
 from geotrawl.pipeline.region import RegionSettings
@@ -25,6 +26,7 @@ from geotrawl.settings import Named, Settings, name_key
 from geotrawl.settings.explain import explain, key_name
 from geotrawl.simulate.settings import Simulation
 from geotrawl.uncertainty.distributions import Uncertainty, separate_distributions
+from geotrawl.verdicts.settings import Verdicts
 from geotrawl.writers.settings import OutputSettings
 
 SIMULATED = "simulated:"
@@ -60,8 +62,10 @@ class Sections(EffortSettings):
     """Carries effort on past the last year of data."""
     closure_design: ClosureDesign | None = None
     """Trade-off curves, and the cheapest cells to close for a target."""
+    verdicts: Verdicts = Field(default_factory=Verdicts)
+    """Each habitat against the EU's limits, and its indicative MSC score."""
     uncertainty: Uncertainty | None = None
-    """Seeded draws of the parameters that are given as distributions."""
+    """Seeded draws of the parameters that are given as distributions, or taken from the library."""
     output: OutputSettings = Field(default_factory=OutputSettings)
     """Which maps are written, and how."""
     simulate: Simulation | None = None
@@ -92,6 +96,13 @@ class Pipeline:
         """Each model to run, with its parameters."""
         chosen = ((model, getattr(self.sections.models, model.name)) for model in MODELS)
         return [(model, parameters) for model, parameters in chosen if parameters is not None]
+
+    def completed(self, fleet: Fleet) -> tuple["Pipeline", dict[str, Lookup]]:
+        """Return it with the published values filled in, and what each model took."""
+        lookups = {model.name: Lookup(fleet) for model, _ in self.models}
+        models = {m.name: m.complete(own, lookups[m.name]) for m, own in self.models}
+        update = {"models": self.sections.models.model_copy(update=models)}
+        return replace(self, sections=self.sections.model_copy(update=update)), lookups
 
     def validator(self, model: Model[Any]) -> Callable[[Any], Any]:
         return partial(model.parameters.model_validate, context=_context(self.simulated_folder))

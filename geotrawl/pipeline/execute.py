@@ -23,7 +23,9 @@ from geotrawl.cube.maps import as_maps, map_layer
 from geotrawl.ingest.gridding import StoredCube
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model
+from geotrawl.models.zonal import regional_figure
 from geotrawl.pipeline import aggregation
+from geotrawl.pipeline.answer import with_overview
 from geotrawl.pipeline.manifest import provenance, write_manifest
 from geotrawl.pipeline.persistence import measured_persistence
 from geotrawl.pipeline.plan import Plan, count_effort
@@ -34,11 +36,14 @@ from geotrawl.pipeline.scenarios import (
     drawn_outlines,
     project_case,
 )
+from geotrawl.pipeline.verdicts import Judges, state_of
 from geotrawl.products import BASELINE, EFFORT, Layer
 from geotrawl.runtime.cache import Cache
 from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario, mean_of_years
-from geotrawl.uncertainty.draws import run_draws
+from geotrawl.uncertainty.distributions import Uncertainty
+from geotrawl.uncertainty.draws import Intervals, run_draws
+from geotrawl.verdicts import msc, msfd
 from geotrawl.writers.folder import OutputFolder
 
 
@@ -72,12 +77,18 @@ class _Run:
             folder, plan.region, self.sections.output, runner.workers, plan.years[-1]
         )
         self.recorder = Recorder(plan.pipeline)
+        self.state, self.figures, self.draws = (
+            state_of(plan.pipeline),
+            dict[str, Floats](),
+            dict[str, Floats](),
+        )
         self.baseline_layers: dict[str, list[Layer]] = defaultdict(list)
         self.baseline_spreads: dict[str, Any] = {}
         self.design_layers: list[Layer] = []
         self.baseline, notes = _baseline(plan, effort, runner)
         self.recorder.ledger.merge(notes)
         self.mask = self._mask()
+        self.judges = Judges.of(plan.pipeline, plan.fleet, self.baseline)
 
     def _mask(self) -> Mask | None:
         least = self.sections.confidentiality.min_vessels
@@ -100,7 +111,10 @@ class _Run:
             self._run_scenario(name, scenario)
         self.recorder.ledger.merge(self.plan.inputs.ledger)
         self.runner.progress("Writing the report", 0.0)
-        record = self.recorder.record(provenance(self.plan))
+        record = self.recorder.record(
+            provenance(self.plan), {**self.plan.lookups, **self.judges.lookups}
+        )
+        record = with_overview(record, self.plan, self.baseline.years, self.figures, self.draws)
         outputs = self.output.finish(record)
         write_manifest(self.folder, record, self.recorder.findings(), outputs)
 
@@ -122,6 +136,8 @@ class _Run:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
         for model, parameters in self.plan.pipeline.models:
             self._run_model(case, model, parameters, swept_km2)
+        if scores := self.judges.score(case, scenario, self.plan.years[-1], self.runner):
+            self.recorder.add(msc.NAME, name, qualified(scores, case.region.parts, swept_km2))
         if name == BASELINE and (design := self.sections.closure_design):
             found = design_closures(
                 design, case, self.design_layers, self.plan.years[-1], self.runner
@@ -173,9 +189,12 @@ class _Run:
         self._publish(case, model.name, every)
         if case.scenario == BASELINE and (design := self.sections.closure_design):
             self.design_layers += filter(design.wants, every)
+        spread = None
         if draws := self.plan.draws.get(model.name):
             baseline = self.baseline_spreads.get(model.name)
-            spread = run_draws(draws, case, evaluation, summary, self.runner, baseline=baseline)
+            spread = run_draws(
+                draws, case, evaluation, summary, self.runner, baseline, self.judges.msfd
+            )
             self._write(case.scenario, spread.layers)
             self.baseline_spreads.setdefault(model.name, replace(spread, layers=()))
             self.recorder.add_rows("intervals", case.scenario, spread.table)
@@ -183,6 +202,24 @@ class _Run:
         if layers:
             summary = qualified(summary, case.region.parts, swept_km2, left_out(layers))
         self.recorder.add(model.name, case.scenario, summary)
+        for layer in (x for x in layers if self.state and x.key == self.state.key):
+            self._judge(case, layer, spread, swept_km2)
+
+    def _judge(self, case: Case, layer: Layer, spread: Intervals | None, swept_km2: Floats) -> None:
+        """Keep what the first screen needs of the seabed's state, and give the MSFD verdict."""
+        self.figures[case.scenario] = regional_figure(layer, case)
+        if spread and (drawn := spread.figures.get((*layer.key, "mean"))):
+            yearly = drawn.draws[0]
+            self.draws[case.scenario] = (
+                yearly if layer.quantity.steady else case.over_cycles(yearly)
+            )
+        if judge := self.judges.msfd:
+            settings = self.sections.uncertainty or Uncertainty()
+            found = judge.summarise(
+                layer, self.plan.years[-1], spread.judged if spread else None, settings
+            )
+            found = qualified(found, case.region.parts, swept_km2, left_out([layer]))
+            self.recorder.add(msfd.NAME, case.scenario, found)
 
     def _publish(self, case: Case, section: str, layers: Sequence[Layer]) -> None:
         """Write computed layers as maps, with their recovery and their change from the baseline."""

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from geotrawl.case import Case
 from geotrawl.cube.outside import OwnCube
 from geotrawl.errors import InputError, suggest
+from geotrawl.library.lookup import Lookup, fleet_of
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.pipeline.config import paths_in
@@ -60,7 +61,7 @@ def evaluate_case(
     model: Model[Any], settings: dict[str, Any], case: Case, placed: bool = True
 ) -> tuple[Any, Evaluation]:
     """Check a model's settings against a case. Return its parameters and its evaluation."""
-    parameters = _validate(model, settings)
+    parameters = model.complete(_validate(model, settings), Lookup(fleet_of(case.gears)))
     if not placed and (path := next(paths_in(parameters), None)):
         raise InputError(f"{_NO_PLACE}, so {path.name} cannot be laid on it. Give numbers.")
     if model.needs(parameters).tracks and case.tracks is None:

@@ -62,6 +62,7 @@ def write_manifest(
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     manifest = {
         **record.provenance,
+        "overview": asdict(record.overview),
         "findings": list(findings),
         "notes": [asdict(note) for note in record.ledger.notes],
         "files": {path.relative_to(folder).as_posix(): file_hash(path) for path in files},

@@ -26,18 +26,21 @@ from geotrawl.ingest.gridding import StoredCube, grid_effort
 from geotrawl.ingest.scan import Scan, scan_effort
 from geotrawl.ledger import Ledger
 from geotrawl.library import coast
+from geotrawl.library.lookup import Fleet, Lookup, metier_names
 from geotrawl.models.declaration import Prospect
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.config import Pipeline, as_json, paths_in
 from geotrawl.pipeline.ground import Outlines, lay_out, read_covered
 from geotrawl.pipeline.region import check_size, years_between
 from geotrawl.pipeline.scenarios import check_scenarios, new_gears
+from geotrawl.pipeline.verdicts import check_verdicts, lost_ground
 from geotrawl.products import BASELINE
 from geotrawl.quantities import EFFORT_QUANTITIES
 from geotrawl.readers.inputs import FileInputs, GridFiles
 from geotrawl.runtime.cache import Cache
 from geotrawl.runtime.hashing import input_hash, members, text_hash
 from geotrawl.runtime.runner import Runner
+from geotrawl.settings import look_up
 from geotrawl.uncertainty.draws import Draws, plan_draws
 
 
@@ -53,6 +56,9 @@ class Plan:
     inputs: FileInputs
     needs: Needs
     draws: Mapping[str, Draws]
+    fleet: Fleet
+    lookups: Mapping[str, Lookup]
+    """The published values that each model takes."""
     ledger: Ledger
 
     @property
@@ -131,15 +137,43 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     inputs = _lay_out(pipeline, grid, Ground(land, outlines.boundary), wants, ledger)
     region = inputs.region
 
+    fleet = _fleet(pipeline, scan)
+    pipeline, lookups = pipeline.completed(fleet)
+    ledger.merge(*(lookup.ledger for lookup in lookups.values()))
     problems = Problems()
+    with problems.gather():
+        check_verdicts(pipeline, fleet, scan.sweeping_gears)
     with problems.gather():
         _default_beta(pipeline, inputs)
     with problems.gather():
-        draws = _check_sections(pipeline, scan, inputs, years, needs)
+        draws = _check_sections(pipeline, scan, inputs, years, needs, lookups)
     problems.raise_any()
-    if sections.uncertainty is not None and not draws:
+    if sections.uncertainty is not None and not draws and sections.verdicts.msc is None:
         ledger.warn("[uncertainty] has no effect, because no parameter is a distribution.")
-    return Plan(pipeline, hashes, scan, scan_key, region, years, inputs, needs, draws, ledger)
+    return Plan(
+        pipeline,
+        hashes,
+        scan,
+        scan_key,
+        region,
+        years,
+        inputs,
+        needs,
+        draws,
+        fleet,
+        lookups,
+        ledger,
+    )
+
+
+def _fleet(pipeline: Pipeline, scan: Scan) -> Fleet:
+    """Return the métiers of the gears that sweep, and of those that the scenarios bring in."""
+    sections = pipeline.sections
+    fleet = dict(scan.metiers)
+    for gear in new_gears(sections.scenarios, list(fleet)):
+        stated = look_up(sections.gears, gear)
+        fleet[gear] = {metier_names(gear, stated.metier or "" if stated else ""): 1.0}
+    return fleet
 
 
 def _lay_out(
@@ -148,6 +182,8 @@ def _lay_out(
     """Divide the grid at every outline of the run. Return the inputs, which hold the region."""
     sections, files = pipeline.sections, GridFiles(grid)
     closures = [s for name, each in sections.scenarios.items() for s in each.outlines(name, files)]
+    if (loss := lost_ground(sections.verdicts, files)) is not None:
+        closures.append(loss)
     listed = [cells for want in wants if (cells := want.assessed_cells(files)) is not None]
     if listed:
         ledger.assume("As in FBIT, the assessed area is the cells that the longevity file lists.")
@@ -161,7 +197,12 @@ def _lay_out(
 
 
 def _check_sections(
-    pipeline: Pipeline, scan: Scan, inputs: FileInputs, data_years: list[int], needs: Needs
+    pipeline: Pipeline,
+    scan: Scan,
+    inputs: FileInputs,
+    data_years: list[int],
+    needs: Needs,
+    lookups: Mapping[str, Lookup],
 ) -> dict[str, Draws]:
     sections, region, problems = pipeline.sections, inputs.region, Problems()
     if sections.region.average_years:
@@ -202,7 +243,7 @@ def _check_sections(
             model.check(parameters, prospect)
             planned = plan_draws(
                 model,
-                parameters,
+                lookups[model.name],
                 pipeline.central_models[model.name],
                 pipeline.distributions.get(model.name, {}),
                 sections.uncertainty,

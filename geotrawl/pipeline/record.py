@@ -9,7 +9,11 @@ import pandas as pd
 
 from geotrawl.assessment import effort
 from geotrawl.assessment.comparison import comparison_table
+from geotrawl.effort.gears import MEAN, MODELLED
 from geotrawl.ledger import Ledger
+from geotrawl.library import coast
+from geotrawl.library.lookup import Lookup
+from geotrawl.library.published import EIGAARD_2016
 from geotrawl.pipeline.config import Pipeline, as_json
 from geotrawl.products import (
     BASELINE,
@@ -21,6 +25,7 @@ from geotrawl.products import (
     Summary,
 )
 from geotrawl.settings.meanings import meanings
+from geotrawl.verdicts import msc, msfd
 
 QUALITY = "quality"
 
@@ -95,7 +100,7 @@ class Recorder:
             found += [summary.findings[0] for summary in chosen if summary.findings]
         return found
 
-    def record(self, provenance: Mapping[str, Any]) -> RunRecord:
+    def record(self, provenance: Mapping[str, Any], lookups: Mapping[str, Lookup]) -> RunRecord:
         sections = self._pipeline.sections
         tables = {stem: _joined(parts) for stem, parts in self._rows.items()}
         tables.setdefault(
@@ -108,35 +113,81 @@ class Recorder:
             name=sections.title or self._pipeline.name,
             simulated=sections.simulate is not None,
             scenarios=(BASELINE, *sections.scenarios),
-            sections=self._sections(provenance["settings"]),
+            sections=self._sections(provenance["settings"], lookups),
             tables=tables,
             ledger=self.ledger,
             provenance=provenance,
             last_data_year=provenance["settings"]["region"]["years"][-1],
         )
 
-    def _sections(self, settings: Mapping[str, Any]) -> tuple[Section, ...]:
-        described: dict[str, tuple[str, str, str, Any]] = {
-            name: (title, method, "", {key: settings[key] for key in keys if key in settings})
+    def _sections(
+        self, settings: Mapping[str, Any], lookups: Mapping[str, Lookup]
+    ) -> tuple[Section, ...]:
+        pipeline, of_stages = self._pipeline, meanings(self._pipeline.sections)
+        sources = {EFFORT: _effort_sources(self.ledger, self._rows["gears"][0])}
+        sections = {
+            name: Section(
+                name,
+                title,
+                method,
+                sources.get(name, ""),
+                {key: settings[key] for key in keys if key in settings},
+                {},
+                of_stages,
+            )
             for name, (title, method, keys) in _STAGES.items()
         }
-        models = {
-            model.name: (model.title, model.method, model.source, as_json(p, self._pipeline.shown))
-            for model, p in self._pipeline.models
-        }
-        of_stages = meanings(self._pipeline.sections)
-        explained = {model.name: meanings(p) for model, p in self._pipeline.models}
-        order = [EFFORT, "aggregation", *models, "scenarios", "closure_design", QUALITY]
-        return tuple(
-            Section(
-                name,
-                *(described | models)[name],
-                self._summaries[name],
-                explained.get(name, of_stages),
+        for model, own in pipeline.models:
+            values = as_json(own, pipeline.shown)
+            sections[model.name] = Section(
+                model.name, model.title, model.method, model.source, values, {}, meanings(own)
             )
+        for verdict in (msfd, msc):
+            own = getattr(pipeline.sections.verdicts, verdict.NAME)
+            described = verdict.TITLE, verdict.METHOD, verdict.SOURCE, as_json(own, pipeline.shown)
+            sections[verdict.NAME] = Section(verdict.NAME, *described, {}, meanings(own))
+        models = [model.name for model, _ in pipeline.models]
+        order = [
+            EFFORT,
+            "aggregation",
+            *models,
+            msfd.NAME,
+            msc.NAME,
+            "scenarios",
+            "closure_design",
+            QUALITY,
+        ]
+        return tuple(
+            _citing(replace(sections[name], summaries=self._summaries[name]), lookups.get(name))
             for name in order
             if name in self._summaries
         )
+
+
+def _effort_sources(ledger: Ledger, gears: pd.DataFrame) -> str:
+    found = []
+    if gears[["width_from", "speed_from"]].isin([MODELLED, MEAN]).any(axis=None):
+        found.append(f"Gear widths and speeds: {EIGAARD_2016.citation}")
+    if any(coast.CITATION in note.text for note in ledger.notes):
+        found.append(f"The coast: {coast.SOURCE}")
+    return "\n".join(found)
+
+
+def _citing(section: Section, lookup: Lookup | None) -> Section:
+    """Add the published values that a section took, with their intervals and sources."""
+    if lookup is None or not (lookup.used or lookup.seas):
+        return section
+    taken = {entry.meaning: str(entry) for entry in lookup.used.values()}
+    taken |= {
+        f"Longevity in {sea.name}": f"{sea.equation} ({sea.source.short})" for sea in lookup.seas
+    }
+    cited = [entry.source for entry in lookup.used.values()] + [sea.source for sea in lookup.seas]
+    return replace(
+        section,
+        parameters={**section.parameters, "published": taken},
+        meanings={**section.meanings, "published": "A published value, taken from the library."},
+        source="\n".join([section.source, *dict.fromkeys(source.citation for source in cited)]),
+    )
 
 
 def _with_first(table: pd.DataFrame, column: str, value: str) -> pd.DataFrame:

@@ -56,6 +56,12 @@ class Scenario(Settings):
             for number, measure in enumerate(self.measures, 1)
         }
 
+    def in_force(self, years: Sequence[int]) -> tuple[int, int]:
+        """Return the first and last of some years in which any measure holds."""
+        first = min((each.first or years[0] for each in self.measures), default=years[0])
+        last = max((each.last or years[-1] for each in self.measures), default=years[-1])
+        return max(first, years[0]), min(last, years[-1])
+
     def with_new_gears(self, gears: Sequence[str]) -> list[str]:
         """Return the gears of the data, and after them those that the scenario brings in."""
         names = {name_key(gear): gear for gear in gears}

@@ -85,8 +85,7 @@ def _findings(scenario: Scenario, outcome: Outcome, yearly: pd.DataFrame) -> lis
     if not scenario.measures:
         return []
     years = outcome.case.years
-    first = max(min(measure.first or years[0] for measure in scenario.measures), years[0])
-    last = min(max(measure.last or years[-1] for measure in scenario.measures), years[-1])
+    first, last = scenario.in_force(years)
     total, changes = yearly.loc[first:last].sum(skipna=False), []
     words = {HOURS: "hours", SWEPT: "swept area", "landings_kg": "landings", "value_eur": "value"}
     before = {

@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from geotrawl.arithmetic import Floats
 from geotrawl.assessment.zones import LABELS, join_columns, labels_of
 from geotrawl.case import Case
 from geotrawl.errors import InputError, listing
 from geotrawl.ledger import Ledger
+from geotrawl.library.lookup import Lookup
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.products import OF_LAYER, Layer, Summary
 from geotrawl.runtime.runner import Runner
@@ -27,12 +29,14 @@ from geotrawl.uncertainty.distributions import (
 from geotrawl.uncertainty.intervals import (
     INTERVAL_COLUMNS,
     Figures,
+    Judge,
     Tally,
     plain_figure,
     spread_layers,
 )
 from geotrawl.uncertainty.jobs import Sampling, headline_values
 
+_BY_GEAR = ("depletion", "mortality", "relative_mortality", "efficiency")
 _HEADLINE_INTERVALS = ("low", "high", "difference_low", "difference_high")
 
 
@@ -63,11 +67,13 @@ class Intervals:
     headlines: pd.DataFrame | None
     figures: Mapping[tuple[str, ...], Figures]
     """Kept draw by draw, to be paired with other scenarios."""
+    judged: Floats | None = None
+    """The total of the judge's `sums`, as (year, column, draw)."""
 
 
 def plan_draws(
     model: Model[Any],
-    parameters: Any,
+    lookup: Lookup,
     section: Mapping[str, Any],
     stated: Mapping[Key, Distribution],
     settings: Uncertainty | None,
@@ -77,20 +83,22 @@ def plan_draws(
     """Draw and check a model's parameters; None if none of them is uncertain.
 
     `section` is the model's table as typed but with central values, and `validate` turns such a
-    table into parameters. Published distributions apply only if there are `settings`.
+    table into parameters. `lookup` has completed them, and its values are drawn only if there are
+    `settings`.
     """
     where, ledger = f"models.{model.name}", Ledger()
-    defaults = model.default_distributions(parameters, prospect.gears) if settings else {}
-    published = {key: read_distribution(table, where) for key, table in defaults.items()}
+    published = _published(lookup) if settings else {}
     distributions: dict[Key, Distribution] = dict([*published.items(), *stated.items()])
     if not distributions:
         return None
+    lookups = drawn_lookups(lookup, settings) if settings else []
     settings = settings or Uncertainty()
-    values = {key: draw(d, key_name(where, *key), settings) for key, d in distributions.items()}
+    values = {key: draw(d, key_name(where, *_stream(key)), settings) for key, d in stated.items()}
     sections = [section] * settings.draws
     for key, numbers in values.items():
         sections = [with_value(s, key, x) for s, x in zip(sections, numbers.tolist(), strict=True)]
-    drawn = _validate(model, sections, validate)
+    lookups = lookups or [Lookup(lookup.fleet)] * settings.draws
+    drawn = tuple(map(model.complete, _validate(model, sections, validate), lookups))
     # What only the model can check is checked on each parameter's lowest and highest draw.
     for extreme in sorted({int(end) for x in values.values() for end in (x.argmin(), x.argmax())}):
         try:
@@ -106,6 +114,34 @@ def plan_draws(
         "taken as exact."
     )
     return Draws(model, drawn, distributions, settings, ledger)
+
+
+def _stream(key: Key) -> Key:
+    """Name a value's random stream. A setting's values by gear rise and fall together, so that
+    splitting a gear cannot narrow an interval.
+    """
+    for place, name in enumerate(key[:-1]):
+        if name in _BY_GEAR and key[place + 1] != "habitat" and key[place - 1 : place] != ("taxa",):
+            return (*key[: place + 1], *key[place + 2 :])
+    return key
+
+
+def _published(lookup: Lookup) -> dict[Key, Distribution]:
+    return {
+        key: read_distribution(entry.distribution, key_name(*key))
+        for key, entry in lookup.used.items()
+        if entry.distribution
+    }
+
+
+def drawn_lookups(lookup: Lookup, settings: Uncertainty) -> list[Lookup]:
+    """Return a lookup for each draw of the published values in use; none if none can be drawn."""
+    values: dict[Any, list[float]] = {}
+    for key, distribution in _published(lookup).items():
+        entry = next(entry for entry in lookup.used.values() if entry.key == key)
+        values[key] = draw(distribution, key_name(*entry.evidence or key), settings).tolist()
+    rows = zip(*values.values(), strict=True)
+    return [Lookup(lookup.fleet, dict(zip(values, row, strict=True))) for row in rows]
 
 
 def _in_a_draw(problem: str, how_many: str = "some of the draws") -> str:
@@ -145,12 +181,13 @@ def run_draws(
     summary: Summary,
     runner: Runner,
     baseline: Intervals | None = None,
+    judge: Judge | None = None,
 ) -> Intervals:
     """Return the intervals around a computed evaluation and its summary."""
     layers, settings, zones = evaluation.layers, draws.settings, case.region.zones
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
-    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner)
+    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner, judge)
     tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 
     figures: dict[tuple[str, ...], Figures] = {}
@@ -181,6 +218,7 @@ def run_draws(
         join_columns(parts, (*LABELS, *INTERVAL_COLUMNS)),
         _with_intervals(summary.headlines, rows),
         figures,
+        tallies[judge.key].judged if judge and judge.key in tallies else None,
     )
 
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats
+from geotrawl.arithmetic import Floats, Ints
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones, figure_of
@@ -33,6 +33,18 @@ def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
     return np.moveaxis(points, -1, 0)
 
 
+class Judge(Protocol):
+    """Sums something of its own over the parts of one layer, in every draw."""
+
+    @property
+    def key(self) -> tuple[str, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
+        """Turn some parts' (year, part, draw) into columns, and their (year, column, draw)."""
+
+
 class Block(NamedTuple):
     """The parts of a few cells, and their rows of the zones' matrix."""
 
@@ -50,11 +62,17 @@ class Tally:
     """(statistic, year, cell): `POINTS`, then the share of draws below the threshold."""
     sums: Floats
     """(sum, year, zone, draw): the weighted total, its weight, and the km² below and known."""
+    judged: Floats | None = None
+    """(year, column, draw), for the layer that a `Judge` sums."""
 
     @classmethod
-    def empty(cls, years: int, cells: int, zones: int, draws: int) -> "Tally":
+    def empty(cls, years: int, cells: int, zones: int, draws: int, columns: int = 0) -> "Tally":
         maps = np.full((len(POINTS) + 1, years, cells), np.nan)
-        return cls(maps, np.zeros((4, years, zones, draws)))
+        return cls(
+            maps,
+            np.zeros((4, years, zones, draws)),
+            np.zeros((years, columns, draws)) if columns else None,
+        )
 
     def record(
         self,
@@ -89,6 +107,8 @@ class Tally:
     def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
         self.maps[..., cells] = part.maps
         self.sums[:, :, zones] += part.sums
+        if self.judged is not None and part.judged is not None:
+            self.judged[:] += part.judged
 
     def figures(self, quantity: Quantity) -> dict[str, Floats]:
         """Return each draw's regional figures as (zone, year, draw), by statistic."""

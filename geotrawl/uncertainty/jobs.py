@@ -27,7 +27,7 @@ from geotrawl.products import Layer, Summary
 from geotrawl.quantities import Quantity
 from geotrawl.runtime.runner import Runner, in_this_task
 from geotrawl.uncertainty.distributions import Uncertainty
-from geotrawl.uncertainty.intervals import Block, Tally
+from geotrawl.uncertainty.intervals import Block, Judge, Tally
 
 T = TypeVar("T")
 PartNumbers: TypeAlias = NDArray[np.intp]
@@ -76,10 +76,14 @@ class _Job:
     summarise: bool = False
     weights: Mapping[Key, Floats] = field(default_factory=dict)
     """`Layer.weights` on those parts, at the central values, for the layers that have any."""
+    judge: Judge | None = None
 
     @property
     def maps(self) -> int:
         return sum(years.stop - years.start for _, years in self.outputs.values())
+
+    def columns(self, key: Key) -> int:
+        return len(self.judge) if self.judge and self.judge.key == key else 0
 
     def evaluate(self) -> tuple[Floats, list[Headlines]]:
         """Return the stack of maps as (draw, map, part), and the headlines if they are wanted."""
@@ -115,7 +119,10 @@ class _Job:
             for key, values in found.items():
                 if key not in tallies:
                     sizes = len(values), len(parts.starts), self.members.shape[1], count
-                    tallies[key] = Tally.empty(*sizes)
+                    tallies[key] = Tally.empty(*sizes, self.columns(key))
+                if self.judge and (judged := tallies[key].judged) is not None:
+                    columns, sums = self.judge.sums(self.numbers[span], values)
+                    judged[:, columns] += sums
                 weights = self.weights[key][span] if key in self.weights else 1.0
                 quantity = self.outputs[key][0]
                 tallies[key].record(cells, values, quantity, block, self.settings, weights)
@@ -149,6 +156,7 @@ class Sampling:
     """Computed at the central values."""
     zones: Zones
     runner: Runner
+    judge: Judge | None = None
 
     def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
@@ -175,7 +183,16 @@ class Sampling:
             known |= ~np.isnan(maps).all(axis=0)
             outputs[layer.key] = layer.quantity, slice(start, start := start + len(maps))
         sampler, parts = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
-        return _Job(self.model, self.parameters, self.settings, sampler, outputs, self.case, parts)
+        return _Job(
+            self.model,
+            self.parameters,
+            self.settings,
+            sampler,
+            outputs,
+            self.case,
+            parts,
+            judge=self.judge,
+        )
 
     @property
     def _stage(self) -> str:
@@ -243,7 +260,9 @@ class Sampling:
         cells, zones = self.zones.parts[run].cells, self._zones_at(run)
         for key, tally in found.items():
             if key not in tallies:
-                tallies[key] = Tally.empty(tally.maps.shape[1], *sizes)
+                tallies[key] = Tally.empty(
+                    tally.maps.shape[1], *sizes, self._whole_job.columns(key)
+                )
             tallies[key].include(tally, cells, zones)
 
     def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:

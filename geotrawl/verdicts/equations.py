@@ -4,6 +4,7 @@ Places lie along the last axis. A state is the biomass as a share of the unfishe
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,24 +23,30 @@ MSC_RECOVERY_CONSTANT = {None: 5.31, 60: 4.79, 80: 4.32, 100: 3.81}
 FAIL = 0
 """The score of a habitat that does not reach 60."""
 
+_ROUNDING = 1e-12
 _REMNANT = 0.01
 _MSC_LONGEVITIES_YR = np.arange(1, 501) / 10
 _HALVINGS = 50
 
 
 def adverse_share(
-    state: ArrayLike, area_km2: ArrayLike, quality: float, lost_km2: ArrayLike = 0.0
+    state: ArrayLike, area_km2: Any, quality: float, lost: ArrayLike = False
 ) -> Floats:
-    """Return the share of a habitat that is lost, or else has a state below `quality`.
+    """Return the share of a habitat that is `lost`, or has a state below `quality`.
 
-    `lost_km2` is the part of each place's area that is lost. Places with a NaN state are left
-    out but for their lost part, and the share is NaN if nothing remains.
+    `area_km2` is each place's area in the habitat, or a matrix of (place, habitat). Places with a
+    NaN state are left out, and the share is NaN if none remains.
     """
     values = np.asarray(state, dtype=float)
-    lost = np.broadcast_to(lost_km2, np.shape(area_km2))
-    rest = np.subtract(area_km2, lost)
-    adverse, known = ((where * rest).sum(axis=-1) for where in (values < quality, values == values))
-    return ratio(adverse + lost.sum(axis=-1), known + lost.sum(axis=-1), np.nan)
+    known = ~np.isnan(values)
+    adverse = known & np.logical_or(values < quality, lost)
+    return ratio(adverse.astype(float) @ area_km2, known.astype(float) @ area_km2, np.nan)
+
+
+def within_limits(adverse: ArrayLike, lost: ArrayLike) -> Floats:
+    """Return 1 where both shares are within the EU's limits, 0 where one is over, or else NaN."""
+    over = np.greater(adverse, ADVERSE_LIMIT + _ROUNDING) | np.greater(lost, LOSS_LIMIT + _ROUNDING)
+    return np.where(np.isnan(adverse) & ~over, np.nan, ~over)
 
 
 def fished_state(removal: ArrayLike, recovery: float) -> Floats:

@@ -2,6 +2,7 @@
 
 from geotrawl.case import Case
 from geotrawl.errors import Problems
+from geotrawl.library.lookup import Lookup, fleet_of
 from geotrawl.models.declaration import Prospect
 from geotrawl.readers.inputs import FileInputs
 from geotrawl.runtime.runner import Runner
@@ -28,8 +29,8 @@ def planned(model, section, case, **settings):
     section, validate = central[model.name], model.parameters.model_validate
     stated, prospect = found.get(model.name, {}), prospect_of(case)
     uncertainty = Uncertainty(**settings) if settings else None
-    parameters = validate(section)
-    return section, plan_draws(model, parameters, section, stated, uncertainty, prospect, validate)
+    model.complete(validate(section), lookup := Lookup(fleet_of(case.gears)))
+    return section, plan_draws(model, lookup, section, stated, uncertainty, prospect, validate)
 
 
 def spread_of(model, section, case, *, workers=1, baseline=None, **settings):

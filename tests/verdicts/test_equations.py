@@ -59,4 +59,9 @@ def test_the_rate_by_longevity_is_the_mean_of_a_log_logistic():
 def test_the_adverse_share_counts_loss_once_and_leaves_out_the_unknown():
     state, area = [[0.5, 0.8, 0.9, np.nan], [np.nan] * 4], [10, 20, 70, 50]
     np.testing.assert_allclose(eq.adverse_share(state, area, 0.8), [0.1, np.nan])
-    assert eq.adverse_share(state[0], area, 0.8, lost_km2=[4, 0, 5, 0]) == pytest.approx(0.15)
+    assert eq.adverse_share(state[0], area, 0.8, [True, True, False, True]) == pytest.approx(0.3)
+
+
+def test_the_limits_themselves_are_allowed_and_loss_fails_an_unknown_state():
+    adverse, lost = [0.25, 0.2501, 0.1, np.nan, np.nan], [0.02, 0, 0.021, 0, 0.5]
+    np.testing.assert_array_equal(eq.within_limits(adverse, lost), [1, 0, 0, np.nan, 0])

@@ -267,7 +267,7 @@ def _meet_targets(
     cells, whole_km2 = np.unique(area.indices), area.sum(axis=1)
     targets = np.array([design.target_for(name) for name in habitats])
     problem = cost[cells], area[:, cells], targets * whole_km2
-    selection = cheapest_cells(*problem)
+    selection = cheapest_cells(*problem, search=not design.compactness)
     cheapest = selection.cost
     if design.compactness:
         selection = compact_cells(*problem, cells, region.grid.shape, design.compactness)

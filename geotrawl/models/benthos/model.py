@@ -13,6 +13,7 @@ from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.taxa import complete_taxa
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 
@@ -130,6 +131,7 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    complete=complete_taxa,
     needs=needs,
     known=known,
     cellwise=lambda parameters: parameters.mechanism != "replay",

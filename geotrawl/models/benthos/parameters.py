@@ -4,19 +4,25 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from geotrawl.library.lookup import from_the_library
 from geotrawl.models.patchiness import Clumping
-from geotrawl.settings import ByGear, Named, NonNegative, Settings, Share, Spatial
+from geotrawl.models.taxa import PresetTaxon
+from geotrawl.settings import ByGear, Named, NonNegative, Share, Spatial
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 
 
-class Taxon(Settings):
+class Taxon(PresetTaxon):
     """A species or group of animals that live on the seabed."""
 
-    depletion: ByGear[Spatial[Share]]
-    """d, the share of the biomass in a gear's path that one pass removes."""
-    recovery: Spatial[NonNegative]
-    """r, the logistic recovery rate per year of a patch about one gear wide."""
+    rate_key, depletion_key = "recovery", "depletion"
+
+    depletion: ByGear[Spatial[Share]] = Field(default_factory=dict)
+    """d, the share of the biomass in a gear's path that one pass removes: one value, or by gear or
+    métier. By default, the published one of each gear."""
+    recovery: Spatial[NonNegative] = from_the_library()
+    """r, the logistic recovery rate per year of a patch about one gear wide. It is required unless
+    `preset` or `longevity` sets it."""
     capacity_t_km2: Spatial[NonNegative] | None = None
     """K, the unfished biomass in tonnes per km², which is g/m². It adds maps in tonnes."""
     start: Spatial[Share] = 1.0

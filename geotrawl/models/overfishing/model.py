@@ -30,6 +30,7 @@ from geotrawl.models.overfishing.parameters import (
 )
 from geotrawl.models.overfishing.summary import summarise
 from geotrawl.models.patchiness import gears_of
+from geotrawl.models.taxa import complete_taxa
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
 
@@ -146,5 +147,6 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    complete=complete_taxa,
     needs=Parameters.needs,
 )

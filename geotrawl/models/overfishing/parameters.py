@@ -1,30 +1,44 @@
 """The `[models.overfishing]` section of the pipeline file."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from geotrawl.arithmetic import Floats
+from geotrawl.library.lookup import from_the_library
 from geotrawl.models.patchiness import Clumping
-from geotrawl.settings import ByGear, Named, Positive, Settings, Share, for_gear, name_key
+from geotrawl.models.taxa import PresetTaxon
+from geotrawl.settings import ByGear, Named, Positive, Share, for_gear, name_key
 
 INDIVIDUAL, COMBINED, EQUAL = CRITERIA = ("individual", "combined", "equal")
 
 
-class Taxon(Settings):
+class Taxon(PresetTaxon):
     """A species or group in the benthic community."""
 
-    growth: Positive
-    """r, the intrinsic growth rate per year."""
+    rate_key, depletion_key = "growth", "mortality"
+
+    growth: Positive = from_the_library()
+    """r, the intrinsic growth rate per year. It is required unless `preset` or `longevity` sets
+    it."""
     capacity: Positive
-    """K, the unfished biomass per unit of area, in any unit that all the taxa share."""
-    mortality: ByGear[Share]
-    """M, the share of an unfished population in a gear's path that one pass kills."""
+    """K, the unfished biomass per unit of area, in any unit that all the taxa share. With a preset
+    it may be left out, and is then 1."""
+    mortality: ByGear[Share] = Field(default_factory=dict)
+    """M, the share of an unfished population in a gear's path that one pass kills: one number, or
+    by gear or métier. By default, the published depletion of each gear."""
     alpha: Annotated[float, Field(strict=True, ge=0, le=10)]
-    """α, how fast that share falls with biomass, as the animals get smaller: m = M·(B/K)^α."""
+    """α, how fast that share falls with biomass, as the animals get smaller: m = M·(B/K)^α. With a
+    preset it may be left out, and is then 0, as in the model that the preset was fitted with."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_the_preset_was_fitted(cls, table: Any) -> Any:
+        has_preset = isinstance(table, dict) and table.get("preset")
+        return {"capacity": 1.0, "alpha": 0.0} | table if has_preset else table
 
 
 class Parameters(Clumping):

@@ -8,6 +8,7 @@ from geotrawl.arithmetic import Flags, Floats
 from geotrawl.case import Column, GridInputs, Inputs
 from geotrawl.errors import InputError
 from geotrawl.grid.region import Region
+from geotrawl.library.longevity import baltic_longevity, north_sea_longevity
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.settings import SpatialFile
 
@@ -36,10 +37,12 @@ class Longevity:
     slope_assumed: bool
     rows_beyond: int
     """The file's cells or polygons that lie outside the region."""
+    foreign_share: float
+    """The share of the seabed that lies outside the sea of the equation in use."""
 
 
 def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Longevity:
-    found, parts = _given(parameters, inputs), region.parts
+    found, parts = _given(parameters, inputs) | _predicted(parameters, region, inputs), region.parts
     maps = {
         name: parts.from_map(values) if np.ndim(values) == 2 else np.full(len(parts), values)
         for name, values in found.items()
@@ -62,11 +65,17 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
             f"{KEY}.longevity: no sea cell of the region has a value. "
             "Check that the input covers the region, and which way round lon and lat are."
         )
+    foreign = np.zeros(len(parts))
+    if parameters.sea:
+        foreign = parts.from_map(
+            ~parameters.sea.holds(*np.meshgrid(region.grid.lon, region.grid.lat))
+        )
     return Longevity(
         np.where(known, slope, np.nan),
         np.where(known, intercept, np.nan),
         slope_assumed="slope" not in maps,
         rows_beyond=int(found.get("rows_beyond", 0)),
+        foreign_share=float(np.average(foreign[known], weights=parts.km2[known])),
     )
 
 
@@ -76,6 +85,26 @@ def listed_cells(parameters: Parameters, inputs: GridInputs) -> Flags | None:
         return None
     found = _from_file(source, inputs, has_slope=parameters.slope is not None)
     return found["listed"] > 0 if "listed" in found else None
+
+
+def _predicted(parameters: Parameters, region: Region, inputs: Inputs) -> dict[str, float | Floats]:
+    """Return the slope and intercept of any published equation."""
+    name = "north_sea" if parameters.north_sea else "baltic"
+    if (table := getattr(parameters, name)) is None:
+        return {}
+    values = {
+        key: inputs.field(value, f"{KEY}.{name}.{key}", (0, 100 if "percent" in key else None))
+        for key, value in table
+        if value is not None
+    }
+    if parameters.baltic and "depth_m" not in values:
+        if region.depth_m is None:
+            raise InputError(
+                f"{KEY}.baltic: the equation needs depths. Set depth_m or region.depth."
+            )
+        values["depth_m"] = np.maximum(region.parts.from_map(region.depth_m), 0)
+    slope, intercept = (north_sea_longevity if parameters.north_sea else baltic_longevity)(**values)
+    return {"slope": np.where(slope > 0, slope, np.nan), "intercept": intercept}
 
 
 def _given(parameters: Parameters, inputs: Inputs) -> dict[str, float | Floats]:

@@ -7,11 +7,12 @@ import numpy as np
 
 from geotrawl.arithmetic import Flags
 from geotrawl.case import Needs
-from geotrawl.errors import Problems, listing
+from geotrawl.errors import Problems
+from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.models.seabed_state import maps
 from geotrawl.models.seabed_state.longevity import listed_cells, read_longevity
-from geotrawl.models.seabed_state.metiers import DEPLETION, depletion_of, published_distributions
+from geotrawl.models.seabed_state.metiers import complete
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME, many_draws
 from geotrawl.models.seabed_state.summary import summarise
@@ -23,13 +24,8 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
         read_longevity(parameters, prospect.region, prospect.inputs)
     with problems.gather():
         maps.read_history(parameters, prospect.inputs)
-    if missing := [g for g in prospect.sweeping_gears if depletion_of(parameters, g) is None]:
-        problems.add(
-            f"{KEY}.depletion: no value for {listing(missing)}, which the effort holds. Add one "
-            "for each; ICES's are 0.06 for otter trawls and seines, 0.14 for beam trawls and 0.20 "
-            f"for dredges. Only its métiers have defaults: {listing(DEPLETION)}. To get those, "
-            'read the data\'s métier as its gear, as in logbook_columns = { gear = "LE_MET" }.'
-        )
+    with problems.gather():
+        require_every_gear({f"{KEY}.depletion": parameters.depletion}, prospect)
     first, last = prospect.years[0], prospect.years[-1]
     if parameters.period and (parameters.period[0] < first or parameters.period[1] > last):
         problems.add(
@@ -82,6 +78,6 @@ MODEL = Model(
     subject="metier",
     needs=needs,
     known=known,
-    default_distributions=published_distributions,
+    complete=complete,
     sampler=many_draws,
 )

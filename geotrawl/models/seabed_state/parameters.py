@@ -1,9 +1,10 @@
 """The `[models.seabed_state]` section of the pipeline file."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from geotrawl.library.longevity import BALTIC, NORTH_SEA, Sea
 from geotrawl.models.patchiness import Clumping
 from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
 from geotrawl.settings import (
@@ -11,12 +12,38 @@ from geotrawl.settings import (
     NonNegative,
     Number,
     Positive,
+    Settings,
     Share,
     Spatial,
     YearSpan,
 )
 
 KEY = "models.seabed_state"
+
+
+Percent: TypeAlias = Annotated[float, Field(strict=True, ge=0, le=100)]
+
+
+class NorthSea(Settings):
+    """The longevity that Rijnsdorp et al. (2018) predict for the North Sea and Channel."""
+
+    mud_percent: Spatial[Percent]
+    """The sediment's share of mud, from 0 to 100."""
+    gravel_percent: Spatial[Percent]
+    """Its share of gravel, from 0 to 100."""
+    bed_stress: Spatial[NonNegative]
+    """The tidal bed stress, as in ICES FBIT's North Sea grid, where it runs from 0 to 3."""
+
+
+class Baltic(Settings):
+    """The longevity that van Denderen et al. (2020) predict for the Baltic Sea and Kattegat."""
+
+    salinity: Spatial[Annotated[float, Field(strict=True, ge=0, le=45)]]
+    """The salinity at the seabed, in parts per thousand."""
+    wave_exposure: Spatial[NonNegative]
+    """The wave exposure at the seabed, as in ICES FBIT's Baltic grid."""
+    depth_m: Spatial[NonNegative] | None = None
+    """The depth, positive downwards; by default, `region.depth`."""
 
 
 class Parameters(Clumping):
@@ -30,9 +57,13 @@ class Parameters(Clumping):
     By default 3.3, the mean of ICES's Greater North Sea grid."""
     intercept: Spatial[Number] | None = None
     """b, the logit of the biomass that lives up to one year; with `slope`, for `longevity`."""
+    north_sea: NorthSea | None = None
+    """In place of `longevity`: the published equation for the North Sea."""
+    baltic: Baltic | None = None
+    """In place of `longevity`: the published equation for the Baltic Sea."""
     depletion: ByGear[Share] = Field(default_factory=dict)
     """d, the share of the biomass that one pass removes: one number, or by gear or métier.
-    A gear that belongs to one of ICES's ten métiers has that métier's d by default."""
+    By default, the published one of each gear or métier."""
     recovery_constant: Positive = RECOVERY_CONSTANT
     """H: animals that live for L years recover at the rate H/L."""
     integration: Integration = "ices"
@@ -57,14 +88,23 @@ class Parameters(Clumping):
     by_metier: Annotated[bool, Field(strict=True)] = True
     """Also map the states that each métier alone would leave."""
 
+    @property
+    def sea(self) -> Sea | None:
+        """The sea whose longevity equation is in use."""
+        return NORTH_SEA if self.north_sea else BALTIC if self.baltic else None
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.longevity is not None and self.intercept is not None:
             raise ValueError("longevity and intercept say the same thing; keep one of them")
-        if self.longevity is None and (self.slope is None or self.intercept is None):
+        equations = [name for name in ("north_sea", "baltic") if getattr(self, name)]
+        own = [n for n in ("longevity", "slope", "intercept") if getattr(self, n) is not None]
+        if equations and (clashes := [*equations, *own])[1:]:
+            raise ValueError(f"{' and '.join(clashes)} each set the longevity; keep one of them")
+        if not equations and self.longevity is None and len(own) < 2:
             raise ValueError(
                 'longevity is missing; give a file, as in longevity = "grid.csv", or a median in '
-                "years, or else both slope and intercept"
+                "years, or both slope and intercept, or the table north_sea or baltic"
             )
         given = [
             n for n in ("spin_up_years", "start", "recolonisation") if n in self.model_fields_set

@@ -19,8 +19,8 @@ from geotrawl.models.patchiness import gears_of
 from geotrawl.models.regrowth import Pressure
 from geotrawl.models.seabed_state.equations import Communities, in_blocks, median_longevity
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
-from geotrawl.models.seabed_state.metiers import depletion_of
 from geotrawl.models.seabed_state.parameters import Parameters
+from geotrawl.settings import for_gear
 
 NAME = "seabed_state"
 STATES = ("state", "sensitive_state", "l1_state")
@@ -30,7 +30,7 @@ _MOST_DEPLETION = 1 - 1e-12
 
 
 def depletions(parameters: Parameters, gears: Sequence[str]) -> Floats:
-    return np.array([depletion_of(parameters, gear) or 0.0 for gear in gears])
+    return np.array([for_gear(parameters.depletion, gear) or 0.0 for gear in gears])
 
 
 def _per_pass(parameters: Parameters, depletion: Floats) -> Floats:
@@ -126,7 +126,7 @@ class ManyDraws:
 
 def many_draws(draws: Sequence[Parameters], case: Case) -> ManyDraws | None:
     first, gears = draws[0], case.gears
-    curves = [(each.longevity, each.slope, each.intercept) for each in draws]
+    curves = [(e.longevity, e.slope, e.intercept, e.north_sea, e.baltic) for e in draws]
     if first.through_time or first.lasting(case) or any(c != curves[0] for c in curves):
         return None
     factor = np.ones((len(case.years), len(gears)))

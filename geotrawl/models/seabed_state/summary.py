@@ -9,7 +9,7 @@ import xarray as xr
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
 from geotrawl.cube.schema import on_parts
-from geotrawl.errors import listing, spanning
+from geotrawl.errors import spanning
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
@@ -18,13 +18,11 @@ from geotrawl.models.seabed_state.equations import Communities, in_blocks
 from geotrawl.models.seabed_state.indicators import LOW_IMPACT_STATE
 from geotrawl.models.seabed_state.longevity import DEFAULT_SLOPE, Longevity, read_longevity
 from geotrawl.models.seabed_state.maps import CORE_YEARS
-from geotrawl.models.seabed_state.metiers import DEPLETION, defaulted_metiers, metier_of
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME
 from geotrawl.models.seabed_state.tables import ALL_DEPTHS, Assessment, Fishery
 from geotrawl.models.zonal import regional_headlines
 from geotrawl.products import BASELINE, Chart, Layer, Series, Summary
-from geotrawl.settings import name_key
 
 _PERIOD_YEARS = 6
 _CHARTED_HABITATS = 4
@@ -152,17 +150,6 @@ def _concentration_chart(assessment: Assessment) -> list[Chart]:
 
 
 def _note_settings(parameters: Parameters, case: Case, ledger: Ledger) -> None:
-    if defaulted := defaulted_metiers(parameters, case.gears):
-        values = listing(f"{metier} {DEPLETION[metier]:g}" for metier in defaulted)
-        ledger.assume(f"The seabed state uses ICES's depletion per pass: {values}.")
-    if isinstance(parameters.depletion, Mapping):
-        known = {name_key(name) for gear in case.gears for name in (gear, metier_of(gear))}
-        if unused := [name for name in parameters.depletion if name_key(name) not in known]:
-            # Beside a default, an unused name may be a misspelt attempt to replace it.
-            (ledger.warn if defaulted else ledger.inform)(
-                f"{KEY}.depletion names {listing(unused)}, which the effort does not hold. "
-                f"Its gears are {listing(case.gears)}."
-            )
     if parameters.spin_up_years:
         ledger.assume(
             f"Seabed state: the effort of {case.years[0]} had already gone on for "
@@ -192,6 +179,11 @@ def _note_longevity(
         ledger.assume(
             f"Longevity is given as a median, so the curve's slope is taken as {DEFAULT_SLOPE:g}, "
             f"the mean of ICES's Greater North Sea grid. Set {KEY}.slope to change it."
+        )
+    if (sea := parameters.sea) and (share := longevity.foreign_share) > 0.01:
+        ledger.warn(
+            f"{KEY}: the longevity equation holds only in {sea.name}, "
+            f"and {share:.0%} of the assessed seabed lies outside. Its state there is a guess."
         )
     if longevity.rows_beyond:
         (ledger.warn if assessment.fbit else ledger.inform)(

@@ -16,7 +16,7 @@ from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import gears_of
 from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
-from geotrawl.models.size_spectrum.parameters import Parameters, read_community
+from geotrawl.models.size_spectrum.parameters import Parameters, complete, read_community
 from geotrawl.models.size_spectrum.summary import summarise
 from geotrawl.products import Layer
 from geotrawl.quantities import Quantity
@@ -61,7 +61,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     shares, spectra = _solve(community)
     if cube["sar"].chunks:
         cube = thinner(cube, case.region, _CELL_YEARS_PER_BAND // cube.sizes["year"])
-    weights = [for_gear(parameters.relative_mortality, gear) or 0.0 for gear in case.gears]
+    weights = [float(for_gear(parameters.relative_mortality, gear) or 0) for gear in case.gears]
 
     def maps_of(table: Floats) -> list[xr.DataArray]:
         function = partial(_run_cells, table, weights, parameters.lasting(case))
@@ -133,5 +133,6 @@ MODEL = Model(
     check=check,
     evaluate=evaluate,
     summarise=summarise,
+    complete=complete,
     needs=Parameters.needs,
 )

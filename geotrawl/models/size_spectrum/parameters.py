@@ -1,13 +1,15 @@
 """The `[models.size_spectrum]` section of the pipeline file, and the class table that it names."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 from pydantic import Field
 
 from geotrawl.case import Column, Inputs
 from geotrawl.errors import InputError, Problems, listing
+from geotrawl.library.lookup import Lookup
+from geotrawl.library.published import BEAM, GEAR_DEPLETION
 from geotrawl.models.patchiness import Clumping
 from geotrawl.models.size_spectrum.allometry import GROUPS
 from geotrawl.models.size_spectrum.community import LONGEST_STEP_DAYS, Community
@@ -25,15 +27,25 @@ class Parameters(Clumping):
     "mixed" as uneven as its lasting share."""
     classes: InputPath | None = None
     """A table of your own size classes, in place of the paper's 37."""
-    relative_mortality: ByGear[NonNegative] = 1.0
+    relative_mortality: ByGear[NonNegative | Literal["published"]] = 1.0
     """A gear's mortality per pass, as a multiple of the class table's. The paper's table is for
-    beam trawls."""
+    beam trawls. With "published", it is each gear's published depletion ÷ the beam trawl's."""
     diet_overlap: Share = 0.64
     """O, the share of their diet that soft- and hard-bodied animals have in common."""
     competitive_difference: Annotated[float, Field(strict=True, ge=0, le=10)] = 0.5
     """δ, how strongly slow growth favours a group in that competition."""
     step_days: Annotated[float, Field(strict=True, ge=0.001, le=LONGEST_STEP_DAYS)] = 30.0
     """The model's time step. It is a parameter, and changes the steady state."""
+
+
+def complete(parameters: Parameters, lookup: Lookup) -> Parameters:
+    stated: Any = parameters.relative_mortality
+    if isinstance(stated, dict) and "published" in stated.values():
+        stated, fill = {gear: x for gear, x in stated.items() if x != "published"}, True
+    elif fill := stated == "published":
+        stated = {}
+    found = lookup.by_gear(stated, fill, GEAR_DEPLETION[BEAM].value)
+    return parameters.model_copy(update={"relative_mortality": found})
 
 
 def _optional(name: str, *aliases: str) -> Column:

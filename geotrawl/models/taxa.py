@@ -1,0 +1,49 @@
+"""What the taxa of several models share: published rates in place of the user's own."""
+
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
+
+from geotrawl.library.lookup import Lookup
+from geotrawl.settings import Positive, Settings
+
+
+class PresetTaxon(Settings):
+    """A taxon whose recovery rate and depletion may come from the library."""
+
+    rate_key: ClassVar[str]
+    depletion_key: ClassVar[str]
+
+    preset: Literal["community"] | None = None
+    """Takes what is left out from the published values for the whole community of seabed animals.
+    `geotrawl library` lists them."""
+    longevity: Positive | None = None
+    """The years for which the animals live. Their recovery rate is then 5.31 ÷ this."""
+
+    @model_validator(mode="after")
+    def _has_one_rate(self) -> Self:
+        stated = self.rate_key in self.model_fields_set
+        if self.longevity and (stated or self.preset):
+            other = self.rate_key if stated else "preset"
+            raise ValueError(f"longevity and {other} both set the recovery rate; keep one")
+        if not (stated or self.longevity or self.preset):
+            raise ValueError(
+                f"{self.rate_key} is missing; give that rate per year, or the taxon's longevity in "
+                'years, or preset = "community"'
+            )
+        return self
+
+    def completed(self, name: str, lookup: Lookup) -> Self:
+        # The community's d is no stand-in for a gear that is missing among a taxon's own values.
+        fill = bool(self.preset) or self.depletion_key not in self.model_fields_set
+        found: dict[str, Any] = {
+            self.depletion_key: lookup.by_gear(getattr(self, self.depletion_key), fill)
+        }
+        if self.rate_key not in self.model_fields_set:
+            found[self.rate_key] = lookup.recovery(name, self.longevity)
+        return self.model_copy(update=found)
+
+
+def complete_taxa(parameters: Any, lookup: Lookup) -> Any:
+    taxa = {name: taxon.completed(name, lookup) for name, taxon in parameters.taxa.items()}
+    return parameters.model_copy(update={"taxa": taxa})

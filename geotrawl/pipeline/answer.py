@@ -1,0 +1,71 @@
+"""The first screen of a run, from its record."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from geotrawl.arithmetic import Floats
+from geotrawl.overview import sentences
+from geotrawl.overview.caveats import Basis, caveats
+from geotrawl.overview.figures import Run, Standing, outcomes, overview_table
+from geotrawl.pipeline.plan import Plan
+from geotrawl.pipeline.verdicts import state_of
+from geotrawl.products import BASELINE, Overview, RunRecord
+from geotrawl.uncertainty.distributions import Uncertainty
+
+
+def with_overview(
+    record: RunRecord,
+    plan: Plan,
+    years: list[int],
+    figures: Mapping[str, Floats],
+    draws: Mapping[str, Floats],
+) -> RunRecord:
+    """`figures` and `draws` are those of `overview.figures.Run`."""
+    sections, state = plan.pipeline.sections, state_of(plan.pipeline)
+    run = Run(
+        record.tables,
+        sections.scenarios,
+        years,
+        plan.years[-1],
+        state,
+        (plan.years[0], plan.years[-1]) if sections.region.average_years else None,
+        sections.verdicts.msfd.quality if sections.verdicts.msfd else None,
+        (sections.uncertainty or Uncertainty()).interval,
+        figures,
+        draws,
+    )
+    now, compared = Standing.of(run, BASELINE, run.last_data_year), outcomes(run)
+    guesses: list[str] = []
+    if sections.guesses is not None:
+        guesses = [*sections.guesses, *(n.text for n in record.ledger.notes if n.kind == "assumed")]
+    overview = Overview(
+        tuple(sentences.answers(run, now)),
+        sentences.scenario_table(run, compared),
+        tuple(sentences.conclusions(run, compared)),
+        tuple(caveats(run, now, compared, _basis(plan, run))),
+        tuple(guesses),
+    )
+    tables = {**record.tables, "overview": overview_table(run, now, compared)}
+    return replace(record, tables=tables, overview=overview)
+
+
+def _basis(plan: Plan, run: Run) -> Basis:
+    region, ground, state = plan.pipeline.sections.region, plan.region.ground, run.state
+    seasons = (
+        plan.scan.seasons.get(year) for year in dict.fromkeys([plan.years[0], plan.years[-1]])
+    )
+    published = fresh = False
+    if state:
+        parameters = getattr(plan.pipeline.sections.models, state.model)
+        subject = parameters.taxa[state.subject] if state.subject else parameters
+        published = bool(plan.lookups[state.model].used)
+        fresh = not (
+            state.long_run or parameters.spin_up_years or "start" in subject.model_fields_set
+        )
+    limits = region.bounds, ground.boundary, ground.assessed_cells, region.depth_range_m
+    return Basis(
+        [(str(each), each.days) for each in seasons if each and each.is_partial],
+        published,
+        any(limit is not None for limit in limits),
+        fresh,
+    )

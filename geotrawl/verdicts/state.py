@@ -1,0 +1,67 @@
+"""Which of a run's maps stands for the state of the seabed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from geotrawl.errors import InputError, suggest
+from geotrawl.models.declaration import Model
+from geotrawl.quantities import Quantity
+from geotrawl.settings import look_up
+
+_OF_THE_SEABED = ("seabed_state", "benthos", "size_spectrum", "overfishing")
+"""The models whose states are the seabed's, in the order in which they are preferred."""
+_WHOLE_BIOMASS = ("state", "biomass", "equilibrium")
+
+
+@dataclass(frozen=True)
+class State:
+    model: str
+    subject: str
+    """The taxon, if the model has any."""
+    quantity: str
+    name: str
+    """What it measures, to stand in a sentence."""
+    long_run: bool
+    """Whether it is where a year's effort would lead, and not where things stand at its end."""
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return tuple(filter(None, (self.model, self.subject, self.quantity)))
+
+    @property
+    def path(self) -> str:
+        return "/".join(self.key)
+
+
+def _name(quantity: Quantity, subject: str, taxon: Any) -> str:
+    if subject and not (taxon.preset and subject == taxon.preset):
+        return f"the biomass of {subject}"
+    if quantity.name in _WHOLE_BIOMASS:
+        return "the biomass of seabed animals"
+    return f"the {quantity.title[0].lower()}{quantity.title[1:]}"
+
+
+def _states(models: Sequence[tuple[Model[Any], Any]]) -> Iterator[State]:
+    by_name = {model.name: (model, parameters) for model, parameters in models}
+    for model, parameters in (by_name[name] for name in _OF_THE_SEABED if name in by_name):
+        through_time = getattr(parameters, "through_time", False)
+        taxa = getattr(parameters, "taxa", {"": None})
+        for subject in sorted(taxa, key=lambda name: not getattr(taxa[name], "preset", None)):
+            for each in (quantity for quantity in model.quantities if quantity.state):
+                name = _name(each, subject, taxa[subject])
+                yield State(
+                    model.name, subject, each.name, name, not (each.recovers or through_time)
+                )
+
+
+def choose_state(models: Sequence[tuple[Model[Any], Any]], path: str | None) -> State | None:
+    """Return the state that `verdicts.msfd.state` names, or else the first. None if there is none."""
+    states = {state.path: state for state in _states(models)}
+    if path is None:
+        return next(iter(states.values()), None)
+    if (state := look_up(states, path)) is None:
+        raise InputError(
+            f"verdicts.msfd.state: the run has no state '{path}'. {suggest(path, states)}"
+        )
+    return state
