@@ -25,7 +25,7 @@ def left_out(layers: Sequence[Layer]) -> list[Flags]:
 def qualified(
     summary: Summary, parts: Parts, swept_km2: Floats, unknown: Sequence[Flags] = ()
 ) -> Summary:
-    """Add to each finding the share of the seabed, and of the trawling, that it is not about.
+    """Add to the findings the share of the seabed, and of the trawling, that they are not about.
 
     `unknown` flags the parts that each subject leaves out, besides those that are not covered.
     """
@@ -38,7 +38,9 @@ def qualified(
     most = "up to " if np.ptp(shares, axis=0).max() > NOTABLE_SHARE / 2 else ""
     text = f"This leaves out {most}{_percent(area)} of the seabed, which is unassessed"
     text += f" and has {most}{_percent(effort)} of the trawling." if effort else "."
-    findings = [f"{finding} {text}" for finding in summary.findings]
+    findings = [f"{summary.findings[0]} {text}", *summary.findings[1:]]
+    if len(findings) > 1:
+        findings[0] += " So do the figures that follow."
     if shares[:, 1].min() > 1 - 1e-9:
         findings = [
             "No result can be given, because the parameters are unknown on all the trawled ground. "

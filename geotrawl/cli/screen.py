@@ -15,16 +15,6 @@ def _rows(lines: Sequence[str]) -> int:
     return sum(len(textwrap.wrap(line, WIDTH)) or 1 for line in lines)
 
 
-def scenario_lines(table: Sequence[Sequence[str]]) -> list[str]:
-    """Return a table of scenarios as sentences, which survive any width of window."""
-    lines = []
-    for name, description, *cells in table[1:]:
-        shown = (cell.replace("\n", " (") + ")" * ("\n" in cell) for cell in cells)
-        facts = (f"{heading}: {cell}." for heading, cell in zip(table[0][2:], shown, strict=True))
-        lines.append(" ".join([f"{name}: {description}", *facts]))
-    return lines
-
-
 def _grid(table: Sequence[Sequence[str]]) -> Iterator[str]:
     """Lay the table out in columns, with each description on a line below its figures."""
     rows = [
@@ -34,6 +24,9 @@ def _grid(table: Sequence[Sequence[str]]) -> Iterator[str]:
     widths = [min(max(14, *map(len, column[1:])), 32) for column in zip(*rows, strict=True)]
     widths[0] = max(len(row[0]) for row in rows)
     widths[1] = max(widths[1], 28)
+    # The widest columns give way, so that no row wraps.
+    while sum(widths) + 2 * len(widths) > WIDTH:
+        widths[widths.index(max(widths))] -= 1
     widths[-1] = max(widths[-1], WIDTH - sum(widths[:-1]) - 2 * len(widths))
     for place, row in enumerate(rows):
         cells = [textwrap.wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
@@ -57,10 +50,11 @@ def show_results(results: Results, closing: Sequence[str]) -> None:
     if overview["table"]:
         opening += ["", *_grid(overview["table"]), " ".join(overview["conclusions"])]
     guesses = [text for text in overview["guesses"] if text not in notes["assumed"]]
+    caveats = [text for text in overview["caveats"] if text not in notes["warning"]]
     # By their claim on the room: the label, its colour, the texts, and what to call those left out.
     groups = [
         ("Warning: ", "yellow", notes["warning"], "warning"),
-        ("Rests on: ", "cyan", overview["caveats"], "assumption"),
+        ("Rests on: ", "cyan", caveats, "assumption"),
         ("Guessed: ", "cyan", guesses, "assumption"),
         ("", None, results.findings, "finding"),
         ("Assumed: ", "cyan", notes["assumed"], "assumption"),

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags
+from geotrawl.arithmetic import Flags, ratio
 from geotrawl.effort.places import INLAND_KM
 from geotrawl.errors import counted
 from geotrawl.grid.lattice import Grid
@@ -13,6 +14,8 @@ from geotrawl.grid.overlay import EDGES, covered_share, outline, overlaps, polyg
 from geotrawl.ingest.scan import Scan
 from geotrawl.ledger import Ledger
 from geotrawl.library import coast
+
+_MUCH_ASHORE = 0.03
 
 
 class BuiltInCoast(NamedTuple):
@@ -39,7 +42,35 @@ def built_in_coast(scan: Scan, grid: Grid) -> BuiltInCoast:
             f"The built-in coast has no sea in {counted(fished.sum(), 'cell')} with effort "
             f"({wider.area_km2().ravel()[fished].sum():,.0f} km²). Such a cell is taken as all sea."
         )
+        _warn_of_misplaced_files(scan, wider, fished, ashore, ledger)
     return BuiltInCoast(land, ledger)
+
+
+def _warn_of_misplaced_files(
+    scan: Scan, grid: Grid, fished: Flags, ashore: Flags, ledger: Ledger
+) -> None:
+    """Effort far inland is no flaw of an old coast. Some published grids are upside down."""
+    fished, ashore = np.append(fished, False), np.append(ashore, False)
+    for name in scan.titles:
+        files = [file for file in scan.parts if file.source == name and file.kind == "gridded"]
+        if not files:
+            continue
+        boxes = pd.concat(file.spill.read(columns=(*EDGES, "hours", "swept_km2")) for file in files)
+        effort = np.nan_to_num(boxes["swept_km2" if boxes["swept_km2"].any() else "hours"])
+        lon, lat = (boxes[ends].mean(axis=1).to_numpy() for ends in (EDGES[::2], EDGES[1::2]))
+        share = ratio(effort @ fished[grid.locate(lon, lat)], effort.sum(), 0.0)
+        if share > _MUCH_ASHORE:
+            mirrored = effort @ ashore[grid.locate(lon, lat.min() + lat.max() - lat)] / effort.sum()
+            cause = "Check its positions and its CRS"
+            if mirrored < share / 4:
+                cause = (
+                    f"Upside down, only {mirrored:.1%} would, so its rows probably run from south "
+                    "to north. Save it again with north at the top"
+                )
+            ledger.warn(
+                f"{name}: {share:.0%} of its effort lies in cells that are all land, so every map "
+                f"and figure may be wrong. {cause}."
+            )
 
 
 def _fished(scan: Scan, grid: Grid, ashore: Flags) -> Flags:

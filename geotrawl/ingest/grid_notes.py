@@ -136,7 +136,7 @@ def _note_losses(scan: Scan, ledger: Ledger) -> None:
             ledger.warn(f"{name}: many rows are set aside ({list_reasons(faults)}).")
         if blank := reasons.get(NO_VALUE):
             ledger.assume(
-                f"{name}: {blank:,} rows give no effort: unfished, where the source covers them."
+                f"{name}: {blank:,} rows give no effort, and count as unfished where covered."
             )
         rows, hours, _ = ledger.counts.get((name, ALL_LAND), (0, 0.0, 0.0))
         if rows or hours:

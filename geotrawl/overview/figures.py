@@ -164,6 +164,10 @@ def cost_name(run: Run) -> str:
     return _COSTS[_known(_yearly(run, BASELINE), list(_COSTS))]
 
 
+def knows_the_catch(run: Run) -> bool:
+    return _known(_yearly(run, BASELINE), list(_COSTS)) not in _EFFORTS
+
+
 def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float]:
     first, last = scenario.in_force(run.years)
     whole = _yearly(run, BASELINE)

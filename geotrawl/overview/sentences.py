@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from geotrawl.overview.figures import Estimate, Outcome, Run, Standing, cost_name
+from geotrawl.overview.figures import Estimate, Outcome, Run, Standing, cost_name, knows_the_catch
 from geotrawl.overview.numbers import area, percent, places, points, series
 from geotrawl.products import BASELINE
 from geotrawl.verdicts.equations import ADVERSE_LIMIT, FAIL, LOSS_LIMIT, MOST_YEARS
@@ -93,7 +93,8 @@ def _habitats(run: Run, now: Standing) -> str:
     if len(whole) == len(doubtful) == 1:
         text += f" The chance that it is within the limit is {whole['probability'].iloc[0]:.0%}."
     elif len(doubtful):
-        text += f" Given the uncertainty, {series(doubtful['habitat'].tolist(), 4)} could lie on either side."
+        names = series(doubtful["habitat"].tolist(), 4)
+        text += f" Given the uncertainty, {names} could lie on either side."
     if local := [pair for pair in now.judged(False) if pair[0] != REGION]:
         text += f" Over the limit within a reporting area: {_pairs(local)}."
     return text
@@ -169,7 +170,11 @@ def scenario_table(run: Run, compared: Sequence[Outcome]) -> tuple[tuple[str, ..
         ],
     }
     if any(each.moved > 0 for each in compared):
-        columns["Fishing moved"] = [percent(each.moved, moved) for each in compared]
+        if not knows_the_catch(run) and not any(each.cost.value for each in compared):
+            columns.popitem()  # effort that is moved is never lost, so this would always be 0
+        columns["Fishing moved" if len(columns) > 3 else "Cost: fishing moved"] = [
+            percent(each.moved, moved) for each in compared
+        ]
     if run.quality:
         columns["Habitats tipped across the limit"] = [_tipped(each) for each in compared]
     return (tuple(columns), *zip(*columns.values(), strict=True))
@@ -194,7 +199,7 @@ def _on_the_seabed(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         best, *others = ranked
         level = [each for each in others if not _clearly_ahead(run, best, each)]
         if level and best.draws is not None:
-            yield f"The intervals cannot tell {_named([best, *level])} apart as best for the seabed."
+            yield f"The intervals cannot say which of {_named([best, *level])} does most good."
         elif level:
             yield f"{_named([best, *level])} do equally well for the seabed."
         elif others:
@@ -210,7 +215,13 @@ def _on_the_seabed(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         yield f"For the seabed as a whole, {_named(unclear)} cannot be told apart from no change."
 
 
-def _on_cost(compared: Sequence[Outcome]) -> Iterator[str]:
+def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
+    if not knows_the_catch(run) and any(each.moved > 0 for each in compared):
+        if compared[1:]:
+            least = min(compared, key=lambda each: each.moved + each.cost.value)
+            yield f"{_named([least])} moves or stops the least fishing."
+        yield "The data give no landings, so what it costs to fish elsewhere is not known."
+        return
     known = [each for each in compared if not math.isnan(each.cost.value)]
     if len(known) > 1:
         least = min(each.cost.value for each in known)
@@ -224,7 +235,7 @@ def _on_cost(compared: Sequence[Outcome]) -> Iterator[str]:
 
 
 def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    if text := " ".join([*_on_the_seabed(run, compared), *_on_cost(compared)]):
+    if text := " ".join([*_on_the_seabed(run, compared), *_on_cost(run, compared)]):
         yield text
     for each in [each for each in compared if each.tipped_over][:3]:
         only_moves = all(hasattr(m, "displace") for m in run.scenarios[each.name].measures)

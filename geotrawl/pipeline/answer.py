@@ -42,7 +42,7 @@ def with_overview(
         tuple(sentences.answers(run, now)),
         sentences.scenario_table(run, compared),
         tuple(sentences.conclusions(run, compared)),
-        tuple(caveats(run, now, compared, _basis(plan, run))),
+        (*plan.alarms, *caveats(run, now, compared, _basis(plan, run))),
         tuple(guesses),
     )
     tables = {**record.tables, "overview": overview_table(run, now, compared)}

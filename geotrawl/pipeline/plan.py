@@ -59,6 +59,8 @@ class Plan:
     fleet: Fleet
     lookups: Mapping[str, Lookup]
     """The published values that each model takes."""
+    alarms: Sequence[str]
+    """The warnings that belong on the first screen."""
     ledger: Ledger
 
     @property
@@ -129,7 +131,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     years = years_between(*span)
     check_size(grid, years, scan.gears)
     ledger.merge(window_notes)
-    land = outlines.land
+    land, notes = outlines.land, Ledger()
     if built_in:
         key = _key(hashes, scan_key, repr(grid))
         land, notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
@@ -150,6 +152,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     problems.raise_any()
     if sections.uncertainty is not None and not draws and sections.verdicts.msc is None:
         ledger.warn("[uncertainty] has no effect, because no parameter is a distribution.")
+    alarms = [note.text for note in notes.notes if note.kind == "warning"]
     return Plan(
         pipeline,
         hashes,
@@ -162,6 +165,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         draws,
         fleet,
         lookups,
+        alarms,
         ledger,
     )
 

@@ -106,8 +106,7 @@ def plan_draws(
         except InputError as error:
             raise InputError(*(_in_a_draw(problem) for problem in error.problems)) from None
     if published:
-        names = listing(key_name(*key) for key in published)
-        ledger.assume(f"{where}: published distributions are used for {names}.")
+        ledger.assume(f"{where}: the published values are drawn from their published intervals.")
     ledger.inform(
         f"{where}: {settings.interval * 100:g}% intervals come from {settings.draws:,} draws of "
         f"{listing(key_name(*key) for key in distributions)}. Effort and every other parameter are "

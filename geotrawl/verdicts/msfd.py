@@ -91,7 +91,7 @@ class Judgements:
         return len(self.labels)
 
     def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
-        """Turn some parts' (year, part, draw) into columns, and their adverse (year, column, draw)."""
+        """Turn some parts' (year, part, draw) into columns, and adverse (year, column, draw)."""
         rows = self.km2[parts]
         columns = np.unique(rows.indices)
         km2, quality = rows[:, columns].toarray().T, self.labels["quality"].to_numpy()[columns]

@@ -56,7 +56,7 @@ def _states(models: Sequence[tuple[Model[Any], Any]]) -> Iterator[State]:
 
 
 def choose_state(models: Sequence[tuple[Model[Any], Any]], path: str | None) -> State | None:
-    """Return the state that `verdicts.msfd.state` names, or else the first. None if there is none."""
+    """Return the state that `verdicts.msfd.state` names, or else the first, if there is any."""
     states = {state.path: state for state in _states(models)}
     if path is None:
         return next(iter(states.values()), None)

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field, model_validator
 
 from geotrawl.arithmetic import Floats, Ints, ratio, sums_by
-from geotrawl.assessment.closure_design.compactness import compact_cells, count_sites
+from geotrawl.assessment.closure_design.compactness import cheap_cells, compact_cells, count_sites
 from geotrawl.assessment.closure_design.siting import cheapest_cells
 from geotrawl.assessment.closure_design.tradeoffs import (
     ORDERS,
@@ -267,10 +267,10 @@ def _meet_targets(
     cells, whole_km2 = np.unique(area.indices), area.sum(axis=1)
     targets = np.array([design.target_for(name) for name in habitats])
     problem = cost[cells], area[:, cells], targets * whole_km2
-    selection = cheapest_cells(*problem, search=not design.compactness)
-    cheapest = selection.cost
     if design.compactness:
         selection = compact_cells(*problem, cells, region.grid.shape, design.compactness)
+    else:
+        selection = cheapest_cells(*problem)
     chosen = np.isin(np.arange(region.grid.size), cells[selection.chosen])
     lost, total = chosen @ yearly.to_numpy(), yearly.sum().to_numpy()
     share = ratio(lost, total, np.nan)
@@ -306,7 +306,8 @@ def _meet_targets(
     if len(share) > 1:
         text += f", and {np.nanmin(share):.1%} to {np.nanmax(share):.1%} in single years"
     if design.compactness:
-        text += f". Scattered cells would cost {cheapest / cost.sum():.1%}"
+        scattered = cost[cells][cheap_cells(*problem)].sum()
+        text += f". Scattered cells would cost about {scattered / cost.sum():.1%}"
     summary.findings.append(text + (". No choice costs less." if selection.proven else "."))
     if len(share) == 1:
         summary.ledger.inform(

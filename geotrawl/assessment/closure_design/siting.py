@@ -27,15 +27,12 @@ class Selection:
         return self.cost <= self.lower_bound * (1 + 1e-6)
 
 
-def cheapest_cells(
-    cost: Floats, area_km2: Any, target_km2: Floats, search: bool = True
-) -> Selection:
+def cheapest_cells(cost: Floats, area_km2: Any, target_km2: Floats) -> Selection:
     """Minimise Σ costᵢxᵢ over xᵢ ∈ {0, 1}, with Σ areaₕᵢxᵢ ≥ targetₕ for every habitat h.
 
     `area_km2` is (habitat, cell), dense or sparse. The linear relaxation settles most cells by
     their reduced costs, and branch and bound searches those nearest the margin. The search ends
     after a fixed number of nodes, so that the answer does not depend on the machine's speed.
-    Without `search`, the relaxation is rounded up.
     """
     from scipy.sparse import csc_array, diags_array
 
@@ -49,13 +46,13 @@ def cheapest_cells(
         share = csc_array(diags_array(1 / lacking_km2[short]) @ area_km2[short][:, priced])
         share.data = np.minimum(share.data, 1)
         unit = cost[priced].mean()
-        chosen[priced], bound = _cover(cost[priced] / unit, share, search)
+        chosen[priced], bound = _cover(cost[priced] / unit, share)
         bound *= unit
     chosen = _without_spares(chosen, cost, area_km2, target_km2 * (1 - _SLACK))
     return Selection(chosen, float(cost[chosen].sum()), bound)
 
 
-def _cover(cost: Floats, share: Any, search: bool) -> tuple[NDArray[np.bool_], float]:
+def _cover(cost: Floats, share: Any) -> tuple[NDArray[np.bool_], float]:
     """Return cheap cells whose shares sum to 1 in every row, and a bound on the cheapest."""
     from scipy.optimize import linprog
 
@@ -63,8 +60,6 @@ def _cover(cost: Floats, share: Any, search: bool) -> tuple[NDArray[np.bool_], f
     relaxed = linprog(cost, -share * scale[0], -scale, bounds=(0, 1)) if len(cost) else None
     if relaxed is None or relaxed.x is None:
         raise ValueError("a target is larger than its habitat")
-    if not search:
-        return relaxed.x > 0, relaxed.fun
     margin = np.abs(relaxed.lower.marginals + relaxed.upper.marginals)
     # Among equal margins, the fractional cells come first.
     by_margin = np.lexsort((np.minimum(relaxed.x, 1 - relaxed.x) == 0, margin))
