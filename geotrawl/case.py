@@ -99,6 +99,8 @@ class Needs:
     """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
     persistence: bool = False
     """`Case.persistence`."""
+    records: bool = False
+    """The `Placement` of every record."""
     whole_cells: bool = False
     """No built-in coast."""
     assessed_cells: Callable[[GridInputs], Flags | None] = lambda inputs: None

@@ -1,105 +1,148 @@
-"""Hiding the cells in which so few vessels fished that one could be recognised."""
+"""Showing where effort is withheld, so that it is not read as no effort.
 
+Nothing here protects anyone: what is withheld never reaches the cube.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from geotrawl.arithmetic import Flags
 from geotrawl.cube.maps import CUBE_DIMS, MAP_DIMS
-from geotrawl.cube.schema import ALL
-from geotrawl.errors import listing
-from geotrawl.ledger import Ledger
-from geotrawl.products import EFFORT, Layer
-from geotrawl.settings import name_key
+from geotrawl.errors import counted
+from geotrawl.grid.region import Region
+from geotrawl.products import EFFORT, Layer, Summary
+from geotrawl.quantities import Quantity
 
-
-def vessel_counts(cube: xr.Dataset) -> xr.Dataset:
-    """Return, lazily, the vessels by gear and in all: 0 if unfished, −1 if unknown."""
-    if "vessels" not in cube:
-        fished = (cube["sar"] > 0) | (cube["hours"] > 0)
-        counts = xr.Dataset({"vessels": -1 * fished, "vessels" + ALL: -1 * fished.any("gear")})
-    else:
-        counts = cube[["vessels", "vessels" + ALL]].fillna(-1).where(cube["sea_km2"] > 0, 0)
-    return counts.reset_coords(drop=True).clip(max=30_000).astype(np.int16)
+WITHHELD = Quantity(
+    "withheld",
+    "Effort withheld",
+    "share",
+    "1 where some effort of the year is withheld as confidential, so that every result "
+    "is too mild.",
+    palette="Greys",
+    limits=(0.0, 1.0),
+)
+_OF_THE_GROUND = ("year", "first_year", "last_year", "area_km2", "cells", "quality", "weight_class")
 
 
 @dataclass(frozen=True, eq=False)
-class Mask:
-    """The cells to hide, as (year, lat, lon)."""
+class Withheld:
+    least: int
+    marks: pd.DataFrame
+    """The `year`, `gear` and `place` of all that is withheld."""
+    totals: pd.DataFrame
+    """Its `hours` and `swept_km2` by `year` and `gear`; NaN if they are too few vessels'."""
 
+
+def fished(cube: xr.Dataset) -> Any:
+    """Return, lazily, (year, gear, part): whether there is any effort."""
+    return ((cube["sar"] > 0) | (cube["hours"] > 0)).data
+
+
+@dataclass(frozen=True, eq=False)
+class Gaps:
+    """Where effort is withheld, and where any is published, as (year, gear, part)."""
+
+    withheld: Withheld
+    region: Region
     years: list[int]
     gears: list[str]
-    totals: Flags
-    """In the maps of all gears together."""
-    by_gear: Flags
-    """In every gear's maps, as the total less the other gears would give a hidden one away."""
-    results: Flags
-    """In the models' maps, which remember a hidden year until the cell is fished again."""
-    ledger: Ledger
+    marked: Flags
+    published: Flags
 
     @classmethod
-    def of(cls, counts: xr.Dataset, min_vessels: int) -> "Mask":
-        """Take the computed `vessel_counts` of the baseline."""
-        of_gears = counts["vessels"].transpose(*CUBE_DIMS).values
-        of_all = counts["vessels" + ALL].transpose(*MAP_DIMS).values
-        totals = np.stack([_hidden(year, min_vessels) for year in of_all])
-        by_gear = totals | np.stack(
-            [np.any([_hidden(gear, min_vessels) for gear in year], axis=0) for year in of_gears]
-        )
-        results = totals.copy()
-        for year in range(1, len(results)):
-            results[year] |= results[year - 1] & (of_all[year] == 0)
-        gears, ledger = counts["gear"].values.tolist(), Ledger()
-        ledger.inform(
-            f"Confidentiality: {totals.sum():,} of {np.count_nonzero(of_all):,} fished cells, "
-            f"summed over years, are blank in every map, to hide effort by under {min_vessels} "
-            f"vessels; {by_gear.sum():,} are blank by gear. Regional totals include them."
-        )
-        if (of_all < 0).any():
-            ledger.warn(
-                "Confidentiality: some effort comes with no count of vessels, and is not hidden. "
-                "Map a `vessels` column in its [[effort]] block if it has one."
-            )
-        most = of_gears.max(axis=(2, 3))
-        if few := [
-            g for g, n in zip(gears, most.T, strict=True) if ((n > 0) & (n < min_vessels)).any()
-        ]:
-            ledger.warn(
-                f"Confidentiality: in some years no cell has {min_vessels} vessels of "
-                f"{listing(few)}. Tables and charts still give its totals; check them."
-            )
-        return cls(counts["year"].values.tolist(), gears, totals, by_gear, results, ledger)
+    def of(cls, withheld: Withheld, region: Region, cube: xr.Dataset, published: Flags) -> "Gaps":
+        years, gears = (cube[dim].values.tolist() for dim in ("year", "gear"))
+        parts = pd.DataFrame({"place": region.place}).reset_index(names="part")
+        marks, marked = withheld.marks.merge(parts), np.zeros(published.shape, bool)
+        gear = pd.Index(gears).get_indexer(marks["gear"])
+        marked[marks["year"].to_numpy(int) - years[0], gear, marks["part"].to_numpy(int)] = True
+        return cls(withheld, region, years, gears, marked, published)
+
+    def assessed_region(self) -> Region:
+        """Return the region, in which ground with only withheld effort is not covered."""
+        parts, blind = self.region.parts, self.marked.any((0, 1)) & ~self.published.any((0, 1))
+        return replace(self.region, parts=replace(parts, covered=parts.covered & ~blind))
+
+    def _blank(self, marked: Flags, published: Flags) -> Flags:
+        """Turn (..., part) into maps of the cells that hold withheld effort and no other."""
+        parts, grid = self.region.parts, self.region.grid
+        maps = np.zeros((*marked.shape[:-1], grid.size), bool)
+        maps[..., parts.cells] = parts.anywhere(marked) & ~parts.anywhere(published)
+        return maps.reshape(*marked.shape[:-1], *grid.shape)
+
+    def _hide(self, values: xr.DataArray, gear: str | None = None) -> xr.DataArray:
+        if "year" not in values.dims:
+            return values
+        coords: dict[str, Any] = {"year": self.years}
+        if "gear" in values.dims:
+            blank = self._blank(self.marked, self.published)
+            hidden = xr.DataArray(blank, coords | {"gear": self.gears}, CUBE_DIMS)
+        else:
+            chosen = slice(None) if gear is None else [self.gears.index(gear)]
+            either = [np.asarray(x[:, chosen].any(axis=1)) for x in (self.marked, self.published)]
+            blank = self._blank(*either)
+            hidden = xr.DataArray(blank, coords, MAP_DIMS)
+        wanted = {dim: values[dim].values for dim in hidden.coords}
+        return values.where(~hidden.reindex(wanted, fill_value=False).variable)
 
     def layer(self, layer: Layer) -> Layer:
-        gears = {name_key(gear) for gear in self.gears}
-        of_a_gear = any(name_key(part) in gears for part in layer.folder[1:])
-        hidden = self.totals if layer.folder[:1] == (EFFORT,) else self.results
-        return replace(layer, values=self._blank(layer.values, hidden | (self.by_gear & of_a_gear)))
+        gear = layer.folder[-1] if layer.folder[0] == EFFORT and layer.folder[1:] else None
+        return replace(layer, values=self._hide(layer.values, gear if gear in self.gears else None))
 
     def cube(self, cube: xr.Dataset) -> xr.Dataset:
-        return cube.assign(
-            {
-                name: self._blank(values, self.by_gear if "gear" in values.dims else self.totals)
-                for name, values in cube.data_vars.items()
-                if "lat" in values.dims
-            }
+        return cube.assign({name: self._hide(x) for name, x in cube.items() if "lat" in x.dims})
+
+    def tables(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """Blank the rows of each zone and year whose only effort is withheld."""
+        zones = self.region.zones
+        marked, published = (
+            each.any(axis=1) @ zones.matrix for each in (self.marked, self.published)
         )
+        blank = pd.DataFrame((marked > 0) & (published == 0), self.years, zones.names)
+        always = blank.columns[marked.any(axis=0) & ~published.any(axis=0)]
+        pairs = [
+            (self.years[year], zones.names[zone]) for year, zone in np.argwhere(blank.to_numpy())
+        ]
+        found = dict(tables)
+        for stem, table in tables.items():
+            for column in (name for name in ("zone", "area", "habitat") if name in table):
+                rows = table[column].isin(always)
+                if "year" in table:
+                    rows |= pd.MultiIndex.from_frame(table[["year", column]]).isin(pairs)
+                results = table.select_dtypes(["number", "bool", "boolean"]).columns
+                results = results.difference([*_OF_THE_GROUND, "unassessed_km2"])
+                if rows.any():
+                    flags = table[results].select_dtypes("bool").columns
+                    table = table.astype(dict.fromkeys(flags, "boolean"))
+                    table = found[stem] = table.assign(**table[results].mask(rows))
+        return found
 
-    def _blank(self, values: xr.DataArray, hidden: Flags) -> xr.DataArray:
-        """A map with no year, or of a projected year, hides what any year does."""
-        ever = hidden.any(axis=0)
-        if "year" not in values.dims:
-            return values.where(xr.DataArray(~ever, dims=MAP_DIMS[1:]))
-        years = values["year"].values.tolist()
-        maps = [hidden[self.years.index(year)] if year in self.years else ever for year in years]
-        return values.where(xr.DataArray(~np.stack(maps), dims=MAP_DIMS))
-
-
-def _hidden(vessels: np.ndarray, least: int) -> Flags:
-    """Flag a map's cells with too few vessels. If they have too few between them, the regional
-    total would give them away, so the cell with the next fewest is hidden too."""
-    hidden = (vessels > 0) & (vessels < least)
-    if 0 < vessels[hidden].sum() < least and (others := vessels >= least).any():
-        hidden.flat[np.argmin(np.where(others, vessels, np.inf))] = True
-    return hidden
+    def summarise(self, effort: pd.DataFrame) -> Summary:
+        """Say what share of the effort and the seabed is withheld. `effort` is the baseline's."""
+        totals, parts = self.withheld.totals, self.region.parts
+        if totals.empty:
+            return Summary()
+        name = "hours" if effort["hours"].sum(skipna=False) > 0 else "swept_km2"
+        known, kept = totals[name].sum(), effort[name].sum()
+        share = (
+            f"{known / (known + kept):.1%} of the {'hours' if name == 'hours' else 'swept area'}"
+        )
+        if totals[name].isna().any():
+            share = f"over {share}" if known else "too few vessels' to say how much"
+        area = parts.km2[self.marked.any((0, 1))].sum() / parts.km2.sum()
+        maps = parts.to_map(self.marked.any(axis=1), self.region.grid) > 0
+        coords = {"year": self.years, "lat": self.region.grid.lat, "lon": self.region.grid.lon}
+        values = xr.DataArray(np.where(self.region.sea_km2 > 0, maps, np.nan), coords, MAP_DIMS)
+        summary = Summary({"withheld": totals}, layers=[Layer(WITHHELD, (EFFORT,), values)])
+        summary.ledger.warn(
+            f"Fishing by under {counted(self.withheld.least, 'vessel')} in a place is withheld as "
+            f"confidential: {share}, on {area:.1%} of the seabed. No figure includes it, so they "
+            "understate the fishing and its harm."
+        )
+        return summary

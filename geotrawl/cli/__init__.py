@@ -67,6 +67,25 @@ def check(pipelines: tuple[str, ...]) -> None:
 
 
 @geotrawl.command()
+@click.argument("pipeline")
+@click.argument("folder", type=click.Path(path_type=Path))
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["parquet", "csv"], case_sensitive=False),
+    default="parquet",
+    show_default=True,
+    help="That of the pings.",
+)
+@WORKERS
+def export(pipeline: str, folder: Path, form: str, workers: int | None) -> None:
+    """Write the labelled pings, the tracks and each vessel's effort by area. They are private."""
+    from geotrawl.cli.batch import export_one
+
+    export_one(pipeline, folder, form == "csv", workers)
+
+
+@geotrawl.command()
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the models, or show one's parameters, outputs and source."""

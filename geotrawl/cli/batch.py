@@ -182,3 +182,9 @@ def check_batch(pipelines: Sequence[str]) -> int:
             click.echo("\n".join([*lines, "No problems found."]))
             codes[pipeline] = SUCCESS
     return _finish(codes)
+
+
+def export_one(pipeline: str, folder: Path, as_csv: bool, workers: int | None) -> None:
+    with _progress() as progress:
+        api.export(pipeline, folder, as_csv, workers, progress)
+    click.echo(f"Wrote the records to {folder}. They name vessels: keep them private.")

@@ -152,7 +152,8 @@ class ConfidentialitySettings(Settings):
     """What is hidden before results are published."""
 
     min_vessels: Count = 1
-    """Cells fished by fewer vessels are blanked in every map and in the cube. ICES uses 3."""
+    """A gear's effort in a cell and year, or in a part of a cell, is taken out of every result if
+    fewer vessels stand behind it. ICES uses 3."""
 
 
 class DataCallSettings(Settings):

@@ -67,9 +67,9 @@ def _note_scope(made: dict[int, pd.DataFrame], scan: Scan, country: str, ledger:
             ledger.warn(f"Data call table {number} is not written, as it needs {needs}.")
     if not made:
         return
-    ledger.inform(
-        "The data call's tables are for submission, not for publication: they are not masked, "
-        "and hold all clean records, whatever the region and the years."
+    ledger.warn(
+        "This folder is not for publication. Its data call tables are for submission: they are not "
+        "masked, and hold all clean records, whatever the region and the years."
     )
     if others := sorted({p.source for p in scan.parts if p.kind in ("tows", "gridded")}):
         ledger.warn(

@@ -16,10 +16,12 @@ from geotrawl.effort.gridding.keys import (
     NOT_COVERED,
     OTHER_PLACES,
     OTHER_YEARS,
+    WITHHELD,
 )
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import InputError, listing
 from geotrawl.ingest.logbooks import ELSEWHERE
+from geotrawl.ingest.redaction import redacted
 from geotrawl.ingest.scan import Scan
 from geotrawl.ingest.scan_notes import list_reasons, reasons_for
 from geotrawl.ingest.store import CREDIBLE_SAR
@@ -42,6 +44,7 @@ _ROUTINE = (
     REPEAT,
     ELSEWHERE,
     FURTHER_SPECIES,
+    WITHHELD,
 )
 _WORRYING_SHARE = 0.05
 
@@ -76,6 +79,10 @@ def summarise_gridding(
         )
     _note_losses(scan, ledger)
     _note_lookalikes(scan.gears, ledger)
+    of_records = _of_the_records(scan, whole)
+    if settings.confidentiality.min_vessels > 1:
+        of_records = redacted(of_records, settings, scan.vessels.ids)
+    ledger = of_records.ledger
     _note_beta(totals.sum(), settings, default_beta, ledger)
     if len(empty := totals.index[totals["fished"] == 0]):
         ledger.warn(
@@ -107,7 +114,12 @@ def summarise_gridding(
             f"{thinly_guided_hours:,.0f} logbook hours are placed within their rectangles by under "
             "a tenth as many tracked hours, and may be too concentrated."
         )
-    tables = dict(scan.summary.tables)
+    return of_records
+
+
+def _of_the_records(scan: Scan, whole: Account) -> Summary:
+    """Return what is said of the rows themselves, be they withheld or not."""
+    tables, ledger = dict(scan.summary.tables), whole.ledger
     if whole.listing:
         columns = ["source", "file", "line", "reason"]
         listed = pd.concat(whole.listed or [pd.DataFrame(columns=columns)])

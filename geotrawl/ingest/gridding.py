@@ -4,37 +4,60 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, Ints, ratio
+from geotrawl.arithmetic import Flags, Floats, Ints, ratio
+from geotrawl.assessment.confidentiality import Withheld
 from geotrawl.assessment.sharing import Sharing
 from geotrawl.case import Needs
+from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.cube.schema import CATCH, make_cube
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.columns import rows_of, texts
+from geotrawl.effort.columns import codes, rows_of, texts
 from geotrawl.effort.gridding import subcells
-from geotrawl.effort.gridding.division import Division
-from geotrawl.effort.gridding.keys import NOT_ASSESSED, NOT_COVERED, CubeKeys, book
+from geotrawl.effort.gridding.division import LOSSES, Division
+from geotrawl.effort.gridding.keys import (
+    ALL_LAND,
+    NOT_ASSESSED,
+    NOT_COVERED,
+    OTHER_YEARS,
+    WITHHELD,
+    CubeKeys,
+    book,
+)
+from geotrawl.effort.gridding.placement import Placement
 from geotrawl.effort.gridding.regridding import SHARED, Regridder, merge_rows
 from geotrawl.effort.settings import AggregationSettings, EffortSettings
 from geotrawl.effort.tracks.legs import Legs, carriers
 from geotrawl.effort.tracks.swaths import blurred_km2, dither, draw_swaths, rounding_steps
+from geotrawl.errors import InputError
 from geotrawl.grid.region import Region
 from geotrawl.ingest.beta_notes import summarise_correction
+from geotrawl.ingest.data_call import make_data_call
 from geotrawl.ingest.grid_notes import Doubts, summarise_gridding
 from geotrawl.ingest.scan import Scan
 from geotrawl.ingest.scanned import CleanFile
 from geotrawl.ingest.spill import Spill, read_spills
 from geotrawl.ingest.store import Merger, lazy_variable, spill_by_band, spill_faces, store_parts
 from geotrawl.ingest.stubs import SPARSE, Correction, Sparse
+from geotrawl.ingest.withholding import (
+    Census,
+    published_fleet,
+    summarise_withheld,
+    tally,
+    thin_boxes,
+)
 from geotrawl.products import Summary
 from geotrawl.runtime.runner import Runner
 from geotrawl.settings import name_key
+
+if TYPE_CHECKING:
+    from geotrawl.effort.gridding.pieces import Pieces
 
 _SEA_FILE, _WIDER_SEA_FILE = "sea_km2.npy", "sea_share.npy"
 _PIXELS = {"key": np.int64, "mean": float, "beta": float, "untrawled": float}
@@ -55,6 +78,12 @@ class StoredCube:
     sharing: Sharing
     correction: Correction | None
     """None unless some β was corrected for sparse pings."""
+    withheld: Withheld | None
+    data_call: Summary | None
+
+    def placement(self, part: CleanFile) -> Path:
+        """Return the file of a part's `Placement`, which is kept if `Needs.records`."""
+        return _placement_file(self.folder, part)
 
     def cube(self, region: Region) -> xr.Dataset:
         """`region` is the one that it was made for."""
@@ -64,6 +93,10 @@ class StoredCube:
         }
         means = {name: self.fleet[name].tolist() for name in self.fleet if name != "sweeps"}
         return make_cube(region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
+
+
+def _placement_file(folder: Path, part: CleanFile) -> Path:
+    return folder / f"{part.spill.path.stem}.places"
 
 
 @dataclass
@@ -81,6 +114,10 @@ class _Gridded:
     pings: Spill | None = None
     sparse: Sparse | None = None
     doubts: Doubts = field(default_factory=Doubts)
+    tally: pd.DataFrame | None = None
+    """Under confidentiality, its `withholding.tally`."""
+    marks: list[Ints] = field(default_factory=list)
+    """The keys of the places, years and gears from which its boxes are withheld."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +132,10 @@ class _Job:
     listing: bool
     guides_logbooks: bool
     counting: bool
+    keeps_places: bool
+    least_vessels: int
+    published: Ints | None = None
+    """Under confidentiality, `Census.published`."""
     pattern: Spill | None = None
 
     def _start(self, part: CleanFile) -> _Gridded:
@@ -121,9 +162,33 @@ class _Job:
             path = self._path(made.part, number, "months")
             made.months.append(spill_by_band(path, months, self.cube_keys))
 
-    def grid_fixes(self, part: CleanFile) -> _Gridded:
+    def _pieces(self, part: CleanFile, fixes: pd.DataFrame, carrier: Ints, legs: Legs) -> "Pieces":
         from geotrawl.effort.gridding.pieces import Pieces
 
+        if self.at_pings and part.kind == "pings":
+            carrier = np.arange(len(fixes))
+            legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
+        sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r")[0] > 0
+        pieces = Pieces.cut(self.cube_keys, self.division, sea, fixes, carrier, legs)
+        return pieces if self.published is None else pieces.only(self.published)
+
+    def count_vessels(self, part: CleanFile) -> pd.DataFrame:
+        fixes = part.spill.read()
+        carrier = carriers(fixes)
+        legs = Legs.along(fixes, carrier, self.hermite_weights)
+        return self._pieces(part, fixes, carrier, legs).vessels().assign(source=part.source)
+
+    def _book(self, made: _Gridded, records: pd.DataFrame, lost: Mapping[str, Floats]) -> None:
+        book(records, lost, *made.accounts)
+        if self.least_vessels > 1:
+            part, shown = made.part, np.maximum(1 - sum(lost.values()), 0).round(12)
+            vessel = codes(records, "vessel") if part.has_fixes else None
+            if part.kind == "logbooks":
+                vessel = codes(part.lots.read(columns=["vessel"]), "vessel")
+            found = tally(records, shown, lost[WITHHELD], vessel, self.cube_keys)
+            made.tally = found.assign(source=part.source, apart=part.is_tracked)
+
+    def grid_fixes(self, part: CleanFile) -> _Gridded:
         fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
@@ -140,15 +205,14 @@ class _Job:
         minutes = np.where(held > 0, fixes["interval_min"].to_numpy()[carrier], 0)
         if not np.isnan(minutes[held > 0]).all():
             amounts["interval_km2"] = amounts["tracked_km2"] * minutes
-        if self.at_pings and part.kind == "pings":
-            carrier = np.arange(len(fixes))
-            legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
-        sea = np.load(self.folder / _WIDER_SEA_FILE, mmap_mode="r")[0] > 0
-        pieces = Pieces.cut(cube_keys, self.division, sea, fixes, carrier, legs)
+        pieces = self._pieces(part, fixes, carrier, legs)
         lost = pieces.lost()
-        book(fixes, lost, *made.accounts)
+        self._book(made, fixes, lost)
+        if self.keeps_places:
+            pieces.placement().save(_placement_file(self.folder, part))
         if by_pings:
-            measured = rows_of(fixes, lost[NOT_ASSESSED] + lost[NOT_COVERED] < 0.5)
+            measured = lost[NOT_ASSESSED] + lost[NOT_COVERED] < 0.5
+            measured = rows_of(fixes, measured & self._shown(fixes))
             counts = subcells.count_pings(measured, cube_keys, self.aggregation.subcell_m)
             band = cube_keys.band_of(counts["key"].to_numpy())
             made.pings = Spill.write(self._path(part, "pings"), counts, band)
@@ -161,6 +225,24 @@ class _Job:
             pattern = sums[["hours"]].assign(key=cube_keys.pack(sums["cell"], sums["year_gear"]))
             made.pattern = Spill.write(self._path(part, "pattern"), pattern[pattern["hours"] > 0])
         return made
+
+    def _published(self, fixes: pd.DataFrame, legs: Legs, lines: Segments) -> tuple[Ints, Segments]:
+        """Return the rows and pieces of some lines that lie where their effort is published."""
+        from geotrawl.effort.gridding.pieces import published_lines
+
+        keys = self.cube_keys
+        if self.published is None:
+            return np.arange(len(lines)), lines
+        year_gear = keys.year_gear(fixes["year"].to_numpy(), keys.gear_places(fixes))[legs.fix]
+        return published_lines(lines, year_gear, keys, self.division, self.published)
+
+    def _shown(self, fixes: pd.DataFrame) -> Flags | bool:
+        """Whether each fix itself lies where its effort is published."""
+        if self.published is None:
+            return True
+        points = Legs.straight(fixes, np.arange(len(fixes)), np.zeros(len(fixes), bool))
+        rows, _ = self._published(fixes, points, points.segments(fixes, np.zeros(len(fixes)), []))
+        return np.bincount(rows, None, len(fixes)) > 0
 
     def _store_swaths(
         self, made: _Gridded, fixes: pd.DataFrame, carrier: Ints, legs: Legs
@@ -175,13 +257,17 @@ class _Job:
         stem, sampled = made.part.spill.path.stem, np.zeros(len(fixes), bool)
         if made.part.kind == "pings":
             path = self.folder / f"{stem}.stubs" if self.aggregation.corrects else None
-            made.sparse, sampled, still = Sparse.store(path, fixes, carrier, step, self.cube_keys)
+            made.sparse, sampled, still = Sparse.store(
+                path, fixes, carrier, step, self.cube_keys, self._shown(fixes)
+            )
             if still.any():
                 fixes = fixes.assign(joined=fixes["joined"].to_numpy() & ~still)
         lines, width_m, held = draw_swaths(fixes, carrier, legs, step, self.aggregation.widen)
         names = {name_key(gear): gear for gear in self.cube_keys.gears}
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
-        in_years, sampled = self.cube_keys.holds_year(fixes)[lines.fix], sampled[lines.fix]
+        rows, segments = self._published(fixes, lines, segments)
+        fix = lines.fix[rows]
+        in_years, sampled = self.cube_keys.holds_year(fixes)[fix], sampled[fix]
         for name, chosen in ((stem, in_years & ~sampled), (stem + SPARSE, in_years & sampled)):
             write_segments(
                 self.folder / "tracks", name, segments if chosen.all() else segments[chosen]
@@ -192,14 +278,33 @@ class _Job:
         boxes, made = part.spill.read(), self._start(part)
         pattern = self.pattern.read() if self.pattern and part.kind == "logbooks" else None
         sea, covered = np.load(self.folder / _WIDER_SEA_FILE)
-        regridder = Regridder(boxes, self.cube_keys, self.division, sea, covered, pattern)
+        spreading = self.cube_keys, self.division, sea, covered
+        lost = {
+            reason: np.zeros(len(boxes)) for reason in (*LOSSES.values(), OTHER_YEARS, ALL_LAND)
+        }
+        thin = np.zeros(len(boxes), bool)
+        if self.least_vessels > 1 and (thin := thin_boxes(boxes, self.least_vessels)).any():
+            hidden = Regridder(rows_of(boxes, thin), *spreading, None)
+            made.marks = hidden.keys()
+            for reason, share in hidden.lost.items():
+                lost[reason][thin] = share
+            lost[WITHHELD][thin] = np.maximum(1 - sum(hidden.lost.values()), 0).round(12)
+        unit, entries = np.full(len(boxes), -1), [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        regridder = Regridder(rows_of(boxes, ~thin), *spreading, pattern)
         for spread in regridder.spread(self.months):
             self._keep(made, spread.sums, spread.by_face, spread.months)
             made.shared.append(spread.shared)
             made.doubts.thinly_guided_hours += spread.thinly_guided_hours
+            entries += [spread.entries] * self.keeps_places
         made.doubts.averaged_km2 = regridder.averaged_km2
         made.doubts.finest_deg = regridder.finest_deg
-        book(boxes, regridder.lost, *made.accounts)
+        for reason, share in regridder.lost.items():
+            lost[reason][~thin] = share
+        self._book(made, boxes, {reason: lost[reason] for reason in regridder.lost})
+        if self.keeps_places:
+            unit[~thin] = regridder.unit
+            columns = map(np.concatenate, zip(*entries, strict=True))
+            Placement(unit, *columns).save(_placement_file(self.folder, part))
         return made
 
     def estimate_from_pings(self, counts: Sequence[Spill], band: int) -> pd.DataFrame:
@@ -253,8 +358,14 @@ def grid_effort(
         rules.list_set_aside,
         guides,
         counting,
+        needs.records,
+        least := settings.confidentiality.min_vessels,
     )
-    made = _each(runner, "Spreading tracks", job.grid_fixes, [p for p in scan.parts if p.has_fixes])
+    with_fixes, census = [part for part in scan.parts if part.has_fixes], None
+    if least > 1:
+        census = Census.of(_each(runner, "Counting vessels", job.count_vessels, with_fixes), least)
+        job = replace(job, published=census.published)
+    made = _each(runner, "Spreading tracks", job.grid_fixes, with_fixes)
     tracks = Tracks.open(
         folder / "tracks", cube_keys.gears, cube_keys.years, settings.aggregation.pixel_m
     )
@@ -270,6 +381,18 @@ def grid_effort(
         job = replace(job, pattern=Spill.write(folder / "pattern.arrow", _add_patterns(patterns)))
     made += _each(runner, "Regridding", job.grid_boxes, [p for p in scan.parts if not p.has_fixes])
 
+    fleet, withheld = scan.fleet, None
+    if census is not None:
+        tallies = [each.tally for each in made]
+        marks = [census.hidden, *(keys for each in made for keys in each.marks)]
+        fleet = published_fleet(fleet, tallies, cube_keys)
+        withheld = summarise_withheld(tallies, marks, cube_keys, least)
+        if len(withheld.totals) and not any(each.accounts[0].used_rows for each in made):
+            raise InputError(
+                f"confidentiality.min_vessels: no cell has {least} vessels of one gear in "
+                "one year, "
+                "so nothing could be published. Choose a coarser region.grid."
+            )
     merger = Merger(
         cube_keys,
         folder,
@@ -302,13 +425,15 @@ def grid_effort(
     return StoredCube(
         folder,
         cube_keys,
-        scan.fleet,
+        fleet,
         variables,
         tracks or None,
         histogram,
         summary,
         sharing,
         correction,
+        withheld,
+        make_data_call(scan, settings.data_call, region, runner) if settings.data_call else None,
     )
 
 
@@ -333,7 +458,7 @@ def _shared_boxes(made: list[_Gridded]) -> pd.DataFrame:
     return pd.concat(tables).groupby(["box", "place"], as_index=False).sum()
 
 
-def _each(runner: Runner, stage: str, task: Any, parts: list[CleanFile]) -> list[_Gridded]:
+def _each(runner: Runner, stage: str, task: Any, parts: list[CleanFile]) -> list[Any]:
     return runner.map(stage, task, parts) if parts else []
 
 

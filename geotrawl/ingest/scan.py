@@ -161,7 +161,7 @@ def scan_effort(
     weights = {}
     if settings.tracks.interpolation == "hermite":
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
-    scan = Scan(
+    return Scan(
         shop.folder,
         tuple(found.parts),
         Extent.of(found.tiles),
@@ -177,13 +177,6 @@ def scan_effort(
         tuple(jobs),
         tuple(found.table_2),
     )
-    if settings.data_call:
-        from geotrawl.ingest.data_call import make_data_call
-
-        call = make_data_call(scan, settings.data_call, None, runner)  # type: ignore[arg-type]
-        scan.summary.tables.update(call.tables)
-        scan.ledger.merge(call.ledger)
-    return scan
 
 
 def _read(

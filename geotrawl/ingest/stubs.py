@@ -30,9 +30,15 @@ class Sparse:
 
     @classmethod
     def store(
-        cls, path: Path | None, fixes: pd.DataFrame, carrier: Ints, step_deg: Floats, keys: CubeKeys
+        cls,
+        path: Path | None,
+        fixes: pd.DataFrame,
+        carrier: Ints,
+        step_deg: Floats,
+        keys: CubeKeys,
+        shown: Flags | bool = True,
     ) -> tuple["Sparse", Flags, Flags]:
-        """Write the stubs of dithered fixes, if given a path.
+        """Write the stubs of dithered fixes, if given a path, and of those alone that are `shown`.
 
         Also return which fixes have one, and which lie still and so have no track.
         """
@@ -46,10 +52,13 @@ class Sparse:
             fate[usable & (fixes["width_m"].to_numpy() > WIDEST_M)] = TOO_WIDE
             # The first fix of a track is drawn on the line of the second.
             fate = np.maximum(fate, fate[carrier])
-            if (usable := fate == USABLE).any():
-                file = StubFile.write(path, make_stubs(fixes, courses, gear), usable)
+            usable = fate == USABLE
+            if (usable & shown).any():
+                file = StubFile.write(path, make_stubs(fixes, courses, gear), usable & shown)
         place = keys.year_gear(fixes["year"].to_numpy(), gear) * (FATES + 1) + fate
-        swept = fixes["swept_km2"].to_numpy() * in_years * (fixes["width_m"].to_numpy() > 0)
+        swept = (
+            fixes["swept_km2"].to_numpy() * (in_years & shown) * (fixes["width_m"].to_numpy() > 0)
+        )
         km2 = np.bincount(place * in_years, swept, keys.year_gears * (FATES + 1)).astype(float)
         km2 = km2.reshape(-1, FATES + 1)
         km2[:, -1] = km2.sum(axis=1)

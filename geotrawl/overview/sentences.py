@@ -36,8 +36,8 @@ def _footprint(run: Run, now: Standing) -> str:
     )
     if (rest := now.area_km2 - now.covered_km2) > _SLIGHT * now.area_km2:
         text += (
-            f" The effort data say nothing of another {area(rest)}, which is "
-            f"{percent(rest / now.area_km2)} of the region."
+            f" Another {area(rest)}, or {percent(rest / now.area_km2)} of the region, has no "
+            "effort data that can be used."
         )
     return text
 
@@ -216,10 +216,10 @@ def _on_the_seabed(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    if not knows_the_catch(run) and any(each.moved > 0 for each in compared):
+    if any(each.moved > 0 for each in compared) and not knows_the_catch(run):
         if compared[1:]:
-            least = min(compared, key=lambda each: each.moved + each.cost.value)
-            yield f"{_named([least])} moves or stops the least fishing."
+            mildest = min(compared, key=lambda each: each.moved + each.cost.value)
+            yield f"{_named([mildest])} moves or stops the least fishing."
         yield "The data give no landings, so what it costs to fish elsewhere is not known."
         return
     known = [each for each in compared if not math.isnan(each.cost.value)]
@@ -239,7 +239,7 @@ def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         yield text
     for each in [each for each in compared if each.tipped_over][:3]:
         only_moves = all(hasattr(m, "displace") for m in run.scenarios[each.name].measures)
-        cause = ", by moving fishing there" * (only_moves and each.moved > 0)
+        cause = ", by moving fishing there" * bool(only_moves and each.moved > 0)
         yield f"{_named([each])} pushes {_pairs(each.tipped_over)} over the limit{cause}."
     if run.quality and len(compared) > 1:
         over = {each: len(each.standing.judged(False)) for each in compared}

@@ -37,7 +37,10 @@ def with_overview(
     now, compared = Standing.of(run, BASELINE, run.last_data_year), outcomes(run)
     guesses: list[str] = []
     if sections.guesses is not None:
-        guesses = [*sections.guesses, *(n.text for n in record.ledger.notes if n.kind == "assumed")]
+        guesses = [
+            *record.provenance["settings"]["guesses"],
+            *(n.text for n in record.ledger.notes if n.kind == "assumed"),
+        ]
     overview = Overview(
         tuple(sentences.answers(run, now)),
         sentences.scenario_table(run, compared),
@@ -63,8 +66,12 @@ def _basis(plan: Plan, run: Run) -> Basis:
             state.long_run or parameters.spin_up_years or "start" in subject.model_fields_set
         )
     limits = region.bounds, ground.boundary, ground.assessed_cells, region.depth_range_m
+    partial = [each for each in seasons if each and each.is_partial]
+    dated = [(str(each), each.days) for each in partial]
+    if plan.pipeline.sections.confidentiality.min_vessels > 1:
+        dated = [(f"a part of {each.last.year}", 180) for each in partial]
     return Basis(
-        [(str(each), each.days) for each in seasons if each and each.is_partial],
+        dated,
         published,
         any(limit is not None for limit in limits),
         fresh,

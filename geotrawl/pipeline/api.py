@@ -112,3 +112,14 @@ def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
         lines = describe_plan(make_plan(loaded, cache, runner))
     return [*lines, f"Output: {default_output(document.name)}"]
+
+
+def export(
+    source: Source, folder: Path, as_csv: bool, workers: int | None, progress: Progress | None
+) -> None:
+    from geotrawl.pipeline.export import export_records
+
+    document = _open(source)
+    with _naming(document), open_cache() as cache, start_runner(workers, None, progress) as runner:
+        loaded = load_pipeline(document.tables, document.name, document.folder, cache)
+        export_records(loaded, folder.expanduser(), as_csv, cache, runner)

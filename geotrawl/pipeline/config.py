@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, Field, ValidationError, create_model, field_validator
 
+from geotrawl.assessment.breakdown import Breakdown
 from geotrawl.assessment.closure_design.section import ClosureDesign
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.errors import Problems
@@ -54,6 +55,8 @@ class Sections(EffortSettings):
     key, the report's first page lists them, and every assumed value too."""
     region: RegionSettings = Field(default_factory=RegionSettings)
     """Where and when to assess, and on what grid."""
+    breakdown: Breakdown | None = None
+    """Tables of effort and landings by reporting area, month, métier, species and more."""
     models: Models = Field(default_factory=Models)
     """The models to run. Without any, a run maps the effort alone."""
     scenarios: Named[Scenario] = Field(default_factory=dict)

@@ -11,21 +11,26 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geotrawl.arithmetic import Floats
+from geotrawl.assessment import breakdown
 from geotrawl.assessment import effort as effort_maps
 from geotrawl.assessment.comparison import difference_layers, recovery_layers, warn_of_remnants
-from geotrawl.assessment.confidentiality import Mask, vessel_counts
+from geotrawl.assessment.confidentiality import Gaps, fished
 from geotrawl.assessment.sharing import sharing_table
 from geotrawl.assessment.unassessed import left_out, qualified
 from geotrawl.assessment.zones import summarise_layers, zone_table
 from geotrawl.case import Case
 from geotrawl.cube.maps import as_maps, map_layer
 from geotrawl.ingest.gridding import StoredCube
+from geotrawl.ingest.records import Records
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model
 from geotrawl.models.zonal import regional_figure
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.answer import with_overview
+from geotrawl.pipeline.breakdown import Breaker
 from geotrawl.pipeline.manifest import provenance, write_manifest
 from geotrawl.pipeline.persistence import measured_persistence
 from geotrawl.pipeline.plan import Plan, count_effort
@@ -54,7 +59,13 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
         # Tracks are cut at these zones too, so they are drawn from a first, quicker gridding.
         rough, _ = _baseline(plan, count_effort(plan, cache, runner, counting=False), runner)
         plan = plan.divided_by(drawn_outlines(scenarios, rough, runner))
-    _Run(plan, count_effort(plan, cache, runner), runner, folder).write_all()
+    effort, gaps = count_effort(plan, cache, runner), None
+    if effort.withheld is not None:
+        cube = effort.cube(plan.region)
+        published = runner.compute("Finding what is withheld", fished(cube))
+        gaps = Gaps.of(effort.withheld, plan.region, cube, published)
+        plan = plan.on(gaps.assessed_region())
+    _Run(plan, effort, gaps, runner, folder).write_all()
 
 
 def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Ledger]:
@@ -70,7 +81,9 @@ def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Led
 
 
 class _Run:
-    def __init__(self, plan: Plan, effort: StoredCube, runner: Runner, folder: Path) -> None:
+    def __init__(
+        self, plan: Plan, effort: StoredCube, gaps: Gaps | None, runner: Runner, folder: Path
+    ) -> None:
         self.plan, self.effort, self.runner, self.folder = plan, effort, runner, folder
         self.sections = plan.pipeline.sections
         self.output = OutputFolder(
@@ -87,22 +100,18 @@ class _Run:
         self.design_layers: list[Layer] = []
         self.baseline, notes = _baseline(plan, effort, runner)
         self.recorder.ledger.merge(notes)
-        self.mask = self._mask()
+        self.gaps, self.breaker = gaps, None
+        # A mean year has no gaps of its own.
+        self.mask = None if self.sections.region.average_years else gaps
+        if settings := self.sections.breakdown:
+            least, records = self.sections.confidentiality.min_vessels, Records(plan.scan, effort)
+            self.breaker = Breaker(settings, records, plan.region, least, runner)
         self.judges = Judges.of(plan.pipeline, plan.fleet, self.baseline)
-
-    def _mask(self) -> Mask | None:
-        least = self.sections.confidentiality.min_vessels
-        if least == 1:
-            return None
-        counts = self.runner.compute(
-            "Counting vessels", vessel_counts(as_maps(self.baseline.cube, self.plan.region))
-        )
-        mask = Mask.of(counts, least)
-        self.recorder.ledger.merge(mask.ledger)
-        return mask
 
     def write_all(self) -> None:
         self.recorder.add_quality(self.effort.summary)
+        if self.effort.data_call:
+            self.recorder.add_whole(self.effort.data_call)
         self.recorder.ledger.merge(self.plan.ledger, *(d.ledger for d in self.plan.draws.values()))
         shared = sharing_table(self.effort.sharing, self.plan.region, self.recorder.ledger)
         if len(shared):
@@ -114,6 +123,8 @@ class _Run:
         record = self.recorder.record(
             provenance(self.plan), {**self.plan.lookups, **self.judges.lookups}
         )
+        if self.gaps:
+            record = replace(record, tables=self.gaps.tables(record.tables))
         record = with_overview(record, self.plan, self.baseline.years, self.figures, self.draws)
         outputs = self.output.finish(record)
         write_manifest(self.folder, record, self.recorder.findings(), outputs)
@@ -127,10 +138,12 @@ class _Run:
             default_beta=self.plan.default_beta,
             known=self.plan.known,
             sharing=self.effort.sharing,
+            breaker=self.breaker,
         )
         swept_km2 = self._map_effort(case)
         if name == BASELINE:
             self._describe_aggregation()
+            self._break_down()
             case = replace(case, persistence=self.baseline.persistence)
         if self.sections.scenarios:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
@@ -164,7 +177,26 @@ class _Run:
             self._write(case.scenario, effort_maps.gear_layers(group, found.totals))
         summary = effort_maps.summarise_effort(found.totals, region, self.plan.years[-1])
         self.recorder.add(EFFORT, case.scenario, qualified(summary, region.parts, found.swept_km2))
+        if self.gaps and case.scenario == BASELINE:
+            self._describe_gaps(self.gaps, summary.tables[EFFORT])
         return found.swept_km2
+
+    def _describe_gaps(self, gaps: Gaps, effort: pd.DataFrame) -> None:
+        effort = effort[effort["year"] <= self.plan.years[-1]]
+        if self.sections.region.average_years:
+            effort = effort[["hours", "swept_km2"]] * len(self.plan.years)
+        said = gaps.summarise(effort)
+        self.recorder.add_whole(said)
+        self.output.add_layers(BASELINE, said.layers)
+        alarms = [*self.plan.alarms, *(note.text for note in said.ledger.notes)]
+        self.plan = replace(self.plan, alarms=alarms)
+
+    def _break_down(self) -> None:
+        if self.breaker:
+            summary = self.breaker.summarise()
+            self.recorder.add_whole(summary)
+            self.recorder.add(breakdown.NAME, BASELINE, replace(summary, tables={}))
+            self._write(BASELINE, summary.layers)
 
     def _describe_aggregation(self) -> None:
         tracks, region, runner = self.effort.tracks, self.plan.region, self.runner

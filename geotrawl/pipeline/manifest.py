@@ -9,6 +9,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from geotrawl.ingest.redaction import effort_files, redacted_blocks, without_names
 from geotrawl.pipeline.config import as_json
 from geotrawl.pipeline.plan import Plan
 from geotrawl.products import RunRecord
@@ -30,7 +31,9 @@ def _version(library: str) -> str:
 
 
 def provenance(plan: Plan) -> dict[str, Any]:
-    pipeline = plan.pipeline
+    pipeline, private = plan.pipeline, set[Path]()
+    if pipeline.sections.confidentiality.min_vessels > 1:
+        private = set(effort_files(pipeline.sections.effort))
     return {
         "format_version": FORMAT_VERSION,
         "geotrawl_version": __version__,
@@ -41,6 +44,7 @@ def provenance(plan: Plan) -> dict[str, Any]:
         "inputs": [
             {"path": pipeline.shown(path), "sha256": digest, "bytes": path.stat().st_size}
             for path, digest in plan.hashes.items()
+            if path not in private
         ],
         "libraries": {"python": platform.python_version()}
         | {library: _version(library) for library in _LIBRARIES},
@@ -53,6 +57,11 @@ def _effective_settings(plan: Plan) -> dict[str, Any]:
         "bounds": list(plan.region.grid.bounds),
         "years": [plan.years[0], plan.years[-1]],
     }
+    if (sections := plan.pipeline.sections).confidentiality.min_vessels > 1:
+        settings["effort"] = redacted_blocks(settings["effort"])
+        if sections.guesses:
+            ids = plan.scan.vessels.ids
+            settings["guesses"] = [without_names(text, sections, ids) for text in sections.guesses]
     return settings
 
 

@@ -15,6 +15,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.arithmetic import Flags, Floats
 from geotrawl.assessment.closure_design.section import PRIORITY
 from geotrawl.assessment.comparison import RECOVERED, YEARS_TO_RECOVERY, change_of
+from geotrawl.assessment.confidentiality import WITHHELD
 from geotrawl.case import Needs
 from geotrawl.effort.places import Land
 from geotrawl.errors import InputError, Problems, listing
@@ -23,12 +24,14 @@ from geotrawl.grid.region import Ground, Region
 from geotrawl.ingest.coast import built_in_coast
 from geotrawl.ingest.duplicates import warn_of_copies
 from geotrawl.ingest.gridding import StoredCube, grid_effort
+from geotrawl.ingest.redaction import redacted_notes
 from geotrawl.ingest.scan import Scan, scan_effort
 from geotrawl.ledger import Ledger
 from geotrawl.library import coast
 from geotrawl.library.lookup import Fleet, Lookup, metier_names
 from geotrawl.models.declaration import Prospect
 from geotrawl.pipeline import aggregation
+from geotrawl.pipeline.breakdown import check_breakdown
 from geotrawl.pipeline.config import Pipeline, as_json, paths_in
 from geotrawl.pipeline.ground import Outlines, lay_out, read_covered
 from geotrawl.pipeline.region import check_size, years_between
@@ -77,7 +80,9 @@ class Plan:
         return known
 
     def divided_by(self, outlines: Sequence[BaseGeometry]) -> "Plan":
-        region = self.region.divided_by(outlines)
+        return self.on(self.region.divided_by(outlines))
+
+    def on(self, region: Region) -> "Plan":
         return replace(self, region=region, inputs=FileInputs(region, self.inputs))
 
 
@@ -104,10 +109,11 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
         hashes = dict(zip(paths, pool.map(input_hash, paths), strict=True))
-    warn_of_copies(sections.effort, hashes, ledger)
+    warn_of_copies(sections.effort, hashes, of_records := Ledger())
     outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
-    needs = Needs(any(want.months for want in wants), any(want.tracks for want in wants))
+    months, tracks = any(want.months for want in wants), any(want.tracks for want in wants)
+    needs = Needs(months, tracks, records=sections.breakdown is not None)
     built_in = sections.region.land is None and not any(want.whole_cells for want in wants)
     coast_key = coast.version() if built_in else None
 
@@ -130,7 +136,11 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     )
     years = years_between(*span)
     check_size(grid, years, scan.gears)
-    ledger.merge(window_notes)
+    of_records.merge(window_notes)
+    confidential = sections.confidentiality.min_vessels > 1
+    ledger.merge(
+        redacted_notes(of_records, sections, scan.vessels.ids) if confidential else of_records
+    )
     land, notes = outlines.land, Ledger()
     if built_in:
         key = _key(hashes, scan_key, repr(grid))
@@ -145,6 +155,9 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     problems = Problems()
     with problems.gather():
         check_verdicts(pipeline, fleet, scan.sweeping_gears)
+    if sections.breakdown:
+        with problems.gather():
+            check_breakdown(sections.breakdown, scan)
     with problems.gather():
         _default_beta(pipeline, inputs)
     with problems.gather():
@@ -265,7 +278,13 @@ def _check_sections(
 def _mappable(pipeline: Pipeline) -> list[str]:
     """Return the name of every quantity that the run may map."""
     own = [*EFFORT_QUANTITIES, *(q for model, _ in pipeline.models for q in model.quantities)]
-    derived = [YEARS_TO_RECOVERY, RECOVERED, PRIORITY, *(change_of(q) for q in own if q.headline)]
+    derived = [
+        YEARS_TO_RECOVERY,
+        RECOVERED,
+        PRIORITY,
+        WITHHELD,
+        *(change_of(q) for q in own if q.headline),
+    ]
     spreads = [f"{q.name}_{end}" for q in own for end in ("median", "low", "high")]
     spreads += [f"{q.name}_probability_below" for q in own if q.state]
     return [quantity.name for quantity in (*own, *derived, *aggregation.QUANTITIES)] + spreads
@@ -275,11 +294,12 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
     sections = plan.pipeline.sections
     rules = {k: v for k, v in sections.aggregation if k != "pixel_window"}
-    window = [repr(plan.region.grid), plan.years, plan.needs.months, counting]
+    window = [repr(plan.region.grid), plan.years, plan.needs.months, plan.needs.records, counting]
+    more = sections.confidentiality, sections.data_call and sections.region
     ground = hashlib.sha256(plan.region.fingerprint() + np.asarray(plan.default_beta).tobytes())
     return cache.stage(
         "cube",
-        _key(plan.hashes, plan.scan_key, rules, window, ground.hexdigest()),
+        _key(plan.hashes, plan.scan_key, rules, window, more, ground.hexdigest()),
         lambda folder: grid_effort(
             plan.scan,
             sections,

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotrawl.assessment import effort
+from geotrawl.assessment import breakdown, effort
 from geotrawl.assessment.comparison import comparison_table
 from geotrawl.effort.gears import MEAN, MODELLED
 from geotrawl.ledger import Ledger
@@ -43,6 +43,12 @@ _STAGES = {
         "move, and grows with the effort if they last.",
         ("aggregation",),
     ),
+    breakdown.NAME: (
+        "Fishing by area",
+        "Each ping, tow and log event is followed to the areas that it lies in. A track is cut at "
+        "their edges, and catch goes with the pings that it was shared over.",
+        (breakdown.NAME,),
+    ),
     QUALITY: ("Data quality", "", ()),
     "scenarios": (
         "Management scenarios",
@@ -71,6 +77,10 @@ class Recorder:
     def add_quality(self, summary: Summary) -> None:
         """Keep what reading the effort found. It is the same in every scenario."""
         self._summaries[QUALITY][BASELINE] = summary
+        self.add_whole(summary)
+
+    def add_whole(self, summary: Summary) -> None:
+        """Keep notes, and tables that belong to no scenario."""
         self.ledger.merge(summary.ledger)
         for stem, table in summary.tables.items():
             self._rows[stem].append(table)
@@ -149,6 +159,7 @@ class Recorder:
         models = [model.name for model, _ in pipeline.models]
         order = [
             EFFORT,
+            breakdown.NAME,
             "aggregation",
             *models,
             msfd.NAME,

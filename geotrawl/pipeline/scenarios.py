@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats
@@ -15,6 +16,7 @@ from geotrawl.cube.schema import CATCH, PART, all_gears
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Model, Prospect
+from geotrawl.pipeline.breakdown import Breaker
 from geotrawl.products import EFFORT, Layer, Summary
 from geotrawl.quantities import UNTRAWLED
 from geotrawl.runtime.runner import Runner
@@ -114,13 +116,20 @@ def apply_scenario(
     default_beta: float | Floats,
     known: Flags | bool = True,
     sharing: Sharing | None = None,
+    breaker: Breaker | None = None,
 ) -> tuple[Case, Summary]:
     """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
     compute = partial(runner.compute, f"Applying the measures of {name}")
     outcome = apply_measures(name, scenario, baseline, compute, default_beta, known)
-    if sharing is not None:
-        warn_of_closure(sharing, outcome.closed, baseline.region, name, outcome.ledger)
-    return outcome.case, summarise(scenario, outcome)
+    if sharing is not None and outcome.grounds:
+        closed = np.any([inside for _, inside in outcome.grounds], axis=0)
+        warn_of_closure(sharing, closed, baseline.region, name, outcome.ledger)
+    case, summary = outcome.case, summarise(scenario, outcome)
+    if breaker is not None:
+        found = breaker.displaced(outcome.grounds, case.years, case.gears)
+        summary.tables |= found.tables
+        summary.findings += found.findings
+    return case, summary
 
 
 def design_closures(

@@ -115,8 +115,8 @@ class Outcome:
     before: dict[str, Floats]
     after: dict[str, Floats]
     displaced: Displaced | None
-    closed: Flags
-    """The parts that are closed to any gear in any year."""
+    grounds: Sequence[tuple[Flags, Flags]]
+    """As `Rule.grounds`, of all its measures."""
     shapes: dict[str, BaseGeometry]
     shape_years: dict[str, tuple[int, ...]]
     ledger: Ledger
@@ -197,9 +197,7 @@ def apply_measures(
             f"Scenario '{name}' adds {unseen:,.0f} km² of trawling on ground whose parameters are "
             "unknown. The models cannot see the harm done there, so they flatter the scenario."
         )
-    closed = np.zeros(len(region.parts), bool)
-    for _, inside in (ground for rule in rules_at(0) for ground in rule.grounds):
-        closed |= inside
+    closed = [ground for rule in rules_at(0) for ground in rule.grounds]
     return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
 
 

@@ -34,15 +34,25 @@ def write_table(path: Path, table: pd.DataFrame) -> dict[str, str]:
 
     Text that a spreadsheet would run as a formula gets an apostrophe in front.
     """
+    kinds = _write(path, table, "w")
+    types = ",".join(f'"{_CSVT_TYPES[kind]}"' for kind in kinds.values())
+    path.with_suffix(".csvt").write_text(types + "\n", encoding="ascii")
+    return kinds
+
+
+def append_rows(path: Path, table: pd.DataFrame) -> None:
+    _write(path, table, "a")
+
+
+def _write(path: Path, table: pd.DataFrame, mode: str) -> dict[str, str]:
     kinds = {str(name): _kind(column) for name, column in table.items()}
     safe = table.rename(columns=str)
     for name, kind in kinds.items():
         if kind == "text":
             safe[name] = safe[name].map({t: _protect(str(t)) for t in safe[name].dropna().unique()})
     # With this line ending, a lone carriage return in a name is quoted too.
-    safe.rename(columns=_protect).to_csv(path, index=False, encoding="utf-8", lineterminator="\r\n")
-    types = ",".join(f'"{_CSVT_TYPES[kind]}"' for kind in kinds.values())
-    path.with_suffix(".csvt").write_text(types + "\n", encoding="ascii")
+    options = {"index": False, "encoding": "utf-8", "lineterminator": "\r\n"}
+    safe.rename(columns=_protect).to_csv(path, mode=mode, header=mode == "w", **options)
     return kinds
 
 

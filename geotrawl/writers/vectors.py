@@ -133,7 +133,7 @@ def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> 
             rows.append((part, *map(printable, texts), shape))
     *columns, shapes = zip(*rows, strict=True)
     named = dict(zip(("part", "kind", "scenario", "name", "years", "label"), columns, strict=True))
-    _write_layer(path, "outlines", named, shapely.segmentize(shapes, _LONGEST_EDGE), crs)
+    write_layer(path, "outlines", named, shapely.segmentize(shapes, _LONGEST_EDGE), crs)
 
 
 def _in_brief(years: Sequence[int]) -> str:
@@ -181,7 +181,7 @@ def write_cells(
             heading = _identifier("_".join(names), taken)
             taken.add(heading.lower())
             columns[heading] = maps.read(year)[row, column]
-        _write_layer(path, layers[scenario], columns, boxes, crs)
+        write_layer(path, layers[scenario], columns, boxes, crs)
     return {"file": CELLS, "layers": layers, "maps_left_out": left_out}
 
 
@@ -227,7 +227,7 @@ def _plainly_named(path: Path, writing: bool) -> Iterator[Path]:
             shutil.copyfile(copy, path)
 
 
-def _write_layer(
+def write_layer(
     path: Path, layer: str, columns: Mapping[str, Any], shapes: Any, crs: str | None
 ) -> None:
     import geopandas

@@ -35,7 +35,8 @@ class Outcome:
 
     @property
     def tables(self):
-        return self.effort.summary.tables
+        call = self.effort.data_call
+        return self.effort.summary.tables | (call.tables if call else {})
 
     def set_aside(self, source="effort[1] "):
         """Return a source's rows by reason, but for those read and used."""
@@ -83,7 +84,8 @@ def make_effort(
     window, span, ledger = scan.window(bounds, years, grid)
     region, needs = Region.of(window, land), Needs(months=months)
     effort = grid_effort(scan, settings, region, span, needs, folder / "cube", runner, default_beta)
-    notes = "\n".join(f"{n.kind}: {n.text}" for n in ledger.notes + effort.summary.ledger.notes)
+    ledger.merge(*(each.ledger for each in (effort.summary, effort.data_call) if each))
+    notes = "\n".join(f"{note.kind}: {note.text}" for note in ledger.notes)
     outcome = Outcome(
         as_maps(effort.cube(region), region).compute(scheduler="sync"), effort, region, notes
     )

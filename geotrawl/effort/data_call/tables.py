@@ -1,15 +1,18 @@
 """Summing pings into Table 1, and log events into Table 2."""
 
+import copy
 import hashlib
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from geotrawl.arithmetic import Flags, Floats
 from geotrawl.effort.columns import codes, labels, numbers, positive_ratio, texts, year_and_month
 from geotrawl.effort.lots import length_classes
 from geotrawl.grid.codes import csquare_code
+from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import cell_size, lattice_index
 from geotrawl.grid.region import Region
 from geotrawl.library.countries import country_code
@@ -52,7 +55,31 @@ def _fleet(table: pd.DataFrame) -> dict[str, pd.Categorical]:
 
 
 def _ground(lon: Floats, lat: Floats, region: Region) -> dict[str, pd.Categorical]:
-    return {n: labels([""], np.zeros(len(lon), int)) for n in ("HabitatType", "DepthRange")}
+    """Return the habitat and the depth range at some positions; missing where not known."""
+    cell, names = region.grid.locate(lon, lat), list(region.habitats)
+    habitat, largest = np.full(len(lon), -1), np.zeros(len(lon))
+    for number, zone in enumerate(region.habitats.values()):
+        km2 = np.append(
+            np.bincount(
+                region.parts.cell[zone.parts], region.parts.km2[zone.parts], region.grid.size
+            ),
+            0,
+        )[cell]
+        here = km2 > largest
+        if zone.shape is not None:
+            near, here = np.flatnonzero(km2), np.zeros(len(lon), bool)
+            east = wrap_longitude(lon[near], region.grid.bounds[0])
+            shapely.prepare(own := copy.copy(zone.shape))  # a prepared shape serves one thread
+            here[near] = shapely.intersects_xy(own, east, lat[near])
+        habitat[here], largest[here] = number, km2[here]
+    depth_m = np.full(len(lon), np.nan)
+    if region.depth_m is not None:
+        depth_m = np.append(region.depth_m, np.nan)[cell]
+    band = np.where(np.isnan(depth_m), -1, np.digitize(depth_m, [200, 800], right=True))
+    return {
+        "HabitatType": labels([*names, ""], habitat),
+        "DepthRange": labels(["0-200", "200-800", ">800", ""], band),
+    }
 
 
 def _sums(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -4,6 +4,7 @@ Both become a table of boxes:
 
     west, south, east, north, year, month (0 if unknown), gear
     hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
+    width_m                  0 unless the gear is towed over the seabed
     beta                     NaN unless the source gives one
     vessels, vessels_all     lower bounds, for the gear and for all gears; 0 if unknown
     rows                     the rows of the user's file that it stands for
@@ -39,7 +40,10 @@ def distinct_boxes(table: pd.DataFrame) -> tuple[Ints, Floats]:
 def common_columns(table: pd.DataFrame, rigs: Rigs, listing: bool) -> pd.DataFrame:
     catch = {n: np.fmax(numbers(table, n), 0) for n in CATCH if table[n].notna().any()}
     return table[[*EDGES, *(["file", "line"] if listing else [])]].assign(
-        gear=rigs.gear, lot=np.arange(len(table), dtype=np.int32), **catch
+        gear=rigs.gear,
+        width_m=np.where(rigs.is_towed, rigs.width_m, 0).astype(np.float32),
+        lot=np.arange(len(table), dtype=np.int32),
+        **catch,
     )
 
 

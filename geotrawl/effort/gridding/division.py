@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.arithmetic import Floats, Ints
-from geotrawl.effort.gridding.keys import NOT_ASSESSED, NOT_COVERED, OTHER_PLACES
+from geotrawl.effort.gridding.keys import NOT_ASSESSED, NOT_COVERED, OTHER_PLACES, WITHHELD
 from geotrawl.grid.faces import Faces
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from geotrawl.coverage.crossing import FaceEdges
 
 KEPT = 0
-LOSSES = {1: OTHER_PLACES, 2: NOT_ASSESSED, 3: NOT_COVERED}
+LOSSES = {1: OTHER_PLACES, 2: NOT_ASSESSED, 3: NOT_COVERED, 4: WITHHELD}
+HIDDEN = -2
+"""Stands for the place of effort that is withheld."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +29,13 @@ class Division:
     grid: Grid
     faces: Faces
     fate: NDArray[np.int8]
-    """By place, and last for outside: `KEPT`, or a key of `LOSSES`."""
+    """By place, then for `HIDDEN` and for outside: `KEPT`, or a key of `LOSSES`."""
     uncovered: Ints
 
     @classmethod
     def of(cls, region: Region) -> "Division":
-        fate = np.full(region.places + 1, 2, np.int8)
-        fate[region.place], fate[-1] = np.where(region.parts.covered, KEPT, 3), 1
+        fate = np.full(region.places + 2, 2, np.int8)
+        fate[region.place], fate[HIDDEN:] = np.where(region.parts.covered, KEPT, 3), (4, 1)
         return cls(region.grid, region.faces, fate, region.uncovered_places)
 
     @cached_property

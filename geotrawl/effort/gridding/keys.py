@@ -18,6 +18,7 @@ from geotrawl.settings import name_key
 OTHER_YEARS, OTHER_PLACES = "outside the years", "outside the region"
 NOT_ASSESSED, NOT_COVERED = "outside the assessed area", "on ground that no source covers"
 ALL_LAND = "in a cell that is all land"
+WITHHELD = "withheld as confidential"
 MONTHS = 13
 """The months of the year, after one for "unknown"."""
 

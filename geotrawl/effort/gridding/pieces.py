@@ -1,7 +1,7 @@
 """Sharing the effort of fixes among cells and faces, by the length of their legs in each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +10,10 @@ import pandas as pd
 from geotrawl.arithmetic import Flags, Floats, Ints
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.sharing import cut_at_cells
-from geotrawl.effort.columns import codes, positive_ratio, total
-from geotrawl.effort.gridding.division import KEPT, LOSSES, Division
+from geotrawl.effort.columns import codes, find, positive_ratio, total
+from geotrawl.effort.gridding.division import HIDDEN, KEPT, LOSSES, Division
 from geotrawl.effort.gridding.keys import ALL_LAND, MONTHS, OTHER_YEARS, CubeKeys
+from geotrawl.effort.gridding.placement import Placement
 from geotrawl.effort.kernels import add_pieces
 from geotrawl.effort.tracks.legs import Legs
 
@@ -48,12 +49,7 @@ class Pieces:
     ) -> "Pieces":
         """A piece in a cell with no sea goes to the rest of its fix's track."""
         lines = legs.segments(fixes, np.zeros(len(legs.fix)), [])
-        leg, cell, share = cut_at_cells(lines, cube_keys.wider)
-        place = cube_keys.crop(cell)
-        if len(division.faces.cell) and len(some := np.flatnonzero(division.edges.divides(place))):
-            found = division.edges.cut(_ends(lines, leg, share, some), place[some])
-            row, place, of_piece = division.refine(place, some, found)
-            leg, cell, share = leg[row], cell[row], share[row] * of_piece
+        leg, cell, place, share = _cut(lines, cube_keys, division)
         stranded = np.zeros(len(fixes), bool)
         if not sea.all() and (ashore := np.append(~sea.ravel(), False)[cell]).any():
             fix = legs.fix[leg]
@@ -62,6 +58,30 @@ class Pieces:
             share = share * ~ashore * positive_ratio(1.0, afloat * ~stranded, 0.0)[fix]
             cell, place = np.where(ashore, -1, cell), np.where(ashore, -1, place)
         return cls(cube_keys, division, fixes, carrier, legs, leg, cell, place, share, stranded)
+
+    def vessels(self) -> pd.DataFrame:
+        """Return the `vessels` by the `key` of each assessed place, year and gear."""
+        kept = (self.division.fate[self.place] == KEPT) & (self.share > 0)
+        found = self._add(self._year_gear, {}, np.where(kept, self.place, -1))
+        return found[["vessels"]].assign(key=self.cube_keys.pack(found["cell"], found["year_gear"]))
+
+    def only(self, published: Ints) -> "Pieces":
+        """Withhold the pieces whose place, year and gear are not among some sorted keys."""
+        key = self.cube_keys.pack(self.place, self._year_gear[self.legs.fix[self.leg]])
+        shown = find(published, key) >= 0
+        hidden = ~shown & (self.division.fate[self.place] == KEPT)
+        return replace(
+            self, cell=np.where(shown, self.cell, -1), place=np.where(hidden, HIDDEN, self.place)
+        )
+
+    def placement(self) -> "Placement":
+        kept = np.flatnonzero(self.division.fate[self.place] == KEPT)
+        leg, unit = (
+            self.leg[kept],
+            np.where(self.cube_keys.holds_year(self.fixes), self.carrier, -1),
+        )
+        share = self.share[kept] * self.legs.share[leg]
+        return Placement(unit, self.legs.fix[leg], self.place[kept], share)
 
     def lost(self) -> dict[str, Floats]:
         """Return the share of each fix that is not in the cube, by reason."""
@@ -139,6 +159,34 @@ class Pieces:
         )
         columns = {"year_gear": keys[:rows, 0], "cell": keys[:rows, 1], "vessels": keys[:rows, 2]}
         return pd.DataFrame(columns | dict(zip(amounts, sums[:rows].T, strict=True)))
+
+
+def _cut(
+    lines: Segments, cube_keys: CubeKeys, division: Division
+) -> tuple[Ints, Ints, Ints, Floats]:
+    """Return each piece's line, its cell of the wider grid, its place and its share."""
+    leg, cell, share = cut_at_cells(lines, cube_keys.wider)
+    place = cube_keys.crop(cell)
+    if len(division.faces.cell) and len(some := np.flatnonzero(division.edges.divides(place))):
+        found = division.edges.cut(_ends(lines, leg, share, some), place[some])
+        row, place, of_piece = division.refine(place, some, found)
+        leg, cell, share = leg[row], cell[row], share[row] * of_piece
+    return leg, cell, place, share
+
+
+def published_lines(
+    lines: Segments, year_gear: Ints, cube_keys: CubeKeys, division: Division, published: Ints
+) -> tuple[Ints, Segments]:
+    """Return what is left of lines in the places of some sorted keys, with each one's old row."""
+    line, _, place, share = _cut(lines, cube_keys, division)
+    shown = (place >= 0) & (find(published, cube_keys.pack(place, year_gear[line])) >= 0)
+    whole = total(line, ~shown, len(lines)) == 0
+    some = np.flatnonzero(shown & ~whole[line])
+    ends = dict(
+        zip(("lon0", "lat0", "lon1", "lat1"), _ends(lines, line, share, some).T, strict=True)
+    )
+    left = Segments.join([lines[whole], replace(lines[line[some]], **ends)])
+    return np.append(np.flatnonzero(whole), line[some]), left
 
 
 def _ends(lines: Segments, leg: Ints, share: Floats, some: Ints) -> Floats:

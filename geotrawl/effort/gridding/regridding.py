@@ -40,6 +40,8 @@ class Regridded:
     months: pd.DataFrame
     shared: pd.DataFrame
     """Where the `SHARED` amounts of boxes that span several places went, by `box` and `place`."""
+    entries: tuple[Ints, Ints, Floats]
+    """As in `Placement`."""
     thinly_guided_hours: float
     """Hours that follow a pattern which rests on less than a tenth as many tracked hours."""
 
@@ -65,6 +67,8 @@ class Regridder:
         self.cube_keys, self.division, self.pattern = cube_keys, division, pattern
         in_years = cube_keys.holds_year(boxes)
         self.kept = np.flatnonzero(in_years & touches(boxes, cube_keys.grid))
+        self.unit = np.full(len(boxes), -1)
+        """As in `Placement`, once `spread` has begun."""
         self.lost: dict[str, np.ndarray] = {OTHER_YEARS: 1.0 - in_years}
         self.lost |= {reason: np.zeros(len(boxes)) for reason in (*LOSSES.values(), ALL_LAND)}
         self.lost[OTHER_PLACES] += in_years
@@ -108,6 +112,7 @@ class Regridder:
             sums |= {"given_km2": swept * given, "given_beta": swept * np.where(given, beta, 0)}
         counts = {n: boxes[n].to_numpy() for n in ("vessels", "vessels_all") if boxes[n].any()}
         merged = merge_rows(key, sums, counts)
+        merged["unit"], self.unit[self.kept] = merged.index, pd.factorize(key)[0]
         lost = np.zeros((len(LOSSES), len(merged)))
         box, _ = cube_keys.unpack(cube_keys.unpack_month(merged["key"].to_numpy())[0])
         work = np.cumsum(self.pieces[box])
@@ -116,8 +121,18 @@ class Regridder:
         ):
             part, lost[:, rows] = self._spread(rows_of(merged, rows), list(sums), months)
             yield part
-        for reason, share in zip(LOSSES.values(), lost[:, pd.factorize(key)[0]], strict=True):
+        for reason, share in zip(LOSSES.values(), lost[:, self.unit[self.kept]], strict=True):
             self.lost[reason][self.kept] = share
+
+    def keys(self) -> list[Ints]:
+        """Return the keys of the places, years and gears that the boxes reach, as `spread` does."""
+        cube_keys, boxes, found = self.cube_keys, self.boxes, []
+        year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
+        of_unit = np.zeros(len(boxes), int)
+        for unit, place, _ in (part.entries for part in self.spread(False)):
+            of_unit[self.unit[self.kept]] = year_gear
+            found.append(cube_keys.pack(place, of_unit[unit]))
+        return found
 
     def _spread(
         self, rows: pd.DataFrame, names: list[str], months: bool
@@ -148,7 +163,7 @@ class Regridder:
             return {name: rows[name].to_numpy()[row[chosen]] * share[chosen] for name in wanted}
 
         spread = np.flatnonzero(self.spans_places[box[row]] & (share > 0))
-        places = len(self.division.fate)
+        places = len(self.division.fate) - 1
         shared = merge_rows(
             box[row[spread]] * places + place[spread] % places, amounts(spread, SHARED), {}
         )
@@ -160,6 +175,7 @@ class Regridder:
         used = np.flatnonzero((fate == KEPT) & (share > 0))
         sums, key = amounts(used), cube_keys.pack(cell[used], year_gear[row[used]])
         row = row[used]
+        entries = rows["unit"].to_numpy()[row], place[used], share[used]
         dated = slice(None if months else 0)
         by_month = cube_keys.pack_month(key[dated], month[row[dated]])
         monthly = merge_rows(by_month, {"swept_km2": sums["swept_km2"][: len(by_month)]}, {})
@@ -171,7 +187,9 @@ class Regridder:
             tables.append(counts.assign(**dict.fromkeys(names, 0.0)))
         whole = pd.concat(tables, ignore_index=True)
         by_face = self._unkeyed(by_face).rename(columns={"cell": "face"})
-        return Regridded(self._unkeyed(whole), by_face, self._unkeyed(monthly), shared, thin), lost
+        return Regridded(
+            self._unkeyed(whole), by_face, self._unkeyed(monthly), shared, entries, thin
+        ), lost
 
     def _unkeyed(self, table: pd.DataFrame) -> pd.DataFrame:
         cell, year_gear = self.cube_keys.unpack(table["key"].to_numpy())
