@@ -142,8 +142,8 @@ def _finding(row: pd.Series, landings: pd.DataFrame | None) -> str:
         f"{row['swept_km2']:,.1f} km²" if np.isnan(row["hours"]) else f"{row['hours']:,.0f} hours"
     )
     text = f"In {row['year']}, {who} fished {effort} in {where}"
-    if row["landings_kg"] > 0:
-        text += f", and landed {row['landings_kg'] / 1000:,.1f} t"
+    if (kg := row["landings_kg"]) > 0:
+        text += ", and landed " + (f"{kg / 1000:,.1f} t" if kg >= 1000 else f"{kg:,.0f} kg")
     if row["value_eur"] > 0:
         text += f" worth €{row['value_eur']:,.0f}"
     if landings is not None:

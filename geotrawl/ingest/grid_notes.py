@@ -57,6 +57,8 @@ class Doubts:
     blurred_km2: float = 0.0
     averaged_km2: float = 0.0
     finest_deg: float = np.inf
+    uncounted: bool = False
+    """Whether confidentiality cannot be applied to some of it."""
 
 
 def summarise_gridding(
@@ -83,6 +85,11 @@ def summarise_gridding(
     if settings.confidentiality.min_vessels > 1:
         of_records = redacted(of_records, settings, scan.vessels.ids)
     ledger = of_records.ledger
+    if any(each.uncounted for each in doubts):
+        ledger.warn(
+            "Confidentiality: some effort comes with no count of vessels, and is not withheld. "
+            "Map a `vessels` column in its [[effort]] block if it has one."
+        )
     _note_beta(totals.sum(), settings, default_beta, ledger)
     if len(empty := totals.index[totals["fished"] == 0]):
         ledger.warn(

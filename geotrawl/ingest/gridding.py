@@ -289,6 +289,9 @@ class _Job:
             for reason, share in hidden.lost.items():
                 lost[reason][thin] = share
             lost[WITHHELD][thin] = np.maximum(1 - sum(hidden.lost.values()), 0).round(12)
+        if self.least_vessels > 1:
+            fished = (boxes["hours"] > 0) | (boxes["swept_km2"] > 0)
+            made.doubts.uncounted = bool((fished & (boxes["vessels"] == 0)).any())
         unit, entries = np.full(len(boxes), -1), [(np.empty(0, int), np.empty(0, int), np.empty(0))]
         regridder = Regridder(rows_of(boxes, ~thin), *spreading, pattern)
         for spread in regridder.spread(self.months):

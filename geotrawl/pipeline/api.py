@@ -115,7 +115,11 @@ def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
 
 
 def export(
-    source: Source, folder: Path, as_csv: bool, workers: int | None, progress: Progress | None
+    source: Source,
+    folder: Path,
+    as_csv: bool = False,
+    workers: int | None = None,
+    progress: Progress | None = None,
 ) -> None:
     from geotrawl.pipeline.export import export_records
 

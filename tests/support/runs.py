@@ -14,27 +14,28 @@ from tests.support import shared
 def run(folder, pipeline, **sections):
     """Run a pipeline. Data frames and shapes in it are first written to files."""
     folder = Path(tempfile.mkdtemp(dir=folder))
+    return geotrawl.run(saved(folder, pipeline | sections), output=folder / "out")
 
-    def saved(value):
-        path = folder / f"input{len(list(folder.iterdir()))}"
-        if isinstance(value, pd.DataFrame):
-            value.to_csv(path.with_suffix(".csv"), index=False)
-            return str(path.with_suffix(".csv"))
-        if isinstance(value, shapely.Geometry):
-            value = Shapes(shape=value)
-        if isinstance(value, Shapes):
-            features = [
-                {"type": "Feature", "properties": {"name": n}, "geometry": s.__geo_interface__}
-                for n, s in value.items()
-            ]
-            collection = {"type": "FeatureCollection", "features": features}
-            path.with_suffix(".geojson").write_text(json.dumps(collection))
-            return str(path.with_suffix(".geojson"))
-        if isinstance(value, dict):
-            return {key: saved(each) for key, each in value.items()}
-        return [saved(each) for each in value] if isinstance(value, list) else value
 
-    return geotrawl.run(saved(pipeline | sections), output=folder / "out")
+def saved(folder, value):
+    """Return a pipeline in which each data frame and shape has become a file in a folder."""
+    path = folder / f"input{len(list(folder.iterdir()))}"
+    if isinstance(value, pd.DataFrame):
+        value.to_csv(path.with_suffix(".csv"), index=False)
+        return str(path.with_suffix(".csv"))
+    if isinstance(value, shapely.Geometry):
+        value = Shapes(shape=value)
+    if isinstance(value, Shapes):
+        features = [
+            {"type": "Feature", "properties": {"name": n}, "geometry": s.__geo_interface__}
+            for n, s in value.items()
+        ]
+        collection = {"type": "FeatureCollection", "features": features}
+        path.with_suffix(".geojson").write_text(json.dumps(collection))
+        return str(path.with_suffix(".geojson"))
+    if isinstance(value, dict):
+        return {key: saved(folder, each) for key, each in value.items()}
+    return [saved(folder, each) for each in value] if isinstance(value, list) else value
 
 
 class Shapes(dict):
