@@ -24,6 +24,8 @@ class Quantity:
     """Whether a region's figure is the sum of its cells, rather than their mean by area."""
     headline: bool = False
     """Whether it is compared between scenarios and shown first."""
+    of_headline: bool = False
+    """Whether it is the change, an end of the interval or a probability of such a quantity."""
     state: bool = False
     """Whether it is a share of the unfished state, so that a closed cell tends to 1."""
     recovers: bool = False

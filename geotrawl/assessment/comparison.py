@@ -50,6 +50,7 @@ def change_of(quantity: Quantity) -> Quantity:
         scale="diverging",
         centre=0.0,
         headline=False,
+        of_headline=True,
         state=False,
         recovers=False,
     )

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import platform
+import signal
 import sys
 
 _MIB = 2**20
@@ -16,6 +17,8 @@ def prepare_process() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Asked to end, by a job queue or by QGIS, a run tidies up as it does after Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The work is already divided among threads, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # By default, the collector walks all that has been imported, again and again.

@@ -19,6 +19,7 @@ from geotrawl.ingest.scan import check_sources
 from geotrawl.library.lookup import Fleet, Lookup
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
+from geotrawl.pipeline.demo import is_simulated
 from geotrawl.pipeline.region import RegionSettings
 from geotrawl.products import BASELINE
 from geotrawl.runtime.cache import Cache
@@ -99,6 +100,11 @@ class Pipeline:
         """Each model to run, with its parameters."""
         chosen = ((model, getattr(self.sections.models, model.name)) for model in MODELS)
         return [(model, parameters) for model, parameters in chosen if parameters is not None]
+
+    @property
+    def simulated(self) -> bool:
+        files = (source.path[0] for source in self.sections.effort)
+        return self.sections.simulate is not None or any(map(is_simulated, files))
 
     def completed(self, fleet: Fleet) -> tuple["Pipeline", dict[str, Lookup]]:
         """Return it with the published values filled in, and what each model took."""

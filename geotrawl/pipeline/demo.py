@@ -15,6 +15,7 @@ from geotrawl.simulate.settings import Simulation
 DEMO = "demo"
 
 _SIMULATE_SECTION = re.compile(r"^\[simulate\].*?\n\n", re.MULTILINE | re.DOTALL)
+_PIPELINE = "simulated.toml"
 _MARK = "# Simulated by `geotrawl simulate`"
 
 
@@ -39,7 +40,7 @@ def simulate_into(folder: Path, options: Mapping[str, object]) -> Path:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder for the simulated files.")
     folder.mkdir(parents=True, exist_ok=True)
-    pipeline = folder / "simulated.toml"
+    pipeline = folder / _PIPELINE
     with tempfile.TemporaryDirectory(prefix=".simulating-", dir=folder) as scratch:
         write_simulation(settings, Path(scratch))
         (Path(scratch) / pipeline.name).write_text(_pipeline_text(settings), encoding="utf-8")
@@ -54,6 +55,15 @@ def simulate_into(folder: Path, options: Mapping[str, object]) -> Path:
         for file in files:
             file.replace(folder / file.name)
     return pipeline
+
+
+def is_simulated(file: Path) -> bool:
+    """Whether `simulate_into` wrote a file of effort."""
+    try:
+        with (file.parent / _PIPELINE).open(encoding="utf-8", errors="replace") as pipeline:
+            return file.name == "tacsat.csv" and pipeline.readline().startswith(_MARK)
+    except OSError:
+        return False
 
 
 def _differs(existing: Path, new: Path) -> bool:

@@ -3,6 +3,7 @@
 One scenario's one model is in memory at a time, beside the baseline's headline maps.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -233,6 +234,9 @@ class _Run:
             summary.headlines = spread.headlines
         if layers:
             summary = qualified(summary, case.region.parts, swept_km2, left_out(layers))
+        if (last := case.years[-1]) > self.plan.years[-1]:
+            marked = partial(re.sub, rf"\b{last}\b(?!')", f"{last} (projected)", count=1)
+            summary.findings = list(map(marked, summary.findings))
         self.recorder.add(model.name, case.scenario, summary)
         for layer in (x for x in layers if self.state and x.key == self.state.key):
             self._judge(case, layer, spread, swept_km2)

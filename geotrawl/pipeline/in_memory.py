@@ -61,7 +61,8 @@ def evaluate_case(
     model: Model[Any], settings: dict[str, Any], case: Case, placed: bool = True
 ) -> tuple[Any, Evaluation]:
     """Check a model's settings against a case. Return its parameters and its evaluation."""
-    parameters = model.complete(_validate(model, settings), Lookup(fleet_of(case.gears)))
+    lookup = Lookup(fleet_of(case.gears), ledger=case.inputs.ledger)
+    parameters = model.complete(_validate(model, settings), lookup)
     if not placed and (path := next(paths_in(parameters), None)):
         raise InputError(f"{_NO_PLACE}, so {path.name} cannot be laid on it. Give numbers.")
     if model.needs(parameters).tracks and case.tracks is None:

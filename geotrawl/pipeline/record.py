@@ -71,7 +71,7 @@ class Recorder:
         self._summaries: dict[str, dict[str, Summary]] = defaultdict(dict)
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.ledger = Ledger()
-        if pipeline.sections.simulate is not None:
+        if pipeline.simulated:
             self.ledger.warn("The input is simulated. These results are not an assessment.")
 
     def add_quality(self, summary: Summary) -> None:
@@ -121,7 +121,7 @@ class Recorder:
         tables["accounting"] = self.ledger.accounts()
         return RunRecord(
             name=sections.title or self._pipeline.name,
-            simulated=sections.simulate is not None,
+            simulated=self._pipeline.simulated,
             scenarios=(BASELINE, *sections.scenarios),
             sections=self._sections(provenance["settings"], lookups),
             tables=tables,

@@ -140,6 +140,7 @@ def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty)
             title=f"{plain.title}, {label}",
             description=f"{plain.description} This is the {label} of each cell's own draws.",
             headline=False,
+            of_headline=plain.headline and point != POINTS[0],
         )
         for point, label in zip(POINTS, labels, strict=True)
     ]
@@ -152,6 +153,7 @@ def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty)
                 f"Share of the draws in which the value is below {settings.threshold:g}.",
                 palette="magma_r",
                 limits=(0.0, 1.0),
+                of_headline=plain.headline,
             )
         )
     tags: Mapping[str, str] = {name: f"{value}" for name, value in settings}

@@ -13,8 +13,6 @@ from geotrawl.settings import Settings, YearSpan
 from geotrawl.writers.maps import Year, is_by_gear
 from geotrawl.writers.reprojection import suits
 
-_COMPARISONS = ("_change", "_low", "_high", "_probability_below")
-
 
 class OutputSettings(Settings):
     """Which maps are written, and how. Tables and `effort.nc` always hold everything."""
@@ -85,7 +83,7 @@ class OutputSettings(Settings):
         if quantity.headline and not is_by_gear(folder):
             return wanted
         observed = [y for y in wanted if y and (last_data_year is None or y <= last_data_year)]
-        if quantity.name.endswith(_COMPARISONS):
+        if quantity.of_headline:
             return list(dict.fromkeys([*observed[-1:], *wanted[-1:]]))
         if scenario != BASELINE or folder[0] != EFFORT:
             return []

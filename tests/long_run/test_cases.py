@@ -52,7 +52,9 @@ def test_a_lighter_gear_catches_as_many_fish(case):
 def test_a_rotation_is_judged_over_its_whole_cycle(case):
     results = case("rotation-equilibrium")
     assert regional(results, "equilibrium")["rotation"] == 0
-    assert regional(results, "state", "seabed_state")["rotation"] == pytest.approx(0.40, abs=0.005)
+    states = regional(results, "state", "seabed_state")["rotation"]
+    np.testing.assert_allclose(states, 0.40, atol=0.005)
+    assert "At the end of 2120 (projected), sponge" in " ".join(results.findings)
     rows = results.table("overfishing").query("scenario == 'rotation' and year == 2120")
     assert rows["overfished"].all()
     np.testing.assert_allclose(rows["effective_effort"] / rows["fmax"], 2.12, atol=0.005)

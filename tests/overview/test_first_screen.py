@@ -78,13 +78,21 @@ def test_the_first_screen_names_the_habitats_that_a_scenario_tips(tipping):
     overview = tipping.manifest["overview"]
     headings, moved, stopped = overview["table"]
     assert "Of 2 habitats, 1 is over" in overview["answers"][2]
-    assert moved[-1].startswith("Over: sand; Back within: mud")
+    assert moved[-1] == "Over: sand"
     assert stopped[headings.index("Cost: landed value lost")] == "72%"
     said_of_them = " ".join(overview["conclusions"])
     assert "“stopped” does most for the seabed" in said_of_them
     assert "“moved” pushes sand over the limit, by moving fishing there" in said_of_them
     everything = " ".join([*overview["answers"], *headings, *overview["caveats"], said_of_them])
     assert not re.search(r"[_β]|\w\.\w{3}", everything)
+
+
+def test_a_closed_habitat_comes_back_within_the_limit_in_time(tmp_path):
+    sections = {"scenarios": {"moved": closure(MUD)}, "projection": {"to": 2030}}
+    results = run(tmp_path, pipeline([2, 2, 0.1, 0, 0.8, 0.8, 0, 0.01], **sections))
+    headings, moved = results.manifest["overview"]["table"]
+    assert moved[-1] == "Over: sand; Back within: mud"
+    assert "by 2030, as projected" in headings[2]
 
 
 def test_every_published_value_has_its_source_in_the_methods(tipping):
@@ -167,6 +175,7 @@ def test_the_tutorial_runs_as_it_is_written(tmp_path, monkeypatch):
         assert result.exit_code == 0, result.output
     assert "“buyout” does most for the seabed" in result.output
     assert "“closure” costs least" in result.output
+    assert "The input is simulated" in result.output
     assert tomllib.loads(Path("reserve/reserve.toml").read_text())["verdicts"]
 
 

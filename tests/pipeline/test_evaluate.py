@@ -73,7 +73,7 @@ def test_a_faulty_cube_is_refused_with_its_cause(cube, change, message):
 def test_faulty_settings_are_named(cube):
     with pytest.raises(InputError, match="Did you mean 'benthos'"):
         geotrawl.evaluate("bentos", cube)
-    with pytest.raises(InputError, match=r"models\.benthos\.taxa\.sponge\.recovery"):
+    with pytest.raises(InputError, match=r"models\.benthos\.taxa\.sponge: recovery is missing"):
         geotrawl.evaluate("benthos", cube, taxa={"sponge": {"depletion": 0.2}})
     with pytest.raises(InputError, match="needs tracks"):
         geotrawl.evaluate("benthos", cube, mechanism="replay", **SPONGE)

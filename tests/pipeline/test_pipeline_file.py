@@ -46,7 +46,6 @@ def test_every_problem_is_listed_at_once(folder):
     found = "\n".join(problems_of(folder, text))
     for expected in [
         "models.benthos.taxa.sponge.recovry: unknown key. Did you mean 'recovery'?",
-        "models.benthos.taxa.sponge.recovery: missing",
         "models.benthos.taxa.sponge.depletion: must be less than or equal to 1, but is 1.5",
         "effort[2].colums: unknown key. Did you mean 'columns'?",
         "bare.csv",

@@ -73,7 +73,8 @@ def test_a_batch_prints_only_json_and_does_so_while_it_runs(folder, monkeypatch)
     told = [(event["event"], event["text"]) for event in events if "text" in event]
     notes = [(note.kind, note.text) for note in results.notes if note.kind != "info"]
     assert notes
-    assert told == [("finding", text) for text in results.findings] + notes
+    findings = *results.manifest["overview"]["answers"], *results.findings
+    assert told == [("finding", text) for text in findings] + notes
     assert any(event.get("stage") == "baseline: benthos" for event in events)
 
 

@@ -93,9 +93,10 @@ def test_one_failure_does_not_stop_a_batch(folder):
     result = invoke("run", "bad.toml", "late.toml", "absent.toml", "--output", "all")
     assert result.exit_code == 2
     assert "Traceback" not in result.output
-    summary = [line.split()[:2] for line in result.output.splitlines()[-3:]]
+    summary = [line.split()[:2] for line in result.output.split("Result\n")[1].splitlines()[:3]]
     assert summary == [["bad.toml", "FAILED:"], ["late.toml", "done"], ["absent.toml", "FAILED:"]]
-    assert [path.name for path in (folder / "all").iterdir()] == ["late"]
+    written = sorted(path.name for path in (folder / "all").iterdir())
+    assert written == ["late", "regions.csv", "regions.csvt", "regions.html"]
 
 
 def test_pipelines_of_one_name_do_not_share_a_folder(folder):

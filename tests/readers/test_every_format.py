@@ -12,6 +12,7 @@ import pytest
 from geotrawl.models.fish.model import _mesh_zone
 from geotrawl.models.seabed_state.longevity import read_longevity
 from geotrawl.pipeline.reference import pipeline_page
+from geotrawl.pipeline.verdicts import lost_ground
 from tests.effort.support import track
 from tests.readers.planned import Planned
 from tests.readers.spatial_formats import CODES, FORMATS, GRID, RECTANGLES, Written
@@ -55,6 +56,7 @@ def pipeline(written, folder):
             "depth": values,
         },
         "scenarios": {"closure": {"measures": [closure]}, "rotation": {"measures": [rotation]}},
+        "verdicts": {"msfd": {"loss": written.outline(5)}},
         "models": {
             "benthos": {"taxa": {"worm": {"depletion": 0.1, "recovery": values}}},
             "seabed_state": {"longevity": values, "slope": 2.0, "depletion": 0.06},
@@ -89,6 +91,7 @@ def test_every_spatial_input(tmp_path, form):
         held = {name: own for name, zone in zones.items() if (own := codes(zone.parts))}
         assert held == {str(each): {each} for each in AMOUNTS}
     assert codes(_mesh_zone(models["fish"], plan.inputs, region)) == {1, 5}
+    assert codes(region.flags(lost_ground(plan.pipeline.sections.verdicts, plan.inputs))) == {5}
 
     longevity = read_longevity(models["seabed_state"], region, plan.inputs)
     maps = {
@@ -112,4 +115,5 @@ def test_no_spatial_input_is_left_out():
     declared = set(re.findall(r"^\| `(\w+)` \| spatial file", pipeline_page(), re.M))
     assert declared == {
         "covers", "harbours", "land", "boundary", "habitats", "areas", "depth", "area", "mesh_zone",
+        "loss",
     }  # fmt: skip

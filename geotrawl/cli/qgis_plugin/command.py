@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import signal
 import subprocess
 import sys
 from collections import deque
@@ -90,7 +89,7 @@ def _lines(process: subprocess.Popen[str], feedback: Any) -> Iterator[str]:
 def _stop(process: subprocess.Popen[str]) -> None:
     """Let the run remove its work folder, where the system can ask it to. A kill is safe too."""
     if sys.platform != "win32":
-        process.send_signal(signal.SIGINT)
+        process.terminate()
         with suppress(subprocess.TimeoutExpired):
             process.wait(_SECONDS_TO_TIDY_UP)
     process.kill()

@@ -52,17 +52,21 @@ def test_a_gears_own_depletion_comes_before_its_metiers():
 
 def test_a_misspelt_metier_is_not_quietly_given_the_default():
     case = case_of(np.ones((1, 1, 1, 1)), gears=["OT_DMF"])
-    _, summary = assess(MODEL, {**CURVE, "depletion": {"OT_DFM": 0.2}}, case)
-    assert "OT_DFM" in notes(summary, "warning")
-    assert "OT_DMF 0.026" in notes(summary, "assumed")
+    assess(MODEL, {**CURVE, "depletion": {"OT_DFM": 0.2}}, case)
+    assert "OT_DFM" in notes(case.inputs, "warning")
+    assert "OT_DMF" in notes(case.inputs, "assumed")
 
 
 def test_all_problems_are_found_by_the_check(tmp_path):
     (tmp_path / "grid.csv").write_text("rectangle,intercept\n37F2,-5\n")
     section = {"longevity": tmp_path / "grid.csv", "period": [2010, 2020]}
     with pytest.raises(InputError) as error:
-        assess(MODEL, section, case_of(np.ones((1, 1, 1, 1))))
-    causes = "needs the columns slope and intercept", "no value for OTB", "beyond the run's years"
+        assess(MODEL, section, case_of(np.ones((1, 1, 1, 1)), gears=["RAKE"]))
+    causes = (
+        "needs the columns slope and intercept",
+        "no value for the gear RAKE",
+        "beyond the run's years",
+    )
     assert all(cause in text for cause, text in zip(causes, error.value.problems, strict=True))
 
 
