@@ -1,6 +1,6 @@
 """Bands of latitude: the unit of work for everything that draws swaths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -40,11 +40,12 @@ class Band:
         pixel_m = self.tracks.pixel_m
         return [stripe for row in self.rows for stripe in stripes_of_row(self.grid, row, pixel_m)]
 
-    def sea_km2(self) -> NDArray[np.float64]:
-        """Return a map of the area of each cell's sea pixels."""
+    def sea_km2(self, rows: Iterable[int] | None = None) -> NDArray[np.float64]:
+        """Return a map of the area of each cell's sea pixels, in all its rows or in some."""
         sea = np.zeros((len(self.rows), self.grid.columns))
-        for stripe in self._stripes():
-            sea[stripe.row - self.rows.start] += self.coast.sea_km2(stripe)
+        for row in self.rows if rows is None else rows:
+            for stripe in stripes_of_row(self.grid, row, self.tracks.pixel_m):
+                sea[row - self.rows.start] += self.coast.sea_km2(stripe)
         return sea
 
     def slabs(self) -> Iterator[tuple[list[Stripe], Segments]]:

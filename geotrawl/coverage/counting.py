@@ -12,7 +12,7 @@ from geotrawl.coverage.bands import Band
 from geotrawl.coverage.distribution import pass_probability
 from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout, work_arrays
 from geotrawl.coverage.estimators import Histograms
-from geotrawl.coverage.pixels import Stripe
+from geotrawl.coverage.pixels import Coast, Stripe
 
 ALL = -1
 """In a `gear` column: all gears together, counted on the same pixels."""
@@ -45,8 +45,7 @@ def count_band(band: Band, years_pooled: int | None = None) -> Passes:
         order = np.argsort(layers.astype(np.min_scalar_type(layers_per_cell)), kind="stable")
         ends, layers = ends_of(segments, order), layers[order]
         for stripe in stripes:
-            shore = band.coast.shore(stripe)
-            tile, layer, n, pixels = _count_stripe(ends, layers, gears, stripe, shore).T
+            tile, layer, n, pixels = _count_stripe(ends, layers, gears, stripe, band.coast).T
             cell = stripe.row * band.grid.columns + tile // stripe.tiles_per_cell
             keys.append(cell * layers_per_cell + layer)
             passes.append(n)
@@ -56,7 +55,9 @@ def count_band(band: Band, years_pooled: int | None = None) -> Passes:
     cell, layer = np.divmod(key, layers_per_cell)
     period, gear = np.divmod(layer, gears + 1)
     swept = np.concatenate(areas)
-    whole = band.sea_km2().ravel()[cell - band.rows.start * band.grid.columns]
+    whole = band.sea_km2(np.unique(cell // band.grid.columns).tolist()).ravel()[
+        cell - band.rows.start * band.grid.columns
+    ]
     unswept = whole - np.bincount(owner, swept, len(key))
     histograms = Histograms(
         len(key),
@@ -72,7 +73,7 @@ def _count_stripe(
     layers: NDArray[np.int64],
     gears: int,
     stripe: Stripe,
-    shore: NDArray[np.int64],
+    coast: Coast,
 ) -> NDArray[np.int64]:
     """Return rows of tile, layer, passes and pixels."""
     drawing = Drawing.of(ends, stripe)
@@ -89,7 +90,7 @@ def _count_stripe(
         drawing.first_member,
         stripe.tiling,
         stride,
-        shore,
+        coast.shore(stripe),
         work_arrays(),
         np.zeros(5 * size, drawing.counter),
         np.empty((2, size), np.uint32),

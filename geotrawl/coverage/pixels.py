@@ -6,6 +6,7 @@ cell has the same pixels in any region.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil
 
 import numpy as np
@@ -143,15 +144,20 @@ class Coast:
         return cls(np.hstack([points[:-1], points[1:]])[ring[:-1] == ring[1:]])
 
     def within(self, south: float, north: float) -> "Coast":
-        lat = self.edges[:, 1::2]
-        return Coast(self.edges[(lat.min(axis=1) <= north) & (lat.max(axis=1) >= south)])
+        low, high = self._latitudes
+        return Coast(self.edges[(low <= north) & (high >= south)])
+
+    @cached_property
+    def _latitudes(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        ends = self.edges[:, 1], self.edges[:, 3]
+        return np.minimum(*ends), np.maximum(*ends)
 
     def shore(self, stripe: Stripe) -> NDArray[np.int64]:
         """Return where runs of land start and stop, in turn, as row × width + column."""
-        if not len(self.edges):
+        if not len(edges := self.within(stripe.south, stripe.north).edges):
             return np.empty(0, np.int64)
-        x = self.edges[:, 0::2] / stripe.pixel_deg[0] - 0.5
-        y = (stripe.north - self.edges[:, 1::2]) / stripe.pixel_deg[1] - 0.5
+        x = edges[:, 0::2] / stripe.pixel_deg[0] - 0.5
+        y = (stripe.north - edges[:, 1::2]) / stripe.pixel_deg[1] - 0.5
         rows = np.clip(np.ceil(y), 0, stripe.tile_height).astype(np.int64)
         first, crossed = rows.min(axis=1), np.abs(rows[:, 1] - rows[:, 0])
         edge = np.repeat(np.arange(len(x)), crossed)

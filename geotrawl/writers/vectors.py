@@ -133,7 +133,14 @@ def write_outlines(path: Path, outlines: Sequence[Outline], crs: str | None) -> 
             rows.append((part, *map(printable, texts), shape))
     *columns, shapes = zip(*rows, strict=True)
     named = dict(zip(("part", "kind", "scenario", "name", "years", "label"), columns, strict=True))
-    write_layer(path, "outlines", named, shapely.segmentize(shapes, _LONGEST_EDGE), crs)
+    write_layer(path, "outlines", named, list(map(_with_short_edges, shapes)), crs)
+
+
+def _with_short_edges(shape: BaseGeometry) -> BaseGeometry:
+    """Divide the rings, since GEOS takes a minute to mend a world's coast after dividing it."""
+    rings, owner = shapely.get_rings(shapely.get_parts(shape), return_index=True)
+    polygons = shapely.polygons(shapely.segmentize(rings, _LONGEST_EDGE), indices=owner)
+    return polygons[0] if isinstance(shape, shapely.Polygon) else shapely.multipolygons(polygons)
 
 
 def _in_brief(years: Sequence[int]) -> str:
@@ -164,6 +171,7 @@ def write_cells(
     row, column = np.nonzero(region.sea_km2 > 0)
     lon, lat = grid.lon_edges, grid.lat_edges
     boxes = shapely.box(lon[column], lat[row + 1], lon[column + 1], lat[row])
+    boxes = boxes if crs is None else shapely.segmentize(boxes, _LONGEST_EDGE)
     common = {
         "code": grid.codes()[row, column],
         "lon": np.round(wrap_longitude(grid.lon[column]), 9),
@@ -235,7 +243,7 @@ def write_layer(
 
     frame = geopandas.GeoDataFrame(columns, geometry=shapes, crs=WGS84)
     if crs is not None:
-        frame = frame.set_geometry(frame.segmentize(_LONGEST_EDGE)).to_crs(crs)
+        frame = frame.to_crs(crs)
     arrow = pyogrio.__gdal_version__ >= (3, 8)  # twice as fast
     try:
         # Older QGIS warns about the default version, 1.4.
