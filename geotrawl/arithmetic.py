@@ -36,3 +36,9 @@ def expand(counts: NDArray[np.integer]) -> tuple[Ints, Ints]:
 def sums_by(group: ArrayLike, values: ArrayLike, groups: int) -> Floats:
     """Return the sum of the values in each of the groups, which are numbered from 0."""
     return np.asarray(np.bincount(np.asarray(group), np.asarray(values), groups), dtype=float)
+
+
+def changed_columns(values: Floats) -> Flags:
+    """Flag each place along the last axis that differs, in any bit, from the one before it."""
+    bits = values.view(f"i{values.itemsize}").reshape(-1, values.shape[-1])
+    return np.append(True, (bits[:, 1:] != bits[:, :-1]).any(axis=0))

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.arithmetic import Floats
+from geotrawl.grid.zones import Zones
 from geotrawl.ledger import Ledger
 from geotrawl.quantities import Quantity
 
@@ -31,6 +33,13 @@ class Layer:
     """Further facts for the GeoTIFF's metadata."""
     weights: ArrayLike = 1.0
     """By part: the unfished amount per km² that a share is of, which weights a zone's mean."""
+    summed: dict[Zones, Floats] = field(default_factory=dict, init=False, compare=False)
+
+    def sums(self, zones: Zones) -> Floats:
+        """Return `Zones.sums` of its computed values."""
+        if zones not in self.summed:
+            self.summed[zones] = zones.sums(self.values, self.quantity.adds_up, self.weights)
+        return self.summed[zones]
 
     @property
     def key(self) -> tuple[str, ...]:

@@ -1,14 +1,16 @@
 """Scenarios against the baseline: difference maps, years to recovery, and one table."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
+from geotrawl.cube.yearly import each_year, in_year
 from geotrawl.errors import listing
 from geotrawl.ledger import Ledger
 from geotrawl.products import BASELINE, Layer
@@ -60,48 +62,41 @@ def difference_layers(layers: Iterable[Layer], baseline_layers: Iterable[Layer])
     """Return each headline layer less the baseline's layer of the same name."""
     baseline = {(layer.folder, layer.quantity.name): layer for layer in baseline_layers}
     return [
-        Layer(change_of(layer.quantity), layer.folder, layer.values - other.values)
+        Layer(
+            change_of(layer.quantity),
+            layer.folder,
+            each_year(np.subtract, layer.values, other.values),
+        )
         for layer in layers
         if layer.quantity.headline and (other := baseline.get((layer.folder, layer.quantity.name)))
     ]
 
 
-def years_to_recovery(biomass: NDArray[np.float64], share: float) -> NDArray[np.float64]:
-    """Return the steps along the last axis after which the biomass stays at or above a share.
+def _recovery(future: xr.DataArray, share: float) -> tuple[Floats, Floats]:
+    """Return the years after which a value stays at or above a share, and whether it ends so."""
+    years = np.zeros(future.shape[1:])
+    for place in range(len(future)):
+        reached = (last := in_year(future, place)) >= share
+        years[~reached] = place + 1
+    return np.where(reached, years, np.nan), np.where(np.isnan(last), np.nan, reached)
 
-    It is NaN where the last value is below the share, or unknown.
-    """
-    stays = np.logical_and.accumulate(biomass[..., ::-1] >= share, axis=-1)
-    return np.where(stays[..., 0], biomass.shape[-1] - stays.sum(axis=-1), np.nan)
 
-
-def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) -> list[Layer]:
-    """Return maps of when, and whether, each layer that carries over recovers after the data."""
-    found = []
+def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) -> Iterator[Layer]:
+    """Yield maps of when, and whether, each layer that carries over recovers after the data."""
     for layer in layers:
         if not layer.quantity.recovers or layer.values["year"][-1] <= last_data_year:
             continue
         future = layer.values.sel(year=slice(last_data_year, None))
-        years = xr.apply_ufunc(
-            years_to_recovery,
-            future.chunk(year=-1) if future.chunks else future,
-            share,
-            input_core_dims=[["year"], []],
-            dask="parallelized",
-            output_dtypes=[float],
-            keep_attrs=False,
-        )
-        last = future.isel(year=-1, drop=True)
         tags = {
             "recovered_share": f"{share:g}",
             "counted_from": str(last_data_year),
             "counted_to": str(future["year"].values[-1]),
         }
-        found += [
-            Layer(YEARS_TO_RECOVERY, layer.folder, years, tags),
-            Layer(RECOVERED, layer.folder, (last >= share).where(last.notnull()), tags),
-        ]
-    return found
+        like = future.isel(year=-1, drop=True)
+        for quantity, values in zip(
+            (YEARS_TO_RECOVERY, RECOVERED), _recovery(future, share), strict=True
+        ):
+            yield Layer(quantity, layer.folder, like.copy(data=values), tags)
 
 
 def warn_of_remnants(
@@ -111,11 +106,12 @@ def warn_of_remnants(
     km2, found = case.region.parts.km2, []
     for layer in layers:
         if layer.quantity.recovers and layer.quantity.headline and "recolonised" not in layer.tags:
-            future = layer.values.sel(year=slice(last_data_year, None)).values
-            least = future.min(axis=0)
+            future = layer.values.sel(year=slice(last_data_year, None))
+            least = reduce(np.minimum, (in_year(future, place) for place in range(len(future))))
             # A rotation's ups and downs are no recovery.
-            since = future[-1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)]
-            if (growing := (least < _REMNANT) & (future[-1] > since * (1 + 1e-3))).any():
+            since = -1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)
+            rising = in_year(future, -1) > in_year(future, since) * (1 + 1e-3)
+            if (growing := (least < _REMNANT) & rising).any():
                 name = "/".join(layer.folder)
                 found.append(
                     f"{name} on {km2[growing].sum():,.0f} km² ({least[growing].min():.0e})"

@@ -13,6 +13,7 @@ import xarray as xr
 
 from geotrawl.arithmetic import Flags
 from geotrawl.cube.maps import CUBE_DIMS, MAP_DIMS
+from geotrawl.cube.yearly import each_year
 from geotrawl.errors import counted
 from geotrawl.grid.region import Region
 from geotrawl.products import EFFORT, Layer, Summary
@@ -76,9 +77,19 @@ class Gaps:
         maps[..., parts.cells] = parts.anywhere(marked) & ~parts.anywhere(published)
         return maps.reshape(*marked.shape[:-1], *grid.shape)
 
-    def _hide(self, values: xr.DataArray, gear: str | None = None) -> xr.DataArray:
-        if "year" not in values.dims:
-            return values
+    def layer(self, layer: Layer) -> Layer:
+        if "year" not in layer.values.dims:
+            return layer
+        gear = layer.folder[-1] if layer.folder[0] == EFFORT and layer.folder[1:] else None
+        hidden = self._hidden(layer.values, gear if gear in self.gears else None)
+        blanked = each_year(lambda values, x: np.where(x, np.nan, values), layer.values, hidden)
+        return replace(layer, values=blanked)
+
+    def cube(self, cube: xr.Dataset) -> xr.Dataset:
+        maps = {name: x for name, x in cube.items() if "lat" in x.dims}
+        return cube.assign({name: x.where(~self._hidden(x).variable) for name, x in maps.items()})
+
+    def _hidden(self, values: xr.DataArray, gear: str | None = None) -> xr.DataArray:
         coords: dict[str, Any] = {"year": self.years}
         if "gear" in values.dims:
             blank = self._blank(self.marked, self.published)
@@ -86,17 +97,8 @@ class Gaps:
         else:
             chosen = slice(None) if gear is None else [self.gears.index(gear)]
             either = [np.asarray(x[:, chosen].any(axis=1)) for x in (self.marked, self.published)]
-            blank = self._blank(*either)
-            hidden = xr.DataArray(blank, coords, MAP_DIMS)
-        wanted = {dim: values[dim].values for dim in hidden.coords}
-        return values.where(~hidden.reindex(wanted, fill_value=False).variable)
-
-    def layer(self, layer: Layer) -> Layer:
-        gear = layer.folder[-1] if layer.folder[0] == EFFORT and layer.folder[1:] else None
-        return replace(layer, values=self._hide(layer.values, gear if gear in self.gears else None))
-
-    def cube(self, cube: xr.Dataset) -> xr.Dataset:
-        return cube.assign({name: self._hide(x) for name, x in cube.items() if "lat" in x.dims})
+            hidden = xr.DataArray(self._blank(*either), coords, MAP_DIMS)
+        return hidden.reindex({dim: values[dim].values for dim in hidden.coords}, fill_value=False)
 
     def tables(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Blank the rows of each zone and year whose only effort is withheld."""

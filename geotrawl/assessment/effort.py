@@ -1,16 +1,21 @@
 """The cube's own outputs, for any scenario: its layers, `effort.csv` and its findings."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from functools import cache, partial
+from itertools import chain
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geotrawl.arithmetic import Floats, ratio
+from geotrawl.assessment.zones import zone_table
 from geotrawl.cube.bands import Band, each_band
-from geotrawl.cube.schema import ALL, PART, all_gears, of_cell, variable_of
-from geotrawl.cube.zonal import zone_sums
+from geotrawl.cube.maps import pooled
+from geotrawl.cube.schema import ALL, CATCH, DIMS, FOR_MODELS, LAYER_DIMS, OF_CELL, variable_of
+from geotrawl.cube.shelf import Runs, Shelf
+from geotrawl.cube.yearly import each_year
 from geotrawl.grid.region import Region
 from geotrawl.products import EFFORT, Chart, Layer, Series, Summary
 from geotrawl.quantities import (
@@ -31,74 +36,149 @@ METHOD = (
 )
 
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)
-_GROUP_BYTES = 128 * 2**20
+
+Wanted: TypeAlias = Callable[[tuple[str, ...], Quantity], Sequence[int]]
+"""Given a layer's folder and quantity, returns the years that are to be drawn."""
 
 
 class Gathered(NamedTuple):
-    """What is kept of some rows of the cube while it is written."""
-
     totals: xr.Dataset
-    zone_sums: dict[str, Any]
+    """By year and gear."""
+    zones: pd.DataFrame
     swept_km2: Floats
     """By part, over all years."""
-    maps: xr.Dataset
-    """Of all gears together."""
-    by_gear: xr.Dataset
+    layers: list[Layer]
+    """Maps of all gears together."""
+    by_gear: list[Layer]
 
 
-def of_rows(
-    cube: xr.Dataset, maps: xr.Dataset, by_gear: xr.Dataset, region: Region, rows: slice
-) -> tuple[Any, ...]:
-    """Return the lazy fields of `Gathered`. `maps` is the cube as maps."""
-    drawn = _all_gears_maps(maps.isel(lat=rows)), by_gear.isel(lat=rows)
-    band = cube.isel({PART: region.parts.of_rows(rows, region.grid)})
-    if not band.sizes[PART]:
-        return None, None, None, *drawn
-    sums = {str(name): _zone_sums(band, str(name), region) for name in drawn[0]}
-    swept_km2 = band["sar"].sum(("year", "gear")).data * band["km2"].values
-    return _totals(band), sums, swept_km2, *drawn
+class _OfBand(NamedTuple):
+    totals: dict[str, Floats]
+    zone_sums: list[Floats]
+    swept_km2: Floats
+    maps: list[Runs]
 
 
-def join_rows(bands: Sequence[tuple[Any, ...]]) -> Gathered:
-    totals, sums, swept, *maps = (
-        [x for x in each if x is not None] for each in zip(*bands, strict=True)
-    )
-    together, by_gear = (xr.concat(each, "lat", data_vars="minimal") for each in maps)
-    summed = {name: np.sum([band[name] for band in sums], axis=0) for name in sums[0]}
-    # A zone's hours are not known unless all of them are.
-    summed["hours"][1][summed["hours"][2] > 0] = 0
-    return Gathered(
-        xr.concat(totals, "band").sum("band"), summed, np.concatenate(swept), together, by_gear
-    )
+class _Drawn(NamedTuple):
+    quantity: Quantity
+    gear: int | None
+    years: list[int]
+    """Places among the cube's."""
 
 
-def _zone_sums(cube: xr.Dataset, name: str, region: Region) -> Any:
-    if variable_of(name).averaging != "by swept area" or not region.parts.divided:
-        return zone_sums(all_gears(cube, name), region.zones, variable_of(name).pooling == "sum")
-    # These describe a cell's trawling, so a cell counts once, wherever in it the trawling lies.
-    sar, values = all_gears(cube, "sar"), of_cell(cube, name + ALL)
-    shares = each_band(_share_of_trawling, cube, {"sar": sar.variable}).array(None, sar.shape[:1])
-    return zone_sums(values.where(sar > 0), region.zones, weights=sar.copy(data=shares))
+class Gathering:
+    """What is kept of each band of a lazy cube, while that band is in memory to be written."""
+
+    def __init__(self, cube: xr.Dataset, region: Region, wanted: Wanted, shelf: Shelf) -> None:
+        self._cube, self._region = cube, region
+        self._quantities = [
+            q
+            for q in EFFORT_QUANTITIES
+            if q.name + ALL in cube
+            or (q.name in cube and (q.adds_up or q in (SAR, SUBSURFACE_SAR)))
+        ]
+        years, self._gears = cube.get_index("year"), cube["gear"].values.tolist()
+        chosen = [(q, None) for q in self._quantities]
+        chosen += [(q, gear) for gear in range(len(self._gears)) for q in _BY_GEAR]
+        self._drawn = [
+            _Drawn(q, gear, years.get_indexer(wanted(self._folder(gear), q)).tolist())
+            for q, gear in chosen
+        ]
+        self._shelf = shelf.sized_for(sum(len(x.years) for x in self._drawn) * len(region.parts))
+        variables = {
+            name: cube.variables[name]
+            for name in cube.data_vars
+            if not str(name).startswith(FOR_MODELS) and cube[name].dims in (DIMS, LAYER_DIMS)
+        }
+        task = partial(_gather, self._quantities, self._drawn, self._shelf, region.parts.divided)
+        self._bands = each_band(task, cube, variables, region.zones)
+
+    def _folder(self, gear: int | None) -> tuple[str, ...]:
+        return (EFFORT,) if gear is None else (EFFORT, self._gears[gear])
+
+    def of_rows(self, rows: slice) -> list[Any]:
+        """Return the lazy results of the bands that start in some rows."""
+        span = self._region.parts.of_rows(rows, self._region.grid)
+        starts = np.cumsum([0, *self._bands.chunks[:-1]])
+        return self._bands.results[slice(*np.searchsorted(starts, [span.start, span.stop]))]
+
+    def join(self, found: Sequence[Sequence[_OfBand]]) -> Gathered:
+        """`found` is each `of_rows` in turn, computed."""
+        bands, cube, region = list(chain(*found)), self._cube, self._region
+        labels = {dim: cube.get_index(dim) for dim in DIMS[:2]}
+        summed = {n: np.sum([band.totals[n] for band in bands], axis=0) for n in bands[0].totals}
+        totals = xr.Dataset({n: (DIMS[: x.ndim], x) for n, x in summed.items()}, labels)
+        sums = np.sum([band.zone_sums for band in bands], axis=0)
+        # A zone's hours are not known unless all of them are.
+        _, known, unknown = sums[self._quantities.index(HOURS)]
+        known[unknown > 0] = 0
+        tabled = (Layer(q, (EFFORT,), cube["year"]) for q in self._quantities)
+        layers = [
+            self._layer(drawn, [band.maps[place] for band in bands], totals)
+            for place, drawn in enumerate(self._drawn)
+        ]
+        return Gathered(
+            totals,
+            zone_table(zip(tabled, sums, strict=True), region.zones),
+            np.concatenate([band.swept_km2 for band in bands]),
+            layers[: len(self._quantities)],
+            layers[len(self._quantities) :],
+        )
+
+    def _layer(self, drawn: _Drawn, bands: Sequence[Runs], totals: xr.Dataset) -> Layer:
+        parts, grid = self._region.parts, self._region.grid
+        cells = parts[parts.starts] if parts.divided else parts
+        values = self._shelf.join(bands, self._cube["year"].values[drawn.years], len(cells))
+        maps = each_year(partial(cells.to_map, grid=grid), values, lat=grid.lat, lon=grid.lon)
+        own = totals if drawn.gear is None else totals.isel(gear=drawn.gear)
+        return Layer(
+            drawn.quantity, self._folder(drawn.gear), maps, _beta_tags(drawn.quantity, own)
+        )
 
 
-def _share_of_trawling(band: Band) -> Floats:
-    return ratio(band["sar"], band.parts.pool(band["sar"])[..., band.parts.cell_place], 0.0)
+def _gather(
+    quantities: Sequence[Quantity], drawn: Sequence[_Drawn], shelf: Shelf, divided: bool, band: Band
+) -> _OfBand:
+    parts, names = band.parts, band.variables
 
+    @cache
+    def together(name: str) -> Floats:
+        return band[name + ALL] if name + ALL in names else band[name].sum(axis=1)
 
-def _totals(cube: xr.Dataset) -> xr.Dataset:
-    """Return lazy regional sums by year and gear."""
-    swept = cube["sar"] * cube["km2"]
+    def as_mapped(name: str) -> str:
+        return OF_CELL + name if OF_CELL + name in names else name
+
+    def zone_sums(name: str) -> Floats:
+        variable = variable_of(name)
+        if variable.averaging != "by swept area" or not divided:
+            return band.zones.sums(together(name), variable.pooling == "sum")
+        # These describe a cell's trawling, so a cell counts once, wherever in it the trawling lies.
+        sar = together("sar")
+        shares = ratio(sar, parts.pool(sar)[..., parts.cell_place], 0.0)
+        return band.zones.sums(np.where(sar > 0, together(as_mapped(name)), np.nan), weights=shares)
+
+    def draw(each: _Drawn) -> Runs:
+        def chosen(name: str) -> Floats:
+            return (together(name) if each.gear is None else band[name][:, each.gear])[each.years]
+
+        name = as_mapped(each.quantity.name)
+        pooling = variable_of(name).pooling
+        sar = chosen("sar") if pooling == "by swept area" else None
+        return shelf.put(pooled(pooling, parts, chosen(name), sar))
+
+    swept = np.fmax(band["sar"], 0) * parts.km2
     totals = {
-        "hours": cube["hours"].sum(PART),
-        "swept_km2": swept.sum(PART),
-        "subsurface_km2": (cube["subsurface_sar"] * cube["km2"]).sum(PART),
-        "untrawled_km2": (cube["untrawled" + ALL] * cube["km2"]).sum(PART),
-        "beta_km2": (of_cell(cube, "beta") * swept).sum(PART),
-        "measured_km2": (cube["beta_measured"] * swept).sum(PART),
-        "hours_unknown": (cube["hours"].isnull() & cube["covered"]).any(PART),
+        "hours": np.nansum(band["hours"], axis=-1),
+        "swept_km2": swept.sum(axis=-1),
+        "subsurface_km2": np.nansum(band["subsurface_sar"] * parts.km2, axis=-1),
+        "untrawled_km2": np.nansum(together("untrawled") * parts.km2, axis=-1),
+        "beta_km2": np.nansum(band[as_mapped("beta")] * swept, axis=-1),
+        "measured_km2": np.nansum(band["beta_measured"] * swept, axis=-1),
+        "hours_unknown": (np.isnan(band["hours"]) & parts.covered).any(axis=-1),
+        **{name: np.nansum(band[name], axis=-1) for name in CATCH if name in names},
     }
-    totals |= {name: cube[name].sum(PART) for name in ("landings_kg", "value_eur") if name in cube}
-    return xr.Dataset(totals).reset_coords(drop=True)
+    sums = [zone_sums(quantity.name) for quantity in quantities]
+    return _OfBand(totals, sums, swept.sum(axis=(0, 1)), list(map(draw, drawn)))
 
 
 def _beta_tags(quantity: Quantity, totals: xr.Dataset) -> dict[str, str]:
@@ -110,43 +190,6 @@ def _beta_tags(quantity: Quantity, totals: xr.Dataset) -> dict[str, str]:
     if measured >= swept * (1 - 1e-9):
         return {"beta_source": "measured"}
     return {"beta_source": f"measured for {measured / swept:.1%} of the swept area, else assumed"}
-
-
-def _all_gears_maps(cube: xr.Dataset) -> xr.Dataset:
-    """Return, lazily, each quantity that is known for all gears together."""
-    maps = {
-        q.name: all_gears(cube, q.name).reset_coords(drop=True)
-        for q in EFFORT_QUANTITIES
-        if q.name + ALL in cube or (q.name in cube and (q.adds_up or q in (SAR, SUBSURFACE_SAR)))
-    }
-    return xr.Dataset(maps)
-
-
-def all_gears_layers(maps: xr.Dataset, totals: xr.Dataset) -> list[Layer]:
-    mapped = (quantity for quantity in EFFORT_QUANTITIES if quantity.name in maps)
-    return [Layer(q, (EFFORT,), maps[q.name], _beta_tags(q, totals)) for q in mapped]
-
-
-def gear_maps(cube: xr.Dataset, wants: Callable[[Layer], bool]) -> list[xr.Dataset]:
-    """Return the wanted maps by gear, lazily, in groups that each fit in memory."""
-    names = [q.name for q in _BY_GEAR if wants(Layer(q, (EFFORT, "gear"), cube[q.name]))]
-    maps = cube.drop_vars(set(cube) - set(names)).reset_coords(drop=True).astype(np.float32)
-    groups = [names] if maps.nbytes <= _GROUP_BYTES else [[name] for name in names]
-    return [maps.drop_vars(set(names) - set(group)) for group in groups]
-
-
-def gear_layers(maps: xr.Dataset, totals: xr.Dataset) -> list[Layer]:
-    return [
-        Layer(
-            quantity,
-            (EFFORT, gear),
-            maps[quantity.name].sel(gear=gear, drop=True),
-            _beta_tags(quantity, totals.sel(gear=gear)),
-        )
-        for gear in maps["gear"].values.tolist()
-        for quantity in _BY_GEAR
-        if quantity.name in maps
-    ]
 
 
 def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) -> Summary:

@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from geotrawl.arithmetic import Flags, Floats
+from geotrawl.cube.yearly import in_year
 from geotrawl.grid.parts import Parts
 from geotrawl.products import Layer, Summary
 
@@ -15,11 +17,10 @@ NOTABLE_SHARE = 0.01
 
 def left_out(layers: Sequence[Layer]) -> list[Flags]:
     """Return, for each subject of a model, the parts where it has no value in the last year."""
-    blank = defaultdict(list)
+    blank: dict[tuple[str, ...], Any] = defaultdict(lambda: True)
     for layer in layers:
-        values = layer.values.values + layer.weights
-        blank[layer.folder].append(np.isnan(values.reshape(-1, values.shape[-1])[-1]))
-    return [np.all(each, axis=0) for each in blank.values()]
+        blank[layer.folder] &= np.isnan(in_year(layer.values, -1) + layer.weights)
+    return list(blank.values())
 
 
 def qualified(

@@ -49,8 +49,7 @@ def join_columns(parts: list[dict[str, NDArray[np.generic]]], names: Iterable[st
 
 def summarise_layers(layers: Iterable[Layer], zones: Zones) -> pd.DataFrame:
     """Return each computed layer's mean by area, or its sum if it adds up, by zone and year."""
-    summed = ((x, zones.sums(x.values, x.quantity.adds_up, weights=x.weights)) for x in layers)
-    return zone_table(summed, zones)
+    return zone_table(((layer, layer.sums(zones)) for layer in layers), zones)
 
 
 def zone_table(summed: Iterable[tuple[Layer, Floats]], zones: Zones) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from geotrawl.cube.schema import PART, parts_of, span_of
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
+from geotrawl.grid.zones import Zones
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,8 @@ class Band:
     parts: Parts
     span: slice
     """Their place among the region's parts."""
+    zones: Any = None
+    """Their `Zones.within`, if it was asked for."""
 
     def __getitem__(self, name: Any) -> NDArray[Any]:
         return self.variables[name]
@@ -53,16 +56,18 @@ class _OnBand:
     names: list[Any]
     parts: Parts
     span: slice
+    zones: Any
 
     def __call__(self, *blocks: NDArray[Any]) -> Any:
         variables = dict(zip(self.names, blocks, strict=True))
-        return self.function(Band(variables, self.parts, self.span))
+        return self.function(Band(variables, self.parts, self.span, self.zones))
 
 
 def each_band(
     function: Callable[[Band], Any],
     cube: xr.Dataset,
     variables: Mapping[Any, xr.Variable] | None = None,
+    zones: Zones | None = None,
 ) -> Bands:
     """Give the function some `variables` over the cube's parts; by default, the cube's own."""
     if variables is None:
@@ -76,7 +81,8 @@ def each_band(
     parts, first, results = parts_of(cube), span_of(cube).start, []
     edges = pairwise(np.cumsum([0, *chunks]).tolist())
     for (start, end), band in zip(edges, zip(*blocks, strict=True), strict=True):
-        task = _OnBand(function, [*variables], parts[start:end], slice(first + start, first + end))
+        span = slice(first + start, first + end)
+        task = _OnBand(function, [*variables], parts[start:end], span, zones and zones.within(span))
         results.append(dask.delayed(task, traverse=False, pure=False)(*band))
     return Bands(results, chunks)
 

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
+from geotrawl.arithmetic import Floats, changed_columns
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.schema import MODELLED, PART, PATTERN, STEADY, on_parts, parts_of, span_of
 
 Key = TypeVar("Key", bound=Hashable)
 
 _READ = (*MODELLED, *(STEADY + name for name in MODELLED), "month_share")
+_MOSTLY = 0.9
 
 
 @dataclass(frozen=True)
@@ -86,11 +87,17 @@ def _run_band(
     band: Band,
 ) -> Floats:
     """Return (output, year, part)."""
-    result = np.full((len(outputs), len(depletion_factor), len(band.parts)), np.nan)
-    if not band.parts.covered.any():
-        return result
-    covered = slice(None) if band.parts.covered.all() else band.parts.covered
-    known = {name: values[..., covered] for name, values in band.variables.items()}
+    covered, size = band.parts.covered, (len(outputs), len(depletion_factor))
+    if not covered.any():
+        return np.full((*size, len(covered)), np.nan)
+    # A stretch of parts that are all alike, as unfished sea is, is worked out once.
+    first = changed_columns(covered * 1.0)
+    for values in band.variables.values():
+        if first.mean() < _MOSTLY:
+            first |= changed_columns(values)
+    first |= first.mean() >= _MOSTLY
+    chosen: Any = slice(None) if (first & covered).all() else np.flatnonzero(first & covered)
+    known = {name: values[..., chosen] for name, values in band.variables.items()}
 
     def cells(prefix: str, cycle: Cells | None = None) -> Cells:
         return Cells(
@@ -105,6 +112,8 @@ def _run_band(
         )
 
     found = function(cells("", cells(STEADY) if STEADY + "sar" in known else None))
+    starts = np.flatnonzero(first)
+    result = np.full((*size, len(starts)), np.nan)
     for place, key in enumerate(outputs):
-        result[place][:, covered] = found[key]
-    return result
+        result[place][:, slice(None) if covered.all() else covered[starts]] = found[key]
+    return result if first.all() else np.repeat(result, np.diff(starts, append=len(first)), -1)

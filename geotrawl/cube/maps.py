@@ -16,12 +16,10 @@ from pyproj import CRS
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.cube.schema import (
     ALL,
+    FOR_MODELS,
     OF_CELL,
     PART,
     PASSES,
-    PAST,
-    PATTERN,
-    STEADY,
     describe,
     make_cube,
     of_cell,
@@ -29,6 +27,7 @@ from geotrawl.cube.schema import (
     row_bands,
     variable_of,
 )
+from geotrawl.cube.yearly import each_year
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
@@ -42,7 +41,11 @@ def map_layer(layer: Layer, region: Region) -> Layer:
     """Return a layer over (lat, lon), which is blank where no part of the cell has a value."""
     if PART not in layer.values.dims:
         return layer
-    return replace(layer, values=to_map(layer.values, region, layer.quantity.adds_up))
+    grid, adds_up = region.grid, layer.quantity.adds_up
+    if layer.values.chunks:
+        return replace(layer, values=to_map(layer.values, region, adds_up))
+    draw = partial(region.parts.to_map, grid=grid, adds_up=adds_up)
+    return replace(layer, values=each_year(draw, layer.values, lat=grid.lat, lon=grid.lon))
 
 
 def to_map(values: xr.DataArray, region: Region, adds_up: bool = False) -> xr.DataArray:
@@ -63,9 +66,7 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
     grid, sar = region.grid, cube["sar"].chunk().variable
     step = len(row_bands(grid, cube.sizes["year"], cube.sizes["gear"])[0])
     bands, data = _bands_of(sar, region, step), dict[str, Any]()
-    for name in (
-        str(name) for name in cube if not str(name).startswith((OF_CELL, PAST, STEADY, PATTERN))
-    ):
+    for name in (str(name) for name in cube if not str(name).startswith((OF_CELL, *FOR_MODELS))):
         variable = of_cell(cube, name)
         if PART not in variable.dims:
             data[name] = variable.variable
@@ -73,7 +74,7 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         pooling, arrays = variable_of(str(variable.name)).pooling, [variable.chunk().data]
         if pooling == "by swept area" and region.parts.divided:
             arrays.append(sar.sum("gear").data if name.endswith(ALL) else sar.data)
-        maps = _lazy_map(partial(_pool, pooling), arrays, region, bands)
+        maps = _lazy_map(partial(pooled, pooling), arrays, region, bands)
         data[name] = ((*variable.dims[:-1], "lat", "lon"), maps, describe(name))
     transform = " ".join(map(str, grid.transform.to_gdal()))
     others = cube.drop_dims(PART).coords.variables
@@ -100,7 +101,8 @@ def _bands_of(variable: xr.Variable, region: Region, most_rows: int) -> list[ran
     ]
 
 
-def _pool(pooling: str, parts: Parts, values: Floats, sar: Floats | None = None) -> Floats:
+def pooled(pooling: str, parts: Parts, values: Floats, sar: Floats | None = None) -> Floats:
+    """Turn a variable's parts into cells. `sar` is needed to pool it by swept area."""
     if not parts.divided:
         return values
     if pooling == "same":
@@ -124,12 +126,12 @@ class _MapOfBand:
         self.pool, self.parts, self.rows, self.columns = pool, parts, rows, columns
 
     def __call__(self, *arrays: Floats) -> Floats:
-        pooled, size = self.pool(self.parts, *arrays), len(self.rows) * self.columns
-        if pooled.shape[-1] < size:
-            maps = np.full((*pooled.shape[:-1], size), np.nan)
-            maps[..., self.parts.cells - self.rows.start * self.columns] = pooled
-            pooled = maps
-        return pooled.reshape(*pooled.shape[:-1], len(self.rows), self.columns)
+        cells, size = self.pool(self.parts, *arrays), len(self.rows) * self.columns
+        if cells.shape[-1] < size:
+            maps = np.full((*cells.shape[:-1], size), np.nan)
+            maps[..., self.parts.cells - self.rows.start * self.columns] = cells
+            cells = maps
+        return cells.reshape(*cells.shape[:-1], len(self.rows), self.columns)
 
 
 def _lazy_map(pool: Any, arrays: list[Any], region: Region, bands: list[range]) -> da.Array:

@@ -55,6 +55,8 @@ PASSES = ("beta", "untrawled", "beta" + ALL, "untrawled" + ALL)
 """The variables that a divided cell has apart from its parts."""
 CATCH = ("landings_kg", "value_eur")
 PAST, STEADY, PATTERN = "past_", "steady_", "pattern_sar"
+FOR_MODELS = (PAST, STEADY, PATTERN)
+"""How the names of the variables start that users are not shown."""
 MODELLED = ("sar", "beta", "beta" + ALL, PATTERN)
 """What the models of the seabed read."""
 

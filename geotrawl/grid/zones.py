@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,10 +45,10 @@ class Zones:
         """Sparse (part, zone): 1 where the zone holds the part."""
         from scipy.sparse import csc_array
 
-        held = [zone.parts for zone in self.members]
-        starts = np.cumsum([0, *map(len, held)])
-        entries = np.ones(starts[-1]), np.concatenate(held), starts
-        return csc_array(entries, shape=(len(self.parts), len(self))).tocsr()
+        held = [zone.parts.astype(np.int32) for zone in self.members]
+        starts = np.cumsum([0, *map(len, held)], dtype=np.int32)
+        entries = np.ones(starts[-1], np.int8), np.concatenate(held), starts
+        return csc_array(entries, shape=(len(self.parts), len(self))).tocsr().astype(float)
 
     @cached_property
     def area_km2(self) -> Floats:
@@ -58,36 +58,49 @@ class Zones:
     def covered_km2(self) -> Floats:
         return (self.parts.km2 * self.parts.covered) @ self.matrix
 
-    def sums(
-        self,
-        values: ArrayLike,
-        adds_up: bool = False,
-        chosen: slice = slice(None),
-        weights: ArrayLike = 1.0,
-    ) -> Floats:
-        """Turn (..., part), of all parts or the `chosen`, into (3, ..., zone), which add up.
+    @cached_property
+    def _adders(self) -> dict[tuple[int, int], "Adder"]:
+        return {(0, len(self.parts)): Adder(self.parts, self.matrix)}
+
+    def within(self, span: slice) -> "Adder":
+        """Return what adds up a stretch of the parts."""
+        if (key := (span.start, span.stop)) not in self._adders:
+            self._adders[key] = Adder(self.parts[span], self.matrix[span])
+        return self._adders[key]
+
+    def sums(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
+        return Adder(self.parts, self.matrix).sums(values, adds_up, weights)
+
+    def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
+        """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
+        return figure_of(self.sums(values, adds_up, weights), adds_up)
+
+
+class Adder(NamedTuple):
+    """Some parts, and their rows of `Zones.matrix`."""
+
+    parts: Parts
+    matrix: Any
+
+    def sums(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
+        """Turn (..., part) into (3, ..., zone), which add up from band to band.
 
         They are the total (by area × `weights`, unless it `adds_up`), the weight of what is known,
         and the km² that are unknown although the effort data cover them.
         """
-        values, parts = np.asarray(values, dtype=float), self.parts[chosen]
-        matrix = self.matrix if len(parts) == len(self.parts) else self.matrix[chosen]
-        weights = np.broadcast_to(weights, values.shape)
-        sums = np.empty((3, *values.shape[:-1], len(self)))
+        values, parts, by_zone = np.asarray(values, dtype=float), self.parts, self.matrix.T
+        alike, weights = np.ndim(weights) < 2, np.broadcast_to(weights, values.shape)
+        sums, gaps = np.empty((3, *values.shape[:-1], self.matrix.shape[1])), None
         for row in np.ndindex(values.shape[:-1]):
-            unknown = np.isnan(values[row] + weights[row])
-            known = np.where(unknown, 0.0, parts.km2 * weights[row])
-            total = np.where(unknown, 0.0, values[row]) * (1 if adds_up else known)
-            sums[:, *row] = np.stack([total, known, parts.km2 * (unknown & parts.covered)]) @ matrix
+            blank = np.isnan(values[row])
+            # Most layers have the same gaps in every year.
+            if gaps is None or not (alike and np.array_equal(blank, gaps)):
+                gaps, unknown = blank, blank | np.isnan(weights[row])
+                known = np.where(unknown, 0.0, parts.km2 * weights[row])
+                areas = by_zone @ known, by_zone @ (parts.km2 * (unknown & parts.covered))
+            total = np.where(unknown, 0.0, values[row]) if unknown.any() else values[row]
+            sums[:, *row] = by_zone @ (total if adds_up else total * known), *areas
         return sums
-
-    def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
-        """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
-        return figure_of(self.sums(values, adds_up, weights=weights), adds_up)
-
-    @cached_property
-    def region_alone(self) -> "Zones":
-        return Zones(self.kinds[:1], self.names[:1], self.members[:1], self.parts)
 
 
 def figure_of(sums: Floats | Sequence[Floats], adds_up: bool = False) -> Floats:

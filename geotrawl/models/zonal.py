@@ -6,6 +6,7 @@ import pandas as pd
 
 from geotrawl.arithmetic import Floats
 from geotrawl.case import Case
+from geotrawl.grid.zones import figure_of
 from geotrawl.products import HEADLINE_COLUMNS, OF_LAYER, Layer
 
 
@@ -14,8 +15,8 @@ def regional_figure(layer: Layer, case: Case) -> Floats:
 
     Under a rotation it is the mean over the cycle.
     """
-    quantity, zones = layer.quantity, case.region.zones.region_alone
-    yearly = zones.figure(layer.values, quantity.adds_up, layer.weights)[..., 0]
+    quantity = layer.quantity
+    yearly = figure_of(layer.sums(case.region.zones), quantity.adds_up)[..., 0]
     return yearly if quantity.steady else case.over_cycles(yearly)
 
 

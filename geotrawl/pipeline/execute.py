@@ -1,6 +1,6 @@
 """The run itself: from the cube through every scenario and model to the output folder.
 
-One scenario's one model is in memory at a time, beside the baseline's headline maps.
+Computed layers wait on a `Shelf`, and become maps a year at a time as they are written.
 """
 
 import re
@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +20,15 @@ from geotrawl.assessment.comparison import difference_layers, recovery_layers, w
 from geotrawl.assessment.confidentiality import Gaps, fished
 from geotrawl.assessment.sharing import sharing_table
 from geotrawl.assessment.unassessed import left_out, qualified
-from geotrawl.assessment.zones import summarise_layers, zone_table
+from geotrawl.assessment.zones import summarise_layers
 from geotrawl.case import Case
 from geotrawl.cube.maps import as_maps, map_layer
+from geotrawl.cube.schema import PART
+from geotrawl.cube.shelf import Shelf
 from geotrawl.ingest.gridding import StoredCube
 from geotrawl.ingest.records import Records
 from geotrawl.ledger import Ledger
-from geotrawl.models.declaration import Model
+from geotrawl.models.declaration import Evaluation, Model
 from geotrawl.models.zonal import regional_figure
 from geotrawl.pipeline import aggregation
 from geotrawl.pipeline.answer import with_overview
@@ -43,7 +44,8 @@ from geotrawl.pipeline.scenarios import (
     project_case,
 )
 from geotrawl.pipeline.verdicts import Judges, state_of
-from geotrawl.products import BASELINE, EFFORT, Layer
+from geotrawl.products import BASELINE, EFFORT, Layer, Summary
+from geotrawl.quantities import Quantity
 from geotrawl.runtime.cache import Cache
 from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario, mean_of_years
@@ -66,7 +68,8 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
         published = runner.compute("Finding what is withheld", fished(cube))
         gaps = Gaps.of(effort.withheld, plan.region, cube, published)
         plan = plan.on(gaps.assessed_region())
-    _Run(plan, effort, gaps, runner, folder).write_all()
+    shelf = Shelf(runner.closing.enter_context(cache.scratch()))
+    _Run(plan, effort, gaps, runner, shelf, folder).write_all()
 
 
 def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Ledger]:
@@ -83,8 +86,15 @@ def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Led
 
 class _Run:
     def __init__(
-        self, plan: Plan, effort: StoredCube, gaps: Gaps | None, runner: Runner, folder: Path
+        self,
+        plan: Plan,
+        effort: StoredCube,
+        gaps: Gaps | None,
+        runner: Runner,
+        shelf: Shelf,
+        folder: Path,
     ) -> None:
+        self.shelf = shelf
         self.plan, self.effort, self.runner, self.folder = plan, effort, runner, folder
         self.sections = plan.pipeline.sections
         self.output = OutputFolder(
@@ -141,16 +151,33 @@ class _Run:
             sharing=self.effort.sharing,
             breaker=self.breaker,
         )
+        bands = len(case.cube["sar"].chunksizes[PART])
+        if bands == 1:
+            case = replace(case, cube=self.runner.held(f"{name}: effort", case.cube))
+        if name == BASELINE:
+            clumping = aggregation.summarise_aggregation(
+                self.sections, self.effort, case.region, self.runner
+            )
+            persistence = measured_persistence(clumping or Summary())
+            self.baseline = replace(self.baseline, persistence=persistence)
+            case = replace(case, persistence=persistence)
+        models = self.plan.pipeline.models
+        stages: dict[str, Any] = {
+            f"{name}: {model.name}": partial(self._evaluate, case, model, parameters)
+            for model, parameters in models
+        }
+        stages[f"{name}: scores"] = partial(self.judges.score, case, scenario, self.plan.years[-1])
+        results = self.runner.side_by_side(stages, bands)
         swept_km2 = self._map_effort(case)
         if name == BASELINE:
-            self._describe_aggregation()
+            self._describe_aggregation(clumping)
             self._break_down()
-            case = replace(case, persistence=self.baseline.persistence)
         if self.sections.scenarios:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
-        for model, parameters in self.plan.pipeline.models:
-            self._run_model(case, model, parameters, swept_km2)
-        if scores := self.judges.score(case, scenario, self.plan.years[-1], self.runner):
+        for model, _ in models:
+            self._record_model(case, model, *next(results), swept_km2)
+        (scores,) = results
+        if scores:
             self.recorder.add(msc.NAME, name, qualified(scores, case.region.parts, swept_km2))
         if name == BASELINE and (design := self.sections.closure_design):
             found = design_closures(
@@ -162,20 +189,25 @@ class _Run:
     def _map_effort(self, case: Case) -> Floats:
         """Write a scenario's effort. Return the km² swept in each part, over all years."""
         region, compute = case.region, partial(self.runner.compute, f"{case.scenario}: effort")
-        cube = as_maps(case.cube, region)
-        written = [year for year in case.years if self.sections.output.wants_year(year)]
-        first, *later = effort_maps.gear_maps(cube.sel(year=written), self.sections.output.wants)
-        shown = self.mask.cube(cube) if self.mask else cube
-        alongside = partial(effort_maps.of_rows, case.cube, cube, first, region)
-        found = effort_maps.join_rows(
-            self.output.add_cube(case.scenario, shown, compute, alongside)
+        output = self.sections.output
+
+        def wanted(folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
+            if quantity.headline and folder == (EFFORT,):  # its change may be wanted
+                return list(filter(output.wants_year, case.years))
+            return output.map_years(
+                case.scenario, folder, quantity, case.years, self.plan.years[-1]
+            )
+
+        gathering = effort_maps.Gathering(case.cube, region, wanted, self.shelf)
+        cube = (
+            self.mask.cube(as_maps(case.cube, region)) if self.mask else as_maps(case.cube, region)
         )
-        layers = effort_maps.all_gears_layers(found.maps, found.totals)
-        summed = ((layer, found.zone_sums[layer.quantity.name]) for layer in layers)
-        self.recorder.add_rows("zones", case.scenario, zone_table(summed, region.zones))
-        self._publish(case, EFFORT, layers)
-        for group in chain([found.by_gear], map(compute, later)):
-            self._write(case.scenario, effort_maps.gear_layers(group, found.totals))
+        found = gathering.join(
+            self.output.add_cube(case.scenario, cube, compute, gathering.of_rows)
+        )
+        self.recorder.add_rows("zones", case.scenario, found.zones)
+        self._publish(case, EFFORT, found.layers)
+        self._write(case.scenario, found.by_gear)
         summary = effort_maps.summarise_effort(found.totals, region, self.plan.years[-1])
         self.recorder.add(EFFORT, case.scenario, qualified(summary, region.parts, found.swept_km2))
         if self.gaps and case.scenario == BASELINE:
@@ -199,35 +231,48 @@ class _Run:
             self.recorder.add(breakdown.NAME, BASELINE, replace(summary, tables={}))
             self._write(BASELINE, summary.layers)
 
-    def _describe_aggregation(self) -> None:
+    def _describe_aggregation(self, summary: Summary | None) -> None:
         tracks, region, runner = self.effort.tracks, self.plan.region, self.runner
-        summary = aggregation.summarise_aggregation(self.sections, self.effort, region, runner)
         if summary:
             self.recorder.add(aggregation.FOLDER, BASELINE, summary)
             self._write(BASELINE, summary.layers)
-            self.baseline = replace(self.baseline, persistence=measured_persistence(summary))
         years = list(filter(self.sections.output.wants_year, self.plan.years))
         window = self.sections.aggregation.pixel_window
         for picture in aggregation.pixel_pictures(window, tracks, years, region, runner):
             self.output.add_picture(BASELINE, (aggregation.FOLDER,), aggregation.PASSES, *picture)
 
-    def _run_model(self, case: Case, model: Model[Any], parameters: Any, swept_km2: Floats) -> None:
-        compute = partial(self.runner.compute, f"{case.scenario}: {model.name}")
-        evaluation = model.evaluate(parameters, case).computed(compute)
-        layers = evaluation.layers
+    def _evaluate(
+        self, case: Case, model: Model[Any], parameters: Any, runner: Runner
+    ) -> tuple[Sequence[Layer], Summary, Intervals | None]:
+        """This may run beside other models, so it writes and records nothing."""
+        compute = partial(runner.compute, f"{case.scenario}: {model.name}")
+        lazy = model.evaluate(parameters, case)
+        layers, extras = self.shelf.computed(
+            lazy.layers, dict(lazy.extras), case.cube, case.region.zones, compute
+        )
+        evaluation, spread = Evaluation(tuple(layers), extras), None
         summary = model.summarise(parameters, case, evaluation)
         _require_declared(model, [*layers, *summary.layers], summary.tables)
+        if draws := self.plan.draws.get(model.name):
+            baseline = self.baseline_spreads.get(model.name)
+            spread = run_draws(draws, case, evaluation, summary, runner, baseline, self.judges.msfd)
+        return layers, summary, spread
+
+    def _record_model(
+        self,
+        case: Case,
+        model: Model[Any],
+        layers: Sequence[Layer],
+        summary: Summary,
+        spread: Intervals | None,
+        swept_km2: Floats,
+    ) -> None:
         every = [*layers, *summary.layers]
         self.recorder.add_rows("zones", case.scenario, summarise_layers(every, case.region.zones))
         self._publish(case, model.name, every)
         if case.scenario == BASELINE and (design := self.sections.closure_design):
             self.design_layers += filter(design.wants, every)
-        spread = None
-        if draws := self.plan.draws.get(model.name):
-            baseline = self.baseline_spreads.get(model.name)
-            spread = run_draws(
-                draws, case, evaluation, summary, self.runner, baseline, self.judges.msfd
-            )
+        if spread:
             self._write(case.scenario, spread.layers)
             self.baseline_spreads.setdefault(model.name, replace(spread, layers=()))
             self.recorder.add_rows("intervals", case.scenario, spread.table)
@@ -267,18 +312,12 @@ class _Run:
         if projection is not None:
             last = self.plan.years[-1]
             self._write(name, recovery_layers(layers, last, projection.recovered_share))
-        compared = [self._written_years(layer) for layer in layers if layer.quantity.headline]
+        compared = [layer for layer in layers if layer.quantity.headline]
         if name != BASELINE:
             self._write(name, difference_layers(compared, self.baseline_layers[section]))
             return
         if self.sections.scenarios:
             self.baseline_layers[section] = compared
-
-    def _written_years(self, layer: Layer) -> Layer:
-        if "year" not in layer.values.dims:
-            return layer
-        years = filter(self.sections.output.wants_year, layer.values["year"].values.tolist())
-        return replace(layer, values=layer.values.sel(year=list(years)))
 
     def _write(self, scenario: str, layers: Iterable[Layer]) -> None:
         self.runner.progress(f"{scenario}: writing maps", 0.0)

@@ -17,6 +17,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
+from uuid import uuid4
 
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
@@ -62,6 +63,19 @@ class Cache:
                 shutil.rmtree(entry, ignore_errors=True)
                 raise
             return result
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """Yield a folder for one run's own use. If the run is killed, `tidy` removes it."""
+        entry = self.entry("scratch", uuid4().hex)
+        try:
+            with FileLock(entry.with_suffix(".lock")):
+                entry.mkdir()
+                yield entry
+        finally:
+            shutil.rmtree(entry, ignore_errors=True)
+            with suppress(OSError):
+                entry.with_suffix(".lock").unlink()
 
     def tidy(self) -> None:
         """Remove what killed runs left, then entries that are old or past the size kept."""

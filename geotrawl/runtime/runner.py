@@ -2,13 +2,17 @@
 
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import dask
+import dask.array as da
+import xarray as xr
+from dask import local, threaded
 
 from geotrawl.errors import InputError
 from geotrawl.runtime.hashing import code_hash
@@ -37,6 +41,8 @@ class Runner:
     progress: Progress = _silent
     client: Any = None
     """A `distributed.Client`, or None for threads."""
+    closing: ExitStack = field(default_factory=ExitStack)
+    """Stops any work that is still under way when the run ends."""
 
     def compute(self, stage: str, lazy: T) -> T:
         """Compute the dask collections in a list, tuple or dict, together."""
@@ -52,13 +58,43 @@ class Runner:
 
             (result,) = dask.compute(
                 lazy,
-                scheduler="threads",
+                scheduler=threaded.get,  # by name, dask would import `distributed`
                 num_workers=self.workers,
                 # Start, start of state, before a task, after a task, finish.
                 callbacks=[(None, None, None, report, None)],
             )
         self.progress(stage, 1.0)
         return result
+
+    def held(self, stage: str, cube: xr.Dataset) -> xr.Dataset:
+        """Return a cube of one band that is still lazy, but need not be worked out again."""
+        lazy = {name: each.data for name, each in cube.data_vars.items() if each.chunks}
+        found = self.compute(stage, lazy)
+        again = {n: da.from_array(x, lazy[n].chunks, name=False) for n, x in found.items()}
+        return cube.copy(data={name: again.get(name, cube[name].data) for name in cube.data_vars})
+
+    def side_by_side(
+        self, stages: Mapping[str, Callable[["Runner"], T]], tasks: int
+    ) -> Iterator[T]:
+        """Yield the result of each stage in turn. Each stage has about so many tasks.
+
+        If those cannot keep the workers busy, the stages start at once and run beside each other.
+        """
+        if self.workers < 2 * tasks:
+            return (stage(self) for stage in stages.values())
+        pool, quiet = ThreadPoolExecutor(self.workers // tasks), replace(self, progress=_silent)
+        futures = {name: pool.submit(stage, quiet) for name, stage in stages.items()}
+        self.closing.callback(pool.shutdown, cancel_futures=True)
+
+        def in_turn() -> Iterator[T]:
+            for name in stages:
+                self.progress(name, 0.0)
+                result = futures.pop(name).result()
+                self.progress(name, 1.0)
+                yield result
+            pool.shutdown()
+
+        return in_turn()
 
     def require_shared(self, folder: Path) -> None:
         """Stop unless every worker of a cluster runs this code, and sees `folder` as we do."""
@@ -93,7 +129,7 @@ class Runner:
 
 def in_this_task(lazy: T) -> T:
     """Compute without any workers, as a job must that is itself being run by one."""
-    return dask.compute(lazy, scheduler="synchronous")[0]
+    return dask.compute(lazy, scheduler=local.get_sync)[0]
 
 
 def _probe(folder: str) -> tuple[bool, str]:
@@ -117,18 +153,20 @@ def start_runner(
 ) -> Iterator[Runner]:
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}; it must be 1 or more.")
-    if scheduler is None:
-        yield Runner(workers or usable_cores(), progress or _silent)
-        return
+    # Fusing renames tasks, so that two results which share one would each compute it.
+    with dask.config.set({"optimization.fuse.active": False}), ExitStack() as closing:
+        client = None if scheduler is None else closing.enter_context(_connect(scheduler))
+        threads = usable_cores() if client is None else sum(client.nthreads().values())
+        yield Runner(workers or max(threads, 1), progress or _silent, client, closing)
+
+
+def _connect(scheduler: str) -> Any:
     from distributed import Client
 
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        return Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"No dask scheduler answers at {scheduler} ({error}). "
             "Start one with `dask scheduler`, or leave --scheduler out to use threads."
         ) from None
-    with client:
-        threads = sum(client.nthreads().values())
-        yield Runner(workers or max(threads, 1), progress or _silent, client)

@@ -123,10 +123,10 @@ class Tally:
 
 def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
     """Return a statistic of the layer that the central values give, as (zone, year)."""
-    values = layer.values.values.reshape(-1, len(zones.parts))
     if statistic == SHARE_BELOW:
+        values = layer.values.values.reshape(-1, len(zones.parts))
         return zones.figure(np.where(np.isnan(values), np.nan, values < settings.threshold)).T
-    return zones.figure(values, layer.quantity.adds_up, layer.weights).T
+    return figure_of(layer.sums(zones), layer.quantity.adds_up).reshape(-1, len(zones)).T
 
 
 def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:

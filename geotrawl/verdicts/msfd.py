@@ -9,6 +9,7 @@ from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats, Ints, ratio
+from geotrawl.cube.yearly import in_year
 from geotrawl.errors import InputError, listing
 from geotrawl.grid.region import Region
 from geotrawl.ledger import Ledger
@@ -105,14 +106,17 @@ class Judgements:
         self, layer: Layer, last_data_year: int, drawn_km2: Floats | None, settings: Uncertainty
     ) -> Summary:
         """`drawn_km2` is the total of `sums`, if there are draws."""
-        states, years = layer.values.values, layer.values["year"].values
+        years = layer.values["year"].values
         quality, whole_km2 = self.labels["quality"].to_numpy(), self.km2.sum(axis=0)
-        known_km2 = (~np.isnan(states)).astype(float) @ self.km2
         lost = (self.lost.astype(float) @ self.km2) / whole_km2
-        share = np.empty_like(known_km2)
-        for level in np.unique(quality):
-            km2 = self.km2[:, np.flatnonzero(quality == level)]
-            share[:, quality == level] = adverse_share(states, km2, level, self.lost)
+        levels = {level: np.flatnonzero(quality == level) for level in np.unique(quality)}
+        km2 = {level: self.km2[:, columns] for level, columns in levels.items()}
+        known_km2, share = np.empty((2, len(years), len(quality)))
+        for place in range(len(years)):
+            states = in_year(layer.values, place)
+            known_km2[place] = (~np.isnan(states)).astype(float) @ self.km2
+            for level, columns in levels.items():
+                share[place, columns] = adverse_share(states, km2[level], level, self.lost)
         probability = low = high = np.full_like(share, np.nan)
         if drawn_km2 is not None:
             drawn = np.minimum(ratio(drawn_km2, known_km2[..., None], np.nan), 1)

@@ -1,17 +1,18 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.cube.yearly import in_year
 from geotrawl.grid.region import Region
 from geotrawl.products import BASELINE, Layer, RunRecord
 from geotrawl.quantities import Quantity
@@ -35,7 +36,9 @@ __all__ = ["OutputFolder", "OutputSettings"]
 TABLES = "tables"
 PROJECTED = "projected"
 
-_KEPT_BYTES = 128 * 2**20
+_KEPT_BYTES = 96 * 2**20
+
+Reader: TypeAlias = Callable[[Year], NDArray[np.float32]]
 
 
 class OutputFolder:
@@ -71,8 +74,13 @@ class OutputFolder:
             writing: Iterator[None] = iter(())
             for layer in layers:
                 self._titles[layer.key] = layer.quantity.title
-                if by_year := self._wanted_maps(scenario, layer):
-                    earlier, writing = writing, self._add_layer(scenario, layer, by_year, pool)
+                dated = "year" in layer.values.dims
+                years = layer.values["year"].values.tolist() if dated else [None]
+                if wanted := self._settings.map_years(
+                    scenario, layer.folder, layer.quantity, years, self._last_data_year
+                ):
+                    read = partial(_stored_map, layer.values, years)
+                    earlier, writing = writing, self._add_layer(scenario, layer, wanted, read, pool)
                     list(earlier)
             list(writing)
 
@@ -87,10 +95,10 @@ class OutputFolder:
         crs: str = WGS84,
     ) -> None:
         """Write a north-up raster that is not on the region's grid, for the project alone."""
-        maps = self._map_set(scenario, folder, quantity, {year: as_stored(values)})
+        maps = self._map_set(scenario, folder, quantity, [year], lambda _: as_stored(values))
         maps = replace(maps, crs=crs)
         if maps.years:
-            _write_file(maps, (year,), maps.read, transform, {})
+            _write_file(maps, (year,), lambda _: as_stored(values), transform, {})
             self._pictures.append(replace(maps, kept={}))
 
     def add_cube(
@@ -146,50 +154,54 @@ class OutputFolder:
         scenario: str,
         folder: tuple[str, ...],
         quantity: Quantity,
-        by_year: Mapping[Year, NDArray[np.float32]],
+        years: Sequence[Year],
+        read: Reader,
     ) -> MapSet:
-        known = {year: values for year, values in by_year.items() if not np.isnan(values).all()}
-        gaps = {np.packbits(np.isnan(values)).tobytes() for values in known.values()}
+        """Look at each map in turn, and keep those for which there is room."""
+        held, gaps, kept = list[Year](), set[int](), dict[Year, NDArray[np.float32]]()
+
+        def known() -> Iterator[NDArray[np.float32]]:
+            for year in years:
+                if not (blank := np.isnan(values := read(year))).all():
+                    held.append(year)
+                    gaps.add(hash(np.packbits(blank).tobytes()))
+                    if values.nbytes * len(years) <= _KEPT_BYTES // 4:
+                        kept[year] = values
+                    yield values
+
+        sample = sample_of(known(), quantity)
         return MapSet(
             scenario=scenario,
             folder=folder,
             quantity=quantity,
             root=self._path,
             directory=self._names.path(scenario, *folder),
-            years=tuple(known),
-            empty_years=tuple(year for year in by_year if year not in known),
-            sample=sample_of(known.values(), quantity),
-            kept=known,
+            years=tuple(held),
+            empty_years=tuple(year for year in years if year not in held),
+            sample=sample,
+            kept=kept,
             gaps_vary=len(gaps) > 1,
         )
-
-    def _wanted_maps(self, scenario: str, layer: Layer) -> dict[Year, NDArray[np.float32]]:
-        years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
-        wanted = self._settings.map_years(
-            scenario, layer.folder, layer.quantity, years, self._last_data_year
-        )
-        if not wanted:
-            return {}
-        stack = layer.values.transpose(..., "lat", "lon").values
-        return {y: as_stored(stack if y is None else stack[years.index(y)]) for y in wanted}
 
     def _add_layer(
         self,
         scenario: str,
         layer: Layer,
-        by_year: Mapping[Year, NDArray[np.float32]],
+        years: Sequence[Year],
+        make: Reader,
         pool: ThreadPoolExecutor,
     ) -> Iterator[None]:
         """Start to write a layer. Running through the result waits for its files."""
-        maps = self._map_set(scenario, layer.folder, layer.quantity, by_year)
+        maps = self._map_set(scenario, layer.folder, layer.quantity, years, make)
         maps = replace(maps, multiband=self._settings.multiband)
+        read = dict(maps.kept).__getitem__ if maps.kept else make
 
         def write(years: tuple[Year, ...]) -> None:
-            _write_file(maps, years, by_year.__getitem__, self._region.grid.transform, layer.tags)
+            _write_file(maps, years, read, self._region.grid.transform, layer.tags)
 
         writing = pool.map(write, maps.files)
         if self._projection is not None:
-            self._projected.append(_write_projected(maps, self._projection, layer.tags, pool))
+            self._projected.append(_write_projected(maps, read, self._projection, layer.tags, pool))
         size = sum(values.nbytes for values in maps.kept.values())
         if size > self._room:
             maps.kept.clear()
@@ -235,10 +247,14 @@ class OutputFolder:
         return outlines
 
 
+def _stored_map(values: xr.DataArray, years: list[Year], year: Year) -> NDArray[np.float32]:
+    return as_stored(in_year(values, years.index(year)))
+
+
 def _write_file(
     maps: MapSet,
     years: tuple[Year, ...],
-    read: Callable[[Year], NDArray[np.float32]],
+    read: Reader,
     transform: Affine,
     tags: Mapping[str, str],
 ) -> None:
@@ -256,7 +272,11 @@ def _write_file(
 
 
 def _write_projected(
-    maps: MapSet, projection: Reprojection, tags: Mapping[str, str], pool: ThreadPoolExecutor
+    maps: MapSet,
+    read: Reader,
+    projection: Reprojection,
+    tags: Mapping[str, str],
+    pool: ThreadPoolExecutor,
 ) -> MapSet:
     copies = replace(
         maps,
@@ -269,7 +289,7 @@ def _write_projected(
     samples: dict[Year, NDArray[np.float32]] = {}
 
     def project(year: Year) -> NDArray[np.float32]:
-        values = projection.apply(maps.read(year), maps.quantity.adds_up)
+        values = projection.apply(read(year), maps.quantity.adds_up)
         samples[year] = sample_of([values], copies.quantity)
         return values
 

@@ -75,29 +75,34 @@ def _fill(
     _write_gears(file, cube["gear"])
     variables = {name: variable for name, variable in cube.variables.items() if name != "gear"}
     for name in variables:
-        _define(file, cube, str(name), int(edges[1]))
+        _define(file, cube, str(name), int(np.diff(edges).max()))
     banded = {n: v for n, v in variables.items() if v.chunks and "lat" in v.dims}
     whole = {n: v.data if v.chunks else v.values for n, v in variables.items() if n not in banded}
     for name, values in compute(whole).items():
         file[name][...] = values
     row_bytes = sum(variable.nbytes for variable in banded.values()) // cube.sizes["lat"]
 
-    def store(rows: slice, band: dict[Any, Any]) -> None:
-        for name, values in band.items():
-            where = tuple(rows if dim == "lat" else slice(None) for dim in banded[name].dims)
-            file[name][where] = values
+    def store(bands: range, computed: dict[Any, list[Any]]) -> None:
+        for name, arrays in computed.items():
+            for band, values in zip(bands, arrays, strict=True):
+                rows = slice(*edges[band : band + 2])
+                where = tuple(rows if dim == "lat" else slice(None) for dim in banded[name].dims)
+                file[name][where] = values
 
+    blocks = {n: _by_band(variable, edges) for n, variable in banded.items()}
     found = []
     # The library compresses on one core, so the others compute the next rows meanwhile.
     with ThreadPoolExecutor(1) as writer:
         stored = writer.submit(lambda: None)
-        for rows in _batches(edges.tolist(), _BYTES_AT_ONCE // max(row_bytes, 1)):
+        for bands in _batches(edges.tolist(), _BYTES_AT_ONCE // max(row_bytes, 1), workers):
             if workers == 1:
                 stored.result()
-            lazy = {name: variable.isel(lat=rows).data for name, variable in banded.items()}
-            band, extra = compute((lazy, alongside(rows)))
+            lazy = {name: each[bands.start : bands.stop] for name, each in blocks.items()}
+            rows = slice(edges[bands.start], edges[bands.stop])
+            computed, extra = compute((lazy, alongside(rows)))
             stored.result()
-            stored = writer.submit(store, rows, band)
+            stored = writer.submit(store, bands, computed)
+            del computed
             found.append(extra)
         stored.result()
     return found
@@ -145,10 +150,13 @@ def _define(file: Any, cube: xr.Dataset, name: str, band_rows: int) -> None:
             stored.grid_mapping = "crs"
 
 
-def _batches(edges: list[int], most_rows: int) -> Iterator[slice]:
-    """Join neighbouring bands as long as they stay within `most_rows`."""
-    start = 0
-    for end, following in zip(edges[1:], [*edges[2:], None], strict=True):
-        if following is None or following - start > most_rows:
-            yield slice(start, end)
-            start = end
+def _by_band(variable: xr.Variable, edges: Any) -> list[Any]:
+    sizes = {dim: tuple(np.diff(edges).tolist()) if dim == "lat" else -1 for dim in variable.dims}
+    return list(variable.chunk(sizes).data.to_delayed(optimize_graph=False).ravel())
+
+
+def _batches(edges: list[int], most_rows: int, workers: int) -> Iterator[range]:
+    """Take a band for each worker, and again as long as they stay within `most_rows`."""
+    count = workers * max(most_rows // (workers * max(np.diff(edges))), 1)
+    bands = range(len(edges) - 1)
+    return (bands[start : start + count] for start in bands[::count])

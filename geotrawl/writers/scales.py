@@ -35,7 +35,7 @@ def sample_of(maps: Iterable[NDArray[np.float32]], quantity: Quantity) -> NDArra
         known = values[~np.isnan(values)]
         extremes += [known.min(), known.max()]
         telling = known[known != quantity.centre]
-        parts.append(telling[:: telling.size // 20_000 + 1])
+        parts.append(telling[:: telling.size // 20_000 + 1].copy())
     if not extremes:
         return np.empty(0, dtype=np.float32)
     ordered = np.sort(np.concatenate(parts))

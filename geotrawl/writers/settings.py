@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from geotrawl.errors import Problems, suggest
 from geotrawl.grid import Grid
-from geotrawl.products import BASELINE, EFFORT, Layer
+from geotrawl.products import BASELINE, EFFORT
 from geotrawl.quantities import HOURS, Quantity
 from geotrawl.settings import Settings, YearSpan
 from geotrawl.writers.maps import Year, is_by_gear
@@ -52,11 +52,6 @@ class OutputSettings(Settings):
                 '"EPSG:3035", or leave the key out for longitude and latitude'
             )
         return parsed.to_string()
-
-    def wants(self, layer: Layer) -> bool:
-        """Say whether the baseline would have any map of a layer."""
-        years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
-        return bool(self.map_years(BASELINE, layer.folder, layer.quantity, years))
 
     @property
     def headlines_only(self) -> bool:

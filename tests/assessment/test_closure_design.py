@@ -72,7 +72,7 @@ def test_years_to_recovery_match_the_logistic_curve():
     # A cell keeps the rate R of its last fished year (Ellis et al. 2014, eq 22).
     rate = 0.2 * 0.3 / -np.log(0.7)
     expected = np.ceil(np.log(9 * (1 - start) / start) / rate)
-    assert recovery_layers(layers, 2022, 0.9)[0].values.values.item() == expected
+    assert next(recovery_layers(layers, 2022, 0.9)).values.values.item() == expected
 
 
 def test_the_comparison_sets_each_figure_beside_the_baselines():

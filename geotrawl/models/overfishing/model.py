@@ -83,7 +83,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     run = partial(_run_cells, parameters, parameters.lasting(case), mortality, thresholds)
     maps, tags = map_cells(run, case.cube, [*wanted]), parameters.tags(case)
     sar = case.cube["sar"].copy(data=steady_sar(case.cube).data)
-    extras = {"sar": zone_sums(sar, case.region.zones)} | parameters.extras(case.cube)
+    extras = {"sar": zone_sums(sar, case.cube, case.region.zones)} | parameters.extras(case.cube)
     layers = (Layer(each, ("overfishing", key[0]), maps[key], tags) for key, each in wanted.items())
     return Evaluation(tuple(layers), extras)
 

@@ -37,7 +37,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     biomass = [layer for layer in evaluation.layers if layer.quantity.name == "biomass"]
     mortality, zones = pass_mortality(parameters, case.cube), case.region.zones
     sar = figure_of(evaluation.extras["sar"])
-    means = np.stack([zones.figure(layer.values) for layer in biomass], axis=-1)
+    means = np.stack([figure_of(layer.sums(zones)) for layer in biomass], axis=-1)
     parts = [
         _judge(parameters, case.years, means[:, place], sar[..., place], mortality).assign(
             area=name, area_kind=kind

@@ -70,7 +70,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     tags = parameters.tags(case)
     maps = maps_of(np.column_stack(list(shares.values())))
     layers = (Layer(q, ("size_spectrum",), m, tags) for q, m in zip(shares, maps, strict=True))
-    extras = {"spectra": zone_sums(xr.concat(maps_of(spectra), "output"), case.region.zones)}
+    extras = {"spectra": zone_sums(xr.concat(maps_of(spectra), "output"), cube, case.region.zones)}
     return Evaluation(tuple(layers), extras | parameters.extras(cube))
 
 
