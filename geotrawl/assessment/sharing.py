@@ -29,12 +29,16 @@ class Sharing:
         from scipy.sparse import csr_array, diags_array, vstack
 
         box, place = (self.boxes[name].to_numpy(int) for name in ("box", "place"))
-        places, found = region.places, {}
-        into_zones = region.place_shares @ members
+        fished, place = np.unique(
+            np.append(place, region.place[self.by_part.index]), return_inverse=True
+        )
+        place, of_part = np.split(place, [len(box)])
+        places, found = len(fished), {}
+        into_zones = region.shares_of(fished) @ members
         for name in self.by_part:
             amount = np.nan_to_num(self.boxes[name].to_numpy(float))
             spread = csr_array((amount, (box, place)), (box.max(initial=0) + 1, places + 1))
-            booked = np.bincount(region.place[self.by_part.index], self.by_part[name], places)
+            booked = np.bincount(of_part, self.by_part[name], places)
             # The rest of a place's effort is one more box, which a zone with no outline may split.
             rest = np.maximum(booked - spread.sum(axis=0)[:places], 0)
             whole = np.append(spread.sum(axis=1), rest)

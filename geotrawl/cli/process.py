@@ -9,7 +9,7 @@ import signal
 import sys
 
 _MIB = 2**20
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def prepare_process() -> None:
@@ -27,3 +27,5 @@ def prepare_process() -> None:
         # By default, freed arrays go back to the system, and each new one faults page by page.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 * _MIB)
+        # Or each thread would keep its own freed arrays, which doubles the memory.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)

@@ -38,16 +38,16 @@ class Parts:
 
     @property
     def cells(self) -> Ints:
-        return self.cell[self.starts]
+        return self.cell[self.starts] if self.divided else self.cell
 
     @cached_property
     def cell_place(self) -> Ints:
         """The place of each part's cell in `cells`."""
         return np.cumsum(np.diff(self.cell, prepend=-1) > 0) - 1
 
-    @property
+    @cached_property
     def divided(self) -> bool:
-        return len(self.starts) < len(self)
+        return bool((self.cell[1:] == self.cell[:-1]).any())
 
     @cached_property
     def share(self) -> Floats:
@@ -57,7 +57,22 @@ class Parts:
     def by_cell(self, values: ArrayLike, combine: np.ufunc = np.add) -> Any:
         """Sum (..., part) over the parts of each of `cells`."""
         values = np.asarray(values)
-        return combine.reduceat(values, self.starts, axis=-1) if self.divided else values
+        if not self.divided:
+            return values
+        # Few cells are divided, and reducing costs much for each cell.
+        cells, parts, starts = self._divided_cells
+        some = combine.reduceat(values.take(parts, axis=-1), starts, axis=-1)
+        found = values.take(self.starts, axis=-1).astype(some.dtype, copy=False)
+        found[..., cells] = some
+        return found
+
+    @cached_property
+    def _divided_cells(self) -> tuple[Ints, Ints, Ints]:
+        """Their places in `cells`, their parts, and where each starts among those."""
+        counts = np.diff(self.starts, append=len(self))
+        cells = np.flatnonzero(counts > 1)
+        parts = np.flatnonzero(counts[self.cell_place] > 1)
+        return cells, parts, np.cumsum(counts[cells]) - counts[cells]
 
     def pool(self, values: ArrayLike, adds_up: bool = False) -> Floats:
         """Return the sum or the mean by area of the known values in each of `cells`."""

@@ -218,25 +218,29 @@ class Region:
     def places(self) -> int:
         return self.grid.size + len(self.faces.cell)
 
-    @cached_property
-    def share_of_place(self) -> Floats:
-        """The share of its place's effort that each part holds."""
-        km2 = self.parts.km2
-        return km2 / np.bincount(self.place, km2, self.places)[self.place]
+    def share_of_place(self, parts: Any) -> Floats:
+        """Return the share of its place's effort that each part holds. No place may be split."""
+        km2, place = self.parts.km2[parts], self.place[parts]
+        if not self.parts.divided:
+            return np.ones(len(km2))
+        place = np.unique(place, return_inverse=True)[1]
+        return km2 / np.bincount(place, km2)[place]
 
-    @cached_property
-    def place_shares(self) -> Any:
-        """Sparse (place, part): `share_of_place`, for the covered parts."""
+    def shares_of(self, places: Ints | None = None) -> Any:
+        """Return sparse (place, part): `share_of_place` where covered, for some sorted places."""
         from scipy.sparse import csr_array
 
-        share, count = self.share_of_place * self.parts.covered, len(self.parts)
-        return csr_array((share, (self.place, np.arange(count))), (self.places, count))
+        places = np.arange(self.places) if places is None else places
+        parts = np.flatnonzero(np.isin(self.place, places, kind="table"))
+        share = self.share_of_place(parts) * self.parts.covered[parts]
+        rows = np.searchsorted(places, self.place[parts])
+        return csr_array((share, (rows, parts)), (len(places), len(self.parts)))
 
     def fingerprint(self) -> bytes:
         """Return what differs between any two regions that would grid the same effort apart."""
         lines = shapely.get_coordinates([*self.faces.tiles, self.land])
         arrays = self.place, self.parts.km2, self.uncovered_places, lines
-        return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).digest()
+        return b"".join(hashlib.sha256(np.ascontiguousarray(x).ravel()).digest() for x in arrays)
 
 
 def _children(zone: Zone, parent: Ints) -> Zone:

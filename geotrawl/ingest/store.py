@@ -14,7 +14,15 @@ import pandas as pd
 from dask.base import tokenize
 
 from geotrawl.arithmetic import Floats, Ints, expand
-from geotrawl.cube.schema import ALL, OF_CELL, PASSES, dims_of, unfished_value, variable_of
+from geotrawl.cube.schema import (
+    ALL,
+    OF_CELL,
+    PASSES,
+    dims_of,
+    row_bands,
+    unfished_value,
+    variable_of,
+)
 from geotrawl.effort.columns import find
 from geotrawl.effort.gridding.keys import MONTHS, CubeKeys
 from geotrawl.effort.gridding.regridding import SHARED
@@ -25,6 +33,14 @@ from geotrawl.ingest.scanned import CleanFile
 from geotrawl.ingest.spill import Spill, written_whole
 
 _PARTS_FILE = "parts.npy"
+_PART_COLUMNS = {
+    "number": "i8",
+    "cell": "i8",
+    "km2": "f8",
+    "face": "i8",
+    "of_place": "f8",
+    "default_beta": "f8",
+}
 CREDIBLE_SAR = 500
 _COUNTS = ("vessels", "vessels_near")
 
@@ -48,17 +64,22 @@ def spill_faces(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys, face_cell: 
 
 def store_parts(folder: Path, region: Region, default_beta: float | Floats) -> None:
     """Write what the `Merger` needs of the covered parts, so that a task reads just its own."""
-    parts, covered = region.parts, np.flatnonzero(region.parts.covered)
-    columns = {
-        "number": np.arange(len(parts)),
-        "cell": parts.cell,
-        "km2": parts.km2,
-        "face": np.maximum(region.place - region.grid.size, -1),
-        "of_place": region.share_of_place,
-        "default_beta": np.broadcast_to(np.nan_to_num(default_beta), len(parts)),
-    }
-    table = pd.DataFrame(columns).iloc[covered].to_records(index=False)
-    np.save(folder / _PARTS_FILE, table)
+    parts, kinds = region.parts, list(_PART_COLUMNS.items())
+    header = {"descr": np.dtype(kinds).descr, "fortran_order": False}
+    with (folder / _PARTS_FILE).open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header | {"shape": (int(parts.covered.sum()),)})
+        for rows in row_bands(region.grid, 1, 1):
+            span = parts.of_rows(rows, region.grid)
+            number = span.start + np.flatnonzero(parts.covered[span])
+            columns = (
+                number,
+                parts.cell[number],
+                parts.km2[number],
+                np.maximum(region.place[number] - region.grid.size, -1),
+                region.share_of_place(number),
+                np.nan_to_num(np.broadcast_to(default_beta, len(parts))[number]),
+            )
+            file.write(np.rec.fromarrays(list(columns), dtype=kinds).tobytes())
 
 
 class Merged(NamedTuple):

@@ -45,7 +45,7 @@ def area_zones(region: Region) -> tuple[Any, Any]:
     """Return the names of the region and its reporting areas, and their sparse (place, zone)."""
     zones = region.zones
     chosen = [place for place, kind in enumerate(zones.kinds) if kind in (WHOLE_REGION, "area")]
-    return np.array(zones.names, object)[chosen], region.place_shares @ zones.matrix[:, chosen]
+    return np.array(zones.names, object)[chosen], region.shares_of() @ zones.matrix[:, chosen]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ class Breaker:
         cells = csr_array(
             (np.ones(len(parts)), (np.arange(len(parts)), parts.cell)), (len(parts), grid.size)
         )
-        rows = self._species(self.region.place_shares @ cells, groups=self.settings.species)
+        rows = self._species(self.region.shares_of() @ cells, groups=self.settings.species)
         sums = added_up(rows, ["species", "year", "zone"], list(CATCH))
         sums.loc[sums["least"].between(1, self.least - 1), list(CATCH)] = np.nan
         layers, coords = [], {"year": list(years), "lat": grid.lat, "lon": grid.lon}
@@ -128,7 +128,7 @@ class Breaker:
         kinds, zone = np.unique([inside for _, inside in grounds], axis=1, return_inverse=True)
         members = csr_array((np.ones(zone.size), (np.arange(zone.size), zone.ravel())))
         closed = np.tensordot(kinds.T * 1, [when * 1 for when, _ in grounds], 1) > 0
-        rows = self._species(self.region.place_shares @ members)
+        rows = self._species(self.region.shares_of() @ members)
         gear = pd.Index(gears).get_indexer(rows["gear"])
         year = rows["year"].to_numpy(int) - years[0]
         if self.records.effort.cube_keys.years[0] != years[0]:

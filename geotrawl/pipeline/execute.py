@@ -141,16 +141,18 @@ class _Run:
         write_manifest(self.folder, record, self.recorder.findings(), outputs)
 
     def _run_scenario(self, name: str, scenario: Scenario) -> None:
-        case, summary = apply_scenario(
-            name,
-            scenario,
-            self.baseline,
-            self.runner,
-            default_beta=self.plan.default_beta,
-            known=self.plan.known,
-            sharing=self.effort.sharing,
-            breaker=self.breaker,
-        )
+        case, summary = self.baseline, None
+        if self.sections.scenarios:
+            case, summary = apply_scenario(
+                name,
+                scenario,
+                self.baseline,
+                self.runner,
+                default_beta=self.plan.default_beta,
+                known=self.plan.known,
+                sharing=self.effort.sharing,
+                breaker=self.breaker,
+            )
         bands = len(case.cube["sar"].chunksizes[PART])
         if bands == 1:
             case = replace(case, cube=self.runner.held(f"{name}: effort", case.cube))
@@ -172,7 +174,7 @@ class _Run:
         if name == BASELINE:
             self._describe_aggregation(clumping)
             self._break_down()
-        if self.sections.scenarios:
+        if summary:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
         for model, _ in models:
             self._record_model(case, model, *next(results), swept_km2)

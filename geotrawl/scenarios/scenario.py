@@ -239,7 +239,10 @@ def _close_shapes(
 def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Dataset:
     """Return the cube's coordinates, with the gears that the scenario brings in."""
     gears = xr.DataArray(np.array(scope.gears, dtype=object), dims="gear", attrs=cube["gear"].attrs)
-    coords = cube.coords.to_dataset().as_numpy().reindex(gear=gears).copy(deep=True)
+    coords = cube.coords.to_dataset().as_numpy().reindex(gear=gears, copy=False)
+    coords = coords.assign_coords(
+        {name: coords[name].variable.copy() for name in ("width_m", "speed_kn")}
+    )
     for measure in scenario.measures:
         if isinstance(measure, Replace) and scope.place_of(measure.by) >= len(scope.data_gears):
             for name in ("width_m", "speed_kn"):

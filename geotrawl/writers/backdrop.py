@@ -31,6 +31,13 @@ def backdrop(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
             groups[outline.kind, outline.scenario, years].append(shape)
     shapes = [shapely.geometrycollections(parts) for parts in groups.values()]
     tolerances = [min(*grid.cell_size, 0.05) / 100] * len(shapes)
+    for place, shape in enumerate(shapes):
+        # Counting points is much quicker than writing them, and each takes at least four bytes.
+        while 4 * shapely.get_num_coordinates(shape) > OUTLINE_BYTES:
+            tolerances[place] *= 2
+            parts = shapely.get_parts(shapely.get_parts(shape))
+            simple = shapely.simplify(parts, tolerances[place] / 2, preserve_topology=False)
+            shape = shapes[place] = shapely.geometrycollections(simple)
     drawn = list(map(_paths, shapes, tolerances))
     sizes = [len(json.dumps(paths)) for paths in drawn]
     # Only the largest gives up detail, so that a long coast costs a closure none.

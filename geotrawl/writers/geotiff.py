@@ -107,12 +107,13 @@ def write_geotiff(
 
 
 def _statistics(values: NDArray[np.float32]) -> dict[str, float]:
-    known = values[~np.isnan(values)].astype(float)
+    known = values[~np.isnan(values)]
+    mean, pieces = known.mean(dtype=float), np.array_split(known, known.size // 2**18 + 1)
     return {
-        "STATISTICS_MINIMUM": known.min(),
-        "STATISTICS_MAXIMUM": known.max(),
-        "STATISTICS_MEAN": known.mean(),
-        "STATISTICS_STDDEV": known.std(),
+        "STATISTICS_MINIMUM": float(known.min()),
+        "STATISTICS_MAXIMUM": float(known.max()),
+        "STATISTICS_MEAN": mean,
+        "STATISTICS_STDDEV": math.sqrt(sum(((x - mean) ** 2).sum() for x in pieces) / known.size),
         "STATISTICS_VALID_PERCENT": 100 * known.size / values.size,
     }
 

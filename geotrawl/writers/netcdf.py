@@ -15,7 +15,7 @@ Compute: TypeAlias = Callable[[Any], Any]
 """Returns its argument with the dask arrays in it computed."""
 Alongside: TypeAlias = Callable[[slice], Any]
 
-_BYTES_AT_ONCE = 96 * 2**20
+_BYTES_AT_ONCE = 64 * 2**20
 _LIBRARY = threading.Lock()  # netCDF and HDF5 are not thread-safe
 _CURRENCY = "EUR"  # CF has no unit of money, so the file has `units = "1"` and a `currency`
 _GEAR_KEY = "gear_numbers"  # QGIS names a band by its gear's number, and shows this attribute

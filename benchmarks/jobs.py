@@ -1,0 +1,203 @@
+"""The simulated inputs of the speed and memory benchmarks, each as a pipeline file."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotrawl.grid import Grid
+from geotrawl.simulate.files import write_simulation
+from geotrawl.simulate.settings import Simulation
+
+PINGS_PER_VESSEL_YEAR = 3000
+YEARS = (2020, 2021)
+
+OF_PINGS = """
+[region]
+grid = "csquare"
+land = "land.geojson"
+
+[[effort]]
+kind = "pings"
+path = "{path}"
+{gear}
+
+[tracks]
+harbours = "harbours.csv"
+
+[models.benthos.taxa.sponge]
+depletion = {depletion}
+recovery = 0.11
+"""
+
+SCENARIOS = """
+[[scenarios.spread.measures]]
+kind = "closure"
+area = "box.geojson"
+from = 2010
+displace = "proportional"
+[[scenarios.nearby.measures]]
+kind = "closure"
+area = "box.geojson"
+from = 2010
+displace = "nearby"
+[[scenarios.half.measures]]
+kind = "scale"
+factor = 0.5
+from = 2010
+[[scenarios.ban.measures]]
+kind = "ban"
+gears = ["G0"]
+from = 2010
+"""
+
+
+def saved(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def taxa(count):
+    rates = ((n, 0.05 + n / 30, 1 - n / 11) for n in range(count))
+    return "".join(
+        f"[models.benthos.taxa.t{n}]\ndepletion = {d}\nrecovery = {r}\n" for n, d, r in rates
+    )
+
+
+def fleet(root, millions):
+    """Return a folder of TACSAT and EFLALO. Beyond 5 million pings, the fleet is repeated."""
+    folder = root / f"{millions:g}-million"
+    if not (folder / "harbours.csv").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        copies = math.ceil(millions / 5)
+        vessels = round(millions * 1e6 / copies / PINGS_PER_VESSEL_YEAR / len(YEARS))
+        write_simulation(Simulation(years=YEARS, vessels=vessels), folder)
+        for name in ("tacsat.csv", "eflalo.csv"):
+            rows = (folder / name).read_bytes().partition(b"\n")[2]
+            with (folder / name).open("ab") as file:
+                for copy in range(1, copies):
+                    file.write(rows.replace(b"SIM", b"S%02d" % copy))
+    return folder
+
+
+def pings(
+    root, millions=5, logbooks=False, path="tacsat.csv", depletion=0.1, name="pings", more=""
+):
+    """C-squares, 25 m pixels, harbours, land, one taxon and every default output."""
+    gear = 'logbooks = "eflalo.csv"' if logbooks else 'gear = "OTB"'
+    text = OF_PINGS.format(path=path, gear=gear, depletion=depletion) + more
+    return saved(fleet(root, millions) / f"{name}{'-logbooks' * logbooks}.toml", text)
+
+
+def _tacsat(folder):
+    return pd.read_csv(folder / "tacsat.csv", dtype=str, engine="pyarrow")
+
+
+def daily_files(root, millions=5, files=3650):
+    """The same pings in the order of time, cut into files of equal length."""
+    folder = fleet(root, millions)
+    if not (folder / "daily").exists():
+        table = _tacsat(folder)
+        time = pd.to_datetime(table["SI_DATE"] + table["SI_TIME"], format="%d/%m/%Y%H:%M")
+        (folder / "daily").mkdir()
+        for day, rows in enumerate(
+            np.array_split(np.argsort(time, kind="stable").to_numpy(), files)
+        ):
+            table.iloc[rows].to_csv(folder / "daily" / f"{day:04d}.csv", index=False)
+    return pings(root, millions, path="daily/*.csv", name="daily")
+
+
+def one_vessel(root, millions=5):
+    """A vessel that tows up and down lanes at 3 kn, with a ping every 10 s."""
+    folder = fleet(root, millions)
+    if not (folder / "one.csv").exists():
+        step = np.arange(round(millions * 1e6))
+        lane, along = np.divmod(step, 2000)
+        table = {
+            "vessel": "A",
+            "time": np.datetime64("2020-01-01T00:00:00") + 10 * step,
+            "lon": (3 + 0.000237 * np.where(lane % 2, 2000 - along, along)).round(6),
+            "lat": (54.3 + 0.3 * np.sin(step / 300_000)).round(6),
+            "speed": 3.0,
+        }
+        pd.DataFrame(table).to_csv(folder / "one.csv", index=False)
+    return pings(root, millions, path="one.csv", name="one")
+
+
+def three_oceans(root):
+    """400 tows over ten years, which span 2 million cells of 0.1°. One map of each taxon."""
+    random, count = np.random.default_rng(0), 400
+    lon, lat = np.array([(-60, -50), (4, 55), (129, -10)])[np.arange(count) % 3].T
+    lon, lat = lon + random.random(count), lat + random.random(count)
+    ends = {"start_lon": lon, "start_lat": lat, "end_lon": lon + 0.1, "end_lat": lat + 0.05}
+    table = pd.DataFrame({"year": 2011 + np.arange(count) % 10, "gear": "OTB", **ends})
+    table.to_csv(root / "oceans.csv", index=False)
+    text = '[[effort]]\nkind = "tows"\npath = "oceans.csv"\n[region]\ngrid = 0.1\n'
+    text += '[output]\nyears = [2020, 2020]\nquantities = ["biomass"]\nby_gear = false\n'
+    return saved(root / "oceans.toml", text + taxa(5))
+
+
+def world(root, name="world", gears=1, years=10, cells=300_000, output='maps = "headline"'):
+    """The whole globe at 0.1°, with five taxa. A year fishes half of some coastal cells."""
+    from scipy.ndimage import binary_dilation
+
+    from geotrawl.grid.overlay import covered_share
+    from geotrawl.library.coast import land_within
+
+    if not (path := root / f"{name}.parquet").exists():
+        random, grid = np.random.default_rng(0), Grid.covering((-180, -90, 180, 90), 0.1)
+        ashore = covered_share(land_within(grid.bounds, "h"), grid) > 0
+        row, column = np.nonzero(binary_dilation(ashore, iterations=12) & ~ashore)
+        ground = random.choice(len(row), cells, replace=False)
+        year, gear, place = np.nonzero(random.random((years, gears, cells)) < 0.5 / gears)
+        table = {
+            "lon": grid.lon[column[ground[place]]].round(2),
+            "lat": grid.lat[row[ground[place]]].round(2),
+            "year": 2020 - year,
+            "gear": pd.Categorical.from_codes(gear, [f"G{n}" for n in range(gears)]),
+            "hours": random.exponential(30, len(place)).round(2),
+        }
+        pd.DataFrame(table).to_parquet(path)
+    text = f'[[effort]]\nkind = "gridded"\npath = "{path.name}"\n[output]\n{output}\n'
+    text += "[region]\ngrid = 0.1\nbounds = [-180, -90, 180, 90]\n"
+    text += "".join(f"[gears.G{n}]\nwidth_m = 80\nspeed_kn = 3\n" for n in range(gears))
+    return saved(root / f"{name}.toml", text + taxa(5))
+
+
+def thirty_years(root, years=30, gears=10):
+    """50,000 cells, 10 taxa and 5 scenarios. Each gear fishes a fifth of the cells in each year."""
+    grid, random = Grid.covering((-2, 51, 10.5, 61), "csquare"), np.random.default_rng(0)
+    if not (path := root / f"{years}.csv").exists():
+        year, gear, cell = np.nonzero(random.random((years, gears, grid.size)) < 0.2)
+        effort = {
+            "csquare": pd.Categorical.from_codes(cell, grid.codes().ravel()),
+            "year": 2020 - year,
+            "gear": pd.Categorical.from_codes(gear, [f"G{n}" for n in range(gears)]),
+            "hours": random.exponential(30, len(cell)).round(2),
+        }
+        pd.DataFrame(effort).to_csv(path, index=False)
+    saved(root / "box.geojson", shapely.to_geojson(shapely.Point(4, 55).buffer(1.3)))
+    text = f'[region]\ngrid = "csquare"\n[[effort]]\nkind = "gridded"\npath = "{path.name}"\n'
+    text += "[output]\nyears = [2020, 2020]\n[aggregation]\ndefault_beta = 1.0\n"
+    text += "".join(f"[gears.G{n}]\nwidth_m = {20 + 10 * n}\nspeed_kn = 3\n" for n in range(gears))
+    return saved(root / f"{years}.toml", text + taxa(10) + SCENARIOS)
+
+
+def many_species(root, events=500_000, species=320):
+    """Logbooks alone, in which each event lands five species, with a breakdown."""
+    if not (path := root / "species.csv").exists():
+        random, number = np.random.default_rng(0), np.arange(events)
+        day = pd.Timestamp("2020-01-01") + pd.to_timedelta(number // 2000, "D")
+        day, codes = day.strftime("%d/%m/%Y"), Grid.covering((0, 54, 7, 58)).codes().ravel()
+        table = {"VE_REF": number % 2000, "FT_REF": number, "LE_ID": number, "LE_GEAR": "OTB"}
+        table |= {"FT_DDAT": day, "FT_DTIME": "01:00", "FT_LDAT": day, "FT_LTIME": "20:00"}
+        table |= {"LE_CDAT": day, "LE_RECT": random.choice(codes, events)}
+        for first in range(0, events, 50_000):
+            rows = pd.DataFrame(table).iloc[first : first + 50_000].reset_index(drop=True)
+            kg = (random.random((len(rows), species // 2)) < 10 / species) * 50
+            names = [f"{chr(65 + n // 26)}{chr(65 + n % 26)}X" for n in range(species // 2)]
+            catch = [pd.DataFrame(kg, columns=names).add_prefix(f"LE_{x}_") for x in ("KG", "EURO")]
+            pd.concat([rows, *catch], axis=1).to_csv(path, index=False, mode="a", header=not first)
+    text = '[region]\ngrid = "csquare"\n[[effort]]\nkind = "logbooks"\npath = "species.csv"\n'
+    return saved(root / "species.toml", text + '[breakdown]\nby = ["month"]\nspecies = ["AAX"]\n')
