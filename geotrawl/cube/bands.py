@@ -48,7 +48,7 @@ class Bands:
         return da.concatenate(blocks, axis=-1)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class _OnBand:
     """Hides the function from dask, which would walk and hash all the arrays that it holds."""
 
@@ -57,6 +57,7 @@ class _OnBand:
     parts: Parts
     span: slice
     zones: Any
+    __name__ = "band"
 
     def __call__(self, *blocks: NDArray[Any]) -> Any:
         variables = dict(zip(self.names, blocks, strict=True))

@@ -176,7 +176,11 @@ class _Job:
         fixes = part.spill.read()
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
-        return self._pieces(part, fixes, carrier, legs).vessels().assign(source=part.source)
+        return (
+            self._pieces(part, fixes, carrier, legs)
+            .vessels()
+            .assign(source=part.source, crew=part.crew)
+        )
 
     def _book(self, made: _Gridded, records: pd.DataFrame, lost: Mapping[str, Floats]) -> None:
         book(records, lost, *made.accounts)
@@ -186,7 +190,7 @@ class _Job:
             if part.kind == "logbooks":
                 vessel = codes(part.lots.read(columns=["vessel"]), "vessel")
             found = tally(records, shown, lost[WITHHELD], vessel, self.cube_keys)
-            made.tally = found.assign(source=part.source, apart=part.is_tracked)
+            made.tally = found.assign(source=part.source, crew=part.crew)
 
     def grid_fixes(self, part: CleanFile) -> _Gridded:
         fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys

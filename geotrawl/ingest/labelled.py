@@ -16,6 +16,7 @@ from geotrawl.effort.gridding.placement import Placement
 from geotrawl.effort.lots import share_of_catch
 from geotrawl.effort.records import NO_TIME
 from geotrawl.grid.geodesy import wrap_longitude
+from geotrawl.ingest.groups import Group
 from geotrawl.ingest.pings import PingJob
 from geotrawl.ingest.records import Records, in_groups, lot_catches
 from geotrawl.ingest.scanned import CleanFile
@@ -53,16 +54,16 @@ def as_exported(pings: pd.DataFrame, records: Records, groups: Groups) -> pd.Dat
     return pd.DataFrame(table)[[*_ORDER, *species, "assessed_share", "reason"]]
 
 
-def labelled_pings(records: Records, groups: Groups, job: PingJob, slots: range) -> pd.DataFrame:
+def labelled_pings(records: Records, groups: Groups, job: PingJob, group: Group) -> pd.DataFrame:
     """Return the pings of some vessels, by vessel and time."""
     account = Account(job.name, aside=[])
-    fleet, logbook = job.fleet(slots, account)
+    fleet, logbook = job.fleet(group, account)
     fishing, _ = fleet.find_fishing(job.bands, Account(job.name))
     facts = fleet.facts(np.arange(len(fishing)), logbook)
     pings = fleet.pings[["time", "lon", "lat"]].assign(**facts, speed=fleet.speed_kn)
     pings["is_fishing"] = fishing
     reason = np.where(codes(facts, "gear") < 0, 1, 0)
-    part = next((p for p in records.scan.parts if p.spill.path == job.fixes_file(slots)), None)
+    part = next((p for p in records.scan.parts if p.spill.path == job.fixes_file(group)), None)
     if part is not None:
         fixes = part.spill.read()
         found = {name: numbers(fixes, name) for name in _AMOUNTS} | _species(
@@ -75,7 +76,9 @@ def labelled_pings(records: Records, groups: Groups, job: PingJob, slots: range)
         beyond = keys.grid.locate(fixes["lon"].to_numpy(), fixes["lat"].to_numpy()) < 0
         reason[fishing] = np.select([share > 0, ~keys.holds_year(fixes), beyond], [0, 2, 3], 4)
     pings["reason"] = labels(["", "no gear", OTHER_YEARS, OTHER_PLACES, NOT_ASSESSED], reason)
-    tables = [as_exported(each, records, groups) for each in (pings, *(account.aside or ()))]
+    pings["rows"] = fleet.own
+    every = (rows_of(each, numbers(each, "rows") != 0) for each in (pings, *(account.aside or ())))
+    tables = [as_exported(each, records, groups) for each in every]
     return pd.concat(tables).sort_values(["vessel", "time"], kind="stable", ignore_index=True)
 
 

@@ -22,8 +22,9 @@ from geotrawl.effort.records import Pings
 from geotrawl.effort.sources import PingSource
 from geotrawl.effort.tracks import interpolation
 from geotrawl.effort.vessels import Flagged, flagged_ids
+from geotrawl.ingest.groups import Group, plan_groups
 from geotrawl.ingest.scanned import CleanFile, ScanContext, Scanned, stored_land
-from geotrawl.ingest.spill import Spill, read_spills, slot_groups, vessel_slots
+from geotrawl.ingest.spill import Spill, vessel_slots
 from geotrawl.readers.effort.pings import PingPiece, ping_pieces, read_pings
 from geotrawl.runtime.runner import Runner
 
@@ -85,7 +86,8 @@ def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
 
 
 def sort_pings(shop: ScanContext, source: PingSource, name: str, runner: Runner) -> SortedPings:
-    pieces, whole = enumerate(ping_pieces(source, name)), SortedPings(Scanned())
+    together, whole = not shop.settings.tracks.list_set_aside, SortedPings(Scanned())
+    pieces = enumerate(ping_pieces(source, name, together))
     for made in runner.map("Reading pings", partial(_sort_piece, shop), pieces):
         whole.found.merge(made.found)
         whole.pings += made.pings
@@ -121,21 +123,17 @@ class PingJob:
     events: Spill | None = None
     """Clean log events by vessel slot, each with its `number`."""
     catch: tuple[str, ...] = ()
+    groups: tuple[Group, ...] = ()
 
-    @property
-    def groups(self) -> list[range]:
-        curved = self.shop.settings.tracks.interpolation == "hermite"
-        return slot_groups(self.pings, PINGS_IN_GROUP // (3 if curved else 1))
+    def fixes_file(self, group: Group) -> Path:
+        return self.shop.file(self.name, *group.name)
 
-    def fixes_file(self, slots: range) -> Path:
-        return self.shop.file(self.name, slots.start)
-
-    def fleet(self, slots: range, account: Account) -> tuple[PingsAtSea, Logbook | None]:
+    def fleet(self, group: Group, account: Account) -> tuple[PingsAtSea, Logbook | None]:
         settings, vessels, logbook = self.shop.settings, self.shop.vessels, None
-        pings = vessels.named(read_spills(self.pings, slots), self.name)
+        pings = vessels.named(group.read(self.pings), self.name)
         pings = into_tracks(pings, settings.tracks, account)
         if self.events is not None:
-            events = self.events.read(slots)
+            events = self.events.read(group.slots)
             events = rows_of(events, np.argsort(events["number"].to_numpy()))
             logbook = Logbook(events, self.source.logbook_time_zone)
         land = stored_land(self.shop.folder)
@@ -145,14 +143,14 @@ class PingJob:
             pings, logbook, settings.tracks, settings.gears, gear, vessels
         ), logbook
 
-    def count_speeds(self, slots: range) -> Scanned:
-        fleet, _ = self.fleet(slots, Account(self.name))
+    def count_speeds(self, group: Group) -> Scanned:
+        fleet, _ = self.fleet(group, Account(self.name))
         return Scanned(speeds=fleet.speed_histograms(self.bands, auto_only=True))
 
-    def find_effort(self, slots: range) -> tuple[Scanned, pd.DataFrame | None]:
+    def find_effort(self, group: Group) -> tuple[Scanned, pd.DataFrame | None]:
         """Write a group's fixes. Also return what became of each of its log events."""
         account = self.shop.account(self.name)
-        fleet, logbook = self.fleet(slots, account)
+        fleet, logbook = self.fleet(group, account)
         fishing, bands = fleet.find_fishing(self.bands, account)
         found = Scanned(accounts=[account], bands=[bands])
         found.speeds = fleet.speed_histograms(Bands(), auto_only=False)
@@ -170,8 +168,9 @@ class PingJob:
             found.intervals = interval_histograms(fixes)
             fixes = self._tally(fixes, found)
             sources = self.name, logbooks_name(self.name)
-            path = self.fixes_file(slots)
-            found.parts.append(CleanFile.write(path, "pings", sources, fixes, lots, shares))
+            path = self.fixes_file(group)
+            part = CleanFile.write(path, "pings", sources, fixes, lots, shares)
+            found.parts.append(replace(part, crew=group.crew))
         return found, outcomes
 
     def _tally(self, fixes: pd.DataFrame, found: Scanned) -> pd.DataFrame:
@@ -209,6 +208,9 @@ def scan_pings(
 ) -> tuple[PingJob, Scanned, pd.DataFrame | None]:
     """Return the job as it was run, what its pings hold, and what became of the log events."""
     shop, found = job.shop, Scanned()
+    rows = PINGS_IN_GROUP // (3 if shop.settings.tracks.interpolation == "hermite" else 1)
+    # A trip's catch is shared among all its pings at once.
+    job = replace(job, groups=tuple(plan_groups(job.pings, rows, events is not None)))
     if events is not None:
         catch = tuple(column for column in CATCH if events[column].notna().any())
         slots = vessel_slots(pd.DataFrame({"vessel": shop.vessels.id_of(events)}))

@@ -1,6 +1,6 @@
 """What the reading tasks are given, and what they hand back."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Literal, TypeAlias
 
@@ -54,7 +54,7 @@ def stored_land(folder: Path) -> Land | None:
 
 @dataclass(frozen=True)
 class CleanFile:
-    """A file of clean effort: fixes of whole vessels, or boxes."""
+    """A file of clean effort: fixes, or boxes."""
 
     kind: Kind
     spill: Spill
@@ -64,6 +64,8 @@ class CleanFile:
     lots: Spill
     shares: Spill | None
     """As `effort.lots` describes them."""
+    crew: str = ""
+    """Two files of one source hold different vessels if, and only if, their crews differ."""
 
     @property
     def has_fixes(self) -> bool:
@@ -121,7 +123,8 @@ class Scanned:
     ) -> None:
         """Write the fixes or boxes of a source that has its own landings."""
         path = shop.file(source, len(self.parts))
-        self.parts.append(CleanFile.write(path, kind, (source, source), effort, lots, shares))
+        part = CleanFile.write(path, kind, (source, source), effort, lots, shares)
+        self.parts.append(replace(part, crew=path.stem) if part.is_tracked else part)
         self.tiles.append((tally_fixes if self.parts[-1].has_fixes else tally_boxes)(effort))
         self.usage.append(usage.assign(source=source))
 

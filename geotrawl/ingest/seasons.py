@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from geotrawl.effort.columns import DAY
+from geotrawl.effort.columns import DAY, changes
 from geotrawl.ingest.scanned import CleanFile
 from geotrawl.runtime.runner import Runner
 
@@ -39,9 +39,10 @@ def _of_part(part: CleanFile) -> pd.DataFrame:
     """Return each year's first and last day. A record with no day stands for its month or year."""
     rows = part.spill.read(columns=["year", "month", *["time"] * part.has_fixes])
     rows["time"] = rows["time"] // DAY if part.has_fixes else 0
-    months = rows.groupby(["year", "month"], as_index=False).agg(
-        first=("time", "min"), last=("time", "max")
-    )
+    # The rows come in long runs of one month.
+    runs = np.flatnonzero(changes(rows["year"].to_numpy(), rows["month"].to_numpy()))
+    ends = (end.reduceat(rows["time"].to_numpy(), runs) for end in (np.minimum, np.maximum))
+    months = rows.iloc[runs].assign(**dict(zip(("first", "last"), ends, strict=True)))
     month = months["month"].to_numpy(int)
     start = 12 * (months["year"].to_numpy(int) - 1970) + np.maximum(month - 1, 0)
     edges = np.array([start, start + np.where(month > 0, 1, 12)]).astype("datetime64[M]")

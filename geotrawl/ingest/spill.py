@@ -86,7 +86,10 @@ def read_spills(
     spills: Iterable[Spill], slots: range | None = None, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
     """Return some slots of one or more files, in the files' order. Absent columns are missing."""
-    tables = [spill.load(slots, columns) for spill in spills]
+    return as_frame([spill.load(slots, columns) for spill in spills])
+
+
+def as_frame(tables: Sequence[pa.Table]) -> pd.DataFrame:
     whole = pa.concat_tables(tables, promote_options="default")
     return pd.DataFrame({name: _from_arrow(whole[name]) for name in whole.column_names}, copy=False)
 

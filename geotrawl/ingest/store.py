@@ -179,16 +179,19 @@ class Merger:
         names = {name for _, spill in self.sums for name in spill.columns} - {"key"}
         whole = {name: np.zeros(shape) for name in [*sorted(names), "listed"]}
         for _, files in groupby(self.sums, lambda entry: entry[0].source):
-            # A source's files of fixes hold different vessels. Elsewhere one may count twice.
             counts = {name: np.zeros(shape).ravel() for name in _COUNTS if name in names}
-            for part, spill in (entry for entry in files if band in entry[1].slots):
-                table = spill.load(range(band, band + 1))
-                place = self.cube_keys.place_in_band(table["key"].to_numpy(), band)
-                whole["listed"].ravel()[place] = 1
-                for name in names.intersection(spill.columns):
-                    into = counts.get(name, whole[name].ravel())
-                    combine = np.maximum if name in counts and not part.has_fixes else np.add
-                    into[place] = combine(into[place], table[name].to_numpy())
+            for _, same in groupby((x for x in files if band in x[1].slots), lambda x: x[0].crew):
+                most = {name: np.zeros(shape).ravel() for name in counts}
+                for _, spill in same:
+                    table = spill.load(range(band, band + 1))
+                    place = self.cube_keys.place_in_band(table["key"].to_numpy(), band)
+                    whole["listed"].ravel()[place] = 1
+                    for name in names.intersection(spill.columns):
+                        into = most.get(name, whole[name].ravel())
+                        combine = np.maximum if name in counts else np.add
+                        into[place] = combine(into[place], table[name].to_numpy())
+                for name, count in most.items():
+                    counts[name] += count
             for name, count in counts.items():
                 np.maximum(whole[name], count.reshape(shape), out=whole[name])
         return whole

@@ -25,12 +25,18 @@ class Census:
 
     @classmethod
     def of(cls, counts: Sequence[pd.DataFrame], least: int) -> "Census":
-        """`counts` have `source`, `key` and `vessels`. One vessel may be in several sources."""
+        """`counts` have `source`, `crew`, `key` and `vessels`."""
         if not counts:
             return cls(np.empty(0, int), np.empty(0, int))
-        vessels = pd.concat(counts).groupby(["key", "source"])["vessels"].sum().groupby("key").max()
+        vessels = _least_vessels(pd.concat(counts), "key")
         keys, enough = vessels.index.to_numpy(), vessels.to_numpy() >= least
         return cls(keys[enough], keys[~enough])
+
+
+def _least_vessels(counts: pd.DataFrame, by: str) -> pd.Series:
+    """One vessel may be in several sources, and in several files of its crew."""
+    of_crews = counts.groupby([by, "source", "crew"])["vessels"].max()
+    return of_crews.groupby([by, "source"]).sum().groupby(by).max()
 
 
 def thin_boxes(boxes: pd.DataFrame, least: int) -> Flags:
@@ -65,12 +71,10 @@ def tally(
 def summarise_withheld(
     tallies: Sequence[pd.DataFrame], marks: Sequence[Ints], keys: CubeKeys, least: int
 ) -> Withheld:
-    """`tallies` also have `source`, and `apart` if each of its files holds other vessels."""
+    """`tallies` also have `source`, and `crew`."""
     whole = pd.concat(tallies).reset_index()
-    by_source = whole.groupby(["year_gear", "source"])
-    vessels = by_source["vessels"].sum().where(by_source["apart"].all(), by_source["vessels"].max())
     totals = whole.groupby("year_gear")[_AMOUNTS].sum()
-    totals["vessels"] = vessels.groupby("year_gear").max()
+    totals["vessels"] = _least_vessels(whole, "year_gear")
     totals = totals[totals["vessels"] > 0]
     # Rounded, so that not even the order of the sums leaves a trace.
     amounts = totals[_AMOUNTS].map(lambda x: float(f"{x:.6g}")).where(totals["vessels"] >= least)

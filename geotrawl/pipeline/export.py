@@ -1,7 +1,7 @@
 """`geotrawl export`: the records themselves, for the analyst's own eyes."""
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,7 @@ from geotrawl.cube.schema import CATCH
 from geotrawl.effort.settings import ConfidentialitySettings
 from geotrawl.errors import InputError, listing
 from geotrawl.ingest import labelled
+from geotrawl.ingest.groups import Group
 from geotrawl.ingest.records import Records
 from geotrawl.pipeline.breakdown import area_zones
 from geotrawl.pipeline.config import Pipeline
@@ -86,7 +87,7 @@ def _pings(plan: Plan, records: Records, runner: Runner) -> Iterator[pd.DataFram
         yield from labelled.impossible_pings(records, groups, job)
 
 
-def _waves(items: list[range], size: int) -> Iterable[list[range]]:
+def _waves(items: Sequence[Group], size: int) -> Iterable[Sequence[Group]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 

@@ -41,7 +41,7 @@ from geotrawl.products import BASELINE
 from geotrawl.quantities import EFFORT_QUANTITIES
 from geotrawl.readers.inputs import FileInputs, GridFiles
 from geotrawl.runtime.cache import Cache
-from geotrawl.runtime.hashing import input_hash, members, text_hash
+from geotrawl.runtime.hashing import input_hash, members_of, text_hash
 from geotrawl.runtime.runner import Runner
 from geotrawl.settings import look_up
 from geotrawl.uncertainty.draws import Draws, plan_draws
@@ -96,19 +96,19 @@ def _key(hashes: Mapping[Path, str], *settings: Any) -> str:
     return text_hash(json.dumps(as_json(settings, lambda path: [path.name, hashes[path]])))
 
 
-def _stamps(paths: Sequence[Path]) -> list[list[tuple[int, int]]]:
-    stats = ([file.stat() for file in members(path) if file and file.exists()] for path in paths)
-    return [[(each.st_size, each.st_mtime_ns) for each in own] for own in stats]
+def _stamps(files: Sequence[Path | None]) -> list[tuple[int, int] | None]:
+    stats = (file.stat() if file and file.exists() else None for file in files)
+    return [each and (each.st_size, each.st_mtime_ns) for each in stats]
 
 
 def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     """Read and clean the effort, lay out the region, and check every section against both."""
     sections, ledger = pipeline.sections, Ledger()
-    paths = list(dict.fromkeys(paths_in(sections)))
-    stamps = _stamps(paths)
+    files = members_of(dict.fromkeys(paths_in(sections)))
+    stamps = {path: _stamps(own) for path, own in files.items()}
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
-        hashes = dict(zip(paths, pool.map(input_hash, paths), strict=True))
+        hashes = dict(zip(files, pool.map(input_hash, files.values()), strict=True))
     warn_of_copies(sections.effort, hashes, of_records := Ledger())
     outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
@@ -121,7 +121,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         given = outlines.land is not None and not outlines.land.is_empty
         land = Land(outlines.land) if given or built_in else None
         scan = scan_effort(sections, land, folder, runner, sections.region.bounds)
-        if changed := [p for p, a, b in zip(paths, stamps, _stamps(paths), strict=True) if a != b]:
+        if changed := [path for path, own in files.items() if _stamps(own) != stamps[path]]:
             raise InputError(f"{listing(changed)}: changed while it was being read. Run again.")
         return scan
 

@@ -3,10 +3,13 @@
 import hashlib
 import os
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from html import unescape
 from pathlib import Path
+from typing import TypeAlias
 from uuid import uuid4
 
 from geotrawl.errors import InputError
@@ -26,13 +29,15 @@ _ALONE = ".parquet .xlsx .rdata .rda .rds .zip .gz .bz2 .xz .zst .geojson .json 
 _IN_FOLDER = (".adf", ".gdbtable")
 _SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)<", re.I)
 
+Listing: TypeAlias = Callable[[Path], Mapping[str, list[str]]]
+
 
 def file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _beside(path: Path) -> list[Path]:
+def _beside(path: Path, listing: Listing) -> list[Path]:
     suffix = path.suffix.casefold()
     if suffix in _ALONE.split():
         return []
@@ -42,21 +47,20 @@ def _beside(path: Path) -> list[Path]:
     endings += [".aux.xml"] if suffix == ".gpkg" else []
     names = [start + ending for ending in endings for start in (path.stem, path.name)]
     wanted = list(dict.fromkeys(name.casefold() for name in names))
-    found = [
-        path.with_name(name)
-        for name in _listing(path.parent)
-        if name.casefold() in wanted and name != path.name
-    ]
+    listed = listing(path.parent)
+    found = [path.with_name(n) for key in wanted for n in listed.get(key, ()) if n != path.name]
     # An open database leaves an empty log, which changes nothing.
     found = [file for file in found if file.is_file() and file.stat().st_size]
     return sorted(found, key=lambda file: (wanted.index(file.name.casefold()), file.name))
 
 
-def _listing(folder: Path) -> list[str]:
-    try:
-        return os.listdir(folder)  # noqa: PTH208
-    except OSError:  # a folder may let its files be read, but not listed
-        return []
+def _listing(folder: Path) -> dict[str, list[str]]:
+    """Return a folder's names by their folded form."""
+    names = defaultdict(list)
+    with suppress(OSError):  # a folder may let its files be read, but not listed
+        for name in os.listdir(folder):  # noqa: PTH208
+            names[name.casefold()].append(name)
+    return names
 
 
 def _sources(path: Path) -> Iterator[Path | None]:
@@ -79,7 +83,7 @@ def _sources(path: Path) -> Iterator[Path | None]:
         yield from [None] * (not files)
 
 
-def members(path: Path) -> list[Path | None]:
+def members(path: Path, listing: Listing = _listing) -> list[Path | None]:
     """Return every file that is read for an input, with None for a source that is out of reach."""
     found: dict[Path | None, None] = {}
     waiting: list[Path | None] = [path]
@@ -91,23 +95,39 @@ def members(path: Path) -> list[Path | None]:
             within = sorted(filter(Path.is_file, file.rglob("*")))
             found |= dict.fromkeys(each for each in within if each.suffix != ".lock")
         elif file is not None:
-            waiting += [*_beside(file), *(each and each.resolve() for each in _sources(file))]
+            waiting += [
+                *_beside(file, listing),
+                *(each and each.resolve() for each in _sources(file)),
+            ]
             waiting += [file.parent] * (file.suffix.casefold() in _IN_FOLDER)
     return [file for file in found if file is None or not file.is_dir()]
 
 
-def input_hash(path: Path) -> str:
-    """Return an input's SHA-256; for one made of several files, that of their hashes.
+def members_of(paths: Iterable[Path]) -> dict[Path, list[Path | None]]:
+    """Return the `members` of many inputs, with each folder listed once."""
+    listing = cache(_listing)
+    with _reading():
+        return {path: members(path, listing) for path in paths}
 
-    An input that draws on a server has a new hash each time, so that it is never cached.
-    """
+
+@contextmanager
+def _reading() -> Iterator[None]:
     try:
-        hashes = [uuid4().hex if file is None else file_hash(file) for file in members(path)]
+        yield
     except OSError as error:
         raise InputError(
             f"{error.filename}: cannot be read: {error.strerror}. "
             "Close it in other programs, and check its permissions."
         ) from None
+
+
+def input_hash(files: Sequence[Path | None]) -> str:
+    """Return the SHA-256 of an input's `members`; if there are several, that of their hashes.
+
+    An input that draws on a server has a new hash each time, so that it is never cached.
+    """
+    with _reading():
+        hashes = [uuid4().hex if file is None else file_hash(file) for file in files]
     return hashes[0] if len(hashes) == 1 else text_hash(*hashes)
 
 

@@ -2,10 +2,12 @@
 
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -13,6 +15,7 @@ import dask
 import dask.array as da
 import xarray as xr
 from dask import local, threaded
+from dask.base import unpack_collections
 
 from geotrawl.errors import InputError
 from geotrawl.runtime.hashing import code_hash
@@ -48,7 +51,7 @@ class Runner:
         """Compute the dask collections in a list, tuple or dict, together."""
         self.progress(stage, 0.0)
         if self.client is not None:
-            (result,) = dask.compute(lazy, scheduler=self.client)
+            result = _compute(lazy, scheduler=self.client)
         else:
 
             def report(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
@@ -56,7 +59,7 @@ class Runner:
                 left = sum(len(state[queue]) for queue in ("ready", "waiting", "running"))
                 self.progress(stage, done / (done + left))
 
-            (result,) = dask.compute(
+            result = _compute(
                 lazy,
                 scheduler=threaded.get,  # by name, dask would import `distributed`
                 num_workers=self.workers,
@@ -127,21 +130,35 @@ class Runner:
         return self.compute(stage, tasks)
 
 
+def _compute(lazy: T, **options: Any) -> T:
+    # Given arrays and delayed values in turn, dask hands their results back by kind, unannounced.
+    collections, repack = unpack_collections(lazy)
+    kinds = defaultdict(list)
+    for place, collection in enumerate(collections):
+        kinds[collection.__dask_optimize__].append(place)
+    order = list(chain(*kinds.values()))
+    results = dict(
+        zip(order, dask.compute(*(collections[n] for n in order), **options), strict=True)
+    )
+    return repack([results[place] for place in range(len(order))])[0]
+
+
 def in_this_task(lazy: T) -> T:
     """Compute without any workers, as a job must that is itself being run by one."""
-    return dask.compute(lazy, scheduler=local.get_sync)[0]
+    return _compute(lazy, scheduler=local.get_sync)
 
 
 def _probe(folder: str) -> tuple[bool, str]:
     return os.access(folder, os.W_OK), code_hash()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class _Job:
     """Hides a job's arguments from dask, which would walk and hash them."""
 
     function: Callable[[Any], Any]
     job: Any
+    __name__ = "job"  # or dask would name each task by printing all that it holds
 
     def __call__(self) -> Any:
         return self.function(self.job)

@@ -1,5 +1,6 @@
 """`map.qgs`: a QGIS project of the maps, grouped by scenario, model and quantity."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -212,7 +213,7 @@ def _system(name: str) -> dict[str, Any]:
     crs = CRS(name)
     return {
         "wkt": crs.to_wkt(),
-        "authid": ":".join(crs.to_authority(min_confidence=100) or ()),
+        "authid": name if re.fullmatch(r"[A-Z]+:\w+", name) else "",
         "name": crs.name,
         "geographic": crs.is_geographic,
     }

@@ -9,11 +9,15 @@ import rasterio
 import rasterio.shutil
 
 from geotrawl.readers.polygons import read_polygons
-from geotrawl.runtime.hashing import input_hash
+from geotrawl.runtime import hashing
 from tests.readers.spatial_formats import GRID, rectangles
 from tests.readers.support import write, write_raster
 
 VRT = '<VRTDataset><SourceFilename relativeToVRT="1">{}</SourceFilename></VRTDataset>'
+
+
+def input_hash(path):
+    return hashing.input_hash(hashing.members_of([path])[path])
 
 
 def notices_edit(named, edited):

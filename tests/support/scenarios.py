@@ -8,6 +8,7 @@ import shapely
 
 from geotrawl.case import Case
 from geotrawl.cube.maps import as_maps, cube_from_maps
+from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Prospect
 from geotrawl.pipeline.scenarios import apply_scenario, check_scenarios, drawn_outlines
 from geotrawl.runtime.runner import Runner
@@ -17,6 +18,9 @@ from tests.support import cube_of
 
 class PlainInputs:
     """Takes numbers as they are, and reads polygons as one line of WKT each."""
+
+    def __init__(self):
+        self.ledger = Ledger()
 
     def field(self, value, key, limits=(None, None)):
         return value

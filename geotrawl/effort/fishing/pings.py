@@ -91,6 +91,7 @@ def at_sea(
     seconds, continuous = seconds_stood_for(
         vessel, pings["time"].to_numpy(), starts, interrupted, rules.max_gap_min * 60
     )
+    seconds[numbers(pings, "rows") == 0] = 0
     return pings.assign(hours=seconds / HOUR, continuous=continuous)
 
 
@@ -135,6 +136,11 @@ class PingsAtSea:
         spells |= {n: first_known(numbers(own, n), numbers(logged, n)) for n in _RIG_NUMBERS}
         table = vessels.filled(pd.DataFrame(spells), own["time"].to_numpy())
         return cls(pings, rules, table, np.cumsum(starts) - 1, Rigs.of(table, gears, default_gear))
+
+    @cached_property
+    def own(self) -> Flags:
+        """False for a ping that another task counts, and that only starts a track here."""
+        return numbers(self.pings, "rows") != 0
 
     @cached_property
     def _steps(self) -> tuple[Floats, Ints]:
@@ -184,7 +190,7 @@ class PingsAtSea:
         wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in units]
         places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
         group = np.array([places[key] for key in keys], np.int64)[unit]
-        counted = np.array(wanted, float)[unit]
+        counted = np.array(wanted, float)[unit] * self.own
         weights = (counted, counted * self.pings["hours"].to_numpy())
         both = np.stack(
             [speed_histograms(group, len(places), self.speed_kn, w) for w in weights], 1
@@ -204,7 +210,7 @@ class PingsAtSea:
         fishing = np.where(labelled, self.label == 1, in_band) & geared
         account.count(NO_GEAR, self.pings, ~geared)
         account.add_hours_read(self.pings["hours"].to_numpy()[fishing | ~geared].sum())
-        account.add(USED, int((geared & ~fishing).sum()))
+        account.add(USED, int((geared & ~fishing & self.own).sum()))
         counts = {
             "pings": geared,
             "fishing_pings": fishing,
@@ -212,7 +218,10 @@ class PingsAtSea:
             "no_speed": ~self.is_judged & geared,
             "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
         }
-        sums = {name: np.bincount(unit[flags], None, len(units)) for name, flags in counts.items()}
+        sums = {
+            name: np.bincount(unit[flags & self.own], None, len(units))
+            for name, flags in counts.items()
+        }
         return fishing, table.assign(**sums)
 
     def facts(self, rows: Ints, logbook: Logbook | None) -> pd.DataFrame:
@@ -283,7 +292,7 @@ class PingsAtSea:
             speed=speed_kn,
             swept_km2=swept_km2,
             subsurface_km2=rigs.subsurface_km2(swept_km2),
-            rows=np.ones(len(rows), np.int8),
+            rows=self.own[rows].astype(np.int8),
             lot=lot.astype(np.int32),
             **catch,
         )

@@ -117,8 +117,11 @@ class Layout:
                 f'as in {{ {absent[0]} = "its heading" }}.{or_else}'
             )
 
-    def with_date_order(self, names: Sequence[str]) -> "Layout":
-        """Return the layout with the one date order of the time columns in `names`."""
+    def with_date_order(self, names: Sequence[str], read: Sequence[Block] = ()) -> "Layout":
+        """Return the layout with the one date order of the time columns in `names`.
+
+        `read` has the table's blocks, if they are at hand.
+        """
         order = getattr(self.source, "date_order", None)
         places = sorted({self.found[name][0] for name in names if name in self.found})
         if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
@@ -126,7 +129,7 @@ class Layout:
         if order is None and places:
             keys = [heading_key(self.table.headings[place]) for place in places]
             usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
-            order = times.settle_order(self.table.blocks(places), places, usual, self.key)
+            order = times.settle_order(read or self.table.blocks(places), places, usual, self.key)
         return replace(self, date_order=order)
 
     def without_size_classes(self) -> "Layout":

@@ -1,15 +1,16 @@
 """Position reports (TACSAT, AIS or any table like them), in pieces that are read independently."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import chain
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.effort.records import Pings
+from geotrawl.effort.records import NO_TIME, Pings
 from geotrawl.effort.sources import PingSource
 from geotrawl.errors import InputError, Problems, listing
 from geotrawl.ledger import READ, Ledger, Note
@@ -17,6 +18,7 @@ from geotrawl.readers.effort import fishing_labels, plausibility
 from geotrawl.readers.effort.intake import NOT_WANTED, RAGGED, warn_of_ragged
 from geotrawl.readers.effort.layout import NINES, Layout, lay_out
 from geotrawl.readers.effort.unread import note_columns
+from geotrawl.readers.tables import stacks
 from geotrawl.readers.tables.headings import heading_key, split_unit
 from geotrawl.readers.tables.numbers import is_one_of, try_numbers
 from geotrawl.readers.tables.table import Block, Span
@@ -49,6 +51,8 @@ class PingPiece:
     """Whose track the file is, under `vessel_per_file`."""
     notes: tuple[Note, ...] = ()
     """What is to be said of the whole source, in its first piece."""
+    stack: tuple[Path, ...] = ()
+    """If it is several files that are read together: all of them, the layout's first."""
 
     @property
     def path(self) -> Path:
@@ -74,18 +78,50 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
     return layout
 
 
-def ping_layouts(source: PingSource, key: str) -> list[Layout]:
-    return lay_out(source, key, vocabulary.PINGS, _check_headings)
+def _stacks(source: PingSource, key: str) -> list[list[Layout]]:
+    """Return the layouts in runs, of which each takes after its first."""
+    problems, found = Problems(), list[list[Layout]]()
 
-
-def ping_pieces(source: PingSource, name: str) -> list[PingPiece]:
-    """Return a source's pieces in file order, each with its file's date order settled."""
-    pieces, problems, layouts = [], Problems(), ping_layouts(source, name)
-    vessels = _file_names(layouts) if source.vessel_per_file else [None] * len(layouts)
-    for layout, vessel in zip(layouts, vessels, strict=True):
+    def layouts(paths: Sequence[Path]) -> list[Layout]:
         with problems.gather():
-            dated, spans = layout.with_date_order(["time"]), layout.table.spans()
-            pieces += [PingPiece(name, dated, at, n == 0, vessel) for n, at in enumerate(spans)]
+            return lay_out(source, key, vocabulary.PINGS, _check_headings, paths)
+        return []
+
+    for first, *others in stacks.alike(source.path):
+        own = layouts([first])
+        if others and len(own) == 1 and stacks.can_lead(table := own[0].table):
+            found.append(own + [replace(own[0], table=replace(table, path=p)) for p in others])
+        else:
+            found += [[layout] for layout in own + (layouts(others) if others else [])]
+    problems.raise_any()
+    return found
+
+
+def ping_layouts(source: PingSource, key: str) -> list[Layout]:
+    return list(chain(*_stacks(source, key)))
+
+
+def _pieces(name: str, layout: Layout, vessel: str | None = None) -> list[PingPiece]:
+    dated, spans = layout.with_date_order(["time"]), layout.table.spans()
+    return [PingPiece(name, dated, at, n == 0, vessel) for n, at in enumerate(spans)]
+
+
+def ping_pieces(source: PingSource, name: str, together: bool = False) -> list[PingPiece]:
+    """Return a source's pieces in file order.
+
+    With `together`, small files may be read as one, and their pings' files and lines are lost.
+    """
+    if together and not source.vessel_per_file:
+        runs = _stacks(source, name)
+    else:
+        runs = [[each] for each in lay_out(source, name, vocabulary.PINGS, _check_headings)]
+    pieces, problems, layouts = list[PingPiece](), Problems(), list(chain(*runs))
+    vessels = _file_names(layouts) if source.vessel_per_file else [None] * len(runs)
+    for run, vessel in zip(runs, vessels, strict=True):
+        with problems.gather():
+            paths = tuple(layout.table.path for layout in run)
+            stacked = PingPiece(name, run[0], None, True, stack=paths)
+            pieces += [stacked] if run[1:] else _pieces(name, run[0], vessel)
     problems.raise_any()
     if not any(_has_rows(piece) for piece in pieces):
         raise InputError(
@@ -109,6 +145,8 @@ def _file_names(layouts: list[Layout]) -> list[str]:
 
 
 def _has_rows(piece: PingPiece) -> bool:
+    if piece.stack:
+        return any(_has_rows(each) for each in _one_by_one(piece))
     blocks = piece.layout.blocks(span=piece.span)
     return piece.span is not None or any(len(block) or len(block.ragged) for block in blocks)
 
@@ -212,10 +250,45 @@ def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None
 
 def read_pings(piece: PingPiece, ledger: Ledger) -> Iterator[Pings]:
     """Yield a piece's pings in blocks, and count the rows read and those set aside."""
-    unchecked = piece.first
     ledger.merge(Ledger(list(piece.notes)))
     ledger.count(piece.name, READ, 0)
-    for block in piece.layout.blocks(_NUMERIC, piece.span):
+    if piece.stack and (found := _together(piece, ledger)):
+        yield from found
+        return
+    for each in _one_by_one(piece) if piece.stack else [piece]:
+        yield from _read(each, each.layout.blocks(_NUMERIC, each.span), ledger)
+
+
+def _together(piece: PingPiece, ledger: Ledger) -> list[Pings]:
+    """Return nothing if there is anything to say, since only one file at a time can be named."""
+    table, own = piece.layout.table, Ledger()
+    stack = stacks.Stack(
+        **{f.name: getattr(table, f.name) for f in fields(table)}, paths=piece.stack
+    )
+    try:
+        blocks = list(replace(piece.layout, table=stack).blocks(_NUMERIC))
+        dated = replace(piece, layout=piece.layout.with_date_order(["time"], blocks))
+        found = list(_read(dated, blocks, own))
+    except InputError:
+        return []
+    named = any(table.short_name in note.text for note in own.notes)
+    # A file with a date order of its own has no times here.
+    if named or any((pings.time == NO_TIME).any() for pings in found):
+        return []
+    ledger.merge(own)
+    return found
+
+
+def _one_by_one(piece: PingPiece) -> Iterator[PingPiece]:
+    source, key = piece.layout.source, piece.layout.key
+    for path in piece.stack:
+        for layout in lay_out(source, key, vocabulary.PINGS, _check_headings, [path]):
+            yield from _pieces(piece.name, layout)
+
+
+def _read(piece: PingPiece, blocks: Iterable[Block], ledger: Ledger) -> Iterator[Pings]:
+    unchecked = piece.first
+    for block in blocks:
         pings = _to_pings(piece, block, ledger if unchecked else None)
         unchecked = unchecked and not len(pings)
         ledger.count(piece.name, READ, len(block) + len(block.ragged))

@@ -191,10 +191,13 @@ def as_utf8(data: bytes) -> bytes:
     """Take any bytes that are not UTF-8 as Windows-1252, which includes Latin-1's letters."""
     if data.isascii():
         return data
-    text = _STRAY_BYTE.sub(
-        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
-        data.decode("utf-8", "surrogateescape"),
-    )
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = _STRAY_BYTE.sub(
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+            data.decode("utf-8", "surrogateescape"),
+        )
     return text.replace("\ufeff", "").encode()
 
 
