@@ -64,3 +64,16 @@ def measure(*arguments, cache=None, code=ROOT):
 
 def geotrawl(*arguments, cache=None, code=ROOT):
     return measure("-m", "geotrawl", *arguments, cache=cache, code=code)
+
+
+def prepared(root, call):
+    """Return the pipeline of a call such as `pings(logbooks=True)` of `jobs`.
+
+    Another process makes it, because a child's peak memory starts from its parent's.
+    """
+    call = call.replace("(", "(pathlib.Path(sys.argv[1]), ", 1)
+    code = f"import jobs, pathlib, sys; print(jobs.{call})"
+    root.mkdir(parents=True, exist_ok=True)
+    command = [sys.executable, "-c", code, str(root.resolve())]
+    found = subprocess.run(command, cwd=ROOT / "benchmarks", check=True, stdout=subprocess.PIPE)
+    return Path(os.fsdecode(found.stdout.strip()))

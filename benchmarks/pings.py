@@ -10,35 +10,10 @@ vessel ids. 50 million need about 12 GB of disk, and pandas needs about 8 GB of 
 
 import argparse
 import json
-import math
 import tempfile
 from pathlib import Path
 
-from measure import geotrawl, measure
-
-from geotrawl.simulate.files import write_simulation
-from geotrawl.simulate.settings import Simulation
-
-PINGS_PER_VESSEL_YEAR = 3000
-YEARS = (2020, 2021)
-
-PIPELINE = """
-[region]
-grid = "csquare"
-land = "land.geojson"
-
-[[effort]]
-kind = "pings"
-path = "tacsat.csv"
-{gear}
-
-[tracks]
-harbours = "harbours.csv"
-
-[models.benthos.taxa.sponge]
-depletion = 0.1
-recovery = 0.11
-"""
+from measure import geotrawl, measure, prepared
 
 # Only the call is timed, not the start of Python or the import of pandas. Its CPU time shows
 # whether this version of pandas reads on several threads.
@@ -52,36 +27,23 @@ pathlib.Path(sys.argv[2]).write_text(str([rows, *spent]))
 
 
 def prepare(root, millions, logbooks):
-    folder = root / f"{millions:g}-million"
-    if not (folder / "harbours.csv").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        copies = math.ceil(millions / 5)
-        vessels = round(millions * 1e6 / copies / PINGS_PER_VESSEL_YEAR / len(YEARS))
-        write_simulation(Simulation(years=YEARS, vessels=vessels), folder)
-        for name in ("tacsat.csv", "eflalo.csv"):
-            rows = (folder / name).read_bytes().partition(b"\n")[2]
-            with (folder / name).open("ab") as file:
-                for copy in range(1, copies):
-                    file.write(rows.replace(b"SIM", b"S%02d" % copy))
-    gear = 'logbooks = "eflalo.csv"' if logbooks else 'gear = "OTB"'
-    (folder / "run.toml").write_text(PIPELINE.format(gear=gear), encoding="utf-8")
-    return folder
+    return prepared(root, f"pings({millions}, {logbooks})")
 
 
-def read(folder):
-    measure("-c", READ, folder / "tacsat.csv", folder / "read.json")
-    return json.loads((folder / "read.json").read_text(encoding="utf-8"))
+def read(pipeline):
+    measure("-c", READ, pipeline.with_name("tacsat.csv"), pipeline.with_name("read.json"))
+    return json.loads(pipeline.with_name("read.json").read_text(encoding="utf-8"))
 
 
-def run(folder, name="run"):
-    return geotrawl("run", folder / f"{name}.toml", "--output", folder / "out")
+def run(pipeline):
+    return geotrawl("run", pipeline, "--output", pipeline.with_name("out"))
 
 
-def correction_cost(folder, repeats):
+def correction_cost(pipeline, repeats):
     """Time the run with and without the correction of β, turn about."""
-    text = (folder / "run.toml").read_text(encoding="utf-8")
-    (folder / "lines.toml").write_text(f"{text}[aggregation]\ncorrect_beta = false", "utf-8")
-    pairs = [(run(folder).seconds, run(folder, "lines").seconds) for _ in range(repeats)]
+    text, plain = pipeline.read_text(encoding="utf-8"), pipeline.with_name("lines.toml")
+    plain.write_text(f"{text}[aggregation]\ncorrect_beta = false", "utf-8")
+    pairs = [(run(pipeline).seconds, run(plain).seconds) for _ in range(repeats)]
     corrected, lines = map(min, zip(*pairs, strict=True))
     print(f"{corrected:.1f} s corrected, {lines:.1f} s not: {corrected / lines - 1:+.0%}")
 
@@ -102,8 +64,8 @@ def main():
             return
         print("      pings   read_csv  (its CPU)    geotrawl   ratio   peak memory")
         for millions in options.millions:
-            folder = prepare(root, millions, options.logbooks)
-            pairs = [(read(folder), run(folder)) for _ in range(options.repeats)]
+            pipeline = prepare(root, millions, options.logbooks)
+            pairs = [(read(pipeline), run(pipeline)) for _ in range(options.repeats)]
             (rows, reading, cpu), cost = map(min, zip(*pairs, strict=True))
             print(
                 f"{rows:11,} {reading:8.2f} s {cpu:8.2f} s {cost.seconds:9.1f} s"

@@ -71,6 +71,8 @@ class Inputs(GridInputs, Protocol):
     `key` is the setting's dotted name, for messages.
     """
 
+    ledger: Ledger
+
     def field(
         self,
         value: float | SpatialFile | ByHabitat,

@@ -14,7 +14,7 @@ class Quantity:
     """As people write it: "share", "h", "t", "per year"."""
     description: str
     palette: str = "viridis"
-    """A colour-blind-safe matplotlib colour map, from low to high."""
+    """One of `writers/palettes.py`, which are safe for the colour-blind, from low to high."""
     limits: tuple[float | None, float | None] = (0.0, None)
     """The lowest and highest value that can occur; None where there is no bound."""
     scale: Literal["linear", "skewed", "diverging"] = "linear"

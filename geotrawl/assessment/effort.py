@@ -66,20 +66,27 @@ class _Drawn(NamedTuple):
     """Places among the cube's."""
 
 
+def mapped(cube: xr.Dataset) -> list[tuple[Quantity, int | None]]:
+    """Return the quantity of each map of effort, and its gear's place; None for all gears."""
+    together: list[tuple[Quantity, int | None]] = [
+        (q, None)
+        for q in EFFORT_QUANTITIES
+        if q.name + ALL in cube or (q.name in cube and (q.adds_up or q in (SAR, SUBSURFACE_SAR)))
+    ]
+    return together + [(q, gear) for gear in range(cube.sizes["gear"]) for q in _BY_GEAR]
+
+
 class Gathering:
     """What is kept of each band of a lazy cube, while that band is in memory to be written."""
 
     def __init__(self, cube: xr.Dataset, region: Region, wanted: Wanted, shelf: Shelf) -> None:
         self._cube, self._region = cube, region
-        self._quantities = [
-            q
-            for q in EFFORT_QUANTITIES
-            if q.name + ALL in cube
-            or (q.name in cube and (q.adds_up or q in (SAR, SUBSURFACE_SAR)))
-        ]
-        years, self._gears = cube.get_index("year"), cube["gear"].values.tolist()
-        chosen = [(q, None) for q in self._quantities]
-        chosen += [(q, gear) for gear in range(len(self._gears)) for q in _BY_GEAR]
+        years, self._gears, chosen = (
+            cube.get_index("year"),
+            cube["gear"].values.tolist(),
+            mapped(cube),
+        )
+        self._quantities = [quantity for quantity, gear in chosen if gear is None]
         self._drawn = [
             _Drawn(q, gear, years.get_indexer(wanted(self._folder(gear), q)).tolist())
             for q, gear in chosen

@@ -19,7 +19,7 @@ def left_out(layers: Sequence[Layer]) -> list[Flags]:
     """Return, for each subject of a model, the parts where it has no value in the last year."""
     blank: dict[tuple[str, ...], Any] = defaultdict(lambda: True)
     for layer in layers:
-        blank[layer.folder] &= np.isnan(in_year(layer.values, -1) + layer.weights)
+        blank[layer.folder] &= np.isnan(np.add(in_year(layer.values, -1), layer.weights))
     return list(blank.values())
 
 

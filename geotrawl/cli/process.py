@@ -21,8 +21,10 @@ def prepare_process() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # The work is already divided among threads, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The search for plugins reads the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # By default, the collector walks all that has been imported, again and again.
-    gc.set_threshold(50_000, 10, 100)
+    gc.set_threshold(200_000, 20, 100)
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
         # By default, freed arrays go back to the system, and each new one faults page by page.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)

@@ -91,7 +91,7 @@ def _run_band(
     if not covered.any():
         return np.full((*size, len(covered)), np.nan)
     # A stretch of parts that are all alike, as unfished sea is, is worked out once.
-    first = changed_columns(covered * 1.0)
+    first = changed_columns(covered.astype(float))
     for values in band.variables.values():
         if first.mean() < _MOSTLY:
             first |= changed_columns(values)

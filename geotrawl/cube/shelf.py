@@ -69,7 +69,7 @@ class Shelf:
         (path := self.folder / uuid4().hex).write_bytes(kept.data)
         return Runs(path, lengths, kept.shape[1])
 
-    def join(self, bands: Sequence[Runs], years: Sequence[int], parts: int) -> xr.DataArray:
+    def join(self, bands: Sequence[Runs], years: Ints, parts: int) -> xr.DataArray:
         """Return the bands as one array over (year, part)."""
         coords = dict(zip(LAYER_DIMS, (pd.Index(years, int), pd.RangeIndex(parts)), strict=True))
         if self.share >= 1:

@@ -32,4 +32,7 @@ def box_area_km2(south: ArrayLike, north: ArrayLike, width_deg: ArrayLike) -> ND
 def wrap_longitude(lon: ArrayLike, west: float = -180.0) -> NDArray[np.float64]:
     """Move longitudes by whole turns into [west, west + 360); those inside stay bit for bit."""
     values = np.asarray(lon, dtype=float)
-    return values - 360.0 * np.floor((values - west) / 360.0)
+    turns = np.subtract(values, west)
+    if turns.shape == values.shape and turns.min(initial=0) >= 0 and turns.max(initial=0) < 360:
+        return values + 0.0
+    return values - 360.0 * np.floor(turns / 360.0)

@@ -240,7 +240,7 @@ class Region:
         """Return what differs between any two regions that would grid the same effort apart."""
         lines = shapely.get_coordinates([*self.faces.tiles, self.land])
         arrays = self.place, self.parts.km2, self.uncovered_places, lines
-        return b"".join(hashlib.sha256(np.ascontiguousarray(x).ravel()).digest() for x in arrays)
+        return b"".join(hashlib.sha256(np.ravel(x).data).digest() for x in arrays)
 
 
 def _children(zone: Zone, parent: Ints) -> Zone:

@@ -1,6 +1,7 @@
 """The first stage: read and clean every source, before there is any grid."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -185,16 +186,20 @@ def _read(
     """Read all that names vessels, as only all of it tells whether an id is one vessel's."""
     pings, records, problems = {}, {}, Problems()
     for name, source in sources.items():
-        with problems.gather():
+        # One thread reads a block's logbooks, while the workers read its pings.
+        with ThreadPoolExecutor(1) as beside, problems.gather():
             if source.kind == "tows":
                 task = partial(tables.read_tow_table, shop, name)
                 (records[name],) = runner.map(f"Reading {name}", task, [source])
-            elif source.kind != "gridded" and (
-                read := tables.read_events(shop, source, name, bounds)
-            ):
-                records[name] = read
-            if source.kind == "pings":
-                pings[name] = sort_pings(shop, source, name, runner)
+            elif source.kind != "gridded":
+                events = beside.submit(tables.read_events, shop, source, name, bounds)
+                if runner.workers == 1:
+                    events.result()
+                with problems.gather():
+                    if source.kind == "pings":
+                        pings[name] = sort_pings(shop, source, name, runner)
+                if read := events.result():
+                    records[name] = read
     problems.raise_any()
     return pings, records
 

@@ -78,6 +78,8 @@ class Model(Generic[P]):
     summarise: Callable[[P, Case, Evaluation], Summary]
     subject: str = "taxon"
     """What the second part of its layers' folders names."""
+    holds_all_years: bool = False
+    """Whether it needs every year of the whole region in memory at once."""
     needs: Callable[[P], Needs] = lambda parameters: Needs()
     known: Callable[[P, Prospect], Flags | bool] = lambda parameters, prospect: True
     """The parts for which it has all its parameters."""

@@ -1,6 +1,7 @@
 """What the pixels say besides β: the histogram of passes, and pictures of the lanes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from geotrawl.ingest.gridding import StoredCube
 from geotrawl.pipeline.persistence import MEAN_OVER_BETA, PERSISTENCE, POOLED_BETA, diagnose
 from geotrawl.products import ALL_GEARS, Chart, Series, Summary
 from geotrawl.quantities import Quantity
+from geotrawl.runtime.cache import Cache
 from geotrawl.runtime.runner import Runner
 
 FOLDER = "aggregation"
@@ -63,7 +65,7 @@ def check_aggregation(settings: EffortSettings, grid: Grid) -> None:
 
 
 def summarise_aggregation(
-    settings: EffortSettings, effort: StoredCube, region: Region, runner: Runner
+    settings: EffortSettings, effort: StoredCube, region: Region, cache: Cache, runner: Runner
 ) -> Summary | None:
     """Return the section on aggregation, or None if it would be empty."""
     wanted, summary = settings.aggregation, Summary()
@@ -75,7 +77,11 @@ def summarise_aggregation(
         return summary if summary.ledger.notes else None
     if wanted.pool_years:
         years = range(histogram["year"].min(), histogram["year"].max() + 1)
-        summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction)
+
+        def remembered(build: Callable[[], Any]) -> Any:
+            return cache.stage("pooling", str(effort.folder), lambda folder: build())
+
+        summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
     if TABLE in effort.summary.tables:
         said = describe_correction(effort.summary.tables[TABLE])
         summary.findings += said.findings

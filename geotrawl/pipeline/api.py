@@ -12,6 +12,7 @@ from geotrawl.errors import InputError
 from geotrawl.pipeline.config import load_pipeline
 from geotrawl.pipeline.demo import DEMO, demo_file
 from geotrawl.pipeline.document import from_tables, read_document
+from geotrawl.pipeline.estimate import estimate
 from geotrawl.pipeline.plan import describe_plan, make_plan
 from geotrawl.results import Results, open_results
 from geotrawl.runtime.cache import open_cache
@@ -110,8 +111,11 @@ def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
     document = _open(pipeline)
     with _naming(document), open_cache() as cache, start_runner(None, None, progress) as runner:
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
-        lines = describe_plan(make_plan(loaded, cache, runner))
-    return [*lines, f"Output: {default_output(document.name)}"]
+        plan = make_plan(loaded, cache, runner)
+        lines, needed = describe_plan(plan), estimate(plan, runner.workers)
+    output = default_output(document.name)
+    warnings = (f"Warning: {text}" for text in needed.warnings(output))
+    return [*lines, f"Needs: {needed}", *warnings, f"Output: {output}"]
 
 
 def export(

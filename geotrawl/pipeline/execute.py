@@ -68,8 +68,7 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
         published = runner.compute("Finding what is withheld", fished(cube))
         gaps = Gaps.of(effort.withheld, plan.region, cube, published)
         plan = plan.on(gaps.assessed_region())
-    shelf = Shelf(runner.closing.enter_context(cache.scratch()))
-    _Run(plan, effort, gaps, runner, shelf, folder).write_all()
+    _Run(plan, effort, gaps, cache, runner, folder).write_all()
 
 
 def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Ledger]:
@@ -90,11 +89,11 @@ class _Run:
         plan: Plan,
         effort: StoredCube,
         gaps: Gaps | None,
+        cache: Cache,
         runner: Runner,
-        shelf: Shelf,
         folder: Path,
     ) -> None:
-        self.shelf = shelf
+        self.cache, self.shelf = cache, Shelf(runner.closing.enter_context(cache.scratch()))
         self.plan, self.effort, self.runner, self.folder = plan, effort, runner, folder
         self.sections = plan.pipeline.sections
         self.output = OutputFolder(
@@ -158,7 +157,7 @@ class _Run:
             case = replace(case, cube=self.runner.held(f"{name}: effort", case.cube))
         if name == BASELINE:
             clumping = aggregation.summarise_aggregation(
-                self.sections, self.effort, case.region, self.runner
+                self.sections, self.effort, case.region, self.cache, self.runner
             )
             persistence = measured_persistence(clumping or Summary())
             self.baseline = replace(self.baseline, persistence=persistence)
@@ -177,7 +176,7 @@ class _Run:
         if summary:
             self.recorder.add("scenarios", name, qualified(summary, case.region.parts, swept_km2))
         for model, _ in models:
-            self._record_model(case, model, *next(results), swept_km2)
+            self._record_model(case, model, swept_km2, *next(results))
         (scores,) = results
         if scores:
             self.recorder.add(msc.NAME, name, qualified(scores, case.region.parts, swept_km2))
@@ -264,10 +263,10 @@ class _Run:
         self,
         case: Case,
         model: Model[Any],
+        swept_km2: Floats,
         layers: Sequence[Layer],
         summary: Summary,
         spread: Intervals | None,
-        swept_km2: Floats,
     ) -> None:
         every = [*layers, *summary.layers]
         self.recorder.add_rows("zones", case.scenario, summarise_layers(every, case.region.zones))

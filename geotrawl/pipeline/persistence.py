@@ -1,7 +1,8 @@
 """The diagnostic of whether a fleet follows hot times or hot spots: maps, table and verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,9 @@ PERSISTENCE = Quantity(
     limits=(0.0, 1.0),
 )
 
+Remember: TypeAlias = Callable[[Callable[[], Any]], Any]
+"""Returns what a function returned in an earlier run on the same effort, or else calls it."""
+
 _ADVICE = {
     "hot-times": 'The clumps move from year to year, so mechanism = "hot-times" fits this fleet.',
     "hot-spots": 'The clumps last from year to year, so mechanism = "hot-spots" fits this fleet.',
@@ -60,6 +64,7 @@ def diagnose(
     runner: Runner,
     folder: str,
     correction: Correction | None = None,
+    remembered: Remember = lambda build: build(),
 ) -> Summary:
     """Count the passes of ever longer periods, and say which mechanism they follow."""
     if len(years) < 2:
@@ -71,7 +76,9 @@ def diagnose(
     from geotrawl.ingest.correction import count_pooled
 
     lengths, tracks = period_lengths(len(years)), replace(tracks, years=tuple(years))
-    counted = {n: count_pooled(tracks, n, correction, region, runner) for n in lengths}
+    counted = remembered(
+        lambda: {n: count_pooled(tracks, n, correction, region, runner) for n in lengths}
+    )
     cells = np.unique(counted[1].index.get_level_values("cell"))
     pooled = np.zeros((len(lengths), len(POOLED), *region.grid.shape))
     pooled.reshape(*pooled.shape[:2], -1)[..., cells] = pool_years(counted, len(years), cells)

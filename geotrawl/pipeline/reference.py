@@ -19,6 +19,7 @@ from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Model
 from geotrawl.settings import ByHabitat, SpatialFile
 from geotrawl.settings.explain import models_in
+from geotrawl.settings.meanings import docstring
 
 _VALUE_FORMS = {SpatialFile: "spatial file", ByHabitat: "by habitat"}
 _PLAIN = {float: "number", int: "whole number", bool: "true or false", str: "text", Path: "path"}
@@ -102,8 +103,9 @@ def _tables(model: type[BaseModel], path: str, listed: bool = False) -> Iterator
     heading = f"`[[{path}]]`" if listed else f"`[{path}]`" if path else "Top level"
     if "kind" in fields:
         heading += " with `kind = " + _forms(fields.pop("kind").annotation)[0].lstrip("`")
+    texts = {f.alias or name: docstring(model, name) for name, f in model.model_fields.items()}
     keys = [
-        Key(name, ", ".join(_forms(f.annotation, f.metadata)), _default(f), _prose(f.description))
+        Key(name, ", ".join(_forms(f.annotation, f.metadata)), _default(f), _prose(texts[name]))
         for name, f in fields.items()
     ]
     yield heading, model, keys

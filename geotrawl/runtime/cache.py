@@ -13,6 +13,7 @@ import tempfile
 import time
 import zlib
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -101,16 +102,19 @@ def _last_use(entry: Path) -> tuple[float, int, Path]:
         return 0.0, 0, entry
 
 
+def _checksum(path: Path) -> list[int]:
+    crc = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            crc = zlib.crc32(block, crc)
+        return [file.tell(), crc]
+
+
 def _checksums(entry: Path) -> dict[str, list[int]]:
-    sums = {}
-    for path in sorted(entry.rglob("*")):
-        if path.is_file() and path != entry / _SEAL:
-            crc = 0
-            with path.open("rb") as file:
-                while block := file.read(2**20):
-                    crc = zlib.crc32(block, crc)
-            sums[path.relative_to(entry).as_posix()] = [path.stat().st_size, crc]
-    return sums
+    files = [path for path in sorted(entry.rglob("*")) if path.is_file() and path != entry / _SEAL]
+    with ThreadPoolExecutor(2) as pool:
+        sums = zip(files, pool.map(_checksum, files), strict=True)
+        return {path.relative_to(entry).as_posix(): found for path, found in sums}
 
 
 def _is_whole(entry: Path) -> bool:

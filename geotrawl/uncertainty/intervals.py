@@ -129,9 +129,9 @@ def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertain
     return figure_of(layer.sums(zones), layer.quantity.adds_up).reshape(-1, len(zones)).T
 
 
-def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:
-    """Return the median, low and high maps and, for a state, its chance of being too low."""
-    plain, tail = layer.quantity, 50 * (1 - settings.interval)
+def spread_quantities(plain: Quantity, settings: Uncertainty) -> list[Quantity]:
+    """Return a quantity's median, low and high and, for a state, its chance of being too low."""
+    tail = 50 * (1 - settings.interval)
     labels = "median", f"{tail:g}% point", f"{100 - tail:g}% point"
     quantities = [
         replace(
@@ -156,6 +156,11 @@ def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty)
                 of_headline=plain.headline,
             )
         )
+    return quantities
+
+
+def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:
+    quantities = spread_quantities(layer.quantity, settings)
     tags: Mapping[str, str] = {name: f"{value}" for name, value in settings}
 
     def labelled(values: Floats) -> xr.DataArray:

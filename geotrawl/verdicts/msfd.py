@@ -110,13 +110,13 @@ class Judgements:
         quality, whole_km2 = self.labels["quality"].to_numpy(), self.km2.sum(axis=0)
         lost = (self.lost.astype(float) @ self.km2) / whole_km2
         levels = {level: np.flatnonzero(quality == level) for level in np.unique(quality)}
-        km2 = {level: self.km2[:, columns] for level, columns in levels.items()}
+        km2 = {level: self.km2[:, own] for level, own in levels.items()}
         known_km2, share = np.empty((2, len(years), len(quality)))
         for place in range(len(years)):
             states = in_year(layer.values, place)
             known_km2[place] = (~np.isnan(states)).astype(float) @ self.km2
-            for level, columns in levels.items():
-                share[place, columns] = adverse_share(states, km2[level], level, self.lost)
+            for level, own in levels.items():
+                share[place, own] = adverse_share(states, km2[level], level, self.lost)
         probability = low = high = np.full_like(share, np.nan)
         if drawn_km2 is not None:
             drawn = np.minimum(ratio(drawn_km2, known_km2[..., None], np.nan), 1)

@@ -157,6 +157,6 @@ def _by_band(variable: xr.Variable, edges: Any) -> list[Any]:
 
 def _batches(edges: list[int], most_rows: int, workers: int) -> Iterator[range]:
     """Take a band for each worker, and again as long as they stay within `most_rows`."""
-    count = workers * max(most_rows // (workers * max(np.diff(edges))), 1)
+    count = workers * max(most_rows // (workers * int(np.diff(edges).max())), 1)
     bands = range(len(edges) - 1)
     return (bands[start : start + count] for start in bands[::count])

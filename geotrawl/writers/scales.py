@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from geotrawl.quantities import Quantity
 from geotrawl.writers.maps import MapSet
+from geotrawl.writers.palettes import colour_at
 
 _UNFISHED_COLOUR = "#e3eef5"
 _QUANTILES = (np.arange(200) + 0.5) / 200
@@ -135,11 +136,7 @@ def _diverging(values: NDArray[np.float64], centre: float) -> tuple[list[float],
 
 
 def palette_colours(palette: str, shades: list[float]) -> tuple[str, ...]:
-    from matplotlib import colormaps
-    from matplotlib.colors import to_hex
-
-    ramp = colormaps[palette]
-    return tuple(_UNFISHED_COLOUR if math.isnan(s) else to_hex(ramp(float(s))) for s in shades)
+    return tuple(_UNFISHED_COLOUR if math.isnan(s) else colour_at(palette, s) for s in shades)
 
 
 def _labels(breaks: list[float], low: float) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The Jinja environment of every XML and HTML file: whatever is filled in stays text."""
 
 import re
+from contextlib import suppress
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -19,6 +20,8 @@ def _environment() -> Any:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    with suppress(OSError, RuntimeError):  # no private temporary folder can be had
+        environment.bytecode_cache = jinja2.FileSystemBytecodeCache(pattern="geotrawl-%s.cache")
     environment.globals["source"] = _source
     return environment
 

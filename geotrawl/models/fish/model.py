@@ -179,6 +179,7 @@ MODEL = Model(
     parameters=Parameters,
     quantities=QUANTITIES,
     tables=tables.TABLES,
+    holds_all_years=True,
     check=check,
     evaluate=evaluate,
     summarise=summarise,

@@ -72,6 +72,7 @@ MODEL = Model(
         "seabed_metiers": "Each métier's swept area, landings, state and impact, by zone.",
         "seabed_core_grounds": "The size and steadiness of each métier's core ground.",
     },
+    holds_all_years=True,
     check=check,
     evaluate=maps.evaluate,
     summarise=summarise,

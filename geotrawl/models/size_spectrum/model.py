@@ -105,8 +105,10 @@ def _run_cells(
 def _look_up(table: Floats, passes: Floats) -> Floats:
     place = _STEPS * passes / (passes + _HALF_WAY_PASSES)
     row = np.minimum(np.nan_to_num(place).astype(int), _STEPS - 1)
-    below = table[row]
-    return below + (place - row)[..., None] * (table[row + 1] - below)
+    below, found = table.take(row, axis=0), table.take(row + 1, axis=0)
+    found -= below
+    found *= (place - row)[..., None]
+    return np.add(found, below, out=found)
 
 
 MODEL = Model(
