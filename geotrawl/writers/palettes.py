@@ -21,6 +21,7 @@ _STOPS = {
     ),
     "YlOrBr": "ffffe5 fff7bc fee391 fec44f fe9929 ec7014 cc4c02 993404 662506",
     "YlGnBu": "ffffd9 edf8b1 c7e9b4 7fcdbb 41b6c4 1d91c0 225ea8 253494 081d58",
+    "PuRd": "f7f4f9 e7e1ef d4b9da c994c7 df65b0 e7298a ce1256 980043 67001f",
     "Greys": "ffffff f0f0f0 d9d9d9 bdbdbd 969696 737373 525252 252525 000000",
     "RdBu": "67001f b2182b d6604d f4a582 fddbc7 f7f7f7 d1e5f0 92c5de 4393c3 2166ac 053061",
     "PuOr": "7f3b08 b35806 e08214 fdb863 fee0b6 f7f7f7 d8daeb b2abd2 8073ac 542788 2d004b",
@@ -29,8 +30,7 @@ _STOPS = {
 
 def colour_at(palette: str, shade: float) -> str:
     """Return the colour at a place from 0 to 1. A name that ends in `_r` runs the other way."""
-    stops = np.frombuffer(bytes.fromhex(_STOPS[palette.removesuffix("_r")]), np.uint8).reshape(
-        -1, 3
-    )
+    channels = bytes.fromhex(_STOPS[palette.removesuffix("_r")])
+    stops = np.frombuffer(channels, np.uint8).reshape(-1, 3)
     place, places = 1 - shade if palette.endswith("_r") else shade, np.linspace(0, 1, len(stops))
     return "#" + bytes(round(np.interp(place, places, channel)) for channel in stops.T).hex()

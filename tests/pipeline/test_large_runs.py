@@ -20,7 +20,8 @@ GRID = Grid.covering((0, 53, 10, 57))
 @pytest.fixture
 def pipeline(tmp_path):
     random = np.random.default_rng(0)
-    year, gear, cell = np.nonzero(random.random((3, 2, GRID.size)) < 0.04)
+    chance = np.where(np.arange(GRID.size) < 2 * GRID.columns, 0.9, 0.04)
+    year, gear, cell = np.nonzero(random.random((3, 2, GRID.size)) < chance)
     effort = {"rectangle": GRID.codes().ravel()[cell], "year": 2019 + year}
     effort |= {"gear": np.array(["OTB", "TBB"])[gear], "vessels": random.integers(2, 9, len(cell))}
     effort["hours"] = random.exponential(9000, len(cell))
