@@ -8,7 +8,7 @@ from geotrawl.models.catalogue import MODELS
 from geotrawl.writers.palettes import colour_at
 
 DECLARED = [each for each in vars(quantities).values() if isinstance(each, quantities.Quantity)]
-DECLARED += [quantity for model in MODELS.values() for quantity in model.quantities]
+DECLARED += [quantity for model in MODELS for quantity in model.quantities]
 PALETTES = {each.palette for quantity in DECLARED for each in (quantity, change_of(quantity))}
 
 
