@@ -168,7 +168,8 @@ class _Run:
             for model, parameters in models
         }
         stages[f"{name}: scores"] = partial(self.judges.score, case, scenario, self.plan.years[-1])
-        results = self.runner.side_by_side(stages, bands)
+        drawn = [f"{name}: {model}" for model in self.plan.draws]
+        results = self.runner.side_by_side(stages, bands, slow=drawn)
         swept_km2 = self._map_effort(case)
         if name == BASELINE:
             self._describe_aggregation(clumping)

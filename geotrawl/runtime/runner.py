@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -23,6 +23,12 @@ from geotrawl.runtime.hashing import code_hash
 T = TypeVar("T")
 
 CONNECT_SECONDS = 15
+_DASK_SETTINGS = {
+    # Fusing renames tasks, so that two results which share one would each compute it.
+    "optimization.fuse.active": False,
+    # Left to choose, dask imports `distributed`.
+    "array.rechunk.method": "tasks",
+}
 
 Progress: TypeAlias = Callable[[str, float], None]
 """Told the stage that is running, and the share of it that is done."""
@@ -77,16 +83,18 @@ class Runner:
         return cube.copy(data={name: again.get(name, cube[name].data) for name in cube.data_vars})
 
     def side_by_side(
-        self, stages: Mapping[str, Callable[["Runner"], T]], tasks: int
+        self, stages: Mapping[str, Callable[["Runner"], T]], tasks: int, slow: Container[str] = ()
     ) -> Iterator[T]:
         """Yield the result of each stage in turn. Each stage has about so many tasks.
 
-        If those cannot keep the workers busy, the stages start at once and run beside each other.
+        If those cannot keep the workers busy, the stages start at once and run beside each other,
+        the slow ones first.
         """
         if self.workers < 2 * tasks:
             return (stage(self) for stage in stages.values())
         pool, quiet = ThreadPoolExecutor(self.workers // tasks), replace(self, progress=_silent)
-        futures = {name: pool.submit(stage, quiet) for name, stage in stages.items()}
+        order = sorted(stages, key=lambda name: name not in slow)
+        futures = {name: pool.submit(stages[name], quiet) for name in order}
         self.closing.callback(pool.shutdown, cancel_futures=True)
 
         def in_turn() -> Iterator[T]:
@@ -170,8 +178,7 @@ def start_runner(
 ) -> Iterator[Runner]:
     if workers is not None and workers < 1:
         raise InputError(f"workers is {workers}; it must be 1 or more.")
-    # Fusing renames tasks, so that two results which share one would each compute it.
-    with dask.config.set({"optimization.fuse.active": False}), ExitStack() as closing:
+    with dask.config.set(_DASK_SETTINGS), ExitStack() as closing:
         client = None if scheduler is None else closing.enter_context(_connect(scheduler))
         threads = usable_cores() if client is None else sum(client.nthreads().values())
         yield Runner(workers or max(threads, 1), progress or _silent, client, closing)
