@@ -1,5 +1,6 @@
 """Sorted keys, runs and dates: what lets each step work on all vessels at once."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -106,6 +107,15 @@ def labels(names: list[str], chosen: NDArray[np.integer]) -> pd.Categorical:
     place = {name: code for code, name in enumerate(distinct)}
     recoded = np.array([place.get(name, -1) for name in names], np.int32)[chosen]
     return pd.Categorical.from_codes(recoded, pd.Index(distinct, dtype=str), validate=False)
+
+
+def joined_texts(parts: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Return text columns end to end. pandas's own union takes parts × distinct texts."""
+    names = [part.categories.astype(str) for part in parts]
+    recoded, distinct = names[0].append(names[1:]).factorize()
+    each = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, names[:-1])), dtype=int))
+    joined = [np.append(own, np.int32(-1))[x.codes] for own, x in zip(each, parts, strict=True)]
+    return pd.Categorical.from_codes(np.concatenate(joined), distinct, validate=False)
 
 
 def in_name_order(table: pd.DataFrame, name: str) -> pd.Categorical:

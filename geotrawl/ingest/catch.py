@@ -15,7 +15,7 @@ from geotrawl.ingest.spill import Spill
 from geotrawl.ledger import Ledger
 from geotrawl.readers.effort.catch import SpeciesCatch
 
-_CATCHES_IN_FILE = 1_000_000
+_CATCHES_IN_FILE = 250_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import pandas as pd
 from geotrawl.arithmetic import Flags, Ints
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.columns import rows_of
+from geotrawl.effort.columns import joined_texts, rows_of
 from geotrawl.effort.fishing.activity import Bands, fit_bands
 from geotrawl.effort.fishing.cleaning import into_tracks, screen
 from geotrawl.effort.fishing.intervals import interval_histograms
@@ -99,9 +99,7 @@ def sort_pings(shop: ScanContext, source: PingSource, name: str, runner: Runner)
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     def join(name: str) -> object:
         if isinstance(tables[0][name].dtype, pd.CategoricalDtype):
-            parts = [table[name].array for table in tables]
-            texts = [part.set_categories(part.categories.astype(str)) for part in parts]
-            return pd.api.types.union_categoricals(texts)
+            return joined_texts([table[name].array for table in tables])
         return np.concatenate([table[name].to_numpy() for table in tables])
 
     if len(tables) == 1:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import union_categoricals
 
+from geotrawl.effort.columns import joined_texts
 from geotrawl.effort.records import NO_TIME, TEXT, TIME
 from geotrawl.effort.sources import Source
 from geotrawl.errors import InputError, listing
@@ -114,8 +114,7 @@ class Intake:
         for name, kind in self._kinds.items():
             parts = [part.pop(name) for part in self._parts]
             if kind == TEXT:
-                plain = [part.set_categories(part.categories.astype(object)) for part in parts]
-                columns[name] = union_categoricals(plain)
+                columns[name] = joined_texts(parts)
             else:
                 columns[name] = np.concatenate(parts).astype(kind, copy=False)
         frame = pd.DataFrame(columns, copy=False)
