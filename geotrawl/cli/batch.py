@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from geotrawl.cli.events import Events
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
+from geotrawl.cli.process import freeing_memory
 from geotrawl.cli.screen import show_results
 from geotrawl.errors import InputError
 from geotrawl.pipeline import api
@@ -111,7 +112,8 @@ def _run(
     start = time.perf_counter()
     try:
         with teller.running() as progress:
-            done = api.run_with_progress(pipeline, target, workers, scheduler, progress)
+            told = freeing_memory(progress)
+            done = api.run_with_progress(pipeline, target, workers, scheduler, told)
     except Exception as error:
         return teller.failed(error), None
     teller.succeeded(*done, time.perf_counter() - start)

@@ -7,9 +7,16 @@ import os
 import platform
 import signal
 import sys
+import time
+from collections.abc import Callable
 
 _MIB = 2**20
+_LONG_SECONDS = 1.0
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def _has_glibc() -> bool:
+    return sys.platform == "linux" and platform.libc_ver()[0] == "glibc"
 
 
 def prepare_process() -> None:
@@ -25,9 +32,28 @@ def prepare_process() -> None:
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # By default, the collector walks all that has been imported, again and again.
     gc.set_threshold(200_000, 20, 100)
-    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+    if _has_glibc():
         # By default, freed arrays go back to the system, and each new one faults page by page.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 * _MIB)
         # Or each thread would keep its own freed arrays, which doubles the memory.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def freeing_memory(progress: Callable[[str, float], None] | None) -> Callable[[str, float], None]:
+    """Return a `progress` that also hands back what a long stage has freed, once it is over.
+
+    The next stage's arrays have other sizes, and would be laid beside those gaps.
+    """
+    running, since = "", time.monotonic()
+
+    def tell(stage: str, done: float) -> None:
+        nonlocal running, since
+        if stage != running:
+            if time.monotonic() - since > _LONG_SECONDS and _has_glibc():
+                ctypes.CDLL(None).malloc_trim(0)
+            running, since = stage, time.monotonic()
+        if progress:
+            progress(stage, done)
+
+    return tell

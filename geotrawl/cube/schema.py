@@ -89,7 +89,7 @@ VARIABLES = {
     "month_share": Variable(1 / 12, "by swept area", "by swept area", ("year", "gear", "month")),
 }
 
-VALUES_PER_BAND = 500_000
+VALUES_PER_BAND = 350_000
 _CF_UNITS = {
     "share": "1",
     "dimensionless": "1",
