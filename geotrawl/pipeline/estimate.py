@@ -18,7 +18,9 @@ from geotrawl.pipeline.scenarios import new_gears
 from geotrawl.products import BASELINE, EFFORT, Layer
 from geotrawl.uncertainty.intervals import spread_quantities
 
-_BASE_BYTES, _BYTES_PER_CELL, _BYTES_PER_PART = 450e6, 60, 170
+_BASE_BYTES, _BYTES_PER_CELL, _BYTES_PER_PART = 580e6, 45, 90
+_BYTES_PER_ROW = {"gridded": 170, "logbooks": 550, "tows": 550}
+"""Of the kinds of effort that are read a whole file at a time."""
 _BAND_COPIES = 22
 _OTHER_FILES, _OTHER_BYTES = 25, 2e6
 
@@ -87,13 +89,16 @@ def estimate(plan: Plan, workers: int) -> Estimate:
         Layer(quantity, (EFFORT, *([] if gear is None else [case.gears[gear]])), values)
         for quantity, gear in mapped(case.cube)
     ]
-    most = 8.0 * _BAND_COPIES * band * workers
+    most, fished = 8.0 * _BAND_COPIES * band * workers, _fished_cells(plan)
     for model, parameters in plan.pipeline.models:
         if model.needs(parameters).tracks:
             parameters = parameters.model_copy(update={"mechanism": "hot-times"})
         own = list(model.evaluate(parameters, case).layers)
         whole = 8.0 * len(own) * years * parts
-        held = min(whole, 2 * ROOM_BYTES) + 16 * len(own) * band / gears * workers
+        held = (
+            min(whole * min(1, 3 * fished / parts), 2 * ROOM_BYTES)
+            + 16 * len(own) * band / gears * workers
+        )
         if model.holds_all_years:
             held += 2 * whole + 16.0 * gears * years * parts
         layers += own
@@ -104,6 +109,8 @@ def estimate(plan: Plan, workers: int) -> Estimate:
                 layers += [replace(layer, quantity=quantity) for quantity in spread]
         most = max(most, held)
     memory = _BASE_BYTES + _BYTES_PER_CELL * grid.size + _BYTES_PER_PART * parts + most
+    rows = sum(_BYTES_PER_ROW.get(part.kind, 0) * part.spill.rows.sum() for part in plan.scan.parts)
+    memory = max(memory, _BASE_BYTES + rows)
 
     scenarios, maps, files = [BASELINE, *sections.scenarios], 0, 0
     changes = [replace(x, quantity=change_of(x.quantity)) for x in layers if x.quantity.headline]
@@ -111,11 +118,9 @@ def estimate(plan: Plan, workers: int) -> Estimate:
         for layer in layers if name == BASELINE else layers + changes:
             about = name, layer.folder, layer.quantity, case.years, plan.years[-1]
             count = len(sections.output.map_years(*about))
-            maps, files = (
-                maps + count,
-                files + (min(count, 1) if sections.output.multiband else count),
-            )
-    fished, copies = _fished_cells(plan), 2 if sections.output.crs else 1
+            maps += count
+            files += min(count, 1) if sections.output.multiband else count
+    copies = 2 if sections.output.crs else 1
     cube = years * (gears * 0.5 * grid.size + 30 * fished * gears**0.5)
     disk = copies * maps * (5000 + 0.12 * grid.size + 3 * fished) + len(scenarios) * cube
     vectors = 230 * parts * len(scenarios) + min(5 * maps * parts, 15e6) if parts <= 1e6 else 0
