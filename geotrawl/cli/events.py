@@ -1,23 +1,36 @@
 """`geotrawl run --progress json`: a run told to another program, as one JSON object a line."""
 
 import json
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from pathlib import Path
 from threading import Lock
-from typing import Any
+from typing import Any, TextIO
 
 from geotrawl.cli.group import describe_failure
 from geotrawl.results import Results
 from geotrawl.runtime.runner import Progress
 
 
+@cache
+def _own(stream: TextIO) -> TextIO:
+    """Keep standard output for the events. Compiled libraries, such as HiGHS, print to it too."""
+    if stream is not sys.__stdout__ or sys.__stderr__ is None:
+        return stream
+    stream.flush()
+    own = os.fdopen(os.dup(stream.fileno()), "w", encoding="utf-8")
+    os.dup2(sys.__stderr__.fileno(), stream.fileno())
+    return own
+
+
 class Events:
     """The events of one pipeline, on standard output."""
 
     def __init__(self, pipeline: str) -> None:
-        self._pipeline, self._stream, self._lock = pipeline, sys.stdout, Lock()
+        self._pipeline, self._stream, self._lock = pipeline, _own(sys.stdout), Lock()
         self._last: tuple[str, float] | None = None
 
     def _emit(self, event: str, **fields: Any) -> None:

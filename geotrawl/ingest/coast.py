@@ -51,7 +51,7 @@ def _warn_of_misplaced_files(
 ) -> None:
     """Effort far inland is no flaw of an old coast. Some published grids are upside down."""
     fished, ashore = np.append(fished, False), np.append(ashore, False)
-    for name in scan.titles:
+    for name, title in scan.titles.items():
         files = [file for file in scan.parts if file.source == name and file.kind == "gridded"]
         if not files:
             continue
@@ -68,8 +68,8 @@ def _warn_of_misplaced_files(
                     "to north. Save it again with north at the top"
                 )
             ledger.warn(
-                f"{name}: {share:.0%} of its effort lies in cells that are all land, so every map "
-                f"and figure may be wrong. {cause}."
+                f"{title}: {share:.0%} of its effort lies in cells that are all land, so every "
+                f"map and figure may be wrong. {cause}."
             )
 
 

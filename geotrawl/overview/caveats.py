@@ -13,6 +13,10 @@ from geotrawl.overview.numbers import percent, series
 from geotrawl.products import BASELINE
 from geotrawl.verdicts.settings import REGION
 
+NO_BOUNDARY = (
+    "No boundary was given, so the seabed assessed is all the sea in a rectangle around the data. "
+    "Every share would be different for another area."
+)
 _SHOWN = 3
 _MUCH = 0.25
 
@@ -51,9 +55,9 @@ def _of_the_effort(run: Run, basis: Basis) -> Iterator[tuple[float, str]]:
         main = mean.loc[mean["swept_km2"].idxmax()]
         yield (
             1 + 1.2 * share,
-            "The data give no gear width, so that of European fleets is used "
-            f"({main['width_m']:.0f} m "
-            f"for {main['gear']}). A gear half as wide would do about half the harm.",
+            "The data give no gear width, so that of European fleets is used: "
+            f"{main['width_m']:.0f} m for {main['gear']}. A gear half as wide would do about half "
+            "the harm.",
         )
     effort = run.rows("effort", scenario=BASELINE, year=run.last_data_year)
     measured = (effort["beta_measured"] * effort["swept_km2"]).sum()
@@ -64,11 +68,7 @@ def _of_the_effort(run: Run, basis: Basis) -> Iterator[tuple[float, str]]:
             "lanes, less seabed is touched.",
         )
     if not basis.bounded:
-        yield (
-            2.1,
-            "No boundary was given, so the seabed assessed is all the sea in a rectangle around "
-            "the data. Every share would be different for another area.",
-        )
+        yield 2.1, NO_BOUNDARY
 
 
 def _of_the_state(run: Run, now: Standing, basis: Basis) -> Iterator[tuple[float, str]]:

@@ -76,11 +76,12 @@ def _habitats(run: Run, now: Standing) -> str:
     whole = table[table["area"] == REGION]
     over = whole[~whole["within_limit"].astype(bool)]
     quality = f"{100 * (run.quality or 0):g}%"
-    limit = f"the EU's limit, which is {ADVERSE_LIMIT:.0%} of a habitat in poor state"
-    limit += f" (taken here as under {quality} of the untrawled level)"
+    limit = f"the EU's limit of {ADVERSE_LIMIT:.0%} in poor state"
     if whole["habitat"].tolist() == [ALL_SEABED]:
         side = "over" if len(over) else "within"
-        text = f"Taken as one habitat, the seabed is {side} {limit}, at {_share(whole.iloc[0])}."
+        text = (
+            f"Taken as one habitat, the seabed is {side} {limit}: it has {_share(whole.iloc[0])}."
+        )
     elif over.empty:
         worst = whole.iloc[0]
         text = f"No habitat is over {limit}. The nearest is {worst['habitat']}, at {_share(worst)}."
@@ -97,7 +98,7 @@ def _habitats(run: Run, now: Standing) -> str:
         text += f" Given the uncertainty, {names} could lie on either side."
     if local := [pair for pair in now.judged(False) if pair[0] != REGION]:
         text += f" Over the limit within a reporting area: {_pairs(local)}."
-    return text
+    return f"{text} Poor means under {quality} of the untrawled level here."
 
 
 def _pairs(pairs: Sequence[tuple[str, str]], most: int = 4) -> str:

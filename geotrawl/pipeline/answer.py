@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from geotrawl.arithmetic import Floats
 from geotrawl.overview import sentences
-from geotrawl.overview.caveats import Basis, caveats
+from geotrawl.overview.caveats import NO_BOUNDARY, Basis, caveats
 from geotrawl.overview.figures import Run, Standing, outcomes, overview_table
 from geotrawl.pipeline.plan import Plan
 from geotrawl.pipeline.verdicts import state_of
@@ -35,17 +35,19 @@ def with_overview(
         draws,
     )
     now, compared = Standing.of(run, BASELINE, run.last_data_year), outcomes(run)
-    guesses: list[str] = []
+    basis, guesses = _basis(plan, run), list[str]()
+    chief = caveats(run, now, compared, basis)
     if sections.guesses is not None:
         guesses = [
             *record.provenance["settings"]["guesses"],
+            *([] if basis.bounded or NO_BOUNDARY in chief else [NO_BOUNDARY]),
             *(n.text for n in record.ledger.notes if n.kind == "assumed"),
         ]
     overview = Overview(
         tuple(sentences.answers(run, now)),
         sentences.scenario_table(run, compared),
         tuple(sentences.conclusions(run, compared)),
-        (*plan.alarms, *caveats(run, now, compared, _basis(plan, run))),
+        (*plan.alarms, *chief),
         tuple(guesses),
     )
     tables = {**record.tables, "overview": overview_table(run, now, compared)}

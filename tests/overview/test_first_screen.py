@@ -160,6 +160,8 @@ def test_assess_runs_on_public_files_and_leads_with_their_flaw(tmp_path, file, f
     assert "90% interval" in overview["answers"][1]
     assert words in overview["caveats"][0]
     assert said(results, "assumed") in " ".join(overview["guesses"])
+    unbounded = "No boundary was given" in " ".join(overview["guesses"] + overview["caveats"])
+    assert unbounded or file.endswith(".asc")
 
 
 def test_the_tutorial_runs_as_it_is_written(tmp_path, monkeypatch):

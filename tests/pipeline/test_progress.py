@@ -89,3 +89,14 @@ def test_a_refused_batch_and_a_full_disk_are_events_too(monkeypatch):
     code, events = events_of("p.toml")
     assert code == events[-1]["exit_code"] == 1
     assert "No space left" in events[-1]["problems"][0]
+
+
+def test_what_a_compiled_library_prints_stays_out_of_the_events():
+    code = (
+        "import os; from geotrawl.cli.events import Events\n"
+        "for name in 'ab':\n"
+        "    with Events(name).running(): os.write(1, b'chatter')"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=ROOT)
+    assert [json.loads(line)["pipeline"] for line in done.stdout.splitlines()] == ["a", "b"]
+    assert done.stderr.count(b"chatter") == 2
