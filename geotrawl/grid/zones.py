@@ -1,5 +1,6 @@
 """Zones: named sets of parts, and the one matrix that turns parts into figures for them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Floats, Ints, ratio
 from geotrawl.grid.parts import Parts
+
+_VALUES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,19 +91,26 @@ class Adder(NamedTuple):
         They are the total (by area × `weights`, unless it `adds_up`), the weight of what is known,
         and the km² that are unknown although the effort data cover them.
         """
-        values, parts, by_zone = np.asarray(values, dtype=float), self.parts, self.matrix.T
-        alike, weights = np.ndim(weights) < 2, np.broadcast_to(weights, values.shape)
-        sums, gaps = np.empty((3, *values.shape[:-1], self.matrix.shape[1])), None
-        for row in np.ndindex(values.shape[:-1]):
-            blank = np.isnan(values[row])
+        values, parts, zones = np.asarray(values, dtype=float), self.parts, self.matrix.shape[1]
+        leading, by_zone, alike = values.shape[:-1], self.matrix.T, np.ndim(weights) < 2
+        rows = values.reshape(math.prod(leading), len(parts))
+        weights = np.broadcast_to(weights, (1, len(parts)) if alike else values.shape)
+        weights = weights if alike else weights.reshape(rows.shape)
+        sums, gaps = np.empty((3, len(rows), zones)), None
+        step = _VALUES_AT_ONCE // max(len(parts), 1) + 1
+        for some in (slice(start, start + step) for start in range(0, len(rows), step)):
+            blank = np.isnan(rows[some])
             # Most layers have the same gaps in every year.
-            if gaps is None or not (alike and np.array_equal(blank, gaps)):
-                gaps, unknown = blank, blank | np.isnan(weights[row])
-                known = np.where(unknown, 0.0, parts.km2 * weights[row])
-                areas = by_zone @ known, by_zone @ (parts.km2 * (unknown & parts.covered))
-            total = np.where(unknown, 0.0, values[row]) if unknown.any() else values[row]
-            sums[:, *row] = by_zone @ (total if adds_up else total * known), *areas
-        return sums
+            if gaps is None or not (blank == gaps).all():
+                gaps = blank[:1] if alike and (blank[1:] == blank[0]).all() else None
+                weight = weights if alike else weights[some]
+                unknown = (blank if gaps is None else gaps) | np.isnan(weight)
+                known = np.where(unknown, 0.0, parts.km2 * weight)
+                areas = [by_zone @ x.T for x in (known, parts.km2 * (unknown & parts.covered))]
+            total = np.where(unknown, 0.0, rows[some]) if unknown.any() else rows[some]
+            found = by_zone @ (total if adds_up else total * known).T
+            sums[0, some], sums[1, some], sums[2, some] = found.T, areas[0].T, areas[1].T
+        return sums.reshape(3, *leading, zones)
 
 
 def figure_of(sums: Floats | Sequence[Floats], adds_up: bool = False) -> Floats:

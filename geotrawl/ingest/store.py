@@ -1,5 +1,6 @@
 """The cube on disk: the parts of fished cells, a file a band, made dense when a chunk is wanted."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import dask.array as da
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from dask.base import tokenize
 
 from geotrawl.arithmetic import Floats, Ints, expand
@@ -145,8 +147,7 @@ class Merger:
             found = cube_values(own, within, parts.km2[some], table["default_beta"][some])
             for name in (name for name in found if variable_of(name).pooling != "same"):
                 values[name][some] = found[name]
-        with written_whole(band_file(self.folder, band)) as path, path.open("wb") as file:
-            np.savez(file, part=table["number"], year=year[row], **values)  # type: ignore[arg-type]
+        _store(band_file(self.folder, band), {"part": table["number"], "year": year[row], **values})
         amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
         by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
         totals = _totals(whole, sums, pixels["mean"], sea_km2, year, cube_keys)
@@ -248,13 +249,31 @@ def _by_layer(
 
 
 def band_file(folder: Path, band: int) -> Path:
-    return folder / f"band-{band}.npz"
+    return folder / f"band-{band}.cube"
+
+
+def _store(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    """Write arrays of (row, ...). Opening one of an `.npz` would hold up the other threads."""
+    batch = pa.record_batch(
+        {
+            name: pa.FixedSizeListArray.from_arrays(each.ravel(), math.prod(each.shape[1:]))
+            for name, each in arrays.items()
+        }
+    )
+    with (
+        written_whole(path) as unfinished,
+        pa.OSFile(str(unfinished), "wb") as file,
+        pa.ipc.new_file(file, batch.schema) as writer,
+    ):
+        writer.write_batch(batch)
 
 
 def _dense(path: Path, name: str, leading: tuple[int, ...], span: slice) -> Floats:
     dense = np.full((*leading, span.stop - span.start), unfished_value(name))
-    with np.load(path) as stored:
-        dense[stored["year"], ..., stored["part"] - span.start] = stored[name]
+    with pa.memory_map(str(path)) as file:
+        stored = pa.ipc.open_file(file).get_batch(0)
+        year, part, values = (stored[each].values.to_numpy() for each in ("year", "part", name))
+        dense[year, ..., part - span.start] = values.reshape(len(year), *leading[1:])
     return dense
 
 
