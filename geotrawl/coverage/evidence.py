@@ -120,6 +120,7 @@ class Search:
                     table, found = self._add_up(sorted_pings, sorted_others, cell, bins)
                     tables += [table.assign(period=period, gear=gear) for gear in gears]
                     totals |= {(period, gear): found for gear in gears}
+                del sorted_pings, cell
         return pd.concat(tables or [no_pings()]), totals
 
     def _locate(self, stubs: Stubs, strip: int, unmeasured: BaseGeometry | None) -> Ints:
@@ -173,9 +174,9 @@ class Search:
         used = np.flatnonzero(pinged)
         own = area * width_m * np.maximum(length_m - _MEAN_CHORD * bins.side_m(self.grid), 0)
         noise = area * area * length_m / STUB_M[0] * np.maximum(sums[3], 1)
-        columns = [own / 1e6, *sums[:3], noise / 1e6]
-        by_cell = [pinged, *(np.bincount(place, values) for values in columns)]
+        by_cell = [pinged, *(np.bincount(place, values) for values in (own, *sums[:3], noise))]
         table = pd.DataFrame({n: v[used] / 1e6 for n, v in zip(PING_SUMS, by_cell, strict=True)})
+        table[["own", "noise"]] /= 1e6
         guessed = stubs["east"] ** 2 + stubs["north"] ** 2 < 2 * GUESSED
         totals.pings, totals.pinged, totals.guessed = counted.sum(), area.sum(), area[guessed].sum()
         totals.one_pair, totals.background = noise.sum(), sums[1].sum()
