@@ -39,6 +39,7 @@ PING_SUMS = ["pinged", "own", "lanes", "background", "crossing", "noise"]
 the first three sums of `add_pairs`; and Σa × the area that one pair of stubs stands for, in km⁴."""
 
 _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
+STUBS_IN_STRIP = 1_000_000
 # In crowded water, a ping meets a sample of its neighbours.
 _PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4_000_000, 32, 4096
 _SPACING_WORK = 750_000
@@ -86,17 +87,23 @@ class Search:
     left_out: frozenset[tuple[int, int]] = frozenset()
     """The years and gears whose stubs are not to be used."""
 
-    def strips(self) -> list[int]:
+    def strips(self) -> list[range]:
+        """Return the slots of each task. A crowded strip is halved, to bound its memory."""
         _, south, _, north = self.grid.bounds
         slots = np.concatenate([np.empty(0, int), *(file.slots for file in self.files)])
         inside = slots[(slots >= slot_of(south)) & (slots <= slot_of(north))]
-        return np.unique(inside // _STRIP_SLOTS).tolist()
+        firsts = (np.unique(inside // _STRIP_SLOTS) * _STRIP_SLOTS).tolist()
+        return [x for first in firsts for x in self._halved(range(first, first + _STRIP_SLOTS))]
 
-    def run(self, strip: int) -> tuple[pd.DataFrame, dict[Layer, Totals]]:
+    def _halved(self, strip: range) -> list[range]:
+        stubs, half = sum(len(file.rows(strip)) for file in self.files), len(strip) // 2
+        if stubs <= STUBS_IN_STRIP or half < 2 * _MARGIN_SLOTS:
+            return [strip]
+        return [*self._halved(strip[:half]), *self._halved(strip[half:])]
+
+    def run(self, strip: range) -> tuple[pd.DataFrame, dict[Layer, Totals]]:
         """Return `KEYS` and `PING_SUMS` for the cells with pings, and each layer's totals."""
-        slots = range(
-            strip * _STRIP_SLOTS - _MARGIN_SLOTS, (strip + 1) * _STRIP_SLOTS + _MARGIN_SLOTS
-        )
+        slots = range(strip.start - _MARGIN_SLOTS, strip.stop + _MARGIN_SLOTS)
         south, north = (slot * SLOT_DEG - 90 for slot in (slots.start, slots.stop))
         stubs, tables, totals = read_stubs(self.files, slots), [], dict[Layer, Totals]()
         year, gear_of, lon = (stubs[name].copy() for name in ("year", "gear", "lon"))
@@ -123,11 +130,12 @@ class Search:
                 del sorted_pings, cell
         return pd.concat(tables or [no_pings()]), totals
 
-    def _locate(self, stubs: Stubs, strip: int, unmeasured: BaseGeometry | None) -> Ints:
+    def _locate(self, stubs: Stubs, strip: range, unmeasured: BaseGeometry | None) -> Ints:
         """Return each ping's cell, or −1 if it is not this strip's to count."""
         lon, lat = (stubs[name].astype(float) for name in ("lon", "lat"))
         cell = self.grid.locate(lon, lat)
-        cell[slot_of(lat) // _STRIP_SLOTS != strip] = -1
+        slot = slot_of(lat)
+        cell[(slot < strip.start) | (slot >= strip.stop)] = -1
         near = np.flatnonzero(self.cut_cells[cell] & (cell >= 0))
         cell[near[shapely.contains_xy(unmeasured, self.grid.unwrap(lon[near]), lat[near])]] = -1
         return cell

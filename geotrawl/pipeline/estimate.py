@@ -19,8 +19,8 @@ from geotrawl.products import BASELINE, EFFORT, Layer
 from geotrawl.uncertainty.intervals import spread_quantities
 
 _BASE_BYTES, _BYTES_PER_CELL, _BYTES_PER_PART = 580e6, 45, 90
-_BYTES_PER_ROW = {"gridded": 170, "logbooks": 550, "tows": 550, "pings": 45}
-"""Pings are held a strip of latitude at a time, to be paired, and the others a file at a time."""
+_BYTES_PER_ROW = {"gridded": 170, "logbooks": 550, "tows": 550, "pings": 20}
+"""Pings are held only a strip of latitude at a time, to be paired."""
 _BAND_COPIES = 22
 _OTHER_FILES, _OTHER_BYTES = 25, 2e6
 

@@ -9,6 +9,7 @@ import shapely
 import xarray as xr
 
 import geotrawl
+from geotrawl.coverage import evidence
 from geotrawl.ingest import pings as ping_tasks
 from geotrawl.simulate.lanes import LaneFleet, every
 from tests.effort.support import make_effort, pings, tows
@@ -128,6 +129,24 @@ def test_row_order_groups_and_workers_change_nothing(tmp_path, tracks, hourly, m
     xr.testing.assert_identical(run(tmp_path, shuffled, workers=2).cube, hourly.cube)
     monkeypatch.setattr(ping_tasks, "PINGS_IN_GROUP", 1000)
     xr.testing.assert_allclose(run(tmp_path, shuffled).cube, hourly.cube, rtol=1e-6, atol=1e-9)
+
+
+def test_halving_crowded_strips_finds_the_same_pairs(tmp_path, tracks, monkeypatch):
+    search, strips, sums = evidence.Search.run, [], []
+
+    def watched(self, strip):
+        table, totals = search(self, strip)
+        strips.append(len(strip))
+        sums[-1] += table.groupby("gear")[["pinged", "lanes", "background"]].sum().sum()
+        return table, totals
+
+    monkeypatch.setattr(evidence.Search, "run", watched)
+    for most in (10**6, 10):
+        monkeypatch.setattr(evidence, "STUBS_IN_STRIP", most)
+        sums.append(0)
+        run(tmp_path, every(tracks, 60, 0))
+    assert {16, 4} <= set(strips)
+    np.testing.assert_allclose(*sums, rtol=1e-3)
 
 
 def test_a_fleet_may_mix_dense_and_sparse_pings(tmp_path, tracks, dense):
