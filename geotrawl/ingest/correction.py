@@ -79,7 +79,7 @@ def count_pooled(
     if kept is None:
         return lines
     yearly = kept.yearly.read()
-    yearly["period"] -= tracks.years[0] - kept.tracks.years[0]
+    yearly = yearly.assign(period=yearly["period"] - tracks.years[0] + kept.tracks.years[0])
     yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(KEYS)
     if length == 1:
         return correction.corrected(lines, yearly["shift"])

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from geotrawl.arithmetic import Floats
 from geotrawl.assessment import breakdown
@@ -169,6 +170,7 @@ class _Run:
         }
         stages[f"{name}: scores"] = partial(self.judges.score, case, scenario, self.plan.years[-1])
         drawn = [f"{name}: {model}" for model in self.plan.draws]
+        _index_now(case.cube)
         results = self.runner.side_by_side(stages, bands, slow=drawn)
         swept_km2 = self._map_effort(case)
         if name == BASELINE:
@@ -324,6 +326,13 @@ class _Run:
     def _write(self, scenario: str, layers: Iterable[Layer]) -> None:
         self.runner.progress(f"{scenario}: writing maps", 0.0)
         self.output.add_layers(scenario, map(self.mask.layer, layers) if self.mask else layers)
+
+
+def _index_now(cube: xr.Dataset) -> None:
+    """pandas builds an index's table on first use, and garbles it if two threads are first."""
+    for index in cube.indexes.values():
+        if index.is_unique and len(index):
+            index.get_loc(index[0])
 
 
 def _require_declared(model: Model[Any], layers: Sequence[Layer], tables: Iterable[str]) -> None:

@@ -104,7 +104,7 @@ def test_rows_hours_and_landings_are_conserved(tmp_path, fleet, seed, monkeypatc
     rng = np.random.default_rng(seed)
     monkeypatch.setattr(ping_tasks, "PINGS_IN_GROUP", 2500)
     vessels = rng.permutation(fleet["tacsat"]["VE_REF"].unique())
-    tacsat = spoil(fleet["tacsat"], seed).query("VE_REF in @vessels[:4]")
+    tacsat = spoil(fleet["tacsat"], seed).loc[lambda rows: rows["VE_REF"].isin(vessels[:4])]
     eflalo = fleet["eflalo"].sample(frac=1.1, replace=True, random_state=seed)
     eflalo = eflalo[eflalo["VE_REF"] != vessels[0]].reset_index(drop=True)
     for column, value in {
