@@ -6,18 +6,13 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
 
 from geotrawl.errors import suggest
-from geotrawl.settings import FileBoxOrAll, InputPaths, Positive, Settings, Year
+from geotrawl.settings import FileBoxOrAll, InputPaths, Positive, Settings, Values, Year
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
 
 
 def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
-
-
-def _as_texts(value: object) -> object:
-    values = value if isinstance(value, list | tuple) else [value]
-    return [str(entry) if isinstance(entry, int | float) else entry for entry in values]
 
 
 def _known_zone(name: str) -> str:
@@ -40,7 +35,6 @@ def _known_names(columns: dict[str, tuple[str, ...]], names: tuple[str, ...]) ->
 
 
 Headings: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
-Values: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 TimeZone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
 Name: TypeAlias = Annotated[str, Field(pattern=r"\S"), AfterValidator(str.strip)]
 
