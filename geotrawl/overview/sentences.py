@@ -216,6 +216,12 @@ def _on_the_seabed(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         yield f"For the seabed as a whole, {_named(unclear)} cannot be told apart from no change."
 
 
+def _on_time(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
+    """With one year of data, a measure that names no start has acted for that year alone."""
+    if compared and run.state and not run.state.long_run and run.compared_year == run.years[0]:
+        yield "That is after one year at most, not in the long run."
+
+
 def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
     if any(each.moved > 0 for each in compared) and not knows_the_catch(run):
         if compared[1:]:
@@ -236,7 +242,8 @@ def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
 
 
 def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    if text := " ".join([*_on_the_seabed(run, compared), *_on_cost(run, compared)]):
+    said = [*_on_the_seabed(run, compared), *_on_time(run, compared), *_on_cost(run, compared)]
+    if text := " ".join(said):
         yield text
     for each in [each for each in compared if each.tipped_over][:3]:
         only_moves = all(hasattr(m, "displace") for m in run.scenarios[each.name].measures)

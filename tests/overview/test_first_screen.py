@@ -177,6 +177,7 @@ def test_the_tutorial_runs_as_it_is_written(tmp_path, monkeypatch):
         assert result.exit_code == 0, result.output
     assert "“buyout” does most for the seabed" in result.output
     assert "“closure” costs least" in result.output
+    assert "after one year at most, not in the long run" in " ".join(result.output.split())
     assert "The input is simulated" in result.output
     assert tomllib.loads(Path("reserve/reserve.toml").read_text())["verdicts"]
 
