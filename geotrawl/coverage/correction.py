@@ -16,12 +16,11 @@ import pandas as pd
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.coverage.evidence import Layer
-from geotrawl.coverage.neighbourhood import neighbourhood_sums
+from geotrawl.coverage.pattern import Signs, fit_pattern
 from geotrawl.coverage.verdict import Verdict
 from geotrawl.grid.lattice import Grid
 
-_PATTERN_NOISE = 0.35
-"""The lines' pattern of β within a neighbourhood is half kept if it has this variance."""
+_OVERSHOOT = 1.5
 _OF_PAIRS = ["excess", "true_excess", "at_random", "sparse_pairs"]
 
 
@@ -37,7 +36,7 @@ def gather(
     }
     table = pd.concat([pd.DataFrame(counts), pings], axis=1).fillna(0).sort_index()
     table["sea_km2"] = sea_km2.ravel()[table.index.get_level_values("cell")]
-    table = table[table["sea_km2"] > 0]
+    table = table[(table["sea_km2"] > 0) & (table["mean"] + table["pinged"] > 0)]
     pinged, known = table["pinged"] / table["sea_km2"], table["true_mean"]
     drawn = table["mean"] - known
     # A lone ping draws no line.
@@ -95,36 +94,23 @@ def corrected(lines: pd.DataFrame, shift: pd.Series) -> pd.DataFrame:
 
 def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:
     of = {name: cells[name].to_numpy() for name in cells}
-    sea, weight = of["sea_km2"], of["weight"]
-    share = ratio(of["sparse_pairs"], weight**2, 0.0)
-    share[share < 1e-6] = 0
-    takes_part = (share > 0) | (of["pinged"] > 0)
-    if not share.any():
+    sea, weight, pinged = of["sea_km2"], of["weight"], of["pinged"]
+    sparse, takes_part = weight - of["true_mean"], of["sparse_pairs"] > 1e-6 * weight**2
+    if not pinged[takes_part].any():
         return np.full(len(cells), np.nan)
-    overlap = gain * (of["lanes"] - of["background"]) + of["background"] + of["crossing"]
-    seen = of["pinged"] + of["true_mean"] * sea
-    own = ratio(of["excess"], of["mean"], 0.0)
-    terms = [
-        overlap + (of["true_excess"] - of["at_random"]) * sea,
-        seen,
-        of["excess"] * sea,
-        of["excess"] * own * sea,
-        of["mean"] * sea,
-        weight * share * sea,
-        weight * sea,
-    ]
-    # It rests on the effort alone, or cells that happen to have many pairs would be evened out.
-    variance = of["noise"] * (1 + 0.5 * weight) * share
-    excess, seen, drawn_excess, squares, drawn, sparse, whole = neighbourhood_sums(
-        grid,
-        cells.index.get_level_values("cell").to_numpy(),
-        np.array(terms) * takes_part,
-        seen * takes_part,
-        variance,
+    # Pings are carried past the end of a lane too, into cells with far less effort of their own.
+    own_share = np.minimum(
+        ratio(_OVERSHOOT * np.maximum(pinged, sparse * sea), of["carried"], 0), 1
     )
-    of_lines = ratio(drawn_excess, drawn, 0.0)
-    missed = ratio(excess, seen, of_lines) - of_lines
-    spread = np.maximum(ratio(squares, drawn, 0.0) - of_lines**2, 0)
-    kept = np.where(of["mean"] > 0, spread / (spread + _PATTERN_NOISE), 0)
-    shift = share * (missed * ratio(whole, sparse, 0.0) + (1 - kept) * (of_lines - own))
-    return np.where(share > 0, shift, np.nan)
+    signs = Signs(
+        paired=ratio(gain * of["lanes"] + of["around"] - of["at_random"] * sea, pinged, 0.0),
+        paired_twin=ratio(gain * of["twin"], pinged, 0.0),
+        busy=own_share * ratio(of["near"], of["carried"], 0.0),
+        busy_twin=own_share * ratio(of["near_twin"], of["carried"], 0.0),
+        lines=ratio(of["excess"] - of["true_excess"], sparse * takes_part, 0.0),
+        lowest=-ratio(of["sparse_pairs"], sparse * takes_part, 0.0),
+        pinged=pinged * takes_part,
+        swept=sparse * sea * takes_part,
+    )
+    beta = fit_pattern(signs, grid, cells.index.get_level_values("cell").to_numpy())
+    return np.where(takes_part, (beta - signs.lines) * sparse / weight, np.nan)

@@ -16,10 +16,10 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.arithmetic import Flags, Floats, Ints
 from geotrawl.coverage import pairs
+from geotrawl.coverage.carrying import PING_SUMS, Rows
 from geotrawl.coverage.counting import ALL
-from geotrawl.coverage.pairs import REACH_M, SKETCH, STUB_M
+from geotrawl.coverage.pairs import PAIR_SUMS, REACH_M, SKETCH, STUB_M
 from geotrawl.coverage.stubs import (
-    GUESSED,
     SLOT_DEG,
     STUB,
     StubFile,
@@ -34,17 +34,12 @@ from geotrawl.grid.lattice import Grid
 
 Layer: TypeAlias = tuple[int, int]
 KEYS = ["period", "gear", "cell"]
-PING_SUMS = ["pinged", "own", "lanes", "background", "crossing", "noise"]
-"""By cell, in km²: the area that the pings stand for; Σa² less what their own tows explain, in km⁴;
-the first three sums of `add_pairs`; and Σa × the area that one pair of stubs stands for, in km⁴."""
 
 _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 STUBS_IN_STRIP = 1_000_000
 # In crowded water, a ping meets a sample of its neighbours.
 _PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4_000_000, 32, 4096
 _SPACING_WORK = 750_000
-_MEAN_CHORD = 0.9
-"""The mean length of the chord through a point of a square, in sides."""
 
 
 @dataclass
@@ -111,6 +106,7 @@ class Search:
             year[(year == refused[0]) & (gear_of == refused[1])] = -1
         years, unmeasured = self.lines.years, shapely.from_wkb(self.unmeasured)
         shapely.prepare(unmeasured)
+        rows = Rows.around(self.grid, south, north)
         for period, first in enumerate(range(years[0], years[-1] + 1, self.years_pooled or 1)):
             last = min(first + (self.years_pooled or 1) - 1, years[-1])
             chosen = np.flatnonzero((year >= first) & (year <= last))
@@ -121,23 +117,23 @@ class Search:
             bins = _Bins.around(lon[chosen], south, north)
             for gears, pings, others in self._layers(gear_of[chosen], chosen, known):
                 sorted_pings = pairs.sort_into_bins(stubs, pings, bins.lattice)
-                cell = self._locate(sorted_pings[0], strip, unmeasured)
+                cell = self._locate(sorted_pings[0], strip, rows, unmeasured)
                 if (cell >= 0).any():
                     sorted_others = pairs.sort_into_bins(known, others, bins.lattice)
-                    table, found = self._add_up(sorted_pings, sorted_others, cell, bins)
+                    table, found = self._add_up(sorted_pings, sorted_others, cell, bins, rows)
                     tables += [table.assign(period=period, gear=gear) for gear in gears]
                     totals |= {(period, gear): found for gear in gears}
                 del sorted_pings, cell
         return pd.concat(tables or [no_pings()]), totals
 
-    def _locate(self, stubs: Stubs, strip: range, unmeasured: BaseGeometry | None) -> Ints:
+    def _locate(
+        self, stubs: Stubs, strip: range, rows: Rows, unmeasured: BaseGeometry | None
+    ) -> Ints:
         """Return each ping's cell, or −1 if it is not this strip's to count."""
-        lon, lat = (stubs[name].astype(float) for name in ("lon", "lat"))
-        cell = self.grid.locate(lon, lat)
-        slot = slot_of(lat)
-        cell[(slot < strip.start) | (slot >= strip.stop)] = -1
+        cell = rows.locate(stubs, strip.start * SLOT_DEG - 90, strip.stop * SLOT_DEG - 90)
         near = np.flatnonzero(self.cut_cells[cell] & (cell >= 0))
-        cell[near[shapely.contains_xy(unmeasured, self.grid.unwrap(lon[near]), lat[near])]] = -1
+        lon, lat = self.grid.unwrap(stubs["lon"][near].astype(float)), stubs["lat"][near]
+        cell[near[shapely.contains_xy(unmeasured, lon, lat)]] = -1
         return cell
 
     def _layers(
@@ -151,45 +147,31 @@ class Search:
             yield [each], chosen[gear == each], np.flatnonzero(known["gear"] == each)
 
     def _add_up(
-        self, pings: pairs.Binned, known: pairs.Binned, cell: Ints, bins: "_Bins"
+        self, pings: pairs.Binned, known: pairs.Binned, cell: Ints, bins: "_Bins", rows: Rows
     ) -> tuple[pd.DataFrame, Totals]:
         stubs, counted, totals = pings[0], cell >= 0, Totals()
         most = int(np.clip(_PAIRS_IN_LAYER // len(stubs), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
         where, between = (counted, bins.lattice, bins.scales), bool(self.years_pooled)
-        sums, found = np.zeros((4, len(stubs))), np.zeros(len(STUB_M) + 1)
+        sums, found = np.zeros((len(stubs), len(PAIR_SUMS)), np.float32), np.zeros(len(STUB_M) + 3)
         pairs.add_pairs(
             pings, pings, *where, most, between, sums, found, totals.sketches, totals.peak
         )
-        totals.lanes, totals.together = found[:-1], found[-1]
+        totals.together, totals.one_pair = found[-2:]
         if len(known[0]):
-            more, found, sketches = (np.zeros_like(v) for v in (sums, found, totals.sketches))
+            more, also, sketches = (np.zeros_like(v) for v in (sums, found, totals.sketches))
             pairs.add_pairs(
-                pings, known, *where, most, between, more, found, sketches, 0 * totals.peak
+                pings, known, *where, most, between, more, also, sketches, 0 * totals.peak
             )
             # Two pings meet from both sides, but a ping and a line only from the ping's.
-            sums[:3] += 2 * more[:3]
-            totals.lanes += 2 * found[:-1]
+            sums += 2 * more
+            found += 2 * also
             totals.sketches += 2 * sketches
+        totals.lanes, totals.background, totals.pings = found[:-3], found[-3], counted.sum()
         pairs.add_spacing(
             pings, *where, _SPACING_WORK, between, totals.spacing, totals.spacing_sketches
         )
-
-        length_m, width_m = stubs["length_m"].astype(float), stubs["width_m"]
-        area = length_m * width_m * counted
-        first = cell[counted].min()
-        place = np.maximum(cell - first, 0)
-        pinged = np.bincount(place, area)
-        used = np.flatnonzero(pinged)
-        own = area * width_m * np.maximum(length_m - _MEAN_CHORD * bins.side_m(self.grid), 0)
-        noise = area * area * length_m / STUB_M[0] * np.maximum(sums[3], 1)
-        by_cell = [pinged, *(np.bincount(place, values) for values in (own, *sums[:3], noise))]
-        table = pd.DataFrame({n: v[used] / 1e6 for n, v in zip(PING_SUMS, by_cell, strict=True)})
-        table[["own", "noise"]] /= 1e6
-        guessed = stubs["east"] ** 2 + stubs["north"] ** 2 < 2 * GUESSED
-        totals.pings, totals.pinged, totals.guessed = counted.sum(), area.sum(), area[guessed].sum()
-        totals.one_pair, totals.background = noise.sum(), sums[1].sum()
-        totals.interval = (area * length_m).sum()
-        return table.assign(cell=used + first), totals
+        table, (totals.pinged, totals.guessed, totals.interval) = rows.add_up(stubs, cell, sums)
+        return table, totals
 
 
 def no_pings() -> pd.DataFrame:
@@ -215,7 +197,3 @@ class _Bins:
         lat = np.clip(south + (np.arange(rows) - 0.5) * dlat, -89.9, 89.9)
         lattice = rows, columns, float(first * dlon), float(south - dlat), float(dlon), float(dlat)
         return cls(lattice, np.array(metres_per_degree(lat)))
-
-    def side_m(self, grid: Grid) -> float:
-        """Return the side of a square as large as the grid's cells here."""
-        return float(np.sqrt(np.prod(self.scales[:, self.lattice[0] // 2] * grid.cell_size)))

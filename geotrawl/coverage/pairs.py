@@ -12,6 +12,7 @@ volume gives the right sum for tows that cross, so these get a wide one, which i
 
 A *sketch* adds each pair of tows, with a random sign, to one of `SKETCH` bins. The sum of its
 squares estimates the sum of the squares over pairs of tows, and so the variance of the total.
+Likewise a sum's *twin* gives each pair a random sign. It has the sum's noise, and nothing else.
 """
 
 from functools import partial
@@ -32,8 +33,14 @@ LANE_M = 300.0
 """Tows this near side by side may share a lane. Those up to twice as far are its background."""
 REACH_M = float(np.hypot(STUB_M[0], 2 * LANE_M))
 SKETCH = 512
+PAIR_SUMS = ["lanes", "around", "twin", "near", "near_twin"]
+"""What a ping shares with other tows, in m²: with those on its lane, beyond the background; with
+the background and the tows that cross; and the twin of both. `near` is `lanes` for a gear of at
+least `_NEAR_M`, which says less of overlap but more surely how busy the lane is."""
 
+_NEAR_M = 150.0
 _CROSSING_SINE = 0.64
+_PINGS_A_SAMPLE = 8
 _SAME_TRIP_MIN = 720
 
 Binned: TypeAlias = tuple[Stubs, Ints]
@@ -77,15 +84,24 @@ def _sketch_place(one: int, other: int) -> tuple[int, float]:
 
 @_fast
 def _gather(
-    others: Binned, at: int, columns: int, most: int, frame: tuple[float, ...], near: Any, rows: Any
-) -> int:
-    """List the stubs of the nine bins around one, or an even sample that stands for them all."""
-    (stubs, first), (lon, lat, east_m, north_m) = others, frame
+    others: Binned,
+    at: int,
+    columns: int,
+    most: int,
+    frame: tuple[float, ...],
+    near: Any,
+    rows: Any,
+) -> tuple[int, float]:
+    """List the stubs of the nine bins around one, or an even sample that stands for them all.
+
+    Return how many are listed, and how many each stands for.
+    """
+    (stubs, first), (lon, lat, east_m, north_m, turn) = others, frame
     count = 0
     for middle in (at - columns, at, at + columns):
         count += first[middle + 2] - first[middle - 1]
     step = max(count / most, 1.0)
-    ahead, found = (count * 0.7548776662466927 + lat * 1e4 + lon * 1e4) % 1 * step, 0
+    ahead, found = ((count + turn) * 0.7548776662466927 + lat * 1e4 + lon * 1e4) % 1 * step, 0
     for middle in (at - columns, at, at + columns):
         start, size = first[middle - 1], first[middle + 2] - first[middle - 1]
         while ahead < size:
@@ -95,11 +111,12 @@ def _gather(
             near[1, found] = (stub.lat - lat) * north_m
             near[2, found], near[3, found] = stub.east, stub.north
             near[4, found], near[5, found] = stub.length_m * stub.width_m * step, stub.width_m
+            near[6, found] = _sketch_place(stub.tow, 1)[1]
             rows[0, found], rows[1, found], rows[2, found] = row, stub.minute, stub.year
             found += 1
             ahead += step
         ahead -= size
-    return found
+    return found, step
 
 
 @_fast
@@ -111,7 +128,7 @@ def add_pairs(
     scales: Floats,
     most: int,
     between_years: bool,
-    sums: Floats,
+    sums: NDArray[np.float32],
     totals: Floats,
     sketches: Floats,
     peak: Floats,
@@ -122,10 +139,10 @@ def add_pairs(
     the first vessel to have left are left out: a ping and its own track, or two vessels that tow
     together. With `between_years`, so are pairs of one year.
 
-    `sums` gets, for each ping, the m² shared with tows that run alongside, the part of that
-    which the background would give, the m² shared with tows that cross, and the factor by which
-    the others were thinned. `totals` gets the first of these for each of `STUB_M`, and last what
-    was left out as towing together. `sketches` has a row for each length, and one for crossings.
+    `sums` gets each ping's `PAIR_SUMS`. `totals` gets the m² shared with tows alongside for each
+    of `STUB_M`; then the background's part in that, what was left out as towing together, and
+    Σa × the area that one pair stands for. `sketches` has a row for each length, and one for
+    crossings.
 
     `peak` tests for pings in step, across a whole lane so that errors of heading do not matter.
     It gets the tows beside each ping as the longest stubs see them, and how many more the next
@@ -133,10 +150,10 @@ def add_pairs(
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     room = most + 16
-    near, whole = np.zeros((6, room), f4), np.zeros((3, room), np.int32)
+    near, whole = np.zeros((7, room), f4), np.zeros((3, room), np.int32)
     along, shared = np.zeros(room, f4), np.zeros(room, f4)
     x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
-    minute, year = whole[1], whole[2]
+    flips, minute, year = near[6], whole[1], whole[2]
     h, short, zero, one = f4(STUB_M[0]), f4(STUB_M[1]), f4(0), f4(1)
     for at in range(columns, (rows - 1) * columns):
         if first[at] == first[at + 1]:
@@ -144,23 +161,23 @@ def add_pairs(
         row, column = divmod(at, columns)
         lon, lat = west + column * dlon, south + row * dlat
         east_m, north_m = scales[0, row], scales[1, row]
-        found = _gather(others, at, columns, most, (lon, lat, east_m, north_m), near, whole)
-        if found == 0:
-            continue
-        other = others[0][whole[0, 0]]
-        thinning = area[0] / (other.length_m * other.width_m)
-        padded = (found + 15) & ~15
-        area[found:padded] = 0
+        found, step, done = 0, 1.0, 0
         for i in range(first[at], first[at + 1]):
             if not counted[i]:
                 continue
+            if done == 0 or (step > 1 and done % _PINGS_A_SAMPLE == 0):
+                frame = lon, lat, east_m, north_m, float(done // _PINGS_A_SAMPLE)
+                found, step = _gather(others, at, columns, most, frame, near, whole)
+                area[found : (found + 15) & ~15] = 0
+            done += 1
             ping = stubs[i]
             px, py = f4(_east_of(ping.lon, lon) * east_m), f4((ping.lat - lat) * north_m)
             pux, puy, pw, now = ping.east, ping.north, ping.width_m, ping.minute
             wait = f4(2 * h / max(ping.metres_a_minute, 10))
             own = np.int32(ping.year if between_years else -1)
-            background = crossing = beside = nearer = zero
-            for j in range(padded):
+            per_m = one / min(max(pw, f4(_NEAR_M)), f4(LANE_M))
+            background = crossing = beside = nearer = close = close_twin = twin = zero
+            for j in range((found + 15) & ~15):
                 dx, dy = x[j] - px, y[j] - py
                 sign = one if pux * ux[j] + puy * uy[j] >= 0 else -one
                 mx, my = pux + sign * ux[j], puy + sign * uy[j]
@@ -170,41 +187,56 @@ def add_pairs(
                 later = a if abs(f4(np.int32(minute[j] - now))) > wait else zero
                 alongside = abs(pux * uy[j] - puy * ux[j]) < f4(_CROSSING_SINE)
                 disc = max(one - (dx * dx + dy * dy) * f4(1 / h**2), zero)
-                crossing += zero if alongside else later * disc
+                crosses = zero if alongside else later * disc * f4(2 / np.pi)
                 k = max(h - s, zero) if alongside else zero
-                background += later * k if abs(across - f4(1.5 * LANE_M)) < f4(LANE_M / 2) else zero
+                aside = abs(across - f4(1.5 * LANE_M)) < f4(LANE_M / 2)
+                behind = later * k * f4(0.5 / LANE_M) if aside else zero
                 on_lane = later if alongside and across < f4(LANE_M) else zero
+                busy = on_lane * k * max(one - across * per_m, zero) * per_m - behind
+                crossing += crosses
+                background += behind
+                close += busy
+                close_twin += busy * flips[j]
+                twin += crosses * flips[j]
                 beside += on_lane * k
                 nearer += on_lane * max(short - s, zero)
                 overlap = min(f4(0.5) * (pw + width[j]) - across, min(pw, width[j]))
                 along[j], shared[j] = s, (overlap * a if k > 0 else zero)
-            own_area, lanes = ping.length_m * pw, 0.0
+            own_area, lanes, lanes_twin = ping.length_m * pw, 0.0, 0.0
             for j in range(found):
                 if shared[j] <= 0:
                     continue
                 tow = others[0][whole[0, j]].tow
                 m3 = ping.length_m * shared[j] / width[j]
+                longest = m3 * (h - along[j]) / h**2
                 if abs(minute[j] - now) <= wait:
                     if tow != ping.tow:
-                        totals[-1] += m3 * (h - along[j]) / h**2
+                        totals[-2] += longest
                     continue
                 place, flip = _sketch_place(ping.tow, tow)
                 for n, length in enumerate(STUB_M):
                     m2 = m3 * max(length - along[j], 0) / length**2
                     totals[n] += m2
                     sketches[n, place] += flip * m2
-                lanes += m3 * (h - along[j]) / h**2
-            sums[0, i], sums[3, i] = lanes, thinning
-            sums[1, i] = own_area * background / (h**2 * 2 * LANE_M)
-            sums[2, i] = own_area * crossing * 2 / (np.pi * h**2)
+                lanes += longest
+                lanes_twin += longest * flips[j]
+            to_m2 = own_area / h**2
+            # The pings that meet one sample share its luck, so their own signs count for less.
+            flip = np.sqrt(1 - 1 / step) + _sketch_place(ping.tow, 1)[1] / np.sqrt(step)
+            sums[i, 0] = lanes - to_m2 * background
+            sums[i, 1] = to_m2 * (background + crossing)
+            sums[i, 2] = flip * (lanes_twin + to_m2 * twin)
+            sums[i, 3], sums[i, 4] = to_m2 * close, flip * to_m2 * close_twin
+            totals[-3] += to_m2 * background
+            totals[-1] += np.float64(own_area) ** 2 * ping.length_m / h * step
             rise = own_area * (nearer / short**2 - beside / h**2)
             place, flip = _sketch_place(ping.tow, 0)
-            peak[0] += own_area * (beside - background) / h**2
+            peak[0] += to_m2 * (beside - background * 2 * LANE_M)
             peak[1] += rise
             peak[2 + place] += flip * rise
             # Each crossing counts at both its pings.
             place, flip = _sketch_place(ping.tow, i)
-            sketches[-1, place] += flip * sums[2, i] * np.sqrt(2.0)
+            sketches[-1, place] += flip * to_m2 * crossing * np.sqrt(2.0)
 
 
 @_fast

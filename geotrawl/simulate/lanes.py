@@ -1,9 +1,11 @@
 """Simulated fleets whose true tracks are known by the minute, to test β against."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from geotrawl.grid.geodesy import metres_per_degree
 
@@ -27,6 +29,10 @@ class LaneFleet:
     lon: float = 3.0
     lat: float = 55.0
     year: int = 2020
+    favour: float = 0.0
+    """The standard deviation of the logarithm of a lane's use. `repeats` is then its mean."""
+    drift_km: float = math.inf
+    """The distance over which a tow forgets how far to one side it was."""
 
     def tracks(self, seed: int) -> pd.DataFrame:
         """Return a ping a minute. Each tow has its own `vessel`, and counts its own `minute`."""
@@ -37,8 +43,13 @@ class LaneFleet:
         path = step.cumsum(axis=1) - step / 2
         middle = rng.uniform(-500, 500, (self.lanes, 2)) @ [1, 1j] * self.ground_km
         path += (middle - path.mean(axis=1))[:, None]
-        path, heading = (values.repeat(self.repeats, axis=0) for values in (path, heading))
-        path += (rng.normal(0, self.scatter_m, (tows, 2)) @ [1, 1j])[:, None]
+        lane = np.arange(self.lanes).repeat(self.repeats)
+        if self.favour:
+            use = rng.lognormal(0, self.favour, self.lanes)
+            lane = rng.choice(self.lanes, tows, p=use / use.sum())
+        aside = self._aside(rng, tows)
+        path = path[lane] + aside
+        heading = heading[lane] - np.degrees(np.angle(1 + np.gradient(aside, axis=1) / step[lane]))
         back = rng.random(tows) < 0.5
         path[back], heading[back] = path[back, ::-1], heading[back, ::-1] + 180
         heading += rng.normal(0, self.heading_noise, heading.shape)
@@ -56,6 +67,14 @@ class LaneFleet:
             "heading": heading.ravel().round() % 360,
         }
         return pd.DataFrame(columns)
+
+    def _aside(self, rng: np.random.Generator, tows: int) -> NDArray[np.complex128]:
+        """Return each tow's way from its lane in each minute: constant, or a sum of waves."""
+        waves = 1 if math.isinf(self.drift_km) else 8
+        sizes = rng.normal(0, self.scatter_m / math.sqrt(waves), (tows, waves, 2)) @ [1, 1j]
+        km = np.arange(self.minutes) * self.knots * 1.852 / 60
+        rates = rng.normal(0, 1 / self.drift_km, sizes.shape) if waves > 1 else 0 * sizes.real
+        return np.sum(sizes[..., None] * np.exp(1j * rates[..., None] * km), axis=1)
 
 
 def every(tracks: pd.DataFrame, minutes: int, seed: int) -> pd.DataFrame:

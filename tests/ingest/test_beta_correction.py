@@ -137,7 +137,7 @@ def test_halving_crowded_strips_finds_the_same_pairs(tmp_path, tracks, monkeypat
     def watched(self, strip):
         table, totals = search(self, strip)
         strips.append(len(strip))
-        sums[-1] += table.groupby("gear")[["pinged", "lanes", "background"]].sum().sum()
+        sums[-1] += table.groupby("gear")[["pinged", "lanes", "around", "near"]].sum().sum()
         return table, totals
 
     monkeypatch.setattr(evidence.Search, "run", watched)
