@@ -12,6 +12,7 @@ import argparse
 import json
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from measure import geotrawl, measure, prepared
 
@@ -45,7 +46,9 @@ def correction_cost(pipeline, repeats):
     plain.write_text(f"{text}[aggregation]\ncorrect_beta = false", "utf-8")
     pairs = [(run(pipeline).seconds, run(plain).seconds) for _ in range(repeats)]
     corrected, lines = map(min, zip(*pairs, strict=True))
-    print(f"{corrected:.1f} s corrected, {lines:.1f} s not: {corrected / lines - 1:+.0%}")
+    print(f"At best {corrected:.1f} s corrected, {lines:.1f} s not: {corrected / lines - 1:+.0%}")
+    added = [corrected / lines - 1 for corrected, lines in pairs]
+    print(f"By turn: median {median(added):+.0%}, from {min(added):+.0%} to {max(added):+.0%}")
 
 
 def main():

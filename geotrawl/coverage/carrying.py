@@ -117,7 +117,7 @@ def _add_up(
         x, y = _in_cells(stub, frame)
         # Wherever the steps start, their weights add up to 1.
         each = 1 / steps
-        way = (stub.minute * 0.6180339887498949 + (stub.tow & 255) / 256) % 1 * each - 1
+        way = ((stub.minute * 633 + stub.tow) & 1023) / 1024 * each - 1
         for _ in range(2 * steps):
             east, south, weight = x + way * dx, y + way * dy, (1 - abs(way)) * each
             if 0 <= east < columns and 0 <= south < rows:

@@ -51,23 +51,35 @@ Lattice: TypeAlias = tuple[int, int, float, float, float, float]
 _fast = partial(compiled, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan", "ninf"})
 
 
-@compiled
 def sort_into_bins(stubs: Stubs, chosen: Ints, lattice: Lattice) -> Binned:
     """Sort the chosen stubs that lie on the lattice, off its outer bins."""
+    # numpy asks for large pages, so its arrays fill much faster than those that numba makes.
+    result, first = np.empty(len(chosen), stubs.dtype), np.zeros(lattice[0] * lattice[1] + 2, int)
+    _sort(stubs, chosen, lattice, result, first)
+    return result[: first[-1]], first[:-1]
+
+
+@_fast
+def _sort(stubs: Stubs, chosen: Ints, lattice: Lattice, result: Stubs, first: Ints) -> None:
     rows, columns, west, south, dlon, dlat = lattice
-    bins, first = np.full(len(chosen), -1), np.zeros(rows * columns + 2, np.int64)
+    bins = np.full(len(chosen), -1, np.int32)
     for place, s in enumerate(chosen):
-        row, column = (stubs[s].lat - south) / dlat, (stubs[s].lon - west) % 360 / dlon
+        row, column = (stubs[s].lat - south) / dlat, _turned(stubs[s].lon - west) / dlon
         if 1 <= row < rows - 1 and 1 <= column < columns - 1:
             bins[place] = int(row) * columns + int(column)
             first[bins[place] + 2] += 1
-    first = np.cumsum(first)
-    result = np.empty(first[-1], stubs.dtype)
+    for at in range(1, len(first)):
+        first[at] += first[at - 1]
     for place, s in enumerate(chosen):
         if bins[place] >= 0:
             result[first[bins[place] + 1]] = stubs[s]
             first[bins[place] + 1] += 1
-    return result, first[:-1]
+
+
+@_fast
+def _turned(degrees: float) -> float:
+    """Return `degrees % 360`, which is slow."""
+    return degrees - 360 * np.floor(degrees / 360)
 
 
 @_fast
@@ -101,18 +113,18 @@ def _gather(
     for middle in (at - columns, at, at + columns):
         count += first[middle + 2] - first[middle - 1]
     step = max(count / most, 1.0)
-    ahead, found = ((count + turn) * 0.7548776662466927 + lat * 1e4 + lon * 1e4) % 1 * step, 0
+    ahead = (count + turn) * 0.7548776662466927 + lat * 1e4 + lon * 1e4
+    ahead, found = (ahead - np.floor(ahead)) * step, 0
     for middle in (at - columns, at, at + columns):
         start, size = first[middle - 1], first[middle + 2] - first[middle - 1]
         while ahead < size:
-            row = start + int(ahead)
-            stub = stubs[row]
+            stub = stubs[index(start + int(ahead))]
             near[0, found] = _east_of(stub.lon, lon) * east_m
             near[1, found] = (stub.lat - lat) * north_m
             near[2, found], near[3, found] = stub.east, stub.north
             near[4, found], near[5, found] = stub.length_m * stub.width_m * step, stub.width_m
             near[6, found] = _sketch_place(stub.tow, 1)[1]
-            rows[0, found], rows[1, found], rows[2, found] = row, stub.minute, stub.year
+            rows[0, found], rows[1, found], rows[2, found] = stub.tow, stub.minute, stub.year
             found += 1
             ahead += step
         ahead -= size
@@ -151,7 +163,7 @@ def add_pairs(
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     room = most + 16
     near, whole = np.zeros((7, room), f4), np.zeros((3, room), np.int32)
-    along, shared = np.zeros(room, f4), np.zeros(room, f4)
+    along, shared, touching = np.zeros(room, f4), np.zeros(room, f4), np.zeros(room, np.uint32)
     x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
     flips, minute, year = near[6], whole[1], whole[2]
     h, short, zero, one = f4(STUB_M[0]), f4(STUB_M[1]), f4(0), f4(1)
@@ -203,10 +215,12 @@ def add_pairs(
                 overlap = min(f4(0.5) * (pw + width[j]) - across, min(pw, width[j]))
                 along[j], shared[j] = s, (overlap * a if k > 0 else zero)
             own_area, lanes, lanes_twin = ping.length_m * pw, 0.0, 0.0
+            hits = 0
             for j in range(found):
-                if shared[j] <= 0:
-                    continue
-                tow = others[0][whole[0, j]].tow
+                touching[index(hits)] = j
+                hits += shared[j] > 0
+            for j in touching[:hits]:
+                tow = np.uint32(whole[0, j])
                 m3 = ping.length_m * shared[j] / width[j]
                 longest = m3 * (h - along[j]) / h**2
                 if abs(minute[j] - now) <= wait:
@@ -268,7 +282,7 @@ def add_spacing(
     while tried < len(legs) and work > 0:
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
-        y0, x0 = (ping.lat - south) / dlat, (ping.lon - west) % 360 / dlon
+        y0, x0 = (ping.lat - south) / dlat, _turned(ping.lon - west) / dlon
         east_m, north_m = scales[0, int(y0)], scales[1, int(y0)]
         x1 = x0 + ping.back_east_m / east_m / dlon
         y1 = y0 + ping.back_north_m / north_m / dlat

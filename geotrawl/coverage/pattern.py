@@ -42,7 +42,7 @@ class Signs:
 
 def fit_pattern(signs: Signs, grid: Grid, cell: Ints) -> Floats:
     """Return each cell's β, whose mean by swept area is that of all the pairs."""
-    cell_km = grid.cell_size[1] * metres_per_degree(0)[1] / 1000
+    cell_km = grid.cell_size[1] * float(metres_per_degree(0)[1]) / 1000
     window = _sums_around(grid, cell, max(round(_WINDOW_KM / cell_km), _LEAST_WINDOW_CELLS))
     mean = _means(window, signs.pinged)
     of_busy, of_lines = _slopes(signs, window)

@@ -66,7 +66,9 @@ class StubFile:
         # Filling whole records at once is several times faster than field by field.
         last = np.column_stack([typed.pop("year"), typed.pop("gear")]).ravel()
         words = tuple(each.view(np.uint32) for each in (*typed.values(), last))
-        path.write_bytes(_records(words, slot, np.cumsum(sizes) - sizes, sizes.sum()).data)
+        records = np.empty((sizes.sum(), len(words)), np.uint32)
+        _fill(records, words, slot, np.cumsum(sizes) - sizes)
+        path.write_bytes(records.data)
         slots = np.flatnonzero(sizes)
         return cls(path, slots.astype(np.int16), np.append(0, np.cumsum(sizes[slots])))
 
@@ -75,9 +77,8 @@ class StubFile:
 
 
 @compiled
-def _records(words: tuple[Any, ...], slot: Any, place: Any, rows: int) -> NDArray[np.uint32]:
+def _fill(records: NDArray[np.uint32], words: tuple[Any, ...], slot: Any, place: Any) -> None:
     """Turn columns into rows, sorted by slot. `place` has each slot's first row."""
-    records = np.empty((rows, len(words)), np.uint32)
     for start in range(0, len(slot), 256):
         taken = np.flatnonzero(slot[start : start + 256] >= 0) + start
         target = np.empty_like(taken)
@@ -87,7 +88,6 @@ def _records(words: tuple[Any, ...], slot: Any, place: Any, rows: int) -> NDArra
         for field, column in enumerate(words):
             for n, row in enumerate(taken):
                 records[target[n], field] = column[row]
-    return records
 
 
 def read_stubs(files: tuple[StubFile, ...], slots: range) -> Stubs:
