@@ -1,10 +1,11 @@
 """How near β from sparse pings comes to that of the same tracks with a ping a minute.
 
-    python benchmarks/beta_bias.py [--draws N] [--catalan FILE] [--only WORD]
+    python benchmarks/beta_bias.py [--draws N] [--catalan FILE] [--only WORD] [--grid KIND]
 
 Each simulated fleet is drawn once, and the phases of its pings N times. β is the mean on
-C-squares by swept area, and so is the root mean square error by cell. The Catalan file is AIS with
-`vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
+C-squares by swept area, and so is the root mean square error by cell. The spread is the standard
+deviation of the dense β among cells: the error of a flat map that knew the mean. The Catalan file
+is AIS with `vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
 """
 
 import argparse
@@ -28,7 +29,10 @@ from geotrawl.simulate.settings import Simulation
 
 GENTLE, WINDING = LaneFleet(), LaneFleet(wander=2)
 OTTER = LaneFleet(knots=3, width_m=120, scatter_m=120, wander=1.5, ground_km=35)
+UNEVEN = replace(GENTLE, favour=1, drift_km=4)
 FLEETS = {
+    "Uneven gentle lanes, 24 m": UNEVEN,
+    "Uneven winding lanes, 120 m": replace(OTTER, favour=1, drift_km=3),
     "Gentle lanes, 24 m": GENTLE,
     "Winding lanes, 24 m": WINDING,
     "Winding lanes, 120 m": OTTER,
@@ -40,9 +44,21 @@ FLEETS = {
         200, 4, 360, 3.5, 200, 0.3, 100, 40, bearing_spread=10, lon=150, lat=-35
     ),
 }
+# These played no part in choosing the method or its constants.
+HELD_OUT = {
+    "Dredge lanes, 10 m": LaneFleet(
+        60, 25, 180, 2.5, 10, 3, 20, 15, favour=0.8, drift_km=1, lat=50
+    ),
+    "Twin-rig lanes, 180 m, at 68°N": LaneFleet(
+        80, 9, 360, 3.2, 180, 1, 250, 60, 25, 2, lon=-20, lat=68, favour=1.3, drift_km=8
+    ),
+    "Lightly re-towed lanes, 70 m": LaneFleet(
+        300, 3, 300, 3, 70, 2.5, 60, 45, lon=-60, lat=-40, favour=0.7, drift_km=2
+    ),
+}
 
 
-def measure(pings, width_m, bounds):
+def measure(pings, width_m, bounds, kind="csquare"):
     """Return the maps of all gears, and the last row of `beta_correction.csv` if there is one."""
     with tempfile.TemporaryDirectory() as name:
         folder, runner = Path(name), Runner(1)
@@ -52,7 +68,7 @@ def measure(pings, width_m, bounds):
         for stage in ("scan", "cube"):
             (folder / stage).mkdir()
         scan = scan_effort(settings, None, folder / "scan", runner, bounds)
-        grid, years, _ = scan.window(bounds, None, "csquare")
+        grid, years, _ = scan.window(bounds, None, kind)
         region = Region.of(grid)
         effort = grid_effort(scan, settings, region, years, Needs(), folder / "cube", runner)
         maps = as_maps(effort.cube(region), region).isel(year=0, gear=0).compute(scheduler="sync")
@@ -65,15 +81,16 @@ def mean(values, maps):
     return float((values * swept).sum() / swept.where(values.notnull()).sum())
 
 
-def compare(title, tracks, width_m, draws, spoil):
+def compare(title, tracks, width_m, draws, spoil, kind):
     lon, lat = tracks["lon"], tracks["lat"]
     bounds = (lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1)
-    dense = measure(tracks, width_m, bounds)[0]
+    dense = measure(tracks, width_m, bounds, kind)[0]
     truth = mean(dense["beta"], dense)
+    spread = mean((dense["beta"] - truth) ** 2, dense) ** 0.5
     for minutes in (60, 120):
         rows = []
         for seed in range(draws):
-            maps, row = measure(spoil(every(tracks, minutes, seed)), width_m, bounds)
+            maps, row = measure(spoil(every(tracks, minutes, seed)), width_m, bounds, kind)
             both = maps.get("beta_lines", maps["beta"]), maps["beta"]
             errors = (mean((each - dense["beta"]) ** 2, dense) ** 0.5 for each in both)
             touched = [float(((1 - m["untrawled"]) * m["sea_km2"]).sum()) for m in (maps, dense)]
@@ -84,9 +101,9 @@ def compare(title, tracks, width_m, draws, spoil):
         lines, beta, lines_error, error, touched = np.mean(rows, axis=0)[:5]
         held, fell_back = np.sum(rows, axis=0)[5:]
         print(
-            f"| {title} | {minutes // 60} h | {truth:.2f} | {lines:.2f} "
+            f"| {title} | {truth:.2f}; {spread:.2f} | {minutes // 60} h | {lines:.2f} "
             f"| {beta:.2f} ± {np.std(rows, axis=0)[1]:.2f} | {lines_error:.2f}; {error:.2f} "
-            f"| {touched:.0%} | {held:.0f} of {draws - fell_back:.0f} |",
+            f"| {error / lines_error:.2f} | {touched:.0%} | {held:.0f} of {draws - fell_back:.0f} |",
             flush=True,
         )
 
@@ -136,6 +153,8 @@ def cases(catalan):
 
     for title, lanes in FLEETS.items():
         yield title, *simulated(lanes), pd.DataFrame.copy
+    for title, lanes in HELD_OUT.items():
+        yield f"{title} (held out)", *simulated(lanes), pd.DataFrame.copy
     yield "The demo's beam trawlers, 24 m", demo_tracks, 24, pd.DataFrame.copy
     yield "Winding lanes, no headings", *simulated(WINDING), lambda p: p.drop(columns="heading")
     yield "Winding lanes, 3 decimals", *simulated(WINDING), lambda p: p.round({"lon": 3, "lat": 3})
@@ -148,11 +167,15 @@ def main():
     parser.add_argument("--draws", type=int, default=30)
     parser.add_argument("--catalan", type=Path)
     parser.add_argument("--only", default="", help="run the cases with this in their title")
+    parser.add_argument("--grid", default="csquare", help="or ices, or a size in degrees")
     options = parser.parse_args()
-    print("| Tracks | Pings | Dense β | Lines | Corrected | Cell error | Touched | In interval |")
+    kind = options.grid if options.grid.isalpha() else float(options.grid)
+    print(
+        "| Tracks | β; spread | Pings | Lines | Corrected | Cell error | Ratio | Touched | Held |"
+    )
     for title, make, width_m, spoil in cases(options.catalan):
         if options.only in title:
-            compare(title, make(), width_m, options.draws, spoil)
+            compare(title, make(), width_m, options.draws, spoil, kind)
     if options.only in "crop":
         crop()
 

@@ -113,7 +113,7 @@ def _add_up(
         # A ping with no direction at all stays where it is.
         reach = min(_REACH_SHARE * length_m, _FARTHEST_M) / max(size, GUESSED)
         dx, dy = reach * stub.east / cell_m[0], -reach * stub.north / cell_m[1]
-        steps = min(int(max(abs(dx), abs(dy))) + 2, _MOST_STEPS)
+        steps = min(int(max(abs(dx), abs(dy))) + 1, _MOST_STEPS)
         x, y = _in_cells(stub, frame)
         # Wherever the steps start, their weights add up to 1.
         each = 1 / steps

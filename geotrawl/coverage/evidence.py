@@ -39,7 +39,7 @@ _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 STUBS_IN_STRIP = 1_000_000
 # In crowded water, a ping meets a sample of its neighbours.
 _PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4_000_000, 32, 4096
-_SPACING_WORK = 750_000
+_SPACING_WORK = 300_000
 
 
 @dataclass

@@ -173,7 +173,7 @@ def add_pairs(
         row, column = divmod(at, columns)
         lon, lat = west + column * dlon, south + row * dlat
         east_m, north_m = scales[0, row], scales[1, row]
-        found, step, done = 0, 1.0, 0
+        found, step, done, common, apart = 0, 1.0, 0, 0.0, 1.0
         for i in range(first[at], first[at + 1]):
             if not counted[i]:
                 continue
@@ -181,6 +181,8 @@ def add_pairs(
                 frame = lon, lat, east_m, north_m, float(done // _PINGS_A_SAMPLE)
                 found, step = _gather(others, at, columns, most, frame, near, whole)
                 area[found : (found + 15) & ~15] = 0
+                # The pings that meet one sample share its luck, so their own signs count for less.
+                common, apart = np.sqrt(1 - 1 / step), np.sqrt(1 / step)
             done += 1
             ping = stubs[i]
             px, py = f4(_east_of(ping.lon, lon) * east_m), f4((ping.lat - lat) * north_m)
@@ -235,8 +237,7 @@ def add_pairs(
                 lanes += longest
                 lanes_twin += longest * flips[j]
             to_m2 = own_area / h**2
-            # The pings that meet one sample share its luck, so their own signs count for less.
-            flip = np.sqrt(1 - 1 / step) + _sketch_place(ping.tow, 1)[1] / np.sqrt(step)
+            flip = common + apart * _sketch_place(ping.tow, 1)[1]
             sums[i, 0] = lanes - to_m2 * background
             sums[i, 1] = to_m2 * (background + crossing)
             sums[i, 2] = flip * (lanes_twin + to_m2 * twin)
@@ -289,16 +290,20 @@ def add_spacing(
         chord = np.hypot(ping.back_east_m, ping.back_north_m)
         cx, cy = ping.back_east_m / chord, ping.back_north_m / chord
         band = max(2 * LANE_M, 0.06 * chord)
-        margin = (band + 0.1 * chord) / REACH_M
+        slope = (cx * ping.north - cy * ping.east) / (cx * ping.east + cy * ping.north)
+        margin = (band + chord * max(abs(slope), abs(ping.back_slope)) / 4) / REACH_M
         low, high = int(min(y0, y1) - margin), int(max(y0, y1) + margin)
         if low < 2 or high > rows - 3:
             continue
-        left, right = max(int(min(x0, x1) - margin), 0), min(int(max(x0, x1) + margin), columns - 1)
-        east_m = scales[0, int((y0 + y1) / 2)]
-        slope = (cx * ping.north - cy * ping.east) / (cx * ping.east + cy * ping.north)
+        east_m, per_row = scales[0, int((y0 + y1) / 2)], 1 / (y1 - y0 + 1e-9)
         wait = 2 * STUB_M[0] / max(ping.metres_a_minute, 10)
         for row in range(low, high + 1):
-            start, stop = first[row * columns + left], first[row * columns + right + 1]
+            # Only the part of the leg that is near this row of bins matters.
+            one = x0 + (x1 - x0) * min(max((row - margin - y0) * per_row, 0), 1)
+            two = x0 + (x1 - x0) * min(max((row + 1 + margin - y0) * per_row, 0), 1)
+            left, right = int(min(one, two) - margin), int(max(one, two) + margin) + 1
+            start = first[row * columns + min(max(left, 0), columns)]
+            stop = first[row * columns + min(max(right, 0), columns)]
             work -= stop - start + 1
             for other in stubs[start:stop]:
                 dx, dy = _east_of(other.lon, ping.lon) * east_m, (other.lat - ping.lat) * north_m
