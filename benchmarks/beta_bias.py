@@ -170,9 +170,7 @@ def main():
     parser.add_argument("--grid", default="csquare", help="or ices, or a size in degrees")
     options = parser.parse_args()
     kind = options.grid if options.grid.isalpha() else float(options.grid)
-    print(
-        "| Tracks | β; spread | Pings | Lines | Corrected | Cell error | Ratio | Touched | Held |"
-    )
+    print("| Tracks | β; spread | Pings | Lines | Corrected | Errors | Ratio | Touched | Held |")
     for title, make, width_m, spoil in cases(options.catalan):
         if options.only in title:
             compare(title, make(), width_m, options.draws, spoil, kind)

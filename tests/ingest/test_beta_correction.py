@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import shapely
 import xarray as xr
 
@@ -17,6 +18,7 @@ from tests.support import shared
 
 BOUNDS = (2, 54.4, 4, 55.6)
 WINDING = LaneFleet(wander=2)
+UNEVEN = LaneFleet(wander=1, favour=1, drift_km=4)
 GEARS = ("OTB", "TBB", "OTT", "PTB")
 
 
@@ -42,6 +44,10 @@ def mean(values, outcome):
 
 def beta(outcome):
     return mean(outcome.cube["beta_all"], outcome)
+
+
+def cell_error(outcome, dense, name="beta_all"):
+    return mean((outcome.cube[name] - dense.cube["beta_all"]) ** 2, dense) ** 0.5
 
 
 def touched_km2(outcome):
@@ -82,11 +88,35 @@ def test_winding_lanes_are_recovered(tmp_path, tracks, dense, minutes):
     found = [run(tmp_path, every(tracks, minutes, seed)) for seed in range(10)]
     assert np.mean([beta(each) for each in found]) == pytest.approx(beta(dense), rel=0.1)
     lines, corrected = (
-        np.mean([mean((f.cube[name] - dense.cube["beta_all"]) ** 2, dense) for f in found]) ** 0.5
+        np.mean([cell_error(each, dense, name) for each in found])
         for name in ("beta_lines_all", "beta_all")
     )
     assert corrected < lines / 2
     assert sum(row(f)["beta_low"] < beta(dense) < row(f)["beta_high"] for f in found) >= 7
+
+
+@pytest.mark.parametrize("dense_every", [0, 3], ids=["sparse", "a third dense"])
+def test_busy_and_quiet_lanes_are_told_apart(tmp_path, dense_every):
+    tracks = UNEVEN.tracks(seed=6)
+    dense, kept = run(tmp_path, tracks), tracks["vessel"] % 3 == 0
+    for minutes in (60, 120):
+        table = every(tracks, minutes, 0)
+        if dense_every:
+            table = pd.concat([every(tracks[kept], dense_every, 0), table[table["vessel"] % 3 > 0]])
+        found = run(tmp_path, table)
+        assert beta(found) == pytest.approx(beta(dense), rel=0.1)
+        assert cell_error(found, dense) < cell_error(found, dense, "beta_lines_all") / 2
+
+
+def test_a_busy_ground_does_not_lend_its_beta_to_the_sea_around(tmp_path):
+    busy = replace(UNEVEN, lanes=20, repeats=40, knots=4, ground_km=15).tracks(seed=7)
+    around = LaneFleet(300, 1, knots=4, wander=3, ground_km=90).tracks(seed=8)
+    tracks = pd.concat([busy, around.assign(vessel=around["vessel"] + 1000)])
+    dense, found = run(tmp_path, tracks, 60), run(tmp_path, every(tracks, 60, 0), 60)
+    quiet = (dense.cube["beta_all"] < 0.1) & (dense.map("swept_km2") > 0)
+    assert quiet.sum() > 300
+    assert beta(found) > 10
+    assert found.cube["beta_all"].where(quiet).quantile(0.9) < 0.5
 
 
 def test_random_tows_stay_random(tmp_path):
@@ -129,6 +159,17 @@ def test_row_order_groups_and_workers_change_nothing(tmp_path, tracks, hourly, m
     xr.testing.assert_identical(run(tmp_path, shuffled, workers=2).cube, hourly.cube)
     monkeypatch.setattr(ping_tasks, "PINGS_IN_GROUP", 1000)
     xr.testing.assert_allclose(run(tmp_path, shuffled).cube, hourly.cube, rtol=1e-6, atol=1e-9)
+
+
+def test_sampling_in_crowded_water_keeps_beta_and_ignores_row_order(tmp_path, monkeypatch):
+    table = every(replace(UNEVEN, lanes=20, repeats=150, ground_km=15).tracks(seed=9), 60, 0)
+    whole = run(tmp_path, table)
+    monkeypatch.setattr(evidence, "_PAIRS_IN_LAYER", 0)
+    sampled = run(tmp_path, table)
+    assert 0 < cell_error(sampled, whole) < 0.15 * beta(whole)
+    assert beta(sampled) == pytest.approx(beta(whole), rel=0.05)
+    shuffled = run(tmp_path, table.sample(frac=1, random_state=0), workers=2)
+    xr.testing.assert_identical(shuffled.cube, sampled.cube)
 
 
 def test_halving_crowded_strips_finds_the_same_pairs(tmp_path, tracks, monkeypatch):
@@ -273,6 +314,20 @@ def test_pooled_years_tell_lasting_lanes_from_moving_ones(tmp_path, tracks, dens
     assert pooled["beta"][1] == pytest.approx((1 + lasting) * beta(dense), rel=0.15)
     assert pooled["persistence"][1] == pytest.approx(lasting, abs=0.15)
     assert pooled["beta"][0] == pytest.approx(results.table("effort")["mean_beta"].mean(), rel=0.02)
+
+
+def test_pooled_years_keep_the_pattern_of_uneven_lanes(tmp_path):
+    tracks = replace(UNEVEN, repeats=14).tracks(seed=6)
+    tracks["time"] += pd.to_timedelta(tracks["vessel"] % 2 * 366, "D")
+    maps = {}
+    for name, minutes, corrects in (("dense", 3, True), ("pairs", 60, True), ("lines", 60, False)):
+        aggregation = {"pool_years": True, "pixel_m": 50, "correct_beta": corrects}
+        sections = {"aggregation": aggregation, "output": {"quantities": ["pooled_beta"]}}
+        geotrawl.run(pipeline(tmp_path, every(tracks, minutes, 0), **sections), tmp_path / name)
+        with rasterio.open(tmp_path / name / "baseline/aggregation/2_years/pooled_beta.tif") as tif:
+            maps[name] = tif.read(1, masked=True)
+    pairs, lines = (((maps[n] - maps["dense"]) ** 2).mean() ** 0.5 for n in ("pairs", "lines"))
+    assert pairs < lines / 2
 
 
 def test_models_closures_and_confidentiality_meet_the_correction(tmp_path, tracks):
