@@ -90,7 +90,8 @@ BETA_MEASURED = Quantity(
     "beta_measured",
     "Share of β measured",
     "share",
-    "Share of the cell's swept area whose β was measured from tracks. For the rest, β is assumed.",
+    "Share of the cell's swept area whose β was measured along tracks. For the rest, β is "
+    "estimated from lone pings, given by the source, or assumed.",
     palette="cividis",
     limits=(0.0, 1.0),
 )

@@ -48,13 +48,16 @@ def gather(
     )
 
 
-def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -> pd.Series:
-    """Return what each cell's β gains; NaN where it is not corrected."""
-    result = np.full(len(cells), np.nan)
+def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -> pd.DataFrame:
+    """Return the `shift` in each cell's counted β, and `beta_paired`, that of its sparse pings.
+
+    Both are NaN where it is not corrected.
+    """
+    result = np.full((len(cells), 2), np.nan)
     for layer, rows in cells.groupby(["period", "gear"]).indices.items():
         if layer in verdicts and not verdicts[layer].falls_back:
             result[rows] = _shift(cells.iloc[rows], verdicts[layer].gain, grid)
-    return pd.Series(result, cells.index)
+    return pd.DataFrame(result, cells.index, ["shift", "beta_paired"])
 
 
 def shifts_of_periods(
@@ -70,7 +73,8 @@ def shifts_of_periods(
     summed = yearly.groupby([year // length, gear, cell])[[*_OF_PAIRS, "weight", "gained"]]
     own = summed.sum(min_count=1).reindex(cells.index)
     between = cells.assign(**(cells[_OF_PAIRS] - own[_OF_PAIRS].fillna(0)))
-    return (own["gained"] / own["weight"]).add(shifts(between, verdicts, grid), fill_value=0)
+    added = shifts(between, verdicts, grid)["shift"]
+    return (own["gained"] / own["weight"]).add(added, fill_value=0)
 
 
 def corrected(lines: pd.DataFrame, shift: pd.Series) -> pd.DataFrame:
@@ -97,7 +101,7 @@ def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:
     sea, weight, pinged = of["sea_km2"], of["weight"], of["pinged"]
     sparse, takes_part = weight - of["true_mean"], of["sparse_pairs"] > 1e-6 * weight**2
     if not pinged[takes_part].any():
-        return np.full(len(cells), np.nan)
+        return np.full((len(cells), 2), np.nan)
     # Pings are carried past the end of a lane too, into cells with far less effort of their own.
     own_share = np.minimum(
         ratio(_OVERSHOOT * np.maximum(pinged, sparse * sea), of["carried"], 0), 1
@@ -113,4 +117,5 @@ def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:
         swept=sparse * sea * takes_part,
     )
     beta = fit_pattern(signs, grid, cells.index.get_level_values("cell").to_numpy())
-    return np.where(takes_part, (beta - signs.lines) * sparse / weight, np.nan)
+    beta[~takes_part] = np.nan
+    return np.column_stack([(beta - signs.lines) * sparse / weight, beta])

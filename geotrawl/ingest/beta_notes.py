@@ -91,7 +91,7 @@ def _in_words(gear: str) -> str:
 def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
     beta, lines = (table[name] / table["swept_km2"] for name in ("beta", "beta_lines"))
     method = pd.Series(np.where(table["corrected"], CORRECTED, COUNTED), table.index, object)
-    method = method.mask(table["beta_measured"] == 0, "assumed")
+    method = method.mask((table["beta_measured"] == 0) & ~table["corrected"], "assumed")
     unmended = table["rounded"] + table["too_wide"] > _WORTH_SAYING
     cause = table["flaw"].where(
         table["flaw"].isin(_FALLBACKS), table[["rounded", "too_wide"]].idxmax(axis=1)

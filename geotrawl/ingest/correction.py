@@ -44,14 +44,15 @@ def correct(
 ) -> tuple[pd.DataFrame, pd.DataFrame, Correction | None]:
     """Return the corrected cells, `_layers`, and what pooling needs if anything was corrected.
 
-    `lines` has the counted `mean`, `beta` and `untrawled` share by `KEYS`.
+    `lines` has the counted `mean`, `beta` and `untrawled` share by `KEYS`. The result also has
+    `beta_paired`, for the effort of sparse pings that no line holds.
     """
     km2 = np.sum([each.km2 for each in sparse], axis=0).reshape(len(tracks.years), -1, FATES + 1)
     km2[:, ALL] = km2.sum(axis=1)
     wanted = km2[..., USABLE] > _LEAST_SHARE * km2[..., -1]
     wanted[:, ALL] = wanted[:, :ALL].any(axis=1)
     files = tuple(each.file for each in sparse if each.file)
-    if not (wanted.any() and files and len(lines)):
+    if not (wanted.any() and files):
         return lines, _layers(km2, {}, {}), None
     cells, totals = _weigh(files, tracks, frozenset(), lines, region, runner)
     verdicts = {layer: judge(each) for layer, each in totals.items() if wanted[layer]}
@@ -64,10 +65,11 @@ def correct(
         cells, others = _weigh(files, tracks, left_out, lines, region, runner)
         verdicts = {n: judge(each) for n, each in others.items() if wanted[n]} | refused
         totals |= others
-    cells["shift"] = correction.shifts(cells, verdicts, region.grid)
+    cells = cells.join(correction.shifts(cells, verdicts, region.grid))
     yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
     kept = Correction(files, tracks, left_out, Spill.write(folder / "yearly.shifts", yearly))
-    return correction.corrected(lines, cells["shift"]), _layers(km2, totals, verdicts), kept
+    found = correction.corrected(lines, cells["shift"]).join(cells["beta_paired"], how="outer")
+    return found, _layers(km2, totals, verdicts), kept
 
 
 def count_pooled(

@@ -188,7 +188,7 @@ def _note_beta(
     if not swept:
         ledger.warn("Nothing sweeps the seabed, so no model will show any effect of fishing.")
         return
-    assumed = 1 - (totals["measured_km2"] + totals["given_km2"]) / swept
+    assumed = 1 - (totals["measured_km2"] + totals["paired_km2"] + totals["given_km2"]) / swept
     if assumed > 1e-3:
         value = f"{default_beta:g}" if np.ndim(default_beta) == 0 else "as mapped (0 where unknown)"
         ledger.assume(

@@ -148,16 +148,16 @@ class GridJob:
         fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
-        held = (
-            self._store_swaths(made, fixes, carrier, legs)
-            if self.counting
-            else np.zeros(len(fixes))
-        )
+        held, sampled = np.zeros(len(fixes)), np.zeros(len(fixes), bool)
+        if self.counting:
+            held, sampled = self._store_swaths(made, fixes, carrier, legs)
         if by_pings := self.counting and self.aggregation.estimator == "pings":
             held = (fixes["width_m"].to_numpy() > 0) * 1.0
         names = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
         amounts = {name: fixes[name].to_numpy() for name in names}
         amounts["tracked_km2"] = amounts["swept_km2"] * held
+        if (undrawn := sampled & (held < 1 - 1e-9)).any():
+            amounts["undrawn_km2"] = amounts["swept_km2"] * (1 - held) * undrawn
         minutes = np.where(held > 0, fixes["interval_min"].to_numpy()[carrier], 0)
         if not np.isnan(minutes[held > 0]).all():
             amounts["interval_km2"] = amounts["tracked_km2"] * minutes
@@ -202,8 +202,11 @@ class GridJob:
 
     def _store_swaths(
         self, made: Gridded, fixes: pd.DataFrame, carrier: Ints, legs: Legs
-    ) -> Floats:
-        """Write the swaths that are to be counted. Return the share of each fix that they hold."""
+    ) -> tuple[Floats, Flags]:
+        """Write the swaths that are to be counted.
+
+        Return the share of each fix that they hold, and whether it has a stub.
+        """
         steps = rounding_steps(fixes)
         step = np.maximum(*steps)
         made.doubts.blurred_km2 = blurred_km2(fixes, step)
@@ -223,12 +226,12 @@ class GridJob:
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
         rows, segments = self._published(fixes, lines, segments)
         fix = lines.fix[rows]
-        in_years, sampled = self.cube_keys.holds_year(fixes)[fix], sampled[fix]
-        for name, chosen in ((stem, in_years & ~sampled), (stem + SPARSE, in_years & sampled)):
+        in_years, sparse = self.cube_keys.holds_year(fixes)[fix], sampled[fix]
+        for name, chosen in ((stem, in_years & ~sparse), (stem + SPARSE, in_years & sparse)):
             write_segments(
                 self.folder / "tracks", name, segments if chosen.all() else segments[chosen]
             )
-        return held
+        return held, sampled
 
     def grid_boxes(self, part: CleanFile) -> Gridded:
         boxes, made = part.spill.read(), self._start(part)

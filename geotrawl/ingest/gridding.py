@@ -137,7 +137,7 @@ def grid_effort(
 
         lines = _by_layer(pixels, cube_keys)
         cells, layers, correction = correct(sparse, lines, tracks, region, folder, runner)
-        pixels = cells.reset_index(drop=True)
+        pixels = _by_key(cells, cube_keys)
     if patterns := [each.pattern for each in made if each.pattern]:
         job = replace(job, pattern=Spill.write(folder / "pattern.arrow", _add_patterns(patterns)))
     made += _each(runner, "Regridding", job.grid_boxes, [p for p in scan.parts if not p.has_fixes])
@@ -205,7 +205,14 @@ def _by_layer(pixels: pd.DataFrame, cube_keys: CubeKeys) -> pd.DataFrame:
     cell, year_gear = cube_keys.unpack(pixels["key"].to_numpy())
     period, gear = np.divmod(year_gear, cube_keys.all_gears + 1)
     keys = [period, np.where(gear == cube_keys.all_gears, ALL, gear), cell]
-    return pixels.set_axis(pd.MultiIndex.from_arrays(keys, names=KEYS))
+    return pixels.drop(columns="key").set_axis(pd.MultiIndex.from_arrays(keys, names=KEYS))
+
+
+def _by_key(cells: pd.DataFrame, cube_keys: CubeKeys) -> pd.DataFrame:
+    """Undo `_by_layer`."""
+    period, gear, cell = (cells.index.get_level_values(n).to_numpy() for n in range(3))
+    year_gear = cube_keys.year_gear(period + cube_keys.years[0], gear % (cube_keys.all_gears + 1))
+    return cells.reset_index(drop=True).assign(key=cube_keys.pack(cell, year_gear))
 
 
 def _shared_boxes(made: list[Gridded]) -> pd.DataFrame:

@@ -150,7 +150,7 @@ class Merger:
         _store(band_file(self.folder, band), {"part": table["number"], "year": year[row], **values})
         amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
         by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
-        totals = _totals(whole, sums, pixels["mean"], sea_km2, year, cube_keys)
+        totals = _totals(whole, sums, pixels, sea_km2, year, cube_keys)
         by_layer = _by_layer(whole, sea_km2, year, cube_keys)
         return Merged(list(values), totals, by_part.groupby(level=0).sum(), by_layer)
 
@@ -209,18 +209,20 @@ class Merger:
 def _totals(
     values: dict[str, Floats],
     sums: dict[str, Floats],
-    pixel_mean: Floats,
+    pixels: dict[str, Floats],
     sea_km2: Floats,
     year: Ints,
     cube_keys: CubeKeys,
 ) -> pd.DataFrame:
     swept = values["sar"] * sea_km2[:, None]
     measured = swept * np.fmax(values["beta_measured"], 0)
+    pixel_mean, paired = pixels["mean"], np.isfinite(pixels.get("beta_paired", np.nan))
     held, given = (sums.get(n, 0 * pixel_mean)[:, :-1] for n in ("tracked_km2", "given_km2"))
     amounts: dict[str, np.ndarray] = {
         "fished": (values["hours"] > 0) | (swept > 0),
         "swept_km2": swept,
         "measured_km2": measured,
+        "paired_km2": np.nan_to_num(sums.get("undrawn_km2", 0 * pixel_mean) * paired)[:, :-1],
         "given_km2": np.nan_to_num(given),
         "held_km2": np.nan_to_num(held),
         "pixel_km2": np.fmax(pixel_mean[:, :-1], 0) * sea_km2[:, None],

@@ -64,8 +64,8 @@ def _of_the_effort(run: Run, basis: Basis) -> Iterator[tuple[float, str]]:
     if measured < (1 - _MUCH) * effort["swept_km2"].sum():
         yield (
             1.4,
-            "Where there are no tracks, how tows overlap is assumed. If they keep more to the same "
-            "lanes, less seabed is touched.",
+            "Where there are no tracks, how tows overlap cannot be counted. If they keep more to "
+            "the same lanes than is taken here, less seabed is touched.",
         )
     if not basis.bounded:
         yield 2.1, NO_BOUNDARY

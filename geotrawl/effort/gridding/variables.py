@@ -20,6 +20,8 @@ def cube_values(
     is NaN where none was swept. Effort with and without tracks is taken to overlap at random:
 
         β = (μ₁β₁ + μ₂β₂) / (μ₁ + μ₂),    untrawled = untrawled₁ · untrawled₂
+
+    Effort without tracks has its source's β, or that of its pairs of pings, or else the default.
     """
     none = np.zeros_like(sums["swept_km2"])
 
@@ -30,16 +32,21 @@ def cube_values(
     counted = ~np.isnan(pixels["beta"])
     held, given = np.where(held > sar * (1 - 1e-9), sar, held), density("given_km2")
 
-    def trackless(tracked: Floats) -> tuple[Floats, Floats]:
+    def trackless(tracked: Floats, paired: Floats | None = None) -> tuple[Floats, Floats]:
         """Return μβ and the untrawled share of the rest of the effort."""
-        loose = sar - tracked
-        excess = density("given_beta") + np.maximum(loose - given, 0) * default_beta[:, None]
-        excess *= loose > 0
+        loose, known, excess = sar - tracked, given, density("given_beta")
+        if paired is not None:
+            undrawn = density("undrawn_km2") * ~np.isnan(paired)
+            known, excess = known + undrawn, excess + undrawn * np.fmax(paired, -undrawn)
+        excess = (excess + np.maximum(loose - known, 0) * default_beta[:, None]) * (loose > 0)
         return excess, untrawled_share(loose, np.maximum(positive_ratio(excess, loose, 0.0), -1))
 
     # A gear that clips a cell may miss every pixel. It still counts among all gears.
     tracked, together = held * counted[:, :-1], held * counted[:, -1:]
-    (loose_sum, loose_untrawled), (rest_sum, rest_untrawled) = map(trackless, (tracked, together))
+    paired = np.hsplit(pixels["beta_paired"], [-1]) if "beta_paired" in pixels else [None, None]
+    (loose_sum, loose_untrawled), (rest_sum, rest_untrawled) = map(
+        trackless, (tracked, together), paired
+    )
     # The pixels are a sample, and cannot have been swept more widely than the gear went.
     pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
     untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
@@ -48,18 +55,18 @@ def cube_values(
         axis=1
     )
 
-    def betas(name: str) -> dict[str, Floats]:
+    def betas(name: str, loose: Floats, rest: Floats) -> dict[str, Floats]:
         own = np.where(counted, pixels[name], 0.0)
         return {
-            name: _mean_beta(tracked * own[:, :-1] + loose_sum, sar),
-            name + ALL: _mean_beta(tracked_all * own[:, -1] + rest_sum.sum(axis=1), sar_all),
+            name: _mean_beta(tracked * own[:, :-1] + loose, sar),
+            name + ALL: _mean_beta(tracked_all * own[:, -1] + rest.sum(axis=1), sar_all),
         }
 
     values = {
         "hours": sums["hours"][:, :-1],
         "sar": sar,
         "subsurface_sar": density("subsurface_km2"),
-        **betas("beta"),
+        **betas("beta", loose_sum, rest_sum),
         "untrawled": untrawled,
         "beta_measured": positive_ratio(tracked, sar),
         "untrawled" + ALL: np.minimum(untrawled_all, untrawled.min(axis=1)),
@@ -67,7 +74,7 @@ def cube_values(
     }
     values |= {name: sums[name][:, :-1] for name in CATCH if name in sums}
     if "beta_lines" in pixels:
-        values |= betas("beta_lines")
+        values |= betas("beta_lines", trackless(tracked)[0], trackless(together)[0])
     if "interval_km2" in sums:
         minutes, weight = np.where(tracked > 0, density("interval_km2"), 0), held * (tracked > 0)
         values["ping_interval_min"] = positive_ratio(minutes, weight)
@@ -107,13 +114,16 @@ def pixels_within(parts: Parts, held: Floats, pixels: Mapping[str, Floats]) -> d
     mean, of_cell = parts.pool(held), parts.cell_place
     between = parts.pool((held - mean[:, of_cell]) ** 2)
     # The pixels are a sample, whose variance goes with their own mean.
-    within = beta - positive_ratio(between * counted, mean**2, 0.0)
+    between = positive_ratio(between * counted, mean**2, 0.0)
     most_regular = np.minimum(-np.minimum(held, 1), beta[:, of_cell])
-    within = np.maximum(within[:, of_cell], most_regular)
+    within = np.maximum((beta - between)[:, of_cell], most_regular)
     left = np.ones(held.shape)
     for gear, target in enumerate(np.maximum(untrawled, 1 - mean)):
         if len(some := np.flatnonzero(~np.isnan(target[of_cell]))):
             own, sar = parts[some], held[gear, some]
             guide = untrawled_share(sar, np.maximum(within[gear, some], -1))
             left[gear, some] = own.apportion(target[~np.isnan(target)], guide, 1 - sar)
-    return {"beta": within.T, "untrawled": left.T}
+    found = {"beta": within.T, "untrawled": left.T}
+    if "beta_paired" in pixels:
+        found["beta_paired"] = (pixels["beta_paired"] - np.nan_to_num(between.T))[of_cell]
+    return found
