@@ -47,7 +47,7 @@ FLEETS = {
 # These played no part in choosing the method or its constants.
 HELD_OUT = {
     "Dredge lanes, 10 m": LaneFleet(
-        60, 25, 180, 2.5, 10, 3, 20, 15, favour=0.8, drift_km=1, lat=50
+        60, 25, 240, 2.5, 10, 3, 20, 15, favour=0.8, drift_km=1, lat=50
     ),
     "Twin-rig lanes, 180 m, at 68°N": LaneFleet(
         80, 9, 360, 3.2, 180, 1, 250, 60, 25, 2, lon=-20, lat=68, favour=1.3, drift_km=8
@@ -103,7 +103,8 @@ def compare(title, tracks, width_m, draws, spoil, kind):
         print(
             f"| {title} | {truth:.2f}; {spread:.2f} | {minutes // 60} h | {lines:.2f} "
             f"| {beta:.2f} ± {np.std(rows, axis=0)[1]:.2f} | {lines_error:.2f}; {error:.2f} "
-            f"| {error / lines_error:.2f} | {touched:.0%} | {held:.0f} of {draws - fell_back:.0f} |",
+            f"| {error / lines_error:.2f} | {touched:.0%} "
+            f"| {held:.0f} of {draws - fell_back:.0f} |",
             flush=True,
         )
 
@@ -138,6 +139,12 @@ def demo_tracks():
     )
 
 
+def short_tows():
+    """Return tows of 2.5 h amid other sailing, of which most have one ping in 2 h."""
+    tracks = replace(UNEVEN, lanes=170, minutes=410, knots=4, ground_km=35, favour=0.6).tracks(1)
+    return tracks.assign(fishing=tracks["minute"].between(130, 279).astype(int))
+
+
 def catalan_tracks(path):
     """Give each vessel's day a phase of its own."""
     tracks = pd.read_csv(path, parse_dates=["time"])
@@ -153,6 +160,7 @@ def cases(catalan):
 
     for title, lanes in FLEETS.items():
         yield title, *simulated(lanes), pd.DataFrame.copy
+    yield "Short tows on uneven lanes, 24 m", short_tows, 24, pd.DataFrame.copy
     for title, lanes in HELD_OUT.items():
         yield f"{title} (held out)", *simulated(lanes), pd.DataFrame.copy
     yield "The demo's beam trawlers, 24 m", demo_tracks, 24, pd.DataFrame.copy

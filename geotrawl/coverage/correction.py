@@ -15,9 +15,9 @@ import pandas as pd
 
 from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.coverage.evidence import Layer
+from geotrawl.coverage.evidence import Layer, Totals
 from geotrawl.coverage.pattern import Signs, fit_pattern
-from geotrawl.coverage.verdict import Verdict
+from geotrawl.coverage.verdict import Verdict, judge
 from geotrawl.grid.lattice import Grid
 
 _OVERSHOOT = 1.5
@@ -48,6 +48,13 @@ def gather(
     )
 
 
+def verdicts_on(cells: pd.DataFrame, totals: Mapping[Layer, Totals]) -> dict[Layer, Verdict]:
+    """Judge each layer's pairs, beside what its lines show."""
+    of_lines = (cells["excess"] - cells["true_excess"] + cells["at_random"]) * cells["sea_km2"]
+    drawn = 1e6 * (of_lines - cells["around"]).groupby(["period", "gear"]).sum()
+    return {layer: judge(each, drawn.get(layer, 0.0)) for layer, each in totals.items()}
+
+
 def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -> pd.DataFrame:
     """Return the `shift` in each cell's counted β, and `beta_paired`, that of its sparse pings.
 
@@ -64,7 +71,7 @@ def shifts_of_periods(
     cells: pd.DataFrame,
     yearly: pd.DataFrame,
     length: int,
-    verdicts: Mapping[Layer, Verdict],
+    totals: Mapping[Layer, Totals],
     grid: Grid,
 ) -> pd.Series:
     """Return what β gains in periods of several years, given each year's cells and `shift`."""
@@ -73,7 +80,7 @@ def shifts_of_periods(
     summed = yearly.groupby([year // length, gear, cell])[[*_OF_PAIRS, "weight", "gained"]]
     own = summed.sum(min_count=1).reindex(cells.index)
     between = cells.assign(**(cells[_OF_PAIRS] - own[_OF_PAIRS].fillna(0)))
-    added = shifts(between, verdicts, grid)["shift"]
+    added = shifts(between, verdicts_on(between, totals), grid)["shift"]
     return (own["gained"] / own["weight"]).add(added, fill_value=0)
 
 

@@ -50,10 +50,13 @@ class Totals:
     pinged: float = 0.0
     guessed: float = 0.0
     """The area of the pings whose direction is a guess."""
+    straight: float = 0.0
+    """The area of the pings that end a straight leg."""
     interval: float = 0.0
     """Σa × the length that the ping stands for."""
     one_pair: float = 0.0
     """Σa × the area that one pair of stubs stands for."""
+    in_trips: float = 0.0
     background: float = 0.0
     together: float = 0.0
     lanes: Floats = field(default_factory=lambda: np.zeros(len(STUB_M)))
@@ -152,7 +155,7 @@ class Search:
         stubs, counted, totals = pings[0], cell >= 0, Totals()
         most = int(np.clip(_PAIRS_IN_LAYER // len(stubs), _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS))
         where, between = (counted, bins.lattice, bins.scales), bool(self.years_pooled)
-        sums, found = np.zeros((len(stubs), len(PAIR_SUMS)), np.float32), np.zeros(len(STUB_M) + 3)
+        sums, found = np.zeros((len(stubs), len(PAIR_SUMS)), np.float32), np.zeros(len(STUB_M) + 4)
         pairs.add_pairs(
             pings, pings, *where, most, between, sums, found, totals.sketches, totals.peak
         )
@@ -166,11 +169,12 @@ class Search:
             sums += 2 * more
             found += 2 * also
             totals.sketches += 2 * sketches
-        totals.lanes, totals.background, totals.pings = found[:-3], found[-3], counted.sum()
+        totals.lanes, (totals.in_trips, totals.background) = found[:-4], found[-4:-2]
         pairs.add_spacing(
             pings, *where, _SPACING_WORK, between, totals.spacing, totals.spacing_sketches
         )
-        table, (totals.pinged, totals.guessed, totals.interval) = rows.add_up(stubs, cell, sums)
+        table, areas = rows.add_up(stubs, cell, sums)
+        totals.pings, totals.pinged, totals.guessed, totals.straight, totals.interval = areas
         return table, totals
 
 

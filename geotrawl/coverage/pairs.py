@@ -152,9 +152,9 @@ def add_pairs(
     together. With `between_years`, so are pairs of one year.
 
     `sums` gets each ping's `PAIR_SUMS`. `totals` gets the m² shared with tows alongside for each
-    of `STUB_M`; then the background's part in that, what was left out as towing together, and
-    Σa × the area that one pair stands for. `sketches` has a row for each length, and one for
-    crossings.
+    of `STUB_M`; then the parts of the first that are within one trip's time and that are
+    background, what was left out as towing together, and Σa × the area that one pair stands for.
+    `sketches` has a row for each length, and one for crossings.
 
     `peak` tests for pings in step, across a whole lane so that errors of heading do not matter.
     It gets the tows beside each ping as the longest stubs see them, and how many more the next
@@ -235,6 +235,7 @@ def add_pairs(
                     totals[n] += m2
                     sketches[n, place] += flip * m2
                 lanes += longest
+                totals[-4] += longest * (abs(minute[j] - now) < _SAME_TRIP_MIN)
                 lanes_twin += longest * flips[j]
             to_m2 = own_area / h**2
             flip = common + apart * _sketch_place(ping.tow, 1)[1]

@@ -24,7 +24,10 @@ _EXPECTED_LOSS = (0.03, 0.3)
 _METHOD_ERROR = (0.03, 0.15)
 """The share of the overlap on lanes by which any number of pings may err, likewise."""
 _UNEVEN_ERROR = 0.3
-"""The share by which the allowance for an uneven spacing may err."""
+"""The share by which the allowance for an uneven spacing, or the overlap within trips, may err."""
+_OWN_SHARE = 0.15
+"""With this share of their overlap within trips, vessels are taken to re-tow their own lanes."""
+_LEAST_STRAIGHT = 0.25
 _LEAST_CHANCE = 0.15
 
 
@@ -55,8 +58,11 @@ class Verdict:
         return self.flaw in ("in step", "together")
 
 
-def judge(totals: Totals) -> Verdict:
-    """Test a layer's pings for being in step, and make up for what long stubs miss."""
+def judge(totals: Totals, drawn: float) -> Verdict:
+    """Test a layer's pings for being in step, and make up for what long stubs miss.
+
+    `drawn` is the overlap on lanes that their lines show.
+    """
     one_pair, seen = totals.one_pair / totals.pinged, totals.lanes[0] - totals.background
     if totals.together > max(_TOGETHER_SHARE * (totals.together + totals.lanes[0]), 3 * one_pair):
         return Verdict("together")
@@ -69,29 +75,41 @@ def judge(totals: Totals) -> Verdict:
     # A vessel that re-tows its own lane lies nearer to some passes than to others, so the
     # crowding within trips is no plain factor. It goes with the luck of the phases.
     if between_trips == 1 and (seen > 2 * np.sqrt(squares) or in_trips != 1):
-        lanes, sketch, hidden = _shortened(*_steadied(totals), loss)
-    uneven = in_trips != 1 or between_trips != 1
+        # Only straight legs show that crowding, but the other pings have it too.
+        reach = 1 / max(totals.straight / totals.pinged, _LEAST_STRAIGHT) if in_trips > 1 else 1
+        lanes, sketch, hidden = _shortened(*_steadied(totals, reach), loss)
     # A sketch also holds the squares of the expected overlaps, which matter if pings are close.
     expected = (
         min(1.5 * STUB_M[0] * totals.pinged / totals.interval, 1) * squares / between_trips**2
     )
     variance = max(sketch @ sketch - expected, _LEAST_CHANCE * sketch @ sketch)
+    variance += np.sum(totals.sketches[-1] ** 2)
+    uneven, own = in_trips != 1 or between_trips != 1, totals.in_trips / (totals.lanes[0] or 1)
+    # On its own lane, a vessel's pings may as well keep missing each other. Its lines do not.
+    if (in_trips != 1 or own > _OWN_SHARE) and drawn > lanes:
+        sure = drawn - lanes > _SURE * math.sqrt(variance + one_pair**2)
+        if drawn < _BEYOND_REPAIR * seen:
+            lanes, uneven = drawn, uneven or sure
+        elif sure:
+            return Verdict("in step")
+    doubtful = max(abs(seen - lanes) * uneven, own * lanes)
     return Verdict(
         "uneven" if uneven else "",
         lanes / seen if seen else 1.0,
-        variance + np.sum(totals.sketches[-1] ** 2),
+        variance,
         one_pair,
-        math.hypot(error * lanes, hidden, _UNEVEN_ERROR * (seen - lanes) * uneven),
+        math.hypot(error * lanes, hidden, _UNEVEN_ERROR * doubtful),
     )
 
 
-def _steadied(totals: Totals) -> tuple[Floats, Floats]:
+def _steadied(totals: Totals, reach: float) -> tuple[Floats, Floats]:
     """Return the overlap on lanes and its sketch for each length, less the luck of the phases.
 
     The whole of a straight leg shows how many tows ran beside it, and so whether more or fewer
-    than their share had a ping near its ends. That is a control variate.
+    than their share had a ping near its ends. That is a control variate. The luck within
+    trips counts `reach` times.
     """
-    luck, sketches = totals.spacing[:, 1:3].sum(axis=1), totals.spacing_sketches.sum(axis=1)
+    luck, sketches = totals.spacing[:, 1:3] @ [reach, 1], totals.spacing_sketches.sum(axis=1)
     spread = np.maximum(np.sum(sketches**2, axis=1), totals.spacing[:, 3:].sum(axis=1))
     slope = np.maximum(ratio(np.sum(totals.sketches[:-1] * sketches, axis=1), spread, 0.0), 0)
     lanes = totals.lanes - totals.background - slope * luck

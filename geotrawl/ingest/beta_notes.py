@@ -125,8 +125,8 @@ def _warn(table: pd.DataFrame, summary: Summary) -> None:
     warnings = [
         (
             alone & (table["flaw"] == "in step"),
-            "Pings are in step ({}): they fall on the same spots of a lane, tow after tow. They "
-            f"cannot show how often it is towed, {_LINES}, and may be too low.",
+            "Pings are in step ({}): tow after tow, they hit the same spots of a lane, or miss "
+            f"each other. They cannot show how often it is towed, {_LINES}, and may be too low.",
         ),
         (
             alone & (table["flaw"] == "uneven"),

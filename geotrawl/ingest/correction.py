@@ -15,7 +15,7 @@ from geotrawl.coverage.counting import ALL, count_band
 from geotrawl.coverage.evidence import KEYS, Layer, Search, Totals, no_pings
 from geotrawl.coverage.stubs import StubFile
 from geotrawl.coverage.tracks import Tracks
-from geotrawl.coverage.verdict import Verdict, judge
+from geotrawl.coverage.verdict import Verdict
 from geotrawl.grid.region import Region
 from geotrawl.ingest.spill import Spill
 from geotrawl.ingest.stubs import (
@@ -55,7 +55,7 @@ def correct(
     if not (wanted.any() and files):
         return lines, _layers(km2, {}, {}), None
     cells, totals = _weigh(files, tracks, frozenset(), lines, region, runner)
-    verdicts = {layer: judge(each) for layer, each in totals.items() if wanted[layer]}
+    verdicts = {n: each for n, each in correction.verdicts_on(cells, totals).items() if wanted[n]}
     refused = {n: each for n, each in verdicts.items() if each.falls_back and n[1] != ALL}
     left_out = frozenset((tracks.years[period], gear) for period, gear in refused)
     if all(gear == ALL or (period, gear) in refused for period, gear in verdicts):
@@ -63,7 +63,8 @@ def correct(
     if refused:
         # What cannot be believed of one gear must not pass among all gears.
         cells, others = _weigh(files, tracks, left_out, lines, region, runner)
-        verdicts = {n: judge(each) for n, each in others.items() if wanted[n]} | refused
+        verdicts = correction.verdicts_on(cells, others)
+        verdicts = {n: each for n, each in verdicts.items() if wanted[n]} | refused
         totals |= others
     cells = cells.join(correction.shifts(cells, verdicts, region.grid))
     yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
@@ -86,8 +87,7 @@ def count_pooled(
     if length == 1:
         return correction.corrected(lines, yearly["shift"])
     cells, totals = _weigh(kept.files, tracks, kept.left_out, lines, region, runner, length)
-    verdicts = {layer: judge(each) for layer, each in totals.items()}
-    shift = correction.shifts_of_periods(cells, yearly, length, verdicts, region.grid)
+    shift = correction.shifts_of_periods(cells, yearly, length, totals, region.grid)
     return correction.corrected(lines, shift)
 
 

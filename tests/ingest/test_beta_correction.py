@@ -119,6 +119,30 @@ def test_a_busy_ground_does_not_lend_its_beta_to_the_sea_around(tmp_path):
     assert found.cube["beta_all"].where(quiet).quantile(0.9) < 0.5
 
 
+def short_tows(minutes, lanes):
+    """Fish in the middle of each track, so that a tow may have one ping, or none."""
+    tracks = replace(UNEVEN, lanes=lanes, minutes=minutes + 260, knots=4, ground_km=35, favour=0.6)
+    tracks = tracks.tracks(seed=3)
+    return tracks.assign(fishing=tracks["minute"].between(130, 129 + minutes).astype(int))
+
+
+@pytest.mark.parametrize(("minutes", "lanes"), [(100, 250), (150, 170)], ids=["all", "some"])
+def test_lone_pings_take_the_beta_of_their_pairs(tmp_path, minutes, lanes):
+    tracks = short_tows(minutes, lanes)
+    dense = run(tmp_path, tracks[tracks["fishing"] == 1])
+    found = [run(tmp_path, every(tracks, 120, seed)) for seed in range(5)]
+    assert np.mean([beta(each) for each in found]) == pytest.approx(beta(dense), rel=0.1)
+    assert np.mean([touched_km2(x) for x in found]) == pytest.approx(touched_km2(dense), rel=0.1)
+    cube, lines = found[0].cube, run(tmp_path, every(tracks, 120, 0), correct_beta=False)
+    assert cell_error(found[0], dense) < cell_error(found[0], dense, "beta_lines_all") / 2
+    assert mean(cube["beta_measured"], found[0]) < 0.5
+    assert (cube["untrawled"] >= 1 - cube["sar"] - 1e-12).all()
+    np.testing.assert_allclose(cube["beta_lines"], lines.cube["beta"], atol=1e-12)
+    assert row(found[0])["method"] == "corrected"
+    assert "β is assumed to be" in lines.notes
+    assert "β is assumed to be" not in found[0].notes
+
+
 def test_random_tows_stay_random(tmp_path):
     tracks = LaneFleet(1000, 1, knots=3, width_m=120, wander=5, ground_km=35).tracks(seed=3)
     found = [beta(run(tmp_path, every(tracks, 120, seed), 120)) for seed in range(4)]
@@ -237,6 +261,48 @@ def test_pings_in_step_keep_the_lines(tmp_path, tracks, dense, phases):
     assert beta(found) < 1.05 * beta(dense)
 
 
+def own_lanes(tracks, repeats, period_min, one_way=False):
+    """Let one vessel make all the tows of a lane, one in each period, back and forth or one way."""
+    tow, minute = tracks["vessel"].to_numpy(), tracks["minute"].to_numpy()
+    lane, number = np.divmod(tow, repeats)
+    start = (tracks["lon"] + 1j * tracks["lat"]).to_numpy()[minute == 0]
+    same_way = np.abs(start - start[::repeats].repeat(repeats)) < 0.02
+    turn = same_way[tow] == (number % 2 == 1) * (not one_way)
+    minute = np.where(turn, minute.max() - minute, minute) + period_min[lane] * number
+    return tracks.assign(
+        vessel=lane,
+        minute=minute,
+        heading=(tracks["heading"] + 180 * turn) % 360,
+        time=pd.Timestamp("2020-01-01") + pd.to_timedelta(minute + 1500 * lane, "min"),
+    ).sort_values(["vessel", "minute"])
+
+
+@pytest.mark.parametrize(
+    ("period_min", "one_way", "method"),
+    [
+        (240, False, "not corrected: pings in step"),
+        (255, False, "corrected"),
+        (500, True, "not corrected: pings in step"),
+    ],
+)
+def test_clockwork_on_own_lanes_is_named(tmp_path, period_min, one_way, method):
+    tracks = LaneFleet(300, 3, wander=0.1).tracks(seed=3)
+    tracks = own_lanes(tracks, 3, np.full(300, period_min), one_way)
+    truth, found = beta(run(tmp_path, tracks)), run(tmp_path, every(tracks, 60, 0))
+    assert row(found)["method"] == method
+    assert "in step (OTB in 2020)" in found.notes
+    assert beta(found) == pytest.approx(truth, abs=0.1)
+
+
+def test_own_lanes_are_recovered_if_tows_vary_in_length(tmp_path):
+    tracks = LaneFleet(150, 6, wander=2).tracks(seed=3)
+    tracks = own_lanes(tracks, 6, np.random.default_rng(0).integers(260, 320, 150))
+    truth = beta(run(tmp_path, tracks))
+    found = [row(run(tmp_path, every(tracks, 60, seed))) for seed in range(4)]
+    assert np.mean([each["beta"] for each in found]) == pytest.approx(truth, abs=0.1)
+    assert found[0]["beta_lines"] < truth - 0.2
+
+
 def test_one_gear_in_step_does_not_raise_all_gears(tmp_path, tracks):
     stepping = in_phases(tracks, 3).assign(gear="TBB", lon=lambda table: table["lon"] + 3)
     others = every(tracks, 120, 0).assign(gear="OTB", vessel=lambda table: table["vessel"] + 1000)
@@ -259,8 +325,9 @@ def test_pair_trawlers_do_not_raise_beta(tmp_path, apart_m, one_clock):
     assert apart_m > 100 or found["method"] == "not corrected: vessels towing together"
 
 
+@pytest.mark.parametrize("fishing", [1, 0.4], ids=["all the time", "on and off"])
 @pytest.mark.parametrize("drift_m", [10, 100])
-def test_a_vessel_lying_still_does_not_raise_beta(tmp_path, tracks, hourly, drift_m):
+def test_a_vessel_lying_still_does_not_raise_beta(tmp_path, tracks, hourly, drift_m, fishing):
     rng, hours = np.random.default_rng(0), np.arange(400)
     still = {
         "vessel": 5000,
@@ -270,8 +337,9 @@ def test_a_vessel_lying_still_does_not_raise_beta(tmp_path, tracks, hourly, drif
         "speed": 5.0,
         "heading": rng.integers(0, 360, len(hours)),
     }
-    found = run(tmp_path, pd.concat([every(tracks, 60, 0), pd.DataFrame(still)]))
-    assert "lying still" in found.notes
+    still["fishing"] = (rng.random(len(hours)) < fishing) * 1
+    found = run(tmp_path, pd.concat([every(tracks, 60, 0).assign(fishing=1), pd.DataFrame(still)]))
+    assert fishing < 1 or "lying still" in found.notes
     assert not (found.cube["beta"] > np.maximum(hourly.cube["beta"], 0) + 0.01).any()
 
 

@@ -16,7 +16,7 @@ SPARSE_MIN = 10
 WIDEST_M = 500.0
 """A wider gear is not corrected: pairs of pings are sought only so far to each side."""
 
-_SAME_SPOT_M, _DRIFT_SHARE = 50.0, 0.1
+_SAME_SPOT_M, _SAME_BERTH_M, _DRIFT_SHARE = 50.0, 500.0, 0.1
 _STRAIGHT_SHARE, _STRAIGHT_SLOPE = 0.85, 0.4
 _HELD_COURSE = 0.97
 _LEAST_LEGS, _LEAST_AGREEMENT = 10, 0.5
@@ -46,24 +46,31 @@ class Courses:
     towed_m: Floats
     """The distance that the fix stands for."""
     joined: Flags
+    moved_m: Floats
+    """The distance from its vessel's fix before, whether a track joins them or not."""
 
     @classmethod
     def of(cls, fixes: pd.DataFrame) -> "Courses":
         lon, lat, joined = (fixes[name].to_numpy() for name in ("lon", "lat", "joined"))
         back = displacement_m(lon, lat, preceding(lon, 0), preceding(lat, 0))
-        east, north = (values.astype(np.float32) * joined for values in back)
+        east, north = (values.astype(np.float32) for values in back)
+        moved_m = np.sqrt(east * east + north * north)
+        way = east * joined, north * joined, moved_m * joined
+        moved_m[changes(codes(fixes, "vessel"))] = np.inf
         swept_m2 = 1e6 * fixes["swept_km2"].to_numpy(np.float32)
         towed_m = swept_m2 / np.maximum(fixes["width_m"].to_numpy(np.float32), 1e-6)
-        return cls(east, north, np.sqrt(east * east + north * north), towed_m, joined)
+        return cls(*way, towed_m, joined, moved_m)
 
     def lying_still(self) -> Flags:
         """Flag fixes on the same spot as a neighbour, or that hardly move for two intervals.
 
-        One short chord proves nothing, since a vessel may have turned and come back.
+        One short chord proves nothing, since a vessel may have turned and come back. A vessel at
+        anchor may count as fishing only now and then, so fixes with no track count too.
         """
-        slow = self.joined & (self.chord_m < _DRIFT_SHARE * self.towed_m)
+        slow = self.moved_m < _DRIFT_SHARE * self.towed_m
+        slow &= self.joined | (self.moved_m < _SAME_BERTH_M)
         still = slow & (preceding(slow, False) | following(slow, False))
-        still |= slow & (self.chord_m < _SAME_SPOT_M)
+        still |= slow & (self.moved_m < _SAME_SPOT_M)
         return still | following(still, False)
 
     @property
