@@ -55,10 +55,9 @@ class Rows:
         return _locate(stubs, self.frame, self.first_cell, south, north)
 
     def add_up(self, stubs: Stubs, cell: Ints, sums: NDArray[Any]) -> tuple[pd.DataFrame, Floats]:
-        """Return `cell` and `PING_SUMS` from the pings' `PAIR_SUMS`, and five totals.
+        """Return `cell` and `PING_SUMS` from the pings' `PAIR_SUMS`, and six totals.
 
-        These are the pings; the m² that they stand for, that of those whose direction is a guess,
-        and that of those which end a straight leg; and Σa × the length that the ping stands for.
+        These are the first six of `evidence.Totals`.
         """
         by_cell = np.zeros((self.frame[4] * self.frame[5], len(PING_SUMS)))
         totals = _add_up(stubs, cell, sums, self.frame, self.first_cell, self.cell_m, by_cell)
@@ -96,7 +95,7 @@ def _add_up(
     by_cell: Floats,
 ) -> Floats:
     rows, columns = frame[4:]
-    chord_m, totals = _MEAN_CHORD * np.sqrt(cell_m[0] * cell_m[1]), np.zeros(5)
+    chord_m, totals = _MEAN_CHORD * np.sqrt(cell_m[0] * cell_m[1]), np.zeros(6)
     for i, stub in enumerate(stubs):
         if cell[i] < 0:
             continue
@@ -109,8 +108,9 @@ def _add_up(
         totals[0] += 1
         totals[1] += area
         totals[2] += area * (size < 2 * GUESSED)
-        totals[3] += area * ((stub.back_east_m != 0) | (stub.back_north_m != 0))
-        totals[4] += area * length_m
+        totals[3] += area * (size < GUESSED / 2)
+        totals[4] += area * ((stub.back_east_m != 0) | (stub.back_north_m != 0))
+        totals[5] += area * length_m
 
         # A ping with no direction at all stays where it is.
         reach = min(_REACH_SHARE * length_m, _FARTHEST_M) / max(size, GUESSED)

@@ -39,7 +39,7 @@ _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 STUBS_IN_STRIP = 1_000_000
 # In crowded water, a ping meets a sample of its neighbours.
 _PAIRS_IN_LAYER, _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 4_000_000, 32, 4096
-_SPACING_WORK = 300_000
+_SPACING_WORK = 900_000
 
 
 @dataclass
@@ -50,6 +50,8 @@ class Totals:
     pinged: float = 0.0
     guessed: float = 0.0
     """The area of the pings whose direction is a guess."""
+    undirected: float = 0.0
+    """The area of those that have not even a guess."""
     straight: float = 0.0
     """The area of the pings that end a straight leg."""
     interval: float = 0.0
@@ -174,7 +176,8 @@ class Search:
             pings, *where, _SPACING_WORK, between, totals.spacing, totals.spacing_sketches
         )
         table, areas = rows.add_up(stubs, cell, sums)
-        totals.pings, totals.pinged, totals.guessed, totals.straight, totals.interval = areas
+        totals.pings, totals.pinged, totals.guessed, totals.undirected = areas[:4]
+        totals.straight, totals.interval = areas[4:]
         return table, totals
 
 

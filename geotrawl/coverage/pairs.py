@@ -42,6 +42,10 @@ _NEAR_M = 150.0
 _CROSSING_SINE = 0.64
 _PINGS_A_SAMPLE = 8
 _SAME_TRIP_MIN = 720
+_WINDING, _BAND_SHARE = (0.14, 0.22), (0.06, 0.16)
+"""The root mean square slope of legs' ends, and the share of a leg by which its lane may stray."""
+_FLANK = 2
+"""The width of the strips beside a band, in bands."""
 
 Binned: TypeAlias = tuple[Stubs, Ints]
 """Stubs sorted by bin, and each bin's first row. Bins at least `REACH_M` wide lie in rows."""
@@ -273,6 +277,9 @@ def add_spacing(
     the tows on the leg's own lane as stubs of that length see them; and how many more stubs see
     than the whole leg does, for pings of about the same time and for the rest. `sketches` has
     those two. Last in `totals` come their variances, if each ping fell anywhere at random.
+
+    Tows are sought in a band, which is wider where lanes wind. Its flanks count against it, since
+    the ground may be busier at the middle of a leg than at its ends.
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     legs = np.flatnonzero(counted & ((stubs["back_east_m"] != 0) | (stubs["back_north_m"] != 0)))
@@ -280,7 +287,8 @@ def add_spacing(
     while np.gcd(stride, max(len(legs), 1)) != 1:
         stride += 2
     found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
-    tried = 0
+    winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
+    share, tried = np.interp(winding, _WINDING, _BAND_SHARE), 0
     while tried < len(legs) and work > 0:
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
@@ -290,12 +298,13 @@ def add_spacing(
         y1 = y0 + ping.back_north_m / north_m / dlat
         chord = np.hypot(ping.back_east_m, ping.back_north_m)
         cx, cy = ping.back_east_m / chord, ping.back_north_m / chord
-        band = max(2 * LANE_M, 0.06 * chord)
+        band = max(2 * LANE_M, share * chord)
         slope = (cx * ping.north - cy * ping.east) / (cx * ping.east + cy * ping.north)
         margin = (band + chord * max(abs(slope), abs(ping.back_slope)) / 4) / REACH_M
-        low, high = int(min(y0, y1) - margin), int(max(y0, y1) + margin)
-        if low < 2 or high > rows - 3:
+        if min(y0, y1) - margin < 2 or max(y0, y1) + margin >= rows - 2:
             continue
+        margin += _FLANK * band / REACH_M
+        low, high = max(int(min(y0, y1) - margin), 0), min(int(max(y0, y1) + margin), rows - 1)
         east_m, per_row = scales[0, int((y0 + y1) / 2)], 1 / (y1 - y0 + 1e-9)
         wait = 2 * STUB_M[0] / max(ping.metres_a_minute, 10)
         for row in range(low, high + 1):
@@ -311,7 +320,7 @@ def add_spacing(
                 u = (dx * cx + dy * cy) / chord
                 curve = chord * u * (1 - u) * (slope * (1 - u) - ping.back_slope * u)
                 across = abs(cx * dy - cy * dx - curve)
-                if (u < 0) | (u > 1) | (across > band):
+                if (u < 0) | (u > 1) | (across > (1 + _FLANK) * band):
                     continue
                 if between_years and other.year == ping.year:
                     continue
@@ -324,6 +333,7 @@ def add_spacing(
                 ):
                     continue
                 weight = ping.length_m * ping.width_m * other.length_m
+                weight *= 1 if across <= band else -1 / _FLANK
                 kind = 0 if abs(lag) < _SAME_TRIP_MIN else 1
                 lane = 1 if across < LANE_M else -1 if across < 2 * LANE_M else 0
                 place, flip = _sketch_place(ping.tow, other.tow)

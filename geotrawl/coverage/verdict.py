@@ -10,7 +10,8 @@ from geotrawl.arithmetic import Floats, ratio
 from geotrawl.coverage.evidence import Totals
 from geotrawl.coverage.pairs import STUB_M
 
-Flaw: TypeAlias = Literal["", "uneven", "in step", "together"]
+Flaw: TypeAlias = Literal["", "uneven", "in step", "together", "undirected"]
+FALLBACKS = ("undirected", "together", "in step")
 
 _Z90 = 1.645
 _SURE = 3.0
@@ -55,7 +56,7 @@ class Verdict:
 
     @property
     def falls_back(self) -> bool:
-        return self.flaw in ("in step", "together")
+        return self.flaw in FALLBACKS
 
 
 def judge(totals: Totals, drawn: float) -> Verdict:
@@ -68,7 +69,8 @@ def judge(totals: Totals, drawn: float) -> Verdict:
         return Verdict("together")
     guessed, (in_trips, between_trips) = totals.guessed / totals.pinged, _crowding(totals)
     if _peaked(totals, guessed) or not 1 / _BEYOND_REPAIR < between_trips < _BEYOND_REPAIR:
-        return Verdict("in step")
+        # Stubs that point across their lane see a peak too.
+        return Verdict("undirected" if totals.undirected > totals.pinged / 2 else "in step")
     loss, error = (np.interp(guessed, [0, 1], ends) for ends in (_EXPECTED_LOSS, _METHOD_ERROR))
     squares = np.sum(totals.sketches[0] ** 2)
     lanes, sketch, hidden = seen / between_trips, totals.sketches[0] / between_trips, 0.0

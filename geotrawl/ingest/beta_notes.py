@@ -15,6 +15,7 @@ _BETAS = ["beta_lines", "beta", "beta_low", "beta_high"]
 _FALLBACKS = {
     "in step": "pings in step",
     "together": "vessels towing together",
+    "undirected": "no directions",
     "rounded": "rounded positions",
     "too_wide": "gear too wide",
 }
@@ -137,6 +138,11 @@ def _warn(table: pd.DataFrame, summary: Summary) -> None:
             alone & (table["flaw"] == "together"),
             "Many vessels tow together ({}), as pair trawlers do. Their pings are no sign of "
             f"re-towed lanes, {_LINES}, and may be too low.",
+        ),
+        (
+            alone & (table["flaw"] == "undirected"),
+            "Most pings are alone in their tow and have no heading ({}). They cannot show lanes, "
+            "so β is not corrected, and may be too low. Export the headings if you can.",
         ),
         (
             own & (table["rounded"] > _WORTH_SAYING),

@@ -15,7 +15,7 @@ from geotrawl.coverage.counting import ALL, count_band
 from geotrawl.coverage.evidence import KEYS, Layer, Search, Totals, no_pings
 from geotrawl.coverage.stubs import StubFile
 from geotrawl.coverage.tracks import Tracks
-from geotrawl.coverage.verdict import Verdict
+from geotrawl.coverage.verdict import FALLBACKS, Verdict
 from geotrawl.grid.region import Region
 from geotrawl.ingest.spill import Spill
 from geotrawl.ingest.stubs import (
@@ -155,7 +155,7 @@ def _layers(
         )
     table = pd.DataFrame(rows)
     # Among all gears, those that fell back still have only their lines.
-    for flaw in ("together", "in step"):
+    for flaw in FALLBACKS:
         years = table["period"].isin(table["period"][table["flaw"] == flaw])
         table.loc[years & (table["gear"] == ALL), "flaw"] = flaw
     return table

@@ -143,6 +143,21 @@ def test_lone_pings_take_the_beta_of_their_pairs(tmp_path, minutes, lanes):
     assert "β is assumed to be" not in found[0].notes
 
 
+def test_lone_pings_without_headings_are_named(tmp_path):
+    found = run(tmp_path, every(short_tows(100, 250), 120, 0).drop(columns="heading"))
+    assert row(found)["method"] == "not corrected: no directions"
+    assert "alone in their tow and have no heading (OTB in 2020)" in found.notes
+    assert "in step" not in found.notes
+
+
+def test_sharply_winding_lanes_are_not_taken_for_pings_in_step(tmp_path):
+    tracks = replace(UNEVEN, wander=6).tracks(seed=2)
+    found = [run(tmp_path, every(tracks, 60, seed)) for seed in range(3)]
+    assert not any("in step" in each.notes for each in found)
+    truth = beta(run(tmp_path, tracks))
+    assert np.mean([beta(each) for each in found]) == pytest.approx(truth, rel=0.1)
+
+
 def test_random_tows_stay_random(tmp_path):
     tracks = LaneFleet(1000, 1, knots=3, width_m=120, wander=5, ground_km=35).tracks(seed=3)
     found = [beta(run(tmp_path, every(tracks, 120, seed), 120)) for seed in range(4)]
@@ -262,19 +277,37 @@ def test_pings_in_step_keep_the_lines(tmp_path, tracks, dense, phases):
 
 
 def own_lanes(tracks, repeats, period_min, one_way=False):
-    """Let one vessel make all the tows of a lane, one in each period, back and forth or one way."""
+    """Let one vessel make all the tows of a lane, one in each period, back and forth or one way.
+
+    `period_min` is a number, or one for each tow.
+    """
     tow, minute = tracks["vessel"].to_numpy(), tracks["minute"].to_numpy()
     lane, number = np.divmod(tow, repeats)
     start = (tracks["lon"] + 1j * tracks["lat"]).to_numpy()[minute == 0]
     same_way = np.abs(start - start[::repeats].repeat(repeats)) < 0.02
     turn = same_way[tow] == (number % 2 == 1) * (not one_way)
-    minute = np.where(turn, minute.max() - minute, minute) + period_min[lane] * number
+    periods = np.broadcast_to(period_min, len(start)).reshape(-1, repeats)
+    shot = (periods.cumsum(axis=1) - periods).ravel()
+    minute = np.where(turn, minute.max() - minute, minute) + shot[tow]
     return tracks.assign(
         vessel=lane,
         minute=minute,
         heading=(tracks["heading"] + 180 * turn) % 360,
         time=pd.Timestamp("2020-01-01") + pd.to_timedelta(minute + 1500 * lane, "min"),
     ).sort_values(["vessel", "minute"])
+
+
+def pinging_in_pauses(tracks):
+    """Keep a vessel pinging where it hauled, or its pauses would count as towing."""
+    last = tracks.groupby("vessel")["minute"].max()
+    minutes = [(vessel, minute) for vessel, end in last.items() for minute in range(end + 1)]
+    whole = tracks.set_index(["vessel", "minute"]).reindex(minutes)
+    towing = whole["lon"].notna().to_numpy()
+    whole = whole.ffill().reset_index()
+    time = pd.Timestamp("2020-01-01") + pd.to_timedelta(
+        whole["minute"] + 1500 * whole["vessel"], "min"
+    )
+    return whole.assign(time=time, fishing=towing.astype(int), speed=whole["speed"] * towing)
 
 
 @pytest.mark.parametrize(
@@ -287,18 +320,19 @@ def own_lanes(tracks, repeats, period_min, one_way=False):
 )
 def test_clockwork_on_own_lanes_is_named(tmp_path, period_min, one_way, method):
     tracks = LaneFleet(300, 3, wander=0.1).tracks(seed=3)
-    tracks = own_lanes(tracks, 3, np.full(300, period_min), one_way)
+    tracks = own_lanes(tracks, 3, period_min, one_way)
     truth, found = beta(run(tmp_path, tracks)), run(tmp_path, every(tracks, 60, 0))
     assert row(found)["method"] == method
     assert "in step (OTB in 2020)" in found.notes
     assert beta(found) == pytest.approx(truth, abs=0.1)
 
 
-def test_own_lanes_are_recovered_if_tows_vary_in_length(tmp_path):
-    tracks = LaneFleet(150, 6, wander=2).tracks(seed=3)
-    tracks = own_lanes(tracks, 6, np.random.default_rng(0).integers(260, 320, 150))
-    truth = beta(run(tmp_path, tracks))
-    found = [row(run(tmp_path, every(tracks, 60, seed))) for seed in range(4)]
+def test_own_lanes_are_recovered_if_pauses_vary(tmp_path):
+    lanes, rng = LaneFleet(150, 6, wander=2).tracks(seed=3), np.random.default_rng(0)
+    # Where a vessel's pings meet depends on its pauses, so each draw has new ones.
+    fleets = [pinging_in_pauses(own_lanes(lanes, 6, rng.integers(260, 320, 900))) for _ in range(4)]
+    truth = beta(run(tmp_path, fleets[0]))
+    found = [row(run(tmp_path, every(each, 60, seed))) for seed, each in enumerate(fleets)]
     assert np.mean([each["beta"] for each in found]) == pytest.approx(truth, abs=0.1)
     assert found[0]["beta_lines"] < truth - 0.2
 
