@@ -2,10 +2,9 @@
 
     python benchmarks/beta_bias.py [--draws N] [--catalan FILE] [--only WORD] [--grid KIND]
 
-Each simulated fleet is drawn once, and the phases of its pings N times. β is the mean on
-C-squares by swept area, and so is the root mean square error by cell. The spread is the standard
-deviation of the dense β among cells: the error of a flat map that knew the mean. The Catalan file
-is AIS with `vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
+Each simulated fleet is drawn once, and the phases of its pings N times. `docs/aggregation.md`
+explains the columns, whose pairs are for pings 1 h / 2 h apart. The Catalan file is AIS with
+`vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
 """
 
 import argparse
@@ -18,6 +17,7 @@ import pandas as pd
 
 from geotrawl.case import Needs
 from geotrawl.cube.maps import as_maps
+from geotrawl.effort.places import distance_km
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.region import Region
 from geotrawl.ingest.gridding import grid_effort
@@ -87,6 +87,7 @@ def compare(title, tracks, width_m, draws, spoil, kind):
     dense = measure(tracks, width_m, bounds, kind)[0]
     truth = mean(dense["beta"], dense)
     spread = mean((dense["beta"] - truth) ** 2, dense) ** 0.5
+    columns = []
     for minutes in (60, 120):
         rows = []
         for seed in range(draws):
@@ -100,13 +101,18 @@ def compare(title, tracks, width_m, draws, spoil, kind):
             rows.append([*means, *errors, touched[0] / touched[1], held, fell_back])
         lines, beta, lines_error, error, touched = np.mean(rows, axis=0)[:5]
         held, fell_back = np.sum(rows, axis=0)[5:]
-        print(
-            f"| {title} | {truth:.2f}; {spread:.2f} | {minutes // 60} h | {lines:.2f} "
-            f"| {beta:.2f} ± {np.std(rows, axis=0)[1]:.2f} | {lines_error:.2f}; {error:.2f} "
-            f"| {error / lines_error:.2f} | {touched:.0%} "
-            f"| {held:.0f} of {draws - fell_back:.0f} |",
-            flush=True,
+        columns.append(
+            [
+                f"{lines:z.2f}",
+                f"{beta:z.2f} ± {np.std(rows, axis=0)[1]:.2f}",
+                f"{lines_error:.2f}",
+                f"{error / lines_error:.2f}",
+                f"{100 * touched:.0f}",
+                f"{held:.0f}" + f" of {draws - fell_back:.0f}" * bool(fell_back),
+            ]
         )
+    both = " | ".join(" / ".join(pair) for pair in zip(*columns, strict=True))
+    print(f"| {title} | {truth:z.2f} | {spread:.2f} | {both} |", flush=True)
 
 
 def crop():
@@ -152,6 +158,19 @@ def catalan_tracks(path):
     return tracks.assign(minute=minute, vessel=tracks["vessel"] + tracks["time"].dt.strftime("-%d"))
 
 
+def at_true_speed(tracks):
+    """Stop the fishing wherever, for a quarter of an hour, a vessel made under half its speed."""
+    tracks = tracks.sort_values(["vessel", "time"])
+    before = tracks.groupby("vessel")[["lon", "lat", "minute"]].shift().fillna(tracks)
+    km = distance_km(*(each[n].to_numpy() for each in (before, tracks) for n in ("lon", "lat")))
+    made = km / 1.852 / (tracks["minute"] - before["minute"]) * 60
+    made, said = (
+        knots.groupby(tracks["vessel"]).rolling(15, 1, center=True).mean().droplevel(0)
+        for knots in (made, tracks["speed"])
+    )
+    return tracks.assign(fishing=tracks["fishing"].mask(made < said / 2, 0))
+
+
 def cases(catalan):
     """Yield a title, what makes the tracks, the gear's width, and what spoils the pings."""
 
@@ -167,7 +186,9 @@ def cases(catalan):
     yield "Winding lanes, no headings", *simulated(WINDING), lambda p: p.drop(columns="heading")
     yield "Winding lanes, 3 decimals", *simulated(WINDING), lambda p: p.round({"lon": 3, "lat": 3})
     if catalan:
-        yield "Catalan hauls, 100 m", lambda: catalan_tracks(catalan), 100, pd.DataFrame.copy
+        hauls = catalan_tracks(catalan)
+        yield "Catalan hauls, 100 m", hauls.copy, 100, pd.DataFrame.copy
+        yield "Catalan hauls, less false speeds", at_true_speed(hauls).copy, 100, pd.DataFrame.copy
 
 
 def main():
@@ -178,7 +199,7 @@ def main():
     parser.add_argument("--grid", default="csquare", help="or ices, or a size in degrees")
     options = parser.parse_args()
     kind = options.grid if options.grid.isalpha() else float(options.grid)
-    print("| Tracks | β; spread | Pings | Lines | Corrected | Errors | Ratio | Touched | Held |")
+    print("| Tracks | β | Spread | Lines | Corrected | Lines' error | Ratio | Touched % | Held |")
     for title, make, width_m, spoil in cases(options.catalan):
         if options.only in title:
             compare(title, make(), width_m, options.draws, spoil, kind)
