@@ -1,16 +1,16 @@
-"""The shared cases of effort rules, each run whole. Their inputs are made up."""
+"""The cases of effort rules, each run whole. Their inputs are made up."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from geotrawl.pipeline.api import export
-from tests.support import shared
+from tests.support import CASES
 from tests.support.runs import run, said
 
 
 def pipeline(name):
-    (path,) = shared(f"cases/effort/{name}").glob("*.toml")
+    (path,) = (CASES / "effort" / name).glob("*.toml")
     return path
 
 

@@ -10,14 +10,14 @@ import geotrawl
 from geotrawl.drafting.draft import draft_pipeline
 from tests.readers.planned import Planned
 from tests.readers.support import stops
-from tests.support import shared
+from tests.support import CASES
 
-CASES = shared("cases/files")
+FILES = CASES / "files"
 
 
 def planned(case, *edits):
     """Each edit is a text in the case's pipeline, and what takes its place."""
-    (path,) = (CASES / case).glob("*.toml")
+    (path,) = (FILES / case).glob("*.toml")
     text = path.read_text(encoding="utf-8")
     for old, new in edits:
         assert old in text
@@ -30,7 +30,7 @@ def with_keys(name, keys):
 
 
 def run(case, folder):
-    return geotrawl.run(CASES / case / "pipeline.toml", folder / "out", workers=1)
+    return geotrawl.run(FILES / case / "pipeline.toml", folder / "out", workers=1)
 
 
 TOTALS = {

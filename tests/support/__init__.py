@@ -16,6 +16,7 @@ from geotrawl.grid.region import Region
 
 ROOT = Path(__file__).resolve().parents[2]
 REFERENCE = ROOT / "tests" / "reference"
+CASES = ROOT / "tests" / "cases"
 SHARED = ROOT.parent / "shared"
 
 HOURS = """\

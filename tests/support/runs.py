@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 import geotrawl
-from tests.support import shared
+from tests.support import CASES
 
 
 def run(folder, pipeline, **sections):
@@ -47,8 +47,8 @@ def named(shapes):
 
 
 def run_case(folder, name, **sections):
-    """Run one of the shared cases, such as "areas/default-grid/pipeline"."""
-    return run(folder, {"extends": str(shared(f"cases/{name}.toml"))}, **sections)
+    """Run one of `tests/cases`, such as "areas/default-grid/pipeline"."""
+    return run(folder, {"extends": str(CASES / f"{name}.toml")}, **sections)
 
 
 def zone_values(results, quantity, model="effort", column="value"):
