@@ -1,6 +1,6 @@
 """How near β from sparse pings comes to that of the same tracks with a ping a minute.
 
-    python benchmarks/beta_bias.py [--draws N] [--catalan FILE] [--only WORD] [--grid KIND]
+    python -m benchmarks.beta_bias [--draws N] [--catalan FILE] [--only WORD] [--grid KIND]
 
 Each simulated fleet is drawn once, and the phases of its pings N times. `docs/aggregation.md`
 explains the columns, whose pairs are for pings 1 h / 2 h apart. The Catalan file is AIS with
@@ -24,8 +24,8 @@ from geotrawl.ingest.gridding import grid_effort
 from geotrawl.ingest.scan import scan_effort
 from geotrawl.runtime.runner import Runner
 from geotrawl.simulate import fleet
-from geotrawl.simulate.lanes import LaneFleet, every
 from geotrawl.simulate.settings import Simulation
+from tests.support.lanes import LaneFleet, every
 
 GENTLE, WINDING = LaneFleet(), LaneFleet(wander=2)
 OTTER = LaneFleet(knots=3, width_m=120, scatter_m=120, wander=1.5, ground_km=35)

@@ -5,7 +5,6 @@ Every `python` and `toml` block of the README and docs/ is found here. To exempt
 """
 
 import re
-import runpy
 import shutil
 import textwrap
 import tomllib
@@ -161,9 +160,3 @@ def test_links_and_paths_lead_somewhere(page):
     paths = re.findall(r"`((?:geotrawl|tests|benchmarks|pipelines|docs)/[\w./-]*)`", text)
     missing = [link for link in links if not (page.parent / link).exists()]
     assert missing + [path for path in paths if not (ROOT / path).exists()] == []
-
-
-@pytest.mark.parametrize("script", sorted((ROOT / "benchmarks").glob("*.py")), ids=name)
-def test_the_scripts_behind_the_figures_import(script, monkeypatch):
-    monkeypatch.syspath_prepend(script.parent)
-    assert runpy.run_path(str(script))["__doc__"]

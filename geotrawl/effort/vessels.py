@@ -131,9 +131,6 @@ class Vessels:
     def id_of(self, table: pd.DataFrame) -> pd.Categorical:
         return self._looked_up(self.ids, table)
 
-    def country_of(self, table: pd.DataFrame) -> pd.Categorical:
-        return self._looked_up(self.countries, table)
-
     def register_rows(self, table: pd.DataFrame, time: Ints) -> Ints:
         """Return the register's row for each row's vessel at its time, or −1."""
         if self.register is None:

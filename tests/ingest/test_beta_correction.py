@@ -12,9 +12,9 @@ import xarray as xr
 import geotrawl
 from geotrawl.coverage import evidence
 from geotrawl.ingest import pings as ping_tasks
-from geotrawl.simulate.lanes import LaneFleet, every
 from tests.effort.support import make_effort, pings, tows
 from tests.support import shared
+from tests.support.lanes import LaneFleet, every
 
 BOUNDS = (2, 54.4, 4, 55.6)
 WINDING = LaneFleet(wander=2)

@@ -197,7 +197,7 @@ def test_the_swept_area_of_a_flex_file(tmp_path):
 
 def test_hauls_with_no_oxygen_are_zeros(tmp_path):
     # The same haul of 100 cod of 30 cm, alone and beside three such stations.
-    alone = shutil.copytree(CASES / "datras-no-oxygen", tmp_path / "alone")
+    alone = shutil.copytree(FILES / "datras-no-oxygen", tmp_path / "alone")
     (alone / "HH.csv").write_text("\n".join((alone / "HH.csv").read_text().split("\n")[:2]))
     quarter = cod_t(geotrawl.run(alone / "pipeline.toml", alone / "out")) / 4
     assert cod_t(run("datras-no-oxygen", tmp_path)) == pytest.approx(quarter)
@@ -213,15 +213,15 @@ def test_species_validity_and_newer_codes(tmp_path):
 
 @pytest.mark.parametrize("case", ["datras-new-init", "datras-flex-swept-area"])
 def test_init_knows_a_survey(case):
-    paths = [CASES / case / name for name in ("hours.csv", "HH.csv", "HL.csv")]
+    paths = [FILES / case / name for name in ("hours.csv", "HH.csv", "HL.csv")]
     tables = tomllib.loads(draft_pipeline(paths).text)
     survey = tables["models"]["fish"]["survey"]
     assert [name[-6:] for name in survey] == ["HH.csv", "HL.csv"]
-    assert Planned(tables, CASES).total("hours") == pytest.approx(1000)
+    assert Planned(tables, FILES).total("hours") == pytest.approx(1000)
 
 
 def test_a_folder_with_an_exclamation_mark(tmp_path):
-    folder = shutil.copytree(CASES / "bang-path" / "!Projects", tmp_path / "!Projects")
+    folder = shutil.copytree(FILES / "bang-path" / "!Projects", tmp_path / "!Projects")
     results = geotrawl.run(folder / "pipeline.toml", folder / "out", workers=1)
     assert results.table("effort")["swept_km2"].tolist() == pytest.approx([18.2])
     assert (folder / "out" / "tables" / "cells.gpkg").is_file()

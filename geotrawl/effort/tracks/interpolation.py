@@ -32,21 +32,6 @@ def hermite(start: Any, start_tangent: Any, end: Any, end_tangent: Any, u: Array
     )
 
 
-def vmstools_tangent(
-    lat: ArrayLike, speed_kn: ArrayLike, heading: ArrayLike, fm: float, band_kn: tuple[float, float]
-) -> Points:
-    """Return the tangent that vmstools uses, to compare its tracks with geotrawl's.
-
-        T = fm · (speed / s) · (sin heading, r · cos heading),  r ≈ cos latitude
-
-    s is the middle of the speed band, and a missing heading is north. `fm` is in degrees,
-    whatever the interval.
-    """
-    angle = np.radians(np.nan_to_num(np.asarray(heading, dtype=float)))
-    r = 2 * 6371 * np.arcsin(np.cos(np.radians(lat)) * np.sin(np.radians(0.05))) / 11.12
-    return fm * np.asarray(speed_kn) / np.mean(band_kn) * (np.sin(angle) + 1j * r * np.cos(angle))
-
-
 class Spans:
     """The stretches between pairs of fixes, with tangents that are scaled to each interval.
 

@@ -114,14 +114,6 @@ OF_COLUMN = {
 """The quantity in each of geotrawl's columns that has a unit."""
 
 
-def factor_between(stated: str, wanted: str) -> float | None:
-    """Return what turns one unit into another; None if they do not measure the same thing."""
-    for quantity in OF_COLUMN.values():
-        if {heading_key(stated), heading_key(wanted)} <= set(quantity.units):
-            return quantity.named(stated).size / quantity.named(wanted).size
-    return None
-
-
 def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text[:200])
 

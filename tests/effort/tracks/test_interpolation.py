@@ -4,10 +4,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotrawl.effort.tracks.interpolation import hermite, vmstools_tangent
+from geotrawl.effort.tracks.interpolation import hermite
 from geotrawl.grid.geodesy import metres_per_degree
 from tests.effort.support import OTTER, START, make_effort, pings
 from tests.support import REFERENCE
+
+
+def vmstools_tangent(lat, speed_kn, heading, fm, band_kn):
+    """Return the tangent that vmstools uses, to compare its tracks with geotrawl's.
+
+        T = fm · (speed / s) · (sin heading, r · cos heading),  r ≈ cos latitude
+
+    s is the middle of the speed band, and a missing heading is north. `fm` is in degrees,
+    whatever the interval.
+    """
+    angle = np.radians(np.nan_to_num(np.asarray(heading, dtype=float)))
+    r = 2 * 6371 * np.arcsin(np.cos(np.radians(lat)) * np.sin(np.radians(0.05))) / 11.12
+    return fm * np.asarray(speed_kn) / np.mean(band_kn) * (np.sin(angle) + 1j * r * np.cos(angle))
 
 
 def test_tracks_equal_those_of_vmstools():

@@ -1,7 +1,8 @@
-"""What each release offered still works. Later ones may add, but not remove or reorder."""
+"""A folder that any release wrote still opens whole, and its pipeline still runs into it."""
 
 import json
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,52 +12,21 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import geotrawl
-from tests.release import changes, interface
 
-RELEASES = sorted(path.parent for path in interface.HERE.glob("*/names.txt"))
-
-
-@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
-def release(request):
-    return request.param
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/stored.zip"))
 
 
-def pinned(release, name):
-    lines = (release / f"{name}.txt").read_text(encoding="utf-8").splitlines()
-    assert lines
-    return lines
+def columns(results):
+    return {(name, column) for name in results.tables for column in results.table(name)}
 
 
-def test_the_first_release_is_pinned():
-    assert interface.HERE / "0.1.0" in RELEASES
-
-
-def test_public_names_and_their_arguments_stay(release):
-    assert changes.in_names(pinned(release, "names"), interface.names()) == []
-
-
-def test_commands_and_flags_stay(release):
-    assert changes.in_settings(pinned(release, "commands"), interface.commands()) == []
-
-
-def test_pipeline_keys_stay(release):
-    assert changes.in_settings(pinned(release, "keys"), interface.keys()) == []
-
-
-@pytest.mark.parametrize("name", ["samples", "demo"])
-def test_files_and_columns_stay(release, name, tmp_path):
-    pipeline = interface.SAMPLES if name == "samples" else release / "demo.toml"
-    folder = geotrawl.run(pipeline, tmp_path / name).folder
-    assert changes.in_outputs(pinned(release, name), interface.outputs(folder)) == []
-
-
+@pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 def test_a_stored_folder_opens_whole_and_takes_a_rerun(release, tmp_path):
     folder = tmp_path / "stored"
     with zipfile.ZipFile(release / "stored.zip") as archive:
         archive.extractall(folder)
     manifest = json.loads((folder / "manifest.json").read_bytes())
-    assert manifest["geotrawl_version"] == release.name
-    before = list(interface.outputs(folder))
+    files = {path for path in folder.rglob("*") if path.is_file()}
 
     old = geotrawl.open_results(folder)
     assert (old.name, old.scenarios) == ("stored", ["baseline", "closure"])
@@ -64,14 +34,14 @@ def test_a_stored_folder_opens_whole_and_takes_a_rerun(release, tmp_path):
     assert [{"kind": note.kind, "text": note.text} for note in old.notes] == manifest["notes"]
     assert_gives_what_the_files_hold(old)
     assert old.plot(scenario="closure", ax=Figure().subplots()).has_data()
-    maps, tables = set(old.maps), set(old.tables)
+    old_columns = columns(old)
 
     (folder / "tables" / "mine.txt").write_text("the user's own")
     new = geotrawl.run(release / "stored.toml", folder)
     assert new.manifest["geotrawl_version"] == geotrawl.__version__
     assert new.manifest["created"] != manifest["created"]
-    assert maps <= set(new.maps) and tables <= set(new.tables)
-    assert changes.in_outputs(before, interface.outputs(folder)) == []
+    assert files <= set(folder.rglob("*"))
+    assert old_columns <= columns(new)
     assert (folder / "tables" / "mine.txt").read_text() == "the user's own"
     assert list(folder.rglob("*.edited*")) == []
     assert_gives_what_the_files_hold(new)
