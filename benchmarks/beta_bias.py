@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Needs
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Needs
 from geotrawl.cube.maps import as_maps
-from geotrawl.effort.places import distance_km
+from geotrawl.effort.scan import scan_effort
 from geotrawl.effort.settings import EffortSettings
+from geotrawl.grid.geodesy import distance_km
 from geotrawl.grid.region import Region
-from geotrawl.ingest.gridding import grid_effort
-from geotrawl.ingest.scan import scan_effort
-from geotrawl.runtime.runner import Runner
+from geotrawl.gridding.build import grid_effort
 from geotrawl.simulate import fleet
 from geotrawl.simulate.settings import Simulation
 from tests.support.lanes import LaneFleet, every

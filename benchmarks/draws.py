@@ -18,19 +18,19 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Case
+from geotrawl.analyses.uncertainty.distributions import Uncertainty
+from geotrawl.analyses.uncertainty.draws import plan_draws, run_draws
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
 from geotrawl.cube.schema import make_cube, row_bands
 from geotrawl.grid import Grid
 from geotrawl.grid.parts import InCells
 from geotrawl.grid.region import Region
+from geotrawl.io.inputs import FileInputs
 from geotrawl.library.lookup import Lookup, fleet_of
 from geotrawl.library.published import METIER_DEPLETION
 from geotrawl.models.declaration import Prospect
 from geotrawl.models.seabed_state.model import MODEL
-from geotrawl.readers.inputs import FileInputs
-from geotrawl.runtime.runner import Runner
-from geotrawl.uncertainty.distributions import Uncertainty
-from geotrawl.uncertainty.draws import plan_draws, run_draws
 
 DRAWS, YEARS, WORKERS, SAMPLE_CELLS = 500, list(range(2009, 2024)), 2, 60
 GRID = Grid.covering((-2, 51, 10.5, 61), "csquare")

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 from affine import Affine
 
+from geotrawl.core.runner import Runner
 from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.counting import ALL, measure
 from geotrawl.coverage.replay import replay
@@ -27,7 +28,6 @@ from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
-from geotrawl.runtime.runner import Runner
 
 BASELINE = Path(__file__).resolve().parents[2] / "shared" / "tools" / "baseline.py"
 RECTANGLES, NORTH_SEA = (3, 54, 5, 55), (-4, 51, 9, 62)

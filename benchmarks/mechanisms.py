@@ -9,16 +9,16 @@ for a slow taxon (d = 0.3, r = 0.11) and a faster one (d = 0.14, r = 0.5).
 
 import numpy as np
 
-from geotrawl.case import Case
+from geotrawl.analyses.scenarios import apply_scenario, drawn_outlines
+from geotrawl.core.runner import Runner, in_this_task
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import cube_from_maps
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
+from geotrawl.io.inputs import FileInputs
 from geotrawl.models.benthos import simulate_pixels
 from geotrawl.models.benthos.model import MODEL
-from geotrawl.pipeline.in_memory import evaluate_case
-from geotrawl.pipeline.scenarios import apply_scenario, drawn_outlines
-from geotrawl.readers.inputs import FileInputs
-from geotrawl.runtime.runner import Runner, in_this_task
+from geotrawl.runs.in_memory import evaluate_case
 from geotrawl.scenarios import Scenario
 
 YEARS, PIXELS = range(2001, 2051), 4000

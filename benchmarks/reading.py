@@ -14,9 +14,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from geotrawl.effort.sources import PingSource
-from geotrawl.ledger import Ledger
-from geotrawl.readers.effort.pings import ping_pieces, read_pings
+from geotrawl.core.notes import Ledger
+from geotrawl.sources.pings import ping_pieces, read_pings
+from geotrawl.sources.settings import PingSource
 
 
 def labels(values: np.ndarray, form: str) -> pd.Categorical:

@@ -15,14 +15,14 @@ import dask.array as da
 import numpy as np
 import shapely
 
-from geotrawl.case import Case
+from geotrawl.analyses.scenarios import apply_scenario, drawn_outlines
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import cube_from_maps
 from geotrawl.cube.schema import row_bands
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
-from geotrawl.pipeline.scenarios import apply_scenario, drawn_outlines
-from geotrawl.readers.inputs import FileInputs
-from geotrawl.runtime.runner import Runner
+from geotrawl.io.inputs import FileInputs
 from geotrawl.scenarios import Scenario
 
 YEARS, GEARS = 30, 10

@@ -8,23 +8,23 @@ opens an earlier run's results. `evaluate` runs one model on a Dataset. The equa
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from geotrawl.errors import InputError
-from geotrawl.version import __version__
+from geotrawl.core.errors import InputError
+from geotrawl.core.version import __version__
 
 if TYPE_CHECKING:
-    from geotrawl.pipeline.api import check, run
-    from geotrawl.pipeline.in_memory import evaluate
-    from geotrawl.results import Results, open_results
+    from geotrawl.outputs.results import Results, open_results
+    from geotrawl.runs.api import check, run
+    from geotrawl.runs.in_memory import evaluate
 
 __all__ = ["InputError", "Results", "__version__", "check", "evaluate", "open_results", "run"]
 
 # Loaded on first use, so that `geotrawl --help` does not wait for the scientific stack.
 _HOMES = {
-    "check": "pipeline.api",
-    "evaluate": "pipeline.in_memory",
-    "run": "pipeline.api",
-    "Results": "results",
-    "open_results": "results",
+    "check": "runs.api",
+    "evaluate": "runs.in_memory",
+    "run": "runs.api",
+    "Results": "outputs.results",
+    "open_results": "outputs.results",
 }
 
 

@@ -18,9 +18,9 @@ from matplotlib import pyplot
 from pydantic import ValidationError
 
 import geotrawl
-from geotrawl.errors import Problems
-from geotrawl.pipeline.config import Sections
-from geotrawl.uncertainty.distributions import separate_distributions
+from geotrawl.analyses.uncertainty.distributions import separate_distributions
+from geotrawl.core.errors import Problems
+from geotrawl.runs.config import Sections
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -4,19 +4,37 @@ import ast
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import get_args, get_origin
 
 import pytest
+from pydantic import BaseModel
 
 import geotrawl
-from geotrawl.pipeline.document import read_document
-from geotrawl.readers.polygons import read_polygons
-from geotrawl.readers.whole_tables import read_table
-from geotrawl.settings import SpatialFile
-from tests.readers.support import stops, write
-from tests.release.interface import keys
+from geotrawl.core.settings import SpatialFile
+from geotrawl.io.spatial.polygons import read_polygons
+from geotrawl.io.whole_tables import read_table
+from geotrawl.runs.config import Sections
+from geotrawl.runs.document import read_document
+from tests.io.support import stops, write
 
 PACKAGE = Path(geotrawl.__file__).parent
-KEYS = {re.sub(r"\[.*?\]| .*", "", key) for key in keys()}
+
+
+def keys_of(annotation, path=""):
+    """Yield each pipeline key under a type. `*` stands for a name of the user's."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield path
+        yield from (f"{path}.columns.{name}" for name in getattr(annotation, "COLUMNS", ()))
+        for name, field in annotation.model_fields.items():
+            key = f"{path}.{field.alias or name}".lstrip(".")
+            yield key
+            yield from keys_of(field.annotation, key)
+    for argument in arguments:
+        yield from keys_of(argument, f"{path}.*" if hasattr(origin, "keys") else path)
+
+
+KEYS = set(keys_of(Sections)) - {""}
 WORDS = {word for key in KEYS for word in key.split(".")}
 SECTIONS = "|".join(key for key in KEYS if re.fullmatch(r"\w+", key))
 ENDINGS = {"csv", "nc", "gpkg", "toml", "tif", "json", "html", "qgz", "png", "md", "parquet", "js"}

@@ -12,7 +12,7 @@ from geotrawl.cli.init import assess, init
 from geotrawl.cli.options import PROGRESS, WORKERS
 from geotrawl.cli.plugin import qgis_plugin
 from geotrawl.cli.process import prepare_process
-from geotrawl.version import __version__
+from geotrawl.core.version import __version__
 
 _PIPELINES = click.argument("pipelines", metavar="PIPELINE...", nargs=-1, required=True)
 _OUTPUT = click.option(
@@ -89,7 +89,7 @@ def export(pipeline: str, folder: Path, form: str, workers: int | None) -> None:
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the models, or show one's parameters, outputs and source."""
-    from geotrawl.pipeline.reference import describe_model, list_models
+    from geotrawl.cli.reference import describe_model, list_models
 
     click.echo(list_models() if name is None else describe_model(name))
 
@@ -116,7 +116,7 @@ def simulate(folder: Path | None, output: Path | None, **options: object) -> Non
 
     FOLDER is `simulated` by default.
     """
-    from geotrawl.pipeline.demo import simulate_into
+    from geotrawl.simulate.demo import simulate_into
 
     given = {name: value for name, value in options.items() if value is not None}
     pipeline = simulate_into(folder or output or Path("simulated"), given)

@@ -14,11 +14,11 @@ from geotrawl.cli.events import Events
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.cli.process import freeing_memory
 from geotrawl.cli.screen import show_results
-from geotrawl.errors import InputError
-from geotrawl.pipeline import api
-from geotrawl.pipeline.batch import Glance, compare_regions
-from geotrawl.results import Results
-from geotrawl.runtime import runner
+from geotrawl.core import runner
+from geotrawl.core.errors import InputError
+from geotrawl.outputs.results import Results
+from geotrawl.report.regions import Glance, compare_regions
+from geotrawl.runs import api
 
 if TYPE_CHECKING:
     from geotrawl.drafting.draft import Given

@@ -11,8 +11,8 @@ from threading import Lock
 from typing import Any, TextIO
 
 from geotrawl.cli.group import describe_failure
-from geotrawl.results import Results
-from geotrawl.runtime.runner import Progress
+from geotrawl.core.runner import Progress
+from geotrawl.outputs.results import Results
 
 
 @cache

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
 
 SUCCESS, FAILURE, MISTAKE = 0, 1, 2
 

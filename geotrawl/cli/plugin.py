@@ -10,8 +10,8 @@ from pathlib import Path
 
 import click
 
-from geotrawl.errors import InputError
-from geotrawl.version import __version__
+from geotrawl.core.errors import InputError
+from geotrawl.core.version import __version__
 
 _FILE = "geotrawl_qgis.zip"
 _PACKAGE = "geotrawl_qgis"  # not `geotrawl`, which it would hide from QGIS's console

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import click
 
-from geotrawl.results import Results
+from geotrawl.outputs.results import Results
 
 WIDTH, ROWS = 100, 36
 _MOST_SCENARIOS = 6

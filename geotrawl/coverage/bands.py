@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from geotrawl.core.sizes import SIZES
 from geotrawl.coverage.pixels import Coast, Stripe, check_pixels, stripes_of_row
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks
@@ -15,10 +16,8 @@ from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
 
 _BANDS = 32
-_SEGMENTS_IN_BAND = (25_000, 500_000)
 # Stripes are read together, because a long segment crosses several, but only so many at once.
 _STRIPES_AT_ONCE = 12
-_SEGMENTS_AT_ONCE = 400_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +55,9 @@ class Band:
             run.append(stripe)
             near = (blocks["south"] <= run[0].north) & (blocks["north"] >= stripe.south)
             stored = blocks["rows"][near].sum()
-            full = stored >= _SEGMENTS_AT_ONCE or len(run) == _STRIPES_AT_ONCE
+            full = stored >= SIZES.segments_at_once or len(run) == _STRIPES_AT_ONCE
             if full or stripe is every_stripe[-1]:
-                cuts = self._cuts(run) if stored > 4 * _SEGMENTS_AT_ONCE else []
+                cuts = self._cuts(run) if stored > 4 * SIZES.segments_at_once else []
                 for between in pairwise([-np.inf, *cuts, np.inf]):
                     stripes = [replace(stripe, between=between) for stripe in run]
                     if segments := self._read(stripes):
@@ -74,7 +73,7 @@ class Band:
         """Return longitudes that cut crowded stripes into lengths that each fit in memory."""
         every = 100
         sample = np.concatenate([[], *(p.lon0[::every].copy() for p in self._parts(stripes))])
-        step = max(2 * _SEGMENTS_AT_ONCE // every, 1)
+        step = max(2 * SIZES.segments_at_once // every, 1)
         return np.unique(np.sort(sample)[step::step]).tolist()
 
     def _read(self, stripes: list[Stripe]) -> Segments | None:
@@ -127,7 +126,7 @@ def plan_bands(tracks: Tracks, region: Region) -> list[Band]:
     """Divide the rows that have tracks into bands of about equal work, from north to south."""
     check_pixels(region.grid, tracks.pixel_m)
     work = _segments_by_row(tracks, region.grid)
-    enough = np.clip(work.sum() / _BANDS, *_SEGMENTS_IN_BAND)
+    enough = np.clip(work.sum() / _BANDS, *SIZES.segments_in_band)
     busy = np.flatnonzero(work)
     band = (np.cumsum(work) - work)[busy] // enough
     coast = Coast.of(region.unmeasured)

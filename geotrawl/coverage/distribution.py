@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import labelled
 
 # Nearer to 0 than this, β changes a probability less than the rounding in its formula does.
 _POISSON_BETA = 1e-8

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import PASSES, labelled
 from geotrawl.coverage.distribution import pass_probability
-from geotrawl.labels import PASSES, labelled
 
 _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
 

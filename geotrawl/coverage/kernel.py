@@ -15,8 +15,8 @@ import numpy as np
 from numpy import uint64 as index
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats
-from geotrawl.coverage.compiled import compiled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.compiled import compiled
 
 Integers: TypeAlias = NDArray[np.int64]
 Pixels: TypeAlias = NDArray[Any]

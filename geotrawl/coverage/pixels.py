@@ -14,7 +14,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
 

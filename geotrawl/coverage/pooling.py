@@ -11,7 +11,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, Ints, ratio
+from geotrawl.core.arithmetic import Floats, Ints, ratio
 
 POOLED = ("mean", "mean_squared", "excess", "excess_if_hot_times", "excess_if_hot_spots", "swept")
 """μ, μ², μβ as counted and as each mechanism would have it, and the share that was swept."""

@@ -9,7 +9,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.coverage import kernel
 from geotrawl.coverage.bands import Band, plan_bands
 from geotrawl.coverage.drawing import Drawing, ends_of, tile_layout, work_arrays

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.coverage import edits
+from geotrawl.coverage import segments as edits
 from geotrawl.coverage.segments import COLUMNS, Segments
 
 _RECORD = np.dtype(list(COLUMNS.items()))

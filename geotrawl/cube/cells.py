@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, changed_columns
+from geotrawl.core.arithmetic import Floats, changed_columns
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.schema import MODELLED, PART, PATTERN, STEADY, on_parts, parts_of, span_of
 

@@ -13,7 +13,8 @@ import xarray as xr
 from dask.highlevelgraph import HighLevelGraph
 from pyproj import CRS
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import (
     ALL,
     FOR_MODELS,
@@ -31,7 +32,6 @@ from geotrawl.cube.yearly import each_year
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
-from geotrawl.products import Layer
 
 MAP_DIMS = ("year", "lat", "lon")
 CUBE_DIMS = ("year", "gear", "lat", "lon")

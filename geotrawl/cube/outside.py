@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import InputError
+from geotrawl.core.wording import listing
 from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, map_layer
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import ALL, VARIABLES, dims_of
-from geotrawl.errors import InputError, listing
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid, GridKind
 from geotrawl.grid.region import Ground, Region
-from geotrawl.products import Layer
 
 _BY_GEAR = ("width_m", "speed_kn", "assumed_width_m", "assumed_speed_kn")
 _MEASURES = ("depletion_factor", "mesh_mm")

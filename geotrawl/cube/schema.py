@@ -42,10 +42,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.core.quantities import EFFORT_QUANTITIES
+from geotrawl.core.sizes import SIZES
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
-from geotrawl.quantities import EFFORT_QUANTITIES
 
 PART = "part"
 DIMS = ("year", "gear", PART)
@@ -89,7 +90,6 @@ VARIABLES = {
     "month_share": Variable(1 / 12, "by swept area", "by swept area", ("year", "gear", "month")),
 }
 
-VALUES_PER_BAND = 350_000
 _CF_UNITS = {
     "share": "1",
     "dimensionless": "1",
@@ -115,7 +115,7 @@ def dims_of(name: str) -> tuple[str, ...]:
 
 def row_bands(grid: Grid, years: int, gears: int) -> list[range]:
     """Return the rows of each chunk. A chunk holds every year and gear of a band of latitude."""
-    step = max(1, VALUES_PER_BAND // (years * gears * grid.columns))
+    step = max(1, SIZES.values_per_band // (years * gears * grid.columns))
     return [range(row, min(row + step, grid.rows)) for row in range(0, grid.rows, step)]
 
 

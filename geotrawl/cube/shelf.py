@@ -16,16 +16,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, Ints, changed_columns
+from geotrawl.core.arithmetic import Floats, Ints, changed_columns
+from geotrawl.core.sizes import SIZES
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import LAYER_DIMS, PART
 from geotrawl.cube.yearly import yearly
 from geotrawl.grid.zones import Zones
-from geotrawl.products import Layer
 
 T = TypeVar("T")
-
-ROOM_BYTES = 160 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Shelf:
     """How much of a band's bytes may stay in memory."""
 
     def sized_for(self, values: int) -> "Shelf":
-        return replace(self, share=ROOM_BYTES / max(8 * values, 1))
+        return replace(self, share=SIZES.layer_bytes / max(8 * values, 1))
 
     def put(self, values: Floats) -> Runs:
         """Keep (year, place)."""

@@ -8,7 +8,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 
 
 class _Yearly(BackendArray):

@@ -6,7 +6,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.schema import span_of
 from geotrawl.grid.zones import Zones

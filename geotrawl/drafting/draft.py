@@ -9,14 +9,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
+from geotrawl.cube.products import BASELINE
 from geotrawl.drafting.effort import Draft, start_draft, try_out
 from geotrawl.drafting.guesses import guesses_about, missing_facts, unknown_fleet
 from geotrawl.drafting.recognise import Finding, recognise
-from geotrawl.errors import InputError, Problems, listing
 from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
-from geotrawl.products import BASELINE
-from geotrawl.readers.effort.totals import names_a_total
-from geotrawl.settings import name_key
+from geotrawl.sources.totals import names_a_total
 
 _EFFORT = ("pings", "tows", "logbooks", "gridded")
 _SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}

@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Ledger
 from geotrawl.drafting.recognise import Finding
-from geotrawl.effort.sources import GriddedSource, LogbookSource, PingSource, Source
-from geotrawl.errors import InputError, Problems
-from geotrawl.ledger import Ledger
+from geotrawl.io.spatial.rasters import open_raster
+from geotrawl.io.values import vocabulary
 from geotrawl.library.metiers import split_metier
-from geotrawl.readers.effort.check import layouts_of, names_gear
-from geotrawl.readers.effort.fishing_labels import are_understood
-from geotrawl.readers.effort.gridded import read_gridded
-from geotrawl.readers.effort.logbooks import read_logbooks
-from geotrawl.readers.effort.pings import FISHING_SHIP_CODES, ping_pieces, read_pings
-from geotrawl.readers.effort.totals import CountedTwice
-from geotrawl.readers.effort.tows import read_tows
-from geotrawl.readers.effort.unread import are_gears, look_alikes
-from geotrawl.readers.effort.wide import layers_in
-from geotrawl.readers.rasters import open_raster
-from geotrawl.readers.values import vocabulary
+from geotrawl.sources.check import layouts_of, names_gear
+from geotrawl.sources.fishing_labels import are_understood
+from geotrawl.sources.gridded import read_gridded
+from geotrawl.sources.logbooks import read_logbooks
+from geotrawl.sources.pings import FISHING_SHIP_CODES, ping_pieces, read_pings
+from geotrawl.sources.settings import GriddedSource, LogbookSource, PingSource, Source
+from geotrawl.sources.totals import CountedTwice
+from geotrawl.sources.tows import read_tows
+from geotrawl.sources.unread import are_gears, look_alikes
+from geotrawl.sources.wide import layers_in
 
 KEY = "effort"
 _TRIAL_GEAR = "(none)"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from geotrawl.core.wording import listing
 from geotrawl.drafting.effort import Draft
 from geotrawl.drafting.recognise import Finding
-from geotrawl.errors import listing
 from geotrawl.library.metiers import benthis_metier, touches_seabed, usual_metier
 
 _ROLES = {

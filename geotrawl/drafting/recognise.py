@@ -4,16 +4,16 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from geotrawl.errors import InputError, Problems
-from geotrawl.readers.effort.tows import ENDS, has_lines
-from geotrawl.readers.effort.wide import MEASURES, layers_in
-from geotrawl.readers.spatial import are_one_whole
-from geotrawl.readers.tables.delimited import Delimited
-from geotrawl.readers.tables.formats import choose, is_raster, tables_in
-from geotrawl.readers.tables.headings import Aliases, heading_key, known_keys
-from geotrawl.readers.tables.table import Table
-from geotrawl.readers.tables.vectors import VectorTable
-from geotrawl.readers.values import cells, vocabulary
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.io.spatial.layers import are_one_whole
+from geotrawl.io.tables.delimited import Delimited
+from geotrawl.io.tables.formats import choose, is_raster, tables_in
+from geotrawl.io.tables.headings import Aliases, heading_key, known_keys
+from geotrawl.io.tables.table import Table
+from geotrawl.io.tables.vectors import VectorTable
+from geotrawl.io.values import cells, vocabulary
+from geotrawl.sources.tows import ENDS, has_lines
+from geotrawl.sources.wide import MEASURES, layers_in
 
 _ALIASES: dict[str, Aliases] = {
     "pings": vocabulary.PINGS,

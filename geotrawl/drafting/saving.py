@@ -3,7 +3,7 @@
 from itertools import count
 from pathlib import Path
 
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
 
 
 def save_draft(text: str, folder: Path) -> tuple[Path, Path | None]:

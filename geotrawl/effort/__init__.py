@@ -1,1 +1,1 @@
-"""From pings, tows and gridded hours to the values of the effort cube."""
+"""From records to fixes and boxes: who fished, where, when and for how long."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Flags, Ints
-from geotrawl.effort.columns import labels, rows_of
-from geotrawl.ledger import READ, USED, Ledger
+from geotrawl.core.arithmetic import Flags, Ints
+from geotrawl.core.frames import labels, rows_of
+from geotrawl.core.notes import READ, USED, Ledger
 
 
 @dataclass

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.effort.columns import codes, first_known, labels, numbers, texts, total
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.frames import codes, first_known, labels, numbers, texts, total
+from geotrawl.core.settings import name_key
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.library.lookup import Fleet, metier_names
@@ -21,7 +22,6 @@ from geotrawl.library.metiers import (
     touches_seabed,
     usual_metier,
 )
-from geotrawl.settings import name_key
 
 STATED, REPORTED, MODELLED, MEAN = "pipeline", "reported", "BENTHIS model", "métier mean"
 UNKNOWN, OFF_SEABED, NOT_NEEDED = "unknown", "no seabed contact", "swept area given"

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats, Ints
-from geotrawl.coverage.compiled import compiled
+from geotrawl.core.arithmetic import Flags, Floats, Ints
+from geotrawl.core.compiled import compiled
 
 
 @compiled

@@ -8,9 +8,9 @@ any species can be followed to any place, without a column for every species bes
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, Ints
+from geotrawl.core.arithmetic import Floats, Ints
+from geotrawl.core.frames import labels, numbers, positive_ratio, total
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.columns import labels, numbers, positive_ratio, total
 
 FACTS = ("vessel", "trip", "departure", "metier", "kw", "length_m", "width_m")
 """A table of lots lacks those that its source does not have."""

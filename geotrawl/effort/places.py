@@ -8,8 +8,13 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, Ints
-from geotrawl.grid.geodesy import ECCENTRICITY_SQUARED, RADIUS_M, metres_per_degree, wrap_longitude
+from geotrawl.core.arithmetic import Flags, Floats, Ints
+from geotrawl.grid.geodesy import (
+    ECCENTRICITY_SQUARED,
+    RADIUS_M,
+    local_scale,
+    wrap_longitude,
+)
 from geotrawl.grid.overlay import polygons_of
 from geotrawl.library import coast
 
@@ -21,30 +26,6 @@ _COAST_TILE_DEG, _INLAND_STEP_DEG = 10, 0.005
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
 _COLUMNS, _ROWS = 360 * _PER_DEGREE, 180 * _PER_DEGREE + 1
-
-_SCALE_STEPS = 1000
-_EAST_M, _NORTH_M = metres_per_degree(np.linspace(0, 90, 90 * _SCALE_STEPS + 1))
-
-
-def local_scale(lat: Floats) -> tuple[Floats, Floats]:
-    """Return `metres_per_degree` from a table by 0.001°, which is several times faster."""
-    row = np.minimum(np.abs(lat) * _SCALE_STEPS + 0.5, 90 * _SCALE_STEPS).astype(np.intp)
-    return _EAST_M[row], _NORTH_M[row]
-
-
-def displacement_m(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> tuple[Floats, Floats]:
-    """Return the metres east and north along a line that is straight in degrees."""
-    east_m, north_m = local_scale((lat0 + lat1) / 2)
-    return wrap_longitude(lon1 - lon0) * east_m, (lat1 - lat0) * north_m
-
-
-def distance_km(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> Floats:
-    east_m, north_m = displacement_m(lon0, lat0, lon1, lat1)
-    return np.sqrt(east_m * east_m + north_m * north_m) / 1000
-
-
-def is_position(lon: Floats, lat: Floats) -> Flags:
-    return (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
 
 
 def _tile(lon: Floats, lat: Floats) -> Ints:

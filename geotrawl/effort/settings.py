@@ -4,10 +4,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
-from geotrawl.effort.sources import Source
-from geotrawl.errors import suggest
-from geotrawl.library.metiers import BENTHIS, benthis_metier
-from geotrawl.settings import (
+from geotrawl.core.settings import (
     Beta,
     Count,
     InputPath,
@@ -20,6 +17,9 @@ from geotrawl.settings import (
     Spatial,
     SpatialFile,
 )
+from geotrawl.core.wording import suggest
+from geotrawl.library.metiers import BENTHIS, benthis_metier
+from geotrawl.sources.settings import Source
 
 MAX_WIDTH_M = 20_000
 

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Ints
-from geotrawl.effort.columns import (
+from geotrawl.core.arithmetic import Ints
+from geotrawl.core.frames import (
     FIRST_TIME,
     changes,
     codes,
@@ -20,15 +20,13 @@ from geotrawl.effort.columns import (
     texts,
     time_key,
 )
-from geotrawl.errors import listing
-from geotrawl.ledger import Ledger
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
 from geotrawl.library.countries import country_code, is_country
+from geotrawl.sources.records import REGISTER
 
 Flagged: TypeAlias = tuple[str, str]
 """A vessel's id and its flag, which is empty where a row has none."""
-
-REGISTER = ("vessel", "country", "since", "gear", "kw", "length_m")
-"""A register's columns. A row holds from `since`, and a vessel's first row also before that."""
 
 
 def _pairs(table: pd.DataFrame) -> tuple[Ints, list[Flagged]]:

@@ -9,8 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Column
-from geotrawl.errors import InputError, Problems, listing
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
+from geotrawl.io.whole_tables import read_block, to_frame
 from geotrawl.models.benthos import fit_depletion
 from geotrawl.models.overfishing import (
     alpha_from_ages,
@@ -20,8 +23,6 @@ from geotrawl.models.overfishing import (
     fit_mortality,
 )
 from geotrawl.models.regression import Estimate
-from geotrawl.readers.whole_tables import read_block, to_frame
-from geotrawl.settings import name_key
 
 MOST_PLOTS = 300
 

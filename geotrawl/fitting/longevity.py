@@ -8,15 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Column
-from geotrawl.errors import InputError, listing
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
 from geotrawl.grid.codes import CSQUARE_SIZES, csquare_code, rectangle_code
+from geotrawl.io.tables.numbers import read_number
+from geotrawl.io.whole_tables import read_located, read_table
 from geotrawl.models.seabed_state import median_longevity
 from geotrawl.models.seabed_state.estimators import LongevityFit, fit_longevity
-from geotrawl.readers.tables.numbers import read_number
-from geotrawl.readers.whole_tables import read_located, read_table
-from geotrawl.settings import name_key
 
 MOST_CLASSES, MOST_LEVELS = 100, 50
 

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
-from geotrawl.case import Column
-from geotrawl.errors import InputError, listing
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
+from geotrawl.io.tables.formats import open_table
+from geotrawl.io.tables.headings import heading_key
+from geotrawl.io.tables.numbers import read_number, try_numbers
+from geotrawl.io.whole_tables import read_block, read_table
 from geotrawl.models.size_spectrum import bioenv, bray_curtis, normalise, ordinate
-from geotrawl.readers.tables.formats import open_table
-from geotrawl.readers.tables.headings import heading_key
-from geotrawl.readers.tables.numbers import read_number, try_numbers
-from geotrawl.readers.whole_tables import read_block, read_table
-from geotrawl.settings import name_key
 
 FEWEST_SITES, MOST_SITES, MOST_VARIABLES = 4, 200, 10
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.core.labels import labelled
 from geotrawl.grid.geodesy import wrap_longitude
-from geotrawl.labels import labelled
 
 # From 44°W: A0–A3, then ten columns a letter, with no letter I, as far as M8.
 _COLUMNS = [f"A{digit}" for digit in range(4)]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from geotrawl.arithmetic import Floats, Ints, expand
+from geotrawl.core.arithmetic import Floats, Ints, expand
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
 

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, Ints, expand, ratio
+from geotrawl.core.arithmetic import Flags, Floats, Ints, expand, ratio
 from geotrawl.grid.edges import CutEdges, areas_km2, cut_edges, ring_edges
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import cell_boxes

@@ -8,10 +8,10 @@ import numpy as np
 from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
+from geotrawl.core.labels import labelled
 from geotrawl.grid import codes
 from geotrawl.grid.geodesy import box_area_km2, wrap_longitude
-from geotrawl.labels import labelled
 
 GridKind: TypeAlias = Literal["ices", "csquare"] | float
 Bounds: TypeAlias = tuple[float, float, float, float]

@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
 from geotrawl.grid.edges import cut_edges, ring_edges, share_within
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Bounds, Grid

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Flags, Floats, Ints, expand, ratio
+from geotrawl.core.arithmetic import Flags, Floats, Ints, expand, ratio
 from geotrawl.grid.lattice import Grid
 
 _STEPS = 2**36

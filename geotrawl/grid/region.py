@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, Ints, sums_by
+from geotrawl.core.arithmetic import Flags, Floats, Ints, sums_by
 from geotrawl.grid.edges import cut_edges, ring_edges, share_within
 from geotrawl.grid.faces import Faces, points_within
 from geotrawl.grid.lattice import Grid

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Floats, Ints, ratio
+from geotrawl.core.arithmetic import Floats, Ints, ratio
 from geotrawl.grid.parts import Parts
 
 _VALUES_AT_ONCE = 100_000

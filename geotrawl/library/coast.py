@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Floats, Ints
+from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.grid.lattice import Bounds
 from geotrawl.grid.overlay import polygons_of
 

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 from geotrawl.library.published import Source
 
 

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 
 from pydantic import Field
 
-from geotrawl.errors import listing
-from geotrawl.ledger import Ledger
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import look_up, name_key
+from geotrawl.core.wording import listing
 from geotrawl.library import published
 from geotrawl.library.longevity import Sea
 from geotrawl.library.metiers import benthis_metier, usual_metier
 from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published
-from geotrawl.settings import look_up, name_key
 
 Fleet: TypeAlias = Mapping[str, Mapping[tuple[str, ...], float]]
 """By gear, the share of its swept area in each métier. A métier is all its names, the narrowest

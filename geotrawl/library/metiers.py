@@ -1,4 +1,4 @@
-"""What is known of a gear from its name: its BENTHIS métier, width and seabed contact.
+"""What is known of a gear from its name: its title, BENTHIS métier, width and seabed contact.
 
 The figures are those of Eigaard et al. 2016 (ICES J. Mar. Sci. 73: i27–i43), as ICES uses them
 in its sfdSAR package.
@@ -113,3 +113,59 @@ def usual_metier(gear: str) -> str | None:
 def touches_seabed(gear: str) -> bool:
     """Whether a gear may be towed over the seabed. Nets, lines, pots and midwater gear are not."""
     return not _OFF_THE_SEABED.fullmatch(_plain(gear))
+
+
+_GEARS = {
+    "OTB": "bottom otter trawl",
+    "OTT": "twin otter trawl",
+    "OTP": "multiple otter trawl",
+    "OT": "otter trawl",
+    "PTB": "bottom pair trawl",
+    "TBB": "beam trawl",
+    "TBN": "Nephrops trawl",
+    "TBS": "shrimp trawl",
+    "TB": "bottom trawl",
+    "OTM": "midwater otter trawl",
+    "PTM": "midwater pair trawl",
+    "TM": "midwater trawl",
+    "SDN": "Danish seine",
+    "SSC": "Scottish seine",
+    "SPR": "pair seine",
+    "PS": "purse seine",
+    "DRB": "towed dredge",
+    "DRH": "hand dredge",
+    "DRM": "mechanised dredge",
+    "HMD": "mechanised dredge",
+    "GN": "gillnet",
+    "GNS": "set gillnet",
+    "GND": "drift gillnet",
+    "GTR": "trammel net",
+    "LLS": "set longline",
+    "LLD": "drifting longline",
+    "LHP": "handline",
+    "LHM": "mechanised line",
+    "FPO": "pots",
+    "FYK": "fyke net",
+    "MIS": "miscellaneous gear",
+}
+_TARGETS = {
+    "CEP": "cephalopods",
+    "CRU": "crustaceans",
+    "DEF": "demersal fish",
+    "DMF": "demersal fish",
+    "DWS": "deep-water species",
+    "MCD": "crustaceans and demersal fish",
+    "MCF": "cephalopods and demersal fish",
+    "MIX": "mixed species",
+    "MOL": "molluscs",
+    "MPD": "pelagic and demersal fish",
+    "SPF": "small pelagic fish",
+}
+
+
+def gear_name(code: str) -> str | None:
+    """Spell out a gear or métier, as in "beam trawl for crustaceans" for TBB_CRU."""
+    gear, target = split_metier(code) or (code.strip().upper(), "")
+    if gear in _GEARS and target in _TARGETS:
+        return f"{_GEARS[gear]} for {_TARGETS[target]}"
+    return _GEARS.get(gear)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 
-from geotrawl.errors import InputError, listing
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import gears_without
+from geotrawl.core.wording import listing
 from geotrawl.models.declaration import Prospect
-from geotrawl.settings import gears_without
 
 
 def require_every_gear(settings: Mapping[str, object], prospect: Prospect) -> None:

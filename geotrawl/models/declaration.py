@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags
-from geotrawl.case import Case, Inputs, Needs
+from geotrawl.core.arithmetic import Flags
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.settings import Settings
+from geotrawl.cube.case import Case, Inputs, Needs
+from geotrawl.cube.products import Layer, Summary
 from geotrawl.grid.region import Region
 from geotrawl.library.lookup import Lookup
-from geotrawl.products import Layer, Summary
-from geotrawl.quantities import Quantity
-from geotrawl.settings import Settings
 
 P = TypeVar("P", bound=Settings)
 

@@ -9,8 +9,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import labelled
 
 Mechanism: TypeAlias = Literal["hot-times", "hot-spots", "mixed"]
 

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Flags, Floats, ratio, swept
+from geotrawl.core.arithmetic import Flags, Floats, ratio, swept
 from geotrawl.models.depletion import clump_relief, pass_hazard
 from geotrawl.models.patches import Patches
 from geotrawl.models.regrowth import Pressure

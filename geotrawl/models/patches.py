@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.core.arithmetic import Flags, Floats, ratio
 
 PATCHES = 64
 

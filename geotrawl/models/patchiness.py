@@ -5,12 +5,12 @@ from typing import Any, Self
 import xarray as xr
 from pydantic import model_validator
 
-from geotrawl.case import Case, Needs
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import Settings, Share
 from geotrawl.coverage.pooling import fitting_mechanism
+from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.cells import Cells
-from geotrawl.ledger import Ledger
 from geotrawl.models.overlap import Gears
-from geotrawl.settings import Settings, Share
 
 _LASTING = {"hot-times": 0.0, "hot-spots": 1.0}
 # The mechanism contradicts the tracks if its persistence is this far from theirs.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.core.arithmetic import Floats, ratio, swept
 from geotrawl.models.patches import PATCH_AREA, Patches
 
 # Below this, the Gamma's spread is lost in rounding.

@@ -4,8 +4,8 @@ from math import ceil, exp, expm1, isnan, log
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats
-from geotrawl.coverage.compiled import compiled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.compiled import compiled
 
 # Scars whose paces lie within this ratio are kept as one.
 _PACE_RATIO = 1.3

@@ -4,8 +4,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
+from geotrawl.core.settings import Positive, Settings
 from geotrawl.library.lookup import Lookup
-from geotrawl.settings import Positive, Settings
 
 
 class PresetTaxon(Settings):

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Floats
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import HEADLINE_COLUMNS, OF_LAYER, Layer
 from geotrawl.grid.zones import figure_of
-from geotrawl.products import HEADLINE_COLUMNS, OF_LAYER, Layer
 
 
 def regional_figure(layer: Layer, case: Case) -> Floats:

@@ -10,15 +10,16 @@ import xarray as xr
 from pydantic import Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.arithmetic import Flags, Floats, sums_by
-from geotrawl.case import GridInputs
-from geotrawl.errors import InputError, listing, suggest
+from geotrawl.core.arithmetic import Flags, Floats, sums_by
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import NonNegative, Positive, SpatialFile, YearSpan, look_up
+from geotrawl.core.wording import listing, suggest
+from geotrawl.cube.case import GridInputs
 from geotrawl.grid.overlay import joined, outline, polygons_of
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
 from geotrawl.scenarios.outlines import equal_zones
-from geotrawl.settings import NonNegative, Positive, SpatialFile, YearSpan, look_up
 
 MAX_PERIOD = 50
 

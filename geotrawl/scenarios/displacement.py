@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.core.arithmetic import Flags, Floats, ratio
+from geotrawl.core.errors import InputError
+from geotrawl.core.wording import listing
 from geotrawl.cube.schema import CATCH
-from geotrawl.errors import InputError, listing
 from geotrawl.grid.lattice import Grid
 from geotrawl.scenarios.effort import HOURS, SUBSURFACE, SWEPT, BandEffort, Step, add_up, times
 from geotrawl.scenarios.measure import ScenarioBuilder

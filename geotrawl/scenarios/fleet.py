@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from geotrawl.arithmetic import Flags, Floats, ratio
+from geotrawl.core.arithmetic import Flags, Floats, ratio
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import Beta, NonNegative, Positive, Share, name_key
+from geotrawl.core.wording import listing, suggest
 from geotrawl.cube.schema import CATCH
-from geotrawl.errors import InputError, listing, suggest
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.scenarios.effort import (
     AREAS,
@@ -23,7 +25,6 @@ from geotrawl.scenarios.effort import (
     times,
 )
 from geotrawl.scenarios.measure import Measure, Names, ScenarioBuilder, Scope, Stage
-from geotrawl.settings import Beta, NonNegative, Positive, Share, name_key
 
 _SAME_BETA = "clumps that move keep their β, and clumps that last keep their places and μ/β"
 

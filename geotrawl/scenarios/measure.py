@@ -10,16 +10,16 @@ import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
-from geotrawl.arithmetic import Flags, Floats
-from geotrawl.case import Inputs
+from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import Settings, Year, name_key
+from geotrawl.core.wording import suggest
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.case import Inputs
 from geotrawl.cube.schema import OF_CELL
-from geotrawl.errors import suggest
 from geotrawl.grid.region import Region
-from geotrawl.ledger import Ledger
 from geotrawl.scenarios.effort import BandEffort, Step, Transform
-from geotrawl.settings import Settings, Year, name_key
 
 T = TypeVar("T")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats
+from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.grid.lattice import Grid
 
 _EARTH_RADIUS_KM = 6371.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 from geotrawl.grid.lattice import Bounds, Grid
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.cube.schema import ALL, OF_CELL, PASSES
 from geotrawl.grid.parts import Parts

@@ -7,14 +7,15 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import Settings, Year, YearSpan
+from geotrawl.core.sizes import SIZES
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.cube.bands import Band, each_band, thinner
-from geotrawl.cube.schema import ALL, VALUES_PER_BAND, variable_of
-from geotrawl.errors import InputError, Problems
+from geotrawl.cube.schema import ALL, variable_of
 from geotrawl.grid.region import Region
 from geotrawl.scenarios.passes import weighted_mean
-from geotrawl.settings import Settings, Year, YearSpan
 
 _USUAL_YEARS_IN_MEAN = 3
 
@@ -111,7 +112,7 @@ def project(
 ) -> xr.Dataset:
     """Return a lazy cube in which the mean of some years is repeated up to `last_year`."""
     years = np.arange(cube["year"].values[0], last_year + 1, dtype=cube["year"].dtype)
-    cube = thinner(cube, region, VALUES_PER_BAND // (len(years) * cube.sizes["gear"]))
+    cube = thinner(cube, region, SIZES.values_per_band // (len(years) * cube.sizes["gear"]))
     typical = mean_of_years(cube, mean_years)
     longer = {}
     for name, past in cube.data_vars.items():

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats
-from geotrawl.products import HEADLINE_COLUMNS, Summary
+from geotrawl.core.arithmetic import Floats
+from geotrawl.cube.products import HEADLINE_COLUMNS, Summary
 from geotrawl.scenarios.areas import AreaMeasure
 from geotrawl.scenarios.effort import HOURS, SWEPT
 from geotrawl.scenarios.scenario import Outcome, Scenario

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, metres_per_degree
 from geotrawl.simulate.sea import PORTS

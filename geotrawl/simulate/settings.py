@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from geotrawl.settings import Settings, Share, YearSpan
+from geotrawl.core.settings import Settings, Share, YearSpan
 
 MAX_PINGS = 200_000_000
 _HOURS_PER_TRIP = 120

@@ -8,8 +8,8 @@ import shapely
 from geotrawl.effort.places import far_inland
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
+from geotrawl.io.spatial.polygons import read_polygons
 from geotrawl.library.coast import land_within
-from geotrawl.readers.polygons import read_polygons
 from tests.support import shared
 from tests.support.runs import named, run, said, zone_values
 

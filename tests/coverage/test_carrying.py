@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from geotrawl.coverage.carrying import Rows
-from geotrawl.coverage.stubs import STUB
 from geotrawl.grid import Grid
+from geotrawl.gridding.sparse_pings.carrying import Rows
+from geotrawl.gridding.sparse_pings.stubs import STUB
 
 
 def carry(grid, lon, lat, heading, length_m):

@@ -11,8 +11,9 @@ from affine import Affine
 from pyproj import Geod
 
 from geotrawl import InputError
-from geotrawl.coverage import bands as bands_module
-from geotrawl.coverage import beta_by_likelihood, beta_by_moments, compiled, count_passes
+from geotrawl.core import compiled
+from geotrawl.core.sizes import SIZES
+from geotrawl.coverage import beta_by_likelihood, beta_by_moments, count_passes
 from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.counting import ALL, count_band, measure
 from geotrawl.coverage.pixels import check_pixels
@@ -149,8 +150,8 @@ def test_cropping_files_and_bands_change_no_cell(tmp_path, monkeypatch):
     tows = replace(tows, lon0=tows.lon0.round(3), lon1=tows.lon1.round(3))
     land = shapely.Point(3.1, 54.1).buffer(0.04)
     whole = measured(store(tmp_path / "one", tows), Region.of(NORTH_SEA_SQUARES.grid, land))
-    monkeypatch.setattr(bands_module, "_SEGMENTS_IN_BAND", (1, 1))
-    monkeypatch.setattr(bands_module, "_SEGMENTS_AT_ONCE", 100)
+    monkeypatch.setattr(SIZES, "segments_in_band", (1, 1))
+    monkeypatch.setattr(SIZES, "segments_at_once", 100)
     tracks = pickle.loads(pickle.dumps(store(tmp_path / "many", tows[::-1], files=3)))
     cropped = Region.of(Grid.covering((3.1, 54.0, 3.15, 54.1), "csquare"), land)
     assert len(plan_bands(tracks, cropped)) == 2

@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from geotrawl.coverage.segments import Segments
-from geotrawl.coverage.sharing import cut_at_cells
 from geotrawl.coverage.tracks import Tracks, write_segments
 from geotrawl.grid import Grid
+from geotrawl.gridding.pieces import cut_at_cells
 from tests.support.tracks import random_tows, segments_of, store
 
 

@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import geotrawl
 from geotrawl.cli import geotrawl as command
 from geotrawl.drafting.draft import Given, draft_pipeline
-from tests.readers.support import write, write_shapes
+from tests.io.support import write, write_shapes
 
 # Off Namibia, far from any sea that geotrawl has a table for.
 BARE = "lon,lat,hours\n13.05,-23.05,900\n13.15,-23.05,300\n13.05,-23.15,0\n13.15,-23.15,2000\n"

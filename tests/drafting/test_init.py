@@ -10,7 +10,7 @@ from click.testing import CliRunner
 import geotrawl
 from geotrawl.cli import geotrawl as command
 from geotrawl.drafting.draft import Given, draft_pipeline, toml
-from tests.readers.support import EFLALO, HOURS, TACSAT, stops, write, write_shapes
+from tests.io.support import EFLALO, HOURS, TACSAT, stops, write, write_shapes
 from tests.support import shared
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.case import Needs
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Needs
 from geotrawl.cube.maps import as_maps
 from geotrawl.effort.places import Land
+from geotrawl.effort.scan import check_sources, scan_effort
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
-from geotrawl.ingest.gridding import StoredCube, grid_effort
-from geotrawl.ingest.scan import check_sources, scan_effort
-from geotrawl.runtime.runner import Runner
+from geotrawl.gridding.build import StoredCube, grid_effort
 
 OTTER = {"OTB": {"width_m": 100, "fishing_speed_kn": [2, 4]}}
 START = pd.Timestamp("2020-03-02")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotrawl.pipeline.api import export
+from geotrawl.runs.api import export
 from tests.support import CASES
 from tests.support.runs import run, said
 

@@ -10,12 +10,12 @@ import pytest
 import shapely
 from pyproj import Geod
 
+from geotrawl.core.quantities import SAR
 from geotrawl.cube.maps import as_maps
+from geotrawl.cube.products import Section, Summary
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
-from geotrawl.products import Section, Summary
-from geotrawl.quantities import SAR
-from geotrawl.writers.vectors import write_geojson
+from geotrawl.outputs.vectors import write_geojson
 from tests.gis import seen_by
 from tests.support import cube_of
 from tests.support.outputs import layer_of, run_in_qgis, write_folder

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from geotrawl import InputError
-from geotrawl.assessment.comparison import warn_of_remnants
-from geotrawl.ledger import Ledger
+from geotrawl.analyses.comparison import warn_of_remnants
+from geotrawl.core.notes import Ledger
 from geotrawl.models.benthos import biomass_trajectory, simulate_pixels
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.models.overfishing.model import MODEL as OVERFISHING

@@ -8,14 +8,14 @@ import pytest
 import xarray as xr
 
 import geotrawl
-from geotrawl.case import Case
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import as_maps, cube_from_maps, map_layer
 from geotrawl.models.catalogue import MODELS
-from geotrawl.pipeline.config import load_pipeline
-from geotrawl.pipeline.document import read_document
-from geotrawl.pipeline.plan import count_effort, make_plan
-from geotrawl.runtime.cache import open_cache
-from geotrawl.runtime.runner import Runner
+from geotrawl.runs.cache import open_cache
+from geotrawl.runs.config import load_pipeline
+from geotrawl.runs.document import read_document
+from geotrawl.runs.plan import count_effort, make_plan
 from tests.support import ROOT, by_rows, refuse_to_compute
 
 pytestmark = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)

@@ -31,7 +31,9 @@ def test_a_stored_folder_opens_whole_and_takes_a_rerun(release, tmp_path):
     old = geotrawl.open_results(folder)
     assert (old.name, old.scenarios) == ("stored", ["baseline", "closure"])
     assert old.findings == manifest["findings"]
-    assert [{"kind": note.kind, "text": note.text} for note in old.notes] == manifest["notes"]
+    assert [(note.kind, note.text) for note in old.notes] == [
+        (note["kind"], note["text"]) for note in manifest["notes"]
+    ]
     assert_gives_what_the_files_hold(old)
     assert old.plot(scenario="closure", ax=Figure().subplots()).has_data()
     old_columns = columns(old)

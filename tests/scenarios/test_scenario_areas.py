@@ -8,8 +8,8 @@ import shapely
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from geotrawl.cube import schema
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
+from geotrawl.core.sizes import SIZES
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.models.benthos.model import MODEL as BENTHOS
@@ -113,12 +113,12 @@ def test_the_result_does_not_depend_on_the_chunks(closure, displace, monkeypatch
         {"kind": "cap", "max_hours": 3e5},
     ]
     whole = cube_under(case, *measures)
-    monkeypatch.setattr(schema, "VALUES_PER_BAND", 1)
+    monkeypatch.setattr(SIZES, "values_per_band", 1)
     xr.testing.assert_allclose(cube_under(case, *measures), whole, 1e-12)
 
 
 def test_bands_of_nothing_but_land_stay_blank(closure, monkeypatch):
-    monkeypatch.setattr(schema, "VALUES_PER_BAND", 1)
+    monkeypatch.setattr(SIZES, "values_per_band", 1)
     region = Region.of(Grid.covering((2, 54, 4, 55)), shapely.box(2, 54, 4, 54.5))
     case = case_of(np.ones((1, 1, 2, 2)), region=region)
     cube = cube_under(case, closure((2, 54, 2.5, 55), displace="nearby"))

@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
+from geotrawl.analyses.scenarios import project_case
+from geotrawl.core.errors import InputError
+from geotrawl.core.runner import Runner
 from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks, write_segments
-from geotrawl.errors import InputError
-from geotrawl.pipeline.scenarios import project_case
-from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Projection, Scenario, mean_of_years
 from tests.support.scenarios import (
     case_of,

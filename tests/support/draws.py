@@ -1,13 +1,13 @@
 """Run a model and its draws on a cube, as a pipeline does but without any files written."""
 
-from geotrawl.case import Case
-from geotrawl.errors import Problems
+from geotrawl.analyses.uncertainty.distributions import Uncertainty, separate_distributions
+from geotrawl.analyses.uncertainty.draws import plan_draws, run_draws
+from geotrawl.core.errors import Problems
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
+from geotrawl.io.inputs import FileInputs
 from geotrawl.library.lookup import Lookup, fleet_of
 from geotrawl.models.declaration import Prospect
-from geotrawl.readers.inputs import FileInputs
-from geotrawl.runtime.runner import Runner
-from geotrawl.uncertainty.distributions import Uncertainty, separate_distributions
-from geotrawl.uncertainty.draws import plan_draws, run_draws
 from tests.support import cube_of
 from tests.support.models import assess_parts
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import integrate, stats
 
-from geotrawl.case import Case
+from geotrawl.core.runner import in_this_task
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import map_layer
-from geotrawl.pipeline.in_memory import evaluate_case
-from geotrawl.readers.inputs import FileInputs
-from geotrawl.runtime.runner import in_this_task
+from geotrawl.io.inputs import FileInputs
+from geotrawl.runs.in_memory import evaluate_case
 
 
 def assess_parts(model, settings, case):

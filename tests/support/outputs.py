@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from geotrawl.ledger import Ledger
-from geotrawl.products import Layer, RunRecord
-from geotrawl.results import open_results
-from geotrawl.version import FORMAT_VERSION
-from geotrawl.writers.folder import OutputFolder, OutputSettings
+from geotrawl.core.notes import Ledger
+from geotrawl.core.version import FORMAT_VERSION
+from geotrawl.cube.products import Layer, RunRecord
+from geotrawl.outputs.folder import OutputFolder, OutputSettings
+from geotrawl.outputs.results import open_results
+from geotrawl.report.page import write_report
 from tests.support import shared
 
 QGIS_PYTHON = os.environ.get("GEOTRAWL_QGIS_PYTHON", "/usr/bin/python3")
@@ -41,7 +42,11 @@ def write_folder(
             folder.add_cube(scenario, cube, lambda lazy: dask.compute(lazy)[0])
     ledger = ledger or Ledger()
     record = RunRecord("trial", True, tuple(layers), tuple(sections), tables or {}, ledger, {})
-    manifest = {"format_version": FORMAT_VERSION, "name": "trial", "outputs": folder.finish(record)}
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "name": "trial",
+        "outputs": folder.finish(record, write_report),
+    }
     manifest |= {"findings": [], "notes": [vars(note) for note in ledger.notes]}
     (path / "manifest.json").write_text(json.dumps(manifest, allow_nan=False), encoding="ascii")
     return open_results(path)

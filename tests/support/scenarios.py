@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 import shapely
 
-from geotrawl.case import Case
+from geotrawl.analyses.scenarios import apply_scenario, check_scenarios, drawn_outlines
+from geotrawl.core.notes import Ledger
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import as_maps, cube_from_maps
-from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Prospect
-from geotrawl.pipeline.scenarios import apply_scenario, check_scenarios, drawn_outlines
-from geotrawl.runtime.runner import Runner
 from geotrawl.scenarios import Scenario
 from tests.support import cube_of
 

@@ -5,9 +5,9 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats, ratio, swept
+from geotrawl.core.arithmetic import Floats, ratio, swept
+from geotrawl.core.errors import InputError
 from geotrawl.cube.cells import Cells
-from geotrawl.errors import InputError
 from geotrawl.models.benthos.parameters import STEPS_PER_YEAR, Parameters
 from geotrawl.models.depletion import depletion_rate, pass_hazard
 from geotrawl.models.overlap import Gears

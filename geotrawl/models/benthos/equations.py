@@ -8,8 +8,8 @@ of the unfished one. NaN in gives NaN out.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio, swept
-from geotrawl.labels import labelled
+from geotrawl.core.arithmetic import Floats, ratio, swept
+from geotrawl.core.labels import labelled
 from geotrawl.models.depletion import checked_beta, checked_depletion, depletion_rate, pass_hazard
 from geotrawl.models.regrowth import settled_biomass
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.labels import SAMPLE, labelled
+from geotrawl.core.labels import SAMPLE, labelled
 from geotrawl.models.regression import Estimate, slope_within_groups
 
 

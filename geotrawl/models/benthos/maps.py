@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, swept
-from geotrawl.case import Case, Inputs
+from geotrawl.core.arithmetic import Floats, swept
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import for_gear
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.case import Case, Inputs
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.maps import from_map, to_map
 from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import LAYER_DIMS, on_parts
-from geotrawl.errors import InputError, Problems
 from geotrawl.grid.region import Region
 from geotrawl.models.benthos.cells import OUTPUTS, run_cells
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.depletion import pass_hazard
-from geotrawl.settings import for_gear
 
 Fields = dict[tuple[Any, ...], float | Floats]
 Maps = dict[tuple[str, str], xr.DataArray]

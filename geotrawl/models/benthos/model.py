@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from geotrawl.arithmetic import Flags
-from geotrawl.case import Case, Needs
+from geotrawl.core.arithmetic import Flags
+from geotrawl.core.errors import Problems
+from geotrawl.core.quantities import Quantity
+from geotrawl.cube.case import Case, Needs
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import span_of
-from geotrawl.errors import Problems
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.taxa import complete_taxa
-from geotrawl.products import Layer
-from geotrawl.quantities import Quantity
 
 BIOMASS = Quantity(
     "biomass",

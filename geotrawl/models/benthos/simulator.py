@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import YEAR, Axis, labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import YEAR, Axis, labelled
 from geotrawl.models.depletion import Mechanism, lasting_share
 
 _PIXEL = Axis(("pixel",), labels=lambda given: {"pixel": range(given["pixels"])})

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
-from geotrawl.errors import listing
-from geotrawl.ledger import Ledger
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import ByHabitat
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import Chart, Series, Summary
 from geotrawl.models.benthos.parameters import Parameters, Taxon
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.zonal import regional_headlines
-from geotrawl.products import Chart, Series, Summary
-from geotrawl.settings import ByHabitat
 
 Figures = Mapping[tuple[str, str], Floats]
 

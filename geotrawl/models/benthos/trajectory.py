@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import YEAR, labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import YEAR, labelled
 from geotrawl.models.depletion import Mechanism, depletion_rate, lasting_share
 from geotrawl.models.overlap import Gears
 from geotrawl.models.regrowth import follow

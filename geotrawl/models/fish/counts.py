@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Column, Inputs
-from geotrawl.errors import InputError
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import READ, USED, Ledger
+from geotrawl.cube.case import Inputs
 from geotrawl.grid.lattice import GridKind
 from geotrawl.grid.region import Region
-from geotrawl.ledger import READ, USED, Ledger
 from geotrawl.models.fish.parameters import KEY
 from geotrawl.models.fish.samples import Sample, set_aside
 from geotrawl.models.fish.species import (

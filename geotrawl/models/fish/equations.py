@@ -7,8 +7,8 @@ be half a centimetre longer.
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import CELL, GEAR, labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import CELL, GEAR, labelled
 from geotrawl.models.depletion import depletion_rate
 
 UNIFORM = -1.0

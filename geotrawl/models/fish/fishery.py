@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.settings import look_up
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.models.fish.equations import trawl_frequency
 from geotrawl.models.fish.gears import Fleet, Gear
 from geotrawl.models.fish.species import Catalogue
 from geotrawl.models.fish.stocks import Stock
 from geotrawl.models.fish.strata import Index
-from geotrawl.settings import look_up
 
 _EFFORT = ("sar", "hours", "beta")
 

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.errors import Problems, suggest
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import Problems
+from geotrawl.core.settings import look_up, name_key
+from geotrawl.core.wording import suggest
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.models.fish.equations import codend_retention
 from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
 from geotrawl.models.fish.species import COD, HADDOCK, PLAICE, SOLE, WHITING, Catalogue, Species
-from geotrawl.settings import look_up, name_key
 
 SHAPES = ("roundfish", "flatfish")
 

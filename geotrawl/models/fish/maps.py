@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.quantities import Quantity
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import on_parts
-from geotrawl.errors import InputError, Problems
 from geotrawl.models.fish.fishery import Fishery
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.removals import catch_by_part
 from geotrawl.models.fish.species import GROUPS, TARGETS
 from geotrawl.models.fish.stocks import Stocks
-from geotrawl.products import Layer
-from geotrawl.quantities import Quantity
 
 MORTALITY = Quantity(
     "mortality",

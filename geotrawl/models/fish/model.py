@@ -10,9 +10,12 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case, Inputs
-from geotrawl.errors import Problems, listing
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import Problems
+from geotrawl.core.settings import look_up
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case, Inputs
+from geotrawl.cube.products import BASELINE, Summary
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.overlay import clip_to_grid
 from geotrawl.grid.region import Region
@@ -28,8 +31,6 @@ from geotrawl.models.fish.sensitivity import sensitivity_table
 from geotrawl.models.fish.species import Catalogue, load_catalogue
 from geotrawl.models.fish.stocks import UNRAISED, load_stocks
 from geotrawl.models.fish.validation import read_observed, validation_table
-from geotrawl.products import BASELINE, Summary
-from geotrawl.settings import look_up
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:

@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from geotrawl.grid import rectangle_bounds
-from geotrawl.settings import (
+from geotrawl.core.settings import (
     ByGear,
     Count,
     InputPath,
@@ -18,6 +17,7 @@ from geotrawl.settings import (
     SpatialFile,
     YearSpan,
 )
+from geotrawl.grid import rectangle_bounds
 
 FishType: TypeAlias = Literal["roundfish", "plaice-like", "sole-like", "pelagic", "invertebrate"]
 Category: TypeAlias = Literal["commercial", "non-target", "elasmobranch"]

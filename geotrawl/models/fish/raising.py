@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Column, Inputs
-from geotrawl.errors import InputError, listing
-from geotrawl.ledger import Ledger
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Inputs
 from geotrawl.models.fish.parameters import KEY, spelt_out
 from geotrawl.models.fish.species import (
     AMOUNT_LIMITS,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.models.depletion import depletion_rate
 from geotrawl.models.fish.equations import UNIFORM, caught_per_hazard, refills
 from geotrawl.models.fish.fishery import Fishery

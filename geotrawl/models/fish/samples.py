@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from geotrawl.case import Survey
-from geotrawl.errors import InputError, listing
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import USED, Ledger
+from geotrawl.core.wording import listing
 from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.ledger import USED, Ledger
+from geotrawl.models.fish.datras import Survey
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import Catalogue
 from geotrawl.models.fish.strata import Strata

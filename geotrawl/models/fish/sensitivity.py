@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import ratio
+from geotrawl.core.arithmetic import ratio
 from geotrawl.models.fish.equations import effort_by_revenue
 from geotrawl.models.fish.fishery import Fishery, Trawl
 from geotrawl.models.fish.gears import SHAPES, Entry

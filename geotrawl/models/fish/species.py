@@ -18,12 +18,14 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Column, Inputs
-from geotrawl.errors import InputError, suggest
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.core.wording import suggest
+from geotrawl.cube.case import Inputs
 from geotrawl.models.fish.equations import biomass_kg, mid_length
 from geotrawl.models.fish.parameters import KEY, Parameters, SpeciesSettings
-from geotrawl.settings import FIRST_YEAR, LAST_YEAR
 
 COD, HADDOCK, WHITING = "Gadus morhua", "Melanogrammus aeglefinus", "Merlangius merlangus"
 PLAICE, SOLE = "Pleuronectes platessa", "Solea solea"

@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -9,13 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.case import Inputs
-from geotrawl.errors import InputError, Problems, listing
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Inputs
 from geotrawl.grid.region import Region
-from geotrawl.ledger import Ledger
 from geotrawl.models.fish import raising
 from geotrawl.models.fish.abundance import Densities, mean_densities, prefer
 from geotrawl.models.fish.counts import NO_YEAR, table_sample
+from geotrawl.models.fish.datras import Survey, read_datras
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.samples import Sample, in_region, survey_sample
 from geotrawl.models.fish.species import FLATFISH, MODELLED, Catalogue, load_catalogue
@@ -140,7 +144,8 @@ def _samples(
     for key in ("survey", "flatfish_survey"):
         with problems.gather():
             if paths := getattr(parameters, key):
-                survey = inputs.datras(paths, f"{KEY}.{key}")
+                read = partial(_read_survey, paths, f"{KEY}.{key}", inputs.ledger)
+                survey = inputs.once(("datras", *paths), read)
                 samples.append(survey_sample(survey, key, parameters, strata, catalogue, ledger))
     problems.raise_any()
     return samples, strata
@@ -277,3 +282,9 @@ def _note_scaling(
             f"The two surveys share no catch by which to compare {listing(unmatched, 5)}, so "
             f"their densities are joined as they are. Give each survey a `catchability`."
         )
+
+
+def _read_survey(paths: Sequence[Path], key: str, ledger: Ledger) -> Survey:
+    survey = read_datras(paths, key)
+    ledger.merge(survey.ledger)
+    return survey

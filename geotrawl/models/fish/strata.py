@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats, expand
+from geotrawl.core.arithmetic import Floats, expand
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import GridKind

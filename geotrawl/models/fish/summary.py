@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.case import Case
-from geotrawl.errors import listing
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import look_up
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
 from geotrawl.grid.parts import Parts
-from geotrawl.ledger import Ledger
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
 from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
-from geotrawl.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
-from geotrawl.settings import look_up
 
 Tables = Mapping[str, pd.DataFrame]
 

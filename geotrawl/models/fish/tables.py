@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.errors import InputError
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.errors import InputError
+from geotrawl.cube.products import ALL_GEARS
 from geotrawl.models.fish.equations import landed_share
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import Catalogue
-from geotrawl.products import ALL_GEARS
 
 TABLES = {
     "fish_mortality": "Mortality, catch, landings and discards by species and gear.",

@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import ratio
-from geotrawl.case import Column, Inputs
-from geotrawl.errors import InputError, Problems, suggest
+from geotrawl.core.arithmetic import ratio
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import look_up, name_key
+from geotrawl.core.wording import suggest
+from geotrawl.cube.case import Inputs
+from geotrawl.cube.products import ALL_GEARS
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY
 from geotrawl.models.fish.species import AMOUNT_LIMITS, SPECIES_COLUMN, YEAR_COLUMN, Catalogue
-from geotrawl.products import ALL_GEARS
-from geotrawl.settings import look_up, name_key
 
 _AMOUNTS = ["landings_t", "discards_t", "discard_share"]
 _OBSERVED = (

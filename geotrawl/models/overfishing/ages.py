@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import Axis, labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import Axis, labelled
 from geotrawl.models.regression import fit_curve
 
 _AGE = Axis(("age", "ages"), order="rising")

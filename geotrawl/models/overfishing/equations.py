@@ -8,8 +8,8 @@ animals get smaller. With f as a swept-area ratio, m0 is M, the share killed by 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import CELL, TAXON, labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import CELL, TAXON, labelled
 
 _SCAN = np.linspace(0, 1, 257)
 _ZOOMS = 4

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import SAMPLE, labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import SAMPLE, labelled
 from geotrawl.models.depletion import logistic_step
 from geotrawl.models.regression import Estimate, fit_curve, slope_through_origin
 

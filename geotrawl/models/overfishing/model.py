@@ -4,9 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.quantities import Quantity
+from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import steady_sar
 from geotrawl.cube.zonal import zone_sums
 from geotrawl.models.checks import require_every_gear
@@ -31,8 +33,6 @@ from geotrawl.models.overfishing.parameters import (
 from geotrawl.models.overfishing.summary import summarise
 from geotrawl.models.patchiness import gears_of
 from geotrawl.models.taxa import complete_taxa
-from geotrawl.products import Layer
-from geotrawl.quantities import Quantity
 
 BIOMASS = Quantity(
     "biomass",

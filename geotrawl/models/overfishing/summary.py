@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.case import Case
-from geotrawl.errors import listing
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import Chart, Series, Summary
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.grid.zones import figure_of
-from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.overfishing.equations import (
     community_threshold,
@@ -26,7 +27,6 @@ from geotrawl.models.overfishing.parameters import (
     pass_mortality,
 )
 from geotrawl.models.zonal import regional_headlines
-from geotrawl.products import Chart, Series, Summary
 
 _EFFORT_AXIS = "Swept-area ratio (per year)"
 # Effort that is on the threshold but for rounding is not over it.

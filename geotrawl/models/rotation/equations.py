@@ -15,8 +15,8 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import YEAR, Axis, labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import YEAR, Axis, labelled
 from geotrawl.models.rotation.parameters import Indirect, LifeHistory
 
 _PERIOD = Axis(("period",), first=True, labels=lambda given: {"period": given["periods"]})

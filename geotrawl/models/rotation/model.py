@@ -6,11 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.settings import look_up, name_key
+from geotrawl.core.wording import listing, suggest
+from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.past import with_past_year
-from geotrawl.errors import InputError, Problems, listing, suggest
+from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import gears_of
@@ -18,9 +22,6 @@ from geotrawl.models.rotation.equations import Stock, follow_cohorts, per_recrui
 from geotrawl.models.rotation.parameters import Parameters
 from geotrawl.models.rotation.strategies import compare_strategies, periods_of, stock_of
 from geotrawl.models.zonal import regional_headlines
-from geotrawl.products import BASELINE, Layer, Summary
-from geotrawl.quantities import Quantity
-from geotrawl.settings import look_up, name_key
 
 NAME = "rotation"
 AS_FISHED = "as_fished"

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import Field, model_validator
 
-from geotrawl.settings import ByGear, NonNegative, Number, Positive, Settings, Share
+from geotrawl.core.settings import ByGear, NonNegative, Number, Positive, Settings, Share
 
 Indirect: TypeAlias = Literal["all", "none", "prerecruits"]
 Age: TypeAlias = Annotated[int, Field(strict=True, ge=1, le=200)]

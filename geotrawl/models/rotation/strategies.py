@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
+from geotrawl.cube.products import Chart, Series, Summary
 from geotrawl.models.rotation.equations import (
     HIGHEST_F,
     PerRecruit,
@@ -15,7 +16,6 @@ from geotrawl.models.rotation.equations import (
     yield_loss,
 )
 from geotrawl.models.rotation.parameters import Indirect, Parameters
-from geotrawl.products import Chart, Series, Summary
 
 _RATIOS = np.linspace(0, 2, 9)
 _OLDEST_RECRUITMENT_AGE = 12

@@ -13,8 +13,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import labelled
 from geotrawl.models.regrowth import Pressure, follow
 
 Integration: TypeAlias = Literal["ices", "normalised"]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats
 from geotrawl.models.regression import Estimate
 
 _MOST_STEPS = 60

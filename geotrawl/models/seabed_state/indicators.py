@@ -6,7 +6,7 @@ Arrays are (..., part), and `area` is each part's km².
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Floats, ratio
 
 LOW_IMPACT_STATE = 0.8
 CORE_SHARE = 0.9

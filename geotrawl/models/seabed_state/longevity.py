@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geotrawl.arithmetic import Flags, Floats
-from geotrawl.case import Column, GridInputs, Inputs
-from geotrawl.errors import InputError
+from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import SpatialFile
+from geotrawl.cube.case import GridInputs, Inputs
 from geotrawl.grid.region import Region
 from geotrawl.library.longevity import baltic_longevity, north_sea_longevity
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
-from geotrawl.settings import SpatialFile
 
 DEFAULT_SLOPE = 3.3
 

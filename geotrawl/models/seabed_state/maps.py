@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from geotrawl.case import Case, Inputs
+from geotrawl.core.quantities import Quantity
+from geotrawl.cube.case import Case, Inputs
 from geotrawl.cube.cells import map_cells
 from geotrawl.cube.past import with_past_year
+from geotrawl.cube.products import Layer
 from geotrawl.models.declaration import Evaluation, Key
 from geotrawl.models.seabed_state.longevity import read_longevity
 from geotrawl.models.seabed_state.metiers import gears_by_metier
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME, states
 from geotrawl.models.seabed_state.tables import AMOUNTS
-from geotrawl.products import Layer
-from geotrawl.quantities import Quantity
 
 STATE = Quantity(
     "state",

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from geotrawl.errors import listing
+from geotrawl.core.settings import for_gear, name_key
+from geotrawl.core.wording import listing
 from geotrawl.library.lookup import Lookup, ices_metier
 from geotrawl.library.published import RECOVERY_CONSTANT
 from geotrawl.models.seabed_state.parameters import KEY, Parameters
-from geotrawl.settings import for_gear, name_key
 
 
 def gears_by_metier(parameters: Parameters, gears: Sequence[str]) -> dict[str, list[int]]:

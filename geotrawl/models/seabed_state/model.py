@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from geotrawl.arithmetic import Flags
-from geotrawl.case import Needs
-from geotrawl.errors import Problems
+from geotrawl.core.arithmetic import Flags
+from geotrawl.core.errors import Problems
+from geotrawl.cube.case import Needs
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.models.seabed_state import maps

@@ -4,10 +4,7 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from geotrawl.library.longevity import BALTIC, NORTH_SEA, Sea
-from geotrawl.models.patchiness import Clumping
-from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
-from geotrawl.settings import (
+from geotrawl.core.settings import (
     ByGear,
     NonNegative,
     Number,
@@ -17,6 +14,9 @@ from geotrawl.settings import (
     Spatial,
     YearSpan,
 )
+from geotrawl.library.longevity import BALTIC, NORTH_SEA, Sea
+from geotrawl.models.patchiness import Clumping
+from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
 
 KEY = "models.seabed_state"
 

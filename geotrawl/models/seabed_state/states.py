@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Flags, Floats
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.settings import for_gear
+from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells
 from geotrawl.cube.schema import span_of, steady_sar
 from geotrawl.models.declaration import Key
@@ -20,7 +21,6 @@ from geotrawl.models.regrowth import Pressure
 from geotrawl.models.seabed_state.equations import Communities, in_blocks, median_longevity
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 from geotrawl.models.seabed_state.parameters import Parameters
-from geotrawl.settings import for_gear
 
 NAME = "seabed_state"
 STATES = ("state", "sensitive_state", "l1_state")

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import spanning
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import BASELINE, Chart, Layer, Series, Summary
 from geotrawl.cube.schema import on_parts
-from geotrawl.errors import spanning
 from geotrawl.grid.region import WHOLE_REGION
-from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.seabed_state import tables
 from geotrawl.models.seabed_state.equations import Communities, in_blocks
@@ -22,7 +23,6 @@ from geotrawl.models.seabed_state.parameters import KEY, Parameters
 from geotrawl.models.seabed_state.states import NAME
 from geotrawl.models.seabed_state.tables import ALL_DEPTHS, Assessment, Fishery
 from geotrawl.models.zonal import regional_headlines
-from geotrawl.products import BASELINE, Chart, Layer, Series, Summary
 
 _PERIOD_YEARS = 6
 _CHARTED_HABITATS = 4

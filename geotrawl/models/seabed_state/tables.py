@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.arithmetic import Floats, Ints, ratio
+from geotrawl.core.arithmetic import Floats, Ints, ratio
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
 from geotrawl.models.seabed_state import indicators

@@ -6,8 +6,8 @@ Weights are shell-free wet weights in mg, and rates are per year.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import labelled
 
 MEIO, SOFT, HARD = GROUPS = ("meio", "soft", "hard")
 

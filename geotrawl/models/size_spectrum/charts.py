@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from geotrawl.cube.products import Chart, Series
 from geotrawl.models.size_spectrum.community import Community, normalise
-from geotrawl.products import Chart, Series
 
 WEIGHT_AXIS = "Body weight (g)"
 SPECTRUM_AXIS = "Biomass (mg/m² per g)"

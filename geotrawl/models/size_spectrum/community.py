@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.arithmetic import Floats
-from geotrawl.labels import Axis, labelled
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.labels import Axis, labelled
 from geotrawl.models.size_spectrum import allometry
 from geotrawl.models.size_spectrum.allometry import GROUPS, HARD, SOFT
 

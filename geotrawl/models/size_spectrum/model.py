@@ -5,12 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from geotrawl.arithmetic import Floats
-from geotrawl.case import Case
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import Problems
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.settings import for_gear
 from geotrawl.cube.bands import thinner
+from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.products import Layer
 from geotrawl.cube.zonal import zone_sums
-from geotrawl.errors import Problems
 from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import gears_of
@@ -18,9 +21,6 @@ from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
 from geotrawl.models.size_spectrum.parameters import Parameters, complete, read_community
 from geotrawl.models.size_spectrum.summary import summarise
-from geotrawl.products import Layer
-from geotrawl.quantities import Quantity
-from geotrawl.settings import for_gear
 
 
 def _share(name: str, title: str, of: str, headline: bool = False) -> Quantity:

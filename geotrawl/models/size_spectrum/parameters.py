@@ -6,14 +6,16 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from geotrawl.case import Column, Inputs
-from geotrawl.errors import InputError, Problems, listing
+from geotrawl.core.columns import Column
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.settings import ByGear, InputPath, NonNegative, Share
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Inputs
 from geotrawl.library.lookup import Lookup
 from geotrawl.library.published import BEAM, GEAR_DEPLETION
 from geotrawl.models.patchiness import Clumping
 from geotrawl.models.size_spectrum.allometry import GROUPS
 from geotrawl.models.size_spectrum.community import LONGEST_STEP_DAYS, Community
-from geotrawl.settings import ByGear, InputPath, NonNegative, Share
 
 MOST_CLASSES = 500
 

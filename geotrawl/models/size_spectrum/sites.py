@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.labels import Axis, labelled
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.labels import Axis, labelled
 
 _RANDOM_STARTS = 19
 _MOST_MOVES = 300

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from geotrawl.arithmetic import Floats, ratio
-from geotrawl.case import Case
-from geotrawl.errors import listing
+from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import BASELINE, Chart, Series, Summary
 from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.grid.zones import figure_of
-from geotrawl.ledger import Ledger
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.size_spectrum.charts import SPECTRUM_AXIS, WEIGHT_AXIS, response_charts
 from geotrawl.models.size_spectrum.community import Community, normalise
 from geotrawl.models.size_spectrum.parameters import Parameters, derived_columns, read_community
 from geotrawl.models.zonal import regional_figure, regional_headlines
-from geotrawl.products import BASELINE, Chart, Series, Summary
 
 _DOUBTS = (
     "Take the soft-bodied figure and production as directions only: the first can nearly treble "

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import pandas as pd
 
-from geotrawl.case import Case
+from geotrawl.cube.case import Case
+from geotrawl.io.inputs import FileInputs
 from geotrawl.models.fish.model import MODEL
-from geotrawl.readers.inputs import FileInputs
 from tests.support.models import assess
 
 COD, PLAICE, SOLE = "Gadus morhua", "Pleuronectes platessa", "Solea solea"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from geotrawl import InputError
-from geotrawl.readers.datras import read_datras
+from geotrawl.models.fish.datras import read_datras
 from tests.models.fish.support import COD, PLAICE, exchange_text, haul, length, reasons, run, write
 from tests.support import cube_of, shared
 

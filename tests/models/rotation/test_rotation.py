@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geotrawl.errors import InputError
+from geotrawl.core.errors import InputError
 from geotrawl.models.declaration import Prospect
 from geotrawl.models.rotation import (
     LifeHistory,

@@ -1,0 +1,1 @@
+"""What a run says besides the models: zones, comparisons, draws, verdicts and closure design."""

@@ -1,0 +1,1 @@
+"""What the pixels say besides β."""

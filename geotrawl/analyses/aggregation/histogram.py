@@ -1,0 +1,149 @@
+"""What the pixels say besides β: the histogram of passes, and pictures of the lanes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from affine import Affine
+from numpy.typing import NDArray
+
+from geotrawl.analyses.aggregation.persistence import (
+    MEAN_OVER_BETA,
+    PERSISTENCE,
+    POOLED_BETA,
+    diagnose,
+)
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.runner import Runner
+from geotrawl.coverage.pixels import check_pixels
+from geotrawl.coverage.raster import Window
+from geotrawl.coverage.tracks import Tracks
+from geotrawl.cube.products import ALL_GEARS, Chart, Series, Summary
+from geotrawl.effort.settings import EffortSettings
+from geotrawl.grid.lattice import Bounds, Grid
+from geotrawl.grid.region import Region
+from geotrawl.gridding.build import StoredCube
+from geotrawl.gridding.sparse_pings.notes import TABLE, describe_correction
+from geotrawl.runs.cache import Cache
+
+FOLDER = "aggregation"
+PASSES = Quantity(
+    "passes",
+    "Passes",
+    "count",
+    "Number of times that any gear passed over the pixel's centre.",
+    palette="YlOrBr",
+    scale="skewed",
+)
+QUANTITIES = (PASSES, POOLED_BETA, MEAN_OVER_BETA, PERSISTENCE)
+
+_CHARTED_SHARE = 0.999
+
+
+def check_aggregation(settings: EffortSettings, grid: Grid) -> None:
+    """Refuse pixels, and outputs made of pixels, that this effort and this grid cannot give."""
+    wanted, problems = settings.aggregation, Problems()
+    if not any(source.kind in ("pings", "tows") for source in settings.effort):
+        keys = [key for key in ("pool_years", "pixel_window") if getattr(wanted, key)]
+        if keys:
+            raise InputError(
+                *(
+                    f"aggregation.{key}: it needs tracks, from pings or tow positions, and this "
+                    "effort has none. Leave it out."
+                    for key in keys
+                )
+            )
+        return
+    with problems.gather():
+        check_pixels(grid, wanted.pixel_m)
+    if wanted.pixel_window:
+        with problems.gather():
+            Window.of(wanted.pixel_window, grid, wanted.pixel_m)
+        if settings.confidentiality.min_vessels > 1:
+            problems.add(
+                "aggregation.pixel_window: it shows single vessels' tracks, which "
+                "confidentiality.min_vessels is set to hide. Leave one of them out."
+            )
+    problems.raise_any()
+
+
+def summarise_aggregation(
+    settings: EffortSettings, effort: StoredCube, region: Region, cache: Cache, runner: Runner
+) -> Summary | None:
+    """Return the section on aggregation, or None if it would be empty."""
+    wanted, summary = settings.aggregation, Summary()
+    tracks, histogram = effort.tracks, effort.histogram
+    if tracks is None or histogram.empty:
+        for key in ("pool_years", "pixel_window"):
+            if getattr(wanted, key):
+                summary.ledger.warn(f"aggregation.{key} gave nothing, as no passes were counted.")
+        return summary if summary.ledger.notes else None
+    if wanted.pool_years:
+        years = range(histogram["year"].min(), histogram["year"].max() + 1)
+
+        def remembered(build: Callable[[], Any]) -> Any:
+            return cache.stage("pooling", str(effort.folder), lambda folder: build())
+
+        summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
+    if TABLE in effort.summary.tables:
+        said = describe_correction(effort.summary.tables[TABLE])
+        summary.findings += said.findings
+        summary.charts += said.charts
+    table = histogram.groupby(["year", "gear", "passes"], as_index=False).sum()
+    table["gear"] = np.array([*tracks.gears, ALL_GEARS])[table["gear"]]
+    summary.tables["pass_histogram"] = table
+    latest = table[(table["year"] == table["year"].max()) & (table["gear"] == ALL_GEARS)]
+    summary.findings.append(
+        _fit_in_words(latest, "On the drawn lines, in" if effort.correction else "In")
+    )
+    summary.charts.append(_histogram_chart(latest, tracks.pixel_m))
+    return summary
+
+
+def _fit_in_words(table: pd.DataFrame, opening: str) -> str:
+    area, passes = table["area_km2"], table["passes"]
+    misplaced = (area - table["fitted_km2"]).abs().sum() / 2 / area.sum()
+    never, again = (area[chosen].sum() / area.sum() for chosen in (passes == 0, passes > 1))
+    return (
+        f"{opening} the cells with tracks in {table['year'].iloc[0]}, {never:.1%} of the seabed "
+        f"was never passed, and {again:.1%} more than once. The negative binomial puts "
+        f"{misplaced:.1%} of it in the wrong class."
+    )
+
+
+def _histogram_chart(table: pd.DataFrame, pixel_m: float) -> Chart:
+    swept = table["area_km2"].where(table["passes"] > 0, 0)
+    shown = table[swept.cumsum() - swept < _CHARTED_SHARE * swept.sum()]
+    counted, fitted = shown[shown["area_km2"] > 0], shown[shown["fitted_km2"] > 0]
+    return Chart(
+        f"Passes over each pixel in {table['year'].iloc[0]}",
+        f"All gears, on {pixel_m:g} m pixels, in the cells that have tracks. The line adds up the "
+        "distributions that the cells' means and β stand for.",
+        "Passes",
+        "Seabed (km²)",
+        (
+            Series("Counted", counted["passes"].to_numpy(), counted["area_km2"].to_numpy(), "bars"),
+            Series(
+                "Negative binomial", fitted["passes"].to_numpy(), fitted["fitted_km2"].to_numpy()
+            ),
+        ),
+        log_y=True,
+    )
+
+
+def pixel_pictures(
+    bounds: Bounds | None,
+    tracks: Tracks | None,
+    years: Sequence[int],
+    region: Region,
+    runner: Runner,
+) -> Iterator[tuple[int, NDArray[np.float32], Affine]]:
+    """Yield each year with the `PASSES` in `aggregation.pixel_window`, and their transform."""
+    if bounds is None or tracks is None:
+        return
+    window = Window.of(bounds, region.grid, tracks.pixel_m)
+    for done, year in enumerate(years):
+        runner.progress("Drawing the pixel window", done / len(years))
+        yield year, window.passes(tracks, region, [year]), window.transform

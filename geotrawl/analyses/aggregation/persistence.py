@@ -1,0 +1,152 @@
+"""The diagnostic of whether a fleet follows hot times or hot spots: maps, table and verdict."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.quantities import BETA, Quantity
+from geotrawl.core.runner import Runner
+from geotrawl.coverage.pooling import (
+    POOLED,
+    fitting_mechanism,
+    period_lengths,
+    pool_years,
+    pooled_figures,
+)
+from geotrawl.coverage.tracks import Tracks
+from geotrawl.cube.products import Chart, Layer, Series, Summary
+from geotrawl.grid.region import WHOLE_REGION, Region
+from geotrawl.gridding.sparse_pings.accounts import Correction
+
+POOLED_BETA = replace(
+    BETA,
+    name="pooled_beta",
+    title="Pooled β",
+    description="Variance ÷ mean − 1 of the passes, with several years counted as one.",
+)
+MEAN_OVER_BETA = Quantity(
+    "mean_over_beta",
+    "Pooled μ/β",
+    "dimensionless",
+    "Mean passes ÷ β, counted over several years at once. Undefined unless β is above 0.",
+    scale="skewed",
+)
+PERSISTENCE = Quantity(
+    "persistence",
+    "Persistence of clumps",
+    "share",
+    "0 where trawling clumps in new places each year (hot times), and 1 where it keeps to the "
+    "same ones (hot spots). Undefined where it is hardly clumped, or in one year only.",
+    palette="cividis",
+    limits=(0.0, 1.0),
+)
+
+Remember: TypeAlias = Callable[[Callable[[], Any]], Any]
+"""Returns what a function returned in an earlier run on the same effort, or else calls it."""
+
+_ADVICE = {
+    "hot-times": 'The clumps move from year to year, so mechanism = "hot-times" fits this fleet.',
+    "hot-spots": 'The clumps last from year to year, so mechanism = "hot-spots" fits this fleet.',
+    "mixed": 'Some clumps last and some move, so mechanism = "mixed" fits this fleet.',
+    "undefined": "Too little clumped trawling recurs in any cell to tell the mechanisms apart.",
+}
+
+
+def diagnose(
+    tracks: Tracks,
+    years: range,
+    region: Region,
+    runner: Runner,
+    folder: str,
+    correction: Correction | None = None,
+    remembered: Remember = lambda build: build(),
+) -> Summary:
+    """Count the passes of ever longer periods, and say which mechanism they follow."""
+    if len(years) < 2:
+        summary = Summary()
+        summary.ledger.warn(
+            f"aggregation.pool_years needs tracks from two years or more, and has only {years[0]}."
+        )
+        return summary
+    from geotrawl.gridding.sparse_pings.tasks import count_pooled
+
+    lengths, tracks = period_lengths(len(years)), replace(tracks, years=tuple(years))
+    counted = remembered(
+        lambda: {n: count_pooled(tracks, n, correction, region, runner) for n in lengths}
+    )
+    cells = np.unique(counted[1].index.get_level_values("cell"))
+    pooled = np.zeros((len(lengths), len(POOLED), *region.grid.shape))
+    pooled.reshape(*pooled.shape[:2], -1)[..., cells] = pool_years(counted, len(years), cells)
+    pooled[..., region.covered_km2 == 0] = np.nan
+    covered = np.where(region.parts.covered, region.parts.from_map(pooled), np.nan)
+    means = region.zones.figure(covered)
+
+    parts = [
+        pd.DataFrame(
+            {"kind": kind, "area": name, "years_pooled": lengths}
+            | pooled_figures(means[..., place])
+        )
+        for place, (kind, name, _) in enumerate(region.zones)
+    ]
+    table = pd.concat(parts, ignore_index=True)
+    table["verdict"] = table["persistence"].map(fitting_mechanism).where(table["years_pooled"] > 1)
+    whole = table[table["kind"] == WHOLE_REGION]
+    return Summary(
+        tables={"pooled_years": table},
+        findings=[_finding(whole)],
+        charts=[_chart(whole)],
+        layers=_layers(pooled_figures(pooled), lengths, region, folder),
+    )
+
+
+def measured_persistence(summary: Summary) -> float | None:
+    """Return the whole region's persistence over all its years, if a diagnosis found one."""
+    if (table := summary.tables.get("pooled_years")) is None:
+        return None
+    found = table.loc[table["kind"] == WHOLE_REGION, "persistence"].iloc[-1]
+    return None if np.isnan(found) else float(np.clip(found, 0, 1))
+
+
+def _finding(table: pd.DataFrame) -> str:
+    first, last = table.iloc[0], table.iloc[-1]
+    return (
+        f"β is {first['beta']:.2f} in single years and {last['beta']:.2f} over "
+        f"{last['years_pooled']} years, where hot times would give {last['beta_if_hot_times']:.2f} "
+        f"and hot spots {last['beta_if_hot_spots']:.2f}. {_ADVICE[last['verdict']]}"
+    )
+
+
+def _chart(table: pd.DataFrame) -> Chart:
+    years = table["years_pooled"].to_numpy()
+    return Chart(
+        "Hot times or hot spots",
+        "β of all gears as more years are counted together, with cells weighted by swept area. "
+        "It stays level if the clumps move, and rises with the effort if they last.",
+        "Years pooled",
+        "β",
+        (
+            Series("Measured", years, table["beta"].to_numpy(), "points"),
+            Series("If hot times", years, table["beta_if_hot_times"].to_numpy(), "dashed"),
+            Series("If hot spots", years, table["beta_if_hot_spots"].to_numpy(), "dashed"),
+        ),
+    )
+
+
+def _layers(
+    maps: Mapping[str, Floats], lengths: list[int], region: Region, folder: str
+) -> list[Layer]:
+    def layer(quantity: Quantity, values: Floats, *subfolder: str) -> Layer:
+        coords = {"lat": region.grid.lat, "lon": region.grid.lon}
+        return Layer(quantity, (folder, *subfolder), xr.DataArray(values, coords, tuple(coords)))
+
+    layers = [layer(PERSISTENCE, maps["persistence"][-1])]
+    for place, length in enumerate(lengths):
+        period = "1_year" if length == 1 else f"{length}_years"
+        layers.append(layer(POOLED_BETA, maps["beta"][place], period))
+        layers.append(layer(MEAN_OVER_BETA, maps["mean_over_beta"][place], period))
+    return layers

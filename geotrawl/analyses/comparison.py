@@ -1,0 +1,141 @@
+"""Scenarios against the baseline: difference maps, years to recovery, and one table."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import BASELINE, Layer
+from geotrawl.cube.yearly import each_year, in_year
+
+_REMNANT = 0.01
+
+YEARS_TO_RECOVERY = Quantity(
+    "years_to_recovery",
+    "Years to recovery",
+    "years",
+    "Years after the last year of data until the biomass reaches the chosen share of its unfished "
+    "level and stays there. Zero where it already has; undefined where it has not by the end.",
+    palette="magma_r",
+)
+RECOVERED = Quantity(
+    "recovered",
+    "Recovered by the end",
+    "share",
+    "1 where the biomass is at or above the chosen share of its unfished level in the last year "
+    "of the projection, and 0 where it is not.",
+    palette="cividis",
+    limits=(0.0, 1.0),
+)
+
+
+def change_of(quantity: Quantity) -> Quantity:
+    """Return the quantity that maps a scenario less the baseline."""
+    low, high = quantity.limits
+    span = None if low is None or high is None else high - low
+    return replace(
+        quantity,
+        name=f"{quantity.name}_change",
+        title=f"{quantity.title}, change from the baseline",
+        description=f"The scenario less the baseline. {quantity.description}",
+        # Red means harm only where less is known to be worse.
+        palette="RdBu" if quantity.state else "PuOr_r",
+        limits=(None, None) if span is None else (-span, span),
+        scale="diverging",
+        centre=0.0,
+        headline=False,
+        of_headline=True,
+        state=False,
+        recovers=False,
+    )
+
+
+def difference_layers(layers: Iterable[Layer], baseline_layers: Iterable[Layer]) -> list[Layer]:
+    """Return each headline layer less the baseline's layer of the same name."""
+    baseline = {(layer.folder, layer.quantity.name): layer for layer in baseline_layers}
+    return [
+        Layer(
+            change_of(layer.quantity),
+            layer.folder,
+            each_year(np.subtract, layer.values, other.values),
+        )
+        for layer in layers
+        if layer.quantity.headline and (other := baseline.get((layer.folder, layer.quantity.name)))
+    ]
+
+
+def _recovery(future: xr.DataArray, share: float) -> tuple[Floats, Floats]:
+    """Return the years after which a value stays at or above a share, and whether it ends so."""
+    years = np.zeros(future.shape[1:])
+    for place in range(len(future)):
+        reached = (last := in_year(future, place)) >= share
+        years[~reached] = place + 1
+    return np.where(reached, years, np.nan), np.where(np.isnan(last), np.nan, reached)
+
+
+def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) -> Iterator[Layer]:
+    """Yield maps of when, and whether, each layer that carries over recovers after the data."""
+    for layer in layers:
+        if not layer.quantity.recovers or layer.values["year"][-1] <= last_data_year:
+            continue
+        future = layer.values.sel(year=slice(last_data_year, None))
+        tags = {
+            "recovered_share": f"{share:g}",
+            "counted_from": str(last_data_year),
+            "counted_to": str(future["year"].values[-1]),
+        }
+        like = future.isel(year=-1, drop=True)
+        for quantity, values in zip(
+            (YEARS_TO_RECOVERY, RECOVERED), _recovery(future, share), strict=True
+        ):
+            yield Layer(quantity, layer.folder, like.copy(data=values), tags)
+
+
+def warn_of_remnants(
+    layers: Iterable[Layer], case: Case, last_data_year: int, ledger: Ledger
+) -> None:
+    """Warn where a recovery must grow from so little that its time cannot be trusted."""
+    km2, found = case.region.parts.km2, []
+    for layer in layers:
+        if layer.quantity.recovers and layer.quantity.headline and "recolonised" not in layer.tags:
+            future = layer.values.sel(year=slice(last_data_year, None))
+            least = reduce(np.minimum, (in_year(future, place) for place in range(len(future))))
+            # A rotation's ups and downs are no recovery.
+            since = -1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)
+            rising = in_year(future, -1) > in_year(future, since) * (1 + 1e-3)
+            if (growing := (least < _REMNANT) & rising).any():
+                name = "/".join(layer.folder)
+                found.append(
+                    f"{name} on {km2[growing].sum():,.0f} km² ({least[growing].min():.0e})"
+                )
+    if found:
+        ledger.warn(
+            f"In '{case.scenario}', recovery starts from under {_REMNANT:.0%} of the unfished "
+            f"biomass (at least the share in brackets): {listing(found)}. The model lets nothing "
+            "arrive from outside, so those recovery times are probably too long. Set "
+            "recolonisation."
+        )
+
+
+def comparison_table(headlines: pd.DataFrame) -> pd.DataFrame:
+    """Return every scenario's headline figures, each beside the baseline's.
+
+    `change` is the scenario less the baseline, and `relative_change` that over the baseline.
+    """
+    keys = ["model", "year", "subject", "figure", "unit"]
+    # A figure that is listed twice is paired in order.
+    table = headlines.assign(repeat=headlines.groupby(["scenario", *keys], dropna=False).cumcount())
+    baseline = table.loc[table["scenario"] == BASELINE, [*keys, "repeat", "value"]]
+    table = table.merge(baseline.rename(columns={"value": BASELINE}), "left", [*keys, "repeat"])
+    table["change"] = table["value"] - table[BASELINE]
+    table["relative_change"] = table["change"] / table[BASELINE].where(table[BASELINE] != 0)
+    first = ["scenario", *keys, "value", BASELINE, "change", "relative_change"]
+    return table[first + [name for name in headlines if name not in first]]

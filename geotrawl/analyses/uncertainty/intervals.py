@@ -1,0 +1,204 @@
+"""From the draws of any model's maps to medians, intervals and regional figures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from geotrawl.analyses.uncertainty.distributions import Uncertainty
+from geotrawl.core.arithmetic import Floats, Ints
+from geotrawl.core.quantities import Quantity
+from geotrawl.cube.products import Layer
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.zones import Zones, figure_of
+
+POINTS = ("median", "low", "high")
+SHARE_BELOW = "share_below"
+
+
+def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
+    """Turn (..., draw) into `POINTS` as (point, ...); NaN where any draw is."""
+    # One vectorised sort is several times quicker than numpy's own quantiles, which it equals.
+    ordered = np.sort(draws, axis=-1)
+    tail = (1 - settings.interval) / 2
+    place = np.array([0.5, tail, 1 - tail]) * (draws.shape[-1] - 1)
+    lower, upper = (ordered[..., step(place).astype(int)] for step in (np.floor, np.ceil))
+    apart = np.isfinite(lower) & (upper > lower)
+    gap = np.subtract(upper, lower, out=np.zeros_like(lower), where=apart)
+    points = np.where(np.isnan(ordered[..., -1:]), np.nan, lower + gap * (place % 1))
+    return np.moveaxis(points, -1, 0)
+
+
+class Judge(Protocol):
+    """Sums something of its own over the parts of one layer, in every draw."""
+
+    @property
+    def key(self) -> tuple[str, ...]: ...
+
+    def __len__(self) -> int: ...
+
+    def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
+        """Turn some parts' (year, part, draw) into columns, and their (year, column, draw)."""
+
+
+class Block(NamedTuple):
+    """The parts of a few cells, and their rows of the zones' matrix."""
+
+    parts: Parts
+    zones: NDArray[np.intp]
+    members: Floats
+    """(zone, part), for the `zones` that hold any of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """All that is kept of one layer's draws over some cells."""
+
+    maps: Floats
+    """(statistic, year, cell): `POINTS`, then the share of draws below the threshold."""
+    sums: Floats
+    """(sum, year, zone, draw): the weighted total, its weight, and the km² below and known."""
+    judged: Floats | None = None
+    """(year, column, draw), for the layer that a `Judge` sums."""
+
+    @classmethod
+    def empty(cls, years: int, cells: int, zones: int, draws: int, columns: int = 0) -> "Tally":
+        maps = np.full((len(POINTS) + 1, years, cells), np.nan)
+        return cls(
+            maps,
+            np.zeros((4, years, zones, draws)),
+            np.zeros((years, columns, draws)) if columns else None,
+        )
+
+    def record(
+        self,
+        place: slice,
+        draws: Floats,
+        quantity: Quantity,
+        block: Block,
+        settings: Uncertainty,
+        weights: Floats | float = 1.0,
+    ) -> None:
+        """Reduce a block's (year, part, draw), whose cells have a `place` among the tally's."""
+        parts, zones = block.parts, block.zones
+        area = block.members * parts.km2
+        by_cell = draws
+        if parts.divided:
+            by_cell = parts.pool(draws.swapaxes(1, 2), quantity.adds_up).swapaxes(1, 2)
+        points = self.maps[: len(POINTS), :, place] = quantiles(by_cell, settings)
+        if quantity.state:
+            below = (by_cell < settings.threshold).astype(float)
+            self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, below.mean(axis=-1))
+            below = (draws < settings.threshold).astype(float) if parts.divided else below
+            self.sums[2][:, zones] += area @ below
+        weighted = area * np.nan_to_num(weights)
+        weight, known_km2 = (each.sum(axis=1, keepdims=True) for each in (weighted, area))
+        if np.isnan(draws if parts.divided else points[0]).any():
+            known = (~np.isnan(draws)).astype(float)
+            draws, weight, known_km2 = np.where(known, draws, 0.0), weighted @ known, area @ known
+        self.sums[0][:, zones] += (block.members if quantity.adds_up else weighted) @ draws
+        self.sums[1][:, zones] += weight
+        self.sums[3][:, zones] += known_km2
+
+    def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
+        self.maps[..., cells] = part.maps
+        self.sums[:, :, zones] += part.sums
+        if self.judged is not None and part.judged is not None:
+            self.judged[:] += part.judged
+
+    def figures(self, quantity: Quantity) -> dict[str, Floats]:
+        """Return each draw's regional figures as (zone, year, draw), by statistic."""
+        total, weight, below_km2, known_km2 = self.sums.swapaxes(1, 2)
+        found = {
+            "sum" if quantity.adds_up else "mean": figure_of((total, weight), quantity.adds_up)
+        }
+        if quantity.state:
+            found[SHARE_BELOW] = figure_of((below_km2, known_km2), adds_up=False)
+        return found
+
+
+def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
+    """Return a statistic of the layer that the central values give, as (zone, year)."""
+    if statistic == SHARE_BELOW:
+        values = layer.values.values.reshape(-1, len(zones.parts))
+        return zones.figure(np.where(np.isnan(values), np.nan, values < settings.threshold)).T
+    return figure_of(layer.sums(zones), layer.quantity.adds_up).reshape(-1, len(zones)).T
+
+
+def spread_quantities(plain: Quantity, settings: Uncertainty) -> list[Quantity]:
+    """Return a quantity's median, low and high and, for a state, its chance of being too low."""
+    tail = 50 * (1 - settings.interval)
+    labels = "median", f"{tail:g}% point", f"{100 - tail:g}% point"
+    quantities = [
+        replace(
+            plain,
+            name=f"{plain.name}_{point}",
+            title=f"{plain.title}, {label}",
+            description=f"{plain.description} This is the {label} of each cell's own draws.",
+            headline=False,
+            of_headline=plain.headline and point != POINTS[0],
+        )
+        for point, label in zip(POINTS, labels, strict=True)
+    ]
+    if plain.state:
+        quantities.append(
+            Quantity(
+                f"{plain.name}_probability_below",
+                f"{plain.title}, chance below {settings.threshold:g}",
+                "share",
+                f"Share of the draws in which the value is below {settings.threshold:g}.",
+                palette="magma_r",
+                limits=(0.0, 1.0),
+                of_headline=plain.headline,
+            )
+        )
+    return quantities
+
+
+def spread_layers(layer: Layer, tally: Tally, grid: Grid, settings: Uncertainty) -> list[Layer]:
+    quantities = spread_quantities(layer.quantity, settings)
+    tags: Mapping[str, str] = {name: f"{value}" for name, value in settings}
+
+    def labelled(values: Floats) -> xr.DataArray:
+        coords = {dim: layer.values[dim].values for dim in layer.values.dims[:-1]}
+        coords |= {"lat": grid.lat, "lon": grid.lon}
+        return xr.DataArray(
+            values.reshape(*layer.values.shape[:-1], *grid.shape), coords, [*coords]
+        )
+
+    return [
+        Layer(quantity, layer.folder, labelled(values), {**layer.tags, **tags})
+        for quantity, values in zip(quantities, tally.maps, strict=False)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Regional figures of one scenario, at the central values and in every draw."""
+
+    plain: Floats
+    draws: Floats
+    """As `plain`, with the draws along a last axis."""
+
+    def columns(self, baseline: "Figures | None", settings: Uncertainty) -> dict[str, Floats]:
+        """Return the figures and their differences from the baseline, with intervals.
+
+        A draw is compared with the same draw of the baseline, so what they share cancels out.
+        """
+        other = baseline or Figures(np.array(np.nan), np.array(np.nan))
+        # An unbounded figure, such as a critical effort, has no difference from another.
+        with np.errstate(invalid="ignore"):
+            change = Figures(self.plain - other.plain, self.draws - other.draws)
+        found = {"value": self.plain}
+        found |= zip(POINTS, quantiles(self.draws, settings), strict=True)
+        found["difference"] = change.plain
+        names = (f"difference_{point}" for point in POINTS)
+        found |= zip(names, quantiles(change.draws, settings), strict=True)
+        return {name: values.ravel() for name, values in found.items()}
+
+
+INTERVAL_COLUMNS = ("value", *POINTS, "difference", *(f"difference_{point}" for point in POINTS))

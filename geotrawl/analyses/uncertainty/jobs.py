@@ -1,0 +1,278 @@
+"""Running a model's draws as jobs that each reduce a run of cells, in bounded memory.
+
+The cells of a job depend on the size of the problem alone, and jobs are added up in order. So
+neither the cube's chunks nor the number of workers can change a result.
+"""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.analyses.uncertainty.distributions import Uncertainty
+from geotrawl.analyses.uncertainty.intervals import Block, Judge, Tally
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.errors import InputError
+from geotrawl.core.quantities import Quantity
+from geotrawl.core.runner import Runner, in_this_task
+from geotrawl.core.sizes import SIZES
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import Layer, Summary
+from geotrawl.cube.schema import PART, span_of
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.zones import Zones
+from geotrawl.models.declaration import Evaluation, Key, Model, Sampler
+
+T = TypeVar("T")
+PartNumbers: TypeAlias = NDArray[np.intp]
+"""In rising order. A run of them never ends within a cell."""
+Headlines: TypeAlias = dict[tuple[str, ...], float]
+
+MAX_STORED_VALUES = 2_500_000_000
+
+# A block is reduced while it is still in the processor's cache.
+_VALUES_PER_BLOCK = 240_000
+_PARTS_PER_BLOCK = 256
+_JOBS_PER_WORKER = 3
+_DRAWS_PER_JOB = 10
+
+
+def headline_values(summary: Summary) -> Headlines:
+    """Return the headlines in order, by year, subject, figure, and how often those came before."""
+    found: Headlines = {}
+    if summary.headlines is not None:
+        seen, table = Counter[tuple[str, ...]](), summary.headlines
+        years, values = (table[name].to_numpy(float, na_value=np.nan) for name in ("year", "value"))
+        for row in zip(years, table["subject"], table["figure"], values, strict=True):
+            label = f"{row[0]:g}", str(row[1]), str(row[2])
+            found[(*label, str(seen[label]))] = float(row[3])
+            seen[label] += 1
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """Some draws on some cells. A job is sent to a worker, so it holds no more than it needs."""
+
+    model: Model[Any]
+    parameters: Sequence[Any]
+    settings: Uncertainty
+    sampler: Sampler | None
+    outputs: Mapping[Key, tuple[Quantity, slice]]
+    """Each layer's quantity, and the place of its years in the stack of all maps."""
+    case: Case
+    """With the band of the cube that is to be evaluated, in memory."""
+    numbers: PartNumbers
+    members: Any = None
+    """Their sparse rows of the zones' matrix, for the zones that hold any of them."""
+    summarise: bool = False
+    weights: Mapping[Key, Floats] = field(default_factory=dict)
+    """`Layer.weights` on those parts, at the central values, for the layers that have any."""
+    judge: Judge | None = None
+
+    @property
+    def maps(self) -> int:
+        return sum(years.stop - years.start for _, years in self.outputs.values())
+
+    def columns(self, key: Key) -> int:
+        return len(self.judge) if self.judge and self.judge.key == key else 0
+
+    def evaluate(self) -> tuple[Floats, list[Headlines]]:
+        """Return the stack of maps as (draw, map, part), and the headlines if they are wanted."""
+        cube, headlines = self.case.cube, []
+        places = self.numbers - span_of(cube).start
+        stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
+        for maps, parameters in zip(stack, self.parameters, strict=True):
+            lazy = self.model.evaluate(parameters, self.case)
+            evaluation = (lazy if self.summarise else Evaluation(lazy.layers)).computed(
+                in_this_task
+            )
+            for layer in evaluation.layers:
+                if output := self.outputs.get(layer.key):
+                    values = layer.values.values.reshape(-1, cube.sizes[PART])
+                    maps[output[1]] = values[:, places]
+            if self.summarise:
+                summary = self.model.summarise(parameters, self.case, evaluation)
+                headlines.append(headline_values(summary))
+        return stack, headlines
+
+    def reduce(self, stack: Floats | None = None) -> dict[Key, Tally]:
+        """Return each layer's tally: of the stack given, or else of the job's own draws."""
+        count, tallies = len(self.parameters), dict[Key, Tally]()
+        parts = self.case.region.parts[self.numbers]
+        per_part = len(self.parameters) * len(self.case.years)
+        step = int(np.clip(_VALUES_PER_BLOCK // per_part, 1, _PARTS_PER_BLOCK))
+        spans = _whole_cells(parts, np.arange(0, len(parts), step))
+        for span, found in zip(spans, self._draws(spans, stack), strict=True):
+            rows = self.members[span]
+            zones = np.unique(rows.indices)
+            block = Block(parts[span], zones, rows[:, zones].toarray().T.copy())
+            cells = slice(parts.cell_place[span.start], parts.cell_place[span.stop - 1] + 1)
+            for key, values in found.items():
+                if key not in tallies:
+                    sizes = len(values), len(parts.starts), self.members.shape[1], count
+                    tallies[key] = Tally.empty(*sizes, self.columns(key))
+                if self.judge and (judged := tallies[key].judged) is not None:
+                    columns, sums = self.judge.sums(self.numbers[span], values)
+                    judged[:, columns] += sums
+                weights = self.weights[key][span] if key in self.weights else 1.0
+                quantity = self.outputs[key][0]
+                tallies[key].record(cells, values, quantity, block, self.settings, weights)
+        return tallies
+
+    def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
+        """Yield each layer's (year, part, draw), for a few parts at a time."""
+        if self.sampler:
+            yield from (self.sampler(self.case.cube, self.numbers[span]) for span in spans)
+            return
+        by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
+        for span in spans:
+            yield {key: by_draw[years, span].copy() for key, (_, years) in self.outputs.items()}
+
+
+def _whole_cells(parts: Parts, cuts: NDArray[np.intp]) -> list[slice]:
+    """Split parts near some places, the first of which is 0, but never within a cell."""
+    edges = [*np.unique(parts.starts[parts.cell_place[cuts]]).tolist(), len(parts)]
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    """One model's draws in one scenario."""
+
+    model: Model[Any]
+    parameters: Sequence[Any]
+    settings: Uncertainty
+    case: Case
+    layers: Sequence[Layer]
+    """Computed at the central values."""
+    zones: Zones
+    runner: Runner
+    judge: Judge | None = None
+
+    def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
+        """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
+        job, count = self._whole_job, len(self.parameters)
+        maps = len(self.case.years) if job.sampler else job.maps
+        self._limit(
+            maps * len(self.zones.names), SIZES.most_figures, "years, habitats or reporting areas"
+        )
+        jobs = -(-len(job.numbers) // max(1, SIZES.values_per_job // max(maps * count, 1)))
+        cuts = np.linspace(0, len(job.numbers), jobs, endpoint=False).astype(int)
+        runs = [job.numbers[span] for span in _whole_cells(self.zones.parts[job.numbers], cuts)]
+        if job.sampler:
+            return self._by_cells(runs), []
+        if len(runs) > 1 and self.model.cellwise(self.parameters[0]):
+            return self._by_cells(runs), self._by_draws([], summarise)[1] if summarise else []
+        self._limit(maps * len(job.numbers), MAX_STORED_VALUES, "years or cells")
+        return self._by_draws(runs, summarise)
+
+    @cached_property
+    def _whole_job(self) -> _Job:
+        """Every draw, on the parts in which some plain layer has a value."""
+        size, outputs, start = len(self.zones.parts), {}, 0
+        known = np.zeros(size, dtype=bool)
+        for layer in self.layers:
+            maps = layer.values.values.reshape(-1, size)
+            known |= ~np.isnan(maps).all(axis=0)
+            outputs[layer.key] = layer.quantity, slice(start, start := start + len(maps))
+        sampler, parts = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
+        return _Job(
+            self.model,
+            self.parameters,
+            self.settings,
+            sampler,
+            outputs,
+            self.case,
+            parts,
+            judge=self.judge,
+        )
+
+    @property
+    def _stage(self) -> str:
+        return f"{self.case.scenario}: {self.model.name}, {len(self.parameters):,} draws"
+
+    def _limit(self, per_draw: int, most: int, fewer: str) -> None:
+        if per_draw * len(self.parameters) > most:
+            raise InputError(
+                f"uncertainty.draws: {len(self.parameters):,} draws of {self.model.name} would "
+                f"keep {per_draw:,} values each, and the limit is {most:,} in all. Use at most "
+                f"{most // per_draw:,} draws, or fewer {fewer}."
+            )
+
+    def _by_cells(self, runs: list[PartNumbers]) -> dict[Key, Tally]:
+        """Let each job run every draw on its own stretch of the cube, and reduce them."""
+        cube, tallies = self.case.cube, dict[Key, Tally]()
+        for wave, runner in self._waves(runs):
+            first = wave[0][0]
+            band = runner.compute(self._stage, cube.isel({PART: slice(first, wave[-1][-1] + 1)}))
+            cubes = (band.isel({PART: slice(run[0] - first, run[-1] + 1 - first)}) for run in wave)
+            jobs = [
+                replace(self._job_on(run), case=replace(self.case, cube=own))
+                for run, own in zip(wave, cubes, strict=True)
+            ]
+            for run, found in zip(wave, runner.map(self._stage, _Job.reduce, jobs), strict=True):
+                self._include(tallies, found, run)
+        return tallies
+
+    def _by_draws(
+        self, runs: list[PartNumbers], summarise: bool
+    ) -> tuple[dict[Key, Tally], list[Headlines]]:
+        """Evaluate the whole region once for each draw, and keep each run of cells in a file."""
+        case = replace(self.case, cube=self.runner.compute(self._stage, self.case.cube))
+        parts = np.concatenate([np.arange(0), *runs])
+        job = replace(self._whole_job, case=case, numbers=parts, summarise=summarise)
+        step = int(
+            np.clip(SIZES.values_per_job // (4 * job.maps * len(parts) + 1), 1, _DRAWS_PER_JOB)
+        )
+        starts = range(0, len(self.parameters), step)
+        jobs = [replace(job, parameters=self.parameters[start : start + step]) for start in starts]
+        tallies, headlines = dict[Key, Tally](), list[Headlines]()
+        with tempfile.TemporaryDirectory(prefix="geotrawl-draws-") as folder:
+            paths = [Path(folder, str(number)) for number in range(len(runs))]
+            for wave, runner in self._waves(jobs):
+                for stack, found in runner.map(self._stage, _Job.evaluate, wave):
+                    headlines += found
+                    for path, run in zip(paths, runs, strict=True):
+                        with path.open("ab") as file:
+                            file.write(stack[..., np.searchsorted(parts, run)].tobytes())
+            for path, run in zip(paths, runs, strict=True):
+                stack = np.fromfile(path).reshape(len(self.parameters), job.maps, len(run))
+                self._include(tallies, self._job_on(run).reduce(stack), run)
+        return tallies, headlines
+
+    def _zones_at(self, run: PartNumbers) -> NDArray[np.intp]:
+        return np.unique(self.zones.matrix[run].indices)
+
+    def _job_on(self, run: PartNumbers) -> _Job:
+        members = self.zones.matrix[run][:, self._zones_at(run)]
+        weights = {x.key: np.asarray(x.weights)[run] for x in self.layers if np.ndim(x.weights)}
+        return replace(self._whole_job, numbers=run, members=members, weights=weights)
+
+    def _include(
+        self, tallies: dict[Key, Tally], found: Mapping[Key, Tally], run: PartNumbers
+    ) -> None:
+        sizes = self.case.region.grid.size, len(self.zones), len(self.parameters)
+        cells, zones = self.zones.parts[run].cells, self._zones_at(run)
+        for key, tally in found.items():
+            if key not in tallies:
+                tallies[key] = Tally.empty(
+                    tally.maps.shape[1], *sizes, self._whole_job.columns(key)
+                )
+            tallies[key].include(tally, cells, zones)
+
+    def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:
+        """Yield as many as are in memory together, and a runner that leaves the progress to us."""
+        step = _JOBS_PER_WORKER * self.runner.workers
+        quiet = replace(self.runner, progress=lambda stage, done: None)
+        for start in range(0, len(items), step):
+            self.runner.progress(self._stage, start / len(items))
+            yield items[start : start + step], quiet
+        self.runner.progress(self._stage, 1.0)

@@ -1,0 +1,149 @@
+"""Each habitat's time to recover from each gear, and its indicative MSC score."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from geotrawl.analyses.uncertainty.distributions import Uncertainty
+from geotrawl.analyses.uncertainty.draws import drawn_lookups
+from geotrawl.analyses.uncertainty.intervals import quantiles
+from geotrawl.analyses.verdicts import equations
+from geotrawl.analyses.verdicts.equations import FAIL, MSC_RECOVERY, fished_state, recovery_years
+from geotrawl.analyses.verdicts.settings import Msc, habitats_of
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import for_gear
+from geotrawl.core.wording import listing
+from geotrawl.cube.products import Summary
+from geotrawl.grid.region import Region
+from geotrawl.grid.zones import Zone
+from geotrawl.library.lookup import Lookup
+from geotrawl.models.seabed_state.longevity import Longevity
+
+NAME = "msc"
+TITLE = "Recovery and indicative MSC score"
+METHOD = (
+    "For each gear alone, every place stands at 1 − SAR·d/r under its mean yearly effort, or at "
+    "0.01 if that leaves nothing. Fishing then stops, and it regrows logistically. The recovery "
+    "time is when the habitat's mean reaches 0.8. The central r is 0.42 a year, and the scores 60, "
+    "80 and 100 need recovery within 20 years at r = 0.35, 0.29 and 0.21. Where longevities L are "
+    "known, r is the habitat's mean of H/L, with H = 5.31, and 4.79, 4.32 and 3.81. The score is "
+    "indicative, and is meant for sedimentary, less sensitive habitats."
+)
+SOURCE = (
+    "The Marine Stewardship Council's Benthic Impacts Tool, for scoring issue 2.3.1(a). Its steps "
+    "and rates are those of a public copy of its source from 2021–2023."
+)
+_ENDS = ("low", "high")
+_COLUMNS = (
+    *("gear", "habitat", "state", "recovery_years", "score", "recovery_rate"),
+    *("first_year", "last_year"),
+    *(f"{name}_{end}" for name in ("state", "recovery_years") for end in _ENDS),
+)
+
+
+def complete(settings: Msc, lookup: Lookup) -> Msc:
+    return settings.model_copy(update={"depletion": lookup.by_gear(settings.depletion, fill=True)})
+
+
+@dataclass(frozen=True, eq=False)
+class Scoring:
+    depletion: Mapping[str, Sequence[float]]
+    """By gear: the central d, then its low and high point if it is drawn."""
+    habitats: Mapping[str, Zone]
+    rates: Mapping[str, Mapping[int | None, float]]
+    km2: Floats
+    ledger: Ledger
+
+    @classmethod
+    def of(
+        cls,
+        settings: Msc,
+        lookup: Lookup,
+        region: Region,
+        longevity: Longevity | None,
+        uncertainty: Uncertainty | None,
+    ) -> "Scoring":
+        ledger, central = Ledger(), complete(settings, lookup).depletion
+        found = {gear: for_gear(central, gear) for gear in lookup.fleet}
+        depletion = {gear: [value] for gear, value in found.items() if value is not None}
+        if uncertainty and (draws := drawn_lookups(lookup, uncertainty)):
+            tables = [complete(settings, each).depletion for each in draws]
+            for gear, values in depletion.items():
+                drawn = np.array([for_gear(table, gear) for table in tables])
+                values += quantiles(drawn, uncertainty)[1:].tolist()
+        habitats, km2 = habitats_of(region, ledger), region.parts.km2
+        rates = {name: _rates(longevity, zone, km2) for name, zone in habitats.items()}
+        if plain := [name for name in rates if rates[name] is MSC_RECOVERY]:
+            ledger.assume(
+                f"With no longevities for {listing(plain, 4)}, the MSC score takes its tool's own "
+                "recovery rates, at which no habitat can score under 60."
+            )
+        return cls(depletion, habitats, rates, km2, ledger)
+
+    def summarise(self, cube: xr.Dataset, years: tuple[int, int], compute: Any) -> Summary:
+        """Score the mean effort of some years."""
+        cube = cube.sel(year=slice(*years))
+        factor = cube.get("depletion_factor", xr.ones_like(cube["year"] * cube["width_m"]))
+        rows = []
+        for gear in (gear for gear in cube["gear"].values.tolist() if gear in self.depletion):
+            shares = [np.minimum(d * factor.sel(gear=gear), 1) for d in self.depletion[gear]]
+            sar = cube["sar"].sel(gear=gear)
+            removals = compute([(sar * d).mean("year", skipna=False).data for d in shares])
+            for name in self.habitats:
+                row = self._score(name, np.array(removals))
+                rows.append({"gear": gear, "first_year": years[0], "last_year": years[1]} | row)
+        table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype({"score": "Int64"})
+        return Summary(tables={NAME: table}, findings=_findings(table), ledger=self.ledger)
+
+    def _score(self, habitat: str, removals: Floats) -> dict[str, Any]:
+        """`removals` is Σ SAR·d as (d, part)."""
+        parts, rates = self.habitats[habitat].parts, self.rates[habitat]
+        row: dict[str, Any] = {"habitat": habitat, "recovery_rate": rates[None]}
+        km2, removals = self.km2[parts], removals[:, parts]
+        if np.isnan(removals[0]).all():
+            return row
+        # Unfished ground is all alike, and is often most of it.
+        fished, spared = removals.max(axis=0) > 0, km2[removals.max(axis=0) == 0].sum()
+        km2, removals = (
+            np.append(km2[fished], spared),
+            np.pad(removals[:, fished], ((0, 0), (0, 1))),
+        )
+        # Both figures move one way with d, so the ends of its interval give theirs.
+        ends = (("", ""), ("_high", "_low"), ("_low", "_high"))
+        for removal, (of_state, of_years) in zip(removals, ends, strict=False):
+            state = fished_state(removal, rates[None])
+            row[f"state{of_state}"] = np.average(state, weights=km2)
+            row[f"recovery_years{of_years}"] = recovery_years(state, km2, rates[None])
+        return row | {"score": equations.msc_score(removals[0], km2, rates)}
+
+
+def _rates(longevity: Longevity | None, zone: Zone, km2: Floats) -> Mapping[int | None, float]:
+    if longevity is None or not len(known := zone.parts[~np.isnan(longevity.slope[zone.parts])]):
+        return MSC_RECOVERY
+    curves = np.stack([longevity.slope[known], longevity.intercept[known]])
+    (slope, intercept), place = np.unique(curves, axis=1, return_inverse=True)
+    return equations.msc_rates(slope, intercept, np.bincount(place.ravel(), km2[known]))
+
+
+def _findings(table: pd.DataFrame) -> list[str]:
+    table = table.dropna(subset="score")
+    if table.empty:
+        return []
+    counts = table["score"].value_counts().sort_index(ascending=False)
+    scores = listing(
+        f"{n} {'fail' if score == FAIL else f'at {score}'}" for score, n in counts.items()
+    )
+    slowest = table.loc[table["recovery_years"].idxmax()]
+    text = "On average every habitat already holds 80% of its unfished biomass under each gear."
+    if slowest["recovery_years"] > 0:
+        text = (
+            f"The slowest to recover is the habitat '{slowest['habitat']}' after "
+            f"{slowest['gear']}, "
+            f"in {slowest['recovery_years']:.1f} years."
+        )
+    return [f"Indicative scores of the {len(table)} pair(s) of gear and habitat: {scores}. {text}"]

@@ -1,0 +1,227 @@
+"""Each habitat, in the region and in each reporting area, against the EU's limits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.analyses.uncertainty.distributions import Uncertainty
+from geotrawl.analyses.uncertainty.intervals import quantiles
+from geotrawl.analyses.verdicts.equations import (
+    ADVERSE_LIMIT,
+    LOSS_LIMIT,
+    adverse_share,
+    within_limits,
+)
+from geotrawl.analyses.verdicts.settings import REGION, Msfd, State, habitats_of
+from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.cube.products import Chart, Layer, Series, Summary
+from geotrawl.cube.yearly import in_year
+from geotrawl.grid.region import Region
+
+NAME = "msfd"
+TITLE = "Habitats against the EU's limit"
+METHOD = (
+    "Ground is adversely affected where it is lost, or its state is below the quality threshold. "
+    f"A habitat is within the limits if at most {ADVERSE_LIMIT:.0%} of its assessed area is "
+    f"adversely affected, and at most {LOSS_LIMIT:.0%} of it is lost. The limits cover all human "
+    "pressures, so trawling alone can fail a habitat but cannot pass it."
+)
+SOURCE = (
+    "European Commission, press release of 8 June 2023, on the thresholds for seabed integrity "
+    "under descriptor 6 of the Marine Strategy Framework Directive.\n"
+    "The default quality threshold of 0.8 is a reporting convention of ICES's FBIT assessment "
+    "(github.com/ices-eg/FBIT). ICES could not advise a robust one (advice eu.2022.18)."
+)
+QUALITIES = tuple(percent / 100 for percent in range(50, 100, 5))
+_MOST_CHARTED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Judgements:
+    """The columns to be judged: each is a habitat in an area, at one quality threshold."""
+
+    state: State
+    quality: float
+    labels: pd.DataFrame
+    """`area`, `habitat` and `quality` of each column."""
+    km2: Any
+    """Sparse (part, column)."""
+    lost: Flags
+    ledger: Ledger
+
+    @classmethod
+    def of(
+        cls, settings: Msfd, state: State, region: Region, loss: BaseGeometry | None
+    ) -> "Judgements":
+        ledger = Ledger()
+        habitats = habitats_of(region, ledger)
+        if REGION in region.areas:
+            raise InputError(
+                f"region.areas: the verdicts call the whole '{REGION}'. Rename that area."
+            )
+        in_habitat = _matrix([zone.parts for zone in habitats.values()], region)
+        in_area = _matrix([zone.parts for zone in (region.whole, *region.areas.values())], region)
+        # Each part lies in few areas and habitats, so all their pairs are found part by part.
+        part, area = in_area.nonzero()
+        row, habitat = in_habitat[part].nonzero()
+        pairs, column = np.unique(
+            area[row].astype(int) * len(habitats) + habitat, return_inverse=True
+        )
+        entries = region.parts.km2[part[row]], (part[row], column)
+        km2 = sparse.csc_array(entries, shape=(len(region.parts), len(pairs)))
+        names = np.array([REGION, *region.areas], object), np.array([*habitats], object)
+        area, habitat = np.divmod(pairs, len(habitats))
+        labels = pd.DataFrame({"area": names[0][area], "habitat": names[1][habitat]})
+
+        whole, others = np.flatnonzero(area == 0), sorted({*QUALITIES} - {settings.quality})
+        columns = np.concatenate([np.arange(len(pairs)), np.tile(whole, len(others))])
+        quality = [settings.quality] * len(pairs) + np.repeat(others, len(whole)).tolist()
+        labels = labels.iloc[columns].reset_index(drop=True).assign(quality=quality)
+        lost = np.zeros(len(region.parts), bool) if loss is None else region.flags(loss)
+        _note(settings, state, loss is not None and not lost.any(), ledger)
+        return cls(state, settings.quality, labels, km2[:, columns].tocsr(), lost, ledger)
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.state.key
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
+        """Turn some parts' (year, part, draw) into columns, and adverse (year, column, draw)."""
+        rows = self.km2[parts]
+        columns = np.unique(rows.indices)
+        km2, quality = rows[:, columns].toarray().T, self.labels["quality"].to_numpy()[columns]
+        states = np.where(self.lost[parts, None] & ~np.isnan(states), -1.0, states)
+        found = np.empty((len(states), len(columns), states.shape[-1]))
+        for level in np.unique(quality):
+            found[:, quality == level] = km2[quality == level] @ (states < level).astype(float)
+        return columns, found
+
+    def summarise(
+        self, layer: Layer, last_data_year: int, drawn_km2: Floats | None, settings: Uncertainty
+    ) -> Summary:
+        """`drawn_km2` is the total of `sums`, if there are draws."""
+        years = layer.values["year"].values
+        quality, whole_km2 = self.labels["quality"].to_numpy(), self.km2.sum(axis=0)
+        lost = (self.lost.astype(float) @ self.km2) / whole_km2
+        levels = {level: np.flatnonzero(quality == level) for level in np.unique(quality)}
+        km2 = {level: self.km2[:, own] for level, own in levels.items()}
+        known_km2, share = np.empty((2, len(years), len(quality)))
+        for place in range(len(years)):
+            states = in_year(layer.values, place)
+            known_km2[place] = (~np.isnan(states)).astype(float) @ self.km2
+            for level, own in levels.items():
+                share[place, own] = adverse_share(states, km2[level], level, self.lost)
+        probability = low = high = np.full_like(share, np.nan)
+        if drawn_km2 is not None:
+            drawn = np.minimum(ratio(drawn_km2, known_km2[..., None], np.nan), 1)
+            probability = within_limits(drawn, lost[:, None]).mean(axis=-1)
+            _, low, high = quantiles(drawn, settings)
+        columns = {
+            "adverse_share": share,
+            "within_limit": within_limits(share, lost),
+            "probability": probability,
+            "adverse_low": low,
+            "adverse_high": high,
+            "lost_share": np.broadcast_to(lost, share.shape),
+            "assessed_km2": known_km2,
+            "unassessed_km2": np.maximum(whole_km2 - known_km2, 0).round(6),
+        }
+        table = pd.DataFrame({"year": years}).merge(self.labels, how="cross")
+        table = table.assign(**{name: values.ravel() for name, values in columns.items()})
+        table = table.astype({"within_limit": "boolean"})
+        verdicts = table[table["quality"] == self.quality].drop(columns="quality")
+        sweep = table[table["area"] == REGION].sort_values(["year", "quality"], kind="stable")
+        year = int(years[-1])
+        when = f"{year}, as projected" if year > last_data_year else str(year)
+        return Summary(
+            tables={NAME: verdicts, f"{NAME}_thresholds": sweep},
+            findings=[_finding(verdicts[verdicts["year"] == year], when)],
+            charts=_charts(sweep[sweep["year"] == year], when, self.quality),
+            ledger=self.ledger,
+        )
+
+
+def _matrix(members: list[Ints], region: Region) -> Any:
+    """Return sparse (part, zone)."""
+    starts = np.cumsum([0, *map(len, members)])
+    entries = np.ones(starts[-1]), np.concatenate(members), starts
+    return sparse.csc_array(entries, shape=(len(region.parts), len(members))).tocsr()
+
+
+def _note(settings: Msfd, state: State, loss_misses: bool, ledger: Ledger) -> None:
+    ledger.assume(
+        f"Seabed counts as adversely affected where {state.name} ({state.path}) is below "
+        f"{settings.quality:g} of its unfished level. No such threshold has been agreed."
+    )
+    if settings.loss is None:
+        ledger.assume("No seabed is taken to be lost for good. Set verdicts.msfd.loss if some is.")
+    elif loss_misses:
+        ledger.warn(
+            f"verdicts.msfd.loss: {settings.loss.name} covers no assessed sea. Check its CRS."
+        )
+
+
+def _finding(rows: pd.DataFrame, when: str) -> str:
+    rows = rows[rows["area"] == REGION]
+    judged = rows.dropna(subset="within_limit")
+    over = judged.loc[~judged["within_limit"].astype(bool), "habitat"]
+    text = f"Habitats over the limit in {when}: {len(over)} of {len(judged)}"
+    text += f" ({listing(over)})." if len(over) else "."
+    if len(unknown := rows.loc[rows["within_limit"].isna(), "habitat"]):
+        text += f" There is no verdict on {listing(unknown)}, where no state is known."
+    return text
+
+
+def _charts(sweep: pd.DataFrame, when: str, quality: float) -> list[Chart]:
+    sweep = sweep.dropna(subset="adverse_share")
+    chosen = sweep[sweep["quality"] == quality].nlargest(_MOST_CHARTED, "adverse_share")["habitat"]
+    habitats = [(name, sweep[sweep["habitat"] == name]) for name in chosen]
+    if not habitats:
+        return []
+    which = " The most affected habitats are shown." * (sweep["habitat"].nunique() > len(chosen))
+    x_label, marks = "Quality threshold (share of the unfished state)", {"used here": quality}
+    shares = [
+        Series(name, rows["quality"], rows["adverse_share"], "line", _interval(rows, len(habitats)))
+        for name, rows in habitats
+    ]
+    ends = sweep["quality"].iloc[[0, -1]]
+    charts = [
+        Chart(
+            "Adversely affected, by threshold",
+            f"The share of each habitat in {when}, for each choice of the threshold.{which}",
+            x_label,
+            "Share of the habitat",
+            (*shares, Series("The limit", ends, [ADVERSE_LIMIT] * 2, "dashed")),
+            marks,
+        )
+    ]
+    if sweep["probability"].notna().any():
+        charts.append(
+            Chart(
+                "Chance of being within the limit",
+                f"The share of the draws in which each habitat is within it, in {when}.{which}",
+                x_label,
+                "Probability",
+                tuple(
+                    Series(name, rows["quality"], rows["probability"]) for name, rows in habitats
+                ),
+                marks,
+            )
+        )
+    return charts
+
+
+def _interval(rows: pd.DataFrame, lines: int) -> tuple[Any, Any] | None:
+    """More than a few bands would hide each other."""
+    shown = lines <= 3 and rows["adverse_low"].notna().all()
+    return (rows["adverse_low"], rows["adverse_high"]) if shown else None

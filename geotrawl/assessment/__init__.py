@@ -1,1 +1,0 @@
-"""What is said about any model's maps."""

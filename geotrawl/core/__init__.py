@@ -1,0 +1,1 @@
+"""What every folder uses: errors, notes, setting types, quantities, labels and the workers."""

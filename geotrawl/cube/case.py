@@ -1,0 +1,123 @@
+"""What a model or a measure is given: the effort, the region, and a way to its own inputs."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.core.arithmetic import Flags
+from geotrawl.core.columns import Column
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import ByHabitat, SpatialFile
+from geotrawl.core.wording import spanning
+from geotrawl.cube.products import BASELINE
+from geotrawl.grid.region import Region
+
+if TYPE_CHECKING:
+    from geotrawl.coverage.tracks import Tracks
+
+T = TypeVar("T")
+
+
+class GridInputs(Protocol):
+    """The inputs that can be read before the region is laid out."""
+
+    def cells(
+        self, source: SpatialFile | Path, columns: Sequence[Column], key: str
+    ) -> Mapping[str, NDArray[np.float64]]:
+        """Return a map per column found, from a table of cells or a file of polygons.
+
+        The further map `listed` is the share of each cell that the file has a row for, and
+        `rows_beyond` is the number of the file's cells or polygons that miss the grid.
+        """
+
+    def polygons(
+        self, source: SpatialFile | Path, key: str, name_column: str | None = None
+    ) -> Mapping[str, BaseGeometry]:
+        """Return valid polygons in degrees, joined by name, in the file's order."""
+
+
+class Inputs(GridInputs, Protocol):
+    """Reads a file once, however often it is asked for. A fault raises `InputError`.
+
+    `key` is the setting's dotted name, for messages.
+    """
+
+    ledger: Ledger
+
+    def field(
+        self,
+        value: float | SpatialFile | ByHabitat,
+        key: str,
+        limits: tuple[float | None, float | None] = (None, None),
+    ) -> float | NDArray[np.float64]:
+        """Return a `Spatial` setting as a number or by part, NaN where it is unknown."""
+
+    def table(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+        """Return the columns found, indexed by line number; NaN where a value is missing."""
+
+    def located(self, path: Path, columns: Sequence[Column], key: str) -> pd.DataFrame:
+        """As `table`, with the west, south, east and north of each row's cell or point."""
+
+    def once(self, identity: Hashable, read: Callable[[], T]) -> T:
+        """Return what a reader of the model's own gives, which is called only the first time."""
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a model wants from the effort stage besides the usual cube."""
+
+    months: bool = False
+    """The cube's `month_share`."""
+    tracks: bool = False
+    """`Case.tracks`. A scenario that cannot be expressed as tracks is then refused."""
+    persistence: bool = False
+    """`Case.persistence`."""
+    records: bool = False
+    """The `Placement` of every record."""
+    whole_cells: bool = False
+    """No built-in coast."""
+    assessed_cells: Callable[[GridInputs], Flags | None] = lambda inputs: None
+    """Returns a map of the only cells to assess, if there is one."""
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One scenario's effort in its region."""
+
+    cube: xr.Dataset
+    region: Region
+    inputs: Inputs
+    scenario: str = BASELINE
+    tracks: "Tracks | None" = None
+    persistence: float | None = None
+    """The share of β that lasts from year to year, if `pool_years` has measured it."""
+    cycles: Sequence[int] = ()
+    """Under a rotation, for each year: the number of years up to it that its figures average."""
+
+    @property
+    def last_cycle(self) -> str:
+        """The years of the last key figures, as "2020" or "2018–2020"."""
+        return spanning(self.years[-(self.cycles or [1])[-1] :])
+
+    def over_cycles(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn (year, ...) into each year's mean over its cycle."""
+        if not self.cycles:
+            return values
+        return np.array(
+            [values[end - n : end].mean(axis=0) for end, n in enumerate(self.cycles, 1)]
+        )
+
+    @property
+    def years(self) -> list[int]:
+        return self.cube["year"].values.tolist()
+
+    @property
+    def gears(self) -> list[str]:
+        return self.cube["gear"].values.tolist()

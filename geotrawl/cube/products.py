@@ -1,0 +1,148 @@
+"""What the stages hand to the writers: layers, tables and charts, with no file format in them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Ledger
+from geotrawl.core.quantities import Quantity
+from geotrawl.grid.zones import Zones
+
+BASELINE = "baseline"
+ALL_GEARS = "all"
+EFFORT = "effort"
+"""The first part of the folder of the effort's own layers."""
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One quantity's maps, written as `<scenario>/<folder>/<quantity>_<year>.tif`."""
+
+    quantity: Quantity
+    folder: tuple[str, ...]
+    """The model, then any taxon, species or gear, as the user spelt it: ("benthos", "sponge")."""
+    values: xr.DataArray
+    """Over any year, and then parts or, once it is a map, (lat, lon). NaN is land or unknown."""
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """Further facts for the GeoTIFF's metadata."""
+    weights: ArrayLike = 1.0
+    """By part: the unfished amount per km² that a share is of, which weights a zone's mean."""
+    summed: dict[Zones, Floats] = field(default_factory=dict, init=False, compare=False)
+
+    def sums(self, zones: Zones) -> Floats:
+        """Return `Zones.sums` of its computed values."""
+        if zones not in self.summed:
+            self.summed[zones] = zones.sums(self.values, self.quantity.adds_up, self.weights)
+        return self.summed[zones]
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return (*self.folder, self.quantity.name)
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Literal["line", "dashed", "points", "bars"] = "line"
+    interval: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure for the report, as data. The labels carry the units."""
+
+    title: str
+    caption: str
+    x_label: str
+    y_label: str
+    series: tuple[Series, ...]
+    marks: Mapping[str, float] = field(default_factory=dict)
+    """Labelled vertical lines, such as thresholds."""
+    log_x: bool = False
+    log_y: bool = False
+
+
+HEADLINE_COLUMNS = ("year", "subject", "figure", "unit", "value")
+OF_LAYER = "layer"
+"""A further column of headlines, which is not written: the `key` of the layer whose regional
+figure the row holds, if it is one."""
+
+
+@dataclass
+class Summary:
+    """All that a stage has to say besides its lazy layers."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """By file stem. For a model, the pipeline adds the `scenario` column and joins the parts."""
+    headlines: pd.DataFrame | None = None
+    """The few regional figures that compare scenarios, in `HEADLINE_COLUMNS`."""
+    findings: list[str] = field(default_factory=list)
+    """One to three sentences in plain words, with numbers, for the terminal and the report."""
+    charts: list[Chart] = field(default_factory=list)
+    layers: list[Layer] = field(default_factory=list)
+    """Computed maps that rest on the whole region, such as a ranking of cells."""
+    shapes: dict[str, dict[str, BaseGeometry]] = field(default_factory=dict)
+    """Named polygons in degrees, by file stem: closures, or cells chosen for one."""
+    shape_years: dict[str, dict[str, tuple[int, ...]]] = field(default_factory=dict)
+    """By file stem, then by the shape's name: the years in which it is closed. A shape without an
+    entry holds in every year."""
+    ledger: Ledger = field(default_factory=Ledger)
+
+
+@dataclass(frozen=True)
+class Section:
+    """One part of the report: the effort, a model, or a comparison."""
+
+    name: str
+    """The first part of its layers' `folder`."""
+    title: str
+    method: str
+    source: str
+    parameters: Mapping[str, Any]
+    summaries: Mapping[str, Summary]
+    """By scenario."""
+    meanings: Mapping[str, str] = field(default_factory=dict)
+    """What the parameters mean, by dotted key."""
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The report's first screen, in plain text. An empty part is not shown."""
+
+    answers: tuple[str, ...] = ()
+    """A few sentences, of which the first is the headline."""
+    table: tuple[tuple[str, ...], ...] = ()
+    """The scenarios, under a row of headings. In a cell, an interval follows a newline."""
+    conclusions: tuple[str, ...] = ()
+    """What follows from the table."""
+    caveats: tuple[str, ...] = ()
+    """What the answers rest on most."""
+    guesses: tuple[str, ...] = ()
+    """What was guessed, for a first assessment."""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A finished run, less its maps."""
+
+    name: str
+    simulated: bool
+    scenarios: tuple[str, ...]
+    sections: tuple[Section, ...]
+    tables: Mapping[str, pd.DataFrame]
+    """Every table, whole, by file stem. `headlines` has `scenario`, `model` and
+    `HEADLINE_COLUMNS`, and `low` and `high` where there are draws."""
+    ledger: Ledger
+    provenance: Mapping[str, Any]
+    """The manifest's version, time, settings, inputs and libraries."""
+    last_data_year: int | None = None
+    """Any later year is projected."""
+    overview: Overview = Overview()

@@ -1,0 +1,89 @@
+"""The built-in coast of a run. It is old and coarse, so it gives way to the effort."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.core.arithmetic import Flags, ratio
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import counted
+from geotrawl.effort.places import INLAND_KM
+from geotrawl.effort.scan import Scan
+from geotrawl.grid.lattice import Grid
+from geotrawl.grid.overlay import EDGES, covered_share, outline, overlaps, polygons_of, touches
+from geotrawl.library import coast
+
+_MUCH_ASHORE = 0.03
+
+
+class BuiltInCoast(NamedTuple):
+    land: BaseGeometry
+    ledger: Ledger
+
+
+def built_in_coast(scan: Scan, grid: Grid) -> BuiltInCoast:
+    """Return the land on and around a grid, less any cell that would lose its effort to it."""
+    wider, ledger = scan.extent.around(grid), Ledger()
+    land = coast.land_within(wider.bounds, coast.resolution_for(min(grid.cell_size)))
+    if land.is_empty:
+        ledger.assume(f"The built-in coast ({coast.CITATION}) has no land in the region.")
+        return BuiltInCoast(land, ledger)
+    ledger.assume(
+        f"Land is that of the built-in coast ({coast.CITATION}), which is old and misses narrow "
+        f"waters. Only pings over {INLAND_KM:g} km inland are set aside. For inshore advice, give "
+        "a newer coast as region.land."
+    )
+    ashore = (covered_share(land, wider) == 1).ravel()
+    if ashore.any() and (fished := _fished(scan, wider, ashore)).any():
+        land = polygons_of(land.difference(outline(fished.reshape(wider.shape), wider)))
+        ledger.assume(
+            f"The built-in coast has no sea in {counted(fished.sum(), 'cell')} with effort "
+            f"({wider.area_km2().ravel()[fished].sum():,.0f} km²). Such a cell is taken as all sea."
+        )
+        _warn_of_misplaced_files(scan, wider, fished, ashore, ledger)
+    return BuiltInCoast(land, ledger)
+
+
+def _warn_of_misplaced_files(
+    scan: Scan, grid: Grid, fished: Flags, ashore: Flags, ledger: Ledger
+) -> None:
+    """Effort far inland is no flaw of an old coast. Some published grids are upside down."""
+    fished, ashore = np.append(fished, False), np.append(ashore, False)
+    for name, title in scan.titles.items():
+        files = [file for file in scan.parts if file.source == name and file.kind == "gridded"]
+        if not files:
+            continue
+        boxes = pd.concat(file.spill.read(columns=(*EDGES, "hours", "swept_km2")) for file in files)
+        effort = np.nan_to_num(boxes["swept_km2" if boxes["swept_km2"].any() else "hours"])
+        lon, lat = (boxes[ends].mean(axis=1).to_numpy() for ends in (EDGES[::2], EDGES[1::2]))
+        share = ratio(effort @ fished[grid.locate(lon, lat)], effort.sum(), 0.0)
+        if share > _MUCH_ASHORE:
+            mirrored = effort @ ashore[grid.locate(lon, lat.min() + lat.max() - lat)] / effort.sum()
+            cause = "Check its positions and its CRS"
+            if mirrored < share / 4:
+                cause = (
+                    f"Upside down, only {mirrored:.1%} would, so its rows probably run from south "
+                    "to north. Save it again with north at the top"
+                )
+            ledger.warn(
+                f"{title}: {share:.0%} of its effort lies in cells that are all land, so every "
+                f"map and figure may be wrong. {cause}."
+            )
+
+
+def _fished(scan: Scan, grid: Grid, ashore: Flags) -> Flags:
+    """Flag the cells ashore that hold a fix, or effort by area that has no sea to go to."""
+    held = np.zeros(grid.size + 1, bool)
+    for file in scan.parts:
+        if file.has_fixes:
+            fixes = file.spill.read(columns=("lon", "lat"))
+            held[grid.locate(fixes["lon"].to_numpy(), fixes["lat"].to_numpy())] = True
+            continue
+        boxes = file.spill.read(columns=(*EDGES, "hours", "swept_km2"))
+        boxes = boxes[touches(boxes, grid) & ((boxes["hours"] > 0) | (boxes["swept_km2"] > 0))]
+        box, cell, _ = overlaps(boxes[EDGES].drop_duplicates().to_numpy(), grid)
+        afloat = np.bincount(box, ~np.append(ashore, False)[cell]) > 0
+        held[cell[~afloat[box]]] = True
+    return held[:-1] & ashore

@@ -1,1 +1,0 @@
-"""From records to fixes and boxes: who fished, where, when and for how long."""

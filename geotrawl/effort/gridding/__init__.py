@@ -1,1 +1,0 @@
-"""From lines and boxes to cells."""

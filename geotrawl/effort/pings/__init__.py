@@ -1,0 +1,1 @@
+"""From position reports to fixes."""

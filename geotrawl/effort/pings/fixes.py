@@ -1,0 +1,358 @@
+"""From clean pings to fixes: where fishing took place, and the time that each ping stands for.
+
+Pings and tows both become a table of fixes, sorted by vessel and time:
+
+    vessel, gear, time, year, month, lon, lat
+    joined           whether a track leads to it from the row before
+    interval_min     the time along that track
+    width_m          the width of its swath; 0 if it has none
+    hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
+    rows             1 where a row of the user's file begins, else 0
+    lot              see `effort.lots`
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.arithmetic import Flags, Floats, Ints
+from geotrawl.core.frames import (
+    HOUR,
+    TIME_BITS,
+    changes,
+    codes,
+    first_known,
+    following,
+    labels,
+    numbers,
+    positive_ratio,
+    preceding,
+    rows_of,
+    texts,
+    total,
+    year_and_month,
+)
+from geotrawl.core.notes import USED
+from geotrawl.core.settings import name_key
+from geotrawl.cube.schema import CATCH
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.gears import NO_GEAR, Kind, Rigs, tally_usage
+from geotrawl.effort.logbooks.trips import Logbook, share_landings
+from geotrawl.effort.pings.activity import Bands, speed_histograms, vessel_kinds
+from geotrawl.effort.pings.cleaning import FROZEN, ON_LAND, frozen_positions, out_of_reach
+from geotrawl.effort.places import Land, in_harbour
+from geotrawl.effort.settings import GearSettings, TrackSettings
+from geotrawl.effort.vessels import Vessels
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km
+
+INTERVAL_CLASSES_MIN = np.array([0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 480])
+"""Upper bounds, each with 5% of grace for pings that come a little late."""
+
+
+def seconds_stood_for(
+    vessel: NDArray[np.integer], time: Ints, starts: Flags, interrupted: Flags, max_gap_s: float
+) -> tuple[Floats, Flags]:
+    """Return each sorted ping's seconds, and whether a track leads to it from the one before.
+
+    A ping stands for the time since the previous ping of its trip, and one that `starts` a trip
+    for the time to the next. After a gap, or where the vessel was `interrupted` by a harbour or
+    by land, it stands for twice the vessel's median interval, at most `max_gap_s`, and at most
+    the time that passed. The only ping of a trip stands for the median itself.
+    """
+    elapsed = np.diff(time, prepend=time[:1])
+    median = _median_by_vessel(vessel, elapsed, ~starts)
+    continuous = ~starts & ~interrupted & (elapsed <= max_gap_s)
+    seconds = elapsed.astype(float)
+    broken = np.flatnonzero(~continuous)
+    usual = median[vessel[broken]]
+    seconds[broken] = np.minimum(seconds[broken], np.minimum(2 * usual, max_gap_s))
+    first = np.flatnonzero(starts)
+    alone = following(starts, True)[first]
+    next_ping = np.minimum(first + 1, len(time) - 1)
+    seconds[first] = np.where(
+        alone, np.minimum(median[vessel[first]], max_gap_s), seconds[next_ping]
+    )
+    return seconds, continuous
+
+
+def _median_by_vessel(vessel: NDArray[np.integer], elapsed: Ints, counted: Flags) -> Floats:
+    """Return the median interval by vessel code; zero for a vessel with no interval."""
+    vessels = int(vessel.max(initial=0)) + 1
+    keys = np.sort((vessel[counted].astype(np.int64) << TIME_BITS) + elapsed[counted])
+    edges = np.searchsorted(keys, np.arange(vessels + 1) << TIME_BITS)
+    has = np.flatnonzero(np.diff(edges))
+    middle = edges[has] + edges[has + 1] - 1
+    median = np.zeros(vessels)
+    median[has] = (keys[middle // 2] + keys[(middle + 1) // 2] - 2 * (has << TIME_BITS)) / 2
+    return median
+
+
+def interval_histograms(fixes: pd.DataFrame) -> dict[str, Floats]:
+    """Return, by gear, the hours along tracks in each of `INTERVAL_CLASSES_MIN`."""
+    gears, classes = texts(fixes, "gear")[:-1], len(INTERVAL_CLASSES_MIN)
+    place = np.searchsorted(INTERVAL_CLASSES_MIN[:-1] * 1.05, fixes["interval_min"].to_numpy())
+    place += codes(fixes, "gear").astype(np.int64) * classes
+    hours = total(
+        place, fixes["hours"].to_numpy() * fixes["joined"].to_numpy(), len(gears) * classes
+    )
+    return {
+        gear: row for gear, row in zip(gears, hours.reshape(-1, classes), strict=True) if row.any()
+    }
+
+
+IN_HARBOUR, NO_TRIP = "in a harbour", "in no trip"
+BAND_LABELS = ("gear", "metier", "min_kn", "max_kn", "band_from")
+
+_RIG_TEXTS, _RIG_NUMBERS = ("gear", "metier"), ("width_m", "kw", "length_m")
+
+
+def at_sea(
+    pings: pd.DataFrame,
+    rules: TrackSettings,
+    harbours: pd.DataFrame | None,
+    land: Land | None,
+    logbook: Logbook | None,
+    account: Account,
+) -> pd.DataFrame:
+    """Set aside sorted pings in harbours, on land, in no trip or frozen, and time the others.
+
+    They gain `voyage`, `hours`, and `continuous`: whether a track leads to them.
+    """
+    lon, lat, time = (pings[name].to_numpy() for name in ("lon", "lat", "time"))
+    faults = {}
+    if harbours is not None:
+        faults[IN_HARBOUR] = in_harbour(lon, lat, harbours)
+    if land is not None:
+        faults[ON_LAND] = land.holds(lon, lat)
+    pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
+    if logbook:
+        faults[NO_TRIP] = pings["voyage"].to_numpy() < 0
+    faults[FROZEN] = frozen_positions(pings, rules.max_gap_min)
+    interrupted = np.zeros(len(pings), bool)
+    if (away := np.logical_or.reduce(list(faults.values()))).any():
+        elapsed = np.diff(time, prepend=time[:1])
+        counts = (elapsed <= rules.max_gap_min * 60) & ~changes(codes(pings, "vessel"))
+        hours = elapsed * counts / HOUR
+        account.add_hours_read(hours[away].sum())
+        pings = account.keep(pings.assign(hours=hours), faults)
+        interrupted = preceding(away, False)[~away]
+
+    vessel = codes(pings, "vessel")
+    starts = changes(vessel, pings["voyage"].to_numpy())
+    seconds, continuous = seconds_stood_for(
+        vessel, pings["time"].to_numpy(), starts, interrupted, rules.max_gap_min * 60
+    )
+    seconds[numbers(pings, "rows") == 0] = 0
+    return pings.assign(hours=seconds / HOUR, continuous=continuous)
+
+
+@dataclass(frozen=True, eq=False)
+class PingsAtSea:
+    """Pings at sea, with each one's gear."""
+
+    pings: pd.DataFrame
+    rules: TrackSettings
+    spells: pd.DataFrame
+    """A row for each run of pings with the same vessel and gear."""
+    spell: Ints
+    """Each ping's row in `spells`."""
+    rigs: Rigs
+    """By spell."""
+
+    @classmethod
+    def of(
+        cls,
+        pings: pd.DataFrame,
+        logbook: Logbook | None,
+        rules: TrackSettings,
+        gears: Mapping[str, GearSettings],
+        default_gear: str | None,
+        vessels: Vessels,
+    ) -> "PingsAtSea":
+        """Take each fact about the gear from the ping, else its log event, else the register."""
+        marks = [codes(pings, name) for name in ("vessel", *_RIG_TEXTS) if name in pings]
+        if vessels.register is not None:
+            marks.append(vessels.register_rows(pings, pings["time"].to_numpy()))
+        marks += [pings[name].to_numpy() for name in _RIG_NUMBERS if name in pings]
+        if logbook:
+            marks.append(logbook.find_events(pings))
+        starts = changes(*marks)
+        own = rows_of(pings, starts)
+        logged = rows_of(logbook.events, marks[-1][starts]) if logbook else own
+        spells = {"vessel": own["vessel"]}
+        for name in _RIG_TEXTS:
+            names, code = texts(own, name), codes(own, name).astype(np.int64)
+            code = np.where(code >= 0, code, codes(logged, name).astype(np.int64) + len(names))
+            spells[name] = labels(names + texts(logged, name), code)
+        spells |= {n: first_known(numbers(own, n), numbers(logged, n)) for n in _RIG_NUMBERS}
+        table = vessels.filled(pd.DataFrame(spells), own["time"].to_numpy())
+        return cls(pings, rules, table, np.cumsum(starts) - 1, Rigs.of(table, gears, default_gear))
+
+    @cached_property
+    def own(self) -> Flags:
+        """False for a ping that another task counts, and that only starts a track here."""
+        return numbers(self.pings, "rows") != 0
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Ints]:
+        """The km and seconds from the previous ping."""
+        lon, lat, time = (self.pings[name].to_numpy() for name in ("lon", "lat", "time"))
+        km = distance_km(preceding(lon, 0), preceding(lat, 0), lon, lat)
+        return km, np.diff(time, prepend=time[:1])
+
+    @cached_property
+    def _linked(self) -> Flags:
+        reached = ~out_of_reach(*self._steps, self.rules.max_speed_kn)
+        return self.pings["continuous"].to_numpy() & reached
+
+    @cached_property
+    def _speed_made_good(self) -> Floats:
+        km, seconds = self._steps
+        knots = positive_ratio(km * HOUR / KM_PER_NAUTICAL_MILE, seconds * self._linked)
+        return first_known(knots, following(knots, np.nan))
+
+    @cached_property
+    def speed_kn(self) -> Floats:
+        reported = numbers(self.pings, "speed")
+        return first_known(reported, self._speed_made_good) if self.rules.derive_speed else reported
+
+    @cached_property
+    def label(self) -> Floats:
+        """What the data say of each ping: 1 fishing, 0 not, NaN nothing."""
+        if "fishing" not in self.pings or not self.rules.use_fishing_column:
+            return np.full(len(self.pings), np.nan)
+        label = numbers(self.pings, "fishing")
+        return np.where(label >= 0, label, np.nan)
+
+    @property
+    def is_judged(self) -> Flags:
+        """Whether a speed or a label tells if each ping is fishing."""
+        return ~np.isnan(self.speed_kn) | ~np.isnan(self.label)
+
+    @cached_property
+    def _units(self) -> tuple[Ints, list[tuple[Kind, str]]]:
+        unit, units = vessel_kinds(self.spells, self.rigs)
+        return unit[self.spell], units
+
+    def speed_histograms(self, bands: Bands, auto_only: bool) -> dict[tuple[str, str], Floats]:
+        """Return (pings, hours) by speed, for each `Bands.group` that has a gear."""
+        unit, units = self._units
+        keys = [bands.group(*pair) for pair in units]
+        wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in units]
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        group = np.array([places[key] for key in keys], np.int64)[unit]
+        counted = np.array(wanted, float)[unit] * self.own
+        weights = (counted, counted * self.pings["hours"].to_numpy())
+        both = np.stack(
+            [speed_histograms(group, len(places), self.speed_kn, w) for w in weights], 1
+        )
+        return {key: both[place] for key, place in places.items() if key[0] and both[place].any()}
+
+    def find_fishing(self, bands: Bands, account: Account) -> tuple[Flags, pd.DataFrame]:
+        """Flag the fishing pings and count the others. Also return the pings under each band."""
+        unit, units = self._units
+        chosen = [(name_key(k.name), k.metier, *bands.choose(k, vessel)) for k, vessel in units]
+        table = pd.DataFrame(chosen, columns=BAND_LABELS)
+        low, high = (table[name].to_numpy(float)[unit] for name in ("min_kn", "max_kn"))
+        # A speed converted from another unit may miss the end of a band by a rounding error.
+        in_band = (self.speed_kn >= low - 1e-6) & (self.speed_kn <= high + 1e-6)
+        labelled = ~np.isnan(self.label)
+        geared = (table["gear"] != "").to_numpy(bool)[unit]
+        fishing = np.where(labelled, self.label == 1, in_band) & geared
+        account.count(NO_GEAR, self.pings, ~geared)
+        account.add_hours_read(self.pings["hours"].to_numpy()[fishing | ~geared].sum())
+        account.add(USED, int((geared & ~fishing & self.own).sum()))
+        counts = {
+            "pings": geared,
+            "fishing_pings": fishing,
+            "labelled": labelled & geared,
+            "no_speed": ~self.is_judged & geared,
+            "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
+        }
+        sums = {
+            name: np.bincount(unit[flags & self.own], None, len(units))
+            for name, flags in counts.items()
+        }
+        return fishing, table.assign(**sums)
+
+    def facts(self, rows: Ints, logbook: Logbook | None) -> pd.DataFrame:
+        """Return `lots.FACTS` of some pings, and their `gear`."""
+        spell = self.spell[rows]
+        facts = rows_of(self.spells, spell)
+        facts = facts.assign(gear=self.rigs.gear[spell], width_m=self.rigs.width_m[spell])
+        if logbook:
+            trip = self.pings["voyage"].to_numpy()[rows]
+            return facts.assign(**rows_of(logbook.trips[["trip", "departure"]], trip))
+        return facts.assign(trip=self.pings["trip"].array[rows]) if "trip" in self.pings else facts
+
+    def lots(
+        self, fishing: Flags, logbook: Logbook | None, gears: Mapping[str, GearSettings]
+    ) -> tuple[Ints, pd.DataFrame, pd.DataFrame | None]:
+        """Return each fishing ping's lot, the lots, and their shares of each `event`'s catch."""
+        rows = np.flatnonzero(fishing)
+        pings = rows_of(self.pings[["voyage", "time", "lon", "lat", "hours"]], rows)
+        starts = changes(self.spell[rows], pings["voyage"].to_numpy())
+        if not logbook:
+            return np.cumsum(starts) - 1, self.facts(rows[starts], None), None
+        places = logbook.ping_places(pings)
+        starts |= changes(places.day, places.rectangle, places.haul)
+        lot, lots = np.cumsum(starts) - 1, self.facts(rows[starts], logbook)
+        logged = Rigs.of(logbook.events, gears).gear
+        shares = share_landings(
+            logbook,
+            logged.codes.astype(np.int64) + 1,
+            places[starts],
+            lots["gear"].array.set_categories(logged.categories).codes.astype(np.int64) + 1,
+            total(lot, pings["hours"].to_numpy()),
+        )
+        return lot, lots, shares
+
+    def catch(
+        self, fishing: Flags, lot: Ints, shares: pd.DataFrame, events: pd.DataFrame
+    ) -> dict[str, Floats]:
+        """Return the fishing pings' `CATCH`, as `lots` shares it out."""
+        hours = self.pings["hours"].to_numpy()[fishing]
+        of_lot = positive_ratio(hours, total(lot, hours)[lot], 0.0)
+        taker, event, share = (shares[name].to_numpy() for name in ("lot", "event", "share"))
+        lots = int(lot.max(initial=-1)) + 1
+        return {
+            name: total(taker, np.fmax(numbers(events, name), 0)[event] * share, lots)[lot] * of_lot
+            for name in CATCH
+        }
+
+    def fixes(
+        self, fishing: Flags, lot: Ints, catch: Mapping[str, Floats]
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return the fishing pings as fixes, and the use that they make of each gear."""
+        rows = np.flatnonzero(fishing)
+        kept = ["vessel", "time", "lon", "lat", "hours", "heading", "file", "line"]
+        fixes = rows_of(self.pings[[name for name in kept if name in self.pings]], rows)
+        rigs, reported = self.rigs[self.spell[rows]], self.speed_kn[rows]
+        measured = self._speed_made_good[rows] if np.isnan(reported).any() else np.nan
+        speed_kn, speed_from = rigs.speed_kn(reported, measured)
+        swept_km2 = rigs.swept_km2(fixes["hours"].to_numpy(), speed_kn)
+        gear = rigs.gear.remove_unused_categories()
+        year, month = year_and_month(fixes["time"].to_numpy())
+        fixes = fixes.assign(
+            gear=gear,
+            year=year,
+            month=month,
+            joined=(self._linked & preceding(fishing, False))[rows] & ~changes(gear.codes),
+            interval_min=(self._steps[1][rows] / 60).astype(np.float32),
+            width_m=np.where(rigs.is_towed, rigs.width_m, 0).astype(np.float32),
+            speed=speed_kn,
+            swept_km2=swept_km2,
+            subsurface_km2=rigs.subsurface_km2(swept_km2),
+            rows=self.own[rows].astype(np.int8),
+            lot=lot.astype(np.int32),
+            **catch,
+        )
+        return fixes, tally_usage(rigs, fixes, speed_kn, speed_from)
+
+    def hours_by_trip(self, chosen: Flags, trips: int) -> Floats:
+        trip, hours = (self.pings[name].to_numpy()[chosen] for name in ("voyage", "hours"))
+        return total(trip, hours, trips)

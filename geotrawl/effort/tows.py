@@ -1,0 +1,243 @@
+"""From tows, given by their ends or as lines, to fixes. No vessel makes two tows at once."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.core.frames import (
+    DAY,
+    HOUR,
+    changes,
+    codes,
+    first_known,
+    in_name_order,
+    is_time,
+    numbers,
+    positive_ratio,
+    preceding,
+    rows_of,
+    time_key,
+    total,
+    year_and_month,
+)
+from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.cube.schema import CATCH
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.gears import NO_GEAR, ORIGINS, REPORTED, Rigs, tally_usage
+from geotrawl.effort.pings.cleaning import BAD_POSITION, BAD_TIME, NULL_ISLAND, out_of_reach
+from geotrawl.effort.settings import GearSettings
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km, is_position
+
+RESENT = "tow that a later row corrects"
+SHARED_TIME = "time shared with another tow"
+
+_NEAR_KM = 10.0
+
+
+def own_time(owner: Ints, start: Ints, end: Ints) -> Floats:
+    """Return the share of each span that is its own, if an owner's spans divide what they share."""
+    starts, ends = time_key(owner, start), time_key(owner, end)
+    marks = np.unique(np.concatenate([starts, ends]))
+    first, last = np.searchsorted(marks, starts), np.searchsorted(marks, ends)
+    at_once = np.cumsum(np.bincount(first, None, len(marks)) - np.bincount(last, None, len(marks)))
+    lost = np.append(0, np.cumsum(np.diff(marks) * (1 - 1 / np.maximum(at_once[:-1], 1))))
+    return 1 - (lost[last] - lost[first]) / (end - start)
+
+
+def _timed_tows(legs: pd.DataFrame, rigs: Rigs) -> pd.DataFrame:
+    """Return the tows over the seabed that have a vessel and times, by vessel and start."""
+    first = np.flatnonzero(legs["rows"].to_numpy())
+    last = np.append(first[1:], len(legs)) - 1
+    tows = pd.DataFrame(
+        {
+            "vessel": codes(legs, "vessel")[first],
+            "gear": rigs.gear.codes[first],
+            "start": legs["start_time"].to_numpy()[first],
+            "end": legs["end_time"].to_numpy()[last],
+            "lon": legs["start_lon"].to_numpy()[first],
+            "lat": legs["start_lat"].to_numpy()[first],
+            "km": np.add.reduceat(legs["km"].to_numpy(), first),
+        }
+    )
+    # Nets and pots do fish side by side.
+    towed = rigs.by_row([kind.contact != "none" for kind in rigs.kinds], bool)[first]
+    timed = is_time(tows["start"].to_numpy()) & is_time(tows["end"].to_numpy())
+    tows = tows[towed & timed & (tows["vessel"] >= 0) & (tows["end"] > tows["start"])]
+    return tows.sort_values(["vessel", "start", "end", "lon", "lat"])
+
+
+def _from_previous_km(tows: pd.DataFrame) -> Floats:
+    lon, lat = tows["lon"].to_numpy(), tows["lat"].to_numpy()
+    return distance_km(preceding(lon, 0), preceding(lat, 0), lon, lat)
+
+
+def _resent(tows: pd.DataFrame) -> Flags:
+    """Flag all but the file's last of the tows with nearly the same time, place and gear."""
+    start, end = tows["start"].to_numpy(), tows["end"].to_numpy()
+    shared = np.minimum(end, preceding(end, 0)) - start
+    longer = np.maximum(end - start, preceding(end - start, 0))
+    same = ~changes(tows["vessel"].to_numpy(), tows["gear"].to_numpy())
+    same &= ((2 * shared > longer) | ~changes(start)) & (_from_previous_km(tows) <= _NEAR_KM)
+    number = tows.index.to_series()
+    return (number < number.groupby(np.cumsum(~same)).transform("max")).to_numpy()
+
+
+def one_tow_at_a_time(legs: pd.DataFrame, rigs: Rigs, account: Account) -> pd.DataFrame:
+    """Set aside tows that were sent again, and count the time that others share once.
+
+    The legs are in the order of the file, with their `km`, and `rows` marks each tow's first.
+    """
+    if legs.empty:
+        return legs
+    tow, tows = np.cumsum(legs["rows"].to_numpy()) - 1, _timed_tows(legs, rigs)
+    resent = _resent(tows)
+    replaced, tows = np.isin(tow, tows.index[resent]), tows[~resent]
+    vessel, start, end, km = (tows[name].to_numpy() for name in ("vessel", "start", "end", "km"))
+    overlaps = time_key(vessel, start) < preceding(np.maximum.accumulate(time_key(vessel, end)), -1)
+    near = _from_previous_km(tows) <= km + preceding(km, 0) + _NEAR_KM
+    share = np.ones(tow[-1] + 1)
+    share[tows.index] = own_time(np.cumsum(~(overlaps & near)), start, end)
+    hours = legs["hours"].to_numpy()
+    lost = np.nansum(total(tow, hours) * (1 - share))
+    account.add(SHARED_TIME, hours=lost)
+    counts = {
+        "repeat a tow at nearly the same time and place, and the last row counts": resent.sum(),
+        f"overlap the one before, and the {lost:,.1f} h that they share count once": (
+            overlaps & near
+        ).sum(),
+        "overlap another that is far away, and are used as they stand": (overlaps & ~near).sum(),
+    }
+    if found := [f"{count:,} {what}" for what, count in counts.items() if count]:
+        account.ledger.warn(
+            f"{account.source}: one vessel cannot make two tows at once, but {'; '.join(found)}. "
+            "Check their times and vessel ids."
+        )
+    return account.keep(legs.assign(hours=hours * share[tow]), {RESENT: replaced})
+
+
+ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
+# A shorter leg that is too fast more likely has a wrong time than a wrong position.
+SUSPECT_KM, _LONGEST_KM = 150.0, 600.0
+
+
+def clean_tows(
+    legs: pd.DataFrame, gears: Mapping[str, GearSettings], max_speed_kn: float, account: Account
+) -> pd.DataFrame:
+    """Return the legs of the sound tows, with their `km`, in an order of their own."""
+    first = changes(legs["tow"].to_numpy())
+    tow = np.cumsum(first) - 1
+    lon0, lat0, lon1, lat1 = (legs[name].to_numpy() for name in ENDS)
+    placed = is_position(lon0, lat0) & is_position(lon1, lat1)
+    km = distance_km(*(np.where(placed, ends, 0.0) for ends in (lon0, lat0, lon1, lat1)))
+    hours, year = legs["hours"].to_numpy(), legs["year"].to_numpy()
+    too_fast = out_of_reach(km, hours * HOUR, max_speed_kn)
+    legs = legs.assign(rows=first, km=km, too_fast=too_fast)
+    legs = legs.assign(**{n: in_name_order(legs, n) for n in ("vessel", "gear", "metier")})
+    identified = is_time(legs["start_time"].to_numpy()) & (codes(legs, "vessel") >= 0)
+    repeats = legs.duplicated(["vessel", "start_time", "end_time", "gear", "rows", *ENDS])
+
+    def any_leg(flags: Flags) -> Flags:
+        return (total(tow, flags) > 0)[tow]
+
+    faults = {
+        BAD_TIME: any_leg(~((year >= FIRST_YEAR) & (year <= LAST_YEAR))),
+        "tow ends before it starts": any_leg(hours < 0),
+        BAD_POSITION: any_leg(~placed),
+        NULL_ISLAND: any_leg(((lon0 == 0) & (lat0 == 0)) | ((lon1 == 0) & (lat1 == 0))),
+        "impossible jump": any_leg(
+            (too_fast & (km > SUSPECT_KM)) | (np.isnan(hours) & (km > _LONGEST_KM))
+        ),
+        NO_GEAR: (codes(legs, "gear") < 0) & (codes(legs, "metier") < 0),
+        "repeated tow": ~any_leg(~(identified & repeats.to_numpy())),
+    }
+    legs = account.keep(legs, faults)
+    legs = one_tow_at_a_time(legs, Rigs.of(legs, gears), account)
+    if fast := len(np.unique(legs["tow"].to_numpy()[legs["too_fast"].to_numpy()])):
+        account.ledger.warn(
+            f"{account.source}: {fast:,} tows imply a speed above {max_speed_kn:g} kn. They are "
+            "used as they stand; check their times and positions."
+        )
+    starts = np.flatnonzero(legs["rows"].to_numpy())
+    keys = ["vessel", "year", "start_time", *ENDS, "gear", "width_m", "hours"]
+    order = rows_of(legs, starts).sort_values(keys, na_position="first").index.to_numpy()
+    place, within = expand(np.diff(starts, append=len(legs))[order])
+    return rows_of(legs, starts[order][place] + within)
+
+
+def tow_fixes(
+    legs: pd.DataFrame, gears: Mapping[str, GearSettings], account: Account
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the fixes of clean tows, and the use that they make of each gear.
+
+    A tow sweeps its width along the distance steamed: speed × time if the file has both, else
+    its length. One that ends where it began is taken to have moved at the gear's speed.
+    """
+    rigs = Rigs.of(legs, gears)
+    first, stated = legs["rows"].to_numpy(), legs["hours"].to_numpy()
+    tow = np.cumsum(first) - 1
+    km, reported = legs["km"].to_numpy(), legs["speed"].to_numpy()
+    moved = (total(tow, km) > 0)[tow]
+    made_good = positive_ratio(km / KM_PER_NAUTICAL_MILE, stated * moved)
+    speed_kn, speed_from = rigs.speed_kn(
+        first_known(np.where(reported > 0, reported, np.nan), made_good)
+    )
+    hours = first_known(stated, positive_ratio(km / KM_PER_NAUTICAL_MILE, speed_kn))
+    account.add_hours_read(np.nansum(hours[np.isnan(stated)]))
+    by_length = rigs.is_towed & moved & ~((stated > 0) & (reported > 0))
+    swept_km2 = np.where(by_length, km * rigs.width_m / 1000, rigs.swept_km2(hours, speed_kn))
+    speed_from[by_length & (stated == 0)] = ORIGINS.index(REPORTED)
+    fixes, ends = leg_fixes(legs, rigs, hours, swept_km2, rigs.is_towed)
+    return fixes, tally_usage(rigs, ends, speed_kn, speed_from)
+
+
+def leg_fixes(
+    legs: pd.DataFrame, rigs: Rigs, hours: Floats, swept_km2: Floats, has_swath: Flags
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the fixes of straight legs, each a lot; and those that end a leg, with its effort."""
+    first = legs["rows"].to_numpy()
+    tow = np.cumsum(first) - 1
+    start, end = legs["start_time"].to_numpy(), legs["end_time"].to_numpy()
+    year, timed = legs["year"].to_numpy(np.int16), is_time(start)
+    new_year = (year - 1970).astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
+    # Replay needs an order in time, so undated tows are scattered through their year.
+    some_time = np.random.default_rng(0).integers(0, 365 * DAY, len(legs))[tow]
+    start = np.where(timed, start, new_year + some_time)
+    end = np.where(timed & is_time(end), end, start)
+    ends = legs[[name for name in ("vessel", "file", "line") if name in legs]].assign(
+        gear=rigs.gear,
+        time=end,
+        year=year,
+        month=year_and_month(start[first][tow])[1] * timed,
+        lon=legs["end_lon"],
+        lat=legs["end_lat"],
+        joined=True,
+        interval_min=(legs["hours"].to_numpy() * 60).astype(np.float32),
+        width_m=np.where(has_swath, rigs.width_m, 0).astype(np.float32),
+        hours=hours,
+        swept_km2=swept_km2,
+        subsurface_km2=rigs.subsurface_km2(swept_km2),
+        rows=first.astype(np.int8),
+        lot=np.arange(len(legs), dtype=np.int32),
+        **{name: np.fmax(numbers(legs, name), 0) for name in CATCH if legs[name].notna().any()},
+    )
+    return _with_starts(ends, legs, start), ends
+
+
+def _with_starts(ends: pd.DataFrame, legs: pd.DataFrame, start_time: np.ndarray) -> pd.DataFrame:
+    """Put a fix with no effort before each leg that does not go on from the last one."""
+    lon0, lat0, lon1, lat1 = (legs[name].to_numpy() for name in ENDS)
+    begins = legs["rows"].to_numpy() | (lon0 != preceding(lon1, 0)) | (lat0 != preceding(lat1, 0))
+    leg, within = expand(1 + begins)
+    added = begins[leg] & (within == 0)
+    fixes = rows_of(ends, leg)
+    amounts = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
+    return fixes.assign(
+        lon=np.where(added, lon0[leg], lon1[leg]),
+        lat=np.where(added, lat0[leg], lat1[leg]),
+        time=np.where(added, start_time[leg], fixes["time"]),
+        joined=~added,
+        rows=fixes["rows"] * added,
+        **{name: np.where(added, 0.0, fixes[name]) for name in amounts},
+    )

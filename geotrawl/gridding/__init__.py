@@ -1,0 +1,1 @@
+"""From fixes and boxes to the effort cube."""

@@ -1,0 +1,66 @@
+"""Where each record's effort went, so that it can be added up again by any of its facts."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.core.arithmetic import Floats, Ints
+
+
+class Placement(NamedTuple):
+    """Records that lie alike, such as those of one rectangle, year and gear, share a *unit*."""
+
+    unit: Ints
+    """Each record's, or −1 if none of it is in the cube."""
+    entry_unit: Ints
+    place: Ints
+    share: Floats
+
+    def save(self, path: Path) -> None:
+        with path.open("wb") as file:
+            np.savez(file, **self._asdict())
+
+    @classmethod
+    def load(cls, path: Path) -> "Placement":
+        with np.load(path) as stored:
+            return cls(**stored)
+
+    def into(self, zones: Any) -> Any:
+        """Turn sparse (place, zone) into (unit, zone). A last, empty row stands for unit −1."""
+        from scipy.sparse import csr_array
+
+        units = max(self.unit.max(initial=-1), self.entry_unit.max(initial=-1)) + 2
+        return (
+            csr_array((self.share, (self.entry_unit, self.place)), (units, zones.shape[0])) @ zones
+        )
+
+
+def spread_over(
+    labels: pd.DataFrame, amounts: Mapping[str, Floats], unit: Ints, chain: Sequence[Any]
+) -> pd.DataFrame:
+    """Return the amounts of some rows by their labels and `zone`.
+
+    The product of the `chain` of sparse matrices is (unit, zone). The rows are added up before it
+    is applied, so that memory follows the result.
+    """
+    from scipy.sparse import csr_array
+
+    group = (
+        labels.groupby(list(labels), observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    )
+    first, units = np.unique(group, return_index=True)[1], chain[0].shape[0]
+
+    def summed(values: Floats) -> Any:
+        found = csr_array((values, (group, unit % units)), (len(first), units))
+        for matrix in chain:
+            found = found @ matrix
+        return found
+
+    row, zone = summed(np.ones(len(unit))).nonzero()
+    table = labels.iloc[first[row]].reset_index(drop=True).assign(zone=zone)
+    return table.assign(
+        **{name: summed(x)[row, zone] if len(row) else np.empty(0) for name, x in amounts.items()}
+    )

@@ -1,0 +1,69 @@
+"""What a confidential run may say of its records: their faults and rules, but no number or name."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.core.notes import HIDDEN, USED, Ledger, Remark
+from geotrawl.cube.products import Summary
+from geotrawl.effort.settings import EffortSettings
+from geotrawl.sources.settings import Source
+
+_NUMBER = re.compile(r"(?<![\w\[])\d(?:[\d.,]*\d)?(?![\w\]])")
+_WORD = re.compile(r"[\w-]+")
+_PRIVATE_KEYS = ("path", "logbooks", "where", "logbook_where")
+
+
+def effort_files(sources: Iterable[Source]) -> list[Any]:
+    return [path for s in sources for path in (*s.path, *(getattr(s, "logbooks", None) or ()))]
+
+
+def without_names(text: str, settings: EffortSettings, ids: Iterable[str]) -> str:
+    """Take out the names of the effort files, and the vessels' ids."""
+    names = {path.name for path in effort_files(settings.effort)}
+    for name in sorted((name for name in names if name in text), key=len, reverse=True):
+        text = text.replace(name, "an effort file")
+    known = {name for name in ids if not name.isdigit() and len(name) > 2}
+    for name in (name for name in known if not _WORD.fullmatch(name)):
+        text = text.replace(name, HIDDEN)
+    return _WORD.sub(lambda word: HIDDEN if word[0] in known else word[0], text)
+
+
+def redacted_notes(ledger: Ledger, settings: EffortSettings, ids: Iterable[str]) -> Ledger:
+    found, ids = Ledger(), list(ids)
+    for note in ledger.notes:
+        text = _NUMBER.sub(HIDDEN, without_names(note.text, settings, ids))
+        found.add(note.redacted() if note.code else Remark("", note.kind, text, text))
+    return found
+
+
+def redacted(summary: Summary, settings: EffortSettings, ids: Iterable[str]) -> Summary:
+    """Keep only the hours and weight that are published, and the tables' labels."""
+    ledger = redacted_notes(summary.ledger, settings, ids)
+    for (title, reason), (_, hours, kg) in summary.ledger.counts.items():
+        if reason == USED:
+            ledger.counts[title.split(" ")[0], USED] = 0, float(f"{hours:.9g}"), float(f"{kg:.9g}")
+    ledger.inform(
+        f"For confidentiality, the counts of records are left out, and shown as {HIDDEN} in notes. "
+        "`geotrawl export` writes them, and `geotrawl check` prints them."
+    )
+    tables = {stem: _labels_of(table) for stem, table in summary.tables.items()}
+    if "set_aside" in tables:
+        tables["set_aside"] = tables["set_aside"][:0]
+    return Summary(tables, ledger=ledger)
+
+
+def _labels_of(table: pd.DataFrame) -> pd.DataFrame:
+    numbers = table.select_dtypes(["number", "bool"]).columns
+    return table.assign(**dict.fromkeys(numbers, np.nan)).drop_duplicates(ignore_index=True)
+
+
+def redacted_blocks(blocks: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return `[[effort]]` blocks as JSON, less the keys that may name vessels."""
+    return [
+        {key: HIDDEN if key in _PRIVATE_KEYS and value else value for key, value in block.items()}
+        for block in blocks
+    ]

@@ -1,0 +1,161 @@
+"""Correcting β for sparse pings, as tasks: seek their pairs, then shift each cell."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.runner import Runner
+from geotrawl.coverage.bands import Band, plan_bands
+from geotrawl.coverage.counting import ALL, count_band
+from geotrawl.coverage.tracks import Tracks
+from geotrawl.effort.spill import Spill
+from geotrawl.grid.region import Region
+from geotrawl.gridding.sparse_pings import correction
+from geotrawl.gridding.sparse_pings.accounts import (
+    FATES,
+    ROUNDED,
+    SPARSE,
+    STILL,
+    TOO_WIDE,
+    USABLE,
+    Correction,
+    Sparse,
+)
+from geotrawl.gridding.sparse_pings.evidence import KEYS, Layer, Search, Totals, no_pings
+from geotrawl.gridding.sparse_pings.reliability import FALLBACKS, Verdict
+from geotrawl.gridding.sparse_pings.stubs import StubFile
+
+_LEAST_SHARE = 0.01
+"""A gear and year with less of its swept area in sparse pings keeps its counted β."""
+
+
+def correct(
+    sparse: Sequence[Sparse],
+    lines: pd.DataFrame,
+    tracks: Tracks,
+    region: Region,
+    folder: Path,
+    runner: Runner,
+) -> tuple[pd.DataFrame, pd.DataFrame, Correction | None]:
+    """Return the corrected cells, `_layers`, and what pooling needs if anything was corrected.
+
+    `lines` has the counted `mean`, `beta` and `untrawled` share by `KEYS`. The result also has
+    `beta_paired`, for the effort of sparse pings that no line holds.
+    """
+    km2 = np.sum([each.km2 for each in sparse], axis=0).reshape(len(tracks.years), -1, FATES + 1)
+    km2[:, ALL] = km2.sum(axis=1)
+    wanted = km2[..., USABLE] > _LEAST_SHARE * km2[..., -1]
+    wanted[:, ALL] = wanted[:, :ALL].any(axis=1)
+    files = tuple(each.file for each in sparse if each.file)
+    if not (wanted.any() and files):
+        return lines, _layers(km2, {}, {}), None
+    cells, totals = _weigh(files, tracks, frozenset(), lines, region, runner)
+    verdicts = {n: each for n, each in correction.verdicts_on(cells, totals).items() if wanted[n]}
+    refused = {n: each for n, each in verdicts.items() if each.falls_back and n[1] != ALL}
+    left_out = frozenset((tracks.years[period], gear) for period, gear in refused)
+    if all(gear == ALL or (period, gear) in refused for period, gear in verdicts):
+        return lines, _layers(km2, totals, refused), None
+    if refused:
+        # What cannot be believed of one gear must not pass among all gears.
+        cells, others = _weigh(files, tracks, left_out, lines, region, runner)
+        verdicts = correction.verdicts_on(cells, others)
+        verdicts = {n: each for n, each in verdicts.items() if wanted[n]} | refused
+        totals |= others
+    cells = cells.join(correction.shifts(cells, verdicts, region.grid))
+    yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
+    kept = Correction(files, tracks, left_out, Spill.write(folder / "yearly.shifts", yearly))
+    found = correction.corrected(lines, cells["shift"]).join(cells["beta_paired"], how="outer")
+    return found, _layers(km2, totals, verdicts), kept
+
+
+def count_pooled(
+    tracks: Tracks, length: int, kept: Correction | None, region: Region, runner: Runner
+) -> pd.DataFrame:
+    """Return `count_cells` for all gears in periods of some years, corrected as the cube is."""
+    counted = runner.map("Pooling years", partial(count_cells, length), plan_bands(tracks, region))
+    lines = pd.concat(counted)
+    if kept is None:
+        return lines
+    yearly = kept.yearly.read()
+    yearly = yearly.assign(period=yearly["period"] - tracks.years[0] + kept.tracks.years[0])
+    yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(KEYS)
+    if length == 1:
+        return correction.corrected(lines, yearly["shift"])
+    cells, totals = _weigh(kept.files, tracks, kept.left_out, lines, region, runner, length)
+    shift = correction.shifts_of_periods(cells, yearly, length, totals, region.grid)
+    return correction.corrected(lines, shift)
+
+
+def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
+    """Return the `mean`, `beta` by moments and `untrawled` share of a band's lines, by `KEYS`."""
+    passes = count_band(band, years_pooled)
+    found = passes.histograms
+    keys = pd.MultiIndex.from_arrays([passes.period, passes.gear, passes.cell], names=KEYS)
+    columns = {"mean": found.mean, "beta": found.beta_by_moments(), "untrawled": found.untrawled}
+    return pd.DataFrame(columns, keys)
+
+
+def _weigh(
+    files: tuple[StubFile, ...],
+    tracks: Tracks,
+    left_out: frozenset[tuple[int, int]],
+    lines: pd.DataFrame,
+    region: Region,
+    runner: Runner,
+    years_pooled: int | None = None,
+) -> tuple[pd.DataFrame, dict[Layer, Totals]]:
+    """Return `correction.gather` for every layer, and the layers' totals."""
+    sea_km2, unmeasured = region.covered_km2, region.unmeasured
+    cut = (sea_km2 < (1 - 1e-9) * region.grid.area_km2()).ravel()
+    true_lines, outline = tracks.except_files(SPARSE, left_out), shapely.to_wkb(unmeasured)
+    search = Search(files, true_lines, region.grid, outline, cut, years_pooled, left_out)
+    found = runner.map("Pairing pings", search.run, search.strips())
+    totals: dict[Layer, Totals] = {}
+    for _, layers in found:
+        for layer, each in layers.items():
+            totals[layer] = totals.get(layer, Totals()) + each
+    pings = pd.concat([no_pings(), *(table for table, _ in found)]).groupby(KEYS).sum()
+    bands = plan_bands(true_lines, region) if len(true_lines) else []
+    true = runner.map("Counting dense tracks", partial(count_cells, years_pooled), bands)
+    return correction.gather(lines, pd.concat([lines[:0], *true]), pings, sea_km2), totals
+
+
+def _layers(
+    km2: Floats, totals: Mapping[Layer, Totals], verdicts: Mapping[Layer, Verdict]
+) -> pd.DataFrame:
+    """Say, by `period` and `gear`, what was done and how far μβ × area may be off, in km².
+
+    The shares of the fates are those of all the data, inside the region or not.
+    """
+    rows = []
+    for period, gear in ((p, g) for p in range(len(km2)) for g in (*range(km2.shape[1] - 1), ALL)):
+        seen, verdict = totals.get((period, gear), Totals()), verdicts.get((period, gear))
+        below, above = (verdict or Verdict()).interval()
+        share = km2[period, gear] / (km2[period, gear, -1] or 1)
+        rows.append(
+            {
+                "period": period,
+                "gear": gear,
+                "pings": int(seen.pings),
+                "corrected": verdict is not None and not verdict.falls_back,
+                "flaw": verdict.flaw if verdict else "",
+                "guessed": seen.guessed / (seen.pinged or 1),
+                "sparse": share[:-1].sum(),
+                "still": share[STILL],
+                "rounded": share[ROUNDED],
+                "too_wide": share[TOO_WIDE],
+                "below_km2": below / 1e6,
+                "above_km2": above / 1e6,
+            }
+        )
+    table = pd.DataFrame(rows)
+    # Among all gears, those that fell back still have only their lines.
+    for flaw in FALLBACKS:
+        years = table["period"].isin(table["period"][table["flaw"] == flaw])
+        table.loc[years & (table["gear"] == ALL), "flaw"] = flaw
+    return table

@@ -1,0 +1,415 @@
+"""The cube's variables from sums and pass counts, and their files: one for each band."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from dask.base import tokenize
+
+from geotrawl.core.arithmetic import Floats, Ints, expand
+from geotrawl.core.frames import find, positive_ratio
+from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.cube.schema import (
+    ALL,
+    CATCH,
+    OF_CELL,
+    PASSES,
+    dims_of,
+    row_bands,
+    unfished_value,
+    variable_of,
+)
+from geotrawl.effort.scanned import CleanFile
+from geotrawl.effort.spill import Spill, written_whole
+from geotrawl.grid.parts import Parts
+from geotrawl.grid.region import Region
+from geotrawl.gridding.keys import MONTHS, CubeKeys
+from geotrawl.gridding.regridding import SHARED
+
+
+def cube_values(
+    sums: Mapping[str, Floats], pixels: Mapping[str, Floats], sea_km2: Floats, default_beta: Floats
+) -> dict[str, Floats]:
+    """Return variables as (place, gear), and those of all gears as (place,).
+
+    `sums` and `pixels` are (place, gear), with all gears together in a last column, and `pixels`
+    is NaN where none was swept. Effort with and without tracks is taken to overlap at random:
+
+        β = (μ₁β₁ + μ₂β₂) / (μ₁ + μ₂),    untrawled = untrawled₁ · untrawled₂
+
+    Effort without tracks has its source's β, or that of its pairs of pings, or else the default.
+    """
+    none = np.zeros_like(sums["swept_km2"])
+
+    def density(name: str) -> Floats:
+        return sums.get(name, none)[:, :-1] / sea_km2[:, None]
+
+    sar, held = density("swept_km2"), density("tracked_km2")
+    counted = ~np.isnan(pixels["beta"])
+    held, given = np.where(held > sar * (1 - 1e-9), sar, held), density("given_km2")
+
+    def trackless(tracked: Floats, paired: Floats | None = None) -> tuple[Floats, Floats]:
+        """Return μβ and the untrawled share of the rest of the effort."""
+        loose, known, excess = sar - tracked, given, density("given_beta")
+        if paired is not None:
+            undrawn = density("undrawn_km2") * ~np.isnan(paired)
+            known, excess = known + undrawn, excess + undrawn * np.fmax(paired, -undrawn)
+        excess = (excess + np.maximum(loose - known, 0) * default_beta[:, None]) * (loose > 0)
+        return excess, untrawled_share(loose, np.maximum(positive_ratio(excess, loose, 0.0), -1))
+
+    # A gear that clips a cell may miss every pixel. It still counts among all gears.
+    tracked, together = held * counted[:, :-1], held * counted[:, -1:]
+    paired = np.hsplit(pixels["beta_paired"], [-1]) if "beta_paired" in pixels else [None, None]
+    (loose_sum, loose_untrawled), (rest_sum, rest_untrawled) = map(
+        trackless, (tracked, together), paired
+    )
+    # The pixels are a sample, and cannot have been swept more widely than the gear went.
+    pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
+    untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
+    sar_all, tracked_all = sar.sum(axis=1), together.sum(axis=1)
+    untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * rest_untrawled.prod(
+        axis=1
+    )
+
+    def betas(name: str, loose: Floats, rest: Floats) -> dict[str, Floats]:
+        own = np.where(counted, pixels[name], 0.0)
+        return {
+            name: _mean_beta(tracked * own[:, :-1] + loose, sar),
+            name + ALL: _mean_beta(tracked_all * own[:, -1] + rest.sum(axis=1), sar_all),
+        }
+
+    values = {
+        "hours": sums["hours"][:, :-1],
+        "sar": sar,
+        "subsurface_sar": density("subsurface_km2"),
+        **betas("beta", loose_sum, rest_sum),
+        "untrawled": untrawled,
+        "beta_measured": positive_ratio(tracked, sar),
+        "untrawled" + ALL: np.minimum(untrawled_all, untrawled.min(axis=1)),
+        "beta_measured" + ALL: positive_ratio(tracked_all, sar_all),
+    }
+    values |= {name: sums[name][:, :-1] for name in CATCH if name in sums}
+    if "beta_lines" in pixels:
+        values |= betas("beta_lines", trackless(tracked)[0], trackless(together)[0])
+    if "interval_km2" in sums:
+        minutes, weight = np.where(tracked > 0, density("interval_km2"), 0), held * (tracked > 0)
+        values["ping_interval_min"] = positive_ratio(minutes, weight)
+        values["ping_interval_min" + ALL] = positive_ratio(minutes.sum(axis=1), weight.sum(axis=1))
+    if "vessels" in sums:
+        vessels = np.where(sums["vessels"] > 0, sums["vessels"], sums.get("vessels_near", 0))
+        fished = (sar > 0) | (sums["hours"][:, :-1] > 0)
+        values["vessels"] = np.where(fished & (vessels[:, :-1] == 0), np.nan, vessels[:, :-1])
+        unknown = fished.any(axis=1) & (vessels[:, -1] == 0)
+        values["vessels" + ALL] = np.where(unknown, np.nan, vessels[:, -1])
+    return values
+
+
+def _mean_beta(weighted: Floats, sar: Floats) -> Floats:
+    return np.maximum(positive_ratio(weighted, sar), -1)
+
+
+def month_shares(swept_km2: Floats) -> Floats:
+    """Turn (..., 13) swept areas, the first of unknown month, into (..., 12) shares of the year."""
+    by_month = swept_km2[..., 1:] + swept_km2[..., :1] / 12
+    return positive_ratio(by_month, by_month.sum(axis=-1, keepdims=True), 1 / 12)
+
+
+def pixels_within(parts: Parts, held: Floats, pixels: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Turn the `pixels` of divided cells, as (cell, gear), into those of their parts.
+
+    `held` is the swept-area ratio of each part's tracks, as (part, gear). A cell's variance is
+    that within its parts plus that between them, so
+
+        β within = β − Var(μ of the parts) / μ
+
+    and the empty side of an outline is not counted twice. The cell's untrawled ground is shared
+    out in the pattern that the parts' μ and β give.
+    """
+    held = np.vstack([held.T, held.sum(axis=1)])
+    counted, beta, untrawled = (pixels[name].T for name in ("mean", "beta", "untrawled"))
+    mean, of_cell = parts.pool(held), parts.cell_place
+    between = parts.pool((held - mean[:, of_cell]) ** 2)
+    # The pixels are a sample, whose variance goes with their own mean.
+    between = positive_ratio(between * counted, mean**2, 0.0)
+    most_regular = np.minimum(-np.minimum(held, 1), beta[:, of_cell])
+    within = np.maximum((beta - between)[:, of_cell], most_regular)
+    left = np.ones(held.shape)
+    for gear, target in enumerate(np.maximum(untrawled, 1 - mean)):
+        if len(some := np.flatnonzero(~np.isnan(target[of_cell]))):
+            own, sar = parts[some], held[gear, some]
+            guide = untrawled_share(sar, np.maximum(within[gear, some], -1))
+            left[gear, some] = own.apportion(target[~np.isnan(target)], guide, 1 - sar)
+    found = {"beta": within.T, "untrawled": left.T}
+    if "beta_paired" in pixels:
+        found["beta_paired"] = (pixels["beta_paired"] - np.nan_to_num(between.T))[of_cell]
+    return found
+
+
+_PARTS_FILE = "parts.npy"
+_PART_COLUMNS = {
+    "number": "i8",
+    "cell": "i8",
+    "km2": "f8",
+    "face": "i8",
+    "of_place": "f8",
+    "default_beta": "f8",
+}
+CREDIBLE_SAR = 500
+_COUNTS = ("vessels", "vessels_near")
+
+
+def spill_by_band(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys) -> Spill:
+    """Write sums by `cell` of the wider grid and `year_gear` as sums by `key` of the region's."""
+    cell = cube_keys.crop(sums["cell"].to_numpy())
+    table = sums.drop(columns=["cell", "year_gear"]).assign(
+        key=cube_keys.pack(cell, sums["year_gear"])
+    )
+    table = table if (cell >= 0).all() else table[cell >= 0]
+    return Spill.write(path, table, cube_keys.band_of(table["key"].to_numpy()))
+
+
+def spill_faces(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys, face_cell: Ints) -> Spill:
+    """Write sums by `face` and `year_gear`, under the band of each face's cell."""
+    face, year_gear = sums["face"].to_numpy(), sums["year_gear"].to_numpy()
+    table = sums.drop(columns=["face", "year_gear"]).assign(key=cube_keys.pack(face, year_gear))
+    return Spill.write(path, table, cube_keys.band_of(cube_keys.pack(face_cell[face], year_gear)))
+
+
+def store_parts(folder: Path, region: Region, default_beta: float | Floats) -> None:
+    """Write what the `Merger` needs of the covered parts, so that a task reads just its own."""
+    parts, kinds = region.parts, list(_PART_COLUMNS.items())
+    header = {"descr": np.dtype(kinds).descr, "fortran_order": False}
+    with (folder / _PARTS_FILE).open("wb") as file:
+        np.lib.format.write_array_header_1_0(file, header | {"shape": (int(parts.covered.sum()),)})
+        for rows in row_bands(region.grid, 1, 1):
+            span = parts.of_rows(rows, region.grid)
+            number = span.start + np.flatnonzero(parts.covered[span])
+            columns = (
+                number,
+                parts.cell[number],
+                parts.km2[number],
+                np.maximum(region.place[number] - region.grid.size, -1),
+                region.share_of_place(number),
+                np.nan_to_num(np.broadcast_to(default_beta, len(parts))[number]),
+            )
+            file.write(np.rec.fromarrays(list(columns), dtype=kinds).tobytes())
+
+
+class Merged(NamedTuple):
+    variables: list[str]
+    totals: pd.DataFrame
+    """By year."""
+    by_part: pd.DataFrame
+    """The `SHARED` amounts of all years and gears, by the number of each part in a fished cell."""
+    by_layer: pd.DataFrame
+    """The swept area, and sums weighted by it, by `year_gear`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Merger:
+    """Adds up the files' sums for one band at a time. A key stands once in any one file."""
+
+    cube_keys: CubeKeys
+    folder: Path
+    sums: Sequence[tuple[CleanFile, Spill]]
+    by_face: Sequence[Spill]
+    months: Sequence[Spill] | None
+    pixels: Spill
+    divided: bool
+    """Whether any cell of the region is."""
+
+    def merge(self, band: int) -> Merged:
+        """Write a band's file."""
+        cube_keys, rows = self.cube_keys, self.cube_keys.bands[band]
+        first, years = rows.start * cube_keys.grid.columns, len(cube_keys.years)
+        shape = (len(rows) * cube_keys.grid.columns * years, cube_keys.all_gears + 1)
+        sums = self._add_up(band, shape)
+        place = np.flatnonzero(sums.pop("listed").any(axis=1))
+        sums = {name: values[place] for name, values in sums.items()}
+        counted = self.pixels.read(range(band, band + 1))
+        pixels = {name: np.full(shape, np.nan) for name in counted.columns.drop("key")}
+        for name, dense in pixels.items():
+            dense.ravel()[cube_keys.place_in_band(counted["key"].to_numpy(), band)] = counted[name]
+        pixels = {name: values[place] for name, values in pixels.items()}
+        cell, year = np.divmod(place, years)
+        table = np.load(self.folder / _PARTS_FILE, mmap_mode="r")
+        ends = (
+            bisect_left(table["cell"], row * cube_keys.grid.columns)
+            for row in (rows.start, rows.stop)
+        )
+        table = np.array(table[slice(*ends)])
+        start, end = (np.searchsorted(table["cell"], first + cell + step) for step in (0, 1))
+        row, step = expand(end - start)
+        table = table[start[row] + step]
+        # Each fished cell and year is a cell of its own here.
+        parts = Parts(row, table["km2"], np.ones(len(row), bool))
+        sea_km2 = parts.by_cell(parts.km2)
+        whole = cube_values(sums, pixels, sea_km2, parts.pool(table["default_beta"]))
+        if self.months is not None:
+            whole["month_share"] = month_shares(self._months(band, shape)[place, :-1])
+        values = {name: each[row] for name, each in whole.items()}
+        if self.divided:
+            values |= {OF_CELL + name: whole[name][row] for name in PASSES}
+        if len(some := np.flatnonzero(parts.share < 1)):
+            own = self._sums_within(band, sums, table[some], row[some], year[row[some]])
+            held = own.get("tracked_km2", 0 * own["hours"])[:, :-1] / parts.km2[some, None]
+            of_cells = {name: each[parts[some].cells] for name, each in pixels.items()}
+            within = pixels_within(parts[some], held, of_cells)
+            found = cube_values(own, within, parts.km2[some], table["default_beta"][some])
+            for name in (name for name in found if variable_of(name).pooling != "same"):
+                values[name][some] = found[name]
+        _store(band_file(self.folder, band), {"part": table["number"], "year": year[row], **values})
+        amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
+        by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
+        totals = _totals(whole, sums, pixels, sea_km2, year, cube_keys)
+        by_layer = _by_layer(whole, sea_km2, year, cube_keys)
+        return Merged(list(values), totals, by_part.groupby(level=0).sum(), by_layer)
+
+    def _sums_within(
+        self, band: int, sums: dict[str, Floats], parts: np.ndarray, row: Ints, year: Ints
+    ) -> dict[str, Floats]:
+        """Return the sums of some parts: their share of their face's, or else of their cell's."""
+        own = {name: each[row] for name, each in sums.items() if name not in _COUNTS}
+        cut = np.flatnonzero(parts["face"] >= 0)
+        gears, years = self.cube_keys.all_gears + 1, len(self.cube_keys.years)
+        keys, entry = np.unique(parts["face"][cut] * years + year[cut], return_inverse=True)
+        of_faces = {name: np.zeros((len(keys), gears)) for name in own}
+        for spill in (spill for spill in self.by_face if band in spill.slots):
+            table = spill.load(range(band, band + 1))
+            key, gear = np.divmod(table["key"].to_numpy(), gears)
+            # A cell with one part has no use for its face's sums.
+            place = find(keys, key)
+            for name in of_faces.keys() & spill.columns:
+                amounts = table[name].to_numpy()[place >= 0]
+                of_faces[name][place[place >= 0], gear[place >= 0]] += amounts
+        for name, each in own.items():
+            each[cut] = of_faces[name][entry]
+            each *= parts["of_place"][:, None]
+        return own
+
+    def _add_up(self, band: int, shape: tuple[int, int]) -> dict[str, Floats]:
+        names = {name for _, spill in self.sums for name in spill.columns} - {"key"}
+        whole = {name: np.zeros(shape) for name in [*sorted(names), "listed"]}
+        for _, files in groupby(self.sums, lambda entry: entry[0].source):
+            counts = {name: np.zeros(shape).ravel() for name in _COUNTS if name in names}
+            for _, same in groupby((x for x in files if band in x[1].slots), lambda x: x[0].crew):
+                most = {name: np.zeros(shape).ravel() for name in counts}
+                for _, spill in same:
+                    table = spill.load(range(band, band + 1))
+                    place = self.cube_keys.place_in_band(table["key"].to_numpy(), band)
+                    whole["listed"].ravel()[place] = 1
+                    for name in names.intersection(spill.columns):
+                        into = most.get(name, whole[name].ravel())
+                        combine = np.maximum if name in counts else np.add
+                        into[place] = combine(into[place], table[name].to_numpy())
+                for name, count in most.items():
+                    counts[name] += count
+            for name, count in counts.items():
+                np.maximum(whole[name], count.reshape(shape), out=whole[name])
+        return whole
+
+    def _months(self, band: int, shape: tuple[int, int]) -> Floats:
+        swept = np.zeros((shape[0] * shape[1], MONTHS))
+        for spill in self.months or ():
+            table = spill.read(range(band, band + 1))
+            place = self.cube_keys.place_in_band(table["key"].to_numpy(), band)
+            swept[place, table["month"]] += table["swept_km2"].to_numpy()
+        return swept.reshape(*shape, MONTHS)
+
+
+def _totals(
+    values: dict[str, Floats],
+    sums: dict[str, Floats],
+    pixels: dict[str, Floats],
+    sea_km2: Floats,
+    year: Ints,
+    cube_keys: CubeKeys,
+) -> pd.DataFrame:
+    swept = values["sar"] * sea_km2[:, None]
+    measured = swept * np.fmax(values["beta_measured"], 0)
+    pixel_mean, paired = pixels["mean"], np.isfinite(pixels.get("beta_paired", np.nan))
+    held, given = (sums.get(n, 0 * pixel_mean)[:, :-1] for n in ("tracked_km2", "given_km2"))
+    amounts: dict[str, np.ndarray] = {
+        "fished": (values["hours"] > 0) | (swept > 0),
+        "swept_km2": swept,
+        "measured_km2": measured,
+        "paired_km2": np.nan_to_num(sums.get("undrawn_km2", 0 * pixel_mean) * paired)[:, :-1],
+        "given_km2": np.nan_to_num(given),
+        "held_km2": np.nan_to_num(held),
+        "pixel_km2": np.fmax(pixel_mean[:, :-1], 0) * sea_km2[:, None],
+    }
+    amounts["overswept"] = values["sar"] > CREDIBLE_SAR
+    amounts["misplaced_km2"] = np.abs(amounts["pixel_km2"] - amounts["held_km2"])
+    years = len(cube_keys.years)
+    return pd.DataFrame(
+        {name: np.bincount(year, each.sum(axis=1), years) for name, each in amounts.items()},
+        index=cube_keys.years,
+    )
+
+
+def _by_layer(
+    values: dict[str, Floats], sea_km2: Floats, year: Ints, cube_keys: CubeKeys
+) -> pd.DataFrame:
+    swept = np.column_stack([values["sar"], values["sar"].sum(axis=1)]) * sea_km2[:, None]
+    layer = year[:, None] * swept.shape[1] + np.arange(swept.shape[1])
+    amounts = {"swept_km2": swept}
+    for name in ("beta_measured", "beta", "beta_lines"):
+        own = name if name in values else "beta"
+        amounts[name] = swept * np.nan_to_num(np.column_stack([values[own], values[own + ALL]]))
+    return pd.DataFrame(
+        {n: np.bincount(layer.ravel(), v.ravel(), cube_keys.year_gears) for n, v in amounts.items()}
+    )
+
+
+def band_file(folder: Path, band: int) -> Path:
+    return folder / f"band-{band}.cube"
+
+
+def _store(path: Path, arrays: dict[str, np.ndarray]) -> None:
+    """Write arrays of (row, ...). Opening one of an `.npz` would hold up the other threads."""
+    batch = pa.record_batch(
+        {
+            name: pa.FixedSizeListArray.from_arrays(each.ravel(), math.prod(each.shape[1:]))
+            for name, each in arrays.items()
+        }
+    )
+    with (
+        written_whole(path) as unfinished,
+        pa.OSFile(str(unfinished), "wb") as file,
+        pa.ipc.new_file(file, batch.schema) as writer,
+    ):
+        writer.write_batch(batch)
+
+
+def _dense(path: Path, name: str, leading: tuple[int, ...], span: slice) -> Floats:
+    dense = np.full((*leading, span.stop - span.start), unfished_value(name))
+    with pa.memory_map(str(path)) as file:
+        stored = pa.ipc.open_file(file).get_batch(0)
+        year, part, values = (stored[each].values.to_numpy() for each in ("year", "part", name))
+        dense[year, ..., part - span.start] = values.reshape(len(year), *leading[1:])
+    return dense
+
+
+def lazy_variable(folder: Path, name: str, cube_keys: CubeKeys, parts: Parts) -> da.Array:
+    sizes = {"year": len(cube_keys.years), "gear": len(cube_keys.gears), "month": 12}
+    leading = tuple(sizes[dim] for dim in dims_of(name)[:-1])
+    spans = enumerate(parts.of_rows(rows, cube_keys.grid) for rows in cube_keys.bands)
+    held = [(band, span) for band, span in spans if span.stop > span.start]
+    label = f"{name}-{tokenize(str(folder))}"
+    graph = {
+        (label, *[0] * len(leading), chunk): (
+            partial(_dense, band_file(folder, band), name, leading, span),
+        )
+        for chunk, (band, span) in enumerate(held)
+    }
+    chunks = tuple(int(span.stop - span.start) for _, span in held)
+    return da.Array(graph, label, (*((size,) for size in leading), chunks), dtype=float)

@@ -1,1 +1,0 @@
-"""From the effort files to the stored cube, as tasks."""

@@ -1,0 +1,1 @@
+"""Polygons, rasters and tables of cells, as outlines and as maps on the grid."""

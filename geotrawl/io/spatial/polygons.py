@@ -1,0 +1,285 @@
+"""Named outlines, from polygons, a raster of classes or a table of cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.core.arithmetic import Flags, Ints
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import SpatialFile, name_key
+from geotrawl.core.wording import listing
+from geotrawl.grid.lattice import Bounds
+from geotrawl.io.spatial.layers import (
+    Request,
+    chosen_rows,
+    has_polygons,
+    marked,
+    open_layers,
+    placing_columns,
+    where_places,
+)
+from geotrawl.io.spatial.mending import Shapes, join, join_boxes, valid_polygons
+from geotrawl.io.spatial.raster_classes import VALUE, Classes, read_classes, trace
+from geotrawl.io.tables.formats import is_raster
+from geotrawl.io.tables.headings import heading_key
+from geotrawl.io.tables.numbers import numbers
+from geotrawl.io.tables.table import Block, Table
+from geotrawl.io.tables.vectors import VectorTable, choose_crs, to_degrees
+from geotrawl.io.values import cells
+from geotrawl.io.whole_tables import place_rows, whole_block
+
+Places: TypeAlias = NDArray[Any]
+"""A row of (west, south, east, north) for each cell, or else a polygon for each."""
+
+UNNAMED = "unnamed"
+_NAME_LIKE = re.compile("name|naam|navn|namn|^nom|habitat|eunis|msfd|substrat|^zone|^label")
+
+
+def _enclosed(line: BaseGeometry) -> BaseGeometry:
+    rings = [shapely.get_coordinates(part) for part in shapely.get_parts(line)]
+    areas = valid_polygons(np.array([shapely.Polygon(r if len(r) > 3 else None) for r in rings]))
+    whole = shapely.Polygon()
+    for area in areas:  # a ring within a ring is a hole
+        whole = whole.symmetric_difference(area)
+    return whole
+
+
+def _count(block: Block, which: Flags) -> str:
+    first = block.line[which.argmax()]
+    return f"{which.sum():,} of {len(block):,} (the first is feature {first})"
+
+
+def drawn_polygons(request: Request, block: Block) -> Shapes:
+    """Return the polygons of a layer's rows, and say what becomes of those that have none."""
+    layer, key = block.table, request.key
+    assert isinstance(layer, VectorTable)
+    file = request.source.name + (f" ({layer.part})" if layer.part else "")
+    shapes = layer.shapes(lines=block.line)
+    dimensions = shapely.get_dimensions(shapes)
+    rings = (dimensions == 1) & shapely.is_closed(shapes)
+    # A coast that is drawn as lines has closed islands, but its mainland is open.
+    if rings.any() and ((dimensions == 2).any() or rings[dimensions == 1].all()):
+        shapes[rings] = [_enclosed(line) for line in shapes[rings]]
+        request.ledger.assume(
+            f"{key}: closed lines in {file} are taken as the areas within: {_count(block, rings)}."
+        )
+    polygons = valid_polygons(shapes)
+    lost = ~(shapely.area(polygons) > 0)
+    reasons = {"points": 0, "open lines": 1, "features with no shape": -1, "flat polygons": 2}
+    for kind, dimension in reasons.items():
+        if (own := lost & (np.where(shapely.is_empty(shapes), -1, dimensions) == dimension)).any():
+            request.ledger.warn(
+                f"{key}: {kind} in {file} have no area, and are left out: {_count(block, own)}. "
+                "If they stand for sites, draw or buffer them as polygons."
+            )
+    return polygons
+
+
+def _projected_cells(request: Request, block: Block) -> Shapes | None:
+    """Return the cells round points that are evenly spaced in a projected CRS."""
+    table, where = block.table, placing_columns(block.table)
+    if isinstance(table, VectorTable) and table.geometry_type:
+        crs = choose_crs(table.file, table.crs, None) if table.crs else None
+        x, y = shapely.bounds(table.stored_shapes(block.line)).T[:2]
+    elif request.source.crs and {"lon", "lat"} <= set(where):
+        crs = choose_crs(f"{request.key}.crs", None, request.source.crs)
+        if crs.is_projected:
+            x, y = (numbers(block, where[name][0]) for name in ("lon", "lat"))
+    else:
+        return None
+    if crs is None or not crs.is_projected or np.isnan(x + y).any():
+        return None
+    gaps = [np.diff(np.unique(axis.round(1))) for axis in (x, y)]
+    steps = [gap.min(initial=np.inf) for gap in gaps]
+    steps = [min(steps) if np.isinf(step) else step for step in steps]
+    misfit = np.concatenate([gap / step for gap, step in zip(gaps, steps, strict=True)])
+    if not 1 <= min(steps) < np.inf or (np.abs(misfit - misfit.round()) > 0.01).any():
+        return None
+    across, up = np.divide(steps, 2)
+    return valid_polygons(to_degrees(shapely.box(x - across, y - up, x + across, y + up), crs))
+
+
+def row_cells(request: Request, block: Block, likely: cells.Size | None) -> Places:
+    """Return the cell of each row that has a code or a position."""
+    where = placing_columns(block.table)
+    if not is_coded(block.table) and (shapes := _projected_cells(request, block)) is not None:
+        return shapes
+    boxes, corners = place_rows(block, where), "west" in where
+    points = boxes[cells.size_needed(boxes)]
+    if not len(points):
+        return boxes
+    size = cells.infer_size(points[:, 0], points[:, 1], corners, likely)
+    if size is None:
+        raise InputError(
+            f"{block.table.file}: its positions are not the centres of cells of one clear size. "
+            "Add a column of rectangles or C-squares, or supply a raster or polygons."
+        )
+    request.ledger.assume(
+        f"{request.key}: the positions in {request.source.name} are taken as the "
+        f"{'corners' if corners else 'centres'} of cells of {size[0]:g}° × {size[1]:g}°."
+    )
+    return cells.widen(boxes, size, corners)
+
+
+def is_coded(table: Table) -> bool:
+    return bool({"csquare", "rectangle"} & set(placing_columns(table)))
+
+
+def open_outlines(request: Request) -> list[Table]:
+    column = request.source.column
+    request.warn_unused("variable")
+    return open_layers(
+        request,
+        [column] if column else [],
+        lambda table: has_polygons(table) or is_coded(table),
+        lambda table: not isinstance(table, VectorTable) or "Line" not in str(table.geometry_type),
+        lambda table: column and table.columns.places(column),
+    )
+
+
+def name_place(request: Request, table: Table) -> tuple[int, ...]:
+    problems, column = Problems(), request.source.column
+    places = table.columns.named([column] if column else [], request.key, problems)
+    problems.raise_any()
+    return places
+
+
+def row_names(request: Request, block: Block, place: int) -> list[str | None]:
+    """Return each row's name; None where it is the `nodata` value."""
+    blank = marked(block, place, [f"{code:.15g}" for code in request.source.nodata or ()])
+    names = (name if isinstance(name, str) else UNNAMED for name in block.text(place))
+    return [None if is_blank else name for name, is_blank in zip(names, blank, strict=True)]
+
+
+def numbered(names: Sequence[str | None]) -> tuple[list[str], Ints]:
+    """Return the names in order, each in its first spelling, and each row's place there or −1."""
+    keys = np.array([None if name is None else name_key(name) for name in names], object)
+    number = pd.factorize(keys)[0]
+    values, firsts = np.unique(number, return_index=True)
+    return [str(names[first]) for first in firsts[values >= 0]], number
+
+
+def _warn_of_merging(request: Request, block: Block) -> None:
+    table = block.table
+    for place in block.columns:
+        names = block.text(place).categories
+        if _NAME_LIKE.search(heading_key(table.headings[place])) and len(names) > 1:
+            request.ledger.warn(
+                f"{request.key}: {len(names):,} named polygons ({listing(names, 3)}) are merged "
+                f"into one. To keep them apart: {request.example('column', table.headings[place])}."
+            )
+            return
+
+
+def _rows(request: Request, table: Table, names_matter: bool) -> Block:
+    places = [*name_place(request, table), *where_places(request, table)]
+    if not cells.has_shapes(table) or (is_coded(table) and not has_polygons(table)):
+        return whole_block(table, [], request.key, located=True)[0]
+    if names_matter and not request.source.column:
+        places += [n for n, h in enumerate(table.headings) if _NAME_LIKE.search(heading_key(h))]
+    return table.whole(places)
+
+
+def layer_outlines(
+    request: Request, tables: Sequence[Table], names_matter: bool = False
+) -> dict[str, BaseGeometry]:
+    source, names, shapes = request.source, list[str | None](), [np.empty(0, object)]
+    if not source.column:
+        request.warn_unused("nodata")
+    for block in chosen_rows(request, [_rows(request, table, names_matter) for table in tables]):
+        table = block.table
+        own: list[str | None] = [(source.layer and table.part) or source.path.stem] * len(block)
+        request.note_columns(table, {"name": name_place(request, table)})
+        for place in name_place(request, table):
+            own = row_names(request, block, place)
+        if cells.has_shapes(table) and (not is_coded(table) or has_polygons(table)):
+            found = drawn_polygons(request, block)
+            if names_matter and not source.column:
+                _warn_of_merging(request, block)
+        elif (found := row_cells(request, block, None)).ndim == 2:
+            labels, number = numbered(own)
+            own = [*labels]
+            found = np.array([join_boxes(found[number == n]) for n in range(len(own))], object)
+        names, shapes = names + own, [*shapes, found]
+    polygons = np.concatenate(shapes)
+    drawn = shapely.area(polygons) > 0
+    labels, number = numbered([name if ok else None for name, ok in zip(names, drawn, strict=True)])
+    if not labels:
+        raise InputError(
+            f"{source.path}: holds no polygons, and {request.key} needs some. Name a file of areas."
+        )
+    members = pd.Series(number).groupby(number).indices
+    return {label: join(polygons[members[n]]) for n, label in enumerate(labels)}
+
+
+def class_names(request: Request, classes: Classes, each: bool) -> list[str | None]:
+    """Return the zone of each class. Unless `each` is its own, a raster is a mask."""
+    source, legend = request.source, classes.legend
+    values = classes.values[legend.line - 1]
+    if source.column or each:
+        headings = legend.table.headings
+        likely = (n for n, heading in enumerate(headings) if _NAME_LIKE.search(heading.casefold()))
+        (place,) = name_place(request, legend.table) or (next(likely, 0),)
+        texts = zip(legend.text(place), values, strict=True)
+        return [name if isinstance(name, str) else f"{value:.0f}" for name, value in texts]
+    if source.where:
+        return [source.path.stem] * len(values)
+    if len(inside := values[values != 0]) != 1:
+        shown = listing(f"{value:.0f}" for value in values)
+        raise InputError(
+            f"{source.path}: is not a mask of one value and zeros, for it holds {shown}. Say which "
+            f'are meant: {request.key} = {{ path = "…", where = {{ {VALUE} = [1] }} }}.'
+        )
+    request.ledger.assume(
+        f"{request.key} is taken to be where {source.name} has the value {inside[0]:.0f}."
+    )
+    return [source.path.stem if value else None for value in values]
+
+
+def class_outlines(
+    request: Request, classes: Classes, names: Sequence[str | None]
+) -> dict[str, BaseGeometry]:
+    labels, number = numbered(names)
+    zones = classes.numbered(number + 1)
+    traced = trace(request.source.path, zones, classes.transform, classes.crs)
+    return {labels[zone - 1]: shape for zone, shape in traced.items()}
+
+
+def read_polygons(
+    source: SpatialFile | Path,
+    key: str,
+    name_column: str | None = None,
+    ledger: Ledger | None = None,
+    bounds: Bounds | None = None,
+) -> dict[str, BaseGeometry]:
+    """Return outlines joined by name, in the file's order; without names, all as the file's.
+
+    Of a raster, only what is near `bounds` is read.
+    """
+    request = Request.of(source, key, ledger)
+    if name_column:
+        request = replace(request, source=request.source.model_copy(update={"column": name_column}))
+    if not is_raster(request.source.path):
+        return layer_outlines(request, open_outlines(request))
+    classes = read_classes(request, bounds)
+    return class_outlines(request, classes, class_names(request, classes, each=False))
+
+
+def read_outline(
+    source: SpatialFile | Path, key: str, ledger: Ledger | None = None, bounds: Bounds | None = None
+) -> BaseGeometry:
+    """Return all that a file outlines, as one shape."""
+    request = Request.of(source, key, ledger)
+    request.warn_unused("column")
+    nameless = request.source.model_copy(update={"column": None})
+    shapes = list(read_polygons(nameless, key, None, request.ledger, bounds).values())
+    return shapes[0] if len(shapes) == 1 else join(np.array(shapes, object))

@@ -1,0 +1,220 @@
+"""A table of any format, read in blocks of the wanted columns, with each row's line number."""
+
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger
+from geotrawl.io.tables.headings import Headings, account_for
+
+Span: TypeAlias = tuple[int, int, int]
+"""A part of a file that can be read by itself. Only the table that made it knows its meaning."""
+
+BLOCK_ROWS = 200_000
+MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "\\N")
+"""Letter case matters: ICES has a habitat called `Na`."""
+_PADDING = " \t\r\n\x00\"'"
+# Full-width letters, and spaces that only look like the plain one.
+_PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+_PLAIN_FORMS |= dict.fromkeys(map(ord, "\xa0\u202f\u3000"), " ") | {0x200B: ""}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(ABC):
+    """Where a table is and what its headings are. It holds no rows and no open file."""
+
+    path: Path
+    headings: tuple[str, ...]
+    part: str | None = None
+    """Its name within the file: a sheet, an object, a layer or a member."""
+    decimal: str | None = "."
+    """The decimal mark of numbers that are written as text, if it is known."""
+    decimal_declared: bool = False
+
+    @property
+    def file(self) -> str:
+        """Its name in messages."""
+        return f"{self.path} ({self.part})" if self.part else str(self.path)
+
+    @property
+    def short_name(self) -> str:
+        return self.path.name + (f" ({self.part})" if self.part else "")
+
+    @property
+    def may_group_by_points(self) -> bool:
+        """Whether its form suggests a country that writes a thousand as 1.000."""
+        return False
+
+    def note_columns(self, read: Mapping[str, Sequence[int]], key: str, ledger: Ledger) -> None:
+        ledger.inform(f"{key}, {self.short_name}. {account_for(self.headings, read, {})}")
+
+    @property
+    def row_word(self) -> str:
+        return "row"
+
+    @cached_property
+    def columns(self) -> Headings:
+        return Headings(self.file, self.headings)
+
+    def spans(self) -> Sequence[Span | None]:
+        """Return parts that can be read side by side, in file order."""
+        return [None]
+
+    @abstractmethod
+    def _blocks(
+        self, places: Sequence[int], numeric: Collection[int], span: Span | None
+    ) -> Iterator["Block"]: ...
+
+    def blocks(
+        self, places: Collection[int], numeric: Collection[int] = (), span: Span | None = None
+    ) -> Iterator["Block"]:
+        """Yield the rows, without empty ones or repeats of the header.
+
+        The columns in `numeric` come as floats where that is quicker, and lose their text.
+        """
+        for block in self._blocks(sorted(set(places)), numeric, span):
+            yield block.without_filler()
+
+    def whole(self, places: Collection[int]) -> "Block":
+        """Return all the rows as one block."""
+        blocks = list(self.blocks(places))
+        if len(blocks) == 1:
+            return blocks[0]
+        none = np.empty(0, np.int64)
+        columns = {}
+        for place in places:
+            parts = [block.columns[place] for block in blocks]
+            if len({part.type for part in parts}) != 1:
+                parts = [pa.array([], pa.string()), *(part.cast(pa.string()) for part in parts)]
+            columns[place] = pa.chunked_array(parts).combine_chunks()
+        lines = np.concatenate([none, *(block.line for block in blocks)])
+        return Block(self, lines, columns, np.concatenate([none, *(b.ragged for b in blocks)]))
+
+
+def _tidy(texts: pa.Array) -> pa.Array:
+    if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        plain = [(text or "").translate(_PLAIN_FORMS) for text in texts.to_pylist()]
+        texts = pa.array([unicodedata.normalize("NFC", text) for text in plain])
+    texts = pc.utf8_trim(texts, _PADDING)
+    return pc.if_else(pc.is_in(texts, pa.array(MISSING)), pa.scalar(None, pa.string()), texts)
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    if pa.types.is_floating(values.type):
+        # An id that a spreadsheet or R holds as a number keeps all its digits, and gains no ".0".
+        texts = [
+            None if value is None else str(int(value)) if value.is_integer() else repr(value)
+            for value in values.to_pylist()
+        ]
+        return pa.array(texts, pa.string())
+    if pa.types.is_binary(values.type) or pa.types.is_nested(values.type):
+        return pa.array([value and str(value) for value in values.to_pylist()], pa.string())
+    return values.cast(pa.string())
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some rows of a table, by the place of each column."""
+
+    table: Table
+    line: NDArray[np.int64]
+    columns: Mapping[int, pa.Array]
+    ragged: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    """The lines left out because they have too few or too many fields."""
+    _distinct: dict[int, tuple[pa.Array, NDArray[np.integer]]] = field(
+        default_factory=dict, init=False
+    )
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def select(self, keep: NDArray[np.bool_]) -> "Block":
+        if keep.all():
+            return self
+        mask = pa.array(keep)
+        columns = {place: values.filter(mask) for place, values in self.columns.items()}
+        return replace(self, line=self.line[keep], columns=columns)
+
+    def without_filler(self) -> "Block":
+        return self.select(~_is_filler(self))
+
+    def distinct(self, place: int) -> tuple[pa.Array, NDArray[np.integer]]:
+        """Return a column's texts, unpadded and null where missing, and each row's place there.
+
+        Working on these spares parsing a value again for each row that repeats it.
+        """
+        if place not in self._distinct:
+            values = self.columns[place]
+            if pa.types.is_null(values.type) or pa.types.is_nested(values.type):
+                values = _as_text(values)
+            coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
+            texts, codes = _tidy(_as_text(coded.dictionary)), coded.indices
+            if codes.null_count:
+                codes = codes.cast(pa.int32()).fill_null(len(texts))
+                texts = pa.concat_arrays([texts, pa.nulls(1, pa.string())])
+            self._distinct[place] = texts, codes.to_numpy()
+        return self._distinct[place]
+
+    def text(self, place: int) -> pd.Categorical:
+        """Return a column as text, without padding or quotes."""
+        texts, codes = self.distinct(place)
+        used = np.zeros(len(texts), bool)
+        used[codes] = True
+        merged = pc.if_else(used, texts, pa.scalar(None, pa.string())).dictionary_encode()
+        categories = pd.Index(merged.dictionary.to_pylist(), dtype=object)
+        codes = merged.indices.fill_null(-1).to_numpy()[codes]
+        return pd.Categorical.from_codes(codes, categories, validate=False)
+
+    def where(self, row: int, place: int | None = None) -> str:
+        column = "" if place is None else f", column '{self.table.headings[place]}'"
+        return f"{self.table.file}, {self.table.row_word} {self.line[row]}{column}"
+
+    def refuse(self, bad: NDArray[np.bool_], place: int, cause: str) -> None:
+        """Stop if any row is `bad`, naming the first. `cause` follows the value in the message."""
+        if bad.any():
+            row, others = int(bad.argmax()), int(bad.sum()) - 1
+            value = _as_text(self.columns[place][row : row + 1])[0].as_py()
+            shown = "an empty value" if value in (None, "") else repr(str(value)[:60])
+            more = f" {others:,} more rows are like it." if others else ""
+            raise InputError(f"{self.where(row, place)}: {shown} {cause}{more}")
+
+    def refuse_ragged(self) -> None:
+        if len(self.ragged):
+            raise ragged_error(self.table, int(self.ragged[0]))
+
+
+def ragged_error(table: Table, line: int) -> InputError:
+    return InputError(
+        f"{table.file}, line {line}: does not have the header's {len(table.headings)} fields. "
+        "Give each row all its separators, and put quotes round any value that holds one, such "
+        "as a number with a decimal comma."
+    )
+
+
+def _is_filler(block: Block) -> NDArray[np.bool_]:
+    """Mark the rows that are empty, or that repeat the header."""
+    filler = np.ones(len(block), bool)
+    floats_first = sorted(
+        block.columns, key=lambda place: not pa.types.is_floating(block.columns[place].type)
+    )
+    for place in floats_first:
+        if pa.types.is_floating(block.columns[place].type):
+            filler &= np.isnan(block.columns[place].to_numpy(zero_copy_only=False))
+        else:
+            texts, codes = block.distinct(place)
+            echo = pc.equal(texts, block.table.headings[place]).fill_null(True)
+            filler &= echo.to_numpy(zero_copy_only=False)[codes]
+        if not filler.any():
+            break
+    return filler

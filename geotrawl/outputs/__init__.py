@@ -1,0 +1,1 @@
+"""Results as files, and those files opened again. No model is known here by name."""

@@ -1,1 +1,0 @@
-"""The first screen: a run's answer in plain words, taken from its published tables."""

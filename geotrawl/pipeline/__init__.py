@@ -1,1 +1,0 @@
-"""One run: load and check the file, then take every scenario through every model."""

@@ -1,0 +1,1 @@
+"""The first screen in plain words, and the report's page."""

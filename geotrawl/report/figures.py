@@ -1,0 +1,238 @@
+"""The few figures that answer the question, picked from a run's tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from geotrawl.analyses.verdicts.settings import REGION, State
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.quantities import UNTRAWLED
+from geotrawl.cube.products import BASELINE, EFFORT
+from geotrawl.scenarios import Scenario
+from geotrawl.scenarios.descriptions import describe_scenario
+
+# What a scenario's cost is counted in: the first of these that the data give for every gear.
+_COSTS = {
+    "value_eur": "landed value",
+    "landings_kg": "landed weight",
+    "hours": "fishing hours",
+    "swept_km2": "area swept",
+}
+_EFFORTS = ("hours", "swept_km2")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float = math.nan
+    low: float = math.nan
+    high: float = math.nan
+
+    @property
+    def has_interval(self) -> bool:
+        return self.low < self.high
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What the first screen is drawn from."""
+
+    tables: Mapping[str, pd.DataFrame]
+    scenarios: Mapping[str, Scenario]
+    years: Sequence[int]
+    """Those of the results: of the data, then any that are projected."""
+    last_data_year: int
+    state: State | None
+    averaged: tuple[int, int] | None = None
+    """The years that the last year of data stands for, if it is their mean."""
+    quality: float | None = None
+    interval: float = 0.9
+    figures: Mapping[str, Floats] = field(default_factory=dict)
+    """The region's state in each year, by scenario; under a rotation, its mean over the cycle."""
+    draws: Mapping[str, Floats] = field(default_factory=dict)
+    """The same as (year, draw)."""
+
+    def rows(self, stem: str, **wanted: object) -> pd.DataFrame:
+        """Return the rows of a table that hold these values. The table may be absent."""
+        table = self.tables.get(stem)
+        if table is None or table.empty:
+            return pd.DataFrame()
+        chosen = np.ones(len(table), bool)
+        for column, value in wanted.items():
+            chosen &= (table[column] == value).to_numpy(bool, na_value=False)
+        return table[chosen]
+
+    def regional(self, state: State, scenario: str, year: int) -> pd.Series:
+        names = {"model": state.model, "subject": state.subject, "quantity": state.quantity}
+        where = {"zone_kind": REGION, "statistic": "mean", "scenario": scenario, "year": year}
+        rows = self.rows("zones", **names, **where)
+        return rows.iloc[0] if len(rows) else pd.Series(dtype=float)
+
+    def estimate(self, value: float, draws: Floats | None) -> Estimate:
+        tail = (1 - self.interval) / 2
+        return Estimate(value, *([] if draws is None else np.quantile(draws, [tail, 1 - tail])))
+
+    @property
+    def compared_year(self) -> int:
+        """The last year in which every scenario is in force, or else the last of all."""
+        spans = [scenario.in_force(self.years) for scenario in self.scenarios.values()]
+        last = min((span[1] for span in spans), default=self.years[-1])
+        return last if all(span[0] <= last for span in spans) else self.years[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """How things stand in one scenario and year."""
+
+    scenario: str
+    year: int
+    area_km2: float
+    covered_km2: float
+    """The part that the effort data cover."""
+    trawled: float
+    """As a share of that part."""
+    state: Estimate
+    state_km2: float
+    """The part that has a state."""
+    draws: Floats | None
+    habitats: pd.DataFrame
+    """The year's rows of `msfd.csv`."""
+
+    @classmethod
+    def of(cls, run: Run, scenario: str, year: int) -> "Standing":
+        untrawled = State(EFFORT, "", UNTRAWLED.name, "", False)
+        effort, place = run.regional(untrawled, scenario, year), list(run.years).index(year)
+        state = run.regional(run.state, scenario, year) if run.state else pd.Series(dtype=float)
+        value = run.figures[scenario][place] if scenario in run.figures else math.nan
+        draws = run.draws[scenario][place] if scenario in run.draws else None
+        area_km2 = effort.get("area_km2", math.nan)
+        return cls(
+            scenario,
+            year,
+            area_km2,
+            area_km2 - effort.get("unassessed_km2", 0),
+            1 - effort.get("value", math.nan),
+            run.estimate(value, draws),
+            area_km2 - state.get("unassessed_km2", 0),
+            draws,
+            run.rows("msfd", scenario=scenario, year=year),
+        )
+
+    def judged(self, within: bool) -> list[tuple[str, str]]:
+        """Return each (area, habitat) that is within the limit, or else each that is over it."""
+        if self.habitats.empty:
+            return []
+        rows = self.habitats[self.habitats["within_limit"].eq(within).fillna(False)]
+        return list(zip(rows["area"], rows["habitat"], strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A scenario against the baseline."""
+
+    standing: Standing
+    description: str
+    gain: Estimate
+    """In the state or, in a run that has none, in the untrawled share."""
+    draws: Floats | None
+    cost: Estimate
+    """The share that is lost over the years in force, with its lowest and highest year."""
+    moved: float
+    """The share of the effort that closed grounds send elsewhere."""
+    tipped_over: list[tuple[str, str]]
+    tipped_within: list[tuple[str, str]]
+
+    @property
+    def name(self) -> str:
+        return self.standing.scenario
+
+
+def _yearly(run: Run, scenario: str) -> pd.DataFrame:
+    table = run.rows("scenario_effort", scenario=scenario).drop(columns=["scenario", "gear"])
+    return table.groupby("year").agg(lambda values: values.to_numpy(float).sum())
+
+
+def _known(before: pd.DataFrame, names: Sequence[str]) -> str:
+    usable = (name for name in names if name in before and before[name].sum(skipna=False) > 0)
+    return next(usable, names[-1])
+
+
+def cost_name(run: Run) -> str:
+    return _COSTS[_known(_yearly(run, BASELINE), list(_COSTS))]
+
+
+def knows_the_catch(run: Run) -> bool:
+    return _known(_yearly(run, BASELINE), list(_COSTS)) not in _EFFORTS
+
+
+def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float]:
+    first, last = scenario.in_force(run.years)
+    whole = _yearly(run, BASELINE)
+    cost, effort = _known(whole, list(_COSTS)), _known(whole, _EFFORTS)
+    before, after = whole.loc[first:last], _yearly(run, name).loc[first:last]
+
+    def share(part: pd.Series, of: str) -> float:
+        total = before[of].sum()
+        return round(part.sum(skipna=False) / total, 9) + 0.0 if total > 0 else math.nan
+
+    lost = before[cost] - after[cost]
+    by_year = (lost / before[cost].where(before[cost] > 0)).round(9)
+    moved = after[f"displaced_{effort}"] - after[f"dropped_{effort}"]
+    return Estimate(share(lost, cost), by_year.min(), by_year.max()), share(moved, effort)
+
+
+def outcomes(run: Run) -> list[Outcome]:
+    if not run.scenarios:
+        return []
+    year, found = run.compared_year, []
+    baseline = Standing.of(run, BASELINE, year)
+    for name, scenario in run.scenarios.items():
+        own = Standing.of(run, name, year)
+        gain = Estimate(baseline.trawled - own.trawled)
+        if run.state:
+            drawn = (
+                None if own.draws is None or baseline.draws is None else own.draws - baseline.draws
+            )
+            gain = run.estimate(own.state.value - baseline.state.value, drawn)
+        tipped = []
+        for within in (False, True):
+            before = set(baseline.judged(not within))
+            tipped.append([pair for pair in own.judged(within) if pair in before])
+        cost, moved = _costs(run, name, scenario)
+        found.append(
+            Outcome(own, describe_scenario(scenario), gain, own.draws, cost, moved, *tipped)
+        )
+    return found
+
+
+def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.DataFrame:
+    """Return `overview.csv`: the baseline in the last year of data, then each scenario."""
+
+    def row(standing: Standing) -> dict[str, object]:
+        over = [pair for pair in standing.judged(False) if pair[0] == REGION]
+        within = [pair for pair in standing.judged(True) if pair[0] == REGION]
+        return {
+            "scenario": standing.scenario,
+            "year": standing.year,
+            "area_km2": standing.area_km2,
+            "unassessed_km2": standing.area_km2 - min(standing.covered_km2, standing.state_km2),
+            "trawled_share": standing.trawled,
+            "state_map": run.state.path if run.state else None,
+            "state": standing.state.value,
+            "state_low": standing.state.low,
+            "state_high": standing.state.high,
+            "habitats_judged": len(over + within) if run.quality else None,
+            "habitats_over_limit": len(over) if run.quality else None,
+        }
+
+    rows = [row(now)] + [
+        row(each.standing)
+        | {"gain": each.gain.value, "gain_low": each.gain.low, "gain_high": each.gain.high}
+        | {"cost_in": cost_name(run), "cost": each.cost.value, "effort_moved": each.moved}
+        for each in compared
+    ]
+    columns = [*rows[0], "gain", "gain_low", "gain_high", "cost_in", "cost", "effort_moved"]
+    counts = dict.fromkeys(["habitats_judged", "habitats_over_limit"], "Int64")
+    return pd.DataFrame(rows, columns=columns).astype(counts)

@@ -1,0 +1,147 @@
+"""A batch's regions side by side: `regions.csv` and `regions.html`, beside their folders."""
+
+import hashlib
+import math
+import os
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geotrawl.core.version import __version__
+from geotrawl.core.wording import area, percent, places
+from geotrawl.outputs.results import Results
+from geotrawl.outputs.tables import write_table
+from geotrawl.outputs.templating import render
+
+_SEAL = re.compile(rb"<!-- geotrawl ([0-9a-f]{64}) -->\n\Z")
+_ENDINGS = (".html", ".csv", ".csvt")
+
+
+def _digest(page: bytes, table: bytes) -> bytes:
+    return hashlib.sha256(page + table).hexdigest().encode()
+
+
+def _is_free(page: Path) -> bool:
+    """Whether the names are unused, or hold an earlier comparison just as it was written."""
+    files = [page.with_suffix(ending) for ending in _ENDINGS]
+    if not any(map(os.path.lexists, files)):
+        return True
+    try:
+        text, table = files[0].read_bytes(), files[1].read_bytes()
+    except OSError:
+        return False
+    seal = _SEAL.search(text)
+    return seal is not None and seal[1] == _digest(text[: seal.start()], table)
+
+
+def write_regions(
+    folder: Path,
+    table: pd.DataFrame,
+    rows: Sequence[Sequence[str]],
+    regions: Sequence[Mapping[str, Any]],
+) -> Path:
+    """Write both files, never over one of the user's, and return the page's path."""
+    names = (folder / f"regions{number if number > 1 else ''}.html" for number in count(1))
+    page = next(filter(_is_free, names))
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".geotrawl-", dir=folder) as scratch:
+        new = Path(scratch, page.name)
+        write_table(new.with_suffix(".csv"), table)
+        values = {"rows": rows, "regions": regions, "version": __version__, "stem": page.stem}
+        text = render("regions.html", "geotrawl.report", **values).encode()
+        seal = _digest(text, new.with_suffix(".csv").read_bytes())
+        new.write_bytes(text + b"<!-- geotrawl " + seal + b" -->\n")
+        for ending in reversed(_ENDINGS):
+            new.with_suffix(ending).replace(page.with_suffix(ending))
+    return page
+
+
+_HEADINGS = ("Region", "Year", "Assessed", "Trawled", "State", "Habitats over limit", "Warnings")
+_FAILED = "FAILED"
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """What is kept of one run of a batch."""
+
+    title: str
+    folder: Path | None = None
+    """None if it failed."""
+    table: pd.DataFrame | None = None
+    texts: tuple[str, ...] = ("The run failed. Any folder of this name holds an earlier result.",)
+    warnings: int = 0
+    simulated: bool = False
+
+    @classmethod
+    def of(cls, results: Results) -> "Glance":
+        manifest = results.manifest
+        simulated = manifest["outputs"]["simulated"]
+        return cls(
+            manifest["settings"].get("title", results.name) + " (simulated)" * simulated,
+            results.folder,
+            results.table("overview"),
+            (" ".join(manifest["overview"]["answers"]), *manifest["overview"]["conclusions"]),
+            sum(note.kind == "warning" for note in results.notes),
+            simulated,
+        )
+
+
+def _row(glance: Glance, decimals: Mapping[str, int]) -> tuple[str, ...]:
+    if glance.table is None:
+        return (glance.title, _FAILED, *[""] * (len(_HEADINGS) - 2))
+    now, state, habitats = glance.table.iloc[0], "", ""
+    if not math.isnan(now["state"]):
+        value, *ends = (
+            percent(now[f"state{end}"], decimals["state"]) for end in ("", "_low", "_high")
+        )
+        state = value + f" ({' to '.join(ends)})" * bool(now["state_low"] < now["state_high"])
+    if not pd.isna(now["habitats_judged"]):
+        habitats = f"{now['habitats_over_limit']:.0f} of {now['habitats_judged']:.0f}"
+    assessed = area(now["area_km2"] - now["unassessed_km2"])
+    trawled = percent(now["trawled_share"], decimals["trawled_share"])
+    return glance.title, str(now["year"]), assessed, trawled, state, habitats, str(glance.warnings)
+
+
+def _entry(glance: Glance, folder: Path) -> dict[str, Any]:
+    link, bar = None, None
+    if glance.folder and glance.table is not None:
+        try:
+            link = Path(os.path.relpath(glance.folder, folder.resolve()), "report.html").as_posix()
+        except ValueError:  # on Windows, a folder that is a link to another drive
+            link = None
+        shares = glance.table.iloc[0][["state", "state_low", "state_high"]].astype(float)
+        if not math.isnan(shares["state"]):
+            bar = (100 * shares.fillna(shares["state"]).clip(0, 1)).round(1).tolist()
+    return vars(glance) | {"link": link, "bar": bar}
+
+
+def compare_regions(
+    glances: Mapping[str, Glance], folder: Path
+) -> tuple[list[tuple[str, ...]], Path]:
+    """Write the comparison of some runs, by name. Return its rows of text, and the page's path."""
+    parts = [
+        pd.DataFrame(
+            {"region": name, "title": each.title, "result": "done"}, each.table.index
+        ).join(each.table.dropna(axis="columns", how="all"))
+        if each.table is not None
+        else pd.DataFrame({"region": [name], "title": each.title, "result": "failed"})
+        for name, each in glances.items()
+    ]
+    tables = [each.table for each in glances.values() if each.table is not None]
+    table = pd.concat(parts, ignore_index=True)
+    table = table.reindex(columns=["region", "title", "result", *tables[0].columns])
+    table = table.astype(dict.fromkeys(["year", "habitats_judged", "habitats_over_limit"], "Int64"))
+    decimals = {
+        name: min(2, places(each[name].iloc[0] for each in tables))
+        for name in ("trawled_share", "state")
+    }
+    rows = [_HEADINGS, *(_row(each, decimals) for each in glances.values())]
+    return rows, write_regions(
+        folder, table, rows, [_entry(each, folder) for each in glances.values()]
+    )

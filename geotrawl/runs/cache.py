@@ -1,0 +1,147 @@
+"""Finished stages, kept on disk so that a rerun starts where the last one got to.
+
+An entry is a folder of the stage's files, its pickled result and, written last, a seal that
+holds a checksum of each. Without a seal that matches, the entry is built again.
+"""
+
+import json
+import os
+import pickle
+import re
+import shutil
+import tempfile
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+from uuid import uuid4
+
+from filelock import FileLock, Timeout
+from platformdirs import user_cache_path
+
+from geotrawl.core.hashes import code_hash, text_hash
+
+T = TypeVar("T")
+
+VARIABLE = "GEOTRAWL_CACHE"
+KEPT_BYTES = 20 * 2**30
+KEPT_DAYS = 30
+
+_SEAL, _RESULT = "seal.json", "result.pickle"
+_ENTRY = re.compile(r"[a-z]+-[0-9a-f]{24}")
+_DAY = 86_400
+
+
+@dataclass(frozen=True)
+class Cache:
+    folder: Path
+
+    def entry(self, stage: str, key: str) -> Path:
+        # A result names its files by absolute path, so a moved cache must not match.
+        return self.folder / f"{stage}-{text_hash(code_hash(), str(self.folder), key)[:24]}"
+
+    def stage(self, stage: str, key: str, build: Callable[[Path], T]) -> T:
+        """Return the stage's result: as stored, or from `build(empty folder)`."""
+        entry = self.entry(stage, key)
+        with FileLock(entry.with_suffix(".lock")):
+            if _is_whole(entry):
+                # Whatever stops it from loading, such as a newer pandas, a rebuild mends.
+                with suppress(Exception):
+                    stored = pickle.loads((entry / _RESULT).read_bytes())
+                    (entry / _SEAL).touch()
+                    return stored
+            shutil.rmtree(entry, ignore_errors=True)
+            try:
+                (entry / "files").mkdir(parents=True)
+                result = build(entry / "files")
+                (entry / _RESULT).write_bytes(pickle.dumps(result))
+                (entry / _SEAL).write_text(json.dumps(_checksums(entry)), encoding="utf-8")
+            except BaseException:
+                shutil.rmtree(entry, ignore_errors=True)
+                raise
+            return result
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """Yield a folder for one run's own use. If the run is killed, `tidy` removes it."""
+        entry = self.entry("scratch", uuid4().hex)
+        try:
+            with FileLock(entry.with_suffix(".lock")):
+                entry.mkdir()
+                yield entry
+        finally:
+            shutil.rmtree(entry, ignore_errors=True)
+            with suppress(OSError):
+                entry.with_suffix(".lock").unlink()
+
+    def tidy(self) -> None:
+        """Remove what killed runs left, then entries that are old or past the size kept."""
+        entries = [path for path in self.folder.iterdir() if _ENTRY.fullmatch(path.name)]
+        total = 0
+        for used, size, entry in sorted(map(_last_use, entries), reverse=True):
+            total += size
+            idle = time.time() - used
+            # Another run may still be reading an entry that was used today.
+            if idle > KEPT_DAYS * _DAY or (total > KEPT_BYTES and idle > _DAY):
+                with suppress(Timeout), FileLock(entry.with_suffix(".lock"), blocking=False):
+                    if _last_use(entry)[0] == used:
+                        shutil.rmtree(entry, ignore_errors=True)
+
+
+def _last_use(entry: Path) -> tuple[float, int, Path]:
+    """Return when an entry was last used, and its size; zeros if it is unfinished."""
+    try:
+        seal = entry / _SEAL
+        size = sum(size for size, _ in json.loads(seal.read_bytes()).values())
+        return seal.stat().st_mtime, size, entry
+    except (OSError, ValueError, TypeError, AttributeError):
+        return 0.0, 0, entry
+
+
+def _checksum(path: Path) -> list[int]:
+    crc = 0
+    with path.open("rb") as file:
+        while block := file.read(2**20):
+            crc = zlib.crc32(block, crc)
+        return [file.tell(), crc]
+
+
+def _checksums(entry: Path) -> dict[str, list[int]]:
+    files = [path for path in sorted(entry.rglob("*")) if path.is_file() and path != entry / _SEAL]
+    with ThreadPoolExecutor(2) as pool:
+        sums = zip(files, pool.map(_checksum, files), strict=True)
+        return {path.relative_to(entry).as_posix(): found for path, found in sums}
+
+
+def _is_whole(entry: Path) -> bool:
+    try:
+        return bool(json.loads((entry / _SEAL).read_bytes()) == _checksums(entry))
+    except (OSError, ValueError):
+        return False
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        # Private, because the stages hold vessels' positions.
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
+
+
+@contextmanager
+def open_cache() -> Iterator[Cache]:
+    """Use the user's cache folder or, where it cannot be written, one that lasts for the run."""
+    folder = Path(os.environ.get(VARIABLE) or user_cache_path("geotrawl", appauthor=False))
+    if _is_writable(folder):
+        cache = Cache(folder.resolve())
+        cache.tidy()
+        yield cache
+    else:
+        with tempfile.TemporaryDirectory(prefix="geotrawl-", ignore_cleanup_errors=True) as name:
+            yield Cache(Path(name))

@@ -1,0 +1,84 @@
+"""`manifest.json`: what was run, on what, with what, and what it wrote."""
+
+import json
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any
+
+from geotrawl.core.hashes import file_hash
+from geotrawl.core.version import FORMAT_VERSION, __version__
+from geotrawl.cube.products import RunRecord
+from geotrawl.gridding.redaction import effort_files, redacted_blocks, without_names
+from geotrawl.runs.config import as_json
+from geotrawl.runs.plan import Plan
+from geotrawl.runs.staging import MANIFEST
+
+_LIBRARIES = (
+    *("numpy", "scipy", "pandas", "xarray", "dask", "numba", "pyarrow"),
+    *("geopandas", "shapely", "pyproj", "rasterio"),
+)
+
+
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return "unknown"
+
+
+def provenance(plan: Plan) -> dict[str, Any]:
+    pipeline, private = plan.pipeline, set[Path]()
+    if pipeline.sections.confidentiality.min_vessels > 1:
+        private = set(effort_files(pipeline.sections.effort))
+    return {
+        "format_version": FORMAT_VERSION,
+        "geotrawl_version": __version__,
+        "name": pipeline.name,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "settings": _effective_settings(plan),
+        "distributions": {name: draws.describe() for name, draws in plan.draws.items()},
+        "inputs": [
+            {"path": pipeline.shown(path), "sha256": digest, "bytes": path.stat().st_size}
+            for path, digest in plan.hashes.items()
+            if path not in private
+        ],
+        "libraries": {"python": platform.python_version()}
+        | {library: _version(library) for library in _LIBRARIES},
+    }
+
+
+def _effective_settings(plan: Plan) -> dict[str, Any]:
+    settings = as_json(plan.pipeline.sections, plan.pipeline.shown)
+    settings["region"] |= {
+        "bounds": list(plan.region.grid.bounds),
+        "years": [plan.years[0], plan.years[-1]],
+    }
+    if (sections := plan.pipeline.sections).confidentiality.min_vessels > 1:
+        settings["effort"] = redacted_blocks(settings["effort"])
+        if sections.guesses:
+            ids = plan.scan.vessels.ids
+            settings["guesses"] = [without_names(text, sections, ids) for text in sections.guesses]
+    return settings
+
+
+def write_manifest(
+    folder: Path, record: RunRecord, findings: Sequence[str], outputs: Mapping[str, Any]
+) -> None:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    manifest = {
+        **record.provenance,
+        "overview": asdict(record.overview),
+        "findings": list(findings),
+        "notes": [
+            {"code": note.code, "kind": note.kind, "text": note.text}
+            for note in record.ledger.notes
+        ],
+        "files": {path.relative_to(folder).as_posix(): file_hash(path) for path in files},
+        "outputs": outputs,
+    }
+    # Escaped to ASCII, it reads the same under any default encoding.
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="ascii", newline="\n")

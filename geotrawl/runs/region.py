@@ -1,0 +1,262 @@
+"""The `[region]` section: its limits, and laying out its land, assessed ground and zones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import shapely
+from pydantic import Field, StrictBool, field_validator, model_validator
+from shapely.geometry.base import BaseGeometry
+
+from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import Box, FileOrNone, NonNegative, Settings, SpatialFile, YearSpan
+from geotrawl.core.wording import listing
+from geotrawl.grid.lattice import Bounds, Grid
+from geotrawl.grid.overlay import covered_share, extent_of, joined, snapped
+from geotrawl.grid.region import Extent, Ground, Region
+from geotrawl.sources.settings import Source
+
+MAX_YEARS = 300
+MAX_CUBE_VALUES = 1_000_000_000
+
+
+class RegionSettings(Settings):
+    """Where and when to assess, and on what grid."""
+
+    bounds: Box | None = None
+    """West, south, east and north in degrees, snapped outward to the grid. An east that is less
+    than the west crosses 180°. By default, the extent of `boundary`, or else of the effort."""
+    years: YearSpan | None = None
+    """The first and last year. By default, those of the effort."""
+    grid: Literal["ices", "csquare"] | Annotated[float, Field(strict=True, ge=0.001, le=30)] = (
+        "ices"
+    )
+    """ICES rectangles of 1° × 0.5°, C-squares of 0.05°, or square cells of any size in degrees."""
+    boundary: SpatialFile | None = None
+    """The area to assess, such as an EEZ or an ecoregion: polygons, or a table of cells."""
+    depth_range_m: tuple[NonNegative, NonNegative] | None = None
+    """Assess only the cells whose `depth` is from the first of these to the second."""
+    land: FileOrNone | None = None
+    """Polygons of land, in place of the built-in coast. With "none", every cell is all sea."""
+    habitats: SpatialFile | None = None
+    """Habitats, which do not overlap: polygons, a raster of classes, or a table of cell, name and
+    km². Parameters can differ by habitat, and tables report them."""
+    areas: SpatialFile | None = None
+    """Reporting areas, in the same forms. They may overlap."""
+    depth: SpatialFile | None = None
+    """A raster, or a table of cells with a `depth` column, in metres. If over a tenth of the values
+    at sea are negative, they are read as heights."""
+    average_years: StrictBool = False
+    """Run the models on one mean year of effort, which is labelled with the last year."""
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _any_spelling(cls, grid: Any) -> Any:
+        if isinstance(grid, str):
+            return grid.strip().lower().replace("-", "").replace("squares", "square")
+        return grid
+
+    @model_validator(mode="after")
+    def _within_limits(self) -> "RegionSettings":
+        if self.depth_range_m is not None:
+            if self.depth is None:
+                raise ValueError("depth_range_m needs depths; set depth too")
+            if self.depth_range_m[0] >= self.depth_range_m[1]:
+                raise ValueError("depth_range_m must be [shallowest, deepest], as in [0, 200]")
+        try:
+            if self.bounds is not None:
+                Grid.covering(self.bounds, self.grid)
+            if self.years is not None:
+                years_between(*self.years)
+        except InputError as error:
+            raise ValueError(str(error).removeprefix("region: ")) from None
+        return self
+
+
+def years_between(first: int, last: int) -> list[int]:
+    if last - first >= MAX_YEARS:
+        raise InputError(
+            f"region: {first} to {last} is {last - first + 1} years, and the limit is "
+            f"{MAX_YEARS}. Narrow region.years."
+        )
+    return list(range(first, last + 1))
+
+
+def check_size(grid: Grid, years: Sequence[int], gears: Sequence[str]) -> None:
+    if grid.size * len(years) * len(gears) > MAX_CUBE_VALUES:
+        raise InputError(
+            f"region: {grid.size:,} cells × {len(years)} years × {len(gears)} gears is over the "
+            f"limit of {MAX_CUBE_VALUES:,} values. Narrow region.bounds or region.years, or "
+            "choose a coarser region.grid."
+        )
+
+
+@dataclass(frozen=True)
+class Outlines:
+    """The user's polygons that are needed before there is a grid."""
+
+    land: BaseGeometry | None
+    boundary: BaseGeometry | None
+    bounds: Bounds | None
+
+    @classmethod
+    def read(cls, settings: RegionSettings, ledger: Ledger) -> "Outlines":
+        from geotrawl.io.spatial.polygons import read_outline
+
+        problems, found, bounds = Problems(), dict[str, Any](), settings.bounds
+        for name in ("boundary", "land"):
+            with problems.gather():
+                if isinstance(source := getattr(settings, name), SpatialFile):
+                    near = settings.bounds if name == "boundary" else None
+                    found[name] = read_outline(source, f"region.{name}", ledger, near)
+        problems.raise_any()
+        if bounds is None and "boundary" in found:
+            bounds = extent_of(found["boundary"])
+        return cls(found.get("land"), found.get("boundary"), bounds)
+
+
+def read_covered(sources: Sequence[Source], grid: Grid, ledger: Ledger) -> BaseGeometry | None:
+    """Return the ground that any source covers, or None if that is everything."""
+    problems, covers = Problems(), {}
+    for number, source in enumerate(sources, 1):
+        with problems.gather():
+            covers[f"effort[{number}]"] = _cover(source, f"effort[{number}]", grid, ledger)
+    problems.raise_any()
+    limited = {key: shape for key, shape in covers.items() if shape is not None}
+    whole = joined(limited.values()) if len(limited) == len(covers) else None
+    if len(covers) > 1 and limited:
+        known = np.ones(grid.shape) if whole is None else covered_share(whole, grid)
+        shares = {k: covered_share(s, grid).sum() / (known.sum() or 1) for k, s in limited.items()}
+        if short := [f"{key} covers {share:.0%}" for key, share in shares.items() if share < 0.99]:
+            ledger.warn(
+                f"Of the ground that has effort data, {listing(short)}. Elsewhere that source's "
+                "fleets and years count as not fishing. To assess only what all sources cover, "
+                "set region.boundary."
+            )
+    return whole
+
+
+def _cover(source: Source, key: str, grid: Grid, ledger: Ledger) -> BaseGeometry | None:
+    from geotrawl.io.spatial.polygons import read_outline
+    from geotrawl.io.spatial.raster_classes import raster_cover
+    from geotrawl.io.tables.formats import is_raster
+
+    if isinstance(source.covers, SpatialFile):
+        return read_outline(source.covers, f"{key}.covers", ledger, grid.bounds)
+    if isinstance(source.covers, tuple):
+        west, south, east, north = source.covers
+        return shapely.box(west, south, east + 360 * (east < west), north)
+    if source.covers or source.kind != "gridded" or not all(map(is_raster, source.path)):
+        return None
+    pixels = snapped(joined(raster_cover(path, source.crs) for path in source.path), grid)
+    if covered_share(pixels, grid).min() < 1:
+        ledger.assume(
+            f"{key} covers only its pixels that have a value, so it says nothing of other ground. "
+            'If that ground is unfished, set covers = "all".'
+        )
+    return pixels
+
+
+def lay_out(settings: RegionSettings, grid: Grid, ground: Ground, ledger: Ledger) -> Region:
+    """Add the depths and zones that the settings name to some ground, and divide the grid."""
+    from geotrawl.io.spatial.cell_maps import read_extents
+    from geotrawl.io.spatial.depth import read_depth
+
+    problems, found = Problems(), dict[str, Any]()
+    for name in ("habitats", "areas"):
+        with problems.gather():
+            if source := getattr(settings, name):
+                found[name] = read_extents(source, grid, f"region.{name}", ledger)
+    with problems.gather():
+        if settings.depth is not None:
+            found["depth_m"] = read_depth(settings.depth, grid, ground.land, "region.depth", ledger)
+    problems.raise_any()
+    if settings.depth_range_m is not None:
+        within = _within_depths(found["depth_m"], settings.depth_range_m, ground, grid, ledger)
+        listed = True if ground.assessed_cells is None else ground.assessed_cells
+        found["assessed_cells"] = within & listed
+    region = Region.lay_out(grid, replace(ground, **found))
+    _require_ground(settings, region)
+    if ground.land is None:
+        ledger.assume(
+            "There is no land, so every cell is taken to be all sea. In cells on a coast, that "
+            "understates the swept-area ratio and overstates β."
+        )
+    elif isinstance(settings.land, SpatialFile) and shapely.is_empty(region.land):
+        ledger.warn("region.land has no polygon inside the region, so every cell is all sea.")
+    for name in ("habitats", "areas"):
+        _check_zones(name, getattr(settings, name), found.get(name, {}), region, ledger, problems)
+    problems.raise_any()
+    _warn_of_overlap(region, ledger)
+    return region
+
+
+def _within_depths(
+    depth_m: Floats, limits: tuple[float, float], ground: Ground, grid: Grid, ledger: Ledger
+) -> Flags:
+    unknown = np.isnan(depth_m)
+    if unknown.any():
+        sea = Region.of(grid, ground.land, boundary=ground.boundary).sea_km2
+        if km2 := sea[unknown].sum():
+            ledger.warn(
+                f"region.depth_range_m: {km2:,.0f} km² of sea have no depth, and are left out of "
+                "the assessed area."
+            )
+    return (depth_m >= limits[0]) & (depth_m <= limits[1])
+
+
+def _require_ground(settings: RegionSettings, region: Region) -> None:
+    if not region.all_sea_km2.any():
+        if isinstance(settings.land, SpatialFile):
+            raise InputError("region.land: covers the whole region. It must hold land, not sea.")
+        raise InputError(
+            "region: the built-in coast has no sea there. Check region.bounds and the order of "
+            'longitude and latitude, or set region.land = "none".'
+        )
+    if not len(region.parts):
+        keys = [key for key in ("bounds", "boundary", "depth_range_m") if getattr(settings, key)]
+        raise InputError(
+            "region: no sea is left to assess. Check "
+            f"{listing(f'region.{key}' for key in keys) or 'the cells that the models list'}."
+        )
+    if not region.parts.covered.any():
+        raise InputError(
+            "effort: no source covers any of the assessed sea. Check `covers`, region.bounds and "
+            "region.boundary."
+        )
+
+
+def _check_zones(
+    kind: str,
+    source: SpatialFile | None,
+    extents: Mapping[str, Extent],
+    region: Region,
+    ledger: Ledger,
+    problems: Problems,
+) -> None:
+    missing = [name for name in extents if name not in getattr(region, kind)]
+    if source is not None and len(missing) == len(extents):
+        problems.add(
+            f"region.{kind}: {source.name} covers no assessed sea in the region. Check its CRS, "
+            "and that latitude and longitude are not swapped."
+        )
+    elif missing:
+        ledger.inform(f"region.{kind}: no assessed sea lies in {listing(missing, 6)}.")
+
+
+def _warn_of_overlap(region: Region, ledger: Ledger) -> None:
+    km2, grid = np.zeros(len(region.parts)), region.grid
+    for zone in region.habitats.values():
+        km2[zone.parts] += region.parts.km2[zone.parts] * (
+            1 if zone.stretch is None else zone.stretch
+        )
+    listed = np.bincount(region.parts.cell, km2, grid.size)
+    # A table's areas may come from another coastline, or another figure of the Earth.
+    if overlapping := int((listed > 1.05 * grid.area_km2().ravel()).sum()):
+        ledger.warn(
+            f"region.habitats overlap in {overlapping:,} cells. Seabed that lies in two polygons "
+            "counts in both, and a table's km² are scaled to fit."
+        )

@@ -1,1 +1,0 @@
-"""Workers, the cache, and the safe swap of an output folder. Nothing here knows of trawling."""

@@ -1,0 +1,1 @@
+"""The files of the `[[effort]]` blocks: which column means what."""

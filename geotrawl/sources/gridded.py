@@ -1,0 +1,277 @@
+"""Gridded effort: hours or swept area by cell, from tables, polygons and rasters."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.notes import READ, Ledger
+from geotrawl.core.settings import name_key
+from geotrawl.grid.lattice import Bounds
+from geotrawl.io.spatial import rasters
+from geotrawl.io.tables.formats import is_raster
+from geotrawl.io.tables.numbers import is_one_of, numbers
+from geotrawl.io.tables.table import Block
+from geotrawl.io.values import cells
+from geotrawl.sources.cell_sizes import Placing
+from geotrawl.sources.gridded_headings import AMOUNTS, CLASSED, gridded_layouts
+from geotrawl.sources.intake import Intake
+from geotrawl.sources.layout import WITHHELD, Layout
+from geotrawl.sources.periods import note_part_years, read_periods
+from geotrawl.sources.plausibility import Rates, check_axes
+from geotrawl.sources.records import CELLS
+from geotrawl.sources.settings import GriddedSource
+from geotrawl.sources.totals import OverlapWatch
+from geotrawl.sources.unread import note_columns
+from geotrawl.sources.wide import MEASURES, read_as, warn_of_unknown_gears, wide_layers
+
+NO_CELL = "no cell"
+NO_YEAR = "no year"
+NO_GEAR = "no gear"
+NO_VALUE = "no effort given"
+CONFIDENTIAL = "effort confidential or not known"
+
+_CLASS_WORDS = {"hours": ("hours", "h"), "landings_kg": ("landings", "kg")}
+_CLASS_WORDS["value_eur"] = ("value", "EUR")
+_NO_BOUND = "They stay unknown unless class_bound chooses a bound."
+
+SIDES = ("west", "south", "east", "north")
+_NUMERIC = (*AMOUNTS, "lon", "lat", "west", "south", "year", "speed", "width_m", "kw", "length_m")
+
+
+def _layers(layout: Layout, block: Block, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return the columns once for each gear or year that the rows hold."""
+    layers = []
+    for wide in wide_layers(layout):
+        layer = dict(columns)
+        for name, place in wide.places.items():
+            if name not in layout.source.columns:
+                layer[name] = layout.amount(block, name, place, WITHHELD)
+        if wide.gear:
+            layer["gear"] = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [wide.gear])
+        if wide.year:
+            layer["year"] = np.full(len(block), float(wide.year))
+        layers.append(layer)
+    return layers or [dict(columns)]
+
+
+def _by_year(layer: dict[str, Any], years: NDArray[np.float64]) -> list[dict[str, Any]]:
+    """Return a layer for each of the years that share a row's effort equally."""
+    if not (years > 1).any():
+        return [layer]
+    shared = [name for name in AMOUNTS if name in layer and name not in ("beta", "vessels")]
+    return [
+        layer
+        | {name: np.where(later < years, layer[name] / years, np.nan) for name in shared}
+        | {"year": layer["year"] + later}
+        for later in range(int(years.max()))
+    ]
+
+
+def _effort(layer: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
+    """Return the first measure of effort that each row has."""
+    effort = np.full(rows, np.nan)
+    for name in MEASURES:
+        effort = np.where(np.isnan(effort), layer.get(name, np.nan), effort)
+    return effort
+
+
+class _TableReader:
+    """Reads one table a block at a time, and keeps what has to be known of it as a whole."""
+
+    def __init__(self, placing: Placing, layout: Layout, intake: Intake, months: set[int]) -> None:
+        self.source, self.layout = placing.source, layout.with_date_order(["date"])
+        self.placing, self.intake, self.ledger = placing, intake, intake.ledger
+        self.months = months
+        # The rows that have only a class, and the sums of its bounds.
+        self.classes = {name: np.zeros(3) for name in CLASSED}
+        self.first_lost: dict[str, str] = {}
+
+    def _places(self, block: Block, first: bool) -> dict[str, NDArray[np.float64]]:
+        boxes = self.placing.locate(self.layout, block)
+        if cells.size_needed(boxes).any():
+            if first:
+                check_axes(self.layout, block, (boxes[:, 0], boxes[:, 1]), "", self.ledger)
+            size = self.placing.cell_size(self.layout)
+            boxes = cells.widen(boxes, size, "west" in self.layout.found)
+        return dict(zip(SIDES, boxes.T, strict=True))
+
+    def _with_classes(
+        self, block: Block, name: str, columns: Mapping[str, Any]
+    ) -> NDArray[np.float64]:
+        """Deal with cells whose amount is given only as a class, to protect their vessels."""
+        layout, chosen = self.layout, self.source.class_bound
+        places = [layout.found[name + end][0] for end in ("_from", "_to")]
+        low, high = (layout.amount(block, name, at, (*WITHHELD, "inf")) for at in places)
+        exact = np.where(low == high, low, np.nan)
+        given = np.where(columns[name] > 0, columns[name], exact) if name in columns else exact
+        high = np.fmax(low, high)  # the top class has no upper bound
+        classed = ~(given > 0) & (high > 0)
+        if name == "hours" and chosen is None and not {"sar", "swept_km2"} & set(columns):
+            block.refuse(
+                classed,
+                places[1],
+                f"is the bound of a class of hours, not a value. Set {layout.key}.class_bound = "
+                '"lower" or "upper", and run both to see how much it matters.',
+            )
+        self.classes[name] += (classed.sum(), np.nansum(low[classed]), high[classed].sum())
+        given = np.where(np.isnan(given), columns.get(name, np.nan), given)
+        return np.where(classed, low if chosen == "lower" else high if chosen else np.nan, given)
+
+    def _values(self, block: Block) -> dict[str, Any]:
+        layout = self.layout
+        names = [name for name in AMOUNTS if name != "beta"]
+        columns = layout.amounts(block, *names, missing=(*WITHHELD, "<3"))
+        columns |= layout.gear_columns(block, WITHHELD)
+        if "beta" in layout.found:
+            columns["beta"] = numbers(block, layout.found["beta"][0], (-1, None))
+        if "speed" in layout.found:
+            columns["speed"] = layout.size(block, "speed", WITHHELD)
+        for name in CLASSED:
+            if name + "_from" in layout.found:
+                columns[name] = self._with_classes(block, name, columns)
+        if "gear" in columns and "trawlers" in map(name_key, columns["gear"].categories):
+            self.ledger.assume(
+                f"{layout.key}: Global Fishing Watch cannot tell midwater from bottom trawlers. "
+                "Where its trawlers fish in midwater, the swept area is too high."
+            )
+        return columns
+
+    def _withheld(self, block: Block) -> NDArray[np.bool_]:
+        """Mark the rows whose effort is confidential or not known."""
+        found, marks = self.layout.found, np.zeros(len(block), bool)
+        for name in {*MEASURES, "landings_kg", "value_eur"} & set(found):
+            if (here := is_one_of(block, found[name][0], WITHHELD)).any():
+                marks |= here & (name in MEASURES)
+                self.ledger.warn(
+                    f"{self.layout.key}: some values are confidential (C) or not known (NK), so "
+                    "the totals are lower bounds."
+                )
+        return marks
+
+    def _usable(self, block: Block, layers: list[dict[str, Any]]) -> NDArray[np.bool_]:
+        """Set aside the rows that lack effort, a cell, a year or a gear, and mark the rest."""
+        first, rows = layers[0], len(block)
+        empty = np.all([np.isnan(_effort(layer, rows)) for layer in layers], axis=0)
+        gearless = np.full(rows, self.source.gear is None)
+        for name in {"gear", "metier"} & set(first):
+            gearless &= first[name].codes < 0
+        faults = {CONFIDENTIAL: empty & self._withheld(block), NO_VALUE: empty}
+        faults |= {NO_CELL: np.isnan(first["west"]), NO_YEAR: np.isnan(first["year"])}
+        keep = np.ones(rows, bool)
+        for reason, fault in (faults | {NO_GEAR: gearless}).items():
+            lost = keep & fault
+            sums = [
+                sum(np.nansum(layer[name][lost]) for layer in layers if name in layer)
+                for name in ("hours", "landings_kg")
+            ]
+            self.intake.set_aside(block.table.file, reason, block.line[lost], *map(float, sums))
+            if (lost & ~empty).any():
+                self.first_lost.setdefault(reason, block.where(int(lost.argmax())))
+            keep &= ~fault
+        return keep
+
+    def _count_idle_catch(self, layer: Mapping[str, Any], idle: NDArray[np.bool_]) -> None:
+        """Account for landings of a gear without effort, in a row that is used for another."""
+        if "landings_kg" in layer and (kg := float(np.nansum(layer["landings_kg"][idle]))):
+            for reason in (READ, NO_VALUE):
+                self.ledger.count(self.intake.name, reason, 0, 0, kg)
+
+    def _report(self) -> None:
+        key, chosen = self.layout.key, self.source.class_bound
+        for reason, place in self.first_lost.items():
+            self.ledger.warn(f"{key}: rows with effort but {reason} are set aside, first {place}.")
+        for name, (rows, low, high) in self.classes.items():
+            if rows:
+                noun, unit = _CLASS_WORDS[name]
+                self.ledger.warn(
+                    f"{key}: {rows:,.0f} rows of {self.layout.table.path.name} give {noun} only as "
+                    f"a class, together between {low:,.0f} and {high:,.0f} {unit}. "
+                    + (f"The {chosen} bound is used." if chosen else _NO_BOUND)
+                )
+
+    def read(self) -> Iterator[None]:
+        """Add the table's cells to the intake, and pause after each block."""
+        layout, intake = self.layout, self.intake
+        watch = None if self.source.overlapping else OverlapWatch(layout)
+        wide = {place for layer in wide_layers(layout) for place in layer.places.values()}
+        if watch:
+            watch.others = [place for place in watch.others if place not in wide]
+        blocks = layout.blocks(_NUMERIC, more=wide, texts=watch.others if watch else ())
+        for number, whole in enumerate(blocks):
+            block = intake.select(layout, whole, layout.found.get("landings_kg", ()))
+            columns = self._places(block, number == 0) | self._values(block)
+            period, years = read_periods(layout, block, self.source.year, self.ledger)
+            columns |= period
+            layers = [
+                y for layer in _layers(layout, block, columns) for y in _by_year(layer, years)
+            ]
+            if "date" in layout.found:
+                months = period["year"] * 12 + period["month"] - 1
+                self.months.update(np.unique(months[np.isfinite(months)]).astype(int).tolist())
+            keep = self._usable(block, layers)
+            if watch:
+                watch.see(block, keep, columns, _effort(layers[0], len(block)))
+            uncounted = keep.copy()
+            for layer in layers:
+                rows = keep & np.isfinite(_effort(layer, len(block)))
+                self._count_idle_catch(layer, keep & ~rows)
+                part = {name: values[rows] for name, values in layer.items()}
+                part["rows"] = uncounted[rows]
+                intake.add(block.table.file, block.line[rows], part, int(part["rows"].sum()))
+                uncounted &= ~rows
+            yield
+        if watch:
+            watch.check(self.ledger)
+        self._report()
+
+
+def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Iterator[None]:
+    placing = Placing(source, gridded_layouts(source, intake.name), intake.ledger, bounds)
+    layouts = [placing.by_position_if_finer(layout) for layout in placing.layouts]
+    placing = replace(placing, layouts=layouts)
+    note_columns(layouts, intake.ledger, read_as)
+    months: set[int] = set()
+    for layout in layouts:
+        warn_of_unknown_gears(layout, intake.ledger)
+        yield from _TableReader(placing, layout, intake, months).read()
+    note_part_years(months, intake.name, intake.ledger)
+    for path in filter(is_raster, source.path):
+        boxes, values, lines, pixels = rasters.read_pixels(path, source.crs)
+        columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
+        columns |= {"year": np.full(len(lines), source.year), "rows": np.ones(len(lines))}
+        intake.add(str(path), lines, columns, len(lines))
+        for reason in (READ, NO_VALUE):
+            intake.ledger.count(intake.name, reason, pixels - len(lines))
+        yield
+    intake.refuse_empty()
+
+
+def gridded_parts(
+    source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
+) -> Iterator[pd.DataFrame]:
+    """Yield the cells as `records.CELLS`, a block at a time. A part may be empty.
+
+    `bounds` can settle a mangled rectangle. A raster's pixels count as its rows, and its rows as
+    their lines. A fault of a file as a whole is raised after its last part.
+    """
+    intake = Intake(source, name, ledger, CELLS)
+    rates = Rates()
+    for _ in _read(source, intake, bounds):
+        rates.see(part := intake.take())
+        yield part
+    rates.check(name, ledger)
+
+
+def read_gridded(
+    source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
+) -> pd.DataFrame:
+    """Return all of `gridded_parts` as one frame."""
+    intake = Intake(source, name, ledger, CELLS)
+    for _ in _read(source, intake, bounds):
+        pass
+    Rates().see(whole := intake.take()).check(name, ledger)
+    return whole

@@ -1,0 +1,112 @@
+"""The headings of gridded effort: which columns, or which raster, hold what."""
+
+from dataclasses import replace
+
+from geotrawl.core.errors import Problems
+from geotrawl.core.wording import listing
+from geotrawl.io.spatial import rasters
+from geotrawl.io.tables.formats import is_raster
+from geotrawl.io.values import cells, vocabulary
+from geotrawl.sources.layout import Layout, lay_out
+from geotrawl.sources.settings import GriddedSource
+from geotrawl.sources.totals import OVERRIDE, names_a_total
+from geotrawl.sources.wide import MEASURES, wide_layers
+
+AMOUNTS = (
+    *MEASURES, "subsurface_sar", "subsurface_km2", "beta", "landings_kg", "value_eur", "vessels",
+)  # fmt: skip
+CLASSED = ("hours", "landings_kg", "value_eur")
+"""What may come as the bounds of a class, under its name with `_from` and `_to`."""
+
+
+def _bounds(*names: str) -> set[str]:
+    return {name + end for name in names for end in ("_from", "_to")}
+
+
+def _with_ices_areas(layout: Layout) -> Layout:
+    """Beside `sar`, ICES's `surface` and `subsurface` are the km² swept."""
+    found, places = dict(layout.found), layout.table.columns.places
+    if "sar" not in found or not (places("surface") and places("subsurface")):
+        return layout
+    for name, heading in (("swept_km2", "surface"), ("subsurface_km2", "subsurface")):
+        if name not in {*found, *layout.source.columns}:
+            found[name] = (places(heading)[0],)
+    if found.get("subsurface_sar") == (places("subsurface")[0],):
+        del found["subsurface_km2" if "subsurface_sar" in layout.mapped else "subsurface_sar"]
+    return replace(layout, found=found)
+
+
+def _narrow(layout: Layout) -> Layout:
+    """Let go of the columns that were recognised but that the user's own choice rules out."""
+    mapped = layout.mapped
+    unwanted = _bounds(*(name for name in CLASSED if layout.source.columns.get(name) == ()))
+    unwanted |= _bounds(*(name for name in CLASSED if not _bounds(name) <= set(layout.found)))
+    if wide_layers(layout):
+        unwanted |= {*AMOUNTS, *_bounds(*CLASSED)}
+    elif mapped & set(MEASURES):
+        unwanted |= {*MEASURES, "subsurface_km2"} | (
+            set() if "sar" in mapped else {"subsurface_sar"}
+        )
+    if "rectangle" in mapped or {"lon", "lat"} <= mapped:
+        unwanted |= {"csquare", "rectangle", "west", "south", "cell_type"}
+    if "date" in mapped:
+        unwanted.add("year")
+    elif "year" in layout.found:
+        unwanted.add("date")
+    kept = {name: at for name, at in layout.found.items() if name in mapped or name not in unwanted}
+    return replace(layout, found=kept)
+
+
+def _with_fishing_days(layout: Layout, problems: Problems) -> Layout:
+    """Take hours that are in days for fishing days, which are shorter than 24 h."""
+    with problems.gather():
+        if "hours" in layout.found and layout.unit("hours").name == "days":
+            found = {name: at for name, at in layout.found.items() if name != "hours"}
+            return replace(layout, found=found | {"days": layout.found["hours"]})
+    return layout
+
+
+def _check_headings(layout: Layout, problems: Problems) -> Layout:
+    layout = _with_fishing_days(_narrow(_with_ices_areas(layout)), problems)
+    source, table, wide = layout.source, layout.table, wide_layers(layout)
+    named = {*layout.found, *layout.mapped}
+    if not cells.is_located(table, dict.fromkeys(named, ())):
+        problems.add(f"{cells.needs_cells(table)} Name the right heading in {layout.key}.columns.")
+    if not wide and not named & {*MEASURES, "hours_from"}:
+        problems.add(
+            f"{table.file}: has no column for hours, sar or swept_km2, or for fishing days. Its "
+            f"columns are: {table.columns.listing()}. Name one in {layout.key}.columns, as in "
+            '{ hours = "its heading" }.'
+        )
+    dated = named & {"year", "date"} or (wide and all(column.year for column in wide))
+    if not dated and getattr(source, "year", None) is None:
+        problems.add(
+            f"{table.file}: has no column for year. Its columns are: {table.columns.listing()}. "
+            f"Name it in {layout.key}.columns, or set {layout.key}.year."
+        )
+    return layout
+
+
+def gridded_layouts(source: GriddedSource, key: str) -> list[Layout]:
+    """Return the layouts of a source's tables, after checking those and its rasters."""
+    problems = Problems()
+    images = [path for path in source.path if is_raster(path)]
+    for path in images:
+        with problems.gather(), rasters.open_raster(path) as raster:
+            rasters.raster_crs(path, raster, source.crs)
+        examples = {"quantity": '"hours", "sar" or "swept_km2"', "year": "2020", "gear": '"OTB"'}
+        for name, example in examples.items():
+            if getattr(source, name) is None:
+                problems.add(f"{path}: a raster states no {name}. Set {key}.{name} = {example}.")
+    totals = [path.name for path in source.path if names_a_total(path.stem)]
+    if 0 < len(totals) < len(source.path) and not source.overlapping:
+        problems.add(
+            f"{key}.path: {listing(totals, 3)} looks like the total of the other files, so effort "
+            f"would count twice. Name either the total or its parts. {OVERRIDE}"
+        )
+    layouts = []
+    with problems.gather():
+        tables = [path for path in source.path if path not in images]
+        layouts = lay_out(source, key, vocabulary.GRIDDED, _check_headings, tables)
+    problems.raise_any()
+    return layouts

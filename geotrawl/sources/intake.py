@@ -1,0 +1,129 @@
+"""Gathering the rows of an effort source, with an account of those that are set aside."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.errors import InputError
+from geotrawl.core.frames import NO_TIME, joined_texts
+from geotrawl.core.notes import READ, Ledger
+from geotrawl.core.wording import listing
+from geotrawl.io.tables.numbers import is_one_of, try_numbers
+from geotrawl.io.tables.table import Block
+from geotrawl.sources.layout import Layout
+from geotrawl.sources.plausibility import check_nines
+from geotrawl.sources.records import TEXT, TIME
+from geotrawl.sources.settings import Source
+
+RAGGED = "row with too few or too many fields"
+NOT_WANTED = "not selected by where"
+TOTALS = "row of totals"
+
+
+def warn_of_ragged(ledger: Ledger, name: str) -> None:
+    ledger.warn(
+        f"{name}: rows with too few or too many fields were set aside, so their effort is "
+        "missing. A file may be cut short, or a value may hold a separator without quotes."
+    )
+
+
+class Intake:
+    """Gathers a source's rows into one frame, and accounts for those that it sets aside."""
+
+    def __init__(self, source: Source, name: str, ledger: Ledger, kinds: Mapping[str, str]) -> None:
+        self.source, self.name, self.ledger = source, name, ledger
+        self._kinds = {**kinds, "file": TEXT, "line": "int64"}
+        self._parts: list[dict[str, Any]] = []
+        self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
+        self._examples: dict[str, str] = {}
+        self.records = 0
+        self._offered: dict[str, dict[str, None]] = {}
+
+    def set_aside(
+        self, file: str, reason: str, lines: NDArray[np.int64], hours: float = 0, kg: float = 0
+    ) -> None:
+        if len(lines):
+            self._dropped.append((file, reason, lines))
+            self._examples.setdefault(reason, f"{reason}, as in line {lines[0]} of {file}")
+            for label in (READ, reason):
+                self.ledger.count(self.name, label, len(lines), hours, kg)
+
+    def select(self, layout: Layout, block: Block, weights: Sequence[int] = ()) -> Block:
+        """Return the rows that `where` keeps. `weights` are the columns of landed weight."""
+        if len(block.ragged):
+            self.set_aside(layout.table.file, RAGGED, block.ragged)
+            warn_of_ragged(self.ledger, self.name)
+        for place, _ in layout.filters:
+            seen = self._offered.setdefault(layout.table.headings[place], {})
+            seen.update(dict.fromkeys(block.text(place).categories[:30]))
+        unwanted = ~layout.wanted(block)
+        totals = np.zeros(len(block), bool)
+        for place in layout.found.get("vessel", ()):
+            totals = is_one_of(block, place, ("total", "totals", "sum", "grand total")) & ~unwanted
+        amounts = {"hours": layout.found.get("hours", ()), "landings_kg": weights}
+        for reason, rows in ((NOT_WANTED, unwanted), (TOTALS, totals)):
+            if rows.any():
+                left = block.select(rows)
+                hours, kg = (
+                    sum(
+                        float(np.nansum(try_numbers(left, at)[0])) * layout.unit(name, at).size
+                        for at in places
+                    )
+                    for name, places in amounts.items()
+                )
+                self.set_aside(layout.table.file, reason, left.line, hours, kg)
+        kept = block.select(~(unwanted | totals))
+        check_nines(layout, kept, self.ledger)
+        return kept
+
+    def add(
+        self, file: str, line: NDArray[np.int64], columns: Mapping[str, Any], rows: int
+    ) -> None:
+        """Keep records, which came from `rows` rows of a file."""
+        part = {**columns, "line": line}
+        part["file"] = pd.Categorical.from_codes(np.zeros(len(line), np.int8), [file])
+        for name, kind in self._kinds.items():
+            if name not in part and kind == TEXT:
+                part[name] = pd.Categorical.from_codes(np.full(len(line), -1), [])
+            elif name not in part:
+                part[name] = np.full(len(line), NO_TIME if kind == TIME else np.nan)
+        hours, kg = (float(np.nansum(part[name])) for name in ("hours", "landings_kg"))
+        self.ledger.count(self.name, READ, rows, hours, kg)
+        self._parts.append(part)
+        self.records += len(line)
+
+    def refuse_empty(self) -> None:
+        """Stop, saying why, if no row has been kept."""
+        if self.records:
+            return
+        files, reasons = listing(self.source.path, 3), self._examples
+        if not reasons:
+            raise InputError(f"{files}: has a header but no rows. Export it again with its data.")
+        if list(reasons) == [NOT_WANTED]:
+            held = "; ".join(
+                f"'{key}' holds {listing(seen)}" for key, seen in self._offered.items()
+            )
+            raise InputError(f"{files}: no row matches where, so correct its values: {held}.")
+        raise InputError(f"{files}: no row can be used: {'; '.join(reasons.values())}. Mend these.")
+
+    def take(self) -> pd.DataFrame:
+        """Hand over the records so far. `attrs["dropped"]` has (file, reason, lines) set aside."""
+        columns = {}
+        for name, kind in self._kinds.items():
+            parts = [part.pop(name) for part in self._parts]
+            if kind == TEXT:
+                columns[name] = joined_texts(parts)
+            else:
+                columns[name] = np.concatenate(parts).astype(kind, copy=False)
+        frame = pd.DataFrame(columns, copy=False)
+        if (gear := self.source.gear) is not None:
+            if gear not in frame["gear"].cat.categories:
+                frame["gear"] = frame["gear"].cat.add_categories([gear])
+            frame.loc[frame["gear"].isna() & frame["metier"].isna(), "gear"] = gear
+            frame["gear"] = frame["gear"].cat.remove_unused_categories()
+        frame.attrs["dropped"] = self._dropped
+        self._parts, self._dropped = [], []
+        return frame

@@ -1,0 +1,336 @@
+"""What all effort readers share: finding a source's columns, `where`, times and units."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.frames import NO_TIME
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
+from geotrawl.io.tables.formats import open_tables
+from geotrawl.io.tables.headings import Aliases, ColumnPlaces, heading_key, known_keys, split_unit
+from geotrawl.io.tables.numbers import numbers, read_number
+from geotrawl.io.tables.table import Block, Span, Table
+from geotrawl.io.tables.vectors import VectorTable, choose_crs
+from geotrawl.io.values import times
+from geotrawl.io.values.positions import coordinate
+from geotrawl.io.values.vocabulary import UNITS
+from geotrawl.sources import units
+from geotrawl.sources.settings import Source
+
+WITHHELD = ("nk", "c")
+"""STECF's codes for "not known" and "confidential"."""
+
+MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
+NEGATIVE_CODES, NINES = (-1, -9, -99, -999, -9999), (999, 999.9, 9999, 99_999)
+"""What databases write for "not known"."""
+_FILL_VALUE = 1e15
+_SIZE_CLASS = re.compile(
+    r"(?i)\s*(VL\w+|[\[(]?[\d.,]+ ?(m ?)?(-|–|to).*|([<>≤≥]|over|under|[uo]\d).*|.*\+ ?m?)"
+)
+_TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
+_DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
+_MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
+
+
+def _comparable(text: str) -> str | float:
+    """Return the form in which `where` compares values, so that 2016 equals 2016.0."""
+    whole = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]*)?", text.strip())
+    return read_number(text) if whole else name_key(text)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One table of a source, and which of its columns holds what."""
+
+    source: Source
+    key: str
+    table: Table
+    found: ColumnPlaces
+    filters: tuple[tuple[int, tuple[str, ...]], ...]
+    date_order: str | None = None
+
+    @property
+    def mapped(self) -> set[str]:
+        """The names for which the user gave a heading."""
+        return {name for name, headings in self.source.columns.items() if headings}
+
+    def heading(self, name: str) -> str:
+        return self.table.headings[self.found[name][0]]
+
+    def matches(self) -> list[str]:
+        """Say which heading each name is read from."""
+        return [
+            f"{name} = {' + '.join(self.table.headings[place] for place in places)}"
+            for name, places in self.found.items()
+        ]
+
+    def blocks(
+        self,
+        numeric: Collection[str] = (),
+        span: Span | None = None,
+        more: Collection[int] = (),
+        texts: Collection[int] = (),
+    ) -> Iterator[Block]:
+        """Yield the columns found, of which `numeric` hold numbers; `more` numbers; and `texts`."""
+        as_text = {*texts, *(place for place, _ in self.filters)}
+        as_numbers = set(more)
+        for name, places in self.found.items():
+            (as_numbers if name in numeric and len(places) == 1 else as_text).update(places)
+        return self.table.blocks(as_text | as_numbers, as_numbers - as_text, span)
+
+    def first_values(self, places: Collection[int]) -> dict[int, list[str]]:
+        """Return up to 200 of the distinct texts in the first block of each of some columns."""
+        block = next(iter(self.table.blocks(places)), None) if places else None
+        if block is None:
+            return {place: [] for place in places}
+        return {at: block.distinct(at)[0].drop_null()[:200].to_pylist() for at in places}
+
+    def wanted(self, block: Block) -> NDArray[np.bool_]:
+        """Mark the rows that `where` keeps."""
+        keep = np.ones(len(block), bool)
+        for place, values in self.filters:
+            allowed = set(map(_comparable, values))
+            texts, codes = block.distinct(place)
+            keep &= np.array([_comparable(t or "") in allowed for t in texts.to_pylist()], bool)[
+                codes
+            ]
+        return keep
+
+    def require(self, names: Sequence[str], problems: Problems, or_else: str = "") -> None:
+        absent = [name for name in names if name not in {*self.found, *self.mapped}]
+        if absent:
+            problems.add(
+                f"{self.table.file}: has no column for {listing(absent)}. Its columns are: "
+                f"{self.table.columns.listing()}. Name the right heading in {self.key}.columns, "
+                f'as in {{ {absent[0]} = "its heading" }}.{or_else}'
+            )
+
+    def with_date_order(self, names: Sequence[str], read: Sequence[Block] = ()) -> "Layout":
+        """Return the layout with the one date order of the time columns in `names`.
+
+        `read` has the table's blocks, if they are at hand.
+        """
+        order = getattr(self.source, "date_order", None)
+        places = sorted({self.found[name][0] for name in names if name in self.found})
+        if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
+            order = "dmy"  # Danish AIS: one day a file, and too long to search for another
+        if order is None and places:
+            keys = [heading_key(self.table.headings[place]) for place in places]
+            usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
+            order = times.settle_order(read or self.table.blocks(places), places, usual, self.key)
+        return replace(self, date_order=order)
+
+    def without_size_classes(self) -> "Layout":
+        """Leave a vessel's length or power unread where it is a class, such as VL2440 or 12-18."""
+        names = [name for name in ("length_m", "kw") if name in {*self.found} - self.mapped]
+        values = self.first_values([self.found[name][0] for name in names])
+        found = dict(self.found)
+        for name in names:
+            texts = [text for text in values[found[name][0]] if re.search(r"\d", text)]
+            if texts and all(map(_SIZE_CLASS.fullmatch, texts)):
+                del found[name]
+        return replace(self, found=found)
+
+    def with_decimal_mark(self) -> "Layout":
+        """Let positions settle an open decimal mark: 71,104 is no seventy-one thousand degrees."""
+        places = [at[0] for name, at in self.found.items() if name.endswith(("lon", "lat"))]
+        if self.table.decimal is not None or self.source.crs or not places:
+            return self
+        texts = [text for column in self.first_values(places).values() for text in column]
+        marks = {mark for mark in ".," for text in texts if mark in text}
+        if len(marks) != 1:
+            return self
+        return replace(self, table=replace(self.table, decimal=marks.pop()))
+
+    def times(self, block: Block, name: str) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
+        """Return a time column, and which of its local times a clock change makes unusable."""
+        if name not in self.found:
+            return np.full(len(block), NO_TIME), np.zeros(len(block), bool)
+        places, zone = self.found[name], getattr(self.source, "time_zone", None)
+        seconds, unusable = times.read_times(block, places, self.date_order, zone)
+        if self.date_order is None or np.count_nonzero(seconds == NO_TIME) > 0.1 * len(block):
+            times.check_order(block, places[0], self.date_order, self.key)
+        return seconds, unusable
+
+    def has_clock(self, block: Block, *names: str) -> bool:
+        """Say whether any of these time columns holds more than dates."""
+        columns = [self.found[name] for name in names if name in self.found]
+        return any(len(places) > 1 or times.has_clock(block, places[0]) for places in columns)
+
+    def check_times(self, block: Block, name: str, seconds: NDArray[np.int64]) -> None:
+        """Stop if none of a column's times can be read."""
+        if len(block) and (seconds == NO_TIME).all():
+            place, *clock = self.found[name]
+            beside = f", with '{block.columns[clock[0]][0]}'," if clock else ""
+            block.refuse(
+                seconds == NO_TIME,
+                place,
+                f"cannot{beside} be read as a date and time, such as 2020-03-14 10:30. If they are "
+                f'in two columns, set {self.key}.columns to {{ {name} = ["date", "clock"] }}.',
+            )
+
+    def position(self, block: Block, prefix: str = "") -> tuple[NDArray, NDArray]:
+        """Return longitudes and latitudes in degrees, NaN where they cannot be read."""
+        packing = self.source.units.position
+        lon = coordinate(block, self.found[prefix + "lon"], "lon", packing)
+        lat = coordinate(block, self.found[prefix + "lat"], "lat", packing)
+        if self.source.crs is None or isinstance(self.table, VectorTable):
+            return lon, lat
+        from pyproj import Transformer
+
+        crs = choose_crs(self.table.file, None, self.source.crs)
+        degrees = np.array(Transformer.from_crs(crs, 4326, always_xy=True).transform(lon, lat))
+        degrees[np.isinf(degrees)] = np.nan
+        return degrees[0], degrees[1]
+
+    def unit(self, name: str, place: int | None = None) -> units.Unit:
+        """Return a column's unit: as `units` says, or its heading, or its format, or our own."""
+        quantity = units.OF_COLUMN[name]
+        heading = self.table.headings[self.found[name][0] if place is None else place]
+        if declared := getattr(self.source.units, quantity.key):
+            return quantity.named(declared)
+        stated, key = units.stated_units(heading, quantity), split_unit(heading)[0]
+        stated = stated or [
+            quantity.named(unit)
+            for known, unit in UNITS.get(name, {}).items()
+            if heading_key(known) == key
+        ]
+        if units.is_compound(heading, quantity):
+            doubt = f"looks like a rate or a product, not like {name}. Name another column, or"
+        elif len(stated) > 1:
+            doubt = f"could be in {' or '.join(unit.name for unit in stated)}. Say which:"
+        elif not stated and name == "width_m" and name not in self.mapped:
+            doubt = "gear widths come in m or in km, and the heading does not say which, so"
+        else:
+            return stated[0] if stated else quantity.own
+        raise InputError(
+            f"{self.table.file}, column '{heading}': {doubt} set {self.key}.units = "
+            f'{{ {quantity.key} = "{(stated[-1] if stated else quantity.own).name}" }}.'
+        )
+
+    def amount(
+        self, block: Block, name: str, place: int, missing: Collection[str] = ()
+    ) -> NDArray[np.float64]:
+        """Return numbers that are never negative, in geotrawl's own unit for `name`."""
+        size = self.unit(name, place).size if name in units.OF_COLUMN else 1.0
+        values = numbers(block, place, (0, None), missing=missing)
+        block.refuse(
+            values > _FILL_VALUE,
+            place,
+            "is a code for no value, not a measurement. Leave it empty if it is unknown.",
+        )
+        return values if size == 1 else values * size
+
+    def size(self, block: Block, name: str, missing: Collection[str] = ()) -> NDArray[np.float64]:
+        """Return a width, length, power or speed. Zero and codes such as −9 are unknown."""
+        place, unit = self.found[name][0], self.unit(name)
+        values = numbers(block, place, small=unit.name == "km", missing=missing)
+        # Seines and engines can measure 999, but vessels and speeds cannot.
+        nines = NINES[2:] if name in ("width_m", "kw") else NINES
+        unknown = np.isin(values, (0, *NEGATIVE_CODES, *nines))
+        block.refuse(
+            (values < 0) & ~unknown,
+            place,
+            "is negative, which is not possible here. Correct it, or leave it empty if it is "
+            "unknown.",
+        )
+        return np.where(unknown, np.nan, values * unit.size)
+
+    def _widths(self, block: Block, gears: Sequence[pd.Categorical]) -> NDArray[np.float64]:
+        place, unit = self.found["width_m"][0], self.unit("width_m").name
+        widths = self.size(block, "width_m")
+        most = np.full(len(block), MAX_WIDTH_M)
+        for gear in gears:
+            trawls = np.array([*(bool(_TRAWL.match(name)) for name in gear.categories), False])
+            most[trawls[gear.codes]] = MAX_TRAWL_WIDTH_M
+        block.refuse(
+            (widths > most) | (widths < MIN_WIDTH_M),
+            place,
+            f"is not a likely gear width in {unit}. Correct it, or set {self.key}.units = "
+            f'{{ width = "{"km" if unit == "m" else "m"}" }}.',
+        )
+        return widths
+
+    def texts(self, block: Block, *names: str) -> dict[str, Any]:
+        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
+
+    def amounts(self, block: Block, *names: str, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return the columns found among `names`, which hold numbers that are never negative."""
+        return {
+            name: self.amount(block, name, self.found[name][0], missing)
+            for name in names
+            if name in self.found
+        }
+
+    def gear_columns(self, block: Block, missing: Collection[str] = ()) -> dict[str, Any]:
+        """Return those found of gear, métier, width, power and length."""
+        columns = self.texts(block, "gear", "metier")
+        if "width_m" in self.found:
+            columns["width_m"] = self._widths(block, list(columns.values()))
+        sizes = [name for name in ("kw", "length_m") if name in self.found]
+        return columns | {name: self.size(block, name, missing) for name in sizes}
+
+
+def _lay_out_table(
+    source: Source,
+    key: str,
+    table: Table,
+    aliases: Aliases,
+    check: Callable[[Layout, Problems], Layout],
+) -> Layout:
+    problems = Problems()
+    found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
+    filters = tuple(
+        (place, values)
+        for heading, values in source.where.items()
+        for place in table.columns.named([heading], f"{key}.where", problems)
+    )
+    layout = check(Layout(source, key, table, found, filters).without_size_classes(), problems)
+    for name in (name for name in layout.found if name in units.OF_COLUMN):
+        with problems.gather():
+            layout.unit(name)
+    problems.raise_any()
+    return layout.with_decimal_mark()
+
+
+def lay_out(
+    source: Source,
+    key: str,
+    aliases: Aliases,
+    check: Callable[[Layout, Problems], Layout],
+    paths: Sequence[Path] | None = None,
+) -> list[Layout]:
+    """Find the columns of each of a source's tables, or stop with every problem of their headings.
+
+    `check` adds the problems that are particular to the kind of source.
+    """
+    problems, layouts = Problems(), []
+    for name, headings in source.columns.items():
+        if len(headings) > (most := _MOST_COLUMNS.get(name.rpartition("_")[2], 1)):
+            problems.add(
+                f"{key}.columns.{name}: names {len(headings)} columns; name at most {most}."
+            )
+    known = known_keys(aliases, source.where, *source.columns.values())
+    for path in source.path if paths is None else paths:
+        with problems.gather():
+            sound: list[Layout] = []
+            tables = open_tables(path, known, source.sheet, source.decimal)
+            for table in tables:
+                with problems.gather():
+                    sound.append(_lay_out_table(source, key, table, aliases, check))
+            layouts += sound
+            if 0 < len(sound) < len(tables):
+                problems.add(
+                    f"{path}: its members are not alike. To read one alone, name it, as in "
+                    f'{key}.sheet = "{sound[0].table.part}".'
+                )
+    problems.raise_any()
+    return layouts

@@ -1,0 +1,159 @@
+"""Logbooks in the EFLALO format, or any table like it: a row for each event or species."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.errors import Problems
+from geotrawl.core.frames import NO_TIME
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.grid.lattice import Bounds
+from geotrawl.io.tables.numbers import try_numbers
+from geotrawl.io.tables.table import Block
+from geotrawl.io.values import vocabulary
+from geotrawl.io.values.positions import to_western
+from geotrawl.io.values.rectangles import boxes_of, read_rectangles
+from geotrawl.io.values.times import DAY, read_days
+from geotrawl.sources.catch import CatchReader, SpeciesCatch
+from geotrawl.sources.intake import Intake
+from geotrawl.sources.layout import WITHHELD, Layout, lay_out
+from geotrawl.sources.plausibility import Rates, check_logged_hours
+from geotrawl.sources.records import LOG_EVENTS
+from geotrawl.sources.settings import LogbookSource
+from geotrawl.sources.species_rows import ROW_COLUMNS, Records
+from geotrawl.sources.trip_times import DATES_ONLY, share_days, whole_days
+from geotrawl.sources.unread import note_columns
+
+_TIMES = ("departure", "arrival", "start_time", "end_time")
+_REPEAT_KEY = ("vessel", "country", "event", "catch_date")
+_SAME_EVENT: tuple[str, ...] = (
+    *_REPEAT_KEY,
+    *_TIMES,
+    "trip",
+    "gear",
+    "metier",
+    "rectangle",
+    "mesh_mm",
+)
+_SAME_EVENT += ("start_lon", "start_lat", "end_lon", "end_lat")
+
+
+def _check_headings(layout: Layout, problems: Problems) -> Layout:
+    layout.require(["vessel", "departure", "arrival"], problems)
+    return layout
+
+
+def logbook_layouts(source: LogbookSource, key: str) -> list[Layout]:
+    return lay_out(source, key, vocabulary.LOGBOOKS, _check_headings)
+
+
+def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray]:
+    columns: dict[str, NDArray] = {}
+    for name in _TIMES:
+        columns[name], unusable = layout.times(block, name)
+        faults["clock change"] += int(unusable.sum())
+    columns |= whole_days(layout, block, columns["departure"], columns["arrival"])
+    start, end = columns["start_time"], columns["end_time"]
+    if len(layout.found.get("end_time", ())) == 2:
+        columns["end_time"] = np.where((end != NO_TIME) & (end < start), end + DAY, end)
+    if "catch_date" in layout.found:
+        columns["catch_date"] = read_days(block, layout.found["catch_date"][0], layout.date_order)
+    return columns
+
+
+def _haul_ends(layout: Layout, block: Block) -> dict[str, NDArray[np.float64]]:
+    columns: dict[str, NDArray[np.float64]] = {}
+    for end in ("start_", "end_"):
+        if {end + "lon", end + "lat"} <= set(layout.found):
+            lon, lat = layout.position(block, end)
+            columns |= {end + "lon": to_western(lon), end + "lat": lat}
+    return columns
+
+
+def _rectangles(
+    layout: Layout,
+    block: Block,
+    columns: Mapping[str, Any],
+    ledger: Ledger,
+    bounds: Bounds | None,
+    strays: Counter[str],
+) -> dict[str, Any]:
+    found = layout.found
+    position = (columns["start_lon"], columns["start_lat"]) if "start_lon" in columns else None
+    place, division = found["rectangle"][0], found.get("division", (None,))[0]
+    codes, invalid = read_rectangles(
+        block, place, ledger, position=position, division=division, bounds=bounds
+    )
+    strays.update(block.text(place)[invalid].tolist())
+    whole = pd.Categorical(np.array([*(code[:4] for code in codes.categories), None])[codes.codes])
+    box = dict(zip(("west", "south", "east", "north"), boxes_of(whole).T, strict=True))
+    return {"rectangle": whole, **box}
+
+
+def _report(source: LogbookSource, name: str, ledger: Ledger, faults: Counter[str]) -> None:
+    if source.time_zone is None:
+        ledger.assume(
+            f"{name}: logbook times without an offset are taken as UTC. If they are local, set "
+            "time_zone (logbook_time_zone beside pings)."
+        )
+    if faults["clock change"]:
+        ledger.warn(
+            f"{name}: {faults['clock change']:,} local times are skipped or repeated at a clock "
+            "change, and count as unreadable."
+        )
+
+
+def read_logbooks(
+    source: LogbookSource,
+    name: str,
+    ledger: Ledger,
+    bounds: Bounds | None = None,
+    by_species: SpeciesCatch | None = None,
+) -> pd.DataFrame:
+    """Return the log events as `records.LOG_EVENTS`, and add their catch to `by_species`.
+
+    `bounds` can settle a mangled rectangle.
+    """
+    intake = Intake(source, name, ledger, LOG_EVENTS | ROW_COLUMNS | DATES_ONLY)
+    layouts = logbook_layouts(source, name)
+    note_columns(layouts, ledger, lambda layout: CatchReader(layout, ledger, None).read_as)
+    faults: Counter[str] = Counter()
+    strays: Counter[str] = Counter()
+    for undated in layouts:
+        layout = undated.with_date_order([*_TIMES, "catch_date"])
+        catch = CatchReader(layout, ledger, by_species)
+        for number, whole in enumerate(layout.blocks(more=catch.places)):
+            block = intake.select(layout, whole, catch.weights)
+            columns = layout.texts(block, "vessel", "country", "trip", "event")
+            columns |= _times(layout, block, faults) | layout.gear_columns(block, WITHHELD)
+            columns |= layout.amounts(block, "hours") | _haul_ends(layout, block)
+            columns |= catch.read(block, intake.records)
+            for end in ("departure", "arrival") if number == 0 else ():
+                layout.check_times(block, end, columns[end])
+            if "trip" not in columns:
+                columns["trip"] = pd.Categorical(columns["departure"].astype(str))
+            if "mesh_mm" in layout.found:  # often a range, such as 70-99, which is then unknown
+                mesh, _ = try_numbers(block, layout.found["mesh_mm"][0], small=True)
+                columns["mesh_mm"] = np.where(mesh > 0, mesh * layout.unit("mesh_mm").size, np.nan)
+            if "rectangle" in layout.found:
+                columns |= _rectangles(layout, block, columns, ledger, bounds, strays)
+            intake.add(layout.table.file, block.line, columns, len(block))
+    _report(source, name, ledger, faults)
+    if strays:
+        ledger.warn(
+            f"{name}: {strays.total():,} log events name something that is not an ICES rectangle "
+            f"({listing(strays, 5)}), and count as having none."
+        )
+    intake.refuse_empty()
+    rows = intake.take()
+    share_days(rows, name, ledger)
+    records = Records("log event", _SAME_EVENT, _REPEAT_KEY, layouts, ledger)
+    events = records.join(rows, rows["event"].notna().to_numpy(), by_species)
+    check_logged_hours(layouts[0], events, ledger)
+    Rates().see(events).check(name, ledger)
+    return events

@@ -1,0 +1,108 @@
+"""When gridded effort took place: in a year, a month, a day or a range of dates."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geotrawl.core.frames import NO_TIME
+from geotrawl.core.notes import Ledger
+from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.io.tables.numbers import numbers
+from geotrawl.io.tables.table import Block
+from geotrawl.io.values import cells, times
+from geotrawl.sources.layout import WITHHELD, Layout
+
+_DATE = r"(\d{4}-\d\d-\d\d)(?:[T ][\d:.]+Z?)?"
+_RANGE = re.compile(rf"{_DATE} ?(?:,|/|to|-|–) ?{_DATE}", re.ASCII)
+_YEAR_DAYS = 365.25
+
+
+def _range(first: str, last: str, key: str, ledger: Ledger) -> tuple[float, float, float]:
+    """Return the first year in which a range of dates is booked, its month, and how many years."""
+    try:
+        start, end = np.datetime64(first), np.datetime64(last)
+    except ValueError:
+        return 0, np.nan, 1
+    days = int((end - start).astype(int))
+    if days < 0:
+        return 0, np.nan, 1
+    count = max(round(days / _YEAR_DAYS), 1)
+    year, month = divmod(int((start + days // count // 2).astype("datetime64[M]").astype(int)), 12)
+    year += 1970
+    # The last date may be the day after the range, as in Global Fishing Watch's.
+    within = str(start)[:7] == str(max(end - 1, start))[:7]
+    if not within:
+        span = f"{key}: the effort from {first} to {last}"
+        booked = f"{year}" if count == 1 else f"{year} to {year + count - 1} in equal parts"
+        if abs(days / count / _YEAR_DAYS - 1) > 0.05:
+            ledger.warn(
+                f"{span} counts in {booked}, though it spans {days:,} days. Figures for a year "
+                f"hold {days / count:.0f} days of fishing, unless other rows hold the rest."
+            )
+        elif count > 1 or first[5:] != "01-01":
+            ledger.assume(f"{span} counts in {booked}.")
+    return year, month + 1 if within else np.nan, count
+
+
+def _period(text: str, key: str, ledger: Ledger) -> tuple[float, float, float]:
+    if parts := re.fullmatch(r"(\d{4})(?:-(\d\d?)|[.,]0+)?", text):
+        return float(parts[1]), float(parts[2] or "nan"), 1
+    if parts := _RANGE.fullmatch(text):
+        return _range(parts[1], parts[2], key, ledger)
+    return np.nan, np.nan, 1
+
+
+def _dates(layout: Layout, block: Block, ledger: Ledger) -> tuple[NDArray, NDArray, NDArray]:
+    place = layout.found["date"][0]
+    column = block.text(place)
+    periods = [_period(text, layout.key, ledger) for text in (*column.categories, "")]
+    years, month, count = np.array(periods, float)[column.codes].T
+    days = times.read_days(block, place, layout.date_order)
+    dated = np.isnan(years) & (days != NO_TIME)
+    years[dated] = times.years_of(days[dated])
+    month[dated] = days[dated].view("datetime64[s]").astype("datetime64[M]").view(int) % 12 + 1
+    wild = (years < FIRST_YEAR) | (years + count - 1 > LAST_YEAR) | (month < 1) | (month > 12)
+    if np.isnan(years).all():
+        wild |= column.codes >= 0
+    block.refuse(wild, place, "is not a date, a range of dates, a month or a year. Correct it.")
+    return years, month, count
+
+
+def read_periods(
+    layout: Layout, block: Block, year: int | None, ledger: Ledger
+) -> tuple[dict[str, NDArray], NDArray]:
+    """Return each row's `year` and `month`, and the number of years from then that share it."""
+    found, month, count = layout.found, np.full(len(block), np.nan), np.ones(len(block))
+    years = np.full(len(block), np.nan if year is None else year, float)
+    if "date" in found:
+        years, month, count = _dates(layout, block, ledger)
+    if "year" in found:
+        place = found["year"][0]
+        years = numbers(block, place, (FIRST_YEAR, LAST_YEAR), missing=cells.TOTAL_WORDS)
+        block.refuse(years % 1 > 0, place, "is not a whole year. Correct it.")
+    if "month" in found:
+        month = np.floor(numbers(block, found["month"][0], (1, 12), missing=WITHHELD))
+    if year is not None and (np.isfinite(years) & (years != year)).any():
+        ledger.warn(
+            f"{layout.key}: the file has years of its own, so year = {year} is not used. To keep "
+            "only some years, set region.years."
+        )
+    return {"year": years, "month": month}, count
+
+
+def note_part_years(months: set[int], key: str, ledger: Ledger) -> None:
+    """Warn if dated rows begin late in their first year or end early in their last.
+
+    `months` are counted from January of the year 0.
+    """
+    if not months:
+        return
+    first, last = min(months), max(months)
+    parts = sorted({month // 12 for month, edge in ((first, 0), (last, 11)) if month % 12 != edge})
+    if parts:
+        ledger.warn(
+            f"{key}: the dates run only from {first // 12}-{first % 12 + 1:02} to {last // 12}-"
+            f"{last % 12 + 1:02}, so the figures for {' and '.join(map(str, parts))} hold part of "
+            "a year's fishing, unless the fleet was idle for the rest."
+        )

@@ -1,0 +1,211 @@
+"""Signs that values which can be read are not what their headings say."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.arithmetic import Flags
+from geotrawl.core.frames import NO_TIME, codes, texts
+from geotrawl.core.notes import Ledger
+from geotrawl.grid.geodesy import (
+    KM_PER_NAUTICAL_MILE,
+    distance_km,
+    is_position,
+    metres_per_degree,
+    wrap_longitude,
+)
+from geotrawl.io.tables.numbers import try_numbers
+from geotrawl.io.tables.table import Block
+from geotrawl.io.values.times import DAY
+from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
+from geotrawl.sources.layout import Layout
+from geotrawl.sources.records import Pings
+
+_SAMPLE = 30_000
+_FEWEST = 30
+_AMOUNTS = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
+_NINES = [10**digits - 1 for digits in range(3, 10)]
+_SLOWEST_TOW_KN = 0.3
+_KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
+"""Beyond these, a whole fleet's mean is more likely in other units than true."""
+
+
+def check_axes(
+    layout: Layout,
+    block: Block,
+    position: tuple[NDArray[np.float64], NDArray[np.float64]],
+    prefix: str,
+    ledger: Ledger,
+) -> None:
+    """Catch north-west European positions with their axes swapped, which stay on the globe.
+
+    They land in the deep Indian Ocean or on Somalia, where next to nobody trawls.
+    """
+    lon, lat = position
+    names = (prefix + "lon", prefix + "lat")
+    known = np.isfinite(lon) & np.isfinite(lat) & (lon != 0)
+    suspect = (lon > 48) & (lon < 68) & (lat > -30) & (lat < 12)
+    if suspect.sum() <= 0.95 * known.sum() or not set(names) <= set(layout.found):
+        return
+    doubt = (
+        "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
+    )
+    if all(name in layout.source.columns for name in names):
+        ledger.warn(f"{layout.key}: the positions lie {doubt}. Check {layout.key}.columns.")
+        return
+    mapping = ", ".join(f'{name} = "{layout.heading(name)}"' for name in names)
+    block.refuse(
+        suspect,
+        layout.found[names[1]][0],
+        f"is {doubt}. Exchange the two headings, or confirm them with {layout.key}.columns = "
+        f"{{ {mapping} }}.",
+    )
+
+
+def _speed_ratio(pings: Pings, speed: NDArray[np.float64]) -> float:
+    """Return the high reported speeds over the high speeds that the positions imply."""
+    rows = np.flatnonzero((pings.time != NO_TIME)[:_SAMPLE] & (np.abs(pings.lat[:_SAMPLE]) <= 90))
+    rows = rows[np.lexsort((pings.time[rows], pings.vessel.codes[rows]))]
+    hours = np.diff(pings.time[rows]) / 3600
+    east_m, north_m = metres_per_degree(pings.lat[rows[1:]])
+    east = wrap_longitude(np.diff(pings.lon[rows])) * east_m
+    miles = np.hypot(east, np.diff(pings.lat[rows]) * north_m) / 1000 / KM_PER_NAUTICAL_MILE
+    usable = (np.diff(pings.vessel.codes[rows]) == 0) & (hours > 0) & (hours <= 2.2)
+    usable &= (miles > hours) & (miles < 25 * hours) & np.isfinite(speed[rows[1:]])
+    if usable.sum() < _FEWEST:
+        return 1.0
+    implied = miles[usable] / hours[usable]
+    return float(np.percentile(speed[rows[1:]][usable], 90) / np.percentile(implied, 90))
+
+
+def _check_speeds(layout: Layout, pings: Pings, speed: NDArray, ledger: Ledger) -> None:
+    moving = speed[:_SAMPLE][speed[:_SAMPLE] > 1]
+    ratio = _speed_ratio(pings, speed)
+    if ratio > 1.6 or ratio < 0.6:
+        sign = f"far {'above' if ratio > 1 else 'below'} those that the positions imply"
+    elif len(moving) >= _FEWEST and np.median(moving) > 16:
+        sign = "mostly above 16 knots"
+    else:
+        return
+    ledger.warn(
+        f"{layout.key}: the speeds in '{layout.heading('speed')}' are {sign}, so their unit may be "
+        f'wrong. {layout.key}.units.speed can be "kn", "km/h", "m/s" or "0.1 kn".'
+    )
+
+
+def _check_headings(layout: Layout, heading: NDArray[np.float64], ledger: Ledger) -> None:
+    seen = np.unique(heading[:_SAMPLE][heading[:_SAMPLE] > 0])
+    if len(seen) >= 10 and (seen[-1] < 6.3 or np.mean(seen > 360.5) > 0.3):
+        ledger.warn(
+            f"{layout.key}: the headings in '{layout.heading('heading')}' do not span 0–360°, so "
+            f'their unit may be wrong. {layout.key}.units.heading can be "degrees", "radians" or '
+            '"0.1 degrees".'
+        )
+
+
+def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> None:
+    """Stop or warn if the first pings of a file suggest a wrong column or unit."""
+    timed = pings.time != NO_TIME
+    if not (pings.time[timed] % DAY).any():
+        days = np.unique(np.column_stack([pings.time, pings.vessel.codes])[timed], axis=0)
+        if timed.sum() > 2 * len(days):
+            block.refuse(
+                timed,
+                layout.found["time"][0],
+                "has a date but no time of day. Name both columns: "
+                f'{layout.key}.columns = {{ time = ["date", "clock"] }}.',
+            )
+    if "lat" in layout.found and not (np.isfinite(pings.lon) & np.isfinite(pings.lat)).any():
+        name = "lat" if np.isnan(pings.lat).all() else "lon"
+        block.refuse(
+            np.ones(len(block), bool),
+            layout.found[name][0],
+            "is not a position. Write it as 54.5083 or 54°30.5'N, and check that latitude and "
+            "longitude are not swapped.",
+        )
+    check_axes(layout, block, (pings.lon, pings.lat), "", ledger)
+    if pings.speed is not None:
+        _check_speeds(layout, pings, pings.speed, ledger)
+    if pings.heading is not None:
+        _check_headings(layout, pings.heading, ledger)
+
+
+def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:
+    """Warn of an amount such as 9999 that towers over all others, and so is likely a code."""
+    for name in (name for name in _AMOUNTS if name in layout.found):
+        values = try_numbers(block, layout.found[name][0], small=True)[0]
+        most = np.nanmax(values, initial=0)
+        if most in _NINES and 0 < values[values < most].max(initial=0) < most / 10:
+            ledger.warn(
+                f"{layout.key}: {most:.0f} in '{layout.heading(name)}' is far above all other "
+                f"values, as in {block.where(int((values == most).argmax()))}. It is used as it "
+                "stands; if it means not known, leave it empty."
+            )
+
+
+def _is_trawled(records: pd.DataFrame) -> Flags:
+    """Mark the records of bottom trawls and dredges, whose speeds and catches are best known."""
+    trawled = np.zeros(len(records), bool)
+    for column in ("gear", "metier"):
+        metiers = [benthis_metier(name) or usual_metier(name) for name in texts(records, column)]
+        towed = [bool(metier and BENTHIS[metier].contact == "trawl") for metier in metiers]
+        trawled |= np.array(towed)[codes(records, column)]
+    return trawled
+
+
+def check_tow_speeds(layout: Layout, legs: pd.DataFrame, ledger: Ledger) -> None:
+    """Warn if most tows took far longer than their length needs."""
+    ends = [legs[name].to_numpy() for name in ("start_lon", "start_lat", "end_lon", "end_lat")]
+    usable = is_position(*ends[:2]) & is_position(*ends[2:]) & (legs["hours"].to_numpy() > 0)
+    usable &= _is_trawled(legs)
+    miles = distance_km(*(end[usable] for end in ends)) / KM_PER_NAUTICAL_MILE
+    knots = (miles / legs["hours"].to_numpy()[usable])[miles > 0]
+    if len(knots) and np.median(knots) < _SLOWEST_TOW_KN:
+        stated = f" in '{layout.heading('hours')}'" if "hours" in layout.found else ""
+        ledger.warn(
+            f"{layout.key}: the tows' lengths and durations imply {np.median(knots):.2g} kn, which "
+            f"is too slow for a trawl. Check the times, and the unit of the durations{stated}: "
+            f'{layout.key}.units.hours can be "h", "min" or "s".'
+        )
+
+
+def check_logged_hours(layout: Layout, events: pd.DataFrame, ledger: Ledger) -> None:
+    """Warn if most log events claim more hours than their whole trip lasted."""
+    timed = (events["departure"] != NO_TIME) & (events["arrival"] != NO_TIME)
+    logged = events.loc[timed & (events["hours"] > 0), ["hours", "departure", "arrival"]]
+    too_long = logged["hours"] * 3600 > 1.5 * (logged["arrival"] - logged["departure"])
+    if 2 * too_long.sum() > len(logged):
+        ledger.warn(
+            f"{layout.key}: {too_long.sum():,} log events have more hours than their whole trip, "
+            'so the unit may be wrong. The block\'s units.hours can be "h", "min" or "s".'
+        )
+
+
+@dataclass
+class Rates:
+    """A source's catch per hour and price, which show weights and values in the wrong unit."""
+
+    sums: NDArray[np.float64] = field(default_factory=lambda: np.zeros(4))
+
+    def see(self, records: pd.DataFrame) -> "Rates":
+        hours, kg, eur = (records[n].to_numpy() for n in ("hours", "landings_kg", "value_eur"))
+        timed, priced = (kg > 0) & (hours > 0) & _is_trawled(records), (kg > 0) & (eur > 0)
+        self.sums += (kg[timed].sum(), hours[timed].sum(), eur[priced].sum(), kg[priced].sum())
+        return self
+
+    def check(self, key: str, ledger: Ledger) -> None:
+        kg, hours, eur, priced_kg = self.sums
+        if hours and not _KG_AN_HOUR[0] <= kg / hours <= _KG_AN_HOUR[1]:
+            ledger.warn(
+                f"{key}: bottom trawls land {kg / hours:,.3g} kg an hour on average, so a unit may "
+                'be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
+                'units.hours "h", "min", "s" or "days".'
+            )
+        elif priced_kg and not _EUR_A_KG[0] <= eur / priced_kg <= _EUR_A_KG[1]:
+            ledger.warn(
+                f"{key}: the landings fetch {eur / priced_kg:,.3g} EUR a kg on average, so a unit "
+                'may be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
+                'units.value "eur", "keur" or "meur".'
+            )

@@ -1,0 +1,164 @@
+"""Catching a total that is about to be added to its own parts, which would double the effort."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger
+from geotrawl.core.sizes import SIZES
+from geotrawl.core.wording import listing
+from geotrawl.io.tables.table import Block
+from geotrawl.io.values.cells import TOTAL_WORDS
+from geotrawl.sources.layout import Layout
+
+MAX_LABELS = 24
+_MAX_LABELS_FOR_SUBSETS = 6
+_CELLS_COMPARED, _MAX_COLUMNS = 20_000, 30
+_CELL = ("west", "south", "east", "north", "year", "month")
+_NOT_A_PART = re.compile(r"(?i)(?<![a-z])(error|stdev|variance|upper bound|lower bound)(?![a-z])")
+OVERRIDE = "If they really are separate, set overlapping = true."
+
+
+class CountedTwice(InputError):
+    """A table holds a total beside its parts."""
+
+    where: dict[str, list[str]]
+    """The rows to keep."""
+
+
+def names_a_total(name: str) -> bool:
+    """Say whether a label, heading or file name is that of a total over gears."""
+    words = re.findall(r"[a-z]+", name.casefold())
+    return name.strip().casefold() in TOTAL_WORDS or "total" in words
+
+
+def _sum_of_others(sums: NDArray[np.float64]) -> tuple[int, Sequence[int]] | None:
+    """Find a column of (cell, label) sums that is, cell after cell, the sum of some others."""
+    labels = range(sums.shape[1])
+    slack = 1.5 if not (sums % 1).any() else 0  # each of the three may have been rounded
+    for total in labels:
+        others = [label for label in labels if label != total]
+        fewest = 2 if len(labels) <= _MAX_LABELS_FOR_SUBSETS else len(others)
+        for count in range(len(others), fewest - 1, -1):
+            for parts in combinations(others, count):
+                telling = (sums[:, parts] > 0).sum(axis=1) >= 2
+                whole, added = sums[telling, total], sums[telling][:, parts].sum(axis=1)
+                equal = np.abs(whole - added) <= 0.002 * added + np.minimum(slack, 0.02 * added)
+                # Parts that are mere multiples of each other could add up by chance.
+                mixes = np.unique((sums[telling, parts[0]] / added).round(3))
+                if len(mixes) >= 3 and equal.mean() >= 0.9:
+                    return total, parts
+    return None
+
+
+def _doubt(
+    labels: pd.Categorical, group: NDArray, values: NDArray, is_gear: bool
+) -> tuple[str, list[str]] | None:
+    """Return why rows with these labels should not all be added, and the labels to keep."""
+    names = list(labels.categories)
+    if totals := [name for name in names if names_a_total(name)]:
+        parts = [name for name in names if name not in totals]
+        keep = parts if is_gear and parts else totals[:1]
+        return f"'{totals[0]}' looks like the total of {listing(parts)}", keep
+    if is_gear:
+        return None
+    if 3 <= len(names) <= MAX_LABELS:
+        known = (labels.codes >= 0) & (group < _CELLS_COMPARED)
+        sums = np.zeros((min(group.max() + 1, _CELLS_COMPARED), len(names)))
+        np.add.at(sums, (group[known], labels.codes[known]), values[known])
+        if match := _sum_of_others(sums):
+            total = names[match[0]]
+            return f"'{total}' is the sum of {listing(names[n] for n in match[1])}", [total]
+    if errors := [name for name in names if _NOT_A_PART.search(name)]:
+        keep = [name for name in names if name not in errors] or errors[:1]
+        return f"'{errors[0]}' looks like an error or a bound", keep
+    return None
+
+
+def _groups(rows: pd.DataFrame, names: Sequence[str]) -> NDArray[np.int64]:
+    return rows.groupby(list(names), dropna=False, observed=True, sort=False).ngroup().to_numpy()
+
+
+def _differs_within(group: NDArray[np.int64], labels: pd.Categorical) -> bool:
+    some = np.empty(group.max() + 1, labels.codes.dtype)
+    some[group] = labels.codes
+    return bool((some[group] != labels.codes).any())
+
+
+class OverlapWatch:
+    """Keeps all the rows of some of a table's cells and years, to see how they add up."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, found = layout, layout.found
+        used = {place for places in found.values() for place in places}
+        self.gears = [found[name][0] for name in ("gear", "metier") if name in found]
+        self.dates = list(found.get("date", ()))
+        headings = enumerate(layout.table.headings)
+        self.others = [n for n, heading in headings if heading and n not in used][:_MAX_COLUMNS]
+        self.parts: list[pd.DataFrame] = []
+        self.one_in = 1
+
+    def see(
+        self, block: Block, keep: NDArray[np.bool_], columns: Mapping[str, Any], effort: NDArray
+    ) -> None:
+        rows = pd.DataFrame({name: columns[name] for name in _CELL} | {"effort": effort})
+        rows["lot"] = pd.util.hash_pandas_object(rows[["west", "south", "year"]], index=False)
+        while True:
+            chosen = keep & (rows["lot"] % self.one_in == 0).to_numpy()
+            self.parts = [part[part["lot"] % self.one_in == 0] for part in self.parts]
+            if (
+                chosen.sum() + sum(map(len, self.parts)) <= SIZES.rows_sampled
+                or self.one_in > 2**40
+            ):
+                break
+            self.one_in *= 2
+        sample = block.select(chosen)
+        places = (*self.gears, *self.dates, *self.others)
+        labels = {str(place): np.asarray(sample.text(place), object) for place in places}
+        self.parts = [pd.concat([*self.parts, rows[chosen].fillna({"effort": 0}).assign(**labels)])]
+
+    def _check_labels(self, rows: pd.DataFrame, place: int, group: NDArray[np.int64]) -> bool:
+        """Say whether a column tells rows of one group apart. Stop if they must not be added."""
+        labels = pd.Categorical.from_codes(*pd.factorize(rows[str(place)]))
+        if not _differs_within(group, labels):
+            return False
+        few, heading = len(labels.categories) <= 200, self.layout.table.headings[place]
+        if few and (doubt := _doubt(labels, group, rows["effort"].to_numpy(), place in self.gears)):
+            reason, keep = doubt
+            error = CountedTwice(
+                f"{self.layout.table.file}, column '{heading}': {reason}, so adding up all rows "
+                f"would count effort twice. Choose rows with {self.layout.key}.where = "
+                f'{{ "{heading}" = {keep} }}. {OVERRIDE}'
+            )
+            error.where = {heading: keep}
+            raise error
+        return True
+
+    def check(self, ledger: Ledger) -> None:
+        """Stop if rows of one cell and time would add a total to its parts."""
+        if not sum(map(len, self.parts)):
+            return
+        (rows,), key = self.parts, self.layout.key
+        cell = [*_CELL, *map(str, self.dates)]
+        for place in self.gears:
+            self._check_labels(rows, place, _groups(rows, cell))
+        layer = [*cell, *map(str, self.gears)]
+        group = _groups(rows, layer)
+        dividers = [place for place in self.others if self._check_labels(rows, place, group)]
+        if dividers:
+            headings = listing((self.layout.table.headings[place] for place in dividers), 5)
+            ledger.assume(
+                f"{key}: rows of the same cell, time and gear are added up. They differ in "
+                f"{headings}; use where to choose among them."
+            )
+        elif rows[rows["effort"] > 0].duplicated([*layer, "effort"]).any():
+            ledger.warn(
+                f"{key}: some rows repeat the cell, time, gear and effort of another, and are "
+                "added to it. Remove them if they are copies."
+            )

@@ -1,0 +1,123 @@
+"""Wide tables of gridded effort, which have columns for each gear or year."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from geotrawl.core.notes import Ledger
+from geotrawl.core.wording import listing
+from geotrawl.library.metiers import BENTHIS, split_metier, touches_seabed, usual_metier
+from geotrawl.sources.layout import Layout
+from geotrawl.sources.totals import names_a_total
+
+MEASURES = ("hours", "days", "sar", "swept_km2")
+_QUANTITIES = {
+    "subsurface_sar": "sub(?:surf(?:ace)?[_. ]?)?sar",
+    "sar": "(?:surf(?:ace)?[_. ]?)?sar",
+    "hours": "(?:fishing[_. ]?)?hours",
+    "swept_km2": "swept[_. ]?km2",
+    "landings_kg": "(?:total[_. ]?weight|totwt|landings[_. ](?:kg|t|tonnes))",
+    "value_eur": "(?:total[_. ]?value|totval|value[_. ]eur)",
+}
+_HEADING = re.compile(
+    r"(?:(?P<gear>.+?)[_. ])??(?i:"
+    + "|".join(f"(?P<{name}>{pattern})" for name, pattern in _QUANTITIES.items())
+    + r")(?:[_. ]?(?P<year>(?:19|20)\d\d))?"
+)
+_GEAR_CODE = re.compile(r"[A-Z]{2,3}(_[A-Z]{3})*(_[<>=\d-]+)*")
+_QUALIFIED = re.compile(r"(?i)(.*[_. ])?([km]w|sd|se|cv|var|max|min|avg|mean|median|sum|presence)")
+
+
+@dataclass(frozen=True)
+class WideLayer:
+    """The columns of one gear or year, such as `TBB_SurfSAR` or `total_weight_2016`."""
+
+    gear: str | None
+    year: int | None
+    places: Mapping[str, int]
+    """By geotrawl's name for what each holds."""
+
+
+def _is_gear(name: str) -> bool:
+    if _GEAR_CODE.fullmatch(name):
+        return True
+    named = usual_metier(name) or not touches_seabed(name) or "seine" in name.casefold()
+    return bool(named) and (not split_metier(name) or bool(_GEAR_CODE.fullmatch(name.upper())))
+
+
+@lru_cache(maxsize=16)
+def _candidates(headings: tuple[str, ...]) -> Sequence[WideLayer]:
+    """Return the layers that hold effort, but for the likes of `mean_sar` and `TBB_kw_hours`."""
+    layers: dict[tuple[str | None, int | None], dict[str, int]] = {}
+    for place, heading in enumerate(headings):
+        parts = _HEADING.fullmatch(heading[:80])
+        if parts and (parts["gear"] or parts["year"]):
+            name = next(name for name in _QUANTITIES if parts[name])
+            year = int(parts["year"]) if parts["year"] else None
+            code = re.sub("[. ]", "_", parts["gear"] or "").upper()
+            layers.setdefault((code if code in BENTHIS else parts["gear"], year), {})[name] = place
+    found = [WideLayer(*key, at) for key, at in layers.items() if set(at) & set(MEASURES)]
+    plain = [layer for layer in found if not _QUALIFIED.fullmatch(layer.gear or "")]
+    return plain or [layer for layer in found if _is_surface(layer, headings)]
+
+
+def _is_surface(layer: WideLayer, headings: tuple[str, ...]) -> bool:
+    return "sar" in layer.places and "surf" in headings[layer.places["sar"]].casefold()
+
+
+def layers_in(headings: tuple[str, ...]) -> list[WideLayer]:
+    """Return every gear and year for which some heading holds a measure of effort."""
+    return [
+        layer
+        for layer in _candidates(headings)
+        if not layer.gear or _is_gear(layer.gear) or _is_surface(layer, headings)
+    ]
+
+
+def wide_layers(layout: Layout) -> list[WideLayer]:
+    """Return the layers to read: all but totals, or the one whose measure is mapped."""
+    layers, mapped = layers_in(layout.table.headings), layout.mapped & set(MEASURES)
+    if mapped:
+        chosen = {(name, *layout.found.get(name, ())) for name in mapped}
+        return [
+            replace(layer, gear=layout.source.gear or layer.gear)
+            for layer in layers
+            if chosen & set(layer.places.items())
+        ]
+    if "sar" in layout.found:
+        return []
+    if set(MEASURES) & set(layout.found) and not any("sar" in layer.places for layer in layers):
+        return []
+    return [c for c in layers if c.gear and not names_a_total(c.gear)] or list(layers)
+
+
+def read_as(layout: Layout) -> dict[str, list[int]]:
+    """Return the wide columns that are read, by what they hold."""
+    columns: dict[str, list[int]] = {}
+    for layer in wide_layers(layout):
+        for name, place in layer.places.items():
+            if name not in layout.source.columns:
+                columns.setdefault(f"{name} by gear or year", []).append(place)
+    return columns
+
+
+def warn_of_unknown_gears(layout: Layout, ledger: Ledger) -> None:
+    """Warn of columns that are like those read by gear, but whose gear is not known."""
+    headings = layout.table.headings
+    if layout.mapped & set(MEASURES) or not any(layer.gear for layer in wide_layers(layout)):
+        return
+    read = layers_in(headings)
+    left = [
+        (name, headings[place])
+        for layer in _candidates(headings)
+        if layer not in read and not names_a_total(layer.gear or "")
+        for name, place in layer.places.items()
+        if name in MEASURES
+    ]
+    if left:
+        ledger.warn(
+            f"{layout.key}: {listing((repr(heading) for _, heading in left), 5)} is not read, as "
+            "it names no known gear. If it is a gear's effort, give it a block of its own, with "
+            f'gear and columns = {{ {left[0][0]} = "{left[0][1]}" }}.'
+        )

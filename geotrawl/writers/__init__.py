@@ -1,1 +1,0 @@
-"""Results to files. Writers know quantities, never a named model."""
