@@ -166,8 +166,7 @@ def trace(path: Path, zones: NDArray, transform: Any, crs: Any) -> dict[int, Bas
     if not is_traceable(zones):
         raise InputError(
             f"{path}: its outlines run along more than {SIZES.most_edges:,} sides of pixels, "
-            "which is the "
-            "limit. Crop it to the region, or make it coarser."
+            "which is the limit. Crop it to the region, or make it coarser."
         )
     traced = list(shapes(zones, zones > 0, transform=transform))
     number = np.array([value for _, value in traced], int)
