@@ -100,11 +100,23 @@ class Case:
     """The share of β that lasts from year to year, if `pool_years` has measured it."""
     cycles: Sequence[int] = ()
     """Under a rotation, for each year: the number of years up to it that its figures average."""
+    last_data_year: int | None = None
+    """Any later year is projected."""
+
+    @property
+    def last_year_text(self) -> str:
+        """The last year for a sentence, as "2020" or "2035 (projected)"."""
+        return self._marked(self.years[-1:])
 
     @property
     def last_cycle(self) -> str:
-        """The years of the last key figures, as "2020" or "2018–2020"."""
-        return spanning(self.years[-(self.cycles or [1])[-1] :])
+        """The years of the last key figures, as "2020", "2018–2020" or "2033–2035 (projected)"."""
+        return self._marked(self.years[-(self.cycles or [1])[-1] :])
+
+    def _marked(self, years: Sequence[int]) -> str:
+        if self.last_data_year is not None and years[-1] > self.last_data_year:
+            return f"{spanning(years)} (projected)"
+        return spanning(years)
 
     def over_cycles(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """Turn (year, ...) into each year's mean over its cycle."""

@@ -3,7 +3,6 @@
 Computed layers wait on a `Shelf`, and become maps a year at a time as they are written.
 """
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -75,7 +74,13 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
 
 def _baseline(plan: Plan, effort: StoredCube, runner: Runner) -> tuple[Case, Ledger]:
     sections, ledger = plan.pipeline.sections, Ledger()
-    case = Case(effort.cube(plan.region), plan.region, plan.inputs, tracks=effort.tracks)
+    case = Case(
+        effort.cube(plan.region),
+        plan.region,
+        plan.inputs,
+        tracks=effort.tracks,
+        last_data_year=plan.years[-1],
+    )
     if sections.region.average_years:
         case = replace(case, cube=mean_of_years(case.cube), tracks=None)
         first, last = plan.years[0], plan.years[-1]
@@ -285,9 +290,6 @@ class _Run:
             summary.headlines = spread.headlines
         if layers:
             summary = qualified(summary, case.region.parts, swept_km2, left_out(layers))
-        if (last := case.years[-1]) > self.plan.years[-1]:
-            marked = partial(re.sub, rf"\b{last}\b(?!')", f"{last} (projected)", count=1)
-            summary.findings = list(map(marked, summary.findings))
         self.recorder.add(model.name, case.scenario, summary)
         for layer in (x for x in layers if self.state and x.key == self.state.key):
             self._judge(case, layer, spread, swept_km2)
