@@ -7,8 +7,7 @@ import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, ratio
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import counted
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.effort.places import INLAND_KM
 from geotrawl.effort.scan import Scan
 from geotrawl.grid.lattice import Grid
@@ -16,6 +15,36 @@ from geotrawl.grid.overlay import EDGES, covered_share, outline, overlaps, polyg
 from geotrawl.library import coast
 
 _MUCH_ASHORE = 0.03
+
+BUILT_IN_COAST = Note("built-in-coast", "assumed", "{use}")
+"""Said whenever a run rests on the built-in coast, whether or not that has land in the region."""
+_NO_LAND = words(
+    "The built-in coast ({citation}) has no land in the region.",
+    ["citation"],
+    citation=coast.CITATION,
+)
+_OLD_LAND = words(
+    "Land is that of the built-in coast ({citation}), which is old and misses narrow waters. Only "
+    "pings over {inland_km:g} km inland are set aside. For inshore advice, give a newer coast as "
+    "region.land.",
+    ["citation", "inland_km"],
+    citation=coast.CITATION,
+    inland_km=INLAND_KM,
+)
+_FISHED_ASHORE = Note(
+    "coast-fished-ashore",
+    "assumed",
+    "The built-in coast has no sea in {cells:count cell} with effort ({km2:,.0f} km²). Such a cell "
+    "is taken as all sea.",
+)
+_MISPLACED = Note(
+    "coast-misplaced-effort",
+    "warning",
+    "{source} {files}: {share:.0%} of its effort lies in cells that are all land, so every map and "
+    "figure may be wrong. {remedy}.",
+    public=("source",),
+    alarm=True,
+)
 
 
 class BuiltInCoast(NamedTuple):
@@ -28,20 +57,14 @@ def built_in_coast(scan: Scan, grid: Grid) -> BuiltInCoast:
     wider, ledger = scan.extent.around(grid), Ledger()
     land = coast.land_within(wider.bounds, coast.resolution_for(min(grid.cell_size)))
     if land.is_empty:
-        ledger.assume(f"The built-in coast ({coast.CITATION}) has no land in the region.")
+        ledger.say(BUILT_IN_COAST, use=_NO_LAND)
         return BuiltInCoast(land, ledger)
-    ledger.assume(
-        f"Land is that of the built-in coast ({coast.CITATION}), which is old and misses narrow "
-        f"waters. Only pings over {INLAND_KM:g} km inland are set aside. For inshore advice, give "
-        "a newer coast as region.land."
-    )
+    ledger.say(BUILT_IN_COAST, use=_OLD_LAND)
     ashore = (covered_share(land, wider) == 1).ravel()
     if ashore.any() and (fished := _fished(scan, wider, ashore)).any():
         land = polygons_of(land.difference(outline(fished.reshape(wider.shape), wider)))
-        ledger.assume(
-            f"The built-in coast has no sea in {counted(fished.sum(), 'cell')} with effort "
-            f"({wider.area_km2().ravel()[fished].sum():,.0f} km²). Such a cell is taken as all sea."
-        )
+        km2 = wider.area_km2().ravel()[fished].sum()
+        ledger.say(_FISHED_ASHORE, cells=fished.sum(), km2=km2)
         _warn_of_misplaced_files(scan, wider, fished, ashore, ledger)
     return BuiltInCoast(land, ledger)
 
@@ -61,16 +84,15 @@ def _warn_of_misplaced_files(
         share = ratio(effort @ fished[grid.locate(lon, lat)], effort.sum(), 0.0)
         if share > _MUCH_ASHORE:
             mirrored = effort @ ashore[grid.locate(lon, lat.min() + lat.max() - lat)] / effort.sum()
-            cause = "Check its positions and its CRS"
+            remedy = words("Check its positions and its CRS")
             if mirrored < share / 4:
-                cause = (
-                    f"Upside down, only {mirrored:.1%} would, so its rows probably run from south "
-                    "to north. Save it again with north at the top"
+                remedy = words(
+                    "Upside down, only {share:.1%} would, so its rows probably run from south to "
+                    "north. Save it again with north at the top",
+                    share=mirrored,
                 )
-            ledger.warn(
-                f"{title}: {share:.0%} of its effort lies in cells that are all land, so every "
-                f"map and figure may be wrong. {cause}."
-            )
+            file_names = title.removeprefix(f"{name} ")
+            ledger.say(_MISPLACED, source=name, files=file_names, share=share, remedy=remedy)
 
 
 def _fished(scan: Scan, grid: Grid, ashore: Flags) -> Flags:
