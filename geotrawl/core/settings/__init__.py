@@ -144,14 +144,14 @@ def _as_text(value: object) -> object:
 Values: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_texts), Field(min_length=1)]
 """One text or number, or a list of them."""
 
-_PATH_KEYS = ("path", "raster", "table")
+_PATH_KEYS = ("path", "table")
 
 
 class SpatialFile(Settings):
     """Polygons, a raster or a table of cells. A plain path stands for `{ path = ... }`."""
 
     path: InputPath = Field(validation_alias=AliasChoices(*_PATH_KEYS))
-    """The file, in any format and CRS. `raster` and `table` are other names for this key."""
+    """The file, in any format and CRS. `table` is another name for this key."""
     layer: Values | None = None
     """The layer, sheet, R object, KML folder or member of a zip; or a list of them."""
     variable: Annotated[str, BeforeValidator(_as_text)] | None = None
