@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.analyses.records.data_call import make_data_call
 from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Needs
 from geotrawl.cube.maps import as_maps
+from geotrawl.cube.products import Summary
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import check_sources, scan_effort
 from geotrawl.effort.settings import EffortSettings
@@ -28,6 +30,7 @@ class Outcome:
     effort: StoredCube
     region: Region
     notes: str
+    data_call: dict
 
     @property
     def accounts(self):
@@ -35,8 +38,7 @@ class Outcome:
 
     @property
     def tables(self):
-        call = self.effort.data_call
-        return self.effort.summary.tables | (call.tables if call else {})
+        return self.effort.summary.tables | self.data_call
 
     def set_aside(self, source="effort[1] "):
         """Return a source's rows by reason, but for those read and used."""
@@ -84,10 +86,17 @@ def make_effort(
     window, span, ledger = scan.window(bounds, years, grid)
     region, needs = Region.of(window, land), Needs(months=months)
     effort = grid_effort(scan, settings, region, span, needs, folder / "cube", runner, default_beta)
-    ledger.merge(*(each.ledger for each in (effort.summary, effort.data_call) if each))
+    call = Summary()
+    if settings.data_call:
+        call = make_data_call(scan, settings.data_call, region, runner)
+    ledger.merge(effort.summary.ledger, call.ledger)
     notes = "\n".join(f"{note.kind}: {note.text}" for note in ledger.notes)
     outcome = Outcome(
-        as_maps(effort.cube(region), region).compute(scheduler="sync"), effort, region, notes
+        as_maps(effort.cube(region), region).compute(scheduler="sync"),
+        effort,
+        region,
+        notes,
+        call.tables,
     )
     assert_balanced(outcome)
     return outcome
