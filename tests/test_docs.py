@@ -5,6 +5,7 @@ Every `python` and `toml` block of the README and docs/ is found here. To exempt
 """
 
 import re
+import shlex
 import shutil
 import textwrap
 import tomllib
@@ -14,16 +15,18 @@ from typing import NamedTuple
 import matplotlib
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from matplotlib import pyplot
 from pydantic import ValidationError
 
 import geotrawl
 from geotrawl.analyses.uncertainty.distributions import separate_distributions
+from geotrawl.cli import geotrawl as command
 from geotrawl.core.errors import Problems
 from geotrawl.runs.config import Sections
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(
     r"(?P<exempt><!-- not run: [^\n]+ -->\s*?\n)?^ *```(?P<language>\w*)\n(?P<code>.*?)^ *```$",
     re.MULTILINE | re.DOTALL,
@@ -75,6 +78,18 @@ def in_a_clone(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
+def test_the_readmes_first_command_runs_in_a_fresh_clone(in_a_clone):
+    readme = read(ROOT / "README.md")
+    install, first = blocks(readme, "sh")[0].code.splitlines()
+    assert install == "python -m pip install ."
+    assert first.startswith("python -m geotrawl ")
+    result = CliRunner().invoke(command, shlex.split(first)[3:])
+    assert result.exit_code == 0, result.output
+    promised = re.findall(r"`(outputs/[\w/]+\.\w+)`", readme)
+    assert promised
+    assert [path for path in promised if not Path(path).is_file()] == []
+
+
 def reuse_the_demo(demo_folder, monkeypatch):
     """Put the finished demo in outputs/demo, and answer a plain run of the demo with it."""
     folder = shutil.copytree(demo_folder, Path("outputs/demo").resolve())
@@ -100,7 +115,7 @@ def test_python_examples_run(page, in_a_clone, request, monkeypatch):
 
 
 def test_a_notebook_goes_from_a_dataset_to_a_biomass_map_in_ten_lines(in_a_clone):
-    code = blocks(read(ROOT / "docs" / "python.md"), "python")[0].code
+    code = blocks(read(ROOT / "docs/how-to/python.md"), "python")[0].code
     assert len(code.splitlines()) <= 10
     exec(code, names := {})
     effort, growth = names["cube"]["sar"].values[0, 0], 0.11 * 0.06 / -np.log(0.94)
@@ -160,3 +175,18 @@ def test_links_and_paths_lead_somewhere(page):
     paths = re.findall(r"`((?:geotrawl|tests|benchmarks|pipelines|docs)/[\w./-]*)`", text)
     missing = [link for link in links if not (page.parent / link).exists()]
     assert missing + [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_code_and_pipelines_name_only_pages_that_exist():
+    files = [
+        *(ROOT / "geotrawl").rglob("*.py"),
+        *(ROOT / "benchmarks").glob("*.py"),
+        *(ROOT / "pipelines").glob("*.toml"),
+    ]
+    named = [(file, page) for file in files for page in re.findall(r"docs/[\w/-]+\.md", read(file))]
+    assert [(name(file), page) for file, page in named if not (ROOT / page).exists()] == []
+
+
+def test_the_changelog_starts_with_this_version():
+    versions = re.findall(r"^## (.+)", read(ROOT / "CHANGELOG.md"), re.MULTILINE)
+    assert versions[0] == geotrawl.__version__

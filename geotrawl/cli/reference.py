@@ -29,7 +29,8 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 _INTRODUCTION = """\
 # Pipeline reference
 
-Every key of a pipeline file. This page is generated from the code by
+Every key of a pipeline file, and [what each model writes](#what-each-model-writes). This page is
+generated from the code by
 `python -m geotrawl.cli.reference docs/pipeline.md`.
 
 A pipeline is TOML. Paths are relative to the file that holds them, and a Windows path goes in
@@ -41,7 +42,7 @@ single quotes. Only one `[[effort]]` block is required. Unknown keys are refused
 | by name | `{ OTB = 0.06, TBB = 0.14 }`; gear and habitat names match in any letter case |
 | spatial file | `"a.gpkg"` or `{ path = "a.gpkg", layer = "mpa" }`: see [below](#a-spatial-file) |
 | by habitat | `{ habitat = { sand = 0.3, mud = 0.1 } }` |
-| distribution | any number under `[models]` may be one: see [uncertainty](uncertainty.md) |
+| distribution | any number under `[models]` may be one: see [uncertainty](how-to/uncertainty.md) |
 """
 
 
@@ -150,7 +151,18 @@ def pipeline_page() -> str:
             cells = (f"`{key.name}`", *key[1:])
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
         lines.append("")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_model_outputs()])
+
+
+def _model_outputs() -> Iterator[str]:
+    yield "## What each model writes\n"
+    for model in MODELS:
+        yield f"### `{model.name}`\n\n| Map or table | Unit | Meaning |\n|---|---|---|"
+        for quantity in model.quantities:
+            yield f"| `{quantity.name}` | {quantity.unit} | {_prose(quantity.description)} |"
+        for stem, meaning in model.tables.items():
+            yield f"| `tables/{stem}.csv` | | {_prose(meaning)} |"
+        yield ""
 
 
 def _wrapped(text: str, indent: int = 0) -> str:

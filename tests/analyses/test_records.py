@@ -162,7 +162,7 @@ def test_the_command_writes_csv_marked_as_private_and_apart_from_the_output(tmp_
 
 
 def test_the_manuals_wind_farm_example(tmp_path, monkeypatch):
-    page = (ROOT / "docs" / "vmstools.md").read_text("utf-8").split("## Who fishes")[1]
+    page = (ROOT / "docs/how-to/records.md").read_text("utf-8").split("## Who fishes")[1]
     monkeypatch.chdir(tmp_path)
     Path("farm.toml").write_text(blocks(page, "toml")[0].code)
     # Three hours at 3 kn, all in the farm, and nine more on a second trip elsewhere.
