@@ -19,8 +19,6 @@ default_role = "code"
 autodoc_default_options = {"members": True}
 # The docstrings give each parameter's meaning and unit, and numpy's types would bury them.
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
-add_module_names = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
 napoleon_use_rtype = False
