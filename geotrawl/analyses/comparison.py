@@ -1,6 +1,6 @@
 """Scenarios against the baseline: difference maps, years to recovery, and one table."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
-from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
+from geotrawl.cube.maps import map_layer
 from geotrawl.cube.products import BASELINE, Layer
 from geotrawl.cube.yearly import each_year, in_year
 
@@ -35,6 +36,44 @@ RECOVERED = Quantity(
     palette="cividis",
     limits=(0.0, 1.0),
 )
+REMNANTS = Note(
+    "recovery-from-remnant",
+    "warning",
+    "In '{scenario}', recovery starts from under {share:.0%} of the unfished biomass (at least the "
+    "share in brackets): {layers:list}. The model lets nothing arrive from outside, so those "
+    "recovery times are probably too long. Set recolonisation.",
+)
+
+
+class Comparison(Analysis[SharedSettings]):
+    name = "comparison"
+    quantities = (YEARS_TO_RECOVERY, RECOVERED)
+
+    def conclude(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        if not self.settings.scenarios:
+            return {}
+        return {self.name: comparison_table(tables["headlines"])}
+
+
+def compared_maps(
+    study: Study, scene: Scene, layers: Sequence[Layer], ledger: Ledger
+) -> list[Layer]:
+    """Return computed layers as maps, then their recovery, then their change from the baseline."""
+    case, sections, last_data_year = scene.case, study.setup.sections, study.setup.years[-1]
+    maps = [map_layer(layer, case.region) for layer in layers]
+    further: list[Layer] = []
+    if sections.projection is not None:
+        warn_of_remnants(layers, case, last_data_year, ledger)
+        further += recovery_layers(maps, last_data_year, sections.projection.recovered_share)
+    if scene.baseline is not None:
+        further += difference_layers(maps, scene.baseline.headline_maps)
+    elif sections.scenarios:
+        scene.headline_maps += [layer for layer in maps if layer.quantity.headline]
+    return maps + further
+
+
+def with_changes(quantities: Sequence[Quantity]) -> list[Quantity]:
+    return [*quantities, *(change_of(each) for each in quantities if each.headline)]
 
 
 def change_of(quantity: Quantity) -> Quantity:
@@ -117,12 +156,7 @@ def warn_of_remnants(
                     f"{name} on {km2[growing].sum():,.0f} km² ({least[growing].min():.0e})"
                 )
     if found:
-        ledger.warn(
-            f"In '{case.scenario}', recovery starts from under {_REMNANT:.0%} of the unfished "
-            f"biomass (at least the share in brackets): {listing(found)}. The model lets nothing "
-            "arrive from outside, so those recovery times are probably too long. Set "
-            "recolonisation."
-        )
+        ledger.say(REMNANTS, scenario=case.scenario, share=_REMNANT, layers=found)
 
 
 def comparison_table(headlines: pd.DataFrame) -> pd.DataFrame:

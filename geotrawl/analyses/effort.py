@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from geotrawl.analyses.zones import zone_table
+from geotrawl.analyses.comparison import compared_maps, with_changes
+from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
+from geotrawl.analyses.zones import ZONES, qualified, zone_table
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.quantities import (
     BETA,
@@ -21,24 +23,60 @@ from geotrawl.core.quantities import (
     Quantity,
 )
 from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import pooled
 from geotrawl.cube.products import EFFORT, Chart, Layer, Series, Summary
 from geotrawl.cube.schema import ALL, CATCH, DIMS, FOR_MODELS, LAYER_DIMS, OF_CELL, variable_of
 from geotrawl.cube.shelf import Runs, Shelf
 from geotrawl.cube.yearly import each_year
+from geotrawl.effort.coast import BUILT_IN_COAST
+from geotrawl.effort.gears import MEAN, MODELLED
 from geotrawl.grid.region import Region
-
-METHOD = (
-    "Effort is gathered by cell, year and gear. The swept-area ratio is the area swept divided "
-    "by the cell's ellipsoidal sea area. Where there are tracks, the passes over every pixel are "
-    "counted, and β is their variance ÷ mean − 1, by default corrected where pings are sparse; "
-    "elsewhere β is assumed."
-)
+from geotrawl.library import coast
+from geotrawl.library.published import EIGAARD_2016
 
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)
 
 Wanted: TypeAlias = Callable[[tuple[str, ...], Quantity], Sequence[int]]
 """Given a layer's folder and quantity, returns the years that are to be drawn."""
+
+
+class EffortMaps(Analysis[SharedSettings]):
+    name = EFFORT
+    title = "Fishing effort"
+    method = (
+        "Effort is gathered by cell, year and gear. The swept-area ratio is the area swept divided "
+        "by the cell's ellipsoidal sea area. Where there are tracks, the passes over every pixel "
+        "are counted, and β is their variance ÷ mean − 1, by default corrected where pings are "
+        "sparse; elsewhere β is assumed."
+    )
+    shows = ("region", "effort", "tracks", "gears")
+    quantities = with_changes(EFFORT_QUANTITIES)
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        gears, sources = study.effort.summary.tables["gears"], []
+        if gears[["width_from", "speed_from"]].isin([MODELLED, MEAN]).any(axis=None):
+            sources.append(f"Gear widths and speeds: {EIGAARD_2016.citation}")
+        if study.ledger.has(BUILT_IN_COAST):
+            sources.append(f"The coast: {coast.SOURCE}")
+        self.source = "\n".join(sources)
+        return baseline
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        case, region, workspace = scene.case, scene.case.region, study.workspace
+
+        def wanted(folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
+            if quantity.headline and folder == (EFFORT,):  # its change may be wanted
+                return list(filter(workspace.wants_year, case.years))
+            return workspace.map_years(case, folder, quantity)
+
+        gathering = Gathering(case.cube, region, wanted, workspace.shelf)
+        found = gathering.join(workspace.write_cube(case, gathering.of_rows))
+        summary = summarise_effort(found.totals, region, study.setup.years[-1])
+        scene.swept_km2, scene.totals = found.swept_km2, summary.tables[EFFORT]
+        summary.tables = {ZONES: found.zones, **summary.tables}
+        summary.layers = compared_maps(study, scene, found.layers, summary.ledger) + found.by_gear
+        return qualified(summary, region.parts, found.swept_km2)
 
 
 class Gathered(NamedTuple):

@@ -1,48 +1,108 @@
-"""Scenarios in a run: their checks, the projection, the measures, and closure design."""
+"""Scenarios in a run: their checks, the baseline that they start from, and their accounts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.analyses.closure_design.section import ClosureDesign, summarise_design
-from geotrawl.analyses.records.breakdown import Breaker
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
+from geotrawl.analyses.records.breakdown import AreaBreakdown
+from geotrawl.analyses.zones import qualified
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
-from geotrawl.core.quantities import UNTRAWLED
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
-from geotrawl.core.wording import listing
-from geotrawl.cube.case import Case
-from geotrawl.cube.products import EFFORT, Layer, Summary
-from geotrawl.cube.schema import CATCH, PART, all_gears
-from geotrawl.gridding.sharing import Sharing, warn_of_closure
-from geotrawl.models.declaration import Model, Prospect
-from geotrawl.scenarios import Projection, Scenario, project
+from geotrawl.core.wording import listing, spanning
+from geotrawl.cube.case import Case, GridInputs
+from geotrawl.cube.products import Summary
+from geotrawl.cube.schema import PART
+from geotrawl.gridding.build import StoredCube
+from geotrawl.gridding.sharing import warn_of_closure
+from geotrawl.models.declaration import Prospect
+from geotrawl.scenarios import Projection, Scenario, mean_of_years, project
 from geotrawl.scenarios.measure import Scope
-from geotrawl.scenarios.scenario import apply_measures
+from geotrawl.scenarios.scenario import Outcome, apply_measures
 from geotrawl.scenarios.summary import summarise
 
+MEAN_YEAR = Note("mean-year", "assumed", "The year {last} stands for the mean of {first}–{last}.")
+IDLE_YEARS = Note(
+    "projection-idle-years",
+    "warning",
+    "projection.mean_of: the data hold no effort in {years:list}, which counts as zero and lowers "
+    "the projected effort. If those data are missing, choose other years.",
+)
+PROJECTED = Note(
+    "projection",
+    "assumed",
+    "From {first} to {last}, effort and β are projected: every year is the mean of {period}.",
+)
 
-def new_gears(scenarios: Mapping[str, Scenario], gears: Sequence[str]) -> list[str]:
-    """Return the gears that the scenarios bring in besides those of the data."""
-    known = list(gears)
-    for scenario in scenarios.values():
-        known = scenario.with_new_gears(known)
-    return known[len(gears) :]
+
+class ScenarioAccounts(Analysis[SharedSettings]):
+    """What each scenario's measures do to the fleet."""
+
+    name = "scenarios"
+    title = "Management scenarios"
+    method = (
+        "Each scenario's measures transform the baseline's effort, in order, and every model "
+        "then runs on the result."
+    )
+    shows = ("scenarios", "projection")
+    of_measures = True
+
+    def outlines(self, files: GridInputs) -> list[BaseGeometry]:
+        scenarios = self.settings.scenarios.items()
+        return [shape for name, each in scenarios for shape in each.outlines(name, files)]
+
+    def check(self, setup: Setup) -> None:
+        problems, tracks = Problems(), setup.needs.tracks
+        if setup.averaged and tracks:
+            problems.add(
+                "region.average_years: a mean year has no tows to replay. Leave it out, or "
+                "choose another mechanism."
+            )
+        with problems.gather():
+            scenarios, projection = self.settings.scenarios, self.settings.projection
+            check_scenarios(scenarios, projection, setup.of_data, tracks=tracks)
+        problems.raise_any()
+
+    def summarise(self, study: Study, scene: Scene) -> Summary | None:
+        outcome, case = scene.measures, scene.case
+        if outcome is None:
+            return None
+        if outcome.grounds:
+            closed, sharing = np.any([x for _, x in outcome.grounds], axis=0), study.effort.sharing
+            warn_of_closure(sharing, closed, case.region, case.scenario, outcome.ledger)
+        summary = summarise(scene.scenario, outcome)
+        if breakdown := study.find(AreaBreakdown):
+            displaced = breakdown.displaced(outcome.grounds, case.years, case.gears)
+            summary.tables |= displaced.tables
+            summary.findings += displaced.findings
+        return qualified(summary, case.region.parts, scene.swept_km2)
+
+
+def baseline_case(setup: Setup, effort: StoredCube, runner: Runner, ledger: Ledger) -> Case:
+    """Return the effort without measures: averaged and projected, if the pipeline says so."""
+    region, first, last = setup.region, setup.years[0], setup.years[-1]
+    case = Case(
+        effort.cube(region), region, setup.inputs, tracks=effort.tracks, last_data_year=last
+    )
+    if setup.averaged:
+        case = replace(case, cube=mean_of_years(case.cube), tracks=None)
+        ledger.say(MEAN_YEAR, first=first, last=last)
+    case, notes = project_case(case, setup.sections.projection, runner)
+    ledger.merge(notes)
+    return case
 
 
 def check_scenarios(
     scenarios: Mapping[str, Scenario],
     projection: Projection | None,
-    design: ClosureDesign | None,
     prospect: Prospect,
     *,
     tracks: bool,
-    models: Sequence[Model[Any]] | None = None,
 ) -> None:
     """Raise one `InputError` with every problem. `prospect` has the data's years and gears."""
     problems, years = Problems(), list(prospect.years)
@@ -59,11 +119,6 @@ def check_scenarios(
     for name, scenario in scenarios.items():
         with problems.gather():
             scenario.check(name, scope, replay=tracks)
-    if design is not None:
-        states = [(m.name, q.name) for m in models or () for q in m.quantities if q.state]
-        states.append((EFFORT, UNTRAWLED.name))
-        with problems.gather():
-            design.check(prospect.region, years, None if models is None else states)
     problems.raise_any()
 
 
@@ -85,15 +140,8 @@ def project_case(
             "to carry on. Choose other years."
         )
     if idle:
-        ledger.warn(
-            f"projection.mean_of: the data hold no effort in {listing(idle)}, which counts as zero "
-            "and lowers the projected effort. If those data are missing, choose other years."
-        )
-    period = f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
-    ledger.assume(
-        f"From {baseline.years[-1] + 1} to {projection.to}, effort and β are projected: every year "
-        f"is the mean of {period}."
-    )
+        ledger.say(IDLE_YEARS, years=idle)
+    ledger.say(PROJECTED, first=baseline.years[-1] + 1, last=projection.to, period=spanning(years))
     cube = project(baseline.cube, baseline.region, years, projection.to)
     return replace(baseline, cube=cube, tracks=None), ledger
 
@@ -116,41 +164,7 @@ def apply_scenario(
     *,
     default_beta: float | Floats,
     known: Flags | bool = True,
-    sharing: Sharing | None = None,
-    breaker: Breaker | None = None,
-) -> tuple[Case, Summary]:
+) -> Outcome:
     """Return a scenario's lazy effort, and the account of what its measures do to the fleet."""
     compute = partial(runner.compute, f"Applying the measures of {name}")
-    outcome = apply_measures(name, scenario, baseline, compute, default_beta, known)
-    if sharing is not None and outcome.grounds:
-        closed = np.any([inside for _, inside in outcome.grounds], axis=0)
-        warn_of_closure(sharing, closed, baseline.region, name, outcome.ledger)
-    case, summary = outcome.case, summarise(scenario, outcome)
-    if breaker is not None:
-        found = breaker.displaced(outcome.grounds, case.years, case.gears)
-        summary.tables |= found.tables
-        summary.findings += found.findings
-    return case, summary
-
-
-def design_closures(
-    design: ClosureDesign,
-    baseline: Case,
-    layers: Sequence[Layer],
-    last_data_year: int,
-    runner: Runner,
-) -> Summary:
-    """Rank the cells for closing, from the baseline's effort and one of its models' layers."""
-    years = design.period([year for year in baseline.years if year <= last_data_year])
-    untrawled = Layer(UNTRAWLED, (EFFORT,), all_gears(baseline.cube, "untrawled"))
-    modelled = [layer for layer in layers if layer.folder[0] != EFFORT]
-    state = design.choose([*modelled, untrawled])
-    cube = baseline.cube.sel(year=years)
-    effort = {name: cube[name].sum("gear").data for name in CATCH if name in cube}
-    effort["hours"] = all_gears(cube, "hours").data
-    effort["swept_km2"] = (all_gears(cube, "sar") * cube["km2"]).data
-    values = state.values
-    if "year" in values.dims:
-        values = values.sel(year=years).mean("year", skipna=False)
-    values, effort = runner.compute("Designing closures", (values, effort))
-    return summarise_design(design, baseline.region, replace(state, values=values), effort, years)
+    return apply_measures(name, scenario, baseline, compute, default_beta, known)

@@ -9,14 +9,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
 from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.notes import Note
+from geotrawl.core.wording import percent_of_whole
 from geotrawl.cube.products import Layer, Summary
 from geotrawl.cube.yearly import in_year
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones, figure_of
+from geotrawl.gridding.sharing import sharing_table
 
+ZONES = "zones"
 LABELS = ("model", "subject", "quantity", "unit", "year", "zone_kind", "zone", "statistic")
 """The columns that say which figure a row holds."""
+NOTABLE_SHARE = 0.01
+
+NOTHING_ASSESSED = Note(
+    "model-unknown-where-trawled",
+    "warning",
+    "A model's parameters are unknown on all the trawled ground, so its figures describe only "
+    "ground that nobody fished. Check that its inputs cover the effort.",
+)
 
 
 def labels_of(
@@ -74,7 +87,17 @@ def zone_table(summed: Iterable[tuple[Layer, Floats]], zones: Zones) -> pd.DataF
     return join_columns(parts, (*LABELS, "value", "area_km2", "unassessed_km2"))
 
 
-NOTABLE_SHARE = 0.01
+class ZoneSharing(Analysis[SharedSettings]):
+    """How much of each zone's effort is only a share, by area, of effort that also lies outside."""
+
+    name = "zone_sharing"
+    scope = "baseline"
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        summary = Summary()
+        if len(table := sharing_table(study.effort.sharing, scene.case.region, summary.ledger)):
+            summary.tables[self.name] = table
+        return summary
 
 
 def left_out(layers: Sequence[Layer]) -> list[Flags]:
@@ -99,25 +122,15 @@ def qualified(
     if max(area, effort) <= NOTABLE_SHARE or not summary.findings:
         return summary
     most = "up to " if np.ptp(shares, axis=0).max() > NOTABLE_SHARE / 2 else ""
-    text = f"This leaves out {most}{_percent(area)} of the seabed, which is unassessed"
-    text += f" and has {most}{_percent(effort)} of the trawling." if effort else "."
+    text = f"This leaves out {most}{percent_of_whole(area)} of the seabed, which is unassessed"
+    text += f" and has {most}{percent_of_whole(effort)} of the trawling." if effort else "."
     findings = [f"{summary.findings[0]} {text}", *summary.findings[1:]]
     if len(findings) > 1:
         findings[0] += " So do the figures that follow."
     if shares[:, 1].min() > 1 - 1e-9:
         findings = [
             "No result can be given, because the parameters are unknown on all the trawled ground. "
-            f"Of the seabed, {most}{_percent(area)} is unassessed."
+            f"Of the seabed, {most}{percent_of_whole(area)} is unassessed."
         ]
-        summary.ledger.warn(
-            "A model's parameters are unknown on all the trawled ground, so its figures describe "
-            "only ground that nobody fished. Check that its inputs cover the effort."
-        )
+        summary.ledger.say(NOTHING_ASSESSED)
     return replace(summary, findings=findings)
-
-
-def _percent(share: float) -> str:
-    """Never round a part to none or to all."""
-    if 0 < share < 0.001 or 0.999 < share < 1:
-        return "under 0.1%" if share < 0.5 else "over 99.9%"
-    return f"{share:.1%}" if share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from geotrawl.core.errors import InputError
+from geotrawl.core.wording import counted
 
 SUCCESS, FAILURE, MISTAKE = 0, 1, 2
 
@@ -30,7 +31,7 @@ def report_failure(error: Exception) -> int:
     code, problems = describe_failure(error)
     if code == MISTAKE:
         count = len(problems)
-        click.secho(f"{count} problem{'s' * (count > 1)}:", fg="red", bold=True, err=True)
+        click.secho(f"{counted(count, 'problem')}:", fg="red", bold=True, err=True)
     for problem in problems:
         click.echo(f"  - {problem}" if code == MISTAKE else problem, err=True)
     return code

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import click
 
+from geotrawl.core.wording import counted
 from geotrawl.outputs.results import Results
 
 WIDTH, ROWS = 100, 36
@@ -18,7 +19,7 @@ def _rows(lines: Sequence[str]) -> int:
 def _grid(table: Sequence[Sequence[str]]) -> Iterator[str]:
     """Lay the table out in columns, with each description on a line below its figures."""
     rows = [
-        [name[:24], *(cell.replace("\n", " (") + ")" * ("\n" in cell) for cell in cells)]
+        [name[:24], *(cell.replace("\n", " (") + ")" if "\n" in cell else cell for cell in cells)]
         for name, _, *cells in table[: _MOST_SCENARIOS + 1]
     ]
     widths = [min(max(14, *map(len, column[1:])), 32) for column in zip(*rows, strict=True)]
@@ -70,6 +71,6 @@ def show_results(results: Results, closing: Sequence[str]) -> None:
             else:
                 left_out[noun] += 1
                 room = min(room, 0) if noun == "warning" else room
-    counts = [f"{n} more {noun}{'s' * (n > 1)}" for noun, n in left_out.items() if n]
+    counts = [counted(n, f"more {noun}") for noun, n in left_out.items() if n]
     more = [f"The report has {', '.join(counts)}."] if counts else []
     click.echo("\n".join([*opening, "", *shown, *more, *closing]))

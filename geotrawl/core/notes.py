@@ -139,6 +139,9 @@ class Ledger:
         if remark not in self.notes:
             self.notes.append(remark)
 
+    def without_counts(self) -> "Ledger":
+        return Ledger(list(self.notes))
+
     def has(self, note: Note) -> bool:
         return any(remark.code == note.code for remark in self.notes)
 

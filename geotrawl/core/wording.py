@@ -69,9 +69,16 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 def counted(number: int | float, noun: str) -> str:
     """Return "1 cell" or "1,200 cells"."""
-    return f"{number:,.0f} {noun}" + "s" * (round(number) != 1)
+    return f"{number:,.0f} {noun}" if round(number) == 1 else f"{number:,.0f} {noun}s"
 
 
 def spanning(years: Sequence[int]) -> str:
     """Return "2020" or "2015–2020"."""
     return "–".join(map(str, dict.fromkeys([years[0], years[-1]])))
+
+
+def percent_of_whole(share: float) -> str:
+    """Return a percentage that never rounds a part to none or to all."""
+    if 0 < share < 0.001 or 0.999 < share < 1:
+        return "under 0.1%" if share < 0.5 else "over 99.9%"
+    return f"{share:.1%}" if share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"

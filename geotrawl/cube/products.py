@@ -1,11 +1,12 @@
 """What the stages hand to the writers: layers, tables and charts, with no file format in them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 import xarray as xr
+from affine import Affine
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
@@ -44,6 +45,16 @@ class Layer:
     @property
     def key(self) -> tuple[str, ...]:
         return (*self.folder, self.quantity.name)
+
+
+class Picture(NamedTuple):
+    """A north-up raster that is not on the region's grid, for the QGIS project alone."""
+
+    folder: tuple[str, ...]
+    quantity: Quantity
+    year: int
+    values: ArrayLike
+    transform: Affine
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,7 @@ class Summary:
     charts: list[Chart] = field(default_factory=list)
     layers: list[Layer] = field(default_factory=list)
     """Computed maps that rest on the whole region, such as a ranking of cells."""
+    pictures: Iterable[Picture] = ()
     shapes: dict[str, dict[str, BaseGeometry]] = field(default_factory=dict)
     """Named polygons in degrees, by file stem: closures, or cells chosen for one."""
     shape_years: dict[str, dict[str, tuple[int, ...]]] = field(default_factory=dict)

@@ -7,7 +7,7 @@ it is seen to change a verdict. The weights only put them in order.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from geotrawl.analyses.verdicts.settings import REGION
+from geotrawl.analyses.verdicts.habitats import REGION
 from geotrawl.core.wording import percent, series
 from geotrawl.cube.products import BASELINE
 from geotrawl.effort.gears import MEAN, UNKNOWN

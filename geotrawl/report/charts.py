@@ -210,8 +210,8 @@ def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
         "report/chart.html",
         "geotrawl.report",
         chart=chart,
-        x_label=chart.x_label + ", log scale" * x_axis.log,
-        y_label=chart.y_label + ", log scale" * y_axis.log,
+        x_label=f"{chart.x_label}, log scale" if x_axis.log else chart.x_label,
+        y_label=f"{chart.y_label}, log scale" if y_axis.log else chart.y_label,
         numbers=pack(
             json.dumps({"x": chart.x_label, "y": chart.y_label, "series": numbers}).encode()
         ),

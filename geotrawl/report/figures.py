@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from geotrawl.analyses.verdicts.settings import REGION, State
+from geotrawl.analyses.verdicts.habitats import REGION, State
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.quantities import UNTRAWLED
 from geotrawl.cube.products import BASELINE, EFFORT

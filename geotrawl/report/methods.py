@@ -31,7 +31,7 @@ def parameter_rows(
             r"(?<=\.) By default.*|; by default.*(?=\.)|`", "", meanings.get(setting, "")
         )
         text = plain.without_folders(_written(value))
-        text = text[:_MOST_CHARACTERS] + "…" * (len(text) > _MOST_CHARACTERS)
+        text = text[:_MOST_CHARACTERS] + "…" if len(text) > _MOST_CHARACTERS else text
         if not isinstance(value, bool) and re.fullmatch(r"[-−+e\d., ]+", text):
             text = f"{text} {_unit(setting, meaning)}".strip()
             if setting != key:

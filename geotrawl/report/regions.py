@@ -83,7 +83,7 @@ class Glance:
         manifest = results.manifest
         simulated = manifest["outputs"]["simulated"]
         return cls(
-            manifest["settings"].get("title", results.name) + " (simulated)" * simulated,
+            manifest["settings"].get("title", results.name) + (" (simulated)" if simulated else ""),
             results.folder,
             results.table("overview"),
             (" ".join(manifest["overview"]["answers"]), *manifest["overview"]["conclusions"]),
@@ -100,7 +100,7 @@ def _row(glance: Glance, decimals: Mapping[str, int]) -> tuple[str, ...]:
         value, *ends = (
             percent(now[f"state{end}"], decimals["state"]) for end in ("", "_low", "_high")
         )
-        state = value + f" ({' to '.join(ends)})" * bool(now["state_low"] < now["state_high"])
+        state = f"{value} ({' to '.join(ends)})" if now["state_low"] < now["state_high"] else value
     if not pd.isna(now["habitats_judged"]):
         habitats = f"{now['habitats_over_limit']:.0f} of {now['habitats_judged']:.0f}"
     assessed = area(now["area_km2"] - now["unassessed_km2"])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT, FAIL, LOSS_LIMIT, MOST_YEARS
-from geotrawl.analyses.verdicts.settings import ALL_SEABED, REGION
+from geotrawl.analyses.verdicts.habitats import ALL_SEABED, REGION
 from geotrawl.core.wording import area, percent, places, points, series
 from geotrawl.cube.products import BASELINE
 from geotrawl.report.figures import Estimate, Outcome, Run, Standing, cost_name, knows_the_catch
@@ -121,7 +121,7 @@ def _scores(table: pd.DataFrame) -> str:
     if worst["score"] == FAIL:
         return f"{lead} {which} fails: it may take over {MOST_YEARS:g} years to recover."
     if worst["score"] == 100:
-        slowest = f" The slowest, {which}, {recovery}." * bool(years > 0)
+        slowest = f" The slowest, {which}, {recovery}." if years > 0 else ""
         return f"{lead} every habitat scores 100 for each gear alone.{slowest}"
     return f"{lead} the lowest score is {worst['score']:.0f}, for {which}, which {recovery}."
 
@@ -145,9 +145,12 @@ def _tipped(outcome: Outcome) -> str:
 def _when(run: Run) -> str:
     year = run.compared_year
     if run.state and run.state.long_run:
-        basis = "projected " * (year > run.last_data_year)
-        return "in the long run" + f", at {year}'s {basis}effort" * (len(run.years) > 1)
-    return f"{'by' if run.state else 'in'} {year}" + ", as projected" * (year > run.last_data_year)
+        basis = "projected " if year > run.last_data_year else ""
+        if len(run.years) == 1:
+            return "in the long run"
+        return f"in the long run, at {year}'s {basis}effort"
+    when = f"by {year}" if run.state else f"in {year}"
+    return f"{when}, as projected" if year > run.last_data_year else when
 
 
 def scenario_table(run: Run, compared: Sequence[Outcome]) -> tuple[tuple[str, ...], ...]:
@@ -236,7 +239,8 @@ def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         if len(cheapest) == 1:
             yield f"{_named(cheapest)} costs least."
         else:
-            yield f"{_named(cheapest)} cost the same{', and the least' * (cheapest != known)}."
+            least = "" if cheapest == known else ", and the least"
+            yield f"{_named(cheapest)} cost the same{least}."
     if any(each.cost.value < -_NOTHING for each in known):
         yield "A cost below zero is a rise, which holds only if catch rates do not fall."
 
@@ -247,7 +251,7 @@ def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         yield text
     for each in [each for each in compared if each.tipped_over][:3]:
         only_moves = all(hasattr(m, "displace") for m in run.scenarios[each.name].measures)
-        cause = ", by moving fishing there" * bool(only_moves and each.moved > 0)
+        cause = ", by moving fishing there" if only_moves and each.moved > 0 else ""
         yield f"{_named([each])} pushes {_pairs(each.tipped_over)} over the limit{cause}."
     if run.quality and len(compared) > 1:
         over = {each: len(each.standing.judged(False)) for each in compared}

@@ -9,16 +9,15 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BaseModel, Field, ValidationError, create_model, field_validator
+from pydantic import BaseModel, Field, ValidationError, create_model
 
-from geotrawl.analyses.closure_design.section import ClosureDesign
-from geotrawl.analyses.records.breakdown import Breakdown
-from geotrawl.analyses.uncertainty.distributions import Uncertainty, separate_distributions
-from geotrawl.analyses.verdicts.settings import Verdicts
+from geotrawl.analyses.catalogue import AnalysisSettings
+from geotrawl.analyses.declaration import TypedModel
+from geotrawl.analyses.modelling import models_of
+from geotrawl.analyses.uncertainty.distributions import separate_distributions
 from geotrawl.core.errors import Problems
-from geotrawl.core.settings import Named, Settings, name_key
+from geotrawl.core.settings import Settings
 from geotrawl.core.settings.explain import explain, key_name
-from geotrawl.cube.products import BASELINE
 from geotrawl.effort.scan import check_sources
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.library.lookup import Fleet, Lookup
@@ -27,7 +26,6 @@ from geotrawl.models.declaration import Model
 from geotrawl.outputs.settings import OutputSettings
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.region import RegionSettings
-from geotrawl.scenarios import Projection, Scenario
 from geotrawl.simulate.demo import is_simulated
 from geotrawl.simulate.settings import Simulation
 
@@ -43,7 +41,7 @@ else:
     )
 
 
-class Sections(EffortSettings):
+class Sections(AnalysisSettings):
     """The top level of a pipeline file."""
 
     extends: str | None = None
@@ -56,31 +54,12 @@ class Sections(EffortSettings):
     key, the report's first page lists them, and every assumed value too."""
     region: RegionSettings = Field(default_factory=RegionSettings)
     """Where and when to assess, and on what grid."""
-    breakdown: Breakdown | None = None
-    """Tables of effort and landings by reporting area, month, métier, species and more."""
     models: Models = Field(default_factory=Models)
     """The models to run. Without any, a run maps the effort alone."""
-    scenarios: Named[Scenario] = Field(default_factory=dict)
-    """Management scenarios by name. Every model answers each of them."""
-    projection: Projection | None = None
-    """Carries effort on past the last year of data."""
-    closure_design: ClosureDesign | None = None
-    """Trade-off curves, and the cheapest cells to close for a target."""
-    verdicts: Verdicts = Field(default_factory=Verdicts)
-    """Each habitat against the EU's limits, and its indicative MSC score."""
-    uncertainty: Uncertainty | None = None
-    """Seeded draws of the parameters that are given as distributions, or taken from the library."""
     output: OutputSettings = Field(default_factory=OutputSettings)
     """Which maps are written, and how."""
     simulate: Simulation | None = None
     """Makes simulated input files, as the demo does."""
-
-    @field_validator("scenarios")
-    @classmethod
-    def _not_the_baseline(cls, scenarios: dict[str, Scenario]) -> dict[str, Scenario]:
-        if BASELINE in map(name_key, scenarios):
-            raise ValueError(f"'{BASELINE}' is the run without measures; choose another name")
-        return scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,23 +77,24 @@ class Pipeline:
     @property
     def models(self) -> list[tuple[Model[Any], Any]]:
         """Each model to run, with its parameters."""
-        chosen = ((model, getattr(self.sections.models, model.name)) for model in MODELS)
-        return [(model, parameters) for model, parameters in chosen if parameters is not None]
+        return models_of(self.sections)
 
     @property
     def simulated(self) -> bool:
         files = (source.path[0] for source in self.sections.effort)
         return self.sections.simulate is not None or any(map(is_simulated, files))
 
-    def completed(self, fleet: Fleet) -> tuple["Pipeline", dict[str, Lookup]]:
-        """Return it with the published values filled in, and what each model took."""
-        lookups = {model.name: Lookup(fleet) for model, _ in self.models}
-        models = {m.name: m.complete(own, lookups[m.name]) for m, own in self.models}
+    def completed(self, fleet: Fleet) -> tuple["Pipeline", dict[str, TypedModel]]:
+        """Return it with the published values filled in, and each model's section as typed."""
+        typed, models, context = {}, {}, _context(self.simulated_folder)
+        for model, parameters in self.models:
+            name, lookup = model.name, Lookup(fleet)
+            models[name] = model.complete(parameters, lookup)
+            validate = partial(model.parameters.model_validate, context=context)
+            distributions = self.distributions.get(name, {})
+            typed[name] = TypedModel(self.central_models[name], distributions, validate, lookup)
         update = {"models": self.sections.models.model_copy(update=models)}
-        return replace(self, sections=self.sections.model_copy(update=update)), lookups
-
-    def validator(self, model: Model[Any]) -> Callable[[Any], Any]:
-        return partial(model.parameters.model_validate, context=_context(self.simulated_folder))
+        return replace(self, sections=self.sections.model_copy(update=update)), typed
 
     def shown(self, path: Path) -> str:
         """Name an input as the manifest does: from the pipeline's folder, where that is short."""

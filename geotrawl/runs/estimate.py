@@ -9,8 +9,8 @@ import dask.array as da
 import numpy as np
 
 from geotrawl.analyses.comparison import change_of
+from geotrawl.analyses.declaration import new_gears
 from geotrawl.analyses.effort import mapped
-from geotrawl.analyses.scenarios import new_gears
 from geotrawl.analyses.uncertainty.intervals import spread_quantities
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.case import Case

@@ -99,7 +99,8 @@ def _as_dataset(model: Model[Any], layers: Sequence[Layer], own: OwnCube) -> xr.
     groups: dict[str, list[Layer]] = defaultdict(list)
     for layer in layers:
         beside_whole = len(layer.folder) > 1 and layer.quantity.name in whole
-        groups[layer.quantity.name + f"_by_{model.subject}" * beside_whole].append(layer)
+        suffix = f"_by_{model.subject}" if beside_whole else ""
+        groups[layer.quantity.name + suffix].append(layer)
     subjects = list(dict.fromkeys(layer.folder[1] for layer in layers if len(layer.folder) > 1))
     variables = {}
     for name, group in groups.items():

@@ -12,19 +12,14 @@ from typing import Any
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.analyses.aggregation import histogram as aggregation
-from geotrawl.analyses.closure_design.section import PRIORITY
-from geotrawl.analyses.comparison import RECOVERED, YEARS_TO_RECOVERY, change_of
-from geotrawl.analyses.records.breakdown import check_breakdown
-from geotrawl.analyses.records.confidentiality import WITHHELD
-from geotrawl.analyses.scenarios import check_scenarios, new_gears
-from geotrawl.analyses.uncertainty.draws import Draws, plan_draws
-from geotrawl.analyses.verdicts.judges import check_verdicts, lost_ground
+from geotrawl.analyses.catalogue import ANALYSES, analyses_of
+from geotrawl.analyses.declaration import Analysis, Setup, new_gears
+from geotrawl.analyses.modelling import Modelling, assessed_cells
+from geotrawl.analyses.uncertainty.draws import Draws
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.hashes import text_hash
-from geotrawl.core.notes import Ledger
-from geotrawl.core.quantities import EFFORT_QUANTITIES
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
@@ -40,32 +35,46 @@ from geotrawl.gridding.build import StoredCube, grid_effort
 from geotrawl.gridding.redaction import redacted_notes
 from geotrawl.io.inputs import FileInputs, GridFiles
 from geotrawl.library import coast
-from geotrawl.library.lookup import Fleet, Lookup, metier_names
+from geotrawl.library.lookup import Fleet, metier_names
 from geotrawl.models.declaration import Prospect
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import Pipeline, as_json, paths_in
 from geotrawl.runs.hashing import input_hash, members_of
 from geotrawl.runs.region import Outlines, check_size, lay_out, read_covered, years_between
 
+NOTHING_DRAWN = Note(
+    "nothing-drawn",
+    "warning",
+    "[uncertainty] has no effect, because no parameter is a distribution.",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     pipeline: Pipeline
     hashes: Mapping[Path, str]
-    scan: Scan
     scan_key: str
-    region: Region
-    years: Sequence[int]
-    """Those of the data, before any averaging or projection."""
     inputs: FileInputs
-    needs: Needs
-    draws: Mapping[str, Draws]
-    fleet: Fleet
-    lookups: Mapping[str, Lookup]
-    """The published values that each model takes."""
-    alarms: Sequence[str]
-    """The warnings that belong on the first screen."""
+    setup: Setup
+    analyses: Sequence[Analysis[Any]]
     ledger: Ledger
+
+    @property
+    def scan(self) -> Scan:
+        return self.setup.scan
+
+    @property
+    def region(self) -> Region:
+        return self.setup.region
+
+    @property
+    def years(self) -> Sequence[int]:
+        return self.setup.years
+
+    @property
+    def draws(self) -> dict[str, Draws]:
+        models = (each for each in self.analyses if isinstance(each, Modelling))
+        return {each.name: each.draws for each in models if each.draws}
 
     @property
     def default_beta(self) -> float | Floats:
@@ -84,7 +93,8 @@ class Plan:
         return self.on(self.region.divided_by(outlines))
 
     def on(self, region: Region) -> "Plan":
-        return replace(self, region=region, inputs=FileInputs(region, self.inputs))
+        inputs = FileInputs(region, self.inputs)
+        return replace(self, inputs=inputs, setup=replace(self.setup, region=region, inputs=inputs))
 
 
 def _default_beta(pipeline: Pipeline, inputs: FileInputs) -> float | Floats:
@@ -113,8 +123,6 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     warn_of_copies(sections.effort, hashes, of_records := Ledger())
     outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
-    months, tracks = any(want.months for want in wants), any(want.tracks for want in wants)
-    needs = Needs(months, tracks, records=sections.breakdown is not None)
     built_in = sections.region.land is None and not any(want.whole_cells for want in wants)
     coast_key = coast.version() if built_in else None
 
@@ -147,41 +155,32 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         key = _key(hashes, scan_key, repr(grid))
         land, notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
         ledger.merge(notes)
-    inputs = _lay_out(pipeline, grid, Ground(land, outlines.boundary), wants, ledger)
-    region = inputs.region
 
     fleet = _fleet(pipeline, scan)
-    pipeline, lookups = pipeline.completed(fleet)
-    ledger.merge(*(lookup.ledger for lookup in lookups.values()))
-    problems = Problems()
-    with problems.gather():
-        check_verdicts(pipeline, fleet, scan.sweeping_gears)
-    if sections.breakdown:
-        with problems.gather():
-            check_breakdown(sections.breakdown, scan)
-    with problems.gather():
-        _default_beta(pipeline, inputs)
-    with problems.gather():
-        draws = _check_sections(pipeline, scan, inputs, years, needs, lookups)
-    problems.raise_any()
-    if sections.uncertainty is not None and not draws and sections.verdicts.msc is None:
-        ledger.warn("[uncertainty] has no effect, because no parameter is a distribution.")
-    alarms = [note.text for note in notes.notes if note.kind == "warning"]
-    return Plan(
-        pipeline,
-        hashes,
-        scan,
-        scan_key,
-        region,
-        years,
-        inputs,
-        needs,
-        draws,
-        fleet,
-        lookups,
-        alarms,
-        ledger,
+    pipeline, typed = pipeline.completed(fleet)
+    analyses = analyses_of(pipeline.sections)
+    inputs = _lay_out(pipeline, grid, Ground(land, outlines.boundary), analyses, ledger)
+    ledger.merge(*(each.lookup.ledger for each in typed.values()))
+    setup = Setup(
+        sections=pipeline.sections,
+        models=pipeline.models,
+        typed=typed,
+        scan=scan,
+        fleet=fleet,
+        region=inputs.region,
+        inputs=inputs,
+        years=years,
+        averaged=sections.region.average_years,
+        bounded=sections.region.is_bounded or inputs.region.ground.assessed_cells is not None,
+        needs=Needs(
+            months=any(each.needs.months for each in analyses),
+            tracks=any(each.needs.tracks for each in analyses),
+            records=any(each.needs.records for each in analyses),
+        ),
     )
+    plan = Plan(pipeline, hashes, scan_key, inputs, setup, analyses, ledger)
+    _check(plan)
+    return plan
 
 
 def _fleet(pipeline: Pipeline, scan: Scan) -> Fleet:
@@ -195,107 +194,52 @@ def _fleet(pipeline: Pipeline, scan: Scan) -> Fleet:
 
 
 def _lay_out(
-    pipeline: Pipeline, grid: Grid, ground: Ground, wants: Sequence[Needs], ledger: Ledger
+    pipeline: Pipeline,
+    grid: Grid,
+    ground: Ground,
+    analyses: Sequence[Analysis[Any]],
+    ledger: Ledger,
 ) -> FileInputs:
     """Divide the grid at every outline of the run. Return the inputs, which hold the region."""
     sections, files = pipeline.sections, GridFiles(grid)
-    closures = [s for name, each in sections.scenarios.items() for s in each.outlines(name, files)]
-    if (loss := lost_ground(sections.verdicts, files)) is not None:
-        closures.append(loss)
-    listed = [cells for want in wants if (cells := want.assessed_cells(files)) is not None]
-    if listed:
-        ledger.assume("As in FBIT, the assessed area is the cells that the longevity file lists.")
+    outlines = [shape for analysis in analyses for shape in analysis.outlines(files)]
     ground = replace(
         ground,
-        assessed_cells=np.all(listed, axis=0) if listed else None,
+        assessed_cells=assessed_cells((each.needs for each in analyses), files, ledger),
         covered=read_covered(sections.effort, grid, ledger),
-        closures=tuple({id(shape): shape for shape in closures}.values()),
+        closures=tuple({id(shape): shape for shape in outlines}.values()),
     )
     return FileInputs(lay_out(sections.region, grid, ground, ledger), files)
 
 
-def _check_sections(
-    pipeline: Pipeline,
-    scan: Scan,
-    inputs: FileInputs,
-    data_years: list[int],
-    needs: Needs,
-    lookups: Mapping[str, Lookup],
-) -> dict[str, Draws]:
-    sections, region, problems = pipeline.sections, inputs.region, Problems()
-    if sections.region.average_years:
-        data_years = data_years[-1:]
-        if needs.tracks:
-            problems.add(
-                "region.average_years: a mean year has no tows to replay. Leave it out, or "
-                "choose another mechanism."
-            )
+def _check(plan: Plan) -> None:
+    sections, prospect, problems = plan.pipeline.sections, plan.setup.of_results, Problems()
     with problems.gather():
-        aggregation.check_aggregation(sections, region.grid)
-    of_data = Prospect(region, inputs, data_years, scan.gears, scan.sweeping_gears)
+        _default_beta(plan.pipeline, plan.inputs)
     with problems.gather():
-        check_scenarios(
-            sections.scenarios,
-            sections.projection,
-            sections.closure_design,
-            of_data,
-            tracks=needs.tracks,
-            models=[model for model, _ in pipeline.models],
-        )
-    added = new_gears(sections.scenarios, scan.gears)
-    years = sections.projection.years(data_years) if sections.projection else data_years
-    gears = [*scan.gears, *added]
-    with problems.gather():
-        check_size(region.grid, years, gears)
-    prospect = Prospect(region, inputs, years, gears, [*scan.sweeping_gears, *added])
-
-    draws = {}
-    for model, parameters in pipeline.models:
+        check_size(plan.region.grid, prospect.years, prospect.gears)
+    for analysis in plan.analyses:
         with problems.gather():
-            if model.needs(parameters).persistence and not sections.aggregation.pool_years:
-                problems.add(
-                    f'models.{model.name}.mechanism: "mixed" needs to know how far clumps last. '
-                    "Set aggregation.pool_years = true to measure that from two or more years of "
-                    f"tracks, or state it as models.{model.name}.persistence."
-                )
-            model.check(parameters, prospect)
-            planned = plan_draws(
-                model,
-                lookups[model.name],
-                pipeline.central_models[model.name],
-                pipeline.distributions.get(model.name, {}),
-                sections.uncertainty,
-                prospect,
-                pipeline.validator(model),
-            )
-            if planned is not None:
-                draws[model.name] = planned
+            analysis.check(plan.setup)
+    mappable = (q.name for each in (*plan.analyses, *ANALYSES) for q in each.quantities)
     with problems.gather():
-        sections.output.check(region.grid, years, _mappable(pipeline))
+        sections.output.check(plan.region.grid, prospect.years, list(dict.fromkeys(mappable)))
     problems.raise_any()
-    return draws
-
-
-def _mappable(pipeline: Pipeline) -> list[str]:
-    """Return the name of every quantity that the run may map."""
-    own = [*EFFORT_QUANTITIES, *(q for model, _ in pipeline.models for q in model.quantities)]
-    derived = [
-        YEARS_TO_RECOVERY,
-        RECOVERED,
-        PRIORITY,
-        WITHHELD,
-        *(change_of(q) for q in own if q.headline),
-    ]
-    spreads = [f"{q.name}_{end}" for q in own for end in ("median", "low", "high")]
-    spreads += [f"{q.name}_probability_below" for q in own if q.state]
-    return [quantity.name for quantity in (*own, *derived, *aggregation.QUANTITIES)] + spreads
+    if sections.uncertainty is not None and not any(each.is_drawn for each in plan.analyses):
+        plan.ledger.say(NOTHING_DRAWN)
 
 
 def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True) -> StoredCube:
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
     sections = plan.pipeline.sections
     rules = {k: v for k, v in sections.aggregation if k != "pixel_window"}
-    window = [repr(plan.region.grid), plan.years, plan.needs.months, plan.needs.records, counting]
+    window = [
+        repr(plan.region.grid),
+        plan.years,
+        plan.setup.needs.months,
+        plan.setup.needs.records,
+        counting,
+    ]
     more = sections.confidentiality
     ground = hashlib.sha256(plan.region.fingerprint() + np.asarray(plan.default_beta).tobytes())
     return cache.stage(
@@ -306,7 +250,7 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True
             sections,
             plan.region,
             plan.years,
-            plan.needs,
+            plan.setup.needs,
             folder,
             runner,
             plan.default_beta,

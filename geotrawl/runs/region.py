@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Box, FileOrNone, NonNegative, Settings, SpatialFile, YearSpan
 from geotrawl.core.wording import listing
 from geotrawl.grid.lattice import Bounds, Grid
@@ -21,6 +21,45 @@ from geotrawl.sources.settings import Source
 
 MAX_YEARS = 300
 MAX_CUBE_VALUES = 1_000_000_000
+
+UNEVEN_COVER = Note(
+    "cover-uneven",
+    "warning",
+    "Of the ground that has effort data, {shares:list}. Elsewhere that source's fleets and years "
+    "count as not fishing. To assess only what all sources cover, set region.boundary.",
+)
+RASTER_COVER = Note(
+    "cover-of-raster",
+    "assumed",
+    "{key} covers only its pixels that have a value, so it says nothing of other ground. If that "
+    'ground is unfished, set covers = "all".',
+)
+NO_LAND = Note(
+    "region-no-land",
+    "assumed",
+    "There is no land, so every cell is taken to be all sea. In cells on a coast, that understates "
+    "the swept-area ratio and overstates β.",
+)
+LAND_ELSEWHERE = Note(
+    "region-land-elsewhere",
+    "warning",
+    "region.land has no polygon inside the region, so every cell is all sea.",
+)
+NO_DEPTH = Note(
+    "region-no-depth",
+    "warning",
+    "region.depth_range_m: {km2:,.0f} km² of sea have no depth, and are left out of the assessed "
+    "area.",
+)
+ZONES_ELSEWHERE = Note(
+    "region-zones-elsewhere", "info", "region.{kind}: no assessed sea lies in {names:list 6}."
+)
+HABITATS_OVERLAP = Note(
+    "region-habitats-overlap",
+    "warning",
+    "region.habitats overlap in {cells:,} cells. Seabed that lies in two polygons counts in both, "
+    "and a table's km² are scaled to fit.",
+)
 
 
 class RegionSettings(Settings):
@@ -51,6 +90,11 @@ class RegionSettings(Settings):
     at sea are negative, they are read as heights."""
     average_years: StrictBool = False
     """Run the models on one mean year of effort, which is labelled with the last year."""
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the assessed area is the user's choice, and not just a box around the effort."""
+        return any(each is not None for each in (self.bounds, self.boundary, self.depth_range_m))
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -131,11 +175,7 @@ def read_covered(sources: Sequence[Source], grid: Grid, ledger: Ledger) -> BaseG
         known = np.ones(grid.shape) if whole is None else covered_share(whole, grid)
         shares = {k: covered_share(s, grid).sum() / (known.sum() or 1) for k, s in limited.items()}
         if short := [f"{key} covers {share:.0%}" for key, share in shares.items() if share < 0.99]:
-            ledger.warn(
-                f"Of the ground that has effort data, {listing(short)}. Elsewhere that source's "
-                "fleets and years count as not fishing. To assess only what all sources cover, "
-                "set region.boundary."
-            )
+            ledger.say(UNEVEN_COVER, shares=short)
     return whole
 
 
@@ -153,10 +193,7 @@ def _cover(source: Source, key: str, grid: Grid, ledger: Ledger) -> BaseGeometry
         return None
     pixels = snapped(joined(raster_cover(path, source.crs) for path in source.path), grid)
     if covered_share(pixels, grid).min() < 1:
-        ledger.assume(
-            f"{key} covers only its pixels that have a value, so it says nothing of other ground. "
-            'If that ground is unfished, set covers = "all".'
-        )
+        ledger.say(RASTER_COVER, key=key)
     return pixels
 
 
@@ -181,12 +218,9 @@ def lay_out(settings: RegionSettings, grid: Grid, ground: Ground, ledger: Ledger
     region = Region.lay_out(grid, replace(ground, **found))
     _require_ground(settings, region)
     if ground.land is None:
-        ledger.assume(
-            "There is no land, so every cell is taken to be all sea. In cells on a coast, that "
-            "understates the swept-area ratio and overstates β."
-        )
+        ledger.say(NO_LAND)
     elif isinstance(settings.land, SpatialFile) and shapely.is_empty(region.land):
-        ledger.warn("region.land has no polygon inside the region, so every cell is all sea.")
+        ledger.say(LAND_ELSEWHERE)
     for name in ("habitats", "areas"):
         _check_zones(name, getattr(settings, name), found.get(name, {}), region, ledger, problems)
     problems.raise_any()
@@ -201,10 +235,7 @@ def _within_depths(
     if unknown.any():
         sea = Region.of(grid, ground.land, boundary=ground.boundary).sea_km2
         if km2 := sea[unknown].sum():
-            ledger.warn(
-                f"region.depth_range_m: {km2:,.0f} km² of sea have no depth, and are left out of "
-                "the assessed area."
-            )
+            ledger.say(NO_DEPTH, km2=km2)
     return (depth_m >= limits[0]) & (depth_m <= limits[1])
 
 
@@ -244,7 +275,7 @@ def _check_zones(
             "and that latitude and longitude are not swapped."
         )
     elif missing:
-        ledger.inform(f"region.{kind}: no assessed sea lies in {listing(missing, 6)}.")
+        ledger.say(ZONES_ELSEWHERE, kind=kind, names=missing)
 
 
 def _warn_of_overlap(region: Region, ledger: Ledger) -> None:
@@ -256,7 +287,4 @@ def _warn_of_overlap(region: Region, ledger: Ledger) -> None:
     listed = np.bincount(region.parts.cell, km2, grid.size)
     # A table's areas may come from another coastline, or another figure of the Earth.
     if overlapping := int((listed > 1.05 * grid.area_km2().ravel()).sum()):
-        ledger.warn(
-            f"region.habitats overlap in {overlapping:,} cells. Seabed that lies in two polygons "
-            "counts in both, and a table's km² are scaled to fit."
-        )
+        ledger.say(HABITATS_OVERLAP, cells=overlapping)

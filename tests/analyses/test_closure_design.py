@@ -9,11 +9,10 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 
-from geotrawl.analyses.closure_design.section import ClosureDesign
+from geotrawl.analyses.closure_design.section import ClosureDesign, design_closures
 from geotrawl.analyses.closure_design.siting import cheapest_cells
 from geotrawl.analyses.closure_design.tradeoffs import Seabed, tradeoff_curve
 from geotrawl.analyses.comparison import comparison_table, difference_layers, recovery_layers
-from geotrawl.analyses.scenarios import design_closures
 from geotrawl.core.errors import InputError
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import Runner
@@ -187,7 +186,7 @@ def test_a_design_rests_on_the_last_six_years_and_gives_each_ones_cost():
     shares, finding = costs()
     assert shares.to_dict() == pytest.approx(dict.fromkeys(range(2022, 2027), 0.25) | {2027: 2 / 3})
     assert "of 2022–2027, and 25.0% to 66.7% in single years" in finding
-    assert costs(year=2027)[0].to_dict() == pytest.approx({2027: 1 / 3})
+    assert costs(years=(2027, 2027))[0].to_dict() == pytest.approx({2027: 1 / 3})
 
 
 def test_compactness_buys_fewer_sites_at_a_higher_cost():

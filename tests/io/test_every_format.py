@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from geotrawl.analyses.verdicts.judges import lost_ground
+from geotrawl.analyses.verdicts.msfd import MsfdVerdict
 from geotrawl.cli.reference import pipeline_page
 from geotrawl.models.fish.model import _mesh_zone
 from geotrawl.models.seabed_state.longevity import read_longevity
@@ -91,7 +91,9 @@ def test_every_spatial_input(tmp_path, form):
         held = {name: own for name, zone in zones.items() if (own := codes(zone.parts))}
         assert held == {str(each): {each} for each in AMOUNTS}
     assert codes(_mesh_zone(models["fish"], plan.inputs, region)) == {1, 5}
-    assert codes(region.flags(lost_ground(plan.pipeline.sections.verdicts, plan.inputs))) == {5}
+    assert codes(
+        region.flags(*MsfdVerdict(plan.pipeline.sections.verdicts.msfd).outlines(plan.inputs))
+    ) == {5}
 
     longevity = read_longevity(models["seabed_state"], region, plan.inputs)
     maps = {

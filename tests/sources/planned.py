@@ -21,7 +21,7 @@ class Planned:
             baseline = Case(cube, plan.region, plan.inputs, tracks=effort.tracks)
             self.hours_left = {}
             for name, scenario in pipeline.sections.scenarios.items():
-                case, _ = apply_scenario(name, scenario, baseline, runner, default_beta=0.0)
+                case = apply_scenario(name, scenario, baseline, runner, default_beta=0.0).case
                 self.hours_left[name] = float(case.cube["hours"].sum().compute(scheduler="sync"))
         self.accounts = effort.summary.ledger.accounts()
         self.notes = [*plan.ledger.notes, *plan.inputs.ledger.notes, *effort.summary.ledger.notes]

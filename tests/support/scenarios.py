@@ -13,6 +13,7 @@ from geotrawl.cube.case import Case
 from geotrawl.cube.maps import as_maps, cube_from_maps
 from geotrawl.models.declaration import Prospect
 from geotrawl.scenarios import Scenario
+from geotrawl.scenarios.summary import summarise
 from tests.support import cube_of
 
 
@@ -65,7 +66,7 @@ def check(case, *measures, projection=None, tracks=False):
     scenario = Scenario.model_validate({"measures": measures})
     case = divided(case, scenario.outlines("plan", case.inputs))
     prospect = Prospect(case.region, case.inputs, case.years, case.gears, case.gears)
-    check_scenarios({"plan": scenario}, projection, None, prospect, tracks=tracks)
+    check_scenarios({"plan": scenario}, projection, prospect, tracks=tracks)
     return scenario, case
 
 
@@ -73,7 +74,8 @@ def under(case, *measures, default_beta=0.0):
     """Return (case, summary) under some measures."""
     scenario, case = check(case, *measures)
     case = divided(case, drawn_outlines({"plan": scenario}, case, Runner()))
-    return apply_scenario("plan", scenario, case, Runner(), default_beta=default_beta)
+    outcome = apply_scenario("plan", scenario, case, Runner(), default_beta=default_beta)
+    return outcome.case, summarise(scenario, outcome)
 
 
 def maps_of(case):

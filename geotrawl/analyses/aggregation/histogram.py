@@ -1,32 +1,30 @@
 """What the pixels say besides β: the histogram of passes, and pictures of the lanes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from affine import Affine
-from numpy.typing import NDArray
 
 from geotrawl.analyses.aggregation.persistence import (
     MEAN_OVER_BETA,
     PERSISTENCE,
     POOLED_BETA,
     diagnose,
+    measured_persistence,
 )
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
 from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Note
 from geotrawl.core.quantities import Quantity
-from geotrawl.core.runner import Runner
 from geotrawl.coverage.pixels import check_pixels
 from geotrawl.coverage.raster import Window
-from geotrawl.coverage.tracks import Tracks
-from geotrawl.cube.products import ALL_GEARS, Chart, Series, Summary
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import ALL_GEARS, Chart, Picture, Series, Summary
 from geotrawl.effort.settings import EffortSettings
-from geotrawl.grid.lattice import Bounds, Grid
-from geotrawl.grid.region import Region
-from geotrawl.gridding.build import StoredCube
+from geotrawl.grid.lattice import Grid
 from geotrawl.gridding.sparse_pings.notes import TABLE, describe_correction
-from geotrawl.runs.cache import Cache
 
 FOLDER = "aggregation"
 PASSES = Quantity(
@@ -37,12 +35,37 @@ PASSES = Quantity(
     palette="YlOrBr",
     scale="skewed",
 )
-QUANTITIES = (PASSES, POOLED_BETA, MEAN_OVER_BETA, PERSISTENCE)
+NO_PASSES = Note(
+    "aggregation-no-passes", "warning", "aggregation.{key} gave nothing, as no passes were counted."
+)
 
 _CHARTED_SHARE = 0.999
 
 
-def check_aggregation(settings: EffortSettings, grid: Grid) -> None:
+class Aggregation(Analysis[SharedSettings]):
+    name = FOLDER
+    title = "Aggregation"
+    method = (
+        "The passes over each pixel are counted, and their histogram is set beside the negative "
+        "binomial with the same mean and β. As years are pooled, β stays level if the clumps "
+        "move, and grows with the effort if they last."
+    )
+    shows = ("aggregation",)
+    scope = "baseline"
+    quantities = (PASSES, POOLED_BETA, MEAN_OVER_BETA, PERSISTENCE)
+
+    def check(self, setup: Setup) -> None:
+        _check(self.settings, setup.region.grid)
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        self._summary = _summarise(study)
+        return replace(baseline, persistence=measured_persistence(self._summary or Summary()))
+
+    def summarise(self, study: Study, scene: Scene) -> Summary | None:
+        return self._summary and replace(self._summary, pictures=_pictures(study))
+
+
+def _check(settings: EffortSettings, grid: Grid) -> None:
     """Refuse pixels, and outputs made of pixels, that this effort and this grid cannot give."""
     wanted, problems = settings.aggregation, Problems()
     if not any(source.kind in ("pings", "tows") for source in settings.effort):
@@ -69,23 +92,19 @@ def check_aggregation(settings: EffortSettings, grid: Grid) -> None:
     problems.raise_any()
 
 
-def summarise_aggregation(
-    settings: EffortSettings, effort: StoredCube, region: Region, cache: Cache, runner: Runner
-) -> Summary | None:
+def _summarise(study: Study) -> Summary | None:
     """Return the section on aggregation, or None if it would be empty."""
-    wanted, summary = settings.aggregation, Summary()
+    wanted, effort, summary = study.setup.sections.aggregation, study.effort, Summary()
     tracks, histogram = effort.tracks, effort.histogram
     if tracks is None or histogram.empty:
         for key in ("pool_years", "pixel_window"):
             if getattr(wanted, key):
-                summary.ledger.warn(f"aggregation.{key} gave nothing, as no passes were counted.")
+                summary.ledger.say(NO_PASSES, key=key)
         return summary if summary.ledger.notes else None
     if wanted.pool_years:
         years = range(histogram["year"].min(), histogram["year"].max() + 1)
-
-        def remembered(build: Callable[[], Any]) -> Any:
-            return cache.stage("pooling", str(effort.folder), lambda folder: build())
-
+        region, runner = study.setup.region, study.runner
+        remembered = partial(study.workspace.remembered, "pooling")
         summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
     if TABLE in effort.summary.tables:
         said = describe_correction(effort.summary.tables[TABLE])
@@ -133,17 +152,14 @@ def _histogram_chart(table: pd.DataFrame, pixel_m: float) -> Chart:
     )
 
 
-def pixel_pictures(
-    bounds: Bounds | None,
-    tracks: Tracks | None,
-    years: Sequence[int],
-    region: Region,
-    runner: Runner,
-) -> Iterator[tuple[int, NDArray[np.float32], Affine]]:
-    """Yield each year with the `PASSES` in `aggregation.pixel_window`, and their transform."""
+def _pictures(study: Study) -> Iterator[Picture]:
+    """Yield each year's `PASSES` in `aggregation.pixel_window`."""
+    bounds, tracks = study.setup.sections.aggregation.pixel_window, study.effort.tracks
     if bounds is None or tracks is None:
         return
+    region, years = study.setup.region, list(filter(study.workspace.wants_year, study.setup.years))
     window = Window.of(bounds, region.grid, tracks.pixel_m)
     for done, year in enumerate(years):
-        runner.progress("Drawing the pixel window", done / len(years))
-        yield year, window.passes(tracks, region, [year]), window.transform
+        study.runner.progress("Drawing the pixel window", done / len(years))
+        passes = window.passes(tracks, region, [year])
+        yield Picture((FOLDER,), PASSES, year, passes, window.transform)

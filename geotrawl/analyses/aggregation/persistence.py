@@ -1,4 +1,4 @@
-"""The diagnostic of whether a fleet follows hot times or hot spots: maps, table and verdict."""
+"""The diagnostic of whether a fleet follows hot times or hot spots: maps, table and advice."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Note
 from geotrawl.core.quantities import BETA, Quantity
 from geotrawl.core.runner import Runner
 from geotrawl.coverage.pooling import (
@@ -46,6 +47,12 @@ PERSISTENCE = Quantity(
     limits=(0.0, 1.0),
 )
 
+ONE_YEAR = Note(
+    "pooling-one-year",
+    "warning",
+    "aggregation.pool_years needs tracks from two years or more, and has only {year}.",
+)
+
 Remember: TypeAlias = Callable[[Callable[[], Any]], Any]
 """Returns what a function returned in an earlier run on the same effort, or else calls it."""
 
@@ -69,9 +76,7 @@ def diagnose(
     """Count the passes of ever longer periods, and say which mechanism they follow."""
     if len(years) < 2:
         summary = Summary()
-        summary.ledger.warn(
-            f"aggregation.pool_years needs tracks from two years or more, and has only {years[0]}."
-        )
+        summary.ledger.say(ONE_YEAR, year=years[0])
         return summary
     from geotrawl.gridding.sparse_pings.tasks import count_pooled
 

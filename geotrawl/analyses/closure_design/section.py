@@ -1,6 +1,7 @@
 """Closure design: the `[closure_design]` section, and its tables, chart, map and polygons."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -11,13 +12,18 @@ from pydantic import Field, model_validator
 from geotrawl.analyses.closure_design.compactness import cheap_cells, compact_cells, count_sites
 from geotrawl.analyses.closure_design.siting import cheapest_cells
 from geotrawl.analyses.closure_design.tradeoffs import ORDERS, Seabed, closing_order, tradeoff_curve
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.zones import qualified
 from geotrawl.core.arithmetic import Floats, Ints, ratio, sums_by
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.quantities import Quantity
-from geotrawl.core.settings import Named, Settings, Share, Year, YearSpan, look_up, name_key
+from geotrawl.core.notes import Note
+from geotrawl.core.quantities import UNTRAWLED, Quantity
+from geotrawl.core.runner import Runner
+from geotrawl.core.settings import Named, Settings, Share, YearSpan, look_up, name_key
 from geotrawl.core.wording import counted, listing, spanning, suggest
-from geotrawl.cube.products import Chart, Layer, Series, Summary
+from geotrawl.cube.case import Case
+from geotrawl.cube.products import EFFORT, Chart, Layer, Series, Summary
+from geotrawl.cube.schema import CATCH, all_gears
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import outline
 from geotrawl.grid.region import WHOLE_REGION, Region
@@ -41,6 +47,24 @@ _COSTS = {
 }
 """Each one's word and column, with the preferred default first."""
 
+BASIS = Note(
+    "closure-design-basis",
+    "assumed",
+    "Closure design uses {state} and the {cost} of {period}. Effort in a closed cell is removed, "
+    "not moved, and the cell recovers fully.",
+)
+ONE_YEAR = Note(
+    "closure-design-one-year",
+    "info",
+    "Closure design rests on one year. Fleets shift, so expect a higher cost in others.",
+)
+NOT_PROVEN = Note(
+    "closure-design-not-proven",
+    "info",
+    "The cells chosen for the habitat target are not proven to be the cheapest. The best choice "
+    "could cost up to {saving:.2g}% less.",
+)
+
 
 def map_name(layer: Layer) -> str:
     return "/".join((*layer.folder, layer.quantity.name))
@@ -57,8 +81,6 @@ class ClosureDesign(Settings):
     years: YearSpan | None = None
     """The first and last year whose mean effort and state are used; by default, the last six years
     of data."""
-    year: Year | None = None
-    """Or a single year."""
     habitat_target: Share | Named[Share] | None = None
     """The share of each habitat to leave unfished, or `{ Sand = 0.3, ... }`. Without
     `region.habitats`, it is the share of the region."""
@@ -68,15 +90,11 @@ class ClosureDesign(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.year is not None and self.years is not None:
-            raise ValueError("year and years both set the period; keep one")
         if self.compactness and self.habitat_target is None:
             raise ValueError("compactness shapes the sites of a habitat_target; give that too")
         return self
 
     def period(self, data_years: Sequence[int]) -> list[int]:
-        if self.year is not None:
-            return [self.year]
         if self.years is None:
             return list(data_years[-_USUAL_YEARS:])
         return list(range(self.years[0], self.years[1] + 1))
@@ -106,11 +124,11 @@ class ClosureDesign(Settings):
         return found
 
     def check(
-        self, region: Region, years: Sequence[int], states: Collection[tuple[str, str]] | None
+        self, region: Region, years: Sequence[int], states: Collection[tuple[str, str]]
     ) -> None:
         """`states` are the (model, quantity) of the maps of state that the run will make."""
         problems = Problems()
-        if self.state and states is not None and self._model_and_quantity not in states:
+        if self.state and self._model_and_quantity not in states:
             problems.add(
                 f"{NAME}.state: '{self.state}' is not a share of the unfished state that this run "
                 f"maps. Choose from {listing(f'{model}/{name}' for model, name in states)}, with "
@@ -118,8 +136,7 @@ class ClosureDesign(Settings):
             )
         if not set(self.period(years)) <= set(years):
             problems.add(
-                f"{NAME}.year{'s' * bool(self.years)}: the run's years are {years[0]} to "
-                f"{years[-1]}. Choose among them."
+                f"{NAME}.years: the run's years are {years[0]} to {years[-1]}. Choose among them."
             )
         for name in self.habitat_target if isinstance(self.habitat_target, dict) else ():
             if look_up(region.habitats, name) is None:
@@ -133,6 +150,51 @@ class ClosureDesign(Settings):
         if isinstance(self.habitat_target, dict):
             return look_up(self.habitat_target, habitat) or 0.0
         return self.habitat_target or 0.0
+
+
+class ClosureDesigner(Analysis[ClosureDesign]):
+    name = key = NAME
+    title = "Closure design"
+    method = (
+        "Cells are closed one by one and their effort is dropped, to set the state gained "
+        "against what is given up."
+    )
+    settings_type = ClosureDesign
+    description = "Trade-off curves, and the cheapest cells to close for a target."
+    shows = (NAME,)
+    scope = "baseline"
+    quantities = (PRIORITY,)
+
+    def check(self, setup: Setup) -> None:
+        states = [(m.name, q.name) for m, _ in setup.models for q in m.quantities if q.state]
+        years = setup.of_results.years
+        self.settings.check(setup.region, years, [*states, (EFFORT, UNTRAWLED.name)])
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        states, last_data_year = list(scene.states.values()), study.setup.years[-1]
+        return design_closures(self.settings, scene.case, states, last_data_year, study.runner)
+
+
+def design_closures(
+    design: ClosureDesign,
+    baseline: Case,
+    layers: Sequence[Layer],
+    last_data_year: int,
+    runner: Runner,
+) -> Summary:
+    """Rank the cells for closing, from the baseline's effort and one of its models' layers."""
+    years = design.period([year for year in baseline.years if year <= last_data_year])
+    untrawled = Layer(UNTRAWLED, (EFFORT,), all_gears(baseline.cube, "untrawled"))
+    state = design.choose([*layers, untrawled])
+    cube = baseline.cube.sel(year=years)
+    effort = {name: cube[name].sum("gear").data for name in CATCH if name in cube}
+    effort["hours"] = all_gears(cube, "hours").data
+    effort["swept_km2"] = (all_gears(cube, "sar") * cube["km2"]).data
+    values = state.values
+    if "year" in values.dims:
+        values = values.sel(year=years).mean("year", skipna=False)
+    values, effort = runner.compute("Designing closures", (values, effort))
+    return summarise_design(design, baseline.region, replace(state, values=values), effort, years)
 
 
 def summarise_design(
@@ -186,10 +248,7 @@ def summarise_design(
         charts=[_chart(regional, state, word, period)],
         layers=[_priority(whole, region.parts[everywhere].cells, region.grid)],
     )
-    summary.ledger.assume(
-        f"Closure design uses {map_name(state)} and the {word} of {period}. Effort in a closed "
-        "cell is removed, not moved, and the cell recovers fully."
-    )
+    summary.ledger.say(BASIS, state=map_name(state), cost=word, period=period)
     if design.habitat_target is not None:
         by_cell = [
             sums_by(region.parts.cell, np.nan_to_num(c), region.grid.size) for c in yearly[cost]
@@ -204,7 +263,7 @@ def _choose_cost(design: ClosureDesign, effort: Mapping[str, Floats], year: str)
     usable = [name for name in _COSTS if name in effort and effort[name].sum() > 0]
     if not usable:
         raise InputError(
-            f"{NAME}.year: nothing was fished in {year} on assessed ground. Choose another year."
+            f"{NAME}.years: nothing was fished in {year} on assessed ground. Choose other years."
         )
     if design.cost is not None and design.cost not in usable:
         raise InputError(
@@ -306,12 +365,6 @@ def _meet_targets(
         text += f". Scattered cells would cost about {scattered / cost.sum():.1%}"
     summary.findings.append(text + (". No choice costs less." if selection.proven else "."))
     if len(share) == 1:
-        summary.ledger.inform(
-            "Closure design rests on one year. Fleets shift, so expect a higher cost in others."
-        )
+        summary.ledger.say(ONE_YEAR)
     if not selection.proven and not design.compactness:
-        summary.ledger.inform(
-            "The cells chosen for the habitat target are not proven to be the cheapest. The best "
-            f"choice could cost up to {100 * (1 - selection.lower_bound / selection.cost):.2g}% "
-            "less."
-        )
+        summary.ledger.say(NOT_PROVEN, saving=100 * (1 - selection.lower_bound / selection.cost))

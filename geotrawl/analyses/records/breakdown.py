@@ -1,7 +1,7 @@
 """The `[breakdown]` section: its tables, its maps of species, and what scenarios displace."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
@@ -9,16 +9,17 @@ import pandas as pd
 import xarray as xr
 from pydantic import BeforeValidator, Field
 
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.records.clean import Records
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Note
 from geotrawl.core.quantities import EFFORT_QUANTITIES
-from geotrawl.core.runner import Runner
 from geotrawl.core.settings import Named, Settings
 from geotrawl.core.wording import counted, listing, suggest
+from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.products import Chart, Layer, Series, Summary
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.scan import Scan
 from geotrawl.grid.region import WHOLE_REGION, Region
 
 NAME = "breakdown"
@@ -27,6 +28,12 @@ AMOUNTS = ["hours", "kw_hours", "swept_km2", *CATCH]
 OTHERS = "(others)"
 """The label of the row that joins those with too few vessels."""
 _MOST_FINDINGS, _MOST_BARS = 6, 12
+
+VESSELS_UNKNOWN = Note(
+    "breakdown-no-vessels",
+    "info",
+    "Where effort names no vessels, the breakdown cannot count them.",
+)
 
 Fact: TypeAlias = Literal["month", "quarter", "metier", "length_class", "country"]
 
@@ -164,19 +171,6 @@ def _finding(row: pd.Series, landings: pd.DataFrame | None) -> str:
     return text + "."
 
 
-def check_breakdown(breakdown: Breakdown, scan: Scan) -> None:
-    known = sorted({name for catch in scan.catches.values() for name in catch.species})
-    if breakdown.species and not known:
-        raise InputError(
-            f"{NAME}.species: the effort names no species. Add logbooks, or remove it."
-        )
-    problems, folded = Problems(), {name.casefold() for name in known}
-    for name in (name for names in breakdown.species.values() for name in names):
-        if name.casefold() not in folded:
-            problems.add(f"{NAME}.species: no catch of '{name}' is logged. {suggest(name, known)}")
-    problems.raise_any()
-
-
 def area_zones(region: Region) -> tuple[Any, Any]:
     """Return the names of the region and its reporting areas, and their sparse (place, zone)."""
     zones = region.zones
@@ -184,13 +178,40 @@ def area_zones(region: Region) -> tuple[Any, Any]:
     return np.array(zones.names, object)[chosen], region.shares_of() @ zones.matrix[:, chosen]
 
 
-@dataclass(frozen=True, eq=False)
-class Breaker:
-    settings: Breakdown
-    records: Records
-    region: Region
-    least: int
-    runner: Runner
+class AreaBreakdown(Analysis[Breakdown]):
+    name = key = NAME
+    title = "Fishing by area"
+    method = (
+        "Each ping, tow and log event is followed to the areas that it lies in. A track is cut at "
+        "their edges, and catch goes with the pings that it was shared over."
+    )
+    settings_type = Breakdown
+    description = (
+        "Tables of effort and landings by reporting area, month, métier, species and more."
+    )
+    shows = (NAME,)
+    scope = "data"
+    needs = Needs(records=True)
+
+    def check(self, setup: Setup) -> None:
+        species, catches = self.settings.species, setup.scan.catches.values()
+        known = sorted({name for catch in catches for name in catch.species})
+        if species and not known:
+            raise InputError(
+                f"{NAME}.species: the effort names no species. Add logbooks, or remove it."
+            )
+        problems, folded = Problems(), {name.casefold() for name in known}
+        for name in (name for names in species.values() for name in names):
+            if name.casefold() not in folded:
+                remedy = suggest(name, known)
+                problems.add(f"{NAME}.species: no catch of '{name}' is logged. {remedy}")
+        problems.raise_any()
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        self.records = Records(study.setup.scan, study.effort)
+        self.region, self.runner = study.setup.region, study.runner
+        self.least = study.setup.sections.confidentiality.min_vessels
+        return baseline
 
     @property
     def _catch(self) -> list[str]:
@@ -200,7 +221,7 @@ class Breaker:
         rows = self.records.by_species(zones, self.runner, self.least > 1, **groups)
         return rows.assign(**dict.fromkeys(set(CATCH) - set(self._catch), np.nan))
 
-    def summarise(self) -> Summary:
+    def summarise(self, study: Study, scene: Scene) -> Summary:
         names, zones = area_zones(self.region)
         by = list(self.settings.by)
 
@@ -221,7 +242,7 @@ class Breaker:
         summary = summarise_breakdown(_as_text(table), _as_text(whole), landings)
         summary.layers = self._maps() if self.settings.species else []
         if table["vessels"].isna().any():
-            summary.ledger.inform("Where effort names no vessels, the breakdown cannot count them.")
+            summary.ledger.say(VESSELS_UNKNOWN)
         return summary
 
     def _maps(self) -> list[Layer]:

@@ -11,13 +11,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
 from geotrawl.core.arithmetic import Flags
+from geotrawl.core.notes import Note
 from geotrawl.core.quantities import Quantity
-from geotrawl.core.wording import counted
+from geotrawl.core.runner import Runner
+from geotrawl.cube.case import Case
 from geotrawl.cube.maps import CUBE_DIMS, MAP_DIMS
 from geotrawl.cube.products import EFFORT, Layer, Summary
 from geotrawl.cube.yearly import each_year
 from geotrawl.grid.region import Region
+from geotrawl.gridding.build import StoredCube
 from geotrawl.gridding.withholding import Withheld
 
 WITHHELD = Quantity(
@@ -32,9 +36,65 @@ WITHHELD = Quantity(
 _OF_THE_GROUND = ("year", "first_year", "last_year", "area_km2", "cells", "quality", "weight_class")
 
 
-def fished(cube: xr.Dataset) -> Any:
-    """Return, lazily, (year, gear, part): whether there is any effort."""
-    return ((cube["sar"] > 0) | (cube["hours"] > 0)).data
+EFFORT_WITHHELD = Note(
+    "effort-withheld",
+    "warning",
+    "Fishing by under {least:count vessel} in a place is withheld as confidential: {share}, on "
+    "{area:.1%} of the seabed. No figure includes it, so they understate the fishing and its harm.",
+    alarm=True,
+)
+
+
+class Confidentiality(Analysis[SharedSettings]):
+    name = "withheld"
+    scope = "data"
+    quantities = (WITHHELD,)
+    _gaps: "Gaps | None" = None
+    _masks_maps = False
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        self._gaps = _gaps_of(study.effort, study.setup.region, study.runner)
+        # A mean year has no gaps of its own.
+        self._masks_maps = not study.setup.averaged
+        return baseline
+
+    def summarise(self, study: Study, scene: Scene) -> Summary | None:
+        if self._gaps is None:
+            return None
+        years = study.setup.years
+        effort = scene.totals[scene.totals["year"] <= years[-1]]
+        if study.setup.averaged:
+            effort = effort[["hours", "swept_km2"]] * len(years)
+        return self._gaps.summarise(effort)
+
+    def conclude(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        return self._gaps.tables(tables) if self._gaps else {}
+
+    def screen(self, layer: Layer) -> Layer:
+        if self._gaps and self._masks_maps and layer.quantity != WITHHELD:
+            return self._gaps.layer(layer)
+        return layer
+
+    def screen_cube(self, cube: xr.Dataset) -> xr.Dataset:
+        return self._gaps.cube(cube) if self._gaps and self._masks_maps else cube
+
+
+def publishable_region(effort: StoredCube, region: Region, runner: Runner) -> Region:
+    """Return the region, in which ground with only withheld effort is not covered."""
+    gaps = _gaps_of(effort, region, runner)
+    if gaps is None:
+        return region
+    blind = gaps.marked.any((0, 1)) & ~gaps.published.any((0, 1))
+    return replace(region, parts=replace(region.parts, covered=region.parts.covered & ~blind))
+
+
+def _gaps_of(effort: StoredCube, region: Region, runner: Runner) -> "Gaps | None":
+    if effort.withheld is None:
+        return None
+    cube = effort.cube(region)
+    fished = ((cube["sar"] > 0) | (cube["hours"] > 0)).data
+    published = runner.compute("Finding what is withheld", fished)
+    return Gaps.of(effort.withheld, region, cube, published)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +116,6 @@ class Gaps:
         gear = pd.Index(gears).get_indexer(marks["gear"])
         marked[marks["year"].to_numpy(int) - years[0], gear, marks["part"].to_numpy(int)] = True
         return cls(withheld, region, years, gears, marked, published)
-
-    def assessed_region(self) -> Region:
-        """Return the region, in which ground with only withheld effort is not covered."""
-        parts, blind = self.region.parts, self.marked.any((0, 1)) & ~self.published.any((0, 1))
-        return replace(self.region, parts=replace(parts, covered=parts.covered & ~blind))
 
     def _blank(self, marked: Flags, published: Flags) -> Flags:
         """Turn (..., part) into maps of the cells that hold withheld effort and no other."""
@@ -134,9 +189,5 @@ class Gaps:
         coords = {"year": self.years, "lat": self.region.grid.lat, "lon": self.region.grid.lon}
         values = xr.DataArray(np.where(self.region.sea_km2 > 0, maps, np.nan), coords, MAP_DIMS)
         summary = Summary({"withheld": totals}, layers=[Layer(WITHHELD, (EFFORT,), values)])
-        summary.ledger.warn(
-            f"Fishing by under {counted(self.withheld.least, 'vessel')} in a place is withheld as "
-            f"confidential: {share}, on {area:.1%} of the seabed. No figure includes it, so they "
-            "understate the fishing and its harm."
-        )
+        summary.ledger.say(EFFORT_WITHHELD, least=self.withheld.least, share=share, area=area)
         return summary

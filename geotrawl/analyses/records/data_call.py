@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from geotrawl.analyses.declaration import Analysis, Scene, Study
 from geotrawl.core.columns import Column
 from geotrawl.core.frames import rows_of
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
-from geotrawl.core.wording import listing
 from geotrawl.cube.products import Summary
 from geotrawl.effort import data_call as tables
 from geotrawl.effort.scan import Scan
@@ -69,6 +69,49 @@ def reasons(flags: pd.DataFrame) -> pd.Series:
 REJECTED = "data_call_rejected"
 _METIERS = Column("metier", str, ("metier_level6", "MetierL6", "LE_MET", "Key"))
 
+ROWS_REJECTED = Note(
+    "data-call-rejected",
+    "warning",
+    "Data call table {table}: ICES would reject {rejected:,} of its {rows:,} rows ({hours:,.0f} h, "
+    "{kg:,.0f} kg) for an empty mandatory field or an invalid code: {faults:list 15}. They are "
+    "{fate} in data_call_rejected.csv.",
+)
+NO_TABLE = Note(
+    "data-call-no-table", "warning", "Data call table {table} is not written, as it needs {needs}."
+)
+NOT_PUBLIC = Note(
+    "data-call-private",
+    "warning",
+    "This folder is not for publication. Its data call tables are for submission: they are not "
+    "masked, and hold all clean records, whatever the region and the years.",
+)
+SOURCES_LEFT_OUT = Note(
+    "data-call-sources",
+    "warning",
+    "The data call leaves out {sources:list}, as it has no place for tows or gridded effort.",
+)
+OTHER_FLAGS = Note(
+    "data-call-flags",
+    "warning",
+    "The data call of {country} also holds vessels of {flags:list}, under their own CountryCode. "
+    "To leave them out, select the flag with where.",
+)
+SOME_POWER = Note(
+    "data-call-power",
+    "warning",
+    "Data call table 1: some rows hold vessels with and without a known power, so their "
+    "kWFishingHour is too low. tracks.vessel_register can supply it.",
+)
+
+
+class DataCall(Analysis[DataCallSettings]):
+    name = key = "data_call"
+    settings_type = DataCallSettings
+    scope = "data"
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        return make_data_call(study.setup.scan, self.settings, study.setup.region, study.runner)
+
 
 def _sum_pings(region: Region, part: CleanFile) -> pd.DataFrame:
     fixes = part.spill.read()
@@ -93,13 +136,15 @@ def make_data_call(scan: Scan, call: DataCallSettings, region: Region, runner: R
         rejected.append(listed)
         if len(listed):
             counts = flags.sum()
-            summary.ledger.warn(
-                f"Data call table {number}: ICES would reject {len(listed):,} of its "
-                f"{len(table):,} rows ({listed['hours'].sum():,.0f} h, "
-                f"{listed['landings_kg'].sum():,.0f} kg) for an empty mandatory field or an "
-                "invalid code: "
-                f"{listing((f'{name} in {n:,}' for name, n in counts[counts > 0].items()), 15)}. "
-                f"They are {'left out, and ' * call.leave_out_rejected}listed in {REJECTED}.csv."
+            summary.ledger.say(
+                ROWS_REJECTED,
+                table=number,
+                rejected=len(listed),
+                rows=len(table),
+                hours=listed["hours"].sum(),
+                kg=listed["landings_kg"].sum(),
+                faults=[f"{name} in {rows:,}" for name, rows in counts[counts > 0].items()],
+                fate="left out, and listed" if call.leave_out_rejected else "listed",
             )
         kept = table[reason == ""] if call.leave_out_rejected else table
         summary.tables[f"data_call_table_{number}"] = tables.as_submitted(number, kept)
@@ -112,27 +157,15 @@ def make_data_call(scan: Scan, call: DataCallSettings, region: Region, runner: R
 def _note_scope(made: dict[int, pd.DataFrame], scan: Scan, country: str, ledger: Ledger) -> None:
     for number, needs in ((1, "fishing pings"), (2, "logbooks")):
         if number not in made:
-            ledger.warn(f"Data call table {number} is not written, as it needs {needs}.")
+            ledger.say(NO_TABLE, table=number, needs=needs)
     if not made:
         return
-    ledger.warn(
-        "This folder is not for publication. Its data call tables are for submission: they are not "
-        "masked, and hold all clean records, whatever the region and the years."
-    )
+    ledger.say(NOT_PUBLIC)
     if others := sorted({p.source for p in scan.parts if p.kind in ("tows", "gridded")}):
-        ledger.warn(
-            f"The data call leaves out {listing(others)}, as it has no place for tows or gridded "
-            "effort."
-        )
+        ledger.say(SOURCES_LEFT_OUT, sources=others)
     flags = {flag for table in made.values() for flag in table["CountryCode"].unique()} - {country}
     written = {flag for flag in scan.vessels.countries.values() if country_code(flag) in flags}
     if written:
-        ledger.warn(
-            f"The data call of {country} also holds vessels of {listing(sorted(written))}, under "
-            "their own CountryCode. To leave them out, select the flag with where."
-        )
+        ledger.say(OTHER_FLAGS, country=country, flags=sorted(written))
     if 1 in made and made[1]["AveragekW count"].between(1, made[1]["NumberOfRecords"] - 1).any():
-        ledger.warn(
-            "Data call table 1: some rows hold vessels with and without a known power, so their "
-            "kWFishingHour is too low. tracks.vessel_register can supply it."
-        )
+        ledger.say(SOME_POWER)

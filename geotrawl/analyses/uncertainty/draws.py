@@ -18,8 +18,8 @@ from geotrawl.analyses.uncertainty.distributions import (
 )
 from geotrawl.analyses.uncertainty.intervals import (
     INTERVAL_COLUMNS,
+    DrawCounter,
     Figures,
-    Judge,
     Tally,
     plain_figure,
     spread_layers,
@@ -28,10 +28,9 @@ from geotrawl.analyses.uncertainty.jobs import Sampling, headline_values
 from geotrawl.analyses.zones import LABELS, join_columns, labels_of
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings.explain import explain, key_name
-from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import OF_LAYER, Layer, Summary
 from geotrawl.library.lookup import Lookup
@@ -39,6 +38,18 @@ from geotrawl.models.declaration import Evaluation, Model, Prospect
 
 _BY_GEAR = ("depletion", "mortality", "relative_mortality", "efficiency")
 _HEADLINE_INTERVALS = ("low", "high", "difference_low", "difference_high")
+
+PUBLISHED_DRAWN = Note(
+    "draws-published",
+    "assumed",
+    "{key}: the published values are drawn from their published intervals.",
+)
+DRAWN = Note(
+    "draws-parameters",
+    "info",
+    "{key}: {level:g}% intervals come from {draws:,} draws of {names:list}. Effort and every other "
+    "parameter are taken as exact.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +79,8 @@ class Intervals:
     headlines: pd.DataFrame | None
     figures: Mapping[tuple[str, ...], Figures]
     """Kept draw by draw, to be paired with other scenarios."""
-    judged: Floats | None = None
-    """The total of the judge's `sums`, as (year, column, draw)."""
+    counted: Mapping[str, Floats]
+    """The total of each `DrawCounter`'s `sums`, as (year, column, draw)."""
 
 
 def plan_draws(
@@ -107,12 +118,9 @@ def plan_draws(
         except InputError as error:
             raise InputError(*(_in_a_draw(problem) for problem in error.problems)) from None
     if published:
-        ledger.assume(f"{where}: the published values are drawn from their published intervals.")
-    ledger.inform(
-        f"{where}: {settings.interval * 100:g}% intervals come from {settings.draws:,} draws of "
-        f"{listing(key_name(*key) for key in distributions)}. Effort and every other parameter are "
-        "taken as exact."
-    )
+        ledger.say(PUBLISHED_DRAWN, key=where)
+    names = [key_name(*key) for key in distributions]
+    ledger.say(DRAWN, key=where, level=settings.interval * 100, draws=settings.draws, names=names)
     return Draws(model, drawn, distributions, settings, ledger)
 
 
@@ -181,13 +189,15 @@ def run_draws(
     summary: Summary,
     runner: Runner,
     baseline: Intervals | None = None,
-    judge: Judge | None = None,
+    counters: Mapping[str, DrawCounter] | None = None,
 ) -> Intervals:
     """Return the intervals around a computed evaluation and its summary."""
     layers, settings, zones = evaluation.layers, draws.settings, case.region.zones
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
-    sampling = Sampling(draws.model, draws.parameters, settings, case, layers, zones, runner, judge)
+    sampling = Sampling(
+        draws.model, draws.parameters, settings, case, layers, zones, runner, counters or {}
+    )
     tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 
     figures: dict[tuple[str, ...], Figures] = {}
@@ -218,7 +228,7 @@ def run_draws(
         join_columns(parts, (*LABELS, *INTERVAL_COLUMNS)),
         _with_intervals(summary.headlines, rows),
         figures,
-        tallies[judge.key].judged if judge and judge.key in tallies else None,
+        {name: sums for tally in tallies.values() for name, sums in tally.counted.items()},
     )
 
 

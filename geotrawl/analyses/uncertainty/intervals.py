@@ -1,7 +1,7 @@
 """From the draws of any model's maps to medians, intervals and regional figures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,7 +33,7 @@ def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
     return np.moveaxis(points, -1, 0)
 
 
-class Judge(Protocol):
+class DrawCounter(Protocol):
     """Sums something of its own over the parts of one layer, in every draw."""
 
     @property
@@ -62,16 +62,17 @@ class Tally:
     """(statistic, year, cell): `POINTS`, then the share of draws below the threshold."""
     sums: Floats
     """(sum, year, zone, draw): the weighted total, its weight, and the km² below and known."""
-    judged: Floats | None = None
-    """(year, column, draw), for the layer that a `Judge` sums."""
+    counted: Mapping[str, Floats] = field(default_factory=dict)
+    """(year, column, draw), by the name of each `DrawCounter` of this layer."""
 
     @classmethod
-    def empty(cls, years: int, cells: int, zones: int, draws: int, columns: int = 0) -> "Tally":
-        maps = np.full((len(POINTS) + 1, years, cells), np.nan)
+    def empty(
+        cls, years: int, cells: int, zones: int, draws: int, counters: Mapping[str, DrawCounter]
+    ) -> "Tally":
         return cls(
-            maps,
+            np.full((len(POINTS) + 1, years, cells), np.nan),
             np.zeros((4, years, zones, draws)),
-            np.zeros((years, columns, draws)) if columns else None,
+            {name: np.zeros((years, len(each), draws)) for name, each in counters.items()},
         )
 
     def record(
@@ -104,11 +105,11 @@ class Tally:
         self.sums[1][:, zones] += weight
         self.sums[3][:, zones] += known_km2
 
-    def include(self, part: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
-        self.maps[..., cells] = part.maps
-        self.sums[:, :, zones] += part.sums
-        if self.judged is not None and part.judged is not None:
-            self.judged[:] += part.judged
+    def include(self, other: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
+        self.maps[..., cells] = other.maps
+        self.sums[:, :, zones] += other.sums
+        for name, counted in self.counted.items():
+            counted += other.counted[name]
 
     def figures(self, quantity: Quantity) -> dict[str, Floats]:
         """Return each draw's regional figures as (zone, year, draw), by statistic."""

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
-from geotrawl.analyses.uncertainty.intervals import Block, Judge, Tally
+from geotrawl.analyses.uncertainty.intervals import Block, DrawCounter, Tally
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
 from geotrawl.core.quantities import Quantity
@@ -75,14 +75,14 @@ class _Job:
     summarise: bool = False
     weights: Mapping[Key, Floats] = field(default_factory=dict)
     """`Layer.weights` on those parts, at the central values, for the layers that have any."""
-    judge: Judge | None = None
+    counters: Mapping[str, DrawCounter] = field(default_factory=dict)
 
     @property
     def maps(self) -> int:
         return sum(years.stop - years.start for _, years in self.outputs.values())
 
-    def columns(self, key: Key) -> int:
-        return len(self.judge) if self.judge and self.judge.key == key else 0
+    def counters_of(self, key: Key) -> dict[str, DrawCounter]:
+        return {name: each for name, each in self.counters.items() if each.key == key}
 
     def evaluate(self) -> tuple[Floats, list[Headlines]]:
         """Return the stack of maps as (draw, map, part), and the headlines if they are wanted."""
@@ -118,10 +118,10 @@ class _Job:
             for key, values in found.items():
                 if key not in tallies:
                     sizes = len(values), len(parts.starts), self.members.shape[1], count
-                    tallies[key] = Tally.empty(*sizes, self.columns(key))
-                if self.judge and (judged := tallies[key].judged) is not None:
-                    columns, sums = self.judge.sums(self.numbers[span], values)
-                    judged[:, columns] += sums
+                    tallies[key] = Tally.empty(*sizes, self.counters_of(key))
+                for name, counted in tallies[key].counted.items():
+                    columns, sums = self.counters[name].sums(self.numbers[span], values)
+                    counted[:, columns] += sums
                 weights = self.weights[key][span] if key in self.weights else 1.0
                 quantity = self.outputs[key][0]
                 tallies[key].record(cells, values, quantity, block, self.settings, weights)
@@ -155,7 +155,7 @@ class Sampling:
     """Computed at the central values."""
     zones: Zones
     runner: Runner
-    judge: Judge | None = None
+    counters: Mapping[str, DrawCounter] = field(default_factory=dict)
 
     def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
@@ -192,7 +192,7 @@ class Sampling:
             outputs,
             self.case,
             parts,
-            judge=self.judge,
+            counters=self.counters,
         )
 
     @property
@@ -264,7 +264,7 @@ class Sampling:
         for key, tally in found.items():
             if key not in tallies:
                 tallies[key] = Tally.empty(
-                    tally.maps.shape[1], *sizes, self._whole_job.columns(key)
+                    tally.maps.shape[1], *sizes, self._whole_job.counters_of(key)
                 )
             tallies[key].include(tally, cells, zones)
 

@@ -2,31 +2,36 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pydantic import Field
 
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
 from geotrawl.analyses.uncertainty.draws import drawn_lookups
 from geotrawl.analyses.uncertainty.intervals import quantiles
 from geotrawl.analyses.verdicts import equations
 from geotrawl.analyses.verdicts.equations import FAIL, MSC_RECOVERY, fished_state, recovery_years
-from geotrawl.analyses.verdicts.settings import Msc, habitats_of
+from geotrawl.analyses.verdicts.habitats import habitats_of
+from geotrawl.analyses.zones import qualified
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.notes import Ledger
-from geotrawl.core.settings import for_gear
+from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.settings import ByGear, Settings, Share, for_gear, gears_without
 from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case
 from geotrawl.cube.products import Summary
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.library.lookup import Lookup
-from geotrawl.models.seabed_state.longevity import Longevity
+from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 
 NAME = "msc"
-TITLE = "Recovery and indicative MSC score"
-METHOD = (
+_METHOD = (
     "For each gear alone, every place stands at 1 − SAR·d/r under its mean yearly effort, or at "
     "0.01 if that leaves nothing. Fishing then stops, and it regrows logistically. The recovery "
     "time is when the habitat's mean reaches 0.8. The central r is 0.42 a year, and the scores 60, "
@@ -34,7 +39,7 @@ METHOD = (
     "known, r is the habitat's mean of H/L, with H = 5.31, and 4.79, 4.32 and 3.81. The score is "
     "indicative, and is meant for sedimentary, less sensitive habitats."
 )
-SOURCE = (
+_SOURCE = (
     "The Marine Stewardship Council's Benthic Impacts Tool, for scoring issue 2.3.1(a). Its steps "
     "and rates are those of a public copy of its source from 2021–2023."
 )
@@ -44,6 +49,57 @@ _COLUMNS = (
     *("first_year", "last_year"),
     *(f"{name}_{end}" for name in ("state", "recovery_years") for end in _ENDS),
 )
+
+TOOL_RATES = Note(
+    "msc-tool-rates",
+    "assumed",
+    "With no longevities for {habitats:list 4}, the MSC score takes its tool's own recovery rates, "
+    "at which no habitat can score under 60.",
+)
+
+
+class Msc(Settings):
+    """Each habitat's indicative score under each gear, by the Marine Stewardship Council's tool."""
+
+    depletion: ByGear[Share] = Field(default_factory=dict)
+    """d, the share of the biomass that one pass removes: one number, or by gear or métier. By
+    default the published one."""
+
+
+class MscScore(Analysis[Msc]):
+    name, key = NAME, "verdicts.msc"
+    title = "Recovery and indicative MSC score"
+    method, source = _METHOD, _SOURCE
+    settings_type = Msc
+    description = "Each habitat's time to recover, and its indicative MSC score."
+    is_drawn = True
+
+    def check(self, setup: Setup) -> None:
+        depletion = complete(self.settings, Lookup(setup.fleet)).depletion
+        if missing := gears_without(depletion, setup.scan.sweeping_gears):
+            raise InputError(
+                f"verdicts.msc.depletion: no value is published for {listing(missing)}. Give one, "
+                "or set the gear's metier under [gears]."
+            )
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        setup, region, longevity = study.setup, baseline.region, None
+        for model, parameters in setup.models:
+            if model.name == "seabed_state":
+                longevity = read_longevity(parameters, region, baseline.inputs)
+        self.lookup, uncertainty = Lookup(setup.fleet), setup.sections.uncertainty
+        self._scoring = Scoring.of(self.settings, self.lookup, region, longevity, uncertainty)
+        self._scoring.ledger.merge(self.lookup.ledger)
+        return baseline
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        """Score the baseline's years of data, or a scenario's years in force."""
+        case, years = scene.case, (scene.case.years[0], study.setup.years[-1])
+        if scene.scenario.measures:
+            years = scene.scenario.in_force(case.years)
+        compute = partial(study.runner.compute, f"{case.scenario}: recovery times")
+        summary = self._scoring.summarise(case.cube, years, compute)
+        return qualified(summary, case.region.parts, scene.swept_km2)
 
 
 def complete(settings: Msc, lookup: Lookup) -> Msc:
@@ -79,10 +135,7 @@ class Scoring:
         habitats, km2 = habitats_of(region, ledger), region.parts.km2
         rates = {name: _rates(longevity, zone, km2) for name, zone in habitats.items()}
         if plain := [name for name in rates if rates[name] is MSC_RECOVERY]:
-            ledger.assume(
-                f"With no longevities for {listing(plain, 4)}, the MSC score takes its tool's own "
-                "recovery rates, at which no habitat can score under 60."
-            )
+            ledger.say(TOOL_RATES, habitats=plain)
         return cls(depletion, habitats, rates, km2, ledger)
 
     def summarise(self, cube: xr.Dataset, years: tuple[int, int], compute: Any) -> Summary:

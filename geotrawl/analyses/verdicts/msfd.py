@@ -1,13 +1,16 @@
 """Each habitat, in the region and in each reporting area, against the EU's limits."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+import shapely
+from pydantic import Field
 from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
 from geotrawl.analyses.uncertainty.intervals import quantiles
 from geotrawl.analyses.verdicts.equations import (
@@ -16,24 +19,26 @@ from geotrawl.analyses.verdicts.equations import (
     adverse_share,
     within_limits,
 )
-from geotrawl.analyses.verdicts.settings import REGION, Msfd, State, habitats_of
+from geotrawl.analyses.verdicts.habitats import REGION, State, choose_state, habitats_of
+from geotrawl.analyses.zones import left_out, qualified
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.settings import Settings, SpatialFile
 from geotrawl.core.wording import listing
+from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.products import Chart, Layer, Series, Summary
 from geotrawl.cube.yearly import in_year
 from geotrawl.grid.region import Region
 
 NAME = "msfd"
-TITLE = "Habitats against the EU's limit"
-METHOD = (
+_METHOD = (
     "Ground is adversely affected where it is lost, or its state is below the quality threshold. "
     f"A habitat is within the limits if at most {ADVERSE_LIMIT:.0%} of its assessed area is "
     f"adversely affected, and at most {LOSS_LIMIT:.0%} of it is lost. The limits cover all human "
     "pressures, so trawling alone can fail a habitat but cannot pass it."
 )
-SOURCE = (
+_SOURCE = (
     "European Commission, press release of 8 June 2023, on the thresholds for seabed integrity "
     "under descriptor 6 of the Marine Strategy Framework Directive.\n"
     "The default quality threshold of 0.8 is a reporting convention of ICES's FBIT assessment "
@@ -41,6 +46,82 @@ SOURCE = (
 )
 QUALITIES = tuple(percent / 100 for percent in range(50, 100, 5))
 _MOST_CHARTED = 8
+
+THRESHOLD = Note(
+    "msfd-threshold",
+    "assumed",
+    "Seabed counts as adversely affected where {state} ({path}) is below {quality:g} of its "
+    "unfished level. No such threshold has been agreed.",
+)
+NO_LOSS = Note(
+    "msfd-no-loss",
+    "assumed",
+    "No seabed is taken to be lost for good. Set verdicts.msfd.loss if some is.",
+)
+LOSS_ELSEWHERE = Note(
+    "msfd-loss-elsewhere",
+    "warning",
+    "verdicts.msfd.loss: {file} covers no assessed sea. Check its CRS.",
+)
+
+
+class Msfd(Settings):
+    """Each habitat against the limits of the EU's Marine Strategy Framework Directive."""
+
+    quality: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.8
+    """The state, as a share of the unfished one, below which ground is adversely affected. No
+    value has been agreed; 0.8 is what ICES's FBIT assessment reports."""
+    state: str | None = None
+    """The map to judge, such as "benthos/community/equilibrium". By default "seabed_state/state",
+    else the biomass of a taxon of `benthos`: one with a preset, or the first."""
+    loss: SpatialFile | None = None
+    """Polygons of seabed that is lost for good, as under structures. It counts as adversely
+    affected, and a habitat also fails if over 2% of it is lost."""
+
+
+class MsfdVerdict(Analysis[Msfd]):
+    name, key = NAME, "verdicts.msfd"
+    title = "Habitats against the EU's limit"
+    method, source = _METHOD, _SOURCE
+    settings_type = Msfd
+    description = (
+        "The share of each habitat that is adversely affected, against the EU's limit of 25%."
+    )
+
+    def outlines(self, files: GridInputs) -> list[BaseGeometry]:
+        """Return the lost seabed as one shape, if there is any."""
+        if self.settings.loss is None:
+            return []
+        polygons = files.polygons(self.settings.loss, f"{self.key}.loss")
+        return [shapely.union_all(list(polygons.values()))]
+
+    def check(self, setup: Setup) -> None:
+        if (state := choose_state(setup.models, self.settings.state)) is None:
+            raise InputError(
+                "verdicts.msfd: no model gives a state of the seabed to judge. Add one, such as "
+                '[models.benthos.taxa.community] with preset = "community".'
+            )
+        if REGION in setup.region.areas:
+            raise InputError(
+                f"region.areas: the verdicts call the whole '{REGION}'. Rename that area."
+            )
+        self.state = state
+
+    def prepare(self, study: Study, baseline: Case) -> Case:
+        loss = next(iter(self.outlines(baseline.inputs)), None)
+        self._judgements = Judgements.of(self.settings, self.state, baseline.region, loss)
+        return baseline
+
+    def draw_counter(self) -> "Judgements":
+        return self._judgements
+
+    def summarise(self, study: Study, scene: Scene) -> Summary | None:
+        if (layer := scene.states.get(self.state.key)) is None:
+            return None
+        setup, drawn_km2 = study.setup, scene.counted.get(self.name)
+        uncertainty = setup.sections.uncertainty or Uncertainty()
+        summary = self._judgements.summarise(layer, setup.years[-1], drawn_km2, uncertainty)
+        return qualified(summary, setup.region.parts, scene.swept_km2, left_out([layer]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +143,6 @@ class Judgements:
     ) -> "Judgements":
         ledger = Ledger()
         habitats = habitats_of(region, ledger)
-        if REGION in region.areas:
-            raise InputError(
-                f"region.areas: the verdicts call the whole '{REGION}'. Rename that area."
-            )
         in_habitat = _matrix([zone.parts for zone in habitats.values()], region)
         in_area = _matrix([zone.parts for zone in (region.whole, *region.areas.values())], region)
         # Each part lies in few areas and habitats, so all their pairs are found part by part.
@@ -159,16 +236,11 @@ def _matrix(members: list[Ints], region: Region) -> Any:
 
 
 def _note(settings: Msfd, state: State, loss_misses: bool, ledger: Ledger) -> None:
-    ledger.assume(
-        f"Seabed counts as adversely affected where {state.name} ({state.path}) is below "
-        f"{settings.quality:g} of its unfished level. No such threshold has been agreed."
-    )
+    ledger.say(THRESHOLD, state=state.name, path=state.path, quality=settings.quality)
     if settings.loss is None:
-        ledger.assume("No seabed is taken to be lost for good. Set verdicts.msfd.loss if some is.")
+        ledger.say(NO_LOSS)
     elif loss_misses:
-        ledger.warn(
-            f"verdicts.msfd.loss: {settings.loss.name} covers no assessed sea. Check its CRS."
-        )
+        ledger.say(LOSS_ELSEWHERE, file=settings.loss.name)
 
 
 def _finding(rows: pd.DataFrame, when: str) -> str:
@@ -188,7 +260,8 @@ def _charts(sweep: pd.DataFrame, when: str, quality: float) -> list[Chart]:
     habitats = [(name, sweep[sweep["habitat"] == name]) for name in chosen]
     if not habitats:
         return []
-    which = " The most affected habitats are shown." * (sweep["habitat"].nunique() > len(chosen))
+    is_cut_short = sweep["habitat"].nunique() > len(chosen)
+    which = " The most affected habitats are shown." if is_cut_short else ""
     x_label, marks = "Quality threshold (share of the unfished state)", {"used here": quality}
     shares = [
         Series(name, rows["quality"], rows["adverse_share"], "line", _interval(rows, len(habitats)))

@@ -126,7 +126,7 @@ class _Log:
         elif kind in ("warning", "kept"):
             self._feedback.pushWarning(f"Warning: {event['text']}")
         elif "text" in event:
-            self._feedback.pushInfo("Assumed: " * (kind == "assumed") + event["text"])
+            self._feedback.pushInfo(("Assumed: " if kind == "assumed" else "") + event["text"])
 
     def failure(self, exit_code: int) -> str:
         if self._problems:

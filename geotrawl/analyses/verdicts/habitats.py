@@ -1,15 +1,13 @@
-"""The `[verdicts]` section, and the ground and the map that verdicts are given on."""
+"""The ground and the map that verdicts are given on."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any
-
-from pydantic import Field
+from typing import Any
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
-from geotrawl.core.settings import ByGear, Settings, Share, SpatialFile, look_up
+from geotrawl.core.settings import look_up
 from geotrawl.core.wording import suggest
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
@@ -20,45 +18,25 @@ REGION = "region"
 ALL_SEABED = "all"
 """The one habitat of a region that names none."""
 
-
-class Msfd(Settings):
-    """Each habitat against the limits of the EU's Marine Strategy Framework Directive."""
-
-    quality: Annotated[float, Field(strict=True, gt=0, le=1)] = 0.8
-    """The state, as a share of the unfished one, below which ground is adversely affected. No
-    value has been agreed; 0.8 is what ICES's FBIT assessment reports."""
-    state: str | None = None
-    """The map to judge, such as "benthos/community/equilibrium". By default "seabed_state/state",
-    else the biomass of a taxon of `benthos`: one with a preset, or the first."""
-    loss: SpatialFile | None = None
-    """Polygons of seabed that is lost for good, as under structures. It counts as adversely
-    affected, and a habitat also fails if over 2% of it is lost."""
-
-
-class Msc(Settings):
-    """Each habitat's indicative score under each gear, by the Marine Stewardship Council's tool."""
-
-    depletion: ByGear[Share] = Field(default_factory=dict)
-    """d, the share of the biomass that one pass removes: one number, or by gear or métier. By
-    default the published one."""
-
-
-class Verdicts(Settings):
-    """Judgements of each habitat, in every scenario."""
-
-    msfd: Msfd | None = None
-    """The share of each habitat that is adversely affected, against the EU's limit of 25%."""
-    msc: Msc | None = None
-    """Each habitat's time to recover, and its indicative MSC score."""
+ONE_HABITAT = Note(
+    "one-habitat",
+    "assumed",
+    "With no region.habitats, the verdicts take all the seabed as one habitat.",
+)
+NO_HABITAT = Note(
+    "seabed-without-habitat",
+    "warning",
+    "{share:.1%} of the assessed seabed lies in no habitat, so it has no verdict.",
+)
 
 
 def habitats_of(region: Region, ledger: Ledger) -> dict[str, Zone]:
     if not region.habitats:
-        ledger.assume("With no region.habitats, the verdicts take all the seabed as one habitat.")
+        ledger.say(ONE_HABITAT)
         return {ALL_SEABED: region.whole}
     km2 = region.parts.km2
     if (share := km2[~region.flags(*region.habitats.values())].sum() / km2.sum()) > 0.01:
-        ledger.warn(f"{share:.1%} of the assessed seabed lies in no habitat, so it has no verdict.")
+        ledger.say(NO_HABITAT, share=share)
     return dict(region.habitats)
 
 

@@ -1,0 +1,14 @@
+"""What reading and gridding the effort found."""
+
+from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
+from geotrawl.cube.products import Summary
+
+
+class DataQuality(Analysis[SharedSettings]):
+    name = "quality"
+    title = "Data quality"
+    scope = "data"
+    appendix = True
+
+    def summarise(self, study: Study, scene: Scene) -> Summary:
+        return study.effort.summary
