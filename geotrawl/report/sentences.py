@@ -239,8 +239,8 @@ def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
         if len(cheapest) == 1:
             yield f"{_named(cheapest)} costs least."
         else:
-            least = "" if cheapest == known else ", and the least"
-            yield f"{_named(cheapest)} cost the same{least}."
+            too = "" if cheapest == known else ", and the least"
+            yield f"{_named(cheapest)} cost the same{too}."
     if any(each.cost.value < -_NOTHING for each in known):
         yield "A cost below zero is a rise, which holds only if catch rates do not fall."
 

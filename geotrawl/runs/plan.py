@@ -221,7 +221,8 @@ def _check(plan: Plan) -> None:
     for analysis in plan.analyses:
         with problems.gather():
             analysis.check(plan.setup)
-    mappable = (q.name for each in (*plan.analyses, *ANALYSES) for q in each.quantities)
+    declared = [each.quantities for each in plan.analyses] + [kind.quantities for kind in ANALYSES]
+    mappable = (quantity.name for quantities in declared for quantity in quantities)
     with problems.gather():
         sections.output.check(plan.region.grid, prospect.years, list(dict.fromkeys(mappable)))
     problems.raise_any()
