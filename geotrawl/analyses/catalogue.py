@@ -27,15 +27,15 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     EffortMaps,
     AreaBreakdown,
     Aggregation,
+    ScenarioAccounts,
     Modelling,
     MsfdVerdict,
     MscScore,
-    ScenarioAccounts,
     ClosureDesigner,
     Comparison,
     Confidentiality,
 )
-"""In the order in which they run, which is that of the report."""
+"""In the order in which they run."""
 
 
 def analyses_of(sections: SharedSettings) -> list[Analysis[Any]]:

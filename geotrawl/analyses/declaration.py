@@ -194,8 +194,8 @@ class Analysis(Generic[S]):
     the data have no column `scenario`."""
     of_measures: bool = False
     """Whether the run's chief findings are each scenario's, and not the baseline's."""
-    appendix: bool = False
-    """Whether it comes last in the report, wherever it runs."""
+    report_rank: int = 0
+    """The report lists the analyses by rising rank, and then in the order in which they run."""
     needs: Needs = Needs()
     quantities: Sequence[Quantity] = ()
     """Every quantity that it may map."""

@@ -8,7 +8,7 @@ class DataQuality(Analysis[SharedSettings]):
     name = "quality"
     title = "Data quality"
     scope = "data"
-    appendix = True
+    report_rank = 2
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         return study.effort.summary

@@ -76,7 +76,7 @@ class Recorder:
 
     def _reported(self) -> list[Analysis[Any]]:
         reported = (each for each in self._analyses if each.title and each.name in self._summaries)
-        return sorted(reported, key=lambda each: each.appendix)
+        return sorted(reported, key=lambda each: each.report_rank)
 
 
 def _citing(section: Section, lookup: Lookup | None) -> Section:

@@ -51,6 +51,7 @@ class ScenarioAccounts(Analysis[SharedSettings]):
     )
     shows = ("scenarios", "projection")
     of_measures = True
+    report_rank = 1
 
     def outlines(self, files: GridInputs) -> list[BaseGeometry]:
         scenarios = self.settings.scenarios.items()

@@ -163,6 +163,7 @@ class ClosureDesigner(Analysis[ClosureDesign]):
     description = "Trade-off curves, and the cheapest cells to close for a target."
     shows = (NAME,)
     scope = "baseline"
+    report_rank = 1
     quantities = (PRIORITY,)
 
     def check(self, setup: Setup) -> None:
