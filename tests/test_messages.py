@@ -25,7 +25,7 @@ def keys_of(annotation, path=""):
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield path
-        yield from (f"{path}.columns.{name}" for name in getattr(annotation, "COLUMNS", ()))
+        yield from (f"{path}.columns.{c.name}" for c in getattr(annotation, "COLUMNS", ()))
         for name, field in annotation.model_fields.items():
             key = f"{path}.{field.alias or name}".lstrip(".")
             yield key

@@ -149,7 +149,8 @@ def _setting(name: str, findings: Sequence[Finding], example: str) -> Iterator[s
     if not chosen and example:
         yield f"# {name} = {example}"
     for number, finding in enumerate(chosen):
-        yield f"{'# ' * bool(number)}{name} = {_spatial_file(finding)}"
+        line = f"{name} = {_spatial_file(finding)}"
+        yield f"# {line}" if number else line
 
 
 def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
@@ -298,7 +299,7 @@ def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted
         )
     for draft in drafts:
         if given.year and draft.reasons.pop("year", None):
-            draft.keys["year"] = given.year
+            draft.keys["year"], draft.needs_year = given.year, False
         try_out(draft, given.gear)
         name = draft.paths[0].name
         if draft.needs_gear:

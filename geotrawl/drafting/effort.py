@@ -15,9 +15,9 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger
 from geotrawl.drafting.recognise import Finding
 from geotrawl.io.spatial.rasters import open_raster
-from geotrawl.io.values import vocabulary
 from geotrawl.library.metiers import split_metier
 from geotrawl.sources.check import layouts_of, names_gear
+from geotrawl.sources.columns import GRIDDED, PINGS, TOWS
 from geotrawl.sources.fishing_labels import are_understood
 from geotrawl.sources.gridded import read_gridded
 from geotrawl.sources.logbooks import read_logbooks
@@ -54,6 +54,8 @@ class Draft:
     gears: dict[str, None] = field(default_factory=dict)
     needs_gear: bool = False
     needs_speed: bool = False
+    needs_year: bool = False
+    """Whether its `year` is only a stand-in."""
     headings: tuple[str, ...] = ()
     """For gridded files that name their own gears and years, and so can share a block."""
     cell_size: tuple[float, float] | None = None
@@ -77,6 +79,7 @@ def _guess_year(draft: Draft, name: str) -> None:
         draft.guess("year", int(year[0]), "taken from the file's name. All effort counts in it.")
     else:
         draft.guess("year", dt.date.today().year - 1, "the file has no year; this is a stand-in.")
+        draft.needs_year = True
 
 
 def _guess_raster(draft: Draft, path: Path) -> None:
@@ -104,15 +107,15 @@ def start_draft(finding: Finding) -> Draft:
     if finding.guesses:
         draft.guess("columns", finding.guesses, "these headings are matched by their look alone.")
     if draft.kind in ("gridded", "tows"):
-        aliases = vocabulary.GRIDDED if draft.kind == "gridded" else vocabulary.TOWS
-        names = {*table.columns.find(aliases, Problems()), *finding.guesses}
+        columns = GRIDDED if draft.kind == "gridded" else TOWS
+        names = {*table.columns.find(columns, Problems()), *finding.guesses}
         by_year = any(layer.year for layer in layers_in(table.headings))
         if not names & {"year", "date", "start_time"} and not by_year:
             _guess_year(draft, f"{table.part} {finding.path.name}")
         elif names & {"gear", "metier"}:
             draft.headings = table.headings
     if draft.kind == "pings":
-        names = {*table.columns.find(vocabulary.PINGS, Problems()), *finding.guesses}
+        names = {*table.columns.find(PINGS, Problems()), *finding.guesses}
         if "vessel" not in names:
             draft.guess("vessel_per_file", True, "no column names a vessel, so each file is one.")
     for kind, heading, values, kept in _USUAL_ROWS:
@@ -160,14 +163,12 @@ def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
 def _guess_unread(draft: Draft) -> None:
     """Read a label or a gear from the one unread column that looks like it."""
     for layout in layouts_of(draft.source(), KEY)[:1]:
-        alike = look_alikes(layout, layout.found)
-        for name in ("gear", "fishing"):
+        alike = look_alikes(layout)
+        for name, fits in (("gear", are_gears), ("fishing", are_understood)):
             if len(alike.get(name, ())) != 1 or (name == "gear" and names_gear(layout)):
                 continue
             (place,) = layout.table.columns.places(alike[name][0])[:1]
-            if {"gear": are_gears, "fishing": are_understood}[name](
-                layout.first_values([place])[place]
-            ):
+            if fits(layout.first_values([place])[place]):
                 columns = draft.keys.get("columns", {}) | {name: alike[name][0]}
                 draft.guess("columns", columns, "these headings are matched by their look alone.")
 

@@ -50,8 +50,10 @@ def guesses_about(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Itera
     for role, meaning in _ROLES.items():
         own = [finding for finding in findings if finding.role == role]
         if names := [f.path.name + (f" ({f.sheet})" if f.sheet else "") for f in own]:
-            others = f" Only one such file is read, which leaves out {listing(names[1:])}."
-            yield f"{names[0]} is taken to hold {meaning}.{others * bool(names[1:])}"
+            guess = f"{names[0]} is taken to hold {meaning}."
+            if names[1:]:
+                guess += f" Only one such file is read, which leaves out {listing(names[1:])}."
+            yield guess
 
 
 def missing_facts(drafts: Sequence[Draft]) -> Iterator[str]:
@@ -63,7 +65,7 @@ def missing_facts(drafts: Sequence[Draft]) -> Iterator[str]:
                 f"{name} names no gear, and the gear decides the impact. Run again with --gear: "
                 "OTB for otter trawls, TBB for beam trawls or DRB for dredges."
             )
-        if "stand-in" in draft.reasons.get("year", ""):
+        if draft.needs_year:
             yield f"{name} names no year. Run again with --year and the year of its effort."
 
 

@@ -8,20 +8,16 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.io.spatial.layers import are_one_whole
 from geotrawl.io.tables.delimited import Delimited
 from geotrawl.io.tables.formats import choose, is_raster, tables_in
-from geotrawl.io.tables.headings import Aliases, heading_key, known_keys
+from geotrawl.io.tables.headings import heading_key, known_keys
 from geotrawl.io.tables.table import Table
 from geotrawl.io.tables.vectors import VectorTable
-from geotrawl.io.values import cells, vocabulary
+from geotrawl.io.values import cells
+from geotrawl.sources.columns import GRIDDED, HARBOURS, LOGBOOKS, PINGS, TOWS
 from geotrawl.sources.tows import ENDS, has_lines
 from geotrawl.sources.wide import MEASURES, layers_in
 
-_ALIASES: dict[str, Aliases] = {
-    "pings": vocabulary.PINGS,
-    "tows": vocabulary.TOWS,
-    "logbooks": vocabulary.LOGBOOKS,
-    "gridded": vocabulary.GRIDDED,
-}
-# Looser than the vocabulary, because the user sees each guess and can strike it out.
+_COLUMNS = {"pings": PINGS, "tows": TOWS, "logbooks": LOGBOOKS, "gridded": GRIDDED}
+# Looser than the declared headings, because the user sees each guess and can strike it out.
 _PING_HINTS = {
     "vessel": "vessel|boat|ship(?!type)|callsign|^imo|^id$",
     "time": "time|date",
@@ -54,7 +50,7 @@ class Finding:
 
 def _guess(table: Table, kind: str) -> tuple[set[str], dict[str, str]]:
     """Return the names that a table has columns for, and those among them that are guesses."""
-    found = table.columns.find(_ALIASES[kind], Problems())
+    found = table.columns.find(_COLUMNS[kind], Problems())
     taken = {place for places in found.values() for place in places}
     free = [heading for place, heading in enumerate(table.headings) if place not in taken]
     hints = dict(_HINTS.get(kind, {}))
@@ -78,7 +74,7 @@ def _heading_like(table: Table, pattern: str) -> str | None:
 
 
 def _effort_role(table: Table) -> tuple[str, dict[str, str]] | None:
-    names = {kind: _guess(table, kind) for kind in _ALIASES}
+    names = {kind: _guess(table, kind) for kind in _COLUMNS}
     pings, gridded = names["pings"][0], names["gridded"][0]
     points = isinstance(table, VectorTable) and "Point" in str(table.geometry_type)
     placed = points or {"lon", "lat"} <= pings
@@ -116,7 +112,7 @@ def _role(table: Table) -> tuple[str, dict[str, str]] | None:
         return effort
     if _heading_like(table, "^slope$") and _heading_like(table, "^intercept$"):
         return "longevity", {}
-    located = cells.is_located(table, table.columns.find(vocabulary.CELLS, Problems()))
+    located = cells.is_located(table, table.columns.find(cells.PLACING, Problems()))
     if located and (habitat := _heading_like(table, "^(habitat|msfd|eunis|substrate)")):
         return "habitats", {"column": habitat}
     if _has_polygons(table):
@@ -139,7 +135,7 @@ def recognise(path: Path) -> list[Finding]:
     if is_raster(path):
         named = (role for role, hint in _RASTERS.items() if re.search(hint, path.name.casefold()))
         return [Finding(path, next(named, "gridded"))]
-    known = frozenset().union(*map(known_keys, [*_ALIASES.values(), vocabulary.HARBOURS]))
+    known = frozenset().union(*map(known_keys, [*_COLUMNS.values(), HARBOURS]))
     tables = tables_in(path, known)
     roles = [(table, role) for table in tables if (role := _role(table))]
     # The like members of a zip are all read without being named.
@@ -149,7 +145,7 @@ def recognise(path: Path) -> list[Finding]:
         Finding(path, role, table, None if alike or len(tables) == 1 else table.part, guesses)
         for table, (role, guesses) in roles
     ]
-    outlines = [table for table, (role, _) in roles if role not in _ALIASES]
+    outlines = [table for table, (role, _) in roles if role not in _COLUMNS]
     if 1 < len(outlines) == len(roles) and one_role and are_one_whole(outlines):
         return [replace(findings[0], sheet=None)]
     if not findings:

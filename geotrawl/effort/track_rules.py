@@ -1,31 +1,44 @@
 """The files that `[tracks]` names: lists of harbours, and single vessels' speed bands."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.effort.pings.activity import SpeedBand
 from geotrawl.effort.settings import TrackSettings
-from geotrawl.io.spatial.layers import Request, chosen_rows, marked, open_layers
+from geotrawl.io.spatial.layers import Request, chosen_rows, nodata_rows, open_layers
 from geotrawl.io.spatial.mending import Shapes, valid_polygons
 from geotrawl.io.spatial.polygons import is_coded, name_place, read_outline, row_cells
 from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.tables.headings import ColumnPlaces, known_keys, split_unit
-from geotrawl.io.tables.numbers import numbers
+from geotrawl.io.tables.numbers import checked_numbers, numbers
 from geotrawl.io.tables.table import Block, Table
 from geotrawl.io.tables.vectors import VectorTable, choose_crs, to_degrees
-from geotrawl.io.values import vocabulary
 from geotrawl.io.values.cells import has_shapes
 from geotrawl.io.values.positions import check_globe, coordinate, to_western
 from geotrawl.io.whole_tables import read_table
+from geotrawl.sources.columns import HARBOURS, RADIUS, SPEED_BANDS
 
-MAX_RADIUS_KM = 100
+_RADIUS_IN_METRES = replace(RADIUS, limits=(0, 100_000), small=False, unit="m")
+
+NO_POSITION = Note(
+    "harbours-without-position",
+    "warning",
+    "{first}: this harbour has no position on the globe. Harbours left out for that: {n:,}.",
+)
+OUTLINES = Note(
+    "harbours-are-outlines",
+    "assumed",
+    "{key}: {n:,} harbours are outlines, which get no radius. Only the pings inside them are in a "
+    "harbour.",
+    public=("key",),
+)
 
 
 def _places(request: Request, block: Block, found: ColumnPlaces) -> Shapes:
@@ -51,7 +64,7 @@ def _places(request: Request, block: Block, found: ColumnPlaces) -> Shapes:
 
 def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
     table, problems = block.table, Problems()
-    found = table.columns.find(vocabulary.HARBOURS, problems)
+    found = table.columns.find(HARBOURS, problems)
     named = request.source.column
     found |= {"radius_km": name_place(request, table)} if named else {}
     problems.raise_any()
@@ -59,25 +72,22 @@ def _listed_harbours(request: Request, block: Block) -> pd.DataFrame:
     block.refuse_ragged()
     radius = np.full(len(block), np.nan)
     for place in found.get("radius_km", ()):
-        per_km = 1000 if split_unit(table.headings[place])[1] == "m" else 1
-        blank = marked(block, place, [f"{code:.15g}" for code in request.source.nodata or ()])
-        limits = (0, MAX_RADIUS_KM * per_km)
-        radius[~blank] = numbers(block.select(~blank), place, limits, small=per_km == 1) / per_km
+        in_metres = split_unit(table.headings[place])[1] == "m"
+        column, per_km = (_RADIUS_IN_METRES, 1000) if in_metres else (RADIUS, 1)
+        given = ~nodata_rows(request, block, place)
+        radius[given] = checked_numbers(block.select(given), place, column) / per_km
     shapes = _places(request, block, found)
     outlines = valid_polygons(shapes)
     drawn = shapely.area(outlines) > 0
     # Each point of a MultiPoint is a harbour, and a quay that is a line counts by its middle.
-    parts, row = shapely.get_parts(shapes[~drawn], return_index=True)
+    members, row = shapely.get_parts(shapes[~drawn], return_index=True)
     row = np.flatnonzero(~drawn)[row]
-    west, south, east, north = shapely.bounds(parts).T
+    west, south, east, north = shapely.bounds(members).T
     lon, lat = to_western((west + east) / 2), (south + north) / 2
     placed = (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
     lost = ~drawn & ~np.isin(np.arange(len(block)), row[placed])
     if lost.any() and not lost.all():
-        request.ledger.warn(
-            f"{block.where(int(lost.argmax()))}: this harbour has no position on the globe. "
-            f"Harbours left out for that: {lost.sum():,}."
-        )
+        request.ledger.say(NO_POSITION, first=block.where(int(lost.argmax())), n=lost.sum())
     points = pd.DataFrame({"lon": lon, "lat": lat, "radius_km": radius[row], "shape": None})
     return pd.concat([points[placed], _outlined(outlines[drawn])])
 
@@ -88,30 +98,28 @@ def _outlined(shapes: Shapes) -> pd.DataFrame:
 
 
 def read_harbours(source: SpatialFile | Path, ledger: Ledger) -> pd.DataFrame:
-    """Return the harbours as `records.HARBOURS`."""
+    """Return each harbour's `lon`, `lat`, `radius_km` and `shape`.
+
+    The radius is NaN where the list gives none, and 0 for a harbour that has an outline as `shape`.
+    """
     request = Request.of(source, "tracks.harbours", ledger)
     if is_raster(request.source.path):
         harbours = _outlined(np.array([read_outline(source, request.key, ledger)], object))
     else:
         request.warn_unused("variable")
-        tables = open_layers(request, known_keys(vocabulary.HARBOURS), _may_list_harbours)
+        tables = open_layers(request, known_keys(HARBOURS), _may_list_harbours)
         blocks = chosen_rows(request, [table.whole(range(len(table.headings))) for table in tables])
         frames = [_listed_harbours(request, block) for block in blocks]
         harbours = pd.concat([*frames, _outlined(np.empty(0, object))], ignore_index=True)
     if harbours.empty:
         raise InputError(f"{request.source.path}: lists no harbour with a position. Add its rows.")
     if drawn := harbours["shape"].count():
-        ledger.assume(
-            f"{request.key}: {drawn:,} harbours are outlines, which get no radius. Only the pings "
-            "inside them are in a harbour."
-        )
+        ledger.say(OUTLINES, key=request.key, n=drawn)
     return harbours
 
 
 def _may_list_harbours(table: Table) -> bool:
-    return has_shapes(table) or {"lon", "lat"} <= set(
-        table.columns.find(vocabulary.HARBOURS, Problems())
-    )
+    return has_shapes(table) or {"lon", "lat"} <= set(table.columns.find(HARBOURS, Problems()))
 
 
 def read_harbour_list(rules: TrackSettings, ledger: Ledger) -> pd.DataFrame | None:
@@ -123,22 +131,15 @@ def read_harbour_list(rules: TrackSettings, ledger: Ledger) -> pd.DataFrame | No
 def read_vessel_bands(rules: TrackSettings) -> dict[tuple[str, str], SpeedBand]:
     if rules.speed_bands is None:
         return {}
-    wanted = [
-        Column("vessel", str, ("VE_REF", "mmsi")),
-        Column("gear", str, ("LE_GEAR",), required=False),
-        *(Column(name, limits=(0, 100)) for name in ("min_kn", "max_kn")),
-    ]
-    table = read_table(rules.speed_bands, wanted, "tracks.speed_bands")
-    bands: dict[tuple[str, str], SpeedBand] = {}
+    table = read_table(rules.speed_bands, SPEED_BANDS, "tracks.speed_bands")
+    speed_bands: dict[tuple[str, str], SpeedBand] = {}
     for line, row in table.iterrows():
-        gear, band = row.get("gear"), (row["min_kn"], row["max_kn"])
-        key = (name_key(gear) if isinstance(gear, str) else "", row["vessel"])
-        if (
-            not (isinstance(key[1], str) and band[0] <= band[1])
-            or bands.setdefault(key, band) != band
-        ):
+        vessel, gear, speeds = row["vessel"], row.get("gear"), (row["min_kn"], row["max_kn"])
+        key = (name_key(gear) if isinstance(gear, str) else "", vessel)
+        sound = isinstance(vessel, str) and speeds[0] <= speeds[1]
+        if not sound or speed_bands.setdefault(key, speeds) != speeds:
             raise InputError(
                 f"{rules.speed_bands}, line {line}: give each vessel and gear one band, with "
                 "min_kn no higher than max_kn."
             )
-    return bands
+    return speed_bands

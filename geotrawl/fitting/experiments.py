@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
@@ -31,9 +31,9 @@ def _amount(name: str, *aliases: str, required: bool = False, most: float | None
     return Column(name, aliases=aliases, required=required, limits=(0, most))
 
 
-_TAXON = Column("taxon", str, ("species",), required=False)
-_GEAR = Column("gear", str, required=False)
-_PLOT = Column("plot", str, ("strip", "replicate", "site", "experiment"), required=False)
+_TAXON = Column("taxon", Kind.LABEL, ("species",), required=False)
+_GEAR = Column("gear", Kind.LABEL, required=False)
+_PLOT = Column("plot", Kind.ID, ("strip", "replicate", "site", "experiment"), required=False)
 _CAPACITY = _amount("capacity", "K")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
@@ -23,8 +23,8 @@ MOST_CLASSES, MOST_LEVELS = 100, 50
 
 _KEY = "geotrawl fit longevity"
 _COLUMNS = (
-    Column("sample", str, ("sample_id", "station", "site", "id")),
-    Column("longevity", str, ("longevity_yr", "longevity_class", "class")),
+    Column("sample", Kind.ID, ("sample_id", "station", "site", "id")),
+    Column("longevity", Kind.LABEL, ("longevity_yr", "longevity_class", "class")),
     Column("biomass", aliases=("biomass_g", "weight"), limits=(0, None)),
 )
 _NUMBER = r"(\d+(?:[.,]\d+)?)"
@@ -78,7 +78,7 @@ def _covariate(path: Path, name: str) -> pd.Series:
     """Read a column as numbers or, if it is mostly words, as categories in their first spelling."""
     if name_key(name) in (column.name for column in _COLUMNS):
         raise InputError(f"{_KEY}: {name} is what is fitted, and cannot be a covariate.")
-    texts = read_table(path, [Column(name, str)], _KEY)[name].dropna()
+    texts = read_table(path, [Column(name, Kind.LABEL)], _KEY)[name].dropna()
     if np.isnan([read_number(text) for text in texts]).sum() <= len(texts) / 2:
         return read_table(path, [Column(name)], _KEY)[name]
     if texts.nunique() > MOST_LEVELS:
@@ -160,18 +160,20 @@ def _sites(rows: pd.DataFrame, names: list[str], path: Path) -> pd.DataFrame:
 
 def _terms(fit: LongevityFit) -> list[str]:
     lines = [f"The constants hold for {name} = {levels[0]}." for name, levels in fit.levels.items()]
-    for part, estimates in (("intercept", fit.intercept), ("slope", fit.slope)):
+    for side, estimates in (("intercept", fit.intercept), ("slope", fit.slope)):
         for term, estimate in estimates.items():
             low, high = estimate.interval()
             lines.append(
-                f"{part if term is None else f'{part}, {term}'}: {estimate.value:.5g}; standard "
+                f"{side if term is None else f'{side}, {term}'}: {estimate.value:.5g}; standard "
                 f"error {estimate.standard_error:.3g}; 95% interval {low:.4g} to {high:.4g}"
             )
     return lines
 
 
 def _write_cells(fit: LongevityFit, sites: pd.DataFrame, source: Path, output: Path) -> list[str]:
-    columns = [Column(name, str if name in fit.levels else float) for name in sites.columns]
+    columns = [
+        Column(name, Kind.LABEL if name in fit.levels else Kind.NUMBER) for name in sites.columns
+    ]
     cells = read_located(source, columns, _KEY).copy()
     for name, levels in fit.levels.items():
         spelling = {name_key(level): level for level in levels}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import squareform
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
@@ -20,8 +20,7 @@ from geotrawl.models.size_spectrum import bioenv, bray_curtis, normalise, ordina
 FEWEST_SITES, MOST_SITES, MOST_VARIABLES = 4, 200, 10
 
 _KEY = "geotrawl fit sites"
-_SITE = Column("site", str, ("station",))
-_SITE_HEADINGS = (_SITE.name, *_SITE.aliases)
+_SITE = Column("site", Kind.ID, ("station",))
 _SUBSETS_SHOWN = 10
 
 
@@ -44,7 +43,7 @@ def report_sites(
     if not dissimilarity.any():
         raise InputError(f"{spectra}: every site has the same spectrum, so nothing can be ranked.")
     points, stress = ordinate(dissimilarity)
-    parts = [
+    sections = [
         "\n".join(remarks),
         _titled("Bray–Curtis dissimilarity", pd.DataFrame(squareform(dissimilarity), sites, sites)),
         _titled(f"Non-metric MDS, stress {stress:.3f}", pd.DataFrame(points, sites, ["x", "y"])),
@@ -56,10 +55,10 @@ def report_sites(
             f"BIOENV on {'standardised values' if standardise else 'square roots'}: the best "
             f"{len(best)} of {len(ranked)} subsets, by weighted rank correlation"
         )
-        parts.append(
+        sections.append(
             _titled(title, best[["correlation"]].set_axis(best["variables"].map(" + ".join)))
         )
-    return "\n\n".join(parts)
+    return "\n\n".join(sections)
 
 
 def _titled(title: str, table: pd.DataFrame) -> str:
@@ -84,7 +83,7 @@ def _read_sites(path: Path, columns: Sequence[Column], identity: list[str]) -> p
 
 def _read_spectra(path: Path, remarks: list[str]) -> pd.DataFrame:
     """Return biomass by site and weight class. A class with no value is empty."""
-    headings = open_table(path, {*_SITE_HEADINGS, "weightclass", "biomass"}).headings
+    headings = open_table(path, {*_SITE.headings, "weightclass", "biomass"}).headings
     wide = {
         heading: number for heading in headings if (number := read_number(heading)).is_integer()
     }
@@ -135,7 +134,7 @@ def _log_spectra(
 
 
 def _besides_site(headings: Sequence[str]) -> list[str]:
-    return [name for name in headings if heading_key(name) not in ("", *_SITE_HEADINGS)]
+    return [name for name in headings if heading_key(name) not in ("", *_SITE.headings)]
 
 
 def _numeric_headings(path: Path, remarks: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import ByHabitat, SpatialFile, look_up
 from geotrawl.core.wording import listing
 from geotrawl.grid.lattice import Grid
@@ -26,6 +26,13 @@ from geotrawl.io.whole_tables import read_located, read_table
 
 T = TypeVar("T")
 Limits = tuple[float | None, float | None]
+
+GAPS = Note(
+    "field-has-gaps",
+    "warning",
+    "{key} has no value in {unknown:,} of {cells:,} sea cells, or in a part of them.",
+    public=("key",),
+)
 
 
 class GridFiles:
@@ -136,9 +143,8 @@ class FileInputs(GridFiles):
         if unknown.all():
             raise InputError(f"{key}: has no value anywhere in the region. Check its extent.")
         if unknown.any():
-            self.ledger.warn(
-                f"{key} has no value in {parts.anywhere(unknown).sum():,} of "
-                f"{len(parts.cells):,} sea cells, or in a part of them."
+            self.ledger.say(
+                GAPS, key=key, unknown=parts.anywhere(unknown).sum(), cells=len(parts.cells)
             )
 
 

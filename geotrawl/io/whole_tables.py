@@ -1,6 +1,6 @@
 """Tables that are read whole, by a list of the columns wanted."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,35 +11,47 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.formats import open_table
-from geotrawl.io.tables.headings import Aliases, ColumnPlaces, known_keys, split_unit
-from geotrawl.io.tables.numbers import is_one_of, numbers
+from geotrawl.io.tables.headings import ColumnPlaces, heading_key, known_keys, split_unit
+from geotrawl.io.tables.numbers import checked_numbers, is_one_of
 from geotrawl.io.tables.table import Block, Table
-from geotrawl.io.values import cells, vocabulary
+from geotrawl.io.values import cells
 
 _MEASURED_IN = {"mm", "cm", "m", "km", "m2", "km2", "g", "kg", "kn", "kmh"}
 
 
-def aliases_of(columns: Sequence[Column]) -> Aliases:
-    return {column.name: (column.name, *column.aliases) for column in columns}
+def aliases_of(columns: Sequence[Column]) -> Sequence[Column]:
+    return columns
 
 
 def read_block(
     path: Path, columns: Sequence[Column], key: str, *, located: bool = False
 ) -> tuple[Block, ColumnPlaces, ColumnPlaces]:
-    known = known_keys(aliases_of(columns)) | known_keys(vocabulary.CELLS if located else {})
+    known = known_keys([*columns, *cells.PLACING] if located else columns)
     return whole_block(open_table(path, known), columns, key, located=located)
+
+
+def wrong_unit(table: Table, place: int, name: str, unit: str, key: str) -> str:
+    return (
+        f"{table.file}, column '{table.headings[place]}': {key} needs {name} in {unit}. "
+        "Convert the column."
+    )
+
+
+def _unit_problems(table: Table, place: int, column: Column, key: str) -> Iterator[str]:
+    """Compare a heading's unit with the declared one, or else with that which ends the name."""
+    stated = split_unit(table.headings[place])[1]
+    wanted = heading_key(column.unit) if column.unit else column.name.rpartition("_")[2]
+    if stated != wanted and {stated, wanted} <= _MEASURED_IN:
+        yield wrong_unit(table, place, column.name, wanted, key)
 
 
 def whole_block(
     table: Table, columns: Sequence[Column], key: str, *, located: bool = False
 ) -> tuple[Block, ColumnPlaces, ColumnPlaces]:
     """Return a table's rows, the places of `columns`, and those of the columns that locate rows."""
-    aliases, placing, problems = (
-        aliases_of(columns),
-        vocabulary.CELLS if located else {},
-        Problems(),
-    )
-    found, where = table.columns.find(aliases, problems), table.columns.find(placing, problems)
+    problems = Problems()
+    found = table.columns.find(columns, problems)
+    where = table.columns.find(cells.PLACING, problems) if located else {}
     if absent := [
         column.name for column in columns if column.required and column.name not in found
     ]:
@@ -47,13 +59,9 @@ def whole_block(
             f"{table.file}: has no column {listing(map(repr, absent))}, which {key} needs. "
             f"Its columns are: {table.columns.listing()}."
         )
-    for name, (place,) in found.items():
-        stated, wanted = split_unit(table.headings[place])[1], name.rpartition("_")[2]
-        if stated != wanted and {stated, wanted} <= _MEASURED_IN:
-            problems.add(
-                f"{table.file}, column '{table.headings[place]}': {key} needs {name} in {wanted}. "
-                "Convert the column."
-            )
+    for column in columns:
+        for place in found.get(column.name, ()):
+            problems.add(*_unit_problems(table, place, column, key))
     if located and not cells.is_located(table, where):
         problems.add(cells.needs_cells(table))
     problems.raise_any()
@@ -75,8 +83,8 @@ def to_frame(block: Block, found: ColumnPlaces, columns: Sequence[Column]) -> pd
             with problems.gather():
                 values[column.name] = (
                     np.asarray(block.text(place), dtype=object)
-                    if column.kind is str
-                    else numbers(block, place, column.limits)
+                    if column.kind.is_text
+                    else checked_numbers(block, place, column)
                 )
     problems.raise_any()
     return pd.DataFrame(values, index=pd.Index(block.line, name="line"))

@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.io.tables.headings import split_unit
 from geotrawl.io.tables.numbers import try_numbers
 from geotrawl.io.tables.table import Block
-from geotrawl.sources.layout import WITHHELD, Layout
+from geotrawl.sources.layout import Layout
 
 CATCH = ("landings_kg", "value_eur")
+CATCH_COLUMNS = (*CATCH, "species", "grade")
+"""What a `CatchReader` reads."""
 UNSPECIFIED = "unspecified"
 """The species of a catch that names none."""
 
@@ -25,12 +27,25 @@ _WIDE = {
 }
 _ROUNDING = 1.001
 
+WITHHELD_LANDINGS = Note(
+    "landings-withheld",
+    "warning",
+    "{key}: some landings are confidential (C) or not known (NK), so their totals are lower "
+    "bounds.",
+    public=("key",),
+)
+
 
 def species_columns(layout: Layout, name: str) -> dict[int, str]:
     """Return the species of each column such as `LE_KG_COD`. Their total is never among them."""
     headings = [] if name in layout.source.columns else layout.table.headings
     matches = (_WIDE[name].fullmatch(split_unit(heading)[0]) for heading in headings)
     return {place: match[1].upper() for place, match in enumerate(matches) if match}
+
+
+def by_species_columns(layout: Layout) -> dict[str, list[int]]:
+    """Return the columns that each hold one species, by what they hold."""
+    return {name: list(at) for name in CATCH if (at := species_columns(layout, name))}
 
 
 class SpeciesCatch:
@@ -55,7 +70,11 @@ class SpeciesCatch:
             rows[:] = record[rows]
 
     def table(self) -> pd.DataFrame:
-        """Return the catch as `records.SPECIES_CATCH`."""
+        """Return the `landings_kg` and `value_eur` by `record` and `species`, without the zeros.
+
+        It adds up to the records' catch, since what names no species is `UNSPECIFIED`. A record
+        may have a species more than once.
+        """
         none = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0))
         record, codes, kg, value = map(np.concatenate, zip(none, *self._parts, strict=True))
         self._parts = [(record, codes, kg, value)]
@@ -78,10 +97,6 @@ class CatchReader:
         return [place for columns in self.wide.values() for place in columns]
 
     @property
-    def read_as(self) -> dict[str, tuple[int, ...]]:
-        return {f"{name} by species": tuple(at) for name, at in self.wide.items() if at}
-
-    @property
     def weights(self) -> list[int]:
         """The columns that add up to the landed weight."""
         return [*(self.wide["landings_kg"] or self.layout.found.get("landings_kg", ()))]
@@ -89,12 +104,9 @@ class CatchReader:
     def _column(self, block: Block, name: str, place: int | None) -> NDArray[np.float64]:
         if place is None:
             return np.full(len(block), np.nan)
-        values = self.layout.amount(block, name, place, WITHHELD)
+        values = self.layout.numbers(block, name, place)
         if np.isnan(values).any() and try_numbers(block, place)[1].any():
-            self.ledger.warn(
-                f"{self.layout.key}: some landings are confidential (C) or not known (NK), so "
-                "their totals are lower bounds."
-            )
+            self.ledger.say(WITHHELD_LANDINGS, key=self.layout.key)
         return values
 
     def _each_species(self, block: Block) -> Iterator[tuple[str, list[NDArray[np.float64]]]]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.tables.headings import heading_key
@@ -18,9 +18,23 @@ from geotrawl.sources.layout import Layout
 from geotrawl.sources.settings import GriddedSource
 
 _CODES = ("csquare", "rectangle")
-_NUMERIC = ("lon", "lat", "west", "south")
+_POSITIONS = [column.name for column in cells.PLACING if column.kind.is_coordinate]
 _CONVINCING = 20
 """With this many distinct coordinates, a file does not show a wrong size by chance."""
+
+SIZES_DIFFER = Note(
+    "cell-sizes-differ",
+    "warning",
+    "{key}: going by their positions, its files have cells of different sizes ({sizes}). Each "
+    "keeps its own. Check that they do not hold the same effort.",
+    public=("key", "sizes"),
+)
+SIZE_INFERRED = Note(
+    "cell-size-inferred",
+    "assumed",
+    "{key}: going by their positions, cells are {sizes}. If not, set cell_size_deg.",
+    public=("key", "sizes"),
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +69,7 @@ class Placing:
         placed = {
             name: at for name, at in found.items() if name in (*_CODES, "lon", "lat", "division")
         }
-        block = next(iter(replace(layout, found=placed, filters=()).blocks(_NUMERIC)), None)
+        block = next(iter(replace(layout, found=placed, filters=()).blocks(_POSITIONS)), None)
         if block is None or "cell_type" in found:
             return layout
         bare = replace(layout, found={n: at for n, at in found.items() if n not in _CODES})
@@ -81,7 +95,7 @@ class Placing:
 
     def _coordinates(self, layout: Layout) -> tuple[NDArray, NDArray]:
         lon = lat = np.empty(0)
-        for block in layout.blocks(numeric=_NUMERIC):
+        for block in layout.blocks(numeric=_POSITIONS):
             boxes = self.locate(layout, block.select(layout.wanted(block)))
             points = boxes[cells.size_needed(boxes)]
             lon, lat = np.union1d(lon, points[:, 0]), np.union1d(lat, points[:, 1])
@@ -114,14 +128,7 @@ class Placing:
             )
         sizes = sorted({each for each in self._sizes.values() if each})
         sides = listing(f"{width:g}° by {height:g}°" for width, height in sizes)
-        if len(sizes) > 1:
-            self.ledger.warn(
-                f"{layout.key}: going by their positions, its files have cells of different sizes "
-                f"({sides}). Each keeps its own. Check that they do not hold the same effort."
-            )
-        else:
-            self.ledger.assume(
-                f"{layout.key}: going by their positions, cells are {sides}. If not, set "
-                "cell_size_deg."
-            )
+        self.ledger.say(
+            SIZES_DIFFER if len(sizes) > 1 else SIZE_INFERRED, key=layout.key, sizes=sides
+        )
         return size

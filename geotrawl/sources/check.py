@@ -80,16 +80,16 @@ def check_together(sources: Mapping[str, Source]) -> None:
     }
     for key, total in grids.items():
         folders = {path.parent for path in total.path}
-        parts = [
+        summed = [
             other
-            for other, part in grids.items()
-            if _is_total(total, part)
-            and not _is_total(part, total)
-            and part.year == total.year
-            and folders & {path.parent for path in part.path}
+            for other, source in grids.items()
+            if _is_total(total, source)
+            and not _is_total(source, total)
+            and source.year == total.year
+            and folders & {path.parent for path in source.path}
         ]
-        if parts:
+        if summed:
             raise InputError(
-                f"{key}: looks like the total of {listing(parts)}, so effort would count twice. "
+                f"{key}: looks like the total of {listing(summed)}, so effort would count twice. "
                 f"Keep either the total or its parts. {OVERRIDE}"
             )

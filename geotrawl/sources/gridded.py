@@ -8,25 +8,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.core.notes import READ, Ledger
+from geotrawl.core.columns import Kind
+from geotrawl.core.notes import READ, Ledger, Note, words
 from geotrawl.core.settings import name_key
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.spatial import rasters
 from geotrawl.io.tables.formats import is_raster
-from geotrawl.io.tables.numbers import is_one_of, numbers
+from geotrawl.io.tables.numbers import is_one_of
 from geotrawl.io.tables.table import Block
 from geotrawl.io.values import cells
 from geotrawl.sources.cell_sizes import Placing
-from geotrawl.sources.gridded_headings import AMOUNTS, CLASSED, gridded_layouts
-from geotrawl.sources.intake import Intake
-from geotrawl.sources.layout import WITHHELD, Layout
-from geotrawl.sources.periods import note_part_years, read_periods
+from geotrawl.sources.columns import GRIDDED, WITHHELD
+from geotrawl.sources.gridded_headings import CLASSED, class_bounds, gridded_layouts
+from geotrawl.sources.intake import SIDES, Intake
+from geotrawl.sources.layout import Layout
+from geotrawl.sources.periods import note_incomplete_years, read_periods
 from geotrawl.sources.plausibility import Rates, check_axes
-from geotrawl.sources.records import CELLS
 from geotrawl.sources.settings import GriddedSource
 from geotrawl.sources.totals import OverlapWatch
 from geotrawl.sources.unread import note_columns
-from geotrawl.sources.wide import MEASURES, read_as, warn_of_unknown_gears, wide_layers
+from geotrawl.sources.wide import MEASURES, warn_of_unknown_gears, wide_columns, wide_layers
 
 NO_CELL = "no cell"
 NO_YEAR = "no year"
@@ -34,12 +35,44 @@ NO_GEAR = "no gear"
 NO_VALUE = "no effort given"
 CONFIDENTIAL = "effort confidential or not known"
 
-_CLASS_WORDS = {"hours": ("hours", "h"), "landings_kg": ("landings", "kg")}
-_CLASS_WORDS["value_eur"] = ("value", "EUR")
-_NO_BOUND = "They stay unknown unless class_bound chooses a bound."
+_CLASS_WORDS = {
+    "hours": ("hours", "h"),
+    "landings_kg": ("landings", "kg"),
+    "value_eur": ("value", "EUR"),
+}
+_NOT_HANDED_ON = {*(column.name for column in cells.PLACING), *class_bounds(*CLASSED), "date"}
+"""These only give a row its box, its period or one of its amounts."""
+_DTYPES = dict.fromkeys(SIDES, "float64") | {"year": "int64", "rows": "int64"}
+_SHARED_BY_YEARS = [
+    column.name for column in GRIDDED if column.kind is Kind.AMOUNT and column.name != "vessels"
+]
 
-SIDES = ("west", "south", "east", "north")
-_NUMERIC = (*AMOUNTS, "lon", "lat", "west", "south", "year", "speed", "width_m", "kw", "length_m")
+MIDWATER = Note(
+    "gfw-midwater-trawlers",
+    "assumed",
+    "{key}: Global Fishing Watch cannot tell midwater from bottom trawlers. Where its trawlers "
+    "fish in midwater, the swept area is too high.",
+    public=("key",),
+)
+WITHHELD_VALUES = Note(
+    "gridded-values-withheld",
+    "warning",
+    "{key}: some values are confidential (C) or not known (NK), so the totals are lower bounds.",
+    public=("key",),
+)
+ROWS_LOST = Note(
+    "gridded-rows-incomplete",
+    "warning",
+    "{key}: rows with effort but {reason} are set aside, first {place}.",
+    public=("key", "reason"),
+)
+CLASSES_ONLY = Note(
+    "gridded-classes-only",
+    "warning",
+    "{key}: {rows:,.0f} rows of {file} give {noun} only as a class, together between {low:,.0f} "
+    "and {high:,.0f} {unit}. {outcome}",
+    public=("key", "noun", "unit"),
+)
 
 
 def _layers(layout: Layout, block: Block, columns: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -49,7 +82,7 @@ def _layers(layout: Layout, block: Block, columns: Mapping[str, Any]) -> list[di
         layer = dict(columns)
         for name, place in wide.places.items():
             if name not in layout.source.columns:
-                layer[name] = layout.amount(block, name, place, WITHHELD)
+                layer[name] = layout.numbers(block, name, place, WITHHELD)
         if wide.gear:
             layer["gear"] = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [wide.gear])
         if wide.year:
@@ -62,7 +95,7 @@ def _by_year(layer: dict[str, Any], years: NDArray[np.float64]) -> list[dict[str
     """Return a layer for each of the years that share a row's effort equally."""
     if not (years > 1).any():
         return [layer]
-    shared = [name for name in AMOUNTS if name in layer and name not in ("beta", "vessels")]
+    shared = [name for name in _SHARED_BY_YEARS if name in layer]
     return [
         layer
         | {name: np.where(later < years, layer[name] / years, np.nan) for name in shared}
@@ -83,7 +116,7 @@ class _TableReader:
     """Reads one table a block at a time, and keeps what has to be known of it as a whole."""
 
     def __init__(self, placing: Placing, layout: Layout, intake: Intake, months: set[int]) -> None:
-        self.source, self.layout = placing.source, layout.with_date_order(["date"])
+        self.source, self.layout = placing.source, layout.with_date_order()
         self.placing, self.intake, self.ledger = placing, intake, intake.ledger
         self.months = months
         # The rows that have only a class, and the sums of its bounds.
@@ -105,7 +138,8 @@ class _TableReader:
         """Deal with cells whose amount is given only as a class, to protect their vessels."""
         layout, chosen = self.layout, self.source.class_bound
         places = [layout.found[name + end][0] for end in ("_from", "_to")]
-        low, high = (layout.amount(block, name, at, (*WITHHELD, "inf")) for at in places)
+        blanks = layout.column(name + "_from").blanks
+        low, high = (layout.numbers(block, name, at, blanks) for at in places)
         exact = np.where(low == high, low, np.nan)
         given = np.where(columns[name] > 0, columns[name], exact) if name in columns else exact
         high = np.fmax(low, high)  # the top class has no upper bound
@@ -123,21 +157,12 @@ class _TableReader:
 
     def _values(self, block: Block) -> dict[str, Any]:
         layout = self.layout
-        names = [name for name in AMOUNTS if name != "beta"]
-        columns = layout.amounts(block, *names, missing=(*WITHHELD, "<3"))
-        columns |= layout.gear_columns(block, WITHHELD)
-        if "beta" in layout.found:
-            columns["beta"] = numbers(block, layout.found["beta"][0], (-1, None))
-        if "speed" in layout.found:
-            columns["speed"] = layout.size(block, "speed", WITHHELD)
+        columns = layout.plain_columns(block, besides={*_NOT_HANDED_ON, "year", "month"})
         for name in CLASSED:
             if name + "_from" in layout.found:
                 columns[name] = self._with_classes(block, name, columns)
         if "gear" in columns and "trawlers" in map(name_key, columns["gear"].categories):
-            self.ledger.assume(
-                f"{layout.key}: Global Fishing Watch cannot tell midwater from bottom trawlers. "
-                "Where its trawlers fish in midwater, the swept area is too high."
-            )
+            self.ledger.say(MIDWATER, key=layout.key)
         return columns
 
     def _withheld(self, block: Block) -> NDArray[np.bool_]:
@@ -146,10 +171,7 @@ class _TableReader:
         for name in {*MEASURES, "landings_kg", "value_eur"} & set(found):
             if (here := is_one_of(block, found[name][0], WITHHELD)).any():
                 marks |= here & (name in MEASURES)
-                self.ledger.warn(
-                    f"{self.layout.key}: some values are confidential (C) or not known (NK), so "
-                    "the totals are lower bounds."
-                )
+                self.ledger.say(WITHHELD_VALUES, key=self.layout.key)
         return marks
 
     def _usable(self, block: Block, layers: list[dict[str, Any]]) -> NDArray[np.bool_]:
@@ -182,15 +204,25 @@ class _TableReader:
 
     def _report(self) -> None:
         key, chosen = self.layout.key, self.source.class_bound
+        if chosen:
+            outcome = words("The {bound} bound is used.", ["bound"], bound=chosen)
+        else:
+            outcome = words("They stay unknown unless class_bound chooses a bound.")
         for reason, place in self.first_lost.items():
-            self.ledger.warn(f"{key}: rows with effort but {reason} are set aside, first {place}.")
+            self.ledger.say(ROWS_LOST, key=key, reason=reason, place=place)
         for name, (rows, low, high) in self.classes.items():
             if rows:
                 noun, unit = _CLASS_WORDS[name]
-                self.ledger.warn(
-                    f"{key}: {rows:,.0f} rows of {self.layout.table.path.name} give {noun} only as "
-                    f"a class, together between {low:,.0f} and {high:,.0f} {unit}. "
-                    + (f"The {chosen} bound is used." if chosen else _NO_BOUND)
+                self.ledger.say(
+                    CLASSES_ONLY,
+                    key=key,
+                    rows=rows,
+                    file=self.layout.table.path.name,
+                    noun=noun,
+                    low=low,
+                    high=high,
+                    unit=unit,
+                    outcome=outcome,
                 )
 
     def read(self) -> Iterator[None]:
@@ -200,7 +232,9 @@ class _TableReader:
         wide = {place for layer in wide_layers(layout) for place in layer.places.values()}
         if watch:
             watch.others = [place for place in watch.others if place not in wide]
-        blocks = layout.blocks(_NUMERIC, more=wide, texts=watch.others if watch else ())
+        # Months and the bounds of classes are often words, such as NK, so they come as text.
+        numeric = set(layout.numeric) - {"month", *class_bounds(*CLASSED)}
+        blocks = layout.blocks(numeric, more=wide, texts=watch.others if watch else ())
         for number, whole in enumerate(blocks):
             block = intake.select(layout, whole, layout.found.get("landings_kg", ()))
             columns = self._places(block, number == 0) | self._values(block)
@@ -219,9 +253,9 @@ class _TableReader:
             for layer in layers:
                 rows = keep & np.isfinite(_effort(layer, len(block)))
                 self._count_idle_catch(layer, keep & ~rows)
-                part = {name: values[rows] for name, values in layer.items()}
-                part["rows"] = uncounted[rows]
-                intake.add(block.table.file, block.line[rows], part, int(part["rows"].sum()))
+                kept = {name: values[rows] for name, values in layer.items()}
+                kept["rows"] = uncounted[rows]
+                intake.add(block.table.file, block.line[rows], kept, int(kept["rows"].sum()))
                 uncounted &= ~rows
             yield
         if watch:
@@ -233,12 +267,12 @@ def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Itera
     placing = Placing(source, gridded_layouts(source, intake.name), intake.ledger, bounds)
     layouts = [placing.by_position_if_finer(layout) for layout in placing.layouts]
     placing = replace(placing, layouts=layouts)
-    note_columns(layouts, intake.ledger, read_as)
+    note_columns(layouts, intake.ledger, wide_columns, "by gear or year")
     months: set[int] = set()
     for layout in layouts:
         warn_of_unknown_gears(layout, intake.ledger)
         yield from _TableReader(placing, layout, intake, months).read()
-    note_part_years(months, intake.name, intake.ledger)
+    note_incomplete_years(months, intake.name, intake.ledger)
     for path in filter(is_raster, source.path):
         boxes, values, lines, pixels = rasters.read_pixels(path, source.crs)
         columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
@@ -253,16 +287,19 @@ def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Itera
 def gridded_parts(
     source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
 ) -> Iterator[pd.DataFrame]:
-    """Yield the cells as `records.CELLS`, a block at a time. A part may be empty.
+    """Yield the cells, a block of rows at a time. A block may be empty.
+
+    Each row has a valid box, a year, a gear or métier, and at least one of `hours`, fishing `days`,
+    `sar` and `swept_km2`. `rows` is 1, but 0 for the further gears or years of a file's row.
 
     `bounds` can settle a mangled rectangle. A raster's pixels count as its rows, and its rows as
-    their lines. A fault of a file as a whole is raised after its last part.
+    their lines. A fault of a file as a whole is raised after its last block.
     """
-    intake = Intake(source, name, ledger, CELLS)
+    intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
     rates = Rates()
     for _ in _read(source, intake, bounds):
-        rates.see(part := intake.take())
-        yield part
+        rates.see(frame := intake.take())
+        yield frame
     rates.check(name, ledger)
 
 
@@ -270,7 +307,7 @@ def read_gridded(
     source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
 ) -> pd.DataFrame:
     """Return all of `gridded_parts` as one frame."""
-    intake = Intake(source, name, ledger, CELLS)
+    intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
     for _ in _read(source, intake, bounds):
         pass
     Rates().see(whole := intake.take()).check(name, ledger)

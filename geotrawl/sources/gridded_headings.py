@@ -2,24 +2,22 @@
 
 from dataclasses import replace
 
+from geotrawl.core.columns import Kind
 from geotrawl.core.errors import Problems
 from geotrawl.core.wording import listing
 from geotrawl.io.spatial import rasters
 from geotrawl.io.tables.formats import is_raster
-from geotrawl.io.values import cells, vocabulary
+from geotrawl.io.values import cells
 from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.settings import GriddedSource
 from geotrawl.sources.totals import OVERRIDE, names_a_total
 from geotrawl.sources.wide import MEASURES, wide_layers
 
-AMOUNTS = (
-    *MEASURES, "subsurface_sar", "subsurface_km2", "beta", "landings_kg", "value_eur", "vessels",
-)  # fmt: skip
 CLASSED = ("hours", "landings_kg", "value_eur")
 """What may come as the bounds of a class, under its name with `_from` and `_to`."""
 
 
-def _bounds(*names: str) -> set[str]:
+def class_bounds(*names: str) -> set[str]:
     return {name + end for name in names for end in ("_from", "_to")}
 
 
@@ -39,14 +37,18 @@ def _with_ices_areas(layout: Layout) -> Layout:
 def _narrow(layout: Layout) -> Layout:
     """Let go of the columns that were recognised but that the user's own choice rules out."""
     mapped = layout.mapped
-    unwanted = _bounds(*(name for name in CLASSED if layout.source.columns.get(name) == ()))
-    unwanted |= _bounds(*(name for name in CLASSED if not _bounds(name) <= set(layout.found)))
+    unwanted = class_bounds(*(name for name in CLASSED if layout.source.columns.get(name) == ()))
+    unwanted |= class_bounds(
+        *(name for name in CLASSED if not class_bounds(name) <= set(layout.found))
+    )
     if wide_layers(layout):
-        unwanted |= {*AMOUNTS, *_bounds(*CLASSED)}
+        unwanted |= {column.name for column in layout.columns if column.kind is Kind.AMOUNT} | {
+            "beta"
+        }
     elif mapped & set(MEASURES):
-        unwanted |= {*MEASURES, "subsurface_km2"} | (
-            set() if "sar" in mapped else {"subsurface_sar"}
-        )
+        unwanted |= {*MEASURES, "subsurface_km2"}
+        if "sar" not in mapped:
+            unwanted.add("subsurface_sar")
     if "rectangle" in mapped or {"lon", "lat"} <= mapped:
         unwanted |= {"csquare", "rectangle", "west", "south", "cell_type"}
     if "date" in mapped:
@@ -107,6 +109,6 @@ def gridded_layouts(source: GriddedSource, key: str) -> list[Layout]:
     layouts = []
     with problems.gather():
         tables = [path for path in source.path if path not in images]
-        layouts = lay_out(source, key, vocabulary.GRIDDED, _check_headings, tables)
+        layouts = lay_out(source, key, _check_headings, tables)
     problems.raise_any()
     return layouts

@@ -1,42 +1,57 @@
 """Gathering the rows of an effort source, with an account of those that are set aside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.core.columns import Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.frames import NO_TIME, joined_texts
-from geotrawl.core.notes import READ, Ledger
+from geotrawl.core.notes import READ, Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.plausibility import check_nines
-from geotrawl.sources.records import TEXT, TIME
 from geotrawl.sources.settings import Source
 
 RAGGED = "row with too few or too many fields"
 NOT_WANTED = "not selected by where"
 TOTALS = "row of totals"
+SIDES = ("west", "south", "east", "north")
+_TEXT, _TIME = Kind.LABEL.dtype, Kind.TIME.dtype
 
-
-def warn_of_ragged(ledger: Ledger, name: str) -> None:
-    ledger.warn(
-        f"{name}: rows with too few or too many fields were set aside, so their effort is "
-        "missing. A file may be cut short, or a value may hold a separator without quotes."
-    )
+RAGGED_ROWS = Note(
+    "ragged-rows",
+    "warning",
+    "{key}: rows with too few or too many fields were set aside, so their effort is missing. A "
+    "file may be cut short, or a value may hold a separator without quotes.",
+    public=("key",),
+)
 
 
 class Intake:
-    """Gathers a source's rows into one frame, and accounts for those that it sets aside."""
+    """Gathers a source's rows into one frame, and accounts for those that it sets aside.
 
-    def __init__(self, source: Source, name: str, ledger: Ledger, kinds: Mapping[str, str]) -> None:
+    The frame is in file order. It has `file`, `line` and every column that the source declares,
+    whether or not the file had it, but for those in `besides`. `dtypes` adds the reader's own.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        name: str,
+        ledger: Ledger,
+        dtypes: Mapping[str, str],
+        besides: Collection[str] = (),
+    ) -> None:
         self.source, self.name, self.ledger = source, name, ledger
-        self._kinds = {**kinds, "file": TEXT, "line": "int64"}
-        self._parts: list[dict[str, Any]] = []
+        declared = {c.name: c.kind.dtype for c in source.COLUMNS if c.name not in besides}
+        self._dtypes = {**declared, **dtypes, "file": _TEXT, "line": "int64"}
+        self._batches: list[dict[str, Any]] = []
         self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
         self._examples: dict[str, str] = {}
         self.records = 0
@@ -55,7 +70,7 @@ class Intake:
         """Return the rows that `where` keeps. `weights` are the columns of landed weight."""
         if len(block.ragged):
             self.set_aside(layout.table.file, RAGGED, block.ragged)
-            warn_of_ragged(self.ledger, self.name)
+            self.ledger.say(RAGGED_ROWS, key=self.name)
         for place, _ in layout.filters:
             seen = self._offered.setdefault(layout.table.headings[place], {})
             seen.update(dict.fromkeys(block.text(place).categories[:30]))
@@ -83,16 +98,16 @@ class Intake:
         self, file: str, line: NDArray[np.int64], columns: Mapping[str, Any], rows: int
     ) -> None:
         """Keep records, which came from `rows` rows of a file."""
-        part = {**columns, "line": line}
-        part["file"] = pd.Categorical.from_codes(np.zeros(len(line), np.int8), [file])
-        for name, kind in self._kinds.items():
-            if name not in part and kind == TEXT:
-                part[name] = pd.Categorical.from_codes(np.full(len(line), -1), [])
-            elif name not in part:
-                part[name] = np.full(len(line), NO_TIME if kind == TIME else np.nan)
-        hours, kg = (float(np.nansum(part[name])) for name in ("hours", "landings_kg"))
+        batch = {**columns, "line": line}
+        batch["file"] = pd.Categorical.from_codes(np.zeros(len(line), np.int8), [file])
+        for name, dtype in self._dtypes.items():
+            if name not in batch and dtype == _TEXT:
+                batch[name] = pd.Categorical.from_codes(np.full(len(line), -1), [])
+            elif name not in batch:
+                batch[name] = np.full(len(line), NO_TIME if dtype == _TIME else np.nan)
+        hours, kg = (float(np.nansum(batch[name])) for name in ("hours", "landings_kg"))
         self.ledger.count(self.name, READ, rows, hours, kg)
-        self._parts.append(part)
+        self._batches.append(batch)
         self.records += len(line)
 
     def refuse_empty(self) -> None:
@@ -112,12 +127,12 @@ class Intake:
     def take(self) -> pd.DataFrame:
         """Hand over the records so far. `attrs["dropped"]` has (file, reason, lines) set aside."""
         columns = {}
-        for name, kind in self._kinds.items():
-            parts = [part.pop(name) for part in self._parts]
-            if kind == TEXT:
-                columns[name] = joined_texts(parts)
+        for name, dtype in self._dtypes.items():
+            values = [batch.pop(name) for batch in self._batches]
+            if dtype == _TEXT:
+                columns[name] = joined_texts(values)
             else:
-                columns[name] = np.concatenate(parts).astype(kind, copy=False)
+                columns[name] = np.concatenate(values).astype(dtype, copy=False)
         frame = pd.DataFrame(columns, copy=False)
         if (gear := self.source.gear) is not None:
             if gear not in frame["gear"].cat.categories:
@@ -125,5 +140,5 @@ class Intake:
             frame.loc[frame["gear"].isna() & frame["metier"].isna(), "gear"] = gear
             frame["gear"] = frame["gear"].cat.remove_unused_categories()
         frame.attrs["dropped"] = self._dropped
-        self._parts, self._dropped = [], []
+        self._batches, self._dropped = [], []
         return frame

@@ -1,49 +1,36 @@
 """What all effort readers share: finding a source's columns, `where`, times and units."""
 
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import NO_TIME
-from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.formats import open_tables
-from geotrawl.io.tables.headings import Aliases, ColumnPlaces, heading_key, known_keys, split_unit
-from geotrawl.io.tables.numbers import numbers, read_number
+from geotrawl.io.tables.headings import ColumnPlaces, heading_key, known_keys, split_unit
+from geotrawl.io.tables.numbers import checked_numbers
 from geotrawl.io.tables.table import Block, Span, Table
 from geotrawl.io.tables.vectors import VectorTable, choose_crs
+from geotrawl.io.tables.where import Condition, conditions_on, meeting
 from geotrawl.io.values import times
 from geotrawl.io.values.positions import coordinate
-from geotrawl.io.values.vocabulary import UNITS
 from geotrawl.sources import units
 from geotrawl.sources.settings import Source
 
-WITHHELD = ("nk", "c")
-"""STECF's codes for "not known" and "confidential"."""
-
 MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
-NEGATIVE_CODES, NINES = (-1, -9, -99, -999, -9999), (999, 999.9, 9999, 99_999)
-"""What databases write for "not known"."""
 _FILL_VALUE = 1e15
 _SIZE_CLASS = re.compile(
     r"(?i)\s*(VL\w+|[\[(]?[\d.,]+ ?(m ?)?(-|–|to).*|([<>≤≥]|over|under|[uo]\d).*|.*\+ ?m?)"
 )
 _TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
 _DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
-_MOST_COLUMNS = {"time": 2, "departure": 2, "arrival": 2, "lon": 4, "lat": 4}
-
-
-def _comparable(text: str) -> str | float:
-    """Return the form in which `where` compares values, so that 2016 equals 2016.0."""
-    whole = re.fullmatch(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]*)?", text.strip())
-    return read_number(text) if whole else name_key(text)
 
 
 @dataclass(frozen=True)
@@ -54,13 +41,27 @@ class Layout:
     key: str
     table: Table
     found: ColumnPlaces
-    filters: tuple[tuple[int, tuple[str, ...]], ...]
+    filters: tuple[Condition, ...]
+    """The source's `where`."""
     date_order: str | None = None
 
     @property
     def mapped(self) -> set[str]:
         """The names for which the user gave a heading."""
         return {name for name, headings in self.source.columns.items() if headings}
+
+    def column(self, name: str) -> Column:
+        """Return the declaration of one of the source's columns."""
+        return next(column for column in self.source.COLUMNS if column.name == name)
+
+    @property
+    def columns(self) -> list[Column]:
+        """The declarations of the columns that were found."""
+        return [column for column in self.source.COLUMNS if column.name in self.found]
+
+    @property
+    def numeric(self) -> list[str]:
+        return [column.name for column in self.columns if column.kind.is_numeric]
 
     def heading(self, name: str) -> str:
         return self.table.headings[self.found[name][0]]
@@ -95,14 +96,12 @@ class Layout:
 
     def wanted(self, block: Block) -> NDArray[np.bool_]:
         """Mark the rows that `where` keeps."""
-        keep = np.ones(len(block), bool)
-        for place, values in self.filters:
-            allowed = set(map(_comparable, values))
-            texts, codes = block.distinct(place)
-            keep &= np.array([_comparable(t or "") in allowed for t in texts.to_pylist()], bool)[
-                codes
-            ]
-        return keep
+        return meeting(block, self.filters)
+
+    def required(self, besides: Collection[str] = ()) -> list[str]:
+        """Return the names that are declared as required, but for those that come another way."""
+        declared = [column.name for column in self.source.COLUMNS if column.required]
+        return [name for name in declared if name not in besides]
 
     def require(self, names: Sequence[str], problems: Problems, or_else: str = "") -> None:
         absent = [name for name in names if name not in {*self.found, *self.mapped}]
@@ -113,13 +112,13 @@ class Layout:
                 f'as in {{ {absent[0]} = "its heading" }}.{or_else}'
             )
 
-    def with_date_order(self, names: Sequence[str], read: Sequence[Block] = ()) -> "Layout":
-        """Return the layout with the one date order of the time columns in `names`.
+    def with_date_order(self, read: Sequence[Block] = ()) -> "Layout":
+        """Return the layout with the one date order of all its dates and times.
 
         `read` has the table's blocks, if they are at hand.
         """
         order = getattr(self.source, "date_order", None)
-        places = sorted({self.found[name][0] for name in names if name in self.found})
+        places = sorted({self.found[each.name][0] for each in self.columns if each.kind.is_time})
         if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
             order = "dmy"  # Danish AIS: one day a file, and too long to search for another
         if order is None and places:
@@ -141,7 +140,7 @@ class Layout:
 
     def with_decimal_mark(self) -> "Layout":
         """Let positions settle an open decimal mark: 71,104 is no seventy-one thousand degrees."""
-        places = [at[0] for name, at in self.found.items() if name.endswith(("lon", "lat"))]
+        places = [self.found[each.name][0] for each in self.columns if each.kind.is_coordinate]
         if self.table.decimal is not None or self.source.crs or not places:
             return self
         texts = [text for column in self.first_values(places).values() for text in column]
@@ -191,62 +190,91 @@ class Layout:
         degrees[np.isinf(degrees)] = np.nan
         return degrees[0], degrees[1]
 
+    def stated_unit(self, name: str) -> str | None:
+        """Return the unit that the source's `units` gives for a column."""
+        key = self.column(name).unit_key
+        return getattr(self.source.units, key) if key else None
+
     def unit(self, name: str, place: int | None = None) -> units.Unit:
         """Return a column's unit: as `units` says, or its heading, or its format, or our own."""
-        quantity = units.OF_COLUMN[name]
+        column = self.column(name)
+        if column.unit is None:
+            return units.NO_UNIT
+        dimension = units.DIMENSIONS[column.unit]
+        if declared := self.stated_unit(name):
+            return dimension.named(declared)
         heading = self.table.headings[self.found[name][0] if place is None else place]
-        if declared := getattr(self.source.units, quantity.key):
-            return quantity.named(declared)
-        stated, key = units.stated_units(heading, quantity), split_unit(heading)[0]
-        stated = stated or [
-            quantity.named(unit)
-            for known, unit in UNITS.get(name, {}).items()
-            if heading_key(known) == key
+        stated = units.stated_units(heading, dimension) or [
+            dimension.named(unit)
+            for known, unit in column.implied_units.items()
+            if heading_key(known) == split_unit(heading)[0]
         ]
-        if units.is_compound(heading, quantity):
-            doubt = f"looks like a rate or a product, not like {name}. Name another column, or"
+        if units.is_compound(heading, dimension):
+            cause = f"looks like a rate or a product, not like {name}. Name another column, or"
         elif len(stated) > 1:
-            doubt = f"could be in {' or '.join(unit.name for unit in stated)}. Say which:"
+            cause = f"could be in {' or '.join(unit.name for unit in stated)}. Say which:"
         elif not stated and name == "width_m" and name not in self.mapped:
-            doubt = "gear widths come in m or in km, and the heading does not say which, so"
+            cause = "gear widths come in m or in km, and the heading does not say which, so"
         else:
-            return stated[0] if stated else quantity.own
-        raise InputError(
-            f"{self.table.file}, column '{heading}': {doubt} set {self.key}.units = "
-            f'{{ {quantity.key} = "{(stated[-1] if stated else quantity.own).name}" }}.'
-        )
+            return stated[0] if stated else dimension.own
+        example = (stated[-1] if stated else dimension.own).name
+        if column.unit_key:
+            remedy = f'set {self.key}.units = {{ {column.unit_key} = "{example}" }}'
+        else:
+            remedy = f"head it '{name} ({example})'"
+        raise InputError(f"{self.table.file}, column '{heading}': {cause} {remedy}.")
 
-    def amount(
-        self, block: Block, name: str, place: int, missing: Collection[str] = ()
+    def numbers(
+        self,
+        block: Block,
+        name: str,
+        place: int | None = None,
+        blanks: tuple[str | float, ...] | None = None,
     ) -> NDArray[np.float64]:
-        """Return numbers that are never negative, in geotrawl's own unit for `name`."""
-        size = self.unit(name, place).size if name in units.OF_COLUMN else 1.0
-        values = numbers(block, place, (0, None), missing=missing)
-        block.refuse(
-            values > _FILL_VALUE,
-            place,
-            "is a code for no value, not a measurement. Leave it empty if it is unknown.",
-        )
-        return values if size == 1 else values * size
+        """Return a column's numbers in its declared unit, NaN where they are blank.
 
-    def size(self, block: Block, name: str, missing: Collection[str] = ()) -> NDArray[np.float64]:
-        """Return a width, length, power or speed. Zero and codes such as −9 are unknown."""
-        place, unit = self.found[name][0], self.unit(name)
-        values = numbers(block, place, small=unit.name == "km", missing=missing)
-        # Seines and engines can measure 999, but vessels and speeds cannot.
-        nines = NINES[2:] if name in ("width_m", "kw") else NINES
-        unknown = np.isin(values, (0, *NEGATIVE_CODES, *nines))
-        block.refuse(
-            (values < 0) & ~unknown,
-            place,
-            "is negative, which is not possible here. Correct it, or leave it empty if it is "
-            "unknown.",
-        )
-        return np.where(unknown, np.nan, values * unit.size)
+        `place` is another of the file's columns that holds the same, such as one species' landings,
+        and `blanks` are its own codes for no value.
+        """
+        place = self.found[name][0] if place is None else place
+        column, unit = self.column(name), self.unit(name, place)
+        if blanks is not None:
+            column = replace(column, blanks=blanks)
+        if unit.name == "km":  # no gear or vessel measures thousands of them
+            column = replace(column, small=True)
+        values = checked_numbers(block, place, column)
+        if column.kind is Kind.AMOUNT:
+            block.refuse(
+                values > _FILL_VALUE,
+                place,
+                "is a code for no value, not a measurement. Leave it empty if it is unknown.",
+            )
+        return values if unit.size == 1 else values * unit.size
 
-    def _widths(self, block: Block, gears: Sequence[pd.Categorical]) -> NDArray[np.float64]:
+    def texts(self, block: Block, *names: str) -> dict[str, Any]:
+        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
+
+    def plain_columns(self, block: Block, besides: Collection[str] = ()) -> dict[str, Any]:
+        """Return every column of text or numbers that was found, as its declaration says.
+
+        Times, positions and cells are left to the caller, as are the names in `besides`.
+        """
+        values: dict[str, Any] = {}
+        for column in self.columns:
+            if column.name in besides:
+                continue
+            if column.kind in (Kind.ID, Kind.LABEL):
+                values |= self.texts(block, column.name)
+            elif column.kind in (Kind.NUMBER, Kind.AMOUNT):
+                values[column.name] = self.numbers(block, column.name)
+        if "width_m" in values:
+            self._check_widths(block, values)
+        return values
+
+    def _check_widths(self, block: Block, values: Mapping[str, Any]) -> None:
         place, unit = self.found["width_m"][0], self.unit("width_m").name
-        widths = self.size(block, "width_m")
+        widths = values["width_m"]
+        gears = [values[name] for name in ("gear", "metier") if name in values]
         most = np.full(len(block), MAX_WIDTH_M)
         for gear in gears:
             trawls = np.array([*(bool(_TRAWL.match(name)) for name in gear.categories), False])
@@ -257,44 +285,19 @@ class Layout:
             f"is not a likely gear width in {unit}. Correct it, or set {self.key}.units = "
             f'{{ width = "{"km" if unit == "m" else "m"}" }}.',
         )
-        return widths
-
-    def texts(self, block: Block, *names: str) -> dict[str, Any]:
-        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
-
-    def amounts(self, block: Block, *names: str, missing: Collection[str] = ()) -> dict[str, Any]:
-        """Return the columns found among `names`, which hold numbers that are never negative."""
-        return {
-            name: self.amount(block, name, self.found[name][0], missing)
-            for name in names
-            if name in self.found
-        }
-
-    def gear_columns(self, block: Block, missing: Collection[str] = ()) -> dict[str, Any]:
-        """Return those found of gear, métier, width, power and length."""
-        columns = self.texts(block, "gear", "metier")
-        if "width_m" in self.found:
-            columns["width_m"] = self._widths(block, list(columns.values()))
-        sizes = [name for name in ("kw", "length_m") if name in self.found]
-        return columns | {name: self.size(block, name, missing) for name in sizes}
 
 
 def _lay_out_table(
     source: Source,
     key: str,
     table: Table,
-    aliases: Aliases,
     check: Callable[[Layout, Problems], Layout],
 ) -> Layout:
     problems = Problems()
-    found = table.columns.find(aliases, problems, source.columns, f"{key}.columns")
-    filters = tuple(
-        (place, values)
-        for heading, values in source.where.items()
-        for place in table.columns.named([heading], f"{key}.where", problems)
-    )
+    found = table.columns.find(source.COLUMNS, problems, source.columns, f"{key}.columns")
+    filters = conditions_on(table, source.where, key, problems)
     layout = check(Layout(source, key, table, found, filters).without_size_classes(), problems)
-    for name in (name for name in layout.found if name in units.OF_COLUMN):
+    for name in layout.found:
         with problems.gather():
             layout.unit(name)
     problems.raise_any()
@@ -304,7 +307,6 @@ def _lay_out_table(
 def lay_out(
     source: Source,
     key: str,
-    aliases: Aliases,
     check: Callable[[Layout, Problems], Layout],
     paths: Sequence[Path] | None = None,
 ) -> list[Layout]:
@@ -313,19 +315,20 @@ def lay_out(
     `check` adds the problems that are particular to the kind of source.
     """
     problems, layouts = Problems(), []
-    for name, headings in source.columns.items():
-        if len(headings) > (most := _MOST_COLUMNS.get(name.rpartition("_")[2], 1)):
+    for column in source.COLUMNS:
+        named, most = len(source.columns.get(column.name, ())), column.kind.most_headings
+        if named > most:
             problems.add(
-                f"{key}.columns.{name}: names {len(headings)} columns; name at most {most}."
+                f"{key}.columns.{column.name}: names {named} columns; name at most {most}."
             )
-    known = known_keys(aliases, source.where, *source.columns.values())
+    known = known_keys(source.COLUMNS, source.where, *source.columns.values())
     for path in source.path if paths is None else paths:
         with problems.gather():
             sound: list[Layout] = []
             tables = open_tables(path, known, source.sheet, source.decimal)
             for table in tables:
                 with problems.gather():
-                    sound.append(_lay_out_table(source, key, table, aliases, check))
+                    sound.append(_lay_out_table(source, key, table, check))
             layouts += sound
             if 0 < len(sound) < len(tables):
                 problems.add(

@@ -8,48 +8,64 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from geotrawl.core.columns import Kind
 from geotrawl.core.errors import Problems
 from geotrawl.core.frames import NO_TIME
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.tables.numbers import try_numbers
 from geotrawl.io.tables.table import Block
-from geotrawl.io.values import vocabulary
 from geotrawl.io.values.positions import to_western
 from geotrawl.io.values.rectangles import boxes_of, read_rectangles
 from geotrawl.io.values.times import DAY, read_days
-from geotrawl.sources.catch import CatchReader, SpeciesCatch
-from geotrawl.sources.intake import Intake
-from geotrawl.sources.layout import WITHHELD, Layout, lay_out
+from geotrawl.sources.catch import CATCH_COLUMNS, CatchReader, SpeciesCatch, by_species_columns
+from geotrawl.sources.columns import ENDS, LOGBOOKS
+from geotrawl.sources.intake import SIDES, Intake
+from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.plausibility import Rates, check_logged_hours
-from geotrawl.sources.records import LOG_EVENTS
 from geotrawl.sources.settings import LogbookSource
 from geotrawl.sources.species_rows import ROW_COLUMNS, Records
 from geotrawl.sources.trip_times import DATES_ONLY, share_days, whole_days
 from geotrawl.sources.unread import note_columns
 
-_TIMES = ("departure", "arrival", "start_time", "end_time")
+_TIMES = tuple(column.name for column in LOGBOOKS if column.kind is Kind.TIME)
 _REPEAT_KEY = ("vessel", "country", "event", "catch_date")
-_SAME_EVENT: tuple[str, ...] = (
+_SAME_EVENT = (
     *_REPEAT_KEY,
     *_TIMES,
-    "trip",
-    "gear",
-    "metier",
-    "rectangle",
-    "mesh_mm",
+    *("trip", "gear", "metier", "rectangle", "mesh_mm"),
+    *(column.name for column in ENDS),
 )
-_SAME_EVENT += ("start_lon", "start_lat", "end_lon", "end_lat")
+
+TAKEN_AS_UTC = Note(
+    "logbook-times-utc",
+    "assumed",
+    "{key}: logbook times without an offset are taken as UTC. If they are local, set time_zone "
+    "(logbook_time_zone beside pings).",
+    public=("key",),
+)
+CLOCK_CHANGES = Note(
+    "logbook-clock-changes",
+    "warning",
+    "{key}: {n:,} local times are skipped or repeated at a clock change, and count as unreadable.",
+    public=("key",),
+)
+NOT_RECTANGLES = Note(
+    "logbook-not-rectangles",
+    "warning",
+    "{key}: {n:,} log events name something that is not an ICES rectangle ({texts:list 5}), and "
+    "count as having none.",
+    public=("key",),
+)
 
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
-    layout.require(["vessel", "departure", "arrival"], problems)
+    layout.require(layout.required(), problems)
     return layout
 
 
 def logbook_layouts(source: LogbookSource, key: str) -> list[Layout]:
-    return lay_out(source, key, vocabulary.LOGBOOKS, _check_headings)
+    return lay_out(source, key, _check_headings)
 
 
 def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDArray]:
@@ -91,21 +107,15 @@ def _rectangles(
     )
     strays.update(block.text(place)[invalid].tolist())
     whole = pd.Categorical(np.array([*(code[:4] for code in codes.categories), None])[codes.codes])
-    box = dict(zip(("west", "south", "east", "north"), boxes_of(whole).T, strict=True))
+    box = dict(zip(SIDES, boxes_of(whole).T, strict=True))
     return {"rectangle": whole, **box}
 
 
 def _report(source: LogbookSource, name: str, ledger: Ledger, faults: Counter[str]) -> None:
     if source.time_zone is None:
-        ledger.assume(
-            f"{name}: logbook times without an offset are taken as UTC. If they are local, set "
-            "time_zone (logbook_time_zone beside pings)."
-        )
+        ledger.say(TAKEN_AS_UTC, key=name)
     if faults["clock change"]:
-        ledger.warn(
-            f"{name}: {faults['clock change']:,} local times are skipped or repeated at a clock "
-            "change, and count as unreadable."
-        )
+        ledger.say(CLOCK_CHANGES, key=name, n=faults["clock change"])
 
 
 def read_logbooks(
@@ -115,23 +125,27 @@ def read_logbooks(
     bounds: Bounds | None = None,
     by_species: SpeciesCatch | None = None,
 ) -> pd.DataFrame:
-    """Return the log events as `records.LOG_EVENTS`, and add their catch to `by_species`.
+    """Return the log events, each with a `record` number, and add their catch to `by_species`.
+
+    `catch_date` is 00:00 of the day as written, whatever the time zone. `start_time`, `end_time`
+    and the positions are a logged haul's. `rectangle` is a valid four-character code with its box,
+    or missing. The catch is summed over species.
 
     `bounds` can settle a mangled rectangle.
     """
-    intake = Intake(source, name, ledger, LOG_EVENTS | ROW_COLUMNS | DATES_ONLY)
+    dtypes = dict.fromkeys(SIDES, "float64") | ROW_COLUMNS | DATES_ONLY
+    intake = Intake(source, name, ledger, dtypes, besides=["division"])
     layouts = logbook_layouts(source, name)
-    note_columns(layouts, ledger, lambda layout: CatchReader(layout, ledger, None).read_as)
+    note_columns(layouts, ledger, by_species_columns, "by species")
     faults: Counter[str] = Counter()
     strays: Counter[str] = Counter()
     for undated in layouts:
-        layout = undated.with_date_order([*_TIMES, "catch_date"])
+        layout = undated.with_date_order()
         catch = CatchReader(layout, ledger, by_species)
         for number, whole in enumerate(layout.blocks(more=catch.places)):
             block = intake.select(layout, whole, catch.weights)
-            columns = layout.texts(block, "vessel", "country", "trip", "event")
-            columns |= _times(layout, block, faults) | layout.gear_columns(block, WITHHELD)
-            columns |= layout.amounts(block, "hours") | _haul_ends(layout, block)
+            columns = layout.plain_columns(block, besides=(*CATCH_COLUMNS, "mesh_mm"))
+            columns |= _times(layout, block, faults) | _haul_ends(layout, block)
             columns |= catch.read(block, intake.records)
             for end in ("departure", "arrival") if number == 0 else ():
                 layout.check_times(block, end, columns[end])
@@ -145,10 +159,7 @@ def read_logbooks(
             intake.add(layout.table.file, block.line, columns, len(block))
     _report(source, name, ledger, faults)
     if strays:
-        ledger.warn(
-            f"{name}: {strays.total():,} log events name something that is not an ICES rectangle "
-            f"({listing(strays, 5)}), and count as having none."
-        )
+        ledger.say(NOT_RECTANGLES, key=name, n=strays.total(), texts=strays)
     intake.refuse_empty()
     rows = intake.take()
     share_days(rows, name, ledger)

@@ -6,16 +6,44 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.core.frames import NO_TIME
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
-from geotrawl.io.tables.numbers import numbers
+from geotrawl.core.wording import series
 from geotrawl.io.tables.table import Block
-from geotrawl.io.values import cells, times
-from geotrawl.sources.layout import WITHHELD, Layout
+from geotrawl.io.values import times
+from geotrawl.sources.layout import Layout
 
 _DATE = r"(\d{4}-\d\d-\d\d)(?:[T ][\d:.]+Z?)?"
 _RANGE = re.compile(rf"{_DATE} ?(?:,|/|to|-|–) ?{_DATE}", re.ASCII)
 _YEAR_DAYS = 365.25
+
+ODD_RANGE = Note(
+    "date-range-not-years",
+    "warning",
+    "{key}: the effort from {first} to {last} counts in {years}, though it spans {days:,} days. "
+    "Figures for a year hold {days_a_year:.0f} days of fishing, unless other rows hold the rest.",
+    public=("key",),
+)
+RANGE_BOOKED = Note(
+    "date-range-booked",
+    "assumed",
+    "{key}: the effort from {first} to {last} counts in {years}.",
+    public=("key",),
+)
+YEAR_UNUSED = Note(
+    "source-year-unused",
+    "warning",
+    "{key}: the file has years of its own, so year = {year} is not used. To keep only some years, "
+    "set region.years.",
+    public=("key", "year"),
+)
+INCOMPLETE_YEARS = Note(
+    "incomplete-years",
+    "warning",
+    "{key}: the dates run only from {first} to {last}, so the figures for {years} hold part of a "
+    "year's fishing, unless the fleet was idle for the rest.",
+    public=("key",),
+)
 
 
 def _range(first: str, last: str, key: str, ledger: Ledger) -> tuple[float, float, float]:
@@ -33,23 +61,21 @@ def _range(first: str, last: str, key: str, ledger: Ledger) -> tuple[float, floa
     # The last date may be the day after the range, as in Global Fishing Watch's.
     within = str(start)[:7] == str(max(end - 1, start))[:7]
     if not within:
-        span = f"{key}: the effort from {first} to {last}"
-        booked = f"{year}" if count == 1 else f"{year} to {year + count - 1} in equal parts"
+        template = "{first}" if count == 1 else "{first} to {last} in equal parts"
+        years = words(template, first=year, last=year + count - 1)
+        fields = {"key": key, "first": first, "last": last, "years": years}
         if abs(days / count / _YEAR_DAYS - 1) > 0.05:
-            ledger.warn(
-                f"{span} counts in {booked}, though it spans {days:,} days. Figures for a year "
-                f"hold {days / count:.0f} days of fishing, unless other rows hold the rest."
-            )
+            ledger.say(ODD_RANGE, days=days, days_a_year=days / count, **fields)
         elif count > 1 or first[5:] != "01-01":
-            ledger.assume(f"{span} counts in {booked}.")
+            ledger.say(RANGE_BOOKED, **fields)
     return year, month + 1 if within else np.nan, count
 
 
 def _period(text: str, key: str, ledger: Ledger) -> tuple[float, float, float]:
-    if parts := re.fullmatch(r"(\d{4})(?:-(\d\d?)|[.,]0+)?", text):
-        return float(parts[1]), float(parts[2] or "nan"), 1
-    if parts := _RANGE.fullmatch(text):
-        return _range(parts[1], parts[2], key, ledger)
+    if match := re.fullmatch(r"(\d{4})(?:-(\d\d?)|[.,]0+)?", text):
+        return float(match[1]), float(match[2] or "nan"), 1
+    if match := _RANGE.fullmatch(text):
+        return _range(match[1], match[2], key, ledger)
     return np.nan, np.nan, 1
 
 
@@ -79,19 +105,16 @@ def read_periods(
         years, month, count = _dates(layout, block, ledger)
     if "year" in found:
         place = found["year"][0]
-        years = numbers(block, place, (FIRST_YEAR, LAST_YEAR), missing=cells.TOTAL_WORDS)
+        years = layout.numbers(block, "year")
         block.refuse(years % 1 > 0, place, "is not a whole year. Correct it.")
     if "month" in found:
-        month = np.floor(numbers(block, found["month"][0], (1, 12), missing=WITHHELD))
+        month = np.floor(layout.numbers(block, "month"))
     if year is not None and (np.isfinite(years) & (years != year)).any():
-        ledger.warn(
-            f"{layout.key}: the file has years of its own, so year = {year} is not used. To keep "
-            "only some years, set region.years."
-        )
+        ledger.say(YEAR_UNUSED, key=layout.key, year=year)
     return {"year": years, "month": month}, count
 
 
-def note_part_years(months: set[int], key: str, ledger: Ledger) -> None:
+def note_incomplete_years(months: set[int], key: str, ledger: Ledger) -> None:
     """Warn if dated rows begin late in their first year or end early in their last.
 
     `months` are counted from January of the year 0.
@@ -99,10 +122,8 @@ def note_part_years(months: set[int], key: str, ledger: Ledger) -> None:
     if not months:
         return
     first, last = min(months), max(months)
-    parts = sorted({month // 12 for month, edge in ((first, 0), (last, 11)) if month % 12 != edge})
-    if parts:
-        ledger.warn(
-            f"{key}: the dates run only from {first // 12}-{first % 12 + 1:02} to {last // 12}-"
-            f"{last % 12 + 1:02}, so the figures for {' and '.join(map(str, parts))} hold part of "
-            "a year's fishing, unless the fleet was idle for the rest."
-        )
+    incomplete = {month // 12 for month, edge in ((first, 0), (last, 11)) if month % 12 != edge}
+    if incomplete:
+        start, end = (f"{month // 12}-{month % 12 + 1:02}" for month in (first, last))
+        years = series([str(year) for year in sorted(incomplete)])
+        ledger.say(INCOMPLETE_YEARS, key=key, first=start, last=end, years=years)

@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import NO_TIME
-from geotrawl.core.notes import READ, Ledger, Remark
+from geotrawl.core.notes import READ, Ledger, Note, Remark
 from geotrawl.core.wording import listing
 from geotrawl.io.tables import stacks
 from geotrawl.io.tables.headings import heading_key, split_unit
 from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block, Span
 from geotrawl.io.tables.vectors import VectorTable
-from geotrawl.io.values import vocabulary
 from geotrawl.io.values.positions import check_globe, to_western
 from geotrawl.sources import fishing_labels, plausibility
-from geotrawl.sources.intake import NOT_WANTED, RAGGED, warn_of_ragged
-from geotrawl.sources.layout import NINES, Layout, lay_out
+from geotrawl.sources.columns import NINES
+from geotrawl.sources.intake import NOT_WANTED, RAGGED, RAGGED_ROWS
+from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.records import Pings
 from geotrawl.sources.settings import PingSource
 from geotrawl.sources.unread import note_columns
@@ -35,14 +35,22 @@ FISHING_SHIP_CODES = (30, 1001)
 """AIS's own code, and that of the US Coast Guard in older MarineCadastre files."""
 FISHING_SHIP_TYPES = ("fishing", *(f"{n}{end}" for n in FISHING_SHIP_CODES for end in ("", ".0")))
 
-_NUMERIC = ("lon", "lat", "speed", "heading", "width_m", "kw", "length_m")
+_READ_APART = ("speed", "heading", "fishing", "station", "ship_type")
 _ENDINGS = re.compile(r"(?i)(\.[a-z]+)?(\.(gz|bz2|xz|zst))?$")
 _AIS_HEADINGS = {"mmsi", "sog", "cog", "ssvid"}
+
+OTHER_SHIPS = Note(
+    "pings-of-other-ships",
+    "warning",
+    "{key}: holds ships that are not fishing vessels, whose slow steaming can pass for fishing. "
+    'To leave them out, set where = {{ "{heading}" = {value} }}.',
+    public=("key", "heading", "value"),
+)
 
 
 @dataclass(frozen=True)
 class PingPiece:
-    """A part of a file of pings that a task can read, wherever the file is within reach."""
+    """A stretch of a file of pings that a task can read, wherever the file is within reach."""
 
     name: str
     layout: Layout
@@ -64,15 +72,15 @@ class PingPiece:
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
     table = layout.table
     points = isinstance(table, VectorTable) and (table.geometry_type or "").startswith("Point")
-    needed, or_else = ["time"] + ["lon", "lat"] * (not points), ""
+    supplied, or_else = ["lon", "lat"] if points else [], ""
     if getattr(layout.source, "vessel_per_file", False):
         if "vessel" in layout.mapped:
             problems.add(f"{layout.key}: set either vessel_per_file or columns.vessel, not both.")
         layout = replace(layout, found={n: at for n, at in layout.found.items() if n != "vessel"})
+        supplied.append("vessel")
     elif "vessel" not in layout.found:
-        needed.insert(0, "vessel")
         or_else = f" If each file is one vessel's track, set {layout.key}.vessel_per_file = true."
-    layout.require(needed, problems, or_else)
+    layout.require(layout.required(besides=supplied), problems, or_else)
     if not _is_ais(layout):
         layout = fishing_labels.with_status(layout)
     if getattr(layout.source, "fishing_values", None):
@@ -86,7 +94,7 @@ def _stacks(source: PingSource, key: str) -> list[list[Layout]]:
 
     def layouts(paths: Sequence[Path]) -> list[Layout]:
         with problems.gather():
-            return lay_out(source, key, vocabulary.PINGS, _check_headings, paths)
+            return lay_out(source, key, _check_headings, paths)
         return []
 
     for first, *others in stacks.alike(source.path):
@@ -104,7 +112,7 @@ def ping_layouts(source: PingSource, key: str) -> list[Layout]:
 
 
 def _pieces(name: str, layout: Layout, vessel: str | None = None) -> list[PingPiece]:
-    dated, spans = layout.with_date_order(["time"]), layout.table.spans()
+    dated, spans = layout.with_date_order(), layout.table.spans()
     return [PingPiece(name, dated, at, n == 0, vessel) for n, at in enumerate(spans)]
 
 
@@ -116,7 +124,7 @@ def ping_pieces(source: PingSource, name: str, together: bool = False) -> list[P
     if together and not source.vessel_per_file:
         runs = _stacks(source, name)
     else:
-        runs = [[each] for each in lay_out(source, name, vocabulary.PINGS, _check_headings)]
+        runs = [[each] for each in lay_out(source, name, _check_headings)]
     pieces, problems, layouts = list[PingPiece](), Problems(), list(chain(*runs))
     vessels = _file_names(layouts) if source.vessel_per_file else [None] * len(runs)
     for run, vessel in zip(runs, vessels, strict=True):
@@ -217,7 +225,7 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     time, unusable = layout.times(block, "time")
     block, time = _set_aside(block, unusable, CLOCK_CHANGE, dropped), time[~unusable]
     lon, lat = _positions(layout, block)
-    columns = layout.texts(block, "vessel", "trip", "country") | layout.gear_columns(block)
+    columns = layout.plain_columns(block, besides=_READ_APART)
     if piece.vessel is not None:
         columns["vessel"] = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [piece.vessel])
     unknown = {}
@@ -243,10 +251,8 @@ def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None
         place = layout.found["ship_type"][0]
         if not is_one_of(block, place, (*FISHING_SHIP_TYPES, "", "undefined")).all():
             value = '"Fishing"' if "station" in layout.found else list(FISHING_SHIP_CODES)
-            ledger.warn(
-                f"{piece.name}: holds ships that are not fishing vessels, whose slow steaming can "
-                "pass for fishing. To leave them out, set where = "
-                f'{{ "{layout.heading("ship_type")}" = {value} }}.'
+            ledger.say(
+                OTHER_SHIPS, key=piece.name, heading=layout.heading("ship_type"), value=value
             )
 
 
@@ -258,24 +264,26 @@ def read_pings(piece: PingPiece, ledger: Ledger) -> Iterator[Pings]:
         yield from found
         return
     for each in _one_by_one(piece) if piece.stack else [piece]:
-        yield from _read(each, each.layout.blocks(_NUMERIC, each.span), ledger)
+        yield from _read(each, each.layout.blocks(each.layout.numeric, each.span), ledger)
 
 
 def _together(piece: PingPiece, ledger: Ledger) -> list[Pings]:
-    """Return nothing if there is anything to say, since only one file at a time can be named."""
+    """Read a stack of files as one table, or return nothing if they must be read one by one.
+
+    An error must name its own file and line, which a stack cannot. The notes name only the source.
+    """
     table, own = piece.layout.table, Ledger()
     stack = stacks.Stack(
         **{f.name: getattr(table, f.name) for f in fields(table)}, paths=piece.stack
     )
     try:
-        blocks = list(replace(piece.layout, table=stack).blocks(_NUMERIC))
-        dated = replace(piece, layout=piece.layout.with_date_order(["time"], blocks))
+        blocks = list(replace(piece.layout, table=stack).blocks(piece.layout.numeric))
+        dated = replace(piece, layout=piece.layout.with_date_order(blocks))
         found = list(_read(dated, blocks, own))
     except InputError:
         return []
-    named = any(table.short_name in note.text for note in own.notes)
     # A file with a date order of its own has no times here.
-    if named or any((pings.time == NO_TIME).any() for pings in found):
+    if any((pings.time == NO_TIME).any() for pings in found):
         return []
     ledger.merge(own)
     return found
@@ -284,7 +292,7 @@ def _together(piece: PingPiece, ledger: Ledger) -> list[Pings]:
 def _one_by_one(piece: PingPiece) -> Iterator[PingPiece]:
     source, key = piece.layout.source, piece.layout.key
     for path in piece.stack:
-        for layout in lay_out(source, key, vocabulary.PINGS, _check_headings, [path]):
+        for layout in lay_out(source, key, _check_headings, [path]):
             yield from _pieces(piece.name, layout)
 
 
@@ -297,6 +305,6 @@ def _read(piece: PingPiece, blocks: Iterable[Block], ledger: Ledger) -> Iterator
         for reason, lines in pings.dropped.items():
             ledger.count(piece.name, reason, len(lines))
         if len(block.ragged):
-            warn_of_ragged(ledger, piece.name)
+            ledger.say(RAGGED_ROWS, key=piece.name)
         _warn_of_other_ships(piece, block, ledger)
         yield pings

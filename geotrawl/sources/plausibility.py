@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.frames import NO_TIME, codes, texts
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
 from geotrawl.grid.geodesy import (
     KM_PER_NAUTICAL_MILE,
     distance_km,
@@ -23,13 +23,73 @@ from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.records import Pings
 
+_SWAPPED = "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
 _SAMPLE = 30_000
 _FEWEST = 30
-_AMOUNTS = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
+_CHECKED_FOR_NINES = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
 _NINES = [10**digits - 1 for digits in range(3, 10)]
 _SLOWEST_TOW_KN = 0.3
 _KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
 """Beyond these, a whole fleet's mean is more likely in other units than true."""
+
+AXES_SWAPPED = Note(
+    "axes-maybe-swapped",
+    "warning",
+    "{key}: the positions lie " + _SWAPPED + ". Check {key}.columns.",
+    public=("key",),
+)
+SPEED_UNIT = Note(
+    "speed-unit-unlikely",
+    "warning",
+    "{key}: the speeds in '{heading}' are {sign}, so their unit may be wrong. {key}.units.speed "
+    'can be "kn", "km/h", "m/s" or "0.1 kn".',
+    public=("key", "heading"),
+)
+HEADING_UNIT = Note(
+    "heading-unit-unlikely",
+    "warning",
+    "{key}: the headings in '{heading}' do not span 0–360°, so their unit may be wrong. "
+    '{key}.units.heading can be "degrees", "radians" or "0.1 degrees".',
+    public=("key", "heading"),
+)
+LIKELY_CODE = Note(
+    "amount-like-a-code",
+    "warning",
+    "{key}: {value:.0f} in '{heading}' is far above all other values, as in {place}. It is used "
+    "as it stands; if it means not known, leave it empty.",
+    public=("key", "heading"),
+)
+SLOW_TOWS = Note(
+    "tows-too-slow",
+    "warning",
+    "{key}: the tows' lengths and durations imply {knots:.2g} kn, which is too slow for a trawl. "
+    'Check the times, and the unit of the durations{column}: {key}.units.hours can be "h", "min" '
+    'or "s".',
+    public=("key",),
+)
+HOURS_EXCEED_TRIP = Note(
+    "logged-hours-exceed-trip",
+    "warning",
+    "{key}: {n:,} log events have more hours than their whole trip, so the unit may be wrong. The "
+    'block\'s units.hours can be "h", "min" or "s".',
+    public=("key",),
+)
+CATCH_RATE = Note(
+    "catch-rate-unlikely",
+    "warning",
+    "{key}: bottom trawls land {rate:,.3g} kg an hour on average, so a unit may be wrong. The "
+    'block\'s units.landings can be "kg", "t", "g" or "lb", and units.hours "h", "min", "s" or '
+    '"days".',
+    public=("key",),
+)
+PRICE = Note(
+    "price-unlikely",
+    "warning",
+    "{key}: the landings fetch {price:,.3g} EUR a kg on average, so a unit may be wrong. The "
+    'block\'s units.landings can be "kg", "t", "g" or "lb", and units.value "eur", "keur" or '
+    '"meur".',
+    public=("key",),
+)
 
 
 def check_axes(
@@ -49,17 +109,14 @@ def check_axes(
     suspect = (lon > 48) & (lon < 68) & (lat > -30) & (lat < 12)
     if suspect.sum() <= 0.95 * known.sum() or not set(names) <= set(layout.found):
         return
-    doubt = (
-        "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
-    )
     if all(name in layout.source.columns for name in names):
-        ledger.warn(f"{layout.key}: the positions lie {doubt}. Check {layout.key}.columns.")
+        ledger.say(AXES_SWAPPED, key=layout.key)
         return
     mapping = ", ".join(f'{name} = "{layout.heading(name)}"' for name in names)
     block.refuse(
         suspect,
         layout.found[names[1]][0],
-        f"is {doubt}. Exchange the two headings, or confirm them with {layout.key}.columns = "
+        f"is {_SWAPPED}. Exchange the two headings, or confirm them with {layout.key}.columns = "
         f"{{ {mapping} }}.",
     )
 
@@ -89,20 +146,13 @@ def _check_speeds(layout: Layout, pings: Pings, speed: NDArray, ledger: Ledger) 
         sign = "mostly above 16 knots"
     else:
         return
-    ledger.warn(
-        f"{layout.key}: the speeds in '{layout.heading('speed')}' are {sign}, so their unit may be "
-        f'wrong. {layout.key}.units.speed can be "kn", "km/h", "m/s" or "0.1 kn".'
-    )
+    ledger.say(SPEED_UNIT, key=layout.key, heading=layout.heading("speed"), sign=words(sign))
 
 
 def _check_headings(layout: Layout, heading: NDArray[np.float64], ledger: Ledger) -> None:
     seen = np.unique(heading[:_SAMPLE][heading[:_SAMPLE] > 0])
     if len(seen) >= 10 and (seen[-1] < 6.3 or np.mean(seen > 360.5) > 0.3):
-        ledger.warn(
-            f"{layout.key}: the headings in '{layout.heading('heading')}' do not span 0–360°, so "
-            f'their unit may be wrong. {layout.key}.units.heading can be "degrees", "radians" or '
-            '"0.1 degrees".'
-        )
+        ledger.say(HEADING_UNIT, key=layout.key, heading=layout.heading("heading"))
 
 
 def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> None:
@@ -134,14 +184,16 @@ def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> N
 
 def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:
     """Warn of an amount such as 9999 that towers over all others, and so is likely a code."""
-    for name in (name for name in _AMOUNTS if name in layout.found):
+    for name in (name for name in _CHECKED_FOR_NINES if name in layout.found):
         values = try_numbers(block, layout.found[name][0], small=True)[0]
         most = np.nanmax(values, initial=0)
         if most in _NINES and 0 < values[values < most].max(initial=0) < most / 10:
-            ledger.warn(
-                f"{layout.key}: {most:.0f} in '{layout.heading(name)}' is far above all other "
-                f"values, as in {block.where(int((values == most).argmax()))}. It is used as it "
-                "stands; if it means not known, leave it empty."
+            ledger.say(
+                LIKELY_CODE,
+                key=layout.key,
+                value=most,
+                heading=layout.heading(name),
+                place=block.where(int((values == most).argmax())),
             )
 
 
@@ -163,12 +215,10 @@ def check_tow_speeds(layout: Layout, legs: pd.DataFrame, ledger: Ledger) -> None
     miles = distance_km(*(end[usable] for end in ends)) / KM_PER_NAUTICAL_MILE
     knots = (miles / legs["hours"].to_numpy()[usable])[miles > 0]
     if len(knots) and np.median(knots) < _SLOWEST_TOW_KN:
-        stated = f" in '{layout.heading('hours')}'" if "hours" in layout.found else ""
-        ledger.warn(
-            f"{layout.key}: the tows' lengths and durations imply {np.median(knots):.2g} kn, which "
-            f"is too slow for a trawl. Check the times, and the unit of the durations{stated}: "
-            f'{layout.key}.units.hours can be "h", "min" or "s".'
-        )
+        column = NO_WORDS
+        if "hours" in layout.found:
+            column = words(" in '{heading}'", ["heading"], heading=layout.heading("hours"))
+        ledger.say(SLOW_TOWS, key=layout.key, knots=np.median(knots), column=column)
 
 
 def check_logged_hours(layout: Layout, events: pd.DataFrame, ledger: Ledger) -> None:
@@ -177,10 +227,7 @@ def check_logged_hours(layout: Layout, events: pd.DataFrame, ledger: Ledger) -> 
     logged = events.loc[timed & (events["hours"] > 0), ["hours", "departure", "arrival"]]
     too_long = logged["hours"] * 3600 > 1.5 * (logged["arrival"] - logged["departure"])
     if 2 * too_long.sum() > len(logged):
-        ledger.warn(
-            f"{layout.key}: {too_long.sum():,} log events have more hours than their whole trip, "
-            'so the unit may be wrong. The block\'s units.hours can be "h", "min" or "s".'
-        )
+        ledger.say(HOURS_EXCEED_TRIP, key=layout.key, n=too_long.sum())
 
 
 @dataclass
@@ -198,14 +245,6 @@ class Rates:
     def check(self, key: str, ledger: Ledger) -> None:
         kg, hours, eur, priced_kg = self.sums
         if hours and not _KG_AN_HOUR[0] <= kg / hours <= _KG_AN_HOUR[1]:
-            ledger.warn(
-                f"{key}: bottom trawls land {kg / hours:,.3g} kg an hour on average, so a unit may "
-                'be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
-                'units.hours "h", "min", "s" or "days".'
-            )
+            ledger.say(CATCH_RATE, key=key, rate=kg / hours)
         elif priced_kg and not _EUR_A_KG[0] <= eur / priced_kg <= _EUR_A_KG[1]:
-            ledger.warn(
-                f"{key}: the landings fetch {eur / priced_kg:,.3g} EUR a kg on average, so a unit "
-                'may be wrong. The block\'s units.landings can be "kg", "t", "g" or "lb", and '
-                'units.value "eur", "keur" or "meur".'
-            )
+            ledger.say(PRICE, key=key, price=eur / priced_kg)

@@ -5,28 +5,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import FIRST_TIME, NO_TIME
-from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.core.settings import FIRST_YEAR
 from geotrawl.io.tables.formats import open_table
-from geotrawl.io.tables.headings import Aliases, ColumnPlaces, known_keys, split_unit
-from geotrawl.io.tables.numbers import numbers
+from geotrawl.io.tables.headings import ColumnPlaces, heading_key, known_keys, split_unit
+from geotrawl.io.tables.numbers import checked_numbers
 from geotrawl.io.tables.table import Block
-from geotrawl.io.values import times, vocabulary
+from geotrawl.io.values import times
+from geotrawl.io.whole_tables import wrong_unit
+from geotrawl.sources.columns import REGISTERED, REGISTERED_ID, YEAR
 from geotrawl.sources.records import REGISTER
 
 KEY = "tracks.vessel_register"
 
-_IDS = (*vocabulary.VESSEL, "ircs", "call_sign")
-_COLUMNS: Aliases = {
-    "gear": (*vocabulary.PINGS["gear"], "main_gear", "Main fishing gear"),
-    "kw": (*vocabulary.PINGS["kw"], "power", "engine_power_kw", "Power of main engine"),
-    "length_m": (*vocabulary.PINGS["length_m"], "length_overall"),
-    "country": (*vocabulary.COUNTRY, "flag", "Country of Registration"),
-    "since": ("since", "valid_from", "start_date", "Event Start Date"),
-    "year": ("year",),
-}
-_SIZES = {"kw": ("kw", 50_000), "length_m": ("m", 300)}
+_DATING = ("since", "year")
 
 
 def _texts(block: Block, place: int) -> np.ndarray:
@@ -44,9 +38,21 @@ def _since(block: Block, found: ColumnPlaces) -> np.ndarray:
         return np.maximum(since, FIRST_TIME)
     year = np.full(len(block), np.nan)
     for place in found.get("year", ()):
-        year = numbers(block, place, (FIRST_YEAR, LAST_YEAR))
+        year = checked_numbers(block, place, YEAR)
     years = np.nan_to_num(year, nan=FIRST_YEAR).astype(np.int64) - 1970
     return years.astype("datetime64[Y]").astype("datetime64[s]").astype(np.int64)
+
+
+def _values(block: Block, found: ColumnPlaces, column: Column) -> np.ndarray | str | float:
+    if column.name not in found:
+        return "" if column.kind.is_text else np.nan
+    (place,) = found[column.name]
+    if column.kind.is_text:
+        return _texts(block, place)
+    unit = heading_key(column.unit or "")
+    if unit and split_unit(block.table.headings[place])[1] not in ("", unit):
+        raise InputError(wrong_unit(block.table, place, column.name, unit, KEY))
+    return checked_numbers(block, place, column)
 
 
 def read_register(path: Path | None) -> pd.DataFrame | None:
@@ -56,10 +62,14 @@ def read_register(path: Path | None) -> pd.DataFrame | None:
     """
     if path is None:
         return None
-    table, problems = open_table(path, known_keys(_COLUMNS, _IDS)), Problems()
-    found = table.columns.find(_COLUMNS, problems)
-    ids = list(dict.fromkeys(place for name in _IDS for place in table.columns.places(name)))
-    if not ids or not set(found) - {"since", "year"}:
+    table, problems = open_table(path, known_keys([*REGISTERED, REGISTERED_ID])), Problems()
+    found = table.columns.find(REGISTERED, problems)
+    ids = list(
+        dict.fromkeys(
+            place for id_ in REGISTERED_ID.headings for place in table.columns.places(id_)
+        )
+    )
+    if not ids or not set(found) - set(_DATING):
         problems.add(
             f"{table.file}: {KEY} needs a column vessel, and any of gear, length_m, kw and "
             f"country. Its columns are: {table.columns.listing()}."
@@ -68,18 +78,9 @@ def read_register(path: Path | None) -> pd.DataFrame | None:
     block = table.whole(range(len(table.headings)))
     block.refuse_ragged()
     facts: dict[str, object] = {"since": _since(block, found), "row": np.arange(len(block))}
-    for name in ("gear", "country"):
-        facts[name] = _texts(block, found[name][0]) if name in found else ""
-    for name, (unit, most) in _SIZES.items():
-        facts[name] = np.nan
-        for place in found.get(name, ()):
-            if split_unit(table.headings[place])[1] not in ("", unit):
-                raise InputError(
-                    f"{table.file}, column '{table.headings[place]}': {KEY} needs {name} in "
-                    f"{unit}. Convert the column."
-                )
-            sizes = numbers(block, place, (0, most))
-            facts[name] = np.where(sizes > 0, sizes, np.nan)
+    for column in REGISTERED:
+        if column.name not in _DATING:
+            facts[column.name] = _values(block, found, column)
     rows = pd.concat(pd.DataFrame({"vessel": _texts(block, place), **facts}) for place in ids)
     rows = rows[rows["vessel"] != ""].drop_duplicates(list(REGISTER))
     if rows.empty:

@@ -5,14 +5,20 @@ from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
 
-from geotrawl.core.settings import FileBoxOrAll, InputPaths, Positive, Settings, Values, Year
+from geotrawl.core.columns import Column
+from geotrawl.core.settings import (
+    FileBoxOrAll,
+    InputPaths,
+    Positive,
+    Settings,
+    Values,
+    Year,
+    as_list,
+)
 from geotrawl.core.wording import suggest
+from geotrawl.sources.columns import GRIDDED, LOGBOOKS, PINGS, TOWS
 
 DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
-
-
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _known_zone(name: str) -> str:
@@ -25,7 +31,8 @@ def _known_zone(name: str) -> str:
     return name
 
 
-def _known_names(columns: dict[str, tuple[str, ...]], names: tuple[str, ...]) -> None:
+def _known_names(columns: dict[str, tuple[str, ...]], declared: tuple[Column, ...]) -> None:
+    names = [column.name for column in declared if column.settable]
     for name in columns:
         if name not in names:
             raise ValueError(
@@ -34,17 +41,9 @@ def _known_names(columns: dict[str, tuple[str, ...]], names: tuple[str, ...]) ->
             )
 
 
-Headings: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Headings: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 TimeZone: TypeAlias = Annotated[str, AfterValidator(_known_zone)]
 Name: TypeAlias = Annotated[str, Field(pattern=r"\S"), AfterValidator(str.strip)]
-
-_GEAR = ("gear", "metier", "width_m", "kw", "length_m")
-_CATCH = ("landings_kg", "value_eur", "species", "grade")
-_ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
-LOGBOOK_COLUMNS = (
-    "vessel", "trip", "departure", "arrival", "event", "catch_date", "start_time", "end_time",
-    "rectangle", "division", "mesh_mm", "hours", "country", *_ENDS, *_CATCH, *_GEAR,
-)  # fmt: skip
 
 
 class Units(Settings):
@@ -75,7 +74,7 @@ class Units(Settings):
 
 
 class _Files(Settings):
-    COLUMNS: ClassVar[tuple[str, ...]]
+    COLUMNS: ClassVar[tuple[Column, ...]]
 
     path: InputPaths
     """A path, a pattern, or a list of either."""
@@ -118,9 +117,7 @@ class _TimedFiles(_Files):
 class PingSource(_TimedFiles):
     """Position reports: VMS, AIS or GPS."""
 
-    COLUMNS = (
-        "vessel", "time", "lon", "lat", "speed", "heading", "fishing", "trip", "country", *_GEAR,
-    )  # fmt: skip
+    COLUMNS = PINGS
 
     kind: Literal["pings"]
     vessel_per_file: StrictBool = False
@@ -140,7 +137,7 @@ class PingSource(_TimedFiles):
     @field_validator("logbook_columns")
     @classmethod
     def _check_logbook(cls, columns: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-        _known_names(columns, LOGBOOK_COLUMNS)
+        _known_names(columns, LOGBOOKS)
         return columns
 
     def logbook_source(self) -> "LogbookSource | None":
@@ -163,10 +160,7 @@ class PingSource(_TimedFiles):
 class TowSource(_TimedFiles):
     """Tows by their start and end positions, or as lines in a vector file."""
 
-    COLUMNS = (
-        "vessel", "start_time", "end_time", *_ENDS, "hours", "speed", "year", "country", "trip",
-        *_CATCH, *_GEAR,
-    )  # fmt: skip
+    COLUMNS = TOWS
 
     kind: Literal["tows"]
     year: Year | None = None
@@ -176,7 +170,7 @@ class TowSource(_TimedFiles):
 class LogbookSource(_TimedFiles):
     """Log events (EFLALO), placed by their rectangle."""
 
-    COLUMNS = LOGBOOK_COLUMNS
+    COLUMNS = LOGBOOKS
 
     kind: Literal["logbooks"]
 
@@ -184,11 +178,7 @@ class LogbookSource(_TimedFiles):
 class GriddedSource(_Files):
     """Hours or swept area by cell: a table, polygons with attributes, or a raster."""
 
-    COLUMNS = (
-        "rectangle", "csquare", "lon", "lat", "year", "month", "hours", "sar", "swept_km2",
-        "subsurface_sar", "subsurface_km2", "days", "date", "beta", "speed", "landings_kg",
-        "value_eur", "vessels", *_GEAR,
-    )  # fmt: skip
+    COLUMNS = GRIDDED
 
     kind: Literal["gridded"]
     year: Year | None = None

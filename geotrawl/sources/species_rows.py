@@ -9,19 +9,45 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.frames import codes, labels, rows_of, texts
-from geotrawl.core.notes import READ, Ledger
+from geotrawl.core.notes import READ, Ledger, Note
 from geotrawl.core.settings import name_key
-from geotrawl.core.wording import listing
 from geotrawl.io.tables.headings import heading_key
 from geotrawl.sources.catch import CATCH, SpeciesCatch, species_columns
 from geotrawl.sources.layout import Layout
 
 FURTHER_SPECIES = "further species, joined to its haul or log event"
-ROW_COLUMNS = {"species": "category", "grade": "category", "kinds": "float64", "mix": "float32"}
-"""What a row has beside the columns of its record."""
+ROW_COLUMNS = {"kinds": "float64", "mix": "float32"}
+"""What a row has beside its declared columns: see `CatchReader.read`."""
 
 _DETAILS = ("hours", "speed", "width_m", "kw", "length_m", "mesh_mm")
+_CONFLICT = (
+    "{key}: {n:,} rows ({kg:,.0f} kg) name the same {noun} as an earlier row, but differ in "
+    "{columns:list 6}. The first is {first}. "
+)
 _ROW_COUNTERS = {"", "x", "unnamed0", "row", "index", "fid", "objectid"}
+
+DETAILS_DIFFER = Note(
+    "species-rows-details-differ",
+    "warning",
+    "{key}: {n:,} rows differ from the first row of their {noun} in {columns:list}, as does "
+    "{first}. The first value is used.",
+    public=("key", "noun", "columns"),
+)
+CATCHES_ADDED = Note(
+    "like-rows-added",
+    "warning",
+    _CONFLICT + "Their catches are added, and their effort counts once. If they are species, name "
+    "the column in `columns`, as species or grade; if they are corrections, remove the rows that "
+    "they replace.",
+    public=("key", "noun", "columns"),
+)
+REPEATS_DIFFER = Note(
+    "like-rows-set-aside",
+    "warning",
+    _CONFLICT + "They are set aside as repeats. If they are not, give them ids or times of their "
+    "own.",
+    public=("key", "noun", "columns"),
+)
 
 
 def _comparable(rows: pd.DataFrame, name: str) -> pd.Series | NDArray:
@@ -78,28 +104,19 @@ class Records:
                 identified, _first_alike(rows, ["kinds"], species, *amounts), number
             )
             first = np.where(original == number, _first_alike(rows, [], first, turn), number)
-            doubtful = identified & (original == number) & (species != number)
-            self._explain(
-                rows,
-                species,
-                doubtful,
-                "Their catches are added, and their effort counts once. If they are species, name "
-                "the column in `columns`, as species or grade; if they are corrections, remove the "
-                "rows that they replace.",
-            )
+            species_again = identified & (original == number) & (species != number)
+            self._explain(rows, species, species_again, CATCHES_ADDED)
         earlier = _first_alike(rows, self.repeat_key)
         repeats = identified & (first == number) & (earlier != number)
         self._explain(
-            rows,
-            np.where(original == number, earlier, original),
-            repeats,
-            "They are set aside as repeats. If they are not, give them ids or times of their own.",
+            rows, np.where(original == number, earlier, original), repeats, REPEATS_DIFFER
         )
         if (first != number).any():
             rows = self._add_up(rows, first)
             if catch is not None:
                 catch.move(first)
-        rows = rows_of(rows.drop(columns=list(ROW_COLUMNS)).assign(record=number), first == number)
+        rows = rows.drop(columns=["species", "grade", *ROW_COLUMNS])
+        rows = rows_of(rows.assign(record=number), first == number)
         rows.attrs["dropped"] = dropped
         return rows
 
@@ -110,10 +127,13 @@ class Records:
         agreed = groups[details].transform("first")
         unequal = (rows[details] != agreed) & rows[details].notna()
         if (odd := unequal.any(axis=1).to_numpy()).any():
-            self.ledger.warn(
-                f"{key}: {odd.sum():,} rows differ from the first row of their {self.noun} in "
-                f"{listing(unequal.columns[unequal.any()])}, as does {self._where(rows, odd)}. The "
-                "first value is used."
+            self.ledger.say(
+                DETAILS_DIFFER,
+                key=key,
+                n=odd.sum(),
+                noun=self.noun,
+                columns=unequal.columns[unequal.any()],
+                first=self._where(rows, odd),
             )
         self.ledger.count(key, FURTHER_SPECIES, further.sum())
         # Each row came with the hours of the whole record, which are read only once.
@@ -126,7 +146,7 @@ class Records:
         table = next(each.table for each in self.layouts if each.table.file == row["file"])
         return f"{table.row_word} {row['line']} of {table.path.name}"
 
-    def _explain(self, rows: pd.DataFrame, earlier: Ints, chosen: Flags, outcome: str) -> None:
+    def _explain(self, rows: pd.DataFrame, earlier: Ints, chosen: Flags, note: Note) -> None:
         """Warn of the chosen rows that differ from their earlier row, and say in which columns."""
         later = np.flatnonzero(chosen)
         if not len(later):
@@ -143,11 +163,14 @@ class Records:
         unlike[later] = np.any(list(differ.values()), axis=0)
         if unlike.any():
             key, kg = self.layouts[0].key, rows["landings_kg"][unlike].sum()
-            self.ledger.warn(
-                f"{key}: {unlike.sum():,} rows ({kg:,.0f} kg) "
-                f"name the same {self.noun} as an earlier row, but differ in "
-                f"{listing((name for name in differ if differ[name].any()), 6)}. The first is "
-                f"{self._where(rows, unlike)}. {outcome}"
+            self.ledger.say(
+                note,
+                key=key,
+                n=unlike.sum(),
+                kg=kg,
+                noun=self.noun,
+                columns=[name for name in differ if differ[name].any()],
+                first=self._where(rows, unlike),
             )
 
     def _unread(self, rows: pd.DataFrame) -> dict[str, pd.Series]:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.sizes import SIZES
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.table import Block
@@ -21,8 +21,23 @@ MAX_LABELS = 24
 _MAX_LABELS_FOR_SUBSETS = 6
 _CELLS_COMPARED, _MAX_COLUMNS = 20_000, 30
 _CELL = ("west", "south", "east", "north", "year", "month")
-_NOT_A_PART = re.compile(r"(?i)(?<![a-z])(error|stdev|variance|upper bound|lower bound)(?![a-z])")
+_UNCERTAINTY = re.compile(r"(?i)(?<![a-z])(error|stdev|variance|upper bound|lower bound)(?![a-z])")
 OVERRIDE = "If they really are separate, set overlapping = true."
+
+ROWS_ADDED = Note(
+    "gridded-rows-added",
+    "assumed",
+    "{key}: rows of the same cell, time and gear are added up. They differ in {headings:list 5}; "
+    "use where to choose among them.",
+    public=("key", "headings"),
+)
+ROWS_REPEATED = Note(
+    "gridded-rows-repeated",
+    "warning",
+    "{key}: some rows repeat the cell, time, gear and effort of another, and are added to it. "
+    "Remove them if they are copies.",
+    public=("key",),
+)
 
 
 class CountedTwice(InputError):
@@ -46,26 +61,26 @@ def _sum_of_others(sums: NDArray[np.float64]) -> tuple[int, Sequence[int]] | Non
         others = [label for label in labels if label != total]
         fewest = 2 if len(labels) <= _MAX_LABELS_FOR_SUBSETS else len(others)
         for count in range(len(others), fewest - 1, -1):
-            for parts in combinations(others, count):
-                telling = (sums[:, parts] > 0).sum(axis=1) >= 2
-                whole, added = sums[telling, total], sums[telling][:, parts].sum(axis=1)
+            for terms in combinations(others, count):
+                telling = (sums[:, terms] > 0).sum(axis=1) >= 2
+                whole, added = sums[telling, total], sums[telling][:, terms].sum(axis=1)
                 equal = np.abs(whole - added) <= 0.002 * added + np.minimum(slack, 0.02 * added)
-                # Parts that are mere multiples of each other could add up by chance.
-                mixes = np.unique((sums[telling, parts[0]] / added).round(3))
+                # Terms that are mere multiples of each other could add up by chance.
+                mixes = np.unique((sums[telling, terms[0]] / added).round(3))
                 if len(mixes) >= 3 and equal.mean() >= 0.9:
-                    return total, parts
+                    return total, terms
     return None
 
 
-def _doubt(
+def _double_count(
     labels: pd.Categorical, group: NDArray, values: NDArray, is_gear: bool
 ) -> tuple[str, list[str]] | None:
     """Return why rows with these labels should not all be added, and the labels to keep."""
     names = list(labels.categories)
     if totals := [name for name in names if names_a_total(name)]:
-        parts = [name for name in names if name not in totals]
-        keep = parts if is_gear and parts else totals[:1]
-        return f"'{totals[0]}' looks like the total of {listing(parts)}", keep
+        others = [name for name in names if name not in totals]
+        keep = others if is_gear and others else totals[:1]
+        return f"'{totals[0]}' looks like the total of {listing(others)}", keep
     if is_gear:
         return None
     if 3 <= len(names) <= MAX_LABELS:
@@ -75,7 +90,7 @@ def _doubt(
         if match := _sum_of_others(sums):
             total = names[match[0]]
             return f"'{total}' is the sum of {listing(names[n] for n in match[1])}", [total]
-    if errors := [name for name in names if _NOT_A_PART.search(name)]:
+    if errors := [name for name in names if _UNCERTAINTY.search(name)]:
         keep = [name for name in names if name not in errors] or errors[:1]
         return f"'{errors[0]}' looks like an error or a bound", keep
     return None
@@ -101,7 +116,7 @@ class OverlapWatch:
         self.dates = list(found.get("date", ()))
         headings = enumerate(layout.table.headings)
         self.others = [n for n, heading in headings if heading and n not in used][:_MAX_COLUMNS]
-        self.parts: list[pd.DataFrame] = []
+        self.sampled: list[pd.DataFrame] = []
         self.one_in = 1
 
     def see(
@@ -111,9 +126,9 @@ class OverlapWatch:
         rows["lot"] = pd.util.hash_pandas_object(rows[["west", "south", "year"]], index=False)
         while True:
             chosen = keep & (rows["lot"] % self.one_in == 0).to_numpy()
-            self.parts = [part[part["lot"] % self.one_in == 0] for part in self.parts]
+            self.sampled = [kept[kept["lot"] % self.one_in == 0] for kept in self.sampled]
             if (
-                chosen.sum() + sum(map(len, self.parts)) <= SIZES.rows_sampled
+                chosen.sum() + sum(map(len, self.sampled)) <= SIZES.rows_sampled
                 or self.one_in > 2**40
             ):
                 break
@@ -121,7 +136,9 @@ class OverlapWatch:
         sample = block.select(chosen)
         places = (*self.gears, *self.dates, *self.others)
         labels = {str(place): np.asarray(sample.text(place), object) for place in places}
-        self.parts = [pd.concat([*self.parts, rows[chosen].fillna({"effort": 0}).assign(**labels)])]
+        self.sampled = [
+            pd.concat([*self.sampled, rows[chosen].fillna({"effort": 0}).assign(**labels)])
+        ]
 
     def _check_labels(self, rows: pd.DataFrame, place: int, group: NDArray[np.int64]) -> bool:
         """Say whether a column tells rows of one group apart. Stop if they must not be added."""
@@ -129,8 +146,9 @@ class OverlapWatch:
         if not _differs_within(group, labels):
             return False
         few, heading = len(labels.categories) <= 200, self.layout.table.headings[place]
-        if few and (doubt := _doubt(labels, group, rows["effort"].to_numpy(), place in self.gears)):
-            reason, keep = doubt
+        effort = rows["effort"].to_numpy()
+        if few and (overlap := _double_count(labels, group, effort, place in self.gears)):
+            reason, keep = overlap
             error = CountedTwice(
                 f"{self.layout.table.file}, column '{heading}': {reason}, so adding up all rows "
                 f"would count effort twice. Choose rows with {self.layout.key}.where = "
@@ -142,9 +160,9 @@ class OverlapWatch:
 
     def check(self, ledger: Ledger) -> None:
         """Stop if rows of one cell and time would add a total to its parts."""
-        if not sum(map(len, self.parts)):
+        if not sum(map(len, self.sampled)):
             return
-        (rows,), key = self.parts, self.layout.key
+        (rows,), key = self.sampled, self.layout.key
         cell = [*_CELL, *map(str, self.dates)]
         for place in self.gears:
             self._check_labels(rows, place, _groups(rows, cell))
@@ -152,13 +170,7 @@ class OverlapWatch:
         group = _groups(rows, layer)
         dividers = [place for place in self.others if self._check_labels(rows, place, group)]
         if dividers:
-            headings = listing((self.layout.table.headings[place] for place in dividers), 5)
-            ledger.assume(
-                f"{key}: rows of the same cell, time and gear are added up. They differ in "
-                f"{headings}; use where to choose among them."
-            )
+            headings = [self.layout.table.headings[place] for place in dividers]
+            ledger.say(ROWS_ADDED, key=key, headings=headings)
         elif rows[rows["effort"] > 0].duplicated([*layer, "effort"]).any():
-            ledger.warn(
-                f"{key}: some rows repeat the cell, time, gear and effort of another, and are "
-                "added to it. Remove them if they are copies."
-            )
+            ledger.say(ROWS_REPEATED, key=key)

@@ -10,20 +10,16 @@ from numpy.typing import NDArray
 
 from geotrawl.core.errors import Problems
 from geotrawl.core.frames import NO_TIME, rows_of
-from geotrawl.core.notes import Ledger
-from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.geodesy import metres_per_degree, wrap_longitude
-from geotrawl.io.tables.numbers import numbers
 from geotrawl.io.tables.table import Block
 from geotrawl.io.tables.vectors import VectorTable
-from geotrawl.io.values import vocabulary
 from geotrawl.io.values.positions import check_globe, to_western
 from geotrawl.io.values.times import DAY, years_of
-from geotrawl.sources.catch import CatchReader, SpeciesCatch
+from geotrawl.sources.catch import CATCH_COLUMNS, CatchReader, SpeciesCatch, by_species_columns
 from geotrawl.sources.intake import Intake
 from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.plausibility import Rates, check_axes, check_tow_speeds
-from geotrawl.sources.records import TOWS
 from geotrawl.sources.settings import TowSource
 from geotrawl.sources.species_rows import ROW_COLUMNS, Records
 from geotrawl.sources.unread import note_columns
@@ -32,6 +28,13 @@ NO_LINE = "no line"
 ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
 _REPEAT_KEY = ("vessel", "start_time", "end_time", "gear", "course", *ENDS)
 
+CLOCK_CHANGES = Note(
+    "tow-clock-changes",
+    "warning",
+    "{key}: local times that a clock change skips or repeats count as unreadable.",
+    public=("key",),
+)
+
 
 def has_lines(table: object) -> bool:
     kind = table.geometry_type if isinstance(table, VectorTable) else None
@@ -39,7 +42,7 @@ def has_lines(table: object) -> bool:
 
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
-    layout.require(() if has_lines(layout.table) else ENDS, problems)
+    layout.require(layout.required(besides=ENDS if has_lines(layout.table) else ()), problems)
     named = {*layout.found, *layout.mapped}
     if not {"start_time", "year"} & named and getattr(layout.source, "year", None) is None:
         problems.add(
@@ -51,16 +54,14 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
 
 
 def tow_layouts(source: TowSource, key: str) -> list[Layout]:
-    return lay_out(source, key, vocabulary.TOWS, _check_headings)
+    return lay_out(source, key, _check_headings)
 
 
 def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> dict[str, Any]:
     start, skipped = layout.times(block, "start_time")
     end, repeated = layout.times(block, "end_time")
     if (skipped | repeated).any():
-        ledger.warn(
-            f"{layout.key}: local times that a clock change skips or repeats count as unreadable."
-        )
+        ledger.say(CLOCK_CHANGES, key=layout.key)
     found = layout.found
     if "start_time" in found and "year" not in found and year is None:
         layout.check_times(block, "start_time", start)
@@ -70,10 +71,10 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
     if "end_time" in found and not layout.has_clock(block, "start_time", "end_time"):
         end, timed = np.full(len(block), NO_TIME), np.zeros(len(block), bool)
     hours = np.where(timed, (np.where(timed, end, 0) - np.where(timed, start, 0)) / 3600, np.nan)
-    stated = layout.amounts(block, "hours").get("hours", hours)
+    stated = layout.numbers(block, "hours") if "hours" in found else hours
     years = years_of(start)
     if "year" in found:
-        written = numbers(block, found["year"][0], (FIRST_YEAR, LAST_YEAR))
+        written = layout.numbers(block, "year")
         years = np.where(np.isnan(years), np.floor(written), years)
     elif "start_time" not in found:
         years[:] = year
@@ -97,12 +98,12 @@ def _ends(layout: Layout, block: Block, ledger: Ledger) -> dict[str, NDArray[np.
 
 def _legs(lines: NDArray[np.object_]) -> tuple[NDArray[np.intp], dict[str, NDArray[np.float64]]]:
     """Return the straight legs of lines, and the place of the line that each belongs to."""
-    parts, owner = shapely.get_parts(lines, return_index=True)
-    points, part = shapely.get_coordinates(parts, return_index=True)
-    first = np.flatnonzero(np.diff(part) == 0)
+    strings, owner = shapely.get_parts(lines, return_index=True)
+    points, string = shapely.get_coordinates(strings, return_index=True)
+    first = np.flatnonzero(np.diff(string) == 0)
     lon, lat = wrap_longitude(points[:, 0]), points[:, 1]
     ends = (lon[first], lat[first], lon[first + 1], lat[first + 1])
-    return owner[part[first]], dict(zip(ENDS, ends, strict=True))
+    return owner[string[first]], dict(zip(ENDS, ends, strict=True))
 
 
 def _share_out(columns: dict[str, Any], tow: NDArray[np.intp]) -> None:
@@ -137,12 +138,17 @@ def _as_legs(tows: pd.DataFrame, lines: NDArray[np.object_]) -> pd.DataFrame:
 def read_tows(
     source: TowSource, name: str, ledger: Ledger, by_species: SpeciesCatch | None = None
 ) -> pd.DataFrame:
-    """Return the tows as `records.TOWS`, and add their catch to `by_species`."""
-    intake = Intake(source, name, ledger, TOWS | ROW_COLUMNS | {"course": "float64"})
+    """Return straight legs with a `tow` and a `record` number, and add the catch to `by_species`.
+
+    A tow that came as a line has several legs, which share its times, hours and catch by length.
+    Each tow counts as one row read, and holds the catch of all its species' rows. `hours` is the
+    file's own figure, or else end less start. `year` is the start's, or the file's or the block's.
+    """
+    intake = Intake(source, name, ledger, ROW_COLUMNS | {"course": "float64"})
     layouts, shapes = tow_layouts(source, name), []
-    note_columns(layouts, ledger, lambda layout: CatchReader(layout, ledger, None).read_as)
+    note_columns(layouts, ledger, by_species_columns, "by species")
     for undated in layouts:
-        layout = undated.with_date_order(["start_time", "end_time"])
+        layout = undated.with_date_order()
         table, catch = layout.table, CatchReader(layout, ledger, by_species)
         for whole in layout.blocks(more=catch.places):
             block = intake.select(layout, whole, catch.weights)
@@ -154,11 +160,9 @@ def read_tows(
                 columns: dict[str, Any] = {"course": [*map(zlib.crc32, shapely.to_wkb(lines))]}
             else:
                 lines, columns = np.full(len(block), None), _ends(layout, block, ledger)
-            columns |= layout.texts(block, "vessel", "country", "trip") | layout.gear_columns(block)
+            columns |= layout.plain_columns(block, besides=(*CATCH_COLUMNS, "hours", "year"))
             columns |= _timing(layout, block, source.year, ledger)
             columns |= catch.read(block, intake.records)
-            if "speed" in layout.found:
-                columns["speed"] = layout.size(block, "speed")
             shapes.append(lines)
             intake.add(table.file, block.line, columns, len(block))
     intake.refuse_empty()

@@ -6,12 +6,20 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Ints
 from geotrawl.core.frames import NO_TIME, changes, codes
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.io.tables.table import Block
 from geotrawl.io.values.times import DAY, lacks_clock, read_times
 from geotrawl.sources.layout import Layout
 
 DATES_ONLY = {"departure_is_date": "bool", "arrival_is_date": "bool"}
+
+WHOLE_DAYS = Note(
+    "trips-without-clock",
+    "assumed",
+    "{key}: {n:,} rows have no time of day, so their trips last from the start of the day of "
+    "departure to the end of the day of arrival. Two trips share the day on which they meet.",
+    public=("key",),
+)
 
 
 def whole_days(layout: Layout, block: Block, departure: Ints, arrival: Ints) -> dict[str, NDArray]:
@@ -47,11 +55,7 @@ def share_days(rows: pd.DataFrame, name: str, ledger: Ledger) -> None:
     open_start, open_end = (rows.pop(column).to_numpy() for column in DATES_ONLY)
     if not (open_start | open_end).any():
         return
-    ledger.assume(
-        f"{name}: {np.count_nonzero(open_start | open_end):,} rows have no time of day, so their "
-        "trips last from the start of the day of departure to the end of the day of arrival. Two "
-        "trips share the day on which they meet."
-    )
+    ledger.say(WHOLE_DAYS, key=name, n=np.count_nonzero(open_start | open_end))
     times = [rows[column].to_numpy(copy=True) for column in ("departure", "arrival")]
     vessel = codes(rows, "vessel").astype(np.int64) << 32 | codes(rows, "country") + np.int64(1)
     order = np.lexsort((times[1], times[0], vessel))

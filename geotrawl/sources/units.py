@@ -20,13 +20,16 @@ _WORDS = re.compile(r"[A-Z]?[a-z]{2,}2?(?![A-Z]\b)|[^\W\d_]+2?|\d+")
 class Unit:
     name: str
     size: float
-    """In geotrawl's own unit of the quantity."""
+    """In geotrawl's own unit of the dimension."""
+
+
+NO_UNIT = Unit("", 1.0)
 
 
 @dataclass(frozen=True)
-class Quantity:
-    key: str
-    """Its key under `units`."""
+class Dimension:
+    """The units that convert into one another."""
+
     units: Mapping[str, Unit]
     """By the key of each spelling. The first is geotrawl's own."""
 
@@ -38,16 +41,16 @@ class Quantity:
         return self.units[heading_key(spelling)]
 
 
-def _quantity(key: str, *units: tuple[str, float, str]) -> Quantity:
+def _dimension(*units: tuple[str, float, str]) -> Dimension:
     spelt = {
         heading_key(spelling): Unit(name, size)
         for name, size, others in units
         for spelling in (name, *others.split())
     }
-    return Quantity(key, spelt)
+    return Dimension(spelt)
 
 
-_LENGTHS = (
+LENGTH = _dimension(
     ("m", 1.0, "metre metres meter meters"),
     ("km", 1000.0, "kilometres kilometers"),
     ("cm", 0.01, ""),
@@ -55,32 +58,26 @@ _LENGTHS = (
     ("ft", 0.3048, "feet foot"),
     ("fathoms", 1.8288, "fm"),
 )
-DURATION = _quantity(
-    "hours",
+DURATION = _dimension(
     ("h", 1.0, "hr hrs hour hours timer"),
     ("min", 1 / 60, "mins minute minutes minutter"),
     ("s", 1 / 3600, "sec secs second seconds"),
     ("days", 24.0, "d day"),
 )
-WEIGHT = _quantity(
-    "landings",
+WEIGHT = _dimension(
     ("kg", 1.0, "kgs kilo kilos kilogram kilograms"),
     ("t", 1000.0, "mt tonne tonnes ton tons tonn"),
     ("g", 0.001, "gram grams"),
     ("lb", 0.45359237, "lbs pounds"),
 )
-VALUE = _quantity(
-    "value", ("eur", 1.0, "euro euros"), ("keur", 1e3, "keuro"), ("meur", 1e6, "meuro")
-)
-AREA = _quantity(
-    "swept",
+VALUE = _dimension(("eur", 1.0, "euro euros"), ("keur", 1e3, "keuro"), ("meur", 1e6, "meuro"))
+AREA = _dimension(
     ("km2", 1.0, "sqkm"),
     ("m2", 1e-6, "sqm"),
     ("ha", 0.01, "hectares"),
     ("nm2", KM_PER_NAUTICAL_MILE**2, "nmi2"),
 )
-SPEED = _quantity(
-    "speed",
+SPEED = _dimension(
     ("kn", 1.0, "kt kts knot knots knop"),
     ("0.1 kn", 0.1, "0.1knots 0.1kt 1/10kn 1/10knots"),
     ("km/h", 1 / KM_PER_NAUTICAL_MILE, "kph kmph km/hr kmh-1"),
@@ -88,30 +85,19 @@ SPEED = _quantity(
     ("cm/s", 0.036 / KM_PER_NAUTICAL_MILE, "cms-1"),
     ("mph", 1.609344 / KM_PER_NAUTICAL_MILE, ""),
 )
-ANGLE = _quantity(
-    "heading",
+ANGLE = _dimension(
     ("degrees", 1.0, "deg degree"),
     ("0.1 degrees", 0.1, "0.1deg"),
     ("radians", 180 / math.pi, "rad radian"),
 )
-WIDTH, LENGTH = _quantity("width", *_LENGTHS), _quantity("length", *_LENGTHS)
-POWER = _quantity("power", ("kW", 1.0, ""), ("hp", 0.73549875, "hk ps cv pk horsepower"))
-MESH = _quantity("mesh", ("mm", 1.0, ""), ("cm", 10.0, ""), ("inches", 25.4, "inch"))
+POWER = _dimension(("kW", 1.0, ""), ("hp", 0.73549875, "hk ps cv pk horsepower"))
+MESH = _dimension(("mm", 1.0, ""), ("cm", 10.0, ""), ("inches", 25.4, "inch"))
 
-OF_COLUMN = {
-    "hours": DURATION,
-    "landings_kg": WEIGHT,
-    "value_eur": VALUE,
-    "swept_km2": AREA,
-    "subsurface_km2": AREA,
-    "speed": SPEED,
-    "heading": ANGLE,
-    "width_m": WIDTH,
-    "length_m": LENGTH,
-    "kw": POWER,
-    "mesh_mm": MESH,
+DIMENSIONS = {
+    dimension.own.name: dimension
+    for dimension in (DURATION, WEIGHT, VALUE, AREA, SPEED, ANGLE, LENGTH, POWER, MESH)
 }
-"""The quantity in each of geotrawl's columns that has a unit."""
+"""By the unit that a `Column` declares, into which the others are converted."""
 
 
 def _plain(text: str) -> str:
@@ -123,57 +109,57 @@ def _words(text: str) -> list[str]:
     return [word.casefold() for word in _WORDS.findall(text)]
 
 
-def _spelt(words: list[str], quantity: Quantity) -> tuple[float, Unit | None] | None:
+def _spelt(words: list[str], dimension: Dimension) -> tuple[float, Unit | None] | None:
     """Read words that are wholly a scale and a unit, as in "1000 t". Either may be absent."""
     scale = math.prod(_SCALES.get(word, 1.0) for word in words)
     rest = "".join(word for word in words if word not in _SCALES and word not in _FILLERS)
-    return None if rest and rest not in quantity.units else (scale, quantity.units.get(rest))
+    return None if rest and rest not in dimension.units else (scale, dimension.units.get(rest))
 
 
-def stated_units(heading: str, quantity: Quantity) -> list[Unit]:
+def stated_units(heading: str, dimension: Dimension) -> list[Unit]:
     """Return the units that a heading states: in brackets, or else among its words.
 
-    Short words such as "t" and "min" count only at its end. More than one unit is a doubt.
+    Short words such as "t" and "min" count only at its end. Several units leave it unclear.
     """
     scale, found = 1.0, []
-    if parts := _BRACKETS.fullmatch(_plain(heading)):
-        heading, bracketed = parts[1], _words(parts[2])
-        scale, unit = _spelt(bracketed, quantity) or (1.0, None)
-        found = [unit] if unit else _among(["", *bracketed], quantity)
+    if match := _BRACKETS.fullmatch(_plain(heading)):
+        heading, bracketed = match[1], _words(match[2])
+        scale, unit = _spelt(bracketed, dimension) or (1.0, None)
+        found = [unit] if unit else _among(["", *bracketed], dimension)
     if not found:
         words = _words(heading)
         scale *= math.prod(_SCALES.get(word, 1.0) for word in words if not word.isdigit())
-        found = _among(words, quantity)
+        found = _among(words, dimension)
     if scale == 1:
         return found
-    return [Unit(f"{scale:,.0f} {u.name}", scale * u.size) for u in found or [quantity.own]]
+    return [Unit(f"{scale:,.0f} {u.name}", scale * u.size) for u in found or [dimension.own]]
 
 
-def _among(words: list[str], quantity: Quantity) -> list[Unit]:
+def _among(words: list[str], dimension: Dimension) -> list[Unit]:
     for count in (3, 2):  # such as km_h
-        if len(words) > count and (unit := quantity.units.get("".join(words[-count:]))):
+        if len(words) > count and (unit := dimension.units.get("".join(words[-count:]))):
             return [unit]
     sure = [word for word in words if len(word) > 3 or word in ("kg", "lbs", "hrs", "kw", "eur")]
     sure += words[-1:] if len(words) > 1 else []
-    return list(dict.fromkeys(quantity.units[word] for word in sure if word in quantity.units))
+    return list(dict.fromkeys(dimension.units[word] for word in sure if word in dimension.units))
 
 
-def is_compound(heading: str, quantity: Quantity) -> bool:
+def is_compound(heading: str, dimension: Dimension) -> bool:
     """Say whether a heading is that of a rate or a product: kW hours, or kg per day."""
-    if quantity is SPEED:
+    if dimension is SPEED:
         return False
     words = _words(heading)
-    if quantity is DURATION and re.search(r"(?i)[km]w[\W_]*(fishing)?[\W_]*(h|day)", heading):
+    if dimension is DURATION and re.search(r"(?i)[km]w[\W_]*(fishing)?[\W_]*(h|day)", heading):
         return True
     rate = re.search(r"(?i)(/|\bper\b|_per_)[\W_]*(h|hr|hour|day|d|km2?|km²|kg|t|tonne)\b", heading)
     return bool(rate) or "cpue" in words or "lpue" in words
 
 
-def unknown_bracket(heading: str, quantity: Quantity) -> str | None:
-    """Return what a heading has in brackets, if nothing in it is a unit of the quantity."""
-    parts = _BRACKETS.fullmatch(_plain(heading))
-    if not parts or not parts[2].strip(" °"):
+def unknown_bracket(heading: str, dimension: Dimension) -> str | None:
+    """Return what a heading has in brackets, if nothing in it is a unit of the dimension."""
+    match = _BRACKETS.fullmatch(_plain(heading))
+    if not match or not match[2].strip(" °"):
         return None
-    words = _words(parts[2])
-    known = (words and _spelt(words, quantity)) or _among(["", *words], quantity)
-    return None if known else parts[2]
+    words = _words(match[2])
+    known = (words and _spelt(words, dimension)) or _among(["", *words], dimension)
+    return None if known else match[2]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.headings import account_for, heading_key
 from geotrawl.library.metiers import benthis_metier, split_metier, touches_seabed, usual_metier
@@ -11,7 +11,7 @@ from geotrawl.sources import units
 from geotrawl.sources.fishing_labels import are_labels
 from geotrawl.sources.layout import Layout
 
-Columns = Mapping[str, Sequence[int]]
+Places = Mapping[str, Sequence[int]]
 
 _MOST_SAMPLED = 60
 _HEADINGS = {
@@ -39,6 +39,26 @@ _LOOKS = {
     "fishing": "a label of fishing",
 }
 
+COLUMNS_READ = Note(
+    "effort-columns-read",
+    "info",
+    "{key}, {files}. {account}",
+    public=("key", "account"),
+)
+LOOKS_WANTED = Note(
+    "column-looks-wanted",
+    "warning",
+    "{key}: {headings:list 5} in {files} is not read, but looks like {meaning}. {remedy}",
+    public=("key", "headings", "meaning"),
+)
+UNKNOWN_UNIT = Note(
+    "heading-unit-unknown",
+    "assumed",
+    "{key}: '{heading}' is taken to be in {unit}, as '{written}' is no unit that is known. If it "
+    "is in another, convert it{or_else}.",
+    public=("key", "heading", "unit", "written", "or_else"),
+)
+
 
 def are_gears(texts: list[str]) -> bool:
     towed = [bool(benthis_metier(text) or usual_metier(text)) for text in texts]
@@ -46,17 +66,21 @@ def are_gears(texts: list[str]) -> bool:
     return any(towed) and sum(map(max, towed, others)) > 0.6 * len(texts)
 
 
-def look_alikes(layout: Layout, read: Columns) -> dict[str, list[str]]:
-    """Return the unread headings that look like something which no column supplies."""
+def look_alikes(layout: Layout, wide: Places | None = None) -> dict[str, list[str]]:
+    """Return the unread headings that look like something which no column supplies.
+
+    `wide` are the columns that are read beside those found, one for each species, gear or year.
+    """
+    read = [*layout.found.items(), *(wide or {}).items()]
     source, headings = layout.source, layout.table.headings
-    supplied = {name.split()[0].removesuffix("_from") for name in read} | set(source.columns)
+    supplied = {name.removesuffix("_from") for name, _ in read} | set(source.columns)
     if "metier" in supplied:
         supplied.add("gear")
     if source.kind != "pings":
         supplied.add("fishing")
     elif source.logbooks:
         supplied |= {"landings_kg", "value_eur", "gear"}
-    used = {place for places in read.values() for place in places}
+    used = {place for _, places in read for place in places}
     used |= {place for place, _ in layout.filters}
     unread = [place for place, heading in enumerate(headings) if heading and place not in used]
     by_value = {"gear": are_gears, "fishing": are_labels}
@@ -72,50 +96,74 @@ def look_alikes(layout: Layout, read: Columns) -> dict[str, list[str]]:
     return {name: alike for name, alike in found.items() if alike}
 
 
-def _remedy(layout: Layout, name: str, heading: str) -> str:
-    if name not in layout.source.COLUMNS:
-        return "Landings reach pings only through `logbooks`."
-    beside_pings = layout.key.endswith(".logbooks")
-    key = (
-        layout.key.replace(".logbooks", ".logbook_columns")
-        if beside_pings
-        else layout.key + ".columns"
+def _remedy(layout: Layout, name: str, heading: str) -> Words:
+    if all(column.name != name for column in layout.source.COLUMNS):
+        return words("Landings reach pings only through `logbooks`.")
+    if layout.key.endswith(".logbooks"):
+        key = layout.key.replace(".logbooks", ".logbook_columns")
+    else:
+        key = layout.key + ".columns"
+    return words(
+        'To read it, set {key} = {{ {name} = "{heading}" }}; if it is not, {{ {name} = [] }}.',
+        ("key", "name", "heading"),
+        key=key,
+        name=name,
+        heading=heading,
     )
-    return f'To read it, set {key} = {{ {name} = "{heading}" }}; if it is not, {{ {name} = [] }}.'
 
 
 def _note_units(layout: Layout, ledger: Ledger) -> dict[str, str]:
     """Return a remark on each column that is converted, and note brackets that are no unit."""
     remarks = {}
-    for name in (name for name in layout.found if name in units.OF_COLUMN):
-        quantity, unit, heading = units.OF_COLUMN[name], layout.unit(name), layout.heading(name)
-        if unit != quantity.own:
-            remarks[name] = f", from {unit.name}"
-        odd = units.unknown_bracket(heading, quantity)
-        if odd and not getattr(layout.source.units, quantity.key):
-            ledger.assume(
-                f"{layout.key}: '{heading}' is taken to be in {unit.name}, as '{odd}' is no unit "
-                f"that is known. If it is in another, convert it or set units.{quantity.key}."
+    for column in map(layout.column, layout.found):
+        if column.unit is None:
+            continue
+        dimension = units.DIMENSIONS[column.unit]
+        unit, heading = layout.unit(column.name), layout.heading(column.name)
+        if unit != dimension.own:
+            remarks[column.name] = f", from {unit.name}"
+        written = units.unknown_bracket(heading, dimension)
+        if written and not layout.stated_unit(column.name):
+            ledger.say(
+                UNKNOWN_UNIT,
+                key=layout.key,
+                heading=heading,
+                unit=unit.name,
+                written=written,
+                or_else=f" or set units.{column.unit_key}" if column.unit_key else "",
             )
     return remarks
 
 
 def note_columns(
-    layouts: Sequence[Layout], ledger: Ledger, more: Callable[[Layout], Columns] | None = None
+    layouts: Sequence[Layout],
+    ledger: Ledger,
+    wide_columns: Callable[[Layout], Places] | None = None,
+    divided: str = "",
 ) -> None:
-    """Note the fate of every column, once for all like files. `more` adds to those `found`."""
+    """Note the fate of every column, once for all like files.
+
+    `wide_columns` gives those that are read beside the ones found. `divided` says how they divide
+    what they hold, as in "by species".
+    """
     alike: dict[tuple[object, ...], list[Layout]] = {}
     for layout in layouts:
         alike.setdefault((layout.table.headings, *layout.found), []).append(layout)
     for layout, *others in alike.values():
-        tables = [each.table for each in (layout, *others)]
-        files = listing((table.short_name for table in tables), 3)
-        read = {**layout.found, **(more(layout) if more else {})}
-        chosen_by = {"where": [place for place, _ in layout.filters]} if layout.filters else {}
-        account = account_for(layout.table.headings, read | chosen_by, _note_units(layout, ledger))
-        ledger.inform(f"{layout.key}, {files}. {account}")
-        for name, headings in look_alikes(layout, read).items():
-            ledger.warn(
-                f"{layout.key}: {listing(map(repr, headings), 5)} in {files} is not read, but "
-                f"looks like {_LOOKS[name]}. {_remedy(layout, name, headings[0])}"
+        names = listing((each.table.short_name for each in (layout, *others)), 3)
+        files = Words(names, "the effort files" if others else "an effort file")
+        wide = wide_columns(layout) if wide_columns else {}
+        read = {**layout.found, **{f"{name} {divided}": at for name, at in wide.items()}}
+        if layout.filters:
+            read["where"] = [condition.place for condition in layout.filters]
+        account = account_for(layout.table.headings, read, _note_units(layout, ledger))
+        ledger.say(COLUMNS_READ, key=layout.key, files=files, account=account)
+        for name, headings in look_alikes(layout, wide).items():
+            ledger.say(
+                LOOKS_WANTED,
+                key=layout.key,
+                headings=[repr(heading) for heading in headings],
+                files=files,
+                meaning=_LOOKS[name],
+                remedy=_remedy(layout, name, headings[0]),
             )

@@ -5,8 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.library.metiers import BENTHIS, split_metier, touches_seabed, usual_metier
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.totals import names_a_total
@@ -27,6 +26,14 @@ _HEADING = re.compile(
 )
 _GEAR_CODE = re.compile(r"[A-Z]{2,3}(_[A-Z]{3})*(_[<>=\d-]+)*")
 _QUALIFIED = re.compile(r"(?i)(.*[_. ])?([km]w|sd|se|cv|var|max|min|avg|mean|median|sum|presence)")
+
+UNKNOWN_GEARS = Note(
+    "wide-columns-unknown-gear",
+    "warning",
+    "{key}: {headings:list 5} is not read, as it names no known gear. If it is a gear's effort, "
+    'give it a block of its own, with gear and columns = {{ {name} = "{heading}" }}.',
+    public=("key", "headings", "name", "heading"),
+)
 
 
 @dataclass(frozen=True)
@@ -51,12 +58,12 @@ def _candidates(headings: tuple[str, ...]) -> Sequence[WideLayer]:
     """Return the layers that hold effort, but for the likes of `mean_sar` and `TBB_kw_hours`."""
     layers: dict[tuple[str | None, int | None], dict[str, int]] = {}
     for place, heading in enumerate(headings):
-        parts = _HEADING.fullmatch(heading[:80])
-        if parts and (parts["gear"] or parts["year"]):
-            name = next(name for name in _QUANTITIES if parts[name])
-            year = int(parts["year"]) if parts["year"] else None
-            code = re.sub("[. ]", "_", parts["gear"] or "").upper()
-            layers.setdefault((code if code in BENTHIS else parts["gear"], year), {})[name] = place
+        match = _HEADING.fullmatch(heading[:80])
+        if match and (match["gear"] or match["year"]):
+            name = next(name for name in _QUANTITIES if match[name])
+            year = int(match["year"]) if match["year"] else None
+            code = re.sub("[. ]", "_", match["gear"] or "").upper()
+            layers.setdefault((code if code in BENTHIS else match["gear"], year), {})[name] = place
     found = [WideLayer(*key, at) for key, at in layers.items() if set(at) & set(MEASURES)]
     plain = [layer for layer in found if not _QUALIFIED.fullmatch(layer.gear or "")]
     return plain or [layer for layer in found if _is_surface(layer, headings)]
@@ -92,13 +99,13 @@ def wide_layers(layout: Layout) -> list[WideLayer]:
     return [c for c in layers if c.gear and not names_a_total(c.gear)] or list(layers)
 
 
-def read_as(layout: Layout) -> dict[str, list[int]]:
+def wide_columns(layout: Layout) -> dict[str, list[int]]:
     """Return the wide columns that are read, by what they hold."""
     columns: dict[str, list[int]] = {}
     for layer in wide_layers(layout):
         for name, place in layer.places.items():
             if name not in layout.source.columns:
-                columns.setdefault(f"{name} by gear or year", []).append(place)
+                columns.setdefault(name, []).append(place)
     return columns
 
 
@@ -116,8 +123,10 @@ def warn_of_unknown_gears(layout: Layout, ledger: Ledger) -> None:
         if name in MEASURES
     ]
     if left:
-        ledger.warn(
-            f"{layout.key}: {listing((repr(heading) for _, heading in left), 5)} is not read, as "
-            "it names no known gear. If it is a gear's effort, give it a block of its own, with "
-            f'gear and columns = {{ {left[0][0]} = "{left[0][1]}" }}.'
+        ledger.say(
+            UNKNOWN_GEARS,
+            key=layout.key,
+            headings=[repr(each) for _, each in left],
+            name=left[0][0],
+            heading=left[0][1],
         )

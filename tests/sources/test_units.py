@@ -5,6 +5,7 @@ import pytest
 
 from geotrawl.core.notes import Ledger
 from geotrawl.sources import units
+from geotrawl.sources.columns import GRIDDED, LOGBOOKS, PINGS
 from geotrawl.sources.settings import Units
 from tests.io.support import (
     EFLALO,
@@ -82,7 +83,9 @@ def test_a_minimum_is_not_taken_for_minutes(tmp_path):
 
 
 def test_every_unit_that_can_be_declared_is_known():
-    quantities = {quantity.key: quantity for quantity in units.OF_COLUMN.values()}
+    quantities = {
+        c.unit_key: units.DIMENSIONS[c.unit] for c in (*PINGS, *LOGBOOKS, *GRIDDED) if c.unit
+    }
     fields = Units.model_json_schema()["properties"]
     assert set(fields) - set(quantities) == {"position"}
     for key, quantity in quantities.items():

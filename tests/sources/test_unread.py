@@ -6,7 +6,7 @@ import pytest
 
 from geotrawl.core.notes import Ledger
 from geotrawl.sources.logbooks import read_logbooks
-from geotrawl.sources.settings import LOGBOOK_COLUMNS, PingSource
+from geotrawl.sources.settings import PingSource
 from tests.io.support import EFLALO, doubts, gridded, notes, pings, tows, write
 
 CELLS = {"year": 2020, "gear": "OTB"}
@@ -87,4 +87,4 @@ def test_the_logbooks_of_pings_are_told_their_own_key(tmp_path):
     read_logbooks(source, "effort[1].logbooks", ledger := Ledger())
     assert "landings_kg by species = LE_KG_COD + LE_KG_PLE" in notes(ledger)
     key, name = re.search(r"set effort\[1\]\.(\w+) = \{ (\w+)", doubts(ledger)).groups()
-    assert key in PingSource.model_fields and name in LOGBOOK_COLUMNS
+    PingSource(kind="pings", path=path, **{key: {name: "revenue"}})

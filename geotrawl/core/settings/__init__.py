@@ -2,7 +2,7 @@
 
 import glob
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
@@ -90,7 +90,7 @@ def _one_file(text: object, info: ValidationInfo) -> Path:
 
 
 def _many_files(texts: object, info: ValidationInfo) -> tuple[Path, ...]:
-    entries = texts if isinstance(texts, list | tuple) else [texts]
+    entries = as_list(texts)
     if not entries:
         raise ValueError("the list is empty; name at least one file")
     return tuple(dict.fromkeys(file for entry in entries for file in _find_files(entry, info)))
@@ -128,13 +128,13 @@ Named: TypeAlias = Annotated[dict[str, T], AfterValidator(_distinct_names)]
 """A table keyed by the user's names, which differ by more than letter case."""
 
 
-def _as_list(value: object) -> object:
+def as_list(value: object) -> Sequence[object]:
+    """Let one value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 def _as_texts(value: object) -> object:
-    values = value if isinstance(value, list | tuple) else [value]
-    return [str(entry) if isinstance(entry, int | float) else entry for entry in values]
+    return [str(entry) if isinstance(entry, int | float) else entry for entry in as_list(value)]
 
 
 def _as_text(value: object) -> object:
@@ -160,7 +160,7 @@ class SpatialFile(Settings):
     """The attribute or column that holds the names or the values."""
     crs: Annotated[str, BeforeValidator(_as_text)] | None = None
     """The coordinate system, such as `"EPSG:4326"`, where the file states none or a wrong one."""
-    nodata: Annotated[tuple[Number, ...], BeforeValidator(_as_list)] | None = None
+    nodata: Annotated[tuple[Number, ...], BeforeValidator(as_list)] | None = None
     """The numbers that stand for no value. With `[]`, none is guessed."""
     where: dict[str, Values] | None = None
     """Keep only what has this value, or one of these values, under each heading. The classes of

@@ -24,8 +24,8 @@ _EXPECTED = {
 
 def key_name(*place: str | int) -> str:
     """Write a place as `effort[2].path`. Blocks are counted from 1, as people count them."""
-    parts = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
-    return "".join(parts).removeprefix(".")
+    steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place)
+    return "".join(steps).removeprefix(".")
 
 
 def explain(error: ValidationError, document: Any, root: type[BaseModel]) -> dict[Place, str]:

@@ -15,7 +15,11 @@ from geotrawl.core.settings import ByHabitat, SpatialFile
 
 @cache
 def _docstrings(module: str) -> dict[tuple[str, str], str]:
-    """pydantic would parse the file again for every class, and on every start."""
+    """Return the text under each field of a module's classes, when it is first asked for.
+
+    pydantic's `use_attribute_docstrings` reads them all on import, which adds a tenth to the start
+    of every command and worker.
+    """
     try:
         tree = ast.parse(inspect.getsource(sys.modules[module]))
     except (OSError, TypeError):

@@ -6,19 +6,53 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
 import shapely
 
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.io.tables.formats import tables_in
 from geotrawl.io.tables.headings import ColumnPlaces, known_keys
 from geotrawl.io.tables.table import Block, Table
 from geotrawl.io.tables.vectors import GdalLayer, VectorTable, choose_crs, layer_tables
-from geotrawl.io.values import cells, vocabulary
+from geotrawl.io.tables.where import Condition, conditions_on, marked, meeting, unmatched
+from geotrawl.io.values import cells
+
+KEY_UNUSED = Note(
+    "spatial-key-unused",
+    "warning",
+    "{key}.{name} has no effect on {file}.",
+    public=("key", "name", "file"),
+)
+CRS_OVERRULED = Note(
+    "spatial-crs-overruled",
+    "warning",
+    "{key}: {file} states the coordinate system {stated}, but is read in {used}, as {key}.crs "
+    "says.",
+    public=("key", "file", "stated", "used"),
+)
+READ_AS_ONE = Note(
+    "layers-read-as-one",
+    "assumed",
+    "{key}: these parts of {file} are all read, as one: {layers:list}. {key}.layer chooses among "
+    "them.",
+    public=("key", "file", "layers"),
+)
+LAYERS_UNREAD = Note(
+    "layers-unread",
+    "warning",
+    "{key}: of {file}, {read:list} is read, and not {unread:list}. To settle that, name it in "
+    "{key}.layer.",
+    public=("key", "file", "read", "unread"),
+)
+ROWS_KEPT = Note(
+    "spatial-where-keeps",
+    "info",
+    "{key}: `where` keeps {kept:,} of the {total:,} in {file}.",
+    public=("key", "file"),
+)
 
 
 @dataclass(frozen=True)
@@ -38,10 +72,14 @@ class Request:
     def example(self, name: str, value: object) -> str:
         return f'{self.key} = {{ path = "…", {name} = "{value}" }}'
 
+    def say(self, note: Note, /, **fields: object) -> None:
+        """Add a note, whose `key` and `file` are this request's unless they are given."""
+        self.ledger.say(note, **{"key": self.key, "file": self.source.name} | fields)
+
     def warn_unused(self, *names: str) -> None:
         for name in names:
             if getattr(self.source, name) is not None:
-                self.ledger.warn(f"{self.key}.{name} has no effect on {self.source.name}.")
+                self.say(KEY_UNUSED, name=name)
 
     def note_columns(self, table: Table, read: Mapping[str, Sequence[int]]) -> None:
         """Say which columns are read: those given, and those that place or choose the rows."""
@@ -59,15 +97,12 @@ class Request:
         with suppress(InputError):
             own = choose_crs(file, stated, None)
             if not own.equals(crs, ignore_axis_order=True) and own.to_epsg() != crs.to_epsg():
-                self.ledger.warn(
-                    f"{self.key}: {file} states the coordinate system {own.name}, but is read in "
-                    f"{crs.name}, as {self.key}.crs says."
-                )
+                self.say(CRS_OVERRULED, stated=own.name, used=crs.name)
         return declared
 
 
 def placing_columns(table: Table) -> ColumnPlaces:
-    return table.columns.find(vocabulary.CELLS, Problems())
+    return table.columns.find(cells.PLACING, Problems())
 
 
 def has_polygons(table: Table) -> bool:
@@ -154,10 +189,7 @@ def _settled(request: Request, tables: Sequence[Table]) -> Sequence[Table]:
             f"{request.source.path}: holds several layers that could be meant: {listing(labels)}. "
             f"Name one, or a list of them: {request.example('layer', labels[0])}."
         )
-    request.ledger.assume(
-        f"{request.key}: these parts of {request.source.name} are all read, as one: "
-        f"{listing(labels)}. {request.key}.layer chooses among them."
-    )
+    request.say(READ_AS_ONE, layers=labels)
     return tables
 
 
@@ -169,21 +201,21 @@ def open_layers(
     Each of `preferences` in turn narrows the candidates, unless it would leave none.
     """
     source = request.source
-    tables = _tables(source.path, known_keys(vocabulary.CELLS, known, source.where or ()))
+
+    def has_where_columns(table: Table) -> bool:
+        return all(map(table.columns.places, source.where or ()))
+
+    tables = _tables(source.path, known_keys(cells.PLACING, known, source.where or ()))
     if source.layer:
         chosen = _named(request, tables, source.layer)
     else:
         placed = chosen = list(filter(_located, tables)) or list(tables)
-        filtered = lambda table: all(map(table.columns.places, source.where or ()))  # noqa: E731
-        for preferred in (*preferences, filtered) if len(placed) > 1 else ():
+        for preferred in (*preferences, has_where_columns) if len(placed) > 1 else ():
             chosen = list(filter(preferred, chosen)) or chosen
         chosen = list(_settled(request, chosen))
         labels = dict(zip(map(id, placed), _labels(placed), strict=True))
         if unread := [labels[id(table)] for table in placed if table not in chosen]:
-            request.ledger.warn(
-                f"{request.key}: of {source.name}, {listing(labels[id(t)] for t in chosen)} is "
-                f"read, and not {listing(unread)}. To settle that, name it in {request.key}.layer."
-            )
+            request.say(LAYERS_UNREAD, read=[labels[id(table)] for table in chosen], unread=unread)
     return [
         replace(table, crs=request.crs(table.crs))  # type: ignore[arg-type]
         if isinstance(table, VectorTable) and table.geometry_type
@@ -192,49 +224,47 @@ def open_layers(
     ]
 
 
-def _comparable(text: str) -> str | float:
-    """Ids are text, so 007 is not 7; but 7.0 is, since many formats have only floats."""
-    return float(text) if re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", text) else name_key(text)
-
-
-def marked(block: Block, place: int, values: Collection[str]) -> Flags:
-    """Mark the rows that have one of some values in a column."""
-    texts, wanted = block.text(place), set(map(_comparable, values))
-    return np.array([*(_comparable(t) in wanted for t in texts.categories), False])[texts.codes]
+def _conditions(request: Request, table: Table) -> tuple[Condition, ...]:
+    problems = Problems()
+    conditions = conditions_on(table, request.source.where or {}, request.key, problems)
+    problems.raise_any()
+    return conditions
 
 
 def where_places(request: Request, table: Table) -> tuple[int, ...]:
+    return tuple(condition.place for condition in _conditions(request, table))
+
+
+def _refuse_absent_values(request: Request, blocks: Sequence[Block]) -> None:
+    """Stop at a value of `where` that no row has: it may be misspelt."""
     problems = Problems()
-    places = table.columns.named(list(request.source.where or ()), f"{request.key}.where", problems)
+    places = [where_places(request, block.table) for block in blocks]
+    for number, (heading, values) in enumerate((request.source.where or {}).items()):
+        columns = [block.text(own[number]) for block, own in zip(blocks, places, strict=True)]
+        present = [text for column in columns for text in column.categories]
+        blank = [""] if any(column.isna().any() for column in columns) else []
+        for value in unmatched(values, present + blank):
+            problems.add(
+                f"{request.key}.where: nothing in {request.source.name} has {heading} = "
+                f"'{value}'. {suggest(value, present)}"
+            )
     problems.raise_any()
-    return places
 
 
 def chosen_rows(request: Request, blocks: Sequence[Block]) -> list[Block]:
-    """Return the rows that `where` keeps. Stop at a value that no row has: it may be misspelt."""
-    where, problems = request.source.where or {}, Problems()
-    places = [where_places(request, block.table) for block in blocks]
-    keep = [np.ones(len(block), bool) for block in blocks]
-    for number, (heading, values) in enumerate(where.items()):
-        present: list[str] = []
-        for block, own, kept in zip(blocks, places, keep, strict=True):
-            present += block.text(own[number]).categories.tolist()
-            kept &= marked(block, own[number], values)
-        comparable = set(map(_comparable, present))
-        for value in values:
-            if _comparable(value) not in comparable:
-                problems.add(
-                    f"{request.key}.where: nothing in {request.source.name} has {heading} = "
-                    f"'{value}'. {suggest(value, present)}"
-                )
-    problems.raise_any()
-    if where:
-        count, total = sum(int(kept.sum()) for kept in keep), sum(map(len, blocks))
+    """Return the rows that `where` keeps, without the blocks that it leaves empty."""
+    _refuse_absent_values(request, blocks)
+    keep = [meeting(block, _conditions(request, block.table)) for block in blocks]
+    if request.source.where:
+        count = sum(int(kept.sum()) for kept in keep)
         if not count:
             raise InputError(
                 f"{request.key}.where: nothing in {request.source.name} meets all its conditions."
             )
-        request.ledger.inform(
-            f"{request.key}: `where` keeps {count:,} of the {total:,} in {request.source.name}."
-        )
+        request.say(ROWS_KEPT, kept=count, total=sum(map(len, blocks)))
     return [block.select(kept) for block, kept in zip(blocks, keep, strict=True) if kept.any()]
+
+
+def nodata_rows(request: Request, block: Block, place: int) -> Flags:
+    """Mark the rows that have one of the request's `nodata` values in a column."""
+    return marked(block, place, [f"{code:.15g}" for code in request.source.nodata or ()])

@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.core.wording import listing
 from geotrawl.grid.lattice import Bounds
@@ -22,7 +22,7 @@ from geotrawl.io.spatial.layers import (
     Request,
     chosen_rows,
     has_polygons,
-    marked,
+    nodata_rows,
     open_layers,
     placing_columns,
     where_places,
@@ -43,9 +43,43 @@ Places: TypeAlias = NDArray[Any]
 UNNAMED = "unnamed"
 _NAME_LIKE = re.compile("name|naam|navn|namn|^nom|habitat|eunis|msfd|substrat|^zone|^label")
 
+CLOSED_LINES = Note(
+    "closed-lines-as-areas",
+    "assumed",
+    "{key}: closed lines in {file} are taken as the areas within: {features}.",
+    public=("key", "file"),
+)
+NO_AREA = Note(
+    "features-without-area",
+    "warning",
+    "{key}: {kind} in {file} have no area, and are left out: {features}. If they stand for sites, "
+    "draw or buffer them as polygons.",
+    public=("key", "kind", "file"),
+)
+CELLS_ROUND_POSITIONS = Note(
+    "cells-round-positions",
+    "assumed",
+    "{key}: the positions in {file} are taken as the {anchors} of cells of {width:g}° × "
+    "{height:g}°.",
+    public=("key", "file", "anchors", "width", "height"),
+)
+NAMES_MERGED = Note(
+    "named-polygons-merged",
+    "warning",
+    "{key}: {n:,} named polygons ({names:list 3}) are merged into one. To keep them apart: "
+    "{example}.",
+    public=("key", "example"),
+)
+MASK_VALUE = Note(
+    "raster-mask-value",
+    "assumed",
+    "{key} is taken to be where {file} has the value {value:.0f}.",
+    public=("key", "file", "value"),
+)
+
 
 def _enclosed(line: BaseGeometry) -> BaseGeometry:
-    rings = [shapely.get_coordinates(part) for part in shapely.get_parts(line)]
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_parts(line)]
     areas = valid_polygons(np.array([shapely.Polygon(r if len(r) > 3 else None) for r in rings]))
     whole = shapely.Polygon()
     for area in areas:  # a ring within a ring is a hole
@@ -53,14 +87,14 @@ def _enclosed(line: BaseGeometry) -> BaseGeometry:
     return whole
 
 
-def _count(block: Block, which: Flags) -> str:
-    first = block.line[which.argmax()]
-    return f"{which.sum():,} of {len(block):,} (the first is feature {first})"
+def _count(block: Block, which: Flags) -> Words:
+    template = "{n:,} of {total:,} (the first is feature {first})"
+    return words(template, n=which.sum(), total=len(block), first=block.line[which.argmax()])
 
 
 def drawn_polygons(request: Request, block: Block) -> Shapes:
     """Return the polygons of a layer's rows, and say what becomes of those that have none."""
-    layer, key = block.table, request.key
+    layer = block.table
     assert isinstance(layer, VectorTable)
     file = request.source.name + (f" ({layer.part})" if layer.part else "")
     shapes = layer.shapes(lines=block.line)
@@ -69,18 +103,13 @@ def drawn_polygons(request: Request, block: Block) -> Shapes:
     # A coast that is drawn as lines has closed islands, but its mainland is open.
     if rings.any() and ((dimensions == 2).any() or rings[dimensions == 1].all()):
         shapes[rings] = [_enclosed(line) for line in shapes[rings]]
-        request.ledger.assume(
-            f"{key}: closed lines in {file} are taken as the areas within: {_count(block, rings)}."
-        )
+        request.say(CLOSED_LINES, file=file, features=_count(block, rings))
     polygons = valid_polygons(shapes)
     lost = ~(shapely.area(polygons) > 0)
     reasons = {"points": 0, "open lines": 1, "features with no shape": -1, "flat polygons": 2}
     for kind, dimension in reasons.items():
         if (own := lost & (np.where(shapely.is_empty(shapes), -1, dimensions) == dimension)).any():
-            request.ledger.warn(
-                f"{key}: {kind} in {file} have no area, and are left out: {_count(block, own)}. "
-                "If they stand for sites, draw or buffer them as polygons."
-            )
+            request.say(NO_AREA, kind=kind, file=file, features=_count(block, own))
     return polygons
 
 
@@ -123,9 +152,11 @@ def row_cells(request: Request, block: Block, likely: cells.Size | None) -> Plac
             f"{block.table.file}: its positions are not the centres of cells of one clear size. "
             "Add a column of rectangles or C-squares, or supply a raster or polygons."
         )
-    request.ledger.assume(
-        f"{request.key}: the positions in {request.source.name} are taken as the "
-        f"{'corners' if corners else 'centres'} of cells of {size[0]:g}° × {size[1]:g}°."
+    request.say(
+        CELLS_ROUND_POSITIONS,
+        anchors="corners" if corners else "centres",
+        width=size[0],
+        height=size[1],
     )
     return cells.widen(boxes, size, corners)
 
@@ -155,7 +186,7 @@ def name_place(request: Request, table: Table) -> tuple[int, ...]:
 
 def row_names(request: Request, block: Block, place: int) -> list[str | None]:
     """Return each row's name; None where it is the `nodata` value."""
-    blank = marked(block, place, [f"{code:.15g}" for code in request.source.nodata or ()])
+    blank = nodata_rows(request, block, place)
     names = (name if isinstance(name, str) else UNNAMED for name in block.text(place))
     return [None if is_blank else name for name, is_blank in zip(names, blank, strict=True)]
 
@@ -173,9 +204,11 @@ def _warn_of_merging(request: Request, block: Block) -> None:
     for place in block.columns:
         names = block.text(place).categories
         if _NAME_LIKE.search(heading_key(table.headings[place])) and len(names) > 1:
-            request.ledger.warn(
-                f"{request.key}: {len(names):,} named polygons ({listing(names, 3)}) are merged "
-                f"into one. To keep them apart: {request.example('column', table.headings[place])}."
+            request.say(
+                NAMES_MERGED,
+                n=len(names),
+                names=names,
+                example=request.example("column", table.headings[place]),
             )
             return
 
@@ -239,9 +272,7 @@ def class_names(request: Request, classes: Classes, each: bool) -> list[str | No
             f"{source.path}: is not a mask of one value and zeros, for it holds {shown}. Say which "
             f'are meant: {request.key} = {{ path = "…", where = {{ {VALUE} = [1] }} }}.'
         )
-    request.ledger.assume(
-        f"{request.key} is taken to be where {source.name} has the value {inside[0]:.0f}."
-    )
+    request.say(MASK_VALUE, value=inside[0])
     return [source.path.stem if value else None for value in values]
 
 

@@ -6,11 +6,10 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import TypeAlias
 
+from geotrawl.core.columns import Column
 from geotrawl.core.errors import Problems
 from geotrawl.core.wording import listing, suggest
 
-Aliases: TypeAlias = Mapping[str, Sequence[str]]
-"""For each name, the headings that mean it, best first. `a+b` is a value in two columns."""
 ColumnPlaces: TypeAlias = dict[str, tuple[int, ...]]
 """For each name, the place of its column or columns."""
 
@@ -45,11 +44,11 @@ def split_unit(heading: str) -> tuple[str, str]:
     return heading_key(heading), ""
 
 
-def known_keys(aliases: Aliases, *more: Iterable[str]) -> frozenset[str]:
-    """Return the keys by which a header row is recognised."""
-    groups = (aliases, *aliases.values(), *more)
-    parts = (part for group in groups for alias in group for part in alias.split("+"))
-    return frozenset(heading_key(part) for part in parts) - {""}
+def known_keys(columns: Iterable[Column], *more: Iterable[str]) -> frozenset[str]:
+    """Return the keys by which a header row is recognised: those of columns, and of `more`."""
+    groups = (*(column.headings for column in columns), *more)
+    headings = (each for group in groups for alias in group for each in alias.split("+"))
+    return frozenset(map(heading_key, headings)) - {""}
 
 
 def count_known(row: Sequence[str], known: Collection[str]) -> int:
@@ -139,19 +138,19 @@ class Headings:
 
     def find(
         self,
-        aliases: Aliases,
+        columns: Iterable[Column],
         problems: Problems,
         mapped: Mapping[str, Sequence[str]] | None = None,
         key: str = "columns",
     ) -> ColumnPlaces:
-        """Match names to columns: first those that the user mapped, then by alias."""
+        """Find where each column is: first those that the user mapped, then by alias."""
         mapped = mapped or {}
         found = {name: self.named(mapped[name], f"{key}.{name}", problems) for name in mapped}
         taken = {place for places in found.values() for place in places}
-        for name in aliases:
-            for alias in () if name in mapped else dict.fromkeys([*aliases[name], name]):
-                parts = alias.split("+")
-                if all(map(self.places, parts)) and self.places(parts[-1])[0] not in taken:
-                    found[name] = self._single(parts, problems)
+        for column in columns:
+            for alias in () if column.name in mapped else column.headings:
+                headings = alias.split("+")
+                if all(map(self.places, headings)) and self.places(headings[-1])[0] not in taken:
+                    found[column.name] = self._single(headings, problems)
                     break
         return {name: places for name, places in found.items() if places}

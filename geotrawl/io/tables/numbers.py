@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from geotrawl.core.columns import Column
 from geotrawl.io.tables.table import Block
 
 _NO_NUMBER = {"", "-", ".", "na", "n/a", "n.a.", "nan", "none", "null"}
@@ -19,6 +20,7 @@ _GROUPED = re.compile(
     re.ASCII,
 )
 _OTHER_MARK = {".": ",", ",": "."}
+_REMEDY = "Correct it, or leave it empty if it is unknown."
 
 
 def plain_form(text: str) -> str:
@@ -120,26 +122,34 @@ def is_one_of(block: Block, place: int, words: Collection[str]) -> NDArray[np.bo
 
 
 def numbers(
-    block: Block,
-    place: int,
-    limits: tuple[float | None, float | None] = (None, None),
-    *,
-    small: bool = False,
-    missing: Collection[str] = (),
+    block: Block, place: int, *, small: bool = False, missing: Collection[str] = ()
 ) -> NDArray[np.float64]:
-    """Return a column's numbers, NaN where missing. Stop at other text or outside `limits`.
+    """Return a column's numbers, NaN where missing. Stop at other text.
 
     `missing` lists further words, in lower case, that stand for no value.
     """
     values, bad = try_numbers(block, place, small=small)
     if missing and bad.any():
         bad = bad & ~is_one_of(block, place, missing)
-    block.refuse(bad, place, "is not a number. Correct it, or leave it empty if it is unknown.")
-    low, high = limits
-    remedy = "Correct it, or leave it empty if it is unknown."
+    block.refuse(bad, place, f"is not a number. {_REMEDY}")
+    return values
+
+
+def known_numbers(block: Block, place: int, column: Column) -> NDArray[np.float64]:
+    """Return a declared column's numbers, NaN where it has one of its blank codes."""
+    small = column.small or column.kind.is_coordinate
+    values = numbers(block, place, small=small, missing=column.blank_words)
+    if codes := column.blank_numbers:
+        return np.where(np.isin(values, codes), np.nan, values)
+    return values
+
+
+def checked_numbers(block: Block, place: int, column: Column) -> NDArray[np.float64]:
+    """As `known_numbers`, but stop at a number outside the column's limits."""
+    values, (low, high) = known_numbers(block, place, column), column.limits
     if low is not None:
         fault = "is negative" if low == 0 else f"is below {low:g}"
-        block.refuse(values < low, place, f"{fault}, which is not possible here. {remedy}")
+        block.refuse(values < low, place, f"{fault}, which is not possible here. {_REMEDY}")
     if high is not None:
-        block.refuse(values > high, place, f"is above {high:g}, the most possible here. {remedy}")
+        block.refuse(values > high, place, f"is above {high:g}, the most possible here. {_REMEDY}")
     return values

@@ -15,11 +15,11 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.io.tables.headings import Headings, account_for
 
 Span: TypeAlias = tuple[int, int, int]
-"""A part of a file that can be read by itself. Only the table that made it knows its meaning."""
+"""A stretch of a file that can be read by itself. Only the table that made it knows its meaning."""
 
 BLOCK_ROWS = 200_000
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "\\N")
@@ -28,6 +28,13 @@ _PADDING = " \t\r\n\x00\"'"
 # Full-width letters, and spaces that only look like the plain one.
 _PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _PLAIN_FORMS |= dict.fromkeys(map(ord, "\xa0\u202f\u3000"), " ") | {0x200B: ""}
+
+COLUMNS_READ = Note(
+    "table-columns-read",
+    "info",
+    "{key}, {file}. {account}",
+    public=("key", "file", "account"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +64,9 @@ class Table(ABC):
         return False
 
     def note_columns(self, read: Mapping[str, Sequence[int]], key: str, ledger: Ledger) -> None:
-        ledger.inform(f"{key}, {self.short_name}. {account_for(self.headings, read, {})}")
+        """Say which columns are read, of a table that holds no vessel's records."""
+        account = account_for(self.headings, read)
+        ledger.say(COLUMNS_READ, key=key, file=self.short_name, account=account)
 
     @property
     def row_word(self) -> str:
@@ -68,7 +77,7 @@ class Table(ABC):
         return Headings(self.file, self.headings)
 
     def spans(self) -> Sequence[Span | None]:
-        """Return parts that can be read side by side, in file order."""
+        """Return the spans that can be read side by side, in file order."""
         return [None]
 
     @abstractmethod
@@ -94,10 +103,10 @@ class Table(ABC):
         none = np.empty(0, np.int64)
         columns = {}
         for place in places:
-            parts = [block.columns[place] for block in blocks]
-            if len({part.type for part in parts}) != 1:
-                parts = [pa.array([], pa.string()), *(part.cast(pa.string()) for part in parts)]
-            columns[place] = pa.chunked_array(parts).combine_chunks()
+            chunks = [block.columns[place] for block in blocks]
+            if len({chunk.type for chunk in chunks}) != 1:
+                chunks = [pa.array([], pa.string()), *(chunk.cast(pa.string()) for chunk in chunks)]
+            columns[place] = pa.chunked_array(chunks).combine_chunks()
         lines = np.concatenate([none, *(block.line for block in blocks)])
         return Block(self, lines, columns, np.concatenate([none, *(b.ragged for b in blocks)]))
 

@@ -7,8 +7,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from geotrawl.core.columns import Kind, optional
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.codes import csquare_bounds
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds
@@ -27,6 +28,40 @@ _USUAL_SIZES = ((1.0, 0.5), *((size, size) for size in (1.0, 0.5, 0.25, 0.2, 0.1
 _CELL_TYPES = {"05*05": (0.5, 0.5), "05*1": (1.0, 0.5), "1*1": (1.0, 1.0), "5*5": (5.0, 5.0)}
 _MICRO = 1_000_000
 _NOWHERE = (np.nan,) * 4
+
+LON_WORDS, LAT_WORDS = ("lon", "longitude", "long", "lng"), ("lat", "latitude")
+RECTANGLE = optional(
+    "rectangle",
+    Kind.CELL,
+    *("rectangle", "LE_RECT", "ICESrectangle", "ICESrect", "ICESname", "StatRec"),
+    *("StatisticalRectangle", "rect"),
+)
+PLACING = (
+    optional("csquare", Kind.CELL, "csquare", "csquares", "cscode", "csq"),
+    RECTANGLE,
+    optional(
+        "lon",
+        Kind.LONGITUDE,
+        *(*LON_WORDS, "mid_lon", "centre_lon", "center_lon", "SI_LONG", "rectangle_lon", "x"),
+    ),
+    optional(
+        "lat",
+        Kind.LATITUDE,
+        *(*LAT_WORDS, "mid_lat", "centre_lat", "center_lat", "SI_LATI", "rectangle_lat", "y"),
+    ),
+    optional("west", Kind.LONGITUDE, "cell_ll_lon", "lon_bin", settable=False),
+    optional("south", Kind.LATITUDE, "cell_ll_lat", "lat_bin", settable=False),
+    optional("division", Kind.CELL, "division", "ICESdivision", "LE_DIV", settable=False),
+    optional("cell_type", Kind.LABEL, "rectangle_type", settable=False),
+)
+"""The columns by which any table may place its rows."""
+
+OWN_OUTLINES = Note(
+    "cells-own-outlines",
+    "info",
+    "{file}: polygons that are not the cell which their code names are placed by their own "
+    "outline.",
+)
 
 
 def has_shapes(table: Table) -> bool:
@@ -197,10 +232,7 @@ def _own_outlines(
         half *= np.sqrt(area[odd] / (4 * half.prod(axis=1)))[:, None]
         own[odd], used = np.hstack([middle - half, middle + half]), used | odd
     if used.any():
-        ledger.inform(
-            f"{layer.path.name}: polygons that are not the cell which their code names are placed "
-            "by their own outline."
-        )
+        ledger.say(OWN_OUTLINES, file=layer.path.name)
     return np.where(used[:, None], own, coded)
 
 

@@ -25,14 +25,14 @@ def _angle(text: str, axis: Axis) -> float:
     """Read text such as 54°30.5'N. The sign is kept apart, so that 0°30'W stays west."""
     text = plain_form(text[:60].replace("º", "°")).upper()
     text = re.sub(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$", r"-\1\2", text)  # as accountants write it
-    parts = _ANGLE.fullmatch(text)
+    match = _ANGLE.fullmatch(text)
     # A last O is east in Dutch and German but west in French and Spanish.
-    if not parts or text.endswith("O") or (side := parts[1] + parts[6]) not in _SIGNS[axis]:
+    if not match or text.endswith("O") or (side := match[1] + match[6]) not in _SIGNS[axis]:
         return np.nan
-    degrees, minutes, seconds = (float((n or "0").replace(",", ".")) for n in parts.group(3, 4, 5))
+    degrees, minutes, seconds = (float((n or "0").replace(",", ".")) for n in match.group(3, 4, 5))
     if minutes >= 60 or seconds > 60:
         return np.nan
-    sign = -1 if parts[2] == "-" else _SIGNS[axis][side]
+    sign = -1 if match[2] == "-" else _SIGNS[axis][side]
     return sign * (degrees + minutes / 60 + seconds / 3600)
 
 
@@ -78,10 +78,10 @@ def coordinate(
         if (sides := _hemispheres(block, place, axis)) is not None:
             values = np.where(np.signbit(values), values, values * sides)
             continue
-        part, bad = try_numbers(block, place, small=True)
-        part = np.where(bad | (np.abs(part) > 60), np.nan, np.nan_to_num(part))
-        negative = np.signbit(values) | (part < 0)
-        values = np.where(negative, -1, 1) * (np.abs(values) + np.abs(part) / 60**step)
+        sixtieths, bad = try_numbers(block, place, small=True)  # minutes, then seconds
+        sixtieths = np.where(bad | (np.abs(sixtieths) > 60), np.nan, np.nan_to_num(sixtieths))
+        negative = np.signbit(values) | (sixtieths < 0)
+        values = np.where(negative, -1, 1) * (np.abs(values) + np.abs(sixtieths) / 60**step)
     return values
 
 

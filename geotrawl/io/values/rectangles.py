@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.codes import rectangle_bounds
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.tables.numbers import plain_form
@@ -21,6 +21,13 @@ _TWO_DIGITS = re.compile(r"[1-9][.,][0-9]+E\+?[0-9]+")
 _SUBAREA = re.compile(r"(?:27[._ ])?(0?[0-9]{1,2}|[IVX]+)")
 _IBERIAN_NORTH = 43.0
 """Subarea 9, the only one with rows 01 to 09 in column E, lies south of this latitude."""
+
+RECOVERED = Note(
+    "rectangles-recovered",
+    "info",
+    "{file}: rectangle codes that a spreadsheet had turned into numbers (37E9 into 3.7E+10) were "
+    "recovered.",
+)
 
 
 @lru_cache(maxsize=2**14)
@@ -43,7 +50,9 @@ def candidates(text: str, *, rounded: bool = False, ninths: bool = False) -> lis
         for row in range(1, 100):
             exact = Decimal(row).scaleb(power)
             if abs(exact - value) <= slack and f"{exact:.0E}" == f"{value:.0E}":
-                codes += [f"{row:02}E{power}"] + [f"{row:02}E0{power}"] * (ninths and power < 10)
+                codes.append(f"{row:02}E{power}")
+                if ninths and power < 10:
+                    codes.append(f"{row:02}E0{power}")
     return [code for code in codes if box_of(code)]
 
 
@@ -95,10 +104,7 @@ def read_rectangles(
         options = [] if box_of(text) else candidates(text, rounded=rounded, ninths=ninths)
         if not options:
             continue
-        ledger.inform(
-            f"{block.table.file}: rectangle codes that a spreadsheet had turned into numbers "
-            "(37E9 into 3.7E+10) were recovered."
-        )
+        ledger.say(RECOVERED, file=block.table.file)
         rows = np.flatnonzero(column.codes == number)
         if len(options) == 1:
             codes[rows] = options[0]

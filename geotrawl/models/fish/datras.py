@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import USED, Ledger
+from geotrawl.core.notes import USED, Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.io.values.rectangles import boxes_of
@@ -29,6 +29,30 @@ _HAUL_COLUMNS = [
     *["source", *_CRUISE, "country", "gear", "lon", "lat", "minutes", "all_species"],
     *["beams", "distance_m", "speed_kn", "wing_m", "swept_km2"],
 ]
+
+_NO_HAUL = (
+    "{file}, line {line}: this and {more:,} more HL rows match no HH row on survey, year, quarter, "
+    "country, ship, gear, station and haul number"
+)
+ORPHANS = Note("datras-lengths-without-haul", "warning", _NO_HAUL + ", and are left out.")
+NO_OXYGEN_HAULS = Note(
+    "datras-no-oxygen",
+    "assumed",
+    "{key}: {n:,} hauls in water with no oxygen (HaulVal N) count as zero catches.",
+    public=("key",),
+)
+MANY_LEFT_OUT = Note(
+    "datras-many-left-out",
+    "warning",
+    "{key}: {share:.0%} of the {records} are left out: {reasons:list}.",
+    public=("key", "records"),
+)
+RAISED_TWICE = Note(
+    "datras-per-hour-and-subsampled",
+    "warning",
+    "{file}, line {line}: this and {more:,} more rows are per hour (DataType C) and also have a "
+    "SubFactor above 1. Both are applied.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +78,11 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
     rows["haul"] = pd.Index(hauls["key"]).get_indexer(rows["key"])
     if (orphans := rows["haul"] < 0).any():
         first = rows[orphans].iloc[0]
-        problem = (
-            f"{first['file']}, line {first['line']}: this and {orphans.sum() - 1:,} more HL rows "
-            "match no HH row on survey, year, quarter, country, ship, gear, station and haul number"
-        )
+        fields = {"file": first["file"], "line": first["line"], "more": orphans.sum() - 1}
         if orphans.all():
+            problem = _NO_HAUL.format(**fields)
             raise InputError(f"{problem}. Download both types of record for the same hauls.")
-        ledger.warn(f"{problem}, and are left out.")
+        ledger.say(ORPHANS, **fields)
     hauls = _measured(_placed(hauls), rows)
     hauls["fate"] = _haul_fates(hauls, rows)
     if not (valid := hauls["fate"] == USED).any():
@@ -70,9 +92,7 @@ def read_datras(paths: Sequence[Path], key: str) -> Survey:
             "Check that this is the right file."
         )
     if lifeless := int((valid & hauls["lifeless"]).sum()):
-        ledger.assume(
-            f"{key}: {lifeless:,} hauls in water with no oxygen (HaulVal N) count as zero catches."
-        )
+        ledger.say(NO_OXYGEN_HAULS, key=key, n=lifeless)
     rows = rows.join(hauls[["data_type", "minutes", "lifeless", "fate"]], on="haul")
     rows["fate"] = _length_fates(rows)
     for records in (hauls, rows):
@@ -192,9 +212,9 @@ def _warn_of_losses(records: pd.DataFrame, kind: str, key: str, ledger: Ledger) 
     usual = [USED, "haul not valid", "length missing", _NO_CATCH]
     lost = records["fate"][~records["fate"].isin(usual)]
     if len(lost) > _RARE * len(records):
-        counts = (f"{why} ({count:,})" for why, count in lost.value_counts().items())
-        ledger.warn(
-            f"{key}: {len(lost) / len(records):.0%} of the {kind} are left out: {listing(counts)}."
+        counts = [f"{why} ({count:,})" for why, count in lost.value_counts().items()]
+        ledger.say(
+            MANY_LEFT_OUT, key=key, share=len(lost) / len(records), records=kind, reasons=counts
         )
 
 
@@ -214,10 +234,7 @@ def _caught(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     per_hour = rows["data_type"] == _PER_HOUR
     if (twice := per_hour & (rows["factor"] > 1)).any():
         first = rows[twice].iloc[0]
-        ledger.warn(
-            f"{first['file']}, line {first['line']}: this and {twice.sum() - 1:,} more rows are "
-            "per hour (DataType C) and also have a SubFactor above 1. Both are applied."
-        )
+        ledger.say(RAISED_TWICE, file=first["file"], line=first["line"], more=twice.sum() - 1)
     code = rows["length_code"]
     return rows[["source", "haul", "code", "name"]].assign(
         length_cm=(rows["length"] // code.map(_UNITS_PER_CM).astype(float)).astype(int),

@@ -8,67 +8,87 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geotrawl.core.columns import Column, Kind, optional
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import READ, USED, Ledger
+from geotrawl.core.notes import READ, USED, Ledger, Note
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.formats import stacked_tables
-from geotrawl.io.tables.headings import ColumnPlaces, known_keys
-from geotrawl.io.tables.numbers import numbers
+from geotrawl.io.tables.headings import known_keys
+from geotrawl.io.tables.numbers import known_numbers
 from geotrawl.io.tables.table import Block
 from geotrawl.io.values.rectangles import read_rectangles
 
-HAUL_KEY = {
-    "survey": ("Survey",),
-    "year": ("Year",),
-    "quarter": ("Quarter",),
-    "country": ("Country",),
-    "ship": ("Ship", "Platform"),
-    "gear": ("Gear",),
-    "station": ("StNo", "StationName"),
-    "haul_number": ("HaulNo", "HaulNumber"),
-}
-_HEADINGS = {
-    "HH": HAUL_KEY
-    | {
-        "minutes": ("HaulDur", "HaulDuration"),
-        "lat": ("ShootLat", "ShootLatitude"),
-        "lon": ("ShootLong", "ShootLongitude"),
-        "rectangle": ("StatRec", "StatisticalRectangle"),
-        "haul_validity": ("HaulVal", "HaulValidity"),
-        "data_type": ("DataType",),
-        "distance_m": ("Distance",),
-        "speed_kn": ("GroundSpeed", "SpeedGround"),
-        "wing_m": ("WingSpread",),
-        "calculated_distance_m": ("Cal_Distance",),
-        "calculated_wing_m": ("Cal_WingSpread",),
-        "wing_km2": ("SweptAreaWSKM2",),
-        "gear_exception": ("GearExp", "GearEx", "GearExceptions"),
-        "standard_species": ("StdSpecRecCode", "StandardSpeciesCode"),
-        "bycatch_species": ("BycSpecRecCode", "BySpecRecCode", "BycatchSpeciesCode"),
-    },
-    "HL": HAUL_KEY
-    | {
-        "code_type": ("SpecCodeType", "SpeciesCodeType"),
-        "species_code": ("SpecCode", "SpeciesCode"),
-        "aphia": ("ValidAphiaID", "Valid_Aphia", "AphiaID"),
-        "latin_name": ("ScientificName_WoRMS", "ScientificName"),
-        "species_validity": ("SpecVal", "SpeciesValidity"),
-        "factor": ("SubFactor", "SubsamplingFactor"),
-        "length_code": ("LngtCode", "LengthCode"),
-        "length": ("LngtClass", "LengthClass"),
-        "at_length": ("HLNoAtLngt", "NumberAtLength"),
-    },
-}
-FLEX = ("calculated_distance_m", "calculated_wing_m", "wing_km2")
-"""What ICES's flex file adds to the records of hauls."""
-_RECORD = {"record": ("RecordType", "RecordHeader")}
+_UNKNOWN = -9
+
+
+def _label(name: str, *aliases: str) -> Column:
+    return optional(name, Kind.LABEL, *aliases)
+
+
+def _number(name: str, *aliases: str, most: float, small: bool = False) -> Column:
+    return optional(name, Kind.NUMBER, *aliases, limits=(0, most), blanks=(_UNKNOWN,), small=small)
+
+
+_HAUL_KEY = (
+    _label("survey", "Survey"),
+    optional("year", Kind.NUMBER, "Year", limits=(FIRST_YEAR, LAST_YEAR), blanks=(_UNKNOWN,)),
+    _label("quarter", "Quarter"),
+    _label("country", "Country"),
+    optional("ship", Kind.ID, "Ship", "Platform"),
+    _label("gear", "Gear"),
+    optional("station", Kind.ID, "StNo", "StationName"),
+    optional("haul_number", Kind.ID, "HaulNo", "HaulNumber"),
+)
 _SIGNS = {
     "CA": ("CANoAtLngt", "NoAtALK", "IndWgt", "IndividualWeight", "AreaType"),
-    "HL": _HEADINGS["HL"]["at_length"],
-    "HH": _HEADINGS["HH"]["minutes"],
+    "HL": ("HLNoAtLngt", "NumberAtLength"),
+    "HH": ("HaulDur", "HaulDuration"),
 }
-_KNOWN = known_keys(_HEADINGS["HH"] | _HEADINGS["HL"] | _RECORD, _SIGNS["CA"])
+"""The headings that only one type of record has."""
+_FLEX = (
+    _number("calculated_distance_m", "Cal_Distance", most=1e6),
+    _number("calculated_wing_m", "Cal_WingSpread", most=500, small=True),
+    _number("wing_km2", "SweptAreaWSKM2", most=10, small=True),
+)
+FLEX = tuple(column.name for column in _FLEX)
+"""What ICES's flex file adds to the records of hauls."""
+_COLUMNS = {
+    "HH": (
+        *_HAUL_KEY,
+        _number("minutes", *_SIGNS["HH"], most=1440, small=True),
+        optional(
+            "lat", Kind.LATITUDE, "ShootLat", "ShootLatitude", limits=(-90, 90), blanks=(_UNKNOWN,)
+        ),
+        # 9°W is real sea, so only the rectangle can show that a longitude of −9 is unknown.
+        optional("lon", Kind.LONGITUDE, "ShootLong", "ShootLongitude", limits=(-180, 360)),
+        optional("rectangle", Kind.CELL, "StatRec", "StatisticalRectangle"),
+        _label("haul_validity", "HaulVal", "HaulValidity"),
+        _label("data_type", "DataType"),
+        # Some submissions converted the code for unknown from nautical miles to metres.
+        _number("distance_m", "Distance", most=1e6).also_blank(_UNKNOWN * 1852),
+        _number("speed_kn", "GroundSpeed", "SpeedGround", most=100, small=True),
+        _number("wing_m", "WingSpread", most=500, small=True),
+        *_FLEX,
+        _label("gear_exception", "GearExp", "GearEx", "GearExceptions"),
+        _label("standard_species", "StdSpecRecCode", "StandardSpeciesCode"),
+        _label("bycatch_species", "BycSpecRecCode", "BySpecRecCode", "BycatchSpeciesCode"),
+    ),
+    "HL": (
+        *_HAUL_KEY,
+        _label("code_type", "SpecCodeType", "SpeciesCodeType"),
+        _number("species_code", "SpecCode", "SpeciesCode", most=1e12),
+        _number("aphia", "ValidAphiaID", "Valid_Aphia", "AphiaID", most=1e12),
+        _label("latin_name", "ScientificName_WoRMS", "ScientificName"),
+        _label("species_validity", "SpecVal", "SpeciesValidity"),
+        _number("factor", "SubFactor", "SubsamplingFactor", most=1e7),
+        _label("length_code", "LngtCode", "LengthCode"),
+        _number("length", "LngtClass", "LengthClass", most=20_000),
+        _number("at_length", *_SIGNS["HL"], most=1e9),
+    ),
+}
+_RECORD = [_label("record", "RecordType", "RecordHeader")]
+_KNOWN = known_keys([*_COLUMNS["HH"], *_COLUMNS["HL"], *_RECORD], _SIGNS["CA"])
 # One name of each group is needed.
 _REQUIRED = {
     "HH": ["year", "haul_number", "minutes", "data_type", "lat rectangle", "lon rectangle"],
@@ -82,27 +102,14 @@ _REQUIRED = {
         "at_length",
     ],
 }
-_LIMITS = {
-    "year": (FIRST_YEAR, LAST_YEAR),
-    "minutes": (0, 1440),
-    "lat": (-90, 90),
-    "lon": (-180, 360),
-    "distance_m": (0, 1e6),
-    "speed_kn": (0, 100),
-    "wing_m": (0, 500),
-    "calculated_distance_m": (0, 1e6),
-    "calculated_wing_m": (0, 500),
-    "wing_km2": (0, 10),
-    "species_code": (0, 1e12),
-    "aphia": (0, 1e12),
-    "factor": (0, 1e7),
-    "length": (0, 20_000),
-    "at_length": (0, 1e9),
-}
-_WITHOUT_THOUSANDS = ("minutes", "lat", "lon", "speed_kn", "wing_m", *FLEX[1:])
-# Some submissions converted the code −9 from nautical miles to metres.
-_MISSING = {"lon": [], "distance_m": [-9, -9 * 1852]}
 _ZERO_DECIMALS = re.compile(r"(?<=\d)[.,]0*$")
+
+ALL_VALID = Note(
+    "datras-hauls-taken-valid",
+    "assumed",
+    "{file} has no column HaulVal, so every haul is taken to be valid.",
+    public=("file",),
+)
 
 
 def read_records(
@@ -140,11 +147,16 @@ def read_records(
             'list them: ["HH.csv", "HL.csv"].'
         )
     frames["HH"] = _with_flex(frames["HH"], ledger)
-    # A part of the haul's key that one file lacks cannot be matched, so none uses it.
     every = [frame for found in frames.values() for frame in found]
-    lacking = [name for name in HAUL_KEY if not all(name in frame for frame in every)]
+    lacking = _lacking(every)
     hauls, lengths = (_joined(found, kind, lacking) for kind, found in frames.items())
     return hauls, lengths
+
+
+def _lacking(frames: list[pd.DataFrame]) -> list[str]:
+    """Return the columns of the haul's key that some file lacks, so that none can match on them."""
+    names = [column.name for column in _HAUL_KEY]
+    return [name for name in names if not all(name in frame for frame in frames)]
 
 
 def _with_flex(frames: list[pd.DataFrame], ledger: Ledger) -> list[pd.DataFrame]:
@@ -153,7 +165,7 @@ def _with_flex(frames: list[pd.DataFrame], ledger: Ledger) -> list[pd.DataFrame]
     plain = [frame for frame in frames if not set(FLEX) & set(frame)]
     if not (flex and plain):
         return frames
-    lacking = [name for name in HAUL_KEY if not all(name in frame for frame in frames)]
+    lacking = _lacking(frames)
     keys = [_joined(each, "HH", lacking)["key"] for each in (plain, flex)]
     hauls, extra = (pd.concat(each, ignore_index=True) for each in (plain, flex))
     # A flex file has no station, so its key may fit two hauls. Those keep their own measures.
@@ -188,28 +200,28 @@ def _texts(block: Block, place: int, *, capitals: bool = True) -> np.ndarray:
     return np.array([*("" if text == "-9" else text for text in plain), ""], object)[column.codes]
 
 
-def _numbers(block: Block, name: str, place: int) -> np.ndarray:
-    values = numbers(block, place, small=name in _WITHOUT_THOUSANDS)
-    values = np.where(np.isin(values, _MISSING.get(name, [-9])), np.nan, values)
-    low, high = _LIMITS[name]
+def _numbers(block: Block, place: int, column: Column) -> np.ndarray:
+    values, (low, high) = known_numbers(block, place, column), column.limits
+    assert low is not None and high is not None
     block.refuse(
         (values < low) | (values > high),
         place,
         f"is not between {low:g} and {high:,.0f}. Correct it, or write -9 if it is unknown.",
     )
-    if name in ("species_code", "aphia"):
+    if column.name in ("species_code", "aphia"):
         block.refuse(values % 1 > 0, place, "is not a species code. Save it without separators.")
     return values
 
 
 def _frame(block: Block, kind: str, key: str, ledger: Ledger) -> pd.DataFrame:
     problems, table = Problems(), block.table
-    found: ColumnPlaces = table.columns.find(_HEADINGS[kind], problems)
+    declared = {column.name: column for column in _COLUMNS[kind]}
+    found = table.columns.find(declared.values(), problems)
     for group in map(str.split, _REQUIRED[kind]):
         if not any(name in found for name in group):
             problems.add(
                 f"{table.file}: the {kind} records need a column "
-                f"{' or '.join(_HEADINGS[kind][name][0] for name in group)}. "
+                f"{' or '.join(declared[name].headings[0] for name in group)}. "
                 f"Their columns are: {table.columns.listing()}."
             )
     table.note_columns(found | table.columns.find(_RECORD, problems), key, ledger)
@@ -217,8 +229,8 @@ def _frame(block: Block, kind: str, key: str, ledger: Ledger) -> pd.DataFrame:
     for name, (place,) in found.items():
         with problems.gather():
             columns[name] = (
-                _numbers(block, name, place)
-                if name in _LIMITS
+                _numbers(block, place, declared[name])
+                if declared[name].kind.is_numeric
                 else _texts(block, place, capitals=name != "latin_name")
             )
     problems.raise_any()
@@ -227,15 +239,16 @@ def _frame(block: Block, kind: str, key: str, ledger: Ledger) -> pd.DataFrame:
         codes, _ = read_rectangles(block, found["rectangle"][0], ledger, position=(lon, lat))
         columns["rectangle"] = np.asarray(codes, object)
     if kind == "HH" and "haul_validity" not in found:
-        ledger.assume(f"{table.file} has no column HaulVal, so every haul is taken to be valid.")
+        ledger.say(ALL_VALID, file=table.file)
         columns["haul_validity"] = np.full(len(block), "V", object)
     return pd.DataFrame(columns).assign(file=table.file, line=block.line)
 
 
 def _joined(frames: list[pd.DataFrame], kind: str, lacking: list[str]) -> pd.DataFrame:
     records = pd.concat(frames, ignore_index=True)
-    for name in _HEADINGS[kind]:
-        empty = np.nan if name in _LIMITS else ""
+    for column in _COLUMNS[kind]:
+        name, empty = column.name, np.nan if column.kind.is_numeric else ""
         records[name] = records[name].fillna(empty) if name in records else empty
-    parts = [records[name].astype(str).fillna("") for name in HAUL_KEY if name not in lacking]
-    return records.assign(key=reduce(lambda key, part: key + "\t" + part, parts))
+    names = [column.name for column in _HAUL_KEY if column.name not in lacking]
+    texts = [records[name].astype(str).fillna("") for name in names]
+    return records.assign(key=reduce(lambda key, text: key + "\t" + text, texts))
