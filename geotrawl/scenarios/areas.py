@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Any, Literal
 
 import numpy as np
 import shapely
@@ -12,8 +12,9 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, sums_by
 from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Ledger
 from geotrawl.core.settings import NonNegative, Positive, SpatialFile, YearSpan, look_up
-from geotrawl.core.wording import listing, suggest
+from geotrawl.core.wording import listing, series, spanning, suggest
 from geotrawl.cube.case import GridInputs
 from geotrawl.grid.overlay import joined, outline, polygons_of
 from geotrawl.grid.region import Region
@@ -22,6 +23,13 @@ from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
 from geotrawl.scenarios.outlines import equal_zones
 
 MAX_PERIOD = 50
+
+_DISPLACED = {
+    "proportional": "the fishing moves to the fleet's other grounds",
+    "nearby": "the fishing moves to the nearest grounds",
+    "uniform": "the fishing spreads over all open sea",
+    "none": "that fishing stops",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +68,7 @@ class Baseline:
     cube: xr.Dataset
     region: Region
     compute: Compute
-    assumptions: list[str] = field(default_factory=list)
+    ledger: Ledger = field(default_factory=Ledger)
 
     def total(
         self, name: str, years: Sequence[int], gears: Sequence[str], where: Flags | bool = True
@@ -94,6 +102,17 @@ class AreaMeasure(Measure):
     """What displacement keeps. To keep its landings or their value, a fleet fishes more on poorer
     grounds, and less on richer ones."""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _file_keys_are_in_area(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and "area" in cls.model_fields:
+            for key in SpatialFile.model_fields:
+                if key in given and key != "path":
+                    raise ValueError(
+                        f'{key} belongs to the file; write area = {{ path = "…", {key} = … }}'
+                    )
+        return given
+
     @model_validator(mode="after")
     def _keeps_what_it_moves(self) -> "AreaMeasure":
         if self.keep != "effort" and self.displace == "none":
@@ -101,6 +120,9 @@ class AreaMeasure(Measure):
                 f'keep = "{self.keep}" needs the effort to go somewhere; choose another displace'
             )
         return self
+
+    def describe(self) -> str:
+        return f"{super().describe()}; {_DISPLACED[self.displace]}"
 
     def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         """Return the polygons that it names, at which the region's cells must be divided."""
@@ -135,27 +157,12 @@ def _sea_inside(polygons: BaseGeometry, region: Region, path: SpatialFile, key: 
     )
 
 
-def _chosen(
-    path: SpatialFile, files: GridInputs, key: str, where: Mapping[str, Sequence[str]] | None = None
-) -> BaseGeometry:
-    """Return a file's polygons, or those with some values in a column."""
-    column, wanted = next(iter(where.items())) if where else (None, ())
-    named = files.polygons(path, f"{key}.{'where' if where else 'area'}", column)
-    if missing := [name for name in wanted if look_up(named, name) is None]:
-        raise InputError(
-            *(
-                f"{key}.where: no polygon of {path.name} has {column} = '{name}'. "
-                f"{suggest(name, named)}"
-                for name in missing
-            )
-        )
-    return joined(look_up(named, name) for name in wanted or named)
+def _all_polygons(area: SpatialFile, files: GridInputs, key: str) -> BaseGeometry:
+    return joined(files.polygons(area, f"{key}.area").values())
 
 
-def _whole_area(
-    path: SpatialFile, scope: Scope, key: str, where: Mapping[str, Sequence[str]] | None = None
-) -> Zone:
-    return _sea_inside(_chosen(path, scope.inputs, key, where), scope.region, path, f"{key}.area")
+def _whole_area(area: SpatialFile, scope: Scope, key: str) -> Zone:
+    return _sea_inside(_all_polygons(area, scope.inputs, key), scope.region, area, f"{key}.area")
 
 
 class Closure(AreaMeasure):
@@ -163,9 +170,7 @@ class Closure(AreaMeasure):
 
     kind: Literal["closure"]
     area: SpatialFile | None = None
-    """The polygons to close."""
-    where: Annotated[dict[str, Names], Field(min_length=1, max_length=1)] | None = None
-    """Keeps the polygons with these values of one attribute: `{ NAME = ["Doggerbank"] }`."""
+    """The polygons to close. To choose among those of a file, give it a `where`."""
     habitats: Names | None = None
     """Habitats of `region.habitats`."""
     deeper_than_m: NonNegative | None = None
@@ -179,13 +184,33 @@ class Closure(AreaMeasure):
             raise ValueError(
                 "a closure needs a place; give area, habitats, deeper_than_m or shallower_than_m"
             )
-        if self.where and not self.area:
-            raise ValueError("where picks among the polygons of area; give that too")
         return self
 
     @property
     def _by_depth(self) -> bool:
         return self.deeper_than_m is not None or self.shallower_than_m is not None
+
+    @property
+    def _chosen_names(self) -> list[str]:
+        """The values by which polygons are chosen from the file."""
+        where = self.area.where if self.area else None
+        return [name for values in (where or {}).values() for name in values]
+
+    def action(self) -> str:
+        places = []
+        # The classes of a raster are chosen by numbers, which tell a reader nothing.
+        if self.area and self.area.where and "value" not in self.area.where:
+            places.append(series(self._chosen_names, 3))
+        elif self.area:
+            places.append(f"the area in “{self.area.path.stem.replace('_', ' ')}”")
+        if self.habitats:
+            places.append(series(self.habitats, 3))
+        ground = " with ".join(places) or "all ground"
+        depths = {"deeper": self.deeper_than_m, "shallower": self.shallower_than_m}
+        limits = [f"{word} than {m:g} m" for word, m in depths.items() if m is not None]
+        if limits:
+            ground += f" {series(limits)}"
+        return f"closes {ground}{self.gears_after('to')}"
 
     def problems(self, scope: Scope, key: str) -> Iterator[str]:
         yield from super().problems(scope, key)
@@ -201,18 +226,18 @@ class Closure(AreaMeasure):
         yield from faults
         if faults:
             if self.area:
-                _whole_area(self.area, scope, key, self.where)
+                _whole_area(self.area, scope, key)
             return
         if not _meeting(self._conditions(scope, key), region).any():
             yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
 
     def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
-        return [_chosen(self.area, files, key, self.where)] if self.area else []
+        return [_all_polygons(self.area, files, key)] if self.area else []
 
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
         region, conditions = scope.region, []
         if self.area:
-            conditions.append([_whole_area(self.area, scope, key, self.where)])
+            conditions.append([_whole_area(self.area, scope, key)])
         if self.habitats:
             found = (look_up(region.habitats, name) for name in self.habitats)
             conditions.append([zone for zone in found if zone is not None])
@@ -227,15 +252,9 @@ class Closure(AreaMeasure):
         if self._by_depth and region.depth_m is not None:
             unknown = np.count_nonzero(np.isnan(region.depth_m) & (region.sea_km2 > 0))
             if unknown:
-                baseline.assumptions.append(
-                    f"{key}: {unknown:,} cells have no depth and stay open."
-                )
-        names = [name for values in (self.where or {}).values() for name in values]
-        if self.area and self.area.where:
-            names += [name for values in self.area.where.values() for name in values]
-        name = listing(
-            names or ([self.area.path.stem] if self.area else self.habitats or ["depths"]), 3
-        )
+                baseline.ledger.assume(f"{key}: {unknown:,} cells have no depth and stay open.")
+        otherwise = [self.area.path.stem] if self.area else self.habitats or ["depths"]
+        name = listing(self._chosen_names or otherwise, 3)
         return [ClosedGround(name, self.in_force(scope), self._conditions(scope, key))]
 
     def replay_obstacle(self) -> str | None:
@@ -249,21 +268,23 @@ class Rotation(AreaMeasure):
 
     kind: Literal["rotation"]
     area: SpatialFile | None = None
-    """Polygons: the zones, with `column`, or the ground to cut into zones, with `period`."""
-    column: str | None = None
-    """The attribute that names each polygon's zone. The zones open in the file's order."""
+    """Polygons: the zones, which the file's `column` names and which open in the file's order; or,
+    with `period`, the ground to cut into zones."""
     period: int | None = Field(None, strict=True, ge=2, le=MAX_PERIOD)
     """The number of zones of equal value to draw, over `area` or the whole region."""
 
     @model_validator(mode="after")
     def _has_zones(self) -> "Rotation":
-        column = self.column or (self.area and self.area.column)
-        if bool(self.period) == bool(column) or (column and not self.area):
+        if bool(self.period) == bool(self.area and self.area.column):
             raise ValueError(
-                "a rotation needs zones; give either period, the number of zones to draw, or area "
-                "and column, the polygons and the attribute that names their zones"
+                "a rotation needs zones; give either period, the number of zones to draw, or "
+                'area = { path = "…", column = "…" }, the polygons and the attribute that names '
+                "their zones"
             )
         return self
+
+    def action(self) -> str:
+        return f"opens one of {self.period or 'several'} zones{self.gears_after('to')} each year"
 
     def problems(self, scope: Scope, key: str) -> Iterator[str]:
         yield from super().problems(scope, key)
@@ -275,10 +296,10 @@ class Rotation(AreaMeasure):
     def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
         if self.area is None:
             return []
-        return list(files.polygons(self.area, f"{key}.area", self.column).values())
+        return list(files.polygons(self.area, f"{key}.area").values())
 
     def _given_zones(self, path: SpatialFile, scope: Scope, key: str) -> dict[str, Zone]:
-        named = scope.inputs.polygons(path, f"{key}.area", self.column)
+        named = scope.inputs.polygons(path, f"{key}.area")
         if not 2 <= len(named) <= MAX_PERIOD:
             raise InputError(
                 f"{key}.area: a rotation takes 2 to {MAX_PERIOD} zones, and {path.name} has "
@@ -301,8 +322,8 @@ class Rotation(AreaMeasure):
         region = scope.region
         whole = _whole_area(self.area, scope, key) if self.area else region.whole
         inside = region.flags(whole)
-        words = {"value_eur": "value", "landings_kg": "landings", "sar": "swept area"}
-        for name in (*words, "hours"):
+        titles = {"value_eur": "value", "landings_kg": "landings", "sar": "swept area"}
+        for name in (*titles, "hours"):
             value = baseline.total(name, scope.years, self.gears_in_force(scope), inside)
             if value.sum() > 0:
                 break
@@ -311,8 +332,8 @@ class Rotation(AreaMeasure):
                 f"{key}: the gears have no effort there from which to draw zones of equal value. "
                 "Give the zones as polygons in `area`, with no `period`."
             )
-        baseline.assumptions.append(
-            f"{key}: the {self.period} zones are drawn to hold equal {words.get(name, name)} in "
+        baseline.ledger.assume(
+            f"{key}: the {self.period} zones are drawn to hold equal {titles.get(name, name)} in "
             "the baseline."
         )
         boxes = [shapely.box(*edges) for edges in equal_zones(value, region.grid, self.period or 1)]
@@ -347,6 +368,11 @@ class Freeze(AreaMeasure):
     """The first and last year of the reference period."""
     core_share: float = Field(1.0, strict=True, gt=0, le=1)
     """Keeps open only the most fished cells that held this share of that period's swept area."""
+
+    def action(self) -> str:
+        grounds = "core grounds" if self.core_share < 1 else "grounds"
+        years = spanning(self.reference)
+        return f"keeps fishing{self.gears_after('by')} to its {grounds} of {years}"
 
     def problems(self, scope: Scope, key: str) -> Iterator[str]:
         yield from super().problems(scope, key)

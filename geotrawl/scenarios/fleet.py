@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.settings import Beta, NonNegative, Positive, Share, name_key
-from geotrawl.core.wording import listing, suggest
+from geotrawl.core.wording import listing, series, suggest
 from geotrawl.cube.schema import CATCH
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.scenarios.effort import (
@@ -43,6 +43,10 @@ class Scale(Measure):
     factor: NonNegative
     """The multiplier: 0.8 cuts the effort by a fifth."""
 
+    def action(self) -> str:
+        change = "raises" if self.factor > 1 else "cuts"
+        return f"{change} the effort{self.gears_after('of')} by {abs(self.factor - 1):.0%}"
+
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
         plan.add(partial(_scale, np.where(self.in_force(plan.scope), self.factor, 1.0)))
 
@@ -56,6 +60,9 @@ class Ban(Measure):
     kind: Literal["ban"]
     gears: Names
     """The gears that are banned."""
+
+    def action(self) -> str:
+        return f"bans {self.gear_names}"
 
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
         scope = plan.scope
@@ -86,6 +93,11 @@ class Cap(Measure):
         if self.max_hours is None and self.max_sar is None:
             raise ValueError("a cap needs a limit; give max_hours, max_sar or both")
         return self
+
+    def action(self) -> str:
+        limits = {"hours a year": self.max_hours, "passes a year in any cell": self.max_sar}
+        stated = [f"{most:,.10g} {unit}" for unit, most in limits.items() if most is not None]
+        return f"limits fishing{self.gears_after('by')} to {series(stated)}"
 
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
         in_force = self.in_force(plan.scope)
@@ -138,6 +150,18 @@ class GearChange(Measure):
             )
         return self
 
+    def action(self) -> str:
+        changes = []
+        if self.width_m:
+            changes.append(f"{self.width_m:g} m wide")
+        if self.width_factor:
+            changes.append(_as_change(self.width_factor, "wider", "narrower"))
+        if self.depletion_factor is not None:
+            changes.append(f"{_as_change(self.depletion_factor, 'more', 'less')} harmful in a pass")
+        if self.mesh_mm:
+            changes.append(f"of {self.mesh_mm:g} mm mesh")
+        return f"makes {self.gear_names or 'every gear'} {series(changes)}"
+
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
         in_force = self.in_force(plan.scope)
         if self.depletion_factor is not None:
@@ -159,6 +183,10 @@ class GearChange(Measure):
 
     def replay_obstacle(self) -> None:
         return None
+
+
+def _as_change(factor: float, more: str, less: str) -> str:
+    return f"{abs(factor - 1):.0%} {more if factor > 1 else less}"
 
 
 def _change_width(plan: ScenarioBuilder, factor: Floats) -> None:
@@ -185,6 +213,12 @@ class Aggregation(Measure):
     kind: Literal["beta"]
     beta: Beta
     """The new β: −1 is uniform, 0 is random, above 0 is clumped."""
+
+    def action(self) -> str:
+        how = "at random"
+        if self.beta:
+            how = "in clumps" if self.beta > 0 else "evenly"
+        return f"lays the same tows{self.gears_after('of')} {how}"
 
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
         plan.add(partial(_set_beta, self.in_force(plan.scope)[..., None], self.beta))
@@ -223,6 +257,10 @@ class Replace(Measure):
         if self.width_m != 0 and (self.width_m is None) != (self.speed_kn is None):
             raise ValueError("width_m and speed_kn go together; give both or neither")
         return self
+
+    def action(self) -> str:
+        replaced = f"{self.share:.0%} of {self.gear_names}" if self.share < 1 else self.gear_names
+        return f"replaces {replaced} with {self.by}"
 
     def problems(self, scope: Scope, key: str) -> Iterator[str]:
         yield from super().problems(scope, key)

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.notes import Ledger
 from geotrawl.core.settings import Settings, Year, name_key
-from geotrawl.core.wording import suggest
+from geotrawl.core.wording import series, suggest
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Inputs
@@ -107,7 +107,7 @@ def _survey_band(
 
 
 class Measure(Settings):
-    """A kind of measure declares its keys, its stage, and what it assumes about β."""
+    """A kind of measure declares its keys, its stage, its description, and its rule for β."""
 
     stage: ClassVar[Stage]
     beta_rule: ClassVar[str]
@@ -125,6 +125,28 @@ class Measure(Settings):
         if self.first is not None and self.last is not None and self.first > self.last:
             raise ValueError(f"from = {self.first} is after to = {self.last}; swap them")
         return self
+
+    def action(self) -> str:
+        """Return what it does in a manager's words, such as "bans OTB"."""
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """Return its action and its period, as a clause."""
+        text = self.action()
+        if self.first:
+            text += f" from {self.first}"
+        if self.last:
+            text += f" until {self.last}"
+        return text
+
+    @property
+    def gear_names(self) -> str:
+        """The gears that it names, for a sentence. Empty if it applies to all."""
+        return series(self.gears or (), 4)
+
+    def gears_after(self, preposition: str) -> str:
+        """Return " of OTB and TBB", or nothing if it applies to all gears."""
+        return f" {preposition} {self.gear_names}" if self.gears else ""
 
     def years_in_force(self, scope: Scope) -> list[int]:
         first, last = self.first or scope.years[0], self.last or scope.years[-1]

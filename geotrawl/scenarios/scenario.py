@@ -41,6 +41,7 @@ AnyMeasure: Any = Annotated[Union[MEASURES], Field(discriminator="kind")]  # noq
 
 _UNSEEN = "swept_where_unknown_km2"
 _MOST_TURNS = 120
+_MOST_DESCRIBED = 3
 
 
 class Scenario(Settings):
@@ -48,6 +49,14 @@ class Scenario(Settings):
 
     measures: tuple[AnyMeasure, ...] = ()
     """One `[[scenarios.NAME.measures]]` block each."""
+
+    def describe(self) -> str:
+        """Return what it is in a manager's words: a sentence for each of its first measures."""
+        clauses = [measure.describe() for measure in self.measures[:_MOST_DESCRIBED]]
+        sentences = [f"{clause[0].upper()}{clause[1:]}." for clause in clauses]
+        if others := self.measures[_MOST_DESCRIBED:]:
+            sentences.append(f"And {len(others)} more.")
+        return " ".join(sentences) or "No measures."
 
     def keyed(self, name: str) -> dict[str, Measure]:
         """Return the measures by their place in the file, counted from 1."""
@@ -176,8 +185,7 @@ def apply_measures(
         return plan, displaced
 
     plan, displaced = build(0)
-    for text in source.assumptions:
-        plan.ledger.assume(text)
+    plan.ledger.merge(source.ledger)
     if (turns := lcm(*periods.values())) > _MOST_TURNS:
         plan.ledger.assume(
             f"The rotations of '{name}' repeat together only after {turns:,} years. Its long-run "

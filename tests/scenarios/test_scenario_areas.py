@@ -173,13 +173,6 @@ def test_a_divided_cell_is_closed_by_its_share_and_its_closed_part_recovers(clos
     assert_allclose(biomass(closed, **rates), expected, 1e-9)
 
 
-def test_where_picks_polygons_by_an_attribute(closure):
-    sites = closure((2, 54, 3, 55), (3, 54, 4, 55), displace="none")
-    assert_allclose(cube_under(row_of(1, 1), sites | {"where": {"n": 2}})["sar"].squeeze(), [1, 0])
-    with pytest.raises(InputError, match=r"no polygon of .* has n = '3'"):
-        check(row_of(1, 1), sites | {"where": {"n": "3"}})
-
-
 def test_overlapping_closures_are_counted_once(closure):
     measures = [
         closure((2, 54, 2.5, 55), displace="none"),
@@ -272,7 +265,12 @@ def test_a_frozen_footprint_keeps_the_cells_of_the_reference_years():
 
 def test_a_rotation_opens_each_given_zone_in_turn(tmp_path):
     zones = polygon_file(tmp_path, (3, 54, 4, 55), (2, 54, 3, 55))
-    rotation = {"kind": "rotation", "area": zones, "column": "n", "displace": "none", "from": 2021}
+    rotation = {
+        "kind": "rotation",
+        "area": {"path": zones, "column": "n"},
+        "displace": "none",
+        "from": 2021,
+    }
     cube = cube_under(row_of(1, 1, 1, years=4), rotation)
     assert_allclose(cube["sar"].squeeze(), [[1, 1, 1], [0, 1, 1], [1, 0, 1], [0, 1, 1]])
 
@@ -342,7 +340,7 @@ def test_every_problem_is_reported_at_once(closure, tmp_path):
             closure((20, 54, 21, 55), gears="OTT", **{"from": 2030}),
             {"kind": "closure", "habitats": "mud", "deeper_than_m": 800},
             {"kind": "freeze", "reference": [2012, 2014]},
-            {"kind": "rotation", "area": overlapping, "column": "n"},
+            {"kind": "rotation", "area": {"path": overlapping, "column": "n"}},
         )
     expected = ["Did you mean 'OTB'", "[projection]", "outside the region", "region.depth"]
     expected += ["region.habitats", "reference", "overlap"]

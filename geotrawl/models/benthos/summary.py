@@ -50,7 +50,7 @@ def _findings(taxa: list[str], case: Case, figures: Figures) -> list[str]:
         return []
     worst, best = known[0], known[-1]
     when, effort = f"At the end of {case.last_cycle}", "that year's effort"
-    if case.last_cycle != str(case.years[-1]):
+    if case.cycles and case.cycles[-1] > 1:
         when, effort = f"On average over {case.last_cycle}", "this rotation"
     findings = [
         f"{when}, {worst} had {left[worst]:.1%} of its unfished biomass; {effort} would in time "

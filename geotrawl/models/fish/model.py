@@ -143,7 +143,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         "fish_coverage": pd.concat(coverage, ignore_index=True),
     }
     summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks), case))
-    summary.findings = report.findings(made, evaluation.layers, case.region.parts)
+    summary.findings = report.findings(made, evaluation.layers, case)
     report.note_coverage(made, case.scenario, summary.ledger)
     if case.scenario == BASELINE:
         made["fish_species"] = stocks.taxa

@@ -12,7 +12,6 @@ from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
-from geotrawl.grid.parts import Parts
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
@@ -141,12 +140,14 @@ def note_unfished(tables: Tables, stock: Stock, unfished_km2: Floats, ledger: Le
     )
 
 
-def findings(tables: Tables, layers: Sequence[Layer], parts: Parts) -> list[str]:
+def findings(tables: Tables, layers: Sequence[Layer], case: Case) -> list[str]:
     groups, species = _last_year(tables["fish_groups"]), _last_year(tables["fish_mortality"])
     if groups.empty:
         return []
     shares = ", ".join(f"{_label(row.group)} {row.mortality:.0%}" for row in groups.itertuples())
-    said = [f"In {groups['year'].max()}, trawls catch these shares of the fish biomass: {shares}."]
+    year = groups["year"].max()
+    when = case.last_year_text if year == case.years[-1] else str(year)
+    said = [f"In {when}, trawls catch these shares of the fish biomass: {shares}."]
     bycatch = species[
         (species["group"] != "commercial") & (species["length_rows"] >= _WELL_SAMPLED_ROWS)
     ].nlargest(3, "mortality")
@@ -154,7 +155,7 @@ def findings(tables: Tables, layers: Sequence[Layer], parts: Parts) -> list[str]
         worst = (f"{r.english_name or r.species} {r.mortality:.0%}" for r in bycatch.itertuples())
         said.append(f"The hardest hit of the well-sampled bycatch species: {listing(worst)}.")
     maps = [layer.values[-1].values for layer in layers if layer.quantity.name == "mortality"]
-    if maps and (sinks := int(np.any(parts.pool(maps) > 1, axis=0).sum())):
+    if maps and (sinks := int(np.any(case.region.parts.pool(maps) > 1, axis=0).sum())):
         said.append(
             f"In {sinks:,} cells the catch of some mapped fish exceeds the biomass at the start of "
             "the year, because fish that move in keep refilling them."
@@ -163,11 +164,11 @@ def findings(tables: Tables, layers: Sequence[Layer], parts: Parts) -> list[str]
 
 
 def headlines(tables: Tables, subjects: Sequence[str], case: Case) -> pd.DataFrame:
-    parts = [
+    renamed = [
         tables[name].rename(columns={column: "subject"})
         for name, column in [("fish_groups", "group"), ("fish_mortality", "species")]
     ]
-    rows = pd.concat(parts)
+    rows = pd.concat(renamed)
     rows = rows[(rows["gear"] == ALL_GEARS) & rows["subject"].isin(subjects)]
     # Not the mean of the mortality map, but the region's catch over its biomass.
     rows = rows.assign(figure="Share of the stock caught", unit="share", value=rows["mortality"])
@@ -180,8 +181,8 @@ def headlines(tables: Tables, subjects: Sequence[str], case: Case) -> pd.DataFra
 
 def _series(table: pd.DataFrame, by: str, x: str, y: str, style: str) -> tuple[Series, ...]:
     return tuple(
-        Series(_label(str(name)), part[x].to_numpy(), part[y].to_numpy(), style)  # type: ignore[arg-type]
-        for name, part in table.groupby(by, sort=False)
+        Series(_label(str(name)), rows[x].to_numpy(), rows[y].to_numpy(), style)  # type: ignore[arg-type]
+        for name, rows in table.groupby(by, sort=False)
     )
 
 

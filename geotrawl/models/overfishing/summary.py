@@ -38,22 +38,22 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     mortality, zones = pass_mortality(parameters, case.cube), case.region.zones
     sar = figure_of(evaluation.extras["sar"])
     means = np.stack([figure_of(layer.sums(zones)) for layer in biomass], axis=-1)
-    parts = [
-        _judge(parameters, case.years, means[:, place], sar[..., place], mortality).assign(
+    by_zone = [
+        _zone_rows(parameters, case.years, means[:, place], sar[..., place], mortality).assign(
             area=name, area_kind=kind
         )
         for place, (kind, name, _) in enumerate(zones)
         if zones.covered_km2[place] > 0
     ]
-    table = pd.concat(parts, ignore_index=True)
+    table = pd.concat(by_zone, ignore_index=True)
     table.insert(1, "area", table.pop("area"))
-    region = parts[0]
+    region = by_zone[0]
     summary = Summary(
         tables={"overfishing": table},
         headlines=pd.concat(
             [_headlines(region), regional_headlines(biomass, case)], ignore_index=True
         ),
-        findings=_findings(table[table["year"] == case.years[-1]]),
+        findings=_findings(table[table["year"] == case.years[-1]], case.last_year_text),
         charts=[_production_chart(parameters, region, _mixed(sar[..., 0], mortality)[-1])],
     )
     if len(case.years) > 1:
@@ -70,7 +70,7 @@ def _mixed(sar: Floats, mortality: Floats) -> Floats:
     return np.einsum("yg,ygt->yt", shares, mortality).round(14)
 
 
-def _judge(
+def _zone_rows(
     parameters: Parameters, years: list[int], biomass: Floats, sar: Floats, by_gear: Floats
 ) -> pd.DataFrame:
     """Return a zone's rows, from its mean b over (year, taxon) and its sar over (year, gear)."""
@@ -118,20 +118,20 @@ def _headlines(region: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _findings(last_year: pd.DataFrame) -> list[str]:
+def _findings(last_year: pd.DataFrame, year: str) -> list[str]:
     rows = last_year[last_year["criterion"].isin(CRITERIA)]
     whole = rows["area_kind"] == WHOLE_REGION
     region, zones = rows[whole].set_index("criterion"), rows[~whole]
     failed = region.index[region["overfished"]]
-    verdict = "not overfished by any criterion"
+    status = "not overfished by any criterion"
     if len(failed):
-        verdict = f"overfished by {len(failed)} of the 3 criteria ({listing(failed)})"
+        status = f"overfished by {len(failed)} of the 3 criteria ({listing(failed)})"
     multiples = (
         f"{row.effective_effort / row.fmax:.2f} ({row.Index})" for row in region.itertuples()
     )
     mean = region.loc[COMBINED]
     findings = [
-        f"In {mean['year']} the region's benthos was {verdict}: effective effort as a multiple "
+        f"In {year} the region's benthos was {status}: effective effort as a multiple "
         f"of the threshold was {listing(multiples)}.",
         f"Its mean swept-area ratio of {mean['nominal_effort']:.3g} acted like an even one of "
         f"{mean['effective_effort']:.3g}.",

@@ -91,7 +91,7 @@ def _assessment(
 
 def _findings(parameters: Parameters, case: Case, by_year: pd.DataFrame) -> list[str]:
     rows = by_year[(by_year.zone_kind == WHOLE_REGION) & (by_year.depth == ALL_DEPTHS)]
-    year, cycle = case.years[-1], case.cycles[-1] if case.cycles else 1
+    year, cycle = case.last_year_text, case.cycles[-1] if case.cycles else 1
     last = rows[-cycle if parameters.through_time else -1 :].mean(numeric_only=True)
     if np.isnan(last.i6_impact):
         return [f"No cell has a seabed state for {year}."]

@@ -16,7 +16,7 @@ from geotrawl.models.size_spectrum.community import Community, normalise
 from geotrawl.models.size_spectrum.parameters import Parameters, derived_columns, read_community
 from geotrawl.models.zonal import regional_figure, regional_headlines
 
-_DOUBTS = (
+_CAVEAT = (
     "Take the soft-bodied figure and production as directions only: the first can nearly treble "
     "with the model's time step, and the second does not reproduce the paper's."
 )
@@ -33,7 +33,8 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         tables={"size_spectrum": spectra, "size_classes": _classes(community)},
         headlines=regional_headlines(evaluation.layers, case),
         findings=[
-            f"Against the unfished state, the effort of {year} leads to: {listing(left)}. {_DOUBTS}"
+            f"Against the unfished state, the effort of {case.last_year_text} leads to: "
+            f"{listing(left)}. {_CAVEAT}"
         ],
         charts=[_spectrum_chart(latest, year), _turnover_chart(community)],
     )
