@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 
 from pydantic import Field
 
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.settings import look_up, name_key
-from geotrawl.core.wording import listing
 from geotrawl.library import published
 from geotrawl.library.longevity import Sea
 from geotrawl.library.metiers import benthis_metier, usual_metier
@@ -29,6 +28,32 @@ _MERGED = {
 # A bare "OTB" is any otter trawl. It takes the width of its commonest métier, but not that d.
 _KIND_OF_GEAR = {"OT_DMF": published.OTTER, "TBB_DMF": published.BEAM, "DRB_MOL": published.DREDGE}
 _HYDRAULIC = re.compile(r"(hmd|drm)(_.*)?|.*(hydraulic|mechani[sz]ed|suction).*")
+
+LONGEVITY_EQUATION = Note(
+    "library-longevity-equation",
+    "assumed",
+    "Longevity is predicted by the equation of {source}.",
+    ("source",),
+)
+PUBLISHED_RECOVERY = Note(
+    "library-published-recovery",
+    "assumed",
+    "The recovery rate of '{taxon}' is {rate:.2g} a year, {basis}.",
+    ("taxon", "rate"),
+)
+PUBLISHED_DEPLETION = Note(
+    "library-published-depletion",
+    "assumed",
+    "One pass removes the published share of the seabed's animals, a mean over all seabeds and "
+    "species: {shares:list}.",
+)
+MIXED_METIERS = Note(
+    "library-mixed-metiers",
+    "assumed",
+    "{gear} holds several métiers ({metiers:list}), and everywhere takes their mean depletion by "
+    "swept area in the effort files. To keep them apart, read the métier as the gear.",
+    ("gear", "metiers"),
+)
 
 
 def from_the_library() -> Any:
@@ -87,17 +112,19 @@ class Lookup:
 
     def cite(self, sea: Sea) -> None:
         self.seas.append(sea)
-        self.ledger.assume(f"Longevity is predicted by the equation of {sea.source.short}.")
+        self.ledger.say(LONGEVITY_EQUATION, source=sea.source.short)
 
     def recovery(self, taxon: str, longevity: float | None) -> float:
         """Return r per year: H/L for a longevity L in years, or else the whole community's."""
         if longevity is None:
             rate = self.value(published.COMMUNITY_RECOVERY)
-            basis = "the mean of studies worldwide for whole communities"
+            basis = words("the mean of studies worldwide for whole communities")
         else:
             rate = self.value(published.RECOVERY_CONSTANT) / longevity
-            basis = f"as is usual for animals that live for {longevity:g} years"
-        self.ledger.assume(f"The recovery rate of '{taxon}' is {rate:.2g} a year, {basis}.")
+            basis = words(
+                "as is usual for animals that live for {years:g} years", ("years",), years=longevity
+            )
+        self.ledger.say(PUBLISHED_RECOVERY, taxon=taxon, rate=rate, basis=basis)
         return rate
 
     def by_gear(self, stated: Any, fill: bool, unit: float = 1.0) -> Any:
@@ -127,22 +154,15 @@ class Lookup:
                     taken.append(f"{gear} {100 * table[gear] * unit:.3g}%")
                 self._note_a_mixture(gear, shares, values)
         if taken:
-            self.ledger.assume(
-                "One pass removes the published share of the seabed's animals, a mean over all "
-                f"seabeds and species: {listing(taken)}."
-            )
+            self.ledger.say(PUBLISHED_DEPLETION, shares=taken)
         return table
 
     def _note_a_mixture(
         self, gear: str, shares: Mapping[tuple[str, ...], float], values: list[float]
     ) -> None:
         if len(set(values)) > 1:
-            names = listing(dict.fromkeys(metier[-1] if metier else "none" for metier in shares))
-            self.ledger.assume(
-                f"{gear} holds several métiers ({names}), and everywhere takes their mean "
-                "depletion by swept area in the effort files. To keep them apart, read the métier "
-                "as the gear."
-            )
+            names = dict.fromkeys(metier[-1] if metier else "none" for metier in shares)
+            self.ledger.say(MIXED_METIERS, gear=gear, metiers=names)
 
 
 def _first_of(table: Mapping[str, Any], names: Iterable[str]) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, Self
 import xarray as xr
 from pydantic import model_validator
 
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.settings import Settings, Share
 from geotrawl.coverage.pooling import fitting_mechanism
 from geotrawl.cube.case import Case, Needs
@@ -15,6 +15,35 @@ from geotrawl.models.overlap import Gears
 _LASTING = {"hot-times": 0.0, "hot-spots": 1.0}
 # The mechanism contradicts the tracks if its persistence is this far from theirs.
 _FAR = 1 / 3
+
+WITHOUT_CLUMPS = Note(
+    "mechanism-without-clumps",
+    "warning",
+    'models.{model}.mechanism is "{mechanism}", but β is nowhere above 0, so effort is even '
+    "within every cell and the setting changes nothing. Give tracks or a β.",
+    ("model", "mechanism"),
+)
+PERSISTENCE_UNKNOWN = Note(
+    "mechanism-persistence-unknown",
+    "warning",
+    'models.{model}.mechanism is "mixed", but the tracks cannot tell how far their clumps last. '
+    "They are taken to move, as under hot times. Set models.{model}.persistence.",
+    ("model",),
+)
+LASTING_SHARE = Note(
+    "mechanism-lasting-share",
+    "assumed",
+    "Of each year's own β, over a window of one year, {share:.0%} lies between patches that stay "
+    "the same in every year, {source}.",
+)
+CONTRADICTS_TRACKS = Note(
+    "mechanism-contradicts-tracks",
+    "warning",
+    "models.{model}.mechanism takes {lasting:.0%} of the clumping to last from year to year, but "
+    "the tracks show {measured:.0%}. That makes the long-run state too {direction}. Set mechanism "
+    "= {fitting}.",
+    ("model", "fitting"),
+)
 
 
 class Clumping(Settings):
@@ -49,30 +78,27 @@ class Clumping(Settings):
 
     def report(self, model: str, case: Case, extras: Any, ledger: Ledger) -> None:
         """Say what the clumps rest on, and warn if there are none or the tracks disagree."""
-        key, lasting, measured = f"models.{model}.mechanism", self.lasting(case), case.persistence
+        lasting, measured = self.lasting(case), case.persistence
         if extras.get("largest_beta", 1) <= 0:
-            ledger.warn(
-                f'{key} is "{self.mechanism}", but β is nowhere above 0, so effort is even within '
-                "every cell and the setting changes nothing. Give tracks or a β."
-            )
+            ledger.say(WITHOUT_CLUMPS, model=model, mechanism=self.mechanism)
         elif self.needs().persistence and measured is None:
-            ledger.warn(
-                f'{key} is "mixed", but the tracks cannot tell how far their clumps last. They are '
-                f"taken to move, as under hot times. Set models.{model}.persistence."
-            )
+            ledger.say(PERSISTENCE_UNKNOWN, model=model)
         elif lasting:
-            source = "as the tracks show" if self.needs().persistence else "as the pipeline says"
-            ledger.assume(
-                f"Of each year's own β, over a window of one year, {lasting:.0%} lies between "
-                f"patches that stay the same in every year, {source}."
+            source = words(
+                "as the tracks show" if self.needs().persistence else "as the pipeline says"
             )
+            ledger.say(LASTING_SHARE, share=lasting, source=source)
         by_cell = self.mechanism in (*_LASTING, "mixed")
         if by_cell and measured is not None and abs(lasting - measured) > _FAR:
-            fits = " or ".join(f'"{m}"' for m in {"mixed": 0, fitting_mechanism(measured): 0})
-            ledger.warn(
-                f"{key} takes {lasting:.0%} of the clumping to last from year to year, but the "
-                f"tracks show {measured:.0%}. That makes the long-run state too "
-                f"{'low' if lasting < measured else 'high'}. Set mechanism = {fits}."
+            fitting = dict.fromkeys(["mixed", fitting_mechanism(measured)])
+            fits = " or ".join(f'"{name}"' for name in fitting)
+            ledger.say(
+                CONTRADICTS_TRACKS,
+                model=model,
+                lasting=lasting,
+                measured=measured,
+                direction=words("low" if lasting < measured else "high"),
+                fitting=fits,
             )
 
 

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, sums_by
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import NonNegative, Positive, SpatialFile, YearSpan, look_up
 from geotrawl.core.wording import listing, series, spanning, suggest
 from geotrawl.cube.case import GridInputs
@@ -30,6 +30,19 @@ _DISPLACED = {
     "uniform": "the fishing spreads over all open sea",
     "none": "that fishing stops",
 }
+
+DEPTH_UNKNOWN = Note(
+    "scenario-depth-unknown",
+    "assumed",
+    "{key}: {cells:,} cells have no depth and stay open.",
+    ("key",),
+)
+ZONES_DRAWN = Note(
+    "scenario-zones-drawn",
+    "assumed",
+    "{key}: the {period} zones are drawn to hold equal {amount} in the baseline.",
+    ("key", "period", "amount"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,7 +265,7 @@ class Closure(AreaMeasure):
         if self._by_depth and region.depth_m is not None:
             unknown = np.count_nonzero(np.isnan(region.depth_m) & (region.sea_km2 > 0))
             if unknown:
-                baseline.ledger.assume(f"{key}: {unknown:,} cells have no depth and stay open.")
+                baseline.ledger.say(DEPTH_UNKNOWN, key=key, cells=unknown)
         otherwise = [self.area.path.stem] if self.area else self.habitats or ["depths"]
         name = listing(self._chosen_names or otherwise, 3)
         return [ClosedGround(name, self.in_force(scope), self._conditions(scope, key))]
@@ -332,10 +345,7 @@ class Rotation(AreaMeasure):
                 f"{key}: the gears have no effort there from which to draw zones of equal value. "
                 "Give the zones as polygons in `area`, with no `period`."
             )
-        baseline.ledger.assume(
-            f"{key}: the {self.period} zones are drawn to hold equal {titles.get(name, name)} in "
-            "the baseline."
-        )
+        baseline.ledger.say(ZONES_DRAWN, key=key, period=self.period, amount=titles.get(name, name))
         boxes = [shapely.box(*edges) for edges in equal_zones(value, region.grid, self.period or 1)]
         if whole.shape is not None:
             boxes = [polygons_of(box.intersection(whole.shape)) for box in boxes]

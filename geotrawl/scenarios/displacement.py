@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.errors import InputError
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Note, words
 from geotrawl.cube.schema import CATCH
 from geotrawl.grid.lattice import Grid
 from geotrawl.scenarios.effort import HOURS, SUBSURFACE, SWEPT, BandEffort, Step, add_up, times
@@ -25,6 +25,26 @@ _MOVED = (HOURS, SWEPT, SUBSURFACE)
 _OPEN = -1
 _POOLED = ("proportional", "uniform")
 _KEPT = {"landings": "landings_kg", "value": "value_eur"}
+
+NOTHING_TO_KEEP = Note(
+    "scenario-nothing-to-keep",
+    "warning",
+    "{key}: {gears:list} had no {keep} on the grounds that it moves to in some years, and keeps "
+    "its effort then.",
+    ("key", "gears", "keep"),
+)
+NOTHING_DISPLACED = Note(
+    "scenario-nothing-displaced",
+    "warning",
+    "{key} moves no effort: its gears did not fish there in its years, or another measure has "
+    "already shut them out.",
+    ("key",),
+)
+EFFORT_STRANDED = Note(
+    "scenario-effort-stranded",
+    "warning",
+    "{problem} It is dropped, and counted in scenario_effort.csv. {remedy}.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,9 +198,11 @@ def _making_up(
     gained = add_up(plan.survey(partial(_totals_after, move)))[name] - left[name]
     barren = gained <= 1e-9 * (left[name] + shut_out[name])
     if (lost := barren & (shut_out[name] > 0)).any():
-        plan.ledger.warn(
-            f"{rule.key}: {listing(np.array(plan.scope.gears)[lost.any(axis=0)])} had no "
-            f"{rule.keep} on the grounds that it moves to in some years, and keeps its effort then."
+        plan.ledger.say(
+            NOTHING_TO_KEEP,
+            key=rule.key,
+            gears=np.array(plan.scope.gears)[lost.any(axis=0)],
+            keep=rule.keep,
         )
     return np.where(barren, 1.0, ratio(shut_out[name], gained, 1.0))
 
@@ -195,28 +217,35 @@ def _report(
     """Speak up where a measure changes nothing, or its effort has nowhere to go."""
     held = (amounts[HOURS] > 0) | (amounts[SWEPT] > 0)
     if not held.any():
-        plan.ledger.warn(
-            f"{rule.key} moves no effort: its gears did not fish there in its years, or another "
-            "measure has already shut them out."
-        )
+        plan.ledger.say(NOTHING_DISPLACED, key=rule.key)
     stranded = held & ~placed
     if rule.displace == "none" or not stranded.any():
         return
     years = np.array(plan.scope.years)[stranded.any(axis=1)]
     gears = np.array(plan.scope.gears)[stranded.any(axis=0)]
     hours, swept = (amounts[name][stranded].sum() for name in (HOURS, SWEPT))
-    size = f"{hours:,.0f} hours" if hours >= 1 else f"{swept:,.1f} km² swept"
-    cause, remedy = "no assessed sea is left open", "Widen the region or close less"
+    size = (
+        words("{hours:,.0f} hours", hours=hours)
+        if hours >= 1
+        else words("{km2:,.1f} km² swept", km2=swept)
+    )
+    cause, remedy = words("no assessed sea is left open"), words("Widen the region or close less")
     if rule.displace != "uniform":
-        cause = "all the grounds that it fished are closed"
-        remedy = 'Set displace = "uniform" to spread it over any open sea'
-    text = (
-        f"{rule.key}: the effort of {listing(gears)} in {listing(years, 6)} ({size}) has nowhere "
-        f"to go, because {cause}."
+        cause = words("all the grounds that it fished are closed")
+        remedy = words('Set displace = "uniform" to spread it over any open sea')
+    problem = words(
+        "{key}: the effort of {gears:list} in {years:list 6} ({size}) has nowhere to go, because "
+        "{cause}.",
+        ("key", "gears"),
+        key=rule.key,
+        gears=gears,
+        years=years,
+        size=size,
+        cause=cause,
     )
     if not (held & placed).any():
-        raise InputError(f'{text} {remedy}, or set displace = "none" to drop it.')
-    plan.ledger.warn(f"{text} It is dropped, and counted in scenario_effort.csv. {remedy}.")
+        raise InputError(f'{problem.text} {remedy.text}, or set displace = "none" to drop it.')
+    plan.ledger.say(EFFORT_STRANDED, problem=problem, remedy=remedy)
 
 
 def _by_hours(left: Mapping[str, Floats]) -> Flags:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Note
 from geotrawl.core.settings import Beta, NonNegative, Positive, Share, name_key
 from geotrawl.core.wording import listing, series, suggest
 from geotrawl.cube.schema import CATCH
@@ -27,6 +28,21 @@ from geotrawl.scenarios.effort import (
 from geotrawl.scenarios.measure import Measure, Names, ScenarioBuilder, Scope, Stage
 
 _SAME_BETA = "clumps that move keep their β, and clumps that last keep their places and μ/β"
+
+SAME_SWEPT_AREA = Note(
+    "scenario-same-swept-area",
+    "assumed",
+    "{key}: where the data give swept area but no hours, {gear} sweeps the same area as the gear "
+    "that it replaces.",
+    ("key", "gear"),
+)
+SAME_SUBSURFACE_SHARE = Note(
+    "scenario-same-subsurface-share",
+    "assumed",
+    "{key}: {gear} has the subsurface share of the gear that it replaces. Set subsurface_share to "
+    "change that.",
+    ("key", "gear"),
+)
 
 
 def _scale(factor: Floats, effort: BandEffort) -> BandEffort:
@@ -278,18 +294,12 @@ class Replace(Measure):
         else:
             km2_per_hour = np.full(len(in_force), _km2_per_hour(self.width_m, self.speed_kn or 0))
         if np.isnan(km2_per_hour).any() or totals["untimed_km2"][in_force].any():
-            plan.ledger.assume(
-                f"{key}: where the data give swept area but no hours, {self.by} sweeps the same "
-                "area as the gear that it replaces."
-            )
+            plan.ledger.say(SAME_SWEPT_AREA, key=key, gear=self.by)
         deep = _yearly_rate(totals[SUBSURFACE], totals[SWEPT], target)
         if self.subsurface_share is not None:
             deep = np.full(len(in_force), self.subsurface_share)
         elif self.width_m != 0 and np.isnan(deep).any():
-            plan.ledger.assume(
-                f"{key}: {self.by} has the subsurface share of the gear that it replaces. "
-                "Set subsurface_share to change that."
-            )
+            plan.ledger.say(SAME_SUBSURFACE_SHARE, key=key, gear=self.by)
         share = np.where(in_force, self.share, 0.0)[..., None]
         plan.add(partial(_change_gear, share, target, km2_per_hour[:, None], deep[:, None]))
 

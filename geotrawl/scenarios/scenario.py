@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Settings, name_key
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Case, GridInputs
@@ -42,6 +42,21 @@ AnyMeasure: Any = Annotated[Union[MEASURES], Field(discriminator="kind")]  # noq
 _UNSEEN = "swept_where_unknown_km2"
 _MOST_TURNS = 120
 _MOST_DESCRIBED = 3
+
+LONG_CYCLE = Note(
+    "scenario-long-cycle",
+    "assumed",
+    "The rotations of '{scenario}' repeat together only after {years:,} years. Its long-run "
+    "states rest on the first {most}.",
+    ("scenario", "years", "most"),
+)
+UNASSESSED_GROUND = Note(
+    "scenario-unassessed-ground",
+    "warning",
+    "Scenario '{scenario}' adds {km2:,.0f} km² of trawling on ground whose parameters are "
+    "unknown. The models cannot see the harm done there, so they flatter the scenario.",
+    ("scenario",),
+)
 
 
 class Scenario(Settings):
@@ -187,10 +202,7 @@ def apply_measures(
     plan, displaced = build(0)
     plan.ledger.merge(source.ledger)
     if (turns := lcm(*periods.values())) > _MOST_TURNS:
-        plan.ledger.assume(
-            f"The rotations of '{name}' repeat together only after {turns:,} years. Its long-run "
-            f"states rest on the first {_MOST_TURNS}."
-        )
+        plan.ledger.say(LONG_CYCLE, scenario=name, years=turns, most=_MOST_TURNS)
     others = tuple(build(turn)[0].transform.steps for turn in range(1, min(turns, _MOST_TURNS)))
     plan.transform = replace(plan.transform, other_turns=others)
     cycles = _cycles([(closing[key], period) for key, period in periods.items()], scope)
@@ -201,10 +213,7 @@ def apply_measures(
     case = replace(baseline, cube=cube, scenario=name, tracks=plan.tracks, cycles=cycles)
     before, after = (add_up(each) for each in zip(*totals, strict=True))
     if (unseen := after[_UNSEEN].sum() - before[_UNSEEN].sum()) > 1e-3 * after[SWEPT].sum():
-        plan.ledger.warn(
-            f"Scenario '{name}' adds {unseen:,.0f} km² of trawling on ground whose parameters are "
-            "unknown. The models cannot see the harm done there, so they flatter the scenario."
-        )
+        plan.ledger.say(UNASSESSED_GROUND, scenario=name, km2=unseen)
     closed = [ground for rule in rules_at(0) for ground in rule.grounds]
     return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
 

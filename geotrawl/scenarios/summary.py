@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats
+from geotrawl.core.notes import Note
+from geotrawl.core.wording import spanning
 from geotrawl.cube.products import HEADLINE_COLUMNS, Summary
 from geotrawl.scenarios.areas import AreaMeasure
 from geotrawl.scenarios.effort import HOURS, SWEPT
@@ -22,6 +24,25 @@ _FIGURES = {
     "value_lost_eur": ("Value lost", "EUR"),
 }
 _LOST = {"landings_kg": "landings_lost_kg", "value_eur": "value_lost_eur"}
+
+BETA_RULE = Note(
+    "scenario-beta-rule",
+    "assumed",
+    "Under a '{kind}' measure, {rule}.",
+    ("kind", "rule"),
+)
+STEADY_CATCH_RATES = Note(
+    "scenario-steady-catch-rates",
+    "assumed",
+    "Displaced effort lands as much an hour as its gear did in the cell that it goes to, and "
+    "nothing where that gear had not fished. Catch rates do not respond.",
+)
+CYCLE_MEANS = Note(
+    "scenario-cycle-means",
+    "info",
+    "Under a rotation, long-run states describe the whole cycle, and the key figures of the "
+    "models are means over it. The maps of each year's end show one turn.",
+)
 
 
 def effort_table(outcome: Outcome) -> pd.DataFrame:
@@ -65,18 +86,12 @@ def summarise(scenario: Scenario, outcome: Outcome) -> Summary:
         ledger=outcome.ledger,
     )
     for measure in scenario.measures:
-        summary.ledger.assume(f"Under a '{measure.kind}' measure, {measure.beta_rule}.")
+        summary.ledger.say(BETA_RULE, kind=measure.kind, rule=measure.beta_rule)
         moves = isinstance(measure, AreaMeasure) and measure.displace != "none"
         if moves and _LOST.keys() & outcome.after.keys():
-            summary.ledger.assume(
-                "Displaced effort lands as much an hour as its gear did in the cell that it goes "
-                "to, and nothing where that gear had not fished. Catch rates do not respond."
-            )
+            summary.ledger.say(STEADY_CATCH_RATES)
     if outcome.case.cycles:
-        summary.ledger.inform(
-            "Under a rotation, long-run states describe the whole cycle, and the key figures of "
-            "the models are means over it. The maps of each year's end show one turn."
-        )
+        summary.ledger.say(CYCLE_MEANS)
     return summary
 
 
@@ -87,23 +102,23 @@ def _findings(scenario: Scenario, outcome: Outcome, yearly: pd.DataFrame) -> lis
     years = outcome.case.years
     first, last = scenario.in_force(years)
     total, changes = yearly.loc[first:last].sum(skipna=False), []
-    words = {HOURS: "hours", SWEPT: "swept area", "landings_kg": "landings", "value_eur": "value"}
+    titles = {HOURS: "hours", SWEPT: "swept area", "landings_kg": "landings", "value_eur": "value"}
     before = {
         name: outcome.before[name][years.index(first) : years.index(last) + 1].sum()
-        for name in words
+        for name in titles
         if name in total
     }
     for name in (name for name, amount in before.items() if amount > 0):
         change = round(100 * (total[name] / before[name] - 1), 1)
         if not np.isnan(change):
-            changes.append(f"{words[name]} {f'{change:+.1f}%' if change else 'unchanged'}")
-    period = str(first) if first == last else f"{first}–{last}"
+            changes.append(f"{titles[name]} {f'{change:+.1f}%' if change else 'unchanged'}")
+    period = spanning([first, last])
     text = f"Scenario '{outcome.case.scenario}' in {period}: {', '.join(changes) or 'no effort'}."
     name = HOURS if before[HOURS] > 0 else SWEPT
     if (displaced := total[f"displaced_{name}"]) > 0 and before[name] > 0:
         text += (
             f" Closed grounds displace {displaced / before[name]:.1%} of the baseline's "
-            f"{words[name]}, and {1 - total[f'dropped_{name}'] / displaced:.0%} of that is fished "
+            f"{titles[name]}, and {1 - total[f'dropped_{name}'] / displaced:.0%} of that is fished "
             "elsewhere."
         )
     kept = {m.keep for m in scenario.measures if isinstance(m, AreaMeasure)} - {"effort"}

@@ -5,9 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
 from geotrawl.core.settings import ByHabitat
-from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import Chart, Series, Summary
 from geotrawl.models.benthos.parameters import Parameters, Taxon
@@ -15,6 +14,51 @@ from geotrawl.models.declaration import Evaluation
 from geotrawl.models.zonal import regional_headlines
 
 Figures = Mapping[tuple[str, str], Floats]
+
+REPLAY_OF_SPARSE_PINGS = Note(
+    "benthos-replay-of-sparse-pings",
+    "warning",
+    "Benthos: replay follows the lines drawn between sparse pings, not the corrected β. They miss "
+    "re-towed lanes, so it overstates the seabed that is touched.",
+)
+REPLAY_MIXES_HABITATS = Note(
+    "benthos-replay-mixes-habitats",
+    "assumed",
+    "Benthos: replay gives a cell that holds several habitats their mean parameters by area. A "
+    "finer region.grid keeps them apart.",
+)
+SPIN_UP = Note(
+    "benthos-spin-up",
+    "assumed",
+    "Benthos: the effort of {year} had already gone on for {years} years.",
+    ("years",),
+)
+STARTS_UNFISHED = Note(
+    "benthos-starts-unfished",
+    "assumed",
+    "Benthos: {taxa:list} stood at the unfished biomass before {year}. For an older fishery, set "
+    "a taxon's start{remedy}.",
+    ("taxa",),
+)
+STEPS_SHARE_BETA = Note(
+    "benthos-steps-share-beta",
+    "assumed",
+    "Benthos: each {step} takes its year's β, and any effort without a month is spread evenly "
+    "over the year.",
+    ("step",),
+)
+REPLAY_EQUILIBRIUM = Note(
+    "benthos-replay-equilibrium",
+    "assumed",
+    "Benthos: replay gives biomass and mortality. Future tows cannot be replayed, so the "
+    "equilibrium maps are those of hot times.",
+)
+REPLAY_LACKS_TRACKS = Note(
+    "benthos-replay-lacks-tracks",
+    "warning",
+    "Benthos: {share:.1%} of the swept area has no tracks to replay. It is spread evenly over its "
+    "cell and year.",
+)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -29,17 +73,11 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     _note_the_past(parameters, case.years[0], summary.ledger)
     _note_the_mechanism(parameters, evaluation, summary.ledger)
     if parameters.mechanism == "replay" and "beta_lines" in case.cube:
-        summary.ledger.warn(
-            "Benthos: replay follows the lines drawn between sparse pings, not the corrected β. "
-            "They miss re-towed lanes, so it overstates the seabed that is touched."
-        )
+        summary.ledger.say(REPLAY_OF_SPARSE_PINGS)
     parameters.report("benthos", case, evaluation.extras, summary.ledger)
     by_habitat = any(map(_varies_by_habitat, parameters.taxa.values()))
     if by_habitat and parameters.mechanism == "replay" and case.region.parts.divided:
-        summary.ledger.assume(
-            "Benthos: replay gives a cell that holds several habitats their mean parameters by "
-            "area. A finer region.grid keeps them apart."
-        )
+        summary.ledger.say(REPLAY_MIXES_HABITATS)
     return summary
 
 
@@ -76,39 +114,26 @@ def _chart(taxa: list[str], years: list[int], figures: Figures) -> Chart:
 
 def _note_the_past(parameters: Parameters, first_year: int, ledger: Ledger) -> None:
     if parameters.spin_up_years:
-        ledger.assume(
-            f"Benthos: the effort of {first_year} had already gone on for "
-            f"{parameters.spin_up_years} years."
-        )
+        ledger.say(SPIN_UP, year=first_year, years=parameters.spin_up_years)
     elif fresh := [
         n for n, taxon in parameters.taxa.items() if "start" not in taxon.model_fields_set
     ]:
-        remedy = "" if parameters.mechanism == "replay" else ", or models.benthos.spin_up_years"
-        ledger.assume(
-            f"Benthos: {listing(fresh)} stood at the unfished biomass before {first_year}. For an "
-            f"older fishery, set a taxon's start{remedy}."
-        )
+        remedy = words(", or models.benthos.spin_up_years")
+        if parameters.mechanism == "replay":
+            remedy = NO_WORDS
+        ledger.say(STARTS_UNFISHED, taxa=fresh, year=first_year, remedy=remedy)
 
 
 def _note_the_mechanism(parameters: Parameters, evaluation: Evaluation, ledger: Ledger) -> None:
     extras = evaluation.extras
     if parameters.step != "year":
-        ledger.assume(
-            f"Benthos: each {parameters.step} takes its year's β, and any effort without a month "
-            "is spread evenly over the year."
-        )
+        ledger.say(STEPS_SHARE_BETA, step=parameters.step)
     if parameters.mechanism != "replay":
         return
-    ledger.assume(
-        "Benthos: replay gives biomass and mortality. Future tows cannot be replayed, so the "
-        "equilibrium maps are those of hot times."
-    )
+    ledger.say(REPLAY_EQUILIBRIUM)
     trackless, swept = float(extras["trackless_km2"]), float(extras["swept_km2"])
     if trackless > 0.001 * swept:
-        ledger.warn(
-            f"Benthos: {trackless / swept:.1%} of the swept area has no tracks to replay. It is "
-            "spread evenly over its cell and year."
-        )
+        ledger.say(REPLAY_LACKS_TRACKS, share=trackless / swept)
 
 
 def _varies_by_habitat(taxon: Taxon) -> bool:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import READ, USED, Ledger
+from geotrawl.core.notes import READ, USED, Ledger, Note
 from geotrawl.cube.case import Inputs
 from geotrawl.grid.lattice import GridKind
 from geotrawl.grid.region import Region
@@ -30,6 +30,20 @@ _AMOUNTS = (
     Column("biomass_kg", float, ("weight_kg", "kg"), False, AMOUNT_LIMITS),
 )
 _COLUMNS = (SPECIES_COLUMN, replace(LENGTH_COLUMN, required=True), YEAR_COLUMN, *_AMOUNTS)
+
+LENGTH_STEP = Note(
+    "fish-length-step",
+    "assumed",
+    "{file}: lengths are {step} cm apart, and each is taken as a 1 cm class.",
+    ("file",),
+)
+ROWS_ADDED_UP = Note(
+    "fish-rows-added-up",
+    "assumed",
+    "{file}: rows for the same cell, year, species and length class are added up ({count:,} of "
+    "them, from line {line}).",
+    ("file",),
+)
 
 
 def table_sample(
@@ -80,14 +94,9 @@ def _read(path: Path, inputs: Inputs, ledger: Ledger) -> tuple[pd.DataFrame, str
 def _note_layout(rows: pd.DataFrame, path: Path, ledger: Ledger) -> None:
     lengths = np.unique(rows["length_cm"])
     if len(lengths) > 3 and (step := np.gcd.reduce(np.diff(lengths))) > 1:
-        ledger.assume(
-            f"{path.name}: lengths are {step} cm apart, and each is taken as a 1 cm class."
-        )
+        ledger.say(LENGTH_STEP, file=path.name, step=step)
     if (repeated := rows.duplicated(["year", "west", "south", "species", "length_cm"])).any():
-        ledger.assume(
-            f"{path.name}: rows for the same cell, year, species and length class are added up "
-            f"({repeated.sum():,} of them, from line {repeated.idxmax()})."
-        )
+        ledger.say(ROWS_ADDED_UP, file=path.name, count=repeated.sum(), line=repeated.idxmax())
 
 
 def _kind_of_cell(table: pd.DataFrame, region: Region, path: Path) -> GridKind:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Inputs
 from geotrawl.models.fish.parameters import KEY, spelt_out
@@ -35,6 +35,14 @@ _TOTALS = (
     YEAR_COLUMN,
     Column("biomass_t", float, ("biomass_tonnes", "tonnes"), False, AMOUNT_LIMITS),
     Column("number", float, ("numbers", "abundance"), False, AMOUNT_LIMITS),
+)
+
+TOTALS_UNUSED = Note(
+    "fish-totals-unused",
+    "warning",
+    "models.fish.stock_totals: the survey has no {species:list} in the region, or none at some of "
+    "the lengths given. Those totals are left out.",
+    ("species",),
 )
 
 
@@ -128,10 +136,7 @@ def factors_to_totals(
         if found.any():
             curves[str(name)] = edges[found], total["amount"].to_numpy()[found] / seen[found]
     if unseen:
-        ledger.warn(
-            f"{KEY}.stock_totals: the survey has no {listing(unseen)} in the region, or none at "
-            "some of the lengths given. Those totals are left out."
-        )
+        ledger.say(TOTALS_UNUSED, species=unseen)
     factors, basis = np.ones(len(fish)), {}
     for name, rows in rows_of.items():
         alike = [other for other in curves if catalogue[other].type == catalogue[name].type]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import USED, Ledger
+from geotrawl.core.notes import USED, Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.grid import rectangle_code
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
@@ -20,6 +20,29 @@ USUAL_SPEED_KN = 4.0
 GOV_WING_M = 20.0
 USUAL_BEAM_M = 4.0
 _POSSIBLE_SPEED_KN = (1.0, 8.0)
+
+HAUL_DISTANCE = Note(
+    "fish-haul-distance",
+    "assumed",
+    "{surveys:list}: {count:,} of {total:,} hauls have no credible distance, so it is their "
+    "duration × their own or the usual speed (mean {speed_kn:.1f} kn).",
+    ("surveys",),
+)
+HAUL_WIDTH = Note(
+    "fish-haul-width",
+    "assumed",
+    "{surveys:list}: {count:,} of {total:,} hauls have no wing spread, and take {widths:list} m. "
+    "models.fish.survey_width_m sets it.",
+    ("surveys",),
+)
+HAUL_WIDTH_BORROWED = Note(
+    "fish-haul-width-borrowed",
+    "warning",
+    "{surveys:list}: no haul with the gear {gears:list} has a wing spread, so its {count:,} hauls "
+    "take that of other trawls, {widths:list} m. Twice that width would halve their fish "
+    "densities. Set models.fish.survey_width_m.",
+    ("surveys", "gears"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,26 +108,31 @@ def swept_km2(hauls: pd.DataFrame, width_m: float | None, ledger: Ledger) -> pd.
     borrowed, beam = width.isna(), hauls["gear"].str.startswith("BT")
     width = width.fillna(width.groupby([hauls["survey"], beam]).transform("median"))
     width = width.fillna((USUAL_BEAM_M * hauls["beams"].fillna(1)).where(beam, GOV_WING_M))
-    name, unstated = listing(hauls["survey"].unique()), hauls["swept_km2"].isna()
+    surveys, unstated = hauls["survey"].unique(), hauls["swept_km2"].isna()
     borrowed &= unstated
     if (guessed := logged_kn.isna() & unstated).any():
-        ledger.assume(
-            f"{name}: {guessed.sum():,} of {len(hauls):,} hauls have no credible distance, so it "
-            "is their duration × their own or the usual speed "
-            f"(mean {speed_kn[guessed].mean():.1f} kn)."
+        ledger.say(
+            HAUL_DISTANCE,
+            surveys=surveys,
+            count=guessed.sum(),
+            total=len(hauls),
+            speed_kn=speed_kn[guessed].mean(),
         )
     if (guessed := known_m.isna() & unstated).any():
-        ledger.assume(
-            f"{name}: {guessed.sum():,} of {len(hauls):,} hauls have no wing spread, and take "
-            f"{listing(f'{value:g}' for value in width[guessed].unique())} m. "
-            f"{KEY}.survey_width_m sets it."
+        ledger.say(
+            HAUL_WIDTH,
+            surveys=surveys,
+            count=guessed.sum(),
+            total=len(hauls),
+            widths=[f"{metres:g}" for metres in width[guessed].unique()],
         )
     if borrowed.any():
-        ledger.warn(
-            f"{name}: no haul with the gear {listing(hauls.loc[borrowed, 'gear'].unique())} has a "
-            f"wing spread, so its {borrowed.sum():,} hauls take that of other trawls, "
-            f"{listing(f'{value:g}' for value in width[borrowed].unique())} m. Twice that width "
-            f"would halve their fish densities. Set {KEY}.survey_width_m."
+        ledger.say(
+            HAUL_WIDTH_BORROWED,
+            surveys=surveys,
+            gears=hauls.loc[borrowed, "gear"].unique(),
+            count=borrowed.sum(),
+            widths=[f"{metres:g}" for metres in width[borrowed].unique()],
         )
     return hauls["swept_km2"].fillna(speed_kn * KM_PER_NAUTICAL_MILE * hours * width / 1000)
 
@@ -122,7 +150,7 @@ def survey_sample(
         stratum=strata.locate(survey.hauls["lon"], survey.hauls["lat"]),
         protocol=lambda h: h["survey"].where(h["all_species"], h["survey"] + " " + h["country"]),
     )
-    rows, unmeasured = (_named(part, catalogue) for part in (survey.lengths, survey.unmeasured))
+    rows, unmeasured = (_named(each, catalogue) for each in (survey.lengths, survey.unmeasured))
     sample = Sample(key, hauls, rows, unmeasured)
     if years := parameters.survey_years:
         sample = sample.without_hauls(

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Inputs
 from geotrawl.grid.region import Region
@@ -31,6 +31,51 @@ if TYPE_CHECKING:
 UNRAISED = "unraised"
 _LONGEST_CREDIBLE = 1.5
 """Times a species' greatest known length. Beyond it, millimetres were taken for centimetres."""
+
+SURVEYS_AVERAGED = Note(
+    "fish-surveys-averaged",
+    "warning",
+    "models.fish.{key} averages the hauls of {surveys:list}, whose trawls may catch differently. "
+    "Give each a `catchability`, or name one as `flatfish_survey`.",
+    ("key", "surveys"),
+)
+YEARS_POOLED = Note(
+    "fish-years-pooled",
+    "assumed",
+    "The fish of {surveys:list} {years:list}, averaged over all hauls, stand for every year of "
+    "effort.",
+    ("surveys",),
+)
+YEARS_BORROWED = Note(
+    "fish-years-borrowed",
+    "assumed",
+    "models.fish.{key} lacks some years, and uses {years:list}.",
+    ("key",),
+)
+IMPOSSIBLE_LENGTHS = Note(
+    "fish-impossible-lengths",
+    "info",
+    "{problem}, are left out.",
+)
+CATCHABILITY_UNUSED = Note(
+    "fish-catchability-unused",
+    "warning",
+    "models.fish.catchability: no modelled fish match {names:list}.",
+    ("names",),
+)
+FLATFISH_SCALED = Note(
+    "fish-flatfish-scaled",
+    "assumed",
+    "Beyond the flatfish survey, the other survey's flatfish are scaled by the ratio of the two "
+    "where they overlap: {ratios:list}.",
+)
+SURVEYS_UNMATCHED = Note(
+    "fish-surveys-unmatched",
+    "warning",
+    "The two surveys share no catch by which to compare {species:list 5}, so their densities are "
+    "joined as they are. Give each survey a `catchability`.",
+    ("species",),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,20 +202,14 @@ def _choose_years(
     """Return the sample's year for each year of effort; None stands for all of them."""
     surveyed = sorted(sample.hauls["year"].unique().tolist())
     if len(surveys := sample.hauls["survey"].unique()) > 1:
-        ledger.warn(
-            f"{KEY}.{sample.key} averages the hauls of {listing(surveys)}, whose trawls may catch "
-            "differently. Give each a `catchability`, or name one as `flatfish_survey`."
-        )
+        ledger.say(SURVEYS_AVERAGED, key=sample.key, surveys=surveys)
     if pooled or surveyed == [NO_YEAR]:
         if surveyed != [NO_YEAR] and (len(years) > 1 or surveyed != list(years)):
-            ledger.assume(
-                f"The fish of {listing(surveys)} {listing(surveyed)}, averaged over all hauls, "
-                "stand for every year of effort."
-            )
+            ledger.say(YEARS_POOLED, surveys=surveys, years=surveyed)
         return sample, dict.fromkeys(years)
     picks = {year: min(surveyed, key=lambda near: abs(near - year)) for year in years}
     if borrowed := [f"{near} for {year}" for year, near in picks.items() if near != year]:
-        ledger.assume(f"{KEY}.{sample.key} lacks some years, and uses {listing(borrowed)}.")
+        ledger.say(YEARS_BORROWED, key=sample.key, years=borrowed)
     unused = ~sample.hauls["year"].isin(picks.values())
     return sample.without_hauls(unused, "year without effort", ledger), picks
 
@@ -182,14 +221,20 @@ def _modelled(
     longest = catalogue.lookup(sample.rows["species"], "longest_cm").astype(float)
     giants = sample.rows["length_cm"] > _LONGEST_CREDIBLE * longest
     if giants.any():
-        names = listing(sample.rows.loc[giants, "species"].unique(), 5)
-        problem = (
-            f"{KEY}.{sample.key}: lengths far beyond what the species grows to, for {names} "
-            f"({giants.sum():,} of {len(giants):,} rows)"
+        problem = words(
+            "models.fish.{key}: lengths far beyond what the species grows to, for "
+            "{species:list 5} ({count:,} of {total:,} rows)",
+            ("key", "species"),
+            key=sample.key,
+            species=sample.rows.loc[giants, "species"].unique(),
+            count=giants.sum(),
+            total=len(giants),
         )
         if giants.mean() > 0.2:
-            raise InputError(f"{problem}. Check that millimetres are not given as centimetres.")
-        ledger.inform(f"{problem}, are left out.")
+            raise InputError(
+                f"{problem.text}. Check that millimetres are not given as centimetres."
+            )
+        ledger.say(IMPOSSIBLE_LENGTHS, problem=problem)
     sample = sample.without_rows(giants, "impossible length", ledger)
     taxa = _list_taxa(sample, strata, catalogue)
     wanted = FLATFISH if sample.key == "flatfish_survey" else MODELLED
@@ -229,7 +274,7 @@ def _correct(
         lacking.update(fish["species"][np.isnan(found)].unique())
     unused = set(catchability["species"]) - {*MODELLED, *species}
     if unused := unused | set(catchability["survey"]) - {"", *surveys}:
-        ledger.warn(f"{KEY}.catchability: no modelled fish match {listing(sorted(unused))}.")
+        ledger.say(CATCHABILITY_UNUSED, names=sorted(unused))
     return species - lacking
 
 
@@ -273,15 +318,10 @@ def _note_scaling(
     ledger: Ledger,
 ) -> None:
     if by_type := {catalogue[name].type: factor for name, factor in scaled.items()}:
-        ledger.assume(
-            "Beyond the flatfish survey, the other survey's flatfish are scaled by the ratio of "
-            f"the two where they overlap: {listing(f'{k} × {v:.3g}' for k, v in by_type.items())}."
-        )
+        ratios = [f"{kind} × {factor:.3g}" for kind, factor in by_type.items()]
+        ledger.say(FLATFISH_SCALED, ratios=ratios)
     if unmatched := sorted((set(means[0].known) & set(means[1].known)) - corrected - set(scaled)):
-        ledger.warn(
-            f"The two surveys share no catch by which to compare {listing(unmatched, 5)}, so "
-            f"their densities are joined as they are. Give each survey a `catchability`."
-        )
+        ledger.say(SURVEYS_UNMATCHED, species=unmatched)
 
 
 def _read_survey(paths: Sequence[Path], key: str, ledger: Ledger) -> Survey:

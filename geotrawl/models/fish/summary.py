@@ -1,20 +1,21 @@
 """What the fish model has to say: notes, findings, headlines and charts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geotrawl.core.arithmetic import Floats, ratio
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
 from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart, Layer, Series
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
-from geotrawl.models.fish.parameters import KEY, GearSettings, Parameters
+from geotrawl.models.fish.parameters import GearSettings, Parameters
 from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
 from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
 
@@ -23,6 +24,87 @@ Tables = Mapping[str, pd.DataFrame]
 _WELL_SAMPLED_ROWS = 100
 _NOTABLE_SHARE = 0.05
 _MAJOR_SHARE = 0.01
+
+SPECIES_ABSENT = Note(
+    "fish-species-absent",
+    "warning",
+    "models.fish.species: the region has no fish named {species:list}.",
+    ("species",),
+)
+UNRAISED_BIOMASS = Note(
+    "fish-unraised-biomass",
+    "warning",
+    "The biomass of {count} of {total} fish species is unraised, so their tonnes are too low; "
+    "mortality is less affected. Give models.fish.catchability or stock_totals.",
+)
+GEAR_WITHOUT_FLEET = Note(
+    "fish-gear-without-fleet",
+    "warning",
+    "No fish are caught by {gears:list}, which models.fish.fleets does not name.",
+    ("gears",),
+)
+DEFAULT_MESHES = Note(
+    "fish-default-meshes",
+    "assumed",
+    "Fish meet the meshes of the North Sea in 1998–2004 ({meshes:list}). [models.fish.gears] "
+    "changes them.",
+    ("meshes",),
+)
+DEFAULT_SMALL_BEAM_SHARE = Note(
+    "fish-default-small-beam-share",
+    "assumed",
+    "Vessels under 221 kW are taken to fish {share:.0%} of the beam trawl hours "
+    "(models.fish.small_beam_share).",
+    ("share",),
+)
+FLEET_SWEEP = Note(
+    "fish-fleet-sweep",
+    "assumed",
+    "For fish, {gear} takes the {taken} of the {fleet} fleet ({sizes}), so its swept area is not "
+    "that of the effort maps.",
+    ("gear", "taken", "fleet", "sizes"),
+)
+HOURS_WITHOUT_SWEEP = Note(
+    "fish-hours-without-sweep",
+    "assumed",
+    "For fish, any hours of {gear} that have no swept area take {sizes}.",
+    ("gear", "sizes"),
+)
+GEAR_SETTING_IDLE = Note(
+    "fish-gear-setting-idle",
+    "warning",
+    "{gear} has a known {known}, which wins over that of models.fish.gears.{fleet}. Change it "
+    "under [gears.{gear}].",
+    ("gear", "known", "fleet"),
+)
+UNFISHED_CELLS = Note(
+    "fish-unfished-cells",
+    "warning",
+    "{shares:list} lives in cells with no effort at all{cells}, which lowers its mortality. If "
+    "the effort data do not cover them, list them in models.fish.leave_out.",
+)
+UNTYPED_TAXA = Note(
+    "fish-untyped-taxa",
+    "warning",
+    "{count} untyped taxa, with {share:.2%} of the sampled weight, are not modelled: "
+    "{species:list 3} (see fish_species.csv). Give them a type under [models.fish.species].",
+    ("species",),
+)
+UNFIT_TAXA = Note(
+    "fish-unfit-taxa",
+    "info",
+    "{count} pelagic or invertebrate taxa, with {share:.2%} of the sampled weight, are not "
+    "modelled: {species:list 3} (see fish_species.csv). The gears' efficiencies do not fit them.",
+    ("species",),
+)
+SOME_UNSURVEYED = Note(
+    "fish-some-unsurveyed",
+    "info",
+    "{share:.1%} of the fleets' swept area ({scenario}) lies in cells with no data on fish, where "
+    "the model catches nothing.",
+    ("scenario",),
+)
+MUCH_UNSURVEYED = replace(SOME_UNSURVEYED, code="fish-much-unsurveyed", kind="warning")
 
 
 def _label(group: str) -> str:
@@ -36,26 +118,17 @@ def _last_year(table: pd.DataFrame) -> pd.DataFrame:
 def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Ledger) -> None:
     """Say what was left out, and how far the tonnes can be trusted."""
     taxa = stocks.taxa[stocks.taxa["source"] != "flatfish_survey"]
-    for kinds, tell, remedy in [
-        (["untyped"], ledger.warn, f"Give them a type under [{KEY}.species]."),
-        (["pelagic", "invertebrate"], ledger.inform, "The gears' efficiencies do not fit them."),
-    ]:
+    for note, kinds in [(UNTYPED_TAXA, ["untyped"]), (UNFIT_TAXA, ["pelagic", "invertebrate"])]:
         if len(left := taxa[taxa["type"].isin(kinds)]):
-            tell(
-                f"{len(left)} {' or '.join(kinds)} taxa, with {left['weight_share'].sum():.2%} of "
-                f"the sampled weight, are not modelled: {listing(left['species'], 3)} "
-                f"(see fish_species.csv). {remedy}"
+            ledger.say(
+                note, count=len(left), share=left["weight_share"].sum(), species=left["species"]
             )
     names = stocks.taxa["species"].to_numpy()
     if absent := [n for n in parameters.species if stocks.catalogue[n].name not in names]:
-        ledger.warn(f"{KEY}.species: the region has no fish named {listing(absent)}.")
+        ledger.say(SPECIES_ABSENT, species=absent)
     species = tables["fish_mortality"].drop_duplicates("species")
     if parameters.survey and (unraised := (species["raising"] == UNRAISED).sum()):
-        ledger.warn(
-            f"The biomass of {unraised} of {len(species)} fish species is unraised, so their "
-            f"tonnes are too low; mortality is less affected. Give {KEY}.catchability or "
-            "stock_totals."
-        )
+        ledger.say(UNRAISED_BIOMASS, count=unraised, total=len(species))
 
 
 def note_effort(
@@ -64,7 +137,7 @@ def note_effort(
     """Say where each gear's swept area comes from, and which gears catch nothing."""
     gears = cube["gear"].values.tolist()
     if left := [gear for gear in gears if look_up(fleets, gear) is None]:
-        ledger.warn(f"No fish are caught by {listing(left)}, which {KEY}.fleets does not name.")
+        ledger.say(GEAR_WITHOUT_FLEET, gears=left)
     used = {gear: fleet for gear in gears if (fleet := look_up(fleets, gear))}
     for gear, fleet in used.items():
         _note_sweep(gear, cube.sel(gear=gear), fleet, look_up(parameters.gears, fleet.name), ledger)
@@ -74,17 +147,11 @@ def note_effort(
         if look_up(parameters.gears, fleet.name) is None
     }
     if meshes:
-        sizes = (f"{name} {'/'.join(f'{mm:g}' for mm in mesh)} mm" for name, mesh in meshes.items())
-        ledger.assume(
-            f"Fish meet the meshes of the North Sea in 1998–2004 ({listing(sizes)}). "
-            f"[{KEY}.gears] changes them."
-        )
+        sizes = [f"{name} {'/'.join(f'{mm:g}' for mm in mesh)} mm" for name, mesh in meshes.items()]
+        ledger.say(DEFAULT_MESHES, meshes=sizes)
     is_split = any(fleet.name == "beam" for fleet in used.values())
     if is_split and "small_beam_share" not in parameters.model_fields_set:
-        ledger.assume(
-            f"Vessels under 221 kW are taken to fish {parameters.small_beam_share:.0%} of the "
-            f"beam trawl hours ({KEY}.small_beam_share)."
-        )
+        ledger.say(DEFAULT_SMALL_BEAM_SHARE, share=parameters.small_beam_share)
 
 
 def _note_sweep(
@@ -93,19 +160,13 @@ def _note_sweep(
     sizes = " and ".join(f"{g.width_m:g} m at {g.speed_km_h:.3g} km/h" for g in fleet.gears)
     assumed = {"width": effort["assumed_width_m"] > 0, "speed": effort["assumed_speed_kn"] > 0}
     if taken := [name for name in assumed if assumed[name]]:
-        ledger.assume(
-            f"For fish, {gear} takes the {' and '.join(taken)} of the {fleet.name} fleet "
-            f"({sizes}), so its swept area is not that of the effort maps."
-        )
+        ledger.say(FLEET_SWEEP, gear=gear, taken=" and ".join(taken), fleet=fleet.name, sizes=sizes)
     if not effort["width_m"] > 0:
-        ledger.assume(f"For fish, any hours of {gear} that have no swept area take {sizes}.")
+        ledger.say(HOURS_WITHOUT_SWEEP, gear=gear, sizes=sizes)
     elif changes:
         given = {"width": changes.width_m, "speed": changes.speed_kn}
         if idle := [name for name, value in given.items() if value and name not in taken]:
-            ledger.warn(
-                f"{gear} has a known {' and '.join(idle)}, which wins over that of "
-                f"{KEY}.gears.{fleet.name}. Change it under [gears.{gear}]."
-            )
+            ledger.say(GEAR_SETTING_IDLE, gear=gear, known=" and ".join(idle), fleet=fleet.name)
 
 
 def note_coverage(tables: Tables, scenario: str, ledger: Ledger) -> None:
@@ -115,12 +176,10 @@ def note_coverage(tables: Tables, scenario: str, ledger: Ledger) -> None:
         swept["gear"] == ALL_GEARS, ["swept_km2", "unsurveyed_km2"]
     ].sum()
     share = float(ratio(beyond, everywhere, 0.0))
-    if share > _NOTABLE_SHARE or (share > 0 and scenario == BASELINE):
-        tell = ledger.warn if share > _NOTABLE_SHARE else ledger.inform
-        tell(
-            f"{share:.1%} of the fleets' swept area ({scenario}) lies in cells with no data on "
-            "fish, where the model catches nothing."
-        )
+    if share > _NOTABLE_SHARE:
+        ledger.say(MUCH_UNSURVEYED, share=share, scenario=scenario)
+    elif share > 0 and scenario == BASELINE:
+        ledger.say(SOME_UNSURVEYED, share=share, scenario=scenario)
 
 
 def note_unfished(tables: Tables, stock: Stock, unfished_km2: Floats, ledger: Ledger) -> None:
@@ -133,11 +192,9 @@ def note_unfished(tables: Tables, stock: Stock, unfished_km2: Floats, ledger: Le
     tonnes = unfished_km2 * stock.density.sum(axis=1)
     order = np.argsort(-tonnes, kind="stable")[: np.count_nonzero(tonnes)]
     codes = [code for code in stock.strata.grid.codes().ravel()[order] if code]
-    ledger.warn(
-        f"{listing(f'{row.share:.0%} of {row.species}' for row in spared.itertuples())} lives in "
-        f"cells with no effort at all{f' ({listing(codes, 6)})' if codes else ''}, which lowers "
-        f"its mortality. If the effort data do not cover them, list them in {KEY}.leave_out."
-    )
+    shares = [f"{row.share:.0%} of {row.species}" for row in spared.itertuples()]
+    cells = words(" ({codes:list 6})", codes=codes) if codes else NO_WORDS
+    ledger.say(UNFISHED_CELLS, shares=shares, cells=cells)
 
 
 def findings(tables: Tables, layers: Sequence[Layer], case: Case) -> list[str]:

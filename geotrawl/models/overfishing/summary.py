@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, ratio
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import Chart, Series, Summary
@@ -31,6 +31,13 @@ from geotrawl.models.zonal import regional_headlines
 _EFFORT_AXIS = "Swept-area ratio (per year)"
 # Effort that is on the threshold but for rounding is not over it.
 _OVER = 1 + 1e-9
+
+EFFORT_CAPPED = Note(
+    "overfishing-effort-capped",
+    "warning",
+    "Overfishing: no biomass is left in {zones:list}, yet a community criterion is met, because "
+    "with alpha = 0 a taxon's effective effort stops at r/M. Go by the individual criterion there.",
+)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -146,11 +153,7 @@ def _warn_of_capped_effort(table: pd.DataFrame, ledger: Ledger) -> None:
     community = table[table["criterion"].isin(CRITERIA) & (table["criterion"] != INDIVIDUAL)]
     hidden = community[~community["overfished"] & (community["biomass"] == 0)]
     if len(hidden):
-        ledger.warn(
-            f"Overfishing: no biomass is left in {listing(hidden['area'].unique())}, yet a "
-            "community criterion is met, because with alpha = 0 a taxon's effective effort stops "
-            "at r/M. Go by the individual criterion there."
-        )
+        ledger.say(EFFORT_CAPPED, zones=hidden["area"].unique())
 
 
 def _production_chart(parameters: Parameters, region: pd.DataFrame, mortality: Floats) -> Chart:

@@ -8,6 +8,7 @@ import numpy as np
 
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Note, words
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import listing, suggest
@@ -51,6 +52,25 @@ SPAWNING_SHARE = Quantity(
     limits=(0.0, 1.0),
     headline=True,
     state=True,
+)
+
+DEFAULT_LIFE_HISTORY = Note(
+    "rotation-default-life-history",
+    "assumed",
+    "rotation: the stock has the life history of the Georges Bank sea scallop (Myers et al. "
+    "2000). Set models.rotation.life_history for another.",
+)
+NO_MAPS = Note(
+    "rotation-no-maps",
+    "info",
+    "rotation: its tables do not depend on the effort. For maps from the dredge effort, set "
+    "models.rotation.efficiency.",
+)
+STEADY_RECRUITMENT = Note(
+    "rotation-steady-recruitment",
+    "assumed",
+    "rotation: recruitment is the same in every cell and year, and the stock starts in balance "
+    "with the first year's dredging. In the maps by period, a harvest takes {effort}.",
 )
 
 
@@ -121,22 +141,13 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
     summary = compare_strategies(parameters) if case.scenario == BASELINE else Summary()
     if "life_history" not in parameters.model_fields_set:
-        summary.ledger.assume(
-            "rotation: the stock has the life history of the Georges Bank sea scallop (Myers et "
-            "al. 2000). Set models.rotation.life_history for another."
-        )
+        summary.ledger.say(DEFAULT_LIFE_HISTORY)
     if not evaluation.layers:
-        summary.ledger.inform(
-            "rotation: its tables do not depend on the effort. For maps from the dredge effort, "
-            "set models.rotation.efficiency."
-        )
+        summary.ledger.say(NO_MAPS)
         return summary
     summary.headlines = regional_headlines(evaluation.layers, case)
-    effort = "all of the period's effort" if parameters.same_effort else "one year's effort"
-    summary.ledger.assume(
-        "rotation: recruitment is the same in every cell and year, and the stock starts in balance "
-        f"with the first year's dredging. In the maps by period, a harvest takes {effort}."
-    )
+    effort = words("all of the period's effort" if parameters.same_effort else "one year's effort")
+    summary.ledger.say(STEADY_RECRUITMENT, effort=effort)
     return summary
 
 

@@ -1,13 +1,25 @@
 """The gears of each of ICES's métiers, and the published values that the user left out."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
+from geotrawl.core.notes import Note
 from geotrawl.core.settings import for_gear, name_key
-from geotrawl.core.wording import listing
 from geotrawl.library.lookup import Lookup, ices_metier
 from geotrawl.library.published import RECOVERY_CONSTANT
-from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.parameters import Parameters
+
+DEPLETION_UNUSED = Note(
+    "seabed-depletion-unused",
+    "info",
+    "models.seabed_state.depletion names {unused:list}, which the effort does not hold. Its gears "
+    "are {gears:list}.",
+    ("unused", "gears"),
+)
+DEPLETION_MAY_BE_MISSPELT = replace(
+    DEPLETION_UNUSED, code="seabed-depletion-may-be-misspelt", kind="warning"
+)
 
 
 def gears_by_metier(parameters: Parameters, gears: Sequence[str]) -> dict[str, list[int]]:
@@ -35,7 +47,5 @@ def _note_unused(stated: Mapping[str, float], lookup: Lookup) -> None:
     known = {name_key(name) for gear in fleet for names in fleet[gear] for name in (gear, *names)}
     if unused := [name for name in stated if name_key(name) not in known]:
         # Beside a default, an unused name may be a misspelt attempt to replace it.
-        (lookup.ledger.warn if lookup.used else lookup.ledger.inform)(
-            f"{KEY}.depletion names {listing(unused)}, which the effort does not hold. "
-            f"Its gears are {listing(fleet)}."
-        )
+        note = DEPLETION_MAY_BE_MISSPELT if lookup.used else DEPLETION_UNUSED
+        lookup.ledger.say(note, unused=unused, gears=fleet)

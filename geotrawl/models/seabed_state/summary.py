@@ -1,13 +1,14 @@
 """What the seabed assessment says about one scenario: tables, charts, findings and notes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.wording import spanning
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import BASELINE, Chart, Layer, Series, Summary
@@ -19,7 +20,7 @@ from geotrawl.models.seabed_state.equations import Communities, in_blocks
 from geotrawl.models.seabed_state.indicators import LOW_IMPACT_STATE
 from geotrawl.models.seabed_state.longevity import DEFAULT_SLOPE, Longevity, read_longevity
 from geotrawl.models.seabed_state.maps import CORE_YEARS
-from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.parameters import Parameters
 from geotrawl.models.seabed_state.states import NAME
 from geotrawl.models.seabed_state.tables import ALL_DEPTHS, Assessment, Fishery
 from geotrawl.models.zonal import regional_headlines
@@ -27,6 +28,69 @@ from geotrawl.models.zonal import regional_headlines
 _PERIOD_YEARS = 6
 _CHARTED_HABITATS = 4
 _SUM_TOLERANCE = 0.01
+
+SPIN_UP = Note(
+    "seabed-spin-up",
+    "assumed",
+    "Seabed state: the effort of {year} had already gone on for {years} years.",
+    ("years",),
+)
+STARTS_UNFISHED = Note(
+    "seabed-starts-unfished",
+    "assumed",
+    "The seabed is taken to be unfished before {year}, so the first years overstate the state of "
+    "ground that was trawled earlier. Set models.seabed_state.spin_up_years.",
+)
+BETA_SETS_PACE = Note(
+    "seabed-beta-sets-pace",
+    "info",
+    "models.seabed_state: under hot times β sets the pace but not the equilibrium. For a state "
+    'that responds to β, set through_time = true or mechanism = "mixed".',
+)
+FBIT_WITH_LAND = Note(
+    "seabed-fbit-with-land",
+    "warning",
+    'models.seabed_state.conventions is "fbit", but region.land takes land out of the coastal '
+    "cells, which FBIT counts whole. Leave region.land out to get FBIT's numbers.",
+)
+DEFAULT_SLOPE_TAKEN = Note(
+    "seabed-default-slope-taken",
+    "assumed",
+    "Longevity is given as a median, so the curve's slope is taken as {slope:g}, the mean of "
+    "ICES's Greater North Sea grid. Set models.seabed_state.slope to change it.",
+    ("slope",),
+)
+OUTSIDE_LONGEVITY_SEA = Note(
+    "seabed-outside-longevity-sea",
+    "warning",
+    "models.seabed_state: the longevity equation holds only in {sea}, and {share:.0%} of the "
+    "assessed seabed lies outside. Its state there is a guess.",
+    ("sea",),
+)
+LONGEVITY_UNKNOWN = Note(
+    "seabed-longevity-unknown",
+    "warning",
+    "Longevity is unknown in {unknown:,} of {fished:,} fished cells, with {share:.2%} of the "
+    "swept area, so they have no seabed state. {fate}",
+)
+LONGEVITY_SUM_OFF = Note(
+    "seabed-longevity-sum-off",
+    "warning",
+    "In {cells:,} fished cells, ICES's sum over longevities is off the whole biomass by more than "
+    "{tolerance:.0%} (at worst {worst:.1%}), which shifts their state however light the trawling. "
+    'models.seabed_state.integration = "normalised" avoids this, but departs from FBIT.',
+    ("tolerance",),
+)
+LONGEVITY_BEYOND_REGION = Note(
+    "seabed-longevity-beyond-region",
+    "info",
+    "models.seabed_state.longevity has {count:,} cells or polygons beyond the region, which the "
+    "indicators leave out. To assess them, widen region.bounds, which by default is only the "
+    "extent of the effort.",
+)
+LONGEVITY_BEYOND_FBIT_REGION = replace(
+    LONGEVITY_BEYOND_REGION, code="seabed-longevity-beyond-fbit-region", kind="warning"
+)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -77,7 +141,7 @@ def _assessment(
     # The landings of nets, lines and midwater gear are not bought with the seabed.
     for fishery in metiers.values():
         if (fishery.effort["sar"] > 0).any():
-            total |= {name: total.get(name, 0) + part for name, part in fishery.effort.items()}
+            total |= {name: total.get(name, 0) + own for name, own in fishery.effort.items()}
     return Assessment(
         case.region,
         years,
@@ -151,58 +215,38 @@ def _concentration_chart(assessment: Assessment) -> list[Chart]:
 
 def _note_settings(parameters: Parameters, case: Case, ledger: Ledger) -> None:
     if parameters.spin_up_years:
-        ledger.assume(
-            f"Seabed state: the effort of {case.years[0]} had already gone on for "
-            f"{parameters.spin_up_years} years."
-        )
+        ledger.say(SPIN_UP, year=case.years[0], years=parameters.spin_up_years)
     elif parameters.through_time and "start" not in parameters.model_fields_set:
-        ledger.assume(
-            f"The seabed is taken to be unfished before {case.years[0]}, so the first years "
-            f"overstate the state of ground that was trawled earlier. Set {KEY}.spin_up_years."
-        )
+        ledger.say(STARTS_UNFISHED, year=case.years[0])
     elif not parameters.through_time and parameters.mechanism == "hot-times":
-        ledger.inform(
-            f"{KEY}: under hot times β sets the pace but not the equilibrium. For a state that "
-            'responds to β, set through_time = true or mechanism = "mixed".'
-        )
+        ledger.say(BETA_SETS_PACE)
     if parameters.conventions == "fbit" and case.region.land is not None:
-        ledger.warn(
-            f'{KEY}.conventions is "fbit", but region.land takes land out of the coastal cells, '
-            "which FBIT counts whole. Leave region.land out to get FBIT's numbers."
-        )
+        ledger.say(FBIT_WITH_LAND)
 
 
 def _note_longevity(
     parameters: Parameters, longevity: Longevity, assessment: Assessment, ledger: Ledger
 ) -> None:
     if longevity.slope_assumed:
-        ledger.assume(
-            f"Longevity is given as a median, so the curve's slope is taken as {DEFAULT_SLOPE:g}, "
-            f"the mean of ICES's Greater North Sea grid. Set {KEY}.slope to change it."
-        )
+        ledger.say(DEFAULT_SLOPE_TAKEN, slope=DEFAULT_SLOPE)
     if (sea := parameters.sea) and (share := longevity.foreign_share) > 0.01:
-        ledger.warn(
-            f"{KEY}: the longevity equation holds only in {sea.name}, "
-            f"and {share:.0%} of the assessed seabed lies outside. Its state there is a guess."
-        )
+        ledger.say(OUTSIDE_LONGEVITY_SEA, sea=sea.name, share=share)
     if longevity.rows_beyond:
-        (ledger.warn if assessment.fbit else ledger.inform)(
-            f"{KEY}.longevity has {longevity.rows_beyond:,} cells or polygons beyond the region, "
-            "which the indicators leave out. To assess them, widen region.bounds, which by default "
-            "is only the extent of the effort."
-        )
+        note = LONGEVITY_BEYOND_FBIT_REGION if assessment.fbit else LONGEVITY_BEYOND_REGION
+        ledger.say(note, count=longevity.rows_beyond)
     parts = assessment.region.parts
     swept = np.nansum(assessment.total.effort["sar"], axis=0) * parts.km2
     fished, known = swept > 0, assessment.sensitivity_known
     if (lost := fished & ~known).any():
-        fate = "The tables report them as unassessed area."
+        fate = words("The tables report them as unassessed area.")
         if assessment.fbit:
-            fate = "As in FBIT, the indicators count them as pristine."
-        ledger.warn(
-            f"Longevity is unknown in {parts.anywhere(lost).sum():,} of "
-            f"{parts.anywhere(fished).sum():,} fished cells, with "
-            f"{swept[lost].sum() / swept.sum():.2%} of the swept area, so they have no seabed "
-            f"state. {fate}"
+            fate = words("As in FBIT, the indicators count them as pristine.")
+        ledger.say(
+            LONGEVITY_UNKNOWN,
+            unknown=parts.anywhere(lost).sum(),
+            fished=parts.anywhere(fished).sum(),
+            share=swept[lost].sum() / swept.sum(),
+            fate=fate,
         )
     if parameters.integration == "ices" and (cells := np.flatnonzero(fished & known)).size:
         cells = cells[parts[cells].starts]
@@ -210,9 +254,9 @@ def _note_longevity(
         blocks = (Communities(slope[c], intercept[c], "ices") for c in in_blocks(cells))
         miss = np.abs(np.concatenate([block.shares[0].sum(axis=1) for block in blocks]) - 1)
         if miss.max() > _SUM_TOLERANCE:
-            ledger.warn(
-                f"In {(miss > _SUM_TOLERANCE).sum():,} fished cells, ICES's sum over longevities "
-                f"is off the whole biomass by more than {_SUM_TOLERANCE:.0%} (at worst "
-                f"{miss.max():.1%}), which shifts their state however light the trawling. "
-                f'{KEY}.integration = "normalised" avoids this, but departs from FBIT.'
+            ledger.say(
+                LONGEVITY_SUM_OFF,
+                cells=(miss > _SUM_TOLERANCE).sum(),
+                tolerance=_SUM_TOLERANCE,
+                worst=miss.max(),
             )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, ratio
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import BASELINE, Chart, Series, Summary
@@ -19,6 +19,19 @@ from geotrawl.models.zonal import regional_figure, regional_headlines
 _CAVEAT = (
     "Take the soft-bodied figure and production as directions only: the first can nearly treble "
     "with the model's time step, and the second does not reproduce the paper's."
+)
+
+PUBLISHED_COMMUNITY = Note(
+    "size-spectrum-published-community",
+    "assumed",
+    "Size spectrum: the community is the paper's, from North Sea soft sediment{gears}.",
+)
+DERIVED_COLUMNS = Note(
+    "size-spectrum-derived-columns",
+    "assumed",
+    "Size spectrum: where {file} gives no {columns:list}, the paper's equations do. The values "
+    "are in size_classes.csv.",
+    ("file", "columns"),
 )
 
 
@@ -143,12 +156,9 @@ def _turnover_chart(community: Community) -> Chart:
 
 def _note_assumptions(parameters: Parameters, case: Case, ledger: Ledger) -> None:
     if parameters.classes is None:
-        text = "Size spectrum: the community is the paper's, from North Sea soft sediment"
-        if "relative_mortality" not in parameters.model_fields_set:
-            text += ", and every gear kills as a beam trawl does (see relative_mortality)"
-        ledger.assume(f"{text}.")
+        gears = words(", and every gear kills as a beam trawl does (see relative_mortality)")
+        if "relative_mortality" in parameters.model_fields_set:
+            gears = NO_WORDS
+        ledger.say(PUBLISHED_COMMUNITY, gears=gears)
     elif derived := derived_columns(parameters.classes, case.inputs):
-        ledger.assume(
-            f"Size spectrum: where {parameters.classes.name} gives no {listing(derived)}, the "
-            "paper's equations do. The values are in size_classes.csv."
-        )
+        ledger.say(DERIVED_COLUMNS, file=parameters.classes.name, columns=derived)
