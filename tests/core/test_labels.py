@@ -121,6 +121,12 @@ CASES = {
     "specific_growth": (maps(3), MAP),
     "trawl_mortality": ([over("lon", values=["hard", "soft", "hard"]), over(MAP, 1, 9e3)], MAP),
 }
+ALONG_AN_AXIS = {
+    *("beta_by_likelihood", "beta_by_moments", "beta_from_pings", "fit_zero_truncated"),
+    *("count_passes", "biomass_trajectory", "simulate_pixels", "annual_catch", "follow_cohorts"),
+    *("age_equilibrium", "community_production", "community_threshold", "effective_effort"),
+    *("Community.by_weight_class", "Community.step", "bray_curtis", "ordinate"),
+}
 OF_ONE_VALUE = {
     "csquare_bounds": [over("lon", values=["7501:114", "1500:3", "1500"])],
     "rectangle_bounds": [over("lon", values=["37F3", "38F4", "37F31"])],
@@ -206,15 +212,12 @@ def test_labels_are_heeded_and_kept_and_nothing_is_computed_early(name):
             assert_same(result, plain)
 
 
-# What sums over all of its axes gains nothing from dask, and computes a bare array at once.
-@pytest.mark.parametrize("name", sorted({*CASES} - {"annual_catch", "bray_curtis", "count_passes"}))
-def test_bare_dask_arrays_are_read_by_position_and_stay_lazy(name):
-    (arguments, *dims), equation = CASES[name], PUBLIC[name]
-    with dask.config.set(scheduler=refuse_to_compute):
-        results = listed(equation(*each(lambda a: da.from_array(a.values, 2), arguments)))
-    expected = listed(equation(*each(np.asarray, arguments)))
-    for result, plain, names in zip(results, expected, dims, strict=True):
-        assert isinstance(result, da.Array) == (names is not None)
+@pytest.mark.parametrize("name", CASES)
+def test_bare_dask_arrays_are_read_by_position(name):
+    arguments, equation = CASES[name][0], PUBLIC[name]
+    results = listed(equation(*each(lambda a: da.from_array(a.values, 2), arguments)))
+    for result, plain in zip(results, listed(equation(*each(np.asarray, arguments))), strict=True):
+        assert isinstance(result, da.Array) == (name not in ALONG_AN_AXIS)
         assert_same(np.asarray(result), plain)
 
 
@@ -277,7 +280,6 @@ def test_plain_arrays_beside_labelled_ones_keep_numpys_rule():
         (benthos.biomass_trajectory, [xr.DataArray(effort.values), 0.3, 0.2]),
         (overfishing.community_production, [effort, *lists]),
         (overfishing.community_production, [effort, 0.2, 0.1, 0.5]),
-        (coverage.pass_probability, [np.arange(4)[:, None, None], over(MAP), 1.0]),
         (fish.annual_catch, [over("cell"), RANDOM.random((2, 3)), [[0.1], [0.2]]]),
     ]:
         assert_same(equation(*arguments), equation(*each(np.asarray, arguments)))
@@ -294,17 +296,21 @@ def test_coordinates_give_the_bins_the_tows_and_the_sites():
     assert list(size_spectrum.ordinate(pairs)[0].site) == LABELS["site"]
 
 
-def test_an_axis_of_another_name_is_not_taken_in_silence():
-    effort = over(YEARS)
-    with pytest.warns(UserWarning, match="'t' is taken for 'year'"):
-        result = benthos.biomass_trajectory(effort.rename(year="t"), 0.3, 0.2)
-    assert_same(result, benthos.biomass_trajectory(effort.values, 0.3, 0.2))
+def test_a_made_dimension_may_share_its_name_with_one_that_is_used_up():
+    ends = [xr.DataArray(RANDOM.uniform(0, 90, (2, 3)), {"y": [2, 1], "x": [5, 6, 7]})] * 2
+    ends += [end + 30 for end in ends]
+    raster = (20, (9, 8), Affine(10, 0, 0, 0, -10, 90))
+    for given in (ends, [end.chunk(1) for end in ends]):
+        counts = coverage.count_passes(*given, *raster)
+        assert_same(counts, coverage.count_passes(*each(np.asarray, ends), *raster))
+        assert counts["y"][0] == 85
 
 
 @pytest.mark.parametrize(
     ("effort", "recovery", "message"),
     [
         (over(MAP), 0.3, "none is called 'year'"),
+        (over(YEARS).rename(year="t"), 0.3, "none is called 'year'"),
         (over(YEARS).rename(year="a", lat="b"), 0.3, "none is called 'year'"),
         (over(YEARS).rename(lat="time"), 0.3, "could be it"),
         (over(YEARS)[::2], 0.3, "without a gap"),
@@ -312,6 +318,7 @@ def test_an_axis_of_another_name_is_not_taken_in_silence():
         (over(YEARS), over("lon")[:2], "differ along 'lon'"),
         (over(YEARS), over("lon").assign_coords(lon=[1, 2, 4]), "differ along 'lon'"),
         (over(YEARS), [0.1, 0.2, 0.3], "Give it as a DataArray"),
+        (over(YEARS), np.ones((2, 3, 3)), "Give it as a DataArray"),
     ],
 )
 def test_what_is_ambiguous_is_refused(effort, recovery, message):

@@ -1,7 +1,5 @@
 """The depletion d from an experiment of repeated tows."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,14 +7,6 @@ from geotrawl.core.labels import SAMPLE, labelled
 from geotrawl.models.regression import Estimate, slope_within_groups
 
 
-def _from_coordinates(given: dict[str, Any]) -> None:
-    coords = getattr(given["amounts"], "coords", {})
-    for parameter, name in (("tows", "tow"), ("strips", "strip")):
-        if given.get(parameter) is None and name in coords:
-            given[parameter] = coords[name]
-
-
-@labelled({SAMPLE: "amounts tows strips"}, gives=None, prepare=_from_coordinates)
 def fit_depletion(
     amounts: ArrayLike, tows: ArrayLike | None = None, strips: ArrayLike | None = None
 ) -> Estimate:
@@ -26,6 +16,18 @@ def fit_depletion(
     A DataArray's coordinates `tow` and `strip` serve for those that are not given.
     The standard error is the slope's, carried over by the delta method.
     """
+    coords = getattr(amounts, "coords", {})
+    if tows is None:
+        tows = coords.get("tow")
+    if strips is None:
+        strips = coords.get("strip")
+    return _fit_depletion(amounts, tows, strips)
+
+
+@labelled({SAMPLE: "amounts tows strips"}, gives=None)
+def _fit_depletion(
+    amounts: ArrayLike, tows: ArrayLike | None, strips: ArrayLike | None
+) -> Estimate:
     amounts = np.asarray(amounts, dtype=float)
     if not np.all(amounts > 0):
         raise ValueError("every biomass or catch must be above 0, as its logarithm is taken")

@@ -33,15 +33,16 @@ def _sites(given: Mapping[str, Any]) -> dict[str, Any]:
     return {"site": pd.unique(np.append(pairs["first_site"], pairs["second_site"]))}
 
 
-def _match_sites(given: dict[str, Any]) -> None:
+def _in_site_order(environment: pd.DataFrame, dissimilarity: ArrayLike) -> pd.DataFrame:
     """Put the environment's rows in the sites' order, unless they are merely numbered."""
-    table = given["environment"]
-    if "first_site" in getattr(given["dissimilarity"], "coords", ()):
-        sites = _sites(given)["site"]
-        if table.index.is_unique and set(table.index) == set(sites):
-            given["environment"] = table.loc[sites]
-        elif not isinstance(table.index, pd.RangeIndex):
-            raise ValueError("the environment's index must hold each of the sites once")
+    if "first_site" not in getattr(dissimilarity, "coords", ()):
+        return environment
+    sites = _sites({"dissimilarity": dissimilarity})["site"]
+    if environment.index.is_unique and set(environment.index) == set(sites):
+        return environment.loc[sites]
+    if not isinstance(environment.index, pd.RangeIndex):
+        raise ValueError("the environment's index must hold each of the sites once")
+    return environment
 
 
 _SITE = Axis(("site", "sites", "station", "sample"), first=True)
@@ -114,13 +115,17 @@ def weighted_rank_correlation(first: ArrayLike, second: ArrayLike) -> float:
     return float(1 - 6 * np.sum((u - v) ** 2 / (u + v)) / (len(u) * (len(u) - 1)))
 
 
-@labelled({_PAIR: "dissimilarity"}, gives=None, prepare=_match_sites)
 def bioenv(dissimilarity: ArrayLike, environment: pd.DataFrame) -> pd.DataFrame:
     """Rank every subset of variables by how well its Euclidean distances match the community's.
 
     `environment` has a row per site, already transformed. The result has `variables` and
     `correlation`, best first; of equals, the smaller subset leads.
     """
+    return _rank_subsets(dissimilarity, _in_site_order(environment, dissimilarity))
+
+
+@labelled({_PAIR: "dissimilarity"}, gives=None)
+def _rank_subsets(dissimilarity: ArrayLike, environment: pd.DataFrame) -> pd.DataFrame:
     from scipy.spatial.distance import pdist
 
     squares = {name: pdist(environment[[name]], "sqeuclidean") for name in environment}
