@@ -20,9 +20,23 @@ _CSQUARE = re.compile(r"[1357][0-8][01][0-9](:[1-4][0-9]{2}){0,4}(:[1-4])?")
 
 @labelled(dtype="U4")
 def rectangle_code(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.str_]:
-    """Return the ICES rectangle of each point, or empty text outside the ICES area.
+    """Return the ICES rectangle of each point. A rectangle owns its south and west edges.
 
-    A rectangle owns its south and west edges.
+    Parameters
+    ----------
+    lon, lat : array_like
+        In degrees east and north.
+
+    Returns
+    -------
+    ndarray of str
+        The codes, with empty text outside the ICES area.
+
+    Examples
+    --------
+    >>> from geotrawl import grid
+    >>> grid.rectangle_code([3.5, -60], [54.2, 54.2]).tolist()
+    ['37F3', '']
     """
     column = np.floor(wrap_longitude(lon)) - _WEST
     row = np.floor(2 * np.asarray(lat, dtype=float)) - 2 * _SOUTH + 1
@@ -34,9 +48,24 @@ def rectangle_code(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.str_]:
 
 @labelled(gives=[()] * 4)
 def rectangle_bounds(code: str) -> tuple[float, float, float, float]:
-    """Return (west, south, east, north) of a rectangle, or of its ninth if it has a fifth digit.
+    """Return the edges of an ICES rectangle. Any other text raises `ValueError`.
 
-    Ninths count down each column from the north-west. Raises `ValueError` for any other text.
+    Parameters
+    ----------
+    code : str
+        Such as "37F3". A fifth character names a ninth of it, counted down each column from the
+        north-west.
+
+    Returns
+    -------
+    west, south, east, north : float
+        In degrees.
+
+    Examples
+    --------
+    >>> from geotrawl import grid
+    >>> grid.rectangle_bounds("37F3")
+    (3.0, 54.0, 4.0, 54.5)
     """
     match = _RECTANGLE.fullmatch(code.strip().upper())
     if not match or match[1] == "00" or match[2] not in _COLUMNS:
@@ -56,10 +85,27 @@ def rectangle_bounds(code: str) -> tuple[float, float, float, float]:
 
 @labelled(dtype="U20")
 def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[np.str_]:
-    """Return the C-square of each point, for a `size` in degrees from `CSQUARE_SIZES`.
+    """Return the C-square of each point.
 
-    A point on an edge goes to the square farther from the equator or from Greenwich. A point
-    that is not on the globe gets empty text.
+    A point on an edge goes to the square farther from the equator or from Greenwich.
+
+    Parameters
+    ----------
+    lon, lat : array_like
+        In degrees east and north.
+    size : float
+        The side of a square in degrees: 10, 5, 1, 0.5, 0.1, 0.05, 0.01, 0.005 or 0.001.
+
+    Returns
+    -------
+    ndarray of str
+        The codes, with empty text for a point that is not on the globe.
+
+    Examples
+    --------
+    >>> from geotrawl import grid
+    >>> grid.csquare_code([3.52], [54.21]).tolist()
+    ['1500:143:225:1']
     """
     if size not in CSQUARE_SIZES:
         raise ValueError(f"C-squares come in the sizes {CSQUARE_SIZES}, not {size}")
@@ -85,7 +131,24 @@ def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[
 
 @labelled(gives=[()] * 4)
 def csquare_bounds(code: str) -> tuple[float, float, float, float]:
-    """Return (west, south, east, north) of a C-square. Raises `ValueError` for other text."""
+    """Return the edges of a C-square. Any other text raises `ValueError`.
+
+    Parameters
+    ----------
+    code : str
+        A C-square of any size, such as "1500:143".
+
+    Returns
+    -------
+    west, south, east, north : float
+        In degrees.
+
+    Examples
+    --------
+    >>> from geotrawl import grid
+    >>> grid.csquare_bounds("1500:143:225:1")
+    (3.5, 54.2, 3.55, 54.25)
+    """
     invalid = ValueError(f"'{code}' is not a C-square such as 7501:114:383:4")
     if not _CSQUARE.fullmatch(code.strip()):
         raise invalid

@@ -44,9 +44,31 @@ def checked_beta(beta: ArrayLike) -> Floats:
 
 @labelled()
 def depletion_rate(depletion: ArrayLike, beta: ArrayLike) -> Floats:
-    """Return D = ln(1 + βd)/β, a cell's rate of loss per unit of swept-area ratio (eq 15).
+    """Return a cell's rate of loss per unit of swept-area ratio (Ellis et al. 2014, eq 15).
 
-    It is d for random trawling (β = 0) and −ln(1 − d) for uniform trawling (β = −1).
+    ::
+
+        D = ln(1 + β·d) / β
+
+    It is d for random trawling, and −ln(1 − d) for uniform trawling.
+
+    Parameters
+    ----------
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+    beta : array_like
+        β, the aggregation of the passes: −1 is uniform, 0 is random, above 0 is clumped.
+
+    Returns
+    -------
+    ndarray
+        D, per unit of swept-area ratio.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.depletion_rate(0.2, beta=[-1, 0, 5]).round(3)
+    array([0.223, 0.2  , 0.139])
     """
     share = checked_depletion(depletion)
     product = checked_beta(beta) * share
@@ -70,14 +92,39 @@ def pass_hazard(depletion: ArrayLike) -> Floats:
 def logistic_step(
     biomass: ArrayLike, recovery: ArrayLike, removal: ArrayLike, years: ArrayLike = 1.0
 ) -> Floats:
-    """Solve db/dt = R·b·(1 − b) − removal·b exactly over a span of years (eq 1).
+    """Return the biomass after a span of steady loss and regrowth (Ellis et al. 2014, eq 1).
 
-    `recovery` is R and `removal` is Σ D·E over the gears, both per year. With no removal and
-    R = r this is a pixel's recovery (eq 7).
+    It is the exact solution of::
+
+        db/dt = R·b·(1 − b) − removal·b
+
+    With no removal and R = r, this is a pixel's recovery (eq 7).
+
+    Parameters
+    ----------
+    biomass : array_like
+        b at the start, as a share of the unfished biomass.
+    recovery : array_like
+        R, the recovery rate, per year.
+    removal : array_like
+        The sum of D·E over the gears, per year. D is `depletion_rate`, and E the swept-area ratio.
+    years : array_like
+        The span, in years.
+
+    Returns
+    -------
+    ndarray
+        b at the end, as a share of the unfished biomass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.logistic_step(0.5, recovery=0.4, removal=0, years=[1, 10]).round(3)
+    array([0.599, 0.982])
     """
     net = np.subtract(recovery, removal, dtype=float)
     # Only the decaying exponential is taken, so that no rate or span can overflow.
-    exponent = np.abs(net) * years
+    exponent = np.multiply(np.abs(net), years)
     decay = np.exp(-exponent)
     crowding = np.multiply(recovery, years) * ratio(-np.expm1(-exponent), exponent, 1.0)
     growing = net >= 0

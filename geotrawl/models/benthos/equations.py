@@ -16,19 +16,96 @@ from geotrawl.models.regrowth import settled_biomass
 
 @labelled()
 def recovery_rate(recovery: ArrayLike, depletion: ArrayLike, beta: ArrayLike) -> Floats:
-    """Return R = r·D / (−ln(1 − d)), a cell's recovery rate per year (eq 22); r at d = 0."""
+    """Return a cell's recovery rate (Ellis et al. 2014, eq 22).
+
+    With D from `depletion_rate`::
+
+        R = r·D / (−ln(1 − d))
+
+    It is r where d is 0.
+
+    Parameters
+    ----------
+    recovery : array_like
+        r, the recovery rate of a pixel, per year.
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+    beta : array_like
+        β, the aggregation of the passes: −1 is uniform, 0 is random, above 0 is clumped.
+
+    Returns
+    -------
+    ndarray
+        R, per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.recovery_rate(0.5, depletion=0.2, beta=[-1, 0, 5]).round(3)
+    array([0.5  , 0.448, 0.311])
+    """
     return np.asarray(recovery) * ratio(depletion_rate(depletion, beta), pass_hazard(depletion), 1)
 
 
 @labelled()
 def critical_effort(recovery: ArrayLike, depletion: ArrayLike) -> Floats:
-    """Return Ec = r / (−ln(1 − d)), the effort that leaves nothing in the end (eq C.3)."""
+    """Return the effort that leaves nothing in the end (Ellis et al. 2014, eq C.3).
+
+    ::
+
+        Ec = r / (−ln(1 − d))
+
+    Parameters
+    ----------
+    recovery : array_like
+        r, the recovery rate of a pixel, per year.
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+
+    Returns
+    -------
+    ndarray
+        Ec, as a swept-area ratio per year. It is infinite where d is 0.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.critical_effort([0.11, 0.5], depletion=0.06).round(2)
+    array([1.78, 8.08])
+    """
     return ratio(recovery, pass_hazard(depletion), np.inf)
 
 
 @labelled()
 def hot_times_equilibrium(effort: ArrayLike, recovery: ArrayLike, depletion: ArrayLike) -> Floats:
-    """Return b* = max(0, 1 − E/Ec) (eq C.1). β cancels out: it sets only the pace."""
+    """Return the long-run biomass where clumps of effort move (Ellis et al. 2014, eq C.1).
+
+    With Ec from `critical_effort`::
+
+        b = max(0, 1 − E/Ec)
+
+    The aggregation β cancels out: it sets only the pace.
+
+    Parameters
+    ----------
+    effort : array_like
+        E, the swept-area ratio, per year.
+    recovery : array_like
+        r, the recovery rate of a pixel, per year.
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+
+    Returns
+    -------
+    ndarray
+        b, as a share of the unfished biomass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.hot_times_equilibrium([0, 1, 2], recovery=0.11, depletion=0.06).round(2)
+    array([1.  , 0.44, 0.  ])
+    """
     return hot_spots_equilibrium(effort, recovery, depletion, 0.0)
 
 
@@ -40,10 +117,39 @@ def hot_spots_equilibrium(
     beta: ArrayLike,
     window_yr: ArrayLike = 1.0,
 ) -> Floats:
-    """Return b* where each patch keeps its own rate of trawling, drawn from a Gamma distribution.
+    """Return the long-run biomass where each patch keeps its own rate of trawling.
 
-    With β counted on passes summed over `window_yr` years, θ = β/window and k = E/θ, this is
-    P(k, Ec/θ) − (E/Ec)·P(k + 1, Ec/θ). For β ≤ 0 it is the hot-time equilibrium.
+    The rates follow a Gamma distribution (Ellis et al. 2014). With Ec from `critical_effort`, and P
+    the regularised lower incomplete gamma function::
+
+        θ = β / window        k = E / θ
+        b = P(k, Ec/θ) − (E/Ec)·P(k + 1, Ec/θ)
+
+    For β ≤ 0 it equals `hot_times_equilibrium`.
+
+    Parameters
+    ----------
+    effort : array_like
+        E, the swept-area ratio, per year.
+    recovery : array_like
+        r, the recovery rate of a pixel, per year.
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+    beta : array_like
+        β, the aggregation of the passes: −1 is uniform, 0 is random, above 0 is clumped.
+    window_yr : array_like
+        The years over which passes were summed when β was counted.
+
+    Returns
+    -------
+    ndarray
+        b, as a share of the unfished biomass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.hot_spots_equilibrium(2, recovery=0.11, depletion=0.06, beta=[0, 5]).round(2)
+    array([0. , 0.5])
     """
     effort = np.asarray(effort, dtype=float)
     if np.any(effort < 0) or np.any(np.asarray(recovery) < 0) or np.any(np.asarray(window_yr) <= 0):
@@ -56,9 +162,34 @@ def hot_spots_equilibrium(
 def mobile_equivalent(
     depletion: ArrayLike, effort: ArrayLike, mixing_ratio: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """Return the d and E that stand for a mobile species: (d·a/e, E·e/a), with β unchanged.
+    """Return the depletion and effort that stand for a mobile species (Ellis et al. 2014).
 
-    After each tow of area a the animals spread over an area e; `mixing_ratio` is e/a.
+    After each tow of area a, the animals spread over an area e. β is unchanged, and::
+
+        d' = d·a/e        E' = E·e/a
+
+    Parameters
+    ----------
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+    effort : array_like
+        E, the swept-area ratio, per year.
+    mixing_ratio : array_like
+        e/a, which is 1 for a sessile species and cannot be less.
+
+    Returns
+    -------
+    depletion : ndarray
+        d', as a share of the biomass.
+    effort : ndarray
+        E', as a swept-area ratio per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> depletion, effort = benthos.mobile_equivalent(0.2, effort=1.5, mixing_ratio=4)
+    >>> float(depletion), float(effort)
+    (0.05, 6.0)
     """
     mixing = np.asarray(mixing_ratio, dtype=float)
     if np.any(mixing < 1):
@@ -68,9 +199,29 @@ def mobile_equivalent(
 
 @labelled()
 def random_depletion_survival(coverage: ArrayLike, a: ArrayLike, b: ArrayLike) -> Floats:
-    """Return ₁F₁(a; a + b; −μ), the share left when d ~ Beta(a, b) among pixels (eq A.3).
+    """Return the biomass left where depletion varies among pixels (Ellis et al. 2014, eq A.3).
 
-    It holds for random trawling with an accumulated coverage μ, and no recovery.
+    It holds for random trawling and no recovery. With d drawn from Beta(a, b), the share left is::
+
+        ₁F₁(a; a + b; −μ)
+
+    Parameters
+    ----------
+    coverage : array_like
+        μ, the swept-area ratio summed over all the time fished.
+    a, b : array_like
+        The shapes of the Beta distribution, whose mean is a/(a + b).
+
+    Returns
+    -------
+    ndarray
+        The share of the biomass that is left.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.random_depletion_survival([1, 10], a=2, b=8).round(3)
+    array([0.825, 0.23 ])
     """
     from scipy.special import hyp1f1
 

@@ -10,11 +10,35 @@ from geotrawl.models.regression import Estimate, slope_within_groups
 def fit_depletion(
     amounts: ArrayLike, tows: ArrayLike | None = None, strips: ArrayLike | None = None
 ) -> Estimate:
-    """Return d = 1 − e^slope, from ln(biomass left, or catch) against the tow's number.
+    """Estimate the depletion d from an experiment of repeated tows.
 
-    `tows` defaults to 0, 1, 2, … Each of several `strips` has a starting level of its own.
-    A DataArray's coordinates `tow` and `strip` serve for those that are not given.
-    The standard error is the slope's, carried over by the delta method.
+    The logarithm of the amounts is regressed on the tow's number, and::
+
+        d = 1 − exp(slope)
+
+    The standard error is the slope's, carried over by the delta method. DataArrays have one
+    dimension, and are matched by label.
+
+    Parameters
+    ----------
+    amounts : array_like
+        The biomass left, or the catch, of each tow, in any one unit.
+    tows : array_like, optional
+        Each tow's number. By default, the coordinate `tow` of `amounts`, or else 0, 1, 2, …
+    strips : array_like, optional
+        Each tow's strip, which has a starting level of its own. By default, the coordinate `strip`
+        of `amounts`, if it has one.
+
+    Returns
+    -------
+    Estimate
+        d as a share of the biomass, with `value`, `standard_error` and `interval()`.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> round(benthos.fit_depletion([100, 81, 63, 52]).value, 2)
+    0.2
     """
     coords = getattr(amounts, "coords", {})
     if tows is None:

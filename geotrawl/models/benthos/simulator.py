@@ -26,14 +26,55 @@ def simulate_pixels(
     start: float = 1.0,
     seed: int | None = 0,
 ) -> Floats:
-    """Return each pixel's b at the end of each year of `effort`, as (year, pixel).
+    """Simulate the passes and the biomass of single pixels (Ellis et al. 2014).
 
-    In every step, n passes multiply a pixel's biomass by (1 − d)ⁿ (eq 5), and it then recovers
-    (eq 7). Under hot times the passes come in Poisson events of log-series size. Under hot spots
-    they are Poisson at the pixel's own Gamma rate, and the pixel keeps its rank among the rates.
-    Either way, one year's passes are negative binomial with mean E and aggregation β (eq 2).
-    Under "mixed", bursts come at the pixel's own rate, and the rates hold the share `persistence`
-    of β. The other arguments are those of `biomass_trajectory`.
+    In every step, n passes multiply a pixel's biomass by (1 − d)ⁿ (eq 5), and it then recovers (eq
+    7). Under hot times the passes come in Poisson events of log-series size. Under hot spots they
+    are Poisson at the pixel's own Gamma rate, and the pixel keeps its rank among the rates. Either
+    way, one year's passes are negative binomial with mean E and aggregation β (eq 2). Under
+    "mixed", bursts come at the pixel's own rate.
+
+    Parameters
+    ----------
+    effort : array_like
+        E, the swept-area ratio of each year. The years are the dimension `year` or `time`, or the
+        only axis of a plain array.
+    recovery : float
+        r, the recovery rate of a pixel, per year.
+    depletion : float
+        d, the share of the biomass that one pass removes.
+    beta : float
+        β, the aggregation of the passes: 0 is random, above 0 is clumped.
+    mechanism : {"hot-times", "hot-spots", "mixed"}
+        Whether the clumps of effort move from year to year, last, or do some of each.
+    persistence : float, optional
+        For "mixed": the share of β that lies between lasting patches, from 0 to 1.
+    recolonisation : float
+        The share of the missing biomass that arrives from outside, per year.
+    pattern_effort : float, optional
+        The swept-area ratio per year at which β was found, if that is not the year's own.
+    pixels : int
+        The number of pixels.
+    steps_per_year : int
+        The number of steps in a year.
+    start : float
+        The biomass before the first year, as a share of the unfished one.
+    seed : int or None
+        Of the random numbers. With None, each call differs.
+
+    Returns
+    -------
+    ndarray
+        The biomass at the end of each year, as a share of the unfished one, over (year, pixel).
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> biomass = benthos.simulate_pixels([2, 2], recovery=0.5, depletion=0.2, pixels=5000)
+    >>> biomass.shape
+    (2, 5000)
+    >>> biomass.mean(axis=1).round(1)
+    array([0.7, 0.6])
     """
     yearly = np.array(effort, dtype=float, ndmin=1)
     lasting = beta * lasting_share(mechanism, persistence)

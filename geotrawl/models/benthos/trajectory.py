@@ -23,16 +23,48 @@ def biomass_trajectory(
     recolonisation: ArrayLike = 0.0,
     pattern_effort: ArrayLike | None = None,
 ) -> Floats:
-    """Return b at the end of each year, for one gear whose effort has the years as first axis.
+    """Return the biomass at the end of each year of one gear's effort (Ellis et al. 2014).
 
-    d and β may change from year to year too (Appendix B), and each year's damage then heals at
-    its own R. β is that of one year's passes, and may be NaN in a year without effort. Under hot
-    times this is eq 1. Under hot spots eq 1 runs in each lasting patch. Under "mixed", the share
-    `persistence` of β lies between the patches, and the rest within them.
+    Under hot times this is eq 1, as in `logistic_step`. Under hot spots, eq 1 runs in each lasting
+    patch. d and β may change from year to year (Appendix B), and each year's damage then heals at
+    its own rate.
 
-    `recolonisation` is the share of the missing biomass that arrives from outside, per year.
-    `pattern_effort` is the effort at which β was found, if that is not the year's own: the lasting
-    patches keep the μ/β that they had there.
+    The years are the dimension `year` or `time`, or the first axis of a plain array. `effort` has
+    them, and `depletion`, `beta` and `pattern_effort` may.
+
+    Parameters
+    ----------
+    effort : array_like
+        E, the swept-area ratio, per year.
+    recovery : array_like
+        r, the recovery rate of a pixel, per year.
+    depletion : array_like
+        d, the share of the biomass that one pass removes.
+    beta : array_like
+        β, the aggregation of one year's passes: −1 is uniform, 0 is random, above 0 is clumped. It
+        may be NaN in a year without effort.
+    start : array_like
+        The biomass before the first year, as a share of the unfished one.
+    mechanism : {"hot-times", "hot-spots", "mixed"}
+        Whether the clumps of effort move from year to year, last, or do some of each.
+    persistence : float, optional
+        For "mixed": the share of β that lies between lasting patches, from 0 to 1.
+    recolonisation : array_like
+        The share of the missing biomass that arrives from outside, per year.
+    pattern_effort : array_like
+        The swept-area ratio per year at which β was found, if that is not the year's own. The
+        lasting patches keep the ratio of mean to β that they had there.
+
+    Returns
+    -------
+    ndarray
+        The biomass in each year, as a share of the unfished one.
+
+    Examples
+    --------
+    >>> from geotrawl.models import benthos
+    >>> benthos.biomass_trajectory([2, 2, 0, 0], recovery=0.5, depletion=0.2).round(2)
+    array([0.72, 0.57, 0.67, 0.76])
     """
     lasting = lasting_share(mechanism, persistence)
     effort = np.array(effort, float, ndmin=1)

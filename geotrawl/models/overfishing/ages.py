@@ -1,11 +1,6 @@
 """Somerton's (2001) Appendix 1: the α that an age-structured population implies.
 
-Fishing leaves younger animals, which a size-selective gear catches less well. With W the weight
-and q the catchability of each age, n the natural mortality per year and f the effort per year:
-
-    Z[k] = n + q[k]·f          N[k] = exp(−Σ Z over the younger ages)       (eq 17, as a product)
-    B = Σ W·N                                                                (eq 16)
-    C = Σ W·N·(1 − exp(−Z))·q·f/Z                                            (eq 18, by weight)
+Fishing leaves younger animals, which a size-selective gear catches less well.
 """
 
 from typing import NamedTuple
@@ -37,9 +32,41 @@ class AgeFit(NamedTuple):
 def age_equilibrium(
     effort: ArrayLike, weight: ArrayLike, catchability: ArrayLike, natural_mortality: ArrayLike
 ) -> tuple[Floats, Floats]:
-    """Return the biomass per recruit B, and the mean catchability C/(B·f) (eqs 16–19).
+    """Return the long-run biomass and catchability of an age-structured population.
 
-    The ages are a year apart, and are the last axis of all but the effort. None outlives the last.
+    These are eqs 16–19 of Somerton (2001). For each age k::
+
+        Z[k] = n + q[k]·f          N[k] = exp(−Σ Z over the younger ages)
+        B = Σ W·N                  C = Σ W·N·(1 − exp(−Z))·q·f/Z
+
+    The ages are a year apart, and none outlives the last. They are the dimension `age`, or the last
+    axis of a plain array. The effort does not have them.
+
+    Parameters
+    ----------
+    effort : array_like
+        f, the effort per year.
+    weight : array_like
+        W, the weight of an animal of each age, in any unit.
+    catchability : array_like
+        q, the mortality of each age per unit of effort.
+    natural_mortality : array_like
+        n, the natural mortality, per year. It may differ by age.
+
+    Returns
+    -------
+    biomass : ndarray
+        B per recruit, in the unit of `weight`.
+    catchability : ndarray
+        The mean catchability C/(B·f), per unit of effort.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> ages = {"weight": [1, 4, 9], "catchability": [0.1, 0.3, 0.5], "natural_mortality": 0.2}
+    >>> biomass, catchability = overfishing.age_equilibrium([0, 2], **ages)
+    >>> biomass.round(1), catchability.round(2)
+    (array([10.3,  6.4]), array([0.36, 0.22]))
     """
     given = [np.asarray(each, float) for each in (effort, weight, catchability, natural_mortality)]
     if any(np.any(each < 0) for each in given):
@@ -57,10 +84,36 @@ def age_equilibrium(
 def alpha_from_ages(
     weight: ArrayLike, catchability: ArrayLike, natural_mortality: ArrayLike
 ) -> AgeFit:
-    """Fit q = q0·(B/K)^α (eq 20) to `age_equilibrium`, by least squares.
+    """Estimate the α that an age-structured population implies (Somerton 2001, eq 20).
+
+    This curve is fitted to `age_equilibrium` by least squares::
+
+        q = q0·(B/K)^α
 
     The efforts are evenly spaced, up to that which takes three quarters of the biomass that any
-    effort could. The result also has q0, that effort, and the fit's worst error ÷ q0.
+    effort could. The ages are the dimension `age`, or the only axis of a plain array.
+
+    Parameters
+    ----------
+    weight : array_like
+        W, the weight of an animal of each age, in any unit.
+    catchability : array_like
+        q, the mortality of each age per unit of effort.
+    natural_mortality : array_like
+        n, the natural mortality, per year. It may differ by age.
+
+    Returns
+    -------
+    AgeFit
+        `alpha`; `unfished_catchability`, which is q0; the `highest_effort` fitted, per year; and
+        the curve's `worst_error`, as a share of q0.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> fit = overfishing.alpha_from_ages([1, 4, 9], [0.1, 0.3, 0.5], natural_mortality=0.2)
+    >>> round(fit.alpha, 2)
+    1.01
     """
     from scipy.optimize import brentq
 

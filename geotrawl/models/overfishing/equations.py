@@ -19,7 +19,35 @@ _ZOOMS = 4
 def equilibrium_biomass(
     effort: ArrayLike, growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike
 ) -> Floats:
-    """Return the b at which r·(1 − b) = m0·b^α·f (eq 5)."""
+    """Return the long-run biomass under an even effort (Somerton 2001, eq 5).
+
+    It is the b that solves::
+
+        r·(1 − b) = m0·b^α·f
+
+    Parameters
+    ----------
+    effort : array_like
+        f, the effort per year, such as a swept-area ratio.
+    growth : array_like
+        r, the growth rate, per year.
+    mortality : array_like
+        m0, the share of an unfished population that one unit of effort kills.
+    alpha : array_like
+        α, how fast that share falls with the biomass, as the animals get smaller. With 0 it does
+        not fall.
+
+    Returns
+    -------
+    ndarray
+        b, as a share of the unfished biomass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> overfishing.equilibrium_biomass([1, 4], growth=0.4, mortality=0.2, alpha=0.5).round(2)
+    array([0.61, 0.17])
+    """
     load, alpha = np.multiply(effort, mortality) / growth, np.asarray(alpha, dtype=float)
     if np.any(load < 0) or np.any(alpha < 0):
         raise ValueError("effort, growth, mortality and α cannot be negative")
@@ -40,14 +68,65 @@ def equilibrium_biomass(
 
 @labelled()
 def production(biomass: ArrayLike, growth: ArrayLike, capacity: ArrayLike) -> Floats:
-    """Return r·K·b·(1 − b), in K's unit per year (eq 3)."""
+    """Return the yearly production at a biomass (Somerton 2001, eq 3).
+
+    ::
+
+        P = r·K·b·(1 − b)
+
+    Parameters
+    ----------
+    biomass : array_like
+        b, as a share of the unfished biomass.
+    growth : array_like
+        r, the growth rate, per year.
+    capacity : array_like
+        K, the unfished biomass, in any unit.
+
+    Returns
+    -------
+    ndarray
+        P, in the unit of K per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> overfishing.production([0.1, 0.5], growth=0.4, capacity=100).round(1)
+    array([ 3.6, 10. ])
+    """
     share = np.asarray(biomass, dtype=float)
     return share * (1 - share) * growth * capacity
 
 
 @labelled()
 def threshold_effort(growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike) -> Floats:
-    """Return fmax = r / (m0·2^(1−α)), at which b = ½ and production peaks (eq 6)."""
+    """Return the effort at which production peaks, where b = ½ (Somerton 2001, eq 6).
+
+    ::
+
+        fmax = r / (m0·2^(1 − α))
+
+    Parameters
+    ----------
+    growth : array_like
+        r, the growth rate, per year.
+    mortality : array_like
+        m0, the share of an unfished population that one unit of effort kills.
+    alpha : array_like
+        α, how fast that share falls with the biomass, as the animals get smaller. With 0 it does
+        not fall.
+
+    Returns
+    -------
+    ndarray
+        fmax, in units of effort per year. It is infinite where m0 is 0.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> overfishing.threshold_effort(growth=0.4, mortality=0.2, alpha=[0, 1]).round(2)
+    array([1., 2.])
+    """
     return ratio(growth, np.exp2(1 - np.asarray(alpha)) * mortality, np.inf)
 
 
@@ -59,9 +138,41 @@ def community_production(
     alpha: ArrayLike,
     capacity: ArrayLike | None = None,
 ) -> Floats:
-    """Return Σ r·K·b·(1 − b) over the taxa (eq 8), or without capacities Σ 4·b·(1 − b) (eq 9).
+    """Return the long-run production of several taxa together (Somerton 2001, eqs 8 and 9).
 
-    The taxa are the last axis of the parameters; the effort has no such axis.
+    With each taxon's b from `equilibrium_biomass`::
+
+        Σ r·K·b·(1 − b)        with capacities
+        Σ 4·b·(1 − b)          without, so that each taxon peaks at 1
+
+    The taxa are the dimension `taxon` or `species`, or the last axis of a plain array. All
+    parameters but the effort have them.
+
+    Parameters
+    ----------
+    effort : array_like
+        f, the effort per year, such as a swept-area ratio.
+    growth : array_like
+        r, the growth rate, per year.
+    mortality : array_like
+        m0, the share of an unfished population that one unit of effort kills.
+    alpha : array_like
+        α, how fast that share falls with the biomass, as the animals get smaller. With 0 it does
+        not fall.
+    capacity : array_like, optional
+        K, the unfished biomass, in any unit.
+
+    Returns
+    -------
+    ndarray
+        The sum, in the unit of K per year; without capacities, a pure number.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> taxa = {"growth": [0.1, 0.8], "mortality": [0.3, 0.1], "alpha": 0.5}
+    >>> overfishing.community_production([0.5, 2], **taxa, capacity=[50, 10]).round(2)
+    array([1.39, 1.5 ])
     """
     biomass = equilibrium_biomass(np.asarray(effort)[..., None], growth, mortality, alpha)
     weights = (4.0, 1.0) if capacity is None else (growth, capacity)
@@ -72,10 +183,37 @@ def community_production(
 def community_threshold(
     growth: ArrayLike, mortality: ArrayLike, alpha: ArrayLike, capacity: ArrayLike | None = None
 ) -> Floats:
-    """Return the effort at which `community_production` peaks: fmax,c, or fmax,e without K.
+    """Return the effort at which `community_production` peaks (Somerton 2001).
 
-    Each parameter is a list over the taxa; `mortality` may have further axes in front. The sum
-    can have several peaks, so the whole range of the taxa's own thresholds is scanned first.
+    This is the paper's fmax,c, or without capacities its fmax,e. The sum can have several peaks, so
+    the whole range of the taxa's own thresholds is scanned first.
+
+    The taxa are the dimension `taxon` or `species`, or the last axis of a plain array. Of plain
+    arrays, only `mortality` may have further axes in front.
+
+    Parameters
+    ----------
+    growth : array_like
+        r, the growth rate, per year.
+    mortality : array_like
+        m0, the share of an unfished population that one unit of effort kills.
+    alpha : array_like
+        α, how fast that share falls with the biomass, as the animals get smaller. With 0 it does
+        not fall.
+    capacity : array_like, optional
+        K, the unfished biomass, in any unit.
+
+    Returns
+    -------
+    ndarray
+        The threshold, in units of effort per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> taxa = {"growth": [0.1, 0.8], "mortality": [0.3, 0.1], "alpha": 0.5}
+    >>> print(overfishing.community_threshold(**taxa, capacity=[50, 10]).round(2))
+    5.54
     """
     mortality, _ = np.broadcast_arrays(np.atleast_1d(mortality), growth)
     distinct, back = np.unique(
@@ -119,10 +257,41 @@ def effective_effort(
     alpha: float,
     areas: ArrayLike | None = None,
 ) -> Floats:
-    """Return the effective effort per subarea, for efforts with the subareas as last axis.
+    """Return the even effort that would do as much harm as an uneven one (Somerton 2001, eq 11).
 
-    This is the figure to compare with fmax. The paper's fe (eq 11) is N times it, for N subareas
-    of equal size.
+    With B the mean of `equilibrium_biomass` over the subareas::
+
+        f = r·(1 − B) / (m0·B^α)
+
+    This is the figure to compare with `threshold_effort`. The paper's fe is N times it, for N
+    subareas of equal size. The subareas are the dimension `cell`, a map's `lat` and `lon`, or the
+    last axis of a plain array.
+
+    Parameters
+    ----------
+    efforts : array_like
+        Each subarea's effort per year, such as a swept-area ratio.
+    growth : float
+        r, the growth rate, per year.
+    mortality : float
+        m0, the share of an unfished population that one unit of effort kills.
+    alpha : float
+        α, how fast that share falls with the biomass, as the animals get smaller. With 0 it does
+        not fall.
+    areas : array_like, optional
+        Each subarea's size, in any one unit. By default they are equal.
+
+    Returns
+    -------
+    ndarray
+        The effective effort of a subarea, in the unit of `efforts`.
+
+    Examples
+    --------
+    >>> from geotrawl.models import overfishing
+    >>> effort = overfishing.effective_effort([0, 0, 6], growth=0.4, mortality=0.2, alpha=0.5)
+    >>> print(effort.round(2))
+    0.73
     """
     efforts = np.asarray(efforts, dtype=float)
     weights = None if areas is None else np.asarray(areas, dtype=float)

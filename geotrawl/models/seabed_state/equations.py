@@ -35,13 +35,61 @@ _TINY = 1e-300
 
 @labelled()
 def cumulative_biomass(longevity_yr: ArrayLike, slope: ArrayLike, intercept: ArrayLike) -> Floats:
-    """Return C(L) = u/(1 + u), with u = exp(a·ln L + b): the biomass that lives up to L years."""
+    """Return the share of the unfished biomass that lives up to an age (Rijnsdorp et al. 2018).
+
+    ::
+
+        C(L) = u / (1 + u)        u = exp(a·ln L + b)
+
+    Parameters
+    ----------
+    longevity_yr : array_like
+        L, in years.
+    slope : array_like
+        a, the slope of the longevity curve, for longevities in years.
+    intercept : array_like
+        b, the intercept of the longevity curve.
+
+    Returns
+    -------
+    ndarray
+        C, as a share.
+
+    Examples
+    --------
+    >>> from geotrawl.models import seabed_state
+    >>> seabed_state.cumulative_biomass([1, 5, 10], slope=3, intercept=-5).round(2)
+    array([0.01, 0.46, 0.87])
+    """
     return (1 + np.tanh((np.asarray(slope) * np.log(longevity_yr) + intercept) / 2)) / 2
 
 
 @labelled()
 def median_longevity(slope: ArrayLike, intercept: ArrayLike) -> Floats:
-    """Return exp(−b/a), the longevity in years that half of the unfished biomass exceeds."""
+    """Return the longevity that half of the unfished biomass exceeds.
+
+    It is where `cumulative_biomass` is ½::
+
+        L = exp(−b/a)
+
+    Parameters
+    ----------
+    slope : array_like
+        a, the slope of the longevity curve, for longevities in years.
+    intercept : array_like
+        b, the intercept of the longevity curve.
+
+    Returns
+    -------
+    ndarray
+        L, in years.
+
+    Examples
+    --------
+    >>> from geotrawl.models import seabed_state
+    >>> seabed_state.median_longevity(slope=3, intercept=[-5, -6]).round(1)
+    array([5.3, 7.4])
+    """
     return np.exp(-np.asarray(intercept, dtype=float) / slope)
 
 
@@ -186,7 +234,37 @@ def relative_benthic_state(
     recovery_constant: ArrayLike = RECOVERY_CONSTANT,
     integration: Integration = "ices",
 ) -> Floats:
-    """Return RBS = ∫ K(L)·max(0, 1 − Fd·L/H) dL for Fd = Σ d·SAR; exactly 1 where Fd is 0."""
+    """Return the long-run biomass of the whole community (Pitcher et al. 2017), as FBIT does.
+
+    With K(L) the density of `cumulative_biomass` over longevity::
+
+        RBS = ∫ K(L)·max(0, 1 − Fd·L/H) dL
+
+    Parameters
+    ----------
+    depletion_rate : array_like
+        Fd, per year: the sum over the gears of the depletion d times the swept-area ratio.
+    slope : array_like
+        a, the slope of the longevity curve, for longevities in years.
+    intercept : array_like
+        b, the intercept of the longevity curve.
+    recovery_constant : array_like
+        H, the recovery rate per year times the longevity in years (Hiddink et al. 2019).
+    integration : {"ices", "normalised"}
+        ICES's sum over 0.5, 1, … 200 years, which is not quite 1, or one that holds all the
+        biomass.
+
+    Returns
+    -------
+    ndarray
+        RBS, as a share of the unfished biomass. It is exactly 1 where Fd is 0.
+
+    Examples
+    --------
+    >>> from geotrawl.models import seabed_state
+    >>> seabed_state.relative_benthic_state([0, 0.1, 0.5], slope=3, intercept=-5).round(2)
+    array([1.  , 0.88, 0.46])
+    """
     load = np.divide(depletion_rate, recovery_constant)
     return _for_each(lambda cells, x: cells.settled(x)[0], load, slope, intercept, integration)
 
@@ -199,7 +277,33 @@ def sensitive_state(
     recovery_constant: ArrayLike = RECOVERY_CONSTANT,
     integration: Integration = "ices",
 ) -> Floats:
-    """Return the RBS of the longest-lived tenth of the unfished biomass."""
+    """Return the `relative_benthic_state` of the longest-lived tenth of the unfished biomass.
+
+    Parameters
+    ----------
+    depletion_rate : array_like
+        Fd, per year: the sum over the gears of the depletion d times the swept-area ratio.
+    slope : array_like
+        a, the slope of the longevity curve, for longevities in years.
+    intercept : array_like
+        b, the intercept of the longevity curve.
+    recovery_constant : array_like
+        H, the recovery rate per year times the longevity in years (Hiddink et al. 2019).
+    integration : {"ices", "normalised"}
+        ICES's sum over 0.5, 1, … 200 years, which is not quite 1, or one that holds all the
+        biomass.
+
+    Returns
+    -------
+    ndarray
+        The share of that tenth which is left in the long run.
+
+    Examples
+    --------
+    >>> from geotrawl.models import seabed_state
+    >>> seabed_state.sensitive_state([0, 0.1, 0.5], slope=3, intercept=-5).round(2)
+    array([1.  , 0.69, 0.  ])
+    """
     load = np.divide(depletion_rate, recovery_constant)
     return _for_each(lambda cells, x: cells.settled(x)[1], load, slope, intercept, integration)
 
@@ -208,8 +312,35 @@ def sensitive_state(
 def l1_state(
     sar: ArrayLike, slope: ArrayLike, intercept: ArrayLike, integration: Integration = "ices"
 ) -> Floats:
-    """Return the share of biomass that lives no longer than 1/SAR (Rijnsdorp et al. 2020).
+    """Return the share of the biomass that lives out its life between two passes.
+
+    This is the L1 method of Rijnsdorp et al. (2020). With C from `cumulative_biomass`::
+
+        L1 = C(1 / SAR)
 
     ICES's sum starts at one year, so it is 0 wherever the swept-area ratio is above 1.
+
+    Parameters
+    ----------
+    sar : array_like
+        The swept-area ratio, per year.
+    slope : array_like
+        a, the slope of the longevity curve, for longevities in years.
+    intercept : array_like
+        b, the intercept of the longevity curve.
+    integration : {"ices", "normalised"}
+        ICES's sum over 0.5, 1, … 200 years, which is not quite 1, or one that holds all the
+        biomass.
+
+    Returns
+    -------
+    ndarray
+        The state, as a share of the unfished biomass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import seabed_state
+    >>> seabed_state.l1_state([0, 0.1, 0.5], slope=3, intercept=-5).round(2)
+    array([1.  , 0.88, 0.07])
     """
     return _for_each(Communities.between_passes, sar, slope, intercept, integration)

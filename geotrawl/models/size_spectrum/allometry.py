@@ -23,18 +23,67 @@ _AGES = 100
 def competition(
     own_growth: float, rival_growth: float, overlap: float = 0.64, difference: float = 0.5
 ) -> float:
-    """Return α = O·(1 − r_j^δ / (r_i^δ + r_j^δ)), the effect of a rival j on a group i (eq 2).
+    """Return the effect of a rival group j on a group i (Duplisea et al. 2002, eq 2).
 
-    The growth rates are the groups' means, O is their overlap in diet, and δ is `difference`.
+    ::
+
+        α = O·(1 − rj^δ / (ri^δ + rj^δ))
+
+    Parameters
+    ----------
+    own_growth : float
+        ri, the group's mean growth rate, per year.
+    rival_growth : float
+        rj, the rival's mean growth rate, per year.
+    overlap : float
+        O, the share of their diets that overlaps.
+    difference : float
+        δ, the weight given to a difference in growth. With 0, it does not matter.
+
+    Returns
+    -------
+    float
+        α, the group's capacity that one unit of the rival's biomass takes up.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> round(size_spectrum.competition(own_growth=4, rival_growth=1), 2)
+    0.43
     """
     return overlap / (1 + (rival_growth / own_growth) ** difference)
 
 
 @labelled(gives=[(), ()])
 def growth_line(k: float, asymptotic_weight_mg: float) -> tuple[float, float]:
-    """Return a and b of ln r = a·W + b, fitted along a von Bertalanffy curve (eqs 4–6).
+    """Fit the growth rate to body weight along a von Bertalanffy curve.
+
+    These are eqs 4–6 of Duplisea et al. (2002)::
+
+        ln r = a·W + b
 
     The paper does not print its ages. These are evenly spaced, up to 95% of the asymptotic weight.
+
+    Parameters
+    ----------
+    k : float
+        The von Bertalanffy rate, per year.
+    asymptotic_weight_mg : float
+        The greatest shell-free wet weight, in mg.
+
+    Returns
+    -------
+    slope : float
+        a, per mg.
+    intercept : float
+        b, the logarithm of a rate per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> slope, intercept = size_spectrum.growth_line(k=0.5, asymptotic_weight_mg=500)
+    >>> round(slope, 4), round(intercept, 2)
+    (-0.0098, 1.5)
     """
     last = -np.log1p(-np.cbrt(_GROWN_SHARE)) / k
     ages = np.linspace(last / _AGES, last, _AGES)
@@ -45,21 +94,91 @@ def growth_line(k: float, asymptotic_weight_mg: float) -> tuple[float, float]:
 
 @labelled()
 def specific_growth(weight_mg: ArrayLike, slope: float, intercept: float) -> Floats:
-    """Return r = exp(a·W + b) (eq 6)."""
+    """Return the growth rate at a body weight (Duplisea et al. 2002, eq 6).
+
+    ::
+
+        r = exp(a·W + b)
+
+    Parameters
+    ----------
+    weight_mg : array_like
+        W, the shell-free wet weight, in mg.
+    slope : float
+        a, per mg, as `growth_line` gives it.
+    intercept : float
+        b, as `growth_line` gives it.
+
+    Returns
+    -------
+    ndarray
+        r, per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.specific_growth([10, 400], slope=-0.01, intercept=1.5).round(2)
+    array([4.06, 0.08])
+    """
     return np.exp(slope * np.asarray(weight_mg) + intercept)
 
 
 @labelled()
 def natural_mortality(growth: ArrayLike, divisor: ArrayLike = 1.0) -> Floats:
-    """Return (0.082 + 0.93·r) ÷ divisor (eq 7). The paper divides for its four largest classes."""
+    """Return the natural mortality at a growth rate (Duplisea et al. 2002, eq 7).
+
+    ::
+
+        Mnat = (0.082 + 0.93·r) / divisor
+
+    Parameters
+    ----------
+    growth : array_like
+        r, the growth rate, per year.
+    divisor : array_like
+        1, except for the paper's four largest classes.
+
+    Returns
+    -------
+    ndarray
+        Mnat, per year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.natural_mortality([0.5, 2]).round(3)
+    array([0.547, 1.942])
+    """
     return (0.082 + 0.93 * np.asarray(growth)) / divisor
 
 
 @labelled()
 def trawl_mortality(group: ArrayLike, weight_mg: ArrayLike) -> Floats:
-    """Return the mortality of one beam-trawl pass: 0.2, or for hard bodies a bell curve (eq 9).
+    """Return the mortality of one beam-trawl pass (Duplisea et al. 2002, eq 9).
+
+    It is 0.2, except that for hard bodies::
+
+        Mtrl = 0.01 + 0.43·exp(−(W − 9451)² / 1.626e8)
 
     The curve's centre and width are not printed; these are fitted to the paper's table.
+
+    Parameters
+    ----------
+    group : array_like
+        "meio", "soft" or "hard".
+    weight_mg : array_like
+        W, the shell-free wet weight, in mg.
+
+    Returns
+    -------
+    ndarray
+        Mtrl, per pass.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.trawl_mortality(["soft", "hard"], weight_mg=5000).round(2)
+    array([0.2 , 0.39])
     """
     bell = np.exp(-((np.asarray(weight_mg) - 9451) ** 2) / 1.626e8)
     return np.where(np.asarray(group) == HARD, 0.01 + 0.43 * bell, 0.2)

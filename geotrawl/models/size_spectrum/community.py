@@ -38,19 +38,37 @@ _WEIGHT_CLASS = Axis(
 
 @dataclass(frozen=True, eq=False)
 class Community:
-    """The size classes, one value each, and the competition between the two larger groups."""
+    """The size classes of a community, and the competition between its two larger groups.
+
+    Make one with `from_table`. Each array has a value for each class. In the methods, the classes
+    are the dimension `size_class`, or the last axis of a plain array.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> community = size_spectrum.Community.from_table()
+    >>> print(community.group.size, community.effect_on_soft, community.effect_on_hard)
+    37 0.41 0.23
+    """
 
     group: NDArray[np.str_]
+    """Each is "meio", "soft" or "hard"."""
     total_weight_mg: Floats
-    """Body weight with any shell."""
+    """Body weight with any shell, in mg."""
     capacity_mg_m2: Floats
+    """The carrying capacity, in mg/m² of shell-free wet weight."""
     growth: Floats
+    """The growth rate, per year."""
     natural_mortality: Floats
+    """Per year."""
     trawl_mortality: Floats
+    """Per pass of a beam trawl."""
     effect_on_soft: float
+    """The `competition` of hard bodies with soft ones."""
     effect_on_hard: float
+    """The `competition` of soft bodies with hard ones."""
     step_yr: float
-    """Part of the model, not a matter of accuracy: mortality saturates within a step."""
+    """The time step, in years. It changes the results, as mortality saturates within a step."""
 
     @classmethod
     def from_table(
@@ -61,10 +79,32 @@ class Community:
         competitive_difference: float = 0.5,
         step_days: float = 30.0,
     ) -> "Community":
-        """Make a community from a table of classes, by default the paper's 37.
+        """Make a community from a table of classes (Duplisea et al. 2002).
 
-        The table needs `group` and `weight_mg`, and either `growth` or both `k_per_yr` and
-        `asymptotic_weight_mg`. Any other value that is absent or NaN comes from eqs 3–9.
+        Parameters
+        ----------
+        classes : pandas.DataFrame, optional
+            By default, `published_classes`. It needs `group` and `weight_mg`, and either `growth`
+            (per year) or both `k_per_yr` and `asymptotic_weight_mg`. Any other value that is absent
+            or NaN comes from eqs 3–9.
+        diet_overlap : float
+            The share of diet that soft and hard bodies have in common; see `competition`.
+        competitive_difference : float
+            The weight given to their difference in growth; see `competition`.
+        step_days : float
+            The model's time step, in days.
+
+        Returns
+        -------
+        Community
+            The community.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> classes = size_spectrum.published_classes().query("group != 'hard'")
+        >>> size_spectrum.Community.from_table(classes).effect_on_soft
+        0.0
         """
         table = complete_classes(published_classes() if classes is None else classes)
         mean = table.groupby("group")["growth"].mean()
@@ -89,12 +129,33 @@ class Community:
 
     @property
     def weight_class(self) -> NDArray[np.int64]:
-        """floor(log₂ of the total weight in g)."""
+        """Each class's doubling of weight: the floor of log₂ of its total weight in g."""
         return np.floor(np.log2(self.total_weight_mg / 1000)).astype(np.int64)
 
     @labelled(gives=[(SIZE_CLASS,)])
     def turnover(self, passes: ArrayLike) -> Floats:
-        """Return μ = (1 − exp(−(Mtrl·F + Mnat)·h))/h (eq 8), which at steady state is P/B."""
+        """Return each class's rate of loss, which at steady state is its P/B (eq 8).
+
+        With h the time step in years::
+
+            μ = (1 − exp(−(Mtrl·F + Mnat)·h)) / h
+
+        Parameters
+        ----------
+        passes : array_like
+            F, the passes of a beam trawl, per year.
+
+        Returns
+        -------
+        ndarray
+            μ per year, for each class.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> size_spectrum.Community.from_table().turnover(passes=1)[-3:].round(2)
+        array([0.28, 0.18, 0.12])
+        """
         passes = np.asarray(passes, dtype=float)[..., None]
         if np.any(passes < 0):
             raise ValueError("the passes per year cannot be negative")
@@ -103,7 +164,29 @@ class Community:
 
     @labelled(gives=[(SIZE_CLASS,)])
     def steady_biomass(self, passes: ArrayLike) -> Floats:
-        """Solve B = max(0, C·(1 − μ/r) − X) for every class, with X the rival group's effect."""
+        """Return each class's biomass in the long run.
+
+        With C its capacity, r its growth, μ its `turnover`, and X the rival group's effect::
+
+            B = max(0, C·(1 − μ/r) − X)
+
+        Parameters
+        ----------
+        passes : array_like
+            F, the passes of a beam trawl, per year.
+
+        Returns
+        -------
+        ndarray
+            B in mg/m² of shell-free wet weight, for each class.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> community = size_spectrum.Community.from_table()
+        >>> community.steady_biomass(passes=[0, 1]).sum(axis=-1).round()
+        array([12468.,  8058.])
+        """
         room = self.capacity_mg_m2 * (1 - self.turnover(passes) / self.growth)
         soft, hard = (np.moveaxis(room, -1, 0)[self.group == group] for group in (SOFT, HARD))
         # Only the two groups' means are coupled, so those are iterated.
@@ -118,12 +201,62 @@ class Community:
 
     @labelled(gives=[(SIZE_CLASS,)])
     def steady_production(self, passes: ArrayLike) -> Floats:
-        """Return P = μ·B in mg/m² per year: at steady state, all that grows also dies."""
+        """Return each class's production in the long run, when all that grows also dies.
+
+        With μ from `turnover` and B from `steady_biomass`::
+
+            P = μ·B
+
+        Parameters
+        ----------
+        passes : array_like
+            F, the passes of a beam trawl, per year.
+
+        Returns
+        -------
+        ndarray
+            P in mg/m² per year, for each class.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> community = size_spectrum.Community.from_table()
+        >>> community.steady_production(passes=[0, 1]).sum(axis=-1).round()
+        array([9254., 6599.])
+        """
         return self.turnover(passes) * self.steady_biomass(passes)
 
     @labelled({SIZE_CLASS: "biomass"}, gives=[(SIZE_CLASS,)])
     def step(self, biomass: ArrayLike, passes: ArrayLike, steps: int = 1) -> Floats:
-        """Advance the biomass by whole time steps at a constant F (eq 10)."""
+        """Advance the biomass by whole time steps of constant trawling (eq 10).
+
+        In each step of h years, with the symbols of `steady_biomass`::
+
+            B' = max(0, B·(1 + h·(r·(1 − (B + X)/C) − μ)))
+
+        Parameters
+        ----------
+        biomass : array_like
+            B at the start, in mg/m², for each class.
+        passes : array_like
+            F, the passes of a beam trawl, per year.
+        steps : int
+            The number of time steps.
+
+        Returns
+        -------
+        ndarray
+            The biomass at the end, in mg/m², for each class.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> community = size_spectrum.Community.from_table()
+        >>> unfished = community.steady_biomass(passes=0)
+        >>> fished = community.step(unfished, passes=2, steps=12)
+        >>> print((fished.sum() / unfished.sum()).round(2))
+        0.86
+        """
         state, deaths = np.asarray(biomass, dtype=float), self.turnover(passes)
         for _ in range(steps):
             growth = self.growth * (1 - (state + self._crowding(state)) / self.capacity_mg_m2)
@@ -131,7 +264,28 @@ class Community:
         return state
 
     def by_weight_class(self, values: ArrayLike) -> tuple[NDArray[np.int64], Floats]:
-        """Return the weight classes, and the values summed within each."""
+        """Add up the classes that lie within each doubling of weight.
+
+        Parameters
+        ----------
+        values : array_like
+            An amount for each class, in any unit.
+
+        Returns
+        -------
+        classes : ndarray
+            The distinct values of `weight_class`, rising.
+        sums : ndarray
+            The amount in each. A DataArray has the dimension `weight_class`.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> community = size_spectrum.Community.from_table()
+        >>> classes, biomass = community.by_weight_class(community.steady_biomass(passes=0))
+        >>> classes[-3:], biomass[-3:].round()
+        (array([4, 5, 6]), array([ 278.,  661., 7479.]))
+        """
         return np.unique(self.weight_class), self._sum_by_weight_class(values)
 
     @labelled({SIZE_CLASS: "values"}, gives=[(_WEIGHT_CLASS,)])
@@ -139,7 +293,29 @@ class Community:
         return np.asarray(values) @ (self.weight_class[:, None] == np.unique(self.weight_class))
 
     def turnover_line(self, groups: Sequence[str] = GROUPS) -> tuple[float, float]:
-        """Return the slope and intercept of log₁₀ unfished P/B on log₁₀ total weight in g."""
+        """Fit the unfished ratio of production to biomass, per year, to the total weight W in g.
+
+        ::
+
+            log₁₀(P/B) = slope·log₁₀(W) + intercept
+
+        Parameters
+        ----------
+        groups : sequence of str
+            The groups whose classes are fitted, of "meio", "soft" and "hard".
+
+        Returns
+        -------
+        slope, intercept : float
+            Of the line.
+
+        Examples
+        --------
+        >>> from geotrawl.models import size_spectrum
+        >>> slope, intercept = size_spectrum.Community.from_table().turnover_line()
+        >>> round(slope, 2)
+        -0.2
+        """
         some = np.isin(self.group, groups)
         weight_g, turnover = self.total_weight_mg[some] / 1000, self.turnover(0)[some]
         slope, intercept = np.polyfit(np.log10(weight_g), np.log10(turnover), 1)
@@ -162,7 +338,26 @@ def _mean_alive(biomass: Floats) -> Floats:
 
 @labelled()
 def normalise(biomass: ArrayLike, weight_class: ArrayLike) -> Floats:
-    """Divide the biomass in each log₂ weight class k by the class's width, 2^k g."""
+    """Divide the biomass in each weight class by the class's width, 2^k g.
+
+    Parameters
+    ----------
+    biomass : array_like
+        The biomass in each class, such as in mg/m².
+    weight_class : array_like
+        k, the whole part of log₂ of the body weight in g.
+
+    Returns
+    -------
+    ndarray
+        The normalised biomass, in the unit of `biomass` per g.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.normalise([100, 100], weight_class=[-1, 2])
+    array([200.,  25.])
+    """
     return np.asarray(biomass) / np.exp2(weight_class)
 
 
@@ -173,7 +368,20 @@ def _published() -> pd.DataFrame:
 
 
 def published_classes() -> pd.DataFrame:
-    """Return the 37 classes of Table 2 in Duplisea et al. (2002)."""
+    """Return the 37 classes of Table 2 in Duplisea et al. (2002).
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each class, as `Community.from_table` takes it. Weights are in mg, and rates per
+        year.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.published_classes().groupby("group").size().to_dict()
+    {'hard': 16, 'meio': 5, 'soft': 16}
+    """
     return _published().copy()
 
 

@@ -56,7 +56,30 @@ _ORDINATION = (
 
 @labelled({_SITE: "amounts", _CLASS: "amounts"}, gives=[(_PAIR,)], single="amounts")
 def bray_curtis(amounts: ArrayLike) -> Floats:
-    """Return Σ|x − y| / Σ(x + y) for each pair of rows, as (site, class)."""
+    """Return the Bray–Curtis dissimilarity of each pair of sites.
+
+    For two sites x and y, summed over the classes::
+
+        Σ |x − y| / Σ (x + y)
+
+    Parameters
+    ----------
+    amounts : array_like
+        The biomass or numbers, in any one unit. A DataArray has the dimensions `site` and
+        `size_class` (or `taxon`); a plain array has a row for each site.
+
+    Returns
+    -------
+    ndarray
+        A value from 0 to 1 for each pair, in the order of `scipy.spatial.distance.pdist`. A
+        DataArray has the dimension `pair`, with `first_site` and `second_site`.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> size_spectrum.bray_curtis([[6, 4], [4, 6], [0, 10]]).round(2)
+    array([0.2, 0.6, 0.4])
+    """
     values = np.asarray(amounts, dtype=float)
     if not np.all(values >= 0):
         raise ValueError("Bray–Curtis needs amounts that are 0 or more")
@@ -67,9 +90,32 @@ def bray_curtis(amounts: ArrayLike) -> Floats:
 
 @labelled({_PAIR: "dissimilarity"}, gives=[_ORDINATION, ()], single="dissimilarity")
 def ordinate(dissimilarity: ArrayLike, seed: int = 0) -> tuple[Floats, float]:
-    """Return the sites on two axes by non-metric MDS, and Kruskal's stress (formula 1).
+    """Place sites on two axes by non-metric multidimensional scaling.
 
     The best of a classical and several random starts is turned to its principal axes.
+
+    Parameters
+    ----------
+    dissimilarity : array_like
+        A value for each pair of sites, as `bray_curtis` gives it. The pairs are the dimension
+        `pair`, or the only axis of a plain array.
+    seed : int
+        Of the random starts.
+
+    Returns
+    -------
+    points : ndarray
+        The positions over (site, axis), without a unit.
+    stress : float
+        Kruskal's stress (formula 1). 0 is a perfect fit.
+
+    Examples
+    --------
+    >>> from geotrawl.models import size_spectrum
+    >>> pairs = size_spectrum.bray_curtis([[6, 4], [4, 6], [0, 10], [9, 2]])
+    >>> points, stress = size_spectrum.ordinate(pairs)
+    >>> points.shape, round(stress, 2)
+    ((4, 2), 0.0)
     """
     from scipy.spatial.distance import squareform
 
@@ -116,10 +162,35 @@ def weighted_rank_correlation(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def bioenv(dissimilarity: ArrayLike, environment: pd.DataFrame) -> pd.DataFrame:
-    """Rank every subset of variables by how well its Euclidean distances match the community's.
+    """Rank every subset of variables by how well it explains the sites' dissimilarities.
 
-    `environment` has a row per site, already transformed. The result has `variables` and
-    `correlation`, best first; of equals, the smaller subset leads.
+    This is BIOENV (Clarke & Ainsworth 1993). With u and v the ranks of the N pairs of sites, by
+    dissimilarity and by Euclidean distance in the variables::
+
+        ρw = 1 − 6·Σ[(u − v)² / (u + v)] / (N·(N − 1))
+
+    Parameters
+    ----------
+    dissimilarity : array_like
+        A value for each pair of sites, as `bray_curtis` gives it. The pairs are the dimension
+        `pair`, or the only axis of a plain array.
+    environment : pandas.DataFrame
+        A row for each site and a column for each variable, already transformed. If the pairs name
+        their sites, its index is matched to them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `variables` and `correlation`, best first. Of equals, the smaller subset leads.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from geotrawl.models import size_spectrum
+    >>> pairs = size_spectrum.bray_curtis([[9, 1], [8, 2], [5, 5], [0, 10]])
+    >>> sites = pd.DataFrame({"mud": [0.1, 0.2, 0.5, 1.0], "depth": [0.9, 0.1, 0.8, 0.3]})
+    >>> size_spectrum.bioenv(pairs, sites)["variables"][0]
+    ('mud',)
     """
     return _rank_subsets(dissimilarity, _in_site_order(environment, dissimilarity))
 
