@@ -122,10 +122,10 @@ def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[
     for level in range(0, levels, 2):
         unit = nano // 10 ** (level // 2)
         x_digit, y_digit = x // unit % 10, y // unit % 10
-        part = 1 + 2 * (y_digit >= 5) + (x_digit >= 5)
+        group = 1 + 2 * (y_digit >= 5) + (x_digit >= 5)
         if level + 1 < levels:
-            part = part * 100 + y_digit * 10 + x_digit
-        code = np.strings.add(np.strings.add(code, ":"), part.astype(str))
+            group = group * 100 + y_digit * 10 + x_digit
+        code = np.strings.add(np.strings.add(code, ":"), group.astype(str))
     return np.where(known, code, "")
 
 
@@ -152,18 +152,18 @@ def csquare_bounds(code: str) -> tuple[float, float, float, float]:
     invalid = ValueError(f"'{code}' is not a C-square such as 7501:114:383:4")
     if not _CSQUARE.fullmatch(code.strip()):
         raise invalid
-    head, *parts = code.strip().split(":")
+    head, *groups = code.strip().split(":")
     per_degree = 100_000  # whole units keep every edge exact
     size = 10 * per_degree
     x, y = int(head[2:]) * size, int(head[1]) * size
-    for part in parts:
-        upper, right = divmod(int(part[0]) - 1, 2)
-        if len(part) == 1:
+    for group in groups:
+        upper, right = divmod(int(group[0]) - 1, 2)
+        if len(group) == 1:
             size //= 2
             y_steps, x_steps = upper, right
         else:
             size //= 10
-            y_steps, x_steps = int(part[1]), int(part[2])
+            y_steps, x_steps = int(group[1]), int(group[2])
             if (y_steps >= 5, x_steps >= 5) != (upper, right):
                 raise invalid
         x, y = x + x_steps * size, y + y_steps * size

@@ -1,4 +1,4 @@
-"""Measures that close part of the sea: closures, rotations and a frozen footprint."""
+"""Measures that close part of the sea: what they share, closures and a frozen footprint."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,9 +20,6 @@ from geotrawl.grid.overlay import joined, outline, polygons_of
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
-from geotrawl.scenarios.outlines import equal_zones
-
-MAX_PERIOD = 50
 
 _DISPLACED = {
     "proportional": "the fishing moves to the fleet's other grounds",
@@ -36,12 +33,6 @@ DEPTH_UNKNOWN = Note(
     "assumed",
     "{key}: {cells:,} cells have no depth and stay open.",
     ("key",),
-)
-ZONES_DRAWN = Note(
-    "scenario-zones-drawn",
-    "assumed",
-    "{key}: the {period} zones are drawn to hold equal {amount} in the baseline.",
-    ("key", "period", "amount"),
 )
 
 
@@ -150,7 +141,7 @@ class AreaMeasure(Measure):
         return f'moves effort (displace = "{self.displace}") to where no tow was recorded'
 
 
-def _sea_inside(polygons: BaseGeometry, region: Region, path: SpatialFile, key: str) -> Zone:
+def sea_inside(polygons: BaseGeometry, region: Region, path: SpatialFile, key: str) -> Zone:
     zone = region.zone(polygons)
     if zone.parts.size:
         return zone
@@ -174,8 +165,8 @@ def _all_polygons(area: SpatialFile, files: GridInputs, key: str) -> BaseGeometr
     return joined(files.polygons(area, f"{key}.area").values())
 
 
-def _whole_area(area: SpatialFile, scope: Scope, key: str) -> Zone:
-    return _sea_inside(_all_polygons(area, scope.inputs, key), scope.region, area, f"{key}.area")
+def whole_area(area: SpatialFile, scope: Scope, key: str) -> Zone:
+    return sea_inside(_all_polygons(area, scope.inputs, key), scope.region, area, f"{key}.area")
 
 
 class Closure(AreaMeasure):
@@ -239,7 +230,7 @@ class Closure(AreaMeasure):
         yield from faults
         if faults:
             if self.area:
-                _whole_area(self.area, scope, key)
+                whole_area(self.area, scope, key)
             return
         if not _meeting(self._conditions(scope, key), region).any():
             yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
@@ -250,7 +241,7 @@ class Closure(AreaMeasure):
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
         region, conditions = scope.region, []
         if self.area:
-            conditions.append([_whole_area(self.area, scope, key)])
+            conditions.append([whole_area(self.area, scope, key)])
         if self.habitats:
             found = (look_up(region.habitats, name) for name in self.habitats)
             conditions.append([zone for zone in found if zone is not None])
@@ -274,100 +265,6 @@ class Closure(AreaMeasure):
         if self.habitats:
             return "closes habitats, and tows can be cut only at polygons and depth limits"
         return super().replay_obstacle()
-
-
-class Rotation(AreaMeasure):
-    """Opens one of p zones each year, in turn, and closes the others."""
-
-    kind: Literal["rotation"]
-    area: SpatialFile | None = None
-    """Polygons: the zones, which the file's `column` names and which open in the file's order; or,
-    with `period`, the ground to cut into zones."""
-    period: int | None = Field(None, strict=True, ge=2, le=MAX_PERIOD)
-    """The number of zones of equal value to draw, over `area` or the whole region."""
-
-    @model_validator(mode="after")
-    def _has_zones(self) -> "Rotation":
-        if bool(self.period) == bool(self.area and self.area.column):
-            raise ValueError(
-                "a rotation needs zones; give either period, the number of zones to draw, or "
-                'area = { path = "…", column = "…" }, the polygons and the attribute that names '
-                "their zones"
-            )
-        return self
-
-    def action(self) -> str:
-        return f"opens one of {self.period or 'several'} zones{self.gears_after('to')} each year"
-
-    def problems(self, scope: Scope, key: str) -> Iterator[str]:
-        yield from super().problems(scope, key)
-        if self.area and self.period:
-            _whole_area(self.area, scope, key)
-        elif self.area:
-            self._given_zones(self.area, scope, key)
-
-    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
-        if self.area is None:
-            return []
-        return list(files.polygons(self.area, f"{key}.area").values())
-
-    def _given_zones(self, path: SpatialFile, scope: Scope, key: str) -> dict[str, Zone]:
-        named = scope.inputs.polygons(path, f"{key}.area")
-        if not 2 <= len(named) <= MAX_PERIOD:
-            raise InputError(
-                f"{key}.area: a rotation takes 2 to {MAX_PERIOD} zones, and {path.name} has "
-                f"{len(named):,}. Choose another `column`, or set `period` to have zones drawn."
-            )
-        zones = {
-            name: _sea_inside(polygons, scope.region, path, f"{key}.area, zone '{name}'")
-            for name, polygons in named.items()
-        }
-        areas = [polygons.area for polygons in named.values()]
-        if sum(areas) - shapely.union_all(list(named.values())).area > 0.01 * min(areas):
-            raise InputError(
-                f"{key}.area: the zones of {path.name} overlap, and what two share would never "
-                "open. Redraw them, or give them one name."
-            )
-        return zones
-
-    def drawn_outlines(self, scope: Scope, baseline: Baseline, key: str) -> list[BaseGeometry]:
-        """Return the zones of equal value, at which the region's cells must be divided too."""
-        region = scope.region
-        whole = _whole_area(self.area, scope, key) if self.area else region.whole
-        inside = region.flags(whole)
-        titles = {"value_eur": "value", "landings_kg": "landings", "sar": "swept area"}
-        for name in (*titles, "hours"):
-            value = baseline.total(name, scope.years, self.gears_in_force(scope), inside)
-            if value.sum() > 0:
-                break
-        else:
-            raise InputError(
-                f"{key}: the gears have no effort there from which to draw zones of equal value. "
-                "Give the zones as polygons in `area`, with no `period`."
-            )
-        baseline.ledger.say(ZONES_DRAWN, key=key, period=self.period, amount=titles.get(name, name))
-        boxes = [shapely.box(*edges) for edges in equal_zones(value, region.grid, self.period or 1)]
-        if whole.shape is not None:
-            boxes = [polygons_of(box.intersection(whole.shape)) for box in boxes]
-        return boxes
-
-    def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
-        zones: Mapping[str, Zone]
-        if self.area and not self.period:
-            zones = self._given_zones(self.area, scope, key)
-        else:
-            drawn = enumerate(self.drawn_outlines(scope, baseline, key), 1)
-            zones = {str(number): scope.region.zone(shape) for number, shape in drawn}
-        first = self.first or scope.years[0]
-        turn = (np.array(scope.years)[:, None] - first) % len(zones)
-        return [
-            ClosedGround(
-                f"zone {name}, open in {first + place} and every {len(zones)} years",
-                self.in_force(scope) & (turn != place),
-                [[zone]],
-            )
-            for place, (name, zone) in enumerate(zones.items())
-        ]
 
 
 class Freeze(AreaMeasure):

@@ -19,12 +19,13 @@ from geotrawl.core.settings import Settings, name_key
 from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.schema import DIMS, MODELLED, PAST, PATTERN, STEADY
-from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze, Rotation
+from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
 from geotrawl.scenarios.effort import SWEPT, BandEffort, Transform, add_up
 from geotrawl.scenarios.fleet import Aggregation, Ban, Cap, GearChange, Replace, Scale
 from geotrawl.scenarios.measure import Compute, Measure, ScenarioBuilder, Scope, Stage
 from geotrawl.scenarios.passes import weighted_mean
+from geotrawl.scenarios.rotation import Rotation
 
 MEASURES: tuple[type[Measure], ...] = (
     Closure,

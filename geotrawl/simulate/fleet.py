@@ -104,7 +104,7 @@ def lasting_lanes(settings: Simulation) -> list[Floats]:
 def _tow_ends(
     ground: Ground, known_lanes: Floats, trips: int, lasting: float, rng: np.random.Generator
 ) -> Floats:
-    """Return (trip, waypoint, lon or lat) for the fishing part of trips to one ground."""
+    """Return (trip, waypoint, lon or lat) for the fishing on trips to one ground."""
     count = trips * LANES_PER_TRIP
     lanes = np.where(
         (rng.random(count) < lasting)[:, None, None],

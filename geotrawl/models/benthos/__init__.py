@@ -1,6 +1,7 @@
 """Depletion and recovery under aggregated trawling (Ellis, Pantus & Pitcher 2014)."""
 
 from geotrawl.models.benthos.equations import (
+    biomass_trajectory,
     critical_effort,
     hot_spots_equilibrium,
     hot_times_equilibrium,
@@ -8,9 +9,7 @@ from geotrawl.models.benthos.equations import (
     random_depletion_survival,
     recovery_rate,
 )
-from geotrawl.models.benthos.estimators import fit_depletion
-from geotrawl.models.benthos.simulator import simulate_pixels
-from geotrawl.models.benthos.trajectory import biomass_trajectory
+from geotrawl.models.benthos.experiments import fit_depletion, simulate_pixels
 from geotrawl.models.depletion import depletion_rate, logistic_step
 
 __all__ = [

@@ -13,9 +13,8 @@ from geotrawl.cube.schema import span_of
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
-from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.taxa import complete_taxa
+from geotrawl.models.settings import complete_taxa, require_every_gear
 
 BIOMASS = Quantity(
     "biomass",

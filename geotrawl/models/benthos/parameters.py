@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from geotrawl.core.settings import ByGear, Named, NonNegative, Share, Spatial
 from geotrawl.library.lookup import from_the_library
 from geotrawl.models.patchiness import Clumping
-from geotrawl.models.taxa import PresetTaxon
+from geotrawl.models.settings import PresetTaxon
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 

@@ -13,7 +13,7 @@ from geotrawl.cube.case import Inputs
 from geotrawl.grid.lattice import GridKind
 from geotrawl.grid.region import Region
 from geotrawl.models.fish.parameters import KEY
-from geotrawl.models.fish.samples import Sample, set_aside
+from geotrawl.models.fish.samples import Sample, Strata, set_aside
 from geotrawl.models.fish.species import (
     AMOUNT_LIMITS,
     LENGTH_COLUMN,
@@ -21,7 +21,6 @@ from geotrawl.models.fish.species import (
     YEAR_COLUMN,
     Catalogue,
 )
-from geotrawl.models.fish.strata import Strata
 
 NO_YEAR = 0
 _AMOUNTS = (

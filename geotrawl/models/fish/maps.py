@@ -11,9 +11,8 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import on_parts
-from geotrawl.models.fish.fishery import Fishery
+from geotrawl.models.fish.fishery import Fishery, catch_by_part
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.removals import catch_by_part
 from geotrawl.models.fish.species import GROUPS, TARGETS
 from geotrawl.models.fish.stocks import Stocks
 

@@ -20,17 +20,27 @@ from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.overlay import clip_to_grid
 from geotrawl.grid.region import Region
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.fish import removals, tables
 from geotrawl.models.fish import summary as report
+from geotrawl.models.fish import tables
 from geotrawl.models.fish.equations import in_northern_mesh_zone
-from geotrawl.models.fish.fishery import Fishery, effort_arrays, fleet_effort, patches_of, trawls_of
+from geotrawl.models.fish.fishery import (
+    Fishery,
+    effort_arrays,
+    first_period_catch,
+    fleet_effort,
+    patches_of,
+    swept_km2,
+    trawls_of,
+    unfished_km2,
+    year_catch,
+)
 from geotrawl.models.fish.gears import Fleet, load_fleets
 from geotrawl.models.fish.maps import QUANTITIES, layers_of, subjects_of, year_maps
 from geotrawl.models.fish.parameters import KEY, PERIODS, Parameters
 from geotrawl.models.fish.sensitivity import sensitivity_table
 from geotrawl.models.fish.species import Catalogue, load_catalogue
 from geotrawl.models.fish.stocks import UNRAISED, load_stocks
-from geotrawl.models.fish.validation import read_observed, validation_table
+from geotrawl.models.fish.tables import read_observed, validation_table
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:
@@ -106,7 +116,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         fishery = _task(Fishery, stock, catalogue, trawls, periods, lazy=lazy)(
             patches(effort_arrays(this_year))
         )
-        first = _task(removals.first_period_catch, lazy=lazy)(fishery)
+        first = _task(first_period_catch, lazy=lazy)(fishery)
         totals.append(_task(_year_totals, lazy=lazy)(fishery, first))
         mapped = _task(year_maps, landed, subjects, shape[-1], lazy=lazy)(fishery, first)
         maps.append(da.from_delayed(mapped, shape, float) if lazy else mapped)
@@ -119,8 +129,8 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
 
 
 def _year_totals(fishery: Fishery, first_catch: Floats) -> tuple[Floats, Floats, Floats]:
-    catch = removals.year_catch(fishery, first_catch)
-    return catch, removals.swept_km2(fishery), removals.unfished_km2(fishery)
+    catch = year_catch(fishery, first_catch)
+    return catch, swept_km2(fishery), unfished_km2(fishery)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -130,11 +140,11 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     gears: Sequence[str] = effort["gear"].values.tolist()
     classes, coverage = [], []
     for year, totals in zip(case.years, evaluation.extras["totals"], strict=True):
-        stock, (catch, swept_km2, unfished_km2) = stocks.by_year[year], totals
-        fish = stock.classes.assign(unfished_t=unfished_km2 @ stock.density)
+        stock, (catch, swept_area, unfished_area) = stocks.by_year[year], totals
+        fish = stock.classes.assign(unfished_t=unfished_area @ stock.density)
         landed = tables.landed_by_class(fish, parameters, catalogue)
         classes.append(tables.class_table(year, fish, gears, catch, landed))
-        coverage.append(tables.coverage_table(year, gears, swept_km2))
+        coverage.append(tables.coverage_table(year, gears, swept_area))
     by_class = pd.concat(classes)
     made = {
         "fish_mortality": tables.species_table(by_class, stocks.taxa),
@@ -149,7 +159,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         made["fish_species"] = stocks.taxa
         summary.ledger.merge(stocks.ledger)
         report.note_fish(parameters, stocks, made, summary.ledger)
-        report.note_unfished(made, stock, unfished_km2, summary.ledger)
+        report.note_unfished(made, stock, unfished_area, summary.ledger)
         report.note_effort(parameters, case.cube, fleets, summary.ledger)
         if parameters.observed:
             observed = read_observed(parameters.observed, case.inputs, catalogue, fleets)

@@ -13,6 +13,7 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Inputs
 from geotrawl.models.fish.parameters import KEY, spelt_out
+from geotrawl.models.fish.samples import Index, Strata
 from geotrawl.models.fish.species import (
     AMOUNT_LIMITS,
     LENGTH_COLUMN,
@@ -21,7 +22,6 @@ from geotrawl.models.fish.species import (
     YEAR_COLUMN,
     Catalogue,
 )
-from geotrawl.models.fish.strata import Index, Strata
 
 _CATCHABILITY = (
     SPECIES_COLUMN,

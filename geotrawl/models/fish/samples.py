@@ -1,20 +1,73 @@
-"""Densities of fish, haul by haul, and how a trawl survey gives them."""
+"""Densities of fish: haul by haul from a trawl survey, and their means by stratum."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
+from geotrawl.core.arithmetic import Floats, expand
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import USED, Ledger, Note
 from geotrawl.core.wording import listing
-from geotrawl.grid import rectangle_code
-from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.grid import Grid, rectangle_code
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, box_area_km2
+from geotrawl.grid.lattice import GridKind
+from geotrawl.grid.region import Region
 from geotrawl.models.fish.datras import Survey
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.species import Catalogue
-from geotrawl.models.fish.strata import Strata
+from geotrawl.models.fish.species import FLATFISH, Catalogue
+
+Index = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Strata:
+    """The sea cut into pieces, each within one stratum and one covered part, by stratum."""
+
+    grid: Grid
+    stratum: Index
+    part: Index
+    piece_km2: Floats
+    sea_km2: Floats
+    """By stratum: its assessed sea that the effort data cover."""
+    whole_km2: Floats
+    """By stratum: all its sea, and whatever of it lies outside the region."""
+
+    @classmethod
+    def over(cls, region: Region, kind: GridKind) -> "Strata":
+        cells = region.grid
+        grid = Grid.covering(cells.bounds, kind)
+        lon = _cuts(cells.lon_edges, grid.lon_edges)
+        lat = _cuts(cells.lat_edges, grid.lat_edges)
+        middles = np.meshgrid((lon[1:] + lon[:-1]) / 2, (lat[1:] + lat[:-1]) / 2)
+        cell, stratum = cells.locate(*middles).ravel(), grid.locate(*middles).ravel()
+        box_km2 = box_area_km2(lat[:-1, None], lat[1:, None], np.diff(lon)).ravel()
+        of_cell = box_km2 / cells.area_km2().ravel()[cell]
+        land_km2 = np.bincount(
+            stratum, box_km2 - of_cell * region.all_sea_km2.ravel()[cell], grid.size
+        )
+        covered = np.flatnonzero(region.parts.covered)
+        first, end = (np.searchsorted(region.parts.cell[covered], cell + step) for step in (0, 1))
+        box, step = expand(end - first)
+        part, stratum = covered[first[box] + step], stratum[box]
+        piece_km2 = of_cell[box] * region.parts.km2[part]
+        sea_km2 = np.bincount(stratum, piece_km2, grid.size).astype(float)
+        order = np.lexsort((part, stratum))
+        whole_km2 = grid.area_km2().ravel() - land_km2
+        return cls(grid, stratum[order], part[order], piece_km2[order], sea_km2, whole_km2)
+
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> Index:
+        """Return each point's stratum, or −1 where that has no sea in the region."""
+        stratum = self.grid.locate(lon, lat)
+        return np.where(self.sea_km2[stratum] > 0, stratum, -1)
+
+
+def _cuts(cell_edges: Floats, stratum_edges: Floats) -> Floats:
+    inside = stratum_edges.clip(cell_edges.min(), cell_edges.max())
+    return np.unique(np.concatenate([cell_edges, inside]).round(9))
+
 
 USUAL_SPEED_KN = 4.0
 GOV_WING_M = 20.0
@@ -185,4 +238,74 @@ def in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger: 
             f"{KEY}.{sample.key}: none of it lies in the region's sea ({west:g}, {south:g} to "
             f"{east:g}, {north:g}). Check region.bounds, and that this is the right file."
         )
+    return inside
+
+
+@dataclass(frozen=True, eq=False)
+class Densities:
+    fish: pd.DataFrame
+    """species, length_cm, stratum, t_km2."""
+    known: Mapping[str, NDArray[np.bool_]]
+    """For each species, the strata in which it was looked for. Elsewhere it is unknown."""
+
+
+def mean_densities(
+    sample: Sample, fish: pd.DataFrame, year: int | None, strata: Strata
+) -> Densities:
+    """Return the arithmetic mean over each stratum's hauls, of one year or of all.
+
+    A haul without a species is a zero, unless no haul of its protocol ever reports the species,
+    or it caught the species and has no lengths for it.
+    """
+    protocols = fish["haul"].map(sample.hauls["protocol"]).groupby(fish["species"]).unique()
+    hauls = sample.hauls
+    if year is not None:
+        hauls, fish = hauls[hauls["year"] == year], fish[fish["year"] == year]
+    unmeasured = sample.unmeasured.groupby("species")["haul"].unique()
+    caught_in = fish.groupby("species")["haul"].unique()
+    protocol, stratum = hauls["protocol"].to_numpy(), hauls["stratum"].to_numpy()
+    sums = fish.groupby(["species", "length_cm", "stratum"], as_index=False)["t_km2"].sum()
+    rows_of, divisor, known = sums.groupby("species").indices, np.ones(len(sums)), {}
+    for species, reporting in protocols.items():
+        blind = np.setdiff1d(unmeasured.get(species, []), caught_in.get(species, []))
+        counted = np.isin(protocol, list(reporting)) & ~np.isin(hauls.index, blind)
+        count = np.bincount(stratum[counted], minlength=strata.grid.size)
+        known[str(species)] = count > 0
+        rows = rows_of.get(species, [])
+        divisor[rows] = count[sums["stratum"].to_numpy()[rows]]
+    return Densities(sums.assign(t_km2=sums["t_km2"] / divisor), known)
+
+
+def prefer(
+    preferred: Densities, other: Densities, catalogue: Catalogue, comparable: set[str]
+) -> tuple[Densities, dict[str, float]]:
+    """Take each species from `preferred` where that knows it, and from `other` elsewhere.
+
+    Two trawls catch differently, and the step between them would look like a change in density.
+    So `other` is scaled by the ratio of the two in the strata that they share, pooled over the
+    plaice-like or the sole-like species. The `comparable` species are already corrected for
+    catchability. Also returns the factor for each species that was scaled.
+    """
+    factors: dict[str, float] = {}
+    for kind in FLATFISH:
+        shared = {
+            name: known & other.known[name]
+            for name, known in preferred.known.items()
+            if name in other.known and name not in comparable and catalogue[name].type == kind
+        }
+        ours, theirs = (d.fish["t_km2"][_within(d.fish, shared)].sum() for d in (preferred, other))
+        if ours > 0 and theirs > 0:
+            factors |= dict.fromkeys(shared, ours / theirs)
+    rest = other.fish[~_within(other.fish, preferred.known)]
+    rest = rest.assign(t_km2=rest["t_km2"] * rest["species"].map(factors).astype(float).fillna(1))
+    known = dict(other.known)
+    known |= {name: here | known.get(name, False) for name, here in preferred.known.items()}
+    return Densities(pd.concat([preferred.fish, rest], ignore_index=True), known), factors
+
+
+def _within(fish: pd.DataFrame, strata: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
+    inside = np.zeros(len(fish), dtype=bool)
+    for species, rows in fish.groupby("species").indices.items():
+        if species in strata:
+            inside[rows] = strata[str(species)][fish["stratum"].to_numpy()[rows]]
     return inside

@@ -8,10 +8,9 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import ratio
 from geotrawl.models.fish.equations import effort_by_revenue
-from geotrawl.models.fish.fishery import Fishery, Trawl
+from geotrawl.models.fish.fishery import Fishery, Trawl, first_period_catch, year_catch
 from geotrawl.models.fish.gears import SHAPES, Entry
 from geotrawl.models.fish.parameters import PERIODS, Analysis
-from geotrawl.models.fish.removals import first_period_catch, year_catch
 
 Variant = tuple[str, float, Fishery]
 """What was changed, its value, and the fishery that results."""

@@ -17,13 +17,19 @@ from geotrawl.core.wording import listing
 from geotrawl.cube.case import Inputs
 from geotrawl.grid.region import Region
 from geotrawl.models.fish import raising
-from geotrawl.models.fish.abundance import Densities, mean_densities, prefer
 from geotrawl.models.fish.counts import NO_YEAR, table_sample
 from geotrawl.models.fish.datras import Survey, read_datras
 from geotrawl.models.fish.parameters import KEY, Parameters
-from geotrawl.models.fish.samples import Sample, in_region, survey_sample
+from geotrawl.models.fish.samples import (
+    Densities,
+    Sample,
+    Strata,
+    in_region,
+    mean_densities,
+    prefer,
+    survey_sample,
+)
 from geotrawl.models.fish.species import FLATFISH, MODELLED, Catalogue, load_catalogue
-from geotrawl.models.fish.strata import Strata
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -1,6 +1,5 @@
 """Benthic overfishing thresholds (Somerton 2001)."""
 
-from geotrawl.models.overfishing.ages import age_equilibrium, alpha_from_ages
 from geotrawl.models.overfishing.equations import (
     community_production,
     community_threshold,
@@ -10,6 +9,8 @@ from geotrawl.models.overfishing.equations import (
     threshold_effort,
 )
 from geotrawl.models.overfishing.estimators import (
+    age_equilibrium,
+    alpha_from_ages,
     fit_alpha,
     fit_discrete_growth,
     fit_growth,

@@ -11,7 +11,6 @@ from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import steady_sar
 from geotrawl.cube.zonal import zone_sums
-from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
     community_threshold,
@@ -32,7 +31,7 @@ from geotrawl.models.overfishing.parameters import (
 )
 from geotrawl.models.overfishing.summary import summarise
 from geotrawl.models.patchiness import gears_of
-from geotrawl.models.taxa import complete_taxa
+from geotrawl.models.settings import complete_taxa, require_every_gear
 
 BIOMASS = Quantity(
     "biomass",

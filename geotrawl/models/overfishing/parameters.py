@@ -11,7 +11,7 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.settings import ByGear, Named, Positive, Share, for_gear, name_key
 from geotrawl.library.lookup import from_the_library
 from geotrawl.models.patchiness import Clumping
-from geotrawl.models.taxa import PresetTaxon
+from geotrawl.models.settings import PresetTaxon
 
 INDIVIDUAL, COMBINED, EQUAL = CRITERIA = ("individual", "combined", "equal")
 

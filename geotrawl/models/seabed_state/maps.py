@@ -13,8 +13,7 @@ from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import Layer
 from geotrawl.models.declaration import Evaluation, Key
 from geotrawl.models.seabed_state.longevity import read_longevity
-from geotrawl.models.seabed_state.metiers import gears_by_metier
-from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.parameters import KEY, Parameters, gears_by_metier
 from geotrawl.models.seabed_state.states import NAME, states
 from geotrawl.models.seabed_state.tables import AMOUNTS
 

@@ -8,14 +8,13 @@ import numpy as np
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import Problems
 from geotrawl.cube.case import Needs
-from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.models.seabed_state import maps
 from geotrawl.models.seabed_state.longevity import listed_cells, read_longevity
-from geotrawl.models.seabed_state.metiers import complete
-from geotrawl.models.seabed_state.parameters import KEY, Parameters
+from geotrawl.models.seabed_state.parameters import KEY, Parameters, complete
 from geotrawl.models.seabed_state.states import NAME, many_draws
 from geotrawl.models.seabed_state.summary import summarise
+from geotrawl.models.settings import require_every_gear
 
 
 def check(parameters: Parameters, prospect: Prospect) -> None:

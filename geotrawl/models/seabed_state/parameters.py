@@ -1,9 +1,12 @@
-"""The `[models.seabed_state]` section of the pipeline file."""
+"""The `[models.seabed_state]` section, its métiers, and the published values that complete it."""
 
-from typing import Annotated, Literal, Self, TypeAlias
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from geotrawl.core.notes import Note
 from geotrawl.core.settings import (
     ByGear,
     NonNegative,
@@ -13,8 +16,12 @@ from geotrawl.core.settings import (
     Share,
     Spatial,
     YearSpan,
+    for_gear,
+    name_key,
 )
+from geotrawl.library import published
 from geotrawl.library.longevity import BALTIC, NORTH_SEA, Sea
+from geotrawl.library.lookup import Lookup, ices_metier
 from geotrawl.models.patchiness import Clumping
 from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
 
@@ -112,3 +119,44 @@ class Parameters(Clumping):
         if given and not self.through_time:
             raise ValueError(f"{given[0]} has no effect on an equilibrium; add through_time = true")
         return self
+
+
+DEPLETION_UNUSED = Note(
+    "seabed-depletion-unused",
+    "info",
+    "models.seabed_state.depletion names {unused:list}, which the effort does not hold. Its gears "
+    "are {gears:list}.",
+    ("unused", "gears"),
+)
+DEPLETION_MAY_BE_MISSPELT = replace(
+    DEPLETION_UNUSED, code="seabed-depletion-may-be-misspelt", kind="warning"
+)
+
+
+def gears_by_metier(parameters: Parameters, gears: Sequence[str]) -> dict[str, list[int]]:
+    """Return the places of each métier's gears. Those without a d never touch the seabed."""
+    groups: dict[str, list[int]] = {}
+    for place, gear in enumerate(gears):
+        if for_gear(parameters.depletion, gear) is not None:
+            groups.setdefault(ices_metier(gear) or gear, []).append(place)
+    return groups
+
+
+def complete(parameters: Parameters, lookup: Lookup) -> Parameters:
+    found: dict[str, Any] = {"depletion": lookup.by_gear(parameters.depletion, fill=True)}
+    if isinstance(parameters.depletion, Mapping):
+        _note_unused(parameters.depletion, lookup)
+    if "recovery_constant" not in parameters.model_fields_set:
+        found["recovery_constant"] = lookup.value(published.RECOVERY_CONSTANT)
+    if parameters.sea:
+        lookup.cite(parameters.sea)
+    return parameters.model_copy(update=found)
+
+
+def _note_unused(stated: Mapping[str, float], lookup: Lookup) -> None:
+    fleet = lookup.fleet
+    known = {name_key(name) for gear in fleet for names in fleet[gear] for name in (gear, *names)}
+    if unused := [name for name in stated if name_key(name) not in known]:
+        # Beside a default, an unused name may be a misspelt attempt to replace it.
+        note = DEPLETION_MAY_BE_MISSPELT if lookup.used else DEPLETION_UNUSED
+        lookup.ledger.say(note, unused=unused, gears=fleet)

@@ -17,12 +17,11 @@ from geotrawl.grid.region import WHOLE_REGION
 from geotrawl.models.declaration import Evaluation
 from geotrawl.models.seabed_state import tables
 from geotrawl.models.seabed_state.equations import Communities, in_blocks
-from geotrawl.models.seabed_state.indicators import LOW_IMPACT_STATE
 from geotrawl.models.seabed_state.longevity import DEFAULT_SLOPE, Longevity, read_longevity
 from geotrawl.models.seabed_state.maps import CORE_YEARS
 from geotrawl.models.seabed_state.parameters import Parameters
 from geotrawl.models.seabed_state.states import NAME
-from geotrawl.models.seabed_state.tables import ALL_DEPTHS, Assessment, Fishery
+from geotrawl.models.seabed_state.tables import ALL_DEPTHS, LOW_IMPACT_STATE, Assessment, Fishery
 from geotrawl.models.zonal import regional_headlines
 
 _PERIOD_YEARS = 6

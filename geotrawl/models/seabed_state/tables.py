@@ -1,4 +1,7 @@
-"""The assessment's tables: indicators and métiers by zone and depth band, and core grounds."""
+"""ICES's indicators I-1 to I-7, métiers and core grounds, by zone and range of depth.
+
+Arrays are (..., part), and `area` is each part's km².
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,7 +15,63 @@ from numpy.typing import NDArray
 from geotrawl.core.arithmetic import Floats, Ints, ratio
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
-from geotrawl.models.seabed_state import indicators
+
+LOW_IMPACT_STATE = 0.8
+CORE_SHARE = 0.9
+
+# Keeps rounding from deciding on which side of 90% ten equal cells fall.
+_CORE_LIMIT = CORE_SHARE * (1 + 1e-12)
+
+
+def mean_by(values: Floats | NDArray[np.bool_], weights: Floats) -> Floats:
+    """Return the weighted mean of the known values; NaN if there are none."""
+    known = ~np.isnan(values)
+    total = (np.where(known, values, 0.0) * weights).sum(axis=-1)
+    return ratio(total, (known * weights).sum(axis=-1), np.nan)
+
+
+def pressure(sar: Floats, area: Floats) -> dict[str, Floats]:
+    """Return I-1, the mean SAR; I-2, the area in fished cells; and I-3, the area swept."""
+    return {
+        "i1_intensity": mean_by(sar, area),
+        "i2_fished_cells": mean_by(sar > 0, area),
+        "i3_swept": mean_by(np.minimum(sar, 1), area),
+    }
+
+
+def aggregation(sar: Floats, area: Floats) -> Floats:
+    """Return I-4: the smallest share of the area that holds 90% of the swept area."""
+    order = np.argsort(-sar, axis=-1)
+    ranked = np.take_along_axis(sar, order, axis=-1)
+    swept = ranked * area[order]
+    running = swept.cumsum(axis=-1)
+    wanted = np.clip(CORE_SHARE * running[..., -1:] - (running - swept), 0, swept)
+    share = ratio(wanted, ranked, 0.0).sum(axis=-1) / area.sum()
+    return np.where(running[..., -1] > 0, share, np.nan)
+
+
+def aggregation_by_cells(sar: Floats, area: Floats) -> Floats:
+    """Return FBIT's I-4: the share of the cells that it takes to exceed 90% of the swept area."""
+    running = -np.sort(-sar * area, axis=-1).cumsum(axis=-1)
+    needed = (running <= _CORE_LIMIT * running[..., -1:]).sum(axis=-1) + 1
+    return np.where(running[..., -1] > 0, needed / len(area), np.nan)
+
+
+def impact(state: Floats, area: Floats) -> tuple[Floats, Floats]:
+    """Return I-6, the mean impact, and I-7, the area in a state of at least 0.8."""
+    low_impact = np.where(np.isnan(state), np.nan, state >= LOW_IMPACT_STATE)
+    return mean_by(1 - state, area), mean_by(low_impact, area)
+
+
+def core_ground(value: Floats) -> NDArray[np.bool_]:
+    """Mark the most valuable cells that together hold at most 90% of the value; at least one."""
+    fished = np.flatnonzero(value > 0)
+    ranked = fished[np.argsort(-value[fished], kind="stable")]
+    running = value[ranked].cumsum()
+    core = np.zeros(len(value), dtype=bool)
+    core[ranked[: max(1, int((running <= _CORE_LIMIT * running[-1:]).sum()))]] = True
+    return core
+
 
 ALL_DEPTHS = "all"
 AMOUNTS = ("landings_kg", "value_eur")
@@ -94,11 +153,11 @@ class Assessment:
         return np.nan_to_num(values, nan=1.0) if self.fbit else values
 
 
-def _table(parts: list[dict[str, Any]], rows: int) -> pd.DataFrame:
-    """Join parts whose columns each hold `rows` values, or one for them all."""
-    names = parts[0] if parts else ()
+def _table(blocks: list[dict[str, Any]], rows: int) -> pd.DataFrame:
+    """Join blocks whose columns each hold `rows` values, or one for them all."""
+    names = blocks[0] if blocks else ()
     return pd.DataFrame(
-        {name: np.concatenate([np.broadcast_to(p[name], rows) for p in parts]) for name in names}
+        {name: np.concatenate([np.broadcast_to(b[name], rows) for b in blocks]) for name in names}
     )
 
 
@@ -108,11 +167,11 @@ def indicators_by_year(assessment: Assessment) -> pd.DataFrame:
     length = len(years[assessment.period])
     windows = [fished[max(0, end - length) : end] for end in range(1, len(years) + 1)]
     unfished = np.array([~window.any(axis=0) for window in windows])
-    parts = [
+    blocks = [
         {"year": years, **figures, "i5_years": [len(window) for window in windows]}
         for figures in _indicators(assessment, assessment.total, unfished)
     ]
-    return _table(parts, len(years))
+    return _table(blocks, len(years))
 
 
 def indicators_of_mean(assessment: Assessment) -> pd.DataFrame:
@@ -134,9 +193,9 @@ def _indicators(
         numbers, parts, area = row.numbers, row.parts, row.parts.km2
         sar, uncovered = fishery.effort["sar"][:, numbers], row.area_km2 - area.sum()
         if assessment.fbit:
-            aggregation = indicators.aggregation_by_cells(parts.pool(sar), parts.by_cell(area))
+            concentration = aggregation_by_cells(parts.pool(sar), parts.by_cell(area))
         else:
-            aggregation = indicators.aggregation(sar, area)
+            concentration = aggregation(sar, area)
         figures = {
             **row.labels,
             "area_km2": row.area_km2,
@@ -144,13 +203,13 @@ def _indicators(
             "unassessed_km2": np.isnan(fishery.states["state"][:, numbers]) @ area + uncovered,
             "unknown_sensitivity_km2": area[~assessment.sensitivity_known[numbers]].sum(),
             **row.amounts(fishery.effort),
-            **indicators.pressure(sar, area),
-            "i4_aggregation": aggregation,
-            "i5_unfished": indicators.mean_by(unfished[:, numbers], row.weights),
+            **pressure(sar, area),
+            "i4_aggregation": concentration,
+            "i5_unfished": mean_by(unfished[:, numbers], row.weights),
         }
         for name, values in fishery.states.items():
             suffix = ("_" + name).removesuffix("_state")
-            both = indicators.impact(assessment.state(values[:, numbers]), area)
+            both = impact(assessment.state(values[:, numbers]), area)
             figures[f"i6_impact{suffix}"], figures[f"i7_low_impact{suffix}"] = both
         found.append(figures)
     return found
@@ -165,7 +224,7 @@ def metier_table(assessment: Assessment) -> pd.DataFrame:
             figures = row.amounts(fishery.effort)
             if "state" in fishery.states:
                 state = assessment.state(fishery.states["state"][:, row.numbers])
-                figures["state"] = indicators.mean_by(state, row.parts.km2)
+                figures["state"] = mean_by(state, row.parts.km2)
                 figures[impact_name] = np.nansum((1 - state) * row.weights, axis=1)
             figures |= {
                 f"{amount}_per_{cost}": ratio(figures[amount], figures[cost], np.nan)
@@ -196,8 +255,8 @@ def core_grounds(assessment: Assessment) -> tuple[pd.DataFrame, dict[str, Floats
         if "value_eur" in effort and effort["value_eur"].sum() > 0:
             basis, worth = "value_eur", effort["value_eur"]
         worth = sea.by_cell(worth)
-        core = np.array([indicators.core_ground(year) for year in worth])
-        reference = indicators.core_ground(worth.sum(axis=0))
+        core = np.array([core_ground(year) for year in worth])
+        reference = core_ground(worth.sum(axis=0))
         core_km2, fished_km2, shared_km2 = (
             (cells * area).sum(axis=1) for cells in (core, worth > 0, core & reference)
         )

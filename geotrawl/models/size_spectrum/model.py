@@ -14,9 +14,9 @@ from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.products import Layer
 from geotrawl.cube.zonal import zone_sums
-from geotrawl.models.checks import require_every_gear
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import gears_of
+from geotrawl.models.settings import require_every_gear
 from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
 from geotrawl.models.size_spectrum.parameters import Parameters, complete, read_community

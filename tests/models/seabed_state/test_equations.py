@@ -9,11 +9,11 @@ from geotrawl.models.patches import Patches
 from geotrawl.models.regrowth import Pressure
 from geotrawl.models.seabed_state import (
     cumulative_biomass,
-    indicators,
     l1_state,
     median_longevity,
     relative_benthic_state,
     sensitive_state,
+    tables,
 )
 from geotrawl.models.seabed_state.equations import Communities
 from tests.support import shared
@@ -106,14 +106,14 @@ def test_the_state_through_time_follows_an_ode_solver():
 def test_aggregation_by_area_and_by_cells():
     sar, area = np.array([4.0, 0, 1, 8]), np.array([1.0, 5, 8, 1])
     # Of 20 km² swept, 18 lie in the two small cells and 6 km² of the third.
-    assert indicators.aggregation(sar, area) == pytest.approx(8 / 15)
+    assert tables.aggregation(sar, area) == pytest.approx(8 / 15)
     # 8 + 8 is 80%, so it takes three cells of the four.
-    assert indicators.aggregation_by_cells(sar, area) == 3 / 4
-    assert indicators.aggregation(np.ones(7), np.ones(7)) == pytest.approx(0.9)
-    assert np.isnan(indicators.aggregation(np.zeros(3), np.ones(3)))
+    assert tables.aggregation_by_cells(sar, area) == 3 / 4
+    assert tables.aggregation(np.ones(7), np.ones(7)) == pytest.approx(0.9)
+    assert np.isnan(tables.aggregation(np.zeros(3), np.ones(3)))
 
 
 def test_the_core_holds_at_most_nine_tenths_but_is_never_empty():
-    assert indicators.core_ground(np.array([5.0, 60, 30, 5, 0])).tolist() == [0, 1, 1, 0, 0]
-    assert indicators.core_ground(np.array([1.0, 99])).tolist() == [0, 1]
-    assert not indicators.core_ground(np.zeros(3)).any()
+    assert tables.core_ground(np.array([5.0, 60, 30, 5, 0])).tolist() == [0, 1, 1, 0, 0]
+    assert tables.core_ground(np.array([1.0, 99])).tolist() == [0, 1]
+    assert not tables.core_ground(np.zeros(3)).any()

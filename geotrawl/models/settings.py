@@ -1,11 +1,15 @@
-"""What the taxa of several models share: published rates in place of the user's own."""
+"""What the parameters of several models share: published rates for a taxon, and checks."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from geotrawl.core.settings import Positive, Settings
+from geotrawl.core.errors import InputError
+from geotrawl.core.settings import Positive, Settings, gears_without
+from geotrawl.core.wording import listing
 from geotrawl.library.lookup import Lookup
+from geotrawl.models.declaration import Prospect
 
 
 class PresetTaxon(Settings):
@@ -47,3 +51,16 @@ class PresetTaxon(Settings):
 def complete_taxa(parameters: Any, lookup: Lookup) -> Any:
     taxa = {name: taxon.completed(name, lookup) for name, taxon in parameters.taxa.items()}
     return parameters.model_copy(update={"taxa": taxa})
+
+
+def require_every_gear(settings: Mapping[str, object], prospect: Prospect) -> None:
+    """Refuse each `ByGear` setting, by its dotted key, that lacks a gear on the seabed."""
+    problems = [
+        f"{key}: no value for the gear {listing(missing)}. Give a value for each gear in the "
+        "effort, or one number for all of them. For a published one, set the gear's metier under "
+        "[gears]; `geotrawl library` lists them."
+        for key, value in settings.items()
+        if (missing := gears_without(value, prospect.sweeping_gears))
+    ]
+    if problems:
+        raise InputError(*problems)
