@@ -12,7 +12,6 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.quantities import UNTRAWLED
 from geotrawl.cube.products import BASELINE, EFFORT
 from geotrawl.scenarios import Scenario
-from geotrawl.scenarios.descriptions import describe_scenario
 
 # What a scenario's cost is counted in: the first of these that the data give for every gear.
 _COSTS = {
@@ -202,7 +201,7 @@ def outcomes(run: Run) -> list[Outcome]:
             tipped.append([pair for pair in own.judged(within) if pair in before])
         cost, moved = _costs(run, name, scenario)
         found.append(
-            Outcome(own, describe_scenario(scenario), gain, own.draws, cost, moved, *tipped)
+            Outcome(own, scenario.describe(), gain, own.draws, cost, moved, *tipped)
         )
     return found
 
