@@ -64,23 +64,25 @@ class Band:
                         yield stripes, segments
                 run = []
 
-    def _parts(self, stripes: list[Stripe]) -> Iterator[Segments]:
-        for part in self.tracks.read(stripes[-1].south, stripes[0].north):
-            if len(part := onto_grid(part, self.grid)):
-                yield part
+    def _segments_near(self, stripes: list[Stripe]) -> Iterator[Segments]:
+        for batch in self.tracks.read(stripes[-1].south, stripes[0].north):
+            if len(batch := onto_grid(batch, self.grid)):
+                yield batch
 
     def _cuts(self, stripes: list[Stripe]) -> list[float]:
         """Return longitudes that cut crowded stripes into lengths that each fit in memory."""
         every = 100
-        sample = np.concatenate([[], *(p.lon0[::every].copy() for p in self._parts(stripes))])
+        sample = np.concatenate(
+            [[], *(p.lon0[::every].copy() for p in self._segments_near(stripes))]
+        )
         step = max(2 * SIZES.segments_at_once // every, 1)
         return np.unique(np.sort(sample)[step::step]).tolist()
 
     def _read(self, stripes: list[Stripe]) -> Segments | None:
         west, east = stripes[0].between
         east += max(stripe.tile_deg for stripe in stripes)
-        parts = [_reaching(part, west, east) for part in self._parts(stripes)]
-        return Segments.join(parts) if parts else None
+        batches = [_reaching(batch, west, east) for batch in self._segments_near(stripes)]
+        return Segments.join(batches) if batches else None
 
 
 def _reach_deg(segments: Segments) -> float:
@@ -104,12 +106,12 @@ def onto_grid(segments: Segments, grid: Grid) -> Segments:
     if segments.lon0.min() - reach > east - 360 and segments.lon0.max() + reach < west + 360:
         return segments
     nearest = np.round(grid.unwrap(segments.lon0) - segments.lon0)
-    parts = []
+    batches = []
     for turn in (-360, 0, 360):
         shift = nearest + turn
         moved = replace(segments, lon0=segments.lon0 + shift, lon1=segments.lon1 + shift)
-        parts.append(_reaching(moved, west, east))
-    return Segments.join(parts)
+        batches.append(_reaching(moved, west, east))
+    return Segments.join(batches)
 
 
 def _segments_by_row(tracks: Tracks, grid: Grid) -> NDArray[np.float64]:

@@ -21,6 +21,29 @@ def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Flo
     and for β = 0 the Poisson. For β < 0 that equation is a distribution only if −μ/β is whole,
     when it is the binomial. In between, one further trial with a smaller chance keeps the mean
     at μ and the variance at μ(1+β), or at the least variance that whole numbers allow.
+
+    Parameters
+    ----------
+    passes : array_like
+        n, a whole number of passes, 0 or more.
+    mean : array_like
+        μ, the mean passes over a pixel, which is the swept-area ratio of the period. 0 or more.
+    beta : array_like
+        β, dimensionless and −1 or more. It is 0 for random trawling, and higher for clumped.
+
+    Returns
+    -------
+    numpy.ndarray
+        P(n), from 0 to 1.
+
+    Examples
+    --------
+    Ground that is swept once on average, at random and in clumps:
+
+    >>> pass_probability([0, 1, 2], mean=1.0, beta=0.0).round(3).tolist()
+    [0.368, 0.368, 0.184]
+    >>> pass_probability([0, 1, 2], mean=1.0, beta=1.0).round(3).tolist()
+    [0.5, 0.25, 0.125]
     """
     from scipy.special import betaln, gammaln, xlogy
 
@@ -41,9 +64,31 @@ def pass_probability(passes: ArrayLike, mean: ArrayLike, beta: ArrayLike) -> Flo
 
 @labelled()
 def untrawled_share(mean: ArrayLike, beta: ArrayLike) -> Floats:
-    """Return P(0) of `pass_probability`: (1+β)^(−μ/β) for β > 0, and e^(−μ) for β = 0.
+    """Return the share of pixels that are never passed.
 
-    It is 1 where the mean is 0, whatever β is, and never less than 1 − μ.
+    It is P(0) of `pass_probability` (Ellis, Pantus & Pitcher 2014, eq. 2): (1+β)^(−μ/β) for
+    β > 0, and e^(−μ) for β = 0. It is 1 where the mean is 0, whatever β is, and never less than
+    1 − μ.
+
+    Parameters
+    ----------
+    mean : array_like
+        μ, the mean passes over a pixel, which is the swept-area ratio of the period. 0 or more.
+    beta : array_like
+        β, dimensionless and −1 or more.
+
+    Returns
+    -------
+    numpy.ndarray
+        The untrawled share, from 0 to 1.
+
+    Examples
+    --------
+    The same effort leaves none of the ground untouched if no tows overlap, 37% if they fall at
+    random, and more if they are clumped:
+
+    >>> untrawled_share(1.0, beta=[-1.0, 0.0, 3.0]).round(2).tolist()
+    [0.0, 0.37, 0.63]
     """
     mu, b = _checked(mean, beta)
     per_pass = ratio(np.log1p(np.maximum(b, 0)), np.maximum(b, 0), 1)

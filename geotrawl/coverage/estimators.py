@@ -20,7 +20,25 @@ _LOG_BETA_RANGE = (np.log(1e-7), np.log(1e9))
 
 @labelled()
 def beta_from_variance(mean: ArrayLike, variance: ArrayLike) -> Floats:
-    """Return β = variance/mean − 1 (eq. 4)."""
+    """Return β = variance/mean − 1 (Ellis, Pantus & Pitcher 2014, eq. 4).
+
+    Parameters
+    ----------
+    mean : array_like
+        The mean number of passes over a pixel.
+    variance : array_like
+        The variance of that number among the pixels, in passes squared.
+
+    Returns
+    -------
+    numpy.ndarray
+        β, dimensionless. NaN where the mean is 0.
+
+    Examples
+    --------
+    >>> beta_from_variance(mean=2.0, variance=[1.0, 2.0, 6.0]).tolist()
+    [-0.5, 0.0, 2.0]
+    """
     return ratio(variance, mean, np.nan) - 1
 
 
@@ -84,7 +102,29 @@ class Histograms:
 
 @labelled({PASSES: "histogram"})
 def beta_by_moments(histogram: ArrayLike) -> Floats:
-    """Return β = variance/mean − 1, with the population variance. It may be negative."""
+    """Return the β of a histogram of passes, from its mean and population variance.
+
+    β = variance/mean − 1 (Ellis, Pantus & Pitcher 2014, eq. 4). It is negative where tows overlap
+    less than at random.
+
+    Parameters
+    ----------
+    histogram : array_like
+        Along the last axis, the pixels that were passed 0, 1, 2, ... times: their number, or
+        their area in any one unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        β, dimensionless, for each histogram. NaN where nothing was swept.
+
+    Examples
+    --------
+    Three quarters of the pixels are never passed, and the others four times:
+
+    >>> float(beta_by_moments([75, 0, 0, 0, 25]))
+    2.0
+    """
     return _shaped(Histograms.from_dense(histogram).beta_by_moments(), histogram)
 
 
@@ -93,6 +133,26 @@ def beta_by_likelihood(histogram: ArrayLike) -> Floats:
     """Return the negative binomial's maximum-likelihood β; 0 if variance ≤ mean.
 
     With μ the mean and ψ the digamma function, it solves mean[ψ(n + μ/β) − ψ(μ/β)] = ln(1+β).
+
+    Parameters
+    ----------
+    histogram : array_like
+        Along the last axis, the pixels that were passed 0, 1, 2, ... times: their number, or
+        their area in any one unit.
+
+    Returns
+    -------
+    numpy.ndarray
+        β, dimensionless and 0 or more, for each histogram. NaN where nothing was swept.
+
+    Examples
+    --------
+    It finds the β of a negative binomial again:
+
+    >>> from geotrawl.coverage import pass_probability
+    >>> histogram = pass_probability(range(100), mean=1.5, beta=2.0)
+    >>> round(float(beta_by_likelihood(histogram)), 3)
+    2.0
     """
     return _shaped(Histograms.from_dense(histogram).beta_by_likelihood(), histogram)
 
@@ -105,12 +165,29 @@ def _shaped(values: Floats, histogram: ArrayLike) -> Floats:
 def beta_from_pings(histogram: ArrayLike, swept_per_ping: ArrayLike) -> Floats:
     """Return the β that a histogram of pings per sub-cell implies for passes.
 
-    `swept_per_ping` is s, the area that one ping stands for ÷ a sub-cell's area. Then
+        β = s · (variance/mean − 1 of the ping counts)
 
-        β = s · (variance/mean − 1 of the ping counts).
+    This is the β that lies between sub-cells; lanes within them are not seen. Without s, the
+    figure would double whenever the ping rate did.
 
-    This is the part of β that lies between sub-cells; lanes within them are not seen. Without
-    s, the figure would double whenever the ping rate did. It is never less than −1.
+    Parameters
+    ----------
+    histogram : array_like
+        Along the last axis, the number of sub-cells that hold 0, 1, 2, ... fishing pings.
+    swept_per_ping : array_like
+        s, dimensionless: the swept area that one ping stands for ÷ the area of a sub-cell.
+
+    Returns
+    -------
+    numpy.ndarray
+        β, dimensionless and −1 or more, for each histogram. NaN where there are no pings.
+
+    Examples
+    --------
+    A quarter of the sub-cells of 1 km² hold four pings each, and a ping stands for 0.25 km²:
+
+    >>> float(beta_from_pings([75, 0, 0, 0, 25], swept_per_ping=0.25))
+    0.5
     """
     return np.maximum(beta_by_moments(histogram) * np.asarray(swept_per_ping), -1)
 
@@ -120,7 +197,31 @@ def fit_zero_truncated(histogram: ArrayLike) -> tuple[float, float]:
     """Return the negative binomial's μ and β that best fit one histogram without its zeros.
 
     Use it where empty pixels may be ground that cannot be trawled. μ is then the mean over the
-    trawlable ground alone. Both are NaN unless some pixel was passed twice or more.
+    trawlable ground alone. The fit maximises the likelihood of P(n) / (1 − P(0)) for n ≥ 1, with
+    the P of `pass_probability`.
+
+    Parameters
+    ----------
+    histogram : array_like
+        The pixels that were passed 0, 1, 2, ... times: their number, or their area in any one
+        unit. The first value is not used.
+
+    Returns
+    -------
+    mean : float
+        μ, in passes over a pixel of trawlable ground.
+    beta : float
+        β, dimensionless. Both are NaN unless some pixel was passed twice or more.
+
+    Examples
+    --------
+    Adding as much ground again that is never trawled changes neither:
+
+    >>> from geotrawl.coverage import pass_probability
+    >>> histogram = pass_probability(range(100), mean=1.5, beta=2.0)
+    >>> histogram[0] += 1
+    >>> [round(value, 3) for value in fit_zero_truncated(histogram)]
+    [1.5, 2.0]
     """
     from scipy.optimize import brentq, minimize_scalar
 

@@ -6,6 +6,9 @@ over a pixel if it holds the pixel's centre; on a tie, its north and west edges 
 
 A tile's arrays are flat, with rows `stride` apart. Indices are cast to unsigned, which spares
 numba a test for negative ones.
+
+Counting and replay share `_scan`, and so must share this file: numba's cache does not notice an
+edit to a compiled function in another.
 """
 
 from functools import partial

@@ -168,7 +168,7 @@ class Coast:
         return np.sort(row * stripe.width + column)
 
     def sea_km2(self, stripe: Stripe) -> NDArray[np.float64]:
-        """Return the area of the sea pixels in each cell's part of a stripe."""
+        """Return the area of the sea pixels that each cell has in a stripe."""
         shore, cells = self.shore(stripe), stripe.tiles // stripe.tiles_per_cell
         cell_width = stripe.width // cells
         start = shore[0::2] % stripe.width

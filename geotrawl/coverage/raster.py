@@ -43,8 +43,36 @@ def count_passes(
 ) -> NDArray[np.uint32]:
     """Return the number of swaths that cover each pixel's centre, on a plane in metres.
 
-    A swath is the rectangle of a segment's width around it. `shape` is rows and columns, and
-    `transform` is a north-up one as rasterio has it.
+    A swath is the rectangle of a segment's width around it, with square ends.
+
+    Parameters
+    ----------
+    x0, y0 : array_like
+        Each segment's start, in metres east and north.
+    x1, y1 : array_like
+        Each segment's end, in metres east and north.
+    width_m : array_like
+        The gear's whole width in metres, for all segments or for each.
+    shape : tuple of int
+        The raster's rows and columns.
+    transform : affine.Affine
+        From column and row to metres, as rasterio has it. It must be north up, with no rotation.
+
+    Returns
+    -------
+    numpy.ndarray
+        The passes over each pixel, as rows from north to south.
+
+    Examples
+    --------
+    Two tows with a gear 10 m wide cross on pixels of 10 m:
+
+    >>> from affine import Affine
+    >>> pixels = Affine(10, 0, 0, 0, -10, 30)
+    >>> count_passes([0, 15], [15, 0], [40, 15], [15, 30], 10, (3, 4), pixels)
+    array([[0, 1, 0, 0],
+           [1, 2, 1, 1],
+           [0, 1, 0, 0]], dtype=uint32)
     """
     if transform.b or transform.d or transform.a <= 0 or transform.e >= 0:
         raise ValueError("the transform must be north up, with no rotation")
@@ -93,7 +121,7 @@ class Window:
 
     @classmethod
     def of(cls, bounds: Bounds, grid: Grid, pixel_m: float) -> "Window":
-        """Return the part of (west, south, east, north) that lies on the grid."""
+        """Return as much of (west, south, east, north) as lies on the grid."""
         span = bounds[2] - bounds[0] + (360 if bounds[2] < bounds[0] else 0)
         middle = float(grid.unwrap(bounds[0] + span / 2))
         west, east = max(middle - span / 2, grid.bounds[0]), min(middle + span / 2, grid.bounds[2])
@@ -125,10 +153,10 @@ class Window:
         for top in range(0, rows, height):
             stripe = self._stripe(top, min(height, rows - top), skipped)
             block = np.zeros((stripe.tile_height, stripe.width), np.float32)
-            for part in tracks.read(stripe.south, stripe.north):
-                part = onto_grid(part, region.grid)
+            for segments in tracks.read(stripe.south, stripe.north):
+                segments = onto_grid(segments, region.grid)
                 block += draw_stripe(
-                    ends_of(part, np.flatnonzero(np.isin(part.year, years))), stripe
+                    ends_of(segments, np.flatnonzero(np.isin(segments.year, years))), stripe
                 )
             for start, stop in coast.shore(stripe).reshape(-1, 2).tolist():
                 block.ravel()[start:stop] = np.nan

@@ -50,10 +50,10 @@ class Segments:
         return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
 
     @classmethod
-    def join(cls, parts: Sequence["Segments"]) -> "Segments":
+    def join(cls, sets: Sequence["Segments"]) -> "Segments":
         """Put end to end one or more sets that have the same gears."""
-        columns = {name: np.concatenate([getattr(p, name) for p in parts]) for name in COLUMNS}
-        return cls(**columns, gears=parts[0].gears)
+        columns = {name: np.concatenate([getattr(s, name) for s in sets]) for name in COLUMNS}
+        return cls(**columns, gears=sets[0].gears)
 
     @property
     def month(self) -> NDArray[np.int64]:
@@ -93,7 +93,7 @@ def widen(choice: Choice, factor: float, segments: Segments) -> Segments:
 
 
 def drop(choice: Choice, area: BaseGeometry | None, segments: Segments) -> Segments:
-    """Drop the chosen segments or, given polygons, the parts of their centre lines inside."""
+    """Drop the chosen segments or, given polygons, the stretches of their centre lines inside."""
     chosen = choice.holds(segments)
     if area is None:
         return segments[~chosen]

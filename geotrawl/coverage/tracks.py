@@ -160,7 +160,7 @@ class Tracks:
         months: Collection[int] | None = None,
         area: BaseGeometry | None = None,
     ) -> "Tracks":
-        """Drop the tows of some years, gears and months: all, or their parts inside polygons."""
+        """Drop the tows of some years, gears and months: all, or what is inside polygons."""
         change = partial(edits.drop, edits.Choice.of(years, gears, months), area)
         return replace(self, changes=(*self.changes, change))
 
