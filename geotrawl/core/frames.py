@@ -13,6 +13,7 @@ from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
 HOUR, DAY = 3600, 86_400
 FIRST_TIME = int(np.datetime64(f"{FIRST_YEAR}-01-01", "s").astype(np.int64))
 LAST_TIME = int(np.datetime64(f"{LAST_YEAR + 1}-01-01", "s").astype(np.int64))
+NO_TIME = np.iinfo(np.int64).min
 TIME_BITS = 34
 """Enough for the seconds from `FIRST_TIME` to `LAST_TIME`."""
 
@@ -109,12 +110,12 @@ def labels(names: list[str], chosen: NDArray[np.integer]) -> pd.Categorical:
     return pd.Categorical.from_codes(recoded, pd.Index(distinct, dtype=str), validate=False)
 
 
-def joined_texts(parts: Sequence[pd.Categorical]) -> pd.Categorical:
-    """Return text columns end to end. pandas's own union takes parts × distinct texts."""
-    names = [part.categories.astype(str) for part in parts]
+def joined_texts(columns: Sequence[pd.Categorical]) -> pd.Categorical:
+    """Return text columns end to end. pandas's own union takes columns × distinct texts."""
+    names = [column.categories.astype(str) for column in columns]
     recoded, distinct = names[0].append(names[1:]).factorize()
     each = np.split(recoded.astype(np.int32), np.cumsum(list(map(len, names[:-1])), dtype=int))
-    joined = [np.append(own, np.int32(-1))[x.codes] for own, x in zip(each, parts, strict=True)]
+    joined = [np.append(own, np.int32(-1))[x.codes] for own, x in zip(each, columns, strict=True)]
     return pd.Categorical.from_codes(np.concatenate(joined), distinct, validate=False)
 
 
@@ -138,6 +139,3 @@ def rows_of(table: pd.DataFrame, rows: Flags | NDArray[np.integer]) -> pd.DataFr
 
 def _values(column: pd.Series) -> Any:
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
-
-
-NO_TIME = np.iinfo(np.int64).min

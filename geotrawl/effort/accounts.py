@@ -1,13 +1,33 @@
-"""The fate of one source's rows."""
+"""The fate of one source's rows: used, or set aside for a reason."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Ints
+from geotrawl.core.errors import InputError
 from geotrawl.core.frames import labels, rows_of
-from geotrawl.core.notes import READ, USED, Ledger
+from geotrawl.core.notes import READ, USED, Ledger, Words, words
+from geotrawl.core.wording import listing
+
+# The reasons that several kinds of source share.
+BAD_TIME = "invalid date or time"
+BAD_POSITION = "position missing or off the globe"
+NULL_ISLAND = "position at 0°N 0°E"
+NO_GEAR = "no gear"
+NO_TRIP = "in no trip"
+
+
+def logbooks_name(name: str) -> str:
+    """Return the name under which the logbooks of a block of pings are accounted for."""
+    return f"{name}.logbooks"
+
+
+def block_of(source: str) -> str:
+    """Return the `[[effort]]` block that a source, or its logbooks, belongs to."""
+    return source.split(".")[0]
 
 
 @dataclass
@@ -66,6 +86,11 @@ class Account:
             columns = {"source": self.source, "file": file, "line": lines, "reason": reason}
             self.listed.append(pd.DataFrame(columns))
 
+    def list_dropped(self, table: pd.DataFrame) -> None:
+        """List the rows that the reader left out of a table, and has counted already."""
+        for file, reason, lines in table.attrs.pop("dropped", ()):
+            self.list(reason, file, lines)
+
     def keep(self, table: pd.DataFrame, faults: dict[str, Flags]) -> pd.DataFrame:
         """Return the rows with no fault. Each of the others is counted under its first."""
         kept = np.ones(len(table), bool)
@@ -73,3 +98,42 @@ class Account:
             self.count(reason, table, kept & faulty)
             kept &= ~faulty
         return rows_of(table, kept)
+
+
+def reasons_for(ledger: Ledger, source: str) -> dict[str, int]:
+    """Return the rows that a source has set aside, by reason, the commonest first."""
+    rows = {
+        reason: amounts[0]
+        for (name, reason), amounts in ledger.counts.items()
+        if name == source and reason not in (READ, USED) and amounts[0]
+    }
+    return dict(sorted(rows.items(), key=lambda item: (-item[1], item[0])))
+
+
+def list_reasons(reasons: Mapping[str, int]) -> Words:
+    each = (words("{why}: {rows:,}", ["why"], why=why, rows=rows) for why, rows in reasons.items())
+    return Words.joined(each, "; ")
+
+
+def listed(clauses: Iterable[Words]) -> Words:
+    """Join clauses as `listing` joins names, keeping what each may say in public."""
+    clauses = list(clauses)
+    return Words(
+        listing(clause.text for clause in clauses),
+        listing(clause.public_text for clause in clauses),
+    )
+
+
+def nothing_left(source: str, ledger: Ledger) -> str:
+    """Word the error for a source whose rows are all set aside, with the likeliest remedy."""
+    reasons = reasons_for(ledger, source)
+    remedy = {
+        NO_TRIP: "Check that the vessel ids and the dates are those of the logbooks.",
+        NO_GEAR: f'Name one, as in gear = "OTB", in {block_of(source)}.',
+    }.get(next(iter(reasons), ""), "Check the columns and their units.")
+    return f"{source}: every row is set aside ({list_reasons(reasons).text}). {remedy}"
+
+
+def refuse_if_empty(table: pd.DataFrame, account: Account) -> None:
+    if table.empty:
+        raise InputError(nothing_left(account.source, account.ledger))

@@ -1,4 +1,4 @@
-"""Summing pings into Table 1, and log events into Table 2."""
+"""The ICES data call: summing pings into its Table 1, and log events into its Table 2."""
 
 import copy
 import hashlib
@@ -75,10 +75,10 @@ def _ground(lon: Floats, lat: Floats, region: Region) -> dict[str, pd.Categorica
     depth_m = np.full(len(lon), np.nan)
     if region.depth_m is not None:
         depth_m = np.append(region.depth_m, np.nan)[cell]
-    band = np.where(np.isnan(depth_m), -1, np.digitize(depth_m, [200, 800], right=True))
+    depth_range = np.where(np.isnan(depth_m), -1, np.digitize(depth_m, [200, 800], right=True))
     return {
         "HabitatType": labels([*names, ""], habitat),
-        "DepthRange": labels(["0-200", "200-800", ">800", ""], band),
+        "DepthRange": labels(["0-200", "200-800", ">800", ""], depth_range),
     }
 
 
@@ -145,7 +145,7 @@ def data_call_tables(
 
     `country` submits them, and stands for the flag of any vessel that has none.
     """
-    names = {str(name) for part in (*pings, *events) for name in part["vessel"].unique()}
+    names = {str(name) for table in (*pings, *events) for name in table["vessel"].unique()}
     # In the order of a hash, so that the serial numbers do not follow the real ids.
     shuffled = sorted(names, key=lambda name: hashlib.sha256(name.encode()).digest())
     flag = [country_code(flags.get(name, "")) or country for name in shuffled]
@@ -166,9 +166,9 @@ def data_call_tables(
 
 
 def _merged(
-    parts: Sequence[pd.DataFrame], keys: list[str], vessels: pd.DataFrame, kind: str
+    sums: Sequence[pd.DataFrame], keys: list[str], vessels: pd.DataFrame, kind: str
 ) -> pd.DataFrame:
-    rows = pd.concat(parts, ignore_index=True)
+    rows = pd.concat(sums, ignore_index=True)
     rows = rows.astype({n: object for n in keys if isinstance(rows[n].dtype, pd.CategoricalDtype)})
     own = vessels.loc[rows.pop("vessel").astype(object)]
     rows["CountryCode"], keys = own["flag"].to_numpy(), ["CountryCode", *keys]

@@ -8,7 +8,8 @@ import pandas as pd
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError
 from geotrawl.core.frames import changes, preceding
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.wording import spanning
 from geotrawl.effort.pings.cleaning import FAR_YEARS
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size, lattice_index
@@ -18,6 +19,19 @@ from geotrawl.grid.overlay import EDGES, touches
 _FAR_YEARS, _FAR_DEGREES = (FAR_YEARS, 0.02), (15.0, 0.001)
 _KEYS = ["year", "points", "x", "y"]
 _MERGE = {"records": "sum", "west": "min", "south": "min", "east": "max", "north": "max"}
+
+_STRAY_YEARS = Note(
+    "stray-years",
+    "warning",
+    "{records:,} records of {years} lie far from the other years, {other_years}, and are set aside "
+    "as outside the years. To keep them, set region.years.",
+)
+_STRAY_PLACES = Note(
+    "stray-places",
+    "warning",
+    "{records:,} records at {place} lie far from all other effort, and are set aside as outside "
+    "the region. To keep them, set region.bounds.",
+)
 
 
 def tally_boxes(boxes: pd.DataFrame, points: bool = False) -> pd.DataFrame:
@@ -59,7 +73,10 @@ def tally_fixes(
 
 @dataclass(frozen=True, eq=False)
 class Extent:
+    """Where and when all sources have records."""
+
     tiles: pd.DataFrame
+    """As `tally_boxes`."""
 
     @classmethod
     def of(cls, tallies: list[pd.DataFrame]) -> "Extent":
@@ -74,7 +91,7 @@ class Extent:
             tiles = tiles[tiles["year"].between(*years)]
             if tiles.empty:
                 raise InputError(
-                    f"region.years: there is no effort in {_span(*years)}; the data are of "
+                    f"region.years: there is no effort in {spanning(years)}; the data are of "
                     f"{_years(self.tiles)}. Change the years, or leave them out."
                 )
         if bounds is not None:
@@ -83,10 +100,11 @@ class Extent:
         if years is None:
             stray = _strays(tiles["year"].to_numpy(float), tiles["records"].to_numpy(), _FAR_YEARS)
             if stray.any():
-                ledger.warn(
-                    f"{tiles['records'][stray].sum():,} records of {_years(tiles[stray])} lie far "
-                    f"from the other years, {_years(tiles[~stray])}, and are set aside as "
-                    "outside the years. To keep them, set region.years."
+                ledger.say(
+                    _STRAY_YEARS,
+                    records=tiles["records"][stray].sum(),
+                    years=_years(tiles[stray]),
+                    other_years=_years(tiles[~stray]),
                 )
             tiles = tiles[~stray]
             years = int(tiles["year"].min()), int(tiles["year"].max())
@@ -95,11 +113,7 @@ class Extent:
             stray = _strays(tiles["x"].to_numpy() + _turns(tiles), records, _FAR_DEGREES)
             stray |= _strays(tiles["y"].to_numpy(), records, _FAR_DEGREES)
             if stray.any():
-                ledger.warn(
-                    f"{records[stray].sum():,} records at {_place(tiles[stray])} lie far from all "
-                    "other effort, and are set aside as outside the region. To keep them, set "
-                    "region.bounds."
-                )
+                ledger.say(_STRAY_PLACES, records=records[stray].sum(), place=_place(tiles[stray]))
             grid = Grid.covering(_outline(_as_cell_centres(tiles[~stray], kind)), kind)
         return grid, years, ledger
 
@@ -115,7 +129,7 @@ class Extent:
         remedy = "Change the bounds or region.boundary, or leave them out."
         if touches(swapped, grid).any():
             remedy = "Latitude and longitude look swapped, in the data or in the bounds."
-        when = f" in {_span(*years)}" if years else ""
+        when = f" in {spanning(years)}" if years else ""
         raise InputError(
             f"region.bounds: there is no effort inside the region{when}; the data lie at "
             f"{_place(tiles)}. {remedy} Bounds are [west, south, east, north]."
@@ -138,7 +152,7 @@ class Extent:
 
 
 def _strays(place: Floats, records: np.ndarray, far: tuple[float, float]) -> Flags:
-    """Flag the tiny groups that a wide gap parts from the rest."""
+    """Flag the tiny groups that a wide gap separates from the rest."""
     order, (gap, share) = np.argsort(place), far
     group = np.empty(len(place), int)
     group[order] = np.cumsum(np.diff(place[order], prepend=place[order][:1]) > gap)
@@ -171,12 +185,8 @@ def _as_cell_centres(tiles: pd.DataFrame, kind: GridKind) -> pd.DataFrame:
     return tiles.assign(**edges)
 
 
-def _span(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first}–{last}"
-
-
 def _years(tiles: pd.DataFrame) -> str:
-    return _span(tiles["year"].min(), tiles["year"].max())
+    return spanning([tiles["year"].min(), tiles["year"].max()])
 
 
 def _place(tiles: pd.DataFrame) -> str:

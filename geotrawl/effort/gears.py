@@ -9,11 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.frames import codes, first_known, labels, numbers, texts, total
+from geotrawl.core.frames import codes, first_known, labels, numbers, texts
 from geotrawl.core.settings import name_key
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
-from geotrawl.library.lookup import Fleet, metier_names
 from geotrawl.library.metiers import (
     BENTHIS,
     Contact,
@@ -23,12 +22,12 @@ from geotrawl.library.metiers import (
     usual_metier,
 )
 
+# Where a width or a speed came from, as `gears.csv` words it.
 STATED, REPORTED, MODELLED, MEAN = "pipeline", "reported", "BENTHIS model", "métier mean"
 UNKNOWN, OFF_SEABED, NOT_NEEDED = "unknown", "no seabed contact", "swept area given"
 ORIGINS = (STATED, REPORTED, MODELLED, MEAN, UNKNOWN, OFF_SEABED, NOT_NEEDED)
 
 UNKNOWN_METIER, ODD_METIER = "unknown métier", "gear at odds with métier"
-NO_GEAR = "no gear"
 
 # Hours per haul, and the swept area as a multiple of the circle that the ropes enclose.
 _SEINES = {"danish_seine": (2.591234, 1.0), "scottish_seine": (1.9125, 1.5)}
@@ -59,7 +58,7 @@ def swept_area_km2(
 
 
 @dataclass(frozen=True)
-class Kind:
+class GearKind:
     """All that follows from a gear's name and métier."""
 
     name: str
@@ -69,11 +68,13 @@ class Kind:
     guessed: bool
     """Whether the BENTHIS métier rests on the gear's name alone."""
     fault: str
+    """Why the record's métier is not used: `UNKNOWN_METIER`, `ODD_METIER`, or empty."""
     contact: Contact
     stated: GearSettings
+    """What `[gears]` says of it."""
 
     @classmethod
-    def of(cls, gear: str, metier: str, gears: Mapping[str, GearSettings]) -> "Kind":
+    def of(cls, gear: str, metier: str, gears: Mapping[str, GearSettings]) -> "GearKind":
         levels = split_metier(metier)
         name = gear or (levels[0] if levels else metier)
         fault = _fault(name, metier)
@@ -99,7 +100,7 @@ class Kind:
         )
 
     @property
-    def usual_band(self) -> tuple[float, float]:
+    def usual_speed_band(self) -> tuple[float, float]:
         if self.contact in _SEINES:
             return 0.0, 6.0
         return (2.0, 8.0) if self.benthis == "TBB_DMF" else (1.0, 6.0)
@@ -112,8 +113,10 @@ class Kind:
 
 
 def _family(gear: str) -> str | None:
-    usual = usual_metier(gear)
-    return usual.split("_")[0] if usual else None if touches_seabed(gear) else "none"
+    """Return a gear's BENTHIS family, such as "OT"; "none" off the seabed; None if unknown."""
+    if usual := usual_metier(gear):
+        return usual.split("_")[0]
+    return None if touches_seabed(gear) else "none"
 
 
 def _fault(gear: str, metier: str) -> str:
@@ -131,9 +134,9 @@ def _stated(
 ) -> GearSettings:
     """Merge the gear's settings with those of its métier; the longest name has the last word."""
     tables = {name_key(name): table for name, table in gears.items()}
-    parts = name_key(metier).split("_")
+    levels = name_key(metier).split("_")
     names = [name_key(gear), name_key(benthis or "")]
-    names += ["_".join(parts[:count]) for count in range(2, len(parts) + 1)]
+    names += ["_".join(levels[:count]) for count in range(2, len(levels) + 1)]
     merged: dict[str, Any] = {}
     for name in names:
         if name in tables:
@@ -145,7 +148,7 @@ def _stated(
 class Rigs:
     """The gear of each row of a table of `gear`, `metier`, `width_m`, `kw` and `length_m`."""
 
-    kinds: list[Kind]
+    kinds: list[GearKind]
     kind: np.ndarray
     """Each row's place in `kinds`."""
     width_m: Floats
@@ -165,7 +168,9 @@ class Rigs:
         for gear, metier in zip(*np.divmod(pairs, len(metiers)), strict=True):
             name, code = names[gear - 1], metiers[metier - 1]
             usable = split_metier(code) or not default
-            kinds.append(Kind.of(name or ("" if code and usable else default or ""), code, gears))
+            kinds.append(
+                GearKind.of(name or ("" if code and usable else default or ""), code, gears)
+            )
 
         def by_row(values: list[Any]) -> Floats:
             return np.array(values, dtype=float)[kind]
@@ -177,6 +182,7 @@ class Rigs:
             modelled[rows] = modelled_width_m(benthis, kw[rows], length_m[rows])
             mean[rows] = BENTHIS[benthis].mean_width_m
         stated = by_row([each.stated.width_m for each in kinds])
+        # In the order of `ORIGINS`, of which the first that is known counts.
         choices = (stated, np.where(reported > 0, reported, np.nan), modelled, mean)
         origin = np.select([~np.isnan(c) for c in choices], range(4), ORIGINS.index(UNKNOWN))
         off_seabed = by_row([each.contact == "none" for each in kinds]) > 0
@@ -189,6 +195,10 @@ class Rigs:
     def by_row(self, values: list[Any], dtype: type = float) -> np.ndarray:
         """Spread one value per kind over the rows. None becomes NaN."""
         return np.array(values, dtype=dtype)[self.kind]
+
+    @property
+    def touches_seabed(self) -> np.ndarray:
+        return self.by_row([kind.contact != "none" for kind in self.kinds], bool)
 
     @property
     def gear(self) -> pd.Categorical:
@@ -225,80 +235,6 @@ class Rigs:
         return swept
 
     def subsurface_km2(self, swept_km2: Floats) -> Floats:
-        """Return the part of a swept area that is deeper than 2 cm; NaN if that is unknown."""
+        """Return how much of a swept area is entered deeper than 2 cm; NaN if unknown."""
         share = self.by_row([kind.subsurface_share for kind in self.kinds])
         return np.where(swept_km2 > 0, swept_km2 * share, 0.0)
-
-
-LABELS = (
-    "spelling", "metier", "benthis", "guessed", "fault", "contact", "width_from", "speed_from",
-)  # fmt: skip
-AMOUNTS = (
-    "records", "hours", "swept_km2", "landings_kg",
-    "speed_hours", "speed_sum", "width_weight", "width_sum",
-)  # fmt: skip
-
-
-def tally_usage(
-    rigs: Rigs, effort: pd.DataFrame, speed_kn: Floats, speed_from: np.ndarray
-) -> pd.DataFrame:
-    """Sum records with `hours` and `swept_km2` into `LABELS` and `AMOUNTS`.
-
-    The mean speed is `speed_sum` ÷ `speed_hours`. The mean width, `width_sum` ÷ `width_weight`,
-    is weighted by distance, so that hours × mean speed × mean width is the swept area.
-    """
-    origins = len(ORIGINS)
-    group = (rigs.kind * origins + rigs.width_from) * origins + speed_from
-    hours = np.fmax(numbers(effort, "hours"), 0)
-    speed = np.fmax(speed_kn, 0)
-    # The small terms give a width to records with no speed, or with no hours.
-    weight = (hours + 1e-12) * (speed + 1e-12) * ~np.isnan(rigs.width_m)
-    amounts = {
-        "records": effort["rows"].to_numpy(),
-        "hours": hours,
-        "swept_km2": effort["swept_km2"].to_numpy(),
-        "landings_kg": np.fmax(numbers(effort, "landings_kg"), 0),
-        "speed_hours": hours * ~np.isnan(speed_kn),
-        "speed_sum": hours * speed,
-        "width_weight": weight,
-        "width_sum": weight * np.fmax(rigs.width_m, 0),
-    }
-    used = np.flatnonzero(np.bincount(group))
-    rows = []
-    for place in used.tolist():
-        kind = rigs.kinds[place // origins**2]
-        facts = (kind.name, kind.metier, kind.benthis, kind.guessed, kind.fault, kind.contact)
-        rows.append((*facts, ORIGINS[place // origins % origins], ORIGINS[place % origins]))
-    sums = {name: total(group, values)[used] for name, values in amounts.items()}
-    return pd.DataFrame(rows, columns=LABELS).assign(**sums)
-
-
-def with_means(sums: pd.DataFrame) -> pd.DataFrame:
-    """Add the mean `width_m` and `speed_kn` to sums of `AMOUNTS`."""
-    return sums.assign(
-        width_m=(sums["width_sum"] / sums["width_weight"]).round(9),
-        speed_kn=(sums["speed_sum"] / sums["speed_hours"]).round(9),
-    )
-
-
-def fleet_means(usage: pd.DataFrame) -> pd.DataFrame:
-    """Return, by gear, whether it `sweeps`, and its mean and assumed width and speed."""
-    fleet = with_means(usage.groupby("gear")[list(AMOUNTS)].sum())
-    sweeping = usage[usage["swept_km2"] > 0]
-    for name, origin in (("width_m", "width_from"), ("speed_kn", "speed_from")):
-        assumed = (sweeping[origin] == MEAN).groupby(sweeping["gear"]).all()
-        fleet[f"assumed_{name}"] = fleet[name].where(assumed.reindex(fleet.index, fill_value=False))
-    fleet["sweeps"] = fleet["swept_km2"] > 0
-    return fleet.loc[sorted(fleet.index, key=name_key)].drop(columns=list(AMOUNTS))
-
-
-def metier_shares(usage: pd.DataFrame) -> Fleet:
-    """Return the share of each sweeping gear's swept area in each métier that is not a guess."""
-    fleet: dict[str, dict[tuple[str, ...], float]] = {}
-    sweeping = usage[usage["swept_km2"] > 0]
-    shares = sweeping["swept_km2"] / sweeping.groupby("gear")["swept_km2"].transform("sum")
-    for row, share in zip(sweeping.itertuples(), shares, strict=True):
-        names = () if row.guessed else metier_names(row.metier or row.gear, row.benthis)
-        own = fleet.setdefault(row.gear, {})
-        own[names] = own.get(names, 0.0) + share
-    return {gear: dict(sorted(own.items())) for gear, own in fleet.items()}

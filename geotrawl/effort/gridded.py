@@ -1,15 +1,4 @@
-"""Effort that is known only by area, as boxes: gridded sources, and logbooks without tracks.
-
-Both become a table of boxes:
-
-    west, south, east, north, year, month (0 if unknown), gear
-    hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
-    width_m                  0 unless the gear is towed over the seabed
-    beta                     NaN unless the source gives one
-    vessels, vessels_all     lower bounds, for the gear and for all gears; 0 if unknown
-    rows                     the rows of the user's file that it stands for
-    lot                      see `effort.lots`
-"""
+"""From gridded effort to boxes: their hours, and the area that their ratios stand for."""
 
 from collections.abc import Mapping
 
@@ -18,21 +7,87 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import (
-    codes,
     first_known,
-    is_time,
     numbers,
     positive_ratio,
-    year_and_month,
 )
+from geotrawl.core.notes import Note
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs, tally_usage
+from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
+from geotrawl.effort.lots import row_lots
 from geotrawl.effort.places import Land
+from geotrawl.effort.scanned import ScanContext, Scanned, stored_land
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import box_area_km2
+from geotrawl.grid.lattice import Bounds
 from geotrawl.grid.overlay import EDGES
+from geotrawl.sources.gridded import gridded_parts
 from geotrawl.sources.settings import GriddedSource
+
+_STATED_DAY = Note(
+    "gridded-stated-day",
+    "assumed",
+    "{source}: a fishing day of {gear} counts as {hours:g} h, its hours_per_day.",
+    public=("source", "gear", "hours"),
+)
+_WHOLE_DAY = Note(
+    "gridded-whole-day",
+    "warning",
+    "{source}: a fishing day of {gear} counts as 24 h, an upper bound. Set hours_per_day under "
+    "[gears].",
+    public=("source", "gear"),
+)
+_WHOLE_DAY_OFF_SEABED = Note(
+    "gridded-whole-day-off-seabed",
+    "assumed",
+    "{source}: other gears' fishing days count as 24 h.",
+    public=("source",),
+)
+_OWN_SWEPT_AREA = Note(
+    "gridded-own-swept-area",
+    "info",
+    "{source}: the file's own km² swept are used, in place of its ratios.",
+    public=("source",),
+)
+_ODD_SWEPT_AREA = Note(
+    "gridded-odd-swept-area",
+    "warning",
+    "{source}: the km² swept are typically {factor:.2g} times the ratio × the cell's area. Check "
+    "units.swept, or use the ratios with columns = {{ swept_km2 = [] }}.",
+    public=("source",),
+)
+_RATIOS_OVER_SEA = Note(
+    "gridded-ratios-over-sea",
+    "info",
+    "{source}: the swept-area ratios are taken to be over the sea of each cell, as sar_over says.",
+    public=("source",),
+)
+_RATIOS_OVER_CELL = Note(
+    "gridded-ratios-over-cell",
+    "info",
+    "{source}: the swept-area ratios are taken to be over the whole cell, as ICES's are, so a "
+    'coastal cell\'s sea gets a higher one. If they are over its sea, set sar_over = "sea".',
+    public=("source",),
+)
+_RATIOS_OVER_CELL_BY_DEFAULT = Note(
+    "gridded-ratios-over-cell-by-default", "assumed", _RATIOS_OVER_CELL.template, public=("source",)
+)
+
+
+def scan_gridded(
+    context: ScanContext, name: str, bounds: Bounds | None, source: GriddedSource
+) -> Scanned:
+    """Read a gridded source, and write its boxes."""
+    account, land = context.account(name), stored_land(context.folder)
+    found = Scanned(accounts=[account])
+    for cells in gridded_parts(source, name, account.ledger, bounds):
+        account.list_dropped(cells)
+        if len(cells):
+            boxes = gridded_boxes(cells, source, context.settings.gears, land, account)
+            found.add(context, "gridded", name, *boxes, *row_lots(cells))
+    return found
 
 
 def distinct_boxes(table: pd.DataFrame) -> tuple[Ints, Floats]:
@@ -43,7 +98,8 @@ def distinct_boxes(table: pd.DataFrame) -> tuple[Ints, Floats]:
     return box, edges
 
 
-def common_columns(table: pd.DataFrame, rigs: Rigs, listing: bool) -> pd.DataFrame:
+def box_columns(table: pd.DataFrame, rigs: Rigs, listing: bool) -> pd.DataFrame:
+    """Return the columns that boxes take in the same way from cells and from log events."""
     catch = {n: np.fmax(numbers(table, n), 0) for n in CATCH if table[n].notna().any()}
     return table[[*EDGES, *(["file", "line"] if listing else [])]].assign(
         gear=rigs.gear,
@@ -51,45 +107,6 @@ def common_columns(table: pd.DataFrame, rigs: Rigs, listing: bool) -> pd.DataFra
         lot=np.arange(len(table), dtype=np.int32),
         **catch,
     )
-
-
-def event_times(events: pd.DataFrame) -> Ints:
-    """Return when each log event is booked: on its catch date, else at the trip's end."""
-    date = events["catch_date"].to_numpy()
-    return np.where(is_time(date), date, events["arrival"].to_numpy())
-
-
-def logged_sweep(events: pd.DataFrame, rigs: Rigs) -> tuple[Floats, pd.DataFrame]:
-    """Return the area that log events sweep in their `hours`, and their use of gears."""
-    hours = events["hours"].to_numpy()
-    speed_kn, speed_from = rigs.speed_kn(numbers(events, "speed"))
-    speed_from[hours == 0] = ORIGINS.index(NOT_NEEDED)
-    swept_km2 = rigs.swept_km2(hours, speed_kn)
-    effort = events[["hours", "landings_kg"]].assign(swept_km2=swept_km2, rows=1)
-    return swept_km2, tally_usage(rigs, effort, speed_kn, speed_from)
-
-
-def logbook_boxes(
-    events: pd.DataFrame, gears: Mapping[str, GearSettings], listing: bool
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the boxes of log events that have a rectangle and `hours`, and their use of gears."""
-    rigs, hours = Rigs.of(events, gears), events["hours"].to_numpy()
-    swept_km2, usage = logged_sweep(events, rigs)
-    year, month = year_and_month(event_times(events))
-    boxes = common_columns(events, rigs, listing).assign(
-        year=year,
-        month=month,
-        hours=hours,
-        swept_km2=swept_km2,
-        subsurface_km2=rigs.subsurface_km2(swept_km2),
-        beta=np.nan,
-        rows=np.ones(len(events), np.int8),
-    )
-    vessel = pd.Series(codes(events, "vessel"))
-    for name, keys in (("vessels", ["gear"]), ("vessels_all", [])):
-        groups = [boxes[key] for key in ("west", "south", "year", *keys)]
-        boxes[name] = vessel.groupby(groups, observed=True).transform("nunique").astype(float)
-    return boxes, usage
 
 
 def _hours(cells: pd.DataFrame, rigs: Rigs, account: Account) -> Floats:
@@ -101,13 +118,12 @@ def _hours(cells: pd.DataFrame, rigs: Rigs, account: Account) -> Floats:
     of_days = days * rigs.by_row([kind.stated.hours_per_day or 24 for kind in rigs.kinds])
     account.add_hours_read(of_days[by_days].sum())
     for kind in (rigs.kinds[place] for place in np.unique(rigs.kind[by_days])):
-        day = f"{account.source}: a fishing day of {kind.name} counts as"
-        if kind.stated.hours_per_day:
-            account.ledger.assume(f"{day} {kind.stated.hours_per_day:g} h, its hours_per_day.")
+        if stated := kind.stated.hours_per_day:
+            account.ledger.say(_STATED_DAY, source=account.source, gear=kind.name, hours=stated)
         elif kind.contact == "none":
-            account.ledger.assume(f"{account.source}: other gears' fishing days count as 24 h.")
+            account.ledger.say(_WHOLE_DAY_OFF_SEABED, source=account.source)
         else:
-            account.ledger.warn(f"{day} 24 h, an upper bound. Set hours_per_day under [gears].")
+            account.ledger.say(_WHOLE_DAY, source=account.source, gear=kind.name)
     return first_known(hours, of_days)
 
 
@@ -119,26 +135,21 @@ def _ratio_km2(
     sar, swept = numbers(cells, "sar"), numbers(cells, "swept_km2")
     own, key = positive_ratio(swept, sar), account.source
     if (own > 0).any():
-        account.ledger.inform(f"{key}: the file's own km² swept are used, in place of its ratios.")
+        account.ledger.say(_OWN_SWEPT_AREA, source=key)
         if not 0.5 < (typical := np.median((own / area)[own > 0])) < 1.1:
-            account.ledger.warn(
-                f"{key}: the km² swept are typically {typical:.2g} times the ratio × the cell's "
-                "area. Check units.swept, or use the ratios with columns = { swept_km2 = [] }."
-            )
+            account.ledger.say(_ODD_SWEPT_AREA, source=key, factor=typical)
     by_ratio = (np.isnan(swept) & (sar > 0)) | (np.isnan(own) & (cells["subsurface_sar"] > 0))
     if by_ratio.any() and land is not None:
-        ratios = f"{key}: the swept-area ratios are taken to be over"
         if source.sar_over == "sea":
-            account.ledger.inform(f"{ratios} the sea of each cell, as sar_over says.")
+            account.ledger.say(_RATIOS_OVER_SEA, source=key)
             box, edges = distinct_boxes(cells)
             sea = land.sea_share(edges)[box]
             # A cell with effort has some sea, whatever a coarse coastline says.
             area = area * np.where(sea > 0, sea, 1)
+        elif source.sar_over:
+            account.ledger.say(_RATIOS_OVER_CELL, source=key)
         else:
-            (account.ledger.inform if source.sar_over else account.ledger.assume)(
-                f"{ratios} the whole cell, as ICES's are, so a coastal cell's sea gets a higher "
-                'one. If they are over its sea, set sar_over = "sea".'
-            )
+            account.ledger.say(_RATIOS_OVER_CELL_BY_DEFAULT, source=key)
     return np.where(own > 0, own, area)
 
 
@@ -161,7 +172,7 @@ def gridded_boxes(
     swept_km2 = first_known(given, rigs.swept_km2(hours, speed_kn))
     rigs.width_from[~np.isnan(given)] = speed_from[~np.isnan(given)] = ORIGINS.index(NOT_NEEDED)
     vessels = np.fmax(numbers(cells, "vessels"), 0)
-    boxes = common_columns(cells, rigs, account.listing).assign(
+    boxes = box_columns(cells, rigs, account.listing).assign(
         year=cells["year"].astype(np.int16),
         month=np.fmax(numbers(cells, "month"), 0).astype(np.int8),
         hours=np.where(np.isnan(hours) & (swept_km2 == 0), 0.0, hours),

@@ -1,4 +1,4 @@
-"""Where positions are: how far apart, and whether in a harbour or on land."""
+"""Whether positions are in a harbour or on land, and how much of a box is sea."""
 
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,32 +1,47 @@
-"""The first stage: read and clean every source, before there is any grid."""
+"""The first stage: read and clean every source, before there is any grid.
+
+`scan_effort` reads all that names vessels, settles who is who, turns each source into files of
+fixes or boxes, and last places the log events that no track has taken.
+"""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from geotrawl.core.errors import Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import USED, Ledger
 from geotrawl.core.runner import Runner
+from geotrawl.core.settings import name_key
+from geotrawl.core.wording import listing
 from geotrawl.cube.products import Summary
-from geotrawl.effort import scan_notes
-from geotrawl.effort import whole_sources as tables
-from geotrawl.effort.accounts import Account
+from geotrawl.effort import gear_usage
+from geotrawl.effort.accounts import Account, logbooks_name, nothing_left
+from geotrawl.effort.catch import StoredCatch
 from geotrawl.effort.duplicates import warn_of_shared_days
 from geotrawl.effort.extent import Extent
-from geotrawl.effort.gears import fleet_means, metier_shares
-from geotrawl.effort.logbooks.catch import StoredCatch
-from geotrawl.effort.logbooks.tasks import Books
-from geotrawl.effort.pings.activity import Bands
-from geotrawl.effort.pings.interpolation import hermite_weights
-from geotrawl.effort.pings.tasks import PingJob, SortedPings, scan_pings, sort_pings
+from geotrawl.effort.gridded import scan_gridded
+from geotrawl.effort.logbooks.tasks import AllLogbooks, read_raw_events
+from geotrawl.effort.pings import activity
+from geotrawl.effort.pings.activity import SpeedBands
+from geotrawl.effort.pings.interpolation import describe_splines, hermite_weights
+from geotrawl.effort.pings.intervals import interval_charts
+from geotrawl.effort.pings.tasks import (
+    PingJob,
+    SortedPings,
+    note_unknown_values,
+    scan_pings,
+    sort_pings,
+)
 from geotrawl.effort.places import Land
-from geotrawl.effort.scanned import CleanFile, ScanContext, Scanned, store_land
+from geotrawl.effort.scanned import CleanFile, RawRecords, ScanContext, Scanned, store_land
 from geotrawl.effort.seasons import Season, find_seasons
 from geotrawl.effort.settings import EffortSettings
+from geotrawl.effort.tows import read_raw_tows, scan_tows
 from geotrawl.effort.track_rules import read_harbour_list, read_vessel_bands
 from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.lattice import Bounds, Grid, GridKind
@@ -120,94 +135,176 @@ def scan_effort(
     settings = EffortSettings.model_construct(
         **{name: getattr(settings, name) for name in EffortSettings.model_fields}
     )
-    shop, sources = ScanContext(settings, folder.resolve()), _named(settings)
+    context, sources = ScanContext(settings, folder.resolve()), _named(settings)
     store_land(folder, land)
-    whole, found, problems = shop.account(""), Scanned(), Problems()
-    harbours = read_harbour_list(settings.tracks, whole.ledger)
-    pings, records = _read(shop, sources, bounds, runner)
-    ids = {
-        name: [each[name].vessels for each in (pings, records) if name in each] for name in sources
-    }
-    register = read_register(settings.tracks.vessel_register)
-    shop = replace(shop, vessels=Vessels.of(ids, register, whole.ledger))
-    bands, books, jobs = _vessel_bands(shop), Books(shop), []
-    for name, source in sources.items():
-        with problems.gather():
-            if source.kind == "gridded":
-                task = partial(tables.scan_gridded, shop, name, bounds)
-                found.merge(*runner.map(f"Reading {name}", task, [source]))
-            elif source.kind == "tows":
-                clean = partial(tables.scan_tows, shop)
-                found.merge(*runner.map(f"Cleaning {name}", clean, [records[name]]))
-            elif read := records.get(name):
-                of_pings = name if source.kind == "pings" else None
-                books.add(tables.clean_log_events(shop, read), read.account, of_pings)
-                found.accounts.append(read.account)
-            if source.kind == "pings":
-                own = pings[name]
-                job = PingJob(shop, source, name, harbours, bands, (*own.pings,), (*own.aside,))
-                events = books.events_for_pings() if name in records else None
-                job, more, outcomes = scan_pings(job, events, runner)
-                jobs.append(job)
-                found.merge(own.found, more)
-                if outcomes is not None:
-                    books.record(outcomes)
-    problems.raise_any()
-    if books.books:
-        found.merge(books.settle(found.parts, runner))
-    whole.merge(*found.accounts)
-    warn_of_shared_days(found.parts, runner, whole.ledger)
+    account = context.account("")
+    ledger = account.ledger
+    harbours = read_harbour_list(settings.tracks, ledger)
+    raw = _read(context, bounds, runner)
+    context = replace(context, vessels=_identify_vessels(settings, raw, ledger))
+    found, jobs = _clean(context, raw, harbours, bounds, runner)
+    account.merge(*found.accounts)
+    warn_of_shared_days(found.files, runner, ledger)
+    _refuse_idle_sources(found, sources, ledger)
 
-    scan_notes.refuse_the_unusable(found, sources, whole.ledger)
-    usage = scan_notes.named_usage(found, settings, whole.ledger)
+    usage = pd.concat(found.usage, ignore_index=True)
+    gear_usage.refuse_unknown_speeds(usage, raw.pings.keys())
+    usage = gear_usage.with_gear_names(usage, settings, ledger)
     weights = {}
     if settings.tracks.interpolation == "hermite":
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
     return Scan(
-        shop.folder,
-        tuple(found.parts),
-        Extent.of(found.tiles),
-        fleet_means(usage),
-        metier_shares(usage),
-        find_seasons(found.parts, runner),
-        weights,
-        scan_notes.source_titles(sources),
-        whole,
-        scan_notes.summarise_scan(found, usage, weights, settings, whole.ledger),
-        shop.vessels,
-        {read.account.source: read.catch for read in records.values()},
-        tuple(jobs),
-        tuple(found.table_2),
+        folder=context.folder,
+        parts=tuple(found.files),
+        extent=Extent.of(found.tiles),
+        fleet=gear_usage.fleet_means(usage),
+        metiers=gear_usage.metier_shares(usage),
+        seasons=find_seasons(found.files, runner),
+        hermite_weights=weights,
+        titles=_titles(sources),
+        account=account,
+        summary=_summarise(found, usage, weights, settings, ledger),
+        vessels=context.vessels,
+        catches={each.account.source: each.catch for each in raw.records.values()},
+        ping_jobs=tuple(jobs),
+        table_2=tuple(found.table_2),
     )
 
 
-def _read(
-    shop: ScanContext, sources: Mapping[str, Source], bounds: Bounds | None, runner: Runner
-) -> tuple[dict[str, SortedPings], dict[str, tables.ReadTable]]:
+class _Raw(NamedTuple):
+    """All that names vessels, as it was read, by block."""
+
+    pings: dict[str, SortedPings]
+    records: dict[str, RawRecords]
+
+
+def _read(context: ScanContext, bounds: Bounds | None, runner: Runner) -> _Raw:
     """Read all that names vessels, as only all of it tells whether an id is one vessel's."""
-    pings, records, problems = {}, {}, Problems()
-    for name, source in sources.items():
+    raw, problems = _Raw({}, {}), Problems()
+    for name, source in _named(context.settings).items():
         # One thread reads a block's logbooks, while the workers read its pings.
         with ThreadPoolExecutor(1) as beside, problems.gather():
             if source.kind == "tows":
-                task = partial(tables.read_tow_table, shop, name)
-                (records[name],) = runner.map(f"Reading {name}", task, [source])
+                task = partial(read_raw_tows, context, name)
+                (raw.records[name],) = runner.map(f"Reading {name}", task, [source])
             elif source.kind != "gridded":
-                events = beside.submit(tables.read_events, shop, source, name, bounds)
+                events = beside.submit(read_raw_events, context, source, name, bounds)
                 if runner.workers == 1:
                     events.result()
                 with problems.gather():
                     if source.kind == "pings":
-                        pings[name] = sort_pings(shop, source, name, runner)
-                if read := events.result():
-                    records[name] = read
+                        raw.pings[name] = sort_pings(context, source, name, runner)
+                if records := events.result():
+                    raw.records[name] = records
     problems.raise_any()
-    return pings, records
+    return raw
 
 
-def _vessel_bands(shop: ScanContext) -> Bands:
-    listed = read_vessel_bands(shop.settings.tracks)
-    renamed = [(name, own) for name, own in shop.vessels.ids.items() if name != own]
-    for (gear, vessel), band in list(listed.items()):
-        listed = {(gear, name): band for name, own in renamed if own == vessel} | listed
-    return Bands(shop.settings.tracks.auto_band_by, listed)
+def _identify_vessels(settings: EffortSettings, raw: _Raw, ledger: Ledger) -> Vessels:
+    ids = {
+        name: [tables[name].vessels for tables in (raw.pings, raw.records) if name in tables]
+        for name in _named(settings)
+    }
+    return Vessels.of(ids, read_register(settings.tracks.vessel_register), ledger)
+
+
+def _clean(
+    context: ScanContext,
+    raw: _Raw,
+    harbours: pd.DataFrame | None,
+    bounds: Bounds | None,
+    runner: Runner,
+) -> tuple[Scanned, list[PingJob]]:
+    """Turn every source into files of fixes or boxes. Also return the pings' jobs, as run."""
+    found, jobs, problems = Scanned(), [], Problems()
+    speed_bands, logbooks = _listed_speed_bands(context), AllLogbooks(context)
+    for name, source in _named(context.settings).items():
+        with problems.gather():
+            if source.kind == "gridded":
+                task = partial(scan_gridded, context, name, bounds)
+                found.merge(*runner.map(f"Reading {name}", task, [source]))
+            elif source.kind == "tows":
+                clean = partial(scan_tows, context)
+                found.merge(*runner.map(f"Cleaning {name}", clean, [raw.records[name]]))
+            elif records := raw.records.get(name):
+                logbooks.add(records, of_pings=name if source.kind == "pings" else None)
+                found.accounts.append(records.account)
+            if source.kind == "pings":
+                read = raw.pings[name]
+                pings, aside = tuple(read.pings), tuple(read.aside)
+                job = PingJob(context, source, name, harbours, speed_bands, pings, aside)
+                events = logbooks.events_for_pings() if name in raw.records else None
+                job, scanned, outcomes = scan_pings(job, events, runner)
+                jobs.append(job)
+                found.merge(read.found, scanned)
+                if outcomes is not None:
+                    logbooks.record_outcomes(outcomes)
+    problems.raise_any()
+    if logbooks.books:
+        found.merge(logbooks.place_untracked(found.files, runner))
+    return found, jobs
+
+
+def _listed_speed_bands(context: ScanContext) -> SpeedBands:
+    """Return `tracks.speed_bands`. A row for an id also holds for each flag's vessel of that id."""
+    listed = read_vessel_bands(context.settings.tracks)
+    renamed = [(name, own) for name, own in context.vessels.ids.items() if name != own]
+    for (gear, vessel), speeds in list(listed.items()):
+        listed = {(gear, name): speeds for name, own in renamed if own == vessel} | listed
+    return SpeedBands(context.settings.tracks.auto_band_by, listed)
+
+
+def _refuse_idle_sources(found: Scanned, sources: Mapping[str, Source], ledger: Ledger) -> None:
+    """Refuse pings of which none is left, and data with no fishing at all."""
+    problems, fishing = Problems(), {file.source for file in found.files}
+    for name, source in sources.items():
+        if source.kind != "pings" or name in fishing:
+            continue
+        if not ledger.counts.get((name, USED), (0,))[0]:
+            problems.add(nothing_left(name, ledger))
+        elif fishing - {logbooks_name(name)}:
+            ledger.add(activity.no_ping_is_fishing(name, found.speed_bands))
+        else:
+            problems.add(activity.no_ping_is_fishing(name, found.speed_bands).text)
+    if not fishing and not problems:
+        problems.add(*(nothing_left(name, ledger) for name in sources))
+    problems.raise_any()
+
+
+def _titles(sources: Mapping[str, Source]) -> dict[str, str]:
+    """Name each source, and any logbooks beside it, with its first file."""
+    files = {}
+    for name, source in sources.items():
+        files[name] = source.path
+        if source.kind == "pings" and source.logbooks:
+            files[logbooks_name(name)] = source.logbooks
+    return {
+        name: f"{name} {listing((path.name for path in paths), 1)}" for name, paths in files.items()
+    }
+
+
+def _summarise(
+    found: Scanned,
+    usage: pd.DataFrame,
+    weights: Mapping[str, float],
+    settings: EffortSettings,
+    ledger: Ledger,
+) -> Summary:
+    """Return the tables and charts of each subject, and add their notes to the ledger."""
+    names = {name_key(gear): gear for gear in usage["gear"]}
+    summary = Summary({"gears": gear_usage.gear_table(usage)})
+    ping_gears = {gear for counts in found.speed_bands for gear in counts["gear"]}
+    gear_usage.warn_of_unused_settings(usage, ping_gears, settings, ledger)
+    gear_usage.note_gears(usage, ledger)
+    note_unknown_values(found.unknown, ledger)
+    if found.speed_bands:
+        table = activity.speed_band_table(found.speed_bands, names)
+        summary.tables["speed_bands"] = table.drop(columns="no_interval")
+        activity.note_activity(table, settings.tracks, ledger)
+        summary.charts += activity.speed_charts(table, found.speeds)
+        summary.charts += interval_charts(found.intervals, names)
+    if settings.tracks.interpolation == "hermite":
+        splines = describe_splines(found.errors, weights, names)
+        summary.tables |= splines.tables
+        ledger.merge(splines.ledger)
+    return summary

@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 import pandas as pd
 import shapely
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.effort.accounts import Account
+from geotrawl.effort.accounts import Account, block_of
+from geotrawl.effort.catch import CatchWriter, StoredCatch, warn_of_outliers
 from geotrawl.effort.extent import tally_boxes, tally_fixes
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.spill import Spill
-from geotrawl.effort.vessels import Vessels
+from geotrawl.effort.vessels import Flagged, Vessels, flagged_ids
+from geotrawl.sources.settings import LogbookSource, TowSource
 
 _LAND_FILE = "land.wkb"
+_Source = TypeVar("_Source", LogbookSource, TowSource)
 
-Kind: TypeAlias = Literal["pings", "tows", "hauls", "logbooks", "gridded"]
+EffortKind: TypeAlias = Literal["pings", "tows", "hauls", "logbooks", "gridded"]
 """Log events with no track are "hauls" if they have positions, and else "logbooks"."""
 
 
@@ -33,9 +36,15 @@ class ScanContext:
     def account(self, source: str) -> Account:
         return Account(source, self.settings.tracks.list_set_aside)
 
-    def file(self, source: str, *parts: object) -> Path:
+    def file(self, source: str, *suffixes: object) -> Path:
         stem = "".join(letter for letter in source if letter.isalnum())
-        return self.folder / ("-".join(map(str, (stem, *parts))) + ".arrow")
+        return self.folder / ("-".join(map(str, (stem, *suffixes))) + ".arrow")
+
+    def for_reading(self, source: _Source) -> _Source:
+        """Keep a block's gear from the reader if there is a register, which ranks above it."""
+        if self.settings.tracks.vessel_register is None:
+            return source
+        return source.model_copy(update={"gear": None})
 
 
 def store_land(folder: Path, land: Land | None) -> None:
@@ -52,11 +61,69 @@ def stored_land(folder: Path) -> Land | None:
     return Land(shapely.from_wkb(drawn) if drawn else None)
 
 
+@dataclass(frozen=True, eq=False)
+class RawRecords:
+    """Log events or tows as they were read. They wait in a file until all vessels are known."""
+
+    rows: Spill
+    account: Account
+    catch: StoredCatch
+    gear: str | None
+    """The block's."""
+    vessels: set[Flagged]
+
+    @classmethod
+    def store(
+        cls,
+        context: ScanContext,
+        rows: pd.DataFrame,
+        account: Account,
+        catch: CatchWriter,
+        gear: str | None,
+    ) -> "RawRecords":
+        warn_of_outliers(rows, account.source, account.ledger)
+        kept = rows if account.listing else rows.drop(columns=["file", "line"])
+        spill = Spill.write(context.file(account.source, "rows"), kept)
+        stored = catch.close(account.source, account.ledger)
+        return cls(spill, account, stored, gear, flagged_ids(rows))
+
+    def take(self, context: ScanContext, time: str) -> pd.DataFrame:
+        """Return the rows with their vessels' names, and what the register says at their `time`.
+
+        It removes the file, and so can be called once.
+        """
+        rows = self.rows.read()
+        self.rows.path.unlink()
+        rows = context.vessels.named(rows, block_of(self.account.source))
+        return context.vessels.filled(rows, rows[time].to_numpy(), self.gear)
+
+
 @dataclass(frozen=True)
 class CleanFile:
-    """A file of clean effort: fixes, or boxes."""
+    """A file of clean effort: fixes, or boxes.
 
-    kind: Kind
+    Pings, tows and logged hauls become *fixes*, sorted by vessel and time:
+
+        vessel, gear, time, year, month, lon, lat
+        joined           whether a track leads to it from the row before
+        interval_min     the time along that track
+        width_m          the width of its swath; 0 if it has none
+        hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
+        rows             1 where a row of the user's file begins, else 0
+        lot              its row in `lots`
+
+    Gridded sources, and log events that have only a rectangle, become *boxes*:
+
+        west, south, east, north, year, month (0 if unknown), gear
+        hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
+        width_m                  0 unless the gear is towed over the seabed
+        beta                     NaN unless the source gives one
+        vessels, vessels_all     lower bounds, for the gear and for all gears; 0 if unknown
+        rows                     the rows of the user's file that it stands for
+        lot                      its row in `lots`
+    """
+
+    kind: EffortKind
     spill: Spill
     source: str
     catch_source: str
@@ -79,7 +146,7 @@ class CleanFile:
     def write(
         cls,
         path: Path,
-        kind: Kind,
+        kind: EffortKind,
         sources: tuple[str, str],
         effort: pd.DataFrame,
         lots: pd.DataFrame,
@@ -94,16 +161,20 @@ class CleanFile:
 
 @dataclass
 class Scanned:
-    """Everything but the effort itself is small, and merges by joining or by adding."""
+    """What tasks have found. The effort is in files; the rest is small, and is joined or added."""
 
-    parts: list[CleanFile] = field(default_factory=list)
+    files: list[CleanFile] = field(default_factory=list)
     accounts: list[Account] = field(default_factory=list)
     tiles: list[pd.DataFrame] = field(default_factory=list)
+    """As `tally_boxes`."""
     usage: list[pd.DataFrame] = field(default_factory=list)
-    bands: list[pd.DataFrame] = field(default_factory=list)
+    """As `tally_usage`, with each table's `source`."""
+    speed_bands: list[pd.DataFrame] = field(default_factory=list)
+    """The counts of pings that `PingsAtSea.find_fishing` returns."""
     table_2: list[pd.DataFrame] = field(default_factory=list)
+    """The log events' sums for the data call."""
     speeds: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    """As `Fleet.speed_histograms`."""
+    """As `PingsAtSea.speed_histograms`."""
     intervals: dict[str, Floats] = field(default_factory=dict)
     """By gear, the tracks' hours in each class of ping interval."""
     errors: dict[str, Floats] = field(default_factory=dict)
@@ -113,8 +184,8 @@ class Scanned:
 
     def add(
         self,
-        shop: ScanContext,
-        kind: Kind,
+        context: ScanContext,
+        kind: EffortKind,
         source: str,
         effort: pd.DataFrame,
         usage: pd.DataFrame,
@@ -122,10 +193,10 @@ class Scanned:
         shares: pd.DataFrame | None,
     ) -> None:
         """Write the fixes or boxes of a source that has its own landings."""
-        path = shop.file(source, len(self.parts))
-        part = CleanFile.write(path, kind, (source, source), effort, lots, shares)
-        self.parts.append(replace(part, crew=path.stem) if part.is_tracked else part)
-        self.tiles.append((tally_fixes if self.parts[-1].has_fixes else tally_boxes)(effort))
+        path = context.file(source, len(self.files))
+        file = CleanFile.write(path, kind, (source, source), effort, lots, shares)
+        self.files.append(replace(file, crew=path.stem) if file.is_tracked else file)
+        self.tiles.append(tally_fixes(effort) if file.has_fixes else tally_boxes(effort))
         self.usage.append(usage.assign(source=source))
 
     def merge(self, *others: "Scanned") -> None:

@@ -1,4 +1,4 @@
-"""The part of each year that the effort covers. Models take a year's records as all its fishing."""
+"""The days of each year that the effort covers. Models take a year's records as all its fishing."""
 
 import calendar
 from collections.abc import Sequence
@@ -35,10 +35,13 @@ class Season:
         )
 
 
-def _of_part(part: CleanFile) -> pd.DataFrame:
-    """Return each year's first and last day. A record with no day stands for its month or year."""
-    rows = part.spill.read(columns=["year", "month", *["time"] * part.has_fixes])
-    rows["time"] = rows["time"] // DAY if part.has_fixes else 0
+def _days_of(file: CleanFile) -> pd.DataFrame:
+    """Return each month's `first` and `last` day. A record with no day spans its month or year."""
+    if file.has_fixes:
+        rows = file.spill.read(columns=["year", "month", "time"])
+        rows["time"] //= DAY
+    else:
+        rows = file.spill.read(columns=["year", "month"]).assign(time=0)
     # The rows come in long runs of one month.
     runs = np.flatnonzero(changes(rows["year"].to_numpy(), rows["month"].to_numpy()))
     ends = (end.reduceat(rows["time"].to_numpy(), runs) for end in (np.minimum, np.maximum))
@@ -47,7 +50,7 @@ def _of_part(part: CleanFile) -> pd.DataFrame:
     start = 12 * (months["year"].to_numpy(int) - 1970) + np.maximum(month - 1, 0)
     edges = np.array([start, start + np.where(month > 0, 1, 12)]).astype("datetime64[M]")
     first, after = edges.astype("datetime64[D]").astype(int)
-    dated = part.has_fixes & (month > 0)
+    dated = file.has_fixes & (month > 0)
     return months.assign(
         first=np.where(dated, months["first"], first),
         last=np.where(dated, months["last"], after - 1),
@@ -58,8 +61,8 @@ def _date(day: int) -> date:
     return date(1970, 1, 1) + timedelta(int(day))
 
 
-def find_seasons(parts: Sequence[CleanFile], runner: Runner) -> dict[int, Season]:
-    months = pd.concat(runner.map("Dating the effort", _of_part, parts))
+def find_seasons(files: Sequence[CleanFile], runner: Runner) -> dict[int, Season]:
+    months = pd.concat(runner.map("Dating the effort", _days_of, files))
     years = months.groupby("year").agg({"first": "min", "last": "max"})
     return {
         int(year): Season(_date(first), _date(last)) for year, first, last in years.itertuples()

@@ -22,22 +22,79 @@ from geotrawl.core.frames import (
     total,
     year_and_month,
 )
+from geotrawl.core.notes import Note, Words, words
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
+from geotrawl.core.sizes import SIZES
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.accounts import Account
-from geotrawl.effort.gears import NO_GEAR, ORIGINS, REPORTED, Rigs, tally_usage
-from geotrawl.effort.pings.cleaning import BAD_POSITION, BAD_TIME, NULL_ISLAND, out_of_reach
+from geotrawl.effort.accounts import (
+    BAD_POSITION,
+    BAD_TIME,
+    NO_GEAR,
+    NULL_ISLAND,
+    Account,
+    refuse_if_empty,
+)
+from geotrawl.effort.catch import CatchWriter
+from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.gears import ORIGINS, REPORTED, Rigs
+from geotrawl.effort.lots import row_lots
+from geotrawl.effort.pings.cleaning import out_of_reach
+from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km, is_position
+from geotrawl.sources.settings import TowSource
+from geotrawl.sources.tows import read_tows
 
 RESENT = "tow that a later row corrects"
 SHARED_TIME = "time shared with another tow"
 
+ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
+# A shorter leg that is too fast more likely has a wrong time than a wrong position.
+SUSPECT_KM, _LONGEST_KM = 150.0, 600.0
 _NEAR_KM = 10.0
+
+_AT_ONCE = Note(
+    "tows-at-once",
+    "warning",
+    "{source}: one vessel cannot make two tows at once, but {cases}. Check their times and vessel "
+    "ids.",
+    public=("source",),
+)
+_TOO_FAST = Note(
+    "tows-too-fast",
+    "warning",
+    "{source}: {tows:,} tows imply a speed above {max_speed_kn:g} kn. They are used as they stand; "
+    "check their times and positions.",
+    public=("source", "max_speed_kn"),
+)
+
+
+def read_raw_tows(context: ScanContext, name: str, source: TowSource) -> RawRecords:
+    account, catch = context.account(name), CatchWriter(context.file(name, "catch"))
+    legs = read_tows(context.for_reading(source), name, account.ledger, catch)
+    account.list_dropped(legs)
+    return RawRecords.store(context, legs, account, catch, source.gear)
+
+
+def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:
+    """Clean a source's tows, and write their fixes in files of whole vessels."""
+    account, gears = raw.account, context.settings.gears
+    found = Scanned(accounts=[account])
+    legs = raw.take(context, "start_time")
+    legs = clean_tows(legs, gears, context.settings.tracks.max_speed_kn, account)
+    refuse_if_empty(legs, account)
+    vessel_starts = np.flatnonzero(changes(codes(legs, "vessel")))
+    file_starts = vessel_starts[changes(vessel_starts // SIZES.pings_in_group)]
+    for rows in np.split(np.arange(len(legs)), file_starts[1:]):
+        some = rows_of(legs, rows)
+        found.add(
+            context, "tows", account.source, *tow_fixes(some, gears, account), *row_lots(some)
+        )
+    return found
 
 
 def own_time(owner: Ints, start: Ints, end: Ints) -> Floats:
-    """Return the share of each span that is its own, if an owner's spans divide what they share."""
+    """Return the share of each span's time that counts, if an owner's overlaps are split evenly."""
     starts, ends = time_key(owner, start), time_key(owner, end)
     marks = np.unique(np.concatenate([starts, ends]))
     first, last = np.searchsorted(marks, starts), np.searchsorted(marks, ends)
@@ -62,7 +119,7 @@ def _timed_tows(legs: pd.DataFrame, rigs: Rigs) -> pd.DataFrame:
         }
     )
     # Nets and pots do fish side by side.
-    towed = rigs.by_row([kind.contact != "none" for kind in rigs.kinds], bool)[first]
+    towed = rigs.touches_seabed[first]
     timed = is_time(tows["start"].to_numpy()) & is_time(tows["end"].to_numpy())
     tows = tows[towed & timed & (tows["vessel"] >= 0) & (tows["end"] > tows["start"])]
     return tows.sort_values(["vessel", "start", "end", "lon", "lat"])
@@ -102,30 +159,25 @@ def one_tow_at_a_time(legs: pd.DataFrame, rigs: Rigs, account: Account) -> pd.Da
     hours = legs["hours"].to_numpy()
     lost = np.nansum(total(tow, hours) * (1 - share))
     account.add(SHARED_TIME, hours=lost)
-    counts = {
-        "repeat a tow at nearly the same time and place, and the last row counts": resent.sum(),
-        f"overlap the one before, and the {lost:,.1f} h that they share count once": (
+    clauses = {
+        "{n:,} repeat a tow at nearly the same time and place, and the last row counts": resent,
+        "{n:,} overlap the one before, and the {hours:,.1f} h that they share count once": (
             overlaps & near
-        ).sum(),
-        "overlap another that is far away, and are used as they stand": (overlaps & ~near).sum(),
+        ),
+        "{n:,} overlap another that is far away, and are used as they stand": overlaps & ~near,
     }
-    if found := [f"{count:,} {what}" for what, count in counts.items() if count]:
-        account.ledger.warn(
-            f"{account.source}: one vessel cannot make two tows at once, but {'; '.join(found)}. "
-            "Check their times and vessel ids."
-        )
+    cases = [
+        words(text, n=flags.sum(), hours=lost) for text, flags in clauses.items() if flags.any()
+    ]
+    if cases:
+        account.ledger.say(_AT_ONCE, source=account.source, cases=Words.joined(cases, "; "))
     return account.keep(legs.assign(hours=hours * share[tow]), {RESENT: replaced})
-
-
-ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
-# A shorter leg that is too fast more likely has a wrong time than a wrong position.
-SUSPECT_KM, _LONGEST_KM = 150.0, 600.0
 
 
 def clean_tows(
     legs: pd.DataFrame, gears: Mapping[str, GearSettings], max_speed_kn: float, account: Account
 ) -> pd.DataFrame:
-    """Return the legs of the sound tows, with their `km`, in an order of their own."""
+    """Return the legs of the sound tows, with their `km`, sorted so that no file's order counts."""
     first = changes(legs["tow"].to_numpy())
     tow = np.cumsum(first) - 1
     lon0, lat0, lon1, lat1 = (legs[name].to_numpy() for name in ENDS)
@@ -155,10 +207,7 @@ def clean_tows(
     legs = account.keep(legs, faults)
     legs = one_tow_at_a_time(legs, Rigs.of(legs, gears), account)
     if fast := len(np.unique(legs["tow"].to_numpy()[legs["too_fast"].to_numpy()])):
-        account.ledger.warn(
-            f"{account.source}: {fast:,} tows imply a speed above {max_speed_kn:g} kn. They are "
-            "used as they stand; check their times and positions."
-        )
+        account.ledger.say(_TOO_FAST, source=account.source, tows=fast, max_speed_kn=max_speed_kn)
     starts = np.flatnonzero(legs["rows"].to_numpy())
     keys = ["vessel", "year", "start_time", *ENDS, "gear", "width_m", "hours"]
     order = rows_of(legs, starts).sort_values(keys, na_position="first").index.to_numpy()

@@ -20,13 +20,38 @@ from geotrawl.core.frames import (
     texts,
     time_key,
 )
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.library.countries import country_code, is_country
 from geotrawl.sources.records import REGISTER
 
 Flagged: TypeAlias = tuple[str, str]
 """A vessel's id and its flag, which is empty where a row has none."""
+
+_SHARED_IDS = Note(
+    "vessel-ids-shared",
+    "assumed",
+    "{ids:,} vessel ids occur under several flags ({flags:list}), and count as one vessel under "
+    "each.",
+)
+_AMBIGUOUS_IDS = Note(
+    "vessel-ids-ambiguous",
+    "warning",
+    "{source}: {ids:,} vessel ids occur under several flags, and also in rows with no flag, which "
+    "cannot be told apart. Give every row a country.",
+    public=("source",),
+)
+_REGISTERED = Note(
+    "vessels-registered",
+    "assumed",
+    "tracks.vessel_register gives {vessels:,} vessels their gear, power, length and country, "
+    "wherever the effort files give none.",
+)
+_UNREGISTERED = Note(
+    "vessels-unregistered",
+    "warning",
+    "tracks.vessel_register: {missing:,} of the {vessels:,} vessels are not in it under their id "
+    "and flag, or cannot be told from another flag's vessel.",
+)
 
 
 def _pairs(table: pd.DataFrame) -> tuple[Ints, list[Flagged]]:
@@ -42,16 +67,17 @@ def flagged_ids(table: pd.DataFrame) -> set[Flagged]:
     return {pair for pair in _pairs(table)[1] if pair[0]}
 
 
-def _settle_flags(tables: list[set[Flagged]]) -> tuple[dict[Flagged, str], int]:
-    """Return the country that each id and flag of one block stands for, and the ids in doubt.
+def _countries_of(tables: list[set[Flagged]]) -> tuple[dict[Flagged, str], int]:
+    """Return the country for each id and flag of one block, and the number of ambiguous ids.
 
-    The tables are its pings and then its logbooks, or its only one.
+    The tables are its pings and then its logbooks, or its only one. An id is counted as ambiguous
+    if it occurs under several flags and also under none.
     """
     written: dict[str, list[set[str]]] = defaultdict(lambda: [set() for _ in tables])
     for place, table in enumerate(tables):
         for vessel, flag in table:
             written[vessel][place].add(flag)
-    settled, doubts = {}, 0
+    settled, ambiguous = {}, 0
     for vessel, spellings in written.items():
         own = [{country_code(flag) for flag in flags} - {""} for flags in spellings if flags]
         every = set().union(*own)
@@ -61,8 +87,8 @@ def _settle_flags(tables: list[set[Flagged]]) -> tuple[dict[Flagged, str], int]:
         for flag in set().union(*spellings):
             only = min(every) if len(every) == 1 else ""
             settled[vessel, flag] = country_code(flag) if apart else only
-        doubts += len(every) > 1 and (vessel, "") in settled
-    return settled, doubts
+        ambiguous += len(every) > 1 and (vessel, "") in settled
+    return settled, ambiguous
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,14 +111,11 @@ class Vessels:
         """`blocks` has the `flagged_ids` of each block's table, and then of its logbooks."""
         settled, flags_of = {}, defaultdict[str, set[str]](set)
         for block, tables in blocks.items():
-            settled[block], doubts = _settle_flags(tables)
+            settled[block], ambiguous = _countries_of(tables)
             for (vessel, _), flag in settled[block].items():
                 flags_of[vessel] |= {flag} - {""}
-            if doubts:
-                ledger.warn(
-                    f"{block}: {doubts:,} vessel ids occur under several flags, and also in rows "
-                    "with no flag, which cannot be told apart. Give every row a country."
-                )
+            if ambiguous:
+                ledger.say(_AMBIGUOUS_IDS, source=block, ids=ambiguous)
         written = {flag for block in settled.values() for _, flag in block}
         spelling = {country_code(flag): flag for flag in sorted(written, key=lambda f: (len(f), f))}
         ids, countries, renamed = {}, {}, defaultdict[str, dict[Flagged, str]](dict)
@@ -104,11 +127,8 @@ class Vessels:
                 ids[name] = vessel
                 countries[name] = spelling.get(min(known) if len(known) == 1 else flag, "")
         if shared := [known for known in flags_of.values() if len(known) > 1]:
-            ledger.assume(
-                f"{len(shared):,} vessel ids occur under several flags "
-                f"({listing(sorted(spelling[flag] for flag in set().union(*shared)))}), and count "
-                "as one vessel under each."
-            )
+            spelt = sorted(spelling[flag] for flag in set().union(*shared))
+            ledger.say(_SHARED_IDS, ids=len(shared), flags=spelt)
         if register is not None:
             register = _registered(register, ids, countries, ledger)
             for name, flag in zip(register["vessel"], register["country"], strict=True):
@@ -173,13 +193,7 @@ def _registered(
     ]
     rows = rows.sort_values(["name", "since"], ignore_index=True)
     found = rows["name"].nunique()
-    ledger.assume(
-        f"tracks.vessel_register gives {found:,} vessels their gear, power, length and country, "
-        "wherever the effort files give none."
-    )
+    ledger.say(_REGISTERED, vessels=found)
     if found < len(ids):
-        ledger.warn(
-            f"tracks.vessel_register: {len(ids) - found:,} of the {len(ids):,} vessels are not in "
-            "it under their id and flag, or cannot be told from another flag's vessel."
-        )
+        ledger.say(_UNREGISTERED, missing=len(ids) - found, vessels=len(ids))
     return rows.assign(vessel=labels(rows["name"].tolist(), np.arange(len(rows))))[list(REGISTER)]

@@ -1,10 +1,14 @@
-"""The second stage: put the clean effort on a grid, and count its passes."""
+"""The second stage: put the clean effort on a grid, and count its passes.
 
-from collections.abc import Sequence
+`grid_effort` lists the steps. Each reads and writes files in one folder, so that no step holds
+more than a file of effort or a band of the cube.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -24,15 +28,24 @@ from geotrawl.effort.spill import Spill
 from geotrawl.grid.region import Region
 from geotrawl.gridding.division import Division
 from geotrawl.gridding.keys import CubeKeys
-from geotrawl.gridding.notes import summarise_gridding
 from geotrawl.gridding.regridding import SHARED, merge_rows
 from geotrawl.gridding.sharing import Sharing
-from geotrawl.gridding.sparse_pings.accounts import Correction
-from geotrawl.gridding.sparse_pings.notes import summarise_correction
-from geotrawl.gridding.store import Merger, lazy_variable, store_parts
-from geotrawl.gridding.tasks import SEA_FILE, WIDER_SEA_FILE, Gridded, GridJob, placement_file
+from geotrawl.gridding.store import Merged, Merger, lazy_variable, store_parts
+from geotrawl.gridding.summary import summarise_gridding
+from geotrawl.gridding.tasks import (
+    SEA_FILE,
+    TRACKS_FOLDER,
+    WIDER_SEA_FILE,
+    Gridded,
+    GridJob,
+    placement_file,
+)
 from geotrawl.gridding.withholding import Census, Withheld, published_fleet, summarise_withheld
 
+if TYPE_CHECKING:
+    from geotrawl.gridding.sparse_pings.hook import Correction
+
+_T = TypeVar("_T")
 _PIXELS = {"key": np.int64, "mean": float, "beta": float, "untrawled": float}
 
 
@@ -49,13 +62,13 @@ class StoredCube:
     """As `Coverage.histogram`, for each band in turn."""
     summary: Summary
     sharing: Sharing
-    correction: Correction | None
+    correction: "Correction | None"
     """None unless some β was corrected for sparse pings."""
     withheld: Withheld | None
 
-    def placement(self, part: CleanFile) -> Path:
-        """Return the file of a part's `Placement`, which is kept if `Needs.records`."""
-        return placement_file(self.folder, part)
+    def placement(self, file: CleanFile) -> Path:
+        """Return the path of a clean file's `Placement`, which is kept if `Needs.records`."""
+        return placement_file(self.folder, file)
 
     def cube(self, region: Region) -> xr.Dataset:
         """`region` is the one that it was made for."""
@@ -82,152 +95,118 @@ def grid_effort(
 
     `default_beta` is a number, or one for each part. Without `counting`, every β is that.
     """
-    grid, folder, rules = region.grid, folder.resolve(), settings.tracks
-    cube_keys = CubeKeys(
-        grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
-    )
-    wider = region
-    if cube_keys.wider != grid:
-        wider = Region.of(cube_keys.wider, region.ground.land, covered=region.ground.covered)
-    np.save(
-        folder / WIDER_SEA_FILE,
-        [
-            wider.all_sea_km2 / cube_keys.wider.area_km2(),
-            ratio(wider.covered_km2, wider.all_sea_km2, 1.0),
-        ],
-    )
-    np.save(folder / SEA_FILE, region.covered_km2)
-    store_parts(folder, region, default_beta)
-    guides = grid.kind != "ices" and any(part.kind == "logbooks" for part in scan.parts)
-    job = GridJob(
-        cube_keys,
-        Division.of(region),
-        folder,
-        settings.aggregation,
-        rules.allocation == "pings",
-        scan.hermite_weights,
-        needs.months,
-        rules.list_set_aside,
-        guides,
-        counting,
-        needs.records,
-        least := settings.confidentiality.min_vessels,
-    )
-    with_fixes, census = [part for part in scan.parts if part.has_fixes], None
-    if least > 1:
-        census = Census.of(_each(runner, "Counting vessels", job.count_vessels, with_fixes), least)
+    job = _plan_job(scan, settings, region, years, needs, folder.resolve(), counting)
+    _store_ground(job, region, default_beta)
+    keys, sparse_pings = job.cube_keys, job.sparse_pings
+    of_fixes = [file for file in scan.parts if file.has_fixes]
+    of_boxes = [file for file in scan.parts if not file.has_fixes]
+
+    census = None
+    if job.least_vessels > 1:
+        counts = _each(runner, "Counting vessels", job.count_vessels, of_fixes)
+        census = Census.of(counts, job.least_vessels)
         job = replace(job, published=census.published)
-    made = _each(runner, "Spreading tracks", job.grid_fixes, with_fixes)
+
+    gridded = _each(runner, "Spreading tracks", job.grid_fixes, of_fixes)
     tracks = Tracks.open(
-        folder / "tracks", cube_keys.gears, cube_keys.years, settings.aggregation.pixel_m
+        job.folder / TRACKS_FOLDER, keys.gears, keys.years, job.aggregation.pixel_m
     )
-    pixels, histogram = _measure(job, made, tracks, region, runner)
-    layers = correction = None
-    if sparse := [each.sparse for each in made if each.sparse]:
-        from geotrawl.gridding.sparse_pings.tasks import correct
+    pixels, histogram = _count_passes(job, gridded, tracks, region, runner)
+    corrected = None
+    if sparse_pings:
+        tallies = [each.sparse for each in gridded if each.sparse]
+        corrected = sparse_pings.correct(tallies, pixels, tracks, region, runner)
+        pixels = corrected.pixels
 
-        lines = _by_layer(pixels, cube_keys)
-        cells, layers, correction = correct(sparse, lines, tracks, region, folder, runner)
-        pixels = _by_key(cells, cube_keys)
-    if patterns := [each.pattern for each in made if each.pattern]:
-        job = replace(job, pattern=Spill.write(folder / "pattern.arrow", _add_patterns(patterns)))
-    made += _each(runner, "Regridding", job.grid_boxes, [p for p in scan.parts if not p.has_fixes])
-
+    job = replace(job, pattern=_store_pattern(job, gridded))
+    gridded += _each(runner, "Regridding", job.grid_boxes, of_boxes)
     fleet, withheld = scan.fleet, None
     if census is not None:
-        tallies = [each.tally for each in made]
-        marks = [census.hidden, *(keys for each in made for keys in each.marks)]
-        fleet = published_fleet(fleet, tallies, cube_keys)
-        withheld = summarise_withheld(tallies, marks, cube_keys, least)
-        if len(withheld.totals) and not any(each.accounts[0].used_rows for each in made):
-            raise InputError(
-                f"confidentiality.min_vessels: no cell has {least} vessels of one gear in one "
-                "year, so nothing could be published. Choose a coarser region.grid."
-            )
-    merger = Merger(
-        cube_keys,
-        folder,
-        [(each.part, spill) for each in made for spill in each.sums],
-        [spill for each in made for spill in each.by_face],
-        [spill for each in made for spill in each.months] if needs.months else None,
-        Spill.write(folder / "pixels.arrow", pixels, cube_keys.band_of(pixels["key"].to_numpy())),
-        region.parts.divided,
-    )
-    merged = runner.map("Building the cube", merger.merge, range(len(cube_keys.bands)))
-    # Only pooling has further use for the stubs.
-    spent = ["arrow", "npy", *(() if settings.aggregation.pool_years else ("stubs", "shifts"))]
-    for path in [path for ending in spent for path in folder.glob(f"*.{ending}")]:
-        path.unlink()
-    summary = summarise_gridding(
-        scan,
-        settings,
-        [account for each in made for account in each.accounts],
-        pd.concat(band.totals for band in merged).groupby(level=0).sum(),
-        [each.doubts for each in made],
-        default_beta,
-    )
-    if layers is not None:
-        sums = pd.concat(band.by_layer for band in merged).groupby(level=0).sum()
-        said = summarise_correction(layers, sums, cube_keys, settings.aggregation)
-        summary.ledger.merge(said.ledger)
-        summary.tables |= said.tables
-    variables = tuple(merged[0].variables)
-    sharing = Sharing(pd.concat(band.by_part for band in merged), _shared_boxes(made))
+        fleet, withheld = _published_and_withheld(job, fleet, census, gridded)
+
+    bands = _merge_bands(job, gridded, pixels, region, runner)
+    _remove_scratch(job.folder)
+    totals = _added([band.totals for band in bands])
+    summary = summarise_gridding(scan, settings, gridded, totals, default_beta)
+    if sparse_pings and corrected:
+        sparse_pings.summarise(corrected, _added([band.by_layer for band in bands]), summary)
     return StoredCube(
-        folder,
-        cube_keys,
-        fleet,
-        variables,
-        tracks or None,
-        histogram,
-        summary,
-        sharing,
-        correction,
-        withheld,
+        folder=job.folder,
+        cube_keys=keys,
+        fleet=fleet,
+        variables=tuple(bands[0].variables),
+        tracks=tracks or None,
+        histogram=histogram,
+        summary=summary,
+        sharing=Sharing(pd.concat(band.by_part for band in bands), _shared_boxes(gridded)),
+        correction=corrected.correction if corrected else None,
+        withheld=withheld,
     )
 
 
-def _by_layer(pixels: pd.DataFrame, cube_keys: CubeKeys) -> pd.DataFrame:
-    """Index `_PIXELS` as the correction's tables are."""
-    from geotrawl.coverage.counting import ALL
-    from geotrawl.gridding.sparse_pings.evidence import KEYS
-
-    cell, year_gear = cube_keys.unpack(pixels["key"].to_numpy())
-    period, gear = np.divmod(year_gear, cube_keys.all_gears + 1)
-    keys = [period, np.where(gear == cube_keys.all_gears, ALL, gear), cell]
-    return pixels.drop(columns="key").set_axis(pd.MultiIndex.from_arrays(keys, names=KEYS))
+def _each(
+    runner: Runner, stage: str, task: Callable[[CleanFile], _T], files: list[CleanFile]
+) -> list[_T]:
+    return runner.map(stage, task, files) if files else []
 
 
-def _by_key(cells: pd.DataFrame, cube_keys: CubeKeys) -> pd.DataFrame:
-    """Undo `_by_layer`."""
-    period, gear, cell = (cells.index.get_level_values(n).to_numpy() for n in range(3))
-    year_gear = cube_keys.year_gear(period + cube_keys.years[0], gear % (cube_keys.all_gears + 1))
-    return cells.reset_index(drop=True).assign(key=cube_keys.pack(cell, year_gear))
+def _plan_job(
+    scan: Scan,
+    settings: EffortSettings,
+    region: Region,
+    years: Sequence[int],
+    needs: Needs,
+    folder: Path,
+    counting: bool,
+) -> GridJob:
+    grid, kinds = region.grid, {file.kind for file in scan.parts}
+    keys = CubeKeys(
+        grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
+    )
+    sparse_pings = None
+    if counting and "pings" in kinds:
+        # Its kernels take a while to load, which a run without pings is spared.
+        from geotrawl.gridding.sparse_pings.hook import SparsePings
+
+        sparse_pings = SparsePings(keys, folder, settings.aggregation)
+    return GridJob(
+        cube_keys=keys,
+        division=Division.of(region),
+        folder=folder,
+        aggregation=settings.aggregation,
+        at_pings=settings.tracks.allocation == "pings",
+        hermite_weights=scan.hermite_weights,
+        months=needs.months,
+        listing=settings.tracks.list_set_aside,
+        guides_logbooks=grid.kind != "ices" and "logbooks" in kinds,
+        counting=counting,
+        keeps_places=needs.records,
+        least_vessels=settings.confidentiality.min_vessels,
+        sparse_pings=sparse_pings,
+    )
 
 
-def _shared_boxes(made: list[Gridded]) -> pd.DataFrame:
-    """Join the files' `Regridded.shared`, with their boxes numbered through."""
-    tables, boxes = [pd.DataFrame(0, range(0), ["box", "place", *SHARED])], 0
-    for table in (pd.concat(each.shared) for each in made if each.shared):
-        number, distinct = pd.factorize(table["box"])
-        tables.append(table.assign(box=number + boxes))
-        boxes += len(distinct)
-    return pd.concat(tables).groupby(["box", "place"], as_index=False).sum()
+def _store_ground(job: GridJob, region: Region, default_beta: float | Floats) -> None:
+    """Write the maps of the sea, and the parts, so that no task has to be sent them."""
+    grid, wider = job.cube_keys.wider, region
+    if grid != region.grid:
+        wider = Region.of(grid, region.ground.land, covered=region.ground.covered)
+    sea_share = wider.all_sea_km2 / grid.area_km2()
+    covered_share = ratio(wider.covered_km2, wider.all_sea_km2, 1.0)
+    np.save(job.folder / WIDER_SEA_FILE, [sea_share, covered_share])
+    np.save(job.folder / SEA_FILE, region.covered_km2)
+    store_parts(job.folder, region, default_beta)
 
 
-def _each(runner: Runner, stage: str, task: Any, parts: list[CleanFile]) -> list[Any]:
-    return runner.map(stage, task, parts) if parts else []
-
-
-def _measure(
-    job: GridJob, made: list[Gridded], tracks: Tracks, region: Region, runner: Runner
+def _count_passes(
+    job: GridJob, gridded: list[Gridded], tracks: Tracks, region: Region, runner: Runner
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return `_PIXELS` for every cell with a measured β, and the histogram of passes."""
     cube_keys, estimator = job.cube_keys, job.aggregation.estimator
     tables = [pd.DataFrame({name: np.empty(0, kind) for name, kind in _PIXELS.items()})]
     histograms = [pd.DataFrame(columns=["year", "gear", "passes", "area_km2", "fitted_km2"])]
     if estimator == "pings":
-        if counts := [each.pings for each in made if each.pings]:
+        if counts := [each.pings for each in gridded if each.pings]:
             task = partial(job.estimate_from_pings, counts)
             tables += runner.map("Counting pings", task, range(len(cube_keys.bands)))
     elif len(tracks):
@@ -244,9 +223,64 @@ def _measure(
     return pd.concat(tables, ignore_index=True), pd.concat(histograms, ignore_index=True)
 
 
-def _add_patterns(patterns: list[Spill]) -> pd.DataFrame:
+def _store_pattern(job: GridJob, gridded: list[Gridded]) -> Spill | None:
+    """Add up the tracks' hours, which logbooks without tracks follow within their rectangles."""
+    patterns = [each.pattern for each in gridded if each.pattern]
+    if not patterns:
+        return None
     whole = patterns[0].read()
     for pattern in patterns[1:]:
         both = pd.concat([whole, pattern.read()])
         whole = merge_rows(both["key"].to_numpy(), {"hours": both["hours"].to_numpy()}, {})
-    return whole.sort_values("key")
+    return Spill.write(job.folder / "pattern.arrow", whole.sort_values("key"))
+
+
+def _published_and_withheld(
+    job: GridJob, fleet: pd.DataFrame, census: Census, gridded: list[Gridded]
+) -> tuple[pd.DataFrame, Withheld]:
+    """Return the fleet's means over the published effort, and what may be said of the rest."""
+    tallies, least = [each.tally for each in gridded], job.least_vessels
+    marks = [census.hidden, *(keys for each in gridded for keys in each.marks)]
+    withheld = summarise_withheld(tallies, marks, job.cube_keys, least)
+    if len(withheld.totals) and not any(each.accounts[0].used_rows for each in gridded):
+        raise InputError(
+            f"confidentiality.min_vessels: no cell has {least} vessels of one gear in one year, so "
+            "nothing could be published. Choose a coarser region.grid."
+        )
+    return published_fleet(fleet, tallies, job.cube_keys), withheld
+
+
+def _merge_bands(
+    job: GridJob, gridded: list[Gridded], pixels: pd.DataFrame, region: Region, runner: Runner
+) -> list[Merged]:
+    """Join all files' sums and the pixels' counts into the cube's variables, and write those."""
+    keys = job.cube_keys
+    merger = Merger(
+        keys,
+        job.folder,
+        [(each.file, spill) for each in gridded for spill in each.sums],
+        [spill for each in gridded for spill in each.by_face],
+        [spill for each in gridded for spill in each.months] if job.months else None,
+        Spill.write(job.folder / "pixels.arrow", pixels, keys.band_of(pixels["key"].to_numpy())),
+        region.parts.divided,
+    )
+    return runner.map("Building the cube", merger.merge, range(len(keys.bands)))
+
+
+def _remove_scratch(folder: Path) -> None:
+    for path in [*folder.glob("*.arrow"), *folder.glob("*.npy")]:
+        path.unlink()
+
+
+def _added(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables).groupby(level=0).sum()
+
+
+def _shared_boxes(gridded: list[Gridded]) -> pd.DataFrame:
+    """Join the files' `Regridded.shared`, with their boxes numbered through."""
+    tables, boxes = [pd.DataFrame(0, range(0), ["box", "place", *SHARED])], 0
+    for table in (pd.concat(each.shared) for each in gridded if each.shared):
+        number, distinct = pd.factorize(table["box"])
+        tables.append(table.assign(box=number + boxes))
+        boxes += len(distinct)
+    return pd.concat(tables).groupby(["box", "place"], as_index=False).sum()

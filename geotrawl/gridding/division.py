@@ -140,8 +140,14 @@ def _cut(
     return np.array(line_of), np.array(face_of), np.array(share_of)
 
 
-KEPT = 0
-LOSSES = {1: OTHER_PLACES, 2: NOT_ASSESSED, 3: NOT_COVERED, 4: WITHHELD}
+KEPT, _OUTSIDE, _UNASSESSED, _UNCOVERED, _WITHHELD = range(5)
+"""What becomes of the effort in a place."""
+LOSSES = {
+    _OUTSIDE: OTHER_PLACES,
+    _UNASSESSED: NOT_ASSESSED,
+    _UNCOVERED: NOT_COVERED,
+    _WITHHELD: WITHHELD,
+}
 HIDDEN = -2
 """Stands for the place of effort that is withheld."""
 
@@ -158,8 +164,9 @@ class Division:
 
     @classmethod
     def of(cls, region: Region) -> "Division":
-        fate = np.full(region.places + 2, 2, np.int8)
-        fate[region.place], fate[HIDDEN:] = np.where(region.parts.covered, KEPT, 3), (4, 1)
+        fate = np.full(region.places + 2, _UNASSESSED, np.int8)
+        fate[region.place] = np.where(region.parts.covered, KEPT, _UNCOVERED)
+        fate[HIDDEN], fate[-1] = _WITHHELD, _OUTSIDE
         return cls(region.grid, region.faces, fate, region.uncovered_places)
 
     @cached_property

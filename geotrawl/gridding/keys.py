@@ -1,4 +1,4 @@
-"""The cube's axes, and the booking of records to its cells."""
+"""The cube's axes as one key, and the reasons for which effort stays out of the cube."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -95,7 +95,7 @@ class CubeKeys:
         return key - self.bands[band].start * self.grid.columns * self.year_gears
 
 
-def book(
+def account_for(
     records: pd.DataFrame, lost: Mapping[str, Floats], account: Account, catch_account: Account
 ) -> None:
     """Count records as used, but for the share of each that is `lost` for some reason.
@@ -105,8 +105,9 @@ def book(
     left = np.maximum(1 - sum(lost.values()), 0)
     left[left < 1e-9] = 0
     rows = records["rows"].to_numpy()
-    whole = np.cumsum(rows) if "joined" in records else np.arange(len(records))
-    waiting = (np.bincount(whole, left) == 0)[whole]
+    # A tow is one row of the file, and several fixes.
+    file_row = np.cumsum(rows) if "joined" in records else np.arange(len(records))
+    waiting = (np.bincount(file_row, left) == 0)[file_row]
     account.add(USED, int(rows[~waiting].sum()))
     for reason, share in lost.items():
         account.count(reason, records, waiting & (share > 0), amounts=False)

@@ -1,8 +1,10 @@
 """From fixes to lines: the legs along which effort is spread, and the swaths that are counted.
 
-Each step removes a false aggregation. Rounded positions put unrelated tows on the same lines.
-Legs much shorter than the gear is wide overlap at every turn. And a chord is shorter than the
-distance steamed, so that its swath holds too little area.
+Swaths drawn on the bare legs would give a wrong β, in three ways:
+
+- Rounded positions put unrelated tows on the same lines, so they are dithered.
+- Legs much shorter than the gear is wide overlap at every turn, so they are joined.
+- A chord is shorter than the distance steamed, so its swath is widened to hold the swept area.
 """
 
 from collections.abc import Mapping
@@ -12,7 +14,9 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
+from geotrawl.core.compiled import compiled
 from geotrawl.core.frames import changes, codes, following, positive_ratio, texts, total
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.coverage.segments import Segments
 from geotrawl.effort.pings.interpolation import Spans
 from geotrawl.grid.geodesy import displacement_m, distance_km, wrap_longitude
@@ -37,7 +41,7 @@ class Legs:
 
     fix: Ints
     share: Floats
-    """The part of its fix's effort that the leg holds."""
+    """The share of its fix's effort that the leg holds."""
     lon0: Floats
     lat0: Floats
     lon1: Floats
@@ -147,6 +151,22 @@ def blurred_km2(fixes: pd.DataFrame, step_deg: Floats) -> float:
     return float(fixes["swept_km2"].to_numpy()[is_blurred(fixes, step_deg)].sum())
 
 
+_BLURRED = Note(
+    "positions-rounded",
+    "warning",
+    "Many positions are rounded to more than twice the gear's width, which hides lanes and makes β "
+    "{effect}. Export them with more decimals if you can.",
+    public=("effect",),
+)
+
+
+def warn_of_rounding(
+    blurred_km2: float, tracked_km2: float, dithered: bool, ledger: Ledger
+) -> None:
+    if blurred_km2 > 0.1 * tracked_km2 > 0:
+        ledger.say(_BLURRED, effect="too low" if dithered else "wrong either way")
+
+
 def draw_swaths(
     fixes: pd.DataFrame, carrier: Ints, legs: Legs, step_deg: Floats, widen: bool
 ) -> tuple[Legs, Floats, Floats]:
@@ -171,14 +191,26 @@ def draw_swaths(
 
 def _thin(legs: Legs, least_m: Floats) -> tuple[Legs, Ints]:
     """Join successive legs until they span `least_m`. Return the lines, and each leg's line."""
-    from geotrawl.effort.kernels import close_stretches
-
     ends_track = following(legs.fix, -9) - legs.fix
     east_m, north_m = displacement_m(legs.lon0, legs.lat0, legs.lon1, legs.lat1)
-    closes = close_stretches(east_m, north_m, (ends_track > 1) | (ends_track < 0), least_m)
+    closes = _close_stretches(east_m, north_m, (ends_track > 1) | (ends_track < 0), least_m)
     if closes.all():
         return legs, np.arange(len(closes))
     last = np.flatnonzero(closes)
     first = np.append(0, last[:-1] + 1)
     lines = replace(legs[last], lon0=legs.lon0[first], lat0=legs.lat0[first])
     return lines, np.cumsum(closes) - closes
+
+
+@compiled
+def _close_stretches(east_m: Floats, north_m: Floats, last: Flags, least_m: Floats) -> Flags:
+    """Flag the legs that end a stretch: where it spans `least_m`, or where its track ends."""
+    closes = np.zeros(len(last), np.bool_)
+    east = north = 0.0
+    for leg in range(len(last)):
+        east += east_m[leg]
+        north += north_m[leg]
+        if last[leg] or east * east + north * north >= least_m[leg] ** 2:
+            closes[leg] = True
+            east = north = 0.0
+    return closes

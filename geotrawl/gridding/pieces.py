@@ -12,7 +12,6 @@ from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.compiled import compiled
 from geotrawl.core.frames import codes, find, positive_ratio, total
 from geotrawl.coverage.segments import Segments
-from geotrawl.effort.kernels import add_pieces
 from geotrawl.grid.lattice import Grid, lattice_index
 from geotrawl.gridding.division import HIDDEN, KEPT, LOSSES, Division
 from geotrawl.gridding.keys import ALL_LAND, MONTHS, OTHER_YEARS, CubeKeys
@@ -143,12 +142,10 @@ class Pieces:
             self, cell=np.where(shown, self.cell, -1), place=np.where(hidden, HIDDEN, self.place)
         )
 
-    def placement(self) -> "Placement":
+    def placement(self) -> Placement:
         kept = np.flatnonzero(self.division.fate[self.place] == KEPT)
-        leg, unit = (
-            self.leg[kept],
-            np.where(self.cube_keys.holds_year(self.fixes), self.carrier, -1),
-        )
+        leg = self.leg[kept]
+        unit = np.where(self.cube_keys.holds_year(self.fixes), self.carrier, -1)
         share = self.share[kept] * self.legs.share[leg]
         return Placement(unit, self.legs.fix[leg], self.place[kept], share)
 
@@ -201,6 +198,7 @@ class Pieces:
     def _add(
         self, year_gear_of_fix: Ints, amounts: Mapping[str, Floats], cell: Ints
     ) -> pd.DataFrame:
+        """Sum the fixes' amounts, and count `vessels`, by `year_gear` and each piece's `cell`."""
         fix, cells = self.legs.fix, int(cell.max(initial=0)) + 1
         year_gear = year_gear_of_fix[fix]
         order = np.flatnonzero(self.cube_keys.holds_year(self.fixes)[fix])
@@ -214,7 +212,7 @@ class Pieces:
         first_piece = np.append(0, np.cumsum(np.bincount(self.leg, minlength=len(fix))))
         vessel = codes(self.fixes, "vessel")[fix].astype(np.int64)
         row_of_cell = np.full(cells, -1, np.int32)
-        rows = add_pieces(
+        rows = _add_pieces(
             order,
             year_gear,
             vessel,
@@ -228,6 +226,44 @@ class Pieces:
         )
         columns = {"year_gear": keys[:rows, 0], "cell": keys[:rows, 1], "vessels": keys[:rows, 2]}
         return pd.DataFrame(columns | dict(zip(amounts, sums[:rows].T, strict=True)))
+
+
+@compiled
+def _add_pieces(
+    order: Ints,
+    group: Ints,
+    vessel: Ints,
+    amounts: Floats,
+    first_piece: Ints,
+    cell: Ints,
+    share: Floats,
+    row_of_cell: NDArray[np.int32],
+    keys: Ints,
+    sums: Floats,
+) -> int:
+    """Sum the legs' amounts, and count their vessels, by group and cell. Return the rows made.
+
+    `order` lists the legs by group and then by vessel. A row of `keys` gets the group, the cell,
+    the number of vessels and the last vessel seen.
+    """
+    rows, group_start, current = 0, 0, -1
+    for leg in order:
+        if group[leg] != current:
+            group_start, current = rows, group[leg]
+        for piece in range(first_piece[leg], first_piece[leg + 1]):
+            if cell[piece] < 0:
+                continue
+            row = row_of_cell[cell[piece]]
+            if row < group_start:
+                row = row_of_cell[cell[piece]] = rows
+                keys[row, 0], keys[row, 1] = current, cell[piece]
+                rows += 1
+            if keys[row, 2] == 0 or keys[row, 3] != vessel[leg]:
+                keys[row, 2] += 1
+                keys[row, 3] = vessel[leg]
+            for amount in range(amounts.shape[1]):
+                sums[row, amount] += share[piece] * amounts[leg, amount]
+    return rows
 
 
 def _cut(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.notes import HIDDEN, USED, Ledger, Remark
+from geotrawl.core.notes import HIDDEN, USED, Ledger, Note, Remark
 from geotrawl.cube.products import Summary
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.sources.settings import Source
@@ -15,6 +15,12 @@ from geotrawl.sources.settings import Source
 _NUMBER = re.compile(r"(?<![\w\[])\d(?:[\d.,]*\d)?(?![\w\]])")
 _WORD = re.compile(r"[\w-]+")
 _PRIVATE_KEYS = ("path", "logbooks", "where", "logbook_where")
+_COUNTS_LEFT_OUT = Note(
+    "confidential-counts",
+    "info",
+    f"For confidentiality, the counts of records are left out, and shown as {HIDDEN} in notes. "
+    "`geotrawl export` writes them, and `geotrawl check` prints them.",
+)
 
 
 def effort_files(sources: Iterable[Source]) -> list[Any]:
@@ -46,10 +52,7 @@ def redacted(summary: Summary, settings: EffortSettings, ids: Iterable[str]) -> 
     for (title, reason), (_, hours, kg) in summary.ledger.counts.items():
         if reason == USED:
             ledger.counts[title.split(" ")[0], USED] = 0, float(f"{hours:.9g}"), float(f"{kg:.9g}")
-    ledger.inform(
-        f"For confidentiality, the counts of records are left out, and shown as {HIDDEN} in notes. "
-        "`geotrawl export` writes them, and `geotrawl check` prints them."
-    )
+    ledger.say(_COUNTS_LEFT_OUT)
     tables = {stem: _labels_of(table) for stem, table in summary.tables.items()}
     if "set_aside" in tables:
         tables["set_aside"] = tables["set_aside"][:0]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand, ratio
 from geotrawl.core.frames import find, positive_ratio, rows_of, total
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.gridded import distinct_boxes
 from geotrawl.grid.overlay import overlaps, touches
@@ -99,7 +100,7 @@ class Regridder:
         self.lost[ALL_LAND][self.kept] = self.pieces[self.box] == 0
 
     def spread(self, months: bool) -> Iterator[Regridded]:
-        """Yield the effort a part at a time. Once all is taken, `lost` is complete."""
+        """Yield the effort in batches. Once all is taken, `lost` is complete."""
         cube_keys, boxes = self.cube_keys, self.boxes
         year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
         key = cube_keys.pack_month(
@@ -119,8 +120,8 @@ class Regridder:
         for rows in np.split(
             np.arange(len(merged)), np.flatnonzero(np.diff(work // _PIECES_AT_ONCE)) + 1
         ):
-            part, lost[:, rows] = self._spread(rows_of(merged, rows), list(sums), months)
-            yield part
+            batch, lost[:, rows] = self._spread(rows_of(merged, rows), list(sums), months)
+            yield batch
         for reason, share in zip(LOSSES.values(), lost[:, self.unit[self.kept]], strict=True):
             self.lost[reason][self.kept] = share
 
@@ -129,7 +130,7 @@ class Regridder:
         cube_keys, boxes, found = self.cube_keys, self.boxes, []
         year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
         of_unit = np.zeros(len(boxes), int)
-        for unit, place, _ in (part.entries for part in self.spread(False)):
+        for unit, place, _ in (batch.entries for batch in self.spread(False)):
             of_unit[self.unit[self.kept]] = year_gear
             found.append(cube_keys.pack(place, of_unit[unit]))
         return found
@@ -201,3 +202,33 @@ def _vessels(rows: pd.DataFrame, name: str, row: Ints, several: Flags) -> dict[s
         return {}
     count = rows[name].to_numpy()
     return {"vessels": (count * ~several)[row], "vessels_near": (count * several)[row]}
+
+
+_AVERAGED = Note(
+    "regridding-averaged",
+    "warning",
+    "Effort on cells of about {degrees:.2g}° is averaged into the region's coarser cells. That "
+    "hides the hardest-fished ground and counts the rest as lightly fished, so shares of the "
+    "seabed can be far off. To keep the detail, set region.grid = {grid}.",
+    public=("degrees", "grid"),
+)
+_THINLY_GUIDED = Note(
+    "regridding-thinly-guided",
+    "warning",
+    "{hours:,.0f} logbook hours are placed within their rectangles by under a tenth as many "
+    "tracked hours, and may be too concentrated.",
+)
+
+
+def warn_of_averaging(
+    averaged_km2: float, swept_km2: float, finest_deg: float, ledger: Ledger
+) -> None:
+    """Warn if much of the swept area came on cells far smaller than the region's."""
+    if averaged_km2 > 0.1 * swept_km2 > 0:
+        grid = '"csquare"' if abs(finest_deg - 0.05) < 1e-4 else f"{max(finest_deg, 0.001):.2g}"
+        ledger.say(_AVERAGED, degrees=finest_deg, grid=grid)
+
+
+def warn_of_thin_patterns(thinly_guided_hours: float, ledger: Ledger) -> None:
+    if thinly_guided_hours:
+        ledger.say(_THINLY_GUIDED, hours=thinly_guided_hours)

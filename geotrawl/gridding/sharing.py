@@ -7,12 +7,24 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, ratio, sums_by
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.region import Region
 
 MUCH = 0.25
 _REMEDY = "Tracks, or effort on a finer grid, would show on which side it really lay."
+_SHARED_ZONES = Note(
+    "zones-share-effort",
+    "warning",
+    "Much of the effort in {zones:list 6} is only a share, by area, of effort that also lies "
+    "outside, so their figures are rough (zone_sharing.csv). " + _REMEDY,
+)
+_SHARED_CLOSURE = Note(
+    "closure-shares-effort",
+    "warning",
+    "Scenario '{scenario}': {share:.0%} of the effort on the closed ground is only a share, by "
+    "area, of effort that also lies outside, so its cost is rough. " + _REMEDY,
+    public=("scenario",),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +37,7 @@ class Sharing:
     """Those of the boxes that span several places, by `box` and `place`."""
 
     def of(self, members: Any, region: Region) -> dict[str, tuple[Floats, ...]]:
-        """Return each amount, and the part of it that is shared, for sparse (part, zone)."""
+        """Return each amount, and how much of it is shared, for sparse (part, zone)."""
         from scipy.sparse import csr_array, diags_array, vstack
 
         box, place = (self.boxes[name].to_numpy(int) for name in ("box", "place"))
@@ -59,10 +71,7 @@ def sharing_table(sharing: Sharing, region: Region, ledger: Ledger) -> pd.DataFr
     table["shared_share"] = _share(found)
     if len(much := table[table["shared_share"] > MUCH].nlargest(len(table), "shared_share")):
         shares = [f"{row.zone} ({row.shared_share:.0%})" for row in much.itertuples()]
-        ledger.warn(
-            f"Much of the effort in {listing(shares, 6)} is only a share, by area, of effort that "
-            f"also lies outside, so their figures are rough (zone_sharing.csv). {_REMEDY}"
-        )
+        ledger.say(_SHARED_ZONES, zones=shares)
     return table if table["shared_share"].any() else table[:0]
 
 
@@ -71,14 +80,11 @@ def warn_of_closure(
 ) -> None:
     from scipy.sparse import csr_array
 
-    if (
-        closed.any()
-        and (share := _share(sharing.of(csr_array(closed[:, None] * 1.0), region))[0]) > MUCH
-    ):
-        ledger.warn(
-            f"Scenario '{scenario}': {share:.0%} of the effort on the closed ground is only a "
-            f"share, by area, of effort that also lies outside, so its cost is rough. {_REMEDY}"
-        )
+    if not closed.any():
+        return
+    share = _share(sharing.of(csr_array(closed[:, None] * 1.0), region))[0]
+    if share > MUCH:
+        ledger.say(_SHARED_CLOSURE, scenario=scenario, share=share)
 
 
 def _share(found: dict[str, tuple[Floats, ...]]) -> Floats:

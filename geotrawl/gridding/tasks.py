@@ -27,72 +27,97 @@ from geotrawl.gridding.keys import (
     OTHER_YEARS,
     WITHHELD,
     CubeKeys,
-    book,
+    account_for,
 )
 from geotrawl.gridding.lines import Legs, blurred_km2, carriers, dither, draw_swaths, rounding_steps
-from geotrawl.gridding.notes import Doubts
+from geotrawl.gridding.pieces import Pieces, published_lines
 from geotrawl.gridding.placement import Placement
 from geotrawl.gridding.regridding import Regridder
-from geotrawl.gridding.sparse_pings.accounts import SPARSE, Sparse
 from geotrawl.gridding.store import spill_by_band, spill_faces
 from geotrawl.gridding.withholding import tally, thin_boxes
 
 if TYPE_CHECKING:
-    from geotrawl.gridding.pieces import Pieces
+    from geotrawl.gridding.sparse_pings.hook import SparsePings, SparseTally
 
 SEA_FILE, WIDER_SEA_FILE = "sea_km2.npy", "sea_share.npy"
+TRACKS_FOLDER = "tracks"
 
 
-def placement_file(folder: Path, part: CleanFile) -> Path:
-    return folder / f"{part.spill.path.stem}.places"
+def placement_file(folder: Path, file: CleanFile) -> Path:
+    return folder / f"{file.spill.path.stem}.places"
 
 
 @dataclass
 class Gridded:
-    """What a task made of one part."""
+    """What a task made of one file."""
 
-    part: CleanFile
+    file: CleanFile
     accounts: tuple[Account, Account]
-    """For the part's rows and hours, and for its landings."""
+    """For the file's rows and hours, and for its landings."""
     sums: list[Spill] = field(default_factory=list)
     by_face: list[Spill] = field(default_factory=list)
-    shared: list[pd.DataFrame] = field(default_factory=list)
     months: list[Spill] = field(default_factory=list)
+    shared: list[pd.DataFrame] = field(default_factory=list)
+    """As `Regridded.shared`."""
     pattern: Spill | None = None
+    """The tracked `hours` by `key`, which logbooks without tracks follow."""
     pings: Spill | None = None
-    sparse: Sparse | None = None
-    doubts: Doubts = field(default_factory=Doubts)
+    """As `subcells.count_pings`."""
+    sparse: "SparseTally | None" = None
+
+    blurred_km2: float = 0.0
+    """The swept area whose positions are too coarsely rounded to show lanes."""
+    averaged_km2: float = 0.0
+    """The swept area of boxes that are far smaller than a cell."""
+    finest_deg: float = np.inf
+    """The shortest side of those."""
+    thinly_guided_hours: float = 0.0
+    """As in `Regridded`."""
+
     tally: pd.DataFrame | None = None
     """Under confidentiality, its `withholding.tally`."""
     marks: list[Ints] = field(default_factory=list)
     """The keys of the places, years and gears from which its boxes are withheld."""
+    lacks_vessel_counts: bool = False
+    """Whether confidentiality cannot be applied to some of its boxes."""
 
 
 @dataclass(frozen=True, eq=False)
 class GridJob:
+    """All that a task needs. Its public methods are the tasks."""
+
     cube_keys: CubeKeys
     division: Division
     folder: Path
     aggregation: AggregationSettings
     at_pings: bool
+    """Whether a ping's effort goes where the ping is, rather than along its track."""
     hermite_weights: Mapping[str, float]
     months: bool
+    """Whether the cube needs the swept area by month."""
     listing: bool
+    """Whether to list the rows that are set aside."""
     guides_logbooks: bool
+    """Whether logbooks without tracks follow the tracks' pattern within their rectangles."""
     counting: bool
+    """Whether β is measured."""
     keeps_places: bool
+    """Whether to write each file's `Placement`."""
     least_vessels: int
+    sparse_pings: "SparsePings | None"
+    """None unless β is measured, and there are pings."""
     published: Ints | None = None
     """Under confidentiality, `Census.published`."""
     pattern: Spill | None = None
+    """The sum of every `Gridded.pattern`, once the tracks are spread."""
 
-    def _start(self, part: CleanFile) -> Gridded:
-        return Gridded(part, (Account(part.source, self.listing), Account(part.catch_source)))
+    def _start(self, file: CleanFile) -> Gridded:
+        return Gridded(file, (Account(file.source, self.listing), Account(file.catch_source)))
 
-    def _path(self, part: CleanFile, *words: object) -> Path:
-        return self.folder / ("-".join(map(str, (part.spill.path.stem, *words))) + ".arrow")
+    def _path(self, file: CleanFile, *words: object) -> Path:
+        return self.folder / ("-".join(map(str, (file.spill.path.stem, *words))) + ".arrow")
 
-    def _keep(
+    def _store_sums(
         self,
         made: Gridded,
         sums: pd.DataFrame,
@@ -100,88 +125,83 @@ class GridJob:
         months: pd.DataFrame | None,
     ) -> None:
         number = len(made.sums)
-        made.sums.append(spill_by_band(self._path(made.part, number), sums, self.cube_keys))
+        made.sums.append(spill_by_band(self._path(made.file, number), sums, self.cube_keys))
         if by_face is not None and len(by_face):
-            path = self._path(made.part, number, "faces")
+            path = self._path(made.file, number, "faces")
             made.by_face.append(
                 spill_faces(path, by_face, self.cube_keys, self.division.faces.cell)
             )
         if self.months and months is not None:
-            path = self._path(made.part, number, "months")
+            path = self._path(made.file, number, "months")
             made.months.append(spill_by_band(path, months, self.cube_keys))
 
-    def _pieces(self, part: CleanFile, fixes: pd.DataFrame, carrier: Ints, legs: Legs) -> "Pieces":
-        from geotrawl.gridding.pieces import Pieces
-
-        if self.at_pings and part.kind == "pings":
+    def _pieces(self, file: CleanFile, fixes: pd.DataFrame, carrier: Ints, legs: Legs) -> Pieces:
+        if self.at_pings and file.kind == "pings":
             carrier = np.arange(len(fixes))
             legs = Legs.straight(fixes, carrier, np.zeros(len(fixes), bool))
         sea = np.load(self.folder / WIDER_SEA_FILE, mmap_mode="r")[0] > 0
         pieces = Pieces.cut(self.cube_keys, self.division, sea, fixes, carrier, legs)
         return pieces if self.published is None else pieces.only(self.published)
 
-    def count_vessels(self, part: CleanFile) -> pd.DataFrame:
-        fixes = part.spill.read()
+    def count_vessels(self, file: CleanFile) -> pd.DataFrame:
+        """Return a file's counts for the `Census`."""
+        fixes = file.spill.read()
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
         return (
-            self._pieces(part, fixes, carrier, legs)
+            self._pieces(file, fixes, carrier, legs)
             .vessels()
-            .assign(source=part.source, crew=part.crew)
+            .assign(source=file.source, crew=file.crew)
         )
 
-    def _book(self, made: Gridded, records: pd.DataFrame, lost: Mapping[str, Floats]) -> None:
-        book(records, lost, *made.accounts)
+    def _account(self, made: Gridded, records: pd.DataFrame, lost: Mapping[str, Floats]) -> None:
+        account_for(records, lost, *made.accounts)
         if self.least_vessels > 1:
-            part, shown = made.part, np.maximum(1 - sum(lost.values()), 0).round(12)
-            vessel = codes(records, "vessel") if part.has_fixes else None
-            if part.kind == "logbooks":
-                vessel = codes(part.lots.read(columns=["vessel"]), "vessel")
+            file, shown = made.file, np.maximum(1 - sum(lost.values()), 0).round(12)
+            vessel = codes(records, "vessel") if file.has_fixes else None
+            if file.kind == "logbooks":
+                vessel = codes(file.lots.read(columns=["vessel"]), "vessel")
             found = tally(records, shown, lost[WITHHELD], vessel, self.cube_keys)
-            made.tally = found.assign(source=part.source, crew=part.crew)
+            made.tally = found.assign(source=file.source, crew=file.crew)
 
-    def grid_fixes(self, part: CleanFile) -> Gridded:
-        fixes, made, cube_keys = part.spill.read(), self._start(part), self.cube_keys
+    def grid_fixes(self, file: CleanFile) -> Gridded:
+        """Spread a file of fixes along their tracks, and store their swaths."""
+        fixes, made, cube_keys = file.spill.read(), self._start(file), self.cube_keys
         carrier = carriers(fixes)
         legs = Legs.along(fixes, carrier, self.hermite_weights)
-        held, sampled = np.zeros(len(fixes)), np.zeros(len(fixes), bool)
+        held, has_stub = np.zeros(len(fixes)), np.zeros(len(fixes), bool)
         if self.counting:
-            held, sampled = self._store_swaths(made, fixes, carrier, legs)
+            held, has_stub = self._store_swaths(made, fixes, carrier, legs)
         if by_pings := self.counting and self.aggregation.estimator == "pings":
             held = (fixes["width_m"].to_numpy() > 0) * 1.0
-        names = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
-        amounts = {name: fixes[name].to_numpy() for name in names}
-        amounts["tracked_km2"] = amounts["swept_km2"] * held
-        if (undrawn := sampled & (held < 1 - 1e-9)).any():
-            amounts["undrawn_km2"] = amounts["swept_km2"] * (1 - held) * undrawn
-        minutes = np.where(held > 0, fixes["interval_min"].to_numpy()[carrier], 0)
-        if not np.isnan(minutes[held > 0]).all():
-            amounts["interval_km2"] = amounts["tracked_km2"] * minutes
-        pieces = self._pieces(part, fixes, carrier, legs)
+        amounts = _amounts(fixes, carrier, held, has_stub)
+        pieces = self._pieces(file, fixes, carrier, legs)
         lost = pieces.lost()
-        self._book(made, fixes, lost)
+        self._account(made, fixes, lost)
         if self.keeps_places:
-            pieces.placement().save(placement_file(self.folder, part))
+            pieces.placement().save(placement_file(self.folder, file))
         if by_pings:
-            measured = lost[NOT_ASSESSED] + lost[NOT_COVERED] < 0.5
-            measured = rows_of(fixes, measured & self._shown(fixes))
-            counts = subcells.count_pings(measured, cube_keys, self.aggregation.subcell_m)
-            band = cube_keys.band_of(counts["key"].to_numpy())
-            made.pings = Spill.write(self._path(part, "pings"), counts, band)
+            made.pings = self._count_pings(file, fixes, lost)
         by_face = pieces.sums_by_face(amounts) if len(self.division.faces.cell) else None
-        self._keep(
-            made, pieces.sums(amounts), by_face, pieces.sums_by_month() if self.months else None
-        )
+        by_month = pieces.sums_by_month() if self.months else None
+        self._store_sums(made, pieces.sums(amounts), by_face, by_month)
         if self.guides_logbooks:
             sums = pieces.hours_everywhere()
             pattern = sums[["hours"]].assign(key=cube_keys.pack(sums["cell"], sums["year_gear"]))
-            made.pattern = Spill.write(self._path(part, "pattern"), pattern[pattern["hours"] > 0])
+            made.pattern = Spill.write(self._path(file, "pattern"), pattern[pattern["hours"] > 0])
         return made
+
+    def _count_pings(
+        self, file: CleanFile, fixes: pd.DataFrame, lost: Mapping[str, Floats]
+    ) -> Spill:
+        assessed = lost[NOT_ASSESSED] + lost[NOT_COVERED] < 0.5
+        counted = rows_of(fixes, assessed & self._shown(fixes))
+        counts = subcells.count_pings(counted, self.cube_keys, self.aggregation.subcell_m)
+        band = self.cube_keys.band_of(counts["key"].to_numpy())
+        return Spill.write(self._path(file, "pings"), counts, band)
 
     def _published(self, fixes: pd.DataFrame, legs: Legs, lines: Segments) -> tuple[Ints, Segments]:
         """Return the rows and pieces of some lines that lie where their effort is published."""
-        from geotrawl.gridding.pieces import published_lines
-
         keys = self.cube_keys
         if self.published is None:
             return np.arange(len(lines)), lines
@@ -201,19 +221,19 @@ class GridJob:
     ) -> tuple[Floats, Flags]:
         """Write the swaths that are to be counted.
 
-        Return the share of each fix that they hold, and whether it has a stub.
+        Return the share of each fix that they hold, and whether the correction for sparse pings
+        stands in for its swath.
         """
         steps = rounding_steps(fixes)
         step = np.maximum(*steps)
-        made.doubts.blurred_km2 = blurred_km2(fixes, step)
+        made.blurred_km2 = blurred_km2(fixes, step)
         if self.aggregation.dither and step.any():
             fixes = dither(fixes, *steps)
             legs = Legs.along(fixes, carrier, self.hermite_weights)
-        stem, sampled = made.part.spill.path.stem, np.zeros(len(fixes), bool)
-        if made.part.kind == "pings":
-            path = self.folder / f"{stem}.stubs" if self.aggregation.corrects else None
-            made.sparse, sampled, still = Sparse.store(
-                path, fixes, carrier, step, self.cube_keys, self._shown(fixes)
+        stem, has_stub = made.file.spill.path.stem, np.zeros(len(fixes), bool)
+        if self.sparse_pings and made.file.kind == "pings":
+            made.sparse, has_stub, still = self.sparse_pings.select(
+                stem, fixes, carrier, step, self._shown(fixes)
             )
             if still.any():
                 fixes = fixes.assign(joined=fixes["joined"].to_numpy() & ~still)
@@ -222,47 +242,54 @@ class GridJob:
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
         rows, segments = self._published(fixes, lines, segments)
         fix = lines.fix[rows]
-        in_years, sparse = self.cube_keys.holds_year(fixes)[fix], sampled[fix]
-        for name, chosen in ((stem, in_years & ~sparse), (stem + SPARSE, in_years & sparse)):
+        in_years, sparse = self.cube_keys.holds_year(fixes)[fix], has_stub[fix]
+        by_name = {stem: in_years & ~sparse}
+        if self.sparse_pings:
+            by_name[self.sparse_pings.name_of_lines(stem)] = in_years & sparse
+        for name, chosen in by_name.items():
             write_segments(
-                self.folder / "tracks", name, segments if chosen.all() else segments[chosen]
+                self.folder / TRACKS_FOLDER, name, segments if chosen.all() else segments[chosen]
             )
-        return held, sampled
+        return held, has_stub
 
-    def grid_boxes(self, part: CleanFile) -> Gridded:
-        boxes, made = part.spill.read(), self._start(part)
-        pattern = self.pattern.read() if self.pattern and part.kind == "logbooks" else None
+    def grid_boxes(self, file: CleanFile) -> Gridded:
+        """Spread a file of boxes over the cells, but for those with too few vessels."""
+        boxes, made = file.spill.read(), self._start(file)
+        pattern = self.pattern.read() if self.pattern and file.kind == "logbooks" else None
         sea, covered = np.load(self.folder / WIDER_SEA_FILE)
         spreading = self.cube_keys, self.division, sea, covered
         lost = {
             reason: np.zeros(len(boxes)) for reason in (*LOSSES.values(), OTHER_YEARS, ALL_LAND)
         }
         thin = np.zeros(len(boxes), bool)
-        if self.least_vessels > 1 and (thin := thin_boxes(boxes, self.least_vessels)).any():
+        if self.least_vessels > 1:
+            thin = thin_boxes(boxes, self.least_vessels)
+            fished = (boxes["hours"] > 0) | (boxes["swept_km2"] > 0)
+            made.lacks_vessel_counts = bool((fished & (boxes["vessels"] == 0)).any())
+        if thin.any():
             hidden = Regridder(rows_of(boxes, thin), *spreading, None)
             made.marks = hidden.keys()
             for reason, share in hidden.lost.items():
                 lost[reason][thin] = share
             lost[WITHHELD][thin] = np.maximum(1 - sum(hidden.lost.values()), 0).round(12)
-        if self.least_vessels > 1:
-            fished = (boxes["hours"] > 0) | (boxes["swept_km2"] > 0)
-            made.doubts.uncounted = bool((fished & (boxes["vessels"] == 0)).any())
-        unit, entries = np.full(len(boxes), -1), [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+
+        entries = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
         regridder = Regridder(rows_of(boxes, ~thin), *spreading, pattern)
         for spread in regridder.spread(self.months):
-            self._keep(made, spread.sums, spread.by_face, spread.months)
+            self._store_sums(made, spread.sums, spread.by_face, spread.months)
             made.shared.append(spread.shared)
-            made.doubts.thinly_guided_hours += spread.thinly_guided_hours
-            entries += [spread.entries] * self.keeps_places
-        made.doubts.averaged_km2 = regridder.averaged_km2
-        made.doubts.finest_deg = regridder.finest_deg
+            made.thinly_guided_hours += spread.thinly_guided_hours
+            if self.keeps_places:
+                entries.append(spread.entries)
+        made.averaged_km2, made.finest_deg = regridder.averaged_km2, regridder.finest_deg
         for reason, share in regridder.lost.items():
             lost[reason][~thin] = share
-        self._book(made, boxes, {reason: lost[reason] for reason in regridder.lost})
+        self._account(made, boxes, {reason: lost[reason] for reason in regridder.lost})
         if self.keeps_places:
+            unit = np.full(len(boxes), -1)
             unit[~thin] = regridder.unit
             columns = map(np.concatenate, zip(*entries, strict=True))
-            Placement(unit, *columns).save(placement_file(self.folder, part))
+            Placement(unit, *columns).save(placement_file(self.folder, file))
         return made
 
     def estimate_from_pings(self, counts: Sequence[Spill], band: int) -> pd.DataFrame:
@@ -271,3 +298,22 @@ class GridJob:
         return subcells.estimate_from_pings(
             table, self.cube_keys, sea_share, self.aggregation.subcell_m
         )
+
+
+def _amounts(
+    fixes: pd.DataFrame, carrier: Ints, held: Floats, has_stub: Flags
+) -> dict[str, Floats]:
+    """Return what is summed of each fix. `held` is the share of its swept area that is counted.
+
+    Beside its own amounts, these are that area (`tracked_km2`), the rest of it where pairs of
+    pings give its β (`undrawn_km2`), and the counted area × its interval (`interval_km2`).
+    """
+    names = [name for name in ("hours", "swept_km2", "subsurface_km2", *CATCH) if name in fixes]
+    amounts = {name: fixes[name].to_numpy() for name in names}
+    amounts["tracked_km2"] = amounts["swept_km2"] * held
+    if (undrawn := has_stub & (held < 1 - 1e-9)).any():
+        amounts["undrawn_km2"] = amounts["swept_km2"] * (1 - held) * undrawn
+    minutes = np.where(held > 0, fixes["interval_min"].to_numpy()[carrier], 0)
+    if not np.isnan(minutes[held > 0]).all():
+        amounts["interval_km2"] = amounts["tracked_km2"] * minutes
+    return amounts

@@ -8,26 +8,36 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.frames import numbers
+from geotrawl.core.notes import Note
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.grid.overlay import EDGES
 from geotrawl.gridding.keys import CubeKeys
 
+_AMOUNTS = ["hours", "swept_km2"]
+
+UNCOUNTED_VESSELS = Note(
+    "confidential-uncounted",
+    "warning",
+    "Confidentiality: some effort comes with no count of vessels, and is not withheld. Map a "
+    "`vessels` column in its [[effort]] block if it has one.",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Withheld:
+    """What may be said of the effort that was taken out."""
+
     least: int
+    """The fewest vessels whose effort is published."""
     marks: pd.DataFrame
     """The `year`, `gear` and `place` of all that is withheld."""
     totals: pd.DataFrame
     """Its `hours` and `swept_km2` by `year` and `gear`; NaN if they are too few vessels'."""
 
 
-_AMOUNTS = ["hours", "swept_km2"]
-
-
 @dataclass(frozen=True, eq=False)
 class Census:
-    """The sorted keys of the places, years and gears that have tracks."""
+    """The sorted keys of the places, years and gears whose tracks have enough vessels, or not."""
 
     published: Ints
     hidden: Ints

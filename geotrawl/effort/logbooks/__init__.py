@@ -1,1 +1,1 @@
-"""Log events: their trips, their catch, and their effort where no track follows them."""
+"""Log events: their trips, the pings that take their catch, and their effort where none does."""

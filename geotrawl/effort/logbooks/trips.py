@@ -1,4 +1,8 @@
-"""Logbooks: their events cleaned and formed into trips, and each ping's trip, event and catch."""
+"""Logbooks: their events cleaned and formed into trips, and each ping's trip, event and catch.
+
+`trip` is the id that a file gives. `voyage` is the number of a clean trip, which has one vessel,
+one departure and one arrival.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,9 +28,7 @@ from geotrawl.core.frames import (
     time_key,
     total,
 )
-from geotrawl.effort.accounts import Account
-from geotrawl.effort.gears import NO_GEAR
-from geotrawl.effort.pings.cleaning import BAD_TIME
+from geotrawl.effort.accounts import BAD_TIME, NO_GEAR, Account
 from geotrawl.grid.lattice import lattice_index
 
 _DAYS, _RECTANGLES = 4096, 360 * 360 + 1
@@ -115,7 +117,7 @@ def within_spans(start: Ints, end: Ints, keys: Ints) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class TripPlaces:
     """Where log events or pings stand within their trips."""
 
     trip: Ints
@@ -125,8 +127,8 @@ class Places:
     haul: Ints
     """One number for the events that log the same haul times, and the pings within them; or −1."""
 
-    def __getitem__(self, rows: Flags | Ints) -> "Places":
-        return Places(self.trip[rows], self.day[rows], self.rectangle[rows], self.haul[rows])
+    def __getitem__(self, rows: Flags | Ints) -> "TripPlaces":
+        return TripPlaces(self.trip[rows], self.day[rows], self.rectangle[rows], self.haul[rows])
 
     @property
     def haul_and_rectangle(self) -> Ints:
@@ -197,22 +199,22 @@ class Logbook:
         names_trips = total(codes(pings, "vessel"), named)[codes(pings, "vessel")] > 0
         return np.where(names_trips & ~named, -1, trip)
 
-    def ping_places(self, pings: pd.DataFrame) -> Places:
+    def ping_places(self, pings: pd.DataFrame) -> TripPlaces:
         trip, time = pings["voyage"].to_numpy(), pings["time"].to_numpy()
         haul = self._find_hauls(trip, time)
         if self.time_zone:
             stamps = pd.DatetimeIndex(time.view("datetime64[s]"), tz="UTC")
             time = stamps.tz_convert(self.time_zone).tz_localize(None).as_unit("s").asi8
         rectangle = rectangle_number(pings["lon"].to_numpy(), pings["lat"].to_numpy())
-        return Places(trip, self._day(trip, time), rectangle, haul)
+        return TripPlaces(trip, self._day(trip, time), rectangle, haul)
 
     @cached_property
-    def event_places(self) -> Places:
+    def event_places(self) -> TripPlaces:
         date = self.events["catch_date"].to_numpy()
         west, south = numbers(self.events, "west"), numbers(self.events, "south")
         rectangle = rectangle_number(np.nan_to_num(west) + 0.5, np.nan_to_num(south) + 0.25)
         day = self._day(self.trip, date) * is_time(date)
-        return Places(self.trip, day, rectangle * ~np.isnan(west), self._hauls[0])
+        return TripPlaces(self.trip, day, rectangle * ~np.isnan(west), self._hauls[0])
 
     def _day(self, trip: Ints, time: Ints) -> Ints:
         first_day = self.trips["departure"].to_numpy() // DAY - 3
@@ -273,7 +275,7 @@ class Logbook:
 
 
 def share_landings(
-    logbook: Logbook, event_gear: Ints, lots: Places, lot_gear: Ints, hours: Floats
+    logbook: Logbook, event_gear: Ints, lots: TripPlaces, lot_gear: Ints, hours: Floats
 ) -> pd.DataFrame:
     """Return the `share` of each `event`'s catch that goes to each `lot` of fishing pings.
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.arithmetic import Flags, Floats
+from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.frames import (
     DAY,
     HOUR,
@@ -19,10 +19,11 @@ from geotrawl.core.frames import (
     total,
     year_and_month,
 )
-from geotrawl.core.wording import listing
-from geotrawl.effort.accounts import Account
-from geotrawl.effort.gears import Rigs
-from geotrawl.effort.gridded import event_times, logged_sweep
+from geotrawl.core.notes import Note, words
+from geotrawl.effort.accounts import Account, listed
+from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
+from geotrawl.effort.gridded import box_columns
 from geotrawl.effort.lots import length_classes
 from geotrawl.effort.pings.cleaning import out_of_reach
 from geotrawl.effort.places import Land
@@ -36,6 +37,36 @@ LEFT_OUT = "hours of trips without pings left out"
 _ENOUGH_DAYS, _LONGEST_WITH_ONE_DAY_H = 10, 48
 # What trips must share to count as alike, the closest first, and how many such trips it takes.
 _LIKENESS = ((["gear", "by_days", "length_class"], 3), (["gear", "by_days"], 1), (["gear"], 1))
+
+
+_ESTIMATED_DAY = Note(
+    "logbook-estimated-day",
+    "assumed",
+    "{source}: a logged day without tracks counts on average as {rates}, from the gear's "
+    "hours_per_day or else from like tracked trips.",
+    public=("source",),
+)
+_WHOLE_DAY = Note(
+    "logbook-whole-day",
+    "warning",
+    "{source}: the fishing days of {gears:list} have neither tracks nor hours, and count as 24 h "
+    "each, up to the time at sea. That is an upper bound if every fishing day has its own catch "
+    "date; set hours_per_day under [gears].",
+    public=("source", "gears"),
+)
+_WRONG_POSITIONS = Note(
+    "logbook-wrong-positions",
+    "warning",
+    "{source}: the positions of {events:,} log events are on land, too far apart, or far from "
+    "their rectangle. They go by their rectangle, if they have one.",
+    public=("source",),
+)
+
+
+def event_times(events: pd.DataFrame) -> Ints:
+    """Return when each log event is booked: on its catch date, else at the trip's end."""
+    date = events["catch_date"].to_numpy()
+    return np.where(is_time(date), date, events["arrival"].to_numpy())
 
 
 def fishing_days(events: pd.DataFrame) -> Floats:
@@ -63,7 +94,11 @@ def share_of_trip(events: pd.DataFrame) -> Floats:
 
 
 def _exposure(events: pd.DataFrame, rigs: Rigs) -> pd.DataFrame:
-    """Return what makes events alike, and each one's part of its trip's time."""
+    """Return the keys of `_LIKENESS`, and each event's share of its trip and of the trip's hours.
+
+    Those are the hours `at_sea`, of fishing pings (`trip`), of pings whose activity is known
+    (`seen`), and of the other pings (`blind`).
+    """
     voyage, date = events["voyage"].to_numpy(), events["catch_date"].to_numpy()
     order = np.lexsort((date, voyage))
     dates = total(voyage[order], changes(voyage[order], date[order]) & is_time(date[order]))[voyage]
@@ -92,16 +127,19 @@ class TrackedTrips:
     sums: pd.DataFrame
 
     @classmethod
-    def of(cls, books: Sequence[pd.DataFrame], gears: Mapping[str, GearSettings]) -> "TrackedTrips":
-        rows = pd.concat(_exposure(events, Rigs.of(events, gears)) for events in books)
+    def of(
+        cls, logbooks: Sequence[pd.DataFrame], gears: Mapping[str, GearSettings]
+    ) -> "TrackedTrips":
+        rows = pd.concat(_exposure(events, Rigs.of(events, gears)) for events in logbooks)
         rows = rows[(rows["trip"] > 0) & (rows["blind"] <= 0.1 * rows["seen"])]
         return cls(rows.groupby(_LIKENESS[0][0], as_index=False).sum())
 
     def implied_hours(self, events: pd.DataFrame, rigs: Rigs) -> Floats:
         """Return the hours that like tracked trips imply for events; NaN where there are none.
 
-        That is their hours a fishing day, or their share of the time at sea if catch dates do not
-        count the days. Trips are evidence if pings follow over half their time, or for ten days.
+        An event gets the hours that those trips fished on a fishing day. Where its catch dates do
+        not count the days, it gets their share of the time at sea instead. A class of trips is
+        used only if pings cover over half of its time at sea, or it has ten fishing days or more.
         """
         own, hours = _exposure(events, rigs), np.full(len(events), np.nan)
         for keys, least_trips in _LIKENESS:
@@ -122,7 +160,7 @@ def logged_hours(events: pd.DataFrame, rigs: Rigs) -> Floats:
     start, end = events["start_time"].to_numpy(), events["end_time"].to_numpy()
     hauled = is_time(start) & is_time(end) & (end > start)
     hauls = np.where(hauled, (end * hauled - start * hauled) / HOUR, np.nan)
-    towed = hauled & rigs.by_row([kind.contact != "none" for kind in rigs.kinds], bool)
+    towed = hauled & rigs.touches_seabed
     hauls[towed] *= own_time(
         codes(events, "vessel")[towed].astype(np.int64), start[towed], end[towed]
     )
@@ -165,17 +203,14 @@ def untracked_hours(
         sums = pd.DataFrame({"hours": hours[chosen], "days": days[chosen]}).groupby(gear).sum()
         return (sums["hours"] / sums["days"]).to_dict()
 
-    if given := [f"{gear} {rate:.1f} h" for gear, rate in hours_a_day(~np.isnan(known)).items()]:
-        account.ledger.assume(
-            f"{account.source}: a logged day without tracks counts on average as {listing(given)}, "
-            "from the gear's hours_per_day or else from like tracked trips."
+    if estimated := hours_a_day(~np.isnan(known)):
+        rates = (
+            words("{gear} {hours:.1f} h", ["gear"], gear=gear, hours=rate)
+            for gear, rate in estimated.items()
         )
+        account.ledger.say(_ESTIMATED_DAY, source=account.source, rates=listed(rates))
     if guessed := hours_a_day(np.isnan(known)):
-        account.ledger.warn(
-            f"{account.source}: the fishing days of {listing(guessed)} have neither tracks nor "
-            "hours, and count as 24 h each, up to the time at sea. That is an upper bound if every "
-            "fishing day has its own catch date; set hours_per_day under [gears]."
-        )
+        account.ledger.say(_WHOLE_DAY, source=account.source, gears=guessed)
     return hours
 
 
@@ -213,12 +248,42 @@ def logged_legs(
         ashore[given] &= land is not None and land.holds(lon[given], lat[given])
     wrong = given & (wrong | astray | ashore)
     if wrong.any():
-        account.ledger.warn(
-            f"{account.source}: the positions of {wrong.sum():,} log events are on land, too far "
-            "apart, or far from their rectangle. They go by their rectangle, if they have one."
-        )
+        account.ledger.say(_WRONG_POSITIONS, source=account.source, events=wrong.sum())
     ends = dict(zip(ENDS, (lon0, lat0, lon1, lat1), strict=True))
     return events.assign(is_haul=is_haul, **ends), given & ~wrong
+
+
+def logged_sweep(events: pd.DataFrame, rigs: Rigs) -> tuple[Floats, pd.DataFrame]:
+    """Return the area that log events sweep in their `hours`, and their use of gears."""
+    hours = events["hours"].to_numpy()
+    speed_kn, speed_from = rigs.speed_kn(numbers(events, "speed"))
+    speed_from[hours == 0] = ORIGINS.index(NOT_NEEDED)
+    swept_km2 = rigs.swept_km2(hours, speed_kn)
+    effort = events[["hours", "landings_kg"]].assign(swept_km2=swept_km2, rows=1)
+    return swept_km2, tally_usage(rigs, effort, speed_kn, speed_from)
+
+
+def logbook_boxes(
+    events: pd.DataFrame, gears: Mapping[str, GearSettings], listing: bool
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the boxes of log events that have a rectangle and `hours`, and their use of gears."""
+    rigs, hours = Rigs.of(events, gears), events["hours"].to_numpy()
+    swept_km2, usage = logged_sweep(events, rigs)
+    year, month = year_and_month(event_times(events))
+    boxes = box_columns(events, rigs, listing).assign(
+        year=year,
+        month=month,
+        hours=hours,
+        swept_km2=swept_km2,
+        subsurface_km2=rigs.subsurface_km2(swept_km2),
+        beta=np.nan,
+        rows=np.ones(len(events), np.int8),
+    )
+    vessel = pd.Series(codes(events, "vessel"))
+    for name, keys in (("vessels", ["gear"]), ("vessels_all", [])):
+        groups = [boxes[key] for key in ("west", "south", "year", *keys)]
+        boxes[name] = vessel.groupby(groups, observed=True).transform("nunique").astype(float)
+    return boxes, usage
 
 
 def haul_fixes(

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
+from geotrawl.core.compiled import compiled
 from geotrawl.core.frames import (
     DAY,
     HOUR,
@@ -18,24 +19,31 @@ from geotrawl.core.frames import (
     time_key,
     total,
 )
-from geotrawl.effort.accounts import Account
+from geotrawl.core.notes import Note
+from geotrawl.effort.accounts import BAD_POSITION, BAD_TIME, NULL_ISLAND, Account
 from geotrawl.effort.settings import TrackSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km, is_position
 
-BAD_TIME = "invalid date or time"
-BAD_POSITION = "position missing or off the globe"
-NULL_ISLAND = "position at 0°N 0°E"
 ON_LAND = "on land"
 REPEAT = "repeat of vessel and time"
 FROZEN = "frozen position"
 
 FAR_YEARS = 15
+"""A few records this far from all others are taken to have a wrong date."""
 
 # Times are often rounded to the minute, and positions to 0.01°.
 _SLACK_SECONDS, _SLACK_KM = 60, 1.0
 _LONGEST_EXCURSION = 4
 _UNDER_WAY_KN = 1.0
 _FROZEN_KM, _FROZEN_KM_IF_ROUNDED = 2.0, 20.0
+
+_MISDATED = Note(
+    "pings-misdated",
+    "warning",
+    "{source}: some pings are dated over {years} years from the rest of their vessel's, and are "
+    "set aside as invalid.",
+    public=("source", "years"),
+)
 
 
 def screen(pings: pd.DataFrame, max_speed_kn: float, account: Account) -> pd.DataFrame:
@@ -70,22 +78,30 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
         pings = account.keep(pings, faults)
     if (misdated := wild_dates(pings)).any():
         pings = account.keep(pings, {BAD_TIME: misdated})
-        account.ledger.warn(
-            f"{account.source}: some pings are dated over {FAR_YEARS} years from the rest of their "
-            "vessel's, and are set aside as invalid."
-        )
+        account.ledger.say(_MISDATED, source=account.source, years=FAR_YEARS)
     pings = account.keep(pings, {"impossible jump": wild_positions(pings, rules)})
     if rules.min_interval_min:
-        from geotrawl.effort.kernels import too_soon
-
         key = time_key(codes(pings, "vessel"), pings["time"].to_numpy())
         reason = f"under {rules.min_interval_min:g} min after the previous ping"
-        pings = account.keep(pings, {reason: too_soon(key, rules.min_interval_min * 60)})
+        pings = account.keep(pings, {reason: _too_soon(key, rules.min_interval_min * 60)})
     return pings
 
 
+@compiled
+def _too_soon(key: Ints, seconds: float) -> Flags:
+    """Flag each sorted key that is less than `seconds` past the last one that was not flagged."""
+    flagged = np.zeros(len(key), np.bool_)
+    kept = 0
+    for row in range(1, len(key)):
+        if key[row] - key[kept] < seconds:
+            flagged[row] = True
+        else:
+            kept = row
+    return flagged
+
+
 def wild_dates(pings: pd.DataFrame) -> Flags:
-    """Flag sorted pings that decades part from five times as many of their vessel's."""
+    """Flag runs of sorted pings that lie `FAR_YEARS` from a five times longer run of the vessel."""
     new_vessel, time = changes(codes(pings, "vessel")), pings["time"].to_numpy()
     starts = np.flatnonzero(new_vessel | (np.diff(time, prepend=time[:1]) > FAR_YEARS * 365 * DAY))
     sizes = np.diff(starts, append=len(time))
@@ -139,11 +155,12 @@ def wild_positions(pings: pd.DataFrame, rules: TrackSettings) -> Flags:
 
     wild = np.zeros(len(pings), bool)
     kept = np.arange(len(pings))
-    landings = np.flatnonzero(jumps(slice(None, -1), slice(1, None))) + 1
+    # The pings at which a jump ends, as places in `kept`.
+    jump_ends = np.flatnonzero(jumps(slice(None, -1), slice(1, None))) + 1
     for length in range(1, _LONGEST_EXCURSION + 1):
-        if not len(landings):
+        if not len(jump_ends):
             return wild
-        out = landings[np.isin(landings + length, landings)]
+        out = jump_ends[np.isin(jump_ends + length, jump_ends)]
         before, after = kept[out - 1], kept[out + length]
         out = out[(vessel[before] == vessel[after]) & ~jumps(before, after)]
         # Between two excursions to one place lies a true position, which looks like a third.
@@ -154,10 +171,10 @@ def wild_positions(pings: pd.DataFrame, rules: TrackSettings) -> Flags:
         if len(out):
             wild[kept[out[:, None] + np.arange(length)]] = True
             kept = np.flatnonzero(~wild)
-            landings = np.flatnonzero(jumps(kept[:-1], kept[1:])) + 1
+            jump_ends = np.flatnonzero(jumps(kept[:-1], kept[1:])) + 1
 
     jumped = np.zeros(len(kept), bool)
-    jumped[landings] = True
+    jumped[jump_ends] = True
     cut = jumped | changes(vessel[kept])
     cut[1:] |= np.diff(time[kept]) > rules.max_gap_min * 60
     alone = cut & following(cut, True)

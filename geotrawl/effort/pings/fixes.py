@@ -1,15 +1,4 @@
-"""From clean pings to fixes: where fishing took place, and the time that each ping stands for.
-
-Pings and tows both become a table of fixes, sorted by vessel and time:
-
-    vessel, gear, time, year, month, lon, lat
-    joined           whether a track leads to it from the row before
-    interval_min     the time along that track
-    width_m          the width of its swath; 0 if it has none
-    hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
-    rows             1 where a row of the user's file begins, else 0
-    lot              see `effort.lots`
-"""
+"""From clean pings to fixes: which are at sea, with what gear, and which of those are fishing."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.frames import (
     HOUR,
-    TIME_BITS,
     changes,
     codes,
     first_known,
@@ -39,73 +26,24 @@ from geotrawl.core.frames import (
 from geotrawl.core.notes import USED
 from geotrawl.core.settings import name_key
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.accounts import Account
-from geotrawl.effort.gears import NO_GEAR, Kind, Rigs, tally_usage
+from geotrawl.effort.accounts import NO_GEAR, NO_TRIP, Account
+from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.gears import GearKind, Rigs
 from geotrawl.effort.logbooks.trips import Logbook, share_landings
-from geotrawl.effort.pings.activity import Bands, speed_histograms, vessel_kinds
+from geotrawl.effort.pings.activity import (
+    SPEED_BAND_LABELS,
+    SpeedBands,
+    speed_histograms,
+    vessel_kinds,
+)
 from geotrawl.effort.pings.cleaning import FROZEN, ON_LAND, frozen_positions, out_of_reach
+from geotrawl.effort.pings.intervals import seconds_stood_for
 from geotrawl.effort.places import Land, in_harbour
 from geotrawl.effort.settings import GearSettings, TrackSettings
 from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km
 
-INTERVAL_CLASSES_MIN = np.array([0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 480])
-"""Upper bounds, each with 5% of grace for pings that come a little late."""
-
-
-def seconds_stood_for(
-    vessel: NDArray[np.integer], time: Ints, starts: Flags, interrupted: Flags, max_gap_s: float
-) -> tuple[Floats, Flags]:
-    """Return each sorted ping's seconds, and whether a track leads to it from the one before.
-
-    A ping stands for the time since the previous ping of its trip, and one that `starts` a trip
-    for the time to the next. After a gap, or where the vessel was `interrupted` by a harbour or
-    by land, it stands for twice the vessel's median interval, at most `max_gap_s`, and at most
-    the time that passed. The only ping of a trip stands for the median itself.
-    """
-    elapsed = np.diff(time, prepend=time[:1])
-    median = _median_by_vessel(vessel, elapsed, ~starts)
-    continuous = ~starts & ~interrupted & (elapsed <= max_gap_s)
-    seconds = elapsed.astype(float)
-    broken = np.flatnonzero(~continuous)
-    usual = median[vessel[broken]]
-    seconds[broken] = np.minimum(seconds[broken], np.minimum(2 * usual, max_gap_s))
-    first = np.flatnonzero(starts)
-    alone = following(starts, True)[first]
-    next_ping = np.minimum(first + 1, len(time) - 1)
-    seconds[first] = np.where(
-        alone, np.minimum(median[vessel[first]], max_gap_s), seconds[next_ping]
-    )
-    return seconds, continuous
-
-
-def _median_by_vessel(vessel: NDArray[np.integer], elapsed: Ints, counted: Flags) -> Floats:
-    """Return the median interval by vessel code; zero for a vessel with no interval."""
-    vessels = int(vessel.max(initial=0)) + 1
-    keys = np.sort((vessel[counted].astype(np.int64) << TIME_BITS) + elapsed[counted])
-    edges = np.searchsorted(keys, np.arange(vessels + 1) << TIME_BITS)
-    has = np.flatnonzero(np.diff(edges))
-    middle = edges[has] + edges[has + 1] - 1
-    median = np.zeros(vessels)
-    median[has] = (keys[middle // 2] + keys[(middle + 1) // 2] - 2 * (has << TIME_BITS)) / 2
-    return median
-
-
-def interval_histograms(fixes: pd.DataFrame) -> dict[str, Floats]:
-    """Return, by gear, the hours along tracks in each of `INTERVAL_CLASSES_MIN`."""
-    gears, classes = texts(fixes, "gear")[:-1], len(INTERVAL_CLASSES_MIN)
-    place = np.searchsorted(INTERVAL_CLASSES_MIN[:-1] * 1.05, fixes["interval_min"].to_numpy())
-    place += codes(fixes, "gear").astype(np.int64) * classes
-    hours = total(
-        place, fixes["hours"].to_numpy() * fixes["joined"].to_numpy(), len(gears) * classes
-    )
-    return {
-        gear: row for gear, row in zip(gears, hours.reshape(-1, classes), strict=True) if row.any()
-    }
-
-
-IN_HARBOUR, NO_TRIP = "in a harbour", "in no trip"
-BAND_LABELS = ("gear", "metier", "min_kn", "max_kn", "band_from")
+IN_HARBOUR = "in a harbour"
 
 _RIG_TEXTS, _RIG_NUMBERS = ("gear", "metier"), ("width_m", "kw", "length_m")
 
@@ -206,11 +144,13 @@ class PingsAtSea:
 
     @cached_property
     def _linked(self) -> Flags:
+        """Whether a track leads to each ping from the previous one."""
         reached = ~out_of_reach(*self._steps, self.rules.max_speed_kn)
         return self.pings["continuous"].to_numpy() & reached
 
     @cached_property
     def _speed_made_good(self) -> Floats:
+        """In knots, along the track to each ping, or else along the one from it."""
         km, seconds = self._steps
         knots = positive_ratio(km * HOUR / KM_PER_NAUTICAL_MILE, seconds * self._linked)
         return first_known(knots, following(knots, np.nan))
@@ -229,40 +169,45 @@ class PingsAtSea:
         return np.where(label >= 0, label, np.nan)
 
     @property
-    def is_judged(self) -> Flags:
+    def activity_is_known(self) -> Flags:
         """Whether a speed or a label tells if each ping is fishing."""
         return ~np.isnan(self.speed_kn) | ~np.isnan(self.label)
 
     @cached_property
-    def _units(self) -> tuple[Ints, list[tuple[Kind, str]]]:
-        unit, units = vessel_kinds(self.spells, self.rigs)
-        return unit[self.spell], units
+    def _vessel_kinds(self) -> tuple[Ints, list[tuple[GearKind, str]]]:
+        """Each ping's place among the distinct pairs of kind of gear and vessel, and those."""
+        pair, pairs = vessel_kinds(self.spells, self.rigs)
+        return pair[self.spell], pairs
 
-    def speed_histograms(self, bands: Bands, auto_only: bool) -> dict[tuple[str, str], Floats]:
-        """Return (pings, hours) by speed, for each `Bands.group` that has a gear."""
-        unit, units = self._units
-        keys = [bands.group(*pair) for pair in units]
-        wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in units]
+    def speed_histograms(
+        self, speed_bands: SpeedBands, auto_only: bool
+    ) -> dict[tuple[str, str], Floats]:
+        """Return (pings, hours) by speed, for each `SpeedBands.group` that has a gear."""
+        pair, pairs = self._vessel_kinds
+        keys = [speed_bands.group(kind, vessel) for kind, vessel in pairs]
+        wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in pairs]
         places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
-        group = np.array([places[key] for key in keys], np.int64)[unit]
-        counted = np.array(wanted, float)[unit] * self.own
+        group = np.array([places[key] for key in keys], np.int64)[pair]
+        counted = np.array(wanted, float)[pair] * self.own
         weights = (counted, counted * self.pings["hours"].to_numpy())
         both = np.stack(
             [speed_histograms(group, len(places), self.speed_kn, w) for w in weights], 1
         )
         return {key: both[place] for key, place in places.items() if key[0] and both[place].any()}
 
-    def find_fishing(self, bands: Bands, account: Account) -> tuple[Flags, pd.DataFrame]:
-        """Flag the fishing pings and count the others. Also return the pings under each band."""
-        unit, units = self._units
-        chosen = [(name_key(k.name), k.metier, *bands.choose(k, vessel)) for k, vessel in units]
-        table = pd.DataFrame(chosen, columns=BAND_LABELS)
-        low, high = (table[name].to_numpy(float)[unit] for name in ("min_kn", "max_kn"))
+    def find_fishing(self, speed_bands: SpeedBands, account: Account) -> tuple[Flags, pd.DataFrame]:
+        """Flag the fishing pings and account for the others. Also count pings by speed band."""
+        pair, pairs = self._vessel_kinds
+        chosen = [
+            (name_key(k.name), k.metier, *speed_bands.choose(k, vessel)) for k, vessel in pairs
+        ]
+        table = pd.DataFrame(chosen, columns=SPEED_BAND_LABELS)
+        low, high = (table[name].to_numpy(float)[pair] for name in ("min_kn", "max_kn"))
         # A speed converted from another unit may miss the end of a band by a rounding error.
-        in_band = (self.speed_kn >= low - 1e-6) & (self.speed_kn <= high + 1e-6)
+        at_fishing_speed = (self.speed_kn >= low - 1e-6) & (self.speed_kn <= high + 1e-6)
         labelled = ~np.isnan(self.label)
-        geared = (table["gear"] != "").to_numpy(bool)[unit]
-        fishing = np.where(labelled, self.label == 1, in_band) & geared
+        geared = (table["gear"] != "").to_numpy(bool)[pair]
+        fishing = np.where(labelled, self.label == 1, at_fishing_speed) & geared
         account.count(NO_GEAR, self.pings, ~geared)
         account.add_hours_read(self.pings["hours"].to_numpy()[fishing | ~geared].sum())
         account.add(USED, int((geared & ~fishing & self.own).sum()))
@@ -270,17 +215,17 @@ class PingsAtSea:
             "pings": geared,
             "fishing_pings": fishing,
             "labelled": labelled & geared,
-            "no_speed": ~self.is_judged & geared,
+            "no_speed": ~self.activity_is_known & geared,
             "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
         }
         sums = {
-            name: np.bincount(unit[flags & self.own], None, len(units))
+            name: np.bincount(pair[flags & self.own], None, len(pairs))
             for name, flags in counts.items()
         }
         return fishing, table.assign(**sums)
 
     def facts(self, rows: Ints, logbook: Logbook | None) -> pd.DataFrame:
-        """Return `lots.FACTS` of some pings, and their `gear`."""
+        """Return the `FACTS` of some pings' lots, and their `gear`."""
         spell = self.spell[rows]
         facts = rows_of(self.spells, spell)
         facts = facts.assign(gear=self.rigs.gear[spell], width_m=self.rigs.width_m[spell])

@@ -12,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import HOUR, codes, following, numbers, texts, total
+from geotrawl.core.notes import Note, words
+from geotrawl.cube.products import Summary
+from geotrawl.effort.accounts import listed
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, local_scale, wrap_longitude
 
 Points: TypeAlias = NDArray[np.complex128]
@@ -69,8 +72,10 @@ class Spans:
 
 
 def withheld_errors(fixes: pd.DataFrame) -> dict[str, Floats]:
-    """Predict fixes from their two neighbours. Return, by gear, their count and then the sum of
-    their errors in metres under each of `WEIGHTS`."""
+    """Predict fixes from their two neighbours, to tune the weight.
+
+    Return, by gear, their count and then the sum of their errors in metres for each of `WEIGHTS`.
+    """
     joined = fixes["joined"].to_numpy()
     middle = np.flatnonzero(joined & following(joined, False))
     middle = middle[:: len(middle) // _MOST_WITHHELD + 1]
@@ -100,3 +105,44 @@ def hermite_weights(
     tuned = {gear: sums for gear, sums in errors.items() if sums[0] >= _LEAST_WITHHELD}
     best = {gear: round(float(WEIGHTS[np.argmin(sums[1:])]), 1) for gear, sums in tuned.items()}
     return dict.fromkeys(gears, 1.0) | best
+
+
+_NO_HEADINGS = Note(
+    "splines-without-headings",
+    "warning",
+    "tracks.interpolation: Hermite splines need pings with headings, three or more in a row to be "
+    "tuned on. Tracks without headings are straight.",
+)
+_CHOSEN_WEIGHTS = Note(
+    "spline-weights",
+    "info",
+    "Hermite weights: {weights}. Their errors are in tables/interpolation.csv.",
+)
+
+
+def describe_splines(
+    errors: Mapping[str, Floats], weights: Mapping[str, float], names: Mapping[str, str]
+) -> Summary:
+    """Return `interpolation.csv` and its note, from `withheld_errors`. `names` spells each gear."""
+    summary = Summary()
+    if not errors:
+        summary.ledger.say(_NO_HEADINGS)
+        return summary
+    rows = [
+        {
+            "gear": names[gear],
+            "hermite_weight": round(weight, 1),
+            "withheld_pings": int(sums[0]),
+            "mean_error_m": error / sums[0],
+            "chosen": np.isclose(weight, weights[gear]),
+        }
+        for gear, sums in sorted(errors.items())
+        for weight, error in zip(WEIGHTS, sums[1:], strict=True)
+    ]
+    summary.tables["interpolation"] = pd.DataFrame(rows)
+    chosen = (
+        words("{gear} {weight:g}", ["gear"], gear=names[gear], weight=weight)
+        for gear, weight in sorted(weights.items())
+    )
+    summary.ledger.say(_CHOSEN_WEIGHTS, weights=listed(chosen))
+    return summary

@@ -1,6 +1,6 @@
 """Pings in two passes: from the files into slots by vessel, then each group of slots to fixes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import pairwise
@@ -13,16 +13,18 @@ import pyarrow.compute as pc
 
 from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.frames import joined_texts, rows_of
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.runner import Runner
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.accounts import Account
+from geotrawl.effort.accounts import Account, listed, logbooks_name
 from geotrawl.effort.extent import tally_fixes
 from geotrawl.effort.logbooks.trips import Logbook
 from geotrawl.effort.pings import interpolation
-from geotrawl.effort.pings.activity import Bands, fit_bands
+from geotrawl.effort.pings.activity import SpeedBands, fit_speed_bands
 from geotrawl.effort.pings.cleaning import into_tracks, screen
-from geotrawl.effort.pings.fixes import PingsAtSea, at_sea, interval_histograms
+from geotrawl.effort.pings.fixes import PingsAtSea, at_sea
+from geotrawl.effort.pings.intervals import interval_histograms
 from geotrawl.effort.scanned import CleanFile, ScanContext, Scanned, stored_land
 from geotrawl.effort.spill import (
     VESSEL_SLOTS,
@@ -42,14 +44,15 @@ _EVER = 2**62
 
 @dataclass(frozen=True)
 class Group:
-    """The pings that one task cleans."""
+    """The pings that one task cleans: those of some vessel slots, or a stretch of a long track."""
 
     slots: range
-    long: tuple[str, ...] = ()
-    """The vessels of those slots that are cut into stretches."""
+    long_vessels: tuple[str, ...] = ()
+    """The vessels of those slots that have too many pings for one task, and are cut by time."""
     span: tuple[int, int] | None = None
-    """If it is a stretch, of its one `long` vessel: from this time and up to that."""
+    """For a stretch, which has one of `long_vessels`: from this time, and up to that."""
     name: tuple[int, ...] = ()
+    """Its first slot and, for a stretch, the numbers of the vessel and of the stretch."""
 
     @property
     def crew(self) -> str:
@@ -58,12 +61,12 @@ class Group:
 
     def read(self, spills: Sequence[Spill]) -> pd.DataFrame:
         """A stretch also has the ping before it, with `rows` 0, for its first leg to start from."""
-        if not self.long:
+        if not self.long_vessels:
             return read_spills(spills, self.slots)
         tables, before = [], []
         for spill in spills:
             table = spill.load(self.slots)
-            own, time = _of(table, self.long), table["time"].to_numpy()
+            own, time = _is_of(table, self.long_vessels), table["time"].to_numpy()
             if self.span is None:
                 tables.append(table.filter(~own))
                 continue
@@ -75,7 +78,7 @@ class Group:
         return pings.assign(rows=(np.arange(len(pings)) >= len(last)).astype(np.int8))
 
 
-def _of(table: pa.Table, vessels: Sequence[str]) -> np.ndarray:
+def _is_of(table: pa.Table, vessels: Sequence[str]) -> np.ndarray:
     return pc.is_in(table["vessel"], pa.array(vessels)).to_numpy()
 
 
@@ -86,21 +89,23 @@ def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list
         sizes[spill.slots] += spill.rows
     for slots in slot_groups(spills, rows):
         times, others = {}, sizes[slots].sum()
-        for slot in () if whole_vessels else (s for s in slots if sizes[s] > 2 * rows):
+        crowded = [] if whole_vessels else [slot for slot in slots if sizes[slot] > 2 * rows]
+        for slot in crowded:
             pings = read_spills(spills, range(slot, slot + 1), ["vessel", "time"])
             counts = pings["vessel"].value_counts()
             for vessel in sorted(counts.index[counts > 2 * rows]):
                 own = rows_of(pings, (pings["vessel"] == vessel).to_numpy())
                 times[vessel] = np.unique(np.sort(own["time"].to_numpy())[rows::rows])
                 others -= len(own)
-        groups += [Group(slots, tuple(times), None, (slots.start,))] if others else []
+        if others:
+            groups.append(Group(slots, tuple(times), None, (slots.start,)))
         for number, (vessel, cuts) in enumerate(times.items()):
             for place, span in enumerate(pairwise([-_EVER, *cuts.tolist(), _EVER])):
                 groups.append(Group(slots, (vessel,), span, (slots.start, number, place)))
     return groups
 
 
-def _tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.DataFrame]:
+def _read_tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.DataFrame]:
     skipped = {"file", "line", "dropped", "unknown"}
     for block in read_pings(piece, account.ledger):
         found.merge(Scanned(unknown=block.unknown))
@@ -125,9 +130,9 @@ class SortedPings:
     vessels: set[Flagged] = field(default_factory=set)
 
 
-def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
+def _sort_piece(context: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
     number, piece = job
-    rules, account = shop.settings.tracks, shop.account(piece.name)
+    rules, account = context.settings.tracks, context.account(piece.name)
     made = SortedPings(Scanned(accounts=[account]))
     waiting: list[pd.DataFrame] = []
     aside = account.aside = list[pd.DataFrame]()
@@ -136,32 +141,51 @@ def _sort_piece(shop: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
         if waiting:
             pings = _joined(waiting)
             made.vessels |= flagged_ids(pings)
-            path = shop.file(piece.name, "read", number, len(made.pings))
+            path = context.file(piece.name, "read", number, len(made.pings))
             made.pings.append(Spill.write(path, pings, vessel_slots(pings)))
         if aside:
-            path = shop.file(piece.name, "aside", number, len(made.aside))
+            path = context.file(piece.name, "aside", number, len(made.aside))
             made.aside.append(Spill.write(path, _joined(aside)))
         waiting.clear()
         aside.clear()
 
-    for table in _tables(piece, account, made.found):
+    for table in _read_tables(piece, account, made.found):
         table = screen(table, rules.max_speed_kn, account)
-        waiting += [table] if len(table) else []
+        if len(table):
+            waiting.append(table)
         if sum(map(len, waiting + aside)) >= 2 * SIZES.pings_in_group:
             flush()
     flush()
     return made
 
 
-def sort_pings(shop: ScanContext, source: PingSource, name: str, runner: Runner) -> SortedPings:
-    together, whole = not shop.settings.tracks.list_set_aside, SortedPings(Scanned())
+def sort_pings(context: ScanContext, source: PingSource, name: str, runner: Runner) -> SortedPings:
+    """The first pass: read a source's files, and sort their pings into slots by vessel."""
+    together, whole = not context.settings.tracks.list_set_aside, SortedPings(Scanned())
     pieces = enumerate(ping_pieces(source, name, together))
-    for made in runner.map("Reading pings", partial(_sort_piece, shop), pieces):
+    for made in runner.map("Reading pings", partial(_sort_piece, context), pieces):
         whole.found.merge(made.found)
         whole.pings += made.pings
         whole.aside += made.aside
         whole.vessels |= made.vessels
     return whole
+
+
+_UNKNOWN_VALUES = Note(
+    "pings-unknown-values",
+    "info",
+    "Marked as unknown or unreadable, in pings that are kept: {values}.",
+)
+
+
+def note_unknown_values(unknown: Mapping[str, int], ledger: Ledger) -> None:
+    """`unknown` counts the values by column, such as speed or heading."""
+    if unknown:
+        values = (
+            words("{count:,} {column}s", ["column"], count=count, column=column)
+            for column, count in sorted(unknown.items())
+        )
+        ledger.say(_UNKNOWN_VALUES, values=listed(values))
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -179,11 +203,11 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
 class PingJob:
     """All that the second pass needs for any group of vessels."""
 
-    shop: ScanContext
+    context: ScanContext
     source: PingSource
     name: str
     harbours: pd.DataFrame | None
-    bands: Bands
+    bands: SpeedBands
     pings: tuple[Spill, ...]
     aside: tuple[Spill, ...]
     events: Spill | None = None
@@ -192,56 +216,56 @@ class PingJob:
     groups: tuple[Group, ...] = ()
 
     def fixes_file(self, group: Group) -> Path:
-        return self.shop.file(self.name, *group.name)
+        return self.context.file(self.name, *group.name)
 
     def fleet(self, group: Group, account: Account) -> tuple[PingsAtSea, Logbook | None]:
-        settings, vessels, logbook = self.shop.settings, self.shop.vessels, None
+        """Return a group's clean pings at sea with their gears, and the log events of its trips."""
+        settings, vessels, logbook = self.context.settings, self.context.vessels, None
         pings = vessels.named(group.read(self.pings), self.name)
         pings = into_tracks(pings, settings.tracks, account)
         if self.events is not None:
             events = self.events.read(group.slots)
             events = rows_of(events, np.argsort(events["number"].to_numpy()))
             logbook = Logbook(events, self.source.logbook_time_zone)
-        land = stored_land(self.shop.folder)
+        land = stored_land(self.context.folder)
         pings = at_sea(pings, settings.tracks, self.harbours, land, logbook, account)
         gear = self.source.gear
-        return PingsAtSea.of(
-            pings, logbook, settings.tracks, settings.gears, gear, vessels
-        ), logbook
+        geared = PingsAtSea.of(pings, logbook, settings.tracks, settings.gears, gear, vessels)
+        return geared, logbook
 
     def count_speeds(self, group: Group) -> Scanned:
-        fleet, _ = self.fleet(group, Account(self.name))
-        return Scanned(speeds=fleet.speed_histograms(self.bands, auto_only=True))
+        pings, _ = self.fleet(group, Account(self.name))
+        return Scanned(speeds=pings.speed_histograms(self.bands, auto_only=True))
 
     def find_effort(self, group: Group) -> tuple[Scanned, pd.DataFrame | None]:
         """Write a group's fixes. Also return what became of each of its log events."""
-        account = self.shop.account(self.name)
-        fleet, logbook = self.fleet(group, account)
-        fishing, bands = fleet.find_fishing(self.bands, account)
-        found = Scanned(accounts=[account], bands=[bands])
-        found.speeds = fleet.speed_histograms(Bands(), auto_only=False)
-        lot, lots, shares = fleet.lots(fishing, logbook, self.shop.settings.gears)
+        account = self.context.account(self.name)
+        pings, logbook = self.fleet(group, account)
+        fishing, counts = pings.find_fishing(self.bands, account)
+        found = Scanned(accounts=[account], speed_bands=[counts])
+        found.speeds = pings.speed_histograms(SpeedBands(), auto_only=False)
+        lot, lots, shares = pings.lots(fishing, logbook, self.context.settings.gears)
         catch, outcomes = {}, None
         if logbook and shares is not None:
-            catch = fleet.catch(fishing, lot, shares, logbook.events)
+            catch = pings.catch(fishing, lot, shares, logbook.events)
             event = shares.pop("event").to_numpy()
-            outcomes = _outcomes(fleet, fishing, logbook, event)
+            outcomes = _outcomes(pings, fishing, logbook, event)
             shares["record"] = logbook.events["record"].to_numpy(np.int32)[event]
             shares = shares[shares["record"] >= 0]
         if fishing.any():
-            fixes, usage = fleet.fixes(fishing, lot, {name: catch[name] for name in self.catch})
+            fixes, usage = pings.fixes(fishing, lot, {name: catch[name] for name in self.catch})
             found.usage.append(usage.assign(source=self.name))
             found.intervals = interval_histograms(fixes)
             fixes = self._tally(fixes, found)
             sources = self.name, logbooks_name(self.name)
             path = self.fixes_file(group)
-            part = CleanFile.write(path, "pings", sources, fixes, lots, shares)
-            found.parts.append(replace(part, crew=group.crew))
+            file = CleanFile.write(path, "pings", sources, fixes, lots, shares)
+            found.files.append(replace(file, crew=group.crew))
         return found, outcomes
 
     def _tally(self, fixes: pd.DataFrame, found: Scanned) -> pd.DataFrame:
         """Note where the fixes lie, and return those of their columns that are needed later."""
-        rules = self.shop.settings.tracks
+        rules = self.context.settings.tracks
         if "heading" in fixes and rules.interpolation == "hermite":
             weight = (
                 interpolation.WEIGHTS[-1]
@@ -252,43 +276,39 @@ class PingJob:
             found.tiles.append(tally_fixes(fixes, *interpolation.margins_deg(fixes, weight)))
             return fixes
         found.tiles.append(tally_fixes(fixes))
-        return fixes if self.shop.settings.data_call else fixes.drop(columns="speed")
+        return fixes if self.context.settings.data_call else fixes.drop(columns="speed")
 
 
-def _outcomes(fleet: PingsAtSea, fishing: Flags, logbook: Logbook, placed: Ints) -> pd.DataFrame:
+def _outcomes(pings: PingsAtSea, fishing: Flags, logbook: Logbook, placed: Ints) -> pd.DataFrame:
     """Return whether each event's catch is `placed`, and the hours of pings in its trip."""
-    judged, trips = fleet.is_judged, len(logbook.trips)
-    pings = {"trip_hours": fishing, "seen_hours": judged, "blind_hours": ~judged}
+    known, trips = pings.activity_is_known, len(logbook.trips)
+    chosen = {"trip_hours": fishing, "seen_hours": known, "blind_hours": ~known}
     return logbook.events[["number"]].assign(
         placed=np.bincount(placed, None, len(logbook.events)) > 0,
-        **{name: fleet.hours_by_trip(rows, trips)[logbook.trip] for name, rows in pings.items()},
+        **{name: pings.hours_by_trip(rows, trips)[logbook.trip] for name, rows in chosen.items()},
     )
-
-
-def logbooks_name(name: str) -> str:
-    return f"{name}.logbooks"
 
 
 def scan_pings(
     job: PingJob, events: pd.DataFrame | None, runner: Runner
 ) -> tuple[PingJob, Scanned, pd.DataFrame | None]:
-    """Return the job as it was run, what its pings hold, and what became of the log events."""
-    shop, found = job.shop, Scanned()
+    """The second pass. Return the job as run, what it found, and what became of the log events."""
+    context, found = job.context, Scanned()
     # Splines multiply the legs, so their groups are smaller.
-    rows = SIZES.pings_in_group // (3 if shop.settings.tracks.interpolation == "hermite" else 1)
+    rows = SIZES.pings_in_group // (3 if context.settings.tracks.interpolation == "hermite" else 1)
     # A trip's catch is shared among all its pings at once.
     job = replace(job, groups=tuple(plan_groups(job.pings, rows, events is not None)))
     if events is not None:
         catch = tuple(column for column in CATCH if events[column].notna().any())
-        slots = vessel_slots(pd.DataFrame({"vessel": shop.vessels.id_of(events)}))
+        slots = vessel_slots(pd.DataFrame({"vessel": context.vessels.id_of(events)}))
         job = replace(
-            job, events=Spill.write(shop.file(job.name, "events"), events, slots), catch=catch
+            job, events=Spill.write(context.file(job.name, "events"), events, slots), catch=catch
         )
-    if any(gear.fishing_speed_kn == "auto" for gear in shop.settings.gears.values()):
+    if any(gear.fishing_speed_kn == "auto" for gear in context.settings.gears.values()):
         counted = Scanned()
         counted.merge(*runner.map("Fitting speed bands", job.count_speeds, job.groups))
-        job = replace(job, bands=replace(job.bands, fitted=fit_bands(counted.speeds)))
+        job = replace(job, bands=replace(job.bands, fitted=fit_speed_bands(counted.speeds)))
     results = runner.map("Cleaning pings", job.find_effort, job.groups)
-    found.merge(*(part for part, _ in results))
+    found.merge(*(scanned for scanned, _ in results))
     outcomes = [outcome for _, outcome in results if outcome is not None]
     return job, found, pd.concat(outcomes).set_index("number") if outcomes else None

@@ -16,11 +16,12 @@ from geotrawl.gridding.sparse_pings.stubs import WIDEST_M, Courses, StubFile, ar
 SPARSE = "-sparse"
 """Ends the names of the files of lines for which stubs stand."""
 USABLE, STILL, ROUNDED, TOO_WIDE = range(4)
+"""What becomes of a sparse ping: it gets a stub, or is left out for one of three reasons."""
 FATES = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Sparse:
+class SparseTally:
     """What became of the sparse pings among some fixes."""
 
     file: StubFile | None
@@ -36,8 +37,8 @@ class Sparse:
         step_deg: Floats,
         keys: CubeKeys,
         shown: Flags | bool = True,
-    ) -> tuple["Sparse", Flags, Flags]:
-        """Write the stubs of dithered fixes, if given a path, and of those alone that are `shown`.
+    ) -> tuple["SparseTally", Flags, Flags]:
+        """Given a path, write the stubs of the usable sparse pings that are `shown` (published).
 
         Also return which fixes have one, and which lie still and so have no track.
         """

@@ -24,69 +24,81 @@ from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
 from geotrawl.gridding.sparse_pings.evidence import Layer, Totals
-from geotrawl.gridding.sparse_pings.reliability import Verdict, judge
+from geotrawl.gridding.sparse_pings.reliability import Reliability, pair_reliability
 
 _WINDOW_KM, _LEAST_WINDOW_CELLS = 100, 3
 _GROUNDS_KM = (25, 5, 0)
 _CAUTION = 2.0
 """Noise is taken as this many times the twins', which miss the luck of where single pings fall."""
-_LINES_SLOPE, _LINES_DOUBT = 0.3, 0.3
+_LINES_SLOPE, _LINES_SLOPE_SD = 0.3, 0.3
 """The share of the lines' pattern that is kept if the pairs say nothing, and how unsure that is."""
 _RESCALING = (0.5, 2.0)
 
 
 @dataclass(frozen=True, eq=False)
-class Signs:
-    """What is known of the β of each cell's sparse effort."""
+class Predictors:
+    """What is known of the β of each cell's sparse effort. A *twin* is a value's noise alone."""
 
     paired: Floats
+    """The β of the cell's own pairs, which is unbiased but noisy."""
     paired_twin: Floats
     busy: Floats
+    """How busy the lanes through the cell are, from pings in it and around it."""
     busy_twin: Floats
     lines: Floats
+    """The β of the lines between its sparse pings."""
     lowest: Floats
     """The β if no tow overlapped another."""
     pinged: Floats
     """The area that the cell's pings stand for."""
     swept: Floats
+    """The area that its sparse effort sweeps."""
 
 
-def fit_pattern(signs: Signs, grid: Grid, cell: Ints) -> Floats:
+def fit_pattern(predictors: Predictors, grid: Grid, cell: Ints) -> Floats:
     """Return each cell's β, whose mean by swept area is that of all the pairs."""
     cell_km = grid.cell_size[1] * float(metres_per_degree(0)[1]) / 1000
     window = _sums_around(grid, cell, max(round(_WINDOW_KM / cell_km), _LEAST_WINDOW_CELLS))
-    mean = _means(window, signs.pinged)
-    of_busy, of_lines = _slopes(signs, window)
-    beta = of_busy * signs.busy + of_lines * signs.lines
-    beta += mean(signs.paired - beta)
-    luck = signs.paired_twin - of_busy * signs.busy_twin
+    mean = _means(window, predictors.pinged)
+    of_busy, of_lines = _slopes(predictors, window)
+    beta = of_busy * predictors.busy + of_lines * predictors.lines
+    beta += mean(predictors.paired - beta)
+    luck = predictors.paired_twin - of_busy * predictors.busy_twin
     luck -= mean(luck)
     for spacing in sorted({max(round(km / cell_km), 1) for km in _GROUNDS_KM}, reverse=True):
-        nearby = _means(_sums_around(grid, cell, spacing), signs.pinged)
-        left, by_luck = nearby(signs.paired - beta), nearby(luck)
+        nearby = _means(_sums_around(grid, cell, spacing), predictors.pinged)
+        left, by_luck = nearby(predictors.paired - beta), nearby(luck)
         believed = np.maximum(1 - _CAUTION * ratio(mean(by_luck**2), mean(left**2), 1.0), 0)
         beta += believed * left
         luck -= believed * by_luck
-    beta = np.maximum(beta, signs.lowest)
+    beta = np.maximum(beta, predictors.lowest)
     clumped = np.maximum(beta, 0)
-    short = (np.average(signs.paired, weights=signs.pinged) - beta) @ signs.swept
-    return beta + clumped * (np.clip(1 + ratio(short, clumped @ signs.swept, 0.0), *_RESCALING) - 1)
+    short = (np.average(predictors.paired, weights=predictors.pinged) - beta) @ predictors.swept
+    return beta + clumped * (
+        np.clip(1 + ratio(short, clumped @ predictors.swept, 0.0), *_RESCALING) - 1
+    )
 
 
-def _slopes(signs: Signs, window: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+def _slopes(predictors: Predictors, window: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
     """Regress the paired β on `busy` and `lines`, less the luck that it shares with `busy`."""
-    mean = _means(window, signs.pinged)
+    mean = _means(window, predictors.pinged)
 
     def covariance(one: Floats, other: Floats) -> Floats:
         return mean(one * other) - mean(one) * mean(other)
 
-    busy, lines, paired = signs.busy, signs.lines, signs.paired
-    noise = ratio(window((signs.pinged * signs.paired_twin) ** 2), window(signs.pinged) ** 2, 0.0)
+    busy, lines, paired = predictors.busy, predictors.lines, predictors.paired
+    noise = ratio(
+        window((predictors.pinged * predictors.paired_twin) ** 2),
+        window(predictors.pinged) ** 2,
+        0.0,
+    )
     # The small terms keep a window with one cell, or with no pairs, from resting on rounding.
-    prior = noise / _LINES_DOUBT**2 + 1e-6
+    prior = noise / _LINES_SLOPE_SD**2 + 1e-6
     busy_busy, busy_lines = covariance(busy, busy) + 1e-6, covariance(busy, lines)
     lines_lines = covariance(lines, lines) + prior
-    on_busy = covariance(busy, paired) - _CAUTION * covariance(signs.busy_twin, signs.paired_twin)
+    on_busy = covariance(busy, paired) - _CAUTION * covariance(
+        predictors.busy_twin, predictors.paired_twin
+    )
     on_lines = covariance(lines, paired) + prior * _LINES_SLOPE
     whole = busy_busy * lines_lines - busy_lines**2
     of_lines = np.clip(ratio(on_lines * busy_busy - on_busy * busy_lines, whole, 0.0), 0, 1)
@@ -148,22 +160,26 @@ def gather(
     )
 
 
-def verdicts_on(cells: pd.DataFrame, totals: Mapping[Layer, Totals]) -> dict[Layer, Verdict]:
-    """Judge each layer's pairs, beside what its lines show."""
+def reliability_by_layer(
+    cells: pd.DataFrame, totals: Mapping[Layer, Totals]
+) -> dict[Layer, Reliability]:
+    """Test each layer's pairs against the overlap that its lines show."""
     of_lines = (cells["excess"] - cells["true_excess"] + cells["at_random"]) * cells["sea_km2"]
     drawn = 1e6 * (of_lines - cells["around"]).groupby(["period", "gear"]).sum()
-    return {layer: judge(each, drawn.get(layer, 0.0)) for layer, each in totals.items()}
+    return {layer: pair_reliability(each, drawn.get(layer, 0.0)) for layer, each in totals.items()}
 
 
-def shifts(cells: pd.DataFrame, verdicts: Mapping[Layer, Verdict], grid: Grid) -> pd.DataFrame:
+def shifts(
+    cells: pd.DataFrame, reliabilities: Mapping[Layer, Reliability], grid: Grid
+) -> pd.DataFrame:
     """Return the `shift` in each cell's counted β, and `beta_paired`, that of its sparse pings.
 
     Both are NaN where it is not corrected.
     """
     result = np.full((len(cells), 2), np.nan)
     for layer, rows in cells.groupby(["period", "gear"]).indices.items():
-        if layer in verdicts and not verdicts[layer].falls_back:
-            result[rows] = _shift(cells.iloc[rows], verdicts[layer].gain, grid)
+        if layer in reliabilities and not reliabilities[layer].falls_back:
+            result[rows] = _shift(cells.iloc[rows], reliabilities[layer].gain, grid)
     return pd.DataFrame(result, cells.index, ["shift", "beta_paired"])
 
 
@@ -180,7 +196,7 @@ def shifts_of_periods(
     summed = yearly.groupby([year // length, gear, cell])[[*_OF_PAIRS, "weight", "gained"]]
     own = summed.sum(min_count=1).reindex(cells.index)
     between = cells.assign(**(cells[_OF_PAIRS] - own[_OF_PAIRS].fillna(0)))
-    added = shifts(between, verdicts_on(between, totals), grid)["shift"]
+    added = shifts(between, reliability_by_layer(between, totals), grid)["shift"]
     return (own["gained"] / own["weight"]).add(added, fill_value=0)
 
 
@@ -206,23 +222,23 @@ def corrected(lines: pd.DataFrame, shift: pd.Series) -> pd.DataFrame:
 def _shift(cells: pd.DataFrame, gain: float, grid: Grid) -> Floats:
     of = {name: cells[name].to_numpy() for name in cells}
     sea, weight, pinged = of["sea_km2"], of["weight"], of["pinged"]
-    sparse, takes_part = weight - of["true_mean"], of["sparse_pairs"] > 1e-6 * weight**2
-    if not pinged[takes_part].any():
+    sparse, included = weight - of["true_mean"], of["sparse_pairs"] > 1e-6 * weight**2
+    if not pinged[included].any():
         return np.full((len(cells), 2), np.nan)
     # Pings are carried past the end of a lane too, into cells with far less effort of their own.
     own_share = np.minimum(
         ratio(_OVERSHOOT * np.maximum(pinged, sparse * sea), of["carried"], 0), 1
     )
-    signs = Signs(
+    predictors = Predictors(
         paired=ratio(gain * of["lanes"] + of["around"] - of["at_random"] * sea, pinged, 0.0),
         paired_twin=ratio(gain * of["twin"], pinged, 0.0),
         busy=own_share * ratio(of["near"], of["carried"], 0.0),
         busy_twin=own_share * ratio(of["near_twin"], of["carried"], 0.0),
-        lines=ratio(of["excess"] - of["true_excess"], sparse * takes_part, 0.0),
-        lowest=-ratio(of["sparse_pairs"], sparse * takes_part, 0.0),
-        pinged=pinged * takes_part,
-        swept=sparse * sea * takes_part,
+        lines=ratio(of["excess"] - of["true_excess"], sparse * included, 0.0),
+        lowest=-ratio(of["sparse_pairs"], sparse * included, 0.0),
+        pinged=pinged * included,
+        swept=sparse * sea * included,
     )
-    beta = fit_pattern(signs, grid, cells.index.get_level_values("cell").to_numpy())
-    beta[~takes_part] = np.nan
-    return np.column_stack([(beta - signs.lines) * sparse / weight, beta])
+    beta = fit_pattern(predictors, grid, cells.index.get_level_values("cell").to_numpy())
+    beta[~included] = np.nan
+    return np.column_stack([(beta - predictors.lines) * sparse / weight, beta])

@@ -13,6 +13,9 @@ volume gives the right sum for tows that cross, so these get a wide one, which i
 A *sketch* adds each pair of tows, with a random sign, to one of `SKETCH` bins. The sum of its
 squares estimates the sum of the squares over pairs of tows, and so the variance of the total.
 Likewise a sum's *twin* gives each pair a random sign. It has the sum's noise, and nothing else.
+
+The compiled functions here call one another, so they must stay in one file: numba's cache does not
+notice an edit in another.
 """
 
 from functools import partial
@@ -42,10 +45,10 @@ _NEAR_M = 150.0
 _CROSSING_SINE = 0.64
 _PINGS_A_SAMPLE = 8
 _SAME_TRIP_MIN = 720
-_WINDING, _BAND_SHARE = (0.14, 0.22), (0.06, 0.16)
+_WINDING, _CORRIDOR_SHARE = (0.14, 0.22), (0.06, 0.16)
 """The root mean square slope of legs' ends, and the share of a leg by which its lane may stray."""
 _FLANK = 2
-"""The width of the strips beside a band, in bands."""
+"""The width of the strips beside a corridor, in corridors."""
 
 Binned: TypeAlias = tuple[Stubs, Ints]
 """Stubs sorted by bin, and each bin's first row. Bins at least `REACH_M` wide lie in rows."""
@@ -156,7 +159,7 @@ def add_pairs(
     together. With `between_years`, so are pairs of one year.
 
     `sums` gets each ping's `PAIR_SUMS`. `totals` gets the m² shared with tows alongside for each
-    of `STUB_M`; then the parts of the first that are within one trip's time and that are
+    of `STUB_M`; then how much of the first is within one trip's time and how much is
     background, what was left out as towing together, and Σa × the area that one pair stands for.
     `sketches` has a row for each length, and one for crossings.
 
@@ -278,8 +281,8 @@ def add_spacing(
     than the whole leg does, for pings of about the same time and for the rest. `sketches` has
     those two. Last in `totals` come their variances, if each ping fell anywhere at random.
 
-    Tows are sought in a band, which is wider where lanes wind. Its flanks count against it, since
-    the ground may be busier at the middle of a leg than at its ends.
+    Tows are sought in a corridor, which is wider where lanes wind. Its flanks count against it,
+    since the ground may be busier at the middle of a leg than at its ends.
     """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     legs = np.flatnonzero(counted & ((stubs["back_east_m"] != 0) | (stubs["back_north_m"] != 0)))
@@ -288,7 +291,7 @@ def add_spacing(
         stride += 2
     found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
     winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
-    share, tried = np.interp(winding, _WINDING, _BAND_SHARE), 0
+    share, tried = np.interp(winding, _WINDING, _CORRIDOR_SHARE), 0
     while tried < len(legs) and work > 0:
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
@@ -298,17 +301,17 @@ def add_spacing(
         y1 = y0 + ping.back_north_m / north_m / dlat
         chord = np.hypot(ping.back_east_m, ping.back_north_m)
         cx, cy = ping.back_east_m / chord, ping.back_north_m / chord
-        band = max(2 * LANE_M, share * chord)
+        corridor = max(2 * LANE_M, share * chord)
         slope = (cx * ping.north - cy * ping.east) / (cx * ping.east + cy * ping.north)
-        margin = (band + chord * max(abs(slope), abs(ping.back_slope)) / 4) / REACH_M
+        margin = (corridor + chord * max(abs(slope), abs(ping.back_slope)) / 4) / REACH_M
         if min(y0, y1) - margin < 2 or max(y0, y1) + margin >= rows - 2:
             continue
-        margin += _FLANK * band / REACH_M
+        margin += _FLANK * corridor / REACH_M
         low, high = max(int(min(y0, y1) - margin), 0), min(int(max(y0, y1) + margin), rows - 1)
         east_m, per_row = scales[0, int((y0 + y1) / 2)], 1 / (y1 - y0 + 1e-9)
         wait = 2 * STUB_M[0] / max(ping.metres_a_minute, 10)
         for row in range(low, high + 1):
-            # Only the part of the leg that is near this row of bins matters.
+            # Only the stretch of the leg that is near this row of bins matters.
             one = x0 + (x1 - x0) * min(max((row - margin - y0) * per_row, 0), 1)
             two = x0 + (x1 - x0) * min(max((row + 1 + margin - y0) * per_row, 0), 1)
             left, right = int(min(one, two) - margin), int(max(one, two) + margin) + 1
@@ -320,7 +323,7 @@ def add_spacing(
                 u = (dx * cx + dy * cy) / chord
                 curve = chord * u * (1 - u) * (slope * (1 - u) - ping.back_slope * u)
                 across = abs(cx * dy - cy * dx - curve)
-                if (u < 0) | (u > 1) | (across > (1 + _FLANK) * band):
+                if (u < 0) | (u > 1) | (across > (1 + _FLANK) * corridor):
                     continue
                 if between_years and other.year == ping.year:
                     continue
@@ -333,7 +336,7 @@ def add_spacing(
                 ):
                     continue
                 weight = ping.length_m * ping.width_m * other.length_m
-                weight *= 1 if across <= band else -1 / _FLANK
+                weight *= 1 if across <= corridor else -1 / _FLANK
                 kind = 0 if abs(lag) < _SAME_TRIP_MIN else 1
                 lane = 1 if across < LANE_M else -1 if across < 2 * LANE_M else 0
                 place, flip = _sketch_place(ping.tow, other.tow)

@@ -11,17 +11,21 @@ from geotrawl.gridding.sparse_pings.evidence import Totals
 from geotrawl.gridding.sparse_pings.pairs import STUB_M
 
 Flaw: TypeAlias = Literal["", "uneven", "in step", "together", "undirected"]
+"""Pings are *in step* if tow after tow has them on the same spots of a lane, or on none of the
+same, and *uneven* if only partly so. *Together* is vessels that tow side by side. *Undirected*
+pings have neither a heading nor a neighbour to take a direction from."""
 FALLBACKS = ("undirected", "together", "in step")
+"""With these flaws a layer falls back on the β of its lines."""
 
 _Z90 = 1.645
 _SURE = 3.0
 """Standard errors at which an uneven spacing is believed."""
 _EVEN, _BEYOND_REPAIR = 1.1, 3.0
 _PEAKED = (0.15, 0.5)
-"""The share more tows near a ping than farther off that is no peak, with headings and without."""
+"""By this share, tows near a ping may exceed those farther off: with headings, and without."""
 _TOGETHER_SHARE = 0.25
 _EXPECTED_LOSS = (0.03, 0.3)
-"""The share more that shorter stubs may be expected to find, with headings and without."""
+"""By this share, shorter stubs are expected to find more overlap: with headings, and without."""
 _METHOD_ERROR = (0.03, 0.15)
 """The share of the overlap on lanes by which any number of pings may err, likewise."""
 _UNEVEN_ERROR = 0.3
@@ -33,8 +37,11 @@ _LEAST_CHANCE = 0.15
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """Areas are in m², and belong to the sum of `n·(n − 1)` over the region."""
+class Reliability:
+    """Whether a layer's pairs are used, and how their sum is scaled and how uncertain it is.
+
+    Areas are in m², and belong to the sum of `n·(n − 1)` over the region.
+    """
 
     flaw: Flaw = ""
     gain: float = 1.0
@@ -59,18 +66,18 @@ class Verdict:
         return self.flaw in FALLBACKS
 
 
-def judge(totals: Totals, drawn: float) -> Verdict:
+def pair_reliability(totals: Totals, drawn: float) -> Reliability:
     """Test a layer's pings for being in step, and make up for what long stubs miss.
 
     `drawn` is the overlap on lanes that their lines show.
     """
     one_pair, seen = totals.one_pair / totals.pinged, totals.lanes[0] - totals.background
     if totals.together > max(_TOGETHER_SHARE * (totals.together + totals.lanes[0]), 3 * one_pair):
-        return Verdict("together")
+        return Reliability("together")
     guessed, (in_trips, between_trips) = totals.guessed / totals.pinged, _crowding(totals)
     if _peaked(totals, guessed) or not 1 / _BEYOND_REPAIR < between_trips < _BEYOND_REPAIR:
         # Stubs that point across their lane see a peak too.
-        return Verdict("undirected" if totals.undirected > totals.pinged / 2 else "in step")
+        return Reliability("undirected" if totals.undirected > totals.pinged / 2 else "in step")
     loss, error = (np.interp(guessed, [0, 1], ends) for ends in (_EXPECTED_LOSS, _METHOD_ERROR))
     squares = np.sum(totals.sketches[0] ** 2)
     lanes, sketch, hidden = seen / between_trips, totals.sketches[0] / between_trips, 0.0
@@ -93,14 +100,14 @@ def judge(totals: Totals, drawn: float) -> Verdict:
         if drawn < _BEYOND_REPAIR * seen:
             lanes, uneven = drawn, uneven or sure
         elif sure:
-            return Verdict("in step")
-    doubtful = max(abs(seen - lanes) * uneven, own * lanes)
-    return Verdict(
+            return Reliability("in step")
+    unsure = max(abs(seen - lanes) * uneven, own * lanes)
+    return Reliability(
         "uneven" if uneven else "",
         lanes / seen if seen else 1.0,
         variance,
         one_pair,
-        math.hypot(error * lanes, hidden, _UNEVEN_ERROR * doubtful),
+        math.hypot(error * lanes, hidden, _UNEVEN_ERROR * unsure),
     )
 
 

@@ -235,7 +235,7 @@ def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, F
     sizes = np.diff(first, append=len(fixes))
     tried = known & courses.straight
     along = np.abs(east * courses.east_m + north * courses.north_m)
-    # Vessels with too few legs to be judged alone are judged together.
+    # Vessels with too few legs to be tested alone are tested together.
     group = np.arange(1, len(first) + 1) * (np.add.reduceat(tried, first) >= _LEAST_LEGS)
 
     def count(flags: Flags) -> Floats:

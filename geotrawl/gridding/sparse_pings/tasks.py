@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotrawl.core.arithmetic import Floats
+from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.runner import Runner
 from geotrawl.coverage.bands import Band, plan_bands
 from geotrawl.coverage.counting import ALL, count_band
@@ -24,18 +24,18 @@ from geotrawl.gridding.sparse_pings.accounts import (
     TOO_WIDE,
     USABLE,
     Correction,
-    Sparse,
+    SparseTally,
 )
 from geotrawl.gridding.sparse_pings.evidence import KEYS, Layer, Search, Totals, no_pings
-from geotrawl.gridding.sparse_pings.reliability import FALLBACKS, Verdict
+from geotrawl.gridding.sparse_pings.reliability import FALLBACKS, Reliability
 from geotrawl.gridding.sparse_pings.stubs import StubFile
 
 _LEAST_SHARE = 0.01
 """A gear and year with less of its swept area in sparse pings keeps its counted β."""
 
 
-def correct(
-    sparse: Sequence[Sparse],
+def correct_cells(
+    sparse: Sequence[SparseTally],
     lines: pd.DataFrame,
     tracks: Tracks,
     region: Region,
@@ -54,23 +54,29 @@ def correct(
     files = tuple(each.file for each in sparse if each.file)
     if not (wanted.any() and files):
         return lines, _layers(km2, {}, {}), None
-    cells, totals = _weigh(files, tracks, frozenset(), lines, region, runner)
-    verdicts = {n: each for n, each in correction.verdicts_on(cells, totals).items() if wanted[n]}
-    refused = {n: each for n, each in verdicts.items() if each.falls_back and n[1] != ALL}
+    cells, totals = _pair_up(files, tracks, frozenset(), lines, region, runner)
+    reliabilities = _of_wanted_layers(cells, totals, wanted)
+    refused = {n: each for n, each in reliabilities.items() if each.falls_back and n[1] != ALL}
     left_out = frozenset((tracks.years[period], gear) for period, gear in refused)
-    if all(gear == ALL or (period, gear) in refused for period, gear in verdicts):
+    if all(gear == ALL or (period, gear) in refused for period, gear in reliabilities):
         return lines, _layers(km2, totals, refused), None
     if refused:
         # What cannot be believed of one gear must not pass among all gears.
-        cells, others = _weigh(files, tracks, left_out, lines, region, runner)
-        verdicts = correction.verdicts_on(cells, others)
-        verdicts = {n: each for n, each in verdicts.items() if wanted[n]} | refused
+        cells, others = _pair_up(files, tracks, left_out, lines, region, runner)
+        reliabilities = _of_wanted_layers(cells, others, wanted) | refused
         totals |= others
-    cells = cells.join(correction.shifts(cells, verdicts, region.grid))
+    cells = cells.join(correction.shifts(cells, reliabilities, region.grid))
     yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
     kept = Correction(files, tracks, left_out, Spill.write(folder / "yearly.shifts", yearly))
     found = correction.corrected(lines, cells["shift"]).join(cells["beta_paired"], how="outer")
-    return found, _layers(km2, totals, verdicts), kept
+    return found, _layers(km2, totals, reliabilities), kept
+
+
+def _of_wanted_layers(
+    cells: pd.DataFrame, totals: Mapping[Layer, Totals], wanted: Flags
+) -> dict[Layer, Reliability]:
+    found = correction.reliability_by_layer(cells, totals)
+    return {layer: each for layer, each in found.items() if wanted[layer]}
 
 
 def count_pooled(
@@ -86,7 +92,7 @@ def count_pooled(
     yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(KEYS)
     if length == 1:
         return correction.corrected(lines, yearly["shift"])
-    cells, totals = _weigh(kept.files, tracks, kept.left_out, lines, region, runner, length)
+    cells, totals = _pair_up(kept.files, tracks, kept.left_out, lines, region, runner, length)
     shift = correction.shifts_of_periods(cells, yearly, length, totals, region.grid)
     return correction.corrected(lines, shift)
 
@@ -100,7 +106,7 @@ def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
     return pd.DataFrame(columns, keys)
 
 
-def _weigh(
+def _pair_up(
     files: tuple[StubFile, ...],
     tracks: Tracks,
     left_out: frozenset[tuple[int, int]],
@@ -126,7 +132,7 @@ def _weigh(
 
 
 def _layers(
-    km2: Floats, totals: Mapping[Layer, Totals], verdicts: Mapping[Layer, Verdict]
+    km2: Floats, totals: Mapping[Layer, Totals], reliabilities: Mapping[Layer, Reliability]
 ) -> pd.DataFrame:
     """Say, by `period` and `gear`, what was done and how far μβ × area may be off, in km².
 
@@ -134,16 +140,16 @@ def _layers(
     """
     rows = []
     for period, gear in ((p, g) for p in range(len(km2)) for g in (*range(km2.shape[1] - 1), ALL)):
-        seen, verdict = totals.get((period, gear), Totals()), verdicts.get((period, gear))
-        below, above = (verdict or Verdict()).interval()
+        seen, reliability = totals.get((period, gear), Totals()), reliabilities.get((period, gear))
+        below, above = (reliability or Reliability()).interval()
         share = km2[period, gear] / (km2[period, gear, -1] or 1)
         rows.append(
             {
                 "period": period,
                 "gear": gear,
                 "pings": int(seen.pings),
-                "corrected": verdict is not None and not verdict.falls_back,
-                "flaw": verdict.flaw if verdict else "",
+                "corrected": reliability is not None and not reliability.falls_back,
+                "flaw": reliability.flaw if reliability else "",
                 "guessed": seen.guessed / (seen.pinged or 1),
                 "sparse": share[:-1].sum(),
                 "still": share[STILL],

@@ -1,6 +1,7 @@
-"""A source's catch by species: its outliers, and the files that keep it out of memory.
+"""The catch of hauls and log events, by species: its outliers, and the files that hold it.
 
-The test is that of the ICES data call workflow: a jump of over 1.5 in the sorted log₁₀ values.
+The test for outliers is that of the ICES data call workflow: a jump of over 1.5 in the sorted
+log₁₀ values. It is made on histograms, which add up over the blocks of a file.
 """
 
 from collections.abc import Iterator
@@ -13,14 +14,28 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import codes, positive_ratio, texts, total
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.cube.schema import CATCH
+from geotrawl.effort.accounts import listed
 from geotrawl.effort.spill import Spill
 from geotrawl.sources.catch import SpeciesCatch
 
 _JUMP, _PER_DECADE, _LOWEST, _BINS = 1.5, 20, -3, 320
 _REMEDY = "They are used as they stand; check them for a wrong unit or decimal mark."
+_OUTLYING_RECORDS = Note(
+    "catch-outliers",
+    "warning",
+    "{source}: some catches are outliers, about 30 times or more above all others of their gear "
+    "({counts}), as in line {line} of {file}. " + _REMEDY,
+    public=("source",),
+)
+_OUTLYING_SPECIES = Note(
+    "catch-outlying-species",
+    "warning",
+    "{source}: some weights or values of {species:list} are outliers, about 30 times or more above "
+    "all others of the species. " + _REMEDY,
+    public=("source", "species"),
+)
 
 
 def _bins(values: Floats) -> Ints:
@@ -54,13 +69,17 @@ def warn_of_outliers(records: pd.DataFrame, source: str, ledger: Ledger) -> None
         counts = log_histograms(gear, int(gear.max(initial=0)) + 1, values)
         limit = np.array([first_outlying_bin(row, 4) for row in counts])
         far = (values > 0) & (_bins(np.fmax(values, 1e-9)) >= limit[gear])
-        found += [f"{far.sum():,} in {name}"] if far.any() else []
+        if far.any():
+            found.append(words("{count:,} in {test}", ["test"], count=far.sum(), test=name))
         outlying |= far
     if found:
         row = records.iloc[first[outlying.argmax()]]
-        ledger.warn(
-            f"{source}: some catches are outliers, about 30 times or more above all others of "
-            f"their gear ({listing(found)}), as in line {row['line']} of {row['file']}. {_REMEDY}"
+        ledger.say(
+            _OUTLYING_RECORDS,
+            source=source,
+            counts=listed(found),
+            line=row["line"],
+            file=row["file"],
         )
 
 
@@ -72,10 +91,7 @@ def warn_of_outlying_species(counts: dict[str, Ints], source: str, ledger: Ledge
         if any(first_outlying_bin(row, 20) < _BINS for row in both)
     ]
     if found:
-        ledger.warn(
-            f"{source}: some weights or values of {listing(found)} are outliers, about 30 times or "
-            f"more above all others of the species. {_REMEDY}"
-        )
+        ledger.say(_OUTLYING_SPECIES, source=source, species=found)
 
 
 _CATCHES_IN_FILE = 250_000
