@@ -59,8 +59,8 @@ def sentences(path):
     for node in ast.walk(tree):
         if isinstance(node, ast.JoinedStr):
             yield "".join(map(filled, node.values))
-        elif isinstance(node, ast.Constant) and id(node) not in skipped:
-            yield from [node.value] * isinstance(node.value, str)
+        elif isinstance(getattr(node, "value", None), str) and id(node) not in skipped:
+            yield re.sub(r"\{\w*key\}", ANY, node.value)  # it may be a note's template
 
 
 def unknown_keys(text):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.analyses.declaration import Analysis, Scene, Study
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.frames import rows_of
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
@@ -67,7 +67,7 @@ def reasons(flags: pd.DataFrame) -> pd.Series:
 
 
 REJECTED = "data_call_rejected"
-_METIERS = Column("metier", str, ("metier_level6", "MetierL6", "LE_MET", "Key"))
+_METIERS = Column("metier", Kind.LABEL, ("metier_level6", "MetierL6", "LE_MET", "Key"))
 
 ROWS_REJECTED = Note(
     "data-call-rejected",

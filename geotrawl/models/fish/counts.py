@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import READ, USED, Ledger, Note
 from geotrawl.cube.case import Inputs
@@ -24,9 +24,15 @@ from geotrawl.models.fish.species import (
 
 NO_YEAR = 0
 _AMOUNTS = (
-    Column("number", float, ("numbers", "abundance", "count", "n"), False, AMOUNT_LIMITS),
-    Column("number_km2", float, ("number_per_km2", "density", "density_km2"), False, AMOUNT_LIMITS),
-    Column("biomass_kg", float, ("weight_kg", "kg"), False, AMOUNT_LIMITS),
+    Column("number", Kind.NUMBER, ("numbers", "abundance", "count", "n"), False, AMOUNT_LIMITS),
+    Column(
+        "number_km2",
+        Kind.NUMBER,
+        ("number_per_km2", "density", "density_km2"),
+        False,
+        AMOUNT_LIMITS,
+    ),
+    Column("biomass_kg", Kind.NUMBER, ("weight_kg", "kg"), False, AMOUNT_LIMITS),
 )
 _COLUMNS = (SPECIES_COLUMN, replace(LENGTH_COLUMN, required=True), YEAR_COLUMN, *_AMOUNTS)
 

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
@@ -26,15 +26,15 @@ from geotrawl.models.fish.species import (
 _CATCHABILITY = (
     SPECIES_COLUMN,
     LENGTH_COLUMN,
-    Column("survey", str, required=False),
+    Column("survey", Kind.LABEL, required=False),
     Column("catchability", aliases=("q",), limits=(1e-6, 10)),
 )
 _TOTALS = (
     SPECIES_COLUMN,
     LENGTH_COLUMN,
     YEAR_COLUMN,
-    Column("biomass_t", float, ("biomass_tonnes", "tonnes"), False, AMOUNT_LIMITS),
-    Column("number", float, ("numbers", "abundance"), False, AMOUNT_LIMITS),
+    Column("biomass_t", Kind.NUMBER, ("biomass_tonnes", "tonnes"), False, AMOUNT_LIMITS),
+    Column("number", Kind.NUMBER, ("numbers", "abundance"), False, AMOUNT_LIMITS),
 )
 
 TOTALS_UNUSED = Note(

@@ -19,7 +19,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
 from geotrawl.core.wording import suggest
@@ -36,22 +36,22 @@ GROUPS = ("commercial", "non_target_roundfish", "non_target_flatfish", "elasmobr
 
 SPECIES_COLUMN = Column(
     "species",
-    str,
+    Kind.LABEL,
     ("latin_name", "scientific_name", "ScientificName_WoRMS", "species_name", "taxon"),
 )
 LENGTH_COLUMN = Column(
-    "length_cm", float, ("length", "length_class", "length_class_cm"), False, (0, 1000)
+    "length_cm", Kind.NUMBER, ("length", "length_class", "length_class_cm"), False, (0, 1000)
 )
 YEAR_COLUMN = Column("year", required=False, limits=(FIRST_YEAR, LAST_YEAR))
 AMOUNT_LIMITS = (0, 1e18)
 _SPECIES_TABLE = (
     SPECIES_COLUMN,
-    Column("type", str, ("fish_type",), required=False),
-    Column("category", str, required=False),
-    Column("aphia_id", float, ("WoRMS_AphiaID", "ValidAphiaID", "aphia"), False, (1, 1e12)),
-    Column("tsn", float, ("ITIS_TSN",), False, (1, 1e12)),
-    Column("min_landing_cm", float, ("mls_cm",), required=False),
-    Column("price_eur_kg", float, ("price_eur_per_kg",), required=False),
+    Column("type", Kind.LABEL, ("fish_type",), required=False),
+    Column("category", Kind.LABEL, required=False),
+    Column("aphia_id", Kind.NUMBER, ("WoRMS_AphiaID", "ValidAphiaID", "aphia"), False, (1, 1e12)),
+    Column("tsn", Kind.NUMBER, ("ITIS_TSN",), False, (1, 1e12)),
+    Column("min_landing_cm", Kind.NUMBER, ("mls_cm",), required=False),
+    Column("price_eur_kg", Kind.NUMBER, ("price_eur_per_kg",), required=False),
 )
 _LENGTH_WEIGHT = (SPECIES_COLUMN, Column("a", limits=(0, 1000)), Column("b", limits=(0.5, 5)))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, ratio
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import suggest
@@ -97,9 +97,9 @@ _AMOUNTS = ["landings_t", "discards_t", "discard_share"]
 _OBSERVED = (
     SPECIES_COLUMN,
     YEAR_COLUMN,
-    Column("gear", str, ("fleet",), required=False),
-    Column("landings_t", float, ("landings_tonnes",), False, AMOUNT_LIMITS),
-    Column("discards_t", float, ("discards_tonnes",), False, AMOUNT_LIMITS),
+    Column("gear", Kind.LABEL, ("fleet",), required=False),
+    Column("landings_t", Kind.NUMBER, ("landings_tonnes",), False, AMOUNT_LIMITS),
+    Column("discards_t", Kind.NUMBER, ("discards_tonnes",), False, AMOUNT_LIMITS),
     Column("discard_share", required=False, limits=(0, 1)),
 )
 

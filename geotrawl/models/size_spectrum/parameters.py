@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import ByGear, InputPath, NonNegative, Share
 from geotrawl.core.wording import listing
@@ -55,7 +55,7 @@ def _optional(name: str, *aliases: str) -> Column:
 
 
 _COLUMNS = (
-    Column("group", str),
+    Column("group", Kind.LABEL),
     Column("weight_mg", aliases=("sfww_mg",), limits=(0, None)),
     _optional("total_weight_mg", "total_ww_mg"),
     _optional("capacity_mg_m2", "carrying_capacity_mg_m2"),
