@@ -19,10 +19,10 @@ from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Needs
 from geotrawl.cube.maps import as_maps
 from geotrawl.effort.scan import scan_effort
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.geodesy import distance_km
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import grid_effort
+from geotrawl.gridding.settings import CubeSettings
 from geotrawl.simulate import fleet
 from geotrawl.simulate.settings import Simulation
 from tests.support.lanes import LaneFleet, every
@@ -64,7 +64,7 @@ def measure(pings, width_m, bounds, kind="csquare"):
         folder, runner = Path(name), Runner(1)
         pings.drop(columns="minute").to_parquet(folder / "pings.parquet", index=False)
         source = {"kind": "pings", "path": folder / "pings.parquet", "gear": "OTB"}
-        settings = EffortSettings(effort=[source], gears={"OTB": {"width_m": width_m}})
+        settings = CubeSettings(effort=[source], gears={"OTB": {"width_m": width_m}})
         for stage in ("scan", "cube"):
             (folder / stage).mkdir()
         scan = scan_effort(settings, None, folder / "scan", runner, bounds)

@@ -26,9 +26,9 @@ from geotrawl.cube.case import Case, GridInputs, Inputs, Needs
 from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.cube.shelf import Shelf
 from geotrawl.effort.scan import Scan
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import StoredCube
+from geotrawl.gridding.settings import CubeSettings
 from geotrawl.library.lookup import Fleet, Lookup
 from geotrawl.models.declaration import Model, Prospect
 from geotrawl.scenarios import Projection, Scenario
@@ -38,7 +38,7 @@ S = TypeVar("S")
 A = TypeVar("A", bound="Analysis[Any]")
 
 
-class SharedSettings(EffortSettings):
+class SharedSettings(CubeSettings):
     """The sections of a pipeline file that any analysis may read."""
 
     scenarios: Named[Scenario] = Field(default_factory=dict)

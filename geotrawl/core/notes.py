@@ -32,6 +32,15 @@ class Words:
             separator.join(part.public_text for part in parts),
         )
 
+    @classmethod
+    def listed(cls, clauses: Iterable["Words"]) -> "Words":
+        """Join clauses as `listing` joins names, cutting a long list short."""
+        clauses = list(clauses)
+        return cls(
+            listing(clause.text for clause in clauses),
+            listing(clause.public_text for clause in clauses),
+        )
+
 
 NO_WORDS = Words("", "")
 

@@ -17,6 +17,8 @@ from geotrawl.coverage.pixels import Coast, Stripe
 ALL = -1
 """In a `gear` column: all gears together, counted on the same pixels."""
 
+CELL_KEYS = ["period", "gear", "cell"]
+
 MOST_PASSES = 200
 """The regional histogram's last class, which is open-ended."""
 
@@ -66,6 +68,15 @@ def count_band(band: Band, years_pooled: int | None = None) -> Passes:
         np.concatenate([np.where(unswept > 1e-11 * whole, unswept, 0), swept]),
     )
     return Passes(cell, period, np.where(gear == gears, ALL, gear), histograms)
+
+
+def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
+    """Return a band's `mean`, `beta` by moments and `untrawled` share, by `CELL_KEYS`."""
+    passes = count_band(band, years_pooled)
+    found = passes.histograms
+    keys = pd.MultiIndex.from_arrays([passes.period, passes.gear, passes.cell], names=CELL_KEYS)
+    columns = {"mean": found.mean, "beta": found.beta_by_moments(), "untrawled": found.untrawled}
+    return pd.DataFrame(columns, keys)
 
 
 def _count_stripe(

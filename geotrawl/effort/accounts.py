@@ -1,6 +1,6 @@
 """The fate of one source's rows: used, or set aside for a reason."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +10,6 @@ from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.errors import InputError
 from geotrawl.core.frames import labels, rows_of
 from geotrawl.core.notes import READ, USED, Ledger, Words, words
-from geotrawl.core.wording import listing
 
 # The reasons that several kinds of source share.
 BAD_TIME = "invalid date or time"
@@ -113,15 +112,6 @@ def reasons_for(ledger: Ledger, source: str) -> dict[str, int]:
 def list_reasons(reasons: Mapping[str, int]) -> Words:
     each = (words("{why}: {rows:,}", ["why"], why=why, rows=rows) for why, rows in reasons.items())
     return Words.joined(each, "; ")
-
-
-def listed(clauses: Iterable[Words]) -> Words:
-    """Join clauses as `listing` joins names, keeping what each may say in public."""
-    clauses = list(clauses)
-    return Words(
-        listing(clause.text for clause in clauses),
-        listing(clause.public_text for clause in clauses),
-    )
 
 
 def nothing_left(source: str, ledger: Ledger) -> str:

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import codes, positive_ratio, texts, total
-from geotrawl.core.notes import Ledger, Note, words
+from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.accounts import listed
 from geotrawl.effort.spill import Spill
 from geotrawl.sources.catch import SpeciesCatch
 
@@ -77,7 +76,7 @@ def warn_of_outliers(records: pd.DataFrame, source: str, ledger: Ledger) -> None
         ledger.say(
             _OUTLYING_RECORDS,
             source=source,
-            counts=listed(found),
+            counts=Words.listed(found),
             line=row["line"],
             file=row["file"],
         )

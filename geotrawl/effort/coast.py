@@ -75,7 +75,7 @@ def _warn_of_misplaced_files(
     """Effort far inland is no flaw of an old coast. Some published grids are upside down."""
     fished, ashore = np.append(fished, False), np.append(ashore, False)
     for name, title in scan.titles.items():
-        files = [file for file in scan.parts if file.source == name and file.kind == "gridded"]
+        files = [file for file in scan.files if file.source == name and file.kind == "gridded"]
         if not files:
             continue
         boxes = pd.concat(file.spill.read(columns=(*EDGES, "hours", "swept_km2")) for file in files)
@@ -98,7 +98,7 @@ def _warn_of_misplaced_files(
 def _fished(scan: Scan, grid: Grid, ashore: Flags) -> Flags:
     """Flag the cells ashore that hold a fix, or effort by area that has no sea to go to."""
     held = np.zeros(grid.size + 1, bool)
-    for file in scan.parts:
+    for file in scan.files:
         if file.has_fixes:
             fixes = file.spill.read(columns=("lon", "lat"))
             held[grid.locate(fixes["lon"].to_numpy(), fixes["lat"].to_numpy())] = True

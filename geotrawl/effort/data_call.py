@@ -10,7 +10,7 @@ import shapely
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.frames import codes, labels, numbers, positive_ratio, texts, year_and_month
-from geotrawl.effort.lots import length_classes
+from geotrawl.effort.clean_files import length_classes
 from geotrawl.grid.codes import csquare_code
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import cell_size, lattice_index

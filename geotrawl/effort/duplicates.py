@@ -10,7 +10,7 @@ import pandas as pd
 from geotrawl.core.frames import DAY, changes, codes
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
-from geotrawl.effort.scanned import CleanFile
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.sources.settings import Source
 
 # Files that are cut at some hour share a day for each vessel.

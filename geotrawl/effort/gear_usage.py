@@ -12,11 +12,10 @@ import pandas as pd
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import Problems
 from geotrawl.core.frames import numbers, total
-from geotrawl.core.notes import Ledger, Note, words
+from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import suggest
 from geotrawl.cube.products import ALL_GEARS
-from geotrawl.effort.accounts import listed
 from geotrawl.effort.gears import (
     MEAN,
     MODELLED,
@@ -230,7 +229,7 @@ def note_gears(usage: pd.DataFrame, ledger: Ledger) -> None:
         """List the gears of the chosen rows, if any. Of each `clause`, only `by` is public."""
         if chosen.any():
             sums = with_means(usage[chosen].groupby(list(by), as_index=False)[list(AMOUNTS)].sum())
-            gears = listed(words(clause, by, **row) for row in sums.to_dict("records"))
+            gears = Words.listed(words(clause, by, **row) for row in sums.to_dict("records"))
             ledger.say(note, gears=gears, **fields)
 
     sweeps, width_from = usage["swept_km2"] > 0, usage["width_from"]

@@ -14,9 +14,9 @@ from geotrawl.core.frames import (
 from geotrawl.core.notes import Note
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
+from geotrawl.effort.clean_files import row_lots
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
-from geotrawl.effort.lots import row_lots
 from geotrawl.effort.places import Land
 from geotrawl.effort.scanned import ScanContext, Scanned, stored_land
 from geotrawl.effort.settings import GearSettings

@@ -22,8 +22,9 @@ from geotrawl.cube.products import Summary
 from geotrawl.effort import gear_usage
 from geotrawl.effort.accounts import Account, logbooks_name, nothing_left
 from geotrawl.effort.catch import StoredCatch
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.duplicates import warn_of_shared_days
-from geotrawl.effort.extent import Extent
+from geotrawl.effort.extent import Extent, Season, find_seasons
 from geotrawl.effort.gridded import scan_gridded
 from geotrawl.effort.logbooks.tasks import AllLogbooks, read_raw_events
 from geotrawl.effort.pings import activity
@@ -38,8 +39,7 @@ from geotrawl.effort.pings.tasks import (
     sort_pings,
 )
 from geotrawl.effort.places import Land
-from geotrawl.effort.scanned import CleanFile, RawRecords, ScanContext, Scanned, store_land
-from geotrawl.effort.seasons import Season, find_seasons
+from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, store_land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.tows import read_raw_tows, scan_tows
 from geotrawl.effort.track_rules import read_harbour_list, read_vessel_bands
@@ -56,7 +56,7 @@ class Scan:
     """Clean effort in files, and what is known of it."""
 
     folder: Path
-    parts: tuple[CleanFile, ...]
+    files: tuple[CleanFile, ...]
     extent: Extent
     fleet: pd.DataFrame
     """By gear: whether it `sweeps`, and the cube's means and assumed values."""
@@ -155,7 +155,7 @@ def scan_effort(
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
     return Scan(
         folder=context.folder,
-        parts=tuple(found.files),
+        files=tuple(found.files),
         extent=Extent.of(found.tiles),
         fleet=gear_usage.fleet_means(usage),
         metiers=gear_usage.metier_shares(usage),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Literal, TypeAlias, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 import shapely
@@ -10,6 +10,7 @@ import shapely
 from geotrawl.core.arithmetic import Floats
 from geotrawl.effort.accounts import Account, block_of
 from geotrawl.effort.catch import CatchWriter, StoredCatch, warn_of_outliers
+from geotrawl.effort.clean_files import CleanFile, EffortKind
 from geotrawl.effort.extent import tally_boxes, tally_fixes
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
@@ -19,9 +20,6 @@ from geotrawl.sources.settings import LogbookSource, TowSource
 
 _LAND_FILE = "land.wkb"
 _Source = TypeVar("_Source", LogbookSource, TowSource)
-
-EffortKind: TypeAlias = Literal["pings", "tows", "hauls", "logbooks", "gridded"]
-"""Log events with no track are "hauls" if they have positions, and else "logbooks"."""
 
 
 @dataclass(frozen=True)
@@ -98,67 +96,6 @@ class RawRecords:
         return context.vessels.filled(rows, rows[time].to_numpy(), self.gear)
 
 
-@dataclass(frozen=True)
-class CleanFile:
-    """A file of clean effort: fixes, or boxes.
-
-    Pings, tows and logged hauls become *fixes*, sorted by vessel and time:
-
-        vessel, gear, time, year, month, lon, lat
-        joined           whether a track leads to it from the row before
-        interval_min     the time along that track
-        width_m          the width of its swath; 0 if it has none
-        hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
-        rows             1 where a row of the user's file begins, else 0
-        lot              its row in `lots`
-
-    Gridded sources, and log events that have only a rectangle, become *boxes*:
-
-        west, south, east, north, year, month (0 if unknown), gear
-        hours, swept_km2, subsurface_km2, and landings_kg and value_eur where known
-        width_m                  0 unless the gear is towed over the seabed
-        beta                     NaN unless the source gives one
-        vessels, vessels_all     lower bounds, for the gear and for all gears; 0 if unknown
-        rows                     the rows of the user's file that it stands for
-        lot                      its row in `lots`
-    """
-
-    kind: EffortKind
-    spill: Spill
-    source: str
-    catch_source: str
-    """The source that its landings were read from."""
-    lots: Spill
-    shares: Spill | None
-    """As `effort.lots` describes them."""
-    crew: str = ""
-    """Two files of one source hold different vessels if, and only if, their crews differ."""
-
-    @property
-    def has_fixes(self) -> bool:
-        return self.is_tracked or self.kind == "hauls"
-
-    @property
-    def is_tracked(self) -> bool:
-        return self.kind in ("pings", "tows")
-
-    @classmethod
-    def write(
-        cls,
-        path: Path,
-        kind: EffortKind,
-        sources: tuple[str, str],
-        effort: pd.DataFrame,
-        lots: pd.DataFrame,
-        shares: pd.DataFrame | None,
-    ) -> "CleanFile":
-        def beside(name: str, table: pd.DataFrame) -> Spill:
-            return Spill.write(path.with_stem(f"{path.stem}-{name}"), table)
-
-        stored = None if shares is None or shares.empty else beside("shares", shares)
-        return cls(kind, Spill.write(path, effort), *sources, beside("lots", lots), stored)
-
-
 @dataclass
 class Scanned:
     """What tasks have found. The effort is in files; the rest is small, and is joined or added."""
@@ -195,7 +132,7 @@ class Scanned:
         """Write the fixes or boxes of a source that has its own landings."""
         path = context.file(source, len(self.files))
         file = CleanFile.write(path, kind, (source, source), effort, lots, shares)
-        self.files.append(replace(file, crew=path.stem) if file.is_tracked else file)
+        self.files.append(replace(file, vessel_group=path.stem) if file.is_tracked else file)
         self.tiles.append(tally_fixes(effort) if file.has_fixes else tally_boxes(effort))
         self.usage.append(usage.assign(source=source))
 

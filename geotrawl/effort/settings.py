@@ -1,20 +1,16 @@
-"""The sections of a pipeline file that decide the effort cube."""
+"""The sections of a pipeline file that decide how records become clean effort."""
 
 from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
 from geotrawl.core.settings import (
-    Beta,
-    Count,
     InputPath,
     Named,
     NonNegative,
-    Number,
     Positive,
     Settings,
     Share,
-    Spatial,
     SpatialFile,
 )
 from geotrawl.core.wording import suggest
@@ -34,13 +30,6 @@ def _known_metier(name: str) -> str:
     if (known := benthis_metier(name)) is None:
         raise ValueError(f"'{name}' is no BENTHIS métier. {suggest(name, BENTHIS)}")
     return known
-
-
-def _window(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
-    west, south, east, north = bounds
-    if not (-90 <= south < north <= 90 and west != east and max(abs(west), abs(east)) <= 360):
-        raise ValueError("write [west, south, east, north] in degrees, with south below north")
-    return bounds
 
 
 def _word_or_value(value: Any) -> str:
@@ -116,46 +105,6 @@ class GearSettings(Settings):
     like tracked trips, else 24."""
 
 
-class AggregationSettings(Settings):
-    """How β is measured, and what is assumed where it cannot be."""
-
-    pixel_m: Annotated[Positive, Field(ge=1, le=5000)] = 25.0
-    """The side of the pixels on which passes are counted."""
-    default_beta: Spatial[Beta] = 0.0
-    """β where no tracks measure it and the source gives none."""
-    estimator: Literal["moments", "likelihood", "pings"] = "moments"
-    """Variance ÷ mean − 1 of the passes; the negative binomial's maximum-likelihood fit to them;
-    or the scaled counts of pings in sub-cells."""
-    correct_beta: StrictBool = True
-    """Where pings are over 10 minutes apart, estimate β from pairs of pings, since the lines
-    between them miss re-towed lanes. Only `"moments"` is corrected."""
-    subcell_m: Annotated[Positive, Field(ge=25, le=50_000)] = 1000.0
-    """The side of the sub-cells of the `"pings"` estimator."""
-    widen: StrictBool = True
-    """Scale each swath by the distance steamed ÷ the length drawn, up to 4, so that the pixels
-    hold the swept area."""
-    dither: StrictBool = True
-    """Move rounded positions at random within their rounding before passes are counted."""
-    pool_years: StrictBool = False
-    """Also count passes over pooled years, to tell hot times from hot spots."""
-    pixel_window: (
-        Annotated[tuple[Number, Number, Number, Number], AfterValidator(_window)] | None
-    ) = None
-    """West, south, east and north of a window whose pass counts are written at pixel scale."""
-
-    @property
-    def corrects(self) -> bool:
-        return self.correct_beta and self.estimator == "moments"
-
-
-class ConfidentialitySettings(Settings):
-    """What is hidden before results are published."""
-
-    min_vessels: Count = 1
-    """A gear's effort in a cell and year, or in a part of a cell, is taken out of every result if
-    fewer vessels stand behind it. ICES uses 3."""
-
-
 class DataCallSettings(Settings):
     """Write Tables 1 and 2 of the ICES VMS and logbook data call."""
 
@@ -170,7 +119,7 @@ class DataCallSettings(Settings):
 
 
 class EffortSettings(Settings):
-    """All that the effort cube depends on, but for the region."""
+    """All that the reading and cleaning of effort depends on."""
 
     effort: Annotated[tuple[Source, ...], Field(min_length=1)]
     """One block for each source of effort. Sources add up."""
@@ -178,9 +127,5 @@ class EffortSettings(Settings):
     """How pings are cleaned and turned into effort."""
     gears: Named[GearSettings] = Field(default_factory=dict)
     """Each gear, by its name in the data, in any letter case."""
-    aggregation: AggregationSettings = AggregationSettings()
-    """How β is measured."""
-    confidentiality: ConfidentialitySettings = ConfidentialitySettings()
-    """What is hidden before results are published."""
     data_call: DataCallSettings | None = None
     """The tables of the ICES data call."""

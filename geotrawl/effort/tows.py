@@ -35,9 +35,9 @@ from geotrawl.effort.accounts import (
     refuse_if_empty,
 )
 from geotrawl.effort.catch import CatchWriter
+from geotrawl.effort.clean_files import row_lots
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import ORIGINS, REPORTED, Rigs
-from geotrawl.effort.lots import row_lots
 from geotrawl.effort.pings.cleaning import out_of_reach
 from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned
 from geotrawl.effort.settings import GearSettings

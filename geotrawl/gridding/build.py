@@ -21,14 +21,14 @@ from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.case import Needs
 from geotrawl.cube.products import Summary
 from geotrawl.cube.schema import make_cube
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.scan import Scan
-from geotrawl.effort.scanned import CleanFile
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.spill import Spill
 from geotrawl.grid.region import Region
 from geotrawl.gridding.division import Division
 from geotrawl.gridding.keys import CubeKeys
 from geotrawl.gridding.regridding import SHARED, merge_rows
+from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.sharing import Sharing
 from geotrawl.gridding.store import Merged, Merger, lazy_variable, store_parts
 from geotrawl.gridding.summary import summarise_gridding
@@ -82,7 +82,7 @@ class StoredCube:
 
 def grid_effort(
     scan: Scan,
-    settings: EffortSettings,
+    settings: CubeSettings,
     region: Region,
     years: Sequence[int],
     needs: Needs,
@@ -98,8 +98,8 @@ def grid_effort(
     job = _plan_job(scan, settings, region, years, needs, folder.resolve(), counting)
     _store_ground(job, region, default_beta)
     keys, sparse_pings = job.cube_keys, job.sparse_pings
-    of_fixes = [file for file in scan.parts if file.has_fixes]
-    of_boxes = [file for file in scan.parts if not file.has_fixes]
+    of_fixes = [file for file in scan.files if file.has_fixes]
+    of_boxes = [file for file in scan.files if not file.has_fixes]
 
     census = None
     if job.least_vessels > 1:
@@ -152,14 +152,14 @@ def _each(
 
 def _plan_job(
     scan: Scan,
-    settings: EffortSettings,
+    settings: CubeSettings,
     region: Region,
     years: Sequence[int],
     needs: Needs,
     folder: Path,
     counting: bool,
 ) -> GridJob:
-    grid, kinds = region.grid, {file.kind for file in scan.parts}
+    grid, kinds = region.grid, {file.kind for file in scan.files}
     keys = CubeKeys(
         grid, scan.extent.around(grid), tuple(range(years[0], years[-1] + 1)), scan.gears
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geotrawl.core.notes import HIDDEN, USED, Ledger, Note, Remark
 from geotrawl.cube.products import Summary
-from geotrawl.effort.settings import EffortSettings
+from geotrawl.gridding.settings import CubeSettings
 from geotrawl.sources.settings import Source
 
 _NUMBER = re.compile(r"(?<![\w\[])\d(?:[\d.,]*\d)?(?![\w\]])")
@@ -27,7 +27,7 @@ def effort_files(sources: Iterable[Source]) -> list[Any]:
     return [path for s in sources for path in (*s.path, *(getattr(s, "logbooks", None) or ()))]
 
 
-def without_names(text: str, settings: EffortSettings, ids: Iterable[str]) -> str:
+def without_names(text: str, settings: CubeSettings, ids: Iterable[str]) -> str:
     """Take out the names of the effort files, and the vessels' ids."""
     names = {path.name for path in effort_files(settings.effort)}
     for name in sorted((name for name in names if name in text), key=len, reverse=True):
@@ -38,7 +38,7 @@ def without_names(text: str, settings: EffortSettings, ids: Iterable[str]) -> st
     return _WORD.sub(lambda word: HIDDEN if word[0] in known else word[0], text)
 
 
-def redacted_notes(ledger: Ledger, settings: EffortSettings, ids: Iterable[str]) -> Ledger:
+def redacted_notes(ledger: Ledger, settings: CubeSettings, ids: Iterable[str]) -> Ledger:
     found, ids = Ledger(), list(ids)
     for note in ledger.notes:
         text = _NUMBER.sub(HIDDEN, without_names(note.text, settings, ids))
@@ -46,7 +46,7 @@ def redacted_notes(ledger: Ledger, settings: EffortSettings, ids: Iterable[str])
     return found
 
 
-def redacted(summary: Summary, settings: EffortSettings, ids: Iterable[str]) -> Summary:
+def redacted(summary: Summary, settings: CubeSettings, ids: Iterable[str]) -> Summary:
     """Keep only the hours and weight that are published, and the tables' labels."""
     ledger = redacted_notes(summary.ledger, settings, ids)
     for (title, reason), (_, hours, kg) in summary.ledger.counts.items():

@@ -28,7 +28,7 @@ from geotrawl.cube.schema import (
     unfished_value,
     variable_of,
 )
-from geotrawl.effort.scanned import CleanFile
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.spill import Spill, written_whole
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
@@ -301,7 +301,8 @@ class Merger:
         whole = {name: np.zeros(shape) for name in [*sorted(names), "listed"]}
         for _, files in groupby(self.sums, lambda entry: entry[0].source):
             counts = {name: np.zeros(shape).ravel() for name in _COUNTS if name in names}
-            for _, same in groupby((x for x in files if band in x[1].slots), lambda x: x[0].crew):
+            in_band = (x for x in files if band in x[1].slots)
+            for _, same in groupby(in_band, lambda x: x[0].vessel_group):
                 most = {name: np.zeros(shape).ravel() for name in counts}
                 for _, spill in same:
                     table = spill.load(range(band, band + 1))

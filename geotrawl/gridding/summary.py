@@ -16,7 +16,6 @@ from geotrawl.effort.logbooks.tasks import ELSEWHERE
 from geotrawl.effort.pings.cleaning import REPEAT
 from geotrawl.effort.pings.fixes import IN_HARBOUR
 from geotrawl.effort.scan import Scan
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.gridding.keys import (
     ALL_LAND,
     NOT_ASSESSED,
@@ -28,6 +27,7 @@ from geotrawl.gridding.keys import (
 from geotrawl.gridding.lines import warn_of_rounding
 from geotrawl.gridding.redaction import redacted
 from geotrawl.gridding.regridding import warn_of_averaging, warn_of_thin_patterns
+from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.store import CREDIBLE_SAR
 from geotrawl.gridding.tasks import Gridded
 from geotrawl.gridding.withholding import UNCOUNTED_VESSELS
@@ -55,7 +55,7 @@ _WORRYING_SHARE = 0.05
 
 def summarise_gridding(
     scan: Scan,
-    settings: EffortSettings,
+    settings: CubeSettings,
     gridded: Sequence[Gridded],
     totals: pd.DataFrame,
     default_beta: float | Floats,
@@ -127,12 +127,12 @@ def _findings(scan: Scan, ledger: Ledger) -> list[str]:
     )
     used += sum(reasons_for(ledger, name).get(FURTHER_SPECIES, 0) for name in scan.titles)
     text = f"Of {read:,} rows of effort, {used:,} are used."
-    tracked = {file.source for file in scan.parts if file.is_tracked}
+    tracked = {file.source for file in scan.files if file.is_tracked}
     hours = {name: ledger.counts[name, USED][1] for name in scan.titles}
     loose = sum(amount for name, amount in hours.items() if name not in tracked)
     if tracked and loose:
         text += f" {loose / sum(hours.values()):.1%} of the hours have no tracks."
-        logbooks = {file.source for file in scan.parts if file.kind == "logbooks"}
+        logbooks = {file.source for file in scan.files if file.kind == "logbooks"}
         if (share := sum(hours[name] for name in logbooks) / sum(hours.values())) > 0.25:
             ledger.say(_MOSTLY_LOGBOOKS, share=share)
     return [text]
@@ -216,7 +216,7 @@ _ROUGH_PIXELS = Note(
 
 
 def _note_beta(
-    sums: pd.Series, settings: EffortSettings, default_beta: float | Floats, ledger: Ledger
+    sums: pd.Series, settings: CubeSettings, default_beta: float | Floats, ledger: Ledger
 ) -> None:
     """Say how much of the swept area has a measured β, and where the rest has its β from."""
     swept = sums["swept_km2"]

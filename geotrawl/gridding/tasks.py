@@ -15,8 +15,7 @@ from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import write_segments
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.scanned import CleanFile
-from geotrawl.effort.settings import AggregationSettings
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.spill import Spill, read_spills
 from geotrawl.gridding import subcells
 from geotrawl.gridding.division import LOSSES, Division
@@ -33,6 +32,7 @@ from geotrawl.gridding.lines import Legs, blurred_km2, carriers, dither, draw_sw
 from geotrawl.gridding.pieces import Pieces, published_lines
 from geotrawl.gridding.placement import Placement
 from geotrawl.gridding.regridding import Regridder
+from geotrawl.gridding.settings import AggregationSettings
 from geotrawl.gridding.store import spill_by_band, spill_faces
 from geotrawl.gridding.withholding import tally, thin_boxes
 
@@ -151,7 +151,7 @@ class GridJob:
         return (
             self._pieces(file, fixes, carrier, legs)
             .vessels()
-            .assign(source=file.source, crew=file.crew)
+            .assign(source=file.source, vessel_group=file.vessel_group)
         )
 
     def _account(self, made: Gridded, records: pd.DataFrame, lost: Mapping[str, Floats]) -> None:
@@ -162,7 +162,7 @@ class GridJob:
             if file.kind == "logbooks":
                 vessel = codes(file.lots.read(columns=["vessel"]), "vessel")
             found = tally(records, shown, lost[WITHHELD], vessel, self.cube_keys)
-            made.tally = found.assign(source=file.source, crew=file.crew)
+            made.tally = found.assign(source=file.source, vessel_group=file.vessel_group)
 
     def grid_fixes(self, file: CleanFile) -> Gridded:
         """Spread a file of fixes along their tracks, and store their swaths."""

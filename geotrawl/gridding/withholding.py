@@ -44,7 +44,7 @@ class Census:
 
     @classmethod
     def of(cls, counts: Sequence[pd.DataFrame], least: int) -> "Census":
-        """`counts` have `source`, `crew`, `key` and `vessels`."""
+        """`counts` have `source`, `vessel_group`, `key` and `vessels`."""
         if not counts:
             return cls(np.empty(0, int), np.empty(0, int))
         vessels = _least_vessels(pd.concat(counts), "key")
@@ -53,9 +53,9 @@ class Census:
 
 
 def _least_vessels(counts: pd.DataFrame, by: str) -> pd.Series:
-    """One vessel may be in several sources, and in several files of its crew."""
-    of_crews = counts.groupby([by, "source", "crew"])["vessels"].max()
-    return of_crews.groupby([by, "source"]).sum().groupby(by).max()
+    """Return a lower bound: one vessel may be in several sources, and in several files of one."""
+    by_group = counts.groupby([by, "source", "vessel_group"])["vessels"].max()
+    return by_group.groupby([by, "source"]).sum().groupby(by).max()
 
 
 def thin_boxes(boxes: pd.DataFrame, least: int) -> Flags:
@@ -90,7 +90,7 @@ def tally(
 def summarise_withheld(
     tallies: Sequence[pd.DataFrame], marks: Sequence[Ints], keys: CubeKeys, least: int
 ) -> Withheld:
-    """`tallies` also have `source`, and `crew`."""
+    """`tallies` also have `source`, and `vessel_group`."""
     whole = pd.concat(tallies).reset_index()
     totals = whole.groupby("year_gear")[_AMOUNTS].sum()
     totals["vessels"] = _least_vessels(whole, "year_gear")

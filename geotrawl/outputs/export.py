@@ -13,7 +13,7 @@ from geotrawl.analyses.records.breakdown import added_up, area_zones
 from geotrawl.analyses.records.clean import Records
 from geotrawl.core.runner import Runner
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.pings.tasks import Group
+from geotrawl.effort.pings.tasks import PingGroup
 from geotrawl.outputs.records import MARK, PRIVATE, write_lines, write_pings
 from geotrawl.outputs.tables import write_table
 
@@ -32,8 +32,8 @@ def write_export(
     notes = [f"{note.kind}: {note.text}" for note in summary.ledger.notes]
     (folder / MARK).write_text("\n".join([PRIVATE, "", *notes, ""]), encoding="utf-8")
     write_pings(folder / f"pings.{'csv' if as_csv else 'parquet'}", _pings(setup, records, runner))
-    tracked = [part for part in setup.scan.parts if part.has_fixes]
-    write_lines(folder / "tows.gpkg", (labelled.tow_lines(records, part) for part in tracked))
+    tracked = [file for file in setup.scan.files if file.has_fixes]
+    write_lines(folder / "tows.gpkg", (labelled.tow_lines(records, file) for file in tracked))
     tables = {**summary.tables, "accounting": summary.ledger.accounts()}
     for stem, table in {**tables, "vessels": _vessels(setup, records, runner)}.items():
         write_table(folder / f"{stem}.csv", table)
@@ -50,7 +50,7 @@ def _pings(setup: Setup, records: Records, runner: Runner) -> Iterator[pd.DataFr
         yield from labelled.impossible_pings(records, groups, job)
 
 
-def _waves(items: Sequence[Group], size: int) -> Iterable[Sequence[Group]]:
+def _waves(items: Sequence[PingGroup], size: int) -> Iterable[Sequence[PingGroup]]:
     return (items[start : start + size] for start in range(0, len(items), size))
 
 

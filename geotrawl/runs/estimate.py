@@ -65,7 +65,7 @@ def _blank_case(plan: Plan) -> Case:
     years = sections.projection.years(list(years)) if sections.projection else years
     gears = [*plan.scan.gears, *new_gears(sections.scenarios, plan.scan.gears)]
     sizes = {"year": len(years), "gear": len(gears), "month": 12, "part": len(region.parts)}
-    columns = {name for part in plan.scan.parts for name in part.spill.columns}
+    columns = {name for file in plan.scan.files for name in file.spill.columns}
     names = [n for n, v in VARIABLES.items() if v.pooling != "sum" or n in columns]
     names += [n + ALL for n in names if VARIABLES[n].averaging in ("by swept area", "untrawled")]
     blank = {name: da.zeros([sizes[dim] for dim in dims_of(name)], chunks=-1) for name in names}
@@ -109,7 +109,7 @@ def estimate(plan: Plan, workers: int) -> Estimate:
                 layers += [replace(layer, quantity=quantity) for quantity in spread]
         most = max(most, held)
     memory = _BASE_BYTES + _BYTES_PER_CELL * grid.size + _BYTES_PER_PART * parts + most
-    rows = sum(_BYTES_PER_ROW.get(part.kind, 0) * part.spill.rows.sum() for part in plan.scan.parts)
+    rows = sum(_BYTES_PER_ROW.get(file.kind, 0) * file.spill.rows.sum() for file in plan.scan.files)
     memory = max(memory, _BASE_BYTES + rows)
 
     scenarios, maps, files = [BASELINE, *sections.scenarios], 0, 0

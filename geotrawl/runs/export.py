@@ -8,7 +8,7 @@ from geotrawl.analyses.records.clean import Records
 from geotrawl.core.errors import InputError
 from geotrawl.core.runner import Runner
 from geotrawl.core.wording import listing
-from geotrawl.effort.settings import ConfidentialitySettings
+from geotrawl.gridding.settings import ConfidentialitySettings
 from geotrawl.outputs.export import write_export
 from geotrawl.outputs.records import MARK
 from geotrawl.runs.cache import Cache

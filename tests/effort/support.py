@@ -15,10 +15,10 @@ from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import Summary
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import check_sources, scan_effort
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import StoredCube, grid_effort
+from geotrawl.gridding.settings import CubeSettings
 
 OTTER = {"OTB": {"width_m": 100, "fishing_speed_kn": [2, 4]}}
 START = pd.Timestamp("2020-03-02")
@@ -76,7 +76,7 @@ def make_effort(
         rules = sections["tracks"].items()
         sections["tracks"] = {key: _as_file(value, folder / f"{key}.csv") for key, value in rules}
     settings, runner = (
-        EffortSettings.model_validate({"effort": blocks, **sections}),
+        CubeSettings.model_validate({"effort": blocks, **sections}),
         Runner(workers),
     )
     check_sources(settings)

@@ -22,9 +22,8 @@ from geotrawl.coverage.pixels import check_pixels
 from geotrawl.coverage.raster import Window
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import ALL_GEARS, Chart, Picture, Series, Summary
-from geotrawl.effort.settings import EffortSettings
 from geotrawl.grid.lattice import Grid
-from geotrawl.gridding.sparse_pings.notes import TABLE, describe_correction
+from geotrawl.gridding.settings import CubeSettings
 
 FOLDER = "aggregation"
 PASSES = Quantity(
@@ -65,7 +64,7 @@ class Aggregation(Analysis[SharedSettings]):
         return self._summary and replace(self._summary, pictures=_pictures(study))
 
 
-def _check(settings: EffortSettings, grid: Grid) -> None:
+def _check(settings: CubeSettings, grid: Grid) -> None:
     """Refuse pixels, and outputs made of pixels, that this effort and this grid cannot give."""
     wanted, problems = settings.aggregation, Problems()
     if not any(source.kind in ("pings", "tows") for source in settings.effort):
@@ -106,8 +105,8 @@ def _summarise(study: Study) -> Summary | None:
         region, runner = study.setup.region, study.runner
         remembered = partial(study.workspace.remembered, "pooling")
         summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
-    if TABLE in effort.summary.tables:
-        said = describe_correction(effort.summary.tables[TABLE])
+    if effort.correction:
+        said = effort.correction.describe(effort.summary)
         summary.findings += said.findings
         summary.charts += said.charts
     table = histogram.groupby(["year", "gear", "passes"], as_index=False).sum()

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.notes import Note
 from geotrawl.core.quantities import BETA, Quantity
 from geotrawl.core.runner import Runner
+from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.pooling import (
     POOLED,
     fitting_mechanism,
@@ -22,7 +24,9 @@ from geotrawl.coverage.pooling import (
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.products import Chart, Layer, Series, Summary
 from geotrawl.grid.region import WHOLE_REGION, Region
-from geotrawl.gridding.sparse_pings.accounts import Correction
+
+if TYPE_CHECKING:
+    from geotrawl.gridding.sparse_pings.hook import Correction
 
 POOLED_BETA = replace(
     BETA,
@@ -70,7 +74,7 @@ def diagnose(
     region: Region,
     runner: Runner,
     folder: str,
-    correction: Correction | None = None,
+    correction: "Correction | None" = None,
     remembered: Remember = lambda build: build(),
 ) -> Summary:
     """Count the passes of ever longer periods, and say which mechanism they follow."""
@@ -78,11 +82,9 @@ def diagnose(
         summary = Summary()
         summary.ledger.say(ONE_YEAR, year=years[0])
         return summary
-    from geotrawl.gridding.sparse_pings.tasks import count_pooled
-
     lengths, tracks = period_lengths(len(years)), replace(tracks, years=tuple(years))
     counted = remembered(
-        lambda: {n: count_pooled(tracks, n, correction, region, runner) for n in lengths}
+        lambda: {n: _count_pooled(tracks, n, correction, region, runner) for n in lengths}
     )
     cells = np.unique(counted[1].index.get_level_values("cell"))
     pooled = np.zeros((len(lengths), len(POOLED), *region.grid.shape))
@@ -107,6 +109,18 @@ def diagnose(
         charts=[_chart(whole)],
         layers=_layers(pooled_figures(pooled), lengths, region, folder),
     )
+
+
+def _count_pooled(
+    tracks: Tracks, length: int, correction: "Correction | None", region: Region, runner: Runner
+) -> pd.DataFrame:
+    """Return `count_cells` for all gears in periods of some years, corrected as the cube is."""
+    # The kernel takes a while to load, which a run without tracks is spared.
+    from geotrawl.coverage.counting import count_cells
+
+    counted = runner.map("Pooling years", partial(count_cells, length), plan_bands(tracks, region))
+    lines = pd.concat(counted)
+    return correction.pooled(lines, tracks, length, region, runner) if correction else lines
 
 
 def measured_persistence(summary: Summary) -> float | None:

@@ -12,9 +12,8 @@ from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import codes, labels, numbers, rows_of, texts
 from geotrawl.core.runner import Runner
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.lots import length_classes, share_of_catch
+from geotrawl.effort.clean_files import CleanFile, length_classes, share_of_catch
 from geotrawl.effort.scan import Scan
-from geotrawl.effort.scanned import CleanFile
 from geotrawl.gridding.build import StoredCube
 from geotrawl.gridding.placement import Placement, spread_over
 from geotrawl.sources.catch import UNSPECIFIED
@@ -35,7 +34,7 @@ class Records:
     def by_trip(self, zones: Any, by: Sequence[str], runner: Runner) -> pd.DataFrame:
         """Return the effort by `vessel`, `trip` and facts. With no zones, all is in zone 0."""
         task = partial(self._by_trip, zones, by)
-        return pd.concat(runner.map("Breaking down", task, self.scan.parts), ignore_index=True)
+        return pd.concat(runner.map("Breaking down", task, self.scan.files), ignore_index=True)
 
     def by_species(
         self,
@@ -46,35 +45,35 @@ class Records:
     ) -> pd.DataFrame:
         """Return the `CATCH` by `species`, or by some groups of them, and perhaps by `vessel`."""
         task = partial(self._by_species, zones, by_vessel, groups)
-        found = runner.map("Sharing the species", task, self.scan.parts)
+        found = runner.map("Sharing the species", task, self.scan.files)
         return pd.concat([table for tables in found for table in tables], ignore_index=True)
 
-    def _open(self, part: CleanFile, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame, Ints, Any]:
+    def _open(self, file: CleanFile, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame, Ints, Any]:
         """Return a file's records, their facts, their units and (unit, zone)."""
         from scipy.sparse import csr_array
 
-        records = part.spill.read()
-        facts = rows_of(part.lots.read(), records["lot"].to_numpy())
+        records = file.spill.read()
+        facts = rows_of(file.lots.read(), records["lot"].to_numpy())
         if zones is None:
             return records, facts, np.zeros(len(records), int), csr_array([[1.0]])
-        placement = Placement.load(self.effort.placement(part))
+        placement = Placement.load(self.effort.placement(file))
         return records, facts, placement.unit, placement.into(zones)
 
-    def _labels(self, part: CleanFile, records: pd.DataFrame, facts: pd.DataFrame) -> pd.DataFrame:
+    def _labels(self, file: CleanFile, records: pd.DataFrame, facts: pd.DataFrame) -> pd.DataFrame:
         keys = self.effort.cube_keys
         vessel = pd.Index(self.vessel_names).get_indexer(texts(facts, "vessel"))[
             codes(facts, "vessel")
         ]
         # Tracks that name no vessel may all be one vessel's.
-        count = numbers(records, "vessels") if part.kind == "gridded" else np.ones(len(records))
+        count = numbers(records, "vessels") if file.kind == "gridded" else np.ones(len(records))
         gear = pd.Categorical.from_codes(keys.gear_places(records), keys.gears)
         return pd.DataFrame(
             {"year": records["year"].astype(int), "gear": gear, "vessel": vessel, "count": count}
         )
 
-    def _by_trip(self, zones: Any, by: Sequence[str], part: CleanFile) -> pd.DataFrame:
-        records, facts, unit, into = self._open(part, zones)
-        table = self._labels(part, records, facts)
+    def _by_trip(self, zones: Any, by: Sequence[str], file: CleanFile) -> pd.DataFrame:
+        records, facts, unit, into = self._open(file, zones)
+        table = self._labels(file, records, facts)
         table["trip"] = _trips(facts, table["vessel"].to_numpy())
         month = records["month"].astype("Int64").mask(records["month"] == 0)
         flags = [self.scan.vessels.countries.get(name, "") for name in texts(facts, "vessel")]
@@ -87,7 +86,7 @@ class Records:
         }
         table = table.assign(**{name: known[name]() for name in by})
         amounts = {name: numbers(records, name) for name in ("hours", "swept_km2", *CATCH)}
-        if any(name in each.spill.columns for each in self.scan.parts for name in CATCH):
+        if any(name in each.spill.columns for each in self.scan.files for name in CATCH):
             # As in the cube, a source without landings adds none.
             amounts |= {n: np.nan_to_num(amounts[n]) for n in CATCH if n in self.effort.variables}
         amounts["kw_hours"] = np.where(
@@ -100,15 +99,15 @@ class Records:
         zones: Any,
         by_vessel: bool,
         groups: Mapping[str, Sequence[str]] | None,
-        part: CleanFile,
+        file: CleanFile,
     ) -> list[pd.DataFrame]:
         from scipy.sparse import csr_array
 
-        records, facts, unit, into = self._open(part, zones)
+        records, facts, unit, into = self._open(file, zones)
         # A lot can span New Year, and is then two batches.
         batch, _ = pd.factorize(records["lot"].to_numpy(int) * 10_000 + records["year"].to_numpy())
         first = np.unique(batch, return_index=True)[1]
-        table = rows_of(self._labels(part, records, facts), first)
+        table = rows_of(self._labels(file, records, facts), first)
         table = table if by_vessel else table.assign(vessel=-1, count=0)
         lot = records["lot"].to_numpy()
         of_lots = csr_array(
@@ -116,9 +115,9 @@ class Records:
             (len(first), into.shape[0]),
         )
         # Tracks have few places each, and boxes few units between them.
-        chain = [of_lots @ into] if part.has_fixes else [of_lots, into]
+        chain = [of_lots @ into] if file.has_fixes else [of_lots, into]
         found = []
-        for row, species, amounts in self._catches(part, records, lot[first]):
+        for row, species, amounts in self._catches(file, records, lot[first]):
             if groups is not None:
                 chosen, species = in_groups(species, groups)
                 row, amounts = row[chosen], {name: x[chosen] for name, x in amounts.items()}
@@ -127,24 +126,24 @@ class Records:
         return found
 
     def _catches(
-        self, part: CleanFile, records: pd.DataFrame, lots: Ints
+        self, file: CleanFile, records: pd.DataFrame, lots: Ints
     ) -> Iterator[tuple[Ints, pd.Categorical, dict[str, Floats]]]:
         """Yield, in pieces: places among some lots, a species, and the whole lot's catch of it."""
-        if part.shares is None:
+        if file.shares is None:
             own = {name: np.nan_to_num(numbers(records, name))[lots] for name in CATCH}
-            rows = np.flatnonzero(sum(own.values())) if part.kind == "gridded" else lots[:0]
+            rows = np.flatnonzero(sum(own.values())) if file.kind == "gridded" else lots[:0]
             yield rows, labels([UNSPECIFIED], 0 * rows), {n: x[rows] for n, x in own.items()}
             return
-        yield from lot_catches(part, self.scan, lots)
+        yield from lot_catches(file, self.scan, lots)
 
 
 def lot_catches(
-    part: CleanFile, scan: Scan, lots: Ints
+    file: CleanFile, scan: Scan, lots: Ints
 ) -> Iterator[tuple[Ints, pd.Categorical, dict[str, Floats]]]:
     """As `Records._catches`, for a file that has shares of its source's catch."""
-    assert part.shares is not None
-    shares = pd.DataFrame({"lot": lots}).reset_index().merge(part.shares.read())
-    for catch in scan.catches[part.catch_source]:
+    assert file.shares is not None
+    shares = pd.DataFrame({"lot": lots}).reset_index().merge(file.shares.read())
+    for catch in scan.catches[file.catch_source]:
         taken = catch.merge(shares[["index", "record", "share"]])
         amounts = {n: np.fmax(taken[n].to_numpy(), 0) * taken["share"].to_numpy() for n in CATCH}
         yield taken["index"].to_numpy(), taken["species"].array, amounts

@@ -14,8 +14,8 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
 from geotrawl.cube.products import Summary
 from geotrawl.effort import data_call as tables
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.scan import Scan
-from geotrawl.effort.scanned import CleanFile
 from geotrawl.effort.settings import DataCallSettings
 from geotrawl.grid.region import Region
 from geotrawl.io.whole_tables import read_table
@@ -113,16 +113,16 @@ class DataCall(Analysis[DataCallSettings]):
         return make_data_call(study.setup.scan, self.settings, study.setup.region, study.runner)
 
 
-def _sum_pings(region: Region, part: CleanFile) -> pd.DataFrame:
-    fixes = part.spill.read()
-    facts = rows_of(part.lots.read(), fixes["lot"].to_numpy())
+def _sum_pings(region: Region, file: CleanFile) -> pd.DataFrame:
+    fixes = file.spill.read()
+    facts = rows_of(file.lots.read(), fixes["lot"].to_numpy())
     return tables.sum_pings(fixes, facts, region)
 
 
 def make_data_call(scan: Scan, call: DataCallSettings, region: Region, runner: Runner) -> Summary:
     """Return the tables, and the list of their rows that ICES would reject."""
     summary, country = Summary(), country_code(call.country)
-    of_pings = [part for part in scan.parts if part.kind == "pings"]
+    of_pings = [file for file in scan.files if file.kind == "pings"]
     pings = runner.map("Summing the data call", partial(_sum_pings, region), of_pings)
     made = tables.data_call_tables(pings, scan.table_2, scan.vessels.countries, country)
     metiers = None
@@ -161,7 +161,7 @@ def _note_scope(made: dict[int, pd.DataFrame], scan: Scan, country: str, ledger:
     if not made:
         return
     ledger.say(NOT_PUBLIC)
-    if others := sorted({p.source for p in scan.parts if p.kind in ("tows", "gridded")}):
+    if others := sorted({f.source for f in scan.files if f.kind in ("tows", "gridded")}):
         ledger.say(SOURCES_LEFT_OUT, sources=others)
     flags = {flag for table in made.values() for flag in table["CountryCode"].unique()} - {country}
     written = {flag for flag in scan.vessels.countries.values() if country_code(flag) in flags}

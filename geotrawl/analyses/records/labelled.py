@@ -23,9 +23,8 @@ from geotrawl.core.frames import (
 from geotrawl.core.settings import name_key
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
-from geotrawl.effort.lots import share_of_catch
-from geotrawl.effort.pings.tasks import Group, PingJob
-from geotrawl.effort.scanned import CleanFile
+from geotrawl.effort.clean_files import CleanFile, share_of_catch
+from geotrawl.effort.pings.tasks import PingGroup, PingJob
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.gridding.keys import NOT_ASSESSED, OTHER_PLACES, OTHER_YEARS
 from geotrawl.gridding.placement import Placement
@@ -62,29 +61,31 @@ def as_exported(pings: pd.DataFrame, records: Records, groups: Groups) -> pd.Dat
     return pd.DataFrame(table)[[*_ORDER, *species, "assessed_share", "reason"]]
 
 
-def labelled_pings(records: Records, groups: Groups, job: PingJob, group: Group) -> pd.DataFrame:
+def labelled_pings(
+    records: Records, groups: Groups, job: PingJob, group: PingGroup
+) -> pd.DataFrame:
     """Return the pings of some vessels, by vessel and time."""
     account = Account(job.name, aside=[])
-    fleet, logbook = job.fleet(group, account)
-    fishing, _ = fleet.find_fishing(job.bands, Account(job.name))
-    facts = fleet.facts(np.arange(len(fishing)), logbook)
-    pings = fleet.pings[["time", "lon", "lat"]].assign(**facts, speed=fleet.speed_kn)
+    at_sea, logbook = job.pings_at_sea(group, account)
+    fishing, _ = at_sea.find_fishing(job.speed_bands, Account(job.name))
+    facts = at_sea.facts(np.arange(len(fishing)), logbook)
+    pings = at_sea.pings[["time", "lon", "lat"]].assign(**facts, speed=at_sea.speed_kn)
     pings["is_fishing"] = fishing
     reason = np.where(codes(facts, "gear") < 0, 1, 0)
-    part = next((p for p in records.scan.parts if p.spill.path == job.fixes_file(group)), None)
-    if part is not None:
-        fixes = part.spill.read()
+    file = next((f for f in records.scan.files if f.spill.path == job.fixes_file(group)), None)
+    if file is not None:
+        fixes = file.spill.read()
         found = {name: numbers(fixes, name) for name in _AMOUNTS} | _species(
-            records, part, fixes, groups
+            records, file, fixes, groups
         )
-        found["assessed_share"] = share = assessed_share(records, part)
+        found["assessed_share"] = share = assessed_share(records, file)
         for name, values in found.items():
             pings.loc[fishing, name] = values
         keys = records.effort.cube_keys
         beyond = keys.grid.locate(fixes["lon"].to_numpy(), fixes["lat"].to_numpy()) < 0
         reason[fishing] = np.select([share > 0, ~keys.holds_year(fixes), beyond], [0, 2, 3], 4)
     pings["reason"] = labels(["", "no gear", OTHER_YEARS, OTHER_PLACES, NOT_ASSESSED], reason)
-    pings["rows"] = fleet.own
+    pings["rows"] = at_sea.own
     every = (rows_of(each, numbers(each, "rows") != 0) for each in (pings, *(account.aside or ())))
     tables = [as_exported(each, records, groups) for each in every]
     return pd.concat(tables).sort_values(["vessel", "time"], kind="stable", ignore_index=True)
@@ -96,19 +97,19 @@ def impossible_pings(records: Records, groups: Groups, job: PingJob) -> Iterator
         yield as_exported(spill.read(), records, groups)
 
 
-def assessed_share(records: Records, part: CleanFile) -> Floats:
+def assessed_share(records: Records, file: CleanFile) -> Floats:
     """Return the share of each record's effort that is in the cube."""
-    placed = Placement.load(records.effort.placement(part))
+    placed = Placement.load(records.effort.placement(file))
     return total(placed.entry_unit, placed.share, len(placed.unit) + 1)[placed.unit].round(12)
 
 
 def _species(
-    records: Records, part: CleanFile, fixes: pd.DataFrame, groups: Groups
+    records: Records, file: CleanFile, fixes: pd.DataFrame, groups: Groups
 ) -> dict[str, Floats]:
     lot = fixes["lot"].to_numpy()
     by_lot = np.zeros((len(groups), len(CATCH), lot.max() + 1))
-    if groups and part.shares is not None:
-        for row, species, amounts in lot_catches(part, records.scan, np.arange(lot.max() + 1)):
+    if groups and file.shares is not None:
+        for row, species, amounts in lot_catches(file, records.scan, np.arange(lot.max() + 1)):
             chosen, group = in_groups(species, groups)
             for place, name in enumerate(CATCH):
                 np.add.at(by_lot[:, place], (group.codes, row[chosen]), amounts[name][chosen])
@@ -116,10 +117,10 @@ def _species(
     return dict(zip(_species_columns(groups), values, strict=True))
 
 
-def tow_lines(records: Records, part: CleanFile) -> tuple[pd.DataFrame, Any]:
+def tow_lines(records: Records, file: CleanFile) -> tuple[pd.DataFrame, Any]:
     """Return each track's facts and its line. A lone ping's has no length."""
-    fixes = part.spill.read()
-    facts = rows_of(part.lots.read(), fixes["lot"].to_numpy())
+    fixes = file.spill.read()
+    facts = rows_of(file.lots.read(), fixes["lot"].to_numpy())
     starts = ~fixes["joined"].to_numpy() | changes(codes(fixes, "vessel"))
     track, first = np.cumsum(starts) - 1, np.flatnonzero(starts)
     last = np.append(first[1:], len(fixes)) - 1

@@ -13,12 +13,12 @@ from geotrawl.core.runner import Runner
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account, logbooks_name, refuse_if_empty
 from geotrawl.effort.catch import CatchWriter
+from geotrawl.effort.clean_files import CleanFile, row_lots
 from geotrawl.effort.data_call import sum_events
 from geotrawl.effort.gears import Rigs
 from geotrawl.effort.logbooks import untracked
 from geotrawl.effort.logbooks.trips import clean_events
-from geotrawl.effort.lots import row_lots
-from geotrawl.effort.scanned import CleanFile, RawRecords, ScanContext, Scanned, stored_land
+from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, stored_land
 from geotrawl.effort.spill import Spill
 from geotrawl.grid.lattice import Bounds
 from geotrawl.sources.intake import NOT_WANTED

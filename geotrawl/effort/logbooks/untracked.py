@@ -19,12 +19,12 @@ from geotrawl.core.frames import (
     total,
     year_and_month,
 )
-from geotrawl.core.notes import Note, words
-from geotrawl.effort.accounts import Account, listed
+from geotrawl.core.notes import Note, Words, words
+from geotrawl.effort.accounts import Account
+from geotrawl.effort.clean_files import length_classes
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
 from geotrawl.effort.gridded import box_columns
-from geotrawl.effort.lots import length_classes
 from geotrawl.effort.pings.cleaning import out_of_reach
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import GearSettings
@@ -208,7 +208,7 @@ def untracked_hours(
             words("{gear} {hours:.1f} h", ["gear"], gear=gear, hours=rate)
             for gear, rate in estimated.items()
         )
-        account.ledger.say(_ESTIMATED_DAY, source=account.source, rates=listed(rates))
+        account.ledger.say(_ESTIMATED_DAY, source=account.source, rates=Words.listed(rates))
     if guessed := hours_a_day(np.isnan(known)):
         account.ledger.say(_WHOLE_DAY, source=account.source, gears=guessed)
     return hours

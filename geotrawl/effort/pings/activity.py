@@ -17,7 +17,6 @@ from geotrawl.core.frames import codes, texts, total
 from geotrawl.core.notes import NO_WORDS, Ledger, Note, Remark, Words, words
 from geotrawl.core.settings import name_key
 from geotrawl.cube.products import Chart, Series
-from geotrawl.effort.accounts import listed
 from geotrawl.effort.gears import STATED, GearKind, Rigs
 from geotrawl.effort.settings import TrackSettings
 
@@ -212,7 +211,7 @@ def _list_speeds(table: pd.DataFrame) -> Words:
     if not table["band_from"].isin([FITTED, LISTED]).any():
         public += ["min_kn", "max_kn"]
     rows = table[["gear", "min_kn", "max_kn"]].drop_duplicates().to_dict("records")
-    return listed(words("{gear} {min_kn:g}–{max_kn:g} kn", public, **row) for row in rows)
+    return Words.listed(words("{gear} {min_kn:g}–{max_kn:g} kn", public, **row) for row in rows)
 
 
 def no_ping_is_fishing(source: str, counts: Sequence[pd.DataFrame]) -> Remark:

@@ -12,9 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import HOUR, codes, following, numbers, texts, total
-from geotrawl.core.notes import Note, words
+from geotrawl.core.notes import Note, Words, words
 from geotrawl.cube.products import Summary
-from geotrawl.effort.accounts import listed
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, local_scale, wrap_longitude
 
 Points: TypeAlias = NDArray[np.complex128]
@@ -144,5 +143,5 @@ def describe_splines(
         words("{gear} {weight:g}", ["gear"], gear=names[gear], weight=weight)
         for gear, weight in sorted(weights.items())
     )
-    summary.ledger.say(_CHOSEN_WEIGHTS, weights=listed(chosen))
+    summary.ledger.say(_CHOSEN_WEIGHTS, weights=Words.listed(chosen))
     return summary

@@ -13,11 +13,12 @@ import pyarrow.compute as pc
 
 from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.frames import joined_texts, rows_of
-from geotrawl.core.notes import Ledger, Note, words
+from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.runner import Runner
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.schema import CATCH
-from geotrawl.effort.accounts import Account, listed, logbooks_name
+from geotrawl.effort.accounts import Account, logbooks_name
+from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.extent import tally_fixes
 from geotrawl.effort.logbooks.trips import Logbook
 from geotrawl.effort.pings import interpolation
@@ -25,7 +26,7 @@ from geotrawl.effort.pings.activity import SpeedBands, fit_speed_bands
 from geotrawl.effort.pings.cleaning import into_tracks, screen
 from geotrawl.effort.pings.fixes import PingsAtSea, at_sea
 from geotrawl.effort.pings.intervals import interval_histograms
-from geotrawl.effort.scanned import CleanFile, ScanContext, Scanned, stored_land
+from geotrawl.effort.scanned import ScanContext, Scanned, stored_land
 from geotrawl.effort.spill import (
     VESSEL_SLOTS,
     Spill,
@@ -43,7 +44,7 @@ _EVER = 2**62
 
 
 @dataclass(frozen=True)
-class Group:
+class PingGroup:
     """The pings that one task cleans: those of some vessel slots, or a stretch of a long track."""
 
     slots: range
@@ -55,7 +56,7 @@ class Group:
     """Its first slot and, for a stretch, the numbers of the vessel and of the stretch."""
 
     @property
-    def crew(self) -> str:
+    def vessel_group(self) -> str:
         """The same for groups that hold the same vessels, and for no others."""
         return str(self.name[:2])
 
@@ -82,7 +83,7 @@ def _is_of(table: pa.Table, vessels: Sequence[str]) -> np.ndarray:
     return pc.is_in(table["vessel"], pa.array(vessels)).to_numpy()
 
 
-def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list[Group]:
+def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list[PingGroup]:
     """Return groups of about so many pings, whatever the files were."""
     groups, sizes = [], np.zeros(VESSEL_SLOTS, int)
     for spill in spills:
@@ -98,10 +99,10 @@ def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list
                 times[vessel] = np.unique(np.sort(own["time"].to_numpy())[rows::rows])
                 others -= len(own)
         if others:
-            groups.append(Group(slots, tuple(times), None, (slots.start,)))
+            groups.append(PingGroup(slots, tuple(times), None, (slots.start,)))
         for number, (vessel, cuts) in enumerate(times.items()):
             for place, span in enumerate(pairwise([-_EVER, *cuts.tolist(), _EVER])):
-                groups.append(Group(slots, (vessel,), span, (slots.start, number, place)))
+                groups.append(PingGroup(slots, (vessel,), span, (slots.start, number, place)))
     return groups
 
 
@@ -185,7 +186,7 @@ def note_unknown_values(unknown: Mapping[str, int], ledger: Ledger) -> None:
             words("{count:,} {column}s", ["column"], count=count, column=column)
             for column, count in sorted(unknown.items())
         )
-        ledger.say(_UNKNOWN_VALUES, values=listed(values))
+        ledger.say(_UNKNOWN_VALUES, values=Words.listed(values))
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -207,18 +208,18 @@ class PingJob:
     source: PingSource
     name: str
     harbours: pd.DataFrame | None
-    bands: SpeedBands
+    speed_bands: SpeedBands
     pings: tuple[Spill, ...]
     aside: tuple[Spill, ...]
     events: Spill | None = None
     """Clean log events by vessel slot, each with its `number`."""
     catch: tuple[str, ...] = ()
-    groups: tuple[Group, ...] = ()
+    groups: tuple[PingGroup, ...] = ()
 
-    def fixes_file(self, group: Group) -> Path:
+    def fixes_file(self, group: PingGroup) -> Path:
         return self.context.file(self.name, *group.name)
 
-    def fleet(self, group: Group, account: Account) -> tuple[PingsAtSea, Logbook | None]:
+    def pings_at_sea(self, group: PingGroup, account: Account) -> tuple[PingsAtSea, Logbook | None]:
         """Return a group's clean pings at sea with their gears, and the log events of its trips."""
         settings, vessels, logbook = self.context.settings, self.context.vessels, None
         pings = vessels.named(group.read(self.pings), self.name)
@@ -233,15 +234,15 @@ class PingJob:
         geared = PingsAtSea.of(pings, logbook, settings.tracks, settings.gears, gear, vessels)
         return geared, logbook
 
-    def count_speeds(self, group: Group) -> Scanned:
-        pings, _ = self.fleet(group, Account(self.name))
-        return Scanned(speeds=pings.speed_histograms(self.bands, auto_only=True))
+    def count_speeds(self, group: PingGroup) -> Scanned:
+        pings, _ = self.pings_at_sea(group, Account(self.name))
+        return Scanned(speeds=pings.speed_histograms(self.speed_bands, auto_only=True))
 
-    def find_effort(self, group: Group) -> tuple[Scanned, pd.DataFrame | None]:
+    def find_effort(self, group: PingGroup) -> tuple[Scanned, pd.DataFrame | None]:
         """Write a group's fixes. Also return what became of each of its log events."""
         account = self.context.account(self.name)
-        pings, logbook = self.fleet(group, account)
-        fishing, counts = pings.find_fishing(self.bands, account)
+        pings, logbook = self.pings_at_sea(group, account)
+        fishing, counts = pings.find_fishing(self.speed_bands, account)
         found = Scanned(accounts=[account], speed_bands=[counts])
         found.speeds = pings.speed_histograms(SpeedBands(), auto_only=False)
         lot, lots, shares = pings.lots(fishing, logbook, self.context.settings.gears)
@@ -260,7 +261,7 @@ class PingJob:
             sources = self.name, logbooks_name(self.name)
             path = self.fixes_file(group)
             file = CleanFile.write(path, "pings", sources, fixes, lots, shares)
-            found.files.append(replace(file, crew=group.crew))
+            found.files.append(replace(file, vessel_group=group.vessel_group))
         return found, outcomes
 
     def _tally(self, fixes: pd.DataFrame, found: Scanned) -> pd.DataFrame:
@@ -307,7 +308,9 @@ def scan_pings(
     if any(gear.fishing_speed_kn == "auto" for gear in context.settings.gears.values()):
         counted = Scanned()
         counted.merge(*runner.map("Fitting speed bands", job.count_speeds, job.groups))
-        job = replace(job, bands=replace(job.bands, fitted=fit_speed_bands(counted.speeds)))
+        job = replace(
+            job, speed_bands=replace(job.speed_bands, fitted=fit_speed_bands(counted.speeds))
+        )
     results = runner.map("Cleaning pings", job.find_effort, job.groups)
     found.merge(*(scanned for scanned, _ in results))
     outcomes = [outcome for _, outcome in results if outcome is not None]

@@ -4,9 +4,9 @@ A straight line between two sparse pings misses the lane that the vessel kept to
 too little overlap. But the track is known for a short *stub* around each ping, and the pairs of
 stubs that overlap are a fair sample of the tows that do.
 
-Nothing outside needs more than `hook`. Behind it, in the order of the work:
+Only `hook` is imported from outside. Behind it, in the order of the work:
 
-    accounts       which pings are sparse and usable
+    selection      which pings are sparse and usable
     stubs          their stubs, and the files that hold them
     tasks          drives the rest
     evidence       the search of one strip of latitude, with the kernels `pairs` and `carrying`

@@ -10,7 +10,7 @@ lines that are taken as true are counted on pixels. Every pair that has a sparse
 estimated from stubs, and so is its share of μ². For several years, the pairs between the years
 are estimated likewise and added to the years' own.
 
-Tables here have `evidence.KEYS` as their index.
+Tables here have `CELL_KEYS` as their index.
 """
 
 from collections.abc import Callable, Mapping

@@ -16,7 +16,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.sizes import SIZES
-from geotrawl.coverage.counting import ALL
+from geotrawl.coverage.counting import ALL, CELL_KEYS
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
@@ -34,7 +34,6 @@ from geotrawl.gridding.sparse_pings.stubs import (
 )
 
 Layer: TypeAlias = tuple[int, int]
-KEYS = ["period", "gear", "cell"]
 
 _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 # In crowded water, a ping meets a sample of its neighbours.
@@ -102,7 +101,7 @@ class Search:
         return [*self._halved(strip[:half]), *self._halved(strip[half:])]
 
     def run(self, strip: range) -> tuple[pd.DataFrame, dict[Layer, Totals]]:
-        """Return `KEYS` and `PING_SUMS` for the cells with pings, and each layer's totals."""
+        """Return `CELL_KEYS` and `PING_SUMS` for the cells with pings, and each layer's totals."""
         slots = range(strip.start - _MARGIN_SLOTS, strip.stop + _MARGIN_SLOTS)
         south, north = (slot * SLOT_DEG - 90 for slot in (slots.start, slots.stop))
         stubs, tables, totals = read_stubs(self.files, slots), [], dict[Layer, Totals]()
@@ -184,7 +183,9 @@ class Search:
 
 
 def no_pings() -> pd.DataFrame:
-    return pd.DataFrame({n: np.empty(0, int if n in KEYS else float) for n in KEYS + PING_SUMS})
+    return pd.DataFrame(
+        {n: np.empty(0, int if n in CELL_KEYS else float) for n in CELL_KEYS + PING_SUMS}
+    )
 
 
 @dataclass(frozen=True, eq=False)

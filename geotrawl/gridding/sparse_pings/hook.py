@@ -1,4 +1,4 @@
-"""The one way in: `SparsePings`, for the making of the cube."""
+"""The one way in. Gridding drives `SparsePings`, which leaves a `Correction` for the analyses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +10,15 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.runner import Runner
-from geotrawl.coverage.counting import ALL
+from geotrawl.coverage.counting import ALL, CELL_KEYS
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.products import Summary
-from geotrawl.effort.settings import AggregationSettings
 from geotrawl.grid.region import Region
 from geotrawl.gridding.keys import CubeKeys
-from geotrawl.gridding.sparse_pings.accounts import SPARSE, Correction, SparseTally
-from geotrawl.gridding.sparse_pings.evidence import KEYS
+from geotrawl.gridding.settings import AggregationSettings
 from geotrawl.gridding.sparse_pings.notes import summarise_correction
-from geotrawl.gridding.sparse_pings.tasks import correct_cells
+from geotrawl.gridding.sparse_pings.selection import SPARSE, SparseTally
+from geotrawl.gridding.sparse_pings.tasks import Correction, correct_cells
 
 
 class Corrected(NamedTuple):
@@ -75,16 +74,18 @@ class SparsePings:
         summary.tables |= said.tables
 
     def _by_layer(self, pixels: pd.DataFrame) -> pd.DataFrame:
-        """Turn the cube's `key` into an index of `KEYS`."""
+        """Turn the cube's `key` into an index of `CELL_KEYS`."""
         all_gears = self.keys.all_gears
         cell, year_gear = self.keys.unpack(pixels["key"].to_numpy())
         period, gear = np.divmod(year_gear, all_gears + 1)
         levels = [period, np.where(gear == all_gears, ALL, gear), cell]
-        return pixels.drop(columns="key").set_axis(pd.MultiIndex.from_arrays(levels, names=KEYS))
+        return pixels.drop(columns="key").set_axis(
+            pd.MultiIndex.from_arrays(levels, names=CELL_KEYS)
+        )
 
     def _by_key(self, cells: pd.DataFrame) -> pd.DataFrame:
         """Undo `_by_layer`."""
         keys = self.keys
-        period, gear, cell = (cells.index.get_level_values(name).to_numpy() for name in KEYS)
+        period, gear, cell = (cells.index.get_level_values(name).to_numpy() for name in CELL_KEYS)
         year_gear = keys.year_gear(period + keys.years[0], gear % (keys.all_gears + 1))
         return cells.reset_index(drop=True).assign(key=keys.pack(cell, year_gear))

@@ -5,9 +5,8 @@ import pandas as pd
 
 from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.cube.products import ALL_GEARS, Chart, Series, Summary
-from geotrawl.effort.accounts import listed
-from geotrawl.effort.settings import AggregationSettings
 from geotrawl.gridding.keys import CubeKeys
+from geotrawl.gridding.settings import AggregationSettings
 from geotrawl.gridding.sparse_pings.stubs import SPARSE_MIN, WIDEST_M
 
 TABLE = "beta_correction"
@@ -181,7 +180,7 @@ def _named(rows: pd.DataFrame) -> Words:
     for gear, years in rows.groupby("gear", sort=False)["year"]:
         template = "{gear} in {year}" if len(years) == 1 else "{gear} in {count} years"
         clauses.append(words(template, ["gear"], gear=gear, year=years.iloc[0], count=len(years)))
-    return listed(clauses)
+    return Words.listed(clauses)
 
 
 def _warn(table: pd.DataFrame, ledger: Ledger) -> None:

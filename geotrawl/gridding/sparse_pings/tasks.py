@@ -1,6 +1,7 @@
 """Correcting β for sparse pings, as tasks: seek their pairs, then shift each cell."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -10,28 +11,62 @@ import shapely
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.runner import Runner
-from geotrawl.coverage.bands import Band, plan_bands
-from geotrawl.coverage.counting import ALL, count_band
+from geotrawl.coverage.bands import plan_bands
+from geotrawl.coverage.counting import ALL, CELL_KEYS, count_cells
 from geotrawl.coverage.tracks import Tracks
+from geotrawl.cube.products import Summary
 from geotrawl.effort.spill import Spill
 from geotrawl.grid.region import Region
 from geotrawl.gridding.sparse_pings import correction
-from geotrawl.gridding.sparse_pings.accounts import (
+from geotrawl.gridding.sparse_pings.evidence import Layer, Search, Totals, no_pings
+from geotrawl.gridding.sparse_pings.notes import TABLE, describe_correction
+from geotrawl.gridding.sparse_pings.reliability import FALLBACKS, Reliability
+from geotrawl.gridding.sparse_pings.selection import (
     FATES,
     ROUNDED,
     SPARSE,
     STILL,
     TOO_WIDE,
     USABLE,
-    Correction,
     SparseTally,
 )
-from geotrawl.gridding.sparse_pings.evidence import KEYS, Layer, Search, Totals, no_pings
-from geotrawl.gridding.sparse_pings.reliability import FALLBACKS, Reliability
 from geotrawl.gridding.sparse_pings.stubs import StubFile
 
 _LEAST_SHARE = 0.01
 """A gear and year with less of its swept area in sparse pings keeps its counted β."""
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """What a cube keeps of its correction. An analysis reaches it as `StoredCube.correction`."""
+
+    files: tuple[StubFile, ...]
+    tracks: Tracks
+    left_out: frozenset[tuple[int, int]]
+    """The years and gears that keep the β of their lines."""
+    yearly: Spill
+    """`correction.gather` for all gears together, with each cell's `shift`."""
+
+    def pooled(
+        self, lines: pd.DataFrame, tracks: Tracks, length: int, region: Region, runner: Runner
+    ) -> pd.DataFrame:
+        """Correct the `count_cells` of periods of so many years, as the cube's years were.
+
+        It needs `aggregation.pool_years`, without which the stubs are not kept.
+        """
+        yearly = self.yearly.read()
+        yearly = yearly.assign(period=yearly["period"] - tracks.years[0] + self.tracks.years[0])
+        yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(CELL_KEYS)
+        if length == 1:
+            return correction.corrected(lines, yearly["shift"])
+        cells, totals = _pair_up(self.files, tracks, self.left_out, lines, region, runner, length)
+        shift = correction.shifts_of_periods(cells, yearly, length, totals, region.grid)
+        return correction.corrected(lines, shift)
+
+    @staticmethod
+    def describe(of_cube: Summary) -> Summary:
+        """Return a finding and a chart of how far β moved, given the cube's summary."""
+        return describe_correction(of_cube.tables[TABLE]) if TABLE in of_cube.tables else Summary()
 
 
 def correct_cells(
@@ -44,7 +79,7 @@ def correct_cells(
 ) -> tuple[pd.DataFrame, pd.DataFrame, Correction | None]:
     """Return the corrected cells, `_layers`, and what pooling needs if anything was corrected.
 
-    `lines` has the counted `mean`, `beta` and `untrawled` share by `KEYS`. The result also has
+    `lines` has the counted `mean`, `beta` and `untrawled` share by `CELL_KEYS`. The result also has
     `beta_paired`, for the effort of sparse pings that no line holds.
     """
     km2 = np.sum([each.km2 for each in sparse], axis=0).reshape(len(tracks.years), -1, FATES + 1)
@@ -79,33 +114,6 @@ def _of_wanted_layers(
     return {layer: each for layer, each in found.items() if wanted[layer]}
 
 
-def count_pooled(
-    tracks: Tracks, length: int, kept: Correction | None, region: Region, runner: Runner
-) -> pd.DataFrame:
-    """Return `count_cells` for all gears in periods of some years, corrected as the cube is."""
-    counted = runner.map("Pooling years", partial(count_cells, length), plan_bands(tracks, region))
-    lines = pd.concat(counted)
-    if kept is None:
-        return lines
-    yearly = kept.yearly.read()
-    yearly = yearly.assign(period=yearly["period"] - tracks.years[0] + kept.tracks.years[0])
-    yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(KEYS)
-    if length == 1:
-        return correction.corrected(lines, yearly["shift"])
-    cells, totals = _pair_up(kept.files, tracks, kept.left_out, lines, region, runner, length)
-    shift = correction.shifts_of_periods(cells, yearly, length, totals, region.grid)
-    return correction.corrected(lines, shift)
-
-
-def count_cells(years_pooled: int | None, band: Band) -> pd.DataFrame:
-    """Return the `mean`, `beta` by moments and `untrawled` share of a band's lines, by `KEYS`."""
-    passes = count_band(band, years_pooled)
-    found = passes.histograms
-    keys = pd.MultiIndex.from_arrays([passes.period, passes.gear, passes.cell], names=KEYS)
-    columns = {"mean": found.mean, "beta": found.beta_by_moments(), "untrawled": found.untrawled}
-    return pd.DataFrame(columns, keys)
-
-
 def _pair_up(
     files: tuple[StubFile, ...],
     tracks: Tracks,
@@ -125,7 +133,7 @@ def _pair_up(
     for _, layers in found:
         for layer, each in layers.items():
             totals[layer] = totals.get(layer, Totals()) + each
-    pings = pd.concat([no_pings(), *(table for table, _ in found)]).groupby(KEYS).sum()
+    pings = pd.concat([no_pings(), *(table for table, _ in found)]).groupby(CELL_KEYS).sum()
     bands = plan_bands(true_lines, region) if len(true_lines) else []
     true = runner.map("Counting dense tracks", partial(count_cells, years_pooled), bands)
     return correction.gather(lines, pd.concat([lines[:0], *true]), pings, sea_km2), totals

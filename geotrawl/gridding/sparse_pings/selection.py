@@ -1,4 +1,4 @@
-"""Sparse pings on their way to the correction of β: their stubs in files, and their accounts."""
+"""Which pings are sparse and can have a stub, and the swept area of those that cannot."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,8 +7,6 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
-from geotrawl.coverage.tracks import Tracks
-from geotrawl.effort.spill import Spill
 from geotrawl.gridding.keys import CubeKeys
 from geotrawl.gridding.lines import is_blurred
 from geotrawl.gridding.sparse_pings.stubs import WIDEST_M, Courses, StubFile, are_sparse, make_stubs
@@ -63,15 +61,3 @@ class SparseTally:
         km2 = km2.reshape(-1, FATES + 1)
         km2[:, -1] = km2.sum(axis=1)
         return cls(file, km2), usable & (file is not None), fate == STILL
-
-
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """What is kept of the correction, for pooling years."""
-
-    files: tuple[StubFile, ...]
-    tracks: Tracks
-    left_out: frozenset[tuple[int, int]]
-    """The years and gears that keep the β of their lines."""
-    yearly: Spill
-    """`correction.gather` for all gears together, with each cell's `shift`."""
