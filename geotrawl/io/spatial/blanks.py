@@ -6,13 +6,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.notes import Ledger
-from geotrawl.core.wording import listing
+from geotrawl.core.notes import Ledger, Note
 
 _HUGE = 1e19
 """Fill values such as −3.4e38, 1e20 and 9.97e36 lie beyond this, and no measurement does."""
 _CERTAIN = (-9999, -99999, -32768, -32767, -(2**31), 1 - 2**31)
 _POSSIBLE = (-99, -99.9, -999, -999.9, -9999.9, 255, 999, 9999, 32767, 65535, 99999)
+
+_HOLDS = "{key}: {file} holds {codes:list 4}, which is taken to mean no value."
+NODATA_KNOWN = Note("nodata-undeclared", "assumed", _HOLDS, ("key", "file"))
+NODATA_GUESSED = Note(
+    "nodata-guessed",
+    "warning",
+    _HOLDS + " To settle that, set {key}.nodata to the code, or to [].",
+    ("key", "file"),
+)
 
 
 class Blanks:
@@ -67,12 +75,10 @@ class Blanks:
     def report(self, file: str, key: str, ledger: Ledger) -> None:
         if not self._counts:
             return
-        codes = listing((f"{code:g} ({count:,} times)" for code, count in self._counts.items()), 4)
-        text = f"{key}: {file} holds {codes}, which is taken to mean no value."
-        if self._guessed:
-            ledger.warn(f"{text} To settle that, set {key}.nodata to the code, or to [].")
-        else:
-            ledger.assume(text)
+        codes = [f"{code:g} ({count:,} times)" for code, count in self._counts.items()]
+        ledger.say(
+            NODATA_GUESSED if self._guessed else NODATA_KNOWN, key=key, file=file, codes=codes
+        )
 
 
 def _tally(values: Floats) -> dict[float, int]:

@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import SpatialFile
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid
@@ -31,7 +31,7 @@ from geotrawl.io.spatial.layers import (
 )
 from geotrawl.io.spatial.mending import Shapes
 from geotrawl.io.spatial.raster_classes import Classes, is_traceable, read_classes
-from geotrawl.io.spatial.rasters import Groups, Means, band_means, open_band, raster_means
+from geotrawl.io.spatial.rasters import Groups, Means, cell_means, open_raster_band, raster_means
 from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.tables.headings import known_keys, split_unit
 from geotrawl.io.tables.numbers import numbers
@@ -46,6 +46,26 @@ Overlaps = tuple[Ints, Ints, Floats]
 _NAMES = ("habitat", "area", "zone", "MSFD", "MSFDhab", "EUNIS")
 _AREA = Column("area_km2", float, ("area_sqkm", "km2", "sqkm"), required=False, limits=(0, None))
 _FEW_CELLS = 16
+
+CLASSES_NOT_TRACED = Note(
+    "classes-not-traced",
+    "assumed",
+    "{key}: {file} is too intricate to trace, so each class is known only by its km² in each "
+    "cell, and shares the cell's effort by area.",
+    ("key", "file"),
+)
+ROWS_WITHOUT_AREA = Note(
+    "zone-rows-without-area",
+    "warning",
+    "{key}: {rows:,} rows of {file} have no area, and are left out (the first is line {line}).",
+    ("key", "file"),
+)
+ROWS_WITHOUT_NAME = Note(
+    "zone-rows-without-name",
+    "info",
+    "{key}: {rows:,} rows of {file} have no name, and are left out (the first is line {line}).",
+    ("key", "file"),
+)
 
 
 def _box_overlaps(boxes: Floats, grid: Grid) -> Overlaps:
@@ -69,6 +89,10 @@ def _small_overlaps(shapes: Shapes, grid: Grid) -> Overlaps:
 
 
 def _overlaps(places: polygons.Places, grid: Grid) -> Overlaps:
+    """Cut boxes or polygons into the grid's cells, each kind in the way that is quickest for it.
+
+    exactextract measures in square degrees, and takes some 200 times as long over a table of boxes.
+    """
     if places.ndim == 2:
         return _box_overlaps(places, grid)
     bounds, drawn = shapely.bounds(places), shapely.area(places) > 0
@@ -80,12 +104,12 @@ def _overlaps(places: polygons.Places, grid: Grid) -> Overlaps:
         (plain, _box_overlaps(bounds[plain], grid)),
         (small, _small_overlaps(places[small], grid)),
     ]
-    parts = [(np.flatnonzero(own)[row], cell, km2) for own, (row, cell, km2) in found]
+    pieces = [(np.flatnonzero(own)[row], cell, km2) for own, (row, cell, km2) in found]
     for place in np.flatnonzero(drawn & ~plain & ~small):
         km2 = (covered_share(places[place], grid) * grid.area_km2()).ravel()
         cell = np.flatnonzero(km2 > 0)
-        parts.append((np.full(len(cell), place), cell, km2[cell]))
-    row, cell, km2 = map(np.concatenate, zip(*parts, strict=True))
+        pieces.append((np.full(len(cell), place), cell, km2[cell]))
+    row, cell, km2 = map(np.concatenate, zip(*pieces, strict=True))
     return row, cell, km2
 
 
@@ -207,7 +231,8 @@ def read_means(request: Request, column: Column, grid: Grid, groups: Groups) -> 
     if is_raster(source.path):
         return raster_means(request, grid, groups, (column.name, *column.aliases))
     if named := source.column or source.variable:
-        request.warn_unused(*["variable"] * bool(source.column))
+        if source.column:
+            request.warn_unused("variable")
         column = replace(column, name=named, aliases=())
     pieces, _, unit = _pieces(request, [replace(column, required=False)], grid)
     if column.name not in pieces:
@@ -233,16 +258,19 @@ def _listed_classes(
     zone = np.zeros(len(classes.values) + 1, np.int64)
     zone[classes.legend.line - 1] = number + 1
     groups = Groups(len(labels) + 1, lambda values, _: zone[classes.values.searchsorted(values)])
-    with open_band(request.source.path, request) as band:
-        areas = band_means(band, classes.crs, grid, groups).km2[1:].reshape(len(labels), -1)
-    request.ledger.assume(
-        f"{request.key}: {request.source.name} is too intricate to trace, so each class is known "
-        "only by its km² in each cell, and shares the cell's effort by area."
-    )
+    with open_raster_band(request.source.path, request) as raster_band:
+        areas = cell_means(raster_band, classes.crs, grid, groups).km2[1:].reshape(len(labels), -1)
+    request.ledger.say(CLASSES_NOT_TRACED, key=request.key, file=request.source.name)
     return {
         label: InCells(np.flatnonzero(km2), km2[km2 > 0], True)
         for label, km2 in zip(labels, areas, strict=True)
     }
+
+
+def _note_rows(note: Note, request: Request, lines: Ints) -> None:
+    if len(lines):
+        file = request.source.name
+        request.ledger.say(note, key=request.key, rows=len(lines), file=file, line=lines[0])
 
 
 def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[str, InCells]:
@@ -261,11 +289,7 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
             if places.ndim == 1:
                 whole *= shapely.area(places) / ((east - west) * (north - south))
             stated = to_frame(block, found, [_AREA])[_AREA.name].to_numpy()
-            if (unstated := np.isnan(stated)).any():
-                request.ledger.warn(
-                    f"{request.key}: {unstated.sum():,} rows of {request.source.name} have no "
-                    f"area, and are left out (the first is line {block.line[unstated.argmax()]})."
-                )
+            _note_rows(ROWS_WITHOUT_AREA, request, block.line[np.isnan(stated)])
             share = np.nan_to_num(stated) / whole
             cause = "is far more km² than its cell has. Check the unit."
             block.refuse(share > 10, found[_AREA.name][0], cause)
@@ -273,11 +297,8 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
         sized &= _AREA.name in found
         frames.append(pd.DataFrame({"row": row + len(names), "cell": cell, "km2": km2}))
         (place,) = found[wanted[0].name]
-        if (nameless := pd.isna(block.text(place))).any():
-            request.ledger.inform(
-                f"{request.key}: {nameless.sum():,} rows of {request.source.name} have no name, "
-                f"and are left out (the first is line {block.line[nameless.argmax()]})."
-            )
+        nameless = pd.isna(block.text(place))
+        _note_rows(ROWS_WITHOUT_NAME, request, block.line[nameless])
         own = polygons.row_names(request, block, place)
         names += [None if lost else name for name, lost in zip(own, nameless, strict=True)]
     labels, number = polygons.numbered(names)
@@ -285,8 +306,8 @@ def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[
     pieces = pieces[(pieces["km2"] > 0) & (pieces["zone"] >= 0)]
     sums = pieces.groupby(["zone", "cell"])["km2"].sum().reset_index("cell")
     return {
-        labels[zone]: InCells(part["cell"].to_numpy(), part["km2"].to_numpy(), not sized)
-        for zone, part in sums.groupby("zone")
+        labels[zone]: InCells(own["cell"].to_numpy(), own["km2"].to_numpy(), not sized)
+        for zone, own in sums.groupby("zone")
     }
 
 

@@ -6,7 +6,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
 from geotrawl.core.settings import SpatialFile
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import clip_to_grid
@@ -21,6 +21,35 @@ _METRES = {"km": 1000, "cm": 0.01, "ft": 0.3048, "foot": 0.3048, "feet": 0.3048}
 _METRES |= {"fathom": 1.8288, "fathoms": 1.8288}
 _NEGATIVE, _ZERO, _POSITIVE, _ASHORE, _IMPOSSIBLE = 0, 1, 2, 3, 6
 
+DEPTH_UNIT = Note(
+    "depth-unit",
+    "info",
+    "{key}: {file} is in {unit}, which is converted to metres.",
+    ("key", "file", "unit"),
+)
+DEPTH_IMPOSSIBLE = Note(
+    "depth-impossible",
+    "warning",
+    "{key}: {cells:,} cells hold values beyond ±{limit:,} m in {file}, which are left out. "
+    "Check its unit and its nodata.",
+    ("key", "limit", "file"),
+)
+DEPTH_SIGN = Note(
+    "depth-sign",
+    "assumed",
+    "{key} is read as {sign} metres downwards.{left_out}{drying}",
+    ("key", "sign"),
+)
+_LEFT_OUT = " Values on land or above sea level are left out of a cell's mean."
+_DRYING = " {cells:,} cells have none below sea level, and are given 0 m."
+SEA_ABOVE_SEA_LEVEL = Note(
+    "depth-above-sea-level",
+    "warning",
+    "{key}: {share:.0%} of the sea is above sea level in {file}. Check its sign and its nodata, "
+    "and region.land.",
+    ("key", "file"),
+)
+
 
 def _group(values: Floats, ashore: Flags, limit: float) -> Ints:
     sign = (values >= 0).astype(np.int8) + (values > 0)
@@ -34,10 +63,8 @@ def read_depth(
 
     Values on land count only where a cell has no other, and those above sea level never do.
     """
-    request, shore = (
-        Request(source, key, ledger),
-        None if land is None else clip_to_grid(land, grid),
-    )
+    request = Request(source, key, ledger)
+    shore = None if land is None else clip_to_grid(land, grid)
 
     def read(limit: float) -> tuple[Floats, Floats, str]:
         groups = Groups(_IMPOSSIBLE + 1, lambda v, ashore: _group(v, ashore, limit), shore)
@@ -46,12 +73,9 @@ def read_depth(
     mean, km2, unit = read(DEEPEST_M)
     if (metres := _METRES.get(heading_key(unit), 1)) != 1:
         mean, km2, _ = read(DEEPEST_M / metres)
-        ledger.inform(f"{key}: {source.name} is in {unit}, which is converted to metres.")
-    if km2[_IMPOSSIBLE].any():
-        ledger.warn(
-            f"{key}: {np.count_nonzero(km2[_IMPOSSIBLE]):,} cells hold values beyond "
-            f"±{DEEPEST_M:,} m in {source.name}, which are left out. Check its unit and its nodata."
-        )
+        ledger.say(DEPTH_UNIT, key=key, file=source.name, unit=unit)
+    if impossible := np.count_nonzero(km2[_IMPOSSIBLE]):
+        ledger.say(DEPTH_IMPOSSIBLE, key=key, cells=impossible, limit=DEEPEST_M, file=source.name)
     area = km2.sum(axis=(1, 2))
     below, above = area[[_NEGATIVE, _POSITIVE]]
     if not below + above:
@@ -63,15 +87,14 @@ def read_depth(
     wet, dry = (_NEGATIVE, _POSITIVE) if heights else (_POSITIVE, _NEGATIVE)
     depth = np.abs(np.where(km2[wet] > 0, mean[wet], mean[_ASHORE + wet])) * metres
     drying = np.isnan(depth) & (km2[dry] + km2[_ZERO] > 0)
-    text = f"{key} is read as {'negative' if heights else 'positive'} metres downwards."
-    if area[[dry, _ASHORE + dry, _ASHORE + wet]].any():
-        text += " Values on land or above sea level are left out of a cell's mean."
-    if drying.any():
-        text += f" {drying.sum():,} cells have none below sea level, and are given 0 m."
-    ledger.assume(text)
+    ledger.say(
+        DEPTH_SIGN,
+        key=key,
+        sign="negative" if heights else "positive",
+        left_out=words(_LEFT_OUT) if area[[dry, _ASHORE + dry, _ASHORE + wet]].any() else NO_WORDS,
+        drying=words(_DRYING, cells=drying.sum()) if drying.any() else NO_WORDS,
+    )
     if land is not None and min(below, above) > 0.25 * (below + above):
-        ledger.warn(
-            f"{key}: {(above if heights else below) / (below + above):.0%} of the sea is above sea "
-            f"level in {source.name}. Check its sign and its nodata, and region.land."
-        )
+        share = (above if heights else below) / (below + above)
+        ledger.say(SEA_ABOVE_SEA_LEVEL, key=key, share=share, file=source.name)
     return np.where(drying, 0.0, depth)

@@ -37,11 +37,11 @@ def _cut_at_180(shape: BaseGeometry) -> BaseGeometry:
 
 
 def _the_short_way(shape: BaseGeometry) -> BaseGeometry:
-    parts = []
+    polygons = []
     for polygon in shapely.get_parts(polygons_of(shape)):
         shell, *holes = (_cut_at_180(_unwrap(ring)) for ring in shapely.get_rings(polygon))
-        parts.append(shapely.difference(shell, shapely.union_all(holes)))
-    return shapely.union_all(parts)
+        polygons.append(shapely.difference(shell, shapely.union_all(holes)))
+    return shapely.union_all(polygons)
 
 
 def valid_polygons(shapes: Shapes) -> Shapes:

@@ -19,7 +19,7 @@ from geotrawl.core.sizes import SIZES
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.spatial.layers import Request, chosen_rows
 from geotrawl.io.spatial.mending import Shapes, join, valid_polygons
-from geotrawl.io.spatial.rasters import Band, open_band
+from geotrawl.io.spatial.rasters import RasterBand, open_raster_band
 from geotrawl.io.tables.containers import arrow_column
 from geotrawl.io.tables.table import Block, Span, Table
 from geotrawl.io.tables.vectors import layer_tables, to_degrees
@@ -58,14 +58,14 @@ class Classes:
         return zone[self.pixels]
 
 
-def _stated_names(band: Band) -> pd.DataFrame:
+def _stated_names(raster_band: RasterBand) -> pd.DataFrame:
     """Return what a raster says of its values: CF's flags, or an attribute table beside it."""
-    tags = band.raster.tags(band.index)
+    tags = raster_band.raster.tags(raster_band.index)
     with suppress(KeyError, ValueError):
         values = [float(value) for value in tags["flag_values"].strip("{}").split(",")]
         return pd.DataFrame({"name": tags["flag_meanings"].split()}, values)
     with suppress(InputError, IndexError):
-        if (path := Path(f"{band.path}.vat.dbf")).is_file():
+        if (path := Path(f"{raster_band.path}.vat.dbf")).is_file():
             (table,) = layer_tables(path)
             block = table.whole(range(len(table.headings)))
             frame = pd.DataFrame(
@@ -73,8 +73,8 @@ def _stated_names(band: Band) -> pd.DataFrame:
             )
             return frame.set_index(table.headings[table.columns.places(VALUE)[0]])
     with suppress(OSError, ElementTree.ParseError, ValueError, IndexError):
-        root = ElementTree.parse(f"{band.path}.aux.xml").getroot()
-        for own in root.findall(f"PAMRasterBand[@band='{band.index}']"):
+        root = ElementTree.parse(f"{raster_band.path}.aux.xml").getroot()
+        for own in root.findall(f"PAMRasterBand[@band='{raster_band.index}']"):
             if names := [each.text for each in own.findall("CategoryNames/Category")]:
                 return pd.DataFrame({"name": names})
             fields = own.findall("*/FieldDefn")
@@ -107,19 +107,21 @@ def _window(raster: Any, crs: Any, bounds: Bounds | None) -> tuple[range, range]
     return range(low[0], high[0]), range(low[1], high[1])
 
 
-def _classify(band: Band, rows: range, columns: range, key: str) -> tuple[Floats, NDArray]:
+def _classify(
+    raster_band: RasterBand, rows: range, columns: range, key: str
+) -> tuple[Floats, NDArray]:
     if len(rows) * len(columns) > MAX_CLASS_PIXELS:
         raise InputError(
-            f"{band.path}: has {len(rows) * len(columns):,} pixels to trace, and the limit is "
-            f"{MAX_CLASS_PIXELS:,}. Crop it to the region, or name polygons."
+            f"{raster_band.path}: has {len(rows) * len(columns):,} pixels to trace, and the "
+            f"limit is {MAX_CLASS_PIXELS:,}. Crop it to the region, or name polygons."
         )
     pixels, numbers = np.zeros((len(rows), len(columns)), np.uint16), dict[float, int]()
-    for top, values in band.strips(rows, columns) if pixels.size else ():
+    for top, values in raster_band.strips(rows, columns) if pixels.size else ():
         codes, found = pd.factorize(values.ravel())
         if len({*found[: MAX_CLASSES + 1], *numbers}) > MAX_CLASSES or (found % 1).any():
             raise InputError(
-                f"{band.path}: holds measurements, and {key} needs classes: whole numbers, up to "
-                f"{MAX_CLASSES:,} of them. Classify it in QGIS, or name polygons."
+                f"{raster_band.path}: holds measurements, and {key} needs classes: whole numbers, "
+                f"up to {MAX_CLASSES:,} of them. Classify it in QGIS, or name polygons."
             )
         own = [numbers.setdefault(value, len(numbers) + 1) for value in found]
         at = top - rows.start
@@ -131,15 +133,15 @@ def _classify(band: Band, rows: range, columns: range, key: str) -> tuple[Floats
 
 def read_classes(request: Request, bounds: Bounds | None) -> Classes:
     source, key = request.source, request.key
-    with open_band(source.path, request) as band:
-        crs = band.crs(request.crs(band.stated_crs))
-        rows, columns = _window(band.raster, crs, bounds)
-        values, pixels = _classify(band, rows, columns, key)
-        if band.blanks.found_more():
-            values, pixels = _classify(band, rows, columns, key)
-        band.blanks.report(source.name, key, request.ledger)
-        corner = band.raster.transform.translation(columns.start, rows.start)
-        transform, names = band.raster.transform @ corner, _stated_names(band)
+    with open_raster_band(source.path, request) as raster_band:
+        crs = raster_band.crs(request.crs(raster_band.stated_crs))
+        rows, columns = _window(raster_band.raster, crs, bounds)
+        values, pixels = _classify(raster_band, rows, columns, key)
+        if raster_band.blanks.found_more():
+            values, pixels = _classify(raster_band, rows, columns, key)
+        raster_band.blanks.report(source.name, key, request.ledger)
+        corner = raster_band.raster.transform.translation(columns.start, rows.start)
+        transform, names = raster_band.raster.transform @ corner, _stated_names(raster_band)
     if not len(values):
         raise InputError(
             f"{source.path}: has no value inside the region, and {key} needs some. Check its "
@@ -180,8 +182,8 @@ def trace(path: Path, zones: NDArray, transform: Any, crs: Any) -> dict[int, Bas
 
 def raster_cover(path: Path, declared_crs: str | None) -> BaseGeometry:
     """Return the outline of the pixels that have a value."""
-    with open_band(path) as band:
-        raster, crs = band.raster, band.crs(band.stated_crs, declared_crs)
-        strips = band.strips(range(raster.height), range(raster.width))
+    with open_raster_band(path) as raster_band:
+        raster, crs = raster_band.raster, raster_band.crs(raster_band.stated_crs, declared_crs)
+        strips = raster_band.strips(range(raster.height), range(raster.width))
         known = np.vstack([~np.isnan(values) for _, values in strips]).view(np.uint8)
         return trace(path, known, raster.transform, crs).get(1, shapely.MultiPolygon())

@@ -16,26 +16,35 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Note
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree, wrap_longitude
 from geotrawl.grid.lattice import Grid
 from geotrawl.io.spatial.blanks import Blanks
 from geotrawl.io.spatial.layers import Request
+from geotrawl.io.spatial.netcdf_axes import evened
 from geotrawl.io.tables import streams
 from geotrawl.io.tables.containers import quietly
 from geotrawl.io.tables.formats import zipped_rasters
 from geotrawl.io.tables.headings import heading_key
-from geotrawl.io.tables.netcdf_axes import evened
 from geotrawl.io.tables.vectors import choose_crs, zipped_name
 
 MAX_PIXELS = 4_000_000_000
 _PIXELS_IN_STRIP = 2_000_000
 _MAX_SAMPLES = 50_000_000
 
+RASTER_CHOSEN = Note(
+    "raster-chosen-by-name",
+    "assumed",
+    "{key}: of the {kind} in {file} ({names:list}), {chosen} is read. {key}.variable chooses "
+    "another.",
+    ("key", "kind", "file", "names", "chosen"),
+)
+
 
 @dataclass(frozen=True)
-class Band:
+class RasterBand:
     """One band of an open raster that has a place on the earth."""
 
     path: Path
@@ -100,9 +109,13 @@ class _Chooser:
         request, likely = self.request, set(map(heading_key, self.likely))
         like = [n for n, label in enumerate(labels) if heading_key(label) in likely]
         if request and len(like) == 1 and not self.unused:
-            request.ledger.assume(
-                f"{request.key}: of the {kind} in {self.path.name} ({listing(labels)}), "
-                f"{labels[like[0]]} is read. {request.key}.variable chooses another."
+            request.ledger.say(
+                RASTER_CHOSEN,
+                key=request.key,
+                kind=kind,
+                file=self.path.name,
+                names=labels,
+                chosen=labels[like[0]],
             )
             return like[0]
         remedy = "Save the one that is meant as a GeoTIFF of its own"
@@ -148,9 +161,9 @@ def _on_even_axes(path: Path, raster: Any, index: int, stack: ExitStack) -> tupl
 
 
 @contextmanager
-def open_band(
+def open_raster_band(
     path: Path, request: Request | None = None, likely: Sequence[str] = (), *more_names: str | None
-) -> Iterator[Band]:
+) -> Iterator[RasterBand]:
     """Open the band that is meant. Among several, one with a `likely` name needs no key."""
     import rasterio
 
@@ -189,19 +202,19 @@ def open_band(
                 f"{MAX_PIXELS:,}. Crop it to the region."
             )
         scale, offset = raster.scales[index - 1], raster.offsets[index - 1]
-        yield Band(path, raster, index, scale, offset, Blanks(source.nodata))
+        yield RasterBand(path, raster, index, scale, offset, Blanks(source.nodata))
 
 
 @contextmanager
 def open_raster(path: Path) -> Iterator[Any]:
     """Open a raster that has one band and a place on the earth."""
-    with open_band(path) as band:
-        yield band.raster
+    with open_raster_band(path) as raster_band:
+        yield raster_band.raster
 
 
 def raster_crs(path: Path, raster: Any, declared: str | None = None) -> Any:
-    band = Band(path, raster, 1, 1, 0, Blanks())
-    return band.crs(band.stated_crs, declared)
+    raster_band = RasterBand(path, raster, 1, 1, 0, Blanks())
+    return raster_band.crs(raster_band.stated_crs, declared)
 
 
 def _in_degrees(raster: Any, crs: Any) -> bool:
@@ -210,7 +223,7 @@ def _in_degrees(raster: Any, crs: Any) -> bool:
 
 
 def _overlaps(cells: NDArray, pixels: NDArray) -> tuple[NDArray, ...]:
-    """Return (cell, pixel, low, high) for the parts into which both sets of edges cut an axis."""
+    """Return (cell, pixel, low, high) for each stretch of an axis that the two have in common."""
     cuts = np.unique(np.concatenate([cells, pixels]).round(9))
     middle = (cuts[:-1] + cuts[1:]) / 2
     cell, pixel = np.digitize(middle, cells) - 1, np.digitize(middle, pixels) - 1
@@ -250,13 +263,17 @@ def _ashore(land: BaseGeometry | None, transform: Any, shape: tuple[int, ...]) -
     return geometry_mask(pieces, shape, transform, invert=True) if pieces else np.zeros(shape, bool)
 
 
-def _average(band: Band, grid: Grid, groups: Groups) -> tuple[Floats, Floats]:
-    """Average a raster in degrees over each cell, by the exact area that they share."""
+def _average(raster_band: RasterBand, grid: Grid, groups: Groups) -> tuple[Floats, Floats]:
+    """Average a raster in degrees over each cell, by the exact area that they share.
+
+    GDAL's warper weighs by square degrees. Even with each pixel weighted by its km², that puts a
+    mean out by up to 0.05% where pixels straddle cells.
+    """
     from scipy.sparse import csc_array
 
-    transform = band.raster.transform
-    lon = transform.c + transform.a * np.arange(band.raster.width + 1)
-    lat = transform.f + transform.e * np.arange(band.raster.height + 1)
+    transform = raster_band.raster.transform
+    lon = transform.c + transform.a * np.arange(raster_band.raster.width + 1)
+    lat = transform.f + transform.e * np.arange(raster_band.raster.height + 1)
     turns = [_overlaps(grid.lon_edges, lon + turn) for turn in (-360, 0, 360)]
     column, x, west, east = map(np.concatenate, zip(*turns, strict=True))
     row, y, south, north = _overlaps(grid.lat_edges, lat)
@@ -264,7 +281,9 @@ def _average(band: Band, grid: Grid, groups: Groups) -> tuple[Floats, Floats]:
     if len(x) and len(y):
         across = csc_array((east - west, (column, x - x.min())), (grid.columns, np.ptp(x) + 1))
         down = csc_array((box_area_km2(south, north, 1), (row, y)), (grid.rows, y.max() + 1))
-        for top, values in band.strips(range(y.min(), y.max() + 1), range(x.min(), x.max() + 1)):
+        for top, values in raster_band.strips(
+            range(y.min(), y.max() + 1), range(x.min(), x.max() + 1)
+        ):
             corner = transform @ transform.translation(x.min(), top)
             group = groups.of(values, _ashore(groups.land, corner, values.shape))
             weights, known = down[:, top : top + len(values)], ~np.isnan(values)
@@ -275,10 +294,10 @@ def _average(band: Band, grid: Grid, groups: Groups) -> tuple[Floats, Floats]:
     return ratio(total, area, np.nan), area
 
 
-def band_means(band: Band, crs: Any, grid: Grid, groups: Groups) -> Means:
+def cell_means(raster_band: RasterBand, crs: Any, grid: Grid, groups: Groups) -> Means:
     from rasterio.vrt import WarpedVRT
 
-    raster, unit = band.raster, band.raster.units[band.index - 1] or ""
+    raster, unit = raster_band.raster, raster_band.raster.units[raster_band.index - 1] or ""
     with ExitStack() as stack:
         if not _in_degrees(raster, crs):
             pixel_deg = min(raster.res) / (1 if crs.is_geographic else 111_000)
@@ -294,9 +313,11 @@ def band_means(band: Band, crs: Any, grid: Grid, groups: Groups) -> Means:
                 dtype="float64",
                 nodata=np.nan,
             )
-            band = replace(band, raster=stack.enter_context(sampled))
-        means = _average(band, grid, groups)
-        return Means(*(_average(band, grid, groups) if band.blanks.found_more() else means), unit)
+            raster_band = replace(raster_band, raster=stack.enter_context(sampled))
+        mean, km2 = _average(raster_band, grid, groups)
+        if raster_band.blanks.found_more():
+            mean, km2 = _average(raster_band, grid, groups)
+        return Means(mean, km2, unit)
 
 
 def raster_means(request: Request, grid: Grid, groups: Groups, likely: Sequence[str]) -> Means:
@@ -306,9 +327,10 @@ def raster_means(request: Request, grid: Grid, groups: Groups, likely: Sequence[
             f"{key}.where: chooses among rows or classes, and {source.name} is a raster of values. "
             "Remove the key."
         )
-    with open_band(source.path, request, likely, source.column) as band:
-        means = band_means(band, band.crs(request.crs(band.stated_crs)), grid, groups)
-        band.blanks.report(source.name, key, request.ledger)
+    with open_raster_band(source.path, request, likely, source.column) as raster_band:
+        crs = raster_band.crs(request.crs(raster_band.stated_crs))
+        means = cell_means(raster_band, crs, grid, groups)
+        raster_band.blanks.report(source.name, key, request.ledger)
     if not means.km2.any():
         raise InputError(
             f"{source.path}: has no value inside the region, so {key} would be unknown everywhere. "
@@ -342,9 +364,10 @@ def read_pixels(
     path: Path, declared_crs: str | None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64], int]:
     """Return the boxes, values and rows of the pixels above zero, and the count of all pixels."""
-    with open_band(path) as band:
-        raster, crs, parts = band.raster, band.crs(band.stated_crs, declared_crs), []
-        for top, values in band.strips(range(raster.height), range(raster.width)):
+    with open_raster_band(path) as raster_band:
+        raster, crs = raster_band.raster, raster_band.crs(raster_band.stated_crs, declared_crs)
+        found = []
+        for top, values in raster_band.strips(range(raster.height), range(raster.width)):
             if len(negative := np.argwhere(values < 0)):
                 y, x = negative[0]
                 raise InputError(
@@ -352,15 +375,15 @@ def read_pixels(
                     f"({values[y, x]:g}). If that means no data, make it the raster's nodata value."
                 )
             y, x = np.nonzero(values > 0)
-            parts.append((_pixel_boxes(raster, crs, top + y, x), values[y, x], top + y + 1))
+            found.append((_pixel_boxes(raster, crs, top + y, x), values[y, x], top + y + 1))
         # One pixel may well hold 999 hours, but several that dwarf all the others do not.
-        for code, count in band.blanks.apart().items():
+        for code, count in raster_band.blanks.apart().items():
             if count > 1:
                 raise InputError(
                     f"{path}: {count:,} pixels hold {code:g}, far above all others, which looks "
                     "like a code for no data. Make it the raster's nodata value."
                 )
-        boxes, values, rows = map(np.concatenate, zip(*parts, strict=True))
+        boxes, values, rows = map(np.concatenate, zip(*found, strict=True))
         if not np.isfinite(boxes).all():
             raise InputError(f"{path}: has effort off the globe in {crs.name}. Check its CRS.")
         if not len(values):

@@ -35,8 +35,8 @@ def _even_steps(centres: Floats) -> tuple[float, float, Ints]:
     return first, step, order[np.searchsorted(rising[:-1] + gaps / 2, middles)]
 
 
-def evened(path: Path, name: str, band: int) -> tuple[Floats, Any] | None:
-    """Return a band's values on even axes and their transform; None if GDAL has it right."""
+def evened(path: Path, name: str, raster_band: int) -> tuple[Floats, Any] | None:
+    """Return a raster band's values on even axes, and their transform; None if GDAL is right."""
     import netCDF4
     from affine import Affine
 
@@ -58,7 +58,7 @@ def evened(path: Path, name: str, band: int) -> tuple[Floats, Any] | None:
                 f"{path}: has uneven axes or longitude first, and is too large to rearrange. "
                 "Crop it to the region."
             )
-        stored = variable[np.unravel_index(band - 1, variable.shape[:-2]) or ...]
+        stored = variable[np.unravel_index(raster_band - 1, variable.shape[:-2]) or ...]
         values = np.ma.filled(stored.astype(float), np.nan)
     transform = Affine(width, 0, west, 0, height, south)
     return (values.T if swapped else values)[np.ix_(rows, columns)], transform
