@@ -1,6 +1,5 @@
 """A pipeline file as plain tables: decoded, parsed, and laid over the file that it extends."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from geotrawl.core.errors import InputError
+from geotrawl.io.tables.encodings import decode
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
@@ -77,18 +77,19 @@ def _read_text(path: Path) -> str:
             "For a data file, `geotrawl init` drafts a pipeline."
         )
     # Windows PowerShell redirects to UTF-16, and Notepad once saved in the local code page.
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return decode(data)
 
 
 def _plain_spacing(text: str) -> str:
     """Mend old Mac line ends, and the odd spaces that come with text pasted from a page."""
     text = re.sub("\r\n?", "\n", text).removesuffix("\x1a")
-    return _QUOTED_OR_ODD.sub(lambda found: found[1] or " " * found[0].isspace(), text)
+
+    def plain(found: re.Match[str]) -> str:
+        if quoted_or_comment := found[1]:
+            return quoted_or_comment
+        return " " if found[0].isspace() else ""
+
+    return _QUOTED_OR_ODD.sub(plain, text)
 
 
 def _remedy(text: str, error: str) -> str:

@@ -5,6 +5,7 @@ import datetime as dt
 import gzip
 import io
 import lzma
+import os
 import pickle
 import re
 import zipfile
@@ -63,6 +64,7 @@ FORMS = {
     "tabs": TACSAT.replace(",", "\t"),
     "bars": TACSAT.replace(",", "|"),
     "spaces": each_row(lambda line: quoted(line, "  ")),
+    "spaces and tabs that align columns": each_row(lambda line: f" {quoted(line, ' ' + chr(9))} "),
     "byte-order mark": "\ufeff" + TACSAT,
     "CRLF": TACSAT.replace("\n", "\r\n"),
     "CR": TACSAT.replace("\n", "\r"),
@@ -102,6 +104,19 @@ def test_text_forms(tmp_path, form):
     assert_clean_tacsat(pings(write(tmp_path, FORMS[form]), ledger))
     assert rows(ledger) == {"read": 3}
     assert not doubts(ledger)
+
+
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.xz", "a"])
+@pytest.mark.parametrize("form", ["clean", "gzip", "zstd"])
+def test_compression_is_told_by_content_and_not_by_name(tmp_path, form, name):
+    assert_clean_tacsat(pings(write(tmp_path, FORMS[form], name)))
+
+
+@pytest.mark.parametrize("form", ["clean", "gzip", "zip"])
+def test_a_path_is_a_local_file_whatever_its_characters(tmp_path, form):
+    folder = tmp_path / ("[a] !b; #c" if os.name == "nt" else "zip::[a]* !b; #c?")
+    folder.mkdir()
+    assert_clean_tacsat(pings(write(folder, FORMS[form], "~{1}%20.csv")))
 
 
 def workbook(path, **sheets):
@@ -244,6 +259,11 @@ def test_any_block_size_gives_the_same_rows_and_lines(tmp_path, monkeypatch, blo
     assert rows(ledger)["read"] == 60 + text.count("short")
 
 
+def test_a_long_value_among_rows_with_spare_separators(tmp_path):
+    text = each_row(lambda line: line + ",note").replace("90,note", f"90,{'x' * 200_000},")
+    assert_clean_tacsat(pings(write(tmp_path, text)))
+
+
 def test_pieces_are_small_and_picklable(tmp_path, monkeypatch):
     monkeypatch.setattr(SIZES, "block_bytes", 4096)
     source = PingSource(kind="pings", path=write(tmp_path, TACSAT + BODY * 500))
@@ -258,7 +278,9 @@ def test_limit_on_line_length(tmp_path):
         pings(write(tmp_path, TACSAT + "x" * (streams.MAX_LINE_BYTES + 1) + "\n" + BODY))
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, lambda data: zipped(a_csv=data)])
+@pytest.mark.parametrize(
+    "pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(a_csv=data)]
+)
 def test_limit_on_decompressed_size(tmp_path, monkeypatch, pack):
     monkeypatch.setattr(SIZES, "free_expansion_bytes", 2**20)
     with stops("limit on decompressed size"):
@@ -281,6 +303,10 @@ def test_limit_on_columns(tmp_path):
     ("content", "message"),
     [
         (gzip.compress(TACSAT.encode())[:-20], "cannot be read"),
+        (FORMS["bzip2"][:-20], "cut short"),
+        (FORMS["xz"][:-20], "cut short"),
+        (FORMS["zstd"][:-20], "cut short"),
+        (FORMS["gzip"][:12] + bytes(40) + FORMS["gzip"][52:], "cannot be read"),
         (bytes(range(256)) * 9, "not a table"),
         (zipped(a_pdf="x"), re.escape("only: a.pdf")),
         (b"PAR1....", "cannot be read"),

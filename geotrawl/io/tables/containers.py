@@ -13,25 +13,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from geotrawl.core.errors import InputError
-from geotrawl.io.tables import streams
 from geotrawl.io.tables.delimited import HEADER_SEARCH_ROWS
 from geotrawl.io.tables.headings import header_row, with_units
 from geotrawl.io.tables.numbers import is_either
+from geotrawl.io.tables.streams import library_faults
 from geotrawl.io.tables.table import BLOCK_ROWS, Block, Span, Table
 
 _ROWS_IN_SPAN, _FIRST_ROWS = 1_000_000, 3000
-
-
-@contextmanager
-def library_faults(path: Path) -> Iterator[None]:
-    """Report whatever stops a format's library as a problem of the file."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise streams.unreadable(path, error) from None
 
 
 @contextmanager

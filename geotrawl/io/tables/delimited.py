@@ -1,6 +1,12 @@
-"""Text tables: finding their separator and header, and parsing blocks of them with pyarrow."""
+"""Text tables: finding their separator and header, and parsing them in blocks.
+
+pyarrow parses a block whose every line is one row. It can neither take a run of spaces as one
+separator, nor let a row have spare separators, nor tell on which line a row began. So `csv` parses
+the blocks that need any of those, and the rows among which the header is sought.
+"""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -16,6 +22,7 @@ import pyarrow.csv as arrow_csv
 from geotrawl.core.errors import InputError
 from geotrawl.core.sizes import SIZES
 from geotrawl.io.tables import streams
+from geotrawl.io.tables.encodings import as_utf8, wide_encoding
 from geotrawl.io.tables.headings import count_known, header_row, heading_key, with_units
 from geotrawl.io.tables.numbers import decimal_marks
 from geotrawl.io.tables.table import MISSING, Block, Span, Table, ragged_error
@@ -25,6 +32,7 @@ HEADER_SEARCH_ROWS = 60
 BLOCKS_IN_SPAN = 4
 
 _SAMPLE_BYTES, _SAMPLE_ROWS = 2**17, 200
+_ENCODING_SAMPLE_BYTES = 512
 _SEPARATORS = ",;\t| "
 _FROM_CONTENT = re.compile(r"[^\s,;|][^\r\n]*")
 _CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
@@ -37,41 +45,49 @@ _DANISH_HEADINGS = (
 )  # fmt: skip
 
 
-def _fields(text: str, separator: str) -> list[str] | None:
-    """Return the fields of a row, or None if it ends inside quotes."""
-    text = text.strip() if separator == " " else text
-    if '"' not in text:
-        return text.split(None if separator == " " else separator)
-    try:
-        # The further line joins the row only if a quote is still open.
-        rows = list(csv.reader([text, "."], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return None
-    return rows[0] if len(rows) == 2 else None
-
-
-def _records(data: bytes, line: int, separator: str) -> Iterator[tuple[int, list[str] | None]]:
+def _records(text: str, line: int, separator: str) -> Iterator[tuple[int, list[str] | None]]:
     """Yield the line and fields of each row that is not empty; None for a stray quote."""
-    text = data.decode().replace("\x00", "")
-    filled = re.compile(r"[^\r\n]+")
-    at = counted = 0
-    while match := _FROM_CONTENT.search(text, at):
-        start = max(text.rfind(end, at, match.start()) for end in "\r\n") + 1
-        line += text.count("\n", counted, start)
-        counted, at = start, match.end()
-        fields = _fields(text[start:at], separator)
-        if fields is None:
-            for more in islice(filled.finditer(text, at), streams.MAX_LINES_IN_VALUE):
-                fields = _fields(text[counted : more.end()], separator)
-                if fields is not None:
-                    # A stray quote would swallow whole rows, each with all its separators.
-                    swallowed = max(f.count(separator) * ("\n" in f) for f in fields)
-                    if swallowed >= max(len(fields) - 1, 2):
-                        fields = None
-                    else:
-                        at = more.end()
-                    break
-        yield line, fields
+    text = text.replace("\x00", "")
+    if separator == " ":
+        text = text.replace("\t", " ")
+    csv.field_size_limit(max(csv.field_size_limit(), streams.MAX_LINE_BYTES))
+    # Only a quote that is never closed takes the reader into the further line.
+    stream = io.StringIO(text + "\n.", newline="")
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+    start = end = 0
+    # A search passes millions of empty lines at once, where the reader would take each in turn.
+    while content := _FROM_CONTENT.search(text, end):
+        previous, start = start, content.start()
+        if start > end:  # after empty lines, or separators
+            start = max(end, text.rfind("\r", end, start) + 1, text.rfind("\n", end, start) + 1)
+        line += text.count("\n", previous, start)
+        stream.seek(start)
+        try:
+            fields = next(reader)
+        except csv.Error:
+            fields = []
+        end = stream.tell()
+        runs_on = end > content.end() + len("\r\n")
+        if not fields or end > len(text) + 1 or (runs_on and _holds_rows(fields, separator)):
+            end = content.end()
+            yield line, None
+        elif separator == " " and not fields[-1] and text[start:end].rstrip("\r\n").endswith(" "):
+            yield line, fields[:-1]
+        else:
+            yield line, fields
+
+
+def _holds_rows(fields: Sequence[str], separator: str) -> bool:
+    """Say whether a value of several lines is rather the rows that follow a stray quote."""
+    values = [field for field in fields if "\n" in field]
+    lines = sum(len(re.findall(r"\n[^\r\n]", value)) for value in values)
+    separators = max((value.count(separator) for value in values), default=0)
+    return lines > streams.MAX_LINES_IN_VALUE or separators >= max(len(fields) - 1, 2)
+
+
+def _fields(row: str, separator: str) -> list[str] | None:
+    """Return the fields of one line, or None if it ends inside quotes."""
+    return next(_records(row, 1, separator), (1, list[str]()))[1]
 
 
 def _is_remark(fields: Sequence[str]) -> bool:
@@ -85,6 +101,7 @@ class Delimited(Table):
     first_line: int
     """The line after the header."""
     encoding: str | None = None
+    """Of a file that must be decoded before it can be cut at line feeds."""
 
     @property
     def may_group_by_points(self) -> bool:
@@ -115,27 +132,30 @@ class Delimited(Table):
                     continue
                 data, line, ends = data.split(b"\n", above)[-1], self.first_line, ends - above
             if data:
-                yield self._parse(streams.as_utf8(data), line, ends, places, numeric)
+                yield self._parse(as_utf8(data), line, ends, places, numeric)
 
     def _parse(
         self, data: bytes, line: int, ends: int, places: Sequence[int], numeric: Collection[int]
     ) -> Block:
         lines = ends + (not data.endswith(b"\n"))
-        if self.separator != " " and lines * len(self.headings) <= 2 * len(data):
+        # pyarrow would make a row of every empty line.
+        mostly_empty = lines * len(self.headings) > 2 * len(data)
+        if self.separator != " " and not mostly_empty:
+            # Numbers that pyarrow cannot convert, such as 1 234,5, are passed on as text.
             for floats in [numeric, ()] if numeric and self.decimal else [()]:
                 try:
-                    block = self._parse_quickly(data, line, lines, places, floats)
+                    block = self._parse_with_arrow(data, line, lines, places, floats)
                 except pa.ArrowInvalid:
                     continue
                 if block is not None:
                     return block
                 break
-        return self._parse_by_row(data, line, places)
+        return self._parse_with_csv(data, line, places)
 
-    def _parse_quickly(
+    def _parse_with_arrow(
         self, data: bytes, line: int, lines: int, places: Sequence[int], floats: Collection[int]
     ) -> Block | None:
-        """Parse with pyarrow. Return None unless each line is one row, and plainly good or bad."""
+        """Return None unless each line is one row, and plainly good or bad."""
         odd: list[tuple[int, str]] = []
 
         def skip(row: arrow_csv.InvalidRow) -> str:
@@ -165,7 +185,7 @@ class Delimited(Table):
         ragged = []
         for number, text in odd:
             fields = _fields(text, self.separator)
-            if fields is None or self._fits(fields):
+            if fields is None or (fields and self._fits(fields)):
                 return None
             if not _is_remark(fields):
                 ragged.append(line + number)
@@ -184,10 +204,10 @@ class Delimited(Table):
         width = len(self.headings)
         return not any(map(str.strip, fields[width:])) and not any(self.headings[len(fields) :])
 
-    def _parse_by_row(self, data: bytes, line: int, places: Sequence[int]) -> Block:
+    def _parse_with_csv(self, data: bytes, line: int, places: Sequence[int]) -> Block:
         numbers, ragged = [], []
         columns: dict[int, list[str]] = {place: [] for place in places}
-        for count, (number, fields) in enumerate(_records(data, line, self.separator)):
+        for count, (number, fields) in enumerate(_records(data.decode(), line, self.separator)):
             if fields is not None and self._fits(fields):
                 numbers.append(number)
                 for place, texts in columns.items():
@@ -202,8 +222,7 @@ class Delimited(Table):
     def sections(self) -> list[Block]:
         """Return each of the tables stacked in the file, whose headers all begin as the first."""
         content = b"".join(
-            streams.as_utf8(data)
-            for _, _, data in streams.text_blocks(self.path, self.part, self.encoding)
+            as_utf8(data) for _, _, data in streams.text_blocks(self.path, self.part, self.encoding)
         )
         start = re.escape(self.headings[0].encode())
         headers = list(re.finditer(rb'(?im)^[ "]*' + start + rb"\b.*\n?", content))
@@ -231,9 +250,12 @@ def _tidy_headings(path: Path, fields: Sequence[str]) -> tuple[str, ...]:
 
 def _sample(path: Path, member: str | None) -> tuple[bytes, str | None]:
     with streams.open_bytes(path, member) as stream:
-        encoding = streams.special_encoding(stream.read(_SAMPLE_BYTES))
+        start = stream.read(_SAMPLE_BYTES)
+    encoding = wide_encoding(start[:_ENCODING_SAMPLE_BYTES])
+    if encoding is None and re.search(rb"\r[^\n]", start):
+        encoding = "utf-8"  # read as text, a lone carriage return becomes a line feed
     with closing(streams.text_blocks(path, member, encoding, size=_SAMPLE_BYTES)) as blocks:
-        data = streams.as_utf8(next(blocks, (1, 0, b""))[2])
+        data = as_utf8(next(blocks, (1, 0, b""))[2])
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > 0.05 * len(data[:4096]) + 2:
         raise InputError(
             f"{path}: is not a table in a form that geotrawl reads. Save it as CSV, Parquet, "
@@ -243,7 +265,7 @@ def _sample(path: Path, member: str | None) -> tuple[bytes, str | None]:
 
 
 def _rows(data: bytes, separator: str, most: int) -> list[tuple[int, list[str]]]:
-    records = islice(_records(data, 1, separator), most)
+    records = islice(_records(data.decode(), 1, separator), most)
     return [
         (line, fields[: MAX_COLUMNS + 1])
         for line, fields in records

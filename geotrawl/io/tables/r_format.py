@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geotrawl.io.tables.streams import as_utf8
+from geotrawl.io.tables.encodings import decode
 
 STARTS = (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00", b"A\n2\n", b"A\n3\n")
 NA_INTEGER = -(2**31)
@@ -85,7 +85,9 @@ class _Parser:
         if not flags & _UTF_8:
             with suppress(UnicodeError):
                 return data.decode("cp1252" if flags & _LATIN_1 else self.native)
-        return as_utf8(data).decode()
+        if data not in self.decoded:
+            self.decoded[data] = decode(data)
+        return self.decoded[data]
 
     def pairs(self, flags: int) -> RObject:
         """Read a chain of cells in a loop: a long one would be too deep for recursion."""

@@ -185,9 +185,9 @@ def _parsed(path: Path, version: tuple[int, int]) -> dict[str, _Frame]:
             is_list = isinstance(found.value, list) and not found.classes
             entries = zip(found.get("names") or (), found.value, strict=False) if is_list else ()
             listed = {f"{name}${entry}".removeprefix("$"): item for entry, item in entries}
-            for part, item in ({name: found} | listed).items():
+            for label, item in ({name: found} | listed).items():
                 if isinstance(item, RObject) and (frame := _frame(item)):
-                    frames[part] = frame
+                    frames[label] = frame
     return frames
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from geotrawl.core.errors import InputError
 from geotrawl.io.tables import streams
 from geotrawl.io.tables.delimited import Delimited
+from geotrawl.io.tables.encodings import as_utf8
 from geotrawl.io.tables.table import Block, Span, Table
 
 STACK_BYTES = 24 * 2**20
@@ -42,17 +43,20 @@ def can_lead(table: Table) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class Stack(Delimited):
-    """Its lines are no one file's. So on any fault, read the files one by one."""
+    """The rows of all its files, numbered straight through.
+
+    A message could name neither file nor line, so on any fault the caller reads them one by one.
+    """
 
     paths: tuple[Path, ...]
 
     def _blocks(
         self, places: Sequence[int], numeric: Collection[int], span: Span | None
     ) -> Iterator[Block]:
-        bodies = (path.read_bytes().partition(b"\n")[2] for path in self.paths)
-        data = b"".join(body + b"\n" * (body[-1:] not in b"\n") for body in bodies)
+        bodies = (as_utf8(path.read_bytes().partition(b"\n")[2]) for path in self.paths)
+        data = b"".join(body if body.endswith(b"\n") else body + b"\n" for body in bodies if body)
         ends = streams.count_byte(data, b"\n")
-        block = self._parse(streams.as_utf8(data), 2, ends, places, numeric) if data else None
+        block = self._parse(data, 2, ends, places, numeric) if data else None
         # Numbers that come as text may have another decimal mark than the first file's.
         if block is None or not all(pa.types.is_floating(block.columns[n].type) for n in numeric):
             raise InputError(f"{self.file}: the files that follow it are not all like it.")

@@ -1,8 +1,5 @@
-"""Files as bytes: compression, encodings, line ends, and the limits on all three."""
+"""Files as bytes: unpacked, cut into blocks of whole rows, and held to the limits on both."""
 
-import bz2
-import codecs
-import gzip
 import io
 import lzma
 import re
@@ -11,10 +8,10 @@ import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
-import pyarrow as pa
+from xopen import xopen
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.sizes import SIZES
@@ -26,17 +23,6 @@ MAX_LINES_IN_VALUE = 50
 MAX_ZIP_DEPTH = 4
 
 ZIP_MAGIC = b"PK\x03\x04"
-_DECOMPRESSORS: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ\x00": lzma.open,
-    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
-}
-_DAMAGE = (
-    OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError,
-    NotImplementedError, pa.ArrowException,
-)  # fmt: skip
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _UNPACK, _EXPORT = "Unpack it, and name the file inside", "Export the layer from it as a GeoPackage"
 _OTHER_THINGS = {
     rb"7z\xbc\xaf": f"a 7-Zip archive. {_UNPACK}",
@@ -78,6 +64,17 @@ def unreadable(path: Path, error: BaseException) -> InputError:
     return InputError(f"{path}: cannot be read ({cause.rstrip('.')}). {remedy}.")
 
 
+@contextmanager
+def library_faults(path: Path) -> Iterator[None]:
+    """Report whatever stops a format's library as a problem of the file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise unreadable(path, error) from None
+
+
 def check_expansion(path: Path, size: int) -> None:
     if size > max(SIZES.free_expansion_bytes, MAX_EXPANSION * path.stat().st_size):
         raise InputError(
@@ -87,15 +84,14 @@ def check_expansion(path: Path, size: int) -> None:
 
 
 def first_bytes(path: Path, count: int = 16) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(count)
-    except OSError as error:
-        raise unreadable(path, error) from None
+    with library_faults(path), path.open("rb") as file:
+        return file.read(count)
 
 
 def is_compressed(path: Path) -> bool:
-    return first_bytes(path).startswith((ZIP_MAGIC, *_DECOMPRESSORS))
+    start = first_bytes(path)
+    with open_bytes(path) as stream:
+        return start.startswith(ZIP_MAGIC) or stream.read(len(start)) != start
 
 
 def zip_members(path: Path) -> list[str]:
@@ -123,10 +119,8 @@ def zip_members(path: Path) -> list[str]:
                     with archive.open(entry) as inner:
                         yield from (f"{entry.filename}/{name}" for name in walk(inner, depth + 1))
 
-    try:
+    with library_faults(path):
         return list(walk(path, 1))
-    except _DAMAGE as error:
-        raise unreadable(path, error) from None
 
 
 def zip_steps(path: Path, member: str) -> list[str]:
@@ -150,19 +144,15 @@ def _open_member(stream: IO[bytes], member: str, stack: ExitStack) -> tuple[IO[b
 
 @contextmanager
 def open_bytes(path: Path, member: str | None = None) -> Iterator[IO[bytes]]:
-    """Open a file, unpacked whatever its name. Faults in reading it become `InputError`."""
-    start = first_bytes(path)
-    try:
-        with ExitStack() as stack:
-            stream: IO[bytes] = stack.enter_context(path.open("rb"))
-            if member is not None:
-                stream = _open_member(stream, member, stack)[0]
-            for magic, decompress in _DECOMPRESSORS.items():
-                if start.startswith(magic):
-                    stream = stack.enter_context(decompress(stream))
-            yield stream
-    except _DAMAGE as error:
-        raise unreadable(path, error) from None
+    """Open a file or a zip's member, unpacked. Faults in reading it become `InputError`."""
+    with library_faults(path), io.FileIO(path) as file, ExitStack() as stack:
+        if member is not None:
+            yield _open_member(file, member, stack)[0]
+        else:
+            # Without a name, xopen goes by the content. R compresses files that are not named
+            # so, and a browser may unpack a download and leave it named .gz.
+            file.name = ""
+            yield stack.enter_context(xopen(io.BufferedReader(file), "rb", threads=0))
 
 
 def read_unpacked(path: Path) -> bytes:
@@ -172,32 +162,6 @@ def read_unpacked(path: Path) -> bytes:
             content += more
             check_expansion(path, len(content))
     return bytes(content)
-
-
-def special_encoding(start: bytes) -> str | None:
-    """Return the codec of text that must be decoded before it can be cut at line feeds."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for codec, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
-        if high_bytes.count(0) > 0.7 * len(high_bytes):
-            return codec
-    return "utf-8" if re.search(rb"\r[^\n]", start) else None
-
-
-def as_utf8(data: bytes) -> bytes:
-    """Take any bytes that are not UTF-8 as Windows-1252, which includes Latin-1's letters."""
-    if data.isascii():
-        return data
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        text = _STRAY_BYTE.sub(
-            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
-            data.decode("utf-8", "surrogateescape"),
-        )
-    return text.replace("\ufeff", "").encode()
 
 
 def count_byte(data: bytes, byte: bytes) -> int:
@@ -240,7 +204,8 @@ def text_blocks(
 ) -> Generator[tuple[int, int, bytes], None, None]:
     """Yield (first line's number, line ends, bytes) for blocks of whole rows.
 
-    `span` is (offset, length, first line's number) of a part of a plain file.
+    `span` is (offset, length, first line's number) of a stretch of a plain file. With an
+    `encoding` the blocks are UTF-8 with line feeds; without, they are the file's own bytes.
     """
     offset, left, line = span or (0, 2**62, 1)
     with open_bytes(path, member) as stream:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError
 from geotrawl.io.tables import streams
-from geotrawl.io.tables.containers import Parquet, arrow_column, library_faults, quietly
+from geotrawl.io.tables.containers import Parquet, arrow_column, quietly
 from geotrawl.io.tables.table import Block, Span, Table
 
 _STEP_M = 2000.0
@@ -230,7 +230,7 @@ def parquet_tables(path: Path) -> list[Table]:
     """Return a Parquet file as a table, or as a layer if it is GeoParquet."""
     import pyarrow.parquet as pq
 
-    with library_faults(path):
+    with streams.library_faults(path):
         names, metadata = pq.read_schema(path).names, pq.read_metadata(path).metadata or {}
         geo = json.loads(metadata.get(b"geo", "{}"))
         if (column := geo.get("primary_column")) not in names:
