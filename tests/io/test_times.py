@@ -138,6 +138,19 @@ def test_one_bad_date_among_the_first_days_of_each_month(tmp_path):
     assert found[-2:] == ["2020-12-05T10:00:00", "NaT"]
 
 
+def test_years_of_two_digits_run_from_1960_to_2059(tmp_path):
+    found = read(tmp_path, ["14/03/59 10:00", "14/03/60 10:00", "14 Mar 68 10:00"])
+    assert [time[:10] for time in found] == ["2059-03-14", "1960-03-14", "1968-03-14"]
+
+
+def test_each_clock_time_has_its_own_offset(tmp_path):
+    clocks = ["12:00+02:00", "12:01", "12:02 pm -1", "12:03 am", "23:59:60"]
+    found = read(tmp_path, [f"14/03/2020 {clock}" for clock in clocks])
+    assert [time[8:16] for time in found] == [
+        "14T10:00", "14T12:01", "14T13:02", "14T00:03", "15T00:00",
+    ]  # fmt: skip
+
+
 def test_decimal_hours_are_not_read_as_minutes(tmp_path):
     found = read(tmp_path, ["14/03/2020;10.30", "14/03/2020;10.5"], "date;time")
     assert found == ["2020-03-14T10:30:00", "NaT"]

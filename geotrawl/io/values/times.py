@@ -1,15 +1,15 @@
 """Dates and times in their many spellings, as seconds since 1970 in UTC.
 
+Each is respelt in one plain form, which pandas reads by the file's one order of day and month.
 Only distinct dates and distinct clock times are parsed, which are few however long the file is.
 """
 
-import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import InputError
 from geotrawl.core.frames import NO_TIME
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
@@ -24,9 +25,11 @@ from geotrawl.io.tables.numbers import plain_form
 from geotrawl.io.tables.table import Block
 
 DAY = 86_400
-_EPOCH = dt.datetime(1970, 1, 1)
 _SPREADSHEET_DAY_OF_EPOCH = 25_569
-_FIRST, _LAST = ((dt.datetime(y, 1, 1) - _EPOCH).days * DAY for y in (FIRST_YEAR, LAST_YEAR + 1))
+_FIRST, _LAST, _YEAR_2060 = np.array(
+    [str(FIRST_YEAR), str(LAST_YEAR + 1), "2060"], "datetime64[s]"
+).view(np.int64)
+_CENTURY = 36_525 * DAY
 _ORDERS = ("dmy", "mdy", "ymd")
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = (
@@ -35,120 +38,188 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _STAMP = r"(?s)^(?P<date>.*?)(?:(?:^|[T\s,_:]+)(?P<clock>\d{1,2}(?: ?:|\.\d\d\.\d\d\b).*))?$"
-_NUMERIC_DATE = re.compile(r"(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})\.?", re.ASCII)
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:[T _]?(\d{4}|\d{6})Z?)?", re.ASCII)
-_CLOCK = re.compile(
-    r"(?P<h>[ \d]?\d) ?(?::|[.h](?=\d\d))(?P<m>[ \d]?\d)(?:[:.](?P<s>[ \d]?\d)(?:[.,:]\d+)?)?"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt)?"
-    r" ?(?:(?P<sign>[-+])(?P<oh>\d\d?):?(?P<om>\d\d)?)?",
-    re.ASCII,
+_COMPACT_STAMPS = (
+    (r"^((?:18|19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5"),
+    (r"^((?:18|19|20)\d{6})[T _]?(\d\d)(\d\d)(Z?)$", r"\1 \2:\3\4"),
 )
+_NUMERIC_DATE = r"^(\d{1,4}) ?[-/. ] ?(\d{1,2}) ?[-/. ] ?(\d{1,4})\.?$"
+_COMPACT_DATE = r"^((?:18|19|20)\d\d)(\d\d)(\d\d)$"
+# No date fits two formats of one order, so none is guessed at.
+_DATE_FORMATS = {
+    "dmy": ("%d-%m-%Y", "%d-%m-%y"),
+    "mdy": ("%m-%d-%Y", "%m-%d-%y"),
+    "ymd": ("%y-%m-%d",),
+}
+_FORMATS_OF_ANY_ORDER = ("%Y-%m-%d", "%d month %m %Y", "%d month %m %y")
+# The steps from a clock time to ISO 8601: a pattern, what replaces it, and the seconds to add.
+_CLOCK_SPELLINGS = (
+    (r" : ?|: ", ":", 0),
+    (r"^(\d\d?) ?[.h](\d\d)", r"\1:\2", 0),
+    (r"^(\d+:\d+)\.(\d)", r"\1:\2", 0),
+    (r"^(\d+:\d+:\d+)[.,:]\d+", r"\1", 0),
+    (r"^12(:.*a\.?m)", r"00\1", 0),
+    (r"^((?:0?\d|1[01]):.*)p\.?m\.?", r"\1", DAY // 2),
+    (r"[ap]\.?m\.?|utc|gmt|z", "", 0),
+    (r"^24:00(?::00)?($|[-+ ])", r"00:00\1", DAY),
+    (r"^(\d+:\d+):60", r"\1:59", 1),
+)
+_DAY_FRACTION = r"^(0|0?[.,]\d+|\d([.,]\d+)?e-\d+)$"
 
 
-def _midnight(year: int, month: int, day: int) -> int:
-    try:
-        return (dt.datetime(year, month, day) - _EPOCH).days * DAY
-    except (ValueError, OverflowError):
-        return NO_TIME
+class _Times(NamedTuple):
+    seconds: NDArray[np.int64]
+    """`NO_TIME` where the text cannot be read."""
+    utc: Flags
+    """Whether they are UTC whatever the file's zone."""
+
+    def take(self, places: NDArray[np.integer]) -> "_Times":
+        return _Times(self.seconds[places], self.utc[places])
 
 
-def _full_year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) > 2 else year + (2000 if year < 60 else 1900)
+def _matching(texts: pa.Array, pattern: str) -> Flags:
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
 
 
-def _named_month(text: str) -> int:
+def _plain(texts: pa.Array) -> pa.Array:
+    if pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
+        return pc.ascii_trim_whitespace(texts)
+    return pa.array(map(plain_form, texts.to_pylist()), pa.string())
+
+
+def _seconds(texts: pa.Array, form: str) -> NDArray[np.int64]:
+    spelt = texts.to_numpy(zero_copy_only=False)
+    read = pd.to_datetime(spelt, format=form, errors="coerce", utc=True, cache=False)
+    return read.tz_convert(None).to_numpy("datetime64[s]", copy=True).view(np.int64)
+
+
+def _numbers(texts: pa.Array) -> NDArray[np.float64]:
+    spelt = pc.replace_substring(texts, ",", ".").to_numpy(zero_copy_only=False)
+    return pd.to_numeric(spelt, errors="coerce").astype(float)
+
+
+def _with_month_number(text: str) -> str:
+    """Respell "March 14th, 2020" as "14 month 3 2020". pandas knows only the locale's names."""
     words = re.findall(r"[^\W\d_]{3,}", text.casefold())
-    months = [_MONTHS.get(word[:4]) or _MONTHS.get(word[:3]) for word in words]
     digits = re.findall(r"[0-9]+", text)
-    if not months or not months[-1] or len(digits) != 2:
-        return NO_TIME
+    month = words and (_MONTHS.get(words[-1][:4]) or _MONTHS.get(words[-1][:3]))
+    if not month or len(digits) != 2:
+        return ""
     day, year = digits[::-1] if len(digits[0]) == 4 else digits
-    return _midnight(_full_year(year), months[-1], int(day))
+    return f"{day} month {month} {year}"
 
 
-def _count_of_time(text: str) -> tuple[int, bool]:
-    """Read a spreadsheet's count of days, or a count of seconds or milliseconds since 1970."""
-    try:
-        count = float(text.replace(",", "."))
-    except ValueError:
-        return NO_TIME, False
-    if 10_000 <= count < 80_000:
-        return round((count - _SPREADSHEET_DAY_OF_EPOCH) * DAY), False
+def _counts_of_time(texts: pa.Array) -> _Times:
+    """Read a spreadsheet's counts of days, and counts of seconds or milliseconds since 1970."""
+    counts, seconds = _numbers(texts), np.full(len(texts), NO_TIME)
+    days = (counts >= 10_000) & (counts < 80_000)
+    seconds[days] = np.rint((counts[days] - _SPREADSHEET_DAY_OF_EPOCH) * DAY)
     for per_second in (1, 1000):
-        if 3e8 <= count / per_second < 4e9:
-            return int(count // per_second), True
-    return NO_TIME, False
+        unix = (counts >= 3e8 * per_second) & (counts < 4e9 * per_second)
+        seconds[unix] = counts[unix] // per_second
+    return _Times(seconds, (seconds != NO_TIME) & ~days)
 
 
-@lru_cache(maxsize=2**15)
-def _date(text: str, order: str) -> tuple[int, bool]:
-    """Return a date's seconds, and whether they are UTC whatever the file's zone."""
-    text = plain_form(text[:60])
-    if parts := _NUMERIC_DATE.fullmatch(text):
-        first, middle, last = parts.groups()
-        if len(first) == 4 or (order == "ymd" and len(last) <= 2):
-            return _midnight(_full_year(first), int(middle), int(last)), False
-        day, month = (middle, first) if order == "mdy" else (first, middle)
-        known = order != "ymd" and len(last) in (2, 4)
-        return _midnight(_full_year(last), int(month), int(day)) if known else NO_TIME, False
-    if parts := _COMPACT.fullmatch(text):
-        midnight = _midnight(int(parts[1]), int(parts[2]), int(parts[3]))
-        clock, _ = _clock((parts[4] or "").ljust(6, "0"), "hhmmss")
-        return NO_TIME if NO_TIME in (midnight, clock) else midnight + clock, text.endswith("Z")
-    named = _named_month(text)
-    return _count_of_time(text) if named == NO_TIME else (named, False)
+def _calendar_days(texts: pa.Array, order: str) -> NDArray[np.int64]:
+    """Read dates that have been respelt."""
+    seconds = np.full(len(texts), NO_TIME)
+    unread = _matching(texts, r"^\d+(-\d+-| month \d+ )\d+$")
+    for form in (*_DATE_FORMATS[order], *_FORMATS_OF_ANY_ORDER):
+        if unread.any():
+            read = _seconds(texts.filter(unread), form)
+            if "%y" in form:
+                read[read >= _YEAR_2060] -= _CENTURY  # the years 60 to 68 are past, too
+            seconds[unread] = read
+            unread = unread & (seconds == NO_TIME)
+    return seconds
 
 
-@lru_cache(maxsize=2**17)
-def _clock(text: str, digits: str) -> tuple[int, bool]:
-    """Return the seconds after midnight, less any offset, and whether a zone was stated."""
-    text = plain_form(text[:60]).casefold()
-    if digits == "day" and re.fullmatch(r"0|0?[.,]\d+|\d([.,]\d+)?e-\d+", text, re.ASCII):
-        return round(float(text.replace(",", ".")) * DAY), False
-    if whole := re.fullmatch(r"([0-9]{1,6})(\.0)?", text):
-        text = ":".join(re.findall("..", whole[1].zfill(len(digits))))
-    if not (parts := _CLOCK.fullmatch(text)):
-        return NO_TIME, False
-    hour, minute, second = int(parts["h"]), int(parts["m"]), int(parts["s"] or 0)
-    if parts["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (parts["half"] == "p")
-    seconds = hour * 3600 + minute * 60 + second
-    offset = int(parts["oh"] or 0) * 3600 + int(parts["om"] or 0) * 60
-    if minute > 59 or second > 60 or seconds > DAY or offset > 14 * 3600:
-        return NO_TIME, False
-    zoned = bool(parts["zone"] or parts["sign"])
-    return seconds + (offset if parts["sign"] == "-" else -offset), zoned
+def _dates(texts: pa.Array, order: str) -> _Times:
+    """Return the start of each date. A count of days or seconds keeps its time of day."""
+    texts = _plain(texts)
+    for pattern in (_NUMERIC_DATE, _COMPACT_DATE):
+        texts = pc.replace_substring_regex(texts, pattern, r"\1-\2-\3")
+    if (named := _matching(texts, "[A-Za-z]{2}|[^ -~]")).any():
+        respelt = [_with_month_number(text) for text in texts.filter(named).to_pylist()]
+        texts = pc.replace_with_mask(texts, named, pa.array(respelt, texts.type))
+    seconds, utc = _calendar_days(texts, order), np.zeros(len(texts), bool)
+    if (unread := seconds == NO_TIME).any():
+        seconds[unread], utc[unread] = _counts_of_time(texts.filter(unread))
+    return _Times(seconds, utc)
 
 
-def _digit_form(clocks: Sequence[str]) -> str:
+def _digit_form(clocks: pa.Array) -> str:
     """Say how a column writes clock times that have no colon."""
-    plain = [text for text in clocks if text and ":" not in text]
-    fractions = sum(bool(re.match(r"0?[.,]\d", text)) for text in plain)
-    if 2 * fractions > len(plain):
+    bare = clocks.filter(_matching(clocks, "^[^:]+$"))
+    if 2 * _matching(bare, r"^0?[.,]\d").sum() > len(bare):
         return "day"
-    long = sum(len(text.removesuffix(".0")) > 4 and text.isdigit() for text in plain)
-    return "hhmmss" if 4 * long > len(plain) else "hhmm"
+    return "hhmmss" if 4 * _matching(bare, r"^\d{5,}$").sum() > len(bare) else "hhmm"
+
+
+def _with_colons(texts: pa.Array, digit_form: str) -> pa.Array:
+    """Respell 454 as 04:54, or as 00:04:54."""
+    whole = _matching(texts, r"^\d{1,6}(\.0)?$")
+    if not whole.any():
+        return texts
+    digits = pc.utf8_lpad(pc.replace_substring(texts, ".0", ""), len(digit_form), "0")
+    pairs = pc.replace_substring_regex(digits, r"(\d\d)", r"\1:")
+    return pc.if_else(whole, pc.utf8_rtrim(pairs, ":"), texts)
+
+
+def _iso_clocks(texts: pa.Array) -> NDArray[np.int64]:
+    return _seconds(pc.binary_join_element_wise("1970-01-01", texts, "T"), "ISO8601")
+
+
+def _clocks(texts: pa.Array) -> _Times:
+    """Return the seconds after midnight, less any offset."""
+    seconds, utc = np.full(len(texts), NO_TIME), np.zeros(len(texts), bool)
+    plain = _matching(texts, r"^([01]?\d|2[0-3])(:[0-5]\d){1,2}$")
+    seconds[plain] = _iso_clocks(texts.filter(plain))
+    if not plain.all():
+        seconds[~plain], utc[~plain] = _respelt_clocks(texts.filter(~plain))
+    return _Times(seconds, utc)
+
+
+def _respelt_clocks(texts: pa.Array) -> _Times:
+    digit_form, texts = _digit_form(texts), pc.ascii_lower(_plain(texts))
+    spelt, added = _with_colons(texts, digit_form), np.zeros(len(texts), np.int64)
+    for pattern, replacement, to_add in _CLOCK_SPELLINGS:
+        if (found := _matching(spelt, pattern)).any():
+            spelt = pc.replace_substring_regex(spelt, pattern, replacement)
+            added[found] += to_add
+    # With an offset on every one, none can take that of the one before it.
+    offset = pc.if_else(_matching(spelt, "[-+]"), "", "Z")
+    seconds = _iso_clocks(pc.binary_join_element_wise(spelt, offset, ""))
+    seconds = np.where(
+        _matching(spelt, r"^\d\d?:") & (seconds != NO_TIME), seconds + added, NO_TIME
+    )
+    if digit_form == "day":
+        fractions = _matching(texts, _DAY_FRACTION)
+        seconds[fractions] = np.rint(_numbers(texts.filter(fractions)) * DAY)
+    return _Times(seconds, _matching(texts, r"z|utc|gmt|[^e][-+]") & (seconds != NO_TIME))
 
 
 @dataclass(frozen=True)
 class _Coded:
     """Distinct texts, and each row's place among them."""
 
-    texts: list[str]
+    texts: pa.Array
     codes: NDArray[np.integer]
 
-    def take(self, parsed: Sequence[tuple[int, bool]]) -> tuple[NDArray, NDArray[np.bool_]]:
-        values = np.array(parsed, np.int64).reshape(-1, 2)
-        return values[:, 0][self.codes], values[:, 1].astype(bool)[self.codes]
+    def matching(self, pattern: str) -> Flags:
+        """Mark the rows whose text has the pattern."""
+        return _matching(self.texts, pattern)[self.codes]
 
 
 def _split(block: Block, place: int) -> list[_Coded]:
     """Return a column's dates and its clock times. Either may be empty text."""
     texts, codes = block.distinct(place)
-    parts = pc.extract_regex(texts.fill_null(""), _STAMP)
-    coded = [parts.field(name).dictionary_encode() for name in ("date", "clock")]
-    return [_Coded(part.dictionary.to_pylist(), part.indices.to_numpy()[codes]) for part in coded]
+    texts = texts.fill_null("")
+    if _matching(texts, r"^\d{8}").any():
+        for pattern, replacement in _COMPACT_STAMPS:
+            texts = pc.replace_substring_regex(texts, pattern, replacement)
+    halves = pc.extract_regex(texts, _STAMP)
+    coded = [halves.field(name).dictionary_encode() for name in ("date", "clock")]
+    return [_Coded(half.dictionary, half.indices.to_numpy()[codes]) for half in coded]
 
 
 def _iso_stamps(block: Block, place: int) -> tuple[NDArray[np.int64], bool] | None:
@@ -174,15 +245,15 @@ def _stamps(block: Block, places: Sequence[int], order: str) -> tuple[NDArray, N
     alone = len(places) == 1
     if not alone:
         before, clocks = _split(block, places[1])
-        if not any(clocks.texts):
+        if not pc.max(pc.binary_length(clocks.texts)).as_py():
             clocks = before
-        elif sum(len(text) > 7 for text in before.texts) > 1:
+        elif np.count_nonzero(pc.utf8_length(before.texts).to_numpy() > 7) > 1:
             dates = before  # the clock column holds whole stamps
-    form = _digit_form(clocks.texts)
-    day, utc = dates.take([_date(text, order) for text in dates.texts])
-    clock, zoned = clocks.take(
-        [(0, False) if alone and not text else _clock(text, form) for text in clocks.texts]
-    )
+    day, utc = _dates(dates.texts, order).take(dates.codes)
+    read = _clocks(clocks.texts)
+    if alone:
+        read.seconds[_matching(clocks.texts, "^$")] = 0
+    clock, zoned = read.take(clocks.codes)
     known = (day != NO_TIME) & (clock != NO_TIME)
     return np.where(known, (day if alone else day - day % DAY) + clock, NO_TIME), utc | zoned
 
@@ -207,7 +278,7 @@ def read_times(
 def read_days(block: Block, place: int, order: str | None) -> NDArray[np.int64]:
     """Return 00:00 of each date as it is written, whatever its clock time and offset."""
     dates, _ = _split(block, place)
-    seconds, _ = dates.take([_date(text, order or "dmy") for text in dates.texts])
+    seconds = _dates(dates.texts, order or "dmy").seconds[dates.codes]
     return np.where((seconds >= _FIRST) & (seconds < _LAST), seconds - seconds % DAY, NO_TIME)
 
 
@@ -216,18 +287,16 @@ def has_clock(block: Block, place: int) -> bool:
     seconds, _ = read_times(block, [place], None)
     if (seconds[seconds != NO_TIME] % DAY).any():
         return True
-    return any(_clock(text, "hhmm")[0] > 0 for text in _split(block, place)[1].texts)
+    return bool((_clocks(_split(block, place)[1].texts).seconds > 0).any())
 
 
 def lacks_clock(block: Block, places: Sequence[int]) -> NDArray[np.bool_]:
     """Mark the rows that have nothing in their clock column, or no clock time in their stamp."""
     before, clocks = _split(block, places[-1])
-    blank = np.array([not text for text in clocks.texts], bool)[clocks.codes]
+    blank = clocks.matching("^$")
     if len(places) > 1:
-        blank &= np.array([not text for text in before.texts], bool)[before.codes]
-    # Unix time and stamps such as 202303060000 have a clock time, though no colon.
-    counts = [bool(re.match(r"\d{9}|\d{8}T", text)) for text in before.texts]
-    return blank & ~np.array(counts, bool)[before.codes]
+        blank &= before.matching("^$")
+    return blank & ~before.matching(r"^\d{9}")  # Unix time has a clock time, though no colon
 
 
 def years_of(seconds: NDArray[np.int64]) -> NDArray[np.float64]:
@@ -241,23 +310,30 @@ def _open_dates(block: Block, places: Iterable[int]) -> Counter[str]:
     for place in places:
         if not pa.types.is_temporal(block.columns[place].type) and not _iso_stamps(block, place):
             dates, _ = _split(block, place)
-            counts = np.bincount(dates.codes, minlength=len(dates.texts))
-            for text, count in zip(dates.texts, counts.tolist(), strict=True):
-                parts = _NUMERIC_DATE.fullmatch(plain_form(text[:60]))
-                if count and parts and len(parts[1]) <= 2:
-                    rows[plain_form(text)] += count
+            texts = _plain(dates.texts)
+            counts = np.bincount(dates.codes, minlength=len(texts))
+            is_open = _matching(texts, _NUMERIC_DATE) & ~_matching(texts, r"^\d{3}") & (counts > 0)
+            for text, count in zip(texts.filter(is_open).to_pylist(), counts[is_open], strict=True):
+                rows[text] += int(count)
     return rows
 
 
+def _days(rows: Counter[str], order: str) -> dict[str, int]:
+    """Return the seconds of each date that can be read in an order."""
+    seconds = _dates(pa.array(list(rows), pa.string()), order).seconds.tolist()
+    return {text: day for text, day in zip(rows, seconds, strict=True) if day != NO_TIME}
+
+
 def _valid(rows: Counter[str], order: str) -> Counter[str]:
-    return Counter({text: n for text, n in rows.items() if _date(text, order)[0] != NO_TIME})
+    return Counter({text: rows[text] for text in _days(rows, order)})
 
 
 def _likely_orders(rows: Counter[str], usual: str | None) -> list[str]:
     """Return the orders that a few bad dates cannot rule out."""
     orders = _ORDERS if any(re.fullmatch(r"\d\d-\d+-\d\d?", text) for text in rows) else _ORDERS[:2]
-    valid = {order: _valid(rows, order) for order in orders}
-    days = {order: [_date(text, order)[0] for text in valid[order]] for order in orders}
+    read = {order: _days(rows, order) for order in orders}
+    valid = {order: Counter({text: rows[text] for text in read[order]}) for order in orders}
+    days = {order: list(read[order].values()) for order in orders}
     best = max(orders, key=lambda order: valid[order].total())
 
     def survives(order: str) -> bool:
@@ -297,7 +373,8 @@ def settle_order(
         usual = "dmy"  # nobody writes the month first with points
     if usual in orders:
         return usual
-    doubtful = [text for text in rows if len({_date(text, o)[0] for o in orders} - {NO_TIME}) > 1]
+    readings = [_days(rows, order) for order in orders]
+    doubtful = [text for text in rows if len({days[text] for days in readings if text in days}) > 1]
     if not doubtful:
         return orders[0]
     raise InputError(
@@ -315,7 +392,7 @@ def check_order(block: Block, place: int, order: str | None, key: str) -> None:
         if strays and (not order or (len(strays) > 2 and strays.total() > 0.1 * len(block))):
             dates, _ = _split(block, place)
             block.refuse(
-                np.isin(dates.texts, list(strays))[dates.codes],
+                np.isin(dates.texts.to_pylist(), list(strays))[dates.codes],
                 place,
                 f"is not written {_ORDER_WORDS[order or 'ymd']}, as the file's dates are taken to "
                 f"be. Write all dates in one order, and check {key}.date_order.",
