@@ -13,32 +13,53 @@ from uuid import uuid4
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.hashes import file_hash, text_hash
+from geotrawl.io.tables.containers import quietly
 
-# GDAL reads these along with the file that the user names: in place of its ending, or after it.
+# GDAL reads these along with a vector file: in place of its ending, or after it. rasterio tells a
+# raster's files, but pyogrio has no call that tells a layer's.
 _COMPANIONS = {
     ".shp .dbf .shx": ".dbf .shx .prj .cpg .shp",
     ".tab": ".dat .map .id .ind .dbf",
     ".mif .mid": ".mid .mif",
     ".gml .xml": ".xsd .gfs",
     ".csv .tsv .txt": ".csvt .prj",
-    ".gpkg .sqlite .db": "-wal -journal",
+    ".gpkg": "-wal -journal .aux.xml",
+    ".sqlite .db": "-wal -journal",
 }
-_OF_RASTERS = ".prj .hdr .rdc .ref .sgrd .wld .tab .aux .aux.xml .ovr .msk .vat.dbf"
 _ALONE = ".parquet .xlsx .rdata .rda .rds .zip .gz .bz2 .xz .zst .geojson .json .fgb .kml .kmz"
-_IN_FOLDER = (".adf", ".gdbtable")
 _SOURCE = re.compile(r"<(?:SourceFilename|SourceDataset|SrcDataSource)\b[^>]*>([^<]+)<", re.I)
 
 Listing: TypeAlias = Callable[[Path], Mapping[str, list[str]]]
 
 
-def _beside(path: Path, listing: Listing) -> list[Path]:
+def _raster_files(path: Path) -> list[Path]:
+    """Return the files that GDAL lists for a raster; none for what it cannot open as one."""
+    import rasterio
+
+    names = [f"{path}.vat.dbf"]  # a legend, which geotrawl reads by itself
+    with suppress(InputError), quietly(path), rasterio.open(path) as raster:
+        names += raster.files
+    return [Path(name) for name in sorted(filter(os.path.isfile, names))]
+
+
+def _companions(path: Path, listing: Listing) -> list[Path]:
+    """Return the files that are read along with one. It may itself be among them."""
     suffix = path.suffix.casefold()
     if suffix in _ALONE.split():
         return []
-    world_files = f" {suffix}w {suffix[:2]}{suffix[-1:]}w"
-    own = next((v for k, v in _COMPANIONS.items() if suffix in k.split()), None)
-    endings = (own or _OF_RASTERS + world_files).split()
-    endings += [".aux.xml"] if suffix == ".gpkg" else []
+    if suffix == ".gdbtable":
+        return _within(path.parent)
+    for suffixes, endings in _COMPANIONS.items():
+        if suffix in suffixes.split():
+            return _namesakes(path, endings.split(), listing)
+    return _raster_files(path)
+
+
+def _within(folder: Path) -> list[Path]:
+    return sorted(file for file in folder.rglob("*") if file.is_file() and file.suffix != ".lock")
+
+
+def _namesakes(path: Path, endings: Sequence[str], listing: Listing) -> list[Path]:
     names = [start + ending for ending in endings for start in (path.stem, path.name)]
     wanted = list(dict.fromkeys(name.casefold() for name in names))
     listed = listing(path.parent)
@@ -58,7 +79,10 @@ def _listing(folder: Path) -> dict[str, list[str]]:
 
 
 def _sources(path: Path) -> Iterator[Path | None]:
-    """Yield what a VRT or a MapInfo table refers to; None for what is no file on this computer."""
+    """Yield what a VRT or a MapInfo table refers to; None for what is no file on this computer.
+
+    GDAL's own list would leave out a database, or a source within a zip.
+    """
     with path.open("rb") as file:
         start = file.read(1024).lower()
         if not (b"<vrtdataset" in start or b"<ogrvrt" in start or start.startswith(b"!table")):
@@ -74,27 +98,25 @@ def _sources(path: Path) -> Iterator[Path | None]:
         whole = [place for place in places[:2] if os.path.exists(place)]  # noqa: PTH110
         files = whole or list(filter(os.path.isfile, places))
         yield from files
-        yield from [None] * (not files)
+        if not files:
+            yield None
 
 
 def members(path: Path, listing: Listing = _listing) -> list[Path | None]:
     """Return every file that is read for an input, with None for a source that is out of reach."""
-    found: dict[Path | None, None] = {}
+    found: list[Path | None] = []
     waiting: list[Path | None] = [path]
+    opened = set()
     for file in waiting:
-        if file in found:
-            continue
-        found[file] = None
-        if file is not None and file.is_dir():
-            within = sorted(filter(Path.is_file, file.rglob("*")))
-            found |= dict.fromkeys(each for each in within if each.suffix != ".lock")
-        elif file is not None:
-            waiting += [
-                *_beside(file, listing),
-                *(each and each.resolve() for each in _sources(file)),
-            ]
-            waiting += [file.parent] * (file.suffix.casefold() in _IN_FOLDER)
-    return [file for file in found if file is None or not file.is_dir()]
+        if file is None:
+            found.append(None)
+        elif file.is_dir():
+            found += _within(file)
+        elif file not in opened:
+            opened.add(file)
+            found += [file, *_companions(file, listing)]
+            waiting += [source and source.resolve() for source in _sources(file)]
+    return list(dict.fromkeys(found))
 
 
 def members_of(paths: Iterable[Path]) -> dict[Path, list[Path | None]]:

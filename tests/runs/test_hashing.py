@@ -61,20 +61,32 @@ def test_every_file_that_gdal_lists_for_a_raster(tmp_path, driver):
     assert all(notices_edit(path, tmp_path / file) for file in files)
 
 
+@pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 @pytest.mark.parametrize(
-    ("named", "edited"),
-    [("a.tif", "a.TFW"), ("a.tiff", "a.tfw"), ("a.tif", "a.tif.msk"), ("g/hdr.adf", "g/prj.adf")],
+    ("named", "sidecar"),
+    [("a.tif", "a.TFW"), ("a.tiff", "a.tfw"), ("a.tif", "a.tif.vat.dbf"), ("a.tif", "a.tif.msk")],
 )
-def test_sidecars_that_appear_later(tmp_path, named, edited):
-    (tmp_path / "g").mkdir()
-    assert notices_edit(write(tmp_path, "1", named), tmp_path / edited)
+def test_sidecars_that_appear_later(tmp_path, named, sidecar):
+    path = write_raster(tmp_path / named, [[1, 2]], None, None)
+    before = input_hash(path)
+    assert before == hashlib.sha256(path.read_bytes()).hexdigest()
+    if sidecar.endswith(".msk"):
+        with rasterio.open(tmp_path / sidecar, "w", "GTiff", 2, 1, 1, dtype="uint8") as mask:
+            mask.update_tags(INTERNAL_MASK_FLAGS_1=2)
+    else:
+        write(tmp_path, "1\n0\n0\n-1\n3\n55\n", sidecar)
+    assert input_hash(path) != before
+
+
+def test_a_file_of_a_geodatabase_stands_for_its_folder(tmp_path):
+    assert notices_edit(write(tmp_path, "1", "a1.gdbtable"), tmp_path / "a1.gdbtablx")
 
 
 @pytest.mark.parametrize(
     "source", ["b&amp;c.tif", 'NETCDF:"b&amp;c.tif":depth', "/vsizip/{b&amp;c.tif}/d.tif", "b.vrt"]
 )
 def test_the_sources_of_a_vrt(tmp_path, source):
-    edited = write(tmp_path, "1", "b&c.tif")
+    edited = write_raster(tmp_path / "b&c.tif", [[1, 2]], GRID.transform)
     write(tmp_path, VRT.format("b&amp;c.tif") + VRT.format("a.vrt"), "b.vrt")
     path = write(tmp_path, VRT.format(source), "a.vrt")
     assert input_hash(path) == input_hash(path)
