@@ -65,8 +65,7 @@ class Column:
     """
 
     name: str
-    kind: Kind | Any = Kind.NUMBER
-    """`str` and `float` stand for a label and a number."""
+    kind: Kind = Kind.NUMBER
     aliases: tuple[str, ...] = ()
     """The headings that mean it, best first, in any case and punctuation. `a+b` is a value in
     two columns. The name is tried before these, unless it is listed among them."""
@@ -85,10 +84,6 @@ class Column:
     """The unit that a format's heading has without saying so, by heading."""
     settable: bool = True
     """Whether an `[[effort]]` block's `columns` may name its heading."""
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.kind, Kind):
-            object.__setattr__(self, "kind", {str: Kind.LABEL, float: Kind.NUMBER}[self.kind])
 
     @cached_property
     def headings(self) -> tuple[str, ...]:

@@ -111,7 +111,7 @@ def start_draft(finding: Finding) -> Draft:
         names = {*table.columns.find(columns, Problems()), *finding.guesses}
         by_year = any(layer.year for layer in layers_in(table.headings))
         if not names & {"year", "date", "start_time"} and not by_year:
-            _guess_year(draft, f"{table.part} {finding.path.name}")
+            _guess_year(draft, f"{table.inner_name} {finding.path.name}")
         elif names & {"gear", "metier"}:
             draft.headings = table.headings
     if draft.kind == "pings":
@@ -142,8 +142,8 @@ def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
     if isinstance(source, PingSource):
         for piece in ping_pieces(source, KEY)[:_TRIAL_PIECES]:
             for pings in islice(read_pings(piece, ledger), _TRIAL_PIECES):
-                _note_gears(draft, pings.gear, pings.metier)
-                _note_extent(draft, pings.lon, pings.lat)
+                _note_gears(draft, pings.columns.get("gear"), pings.columns.get("metier"))
+                _note_extent(draft, pings.columns["lon"], pings.columns["lat"])
         if (logbooks := source.logbook_source()) is None:
             return
         frame = read_logbooks(logbooks, KEY, ledger)

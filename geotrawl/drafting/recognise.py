@@ -104,7 +104,7 @@ def _has_polygons(table: Table) -> bool:
 
 
 def _role(table: Table) -> tuple[str, dict[str, str]] | None:
-    name = (table.part or table.path.name).casefold()
+    name = (table.inner_name or table.path.name).casefold()
     datras = "^(record(type|header)|hauldur(ation)?|hlnoatlngt|numberatlength)$"
     if _heading_like(table, datras) and _heading_like(table, "^haul(no|number)$"):
         return "survey", {}
@@ -142,7 +142,7 @@ def recognise(path: Path) -> list[Finding]:
     one_role = len({role for _, (role, _) in roles}) == 1
     alike = one_role and isinstance(tables[0], Delimited) and len(roles) == len(tables)
     findings = [
-        Finding(path, role, table, None if alike or len(tables) == 1 else table.part, guesses)
+        Finding(path, role, table, None if alike or len(tables) == 1 else table.inner_name, guesses)
         for table, (role, guesses) in roles
     ]
     outlines = [table for table, (role, _) in roles if role not in _COLUMNS]

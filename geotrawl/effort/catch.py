@@ -106,7 +106,7 @@ class StoredCatch:
     """More than the highest `record`."""
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        """Yield `records.SPECIES_CATCH` in pieces."""
+        """Yield the catch in pieces, each as `SpeciesCatch.table` describes it."""
         moved = self.moved.read()["record"].to_numpy() if self.moved else None
         for file in self.files:
             catch = file.read()
@@ -125,7 +125,7 @@ class CatchWriter(SpeciesCatch):
     def add(self, first: int, species: NDArray[np.int32], kg: NDArray, value: NDArray) -> None:
         super().add(first, species, kg, value)
         self._rows = max(self._rows, first + len(kg))
-        self._waiting += len(self._parts[-1][0])
+        self._waiting += len(self._batches[-1][0])
         if self._waiting >= _CATCHES_IN_FILE:
             self._flush()
 
@@ -137,7 +137,7 @@ class CatchWriter(SpeciesCatch):
 
     def _flush(self) -> None:
         catch = self.table()
-        self._parts.clear()
+        self._batches.clear()
         self._waiting = 0
         if len(catch):
             self._files.append(self._write(len(self._files), catch))

@@ -23,7 +23,7 @@ from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Bounds
 from geotrawl.grid.overlay import EDGES
-from geotrawl.sources.gridded import gridded_parts
+from geotrawl.sources.gridded import gridded_blocks
 from geotrawl.sources.settings import GriddedSource
 
 _STATED_DAY = Note(
@@ -82,7 +82,7 @@ def scan_gridded(
     """Read a gridded source, and write its boxes."""
     account, land = context.account(name), stored_land(context.folder)
     found = Scanned(accounts=[account])
-    for cells in gridded_parts(source, name, account.ledger, bounds):
+    for cells in gridded_blocks(source, name, account.ledger, bounds):
         account.list_dropped(cells)
         if len(cells):
             boxes = gridded_boxes(cells, source, context.settings.gears, land, account)

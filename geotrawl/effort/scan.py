@@ -42,7 +42,7 @@ from geotrawl.effort.places import Land
 from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, store_land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.tows import read_raw_tows, scan_tows
-from geotrawl.effort.track_rules import read_harbour_list, read_vessel_bands
+from geotrawl.effort.track_rules import read_harbour_list, read_speed_bands
 from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.lattice import Bounds, Grid, GridKind
 from geotrawl.library.lookup import Fleet
@@ -115,7 +115,7 @@ def check_sources(settings: EffortSettings) -> list[str]:
     with problems.gather():
         read_harbour_list(settings.tracks, Ledger())
     with problems.gather():
-        read_vessel_bands(settings.tracks)
+        read_speed_bands(settings.tracks)
     problems.raise_any()
     return lines
 
@@ -247,7 +247,7 @@ def _clean(
 
 def _listed_speed_bands(context: ScanContext) -> SpeedBands:
     """Return `tracks.speed_bands`. A row for an id also holds for each flag's vessel of that id."""
-    listed = read_vessel_bands(context.settings.tracks)
+    listed = read_speed_bands(context.settings.tracks)
     renamed = [(name, own) for name, own in context.vessels.ids.items() if name != own]
     for (gear, vessel), speeds in list(listed.items()):
         listed = {(gear, name): speeds for name, own in renamed if own == vessel} | listed

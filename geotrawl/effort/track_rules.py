@@ -128,7 +128,7 @@ def read_harbour_list(rules: TrackSettings, ledger: Ledger) -> pd.DataFrame | No
     return read_harbours(rules.harbours, ledger).fillna({"radius_km": rules.harbour_radius_km})
 
 
-def read_vessel_bands(rules: TrackSettings) -> dict[tuple[str, str], SpeedBand]:
+def read_speed_bands(rules: TrackSettings) -> dict[tuple[str, str], SpeedBand]:
     if rules.speed_bands is None:
         return {}
     table = read_table(rules.speed_bands, SPEED_BANDS, "tracks.speed_bands")

@@ -22,7 +22,7 @@ from geotrawl.core.frames import (
 )
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.library.countries import country_code, is_country
-from geotrawl.sources.records import REGISTER
+from geotrawl.sources.register import REGISTER
 
 Flagged: TypeAlias = tuple[str, str]
 """A vessel's id and its flag, which is empty where a row has none."""

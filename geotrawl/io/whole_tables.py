@@ -19,10 +19,6 @@ from geotrawl.io.values import cells
 _MEASURED_IN = {"mm", "cm", "m", "km", "m2", "km2", "g", "kg", "kn", "kmh"}
 
 
-def aliases_of(columns: Sequence[Column]) -> Sequence[Column]:
-    return columns
-
-
 def read_block(
     path: Path, columns: Sequence[Column], key: str, *, located: bool = False
 ) -> tuple[Block, ColumnPlaces, ColumnPlaces]:

@@ -15,7 +15,7 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 20
 
 # A table with one of these keys is a single value, which an extending file replaces whole.
-_WHOLE_VALUES = {"distribution", "raster", "table"}
+_WHOLE_VALUES = {"distribution", "table"}
 _QUOTED_OR_ODD = re.compile(
     r"""("{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)"""
     r"|[^\S \t\n]|[\u200b-\u200f\u2060\ufeff]"

@@ -53,7 +53,7 @@ class SpeciesCatch:
 
     def __init__(self) -> None:
         self._species: dict[str, int] = {}
-        self._parts: list[tuple[NDArray[np.int32], NDArray[np.int32], NDArray, NDArray]] = []
+        self._batches: list[tuple[NDArray[np.int32], NDArray[np.int32], NDArray, NDArray]] = []
 
     def codes(self, names: list[str]) -> NDArray[np.int32]:
         return np.array([self._species.setdefault(n, len(self._species)) for n in names], np.int32)
@@ -62,11 +62,11 @@ class SpeciesCatch:
         """Keep what is above zero, of rows that are numbered on from `first`."""
         rows = np.flatnonzero((kg > 0) | (value > 0))
         species = np.broadcast_to(species, kg.shape)[rows]
-        self._parts.append(((rows + first).astype(np.int32), species, kg[rows], value[rows]))
+        self._batches.append(((rows + first).astype(np.int32), species, kg[rows], value[rows]))
 
     def move(self, record: NDArray[np.integer]) -> None:
         """Give the catch of each row to `record[row]`."""
-        for rows, *_ in self._parts:
+        for rows, *_ in self._batches:
             rows[:] = record[rows]
 
     def table(self) -> pd.DataFrame:
@@ -76,8 +76,8 @@ class SpeciesCatch:
         may have a species more than once.
         """
         none = (np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0), np.empty(0))
-        record, codes, kg, value = map(np.concatenate, zip(none, *self._parts, strict=True))
-        self._parts = [(record, codes, kg, value)]
+        record, codes, kg, value = map(np.concatenate, zip(none, *self._batches, strict=True))
+        self._batches = [(record, codes, kg, value)]
         species = pd.Categorical.from_codes(codes, pd.Index(list(self._species), dtype=str))
         species = species.remove_unused_categories()
         columns = {"record": record, "species": species, "landings_kg": kg, "value_eur": value}

@@ -284,7 +284,7 @@ def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Itera
     intake.refuse_empty()
 
 
-def gridded_parts(
+def gridded_blocks(
     source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
 ) -> Iterator[pd.DataFrame]:
     """Yield the cells, a block of rows at a time. A block may be empty.
@@ -306,7 +306,7 @@ def gridded_parts(
 def read_gridded(
     source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
 ) -> pd.DataFrame:
-    """Return all of `gridded_parts` as one frame."""
+    """Return all of `gridded_blocks` as one frame."""
     intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
     for _ in _read(source, intake, bounds):
         pass

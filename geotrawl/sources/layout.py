@@ -333,7 +333,7 @@ def lay_out(
             if 0 < len(sound) < len(tables):
                 problems.add(
                     f"{path}: its members are not alike. To read one alone, name it, as in "
-                    f'{key}.sheet = "{sound[0].table.part}".'
+                    f'{key}.sheet = "{sound[0].table.inner_name}".'
                 )
     problems.raise_any()
     return layouts

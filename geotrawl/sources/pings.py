@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import chain
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,6 @@ from geotrawl.sources import fishing_labels, plausibility
 from geotrawl.sources.columns import NINES
 from geotrawl.sources.intake import NOT_WANTED, RAGGED, RAGGED_ROWS
 from geotrawl.sources.layout import Layout, lay_out
-from geotrawl.sources.records import Pings
 from geotrawl.sources.settings import PingSource
 from geotrawl.sources.unread import note_columns
 
@@ -46,6 +46,26 @@ OTHER_SHIPS = Note(
     'To leave them out, set where = {{ "{heading}" = {value} }}.',
     public=("key", "heading", "value"),
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Pings:
+    """A block of position reports from one file. Each block has its own categories."""
+
+    file: str
+    line: NDArray[np.int64]
+    columns: dict[str, Any]
+    """`vessel`, `time`, `lon` and `lat`, and such other declared columns as the file has.
+
+    `fishing` is 1 for fishing, 0 for not and −1 for unknown. `trip` is missing outside any trip.
+    """
+    dropped: dict[str, NDArray[np.int64]]
+    """The lines that the reader set aside and counted, by reason."""
+    unknown: dict[str, int]
+    """For `speed` and `heading`, how many pings had a code for "unknown" or unreadable text."""
+
+    def __len__(self) -> int:
+        return len(self.line)
 
 
 @dataclass(frozen=True)
@@ -145,8 +165,10 @@ def _file_names(layouts: list[Layout]) -> list[str]:
     """Name each table by its file, with as much of its folder as tells it from the others."""
     paths = []
     for table in (layout.table for layout in layouts):
-        shared = sum(other.table.path == table.path for other in layouts) > 1 if table.part else 0
-        path = PurePosixPath(table.path.as_posix(), table.part if shared and table.part else "")
+        member = table.inner_name or ""
+        if member and sum(other.table.path == table.path for other in layouts) == 1:
+            member = ""
+        path = PurePosixPath(table.path.as_posix(), member)
         paths.append((*path.parent.parts, _ENDINGS.sub("", path.name)))
     depth = 1
     while len({path[-depth:] for path in paths}) < len(set(paths)):
@@ -236,13 +258,14 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
         columns["fishing"] = fishing_labels.read_labels(layout, block)
     if "trip" in columns:
         columns["trip"] = _without_zero(columns["trip"])
-    pings = Pings(layout.table.file, block.line, time=time, lon=to_western(lon), lat=lat, **columns)
+    columns |= {"time": time, "lon": to_western(lon), "lat": lat}
     if ledger is not None and len(block):
         layout.check_times(block, "time", time)
         if "lat" in layout.found:
             check_globe(block, lon, lat, layout.found["lat"][0])
-        plausibility.check_pings(layout, block, pings, ledger)
-    return replace(pings, dropped=dropped, unknown={k: n for k, n in unknown.items() if n})
+        plausibility.check_pings(layout, block, columns, ledger)
+    unknown = {name: count for name, count in unknown.items() if count}
+    return Pings(layout.table.file, block.line, columns, dropped, unknown)
 
 
 def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None:
@@ -283,7 +306,7 @@ def _together(piece: PingPiece, ledger: Ledger) -> list[Pings]:
     except InputError:
         return []
     # A file with a date order of its own has no times here.
-    if any((pings.time == NO_TIME).any() for pings in found):
+    if any((pings.columns["time"] == NO_TIME).any() for pings in found):
         return []
     ledger.merge(own)
     return found

@@ -1,6 +1,8 @@
 """Signs that values which can be read are not what their headings say."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +23,6 @@ from geotrawl.io.tables.table import Block
 from geotrawl.io.values.times import DAY
 from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
 from geotrawl.sources.layout import Layout
-from geotrawl.sources.records import Pings
 
 _SWAPPED = "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
 _SAMPLE = 30_000
@@ -121,15 +122,16 @@ def check_axes(
     )
 
 
-def _speed_ratio(pings: Pings, speed: NDArray[np.float64]) -> float:
+def _speed_ratio(pings: Mapping[str, Any], speed: NDArray[np.float64]) -> float:
     """Return the high reported speeds over the high speeds that the positions imply."""
-    rows = np.flatnonzero((pings.time != NO_TIME)[:_SAMPLE] & (np.abs(pings.lat[:_SAMPLE]) <= 90))
-    rows = rows[np.lexsort((pings.time[rows], pings.vessel.codes[rows]))]
-    hours = np.diff(pings.time[rows]) / 3600
-    east_m, north_m = metres_per_degree(pings.lat[rows[1:]])
-    east = wrap_longitude(np.diff(pings.lon[rows])) * east_m
-    miles = np.hypot(east, np.diff(pings.lat[rows]) * north_m) / 1000 / KM_PER_NAUTICAL_MILE
-    usable = (np.diff(pings.vessel.codes[rows]) == 0) & (hours > 0) & (hours <= 2.2)
+    time, lon, lat, vessel = pings["time"], pings["lon"], pings["lat"], pings["vessel"]
+    rows = np.flatnonzero((time != NO_TIME)[:_SAMPLE] & (np.abs(lat[:_SAMPLE]) <= 90))
+    rows = rows[np.lexsort((time[rows], vessel.codes[rows]))]
+    hours = np.diff(time[rows]) / 3600
+    east_m, north_m = metres_per_degree(lat[rows[1:]])
+    east = wrap_longitude(np.diff(lon[rows])) * east_m
+    miles = np.hypot(east, np.diff(lat[rows]) * north_m) / 1000 / KM_PER_NAUTICAL_MILE
+    usable = (np.diff(vessel.codes[rows]) == 0) & (hours > 0) & (hours <= 2.2)
     usable &= (miles > hours) & (miles < 25 * hours) & np.isfinite(speed[rows[1:]])
     if usable.sum() < _FEWEST:
         return 1.0
@@ -137,7 +139,7 @@ def _speed_ratio(pings: Pings, speed: NDArray[np.float64]) -> float:
     return float(np.percentile(speed[rows[1:]][usable], 90) / np.percentile(implied, 90))
 
 
-def _check_speeds(layout: Layout, pings: Pings, speed: NDArray, ledger: Ledger) -> None:
+def _check_speeds(layout: Layout, pings: Mapping[str, Any], speed: NDArray, ledger: Ledger) -> None:
     moving = speed[:_SAMPLE][speed[:_SAMPLE] > 1]
     ratio = _speed_ratio(pings, speed)
     if ratio > 1.6 or ratio < 0.6:
@@ -155,11 +157,12 @@ def _check_headings(layout: Layout, heading: NDArray[np.float64], ledger: Ledger
         ledger.say(HEADING_UNIT, key=layout.key, heading=layout.heading("heading"))
 
 
-def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> None:
+def check_pings(layout: Layout, block: Block, pings: Mapping[str, Any], ledger: Ledger) -> None:
     """Stop or warn if the first pings of a file suggest a wrong column or unit."""
-    timed = pings.time != NO_TIME
-    if not (pings.time[timed] % DAY).any():
-        days = np.unique(np.column_stack([pings.time, pings.vessel.codes])[timed], axis=0)
+    time, lon, lat, vessel = pings["time"], pings["lon"], pings["lat"], pings["vessel"]
+    timed = time != NO_TIME
+    if not (time[timed] % DAY).any():
+        days = np.unique(np.column_stack([time, vessel.codes])[timed], axis=0)
         if timed.sum() > 2 * len(days):
             block.refuse(
                 timed,
@@ -167,19 +170,19 @@ def check_pings(layout: Layout, block: Block, pings: Pings, ledger: Ledger) -> N
                 "has a date but no time of day. Name both columns: "
                 f'{layout.key}.columns = {{ time = ["date", "clock"] }}.',
             )
-    if "lat" in layout.found and not (np.isfinite(pings.lon) & np.isfinite(pings.lat)).any():
-        name = "lat" if np.isnan(pings.lat).all() else "lon"
+    if "lat" in layout.found and not (np.isfinite(lon) & np.isfinite(lat)).any():
+        name = "lat" if np.isnan(lat).all() else "lon"
         block.refuse(
             np.ones(len(block), bool),
             layout.found[name][0],
             "is not a position. Write it as 54.5083 or 54°30.5'N, and check that latitude and "
             "longitude are not swapped.",
         )
-    check_axes(layout, block, (pings.lon, pings.lat), "", ledger)
-    if pings.speed is not None:
-        _check_speeds(layout, pings, pings.speed, ledger)
-    if pings.heading is not None:
-        _check_headings(layout, pings.heading, ledger)
+    check_axes(layout, block, (lon, lat), "", ledger)
+    if "speed" in pings:
+        _check_speeds(layout, pings, pings["speed"], ledger)
+    if "heading" in pings:
+        _check_headings(layout, pings["heading"], ledger)
 
 
 def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:

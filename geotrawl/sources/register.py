@@ -16,9 +16,10 @@ from geotrawl.io.tables.table import Block
 from geotrawl.io.values import times
 from geotrawl.io.whole_tables import wrong_unit
 from geotrawl.sources.columns import REGISTERED, REGISTERED_ID, YEAR
-from geotrawl.sources.records import REGISTER
 
 KEY = "tracks.vessel_register"
+REGISTER = ("vessel", *(column.name for column in REGISTERED if column.name != "year"))
+"""A register's columns. A row holds from `since`, and a vessel's first row also before that."""
 
 _DATING = ("since", "year")
 

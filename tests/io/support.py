@@ -59,10 +59,9 @@ def pings(path, ledger=None, **keys):
         for block in read_pings(piece, Ledger() if ledger is None else ledger):
             columns = {
                 name: np.asarray(values, object if isinstance(values, pd.Categorical) else None)
-                for name, values in vars(block).items()
-                if isinstance(values, np.ndarray | pd.Categorical)
+                for name, values in {"line": block.line, **block.columns}.items()
             }
-            frames.append(pd.DataFrame(columns | {"time": block.time.view("M8[s]")}))
+            frames.append(pd.DataFrame(columns | {"time": block.columns["time"].view("M8[s]")}))
     return pd.concat(frames, ignore_index=True)
 
 

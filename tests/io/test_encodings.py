@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.notes import Ledger
 from geotrawl.core.sizes import SIZES
 from geotrawl.io.whole_tables import read_table
@@ -29,7 +29,10 @@ def test_short_tables(tmp_path, encoding):
         rows = [("name", "a"), *((name, str(rng.randrange(2000))) for name in names)]
         text = line_end.join(map(separator.join, rows))
         path = write(tmp_path, text.encode(encoding))
-        assert read_table(path, [Column("name", str), Column("a")], "key")["name"].tolist() == names
+        assert (
+            read_table(path, [Column("name", Kind.LABEL), Column("a")], "key")["name"].tolist()
+            == names
+        )
 
 
 @pytest.mark.parametrize("encoding", MARKED)
@@ -49,5 +52,5 @@ def test_the_first_accent_may_come_late(tmp_path, monkeypatch, encoding):
 def test_small_files_that_are_read_together_each_have_their_own_encoding(tmp_path):
     paths = [write(tmp_path, TACSAT.encode(name), f"{name}.csv") for name in ("utf-8", "cp1252")]
     (piece,) = ping_pieces(PingSource(kind="pings", path=paths), "effort", together=True)
-    vessels = {name for block in read_pings(piece, Ledger()) for name in block.vessel}
+    vessels = {name for block in read_pings(piece, Ledger()) for name in block.columns["vessel"]}
     assert vessels == {"007", "Søl 1"}

@@ -7,7 +7,7 @@ import shapely
 from affine import Affine
 from pyproj import Transformer
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.settings import SpatialFile
 from geotrawl.grid import Grid
 from geotrawl.grid.geodesy import box_area_km2
@@ -40,7 +40,7 @@ def zones(path, column, grid):
 
 
 def test_small_table(tmp_path):
-    columns = [Column("name", str), Column("a", aliases=("alpha",), limits=(0, 1))]
+    columns = [Column("name", Kind.LABEL), Column("a", aliases=("alpha",), limits=(0, 1))]
     path = write(tmp_path, "Rates\n\nName;Alpha\n007;0,5\n\nNa;\n")
     frame = read_table(path, [*columns, Column("b", required=False)], "key")
     assert frame.fillna(-1).to_dict("index") == {

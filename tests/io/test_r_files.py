@@ -6,7 +6,7 @@ import pytest
 import rdata
 import shapely
 
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.grid import Grid
 from geotrawl.io.spatial.cell_maps import read_cell_maps
 from geotrawl.io.spatial.polygons import read_polygons
@@ -50,7 +50,7 @@ def test_matrix_columns_and_stray_latin_1(tmp_path):
         "fit": r.matrix([[1, 2], [3, 4]]),
     }
     path = r.save(tmp_path / "a.RData", n=r.vector([1.0]), grid=r.frame(columns))
-    frame = read_table(path, [Column("port", str), Column("slope"), Column("fit.2")], "key")
+    frame = read_table(path, [Column("port", Kind.LABEL), Column("slope"), Column("fit.2")], "key")
     assert frame.to_numpy().tolist() == [["Mazatlán", 3.5, 2], ["Søl", 4, 4]]
 
 

@@ -9,12 +9,13 @@ from geotrawl.core.notes import Ledger
 from geotrawl.core.settings import SpatialFile
 from geotrawl.io.spatial.polygons import read_polygons
 from geotrawl.io.whole_tables import read_table
-from geotrawl.sources.settings import GriddedSource, LogbookSource, TowSource
-from tests.io.support import gridded, logbooks, notes, stops, tows, write, write_shapes
+from geotrawl.sources.settings import GriddedSource, LogbookSource, PingSource, TowSource
+from tests.io.support import gridded, logbooks, notes, pings, stops, tows, write, write_shapes
 
 DEPTH = optional("depth_m", Kind.NUMBER, "Tiefe", limits=(0, 30_000), blanks=(-9, "nk"), unit="m")
 SKIPPER = optional("skipper", Kind.ID, "master")
 KINDS = {
+    "pings": (PingSource, pings, "vessel,time,lon,lat", "{},2020-03-14 08:00,2,55"),
     "tows": (
         TowSource,
         tows,
@@ -54,7 +55,7 @@ def test_a_declared_column_is_found_converted_and_handed_on(read):
 
 def test_a_declared_column_can_be_named_or_absent(read):
     assert read("sounding", [40], columns={"depth_m": "sounding"})["depth_m"].tolist() == [40]
-    assert read("sounding", [40])["depth_m"].isna().all()
+    assert read("sounding", [40]).filter(["depth_m"]).isna().all(axis=None)
 
 
 def test_a_declared_column_keeps_its_limits_and_one_unit(read):

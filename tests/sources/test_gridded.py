@@ -14,7 +14,7 @@ from geotrawl.core.sizes import SIZES
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.io.values.rectangles import candidates
 from geotrawl.sources.check import check_source, check_together
-from geotrawl.sources.gridded import gridded_parts
+from geotrawl.sources.gridded import gridded_blocks
 from geotrawl.sources.settings import GriddedSource
 from tests.io.support import (
     HOURS,
@@ -322,7 +322,7 @@ def test_blocks_change_nothing_and_hide_no_total(tmp_path, monkeypatch):
     source = GriddedSource(kind="gridded", path=path, where={"fleet": "both"}, **keys)
     pieces = [
         part.drop(columns="file").to_dict("records")
-        for part in gridded_parts(source, "e", Ledger())
+        for part in gridded_blocks(source, "e", Ledger())
     ]
     assert len(pieces) > 5
     assert str([row for piece in pieces for row in piece]) == str(

@@ -1,7 +1,7 @@
 """Pings in two passes: from the files into slots by vessel, then each group of slots to fixes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -37,7 +37,6 @@ from geotrawl.effort.spill import (
 )
 from geotrawl.effort.vessels import Flagged, flagged_ids
 from geotrawl.sources.pings import PingPiece, ping_pieces, read_pings
-from geotrawl.sources.records import Pings
 from geotrawl.sources.settings import PingSource
 
 _EVER = 2**62
@@ -107,16 +106,15 @@ def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list
 
 
 def _read_tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.DataFrame]:
-    skipped = {"file", "line", "dropped", "unknown"}
     for block in read_pings(piece, account.ledger):
         found.merge(Scanned(unknown=block.unknown))
         for reason, lines in block.dropped.items():
             account.list(reason, block.file, lines)
-        columns = {c.name: getattr(block, c.name) for c in fields(Pings) if c.name not in skipped}
+        columns = dict(block.columns)
         if account.listing:
             file = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [block.file])
             columns |= {"file": file, "line": block.line}
-        yield pd.DataFrame({n: v for n, v in columns.items() if v is not None}, copy=False)
+        yield pd.DataFrame(columns, copy=False)
 
 
 @dataclass

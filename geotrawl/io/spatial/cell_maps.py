@@ -12,7 +12,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
-from geotrawl.core.columns import Column
+from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import SpatialFile
@@ -38,13 +38,15 @@ from geotrawl.io.tables.numbers import numbers
 from geotrawl.io.tables.table import Block, Table
 from geotrawl.io.tables.vectors import VectorTable
 from geotrawl.io.values import cells
-from geotrawl.io.whole_tables import aliases_of, to_frame, whole_block
+from geotrawl.io.whole_tables import to_frame, whole_block
 
 Overlaps = tuple[Ints, Ints, Floats]
 """The row, the cell and the km² of each piece that a table's cells and the grid's share."""
 
 _NAMES = ("habitat", "area", "zone", "MSFD", "MSFDhab", "EUNIS")
-_AREA = Column("area_km2", float, ("area_sqkm", "km2", "sqkm"), required=False, limits=(0, None))
+_AREA = Column(
+    "area_km2", Kind.NUMBER, ("area_sqkm", "km2", "sqkm"), required=False, limits=(0, None)
+)
 _FEW_CELLS = 16
 
 CLASSES_NOT_TRACED = Note(
@@ -154,7 +156,7 @@ def _outside(request: Request) -> InputError:
 
 
 def _values(request: Request, block: Block, columns: Sequence[Column]) -> pd.DataFrame:
-    found, cleaned = block.table.columns.find(aliases_of(columns), Problems()), {}
+    found, cleaned = block.table.columns.find(columns, Problems()), {}
     request.note_columns(block.table, found)
     for (place,) in found.values():
         blanks, values = Blanks(request.source.nodata), numbers(block, place)
@@ -175,9 +177,8 @@ class _Pieces(NamedTuple):
 
 
 def _pieces(request: Request, columns: Sequence[Column], grid: Grid) -> _Pieces:
-    aliases = aliases_of(columns)
     tables = open_layers(
-        request, known_keys(aliases), lambda t: t.columns.find(aliases, Problems())
+        request, known_keys(columns), lambda t: t.columns.find(columns, Problems())
     )
     read = [whole_block(table, columns, request.key, located=True) for table in tables]
     frames, beyond = [], 0
@@ -229,7 +230,7 @@ def read_means(request: Request, column: Column, grid: Grid, groups: Groups) -> 
     """Average one quantity from a file of any format. `column` has the names that it may go by."""
     source = request.source
     if is_raster(source.path):
-        return raster_means(request, grid, groups, (column.name, *column.aliases))
+        return raster_means(request, grid, groups, column.headings)
     if named := source.column or source.variable:
         if source.column:
             request.warn_unused("variable")
@@ -275,11 +276,11 @@ def _note_rows(note: Note, request: Request, lines: Ints) -> None:
 
 def _listed_rows(request: Request, tables: Sequence[Table], grid: Grid) -> dict[str, InCells]:
     column = request.source.column
-    wanted = [Column(column or "name", str, () if column else _NAMES), _AREA]
+    wanted = [Column(column or "name", Kind.LABEL, () if column else _NAMES), _AREA]
     blocks = [whole_block(table, wanted, request.key, located=True)[0] for table in tables]
     frames, names, sized = [], list[str | None](), True
     for block in chosen_rows(request, blocks):
-        found = block.table.columns.find(aliases_of(wanted), Problems())
+        found = block.table.columns.find(wanted, Problems())
         request.note_columns(block.table, found)
         places = polygons.row_cells(request, block, grid.cell_size)
         row, cell, km2 = _overlaps(places, grid)

@@ -143,7 +143,7 @@ def _names(table: Table) -> list[str]:
     if isinstance(table, GdalLayer):
         members = ["/".join(table.steps), *table.steps] if table.steps else []
         return [table.layer, *members]
-    return [table.part, Path(table.part).stem] if table.part else []
+    return [table.inner_name, Path(table.inner_name).stem] if table.inner_name else []
 
 
 def _labels(tables: Sequence[Table]) -> list[str]:

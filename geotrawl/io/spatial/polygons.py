@@ -96,7 +96,7 @@ def drawn_polygons(request: Request, block: Block) -> Shapes:
     """Return the polygons of a layer's rows, and say what becomes of those that have none."""
     layer = block.table
     assert isinstance(layer, VectorTable)
-    file = request.source.name + (f" ({layer.part})" if layer.part else "")
+    file = request.source.name + (f" ({layer.inner_name})" if layer.inner_name else "")
     shapes = layer.shapes(lines=block.line)
     dimensions = shapely.get_dimensions(shapes)
     rings = (dimensions == 1) & shapely.is_closed(shapes)
@@ -230,7 +230,9 @@ def layer_outlines(
         request.warn_unused("nodata")
     for block in chosen_rows(request, [_rows(request, table, names_matter) for table in tables]):
         table = block.table
-        own: list[str | None] = [(source.layer and table.part) or source.path.stem] * len(block)
+        own: list[str | None] = [(source.layer and table.inner_name) or source.path.stem] * len(
+            block
+        )
         request.note_columns(table, {"name": name_place(request, table)})
         for place in name_place(request, table):
             own = row_names(request, block, place)

@@ -90,7 +90,7 @@ class Sheet(Table):
         self, places: Sequence[int], numeric: Collection[int], span: Span | None
     ) -> Iterator[Block]:
         with _open_workbook(self.path) as book:
-            rows = book[self.part].iter_rows(min_row=self.first_row, values_only=True)
+            rows = book[self.inner_name].iter_rows(min_row=self.first_row, values_only=True)
             number = self.first_row
             # Workbooks are slow to read, and the checks need only the first block.
             for size in chain([_FIRST_ROWS], repeat(BLOCK_ROWS)):
@@ -117,7 +117,7 @@ def workbook_tables(path: Path, known: Collection[str]) -> list[Table]:
                 merged = with_units(rows[place], [*rows, []][place + 1])
                 headings, first_row = tuple(merged or rows[place]), place + 2 + bool(merged)
                 tables.append(
-                    Sheet(path=path, part=sheet.title, headings=headings, first_row=first_row)
+                    Sheet(path=path, inner_name=sheet.title, headings=headings, first_row=first_row)
                 )
     return tables
 

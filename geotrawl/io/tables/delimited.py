@@ -126,7 +126,9 @@ class Delimited(Table):
     def _blocks(
         self, places: Sequence[int], numeric: Collection[int], span: Span | None
     ) -> Iterator[Block]:
-        for line, ends, data in streams.text_blocks(self.path, self.part, self.encoding, span=span):
+        for line, ends, data in streams.text_blocks(
+            self.path, self.inner_name, self.encoding, span=span
+        ):
             if (above := self.first_line - line) > 0:
                 if above > ends:
                     continue
@@ -222,7 +224,8 @@ class Delimited(Table):
     def sections(self) -> list[Block]:
         """Return each of the tables stacked in the file, whose headers all begin as the first."""
         content = b"".join(
-            as_utf8(data) for _, _, data in streams.text_blocks(self.path, self.part, self.encoding)
+            as_utf8(data)
+            for _, _, data in streams.text_blocks(self.path, self.inner_name, self.encoding)
         )
         start = re.escape(self.headings[0].encode())
         headers = list(re.finditer(rb'(?im)^[ "]*' + start + rb"\b.*\n?", content))
@@ -310,7 +313,7 @@ def sniff(path: Path, member: str | None, known: Collection[str]) -> Delimited:
     marks = set().union(*map(decimal_marks, columns))
     return Delimited(
         path=path,
-        part=member,
+        inner_name=member,
         headings=_tidy_headings(path, header),
         separator=separator,
         first_line=first_line,

@@ -135,9 +135,9 @@ def choose(path: Path, tables: Sequence[T], known: Collection[str], sheet: str |
     """Return the table named `sheet`, or else those with the most known headings."""
     if not tables:
         raise InputError(f"{path}: holds no table. Save the data as a table with a header.")
-    names = [table.part for table in tables if table.part]
+    names = [table.inner_name for table in tables if table.inner_name]
     if sheet is not None and names:
-        chosen = [table for table in tables if name_key(table.part or "") == name_key(sheet)]
+        chosen = [table for table in tables if name_key(table.inner_name or "") == name_key(sheet)]
         if not chosen:
             raise InputError(f"{path}: has no sheet or layer '{sheet}'. {suggest(sheet, names)}")
         return chosen
@@ -150,10 +150,10 @@ def choose(path: Path, tables: Sequence[T], known: Collection[str], sheet: str |
 def only(path: Path, tables: Sequence[T], naming_key: str | None = None) -> T:
     """Return the one table. `naming_key` is the key that can choose it, if there is one."""
     if len(tables) > 1:
-        naming = f', or name it: {naming_key} = "{tables[0].part}"' if naming_key else ""
+        naming = f', or name it: {naming_key} = "{tables[0].inner_name}"' if naming_key else ""
         raise InputError(
             f"{path}: holds several tables that could be meant: "
-            f"{listing(table.part for table in tables)}. Save the right one as a file of its "
+            f"{listing(table.inner_name for table in tables)}. Save the right one as a file of its "
             f"own{naming}."
         )
     return tables[0]

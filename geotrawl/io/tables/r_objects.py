@@ -201,7 +201,7 @@ class RFrame(Table):
     def _blocks(
         self, places: Sequence[int], numeric: Collection[int], span: Span | None
     ) -> Iterator[Block]:
-        frame = _frames(self.path)[self.part or ""]
+        frame = _frames(self.path)[self.inner_name or ""]
         count = len(frame.columns[0][1]) if frame.columns else 0
         count = count if frame.shapes is None else len(frame.shapes)
         for start in range(0, count, BLOCK_ROWS):
@@ -213,14 +213,14 @@ class RFrame(Table):
 @dataclass(frozen=True, kw_only=True)
 class RLayer(RFrame, VectorTable):
     def stored_shapes(self, lines: NDArray[np.int64] | None = None) -> NDArray[np.object_]:
-        shapes = np.asarray(_frames(self.path)[self.part or ""].shapes)
+        shapes = np.asarray(_frames(self.path)[self.inner_name or ""].shapes)
         return shapes.copy() if lines is None else shapes[lines - 1]
 
 
 def r_tables(path: Path) -> list[Table]:
     tables: list[Table] = []
     for name, frame in _frames(path).items():
-        common: Any = {"path": path, "part": name or None}
+        common: Any = {"path": path, "inner_name": name or None}
         common["headings"] = tuple(heading for heading, _ in frame.columns)
         if frame.shapes is None:
             tables.append(RFrame(**common))

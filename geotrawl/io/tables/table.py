@@ -43,7 +43,7 @@ class Table(ABC):
 
     path: Path
     headings: tuple[str, ...]
-    part: str | None = None
+    inner_name: str | None = None
     """Its name within the file: a sheet, an object, a layer or a member."""
     decimal: str | None = "."
     """The decimal mark of numbers that are written as text, if it is known."""
@@ -52,11 +52,11 @@ class Table(ABC):
     @property
     def file(self) -> str:
         """Its name in messages."""
-        return f"{self.path} ({self.part})" if self.part else str(self.path)
+        return f"{self.path} ({self.inner_name})" if self.inner_name else str(self.path)
 
     @property
     def short_name(self) -> str:
-        return self.path.name + (f" ({self.part})" if self.part else "")
+        return self.path.name + (f" ({self.inner_name})" if self.inner_name else "")
 
     @property
     def may_group_by_points(self) -> bool:

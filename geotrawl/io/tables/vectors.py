@@ -188,7 +188,7 @@ def layer_tables(path: Path, member: str | None = None) -> list[GdalLayer]:
                 tables.append(
                     GdalLayer(
                         path=path,
-                        part=name if member or len(listed) > 1 else None,
+                        inner_name=name if member or len(listed) > 1 else None,
                         headings=tuple(info["fields"]),
                         steps=steps,
                         layer=name,
