@@ -37,6 +37,9 @@ from geotrawl.scenarios.scenario import Outcome
 S = TypeVar("S")
 A = TypeVar("A", bound="Analysis[Any]")
 
+LAST = 2
+"""The highest `Analysis.report_rank`."""
+
 
 class SharedSettings(CubeSettings):
     """The sections of a pipeline file that any analysis may read."""

@@ -253,6 +253,7 @@ def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) ->
         "Year",
         "Swept area (km²)",
         tuple(series),
+        over_years=True,
     )
     return Summary(
         tables={EFFORT: table},

@@ -1,6 +1,6 @@
 """What reading and gridding the effort found."""
 
-from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
+from geotrawl.analyses.declaration import LAST, Analysis, Scene, SharedSettings, Study
 from geotrawl.cube.products import Summary
 
 
@@ -8,7 +8,7 @@ class DataQuality(Analysis[SharedSettings]):
     name = "quality"
     title = "Data quality"
     scope = "data"
-    report_rank = 2
+    report_rank = LAST
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         return study.effort.summary

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from geotrawl.analyses.declaration import Analysis, SharedSettings
+from geotrawl.analyses.declaration import LAST, Analysis, SharedSettings
 from geotrawl.core.notes import Ledger
 from geotrawl.core.settings.meanings import meanings
 from geotrawl.cube.products import BASELINE, HEADLINE_COLUMNS, OF_LAYER, Section, Summary
@@ -48,9 +48,11 @@ class Recorder:
 
     def findings(self) -> list[str]:
         """Return the first sentence that each section has: the baseline's, or each scenario's."""
+        # The terminal shows only the first few, and those on the data's quality matter least.
+        titled = (each for each in self._analyses if each.title and each.name in self._summaries)
         return [
             summary.findings[0]
-            for analysis in self._reported()
+            for analysis in sorted(titled, key=lambda each: each.report_rank == LAST)
             for scenario, summary in self._summaries[analysis.name].items()
             if summary.findings and (scenario != BASELINE) == analysis.of_measures
         ]

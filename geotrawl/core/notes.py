@@ -151,6 +151,10 @@ class Ledger:
     def without_counts(self) -> "Ledger":
         return Ledger(list(self.notes))
 
+    def redacted(self) -> "Ledger":
+        """Return its notes as a confidential run may give them, and no counts."""
+        return Ledger(list(dict.fromkeys(remark.redacted() for remark in self.notes)))
+
     def has(self, note: Note) -> bool:
         return any(remark.code == note.code for remark in self.notes)
 

@@ -79,6 +79,8 @@ class Chart:
     """Labelled vertical lines, such as thresholds."""
     log_x: bool = False
     log_y: bool = False
+    over_years: bool = False
+    """Whether x is the calendar year, so that projected years are shaded."""
 
 
 HEADLINE_COLUMNS = ("year", "subject", "figure", "unit", "value")

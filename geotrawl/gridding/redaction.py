@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.notes import HIDDEN, USED, Ledger, Note, Remark
+from geotrawl.core.notes import HIDDEN, USED, Note
 from geotrawl.cube.products import Summary
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.sources.settings import Source
 
-_NUMBER = re.compile(r"(?<![\w\[])\d(?:[\d.,]*\d)?(?![\w\]])")
 _WORD = re.compile(r"[\w-]+")
 _PRIVATE_KEYS = ("path", "logbooks", "where", "logbook_where")
 _COUNTS_LEFT_OUT = Note(
@@ -28,7 +27,7 @@ def effort_files(sources: Iterable[Source]) -> list[Any]:
 
 
 def without_names(text: str, settings: CubeSettings, ids: Iterable[str]) -> str:
-    """Take out the names of the effort files, and the vessels' ids."""
+    """Take the effort files' names and the vessels' ids out of the pipeline's own `guesses`."""
     names = {path.name for path in effort_files(settings.effort)}
     for name in sorted((name for name in names if name in text), key=len, reverse=True):
         text = text.replace(name, "an effort file")
@@ -38,17 +37,9 @@ def without_names(text: str, settings: CubeSettings, ids: Iterable[str]) -> str:
     return _WORD.sub(lambda word: HIDDEN if word[0] in known else word[0], text)
 
 
-def redacted_notes(ledger: Ledger, settings: CubeSettings, ids: Iterable[str]) -> Ledger:
-    found, ids = Ledger(), list(ids)
-    for note in ledger.notes:
-        text = _NUMBER.sub(HIDDEN, without_names(note.text, settings, ids))
-        found.add(note.redacted() if note.code else Remark("", note.kind, text, text))
-    return found
-
-
-def redacted(summary: Summary, settings: CubeSettings, ids: Iterable[str]) -> Summary:
+def redacted(summary: Summary) -> Summary:
     """Keep only the hours and weight that are published, and the tables' labels."""
-    ledger = redacted_notes(summary.ledger, settings, ids)
+    ledger = summary.ledger.redacted()
     for (title, reason), (_, hours, kg) in summary.ledger.counts.items():
         if reason == USED:
             ledger.counts[title.split(" ")[0], USED] = 0, float(f"{hours:.9g}"), float(f"{kg:.9g}")

@@ -76,7 +76,7 @@ def summarise_gridding(
     warn_of_lookalikes(scan.gears, whole.ledger)
     summary = _of_the_records(scan, whole)
     if settings.confidentiality.min_vessels > 1:
-        summary = redacted(summary, settings, scan.vessels.ids)
+        summary = redacted(summary)
 
     # What follows is said of the cube, which holds nothing that is withheld.
     ledger, sums = summary.ledger, totals.sum()

@@ -204,7 +204,7 @@ def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
         )
     marks = [(float(across(x)), label) for label, x in chart.marks.items()]
     projected = None
-    if chart.x_label == "Year" and last_data_year and (x_all > last_data_year).any():
+    if chart.over_years and last_data_year and (x_all > last_data_year).any():
         projected = round(max(float(across(last_data_year + 0.5)), left), 1)
     return render(
         "report/chart.html",

@@ -200,9 +200,7 @@ def outcomes(run: Run) -> list[Outcome]:
             before = set(baseline.judged(not within))
             tipped.append([pair for pair in own.judged(within) if pair in before])
         cost, moved = _costs(run, name, scenario)
-        found.append(
-            Outcome(own, scenario.describe(), gain, own.draws, cost, moved, *tipped)
-        )
+        found.append(Outcome(own, scenario.describe(), gain, own.draws, cost, moved, *tipped))
     return found
 
 

@@ -95,7 +95,14 @@ def _change_chart(title: str, unit: str, rows: pd.DataFrame) -> Chart | None:
         f"baseline itself is {_text(baseline.iloc[-1])} in {baseline.index[-1]:.0f}."
     )
     series = tuple(Series(str(name), changes.index, changes[name]) for name in changes)
-    return Chart(f"{title}, change from the baseline", caption, "Year", f"Change ({unit})", series)
+    return Chart(
+        f"{title}, change from the baseline",
+        caption,
+        "Year",
+        f"Change ({unit})",
+        series,
+        over_years=True,
+    )
 
 
 def time_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
@@ -116,10 +123,12 @@ def time_charts(headlines: pd.DataFrame, model: str) -> list[Chart]:
         axes = "Year", f"{figure} ({unit})"
         if drawn:
             caption = "Lines use the central parameters; bands are the intervals of the draws."
-            charts.append(Chart(f"{title}, with uncertainty", caption, *axes, series))
+            charts.append(
+                Chart(f"{title}, with uncertainty", caption, *axes, series, over_years=True)
+            )
         if compared and (change := _change_chart(title, unit, rows)):
             charts.append(change)
         elif not drawn:
             caption = "The whole region in each year."
-            charts.append(Chart(f"{title}, by scenario", caption, *axes, series))
+            charts.append(Chart(f"{title}, by scenario", caption, *axes, series, over_years=True))
     return charts[:_MOST_CHARTS]

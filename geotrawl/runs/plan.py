@@ -32,7 +32,6 @@ from geotrawl.effort.scan import Scan, scan_effort
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Ground, Region
 from geotrawl.gridding.build import StoredCube, grid_effort
-from geotrawl.gridding.redaction import redacted_notes
 from geotrawl.io.inputs import FileInputs, GridFiles
 from geotrawl.library import coast
 from geotrawl.library.lookup import Fleet, metier_names
@@ -146,15 +145,12 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     years = years_between(*span)
     check_size(grid, years, scan.gears)
     of_records.merge(window_notes)
-    confidential = sections.confidentiality.min_vessels > 1
-    ledger.merge(
-        redacted_notes(of_records, sections, scan.vessels.ids) if confidential else of_records
-    )
-    land, notes = outlines.land, Ledger()
+    land = outlines.land
     if built_in:
         key = _key(hashes, scan_key, repr(grid))
-        land, notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
-        ledger.merge(notes)
+        land, coast_notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
+        of_records.merge(coast_notes)
+    ledger.merge(of_records.redacted() if sections.confidentiality.min_vessels > 1 else of_records)
 
     fleet = _fleet(pipeline, scan)
     pipeline, typed = pipeline.completed(fleet)

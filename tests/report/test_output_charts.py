@@ -79,7 +79,9 @@ def test_a_small_change_looks_small(sign):
 
 
 def test_projected_years_are_shaded():
-    chart = Chart("Title", "", "Year", "y", (Series("a", [2020, 2021, 2022], [1, 2, 3]),))
+    chart = Chart(
+        "Title", "", "Year", "y", (Series("a", [2020, 2021, 2022], [1, 2, 3]),), over_years=True
+    )
     figure = ElementTree.fromstring(chart_html(chart, 2021))
     assert read_off(figure, "projected")[0, 0] == pytest.approx(2021.5, abs=0.01)
     assert "projected" not in chart_html(chart, 2022)

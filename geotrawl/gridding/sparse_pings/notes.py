@@ -145,6 +145,7 @@ def describe_correction(table: pd.DataFrame) -> Summary:
             Series("Corrected", year, beta, interval=(low, high)),
             Series("Drawn lines", year, lines, "dashed"),
         ),
+        over_years=True,
     )
     return Summary(findings=[finding], charts=[chart] if len(rows) > 1 else [])
 

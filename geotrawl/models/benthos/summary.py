@@ -109,6 +109,7 @@ def _chart(taxa: list[str], years: list[int], figures: Figures) -> Chart:
             Series(name, years, figures[name, "biomass"], "line" if years[1:] else "points")
             for name in taxa
         ),
+        over_years=True,
     )
 
 

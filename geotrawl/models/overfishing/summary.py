@@ -198,4 +198,5 @@ def _effort_chart(region: pd.DataFrame) -> Chart:
         "Year",
         _EFFORT_AXIS,
         tuple(series),
+        over_years=True,
     )

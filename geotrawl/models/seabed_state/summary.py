@@ -182,6 +182,7 @@ def _series_chart(by_year: pd.DataFrame) -> Chart:
         "Year",
         "Mean impact (share)",
         tuple(Series(name, r.year.to_numpy(), r.i6_impact.to_numpy()) for name, r in lines.items()),
+        over_years=True,
     )
 
 

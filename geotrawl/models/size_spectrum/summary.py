@@ -58,6 +58,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
                 "Year",
                 "Share of the unfished state",
                 tuple(Series(each.title, case.years, values) for each, values in shares.items()),
+                over_years=True,
             )
         )
     _note_assumptions(parameters, case, summary.ledger)
