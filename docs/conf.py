@@ -11,8 +11,8 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
 # Blocks without a language hold equations, commands and tables.
 highlight_language = "text"
-# Smart quotes would turn the dashes of flags, and minutes of arc, into other signs.
-smartquotes = False
+# Dashes only: curly quotes would misprint minutes of arc.
+smartquotes_action = "D"
 
 # Docstrings put code between single backticks, as Markdown does.
 default_role = "code"
@@ -27,3 +27,5 @@ html_theme = "furo"
 html_title = f"geotrawl {release}"
 html_show_copyright = False
 html_copy_source = False
+html_static_path = ["tables.css"]
+html_css_files = ["tables.css"]
