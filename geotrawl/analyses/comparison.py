@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
-from geotrawl.core.arithmetic import Floats
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
+from geotrawl.core.runner import in_this_task
 from geotrawl.cube.case import Case
 from geotrawl.cube.maps import map_layer
 from geotrawl.cube.products import BASELINE, Layer
-from geotrawl.cube.yearly import each_year, in_year
 
 _REMNANT = 0.01
 
@@ -104,20 +102,19 @@ def difference_layers(layers: Iterable[Layer], baseline_layers: Iterable[Layer])
         Layer(
             change_of(layer.quantity),
             layer.folder,
-            each_year(np.subtract, layer.values, other.values),
+            layer.values - other.values,
         )
         for layer in layers
         if layer.quantity.headline and (other := baseline.get((layer.folder, layer.quantity.name)))
     ]
 
 
-def _recovery(future: xr.DataArray, share: float) -> tuple[Floats, Floats]:
+def _recovery(future: xr.DataArray, share: float) -> tuple[xr.DataArray, xr.DataArray]:
     """Return the years after which a value stays at or above a share, and whether it ends so."""
-    years = np.zeros(future.shape[1:])
-    for place in range(len(future)):
-        reached = (last := in_year(future, place)) >= share
-        years[~reached] = place + 1
-    return np.where(reached, years, np.nan), np.where(np.isnan(last), np.nan, reached)
+    number = xr.DataArray(np.arange(1.0, len(future) + 1), dims="year")
+    years = (~(future >= share) * number).max("year", skipna=False)
+    last = future.isel(year=-1, drop=True)
+    return years.where(last >= share), (last >= share).where(last.notnull())
 
 
 def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) -> Iterator[Layer]:
@@ -131,11 +128,10 @@ def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) 
             "counted_from": str(last_data_year),
             "counted_to": str(future["year"].values[-1]),
         }
-        like = future.isel(year=-1, drop=True)
         for quantity, values in zip(
             (YEARS_TO_RECOVERY, RECOVERED), _recovery(future, share), strict=True
         ):
-            yield Layer(quantity, layer.folder, like.copy(data=values), tags)
+            yield Layer(quantity, layer.folder, values, tags)
 
 
 def warn_of_remnants(
@@ -146,10 +142,12 @@ def warn_of_remnants(
     for layer in layers:
         if layer.quantity.recovers and layer.quantity.headline and "recolonised" not in layer.tags:
             future = layer.values.sel(year=slice(last_data_year, None))
-            least = reduce(np.minimum, (in_year(future, place) for place in range(len(future))))
             # A rotation's ups and downs are no recovery.
             since = -1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)
-            rising = in_year(future, -1) > in_year(future, since) * (1 + 1e-3)
+            values = future.data
+            least, rising = in_this_task(
+                (values.min(axis=0), values[-1] > values[since] * (1 + 1e-3))
+            )
             if (growing := (least < _REMNANT) & rising).any():
                 name = "/".join(layer.folder)
                 found.append(

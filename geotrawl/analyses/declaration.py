@@ -8,6 +8,7 @@ of the pipeline file, its checks, files and part of the report all follow from o
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
+from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, Self, TypeVar
 
 import pandas as pd
@@ -24,7 +25,6 @@ from geotrawl.core.runner import Runner
 from geotrawl.core.settings import Named, name_key
 from geotrawl.cube.case import Case, GridInputs, Inputs, Needs
 from geotrawl.cube.products import BASELINE, Layer, Summary
-from geotrawl.cube.shelf import Shelf
 from geotrawl.effort.scan import Scan
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import StoredCube
@@ -119,7 +119,8 @@ class Workspace(Protocol):
     """What an analysis may ask of the cache and the output folder."""
 
     @property
-    def shelf(self) -> Shelf: ...
+    def scratch(self) -> Path:
+        """A folder that every worker can write to, and that is removed when the run ends."""
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
         """Return what `build` gave in an earlier run on the same effort, or else call it."""
@@ -129,8 +130,8 @@ class Workspace(Protocol):
     def map_years(self, case: Case, folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
         """Return the years in which a quantity's maps will be written."""
 
-    def write_cube(self, case: Case, alongside: Callable[[slice], Any]) -> list[Any]:
-        """Write a case's effort, and compute `alongside(rows)` while those rows are in memory."""
+    def write_cube(self, case: Case, alongside: Any) -> Any:
+        """Write a case's effort, and compute some `band_results` of it in the same pass."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,15 +22,15 @@ from geotrawl.core.quantities import (
     UNTRAWLED,
     Quantity,
 )
-from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Case
-from geotrawl.cube.maps import pooled
+from geotrawl.cube.mapper import Band, band_results
+from geotrawl.cube.maps import pooled, yearly_maps
 from geotrawl.cube.products import EFFORT, Chart, Layer, Series, Summary
 from geotrawl.cube.schema import ALL, CATCH, DIMS, FOR_MODELS, LAYER_DIMS, OF_CELL, variable_of
-from geotrawl.cube.shelf import Runs, Shelf
-from geotrawl.cube.yearly import each_year
+from geotrawl.cube.storage import LayerStore
 from geotrawl.effort.coast import BUILT_IN_COAST
 from geotrawl.effort.gears import MEAN, MODELLED
+from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
 from geotrawl.library import coast
 from geotrawl.library.published import EIGAARD_2016
@@ -70,8 +70,8 @@ class EffortMaps(Analysis[SharedSettings]):
                 return list(filter(workspace.wants_year, case.years))
             return workspace.map_years(case, folder, quantity)
 
-        gathering = Gathering(case.cube, region, wanted, workspace.shelf)
-        found = gathering.join(workspace.write_cube(case, gathering.of_rows))
+        gathering = Gathering(case.cube, region, wanted, workspace.scratch)
+        found = gathering.join(workspace.write_cube(case, gathering.bands))
         summary = summarise_effort(found.totals, region, study.setup.years[-1])
         scene.swept_km2, scene.totals = found.swept_km2, summary.tables[EFFORT]
         summary.tables = {ZONES: found.zones, **summary.tables}
@@ -94,7 +94,8 @@ class _OfBand(NamedTuple):
     totals: dict[str, Floats]
     zone_sums: list[Floats]
     swept_km2: Floats
-    maps: list[Runs]
+    maps: Any
+    """What `LayerStore.put` returned."""
 
 
 class _Drawn(NamedTuple):
@@ -117,7 +118,7 @@ def mapped(cube: xr.Dataset) -> list[tuple[Quantity, int | None]]:
 class Gathering:
     """What is kept of each band of a lazy cube, while that band is in memory to be written."""
 
-    def __init__(self, cube: xr.Dataset, region: Region, wanted: Wanted, shelf: Shelf) -> None:
+    def __init__(self, cube: xr.Dataset, region: Region, wanted: Wanted, scratch: Path) -> None:
         self._cube, self._region = cube, region
         years, self._gears, chosen = (
             cube.get_index("year"),
@@ -129,27 +130,22 @@ class Gathering:
             _Drawn(q, gear, years.get_indexer(wanted(self._folder(gear), q)).tolist())
             for q, gear in chosen
         ]
-        self._shelf = shelf.sized_for(sum(len(x.years) for x in self._drawn) * len(region.parts))
+        lengths = [len(each.years) for each in self._drawn]
+        self._store = LayerStore.of(lengths, cube, scratch)
         variables = {
             name: cube.variables[name]
             for name in cube.data_vars
             if not str(name).startswith(FOR_MODELS) and cube[name].dims in (DIMS, LAYER_DIMS)
         }
-        task = partial(_gather, self._quantities, self._drawn, self._shelf, region.parts.divided)
-        self._bands = each_band(task, cube, variables, region.zones)
+        task = partial(_gather, self._quantities, self._drawn, self._store, region.parts.divided)
+        self.bands = band_results(task, cube, variables, region.zones)
 
     def _folder(self, gear: int | None) -> tuple[str, ...]:
         return (EFFORT,) if gear is None else (EFFORT, self._gears[gear])
 
-    def of_rows(self, rows: slice) -> list[Any]:
-        """Return the lazy results of the bands that start in some rows."""
-        span = self._region.parts.of_rows(rows, self._region.grid)
-        starts = np.cumsum([0, *self._bands.chunks[:-1]])
-        return self._bands.results[slice(*np.searchsorted(starts, [span.start, span.stop]))]
-
-    def join(self, found: Sequence[Sequence[_OfBand]]) -> Gathered:
-        """`found` is each `of_rows` in turn, computed."""
-        bands, cube, region = list(chain(*found)), self._cube, self._region
+    def join(self, bands: Sequence[_OfBand]) -> Gathered:
+        """Put together the lazy `bands`, once they are computed."""
+        cube, region = self._cube, self._region
         labels = {dim: cube.get_index(dim) for dim in DIMS[:2]}
         summed = {n: np.sum([band.totals[n] for band in bands], axis=0) for n in bands[0].totals}
         totals = xr.Dataset({n: (DIMS[: x.ndim], x) for n, x in summed.items()}, labels)
@@ -158,9 +154,11 @@ class Gathering:
         _, known, unknown = sums[self._quantities.index(HOURS)]
         known[unknown > 0] = 0
         tabled = (Layer(q, (EFFORT,), cube["year"]) for q in self._quantities)
+        arrays = self._store.arrays([band.maps for band in bands])
+        cells = region.parts[region.parts.starts] if region.parts.divided else region.parts
         layers = [
-            self._layer(drawn, [band.maps[place] for band in bands], totals)
-            for place, drawn in enumerate(self._drawn)
+            self._layer(drawn, values, cells, totals)
+            for drawn, values in zip(self._drawn, arrays, strict=True)
         ]
         return Gathered(
             totals,
@@ -170,11 +168,9 @@ class Gathering:
             layers[len(self._quantities) :],
         )
 
-    def _layer(self, drawn: _Drawn, bands: Sequence[Runs], totals: xr.Dataset) -> Layer:
-        parts, grid = self._region.parts, self._region.grid
-        cells = parts[parts.starts] if parts.divided else parts
-        values = self._shelf.join(bands, self._cube["year"].values[drawn.years], len(cells))
-        maps = each_year(partial(cells.to_map, grid=grid), values, lat=grid.lat, lon=grid.lon)
+    def _layer(self, drawn: _Drawn, values: Any, cells: Parts, totals: xr.Dataset) -> Layer:
+        years = {"year": self._cube["year"].values[drawn.years]}
+        maps = yearly_maps(xr.DataArray(values, years, LAYER_DIMS), cells, self._region.grid)
         own = totals if drawn.gear is None else totals.isel(gear=drawn.gear)
         return Layer(
             drawn.quantity, self._folder(drawn.gear), maps, _beta_tags(drawn.quantity, own)
@@ -182,7 +178,11 @@ class Gathering:
 
 
 def _gather(
-    quantities: Sequence[Quantity], drawn: Sequence[_Drawn], shelf: Shelf, divided: bool, band: Band
+    quantities: Sequence[Quantity],
+    drawn: Sequence[_Drawn],
+    store: LayerStore,
+    divided: bool,
+    band: Band,
 ) -> _OfBand:
     parts, names = band.parts, band.variables
 
@@ -202,14 +202,14 @@ def _gather(
         shares = ratio(sar, parts.pool(sar)[..., parts.cell_place], 0.0)
         return band.zones.sums(np.where(sar > 0, together(as_mapped(name)), np.nan), weights=shares)
 
-    def draw(each: _Drawn) -> Runs:
+    def draw(each: _Drawn) -> Floats:
         def chosen(name: str) -> Floats:
             return (together(name) if each.gear is None else band[name][:, each.gear])[each.years]
 
         name = as_mapped(each.quantity.name)
         pooling = variable_of(name).pooling
         sar = chosen("sar") if pooling == "by swept area" else None
-        return shelf.put(pooled(pooling, parts, chosen(name), sar))
+        return pooled(pooling, parts, chosen(name), sar)
 
     swept = np.fmax(band["sar"], 0) * parts.km2
     totals = {
@@ -223,7 +223,7 @@ def _gather(
         **{name: np.nansum(band[name], axis=-1) for name in CATCH if name in names},
     }
     sums = [zone_sums(quantity.name) for quantity in quantities]
-    return _OfBand(totals, sums, swept.sum(axis=(0, 1)), list(map(draw, drawn)))
+    return _OfBand(totals, sums, swept.sum(axis=(0, 1)), store.put(band, list(map(draw, drawn))))
 
 
 def _beta_tags(quantity: Quantity, totals: xr.Dataset) -> dict[str, str]:

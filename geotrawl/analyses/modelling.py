@@ -18,6 +18,7 @@ from geotrawl.core.errors import Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.cube.case import Case, GridInputs, Needs
 from geotrawl.cube.products import Layer, Summary
+from geotrawl.cube.storage import compute_layers
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Evaluation, Key, Model
 from geotrawl.models.zonal import regional_figure
@@ -77,8 +78,9 @@ class Modelling(Analysis[Any]):
         case, model = scene.case, self.model
         compute = partial(study.runner.compute, f"{case.scenario}: {model.name}")
         lazy = model.evaluate(self.settings, case)
-        layers, extras = study.workspace.shelf.computed(
-            lazy.layers, dict(lazy.extras), case.cube, case.region.zones, compute
+        zones, scratch = case.region.zones, study.workspace.scratch
+        layers, extras = compute_layers(
+            lazy.layers, dict(lazy.extras), case.cube, zones, compute, scratch
         )
         evaluation = Evaluation(tuple(layers), extras)
         summary = model.summarise(self.settings, case, evaluation)
@@ -86,7 +88,7 @@ class Modelling(Analysis[Any]):
         _require_declared(model, mapped, summary.tables)
         spread = self._spread(study, scene, evaluation, summary)
 
-        summary.tables = {ZONES: summarise_layers(mapped, case.region.zones), **summary.tables}
+        summary.tables = {ZONES: summarise_layers(mapped, zones), **summary.tables}
         summary.layers = compared_maps(study, scene, mapped, summary.ledger)
         if spread:
             summary.layers += spread.layers
@@ -97,7 +99,7 @@ class Modelling(Analysis[Any]):
             self.regional[case.scenario, layer.key] = figures
         if not layers:
             return summary
-        return qualified(summary, case.region.parts, scene.swept_km2, left_out(layers))
+        return qualified(summary, case.region.parts, scene.swept_km2, left_out(layers, zones))
 
     def _spread(
         self, study: Study, scene: Scene, evaluation: Evaluation, summary: Summary

@@ -1,9 +1,7 @@
 """Any model's layers by region, depth band, habitat and area, and the ground they leave out."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +12,6 @@ from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.notes import Note
 from geotrawl.core.wording import percent_of_whole
 from geotrawl.cube.products import Layer, Summary
-from geotrawl.cube.yearly import in_year
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones, figure_of
 from geotrawl.gridding.sharing import sharing_table
@@ -100,11 +97,16 @@ class ZoneSharing(Analysis[SharedSettings]):
         return summary
 
 
-def left_out(layers: Sequence[Layer]) -> list[Flags]:
+def left_out(layers: Sequence[Layer], zones: Zones) -> list[Flags]:
     """Return, for each subject of a model, the parts where it has no value in the last year."""
-    blank: dict[tuple[str, ...], Any] = defaultdict(lambda: True)
+    blank: dict[tuple[str, ...], Flags] = {}
     for layer in layers:
-        blank[layer.folder] &= np.isnan(np.add(in_year(layer.values, -1), layer.weights))
+        gaps = ~zones.parts.covered
+        # Its sums say whether it has any other gaps, which saves reading a stored layer.
+        if layer.sums(zones)[2].any():
+            last = layer.values.isel(year=-1, missing_dims="ignore").values
+            gaps = gaps | np.isnan(np.add(last, layer.weights))
+        blank[layer.folder] = blank.get(layer.folder, gaps) & gaps
     return list(blank.values())
 
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import dask
-import dask.array as da
-import xarray as xr
 from dask import local, threaded
 from dask.base import unpack_collections
+from dask.core import flatten
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.hashes import code_hash
@@ -23,9 +22,16 @@ from geotrawl.core.sizes import SIZES
 
 T = TypeVar("T")
 
+
+def _cull(graph: Any, keys: Any, **options: Any) -> Any:
+    return graph.cull(set(flatten(keys)))
+
+
 _DASK_SETTINGS = {
-    # Fusing renames tasks, so that two results which share one would each compute it.
-    "optimization.fuse.active": False,
+    # dask would also fuse tasks, so that two results which share one would each compute it.
+    "array_optimize": _cull,
+    # Asking a stored layer for its values reads them at once, and never on a user's own cluster.
+    "scheduler": local.get_sync,
     # Left to choose, dask imports `distributed`.
     "array.rechunk.method": "tasks",
 }
@@ -51,7 +57,7 @@ class Runner:
     client: Any = None
     """A `distributed.Client`, or None for threads."""
     closing: ExitStack = field(default_factory=ExitStack)
-    """Stops any work that is still under way when the run ends."""
+    """Holds whatever is to be closed or removed when the run ends."""
 
     def compute(self, stage: str, lazy: T) -> T:
         """Compute the dask collections in a list, tuple or dict, together."""
@@ -65,47 +71,23 @@ class Runner:
                 left = sum(len(state[queue]) for queue in ("ready", "waiting", "running"))
                 self.progress(stage, done / (done + left))
 
-            result = _compute(
-                lazy,
-                scheduler=threaded.get,  # by name, dask would import `distributed`
-                num_workers=self.workers,
-                # Start, start of state, before a task, after a task, finish.
-                callbacks=[(None, None, None, report, None)],
-            )
+            # With a pool of its own, no task goes on writing files after an error or an interrupt.
+            with ThreadPoolExecutor(self.workers) as pool:
+                result = _compute(
+                    lazy,
+                    scheduler=threaded.get,  # by name, dask would import `distributed`
+                    pool=pool,
+                    # Start, start of state, before a task, after a task, finish.
+                    callbacks=[(None, None, None, report, None)],
+                )
         self.progress(stage, 1.0)
         return result
 
-    def held(self, stage: str, cube: xr.Dataset) -> xr.Dataset:
-        """Return a cube of one band that is still lazy, but need not be worked out again."""
-        lazy = {name: each.data for name, each in cube.data_vars.items() if each.chunks}
-        found = self.compute(stage, lazy)
-        again = {n: da.from_array(x, lazy[n].chunks, name=False) for n, x in found.items()}
-        return cube.copy(data={name: again.get(name, cube[name].data) for name in cube.data_vars})
-
-    def side_by_side(
-        self, stages: Mapping[str, Callable[["Runner"], T]], tasks: int, slow: Container[str] = ()
-    ) -> Iterator[T]:
-        """Yield the result of each stage in turn. Each stage has about so many tasks.
-
-        If those cannot keep the workers busy, the stages start at once and run beside each other,
-        the slow ones first.
-        """
-        if self.workers < 2 * tasks:
-            return (stage(self) for stage in stages.values())
-        pool, quiet = ThreadPoolExecutor(self.workers // tasks), replace(self, progress=_silent)
-        order = sorted(stages, key=lambda name: name not in slow)
-        futures = {name: pool.submit(stages[name], quiet) for name in order}
-        self.closing.callback(pool.shutdown, cancel_futures=True)
-
-        def in_turn() -> Iterator[T]:
-            for name in stages:
-                self.progress(name, 0.0)
-                result = futures.pop(name).result()
-                self.progress(name, 1.0)
-                yield result
-            pool.shutdown()
-
-        return in_turn()
+    def here(self) -> "Runner":
+        """Return a runner on this machine's threads, which alone can see the output folder."""
+        if self.client is None:
+            return self
+        return replace(self, client=None, workers=min(self.workers, usable_cores()))
 
     def require_shared(self, folder: Path) -> None:
         """Stop unless every worker of a cluster runs this code, and sees `folder` as we do."""

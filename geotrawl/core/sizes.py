@@ -25,8 +25,8 @@ class Sizes:
     """Of computed layers that stay in memory."""
     map_bytes: int = 96 * _MB
     """Of written maps that stay in memory for the report."""
-    netcdf_bytes: int = 64 * _MB
-    """Of the cube, written at once."""
+    values_read_at_once: int = 24_000_000
+    """Of stored layers: the whole region, in as many years as fit."""
 
     pairs_in_layer: int = 4_000_000
     """Past this, in crowded water, a ping meets a sample of its neighbours."""

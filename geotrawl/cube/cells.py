@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from geotrawl.core.arithmetic import Floats, changed_columns
-from geotrawl.cube.bands import Band, each_band
+from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.schema import MODELLED, PART, PATTERN, STEADY, on_parts, parts_of, span_of
 
 Key = TypeVar("Key", bound=Hashable)
@@ -70,13 +70,13 @@ def map_cells(
     if "depletion_factor" in cube:
         factor = cube["depletion_factor"].transpose("year", "gear").values
     run = partial(_run_band, function, tuple(outputs), numbers, factor[..., None])
-    stacked: Any
+    found: Mapping[Key, Any]
     if cube.variables["sar"].chunks:
-        stacked = each_band(run, cube, variables).array(None, (len(outputs), years))
+        found = map_bands(run, cube, dict.fromkeys(outputs, (years,)), variables)
     else:
-        stacked = run(Band({n: v.values for n, v in variables.items()}, parts_of(cube), span))
-    like = on_parts(stacked[0], cube)
-    return {key: like.copy(deep=False, data=stacked[i]) for i, key in enumerate(outputs)}
+        found = run(Band({n: v.values for n, v in variables.items()}, parts_of(cube), span))
+    like = on_parts(found[outputs[0]], cube)
+    return {key: like.copy(deep=False, data=found[key]) for key in outputs}
 
 
 def _run_band(
@@ -85,11 +85,11 @@ def _run_band(
     numbers: Mapping[Hashable, Any],
     depletion_factor: Floats,
     band: Band,
-) -> Floats:
-    """Return (output, year, part)."""
+) -> dict[Any, Floats]:
+    """Return each output over (year, part)."""
     covered, size = band.parts.covered, (len(outputs), len(depletion_factor))
     if not covered.any():
-        return np.full((*size, len(covered)), np.nan)
+        return dict(zip(outputs, np.full((*size, len(covered)), np.nan), strict=True))
     # A stretch of parts that are all alike, as unfished sea is, is worked out once.
     first = changed_columns(covered.astype(float))
     for values in band.variables.values():
@@ -116,4 +116,6 @@ def _run_band(
     result = np.full((*size, len(starts)), np.nan)
     for place, key in enumerate(outputs):
         result[place][:, slice(None) if covered.all() else covered[starts]] = found[key]
-    return result if first.all() else np.repeat(result, np.diff(starts, append=len(first)), -1)
+    if not first.all():
+        result = np.repeat(result, np.diff(starts, append=len(first)), -1)
+    return dict(zip(outputs, result, strict=True))

@@ -1,6 +1,6 @@
 """Between parts and maps: a cell is the sum, or the mean, of its parts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -10,10 +10,10 @@ from uuid import uuid4
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.highlevelgraph import HighLevelGraph
 from pyproj import CRS
 
 from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.cube.mapper import chunked, map_chunks
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import (
     ALL,
@@ -24,11 +24,9 @@ from geotrawl.cube.schema import (
     describe,
     make_cube,
     of_cell,
-    part_chunks,
     row_bands,
     variable_of,
 )
-from geotrawl.cube.yearly import each_year
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
@@ -38,27 +36,63 @@ CUBE_DIMS = ("year", "gear", "lat", "lon")
 
 
 def map_layer(layer: Layer, region: Region) -> Layer:
-    """Return a layer over (lat, lon), which is blank where no part of the cell has a value."""
+    """Return a computed layer over (lat, lon), blank where no part of the cell has a value."""
     if PART not in layer.values.dims:
         return layer
-    grid, adds_up = region.grid, layer.quantity.adds_up
-    if layer.values.chunks:
-        return replace(layer, values=to_map(layer.values, region, adds_up))
-    draw = partial(region.parts.to_map, grid=grid, adds_up=adds_up)
-    return replace(layer, values=each_year(draw, layer.values, lat=grid.lat, lon=grid.lon))
+    maps = yearly_maps(layer.values, region.parts, region.grid, layer.quantity.adds_up)
+    return replace(layer, values=maps)
+
+
+def yearly_maps(
+    values: xr.DataArray, parts: Parts, grid: Grid, adds_up: bool = False
+) -> xr.DataArray:
+    """Turn (year, part) or (part) into lazy maps, each of which is made when it is read."""
+    leading, yearly = values.dims[:-1], _by_year(values)
+    maps = da.blockwise(
+        partial(_whole_map, parts, grid, adds_up),
+        (*leading, "lat", "lon"),
+        yearly,
+        (*leading, "lat"),  # the one chunk of parts becomes the one chunk of rows
+        name=f"map-{uuid4().hex}",
+        new_axes={"lon": grid.columns},
+        adjust_chunks={"lat": grid.rows},
+        meta=np.empty((0,) * (len(leading) + 2)),
+    )
+    return _labelled(maps, values, grid)
+
+
+def _whole_map(parts: Parts, grid: Grid, adds_up: bool, values: Floats) -> Floats:
+    return parts.to_map(values, grid, adds_up)
+
+
+def _by_year(values: xr.DataArray) -> da.Array:
+    return chunked(values.data, tuple(1 if dim == "year" else -1 for dim in values.dims))
+
+
+def each_year(values: xr.DataArray, years: Iterable[Any]) -> dict[Any, Any]:
+    """Return the arrays of some years as delayed values. One without years is the same in all."""
+    chunks = _by_year(values).to_delayed(optimize_graph=False).ravel()
+    if "year" not in values.dims:
+        return dict.fromkeys(years, chunks[0])
+    return {year: chunks[values.get_index("year").get_loc(year)][0] for year in years}
 
 
 def to_map(values: xr.DataArray, region: Region, adds_up: bool = False) -> xr.DataArray:
     """Turn (..., part) into (..., lat, lon), lazily if it is lazy."""
-    grid, leading = region.grid, values.dims[:-1]
+    grid = region.grid
     data: Any
     if values.chunks:
         pool = partial(Parts.pool, adds_up=adds_up)
         data = _lazy_map(pool, [values.data], region, _bands_of(values.variable, region, grid.rows))
     else:
         data = region.parts.to_map(values.values, grid, adds_up)
+    return _labelled(data, values, grid)
+
+
+def _labelled(maps: Any, values: xr.DataArray, grid: Grid) -> xr.DataArray:
+    leading = values.dims[:-1]
     coords = {dim: values[dim].variable for dim in leading if dim in values.coords}
-    return xr.DataArray(data, coords | {"lat": grid.lat, "lon": grid.lon}, (*leading, "lat", "lon"))
+    return xr.DataArray(maps, coords | {"lat": grid.lat, "lon": grid.lon}, (*leading, "lat", "lon"))
 
 
 def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
@@ -119,36 +153,32 @@ def pooled(pooling: str, parts: Parts, values: Floats, sar: Floats | None = None
     return ratio(parts.by_cell(np.nan_to_num(values) * weight), parts.by_cell(weight), by_area)
 
 
-class _MapOfBand:
-    """Hides the parts from dask, which would hash them."""
-
-    def __init__(self, pool: Any, parts: Parts, rows: range, columns: int) -> None:
-        self.pool, self.parts, self.rows, self.columns = pool, parts, rows, columns
-
-    def __call__(self, *arrays: Floats) -> Floats:
-        cells, size = self.pool(self.parts, *arrays), len(self.rows) * self.columns
-        if cells.shape[-1] < size:
-            maps = np.full((*cells.shape[:-1], size), np.nan)
-            maps[..., self.parts.cells - self.rows.start * self.columns] = cells
-            cells = maps
-        return cells.reshape(*cells.shape[:-1], len(self.rows), self.columns)
-
-
-def _lazy_map(pool: Any, arrays: list[Any], region: Region, bands: list[range]) -> da.Array:
+def _lazy_map(
+    pool: Callable[..., Floats], arrays: list[da.Array], region: Region, bands: list[range]
+) -> da.Array:
     """Return `pool(parts, *arrays)` as maps, with one chunk for each band."""
-    grid, leading = region.grid, arrays[0].shape[:-1]
-    chunks = part_chunks(region.parts, grid, bands)
-    arrays = [array.rechunk((-1,) * (array.ndim - 1) + (chunks,)) for array in arrays]
-    name, graph, block = f"map-{uuid4().hex}", dict[Any, Any](), 0
-    for number, rows in enumerate(bands):
-        key = (name, *[0] * len(leading), number, 0)
-        if len(parts := region.parts[region.parts.of_rows(rows, grid)]):
-            needed = [(array.name, *[0] * (array.ndim - 1), block) for array in arrays]
-            graph[key], block = (_MapOfBand(pool, parts, rows, grid.columns), *needed), block + 1
-        else:
-            graph[key] = (partial(np.full, (*leading, len(rows), grid.columns), np.nan),)
-    sizes = (*((size,) for size in leading), tuple(map(len, bands)), (grid.columns,))
-    return da.Array(HighLevelGraph.from_collections(name, graph, arrays), name, sizes, dtype=float)
+    grid = region.grid
+    held = [region.parts[region.parts.of_rows(rows, grid)] for rows in bands]
+    sizes = tuple(map(len, held))
+    return map_chunks(
+        partial(_map_of_band, pool, grid.columns),
+        list(zip(held, bands, strict=True)),
+        *(array.rechunk((*array.shape[:-1], sizes)) for array in arrays),
+        chunks=(*arrays[0].shape[:-1], list(map(len, bands)), grid.columns),
+        axis=-2,
+    )
+
+
+def _map_of_band(
+    pool: Callable[..., Floats], columns: int, band: tuple[Parts, range], *arrays: Floats
+) -> Floats:
+    parts, rows = band
+    cells = pool(parts, *arrays)
+    if cells.shape[-1] < len(rows) * columns:
+        maps = np.full((*cells.shape[:-1], len(rows) * columns), np.nan)
+        maps[..., parts.cells - rows.start * columns] = cells
+        cells = maps
+    return cells.reshape(*cells.shape[:-1], len(rows), columns)
 
 
 def from_map(maps: Any, parts: Parts, grid: Grid) -> Any:

@@ -8,7 +8,7 @@ import xarray as xr
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
 from geotrawl.core.wording import listing
-from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, map_layer
+from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, to_map
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import ALL, VARIABLES, dims_of
 from geotrawl.grid.geodesy import box_area_km2
@@ -65,7 +65,7 @@ class OwnCube:
 
     def as_given(self, layer: Layer) -> xr.DataArray:
         """Label a model's map as the Dataset is labelled, and blank it where `sar` is unknown."""
-        values = map_layer(layer, self.region).values
+        values = to_map(layer.values, self.region, layer.quantity.adds_up)
         coords = {dim: self.ordered[dim].variable for dim in values.dims}
         maps = xr.DataArray(values.data, coords, values.dims)
         maps = maps.where(self.ordered["sar"].notnull().all("gear").reset_coords(drop=True))

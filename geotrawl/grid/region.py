@@ -204,15 +204,16 @@ class Region:
 
     @cached_property
     def zones(self) -> Zones:
-        """The whole region, then its depth bands, habitats and areas."""
-        every = [
+        return Zones.of(self.named_zones(), self.parts)
+
+    def named_zones(self) -> list[tuple[str, str, Zone]]:
+        """Return the kind and the name of each of `zones`, with the zone itself."""
+        return [
             (WHOLE_REGION, WHOLE_REGION, self.whole),
             *(("depth", name, zone) for name, zone in self.depth_bands().items()),
             *(("habitat", name, zone) for name, zone in self.habitats.items()),
             *(("area", name, zone) for name, zone in self.areas.items()),
         ]
-        kinds, names, members = zip(*every, strict=True)
-        return Zones(kinds, names, members, self.parts)
 
     @property
     def places(self) -> int:

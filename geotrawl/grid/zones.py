@@ -1,10 +1,10 @@
 """Zones: named sets of parts, and the one matrix that turns parts into figures for them."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,6 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Floats, Ints, ratio
 from geotrawl.grid.parts import Parts
-
-_VALUES_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,60 +28,57 @@ class Zone:
 
 @dataclass(frozen=True, eq=False)
 class Zones:
-    """Every zone of a region. The first is the whole region."""
+    """Some zones, and which of some parts each holds. The first of a region's is the whole."""
 
     kinds: Sequence[str]
     names: Sequence[str]
-    members: Sequence[Zone]
     parts: Parts
+    matrix: Any
+    """(part, zone): 1 where the zone holds the part. It is sparse, unless made `dense`."""
+    _by_span: dict[tuple[int, int], "Zones"] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, named: Iterable[tuple[str, str, Zone]], parts: Parts) -> "Zones":
+        """`named` has each zone's kind, its name and itself."""
+        from scipy.sparse import csc_array
+
+        kinds, names, zones = zip(*named, strict=True)
+        held = [zone.parts.astype(np.int32) for zone in zones]
+        starts = np.cumsum([0, *map(len, held)], dtype=np.int32)
+        entries = np.ones(starts[-1], np.int8), np.concatenate(held), starts
+        matrix = csc_array(entries, shape=(len(parts), len(zones))).tocsr().astype(float)
+        return cls(kinds, names, parts, matrix)
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def __iter__(self) -> Iterator[tuple[str, str, Zone]]:
-        return zip(self.kinds, self.names, self.members, strict=True)
-
-    @cached_property
-    def matrix(self) -> Any:
-        """Sparse (part, zone): 1 where the zone holds the part."""
-        from scipy.sparse import csc_array
-
-        held = [zone.parts.astype(np.int32) for zone in self.members]
-        starts = np.cumsum([0, *map(len, held)], dtype=np.int32)
-        entries = np.ones(starts[-1], np.int8), np.concatenate(held), starts
-        return csc_array(entries, shape=(len(self.parts), len(self))).tocsr().astype(float)
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return zip(self.kinds, self.names, strict=True)
 
     @cached_property
     def area_km2(self) -> Floats:
-        return self.parts.km2 @ self.matrix
+        return self._totals(self.parts.km2)
 
     @cached_property
     def covered_km2(self) -> Floats:
-        return (self.parts.km2 * self.parts.covered) @ self.matrix
+        return self._totals(self.parts.km2 * self.parts.covered)
 
-    @cached_property
-    def _adders(self) -> dict[tuple[int, int], "Adder"]:
-        return {(0, len(self.parts)): Adder(self.parts, self.matrix)}
+    def within(self, span: slice) -> "Zones":
+        """Return the same zones over a stretch of the parts. Every model asks for each band's."""
+        if (key := (span.start, span.stop)) not in self._by_span:
+            self._by_span[key] = replace(self, parts=self.parts[span], matrix=self.matrix[span])
+        return self._by_span[key]
 
-    def within(self, span: slice) -> "Adder":
-        """Return what adds up a stretch of the parts."""
-        if (key := (span.start, span.stop)) not in self._adders:
-            self._adders[key] = Adder(self.parts[span], self.matrix[span])
-        return self._adders[key]
+    def holding(self, chosen: slice | Ints) -> tuple[Ints, "Zones"]:
+        """Return the places of the zones that hold any of some parts, and those zones over them."""
+        rows = self.matrix[chosen]
+        places = np.unique(rows.indices)
+        kinds, names = ([each[place] for place in places] for each in (self.kinds, self.names))
+        return places, Zones(kinds, names, self.parts[chosen], rows[:, places])
 
-    def sums(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
-        return Adder(self.parts, self.matrix).sums(values, adds_up, weights)
-
-    def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
-        """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
-        return figure_of(self.sums(values, adds_up, weights), adds_up)
-
-
-class Adder(NamedTuple):
-    """Some parts, and their rows of `Zones.matrix`."""
-
-    parts: Parts
-    matrix: Any
+    def dense(self) -> "Zones":
+        """Return them in the form that adds up many draws of a few parts fastest."""
+        return replace(self, matrix=self.matrix.toarray())
 
     def sums(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
         """Turn (..., part) into (3, ..., zone), which add up from band to band.
@@ -91,26 +86,33 @@ class Adder(NamedTuple):
         They are the total (by area × `weights`, unless it `adds_up`), the weight of what is known,
         and the km² that are unknown although the effort data cover them.
         """
-        values, parts, zones = np.asarray(values, dtype=float), self.parts, self.matrix.shape[1]
-        leading, by_zone, alike = values.shape[:-1], self.matrix.T, np.ndim(weights) < 2
-        rows = values.reshape(math.prod(leading), len(parts))
-        weights = np.broadcast_to(weights, (1, len(parts)) if alike else values.shape)
-        weights = weights if alike else weights.reshape(rows.shape)
-        sums, gaps = np.empty((3, len(rows), zones)), None
-        step = _VALUES_AT_ONCE // max(len(parts), 1) + 1
-        for some in (slice(start, start + step) for start in range(0, len(rows), step)):
-            blank = np.isnan(rows[some])
+        values, km2 = np.asarray(values, dtype=float), self.parts.km2
+        weights = km2 * np.asarray(weights)
+        unknown = np.isnan(values)
+        if np.isnan(weights).any():
+            unknown = unknown | np.isnan(weights)
+        if unknown.any():
+            values = np.where(unknown, 0.0, values)
             # Most layers have the same gaps in every year.
-            if gaps is None or not (blank == gaps).all():
-                gaps = blank[:1] if alike and (blank[1:] == blank[0]).all() else None
-                weight = weights if alike else weights[some]
-                unknown = (blank if gaps is None else gaps) | np.isnan(weight)
-                known = np.where(unknown, 0.0, parts.km2 * weight)
-                areas = [by_zone @ x.T for x in (known, parts.km2 * (unknown & parts.covered))]
-            total = np.where(unknown, 0.0, rows[some]) if unknown.any() else rows[some]
-            found = by_zone @ (total if adds_up else total * known).T
-            sums[0, some], sums[1, some], sums[2, some] = found.T, areas[0].T, areas[1].T
-        return sums.reshape(3, *leading, zones)
+            if (unknown == (first := unknown[(0,) * (unknown.ndim - 1)])).all():
+                unknown = first
+        else:
+            unknown = np.zeros(len(km2), bool)
+        weights = np.where(unknown, 0.0, weights)
+        amounts = values if adds_up else values * weights
+        gaps_km2 = km2 * (unknown & self.parts.covered)
+        return np.stack(np.broadcast_arrays(*map(self._totals, (amounts, weights, gaps_km2))))
+
+    def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
+        """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
+        return figure_of(self.sums(values, adds_up, weights), adds_up)
+
+    def _totals(self, amounts: Floats) -> Floats:
+        if isinstance(self.matrix, np.ndarray):
+            return amounts @ self.matrix
+        leading = amounts.shape[:-1]
+        rows = amounts.reshape(math.prod(leading), len(self.parts))
+        return (rows @ self.matrix).reshape(*leading, len(self))
 
 
 def figure_of(sums: Floats | Sequence[Floats], adds_up: bool = False) -> Floats:

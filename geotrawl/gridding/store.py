@@ -13,11 +13,11 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from dask.base import tokenize
 
 from geotrawl.core.arithmetic import Floats, Ints, expand
 from geotrawl.core.frames import find, positive_ratio
 from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.cube.mapper import map_chunks
 from geotrawl.cube.schema import (
     ALL,
     CATCH,
@@ -391,7 +391,8 @@ def _store(path: Path, arrays: dict[str, np.ndarray]) -> None:
         writer.write_batch(batch)
 
 
-def _dense(path: Path, name: str, leading: tuple[int, ...], span: slice) -> Floats:
+def _dense(name: str, leading: tuple[int, ...], band: tuple[Path, slice]) -> Floats:
+    path, span = band
     dense = np.full((*leading, span.stop - span.start), unfished_value(name))
     with pa.memory_map(str(path)) as file:
         stored = pa.ipc.open_file(file).get_batch(0)
@@ -401,16 +402,10 @@ def _dense(path: Path, name: str, leading: tuple[int, ...], span: slice) -> Floa
 
 
 def lazy_variable(folder: Path, name: str, cube_keys: CubeKeys, parts: Parts) -> da.Array:
+    """Return one of the cube's variables, with a chunk for each band that has any parts."""
     sizes = {"year": len(cube_keys.years), "gear": len(cube_keys.gears), "month": 12}
     leading = tuple(sizes[dim] for dim in dims_of(name)[:-1])
     spans = enumerate(parts.of_rows(rows, cube_keys.grid) for rows in cube_keys.bands)
-    held = [(band, span) for band, span in spans if span.stop > span.start]
-    label = f"{name}-{tokenize(str(folder))}"
-    graph = {
-        (label, *[0] * len(leading), chunk): (
-            partial(_dense, band_file(folder, band), name, leading, span),
-        )
-        for chunk, (band, span) in enumerate(held)
-    }
-    chunks = tuple(int(span.stop - span.start) for _, span in held)
-    return da.Array(graph, label, (*((size,) for size in leading), chunks), dtype=float)
+    bands = [(band_file(folder, band), span) for band, span in spans if span.stop > span.start]
+    lengths = [int(span.stop - span.start) for _, span in bands]
+    return map_chunks(partial(_dense, name, leading), bands, chunks=(*leading, lengths))

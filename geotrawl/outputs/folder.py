@@ -1,31 +1,31 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
-import numpy as np
 import xarray as xr
 from affine import Affine
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from geotrawl.core.notes import Note
 from geotrawl.core.quantities import Quantity
+from geotrawl.core.runner import Runner
 from geotrawl.core.sizes import SIZES
-from geotrawl.core.version import __version__
+from geotrawl.cube.maps import each_year
 from geotrawl.cube.products import BASELINE, Layer, RunRecord
-from geotrawl.cube.yearly import in_year
 from geotrawl.grid.region import Region
 from geotrawl.outputs import vectors
-from geotrawl.outputs.geotiff import WGS84, as_stored, write_geotiff
+from geotrawl.outputs.geotiff import WGS84, as_stored
+from geotrawl.outputs.layer_writer import PROJECTED, LayerWriter
 from geotrawl.outputs.maps import MapSet, Year, first_shown
 from geotrawl.outputs.names import FolderNames
-from geotrawl.outputs.netcdf import Alongside, Compute, write_cube
+from geotrawl.outputs.netcdf import write_cube
 from geotrawl.outputs.qgis import cell_style, qml, raster_pipe, write_project
-from geotrawl.outputs.reprojection import Reprojection, per_pixel
-from geotrawl.outputs.scales import ColourScale, sample_of, scales_for
+from geotrawl.outputs.reprojection import Reprojection
+from geotrawl.outputs.scales import ColourScale, scales_for
 from geotrawl.outputs.settings import OutputSettings
 from geotrawl.outputs.tables import write_table
 from geotrawl.outputs.titles import Wording
@@ -33,10 +33,23 @@ from geotrawl.outputs.titles import Wording
 __all__ = ["OutputFolder", "OutputSettings"]
 
 TABLES = "tables"
-PROJECTED = "projected"
 
+TOO_MANY_CELLS = Note(
+    "too-many-cells",
+    "warning",
+    "{file} is not written, because the region has {cells:,} sea cells and the limit is "
+    "{limit:,}. The GeoTIFFs hold the same values.",
+    ("file", "cells", "limit"),
+)
+MAPS_LEFT_OUT = Note(
+    "cells-lack-maps",
+    "info",
+    "To stay small, {file} leaves out {maps:,} maps. Choose the ones that you need with "
+    "output.years and output.quantities.",
+    ("file", "maps"),
+)
 
-Reader: TypeAlias = Callable[[Year], NDArray[np.float32]]
+T = TypeVar("T")
 ReportWriter: TypeAlias = Callable[..., None]
 """As `geotrawl.report.page.write_report`."""
 
@@ -49,14 +62,14 @@ class OutputFolder:
         path: Path,
         region: Region,
         settings: OutputSettings,
-        workers: int = 1,
+        runner: Runner,
         last_data_year: int | None = None,
     ) -> None:
         self._last_data_year = last_data_year
         self._path = path
         self._region = region
         self._settings = settings
-        self._workers = workers
+        self._runner = runner.here()
         self._projection = Reprojection.of(region.grid, settings.crs) if settings.crs else None
         self._names = FolderNames(reserved=(TABLES, PROJECTED))
         self._names.path(BASELINE)
@@ -69,20 +82,19 @@ class OutputFolder:
 
     def add_layers(self, scenario: str, layers: Iterable[Layer]) -> None:
         """Write the wanted maps of computed layers. A map without any value is left out."""
-        with ThreadPoolExecutor(self._workers) as pool:
-            # Each layer is prepared while the one before it is still being written.
-            writing: Iterator[None] = iter(())
-            for layer in layers:
-                self._titles[layer.key] = layer.quantity.title
-                dated = "year" in layer.values.dims
-                years = layer.values["year"].values.tolist() if dated else [None]
-                if wanted := self._settings.map_years(
-                    scenario, layer.folder, layer.quantity, years, self._last_data_year
-                ):
-                    read = partial(_stored_map, layer.values, years)
-                    earlier, writing = writing, self._add_layer(scenario, layer, wanted, read, pool)
-                    list(earlier)
-            list(writing)
+        tasks = []
+        for layer in layers:
+            self._titles[layer.key] = layer.quantity.title
+            years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
+            if wanted := self._settings.map_years(
+                scenario, layer.folder, layer.quantity, years, self._last_data_year
+            ):
+                writer = self._writer(scenario, layer, wanted)
+                tasks.append(writer.task(each_year(layer.values, wanted)))
+        for maps, copies in self._runner.compute(f"{scenario}: writing maps", tasks):
+            self._maps.append(maps)
+            if copies is not None:
+                self._projected.append(copies)
 
     def add_picture(
         self,
@@ -95,24 +107,19 @@ class OutputFolder:
         crs: str = WGS84,
     ) -> None:
         """Write a north-up raster that is not on the region's grid, for the project alone."""
-        maps = self._map_set(scenario, folder, quantity, [year], lambda _: as_stored(values))
-        maps = replace(maps, crs=crs)
-        if maps.years:
-            _write_file(maps, (year,), lambda _: as_stored(values), transform, {})
-            self._pictures.append(replace(maps, kept={}))
+        maps = replace(self._map_set(scenario, folder, quantity, [year]), crs=crs)
+        writer = LayerWriter(maps, transform, tags={})
+        written, _ = writer.map_sets(writer.write_file([year], as_stored(values)))
+        if written.years:
+            self._pictures.append(written)
 
-    def add_cube(
-        self,
-        scenario: str,
-        cube: xr.Dataset,
-        compute: Compute,
-        alongside: Alongside = lambda rows: None,
-    ) -> list[Any]:
-        """Write `effort.nc` from a lazy cube, as `write_cube` does."""
+    def add_cube(self, scenario: str, cube: xr.Dataset, alongside: T) -> T:
+        """Write `effort.nc` from a lazy cube, and return `alongside`, as `write_cube` does."""
         file = self._names.path(scenario) / "effort.nc"
         (self._path / file).parent.mkdir(exist_ok=True)
         self._cubes[scenario] = str(file)
-        return write_cube(self._path / file, cube, compute, alongside, self._workers)
+        compute = partial(self._runner.compute, f"{scenario}: effort")
+        return write_cube(self._path / file, cube, compute, alongside)
 
     def finish(self, record: RunRecord, write_report: ReportWriter) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""
@@ -150,90 +157,39 @@ class OutputFolder:
         }
 
     def _map_set(
-        self,
-        scenario: str,
-        folder: tuple[str, ...],
-        quantity: Quantity,
-        years: Sequence[Year],
-        read: Reader,
+        self, scenario: str, folder: tuple[str, ...], quantity: Quantity, years: Sequence[Year]
     ) -> MapSet:
-        """Look at each map in turn, and keep those for which there is room."""
-        held, gaps, kept = list[Year](), set[int](), dict[Year, NDArray[np.float32]]()
+        directory = self._names.path(scenario, *folder)
+        return MapSet(scenario, folder, quantity, self._path, directory, tuple(years))
 
-        def known() -> Iterator[NDArray[np.float32]]:
-            for year in years:
-                if not (blank := np.isnan(values := read(year))).all():
-                    held.append(year)
-                    gaps.add(hash(np.packbits(blank).tobytes()))
-                    if values.nbytes * len(years) <= SIZES.map_bytes // 4:
-                        kept[year] = values
-                    yield values
-
-        sample = sample_of(known(), quantity)
-        return MapSet(
-            scenario=scenario,
-            folder=folder,
-            quantity=quantity,
-            root=self._path,
-            directory=self._names.path(scenario, *folder),
-            years=tuple(held),
-            empty_years=tuple(year for year in years if year not in held),
-            sample=sample,
-            kept=kept,
-            gaps_vary=len(gaps) > 1,
-        )
-
-    def _add_layer(
-        self,
-        scenario: str,
-        layer: Layer,
-        years: Sequence[Year],
-        make: Reader,
-        pool: ThreadPoolExecutor,
-    ) -> Iterator[None]:
-        """Start to write a layer. Running through the result waits for its files."""
-        maps = self._map_set(scenario, layer.folder, layer.quantity, years, make)
-        maps = replace(maps, multiband=self._settings.multiband)
-        read = dict(maps.kept).__getitem__ if maps.kept else make
-
-        def write(years: tuple[Year, ...]) -> None:
-            _write_file(maps, years, read, self._region.grid.transform, layer.tags)
-
-        writing = pool.map(write, maps.files)
-        if self._projection is not None:
-            self._projected.append(_write_projected(maps, read, self._projection, layer.tags, pool))
-        size = sum(values.nbytes for values in maps.kept.values())
-        if size > self._room:
-            maps.kept.clear()
-        else:
+    def _writer(self, scenario: str, layer: Layer, years: Sequence[Year]) -> LayerWriter:
+        maps = self._map_set(scenario, layer.folder, layer.quantity, years)
+        maps, grid = replace(maps, multiband=self._settings.multiband), self._region.grid
+        size = 4 * grid.size * len(years)
+        if keeps := size <= min(self._room, SIZES.map_bytes // 4):
             self._room -= size
-        self._maps.append(maps)
-        return writing
+        return LayerWriter(maps, grid.transform, layer.tags, self._projection, keeps)
 
     def _write_styles(
         self, map_sets: Iterable[MapSet], scales: dict[Quantity, ColourScale]
     ) -> None:
-        style = cache(lambda quantity, band: qml(raster_pipe(quantity, scales[quantity], band)))
+        style = cache(lambda quantity, n: qml(raster_pipe(quantity, scales[quantity], n)))
         for maps in map_sets:
             for *_, last in maps.files:
                 path = self._path / maps.file(last).with_suffix(".qml")
-                path.write_bytes(style(maps.quantity, maps.band(last)))
+                path.write_bytes(style(maps.quantity, maps.raster_band(last)))
 
     def _write_cells(self, record: RunRecord) -> dict[str, Any] | None:
         if (count := int((self._region.sea_km2 > 0).sum())) > vectors.MAX_FEATURES:
-            record.ledger.warn(
-                f"{vectors.CELLS} is not written, because the region has {count:,} sea cells and "
-                f"the limit is {vectors.MAX_FEATURES:,}. The GeoTIFFs hold the same values."
+            record.ledger.say(
+                TOO_MANY_CELLS, file=vectors.CELLS, cells=count, limit=vectors.MAX_FEATURES
             )
             return None
         path = self._path / vectors.CELLS
         cells = vectors.write_cells(path, self._region, self._maps, self._settings.crs)
         path.with_suffix(".qml").write_bytes(qml(cell_style(self._region.grid)))
         if cells["maps_left_out"]:
-            record.ledger.inform(
-                f"To stay small, {vectors.CELLS} leaves out {cells['maps_left_out']:,} maps. "
-                "Choose the ones that you need with output.years and output.quantities."
-            )
+            record.ledger.say(MAPS_LEFT_OUT, file=vectors.CELLS, maps=cells["maps_left_out"])
         return cells
 
     def _write_outlines(self, record: RunRecord) -> list[vectors.Outline]:
@@ -245,59 +201,6 @@ class OutputFolder:
                 file = f"{self._names.path(outline.scenario, outline.kind)}.geojson"
                 vectors.write_geojson(self._path / file, outline.shapes)
         return outlines
-
-
-def _stored_map(values: xr.DataArray, years: list[Year], year: Year) -> NDArray[np.float32]:
-    return as_stored(in_year(values, years.index(year)))
-
-
-def _write_file(
-    maps: MapSet,
-    years: tuple[Year, ...],
-    read: Reader,
-    transform: Affine,
-    tags: Mapping[str, str],
-) -> None:
-    facts = {
-        "scenario": maps.scenario,
-        "subject": ", ".join(maps.folder[1:]),
-        "year": None if maps.multiband else years[0],
-        "software": f"geotrawl {__version__}",
-        **tags,
-    }
-    path = maps.root / maps.file(years[0])
-    path.parent.mkdir(parents=True, exist_ok=True)
-    given = {key: fact for key, fact in facts.items() if fact}
-    write_geotiff(path, years, read, transform, maps.quantity, given, maps.crs)
-
-
-def _write_projected(
-    maps: MapSet,
-    read: Reader,
-    projection: Reprojection,
-    tags: Mapping[str, str],
-    pool: ThreadPoolExecutor,
-) -> MapSet:
-    copies = replace(
-        maps,
-        quantity=per_pixel(maps.quantity),
-        directory=PROJECTED / maps.directory,
-        kept={},
-        crs=projection.crs,
-    )
-
-    samples: dict[Year, NDArray[np.float32]] = {}
-
-    def project(year: Year) -> NDArray[np.float32]:
-        values = projection.apply(read(year), maps.quantity.adds_up)
-        samples[year] = sample_of([values], copies.quantity)
-        return values
-
-    def write(years: tuple[Year, ...]) -> None:
-        _write_file(copies, years, project, projection.transform, tags)
-
-    list(pool.map(write, copies.files))
-    return replace(copies, sample=sample_of(map(samples.__getitem__, maps.years), copies.quantity))
 
 
 def _describe_quantity(quantity: Quantity, scale: ColourScale | None) -> dict[str, Any]:

@@ -1,8 +1,8 @@
-"""One map as a Cloud-Optimised GeoTIFF, or several years as the bands of one file."""
+"""One map as a Cloud-Optimised GeoTIFF, or several years as the raster bands of one file."""
 
 import math
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,8 +18,8 @@ WGS84 = "EPSG:4326"
 
 # A predictor makes sparse maps slower to write, and no smaller.
 _COG = {"driver": "COG", "compress": "DEFLATE", "level": 1, "overview_resampling": "AVERAGE"}
-# A COG interleaves its bands, so reading one year would decode them all.
-_BY_BAND = {
+# A COG interleaves its raster bands, so reading one year would decode them all.
+_BY_YEAR = {
     "driver": "GTiff",
     "compress": "DEFLATE",
     "zlevel": 1,
@@ -48,20 +48,19 @@ def _parsed_crs(crs: str, thread: int) -> Any:
 def write_geotiff(
     path: Path,
     years: Sequence[int | None],
-    read: Callable[[int | None], NDArray[np.float32]],
+    maps: Sequence[NDArray[np.float32]],
     transform: Affine,
     quantity: Quantity,
     tags: Mapping[str, object],
     crs: str = WGS84,
 ) -> None:
-    """Write north-up maps, a band for each year, with their unit and exact statistics.
+    """Write north-up maps, a raster band for each year, with their unit and exact statistics.
 
     Each map has at least one value. A single one is written as a COG.
     """
     import rasterio.shutil
 
-    first = read(years[0])
-    rows, columns = first.shape
+    rows, columns = maps[0].shape
     profile = {
         "width": columns,
         "height": rows,
@@ -84,14 +83,14 @@ def write_geotiff(
     def fill(raster: Any) -> None:
         raster.units = (quantity.unit,) * len(years)
         raster.update_tags(**{key: printable(text) for key, text in described.items()})
-        for band, year in enumerate(years, start=1):
-            values = first if band == 1 else read(year)
-            # Where the file does not name one year, each band does.
-            dated = {"year": year} if year and "year" not in tags else {}
-            title = f"{year}: " * bool(dated) + f"{quantity.title} ({quantity.unit})"
-            raster.set_band_description(band, printable(title))
-            raster.update_tags(band, units=quantity.unit, **dated, **_statistics(values))
-            raster.write(values, band)
+        for number, (year, values) in enumerate(zip(years, maps, strict=True), start=1):
+            title, dated = f"{quantity.title} ({quantity.unit})", {}
+            # Where the file does not name one year, each raster band does.
+            if year and "year" not in tags:
+                title, dated = f"{year}: {title}", {"year": year}
+            raster.set_band_description(number, printable(title))
+            raster.update_tags(number, units=quantity.unit, **dated, **_statistics(values))
+            raster.write(values, number)
 
     with rasterio.MemoryFile() as memory:
         if len(years) == 1:
@@ -100,7 +99,7 @@ def write_geotiff(
                 # Unlike opening a COG for writing, a copy lets other threads run.
                 rasterio.shutil.copy(raster, memory.name, blocksize=tile, **_COG)
         else:
-            with memory.open(blockxsize=tile, blockysize=tile, **_BY_BAND, **profile) as raster:
+            with memory.open(blockxsize=tile, blockysize=tile, **_BY_YEAR, **profile) as raster:
                 fill(raster)
         # GDAL can cut a file short in silence when the disk is full; Python cannot.
         path.write_bytes(memory.read())
@@ -118,8 +117,8 @@ def _statistics(values: NDArray[np.float32]) -> dict[str, float]:
     }
 
 
-def read_geotiff(path: Path, band: int = 1) -> NDArray[np.float32]:
+def read_geotiff(path: Path, raster_band: int = 1) -> NDArray[np.float32]:
     import rasterio
 
     with rasterio.open(path) as file:
-        return file.read(band)
+        return file.read(raster_band)

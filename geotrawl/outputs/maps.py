@@ -1,7 +1,7 @@
 """The maps that a run has written, and which of them come first where not all fit."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
@@ -28,15 +28,15 @@ class MapSet:
     """Relative to `root`."""
     years: tuple[Year, ...]
     """Those with a file."""
-    empty_years: tuple[Year, ...]
+    empty_years: tuple[Year, ...] = ()
     """Those left out because no cell has a value."""
-    sample: NDArray[np.float32]
+    sample: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     """The extremes, and evenly spaced quantiles of the values off the quantity's centre."""
-    kept: dict[Year, NDArray[np.float32]]
+    kept: dict[Year, NDArray[np.float32]] = field(default_factory=dict)
     """The values, as long as the run is small enough to hold them."""
     crs: str = WGS84
     multiband: bool = False
-    """Whether the years are the bands of one file."""
+    """Whether the years are the raster bands of one file."""
     gaps_vary: bool = False
     """Whether some cell has a value in one year and none in another."""
 
@@ -59,13 +59,13 @@ class MapSet:
         """The years that each file holds."""
         return [self.years] if self.multiband and self.years else [(y,) for y in self.years]
 
-    def band(self, year: Year) -> int:
+    def raster_band(self, year: Year) -> int:
         return self.years.index(year) + 1 if self.multiband else 1
 
     def read(self, year: Year) -> NDArray[np.float32]:
         if year in self.kept:
             return self.kept[year]
-        return read_geotiff(self.root / self.file(year), self.band(year))
+        return read_geotiff(self.root / self.file(year), self.raster_band(year))
 
 
 def file_name(quantity: str, year: Year) -> str:
@@ -84,7 +84,7 @@ def is_by_gear(folder: tuple[str, ...]) -> bool:
 
 
 def by_importance(map_sets: Sequence[MapSet]) -> list[tuple[MapSet, Year]]:
-    """Return every map, so that any first part of the list is a useful choice.
+    """Return every map, so that any start of the list is a useful choice.
 
     First come the last year of the headline quantities and of the baseline's other layers, then
     the earlier years of the headlines and of the baseline's effort, the scenarios' last year,
@@ -120,6 +120,6 @@ def first_shown(map_sets: Iterable[MapSet]) -> MapSet | None:
 
 
 def folder_titles(record: RunRecord, map_sets: Iterable[MapSet]) -> dict[str, str]:
-    """Return a title for the first part of each layer's folder."""
+    """Return a title for the first name in each layer's folder."""
     plain = {maps.folder[0]: maps.folder[0].replace("_", " ").capitalize() for maps in map_sets}
     return plain | {section.name: section.title for section in record.sections}

@@ -72,10 +72,12 @@ _BARE_UNITS = ("share", "dimensionless", "ratio")
 _MM_PER_DEGREE = 1.11e8
 
 
-def raster_pipe(quantity: Quantity, scale: ColourScale, band: int = 1, opaque: bool = False) -> str:
+def raster_pipe(
+    quantity: Quantity, scale: ColourScale, raster_band: int = 1, opaque: bool = False
+) -> str:
     """Return the XML element that colours a map. An opaque one is grey where it has no value."""
     suffix = "" if quantity.unit in _BARE_UNITS else f" {quantity.unit}"
-    return render("pipe.xml", scale=scale, suffix=suffix, band=band, opaque=opaque)
+    return render("pipe.xml", scale=scale, suffix=suffix, raster_band=raster_band, opaque=opaque)
 
 
 def outline_style(outline: Outline) -> str:
@@ -275,7 +277,7 @@ def _years_of(
             source=f"./{maps.file(year)}",
             provider="gdal",
             crs=maps.crs,
-            style=raster_pipe(maps.quantity, scale, maps.band(year), opaque),
+            style=raster_pipe(maps.quantity, scale, maps.raster_band(year), opaque),
             shown=True,
             abstract=maps.quantity.description,
             year=year,

@@ -131,15 +131,16 @@ class Results:
         outlines = []
         if self._index["outlines"]:
             outlines = read_outlines(self._file(self._index["outlines"]), self._grid)
-        subject = ", ".join(entry["names"][1:-1])
+        title = quantity["title"]
+        if subject := ", ".join(entry["names"][1:-1]):
+            title = f"{subject}: {title}"
         facts = [year, scenario, "simulated data" if self._index["simulated"] else None]
         return draw_map(
             ax,
             values,
             self._grid,
             ColourScale(**quantity["scale"]),
-            title=f"{subject}: " * bool(subject)
-            + f"{quantity['title']}\n{', '.join(str(fact) for fact in facts if fact)}",
+            title=f"{title}\n{', '.join(str(fact) for fact in facts if fact)}",
             unit=quantity["unit"],
             masks=[(kind, shape) for kind, owner, shape in outlines if kind in MASKS and not owner],
             shapes=[shape for _, owner, shape in outlines if owner == scenario != BASELINE],
@@ -172,11 +173,11 @@ class Results:
     def _read(self, entry: dict[str, Any], year: Year) -> Any:
         if year in entry["empty_years"]:
             return np.full(self._grid.shape, np.nan, dtype=np.float32)
-        band, named = (
+        raster_band, named = (
             (entry["years"].index(year) + 1, None) if entry.get("multiband") else (1, year)
         )
         file = f"{entry['folder']}/{file_name(entry['names'][-1], named)}"
-        return read_geotiff(self._file(file), band)
+        return read_geotiff(self._file(file), raster_band)
 
     def _coordinates(self) -> dict[str, Any]:
         grid = self._grid

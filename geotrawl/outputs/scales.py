@@ -6,7 +6,7 @@ others are Cynthia Brewer's ColorBrewer schemes.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import pairwise
@@ -62,17 +62,19 @@ class ColourScale:
     high: float
 
 
-def sample_of(maps: Iterable[NDArray[np.float32]], quantity: Quantity) -> NDArray[np.float32]:
-    """Return the few numbers from which a layer's part in the scale is found."""
-    extremes, parts = [], []
-    for values in maps:
-        known = values[~np.isnan(values)]
-        extremes += [known.min(), known.max()]
-        telling = known[known != quantity.centre]
-        parts.append(telling[:: telling.size // 20_000 + 1].copy())
+def thinned(values: NDArray[np.float32], quantity: Quantity) -> NDArray[np.float32]:
+    """Return a map's lowest and highest value, then some of those off the quantity's centre."""
+    known = values[~np.isnan(values)]
+    telling = known[known != quantity.centre]
+    return np.concatenate([[known.min(), known.max()], telling[:: telling.size // 20_000 + 1]])
+
+
+def sample_of(thinned_maps: Sequence[NDArray[np.float32]]) -> NDArray[np.float32]:
+    """Return the few numbers from which a layer's share in the scale is found."""
+    extremes = [value for values in thinned_maps for value in values[:2]]
     if not extremes:
         return np.empty(0, dtype=np.float32)
-    ordered = np.sort(np.concatenate(parts))
+    ordered = np.sort(np.concatenate([values[2:] for values in thinned_maps]))
     picked = ordered[(_QUANTILES * ordered.size).astype(int)] if ordered.size else ordered
     return np.array([min(extremes), *picked, max(extremes)], dtype=np.float32)
 

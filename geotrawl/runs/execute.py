@@ -1,7 +1,7 @@
 """The run itself: every scenario through every analysis, and into the output folder."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,9 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Case
+from geotrawl.cube.mapper import in_step
 from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import BASELINE, RunRecord, Summary
-from geotrawl.cube.schema import PART
-from geotrawl.cube.shelf import Shelf
 from geotrawl.gridding.build import StoredCube
 from geotrawl.outputs.folder import OutputFolder
 from geotrawl.outputs.settings import OutputSettings
@@ -38,9 +37,9 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     """Fill an empty folder with the whole result."""
     plan, effort = _counted(plan, cache, runner)
     sections, recorder = plan.pipeline.sections, Recorder(plan.analyses)
-    output = OutputFolder(folder, plan.region, sections.output, runner.workers, plan.years[-1])
-    shelf = Shelf(runner.closing.enter_context(cache.scratch()))
-    workspace = _Workspace(shelf, cache, effort, output, sections.output, plan.analyses, runner)
+    output = OutputFolder(folder, plan.region, sections.output, runner, plan.years[-1])
+    scratch = runner.closing.enter_context(cache.scratch())
+    workspace = _Workspace(scratch, cache, effort, output, sections.output, plan.analyses)
     study = Study(plan.setup, effort, plan.analyses, runner, workspace, recorder.ledger)
 
     if plan.pipeline.simulated:
@@ -90,8 +89,6 @@ def _scene(
             name, scenario, case, runner, default_beta=plan.default_beta, known=plan.known
         )
         case = measures.case
-    if len(case.cube["sar"].chunksizes[PART]) == 1:
-        case = replace(case, cube=runner.held(f"{name}: effort", case.cube))
     return Scene(case, scenario, measures, baseline)
 
 
@@ -112,13 +109,12 @@ def _record(plan: Plan, recorder: Recorder) -> RunRecord:
 
 @dataclass(frozen=True, eq=False)
 class _Workspace:
-    shelf: Shelf
+    scratch: Path
     cache: Cache
     effort: StoredCube
     output: OutputFolder
     settings: OutputSettings
     analyses: Sequence[Analysis[Any]]
-    runner: Runner
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
         return self.cache.stage(stage, str(self.effort.folder), lambda folder: build())
@@ -131,19 +127,17 @@ class _Workspace:
             case.scenario, folder, quantity, case.years, case.last_data_year
         )
 
-    def write_cube(self, case: Case, alongside: Callable[[slice], Any]) -> list[Any]:
-        cube = as_maps(case.cube, case.region)
+    def write_cube(self, case: Case, alongside: Any) -> Any:
+        cube = as_maps(in_step(case.cube, alongside), case.region)
         for analysis in self.analyses:
             cube = analysis.screen_cube(cube)
-        compute = partial(self.runner.compute, f"{case.scenario}: effort")
-        return self.output.add_cube(case.scenario, cube, compute, alongside)
+        return self.output.add_cube(case.scenario, cube, alongside)
 
     def write(self, scenario: str, summary: Summary) -> None:
         layers = iter(summary.layers)
         for analysis in self.analyses:
             layers = map(analysis.screen, layers)
         if summary.layers:
-            self.runner.progress(f"{scenario}: writing maps", 0.0)
             self.output.add_layers(scenario, layers)
         for picture in summary.pictures:
             self.output.add_picture(scenario, *picture)

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
-from geotrawl.cube.bands import Band
+from geotrawl.cube.mapper import Band
 from geotrawl.cube.schema import (
     ALL,
     CATCH,

@@ -15,8 +15,8 @@ from geotrawl.core.notes import Ledger
 from geotrawl.core.settings import Settings, Year, name_key
 from geotrawl.core.wording import series, suggest
 from geotrawl.coverage.tracks import Tracks
-from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Inputs
+from geotrawl.cube.mapper import Band, band_results
 from geotrawl.cube.schema import OF_CELL
 from geotrawl.grid.region import Region
 from geotrawl.scenarios.effort import BandEffort, Step, Transform
@@ -92,8 +92,7 @@ class ScenarioBuilder:
         """Return `function` of each band's effort before and after the steps so far."""
         unused = [n for n in self.baseline if str(n).startswith(("untrawled", "month", OF_CELL))]
         task = partial(_survey_band, self.transform, function)
-        bands = each_band(task, self.baseline.drop_vars(unused))
-        return list(self.compute(bands.results))
+        return list(self.compute(band_results(task, self.baseline.drop_vars(unused))))
 
 
 def _of_result(function: Callable[[BandEffort], T], before: BandEffort, after: BandEffort) -> T:

@@ -12,7 +12,7 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import Settings, Year, YearSpan
 from geotrawl.core.sizes import SIZES
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.cube.bands import Band, each_band, thinner
+from geotrawl.cube.mapper import Band, map_bands, thinner
 from geotrawl.cube.schema import ALL, variable_of
 from geotrawl.grid.region import Region
 from geotrawl.scenarios.passes import weighted_mean
@@ -70,12 +70,8 @@ def mean_of_years(cube: xr.Dataset, years: Sequence[int] | None = None) -> xr.Da
     if len(years) == 1:
         return typical
     chosen = cube if years == held else cube.sel(year=years)
-    bands = each_band(_mean_year, chosen)
-    means = {
-        name: bands.array(str(name), values.shape[:-1])
-        for name, values in typical.data_vars.items()
-    }
-    return typical.copy(data=means)
+    shapes = {str(name): values.shape[:-1] for name, values in typical.data_vars.items()}
+    return typical.copy(data=map_bands(_mean_year, chosen, shapes))
 
 
 def _mean_year(band: Band) -> dict[str, Floats]:

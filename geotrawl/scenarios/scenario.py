@@ -16,8 +16,8 @@ from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Settings, name_key
-from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Case, GridInputs
+from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.schema import DIMS, MODELLED, PAST, PATTERN, STEADY
 from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
@@ -272,14 +272,12 @@ def _coordinates(cube: xr.Dataset, scenario: Scenario, scope: Scope) -> xr.Datas
 def _cube(plan: ScenarioBuilder, coords: xr.Dataset) -> xr.Dataset:
     old, sizes = plan.baseline, coords.sizes
     moved = old.drop_vars("month_share", errors="ignore")
-    bands = each_band(plan.transform, moved)
     dims = {str(name): each.dims for name, each in moved.data_vars.items()} | {PATTERN: DIMS}
     if plan.transform.other_turns:
         dims |= {STEADY + name: dims[name] for name in MODELLED}
-    data: dict[Any, Any] = {
-        name: (own, bands.array(name, tuple(sizes[dim] for dim in own[:-1])))
-        for name, own in dims.items()
-    }
+    shapes = {name: tuple(sizes[dim] for dim in own[:-1]) for name, own in dims.items()}
+    arrays = map_bands(plan.transform, moved, shapes)
+    data: dict[Any, Any] = {name: (dims[name], values) for name, values in arrays.items()}
     for name, values in plan.by_gear.items():
         data[name] = (("year", "gear"), values, {"long_name": name.replace("_", " ")})
     for name in ("sar", "beta", "beta_all"):
@@ -301,13 +299,13 @@ def _first_year(baseline: xr.Dataset, name: str, gears: int) -> xr.Variable:
 
 def _month_share(old: xr.Dataset, new: xr.Dataset) -> xr.Variable:
     needed = {name: old.variables[name] for name in ("sar", "month_share")}
-    bands = each_band(_seasons, old, needed | {"new_sar": new.variables["sar"]})
     years, _, months, _ = old["month_share"].shape
-    shares = bands.array(None, (years, new.sizes["gear"], months))
-    return xr.Variable(old["month_share"].dims, shares)
+    shapes = {"shares": (years, new.sizes["gear"], months)}
+    found = map_bands(_seasons, old, shapes, needed | {"new_sar": new.variables["sar"]})
+    return xr.Variable(old["month_share"].dims, found["shares"])
 
 
-def _seasons(band: Band) -> Floats:
+def _seasons(band: Band) -> dict[str, Floats]:
     """Effort that is new to a part takes the season of the other gears there, or has none."""
     months, old_sar, sar = band["month_share"], band["sar"][:, :, None], band["new_sar"][:, :, None]
     gears = months.shape[1]
@@ -315,4 +313,4 @@ def _seasons(band: Band) -> Floats:
     shares = np.where(np.isnan(sar), np.nan, usual[:, None])
     arrived = (old_sar == 0) & (sar[:, :gears] > 0)
     shares[:, :gears] = np.where(arrived, shares[:, :gears], months)
-    return shares
+    return {"shares": shares}

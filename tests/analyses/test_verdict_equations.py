@@ -56,10 +56,11 @@ def test_the_rate_by_longevity_is_the_mean_of_a_log_logistic():
     )
 
 
-def test_the_adverse_share_counts_loss_once_and_leaves_out_the_unknown():
-    state, area = [[0.5, 0.8, 0.9, np.nan], [np.nan] * 4], [10, 20, 70, 50]
-    np.testing.assert_allclose(eq.adverse_share(state, area, 0.8), [0.1, np.nan])
-    assert eq.adverse_share(state[0], area, 0.8, [True, True, False, True]) == pytest.approx(0.3)
+def test_ground_is_adverse_if_it_is_poor_or_lost_but_not_if_it_is_unknown():
+    state = [0.5, 0.8, 0.9, np.nan]
+    assert eq.is_adverse(state, 0.8).tolist() == [True, False, False, False]
+    lost = [True, True, False, True]
+    assert eq.is_adverse(state, 0.8, lost).tolist() == [True, True, False, False]
 
 
 def test_the_limits_themselves_are_allowed_and_loss_fails_an_unknown_state():

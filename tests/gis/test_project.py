@@ -147,7 +147,7 @@ def test_the_cube_tells_gis_its_gears_and_keeps_to_cf(tmp_path):
     with netCDF4.Dataset(tmp_path / "baseline/effort.nc") as file:
         assert "geotrawl" in file.history
         assert (file["value_eur"].units, file["value_eur"].currency) == ("1", "EUR")
-    assert results.effort()["value_eur"].attrs["units"] == "EUR"
+    assert results.effort()["value_eur"].attrs["currency"] == "EUR"
 
 
 @pytest.mark.parametrize("west", [2, 178, 182])

@@ -4,8 +4,8 @@ import csv
 import json
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
+from functools import partial
 
-import dask
 import geopandas
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from pydantic import ValidationError
 
 from geotrawl import InputError
 from geotrawl.core.quantities import BETA, HOURS, SAR, UNTRAWLED
+from geotrawl.core.runner import start_runner
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import Chart, Section, Series, Summary
@@ -29,7 +30,7 @@ from geotrawl.outputs import netcdf, vectors
 from geotrawl.outputs.folder import OutputSettings
 from geotrawl.outputs.reprojection import Reprojection
 from geotrawl.outputs.results import open_results
-from geotrawl.outputs.scales import make_scale, sample_of
+from geotrawl.outputs.scales import make_scale, sample_of, thinned
 from geotrawl.outputs.tables import read_table, write_table
 from tests.support import cube_of
 from tests.support.outputs import layer_of, write_folder
@@ -177,22 +178,14 @@ def test_a_later_run_never_passes_for_an_earlier_one(tmp_path):
 @pytest.mark.parametrize(("name", "workers"), [("plain.nc", 1), ("Øresund.nc", 2)])
 def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, name, workers):
     monkeypatch.setattr(SIZES, "values_per_band", 24)
-    monkeypatch.setattr(SIZES, "netcdf_bytes", 3000)
     cube = as_maps(
         *cube_of(np.random.default_rng(2).random((2, 2, 9, 3)), 0.3, gears=["Øre", "a/b"])
     )
-    calls = []
-
-    def compute(lazy):
-        calls.append(lazy)
-        return dask.compute(lazy)[0]
-
-    def hours(rows):
-        return cube["hours"].isel(lat=rows).sum()
-
-    parts = netcdf.write_cube(tmp_path / name, cube, compute, hours, workers)
-    assert sum(parts) == pytest.approx(float(cube["hours"].sum()))
-    assert len(calls) > 3
+    assert len(cube.chunksizes["lat"]) > 3
+    with start_runner(workers, None, None) as runner:
+        compute = partial(runner.compute, "")
+        hours = netcdf.write_cube(tmp_path / name, cube, compute, cube["hours"].sum())
+    assert float(hours) == pytest.approx(float(cube["hours"].sum()))
     xr.testing.assert_equal(netcdf.read_cube(tmp_path / name), cube.compute())
     with xr.open_dataset((tmp_path / name).rename(tmp_path / "moved.nc")) as file:
         assert file.attrs["Conventions"].startswith("CF-")
@@ -266,14 +259,16 @@ def test_classes_rise_and_differ_whatever_the_values(spacing, limits):
     cases += [noise * 1e12, np.append(noise * 0, 7)] if limits[1] is None else []
     cases += [noise - 0.5, -noise, noise * 0 - 3] if limits[0] is None else []
     for values in cases:
-        scale = make_scale(quantity, sample_of([values.astype(np.float32)], quantity))
+        scale = make_scale(quantity, sample_of([thinned(values.astype(np.float32), quantity)]))
         assert (np.diff(scale.breaks) > 0).all()
         assert 2 <= len(set(scale.colours)) == len(set(scale.labels)) == len(scale.breaks) + 1 <= 12
 
 
 def test_no_class_straddles_a_threshold():
     quantity = replace(BETA, centre=1.0)
-    scale = make_scale(quantity, sample_of([np.linspace(0, 30, 99, dtype=np.float32)], quantity))
+    scale = make_scale(
+        quantity, sample_of([thinned(np.linspace(0, 30, 99, dtype=np.float32), quantity)])
+    )
     assert 1 in scale.breaks
     assert len(set(scale.colours)) == len(scale.breaks) + 1
 
@@ -281,7 +276,7 @@ def test_no_class_straddles_a_threshold():
 @pytest.mark.parametrize("limits", [(0.0, 1.0), (0.0, None)])
 def test_the_unfished_sea_has_its_own_class_even_just_above_one(limits):
     quantity = replace(UNTRAWLED, limits=limits)
-    sample = sample_of([np.array([0.05, 0.95, 1.004], dtype=np.float32)], quantity)
+    sample = sample_of([thinned(np.array([0.05, 0.95, 1.004], dtype=np.float32), quantity)])
     assert make_scale(quantity, sample).labels[-2:] == ("0.9 to 0.99", "> 0.99")
 
 

@@ -72,6 +72,7 @@ def test_threads_and_a_cluster_give_the_same_maps_even_if_a_worker_dies(tmp_path
     ) as cluster:
         address = cluster.scheduler_address
         assert_same(run_afresh(tmp_path / "cluster", monkeypatch, scheduler=address), expected)
+        monkeypatch.setattr(SIZES, "layer_bytes", 0)  # so that the workers store their layers
         killer = KillOneWorker({w.worker_address: w.pid for w in cluster.workers.values()})
         cluster.scheduler.add_plugin(killer)
         assert_same(run_afresh(tmp_path / "killed", monkeypatch, scheduler=address), expected)

@@ -10,7 +10,6 @@ import shapely
 
 import geotrawl
 from geotrawl.core.sizes import SIZES
-from geotrawl.cube import shelf
 from geotrawl.grid import Grid
 from tests.support.runs import named, saved
 
@@ -42,24 +41,21 @@ def pipeline(tmp_path):
     return saved(tmp_path, sections)
 
 
-def test_bands_runs_and_files_on_the_shelf_give_what_whole_arrays_do(
-    tmp_path, pipeline, monkeypatch
-):
+def test_bands_and_stored_layers_give_what_whole_arrays_do(tmp_path, pipeline, monkeypatch):
     whole = geotrawl.run(pipeline, tmp_path / "whole", workers=2)
     monkeypatch.setenv("GEOTRAWL_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(SIZES, "values_per_band", 200)
     monkeypatch.setattr(SIZES, "layer_bytes", 4500)
     monkeypatch.setattr(SIZES, "map_bytes", 0)
-    kinds, put = set(), shelf.Shelf.put
+    monkeypatch.setattr(SIZES, "values_read_at_once", 3 * GRID.size)
+    stored = set()
 
-    def watched(self, values):
-        runs = put(self, values)
-        kinds.add((isinstance(runs.values, np.ndarray), runs.lengths is None))
-        return runs
+    def look_at_scratch(stage, done):
+        if stage.endswith("writing maps") and not done:
+            stored.update((tmp_path / "cache").glob("scratch-*/*/*/zarr.json"))
 
-    monkeypatch.setattr(shelf.Shelf, "put", watched)
-    banded = geotrawl.run(pipeline, tmp_path / "banded", workers=2)
-    assert {(True, False), (False, False), (False, True)} <= kinds
+    banded = geotrawl.run(pipeline, tmp_path / "banded", workers=2, progress=look_at_scratch)
+    assert stored
     assert not list((tmp_path / "cache").glob("scratch-*"))
     assert list(banded.manifest["files"]) == list(whole.manifest["files"])
     for name in (name for name in whole.manifest["files"] if name.endswith(".tif")):

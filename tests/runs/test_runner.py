@@ -1,4 +1,5 @@
 import threading
+import time
 
 import dask
 import dask.array as da
@@ -15,15 +16,17 @@ def test_results_of_mixed_kinds_come_back_in_their_places(compute):
     assert list(map(float, compute(lazy))) == [1, 2, 3, 4, 5, 6]
 
 
-@pytest.mark.parametrize(
-    ("workers", "tasks", "beside"), [(2, 1, True), (2, 2, False), (1, 1, False)]
-)
-def test_stages_run_beside_each_other_only_if_workers_would_idle(workers, tasks, beside):
-    caller = threading.get_ident()
+def test_no_task_is_still_running_when_an_error_arrives():
+    started, finished = threading.Event(), threading.Event()
 
-    def stage(name):
-        return lambda runner: (name, threading.get_ident() != caller)
+    def job(fails):
+        if fails:
+            started.wait(10)
+            raise ValueError("failed")
+        started.set()
+        time.sleep(0.2)
+        finished.set()
 
-    with start_runner(workers, None, None) as runner:
-        found = list(runner.side_by_side({name: stage(name) for name in "abc"}, tasks))
-    assert found == [(name, beside) for name in "abc"]
+    with start_runner(2, None, None) as runner, pytest.raises(ValueError, match="failed"):
+        runner.map("", job, [True, False])
+    assert finished.is_set()

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 
 from geotrawl.core.runner import in_this_task
 from geotrawl.cube.case import Case
-from geotrawl.cube.maps import map_layer
+from geotrawl.cube.maps import to_map
 from geotrawl.io.inputs import FileInputs
 from geotrawl.runs.in_memory import evaluate_case
 
@@ -23,9 +23,15 @@ def assess(model, settings, case):
     """As `assess_parts`, with the layers as maps."""
     results = assess_parts(model, settings, case)
     return tuple(
-        replace(each, layers=[map_layer(layer, case.region) for layer in each.layers])
+        replace(each, layers=[as_map(layer, case.region) for layer in each.layers])
         for each in results
     )
+
+
+def as_map(layer, region):
+    if "part" not in layer.values.dims:
+        return layer
+    return replace(layer, values=to_map(layer.values, region, layer.quantity.adds_up))
 
 
 def by_name(layers):

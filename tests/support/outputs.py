@@ -6,12 +6,12 @@ import shutil
 import subprocess
 from functools import cache
 
-import dask
 import numpy as np
 import pytest
 import xarray as xr
 
 from geotrawl.core.notes import Ledger
+from geotrawl.core.runner import Runner
 from geotrawl.core.version import FORMAT_VERSION
 from geotrawl.cube.products import Layer, RunRecord
 from geotrawl.outputs.folder import OutputFolder, OutputSettings
@@ -35,11 +35,11 @@ def write_folder(
 ):
     """Write layers, given by scenario, and open the results."""
     path.mkdir(parents=True, exist_ok=True)
-    folder = OutputFolder(path, region, OutputSettings(**output), workers=2)
+    folder = OutputFolder(path, region, OutputSettings(**output), Runner(2))
     for scenario, scenario_layers in layers.items():
         folder.add_layers(scenario, scenario_layers)
         if cube is not None:
-            folder.add_cube(scenario, cube, lambda lazy: dask.compute(lazy)[0])
+            folder.add_cube(scenario, cube, None)
     ledger = ledger or Ledger()
     record = RunRecord("trial", True, tuple(layers), tuple(sections), tables or {}, ledger, {})
     manifest = {

@@ -98,7 +98,7 @@ def diagnose(
             {"kind": kind, "area": name, "years_pooled": lengths}
             | pooled_figures(means[..., place])
         )
-        for place, (kind, name, _) in enumerate(region.zones)
+        for place, (kind, name) in enumerate(region.zones)
     ]
     table = pd.concat(parts, ignore_index=True)
     table["verdict"] = table["persistence"].map(fitting_mechanism).where(table["years_pooled"] > 1)

@@ -19,7 +19,6 @@ from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Case
 from geotrawl.cube.maps import CUBE_DIMS, MAP_DIMS
 from geotrawl.cube.products import EFFORT, Layer, Summary
-from geotrawl.cube.yearly import each_year
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import StoredCube
 from geotrawl.gridding.withholding import Withheld
@@ -129,8 +128,7 @@ class Gaps:
             return layer
         gear = layer.folder[-1] if layer.folder[0] == EFFORT and layer.folder[1:] else None
         hidden = self._hidden(layer.values, gear if gear in self.gears else None)
-        blanked = each_year(lambda values, x: np.where(x, np.nan, values), layer.values, hidden)
-        return replace(layer, values=blanked)
+        return replace(layer, values=layer.values.where(~hidden.variable))
 
     def cube(self, cube: xr.Dataset) -> xr.Dataset:
         maps = {name: x for name, x in cube.items() if "lat" in x.dims}
@@ -150,9 +148,7 @@ class Gaps:
     def tables(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Blank the rows of each zone and year whose only effort is withheld."""
         zones = self.region.zones
-        marked, published = (
-            each.any(axis=1) @ zones.matrix for each in (self.marked, self.published)
-        )
+        marked, published = (zones.sums(x.any(axis=1))[0] for x in (self.marked, self.published))
         blank = pd.DataFrame((marked > 0) & (published == 0), self.years, zones.names)
         always = blank.columns[marked.any(axis=0) & ~published.any(axis=0)]
         pairs = [

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,6 @@ from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.products import Layer
 from geotrawl.grid.lattice import Grid
-from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones, figure_of
 
 POINTS = ("median", "low", "high")
@@ -45,15 +44,6 @@ class DrawCounter(Protocol):
         """Turn some parts' (year, part, draw) into columns, and their (year, column, draw)."""
 
 
-class Block(NamedTuple):
-    """The parts of a few cells, and their rows of the zones' matrix."""
-
-    parts: Parts
-    zones: NDArray[np.intp]
-    members: Floats
-    """(zone, part), for the `zones` that hold any of them."""
-
-
 @dataclass(frozen=True, eq=False)
 class Tally:
     """All that is kept of one layer's draws over some cells."""
@@ -80,30 +70,24 @@ class Tally:
         place: slice,
         draws: Floats,
         quantity: Quantity,
-        block: Block,
+        held: Ints,
+        zones: Zones,
         settings: Uncertainty,
         weights: Floats | float = 1.0,
     ) -> None:
-        """Reduce a block's (year, part, draw), whose cells have a `place` among the tally's."""
-        parts, zones = block.parts, block.zones
-        area = block.members * parts.km2
-        by_cell = draws
-        if parts.divided:
-            by_cell = parts.pool(draws.swapaxes(1, 2), quantity.adds_up).swapaxes(1, 2)
+        """Reduce the (year, part, draw) of a few cells, which have a `place` among the tally's.
+
+        `held` and `zones` are as `Zones.holding` gives them for those cells' parts.
+        """
+        parts, by_part = zones.parts, draws.swapaxes(1, 2)
+        by_cell = parts.pool(by_part, quantity.adds_up).swapaxes(1, 2)
         points = self.maps[: len(POINTS), :, place] = quantiles(by_cell, settings)
+        sums = zones.sums(by_part, quantity.adds_up, weights)
+        self.sums[:2, :, held] += sums[:2].swapaxes(2, 3)
         if quantity.state:
-            below = (by_cell < settings.threshold).astype(float)
-            self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, below.mean(axis=-1))
-            below = (draws < settings.threshold).astype(float) if parts.divided else below
-            self.sums[2][:, zones] += area @ below
-        weighted = area * np.nan_to_num(weights)
-        weight, known_km2 = (each.sum(axis=1, keepdims=True) for each in (weighted, area))
-        if np.isnan(draws if parts.divided else points[0]).any():
-            known = (~np.isnan(draws)).astype(float)
-            draws, weight, known_km2 = np.where(known, draws, 0.0), weighted @ known, area @ known
-        self.sums[0][:, zones] += (block.members if quantity.adds_up else weighted) @ draws
-        self.sums[1][:, zones] += weight
-        self.sums[3][:, zones] += known_km2
+            share = (by_cell < settings.threshold).mean(axis=-1)
+            self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, share)
+            self.sums[2:, :, held] += zones.sums(_below(by_part, settings))[:2].swapaxes(2, 3)
 
     def include(self, other: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
         self.maps[..., cells] = other.maps
@@ -122,11 +106,18 @@ class Tally:
         return found
 
 
+def _below(states: Floats, settings: Uncertainty) -> Floats:
+    """Return 1 where a state is below the threshold, 0 where it is not, and NaN if unknown."""
+    below = (states < settings.threshold).astype(float)
+    below[np.isnan(states)] = np.nan
+    return below
+
+
 def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
     """Return a statistic of the layer that the central values give, as (zone, year)."""
     if statistic == SHARE_BELOW:
         values = layer.values.values.reshape(-1, len(zones.parts))
-        return zones.figure(np.where(np.isnan(values), np.nan, values < settings.threshold)).T
+        return zones.figure(_below(values, settings)).T
     return figure_of(layer.sums(zones), layer.quantity.adds_up).reshape(-1, len(zones)).T
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
-from geotrawl.analyses.uncertainty.intervals import Block, DrawCounter, Tally
+from geotrawl.analyses.uncertainty.intervals import DrawCounter, Tally
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
 from geotrawl.core.quantities import Quantity
@@ -70,8 +70,8 @@ class _Job:
     case: Case
     """With the band of the cube that is to be evaluated, in memory."""
     numbers: PartNumbers
-    members: Any = None
-    """Their sparse rows of the zones' matrix, for the zones that hold any of them."""
+    zones: Any = None
+    """Over those parts, the zones that hold any of them."""
     summarise: bool = False
     weights: Mapping[Key, Floats] = field(default_factory=dict)
     """`Layer.weights` on those parts, at the central values, for the layers that have any."""
@@ -111,20 +111,19 @@ class _Job:
         step = int(np.clip(_VALUES_PER_BLOCK // per_part, 1, _PARTS_PER_BLOCK))
         spans = _whole_cells(parts, np.arange(0, len(parts), step))
         for span, found in zip(spans, self._draws(spans, stack), strict=True):
-            rows = self.members[span]
-            zones = np.unique(rows.indices)
-            block = Block(parts[span], zones, rows[:, zones].toarray().T.copy())
+            held, zones = self.zones.holding(span)
+            zones = zones.dense()
             cells = slice(parts.cell_place[span.start], parts.cell_place[span.stop - 1] + 1)
             for key, values in found.items():
                 if key not in tallies:
-                    sizes = len(values), len(parts.starts), self.members.shape[1], count
+                    sizes = len(values), len(parts.starts), len(self.zones), count
                     tallies[key] = Tally.empty(*sizes, self.counters_of(key))
                 for name, counted in tallies[key].counted.items():
                     columns, sums = self.counters[name].sums(self.numbers[span], values)
                     counted[:, columns] += sums
                 weights = self.weights[key][span] if key in self.weights else 1.0
                 quantity = self.outputs[key][0]
-                tallies[key].record(cells, values, quantity, block, self.settings, weights)
+                tallies[key].record(cells, values, quantity, held, zones, self.settings, weights)
         return tallies
 
     def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
@@ -248,25 +247,22 @@ class Sampling:
                 self._include(tallies, self._job_on(run).reduce(stack), run)
         return tallies, headlines
 
-    def _zones_at(self, run: PartNumbers) -> NDArray[np.intp]:
-        return np.unique(self.zones.matrix[run].indices)
-
     def _job_on(self, run: PartNumbers) -> _Job:
-        members = self.zones.matrix[run][:, self._zones_at(run)]
+        _, zones = self.zones.holding(run)
         weights = {x.key: np.asarray(x.weights)[run] for x in self.layers if np.ndim(x.weights)}
-        return replace(self._whole_job, numbers=run, members=members, weights=weights)
+        return replace(self._whole_job, numbers=run, zones=zones, weights=weights)
 
     def _include(
         self, tallies: dict[Key, Tally], found: Mapping[Key, Tally], run: PartNumbers
     ) -> None:
         sizes = self.case.region.grid.size, len(self.zones), len(self.parameters)
-        cells, zones = self.zones.parts[run].cells, self._zones_at(run)
+        held, zones = self.zones.holding(run)
         for key, tally in found.items():
             if key not in tallies:
                 tallies[key] = Tally.empty(
                     tally.maps.shape[1], *sizes, self._whole_job.counters_of(key)
                 )
-            tallies[key].include(tally, cells, zones)
+            tallies[key].include(tally, zones.parts.cells, held)
 
     def _waves(self, items: list[T]) -> Iterator[tuple[list[T], Runner]]:
         """Yield as many as are in memory together, and a runner that leaves the progress to us."""

@@ -4,12 +4,11 @@ Places lie along the last axis. A state is the biomass as a share of the unfishe
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.core.arithmetic import Floats, ratio
+from geotrawl.core.arithmetic import Flags, Floats
 
 ADVERSE_LIMIT, LOSS_LIMIT = 0.25, 0.02
 """The most of a habitat that may be adversely affected, and lost (European Commission 2023)."""
@@ -29,18 +28,9 @@ _MSC_LONGEVITIES_YR = np.arange(1, 501) / 10
 _HALVINGS = 50
 
 
-def adverse_share(
-    state: ArrayLike, area_km2: Any, quality: float, lost: ArrayLike = False
-) -> Floats:
-    """Return the share of a habitat that is `lost`, or has a state below `quality`.
-
-    `area_km2` is each place's area in the habitat, or a matrix of (place, habitat). Places with a
-    NaN state are left out, and the share is NaN if none remains.
-    """
-    values = np.asarray(state, dtype=float)
-    known = ~np.isnan(values)
-    adverse = known & np.logical_or(values < quality, lost)
-    return ratio(adverse.astype(float) @ area_km2, known.astype(float) @ area_km2, np.nan)
+def is_adverse(state: ArrayLike, quality: float, lost: ArrayLike = False) -> Flags:
+    """Flag the ground that is `lost`, or has a state below `quality`, if its state is known."""
+    return np.less(state, quality) | (np.asarray(lost) & ~np.isnan(state))
 
 
 def within_limits(adverse: ArrayLike, lost: ArrayLike) -> Floats:

@@ -1,8 +1,10 @@
 """Each habitat, in the region and in each reporting area, against the EU's limits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
+import dask
 import numpy as np
 import pandas as pd
 import shapely
@@ -16,7 +18,7 @@ from geotrawl.analyses.uncertainty.intervals import quantiles
 from geotrawl.analyses.verdicts.equations import (
     ADVERSE_LIMIT,
     LOSS_LIMIT,
-    adverse_share,
+    is_adverse,
     within_limits,
 )
 from geotrawl.analyses.verdicts.habitats import REGION, State, choose_state, habitats_of
@@ -24,12 +26,14 @@ from geotrawl.analyses.zones import left_out, qualified
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.runner import in_this_task
 from geotrawl.core.settings import Settings, SpatialFile
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case, GridInputs
+from geotrawl.cube.maps import each_year
 from geotrawl.cube.products import Chart, Layer, Series, Summary
-from geotrawl.cube.yearly import in_year
 from geotrawl.grid.region import Region
+from geotrawl.grid.zones import Zone, Zones
 
 NAME = "msfd"
 _METHOD = (
@@ -121,7 +125,9 @@ class MsfdVerdict(Analysis[Msfd]):
         setup, drawn_km2 = study.setup, scene.counted.get(self.name)
         uncertainty = setup.sections.uncertainty or Uncertainty()
         summary = self._judgements.summarise(layer, setup.years[-1], drawn_km2, uncertainty)
-        return qualified(summary, setup.region.parts, scene.swept_km2, left_out([layer]))
+        return qualified(
+            summary, setup.region.parts, scene.swept_km2, left_out([layer], setup.region.zones)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,8 +138,10 @@ class Judgements:
     quality: float
     labels: pd.DataFrame
     """`area`, `habitat` and `quality` of each column."""
-    km2: Any
-    """Sparse (part, column)."""
+    zones: Zones
+    """Each habitat within each area."""
+    zone_of: Ints
+    """Each column's place among them."""
     lost: Flags
     ledger: Ledger
 
@@ -142,28 +150,17 @@ class Judgements:
         cls, settings: Msfd, state: State, region: Region, loss: BaseGeometry | None
     ) -> "Judgements":
         ledger = Ledger()
-        habitats = habitats_of(region, ledger)
-        in_habitat = _matrix([zone.parts for zone in habitats.values()], region)
-        in_area = _matrix([zone.parts for zone in (region.whole, *region.areas.values())], region)
-        # Each part lies in few areas and habitats, so all their pairs are found part by part.
-        part, area = in_area.nonzero()
-        row, habitat = in_habitat[part].nonzero()
-        pairs, column = np.unique(
-            area[row].astype(int) * len(habitats) + habitat, return_inverse=True
-        )
-        entries = region.parts.km2[part[row]], (part[row], column)
-        km2 = sparse.csc_array(entries, shape=(len(region.parts), len(pairs)))
-        names = np.array([REGION, *region.areas], object), np.array([*habitats], object)
-        area, habitat = np.divmod(pairs, len(habitats))
-        labels = pd.DataFrame({"area": names[0][area], "habitat": names[1][habitat]})
-
-        whole, others = np.flatnonzero(area == 0), sorted({*QUALITIES} - {settings.quality})
-        columns = np.concatenate([np.arange(len(pairs)), np.tile(whole, len(others))])
-        quality = [settings.quality] * len(pairs) + np.repeat(others, len(whole)).tolist()
-        labels = labels.iloc[columns].reset_index(drop=True).assign(quality=quality)
+        areas = {REGION: region.whole, **region.areas}
+        zones = _habitats_in_areas(habitats_of(region, ledger), areas, region)
+        labels = pd.DataFrame({"area": zones.kinds, "habitat": zones.names})
+        whole = np.flatnonzero(labels["area"] == REGION)
+        others = sorted({*QUALITIES} - {settings.quality})
+        zone_of = np.concatenate([np.arange(len(zones)), np.tile(whole, len(others))])
+        quality = [settings.quality] * len(zones) + np.repeat(others, len(whole)).tolist()
+        labels = labels.iloc[zone_of].reset_index(drop=True).assign(quality=quality)
         lost = np.zeros(len(region.parts), bool) if loss is None else region.flags(loss)
         _note(settings, state, loss is not None and not lost.any(), ledger)
-        return cls(state, settings.quality, labels, km2[:, columns].tocsr(), lost, ledger)
+        return cls(state, settings.quality, labels, zones, zone_of, lost, ledger)
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -174,30 +171,30 @@ class Judgements:
 
     def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
         """Turn some parts' (year, part, draw) into columns, and adverse (year, column, draw)."""
-        rows = self.km2[parts]
-        columns = np.unique(rows.indices)
-        km2, quality = rows[:, columns].toarray().T, self.labels["quality"].to_numpy()[columns]
-        states = np.where(self.lost[parts, None] & ~np.isnan(states), -1.0, states)
-        found = np.empty((len(states), len(columns), states.shape[-1]))
-        for level in np.unique(quality):
-            found[:, quality == level] = km2[quality == level] @ (states < level).astype(float)
-        return columns, found
+        held, zones = self.zones.holding(parts)
+        columns = np.flatnonzero(np.isin(self.zone_of, held))
+        places = np.searchsorted(held, self.zone_of[columns])
+        quality = self.labels["quality"].to_numpy()[columns]
+        km2 = _adverse_km2(states.swapaxes(1, 2), self.lost[parts], zones.dense(), places, quality)
+        return columns, km2.swapaxes(1, 2)
+
+    def _areas(self, states: Floats) -> tuple[Floats, Floats]:
+        """Return each column's adverse km² and assessed km² in one year."""
+        quality = self.labels["quality"].to_numpy()
+        adverse_km2 = _adverse_km2(states, self.lost, self.zones, self.zone_of, quality)
+        return adverse_km2, self.zones.sums(states)[1, self.zone_of]
 
     def summarise(
         self, layer: Layer, last_data_year: int, drawn_km2: Floats | None, settings: Uncertainty
     ) -> Summary:
         """`drawn_km2` is the total of `sums`, if there are draws."""
         years = layer.values["year"].values
-        quality, whole_km2 = self.labels["quality"].to_numpy(), self.km2.sum(axis=0)
-        lost = (self.lost.astype(float) @ self.km2) / whole_km2
-        levels = {level: np.flatnonzero(quality == level) for level in np.unique(quality)}
-        km2 = {level: self.km2[:, own] for level, own in levels.items()}
-        known_km2, share = np.empty((2, len(years), len(quality)))
-        for place in range(len(years)):
-            states = in_year(layer.values, place)
-            known_km2[place] = (~np.isnan(states)).astype(float) @ self.km2
-            for level, own in levels.items():
-                share[place, own] = adverse_share(states, km2[level], level, self.lost)
+        whole_km2 = self.zones.area_km2[self.zone_of]
+        lost = self.zones.figure(self.lost)[self.zone_of]
+        states = each_year(layer.values, years).values()
+        yearly = in_this_task(list(map(dask.delayed(self._areas), states)))
+        adverse_km2, known_km2 = np.stack(yearly, axis=1)
+        share = ratio(adverse_km2, known_km2, np.nan)
         probability = low = high = np.full_like(share, np.nan)
         if drawn_km2 is not None:
             drawn = np.minimum(ratio(drawn_km2, known_km2[..., None], np.nan), 1)
@@ -228,11 +225,36 @@ class Judgements:
         )
 
 
-def _matrix(members: list[Ints], region: Region) -> Any:
-    """Return sparse (part, zone)."""
-    starts = np.cumsum([0, *map(len, members)])
-    entries = np.ones(starts[-1]), np.concatenate(members), starts
-    return sparse.csc_array(entries, shape=(len(region.parts), len(members))).tocsr()
+def _habitats_in_areas(
+    habitats: Mapping[str, Zone], areas: Mapping[str, Zone], region: Region
+) -> Zones:
+    """Return a zone for each habitat that lies in each area. Its kind is the area's name."""
+    by_habitat, by_area = (
+        Zones.of((("", name, zone) for name, zone in each.items()), region.parts)
+        for each in (habitats, areas)
+    )
+    # Each part lies in few areas and habitats, so all their pairs are found part by part.
+    part, area = by_area.matrix.nonzero()
+    row, habitat = by_habitat.matrix[part].nonzero()
+    pairs, column = np.unique(area[row].astype(int) * len(habitats) + habitat, return_inverse=True)
+    entries = np.ones(len(row)), (part[row], column)
+    return Zones(
+        [by_area.names[place] for place in pairs // len(habitats)],
+        [by_habitat.names[place] for place in pairs % len(habitats)],
+        region.parts,
+        sparse.csr_array(entries, shape=(len(region.parts), len(pairs))),
+    )
+
+
+def _adverse_km2(
+    states: Floats, lost: Flags, zones: Zones, zone_of: Ints, quality: Floats
+) -> Floats:
+    """Turn (..., part) into (..., column), given each column's zone and quality threshold."""
+    found = np.empty((*states.shape[:-1], len(quality)))
+    for level in np.unique(quality):
+        km2 = zones.sums(is_adverse(states, level, lost))[0]
+        found[..., quality == level] = km2[..., zone_of[quality == level]]
+    return found
 
 
 def _note(settings: Msfd, state: State, loss_misses: bool, ledger: Ledger) -> None:

@@ -10,9 +10,9 @@ import xarray as xr
 from geotrawl.core.arithmetic import Floats, ratio, swept
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import for_gear
-from geotrawl.cube.bands import Band, each_band
 from geotrawl.cube.case import Case, Inputs
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.maps import from_map, to_map
 from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import LAYER_DIMS, on_parts
@@ -206,16 +206,16 @@ def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
 def _among_parts(by_cell: Any, guide: xr.DataArray, cube: xr.Dataset) -> xr.DataArray:
     """Share out what replay leaves in each cell, in the pattern that the cell equations give."""
     variables = {"by_cell": xr.Variable(LAYER_DIMS, by_cell), "guide": guide.variable}
-    return on_parts(each_band(_apportion, cube, variables).array(None, guide.shape[:1]), cube)
+    return on_parts(map_bands(_apportion, cube, {"left": guide.shape[:1]}, variables)["left"], cube)
 
 
-def _apportion(band: Band) -> Floats:
+def _apportion(band: Band) -> dict[str, Floats]:
     left = band["by_cell"] + 0 * band["guide"]
     known = np.flatnonzero(~np.isnan(left).any(axis=0))
     if len(shared := known[band.parts[known].share < 1]):
         parts = band.parts[shared]
         left[:, shared] = parts.apportion(left[:, shared[parts.starts]], band["guide"][:, shared])
-    return left
+    return {"left": left}
 
 
 def trackless_sar(cube: xr.Dataset) -> xr.DataArray:

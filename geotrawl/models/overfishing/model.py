@@ -8,9 +8,9 @@ from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.mapper import zone_sums
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import steady_sar
-from geotrawl.cube.zonal import zone_sums
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.overfishing.equations import (
     community_threshold,

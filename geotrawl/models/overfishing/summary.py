@@ -49,7 +49,7 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         _zone_rows(parameters, case.years, means[:, place], sar[..., place], mortality).assign(
             area=name, area_kind=kind
         )
-        for place, (kind, name, _) in enumerate(zones)
+        for place, (kind, name) in enumerate(zones)
         if zones.covered_km2[place] > 0
     ]
     table = pd.concat(by_zone, ignore_index=True)

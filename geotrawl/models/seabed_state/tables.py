@@ -131,7 +131,7 @@ class Assessment:
         bands = {ALL_DEPTHS: region.whole, **region.depth_bands()}
         inside = {depth: region.flags(band) for depth, band in bands.items()}
         rows = []
-        for kind, name, zone in region.zones:
+        for kind, name, zone in region.named_zones():
             label = "Unknown" if self.fbit and (kind, name) == ("habitat", "Na") else name
             parts, of_amounts = region.parts[zone.parts], np.ones(len(zone.parts))
             if self.fbit and zone.stretch is not None:

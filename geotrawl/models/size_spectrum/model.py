@@ -9,11 +9,10 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import Problems
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import for_gear
-from geotrawl.cube.bands import thinner
 from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.mapper import thinner, zone_sums
 from geotrawl.cube.products import Layer
-from geotrawl.cube.zonal import zone_sums
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.patchiness import gears_of
 from geotrawl.models.settings import require_every_gear

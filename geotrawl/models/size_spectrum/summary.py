@@ -90,7 +90,7 @@ def _spectra(community: Community, case: Case, means: Floats) -> pd.DataFrame:
                     ).ravel(),
                 }
             )
-            for place, (kind, name, _) in enumerate(case.region.zones)
+            for place, (kind, name) in enumerate(case.region.zones)
             if case.region.zones.covered_km2[place] > 0
         ],
         ignore_index=True,

@@ -1,5 +1,5 @@
 <pipe>
-<rasterrenderer type="singlebandpseudocolor" band="{{ band }}" opacity="1"{% if opaque %} nodataColor="190,190,190,255"{% endif %} classificationMin="{{ scale.low }}" classificationMax="{{ scale.high }}">
+<rasterrenderer type="singlebandpseudocolor" band="{{ raster_band }}" opacity="1"{% if opaque %} nodataColor="190,190,190,255"{% endif %} classificationMin="{{ scale.low }}" classificationMax="{{ scale.high }}">
 <rastershader>
 <colorrampshader colorRampType="DISCRETE" classificationMode="2" clip="0" minimumValue="{{ scale.low }}" maximumValue="{{ scale.high }}">
 {% for colour in scale.colours %}
