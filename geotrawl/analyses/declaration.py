@@ -130,7 +130,7 @@ class Workspace(Protocol):
     def map_years(self, case: Case, folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
         """Return the years in which a quantity's maps will be written."""
 
-    def write_cube(self, case: Case, alongside: Any) -> Any:
+    def write_cube(self, case: Case, alongside: Any) -> list[Any]:
         """Write a case's effort, and compute some `band_results` of it in the same pass."""
 
 

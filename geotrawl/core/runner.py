@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -61,27 +62,28 @@ class Runner:
 
     def compute(self, stage: str, lazy: T) -> T:
         """Compute the dask collections in a list, tuple or dict, together."""
+        with self._scheduler(stage) as scheduler:
+            return _compute(lazy, scheduler=scheduler)
+
+    @contextmanager
+    def computing(self, stage: str) -> Iterator[None]:
+        """Do the work of a library that calls dask itself."""
+        with self._scheduler(stage) as scheduler, dask.config.set(scheduler=scheduler):
+            yield
+
+    @contextmanager
+    def _scheduler(self, stage: str) -> Iterator[Any]:
+        def report(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
+            done = len(state["finished"])
+            left = sum(len(state[queue]) for queue in ("ready", "waiting", "running"))
+            self.progress(stage, done / (done + left))
+
         self.progress(stage, 0.0)
         if self.client is not None:
-            result = _compute(lazy, scheduler=self.client)
+            yield self.client
         else:
-
-            def report(key: Any, value: Any, graph: Any, state: Any, worker: Any) -> None:
-                done = len(state["finished"])
-                left = sum(len(state[queue]) for queue in ("ready", "waiting", "running"))
-                self.progress(stage, done / (done + left))
-
-            # With a pool of its own, no task goes on writing files after an error or an interrupt.
-            with ThreadPoolExecutor(self.workers) as pool:
-                result = _compute(
-                    lazy,
-                    scheduler=threaded.get,  # by name, dask would import `distributed`
-                    pool=pool,
-                    # Start, start of state, before a task, after a task, finish.
-                    callbacks=[(None, None, None, report, None)],
-                )
+            yield partial(_on_threads, self.workers, report)
         self.progress(stage, 1.0)
-        return result
 
     def here(self) -> "Runner":
         """Return a runner on this machine's threads, which alone can see the output folder."""
@@ -118,6 +120,14 @@ class Runner:
         """
         tasks = [dask.delayed(_Job(function, job), traverse=False, pure=False)() for job in jobs]
         return self.compute(stage, tasks)
+
+
+def _on_threads(workers: int, after_task: Any, graph: Any, keys: Any, **options: Any) -> Any:
+    # With a pool of its own, no task goes on writing files after an error or an interrupt.
+    with ThreadPoolExecutor(workers) as pool:
+        # Start, start of state, before a task, after a task, finish.
+        callbacks = [(None, None, None, after_task, None)]
+        return threaded.get(graph, keys, pool=pool, callbacks=callbacks)
 
 
 def _compute(lazy: T, **options: Any) -> T:

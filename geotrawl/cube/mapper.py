@@ -153,22 +153,30 @@ def _entry(key: Hashable, result: NDArray[np.object_]) -> Floats:
     return result[0][key]
 
 
-def in_step(cube: xr.Dataset, results: da.Array) -> xr.Dataset:
-    """Return the same cube, in which each band waits for its entry of some `band_results`.
+def collecting(cube: xr.Dataset, results: da.Array) -> tuple[xr.Dataset, list[Any]]:
+    """Return the same cube, and a list that gets some `band_results` of it as it is computed.
 
-    Left to itself, dask may take one variable through every band before it starts on the next,
-    and hold the whole cube for the results that need all variables.
+    So one pass through the bands serves both, if it runs in this process. Each band waits for its
+    result, or dask might take one variable through all bands, and hold the whole cube meanwhile.
     """
+    sizes = band_sizes(cube)
+    found: list[Any] = [None] * len(sizes)
+    collect = partial(_collect, found)
+    collected = map_chunks(collect, range(len(sizes)), results, chunks=results.chunks, dtype=object)
     data = {name: each.data for name, each in cube.items()}
     for name in (name for name in data if PART in cube[name].dims):
-        shape = (*data[name].shape[:-1], band_sizes(cube))
-        data[name] = map_chunks(
-            _after, shape[-1], results, chunked(data[name], shape), chunks=shape
-        )
-    return cube.copy(data=data)
+        chunks = (*data[name].shape[:-1], sizes)
+        values = chunked(data[name], chunks)
+        data[name] = map_chunks(_unchanged, sizes, collected, values, chunks=chunks)
+    return cube.copy(data=data), found
 
 
-def _after(size: int, result: Any, chunk: Floats) -> Floats:
+def _collect(found: list[Any], place: int, result: NDArray[np.object_]) -> NDArray[np.object_]:
+    found[place] = result[0]
+    return result
+
+
+def _unchanged(size: int, awaited: Any, chunk: Floats) -> Floats:
     return chunk
 
 

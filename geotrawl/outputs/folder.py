@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
 import xarray as xr
 from affine import Affine
@@ -49,7 +49,6 @@ MAPS_LEFT_OUT = Note(
     ("file", "maps"),
 )
 
-T = TypeVar("T")
 ReportWriter: TypeAlias = Callable[..., None]
 """As `geotrawl.report.page.write_report`."""
 
@@ -113,13 +112,13 @@ class OutputFolder:
         if written.years:
             self._pictures.append(written)
 
-    def add_cube(self, scenario: str, cube: xr.Dataset, alongside: T) -> T:
-        """Write `effort.nc` from a lazy cube, and return `alongside`, as `write_cube` does."""
+    def add_cube(self, scenario: str, cube: xr.Dataset) -> None:
+        """Write `effort.nc` from a lazy cube."""
         file = self._names.path(scenario) / "effort.nc"
         (self._path / file).parent.mkdir(exist_ok=True)
         self._cubes[scenario] = str(file)
-        compute = partial(self._runner.compute, f"{scenario}: effort")
-        return write_cube(self._path / file, cube, compute, alongside)
+        with self._runner.computing(f"{scenario}: effort"):
+            write_cube(self._path / file, cube)
 
     def finish(self, record: RunRecord, write_report: ReportWriter) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""

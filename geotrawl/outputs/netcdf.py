@@ -1,33 +1,25 @@
 """The effort cube as compressed CF NetCDF."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
 
 import xarray as xr
 
 from geotrawl.core.version import __version__
 
-T = TypeVar("T")
-
 _CURRENCY = "EUR"
 _CHUNK_CACHE_BYTES = 2**20
 
 
-def write_cube(path: Path, cube: xr.Dataset, compute: Callable[[Any], Any], alongside: T) -> T:
-    """Write a lazy cube. Return `alongside`, computed with it so that they share their work.
-
-    `compute` must run its tasks in this process.
-    """
+def write_cube(path: Path, cube: xr.Dataset) -> None:
+    """Write a cube. A lazy one must be computed by threads of this process."""
     stored = _as_stored(cube)
     with _netcdf_library(path):
         if str(path).isascii():
-            writing = stored.to_netcdf(path, engine="netcdf4", compute=False)
-            return compute((writing, alongside))[1]
-        # On Windows the library cannot open such a path, so Python writes its bytes.
-        path.write_bytes(stored.to_netcdf(engine="netcdf4"))
-    return compute(alongside)
+            stored.to_netcdf(path, engine="netcdf4")
+        else:  # on Windows the library cannot open such a path
+            path.write_bytes(stored.to_netcdf(engine="netcdf4"))
 
 
 def read_cube(path: Path) -> xr.Dataset:

@@ -14,7 +14,7 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Case
-from geotrawl.cube.mapper import in_step
+from geotrawl.cube.mapper import collecting
 from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import BASELINE, RunRecord, Summary
 from geotrawl.gridding.build import StoredCube
@@ -127,11 +127,13 @@ class _Workspace:
             case.scenario, folder, quantity, case.years, case.last_data_year
         )
 
-    def write_cube(self, case: Case, alongside: Any) -> Any:
-        cube = as_maps(in_step(case.cube, alongside), case.region)
+    def write_cube(self, case: Case, alongside: Any) -> list[Any]:
+        cube, found = collecting(case.cube, alongside)
+        cube = as_maps(cube, case.region)
         for analysis in self.analyses:
             cube = analysis.screen_cube(cube)
-        return self.output.add_cube(case.scenario, cube, alongside)
+        self.output.add_cube(case.scenario, cube)
+        return found
 
     def write(self, scenario: str, summary: Summary) -> None:
         layers = iter(summary.layers)

@@ -11,7 +11,7 @@ import xarray as xr
 from geotrawl.core.quantities import SAR
 from geotrawl.core.runner import start_runner
 from geotrawl.core.sizes import SIZES
-from geotrawl.cube.mapper import band_results, in_step, map_bands
+from geotrawl.cube.mapper import band_results, collecting, map_bands
 from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import on_parts
@@ -52,11 +52,16 @@ def test_the_cube_is_written_a_band_at_a_time_and_each_band_is_made_once(banded,
 
     shapes = {name: each.shape[:-1] for name, each in cube.items()}
     cube = cube.copy(data=map_bands(make, cube, shapes))
-    results = band_results(lambda band: events.append("used"), cube)
-    with start_runner(1, None, None) as runner:
-        maps = as_maps(in_step(cube, results), region)
-        write_cube(tmp_path / "effort.nc", maps, partial(runner.compute, ""), results)
+
+    def use(band):
+        events.append("used")
+        return band.span.start
+
+    cube, found = collecting(cube, band_results(use, cube))
+    with start_runner(1, None, None) as runner, runner.computing(""):
+        write_cube(tmp_path / "effort.nc", as_maps(cube, region))
     assert events == ["made", "used"] * 10
+    assert found == list(range(0, 30, 3))
 
 
 def test_stored_layers_read_back_and_their_files_go_with_them(banded, tmp_path, monkeypatch):

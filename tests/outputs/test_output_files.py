@@ -4,7 +4,6 @@ import csv
 import json
 import xml.etree.ElementTree as ElementTree
 from dataclasses import replace
-from functools import partial
 
 import geopandas
 import numpy as np
@@ -182,10 +181,8 @@ def test_the_cube_is_the_same_when_written_band_by_band(tmp_path, monkeypatch, n
         *cube_of(np.random.default_rng(2).random((2, 2, 9, 3)), 0.3, gears=["Øre", "a/b"])
     )
     assert len(cube.chunksizes["lat"]) > 3
-    with start_runner(workers, None, None) as runner:
-        compute = partial(runner.compute, "")
-        hours = netcdf.write_cube(tmp_path / name, cube, compute, cube["hours"].sum())
-    assert float(hours) == pytest.approx(float(cube["hours"].sum()))
+    with start_runner(workers, None, None) as runner, runner.computing(""):
+        netcdf.write_cube(tmp_path / name, cube)
     xr.testing.assert_equal(netcdf.read_cube(tmp_path / name), cube.compute())
     with xr.open_dataset((tmp_path / name).rename(tmp_path / "moved.nc")) as file:
         assert file.attrs["Conventions"].startswith("CF-")

@@ -39,7 +39,7 @@ def write_folder(
     for scenario, scenario_layers in layers.items():
         folder.add_layers(scenario, scenario_layers)
         if cube is not None:
-            folder.add_cube(scenario, cube, None)
+            folder.add_cube(scenario, cube)
     ledger = ledger or Ledger()
     record = RunRecord("trial", True, tuple(layers), tuple(sections), tables or {}, ledger, {})
     manifest = {
