@@ -2,7 +2,7 @@
 
     python -m benchmarks.beta_bias [--draws N] [--catalan FILE] [--only WORD] [--grid KIND]
 
-Each simulated fleet is drawn once, and the phases of its pings N times. `docs/aggregation.md`
+Each simulated fleet is drawn once, and the phases of its pings N times. `docs/validation/effort.md`
 explains the columns, whose pairs are for pings 1 h / 2 h apart. The Catalan file is AIS with
 `vessel, time, lon, lat, speed, heading, fishing`, a row a minute.
 """

@@ -46,7 +46,7 @@ def under(measure):
     region = Region.of(Grid.covering((2, 54, 8, 56)))
     region = region.divided_by(drawn_outlines({"x": scenario}, fished(region), Runner()))
     baseline = fished(region)
-    return baseline, apply_scenario("x", scenario, baseline, Runner(), default_beta=0.0)[0]
+    return baseline, apply_scenario("x", scenario, baseline, Runner(), default_beta=0.0).case
 
 
 def by_pixels(baseline, case, taxon, persistence):

@@ -50,7 +50,7 @@ def seconds(measures):
     outlines = scenario.outlines("plan", inputs) + drawn_outlines({"plan": scenario}, case, runner)
     region = REGION.divided_by(outlines)
     case = Case(simulated_cube(region), region, FileInputs(region, inputs))
-    changed, _ = apply_scenario("plan", scenario, case, runner, default_beta=0.0)
+    changed = apply_scenario("plan", scenario, case, runner, default_beta=0.0).case
     runner.compute("sum", [values.data.sum() for values in changed.cube.values()])
     return time.process_time() - start
 

@@ -113,7 +113,7 @@ def _tables(model: type[BaseModel], path: str, listed: bool = False) -> Iterator
     yield heading, model, keys
     for name, field in fields.items():
         forms = _forms(field.annotation)
-        inner = f"{path}.{name}".lstrip(".") + ".NAME" * ("by name" in forms)
+        inner = f"{path}.{name}".lstrip(".") + (".NAME" if "by name" in forms else "")
         for child in dict.fromkeys(models_in(field.annotation)):
             if child not in _VALUE_FORMS:
                 yield from _tables(child, inner, "list of table" in forms)

@@ -132,15 +132,6 @@ class Ledger:
     notes: list[Remark] = field(default_factory=list)
     counts: dict[tuple[str, str], tuple[int, float, float]] = field(default_factory=dict)
 
-    def warn(self, text: str) -> None:
-        self.add(Remark("", "warning", text, text))
-
-    def assume(self, text: str) -> None:
-        self.add(Remark("", "assumed", text, text))
-
-    def inform(self, text: str) -> None:
-        self.add(Remark("", "info", text, text))
-
     def say(self, note: Note, /, **fields: Any) -> None:
         self.add(note(**fields))
 

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 import geotrawl
-from geotrawl.core.notes import Ledger
+from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import SAR
 from geotrawl.cube.products import Chart, Section, Series, Summary
 from geotrawl.grid import Grid
@@ -51,7 +51,7 @@ def results(tmp_path_factory):
     summary = Summary(findings=[MARKUP], charts=[chart], shapes={"closures": {MARKUP: box}})
     section = Section("model", "Model", "", "", {MARKUP: MARKUP}, {MARKUP: summary})
     ledger = Ledger()
-    ledger.warn(MARKUP)
+    ledger.say(Note("markup", "warning", "{text}"), text=MARKUP)
     ledger.count(MARKUP, MARKUP, 1)
     headlines = pd.DataFrame({"scenario": NAMES[:3], "subject": NAMES[:3]}).assign(
         model="model", year=2020, figure="Mean", unit="share", value=0.5
