@@ -10,7 +10,7 @@ import xarray as xr
 
 from geotrawl.core.arithmetic import Floats, changed_columns
 from geotrawl.cube.mapper import Band, map_bands
-from geotrawl.cube.schema import MODELLED, PART, PATTERN, STEADY, on_parts, parts_of, span_of
+from geotrawl.cube.schema import MODELLED, PART, PAST, PATTERN, STEADY, on_parts, parts_of, span_of
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -119,3 +119,25 @@ def _run_band(
     if not first.all():
         result = np.repeat(result, np.diff(starts, append=len(first)), -1)
     return dict(zip(outputs, result, strict=True))
+
+
+def with_past_year(cube: xr.Dataset) -> xr.Dataset:
+    """Return what `map_cells` reads of a cube, with one more year in front.
+
+    That year is for models that spin up. It has the baseline's first effort, even over its months,
+    and no measure acts on it.
+    """
+    past: dict[str, Any] = {
+        name: cube.get(PAST + name, cube[name].isel(year=0)).variable
+        for name in ("sar", "beta", "beta_all")
+    }
+    past[PATTERN] = past["sar"]
+    past |= {STEADY + name: past[name] for name in MODELLED}
+    past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
+    longer = {}
+    for name in past.keys() & cube.keys():
+        record = cube[name].variable
+        before = xr.zeros_like(record.isel(year=slice(1))) + past[name]
+        longer[name] = xr.Variable.concat([before, record], "year")
+    years = cube["year"].values
+    return cube.drop_dims("year").assign(longer).assign_coords(year=[years[0] - 1, *years])

@@ -1,11 +1,14 @@
-"""The files of `geotrawl export`: pings, tows, vessels and the accounts."""
+"""The private files of `geotrawl export`: pings, tows, vessels and the accounts."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import parquet
 
 from geotrawl.analyses.declaration import Setup
 from geotrawl.analyses.records import labelled
@@ -14,8 +17,38 @@ from geotrawl.analyses.records.clean import Records
 from geotrawl.core.runner import Runner
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.pings.tasks import PingGroup
-from geotrawl.outputs.records import MARK, PRIVATE, write_lines, write_pings
-from geotrawl.outputs.tables import write_table
+from geotrawl.outputs.tables import append_rows, write_table
+from geotrawl.outputs.vectors import write_layer
+
+MARK = "PRIVATE.txt"
+PRIVATE = (
+    "PRIVATE. These files name vessels, and give their positions and earnings. "
+    "No confidentiality rule has been applied. Do not publish or share them."
+)
+
+
+def write_pings(path: Path, pieces: Iterator[pd.DataFrame]) -> None:
+    """The first piece sets the columns, and may be empty."""
+    first = next(pieces)
+    if path.suffix == ".csv":
+        write_table(path, first)
+        path.with_suffix(".csvt").unlink()  # an empty piece does not show the columns' types
+        for piece in pieces:
+            append_rows(path, piece.assign(time=piece["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")))
+        return
+    schema = pa.Schema.from_pandas(first, preserve_index=False)
+    schema = schema.with_metadata({**schema.metadata, b"geotrawl": PRIVATE.encode()})
+    with path.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:
+        for piece in pieces:
+            writer.write_table(pa.Table.from_pandas(piece, schema, preserve_index=False))
+
+
+def write_lines(path: Path, pieces: Iterable[tuple[pd.DataFrame, Any]]) -> None:
+    """Write nothing if there are no pieces."""
+    if found := list(pieces):
+        table = pd.concat([table for table, _ in found], ignore_index=True)
+        write_layer(path, "tows", table, [line for _, lines in found for line in lines], None)
+
 
 _AMOUNTS = ["hours", "swept_km2", *CATCH]
 

@@ -121,6 +121,10 @@ def estimate(plan: Plan, workers: int) -> Estimate:
             maps += count
             files += min(count, 1) if sections.output.multiband else count
     copies = 2 if sections.output.crs else 1
+    if sections.output.multiband:  # a task holds all the years of its file
+        memory += (
+            4.0 * copies * workers * grid.size * sum(map(sections.output.wants_year, case.years))
+        )
     cube = years * (gears * 0.5 * grid.size + 30 * fished * gears**0.5)
     disk = copies * maps * (5000 + 0.12 * grid.size + 3 * fished) + len(scenarios) * cube
     vectors = 230 * parts * len(scenarios) + min(5 * maps * parts, 15e6) if parts <= 1e6 else 0

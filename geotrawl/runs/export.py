@@ -9,8 +9,7 @@ from geotrawl.core.errors import InputError
 from geotrawl.core.runner import Runner
 from geotrawl.core.wording import listing
 from geotrawl.gridding.settings import ConfidentialitySettings
-from geotrawl.outputs.export import write_export
-from geotrawl.outputs.records import MARK
+from geotrawl.outputs.export import MARK, write_export
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import Pipeline
 from geotrawl.runs.plan import count_effort, make_plan

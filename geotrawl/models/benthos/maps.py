@@ -11,10 +11,9 @@ from geotrawl.core.arithmetic import Floats, ratio, swept
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import for_gear
 from geotrawl.cube.case import Case, Inputs
-from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.cells import Cells, map_cells, with_past_year
 from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.maps import from_map, to_map
-from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import LAYER_DIMS, on_parts
 from geotrawl.grid.region import Region
 from geotrawl.models.benthos.parameters import STEPS_PER_YEAR, Parameters

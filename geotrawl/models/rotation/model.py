@@ -13,8 +13,7 @@ from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.cube.case import Case
-from geotrawl.cube.cells import Cells, map_cells
-from geotrawl.cube.past import with_past_year
+from geotrawl.cube.cells import Cells, map_cells, with_past_year
 from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect

@@ -8,8 +8,7 @@ import numpy as np
 
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.case import Case, Inputs
-from geotrawl.cube.cells import map_cells
-from geotrawl.cube.past import with_past_year
+from geotrawl.cube.cells import map_cells, with_past_year
 from geotrawl.cube.products import Layer
 from geotrawl.models.declaration import Evaluation, Key
 from geotrawl.models.seabed_state.longevity import read_longevity
