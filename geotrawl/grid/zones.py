@@ -99,16 +99,21 @@ class Zones:
         else:
             unknown = np.zeros(len(km2), bool)
         weights = np.where(unknown, 0.0, weights)
-        amounts = values if adds_up else values * weights
-        gaps_km2 = km2 * (unknown & self.parts.covered)
-        return np.stack(np.broadcast_arrays(*map(self._totals, (amounts, weights, gaps_km2))))
+        total = self._totals(values, None if adds_up else weights)
+        gaps_km2 = self._totals(km2 * (unknown & self.parts.covered))
+        return np.stack(np.broadcast_arrays(total, self._totals(weights), gaps_km2))
 
     def figure(self, values: ArrayLike, adds_up: bool = False, weights: ArrayLike = 1.0) -> Floats:
         """Turn (..., part) into the sum or the mean by area of what is known, as (..., zone)."""
         return figure_of(self.sums(values, adds_up, weights), adds_up)
 
-    def _totals(self, amounts: Floats) -> Floats:
-        if isinstance(self.matrix, np.ndarray):
+    def _totals(self, amounts: Floats, weights: Floats | None = None) -> Floats:
+        is_dense = isinstance(self.matrix, np.ndarray)
+        if is_dense and weights is not None and weights.ndim == 1:
+            return amounts @ (self.matrix * weights[:, None])  # far smaller than the amounts
+        if weights is not None:
+            amounts = amounts * weights
+        if is_dense:
             return amounts @ self.matrix
         leading = amounts.shape[:-1]
         rows = amounts.reshape(math.prod(leading), len(self.parts))

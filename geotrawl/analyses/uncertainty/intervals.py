@@ -81,13 +81,15 @@ class Tally:
         """
         parts, by_part = zones.parts, draws.swapaxes(1, 2)
         by_cell = parts.pool(by_part, quantity.adds_up).swapaxes(1, 2)
-        points = self.maps[: len(POINTS), :, place] = quantiles(by_cell, settings)
+        self.maps[: len(POINTS), :, place] = quantiles(by_cell, settings)
         sums = zones.sums(by_part, quantity.adds_up, weights)
         self.sums[:2, :, held] += sums[:2].swapaxes(2, 3)
         if quantity.state:
-            share = (by_cell < settings.threshold).mean(axis=-1)
-            self.maps[-1, :, place] = np.where(np.isnan(points[0]), np.nan, share)
-            self.sums[2:, :, held] += zones.sums(_below(by_part, settings))[:2].swapaxes(2, 3)
+            below = _below(by_part, settings)
+            self.sums[2:, :, held] += zones.sums(below)[:2].swapaxes(2, 3)
+            # A cell with an unknown draw has no share.
+            of_cells = _below(by_cell, settings) if parts.divided else below.swapaxes(1, 2)
+            self.maps[-1, :, place] = of_cells.mean(axis=-1)
 
     def include(self, other: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
         self.maps[..., cells] = other.maps
@@ -109,8 +111,8 @@ class Tally:
 def _below(states: Floats, settings: Uncertainty) -> Floats:
     """Return 1 where a state is below the threshold, 0 where it is not, and NaN if unknown."""
     below = (states < settings.threshold).astype(float)
-    below[np.isnan(states)] = np.nan
-    return below
+    unknown = np.isnan(states)
+    return np.where(unknown, np.nan, below) if unknown.any() else below
 
 
 def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
