@@ -229,7 +229,7 @@ def _days_of(file: CleanFile) -> pd.DataFrame:
     """Return each month's `first` and `last` day. A record with no day spans its month or year."""
     if file.has_fixes:
         rows = file.spill.read(columns=["year", "month", "time"])
-        rows["time"] //= DAY
+        rows["time"] = rows["time"] // DAY
     else:
         rows = file.spill.read(columns=["year", "month"]).assign(time=0)
     # The rows come in long runs of one month.
