@@ -18,6 +18,7 @@ import pytest
 from click.testing import CliRunner
 from matplotlib import pyplot
 from pydantic import ValidationError
+from scipy import stats
 
 import geotrawl
 from geotrawl.analyses.uncertainty.distributions import separate_distributions
@@ -118,10 +119,19 @@ def test_a_notebook_goes_from_a_dataset_to_a_biomass_map_in_ten_lines(in_a_clone
     code = blocks(read(ROOT / "docs/how-to/python.md"), "python")[0].code
     assert len(code.splitlines()) <= 10
     exec(code, names := {})
-    effort, growth = names["cube"]["sar"].values[0, 0], 0.11 * 0.06 / -np.log(0.94)
-    net = growth - 0.06 * effort
-    logistic = net / (growth + (net - growth) * np.exp(-net * 10))
-    np.testing.assert_allclose(pyplot.gca().collections[0].get_array(), logistic, rtol=1e-5)
+    cube, growth = names["cube"], 0.11 * 0.06 / -np.log(0.94)
+    effort, km2 = (
+        x.ravel()
+        for x in np.broadcast_arrays(
+            cube["sar"][0, 0], 123.6 * np.cos(np.radians(cube["lat"].values))[:, None]
+        )
+    )
+    beta = 0.1 * km2**0.375 * np.sqrt(effort * np.average(effort, weights=km2 * effort))
+    rates = stats.gamma.ppf((np.arange(200)[:, None] + 0.5) / 200, effort / beta, scale=beta)
+    net = growth - 0.06 * rates
+    logistic = (net / (growth + (net - growth) * np.exp(-net * 30))).mean(axis=0)
+    drawn = pyplot.gca().collections[0].get_array().ravel()
+    np.testing.assert_allclose(drawn, logistic, atol=2e-3)
 
 
 def validate(document, folder):

@@ -15,6 +15,7 @@ from geotrawl.analyses.records.breakdown import AreaBreakdown
 from geotrawl.analyses.records.confidentiality import Confidentiality
 from geotrawl.analyses.records.data_call import DataCall
 from geotrawl.analyses.scenarios import ScenarioAccounts
+from geotrawl.analyses.uncertainty.touched import TouchedIntervals
 from geotrawl.analyses.verdicts.msc import MscScore
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict
 from geotrawl.analyses.zones import ZoneSharing
@@ -25,6 +26,7 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     DataCall,
     ZoneSharing,
     EffortMaps,
+    TouchedIntervals,
     AreaBreakdown,
     Aggregation,
     ScenarioAccounts,

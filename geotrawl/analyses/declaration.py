@@ -207,7 +207,7 @@ class Analysis(Generic[S]):
     lookup: Lookup | None = None
     """The published values that it took, which the report cites."""
     is_drawn: bool = False
-    """Whether `[uncertainty]` gives it intervals."""
+    """Whether `[uncertainty]` gives it intervals, once it is prepared."""
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

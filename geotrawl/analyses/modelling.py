@@ -10,14 +10,20 @@ import numpy as np
 from geotrawl.analyses.comparison import compared_maps, with_changes
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
-from geotrawl.analyses.uncertainty.draws import Draws, Intervals, plan_draws, run_draws
+from geotrawl.analyses.uncertainty.draws import (
+    Draws,
+    Intervals,
+    describe_draws,
+    has_uncertain_beta,
+    plan_draws,
+    run_draws,
+)
 from geotrawl.analyses.uncertainty.intervals import spread_quantities
 from geotrawl.analyses.zones import ZONES, left_out, qualified, summarise_layers
 from geotrawl.core.arithmetic import Flags, Floats
-from geotrawl.core.errors import Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.cube.case import Case, GridInputs, Needs
-from geotrawl.cube.products import Layer, Summary
+from geotrawl.cube.products import Layer, Summary, regrouped, with_shares
 from geotrawl.cube.storage import compute_layers
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Evaluation, Key, Model
@@ -48,31 +54,31 @@ class Modelling(Analysis[Any]):
         return (cls(model, parameters) for model, parameters in models_of(sections))
 
     def check(self, setup: Setup) -> None:
-        problems, typed, prospect = Problems(), setup.typed[self.name], setup.of_results
-        if self.needs.persistence and not setup.sections.aggregation.pool_years:
-            problems.add(
-                f'models.{self.name}.mechanism: "mixed" needs to know how far clumps last. '
-                "Set aggregation.pool_years = true to measure that from two or more years of "
-                f"tracks, or state it as models.{self.name}.persistence."
-            )
-        with problems.gather():
-            self.model.check(self.settings, prospect)
-            self.draws = plan_draws(
-                self.model,
-                typed.lookup,
-                typed.central,
-                typed.distributions,
-                setup.sections.uncertainty,
-                prospect,
-                typed.validate,
-            )
-        problems.raise_any()
-        self.lookup, self.is_drawn = typed.lookup, self.draws is not None
+        typed, prospect = setup.typed[self.name], setup.of_results
+        self.model.check(self.settings, prospect)
+        self._plan_draws = partial(
+            plan_draws,
+            self.model,
+            typed.lookup,
+            typed.central,
+            typed.distributions,
+            setup.sections.uncertainty,
+            prospect,
+            typed.validate,
+        )
+        self.draws = self._plan_draws()
+        self.lookup = typed.lookup
 
     def prepare(self, study: Study, baseline: Case) -> Case:
-        if self.draws:
-            study.ledger.merge(self.draws.ledger)
-        return baseline
+        wanted = study.setup.sections.uncertainty and self.model.drawn_for_beta(self.settings)
+        if self.draws is None and wanted and has_uncertain_beta(baseline.cube):
+            self.draws = self._plan_draws(for_beta=True)
+        if self.draws is None:
+            return baseline
+        self.is_drawn = True
+        study.ledger.merge(self.draws.ledger)
+        study.ledger.add(describe_draws(self.draws, baseline))
+        return baseline.with_thresholds((self.name,), self.draws.settings.threshold)
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         case, model = scene.case, self.model
@@ -80,8 +86,9 @@ class Modelling(Analysis[Any]):
         lazy = model.evaluate(self.settings, case)
         zones, scratch = case.region.zones, study.workspace.scratch
         layers, extras = compute_layers(
-            lazy.layers, dict(lazy.extras), case.cube, zones, compute, scratch
+            with_shares(lazy.layers), dict(lazy.extras), case.cube, zones, compute, scratch
         )
+        layers = regrouped(layers, lazy.layers)
         evaluation = Evaluation(tuple(layers), extras)
         summary = model.summarise(self.settings, case, evaluation)
         mapped = [*layers, *summary.layers]

@@ -17,3 +17,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
         return njit(function, cache=True, **options)
     except RuntimeError:  # no folder is writable
         return njit(function, **options)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function into each of its callers, so that their loops can be vectorised."""
+    return compiled(function, inline="always")

@@ -1,7 +1,7 @@
 """What a model or a measure is given: the effort, the region, and a way to its own inputs."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol, TypeVar
 
@@ -97,11 +97,23 @@ class Case:
     scenario: str = BASELINE
     tracks: "Tracks | None" = None
     persistence: float | None = None
-    """The share of β that lasts from year to year, if `pool_years` has measured it."""
+    """The share of β that lasts from year to year, if there are tracks."""
+    persistence_measured: bool = True
+    """False if they could not tell, so that it is the typical one."""
     cycles: Sequence[int] = ()
     """Under a rotation, for each year: the number of years up to it that its figures average."""
     last_data_year: int | None = None
     """Any later year is projected."""
+    thresholds: Mapping[tuple[str, ...], Sequence[float]] = field(default_factory=dict)
+    """The states below which the share of each part is wanted, by a layer's key or by its
+    model's name."""
+
+    def with_thresholds(self, key: tuple[str, ...], *levels: float) -> "Case":
+        return replace(self, thresholds={**self.thresholds, key: (*self.levels(*key), *levels)})
+
+    def levels(self, *key: str) -> tuple[float, ...]:
+        """Return a layer's `thresholds`, in rising order."""
+        return tuple(sorted({*self.thresholds.get(key[:1], ()), *self.thresholds.get(key, ())}))
 
     @property
     def last_year_text(self) -> str:

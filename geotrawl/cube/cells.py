@@ -1,21 +1,41 @@
 """Map algebra: run a function of plain arrays over the cube, one band of latitude at a time."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from geotrawl.core.arithmetic import Floats, changed_columns
+from geotrawl.core.arithmetic import Floats, Ints, changed_columns, ratio
 from geotrawl.cube.mapper import Band, map_bands
-from geotrawl.cube.schema import MODELLED, PART, PAST, PATTERN, STEADY, on_parts, parts_of, span_of
+from geotrawl.cube.past import past_of
+from geotrawl.cube.schema import (
+    ALL,
+    BETWEEN,
+    METIER,
+    MODELLED,
+    OF_THE_PAST,
+    PART,
+    PAST,
+    PATTERN,
+    REFUGE,
+    STEADY,
+    TYPICAL,
+    left_by_measures,
+    on_parts,
+    parts_of,
+    span_of,
+)
+from geotrawl.cube.typical import TYPICAL_LOG_SD, untrawled_power
 
 Key = TypeVar("Key", bound=Hashable)
 
-_READ = (*MODELLED, *(STEADY + name for name in MODELLED), "month_share")
+_READ = (*MODELLED, *(STEADY + name for name in MODELLED), "month_share", *OF_THE_PAST)
 _MOSTLY = 0.9
+BETA_DRAW = "beta_draw"
+"""The attribute of a cube that makes `map_cells` give `Cells.with_beta` of it."""
 
 
 @dataclass(frozen=True)
@@ -39,11 +59,145 @@ class Cells:
     pattern_sar: Floats | None = None
     """The effort at which β was found, if a measure has changed it."""
     cycle: "Cells | None" = None
+    untrawled: Floats | None = None
+    """(year, cell): the share that no gear passed over."""
+    tracked: Floats | None = None
+    """(year, cell): the highest share of the swept area that has had tracks, up to each year."""
+    typical: Floats | None = None
+    between: Floats | None = None
+    refuge: Floats | None = None
+    """These three are the cube's shares of β, if it has them. They are never NaN."""
+    metiers: Sequence[Floats] = ()
+    """The share of each gear's second, third, ... métier; NaN where the gear's mean holds."""
+    beta_error: Floats | float = 0.0
+    """(gear, 1)."""
 
     @property
     def steady(self) -> "Cells":
         """The effort that sets each year's long run: under a rotation, its mean over the cycle."""
         return self.cycle or self
+
+    def factor(self, by_metier: Floats) -> Floats:
+        """Return the multiplier of each gear's depletion, for the scenario and the local métiers.
+
+        `by_metier` is (gear, métier, ...): each one's depletion ÷ its gear's. Any further axes
+        come last in the result too.
+        """
+        extra = (..., *[None] * (by_metier.ndim - 2))
+        if not self.metiers or (by_metier == 1).all():
+            return self.depletion_factor[extra]
+        first, *others = by_metier.swapaxes(0, 1)[:, :, None]
+        pairs = zip(self.metiers, others, strict=False)
+        local = first + sum(share[extra] * (own - first) for share, own in pairs)
+        return self.depletion_factor[extra] * np.nan_to_num(local, nan=1.0)
+
+    def with_beta(self, deviate: float) -> "Cells":
+        """Return the same effort with every β moved by so many of its standard errors."""
+        typical, between = (0.0 if x is None else x for x in (self.typical, self.between))
+        scale = np.exp(TYPICAL_LOG_SD * deviate)
+        change = (1 - typical - between) * (1 + self.beta) * np.expm1(self.beta_error * deviate)
+        change = np.where(self.sar > 0, change + typical * self.beta * (scale - 1), 0.0)
+        beta = np.maximum(self.beta + change, np.minimum(self.beta, -0.99))
+        total, own = self.sar.sum(axis=1), (self.sar * self.beta).sum(axis=1)
+        # What the gears have in common grows with their own clumping.
+        growth = np.clip(ratio(total * self.beta_all, own * (own > 0), 1.0), 1, self.sar.shape[1])
+        rise = ratio((self.sar * (beta - self.beta)).sum(axis=1) * growth, total, 0.0)
+        beta_all = np.maximum(self.beta_all + rise, np.minimum(self.beta_all, -0.99))
+        kept, untrawled = ratio(self.beta, beta * (beta > 0), 1.0), self.untrawled
+        if untrawled is not None:
+            untrawled = untrawled ** untrawled_power(self.beta_all, beta_all)
+        return replace(
+            self,
+            beta=beta,
+            beta_all=beta_all,
+            untrawled=untrawled if untrawled is None else np.maximum(untrawled, 1 - total),
+            typical=None if self.typical is None else np.clip(typical * scale * kept, 0, 1),
+            between=None if self.between is None else np.clip(between * kept, 0, 1),
+            cycle=self.cycle and self.cycle.with_beta(deviate),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Common:
+    """What all the parts of a cube share."""
+
+    depletion_factor: Floats
+    beta_error: Floats
+    deviate: float
+
+    @classmethod
+    def of(cls, cube: xr.Dataset) -> "_Common":
+        factor, error = np.ones((cube.sizes["year"], cube.sizes["gear"])), 0.0
+        if "depletion_factor" in cube:
+            factor = cube["depletion_factor"].transpose("year", "gear").values
+        if "beta_error" in cube.coords:
+            error = np.nan_to_num(cube.variables["beta_error"].values)[:, None]
+        return cls(factor[..., None], np.asarray(error), cube.attrs.get(BETA_DRAW, 0.0))
+
+    def cells(self, known: Mapping[Any, Floats], fields: Mapping[Hashable, Any]) -> Cells:
+        metiers = sorted(
+            (name for name in known if isinstance(name, str) and name.startswith(METIER)),
+            key=lambda name: int(name.removeprefix(METIER)),
+        )
+        shared: dict[str, Any] = {
+            "depletion_factor": self.depletion_factor,
+            "month_share": known.get("month_share"),
+            "fields": fields,
+            "untrawled": known.get("untrawled" + ALL),
+            "tracked": _highest_so_far(known.get("beta_measured" + ALL)),
+            "typical": _filled(known.get(TYPICAL), 1.0),
+            "between": _filled(known.get(BETWEEN), 0.0),
+            "refuge": np.nan_to_num(known[REFUGE]) if REFUGE in known else None,
+            "metiers": [known[name] for name in metiers],
+            "beta_error": self.beta_error,
+        }
+
+        def effort(prefix: str, cycle: Cells | None = None) -> Cells:
+            return Cells(
+                sar=known[prefix + "sar"],
+                beta=np.nan_to_num(known[prefix + "beta"]),
+                beta_all=np.nan_to_num(known[prefix + "beta" + ALL]),
+                pattern_sar=known.get(prefix + PATTERN),
+                cycle=cycle,
+                **shared,
+            )
+
+        cells = effort("", effort(STEADY) if STEADY + "sar" in known else None)
+        return cells.with_beta(self.deviate) if self.deviate else cells
+
+
+def _highest_so_far(shares: Floats | None) -> Floats | None:
+    """Projected years have no tracks of their own, but go on as the tracked ones did."""
+    return None if shares is None else np.nan_to_num(np.fmax.accumulate(shares, axis=0))
+
+
+def _filled(shares: Floats | None, on_new_ground: float) -> Floats | None:
+    """A gear that a measure brings to a place takes after the gears that are there."""
+    if shares is None:
+        return None
+    known = ~np.isnan(shares)
+    others = ratio(np.where(known, shares, 0.0).sum(axis=1), known.sum(axis=1), on_new_ground)
+    return np.where(known, shares, others[:, None])
+
+
+def _read(cube: xr.Dataset) -> dict[Any, xr.Variable]:
+    return {n: cube.variables[n] for n in (*_READ, *left_by_measures(cube)) if n in cube}
+
+
+def cells_at(cube: xr.Dataset, parts: Ints, with_past: bool = False) -> Cells:
+    """Return some covered parts, by their number in the region, of a cube that is in memory.
+
+    `with_past` puts a year in front, as `with_past_year` does.
+    """
+    places, common = parts - span_of(cube).start, _Common.of(cube)
+    wanted = {*_read(cube), *(PAST + name for name in OF_THE_PAST if with_past)} - {"month_share"}
+    known = {name: cube.variables[name].values[..., places] for name in wanted if name in cube}
+    if with_past:
+        past = past_of(known)
+        known = {name: np.concatenate([past[name][None], known[name]]) for name in past}
+        factor = common.depletion_factor
+        common = replace(common, depletion_factor=np.concatenate([factor[:1] * 0 + 1, factor]))
+    return common.cells(known, {})
 
 
 def map_cells(
@@ -58,7 +212,7 @@ def map_cells(
     module-level function, so that a cluster can run it. `fields` are numbers, or arrays over all
     the region's parts as (..., part); the cube may be any band of it.
     """
-    variables: dict[Any, xr.Variable] = {n: cube.variables[n] for n in _READ if n in cube}
+    variables = _read(cube)
     numbers, span, years = {}, span_of(cube), cube.sizes["year"]
     for key, value in (fields or {}).items():
         if np.ndim(value) == 0:
@@ -66,10 +220,7 @@ def map_cells(
         else:
             dims = [f"axis_{axis}" for axis in range(np.ndim(value) - 1)]
             variables["field", key] = xr.Variable([*dims, PART], np.asarray(value)[..., span])
-    factor = np.ones((years, cube.sizes["gear"]))
-    if "depletion_factor" in cube:
-        factor = cube["depletion_factor"].transpose("year", "gear").values
-    run = partial(_run_band, function, tuple(outputs), numbers, factor[..., None])
+    run = partial(_run_band, function, tuple(outputs), numbers, _Common.of(cube))
     found: Mapping[Key, Any]
     if cube.variables["sar"].chunks:
         found = map_bands(run, cube, dict.fromkeys(outputs, (years,)), variables)
@@ -83,11 +234,11 @@ def _run_band(
     function: Callable[[Cells], Mapping[Any, Floats]],
     outputs: tuple[Hashable, ...],
     numbers: Mapping[Hashable, Any],
-    depletion_factor: Floats,
+    common: _Common,
     band: Band,
 ) -> dict[Any, Floats]:
     """Return each output over (year, part)."""
-    covered, size = band.parts.covered, (len(outputs), len(depletion_factor))
+    covered, size = band.parts.covered, (len(outputs), len(common.depletion_factor))
     if not covered.any():
         return dict(zip(outputs, np.full((*size, len(covered)), np.nan), strict=True))
     # A stretch of parts that are all alike, as unfished sea is, is worked out once.
@@ -98,20 +249,8 @@ def _run_band(
     first |= first.mean() >= _MOSTLY
     chosen: Any = slice(None) if (first & covered).all() else np.flatnonzero(first & covered)
     known = {name: values[..., chosen] for name, values in band.variables.items()}
-
-    def cells(prefix: str, cycle: Cells | None = None) -> Cells:
-        return Cells(
-            sar=known[prefix + "sar"],
-            beta=np.nan_to_num(known[prefix + "beta"]),
-            beta_all=np.nan_to_num(known[prefix + "beta_all"]),
-            depletion_factor=depletion_factor,
-            month_share=known.get("month_share"),
-            fields={**numbers, **{n[1]: v for n, v in known.items() if isinstance(n, tuple)}},
-            pattern_sar=known.get(prefix + PATTERN),
-            cycle=cycle,
-        )
-
-    found = function(cells("", cells(STEADY) if STEADY + "sar" in known else None))
+    fields = {**numbers, **{n[1]: v for n, v in known.items() if isinstance(n, tuple)}}
+    found = function(common.cells(known, fields))
     starts = np.flatnonzero(first)
     result = np.full((*size, len(starts)), np.nan)
     for place, key in enumerate(outputs):
@@ -119,25 +258,3 @@ def _run_band(
     if not first.all():
         result = np.repeat(result, np.diff(starts, append=len(first)), -1)
     return dict(zip(outputs, result, strict=True))
-
-
-def with_past_year(cube: xr.Dataset) -> xr.Dataset:
-    """Return what `map_cells` reads of a cube, with one more year in front.
-
-    That year is for models that spin up. It has the baseline's first effort, even over its months,
-    and no measure acts on it.
-    """
-    past: dict[str, Any] = {
-        name: cube.get(PAST + name, cube[name].isel(year=0)).variable
-        for name in ("sar", "beta", "beta_all")
-    }
-    past[PATTERN] = past["sar"]
-    past |= {STEADY + name: past[name] for name in MODELLED}
-    past |= {"month_share": 1 / 12, "depletion_factor": 1.0}
-    longer = {}
-    for name in past.keys() & cube.keys():
-        record = cube[name].variable
-        before = xr.zeros_like(record.isel(year=slice(1))) + past[name]
-        longer[name] = xr.Variable.concat([before, record], "year")
-    years = cube["year"].values
-    return cube.drop_dims("year").assign(longer).assign_coords(year=[years[0] - 1, *years])

@@ -120,7 +120,9 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         **others,
         "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
     }
-    return xr.Dataset(data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort"})
+    return xr.Dataset(
+        data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort", **cube.attrs}
+    )
 
 
 def _bands_of(variable: xr.Variable, region: Region, most_rows: int) -> list[range]:

@@ -10,12 +10,12 @@ from geotrawl.core.errors import InputError
 from geotrawl.core.wording import listing
 from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, to_map
 from geotrawl.cube.products import Layer
-from geotrawl.cube.schema import ALL, VARIABLES, dims_of
+from geotrawl.cube.schema import ALL, BY_GEAR, METIER, TYPICAL, VARIABLES, dims_of
+from geotrawl.cube.typical import typical_scale
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid, GridKind
 from geotrawl.grid.region import Ground, Region
 
-_BY_GEAR = ("width_m", "speed_kn", "assumed_width_m", "assumed_speed_kn")
 _MEASURES = ("depletion_factor", "mesh_mm")
 
 
@@ -32,7 +32,8 @@ class OwnCube:
     """Whether the cells' areas are known."""
 
     @classmethod
-    def of(cls, given: xr.Dataset) -> "OwnCube":
+    def of(cls, given: xr.Dataset, typical: bool = True) -> "OwnCube":
+        """With `typical`, cells of a known size that have no `beta` take the typical one."""
         _check(given)
         given = given.assign_coords({dim: given[dim] for dim in CUBE_DIMS})
         ordered = given.sortby(["year", "lon"]).sortby("lat", ascending=False)
@@ -50,13 +51,19 @@ class OwnCube:
         if not (sizes > 0).any():
             raise InputError("cube: `sea_km2` is nowhere above 0. Give each cell's sea area.")
         region = Region.lay_out(grid or stand_in, Ground(), sizes)
+        if typical and "beta" not in ordered and km2 is not None:
+            whole_km2 = km2 if grid is None else grid.area_km2()
+            ordered = ordered.assign(_typical(ordered["sar"].fillna(0), km2, whole_km2))
         cube = cube_from_maps(
             region,
             years.astype(int).tolist(),
             [str(gear) for gear in ordered["gear"].values],
             _variables(ordered),
-            **{name: ordered[name].values.tolist() for name in _BY_GEAR if name in ordered},
+            **{name: ordered[name].values.tolist() for name in BY_GEAR if name in ordered},
         )
+        cube.attrs = {
+            name: given.attrs[name] for name in ("metiers", "persistence") if name in given.attrs
+        }
         for name in (name for name in _MEASURES if name in ordered):
             cube[name] = ordered[name].transpose("year", "gear").variable.compute()
         if not ordered["sar"].chunks:
@@ -92,10 +99,25 @@ def _check(given: xr.Dataset) -> None:
             raise InputError(f"cube: `{name}` is below {least}. Write an unknown value as NaN.")
 
 
+def _typical(sar: xr.DataArray, sea_km2: Floats, whole_km2: Floats) -> dict[str, xr.DataArray]:
+    """Return the typical β, as a pipeline finds it for a source on its own cells."""
+    sea, whole = (xr.DataArray(each, dims=("lat", "lon")) for each in (sea_km2, whole_km2))
+    swept, other = sar * sea, {"gear": "other"}
+    products = xr.dot(swept, (swept / whole.where(whole > 0, 1)).rename(other), dim=["lat", "lon"])
+    squares = (swept**2 / whole.where(whole > 0, 1)).sum(["lat", "lon"])
+    usual = (squares / swept.sum(["lat", "lon"]).where(squares > 0)).fillna(0)
+    beta = typical_scale(whole, usual) * np.sqrt(sar)
+    alike = (products**2 / (squares * squares.rename(other)).where(lambda x: x > 0)).fillna(0)
+    deviation, total = np.sqrt(sar * beta), sar.sum("gear")
+    excess = (deviation * xr.dot(alike, deviation.rename(other), dim="other")).sum("gear")
+    return {"beta": beta, "beta" + ALL: excess / total.where(total > 0), TYPICAL: xr.ones_like(sar)}
+
+
 def _variables(ordered: xr.Dataset) -> dict[str, Floats]:
     """Return the arrays that models read. Unless stated, gears overlap at random."""
     sar = ordered["sar"].fillna(0).astype(float)
     names = [*VARIABLES, *(name + ALL for name in VARIABLES)]
+    names += [str(name) for name in ordered if str(name).startswith(METIER)]
     found = {name: ordered[name] for name in names if name in ordered} | {"sar": sar}
     beta = found["beta"] = found.get("beta", sar * 0).fillna(0).where(sar > 0)
     total = sar.sum("gear")

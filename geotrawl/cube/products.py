@@ -1,7 +1,7 @@
 """What the stages hand to the writers: layers, tables and charts, with no file format in them."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import pandas as pd
@@ -34,6 +34,8 @@ class Layer:
     """Further facts for the GeoTIFF's metadata."""
     weights: ArrayLike = 1.0
     """By part: the unfished amount per km² that a share is of, which weights a zone's mean."""
+    below: Mapping[float, xr.DataArray] = field(default_factory=dict)
+    """For a state: the share of each part that is below each level, over its lasting patches."""
     summed: dict[Zones, Floats] = field(default_factory=dict, init=False, compare=False)
 
     def sums(self, zones: Zones) -> Floats:
@@ -45,6 +47,39 @@ class Layer:
     @property
     def key(self) -> tuple[str, ...]:
         return (*self.folder, self.quantity.name)
+
+    def share_below(self, level: float) -> xr.DataArray:
+        """Return the share of each part below a level. Without patches it is all or none."""
+        if level in self.below:
+            return self.below[level]
+        return (self.values < level).where(self.values.notnull())
+
+
+def below_key(key: tuple[str, ...], level: float) -> tuple[str, ...]:
+    """Return the key that a layer's share below a level has among `with_shares`."""
+    return (*key[:-1], f"{key[-1]} < {level!r}")
+
+
+def with_shares(layers: Iterable[Layer]) -> list[Layer]:
+    """Return the layers, each followed by its shares `below` as layers of their own."""
+    found = []
+    for layer in layers:
+        found.append(replace(layer, below={}))
+        for level, values in layer.below.items():
+            name = below_key(layer.key, level)[-1]
+            quantity = replace(layer.quantity, name=name, state=False, adds_up=False)
+            found.append(Layer(quantity, layer.folder, values))
+    return found
+
+
+def regrouped(computed: Iterable[Layer], like: Iterable[Layer]) -> list[Layer]:
+    """Undo `with_shares(like)`."""
+    found, remaining = [], iter(computed)
+    for lazy in like:
+        layer = next(remaining)
+        found.append(replace(layer, below={level: next(remaining).values for level in lazy.below}))
+        found[-1].summed.update(layer.summed)
+    return found
 
 
 class Picture(NamedTuple):

@@ -12,6 +12,16 @@ where the effort data do not cover it:
     beta_lines       the cell's β before it was corrected for sparse pings; only if any was
     landings_kg, value_eur, ping_interval_min, vessels      only where a source gives them
 
+Clumping that is known to last, if there is any. Each is a share of β, and NaN where sar is 0:
+
+    beta_typical     from the typical law, within the cells of a source that has no tracks
+    beta_between     from the differences between the cells of a source that is finer than the grid
+    beta_refuge_all  with no gear: from ground that has no effort at all, as `untrawled_all` shows
+
+Only if a gear holds several métiers, which the attribute `metiers` lists:
+
+    metier_1, metier_2, ...     the share of sar in each of them but the first
+
 The quantities that do not add up over gears also stand as `<name>_all`, over (year, part).
 
 `beta` and `untrawled` are those within the part. If any cell is divided, each part also carries
@@ -28,11 +38,12 @@ Only in scenarios:
 
 Only in scenarios, and for the models alone:
 
-    past_sar, past_beta, past_beta_all      with no year: the baseline's first year, for spin-up
+    past_<name>      with no year: `OF_THE_PAST` in the baseline's first year, for spin-up
     pattern_sar      the effort at which β was found: lasting patches keep the μ/β they had there
     steady_<name>    under a rotation, `MODELLED` over a whole cycle at each year's effort
 """
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -60,6 +71,20 @@ FOR_MODELS = (PAST, STEADY, PATTERN)
 """How the names of the variables start that users are not shown."""
 MODELLED = ("sar", "beta", "beta" + ALL, PATTERN)
 """What the models of the seabed read."""
+OF_THE_PAST = ("sar", "beta", "beta" + ALL, "untrawled" + ALL, "beta_measured" + ALL)
+TYPICAL, BETWEEN, REFUGE = "beta_typical", "beta_between", "beta_refuge" + ALL
+METIER = "metier_"
+HAS_TYPICAL = "has_typical_beta"
+"""The attribute that is 1 if any β is the typical one."""
+BY_GEAR = {
+    "width_m": ("mean gear width", "m"),
+    "speed_kn": ("mean towing speed", "knot"),
+    "assumed_width_m": ("gear width, where assumed", "m"),
+    "assumed_speed_kn": ("towing speed, where assumed", "knot"),
+    "typical_scale": ("typical beta at a swept-area ratio of 1", "1"),
+    "beta_error": ("standard error of the log of 1 + measured beta", "1"),
+}
+"""The coordinates that describe each gear, with their titles and units. NaN is not known."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +107,10 @@ VARIABLES = {
     "subsurface_sar": Variable(),
     "beta": Variable(np.nan, "by swept area", "by swept area"),
     "beta_measured": Variable(np.nan, "by swept area", "by swept area"),
+    **dict.fromkeys(
+        (TYPICAL, BETWEEN, REFUGE.removesuffix(ALL), METIER),
+        Variable(np.nan, "by swept area", "by swept area"),
+    ),
     "beta_lines": Variable(np.nan, "by swept area", "same"),
     "ping_interval_min": Variable(np.nan, "by swept area", "same"),
     "untrawled": Variable(1.0, "untrawled"),
@@ -100,7 +129,7 @@ _CF_UNITS = {
 
 
 def variable_of(name: str) -> Variable:
-    variable = VARIABLES[name.removeprefix(OF_CELL).removesuffix(ALL)]
+    variable = VARIABLES[name.removeprefix(OF_CELL).removesuffix(ALL).rstrip("0123456789")]
     return replace(variable, pooling="same") if name.startswith(OF_CELL) else variable
 
 
@@ -143,16 +172,12 @@ def make_cube(
     years: Sequence[int],
     gears: Sequence[str],
     variables: Mapping[str, Any],
-    *,
-    width_m: Sequence[float] | None = None,
-    speed_kn: Sequence[float] | None = None,
-    assumed_width_m: Sequence[float] | None = None,
-    assumed_speed_kn: Sequence[float] | None = None,
+    **by_gear: Sequence[float],
 ) -> xr.Dataset:
     """Label numpy or dask arrays over the region's parts as a lazy cube.
 
-    `years` are consecutive. `width_m` and `speed_kn` are each gear's means, NaN if unknown.
-    The assumed ones are the defaults on which all of a gear's swept area rests, else NaN.
+    `years` are consecutive, and `by_gear` has any of `BY_GEAR`. The assumed width and speed are
+    the defaults on which all of a gear's swept area rests.
     """
     grid, parts = region.grid, region.parts
     chunks = part_chunks(parts, grid, row_bands(grid, len(years), len(gears)))
@@ -162,18 +187,16 @@ def make_cube(
         lazy = da.asarray(values).rechunk((-1,) * (values.ndim - 1) + (chunks,))
         data[name] = (dims_of(name), lazy if covered is None else da.where(covered, lazy, np.nan))
 
-    def by_gear(values: Sequence[float] | None, title: str, unit: str) -> xr.Variable:
-        known = np.full(len(gears), np.nan) if values is None else np.asarray(values, dtype=float)
-        return xr.Variable("gear", known, {"long_name": title, "units": unit})
-
+    unknown = np.full(len(gears), np.nan)
+    described = {
+        name: ("gear", np.array(by_gear.get(name, unknown), float), {"long_name": t, "units": u})
+        for name, (t, u) in BY_GEAR.items()
+    }
     coords = {
         "year": ("year", np.asarray(years, dtype=np.int32), {"long_name": "calendar year"}),
         "gear": ("gear", np.asarray(gears, dtype=object), {"long_name": "gear"}),
         **part_coords(parts),
-        "width_m": by_gear(width_m, "mean gear width", "m"),
-        "speed_kn": by_gear(speed_kn, "mean towing speed", "knot"),
-        "assumed_width_m": by_gear(assumed_width_m, "gear width, where assumed", "m"),
-        "assumed_speed_kn": by_gear(assumed_speed_kn, "towing speed, where assumed", "knot"),
+        **described,
     }
     return xr.Dataset(data, coords)
 
@@ -210,6 +233,22 @@ def all_gears(cube: xr.Dataset, name: str) -> xr.DataArray:
 def of_cell(cube: xr.Dataset, name: str) -> xr.DataArray:
     """Return one of `PASSES` as the maps show it, on each part."""
     return cube[OF_CELL + name if OF_CELL + name in cube else name]
+
+
+def with_metiers(cube: xr.Dataset, fleet: Mapping[str, Iterable[tuple[str, ...]]]) -> xr.Dataset:
+    """Name each gear's métiers, in the order of the `METIER` variables."""
+    return cube.assign_attrs(metiers=json.dumps({gear: list(own) for gear, own in fleet.items()}))
+
+
+def metiers_of(cube: xr.Dataset) -> dict[str, list[tuple[str, ...]]]:
+    named = json.loads(cube.attrs.get("metiers", "{}"))
+    return {gear: [tuple(names) for names in own] for gear, own in named.items()}
+
+
+def left_by_measures(variables: Iterable[Any]) -> list[str]:
+    """Return the names of those that say how the effort lies, and that no measure changes."""
+    names = map(str, variables)
+    return [n for n in names if n in (TYPICAL, BETWEEN, REFUGE) or n.startswith(METIER)]
 
 
 def steady_sar(cube: xr.Dataset) -> xr.Variable:

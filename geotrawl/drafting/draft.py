@@ -21,10 +21,7 @@ from geotrawl.sources.totals import names_a_total
 
 _EFFORT = ("pings", "tows", "logbooks", "gridded")
 _SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}
-_MOST_CELLS = 1_000_000
 _MOST_GEARS = 40
-_COARSER = (1, 2, 5, 10, 20, 50, 100, 200, 500)
-_SPIN_UP_YEARS = 20
 _DRAWS = 100
 
 
@@ -122,22 +119,6 @@ def _effort_lines(draft: Draft) -> Iterator[str]:
     yield from (_comment(f"TO DO: {problem}") for problem in draft.to_do)
 
 
-def _grid(drafts: Sequence[Draft]) -> tuple[str | float, bool]:
-    """Return the finest grid that all the sources can fill, and whether its size forbade that."""
-    sizes = [d.cell_size or ((1, 0.5) if d.kind == "logbooks" else (0.05, 0.05)) for d in drafts]
-    width, height = max(sizes)
-    if (width != height and width > 0.1) or width > 30:
-        return "ices", False
-    own = max(float(width), 0.001) if width == height else 0.05
-    # A twelfth of a degree has been rounded, which would put its cells off the lattice.
-    if own < 1 and abs(1 / own - round(1 / own)) < 0.01:
-        own = 1 / round(1 / own)
-    extent = max(draft.square_degrees for draft in drafts)
-    factor = next(each for each in _COARSER if extent / (own * each) ** 2 <= _MOST_CELLS)
-    size = round(own * factor, 15)
-    return "csquare" if size == 0.05 else size, factor > 1
-
-
 def _spatial_file(finding: Finding) -> str:
     keys = ({"layer": finding.sheet} if finding.sheet else {}) | finding.guesses
     return toml({"path": finding.path, **keys} if keys else finding.path)
@@ -177,9 +158,7 @@ def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
 def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[str]:
     yield "# The whole community, with published rates for each gear: see `geotrawl library`. For a"
     yield "# taxon of your own, give its `longevity` in years, or its `depletion` and `recovery`."
-    yield "[models.benthos]"
-    yield f"spin_up_years = {_SPIN_UP_YEARS}  # the first year's fishing had gone on so long"
-    yield from ("", "[models.benthos.taxa.community]", 'preset = "community"')
+    yield from ("[models.benthos.taxa.community]", 'preset = "community"')
     if surveys := list(dict.fromkeys(f.path for f in findings if f.role == "survey")):
         towed = {gear: benthis_metier(gear) or usual_metier(gear) or "" for gear in gears}
         kinds = {"OT": "otter", "TB": "beam"}
@@ -215,12 +194,6 @@ def _gears(drafts: Sequence[Draft]) -> list[str]:
 def _lines(
     findings: Sequence[Finding], drafts: Sequence[Draft], given: Given, guesses: list[str]
 ) -> Iterator[str]:
-    grid, coarsened = _grid(drafts)
-    if coarsened:
-        guesses = [
-            *guesses,
-            "The data are spread too widely for their own cells, so these are merged.",
-        ]
     if given.closures:
         guesses = [
             *guesses,
@@ -232,7 +205,7 @@ def _lines(
     yield "# These go on the report's first page. Delete each once you have checked or changed it."
     yield from ("guesses = [", *(f"    {toml(guess)}," for guess in guesses), "]")
     yield from ("", "[region]")
-    yield f'grid = {toml(grid)}  # "ices", "csquare" or a cell size in degrees'
+    yield '# grid = "csquare"  # or "ices", or a cell size in degrees; default: that of the data'
     yield "# bounds = [-4.0, 51.0, 9.0, 62.0]  # west, south, east, north; default: the data's"
     if given.year and not any("year" in draft.keys for draft in drafts):
         yield f"years = [{given.year}, {given.year}]"
@@ -258,7 +231,7 @@ def _lines(
     yield from (
         "",
         "[verdicts.msfd]",
-        "quality = 0.8  # seabed below this state counts as affected",
+        "# quality = 0.8  # seabed below this state counts as affected",
     )
     yield from _closure_lines(given.closures)
 

@@ -58,8 +58,6 @@ class Draft:
     """Whether its `year` is only a stand-in."""
     headings: tuple[str, ...] = ()
     """For gridded files that name their own gears and years, and so can share a block."""
-    cell_size: tuple[float, float] | None = None
-    square_degrees: float = 0.0
 
     def guess(self, key: str, value: Any, reason: str) -> None:
         self.keys[key], self.reasons[key] = value, reason
@@ -131,19 +129,12 @@ def _note_gears(draft: Draft, gear: Any, metier: Any) -> None:
     draft.gears |= dict.fromkeys(name for name in names if name != _TRIAL_GEAR)
 
 
-def _note_extent(draft: Draft, lon: Any, lat: Any) -> None:
-    if (known := np.isfinite(lon) & np.isfinite(lat)).any():
-        spans = [np.ptp(np.percentile(values[known], [1, 99])) for values in (lon, lon % 360, lat)]
-        draft.square_degrees = max(draft.square_degrees, min(spans[:2]) * spans[2])
-
-
 def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
     source = draft.source()
     if isinstance(source, PingSource):
         for piece in ping_pieces(source, KEY)[:_TRIAL_PIECES]:
             for pings in islice(read_pings(piece, ledger), _TRIAL_PIECES):
                 _note_gears(draft, pings.columns.get("gear"), pings.columns.get("metier"))
-                _note_extent(draft, pings.columns["lon"], pings.columns["lat"])
         if (logbooks := source.logbook_source()) is None:
             return
         frame = read_logbooks(logbooks, KEY, ledger)
@@ -151,12 +142,8 @@ def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
         frame = read_logbooks(source, KEY, ledger)
     elif isinstance(source, GriddedSource):
         frame = read_gridded(source, KEY, ledger)
-        sizes = (frame["east"] - frame["west"], frame["north"] - frame["south"])
-        draft.cell_size = round(sizes[0].median(), 6), round(sizes[1].median(), 6)
-        _note_extent(draft, frame["west"], frame["south"])
     else:
         frame = read_tows(source, KEY, ledger)
-        _note_extent(draft, frame["start_lon"], frame["start_lat"])
     _note_gears(draft, frame["gear"], frame["metier"])
 
 

@@ -37,6 +37,7 @@ from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import labels, numbers, positive_ratio, total
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.spill import Spill
+from geotrawl.grid.overlay import EDGES
 
 FACTS = ("vessel", "trip", "departure", "metier", "kw", "length_m", "width_m")
 """A table of lots lacks those that its source does not have."""
@@ -64,6 +65,15 @@ class CleanFile:
     shares: Spill | None
     vessel_group: str = ""
     """Two files of one source hold different vessels if, and only if, this differs."""
+
+    @property
+    def name(self) -> str:
+        return self.spill.path.stem
+
+    def box_size(self) -> tuple[float, float]:
+        """Return the median width and height of its boxes."""
+        west, south, east, north = self.spill.read(columns=EDGES)[EDGES].to_numpy().T
+        return round(float(np.median(east - west)), 6), round(float(np.median(north - south)), 6)
 
     @property
     def has_fixes(self) -> bool:

@@ -58,6 +58,8 @@ class Scan:
     folder: Path
     files: tuple[CleanFile, ...]
     extent: Extent
+    box_sizes: Mapping[str, tuple[float, float]]
+    """By the name of each file of boxes: their usual width and height in degrees."""
     fleet: pd.DataFrame
     """By gear: whether it `sweeps`, and the cube's means and assumed values."""
     metiers: Fleet
@@ -157,6 +159,7 @@ def scan_effort(
         folder=context.folder,
         files=tuple(found.files),
         extent=Extent.of(found.tiles),
+        box_sizes={file.name: file.box_size() for file in found.files if not file.has_fixes},
         fleet=gear_usage.fleet_means(usage),
         metiers=gear_usage.metier_shares(usage),
         seasons=find_seasons(found.files, runner),

@@ -16,22 +16,26 @@ import xarray as xr
 
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.errors import InputError
+from geotrawl.core.frames import total
 from geotrawl.core.runner import Runner
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.case import Needs
 from geotrawl.cube.products import Summary
-from geotrawl.cube.schema import make_cube
+from geotrawl.cube.schema import HAS_TYPICAL, make_cube, with_metiers
+from geotrawl.cube.typical import typical_scale
 from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.scan import Scan
 from geotrawl.effort.spill import Spill
 from geotrawl.grid.region import Region
+from geotrawl.gridding.borrowing import can_lend
+from geotrawl.gridding.clumping import Clumping, Clumps
 from geotrawl.gridding.division import Division
 from geotrawl.gridding.keys import CubeKeys
-from geotrawl.gridding.regridding import SHARED, merge_rows
+from geotrawl.gridding.regridding import SHARED
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.sharing import Sharing
 from geotrawl.gridding.store import Merged, Merger, lazy_variable, store_parts
-from geotrawl.gridding.summary import summarise_gridding
+from geotrawl.gridding.summary import assumed_share, summarise_gridding
 from geotrawl.gridding.tasks import (
     SEA_FILE,
     TRACKS_FOLDER,
@@ -41,6 +45,7 @@ from geotrawl.gridding.tasks import (
     placement_file,
 )
 from geotrawl.gridding.withholding import Census, Withheld, published_fleet, summarise_withheld
+from geotrawl.library.lookup import Fleet
 
 if TYPE_CHECKING:
     from geotrawl.gridding.sparse_pings.hook import Correction
@@ -65,6 +70,9 @@ class StoredCube:
     correction: "Correction | None"
     """None unless some β was corrected for sparse pings."""
     withheld: Withheld | None
+    metiers: Fleet
+    has_typical: bool
+    """Whether any β is the typical one."""
 
     def placement(self, file: CleanFile) -> Path:
         """Return the path of a clean file's `Placement`, which is kept if `Needs.records`."""
@@ -77,7 +85,8 @@ class StoredCube:
             for name in self.variables
         }
         means = {name: self.fleet[name].tolist() for name in self.fleet if name != "sweeps"}
-        return make_cube(region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
+        cube = make_cube(region, self.cube_keys.years, self.cube_keys.gears, lazy, **means)
+        return with_metiers(cube, self.metiers).assign_attrs({HAS_TYPICAL: int(self.has_typical)})
 
 
 def grid_effort(
@@ -88,15 +97,17 @@ def grid_effort(
     needs: Needs,
     folder: Path,
     runner: Runner,
-    default_beta: float | Floats = 0.0,
+    default_beta: float | Floats | None = 0.0,
     counting: bool = True,
 ) -> StoredCube:
     """Make the cube for the years from `years[0]` to `years[-1]`, in files in a folder.
 
-    `default_beta` is a number, or one for each part. Without `counting`, every β is that.
+    `default_beta` is a number, one for each part, or None for the typical β. Without `counting`,
+    every β is that.
     """
     job = _plan_job(scan, settings, region, years, needs, folder.resolve(), counting)
-    _store_ground(job, region, default_beta)
+    job = replace(job, clumps=default_beta is None or _has_finer_boxes(scan, job))
+    _store_ground(job, region, 0.0 if default_beta is None else default_beta)
     keys, sparse_pings = job.cube_keys, job.sparse_pings
     of_fixes = [file for file in scan.files if file.has_fixes]
     of_boxes = [file for file in scan.files if not file.has_fixes]
@@ -118,18 +129,24 @@ def grid_effort(
         corrected = sparse_pings.correct(tallies, pixels, tracks, region, runner)
         pixels = corrected.pixels
 
-    job = replace(job, pattern=_store_pattern(job, gridded))
+    job = replace(job, patterns=_store_patterns(job, scan, gridded, runner))
     gridded += _each(runner, "Regridding", job.grid_boxes, of_boxes)
     fleet, withheld = scan.fleet, None
     if census is not None:
         fleet, withheld = _published_and_withheld(job, fleet, census, gridded)
 
-    bands = _merge_bands(job, gridded, pixels, region, runner)
+    clumps = _clumps(job, gridded, region, default_beta, runner)
+    scales = _typical_scales(job, gridded, clumps, region) if default_beta is None else None
+    bands = _merge_bands(job, gridded, clumps, scales, pixels, region, runner)
     _remove_scratch(job.folder)
     totals = _added([band.totals for band in bands])
     summary = summarise_gridding(scan, settings, gridded, totals, default_beta)
     if sparse_pings and corrected:
         sparse_pings.summarise(corrected, _added([band.by_layer for band in bands]), summary)
+    if scales is not None:
+        fleet = fleet.assign(typical_scale=scales)
+    if sparse_pings:
+        fleet = fleet.assign(beta_error=sparse_pings.errors(summary))
     return StoredCube(
         folder=job.folder,
         cube_keys=keys,
@@ -141,6 +158,8 @@ def grid_effort(
         sharing=Sharing(pd.concat(band.by_part for band in bands), _shared_boxes(gridded)),
         correction=corrected.correction if corrected else None,
         withheld=withheld,
+        metiers=scan.metiers,
+        has_typical=default_beta is None and assumed_share(totals.sum()) > 0,
     )
 
 
@@ -178,7 +197,10 @@ def _plan_job(
         hermite_weights=scan.hermite_weights,
         months=needs.months,
         listing=settings.tracks.list_set_aside,
-        guides_logbooks=grid.kind != "ices" and "logbooks" in kinds,
+        tracks_lend=can_lend(grid.cell_size, list(scan.box_sizes.values())),
+        clumps=False,
+        fleet=scan.metiers,
+        gears=settings.gears,
         counting=counting,
         keeps_places=needs.records,
         least_vessels=settings.confidentiality.min_vessels,
@@ -223,16 +245,64 @@ def _count_passes(
     return pd.concat(tables, ignore_index=True), pd.concat(histograms, ignore_index=True)
 
 
-def _store_pattern(job: GridJob, gridded: list[Gridded]) -> Spill | None:
-    """Add up the tracks' hours, which logbooks without tracks follow within their rectangles."""
+def _has_finer_boxes(scan: Scan, job: GridJob) -> bool:
+    areas = [width * height for width, height in scan.box_sizes.values()]
+    return min(areas, default=np.inf) < 0.9 * np.prod(job.cube_keys.grid.cell_size)
+
+
+def _store_patterns(
+    job: GridJob, scan: Scan, gridded: list[Gridded], runner: Runner
+) -> Spill | None:
+    """Join the effort that coarser boxes may follow."""
+    sizes = list(scan.box_sizes.values())
+    lending = [
+        f
+        for f in scan.files
+        if f.name in scan.box_sizes and can_lend(scan.box_sizes[f.name], sizes)
+    ]
     patterns = [each.pattern for each in gridded if each.pattern]
-    if not patterns:
-        return None
-    whole = patterns[0].read()
-    for pattern in patterns[1:]:
-        both = pd.concat([whole, pattern.read()])
-        whole = merge_rows(both["key"].to_numpy(), {"hours": both["hours"].to_numpy()}, {})
-    return Spill.write(job.folder / "pattern.arrow", whole.sort_values("key"))
+    patterns += _each(runner, "Finding finer patterns", job.lend_boxes, lending)
+    tables = [table for pattern in patterns if len(table := pattern.read())]
+    return Spill.write(job.folder / "patterns.arrow", pd.concat(tables)) if tables else None
+
+
+def _clumps(
+    job: GridJob,
+    gridded: list[Gridded],
+    region: Region,
+    default_beta: float | Floats | None,
+    runner: Runner,
+) -> list[Clumps]:
+    if not (files := [each.source_cells for each in gridded if each.source_cells]):
+        return []
+    keys, ground = job.cube_keys, np.load(job.folder / WIDER_SEA_FILE)
+    clumping = Clumping.of(files, keys, job.division, ground, region, default_beta, job.folder)
+    return runner.map("Finding the clumps", clumping.of_year, range(len(keys.years)))
+
+
+def _typical_scales(
+    job: GridJob, gridded: list[Gridded], clumps: list[Clumps], region: Region
+) -> Floats:
+    """Return each gear's `typical_scale` over all years, in which tracks have the grid's cells.
+
+    It serves for effort whose own source has no cells: lone pings, and what a scenario moves.
+    """
+    keys, km2 = job.cube_keys, region.grid.area_km2().ravel()
+    swept, weighted = sum((each.scales for each in clumps), np.zeros((2, keys.all_gears)))
+    if spills := [spill for each in gridded if each.file.has_fixes for spill in each.sums]:
+        rows = pd.concat(spill.read(columns=["key", "swept_km2"]) for spill in spills)
+        sums = rows.groupby("key")["swept_km2"].sum()
+        cell, year_gear = keys.unpack(sums.index.to_numpy())
+        gear, own = year_gear % (keys.all_gears + 1), sums.to_numpy()
+        tracked, squares, by_size = (
+            total(gear, each, keys.all_gears + 1)[:-1]
+            for each in (own, own**2 / km2[cell], own * typical_scale(km2[cell], 1.0))
+        )
+        swept, weighted = (
+            swept + tracked,
+            weighted + by_size * np.sqrt(ratio(squares, tracked, 0.0)),
+        )
+    return ratio(weighted, swept, np.nan)
 
 
 def _published_and_withheld(
@@ -251,7 +321,13 @@ def _published_and_withheld(
 
 
 def _merge_bands(
-    job: GridJob, gridded: list[Gridded], pixels: pd.DataFrame, region: Region, runner: Runner
+    job: GridJob,
+    gridded: list[Gridded],
+    clumps: list[Clumps],
+    typical_scales: Floats | None,
+    pixels: pd.DataFrame,
+    region: Region,
+    runner: Runner,
 ) -> list[Merged]:
     """Join all files' sums and the pixels' counts into the cube's variables, and write those."""
     keys = job.cube_keys
@@ -259,10 +335,14 @@ def _merge_bands(
         keys,
         job.folder,
         [(each.file, spill) for each in gridded for spill in each.sums],
-        [spill for each in gridded for spill in each.by_face],
+        [spill for each in gridded for spill in each.by_face]
+        + [spill for each in clumps for spill in each.by_face],
         [spill for each in gridded for spill in each.months] if job.months else None,
         Spill.write(job.folder / "pixels.arrow", pixels, keys.band_of(pixels["key"].to_numpy())),
         region.parts.divided,
+        [spill for each in clumps for spill in each.sums],
+        typical_scales,
+        any(each.has_between for each in clumps),
     )
     return runner.map("Building the cube", merger.merge, range(len(keys.bands)))
 

@@ -1,6 +1,6 @@
 """Sharing the effort of fixes among cells and faces, by the length of their legs in each."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -183,9 +183,10 @@ class Pieces:
         sums = self._add(self._year_gear, amounts, self.division.face_of(self.place))
         return sums.rename(columns={"cell": "face"}).drop(columns="vessels")
 
-    def hours_everywhere(self) -> pd.DataFrame:
-        """Return `hours` by `cell` and `year_gear`, be they on assessed ground or not."""
-        return self._add(self._year_gear, {"hours": self.fixes["hours"].to_numpy()}, self.cell)
+    def sums_everywhere(self, names: Iterable[str]) -> pd.DataFrame:
+        """Return some amounts by `cell` and `year_gear`, be they on assessed ground or not."""
+        amounts = {name: self.fixes[name].to_numpy() for name in names}
+        return self._add(self._year_gear, amounts, self.cell)
 
     def sums_by_month(self) -> pd.DataFrame:
         """Return `swept_km2` by `cell`, `year_gear` and `month`."""

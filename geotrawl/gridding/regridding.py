@@ -8,15 +8,14 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand, ratio
 from geotrawl.core.frames import find, positive_ratio, rows_of, total
-from geotrawl.core.notes import Ledger, Note
-from geotrawl.cube.schema import CATCH
+from geotrawl.cube.schema import CATCH, METIER
 from geotrawl.effort.gridded import distinct_boxes
-from geotrawl.grid.overlay import overlaps, touches
+from geotrawl.grid.overlay import EDGES, overlaps, touches
+from geotrawl.gridding.borrowing import MEASURES, Borrowing
 from geotrawl.gridding.division import KEPT, LOSSES, Division
 from geotrawl.gridding.keys import ALL_LAND, OTHER_PLACES, OTHER_YEARS, CubeKeys
 
 _PIECES_AT_ONCE = 1_000_000
-_THIN_PATTERN = 10
 SHARED = ("hours", "swept_km2")
 
 
@@ -43,29 +42,58 @@ class Regridded:
     """Where the `SHARED` amounts of boxes that span several places went, by `box` and `place`."""
     entries: tuple[Ints, Ints, Floats]
     """As in `Placement`."""
-    thinly_guided_hours: float
-    """Hours that follow a pattern which rests on less than a tenth as many tracked hours."""
+
+
+class BoxPlaces:
+    """How each of some boxes is shared among the places, evenly over its sea.
+
+    A box that reaches beyond the ground that the data cover has its effort within that ground.
+    `ground` is two maps of the wider grid: the share of each cell that is sea, and the share of
+    that sea which is covered.
+    """
+
+    def __init__(self, edges: Floats, keys: CubeKeys, division: Division, ground: Floats) -> None:
+        sea_share, covered_share = ground
+        owner, cell, km2 = overlaps(edges, keys.wider)
+        km2 *= np.append(sea_share.ravel(), 1)[cell]
+        owner, cell, km2 = owner[km2 > 0], cell[km2 > 0], km2[km2 > 0]
+        self.cells = np.bincount(owner, minlength=len(edges))
+        """How many each box reaches."""
+        inner = keys.crop(cell)
+        found = division.faces.share_boxes(edges[owner], inner, keys.grid)
+        some, row = np.unique(found[0], return_inverse=True)
+        piece, self.place, of_piece = division.refine(inner, some, (row, *found[1:]))
+        beyond = np.append(covered_share.ravel(), 1)[cell[piece]]
+        covered = np.where(self.place < 0, beyond, ~np.isin(self.place, division.uncovered))
+        if (covered < 1).any():
+            within = total(piece, of_piece * covered, len(inner))
+            drawn = total(owner, km2 * within, len(edges))[owner] > 0
+            km2 = np.where(drawn, km2 * within, km2)
+            of_piece = ratio(of_piece * covered, within[piece], of_piece)
+        self.sea_km2 = total(owner, km2, len(edges))
+        self.box, self.cell = owner[piece], cell[piece]
+        self.share = positive_ratio(km2, self.sea_km2[owner])[piece] * of_piece
+        self.places = np.bincount(self.box, minlength=len(edges))
+        self._starts = np.cumsum(self.places) - self.places
+
+    def entries(self, box: Ints) -> tuple[Ints, Ints]:
+        """Return the row, and the place in `box`, `cell`, `place` and `share`, of boxes' pieces."""
+        row, within = expand(self.places[box])
+        return row, self._starts[box][row] + within
 
 
 class Regridder:
-    """Spreads boxes evenly over their sea or, if there is a `pattern`, as it lies within them.
-
-    A box that reaches beyond the ground that the data cover has its effort within that ground.
-    Both shares are maps of the wider grid: of each cell's area, and of its sea.
-
-    The pattern holds tracked `hours` by sorted `key`, for the cells of the wider grid.
-    """
+    """Spreads boxes over their places: evenly or, if there are `patterns`, as those lie in them."""
 
     def __init__(
         self,
         boxes: pd.DataFrame,
         cube_keys: CubeKeys,
         division: Division,
-        sea_share: Floats,
-        covered_share: Floats,
-        pattern: pd.DataFrame | None,
+        ground: Floats,
+        patterns: pd.DataFrame | None = None,
     ) -> None:
-        self.cube_keys, self.division, self.pattern = cube_keys, division, pattern
+        self.cube_keys, self.division = cube_keys, division
         in_years = cube_keys.holds_year(boxes)
         self.kept = np.flatnonzero(in_years & touches(boxes, cube_keys.grid))
         self.unit = np.full(len(boxes), -1)
@@ -75,48 +103,51 @@ class Regridder:
         self.lost[OTHER_PLACES] += in_years
         self.boxes = rows_of(boxes, self.kept)
         self.box, edges = distinct_boxes(self.boxes)
-        owner, cell, km2 = overlaps(edges, cube_keys.wider)
-        km2 *= np.append(sea_share.ravel(), 1)[cell]
-        owner, self.cell, self.km2 = owner[km2 > 0], cell[km2 > 0], km2[km2 > 0]
-        self.pieces = np.bincount(owner, minlength=len(edges))
-        inner = cube_keys.crop(self.cell)
-        found = division.faces.share_boxes(edges[owner], inner, cube_keys.grid)
-        some, row = np.unique(found[0], return_inverse=True)
-        piece, self.place, self.of_piece = division.refine(inner, some, (row, *found[1:]))
-        beyond = np.append(covered_share.ravel(), 1)[self.cell[piece]]
-        covered = np.where(self.place < 0, beyond, ~np.isin(self.place, division.uncovered))
-        if (covered < 1).any():
-            within = total(piece, self.of_piece * covered, len(inner))
-            drawn = total(owner, self.km2 * within, len(edges))[owner] > 0
-            self.km2 = np.where(drawn, self.km2 * within, self.km2)
-            self.of_piece = ratio(self.of_piece * covered, within[piece], self.of_piece)
-        self.places = np.bincount(piece, minlength=len(inner))
-        self.spans_places = np.bincount(owner[piece], minlength=len(edges)) > 1
-        sides = edges[:, 2:] - edges[:, :2]
-        fine = sides.prod(axis=1) < np.prod(cube_keys.grid.cell_size) / 2
-        self.averaged_km2 = self.boxes["swept_km2"].to_numpy()[fine[self.box]].sum()
-        """The swept area of boxes that are far smaller than a cell."""
-        self.finest_deg = float(sides[fine].min(initial=np.inf))
-        self.lost[ALL_LAND][self.kept] = self.pieces[self.box] == 0
+        self.year_gear = cube_keys.year_gear(
+            self.boxes["year"].to_numpy(), cube_keys.gear_places(self.boxes)
+        )
+        effort = self.boxes[MEASURES].assign(key=cube_keys.pack(self.box, self.year_gear))
+        self.borrowing = Borrowing.of(edges, effort, patterns, cube_keys)
+        self.places = BoxPlaces(self.borrowing.edges, cube_keys, division, ground)
+        self.lost[ALL_LAND][self.kept] = self.places.cells[self.box] == 0
+        self._beyond = rows_of(boxes, in_years & ~touches(boxes, cube_keys.grid))
+        self.borrowed_km2 = 0.0
+        """The swept area that follows a pattern, once `spread` is done."""
+
+    def source_cells(self) -> pd.DataFrame:
+        """Return the swept area by `EDGES` and `year_gear`, with any β that the source gives.
+
+        Effort that follows a pattern lies in the pattern's boxes. Those beyond the grid count too.
+        """
+        keys, beyond = self.cube_keys, self._beyond
+        merged = merge_rows(keys.pack(self.box, self.year_gear), _swept(self.boxes), {})
+        key = merged.pop("key").to_numpy()
+        row, box, share = self.borrowing.spread(key, keys.unpack(key)[0])
+        amounts = {name: merged[name].to_numpy()[row] * share for name in merged}
+        inside = pd.DataFrame(self.borrowing.edges[box], columns=EDGES).assign(
+            year_gear=keys.unpack(key)[1][row], **amounts
+        )
+        year_gear = keys.year_gear(beyond["year"].to_numpy(), keys.gear_places(beyond))
+        table = pd.concat([inside, beyond[EDGES].assign(year_gear=year_gear, **_swept(beyond))])
+        return table[table["swept_km2"] > 0].fillna(0.0)
 
     def spread(self, months: bool) -> Iterator[Regridded]:
         """Yield the effort in batches. Once all is taken, `lost` is complete."""
         cube_keys, boxes = self.cube_keys, self.boxes
-        year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
         key = cube_keys.pack_month(
-            cube_keys.pack(self.box, year_gear), boxes["month"].to_numpy() * months
+            cube_keys.pack(self.box, self.year_gear), boxes["month"].to_numpy() * months
         )
-        swept, beta = boxes["swept_km2"].to_numpy(), boxes["beta"].to_numpy()
-        names = [n for n in ("hours", "swept_km2", "subsurface_km2", *CATCH) if n in boxes]
-        sums = {name: boxes[name].to_numpy() for name in names}
-        if (given := ~np.isnan(beta)).any():
-            sums |= {"given_km2": swept * given, "given_beta": swept * np.where(given, beta, 0)}
+        names = [
+            n for n in boxes if n in ("hours", "subsurface_km2", *CATCH) or n.startswith(METIER)
+        ]
+        sums = {name: boxes[name].to_numpy() for name in names} | _swept(boxes)
         counts = {n: boxes[n].to_numpy() for n in ("vessels", "vessels_all") if boxes[n].any()}
         merged = merge_rows(key, sums, counts)
         merged["unit"], self.unit[self.kept] = merged.index, pd.factorize(key)[0]
         lost = np.zeros((len(LOSSES), len(merged)))
-        box, _ = cube_keys.unpack(cube_keys.unpack_month(merged["key"].to_numpy())[0])
-        work = np.cumsum(self.pieces[box])
+        box_key = cube_keys.unpack_month(merged["key"].to_numpy())[0]
+        lent = np.append(np.diff(self.borrowing.starts), 0)[find(self.borrowing.keys, box_key)]
+        work = np.cumsum(self.places.places[cube_keys.unpack(box_key)[0]] + lent)
         for rows in np.split(
             np.arange(len(merged)), np.flatnonzero(np.diff(work // _PIECES_AT_ONCE)) + 1
         ):
@@ -128,10 +159,9 @@ class Regridder:
     def keys(self) -> list[Ints]:
         """Return the keys of the places, years and gears that the boxes reach, as `spread` does."""
         cube_keys, boxes, found = self.cube_keys, self.boxes, []
-        year_gear = cube_keys.year_gear(boxes["year"].to_numpy(), cube_keys.gear_places(boxes))
         of_unit = np.zeros(len(boxes), int)
         for unit, place, _ in (batch.entries for batch in self.spread(False)):
-            of_unit[self.unit[self.kept]] = year_gear
+            of_unit[self.unit[self.kept]] = self.year_gear
             found.append(cube_keys.pack(place, of_unit[unit]))
         return found
 
@@ -141,29 +171,19 @@ class Regridder:
         cube_keys = self.cube_keys
         box_key, month = cube_keys.unpack_month(rows["key"].to_numpy())
         box, year_gear = cube_keys.unpack(box_key)
-        row, within = expand(self.pieces[box])
-        piece = (np.cumsum(self.pieces) - self.pieces)[box][row] + within
-        cell, weight = self.cell[piece], self.km2[piece]
-        several, thin = self.pieces[box] > 1, 0.0
-        if self.pattern is not None:
-            found = find(self.pattern["key"].to_numpy(), cube_keys.pack(cell, year_gear[row]))
-            tracked = np.append(self.pattern["hours"].to_numpy(), 0)[found]
-            guide = total(row, tracked, len(rows)) * several
-            weight = np.where(guide[row] > 0, tracked, weight)
-            hours = rows["hours"].to_numpy()
-            thin = hours[(guide > 0) & (hours > _THIN_PATTERN * guide)].sum()
-        share = positive_ratio(weight, total(row, weight)[row])
-
-        at, within = expand(self.places[piece])
-        within += (np.cumsum(self.places) - self.places)[piece][at]
-        row, cell, place = row[at], cell[at], self.place[within]
-        share, fate = share[at] * self.of_piece[within], self.division.fate[place]
+        row, source, lent = self.borrowing.spread(box_key, box)
+        at, entry = self.places.entries(source)
+        row, cell, place = row[at], self.places.cell[entry], self.places.place[entry]
+        share, fate = lent[at] * self.places.share[entry], self.division.fate[place]
+        several = self.places.cells[box] > 1
+        follows = (source[at] != box[row]) & (fate == KEPT)
+        self.borrowed_km2 += rows["swept_km2"].to_numpy()[row[follows]] @ share[follows]
         lost = np.array([total(row, share * (fate == code), len(rows)) for code in LOSSES])
 
         def amounts(chosen: Ints, wanted: Sequence[str] = names) -> dict[str, Floats]:
             return {name: rows[name].to_numpy()[row[chosen]] * share[chosen] for name in wanted}
 
-        spread = np.flatnonzero(self.spans_places[box[row]] & (share > 0))
+        spread = np.flatnonzero((self.places.places[box[row]] > 1) & (share > 0))
         places = len(self.division.fate) - 1
         shared = merge_rows(
             box[row[spread]] * places + place[spread] % places, amounts(spread, SHARED), {}
@@ -189,7 +209,7 @@ class Regridder:
         whole = pd.concat(tables, ignore_index=True)
         by_face = self._unkeyed(by_face).rename(columns={"cell": "face"})
         return Regridded(
-            self._unkeyed(whole), by_face, self._unkeyed(monthly), shared, entries, thin
+            self._unkeyed(whole), by_face, self._unkeyed(monthly), shared, entries
         ), lost
 
     def _unkeyed(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -204,31 +224,13 @@ def _vessels(rows: pd.DataFrame, name: str, row: Ints, several: Flags) -> dict[s
     return {"vessels": (count * ~several)[row], "vessels_near": (count * several)[row]}
 
 
-_AVERAGED = Note(
-    "regridding-averaged",
-    "warning",
-    "Effort on cells of about {degrees:.2g}° is averaged into the region's coarser cells. That "
-    "hides the hardest-fished ground and counts the rest as lightly fished, so shares of the "
-    "seabed can be far off. To keep the detail, set region.grid = {grid}.",
-    public=("degrees", "grid"),
-)
-_THINLY_GUIDED = Note(
-    "regridding-thinly-guided",
-    "warning",
-    "{hours:,.0f} logbook hours are placed within their rectangles by under a tenth as many "
-    "tracked hours, and may be too concentrated.",
-)
-
-
-def warn_of_averaging(
-    averaged_km2: float, swept_km2: float, finest_deg: float, ledger: Ledger
-) -> None:
-    """Warn if much of the swept area came on cells far smaller than the region's."""
-    if averaged_km2 > 0.1 * swept_km2 > 0:
-        grid = '"csquare"' if abs(finest_deg - 0.05) < 1e-4 else f"{max(finest_deg, 0.001):.2g}"
-        ledger.say(_AVERAGED, degrees=finest_deg, grid=grid)
-
-
-def warn_of_thin_patterns(thinly_guided_hours: float, ledger: Ledger) -> None:
-    if thinly_guided_hours:
-        ledger.say(_THINLY_GUIDED, hours=thinly_guided_hours)
+def _swept(boxes: pd.DataFrame) -> dict[str, Floats]:
+    """Return the swept area and, if the source gives a β, the part that has one, and that × β."""
+    swept, beta = boxes["swept_km2"].to_numpy(), boxes["beta"].to_numpy()
+    if not (given := ~np.isnan(beta)).any():
+        return {"swept_km2": swept}
+    return {
+        "swept_km2": swept,
+        "given_km2": swept * given,
+        "given_beta": swept * np.where(given, beta, 0),
+    }

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from geotrawl.core.settings import Beta, Count, Number, Positive, Settings, Spatial
+from geotrawl.core.settings import Beta, Count, Number, Positive, Settings, SpatialOrTypical
 from geotrawl.effort.settings import EffortSettings
 
 
@@ -20,8 +20,9 @@ class AggregationSettings(Settings):
 
     pixel_m: Annotated[Positive, Field(ge=1, le=5000)] = 25.0
     """The side of the pixels on which passes are counted."""
-    default_beta: Spatial[Beta] = 0.0
-    """β where no tracks measure it and the source gives none."""
+    default_beta: SpatialOrTypical[Beta] = "typical"
+    """β within a source's cell, where no tracks measure it and the source gives none. The typical
+    one follows from the cell's size and effort. Under FBIT's conventions the default is 0."""
     estimator: Literal["moments", "likelihood", "pings"] = "moments"
     """Variance ÷ mean − 1 of the passes; the negative binomial's maximum-likelihood fit to them;
     or the scaled counts of pings in sub-cells."""
@@ -36,7 +37,7 @@ class AggregationSettings(Settings):
     dither: StrictBool = True
     """Move rounded positions at random within their rounding before passes are counted."""
     pool_years: StrictBool = False
-    """Also count passes over pooled years, to tell hot times from hot spots."""
+    """Map and tabulate how β grows as years are pooled, which tells hot times from hot spots."""
     pixel_window: (
         Annotated[tuple[Number, Number, Number, Number], AfterValidator(_window)] | None
     ) = None

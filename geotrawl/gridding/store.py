@@ -1,8 +1,8 @@
-"""The cube's variables from sums and pass counts, and their files: one for each band."""
+"""The cube on disk: the sums of all files joined, and the variables in a file for each band."""
 
 import math
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -15,14 +15,14 @@ import pandas as pd
 import pyarrow as pa
 
 from geotrawl.core.arithmetic import Floats, Ints, expand
-from geotrawl.core.frames import find, positive_ratio
-from geotrawl.coverage.distribution import untrawled_share
+from geotrawl.core.frames import find
 from geotrawl.cube.mapper import map_chunks
 from geotrawl.cube.schema import (
     ALL,
-    CATCH,
+    BETWEEN,
     OF_CELL,
     PASSES,
+    TYPICAL,
     dims_of,
     row_bands,
     unfished_value,
@@ -34,125 +34,11 @@ from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
 from geotrawl.gridding.keys import MONTHS, CubeKeys
 from geotrawl.gridding.regridding import SHARED
-
-
-def cube_values(
-    sums: Mapping[str, Floats], pixels: Mapping[str, Floats], sea_km2: Floats, default_beta: Floats
-) -> dict[str, Floats]:
-    """Return variables as (place, gear), and those of all gears as (place,).
-
-    `sums` and `pixels` are (place, gear), with all gears together in a last column, and `pixels`
-    is NaN where none was swept. Effort with and without tracks is taken to overlap at random:
-
-        β = (μ₁β₁ + μ₂β₂) / (μ₁ + μ₂),    untrawled = untrawled₁ · untrawled₂
-
-    Effort without tracks has its source's β, or that of its pairs of pings, or else the default.
-    """
-    none = np.zeros_like(sums["swept_km2"])
-
-    def density(name: str) -> Floats:
-        return sums.get(name, none)[:, :-1] / sea_km2[:, None]
-
-    sar, held = density("swept_km2"), density("tracked_km2")
-    counted = ~np.isnan(pixels["beta"])
-    held, given = np.where(held > sar * (1 - 1e-9), sar, held), density("given_km2")
-
-    def trackless(tracked: Floats, paired: Floats | None = None) -> tuple[Floats, Floats]:
-        """Return μβ and the untrawled share of the rest of the effort."""
-        loose, known, excess = sar - tracked, given, density("given_beta")
-        if paired is not None:
-            undrawn = density("undrawn_km2") * ~np.isnan(paired)
-            known, excess = known + undrawn, excess + undrawn * np.fmax(paired, -undrawn)
-        excess = (excess + np.maximum(loose - known, 0) * default_beta[:, None]) * (loose > 0)
-        return excess, untrawled_share(loose, np.maximum(positive_ratio(excess, loose, 0.0), -1))
-
-    # A gear that clips a cell may miss every pixel. It still counts among all gears.
-    tracked, together = held * counted[:, :-1], held * counted[:, -1:]
-    paired = np.hsplit(pixels["beta_paired"], [-1]) if "beta_paired" in pixels else [None, None]
-    (loose_sum, loose_untrawled), (rest_sum, rest_untrawled) = map(
-        trackless, (tracked, together), paired
-    )
-    # The pixels are a sample, and cannot have been swept more widely than the gear went.
-    pixel_untrawled = np.where(counted, pixels["untrawled"], 1.0)
-    untrawled = np.maximum(pixel_untrawled[:, :-1], 1 - tracked) * loose_untrawled
-    sar_all, tracked_all = sar.sum(axis=1), together.sum(axis=1)
-    untrawled_all = np.maximum(pixel_untrawled[:, -1], 1 - tracked_all) * rest_untrawled.prod(
-        axis=1
-    )
-
-    def betas(name: str, loose: Floats, rest: Floats) -> dict[str, Floats]:
-        own = np.where(counted, pixels[name], 0.0)
-        return {
-            name: _mean_beta(tracked * own[:, :-1] + loose, sar),
-            name + ALL: _mean_beta(tracked_all * own[:, -1] + rest.sum(axis=1), sar_all),
-        }
-
-    values = {
-        "hours": sums["hours"][:, :-1],
-        "sar": sar,
-        "subsurface_sar": density("subsurface_km2"),
-        **betas("beta", loose_sum, rest_sum),
-        "untrawled": untrawled,
-        "beta_measured": positive_ratio(tracked, sar),
-        "untrawled" + ALL: np.minimum(untrawled_all, untrawled.min(axis=1)),
-        "beta_measured" + ALL: positive_ratio(tracked_all, sar_all),
-    }
-    values |= {name: sums[name][:, :-1] for name in CATCH if name in sums}
-    if "beta_lines" in pixels:
-        values |= betas("beta_lines", trackless(tracked)[0], trackless(together)[0])
-    if "interval_km2" in sums:
-        minutes, weight = np.where(tracked > 0, density("interval_km2"), 0), held * (tracked > 0)
-        values["ping_interval_min"] = positive_ratio(minutes, weight)
-        values["ping_interval_min" + ALL] = positive_ratio(minutes.sum(axis=1), weight.sum(axis=1))
-    if "vessels" in sums:
-        vessels = np.where(sums["vessels"] > 0, sums["vessels"], sums.get("vessels_near", 0))
-        fished = (sar > 0) | (sums["hours"][:, :-1] > 0)
-        values["vessels"] = np.where(fished & (vessels[:, :-1] == 0), np.nan, vessels[:, :-1])
-        unknown = fished.any(axis=1) & (vessels[:, -1] == 0)
-        values["vessels" + ALL] = np.where(unknown, np.nan, vessels[:, -1])
-    return values
-
-
-def _mean_beta(weighted: Floats, sar: Floats) -> Floats:
-    return np.maximum(positive_ratio(weighted, sar), -1)
-
-
-def month_shares(swept_km2: Floats) -> Floats:
-    """Turn (..., 13) swept areas, the first of unknown month, into (..., 12) shares of the year."""
-    by_month = swept_km2[..., 1:] + swept_km2[..., :1] / 12
-    return positive_ratio(by_month, by_month.sum(axis=-1, keepdims=True), 1 / 12)
-
-
-def pixels_within(parts: Parts, held: Floats, pixels: Mapping[str, Floats]) -> dict[str, Floats]:
-    """Turn the `pixels` of divided cells, as (cell, gear), into those of their parts.
-
-    `held` is the swept-area ratio of each part's tracks, as (part, gear). A cell's variance is
-    that within its parts plus that between them, so
-
-        β within = β − Var(μ of the parts) / μ
-
-    and the empty side of an outline is not counted twice. The cell's untrawled ground is shared
-    out in the pattern that the parts' μ and β give.
-    """
-    held = np.vstack([held.T, held.sum(axis=1)])
-    counted, beta, untrawled = (pixels[name].T for name in ("mean", "beta", "untrawled"))
-    mean, of_cell = parts.pool(held), parts.cell_place
-    between = parts.pool((held - mean[:, of_cell]) ** 2)
-    # The pixels are a sample, whose variance goes with their own mean.
-    between = positive_ratio(between * counted, mean**2, 0.0)
-    most_regular = np.minimum(-np.minimum(held, 1), beta[:, of_cell])
-    within = np.maximum((beta - between)[:, of_cell], most_regular)
-    left = np.ones(held.shape)
-    for gear, target in enumerate(np.maximum(untrawled, 1 - mean)):
-        if len(some := np.flatnonzero(~np.isnan(target[of_cell]))):
-            own, sar = parts[some], held[gear, some]
-            guide = untrawled_share(sar, np.maximum(within[gear, some], -1))
-            left[gear, some] = own.apportion(target[~np.isnan(target)], guide, 1 - sar)
-    found = {"beta": within.T, "untrawled": left.T}
-    if "beta_paired" in pixels:
-        found["beta_paired"] = (pixels["beta_paired"] - np.nan_to_num(between.T))[of_cell]
-    return found
-
+from geotrawl.gridding.variables import (
+    cube_values,
+    month_shares,
+    pixels_within,
+)
 
 _PARTS_FILE = "parts.npy"
 _PART_COLUMNS = {
@@ -226,6 +112,9 @@ class Merger:
     pixels: Spill
     divided: bool
     """Whether any cell of the region is."""
+    clumps: Sequence[Spill]
+    typical_scales: Floats | None
+    has_between: bool
 
     def merge(self, band: int) -> Merged:
         """Write a band's file."""
@@ -253,7 +142,9 @@ class Merger:
         # Each fished cell and year is a cell of its own here.
         parts = Parts(row, table["km2"], np.ones(len(row), bool))
         sea_km2 = parts.by_cell(parts.km2)
-        whole = cube_values(sums, pixels, sea_km2, parts.pool(table["default_beta"]))
+        whole = cube_values(
+            sums, pixels, sea_km2, parts.pool(table["default_beta"]), self.typical_scales
+        )
         if self.months is not None:
             whole["month_share"] = month_shares(self._months(band, shape)[place, :-1])
         values = {name: each[row] for name, each in whole.items()}
@@ -264,9 +155,15 @@ class Merger:
             held = own.get("tracked_km2", 0 * own["hours"])[:, :-1] / parts.km2[some, None]
             of_cells = {name: each[parts[some].cells] for name, each in pixels.items()}
             within = pixels_within(parts[some], held, of_cells)
-            found = cube_values(own, within, parts.km2[some], table["default_beta"][some])
+            found = cube_values(
+                own, within, parts.km2[some], table["default_beta"][some], self.typical_scales
+            )
             for name in (name for name in found if variable_of(name).pooling != "same"):
                 values[name][some] = found[name]
+        if self.typical_scales is None:
+            del values[TYPICAL]
+        if not self.has_between:
+            del values[BETWEEN]
         _store(band_file(self.folder, band), {"part": table["number"], "year": year[row], **values})
         amounts = np.nansum(values["hours"], axis=1), values["sar"].sum(axis=1) * parts.km2
         by_part = pd.DataFrame(dict(zip(SHARED, amounts, strict=True)), table["number"])
@@ -298,7 +195,13 @@ class Merger:
 
     def _add_up(self, band: int, shape: tuple[int, int]) -> dict[str, Floats]:
         names = {name for _, spill in self.sums for name in spill.columns} - {"key"}
+        names |= {name for spill in self.clumps for name in spill.columns} - {"key"}
         whole = {name: np.zeros(shape) for name in [*sorted(names), "listed"]}
+        for spill in (spill for spill in self.clumps if band in spill.slots):
+            table = spill.load(range(band, band + 1))
+            place = self.cube_keys.place_in_band(table["key"].to_numpy(), band)
+            for name in set(spill.columns) - {"key"}:
+                whole[name].ravel()[place] += table[name].to_numpy()
         for _, files in groupby(self.sums, lambda entry: entry[0].source):
             counts = {name: np.zeros(shape).ravel() for name in _COUNTS if name in names}
             in_band = (x for x in files if band in x[1].slots)

@@ -16,6 +16,7 @@ from geotrawl.effort.logbooks.tasks import ELSEWHERE
 from geotrawl.effort.pings.cleaning import REPEAT
 from geotrawl.effort.pings.fixes import IN_HARBOUR
 from geotrawl.effort.scan import Scan
+from geotrawl.gridding.borrowing import BORROWED
 from geotrawl.gridding.keys import (
     ALL_LAND,
     NOT_ASSESSED,
@@ -26,7 +27,6 @@ from geotrawl.gridding.keys import (
 )
 from geotrawl.gridding.lines import warn_of_rounding
 from geotrawl.gridding.redaction import redacted
-from geotrawl.gridding.regridding import warn_of_averaging, warn_of_thin_patterns
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.store import CREDIBLE_SAR
 from geotrawl.gridding.tasks import Gridded
@@ -58,7 +58,7 @@ def summarise_gridding(
     settings: CubeSettings,
     gridded: Sequence[Gridded],
     totals: pd.DataFrame,
-    default_beta: float | Floats,
+    default_beta: float | Floats | None,
 ) -> Summary:
     """`totals` are the cube's, by year. Raises `InputError` if the cube holds nothing."""
     accounts = [account for each in gridded for account in each.accounts]
@@ -86,10 +86,8 @@ def summarise_gridding(
     _note_extremes(totals, ledger)
     blurred_km2 = sum(each.blurred_km2 for each in gridded)
     warn_of_rounding(blurred_km2, sums["held_km2"], settings.aggregation.dither, ledger)
-    averaged_km2 = sum(each.averaged_km2 for each in gridded)
-    finest_deg = min(each.finest_deg for each in gridded)
-    warn_of_averaging(averaged_km2, sums["swept_km2"], finest_deg, ledger)
-    warn_of_thin_patterns(sum(each.thinly_guided_hours for each in gridded), ledger)
+    if borrowed_km2 := sum(each.borrowed_km2 for each in gridded):
+        ledger.say(BORROWED, share=borrowed_km2 / sums["swept_km2"])
     return summary
 
 
@@ -196,6 +194,13 @@ _DEFAULT_BETA = Note(
     "(aggregation.default_beta).",
     public=("value",),
 )
+_TYPICAL_BETA = Note(
+    "beta-typical",
+    "assumed",
+    "For the {share:.1%} of the swept area that no track measures, β within each cell of the "
+    "source is assumed to be typical of other fleets on cells of that size, and its clumps to last "
+    "(aggregation.default_beta).",
+)
 _GIVEN_BETA = Note(
     "beta-given", "assumed", "β is the source's own for {share:.1%} of the swept area."
 )
@@ -215,17 +220,26 @@ _ROUGH_PIXELS = Note(
 )
 
 
+def assumed_share(sums: pd.Series) -> float:
+    """Return the share of the swept area whose β is the default, unless that is negligible."""
+    known = sums["measured_km2"] + sums["paired_km2"] + sums["given_km2"]
+    share = 1 - known / sums["swept_km2"] if sums["swept_km2"] else 0.0
+    return float(share) if share > 1e-3 else 0.0
+
+
 def _note_beta(
-    sums: pd.Series, settings: CubeSettings, default_beta: float | Floats, ledger: Ledger
+    sums: pd.Series, settings: CubeSettings, default_beta: float | Floats | None, ledger: Ledger
 ) -> None:
     """Say how much of the swept area has a measured β, and where the rest has its β from."""
     swept = sums["swept_km2"]
     if not swept:
         ledger.say(_NOTHING_SWEPT)
         return
-    assumed = 1 - (sums["measured_km2"] + sums["paired_km2"] + sums["given_km2"]) / swept
-    if assumed > 1e-3:
-        value = f"{default_beta:g}" if np.ndim(default_beta) == 0 else "as mapped (0 where unknown)"
+    if (assumed := assumed_share(sums)) and default_beta is None:
+        ledger.say(_TYPICAL_BETA, share=assumed)
+    elif assumed:
+        is_map = isinstance(default_beta, np.ndarray) and default_beta.ndim > 0
+        value = "as mapped (0 where unknown)" if is_map else f"{default_beta:g}"
         ledger.say(_DEFAULT_BETA, value=value, share=assumed)
     if sums["given_km2"]:
         ledger.say(_GIVEN_BETA, share=sums["given_km2"] / swept)

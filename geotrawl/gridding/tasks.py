@@ -16,8 +16,12 @@ from geotrawl.coverage.tracks import write_segments
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import CleanFile
+from geotrawl.effort.settings import GearSettings
 from geotrawl.effort.spill import Spill, read_spills
+from geotrawl.grid.overlay import EDGES
 from geotrawl.gridding import subcells
+from geotrawl.gridding.borrowing import COARSE_DEG, MEASURES
+from geotrawl.gridding.clumping import SourceCells
 from geotrawl.gridding.division import LOSSES, Division
 from geotrawl.gridding.keys import (
     ALL_LAND,
@@ -29,12 +33,14 @@ from geotrawl.gridding.keys import (
     account_for,
 )
 from geotrawl.gridding.lines import Legs, blurred_km2, carriers, dither, draw_swaths, rounding_steps
+from geotrawl.gridding.metiers import swept_by_metier
 from geotrawl.gridding.pieces import Pieces, published_lines
 from geotrawl.gridding.placement import Placement
 from geotrawl.gridding.regridding import Regridder
 from geotrawl.gridding.settings import AggregationSettings
 from geotrawl.gridding.store import spill_by_band, spill_faces
 from geotrawl.gridding.withholding import tally, thin_boxes
+from geotrawl.library.lookup import Fleet
 
 if TYPE_CHECKING:
     from geotrawl.gridding.sparse_pings.hook import SparsePings, SparseTally
@@ -60,19 +66,15 @@ class Gridded:
     shared: list[pd.DataFrame] = field(default_factory=list)
     """As `Regridded.shared`."""
     pattern: Spill | None = None
-    """The tracked `hours` by `key`, which logbooks without tracks follow."""
+    """Its effort as `Borrowing` takes a pattern."""
     pings: Spill | None = None
     """As `subcells.count_pings`."""
     sparse: "SparseTally | None" = None
 
     blurred_km2: float = 0.0
     """The swept area whose positions are too coarsely rounded to show lanes."""
-    averaged_km2: float = 0.0
-    """The swept area of boxes that are far smaller than a cell."""
-    finest_deg: float = np.inf
-    """The shortest side of those."""
-    thinly_guided_hours: float = 0.0
-    """As in `Regridded`."""
+    source_cells: SourceCells | None = None
+    borrowed_km2: float = 0.0
 
     tally: pd.DataFrame | None = None
     """Under confidentiality, its `withholding.tally`."""
@@ -97,8 +99,12 @@ class GridJob:
     """Whether the cube needs the swept area by month."""
     listing: bool
     """Whether to list the rows that are set aside."""
-    guides_logbooks: bool
-    """Whether logbooks without tracks follow the tracks' pattern within their rectangles."""
+    tracks_lend: bool
+    """Whether effort that is known only by rectangle may follow the tracks."""
+    clumps: bool
+    """Whether `Clumping` is needed."""
+    fleet: Fleet
+    gears: Mapping[str, GearSettings]
     counting: bool
     """Whether β is measured."""
     keeps_places: bool
@@ -108,8 +114,8 @@ class GridJob:
     """None unless β is measured, and there are pings."""
     published: Ints | None = None
     """Under confidentiality, `Census.published`."""
-    pattern: Spill | None = None
-    """The sum of every `Gridded.pattern`, once the tracks are spread."""
+    patterns: Spill | None = None
+    """The finer effort that boxes may follow."""
 
     def _start(self, file: CleanFile) -> Gridded:
         return Gridded(file, (Account(file.source, self.listing), Account(file.catch_source)))
@@ -175,6 +181,7 @@ class GridJob:
         if by_pings := self.counting and self.aggregation.estimator == "pings":
             held = (fixes["width_m"].to_numpy() > 0) * 1.0
         amounts = _amounts(fixes, carrier, held, has_stub)
+        amounts |= swept_by_metier(file, fixes, cube_keys, self.fleet, self.gears)
         pieces = self._pieces(file, fixes, carrier, legs)
         lost = pieces.lost()
         self._account(made, fixes, lost)
@@ -185,11 +192,31 @@ class GridJob:
         by_face = pieces.sums_by_face(amounts) if len(self.division.faces.cell) else None
         by_month = pieces.sums_by_month() if self.months else None
         self._store_sums(made, pieces.sums(amounts), by_face, by_month)
-        if self.guides_logbooks:
-            sums = pieces.hours_everywhere()
-            pattern = sums[["hours"]].assign(key=cube_keys.pack(sums["cell"], sums["year_gear"]))
-            made.pattern = Spill.write(self._path(file, "pattern"), pattern[pattern["hours"] > 0])
+        if self.tracks_lend:
+            made.pattern = self._lend_cells(file, pieces.sums_everywhere(MEASURES))
         return made
+
+    def _lend_cells(self, file: CleanFile, sums: pd.DataFrame) -> Spill:
+        keys, (width, height) = self.cube_keys, self.cube_keys.wider.cell_size
+        row, column = np.divmod(sums["cell"].to_numpy(), keys.wider.columns)
+        west, north = keys.wider.lon_edges[column], keys.wider.lat_edges[row]
+        year, gear = np.divmod(sums["year_gear"].to_numpy(), keys.all_gears + 1)
+        edges = dict(
+            zip(EDGES, np.round([west, north - height, west + width, north], 9), strict=True)
+        )
+        table = sums[MEASURES].assign(**edges, year=year + keys.years[0], gear=gear)
+        return Spill.write(self._path(file, "pattern"), table.fillna(0.0))
+
+    def lend_boxes(self, file: CleanFile) -> Spill:
+        """Write a file's effort at sea on the wider grid, of any year, as a pattern."""
+        boxes, grid = file.spill.read(), self.cube_keys.wider
+        cell = grid.locate(*(boxes[EDGES[:2]].to_numpy() + boxes[EDGES[2:]].to_numpy()).T / 2)
+        usable = np.append(np.load(self.folder / WIDER_SEA_FILE)[0].ravel(), 0)[cell] > 0
+        if self.least_vessels > 1:
+            usable &= ~thin_boxes(boxes, self.least_vessels)
+        table = boxes[[*EDGES, "year", *MEASURES]].assign(gear=self.cube_keys.gear_places(boxes))
+        table = table[usable].groupby([*EDGES, "year", "gear"], as_index=False).sum()
+        return Spill.write(self._path(file, "pattern"), table.astype({"year": int}))
 
     def _count_pings(
         self, file: CleanFile, fixes: pd.DataFrame, lost: Mapping[str, Floats]
@@ -255,9 +282,8 @@ class GridJob:
     def grid_boxes(self, file: CleanFile) -> Gridded:
         """Spread a file of boxes over the cells, but for those with too few vessels."""
         boxes, made = file.spill.read(), self._start(file)
-        pattern = self.pattern.read() if self.pattern and file.kind == "logbooks" else None
-        sea, covered = np.load(self.folder / WIDER_SEA_FILE)
-        spreading = self.cube_keys, self.division, sea, covered
+        boxes = boxes.assign(**swept_by_metier(file, boxes, self.cube_keys, self.fleet, self.gears))
+        spreading = self.cube_keys, self.division, np.load(self.folder / WIDER_SEA_FILE)
         lost = {
             reason: np.zeros(len(boxes)) for reason in (*LOSSES.values(), OTHER_YEARS, ALL_LAND)
         }
@@ -267,21 +293,26 @@ class GridJob:
             fished = (boxes["hours"] > 0) | (boxes["swept_km2"] > 0)
             made.lacks_vessel_counts = bool((fished & (boxes["vessels"] == 0)).any())
         if thin.any():
-            hidden = Regridder(rows_of(boxes, thin), *spreading, None)
+            hidden = Regridder(rows_of(boxes, thin), *spreading)
             made.marks = hidden.keys()
             for reason, share in hidden.lost.items():
                 lost[reason][thin] = share
             lost[WITHHELD][thin] = np.maximum(1 - sum(hidden.lost.values()), 0).round(12)
 
         entries = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
-        regridder = Regridder(rows_of(boxes, ~thin), *spreading, pattern)
+        is_coarse = (boxes["east"] - boxes["west"] > COARSE_DEG).any()
+        patterns = self.patterns.read() if self.patterns and is_coarse else None
+        regridder = Regridder(rows_of(boxes, ~thin), *spreading, patterns)
         for spread in regridder.spread(self.months):
+            for sums in (spread.sums, spread.by_face) if self.clumps else ():
+                sums["boxed_km2"] = sums["swept_km2"]
             self._store_sums(made, spread.sums, spread.by_face, spread.months)
             made.shared.append(spread.shared)
-            made.thinly_guided_hours += spread.thinly_guided_hours
             if self.keeps_places:
                 entries.append(spread.entries)
-        made.averaged_km2, made.finest_deg = regridder.averaged_km2, regridder.finest_deg
+        made.borrowed_km2 = regridder.borrowed_km2
+        if self.clumps and len(cells := regridder.source_cells()):
+            made.source_cells = SourceCells.write(self._path(file, "cells"), cells, self.cube_keys)
         for reason, share in regridder.lost.items():
             lost[reason][~thin] = share
         self._account(made, boxes, {reason: lost[reason] for reason in regridder.lost})

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -47,13 +47,6 @@ PUBLISHED_DEPLETION = Note(
     "One pass removes the published share of the seabed's animals, a mean over all seabeds and "
     "species: {shares:list}.",
 )
-MIXED_METIERS = Note(
-    "library-mixed-metiers",
-    "assumed",
-    "{gear} holds several métiers ({metiers:list}), and everywhere takes their mean depletion by "
-    "swept area in the effort files. To keep them apart, read the métier as the gear.",
-    ("gear", "metiers"),
-)
 
 
 def from_the_library() -> Any:
@@ -74,6 +67,10 @@ def metier_names(*codes: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(name for name in names if name))
 
 
+def metier_key(gear: str, metier: tuple[str, ...]) -> str:
+    return f"{gear} as {metier[0] if metier else 'no métier'}"
+
+
 def fleet_of(gears: Iterable[str]) -> Fleet:
     """Return the fleet of gears of which only the names are known."""
     return {gear: {metier_names(gear): 1.0} for gear in gears}
@@ -92,6 +89,16 @@ def published_depletion(gear: str, metier: tuple[str, ...] = ()) -> Published | 
     if usual in _KIND_OF_GEAR:
         return GEAR_DEPLETION[_KIND_OF_GEAR[usual]]
     return METIER_DEPLETION.get(ices_metier(usual) or "")
+
+
+def msc_depletion(gear: str, metier: tuple[str, ...] = ()) -> Published | None:
+    """Return the d of the MSC's tool, which has one for each kind of gear and none by métier."""
+    if (found := published_depletion(gear, metier)) is None:
+        return None
+    if found.key[-1].startswith(("SDN", "SSC")):
+        return METIER_DEPLETION["SSC_DMF"]
+    kind = found.evidence[-1]
+    return GEAR_DEPLETION[published.DREDGE if kind == published.HYDRAULIC else kind]
 
 
 @dataclass(eq=False)
@@ -127,11 +134,18 @@ class Lookup:
         self.ledger.say(PUBLISHED_RECOVERY, taxon=taxon, rate=rate, basis=basis)
         return rate
 
-    def by_gear(self, stated: Any, fill: bool, unit: float = 1.0) -> Any:
+    def by_gear(
+        self,
+        stated: Any,
+        fill: bool,
+        unit: float = 1.0,
+        source: Callable[..., Published | None] = published_depletion,
+    ) -> Any:
         """Return a `ByGear` setting with an entry for each gear that can be given one.
 
         A gear takes its own entry, else that of its métier, else, with `fill`, the published d as
-        a multiple of `unit`. A gear of several métiers takes their mean by swept area.
+        a multiple of `unit`. A gear of several métiers takes their mean by swept area, and each of
+        them gets an entry under its `metier_key`, which holds in the cells that it fishes.
         """
         if not isinstance(stated, Mapping):
             return stated
@@ -142,7 +156,7 @@ class Lookup:
             found = [_first_of(stated, metier) for metier in shares]
             if fill:
                 found = [
-                    published_depletion(gear, metier) if value is None else value
+                    source(gear, metier) if value is None else value
                     for metier, value in zip(shares, found, strict=True)
                 ]
             if len(found) == 1 and not isinstance(found[0], Published | None):
@@ -152,17 +166,11 @@ class Lookup:
                 table[gear] = _mean(values, list(shares.values()))
                 if any(isinstance(each, Published) for each in found):
                     taken.append(f"{gear} {100 * table[gear] * unit:.3g}%")
-                self._note_a_mixture(gear, shares, values)
+                if len(set(values)) > 1:
+                    table |= {metier_key(gear, m): x for m, x in zip(shares, values, strict=True)}
         if taken:
             self.ledger.say(PUBLISHED_DEPLETION, shares=taken)
         return table
-
-    def _note_a_mixture(
-        self, gear: str, shares: Mapping[tuple[str, ...], float], values: list[float]
-    ) -> None:
-        if len(set(values)) > 1:
-            names = dict.fromkeys(metier[-1] if metier else "none" for metier in shares)
-            self.ledger.say(MIXED_METIERS, gear=gear, metiers=names)
 
 
 def _first_of(table: Mapping[str, Any], names: Iterable[str]) -> Any:

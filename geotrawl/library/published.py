@@ -98,9 +98,7 @@ GEAR_DEPLETION = {
     OTTER: _depletion(OTTER, 0.06, HIDDINK_2017, Interval(0.02, 0.16), OTTER),
     BEAM: _depletion(BEAM, 0.14, HIDDINK_2017, Interval(0.07, 0.25), BEAM),
     DREDGE: _depletion(DREDGE, 0.20, HIDDINK_2017, Interval(0.13, 0.30), DREDGE),
-    HYDRAULIC: Published(
-        ("depletion", HYDRAULIC), f"Share removed by one pass: {HYDRAULIC}", 0.41, HIDDINK_2017
-    ),
+    HYDRAULIC: _depletion(HYDRAULIC, 0.41, HIDDINK_2017, Interval(0.25, 0.55), HYDRAULIC),
 }
 """For the whole community, by the kind of gear."""
 

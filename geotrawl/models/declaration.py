@@ -12,7 +12,7 @@ from geotrawl.core.arithmetic import Flags
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import Settings
 from geotrawl.cube.case import Case, Inputs, Needs
-from geotrawl.cube.products import Layer, Summary
+from geotrawl.cube.products import Layer, Summary, regrouped, with_shares
 from geotrawl.grid.region import Region
 from geotrawl.library.lookup import Lookup
 
@@ -21,7 +21,8 @@ P = TypeVar("P", bound=Settings)
 Key: TypeAlias = tuple[str, ...]
 Sampler: TypeAlias = Callable[[xr.Dataset, NDArray[np.intp]], Mapping[Key, NDArray[np.float64]]]
 """Given a band of the cube in memory and the numbers of some covered parts in it, returns
-(year, part, draw) by a layer's (*folder, quantity name)."""
+(year, part, draw) by a layer's (*folder, quantity name), and by the `below_key` of each of its
+`Case.levels`."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,13 @@ class Evaluation:
 
     def computed(self, compute: Callable[[Any], Any]) -> "Evaluation":
         """Return it with nothing left lazy. `compute` takes dask collections in a tuple."""
-        arrays = [layer.values.data for layer in self.layers]
-        values, extras = compute((arrays, dict(self.extras)))
+        lazy = with_shares(self.layers)
+        values, extras = compute(([layer.values.data for layer in lazy], dict(self.extras)))
         layers = (
             replace(layer, values=layer.values.copy(deep=False, data=data))
-            for layer, data in zip(self.layers, values, strict=True)
+            for layer, data in zip(lazy, values, strict=True)
         )
-        return Evaluation(tuple(layers), extras)
+        return Evaluation(tuple(regrouped(layers, self.layers)), extras)
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,16 @@ class Prospect:
     """Every gear in the data or brought in by a scenario."""
     sweeping_gears: Sequence[str]
     """Those of them that touch the seabed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn(Generic[P]):
+    """A model's parameters at their central values, and in every draw."""
+
+    central: P
+    parameters: Sequence[P]
+    beta: NDArray[np.float64]
+    """The standard errors by which each draw moves β."""
 
 
 @dataclass(frozen=True)
@@ -87,5 +98,7 @@ class Model(Generic[P]):
     """Whether each cell's result rests on that cell alone, so that a band can run by itself."""
     complete: Callable[[P, Lookup], P] = lambda parameters, lookup: parameters
     """Fills in what the user left out from the published values, which `[uncertainty]` draws."""
-    sampler: Callable[[Sequence[P], Case], Sampler | None] = lambda draws, case: None
+    sampler: Callable[[Drawn[P], Case], Sampler | None] = lambda draws, case: None
     """A faster way to run many draws than one `evaluate` each, if there is one for these draws."""
+    drawn_for_beta: Callable[[P], bool] = lambda parameters: False
+    """Whether an uncertain β alone is a reason to draw it. Any model that is drawn has β drawn."""

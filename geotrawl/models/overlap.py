@@ -7,9 +7,10 @@ counted, they act as one gear with their joint mean and variance. That gear does
 of its members would without the more clumped ones, so a ban cannot add to the harm.
 
 A share of each β, the *persistence*, lies between lasting patches, and the rest moves within them.
+Some of a β may be known to last whatever the persistence, as that between the cells of a source is.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -40,6 +41,12 @@ class Gears:
     """(year, ...): that of all their passes together. By default they overlap at random."""
     pattern_sar: Floats | None = None
     """The effort at which β was found, if a measure has changed it. Lasting patches keep μ/β."""
+    known_to_last: Floats | None = None
+    """The share of each β that lasts at any persistence."""
+    refuge: Floats | None = None
+    """(year, ...): `Patches.refuge`."""
+    tracked: Floats | None = None
+    """(year, ...): the share of the passes that were counted on pixels, and so give a grain."""
 
     def __getitem__(self, cells: Any) -> "Gears":
         arrays = (getattr(self, each.name) for each in fields(self))
@@ -52,16 +59,32 @@ class Gears:
     def pressure(self, depletion: ArrayLike, recovery: ArrayLike, persistence: float) -> Pressure:
         """Return what they do to a taxon with this d, and with this r over (...)."""
         hazard = pass_hazard(depletion)
-        patches = self.patches(np.minimum(hazard, _HIGHEST_HAZARD), recovery, persistence)
+        patches = self.logistic_patches(hazard, recovery, persistence)
         return Pressure(self.removal(depletion, persistence), self.total(hazard), patches)
+
+    def logistic_patches(self, hazard: Floats, recovery: ArrayLike, persistence: float) -> Patches:
+        """Return `patches` with their grain, for a taxon that loses `hazard` in a pass.
+
+        The grain is half the yearly variance ÷ the mean of a patch's loss: h·(1 + β)/2 for one
+        gear, with the β that moves.
+        """
+        hazard = np.minimum(hazard, _HIGHEST_HAZARD)
+        patches = self.patches(hazard, recovery, persistence)
+        if self.tracked is None or not self.tracked.any():
+            return patches
+        total = self.total(hazard)
+        variance = self.total(hazard**2 * (1 + self.moving(persistence)))
+        shared = np.where(self._joint, (1 - persistence) * self._covariance, 0.0)
+        variance += shared * ratio(total, self.total(1.0), 0.0) ** 2
+        return replace(patches, grain=self.tracked * ratio(variance, 2 * total, 0.0))
 
     def removal(self, depletion: ArrayLike, persistence: float = 0.0) -> Floats:
         """Return the fall in log biomass within a lasting patch of mean effort: one gear's D·E."""
-        return self._loss(depletion, persistence, 0.0)
+        return self._loss(depletion, persistence, False)
 
     def mortality(self, depletion: ArrayLike, persistence: float) -> Floats:
         """Return the share of the biomass that a year would remove if nothing grew back."""
-        return -np.expm1(-self._loss(depletion, persistence, persistence))
+        return -np.expm1(-self._loss(depletion, persistence, True))
 
     def patches(self, effect: ArrayLike, tolerance: ArrayLike, persistence: float) -> Patches:
         """Return how Σ effect × rate is spread over the lasting patches.
@@ -69,12 +92,13 @@ class Gears:
         With several gears that is approximate, and closest about `tolerance`, over (...): the sum
         that leaves little alive.
         """
-        if persistence == 0:
+        if not self.lasts(persistence):
             return Patches.even(self._shape)
         unit = np.broadcast_to(np.maximum(tolerance, _LEAST_TOLERANCE), self._shape)
         total, per_pass = self.total(effect), self._fished(effect)
         share = ratio(self._sar * per_pass, total.ravel()[self._place], 0.0)
-        lasting = persistence * self._fished(self._growth) * np.maximum(self._beta, 0)
+        own, joint = self._lasting(persistence)
+        lasting = own * self._fished(self._growth) * np.maximum(self._beta, 0)
         clumping = lasting * per_pass / unit.ravel()[self._place]
         spared = [self._summed(share * _spared(probe * clumping)) for probe in _PROBES]
         highest = np.zeros(self._shape)
@@ -82,36 +106,55 @@ class Gears:
         uneven, clumping = _matching(spared[0], spared[1], highest)
         floor, unevenness = 1 - uneven, ratio(clumping * unit, uneven * total, 0.0)
         if not self._joint.any():
-            return Patches(floor, unevenness)
+            return Patches(floor, unevenness, None, self.refuge)
         mean, excess, with_all = self._nested(effect, self._growth, by_shape=True)
         # A light gear's own β cannot show its lanes, but its covariance with the rest does.
         least = ratio(np.maximum(with_all, 0) ** 2, np.maximum(excess[:, -1:], 0), 0.0)
-        levels = ratio(persistence * np.maximum(excess, least), mean**2, 0.0)
+        levels = ratio(joint * np.maximum(excess, least), mean**2, 0.0)
         floor[self._joint], unevenness[self._joint] = 0.0, levels[:, -1]
         inner = np.zeros((*self._shape, mean.shape[1] - 1, 2))
         inner[self._joint] = np.stack([ratio(mean, mean[:, -1:], 0.0), levels], axis=-1)[:, :-1]
-        return Patches(floor, unevenness, inner)
+        return Patches(floor, unevenness, inner, self.refuge)
 
-    def _loss(self, depletion: ArrayLike, persistence: float, counted: float) -> Floats:
-        """Return −ln(the share left), with the share `counted` of β between the patches."""
+    def lasts(self, persistence: float) -> bool:
+        """Whether any of the clumping does."""
+        return persistence > 0 or bool(self.known_to_last is not None and self.known_to_last.any())
 
-        def loss(mean: Floats, clumping: Floats, grown: Floats) -> Floats:
-            relief = clump_relief(clumping - persistence * np.maximum(clumping, 0))
-            if counted:
-                relief *= clump_relief(counted * np.maximum(grown, 0) * relief)
+    def moving(self, persistence: float) -> Floats:
+        """Return each gear's β within a lasting patch."""
+        known = 0.0 if self.known_to_last is None else self.known_to_last
+        return self.beta - (persistence + (1 - persistence) * known) * np.maximum(self.beta, 0)
+
+    def _lasting(self, persistence: float) -> tuple[Any, Any]:
+        """Return the share of β that lasts: of each gear that fishes, and each `_joint` place."""
+        if self.known_to_last is None:
+            return persistence, persistence
+        own = persistence + (1 - persistence) * self._fished(self.known_to_last)
+        excess = self._sar * np.maximum(self._beta, 0)
+        joint = ratio(self._summed(excess * own), self._summed(excess), persistence)
+        return own, joint[self._joint][:, None]
+
+    def _loss(self, depletion: ArrayLike, persistence: float, over_patches: bool) -> Floats:
+        """Return −ln(the share left), within a patch of mean effort or else over all patches."""
+
+        def loss(mean: Floats, clumping: Floats, grown: Floats, lasting: Any) -> Floats:
+            relief = clump_relief(clumping - lasting * np.maximum(clumping, 0))
+            if over_patches:
+                relief *= clump_relief(lasting * np.maximum(grown, 0) * relief)
             return mean * relief
 
+        own, joint = self._lasting(persistence)
         share = self._fished(depletion)
         clumping = self._beta * share
         total = self._summed(
-            loss(self._sar * share, clumping, clumping * self._fished(self._growth))
+            loss(self._sar * share, clumping, clumping * self._fished(self._growth), own)
         )
         if self._joint.any():
             mean, excess, _ = self._nested(depletion, 1.0)
             grown = excess
-            if counted and self.pattern_sar is not None:
+            if over_patches and self.pattern_sar is not None:
                 grown = self._nested(depletion, self._growth)[1]
-            by_number = loss(mean, ratio(excess, mean, 0.0), ratio(grown, mean, 0.0))
+            by_number = loss(mean, ratio(excess, mean, 0.0), ratio(grown, mean, 0.0), joint)
             total[self._joint] = by_number.max(axis=1)
         return total
 

@@ -8,20 +8,23 @@ from. The pace belongs to the damage, and not to the year. So the log loss Y = �
     dYⱼ/dt = removalⱼ − r·paceⱼ·(1 − b)·Yⱼ/Y
 
 With one pace this is eq 1, and is solved exactly. With several, more removal never leaves more
-biomass, then or later. Recolonisation adds c·(1 − b) to db/dt.
+biomass, then or later. All the lasting patches of a cell heal at the pace of the one with its mean
+effort. Recolonisation adds c·(1 − b) to db/dt.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geotrawl.core.arithmetic import Floats, ratio, swept
-from geotrawl.models.patches import PATCH_AREA, Patches
+from geotrawl.core.arithmetic import Floats, Ints, ratio, swept
+from geotrawl.models.patches import PATCH_AREA, Patches, Spread, in_blocks
 
 # Below this, the Gamma's spread is lost in rounding.
 _EVEN = 1e-12
-_VALUES_AT_ONCE = 500_000
+# The weight that a year's passes keep in the next year's grain: about that of their damage.
+_LINGERS = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +44,14 @@ class Pressure:
         even = swept(self.patches.floor, self.hazard)
         spare = np.maximum(np.subtract(recovery, even), 0)
         rest = (1 - self.patches.floor) * self.hazard
-        biomass = settled_biomass(rest, spare, self.patches.unevenness) * ratio(spare, recovery, 1)
+        unevenness, refuge = self.patches.unevenness, self.patches.refuge
+        fished = 1.0 if refuge is None else 1 / (1 + refuge * unevenness)
+        within = unevenness if refuge is None else (1 + unevenness) * fished - 1
+        biomass = 1 - fished + fished * settled_biomass(rest / fished, spare, within)
+        biomass = biomass * ratio(spare, recovery, 1)
         load = np.broadcast_to(ratio(self.hazard, recovery, np.inf), biomass.shape)
         nested = np.nonzero(self.patches.nested & np.isfinite(load))
-        for some in _in_blocks(len(nested[0]), len(PATCH_AREA)):
+        for some in in_blocks(np.arange(len(nested[0])), len(PATCH_AREA)):
             at = tuple(axis[some] for axis in nested)
             own = self.patches[at]
             # Only the difference is taken from the patches, so their coarseness cancels.
@@ -59,13 +66,37 @@ class Pressure:
         influx = np.broadcast_to(recolonisation, biomass.shape)
         recolonised = _recolonised(self.removal, growth, influx)
         uneven = np.nonzero(self.patches.uneven)
-        for some in _in_blocks(len(uneven[0]), len(PATCH_AREA)):
+        for some in in_blocks(np.arange(len(uneven[0])), len(PATCH_AREA)):
             at = tuple(axis[some] for axis in uneven)
             by_patch = self.removal[at][:, None] * self.patches[at].rates()
             recolonised[at] = (
                 _recolonised(by_patch, growth[at][:, None], influx[at][:, None]) @ PATCH_AREA
             )
         return np.where(influx == 0, biomass, recolonised)
+
+    def settled_below(
+        self, recovery: ArrayLike, recolonisation: ArrayLike, levels: Sequence[float]
+    ) -> Floats:
+        """Return the share of each cell that ends below some rising levels, as (level, ...)."""
+        growth = np.multiply(recovery, ratio(self.removal, self.hazard, 1.0))
+        influx = np.broadcast_to(recolonisation, growth.shape)
+        load = ratio(self.hazard, recovery, np.where(self.hazard > 0, np.inf, self.hazard))
+
+        def respond(some: Ints, spread: Spread) -> Floats:
+            if not influx[:, some].any():
+                return settle(load[:, some, None], spread, levels)
+            by_patch = self.removal[:, some, None] * spread.rates[0].swapaxes(0, 1)
+            left = _recolonised(by_patch, growth[:, some, None], influx[:, some, None])
+            return spread.shares(left[None], levels)
+
+        return self.patches.gathered(respond)[1:, 0]
+
+
+def settle(load: Floats, spread: Spread, levels: Sequence[float] = ()) -> Floats:
+    """Return max(0, 1 − H/r) over the patches, for a mean H/r of (year, cell, draw)."""
+    from geotrawl.models import patch_kernels
+
+    return patch_kernels.settle(np.ascontiguousarray(load), *spread.at(levels))
 
 
 def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLike = 0.0) -> Floats:
@@ -89,6 +120,15 @@ def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLik
     return biomass
 
 
+def _lingering(grain: Floats, hazard: Floats) -> Floats:
+    """Return the grain of the damage that each (year, cell) holds, which older passes made too."""
+    sums = np.nan_to_num(np.stack([grain, np.ones(grain.shape)], axis=1) * hazard[:, None])
+    sums[0] /= 1 - _LINGERS
+    for year in range(1, len(sums)):
+        sums[year] += _LINGERS * sums[year - 1]
+    return ratio(sums[:, 0], sums[:, 1], 0.0)
+
+
 def _recolonised(removal: Floats, growth: Floats, influx: Floats) -> Floats:
     """Return the root of R·b·(1 − b) + c·(1 − b) = removal·b that lies between 0 and 1."""
     net = growth - influx - removal
@@ -96,46 +136,86 @@ def _recolonised(removal: Floats, growth: Floats, influx: Floats) -> Floats:
     return np.where(net > 0, ratio(root + net, 2 * growth, 1.0), ratio(2 * influx, root - net, 1.0))
 
 
-def follow(
-    removal: Floats,
-    hazard: Floats,
-    patches: Patches,
-    recovery: ArrayLike,
-    start: ArrayLike = 1.0,
-    first_span_yr: float = 1.0,
-    recolonisation: ArrayLike = 0.0,
-) -> Floats:
-    """Return b at the end of each year, as (cell, class, year).
+@dataclass(frozen=True, eq=False)
+class History:
+    """What a taxon or community starts from, and how it grows back.
 
-    `removal` and `hazard` are as in `Pressure`, but over (year, step, cell), and `recovery` is r
-    over (cell, class). The first year's effort lasts `first_span_yr`. What is missing at the start
-    has the pace of the first step.
+    The first three broadcast to (cell, draw), with a further axis of classes for `recovery`.
     """
-    from geotrawl.models.regrowth_kernel import follow_patches
 
-    years, _, cells = removal.shape
-    spans_yr = np.array([first_span_yr, *np.ones(years - 1)], dtype=float)
-    by_step = [np.moveaxis(each, -1, 0) for each in (removal, ratio(removal, hazard, 1.0))]
-    by_cell = [
-        np.broadcast_to(recovery, (cells, np.shape(np.atleast_1d(recovery))[-1])),
-        *(np.broadcast_to(each, cells) for each in (start, recolonisation)),
-    ]
-    biomass = np.empty((*by_cell[0].shape, years))
-    uneven = patches.uneven.any(axis=0)
-    for chosen, area in ((~uneven, np.ones(1)), (uneven, PATCH_AREA)):
-        places = np.flatnonzero(chosen)
-        for some in (places[block] for block in _in_blocks(len(places), years * len(area))):
-            rates = patches[:, some].rates() if len(area) > 1 else np.ones((years, len(some), 1))
-            biomass[some] = follow_patches(
-                *(np.ascontiguousarray(each[some]) for each in by_step),
-                np.ascontiguousarray(rates.swapaxes(0, 1)),
-                area,
-                *(np.ascontiguousarray(each[some], dtype=float) for each in by_cell),
-                spans_yr,
-            )
-    return np.minimum(biomass, 1, out=biomass)
+    recovery: ArrayLike
+    """r of each class."""
+    start: ArrayLike = 1.0
+    recolonisation: ArrayLike = 0.0
+    first_span_yr: float = 1.0
+    """How long the first year's effort lasts."""
+    weights: ArrayLike = 1.0
+    """(output, cell, class): each class's share of each output."""
 
+    def follow(
+        self, removal: Floats, hazard: Floats, patches: Patches, levels: Sequence[float] = ()
+    ) -> Floats:
+        """Return b at the end of each year, as (1 + level, output, year, cell).
 
-def _in_blocks(count: int, values_each: int) -> list[slice]:
-    size = max(1, _VALUES_AT_ONCE // values_each)
-    return [slice(start, start + size) for start in range(0, count, size)]
+        `removal` and `hazard` are as in `Pressure`, but over (year, step, cell). After the mean
+        comes the share of the cell that is below each of some rising levels.
+        """
+
+        def respond(some: Ints, spread: Spread) -> Floats:
+            own = removal[..., some, None], hazard[..., some, None]
+            return self._on(removal.shape[-1], some).follow_draws(*own, spread, levels)
+
+        return patches.gathered(respond)
+
+    def follow_draws(
+        self, removal: Floats, hazard: Floats, spread: Spread, levels: Sequence[float] = ()
+    ) -> Floats:
+        """As `follow`, with a last axis of draws on its arguments and on its result.
+
+        What is missing at the start has the pace of the first step. Only the first draw's scars are
+        followed: the others heal as those do, times the ratio of their mean paces.
+        """
+        from geotrawl.models import patch_kernels
+
+        years, _, cells, draws = removal.shape
+        classes, outputs = np.shape(self.recovery)[-1], len(np.atleast_1d(self.weights))
+
+        def whole(values: ArrayLike, *shape: int) -> Floats:
+            return np.array(np.broadcast_to(values, shape), float, order="C")
+
+        if spread.grain is not None:
+            spread = spread._replace(grain=_lingering(spread.grain, hazard[..., 0].mean(axis=1)))
+        pace = ratio(removal[..., 0], hazard[..., 0], 1.0).transpose(2, 0, 1)
+        mean_pace = ratio(removal.sum(axis=(0, 1)), hazard.sum(axis=(0, 1)), 1.0)
+        faster = np.nan_to_num(ratio(mean_pace, mean_pace[:, :1], 1.0), nan=1.0)[..., None]
+        return patch_kernels.follow(
+            *(whole(each, *each.shape) for each in (removal, pace)),
+            whole(self.recovery * faster, cells, draws, classes),
+            whole(self.weights, outputs, cells, classes),
+            whole(self.start, cells, draws),
+            whole(self.recolonisation, cells, draws),
+            np.array([self.first_span_yr, *np.ones(years - 1)], dtype=float),
+            *spread.at(levels),
+        )
+
+    def _on(self, cells: int, some: Ints) -> "History":
+        classes, outputs = np.shape(self.recovery)[-1], len(np.atleast_1d(self.weights))
+        return History(
+            np.broadcast_to(self.recovery, (cells, 1, classes))[some],
+            np.broadcast_to(self.start, (cells, 1))[some],
+            np.broadcast_to(self.recolonisation, (cells, 1))[some],
+            self.first_span_yr,
+            np.broadcast_to(self.weights, (outputs, cells, classes))[:, some],
+        )
+
+    def within_reach(self, below: Floats, untrawled: Floats, levels: Sequence[float]) -> Floats:
+        """Cap the shares below some levels at the share of the cell that was ever touched.
+
+        A patch stands for its mean biomass, but where passes are rare and heavy, much of it is
+        whole. `below` is (level, ..., year, cell, draw), and `untrawled` is (year, cell).
+        """
+        spans_yr = np.array([self.first_span_yr, *np.ones(len(untrawled) - 1)])
+        touched = 1 - np.cumprod(untrawled ** spans_yr[:, None], axis=0)[..., None]
+        for shares, level in zip(below, levels, strict=True):
+            np.minimum(shares, np.where(np.less(self.start, level), 1.0, touched), out=shares)
+        return below

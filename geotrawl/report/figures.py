@@ -90,7 +90,7 @@ class Standing:
     area_km2: float
     covered_km2: float
     """The part that the effort data cover."""
-    trawled: float
+    trawled: Estimate
     """As a share of that part."""
     state: Estimate
     state_km2: float
@@ -106,13 +106,15 @@ class Standing:
         state = run.regional(run.state, scenario, year) if run.state else pd.Series(dtype=float)
         value = run.figures[scenario][place] if scenario in run.figures else math.nan
         draws = run.draws[scenario][place] if scenario in run.draws else None
+        where = {"model": EFFORT, "zone_kind": REGION, "scenario": scenario, "year": year}
+        ends = run.rows("intervals", **where).reindex(columns=["high", "low"])
         area_km2 = effort.get("area_km2", math.nan)
         return cls(
             scenario,
             year,
             area_km2,
             area_km2 - effort.get("unassessed_km2", 0),
-            1 - effort.get("value", math.nan),
+            Estimate(1 - effort.get("value", math.nan), *1 - ends.head(1).to_numpy(float).ravel()),
             run.estimate(value, draws),
             area_km2 - state.get("unassessed_km2", 0),
             draws,
@@ -189,7 +191,7 @@ def outcomes(run: Run) -> list[Outcome]:
     baseline = Standing.of(run, BASELINE, year)
     for name, scenario in run.scenarios.items():
         own = Standing.of(run, name, year)
-        gain = Estimate(baseline.trawled - own.trawled)
+        gain = Estimate(baseline.trawled.value - own.trawled.value)
         if run.state:
             drawn = (
                 None if own.draws is None or baseline.draws is None else own.draws - baseline.draws
@@ -215,7 +217,7 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
             "year": standing.year,
             "area_km2": standing.area_km2,
             "unassessed_km2": standing.area_km2 - min(standing.covered_km2, standing.state_km2),
-            "trawled_share": standing.trawled,
+            "trawled_share": standing.trawled.value,
             "state_map": run.state.path if run.state else None,
             "state": standing.state.value,
             "state_low": standing.state.low,
@@ -224,6 +226,7 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
             "habitats_over_limit": len(over) if run.quality else None,
         }
 
+    standings = [now, *(each.standing for each in compared)]
     rows = [row(now)] + [
         row(each.standing)
         | {"gain": each.gain.value, "gain_low": each.gain.low, "gain_high": each.gain.high}
@@ -232,4 +235,8 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
     ]
     columns = [*rows[0], "gain", "gain_low", "gain_high", "cost_in", "cost", "effort_moved"]
     counts = dict.fromkeys(["habitats_judged", "habitats_over_limit"], "Int64")
-    return pd.DataFrame(rows, columns=columns).astype(counts)
+    table = pd.DataFrame(rows, columns=columns).astype(counts)
+    return table.assign(
+        trawled_low=[each.trawled.low for each in standings],
+        trawled_high=[each.trawled.high for each in standings],
+    )

@@ -65,9 +65,8 @@ def _basis(setup: Setup, state: State | None) -> Basis:
         parameters = next(own for model, own in setup.models if model.name == state.model)
         subject = parameters.taxa[state.subject] if state.subject else parameters
         published = bool(setup.typed[state.model].lookup.used)
-        fresh = not (
-            state.long_run or parameters.spin_up_years or "start" in subject.model_fields_set
-        )
+        if not state.long_run and "start" not in subject.model_fields_set:
+            fresh = not (parameters.spin_up(subject) if state.subject else parameters.spin_up)
     end_years = dict.fromkeys([setup.years[0], setup.years[-1]])
     partial = [each for each in map(setup.scan.seasons.get, end_years) if each and each.is_partial]
     dated = [(str(each), each.days) for each in partial]

@@ -30,10 +30,14 @@ def answers(run: Run, now: Standing) -> Iterator[str]:
 
 def _footprint(run: Run, now: Standing) -> str:
     when = "an average year of {}–{}".format(*run.averaged) if run.averaged else now.year
+    touched = now.trawled
     text = (
-        f"In {when}, trawling touched {percent(now.trawled)} of the {area(now.covered_km2)} of "
-        "seabed assessed."
+        f"In {when}, trawling touched {percent(touched.value)} of the {area(now.covered_km2)} of "
+        "seabed assessed"
     )
+    if (low := percent(touched.low)) != (high := percent(touched.high)):
+        text += f" ({run.interval:.0%} interval: {low} to {high})"
+    text += "."
     if (rest := now.area_km2 - now.covered_km2) > _SLIGHT * now.area_km2:
         text += (
             f" Another {area(rest)}, or {percent(rest / now.area_km2)} of the region, has no "

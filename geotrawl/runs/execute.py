@@ -31,6 +31,11 @@ from geotrawl.scenarios import Scenario
 SIMULATED = Note(
     "simulated-input", "warning", "The input is simulated. These results are not an assessment."
 )
+NOTHING_DRAWN = Note(
+    "nothing-drawn",
+    "warning",
+    "[uncertainty] has no effect, because no parameter is a distribution.",
+)
 
 
 def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
@@ -48,6 +53,8 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     recorder.ledger.merge(effort.summary.ledger.without_counts(), plan.ledger)
     for analysis in plan.analyses:
         case = analysis.prepare(study, case)
+    if sections.uncertainty is not None and not any(each.is_drawn for each in plan.analyses):
+        recorder.ledger.say(NOTHING_DRAWN)
 
     baseline = None
     for name, scenario in {BASELINE: Scenario(), **sections.scenarios}.items():
@@ -86,7 +93,12 @@ def _scene(
     measures = None
     if plan.pipeline.sections.scenarios:
         measures = apply_scenario(
-            name, scenario, case, runner, default_beta=plan.default_beta, known=plan.known
+            name,
+            scenario,
+            case,
+            runner,
+            default_beta=0.0 if (beta := plan.default_beta) is None else beta,
+            known=plan.known,
         )
         case = measures.case
     return Scene(case, scenario, measures, baseline)

@@ -16,6 +16,7 @@ from geotrawl.core.wording import suggest
 from geotrawl.cube.case import Case
 from geotrawl.cube.outside import OwnCube
 from geotrawl.cube.products import Layer
+from geotrawl.cube.schema import metiers_of
 from geotrawl.io.inputs import FileInputs
 from geotrawl.library.lookup import Lookup, fleet_of
 from geotrawl.models.catalogue import MODELS
@@ -32,8 +33,9 @@ def evaluate(model: str, cube: xr.Dataset, **settings: Any) -> xr.Dataset:
     """Run a model on an effort cube, and return a Dataset of its quantities.
 
     `cube` needs only `sar`, the swept-area ratio, over `year, gear, lat, lon` in any order. NaN
-    is land, or not known. It may also hold `beta` (0 by default), `sea_km2`, and whatever else
-    `Results.effort` returns. `settings` are the keys of the model's section in a pipeline file.
+    is land, or not known. It may also hold `beta` (by default the typical one), `sea_km2`, and
+    whatever else `Results.effort` returns. `settings` are the keys of the model's section in a
+    pipeline file.
 
     The result has the cube's own coordinates, and a further dimension, such as `taxon`, for a
     quantity that the model maps for each of several. It is lazy if `sar` is a dask array.
@@ -42,10 +44,14 @@ def evaluate(model: str, cube: xr.Dataset, **settings: Any) -> xr.Dataset:
     by_name = {each.name: each for each in MODELS}
     if model not in by_name:
         raise InputError(f"There is no model '{model}'. {suggest(str(model), by_name)}")
-    declared, own = by_name[model], OwnCube.of(cube)
+    declared = by_name[model]
+    own = OwnCube.of(cube, typical=not declared.needs(_validate(declared, settings)).whole_cells)
     inputs = FileInputs(own.region)
     _, evaluation = evaluate_case(
-        declared, settings, Case(own.cube, own.region, inputs), own.placed
+        declared,
+        settings,
+        Case(own.cube, own.region, inputs, persistence=own.cube.attrs.get("persistence")),
+        own.placed,
     )
     if not own.cube["sar"].chunks:
         evaluation = evaluation.computed(in_this_task)
@@ -62,7 +68,8 @@ def evaluate_case(
     model: Model[Any], settings: dict[str, Any], case: Case, placed: bool = True
 ) -> tuple[Any, Evaluation]:
     """Check a model's settings against a case. Return its parameters and its evaluation."""
-    lookup = Lookup(fleet_of(case.gears), ledger=case.inputs.ledger)
+    named = {gear: dict.fromkeys(own, 1 / len(own)) for gear, own in metiers_of(case.cube).items()}
+    lookup = Lookup({**fleet_of(case.gears), **named}, ledger=case.inputs.ledger)
     parameters = model.complete(_validate(model, settings), lookup)
     if not placed and (path := next(paths_in(parameters), None)):
         raise InputError(f"{_NO_PLACE}, so {path.name} cannot be laid on it. Give numbers.")
@@ -71,8 +78,6 @@ def evaluate_case(
             f'models.{model.name}.mechanism: "replay" needs tracks, which a cube does not hold. '
             "Run a pipeline, or choose another mechanism."
         )
-    if model.needs(parameters).persistence and case.persistence is None:
-        raise InputError(f'models.{model.name}.mechanism: on a cube, "mixed" needs a persistence.')
     model.check(parameters, Prospect(case.region, case.inputs, case.years, case.gears, case.gears))
     return parameters, model.evaluate(parameters, case)
 

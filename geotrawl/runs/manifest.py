@@ -54,9 +54,12 @@ def provenance(plan: Plan) -> dict[str, Any]:
 def _effective_settings(plan: Plan) -> dict[str, Any]:
     settings = as_json(plan.pipeline.sections, plan.pipeline.shown)
     settings["region"] |= {
+        "grid": plan.region.grid.kind,
         "bounds": list(plan.region.grid.bounds),
         "years": [plan.years[0], plan.years[-1]],
     }
+    if plan.default_beta is not None and settings["aggregation"]["default_beta"] == "typical":
+        settings["aggregation"]["default_beta"] = plan.default_beta
     if (sections := plan.pipeline.sections).confidentiality.min_vessels > 1:
         settings["effort"] = redacted_blocks(settings["effort"])
         if sections.guesses:

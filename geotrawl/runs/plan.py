@@ -19,7 +19,7 @@ from geotrawl.analyses.uncertainty.draws import Draws
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.hashes import text_hash
-from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.notes import Ledger
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
@@ -39,12 +39,13 @@ from geotrawl.models.declaration import Prospect
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import Pipeline, as_json, paths_in
 from geotrawl.runs.hashing import input_hash, members_of
-from geotrawl.runs.region import Outlines, check_size, lay_out, read_covered, years_between
-
-NOTHING_DRAWN = Note(
-    "nothing-drawn",
-    "warning",
-    "[uncertainty] has no effect, because no parameter is a distribution.",
+from geotrawl.runs.region import (
+    Outlines,
+    check_size,
+    lay_out,
+    own_grid,
+    read_covered,
+    years_between,
 )
 
 
@@ -76,8 +77,16 @@ class Plan:
         return {each.name: each.draws for each in models if each.draws}
 
     @property
-    def default_beta(self) -> float | Floats:
-        return _default_beta(self.pipeline, self.inputs)
+    def default_beta(self) -> float | Floats | None:
+        """None stands for the typical β."""
+        aggregation = self.pipeline.sections.aggregation
+        if aggregation.default_beta != "typical":
+            return self.inputs.field(
+                aggregation.default_beta, "aggregation.default_beta", (-1, None)
+            )
+        is_stated = "default_beta" in aggregation.model_fields_set
+        takes_cells_whole = any(each.needs.whole_cells for each in self.analyses)
+        return 0.0 if takes_cells_whole and not is_stated else None
 
     @cached_property
     def known(self) -> Flags:
@@ -94,11 +103,6 @@ class Plan:
     def on(self, region: Region) -> "Plan":
         inputs = FileInputs(region, self.inputs)
         return replace(self, inputs=inputs, setup=replace(self.setup, region=region, inputs=inputs))
-
-
-def _default_beta(pipeline: Pipeline, inputs: FileInputs) -> float | Floats:
-    value = pipeline.sections.aggregation.default_beta
-    return inputs.field(value, "aggregation.default_beta", (-1, None))
 
 
 def _key(hashes: Mapping[Path, str], *settings: Any) -> str:
@@ -139,9 +143,8 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     )
     scan = cache.stage("scan", scan_key, read_effort)
 
-    grid, span, window_notes = scan.window(
-        outlines.bounds, sections.region.years, sections.region.grid
-    )
+    kind = sections.region.grid or own_grid(scan, outlines.bounds, sections.region.years, ledger)
+    grid, span, window_notes = scan.window(outlines.bounds, sections.region.years, kind)
     years = years_between(*span)
     check_size(grid, years, scan.gears)
     of_records.merge(window_notes)
@@ -171,6 +174,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         needs=Needs(
             months=any(each.needs.months for each in analyses),
             tracks=any(each.needs.tracks for each in analyses),
+            persistence=any(each.needs.persistence for each in analyses),
             records=any(each.needs.records for each in analyses),
         ),
     )
@@ -211,7 +215,7 @@ def _lay_out(
 def _check(plan: Plan) -> None:
     sections, prospect, problems = plan.pipeline.sections, plan.setup.of_results, Problems()
     with problems.gather():
-        _default_beta(plan.pipeline, plan.inputs)
+        _ = plan.default_beta
     with problems.gather():
         check_size(plan.region.grid, prospect.years, prospect.gears)
     for analysis in plan.analyses:
@@ -222,8 +226,6 @@ def _check(plan: Plan) -> None:
     with problems.gather():
         sections.output.check(plan.region.grid, prospect.years, list(dict.fromkeys(mappable)))
     problems.raise_any()
-    if sections.uncertainty is not None and not any(each.is_drawn for each in plan.analyses):
-        plan.ledger.say(NOTHING_DRAWN)
 
 
 def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True) -> StoredCube:
@@ -238,7 +240,9 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True
         counting,
     ]
     more = sections.confidentiality
-    ground = hashlib.sha256(plan.region.fingerprint() + np.asarray(plan.default_beta).tobytes())
+    ground = hashlib.sha256(
+        plan.region.fingerprint() + np.asarray(plan.default_beta, float).tobytes()
+    )
     return cache.stage(
         "cube",
         _key(plan.hashes, plan.scan_key, rules, window, more, ground.hexdigest()),

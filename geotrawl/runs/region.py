@@ -14,13 +14,24 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Box, FileOrNone, NonNegative, Settings, SpatialFile, YearSpan
 from geotrawl.core.wording import listing
-from geotrawl.grid.lattice import Bounds, Grid
+from geotrawl.effort.scan import Scan
+from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size
 from geotrawl.grid.overlay import covered_share, extent_of, joined, snapped
 from geotrawl.grid.region import Extent, Ground, Region
+from geotrawl.gridding.borrowing import COARSE_DEG
 from geotrawl.sources.settings import Source
 
 MAX_YEARS = 300
 MAX_CUBE_VALUES = 1_000_000_000
+_MOST_OWN_CELLS = 1_000_000
+_COARSER = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+
+CELLS_MERGED = Note(
+    "region-cells-merged",
+    "assumed",
+    "The effort is spread too widely for its own cells, so these are merged into cells of "
+    "{size:g}°. Set region.grid to choose.",
+)
 
 UNEVEN_COVER = Note(
     "cover-uneven",
@@ -70,10 +81,11 @@ class RegionSettings(Settings):
     than the west crosses 180°. By default, the extent of `boundary`, or else of the effort."""
     years: YearSpan | None = None
     """The first and last year. By default, those of the effort."""
-    grid: Literal["ices", "csquare"] | Annotated[float, Field(strict=True, ge=0.001, le=30)] = (
-        "ices"
-    )
-    """ICES rectangles of 1° × 0.5°, C-squares of 0.05°, or square cells of any size in degrees."""
+    grid: (
+        Literal["ices", "csquare"] | Annotated[float, Field(strict=True, ge=0.001, le=30)] | None
+    ) = None
+    """ICES rectangles of 1° × 0.5°, C-squares of 0.05°, or square cells of any size in degrees. By
+    default the effort's own cells, which for tracks are C-squares."""
     boundary: SpatialFile | None = None
     """The area to assess, such as an EEZ or an ecoregion: polygons, or a table of cells."""
     depth_range_m: tuple[NonNegative, NonNegative] | None = None
@@ -112,12 +124,39 @@ class RegionSettings(Settings):
                 raise ValueError("depth_range_m must be [shallowest, deepest], as in [0, 200]")
         try:
             if self.bounds is not None:
-                Grid.covering(self.bounds, self.grid)
+                Grid.covering(self.bounds, self.grid or "ices")
             if self.years is not None:
                 years_between(*self.years)
         except InputError as error:
             raise ValueError(str(error).removeprefix("region: ")) from None
         return self
+
+
+def own_grid(
+    scan: Scan, bounds: Bounds | None, years: tuple[int, int] | None, ledger: Ledger
+) -> GridKind:
+    """Return the finest grid that all the sources can fill, but for those that borrow a pattern."""
+    sizes = set(scan.box_sizes.values())
+    if any(file.has_fixes for file in scan.files):
+        sizes.add(cell_size("csquare"))
+    width, height = max((size for size in sizes if size[0] <= COARSE_DEG), default=min(sizes))
+    if (width != height and width > 0.1) or width > 30:
+        return "ices"
+    own = max(width, 0.001) if width == height else 0.05
+    # A twelfth of a degree has been rounded, which would put its cells off the lattice.
+    if own < 1 and abs(1 / own - round(1 / own)) < 0.01:
+        own = 1 / round(1 / own)
+    rectangles, (first, last), _ = scan.window(bounds, years, "ices")
+    west, south, east, north = rectangles.bounds
+    if own < 0.05:  # a whole rectangle would hold too many of these
+        west, south, east, north = scan.window(bounds, years, 0.1)[0].bounds
+    most = min(_MOST_OWN_CELLS, MAX_CUBE_VALUES / (last - first + 1) / len(scan.gears) / 2)
+    cells = (east - west) * (north - south) / own**2
+    factor = next((each for each in _COARSER if cells / each**2 <= most), _COARSER[-1])
+    size = round(own * factor, 15)
+    if factor > 1:
+        ledger.say(CELLS_MERGED, size=size)
+    return "csquare" if size == 0.05 else size
 
 
 def years_between(first: int, last: int) -> list[int]:

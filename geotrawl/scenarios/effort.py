@@ -82,6 +82,8 @@ class Transform:
     steps: tuple[Step, ...] = ()
     other_turns: tuple[tuple[Step, ...], ...] = ()
     """Under a rotation, the steps if each year had come at each other point of the cycle."""
+    typical_scales: Floats | None = None
+    """By gear, if effort that is new to a place takes the typical β."""
 
     def then(self, step: Step) -> "Transform":
         return replace(self, steps=(*self.steps, step))
@@ -89,7 +91,14 @@ class Transform:
     def efforts(self, band: Band) -> tuple[BandEffort, BandEffort]:
         """Return the band's effort before and after the steps."""
         before = self._read(band)
-        return before, _after(self.steps, before)
+        after = _after(self.steps, before)
+        if self.typical_scales is None:
+            return before, after
+        is_new = (before.amounts[SWEPT] == 0) & (after.beta == 0) & (after.pattern_km2 == 0)
+        typical = self.typical_scales[:, None] * np.sqrt(after.amounts[SWEPT] / after.parts.km2)
+        return replace(before, beta=np.where(is_new, typical, before.beta)), replace(
+            after, beta=np.where(is_new, typical, after.beta)
+        )
 
     def _read(self, band: Band) -> BandEffort:
         places = np.flatnonzero(band.parts.covered)

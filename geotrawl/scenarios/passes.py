@@ -6,19 +6,25 @@ import numpy as np
 
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.coverage.distribution import untrawled_share
-from geotrawl.cube.schema import ALL, OF_CELL, PASSES
+from geotrawl.cube.schema import ALL, BETWEEN, OF_CELL, PASSES, TYPICAL
+from geotrawl.cube.typical import untrawled_power
 from geotrawl.grid.parts import Parts
 
 
-def rescaled_untrawled(untrawled: Floats, old_sar: Floats, sar: Floats, beta: Floats) -> Floats:
+def rescaled_untrawled(
+    untrawled: Floats, old_sar: Floats, sar: Floats, beta: Floats, lasting: Floats | float = 0.0
+) -> Floats:
     """Return the untrawled share after the effort is multiplied by k at the same β.
 
     At a fixed β ≥ 0, ln P(0) is proportional to μ, so a counted share u becomes u^k. For regular
     patterns, and shares of 0 or 1, which say nothing of that slope, P(0) follows from μ and β.
+    The share of β that is known to be `lasting` keeps its μ/β, and so grows with the effort.
     """
     telling = (untrawled > 0) & (untrawled < 1) & (old_sar > 0) & (beta >= 0)
-    raised = np.maximum(untrawled ** ratio(sar, old_sar, 1.0), 1 - sar)
-    raised[~telling] = untrawled_share(sar[~telling], beta[~telling])
+    growth = ratio(sar, old_sar, 1.0)
+    grown = beta * (1 + lasting * (growth - 1))
+    raised = np.maximum(untrawled ** (growth * untrawled_power(beta, grown)), 1 - sar)
+    raised[~telling] = untrawled_share(sar[~telling], grown[~telling])
     return raised
 
 
@@ -74,8 +80,9 @@ def passes_after(
     old_sar, old_untrawled = old["sar"], old["untrawled"]
     moved, reshaped = sar != old_sar, (beta != old_beta) & (sar > 0)
     untrawled = old_untrawled.copy()
+    lasting = sum(np.nan_to_num(old[name][moved]) for name in (TYPICAL, BETWEEN) if name in old)
     untrawled[moved] = rescaled_untrawled(
-        old_untrawled[moved], old_sar[moved], sar[moved], beta[moved]
+        old_untrawled[moved], old_sar[moved], sar[moved], beta[moved], lasting
     )
     untrawled[reshaped] = untrawled_share(sar[reshaped], beta[reshaped])
     year, place = np.nonzero((moved | reshaped).any(axis=1))
@@ -123,6 +130,8 @@ def passes_of_cells(
     before = np.where(old_sar > 0, counted["beta"], parts.pool(old_within))
     reshaped = parts.anywhere((within != old_within) & (now > 0))
     after = np.where(reshaped, ratio(parts.pool(now * within), sar, 0.0).clip(-1), before)
+    for name in (name for name in (TYPICAL, BETWEEN) if name in old):
+        counted[name] = ratio(parts.pool(was * np.nan_to_num(old[name][..., some])), old_sar, 0.0)
     whole = passes_after(counted | {"sar": old_sar}, before, sar, after)
 
     alike = ratio(was, old_sar[..., parts.cell_place], 1.0) * sar[..., parts.cell_place]

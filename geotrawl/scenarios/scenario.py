@@ -18,7 +18,7 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Settings, name_key
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.mapper import Band, map_bands
-from geotrawl.cube.schema import DIMS, MODELLED, PAST, PATTERN, STEADY
+from geotrawl.cube.schema import DIMS, MODELLED, OF_THE_PAST, PAST, PATTERN, STEADY
 from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
 from geotrawl.scenarios.effort import SWEPT, BandEffort, Transform, add_up
@@ -186,7 +186,7 @@ def apply_measures(
             scope,
             baseline.cube,
             compute,
-            Transform(len(scope.gears), default_beta),
+            Transform(len(scope.gears), default_beta, typical_scales=_typical_scales(coords)),
             np.tile(coords["width_m"].values, (len(scope.years), 1)),
             baseline.tracks if replays else None,
             np.broadcast_to(known, len(region.parts)),
@@ -217,6 +217,12 @@ def apply_measures(
         plan.ledger.say(UNASSESSED_GROUND, scenario=name, km2=unseen)
     closed = [ground for rule in rules_at(0) for ground in rule.grounds]
     return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
+
+
+def _typical_scales(coords: xr.Dataset) -> Floats | None:
+    """A gear that the scenario brings in takes the mean of the others."""
+    scales = coords["typical_scale"].values
+    return None if np.isnan(scales).all() else np.nan_to_num(scales, nan=np.nanmean(scales))
 
 
 def _cycles(rotations: Sequence[tuple[Measure, int]], scope: Scope) -> tuple[int, ...]:
@@ -280,7 +286,7 @@ def _cube(plan: ScenarioBuilder, coords: xr.Dataset) -> xr.Dataset:
     data: dict[Any, Any] = {name: (dims[name], values) for name, values in arrays.items()}
     for name, values in plan.by_gear.items():
         data[name] = (("year", "gear"), values, {"long_name": name.replace("_", " ")})
-    for name in ("sar", "beta", "beta_all"):
+    for name in OF_THE_PAST:
         data[PAST + name] = _first_year(old, name, sizes["gear"])
     cube = xr.Dataset(data, coords.coords, old.attrs)
     if "month_share" in old:

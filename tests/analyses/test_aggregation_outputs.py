@@ -136,7 +136,7 @@ def tows_pipeline(folder, **aggregation):
 
 def test_a_run_writes_the_histogram_the_diagnostic_and_the_window(tmp_path):
     pipeline = tows_pipeline(tmp_path, pool_years=True, pixel_window=[3.1, 54.1, 3.4, 54.3])
-    results = geotrawl.run(pipeline, output=tmp_path / "out")
+    results = geotrawl.run(pipeline | {"region": {"grid": "ices"}}, output=tmp_path / "out")
     swept_km2 = 0.2 * Geod(ellps="WGS84").inv(3.2, 54.2, 3.3, 54.25)[2] / 1000
     histogram = results.table("pass_histogram").set_index(["year", "gear", "passes"])["area_km2"]
     assert histogram[2021, "OTB", 2] == pytest.approx(swept_km2, rel=0.01)

@@ -38,7 +38,7 @@ def layer_of(values, quantity=BIOMASS):
 
 def benthos_layers(case):
     taxa = {"taxa": {"sponge": {"depletion": 0.3, "recovery": 0.2}}}
-    return assess_parts(BENTHOS, taxa, case)[0].layers
+    return assess_parts(BENTHOS, taxa | {"spin_up_years": 0}, case)[0].layers
 
 
 def test_only_headline_layers_get_a_diverging_difference():

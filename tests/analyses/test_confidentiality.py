@@ -13,9 +13,9 @@ import xarray as xr
 import geotrawl
 from geotrawl import InputError
 from tests.effort.support import event, gridded, pings, track
-from tests.support.runs import named, run, run_case, said, saved, zone_values
+from tests.support.runs import AT_RANDOM, FRESH, named, run, run_case, said, saved, zone_values
 
-HIDING = {"confidentiality": {"min_vessels": 3}}
+HIDING = {"confidentiality": {"min_vessels": 3}, "region": {"grid": "ices"}}
 
 
 def contents(folder):
@@ -89,7 +89,11 @@ def everything():
     farm, reef = shapely.box(3.9, 54.3, 5.9, 54.0), shapely.box(6, 54, 7, 54.5)
     halves = {"sand": shapely.box(3, 54, 5, 54.5), "mud": shapely.box(5, 54, 8, 54.5)}
     return HIDING | {
-        "region": {"areas": named({"farm": farm, "reef": reef}), "habitats": named(halves)},
+        "region": {
+            "grid": "ices",
+            "areas": named({"farm": farm, "reef": reef}),
+            "habitats": named(halves),
+        },
         "gears": {"OTB": {"width_m": 100}, "TBB": {"width_m": 24}},
         "aggregation": {"pool_years": True},
         "breakdown": {"by": ["month", "metier"], "species": ["PLE"]},
@@ -186,8 +190,8 @@ def numbers_in(results):
     return np.concatenate([each.ravel() for each in found])
 
 
-def case(tmp_path, name):
-    return run_case(tmp_path, f"confidentiality/{name}/p")
+def case(tmp_path, name, **sections):
+    return run_case(tmp_path, f"confidentiality/{name}/p", region={"grid": "ices"}, **sections)
 
 
 def test_a_ban_on_one_gear_does_not_lay_the_other_bare(tmp_path):
@@ -204,7 +208,8 @@ def test_ids_do_not_come_through_file_names_or_where(tmp_path):
 
 
 def test_next_years_biomass_does_not_give_a_hidden_year_away(tmp_path):
-    biomass = a_map(case(tmp_path, "conf-model"), "baseline/benthos/a/biomass_2020.tif")[0]
+    results = case(tmp_path, "conf-model", models={"benthos": FRESH}, **AT_RANDOM)
+    biomass = a_map(results, "baseline/benthos/a/biomass_2020.tif")[0]
     assert -np.log(biomass) / 0.2 - 0.5 == pytest.approx([0, 0, 0, 1], abs=1e-5)
 
 

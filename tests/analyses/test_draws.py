@@ -172,7 +172,13 @@ def test_intervals_match_a_closed_form():
     rates = 0.1 * np.array([1.0, 2, 4])
     case = case_of(10 * rates[None, None, None])
     threshold = float(relative_benthic_state(0.2, **CURVE, recovery_constant=4.0))
-    spread = spread_of(SEABED, CURVE | {"depletion": 0.1}, case, draws=2000, threshold=threshold)
+    spread = spread_of(
+        SEABED,
+        CURVE | {"depletion": 0.1, "mechanism": "ices"},
+        case,
+        draws=2000,
+        threshold=threshold,
+    )
     found, recovery = by_name(spread.layers), stats.lognorm(np.log(5.31 / 2.43) / 2, scale=5.31)
     regional = spread.table.query("quantity == 'state' and statistic == 'mean'").iloc[0]
     for point, share in {"low": 0.05, "median": 0.5, "high": 0.95}.items():
@@ -224,10 +230,13 @@ def test_a_headline_that_is_no_maps_mean_gets_its_interval(patchy, values_per_jo
         summary.headlines = summary.headlines.drop(columns=OF_LAYER).eval("value = 2 * value")
         return summary
 
+    draw_by_draw = replace(BENTHOS, sampler=lambda drawn, case: None)
     section = sponge(uniform(0.05, 0.2))
-    plain = spread_of(BENTHOS, section, patchy, draws=4).headlines
+    plain = spread_of(draw_by_draw, section, patchy, draws=4).headlines
     monkeypatch.setattr(SIZES, "values_per_job", values_per_job)
-    doubled = spread_of(replace(BENTHOS, summarise=summarise), section, patchy, draws=4).headlines
+    doubled = spread_of(
+        replace(draw_by_draw, summarise=summarise), section, patchy, draws=4
+    ).headlines
     assert (plain.low < plain.high).all()
     np.testing.assert_allclose(doubled[["low", "high"]], 2 * plain[["low", "high"]])
 

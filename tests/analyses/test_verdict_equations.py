@@ -57,10 +57,8 @@ def test_the_rate_by_longevity_is_the_mean_of_a_log_logistic():
 
 
 def test_ground_is_adverse_if_it_is_poor_or_lost_but_not_if_it_is_unknown():
-    state = [0.5, 0.8, 0.9, np.nan]
-    assert eq.is_adverse(state, 0.8).tolist() == [True, False, False, False]
-    lost = [True, True, False, True]
-    assert eq.is_adverse(state, 0.8, lost).tolist() == [True, True, False, False]
+    poor, lost = np.array([0.5, 0.2, 0.1, np.nan]), np.array([False, True, False, True])
+    np.testing.assert_equal(eq.adverse_share(poor, lost), [0.5, 1, 0.1, np.nan])
 
 
 def test_the_limits_themselves_are_allowed_and_loss_fails_an_unknown_state():

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from tests.support.runs import run_case, said, zone_values
+from tests.support.runs import FRESH, run_case, said, zone_values
+
+AS_ICES = {"models": {"seabed_state": {"mechanism": "ices"}}}
 
 
 @pytest.fixture
 def case(tmp_path):
-    return lambda name, file="pipeline": run_case(tmp_path, f"areas/{name}/{file}")
+    return lambda name, file="pipeline", **more: run_case(tmp_path, f"areas/{name}/{file}", **more)
 
 
 def indicators(results):
@@ -29,7 +31,7 @@ def test_named_polygons_that_are_merged_are_warned_of(case):
 
 @pytest.mark.parametrize("file", ["half_degree", "ices", "ices_replay"])
 def test_closing_the_empty_half_of_a_cell_costs_nothing(case, file):
-    results = case("closure-ignores-tracks", file)
+    results = case("closure-ignores-tracks", file, models={"benthos": FRESH})
     hours = zone_values(results, "hours").xs("region", level="zone")
     assert hours["empty_half"] == hours["baseline"] > 0 == hours["fished_half"]
     left = zone_values(results, "biomass", "benthos").xs("region", level="zone")
@@ -37,8 +39,8 @@ def test_closing_the_empty_half_of_a_cell_costs_nothing(case, file):
     assert left["baseline"] < left["fished_half"] == pytest.approx(1)
 
 
-def test_fine_effort_in_a_coarse_cell_is_warned_of(case):
-    assert 'set region.grid = "csquare"' in said(case("default-grid"))
+def test_fine_effort_keeps_its_own_cells(case):
+    assert case("default-grid").manifest["settings"]["region"]["grid"] == "csquare"
 
 
 def test_a_design_closes_only_assessed_ground(case):
@@ -64,7 +66,7 @@ def test_the_footprint_is_over_the_assessed_cells(case):
 
 
 def test_a_closed_habitat_is_unfished_and_its_neighbour_is_not(case):
-    closed = indicators(case("habitat-still-trawled")).loc["closed"]
+    closed = indicators(case("habitat-still-trawled", **AS_ICES)).loc["closed"]
     columns = ["swept_km2", "i1_intensity", "i6_impact", "i7_low_impact"]
     assert closed.loc["reef", columns].tolist() == [0, 0, 0, 1]
     assert closed.loc["sand", columns[1:3]].tolist() == pytest.approx([4, 0.651], abs=5e-4)
@@ -102,7 +104,7 @@ def test_a_file_s_own_swept_area_outranks_its_ratio(case):
 
 
 def test_unknown_longevity_is_unassessed_whether_fished_or_not(case):
-    results = case("unknown-is-pristine")
+    results = case("unknown-is-pristine", **AS_ICES)
     table = indicators(results).xs("region", level="zone")
     assert 1 - table["i6_impact"]["baseline"] == pytest.approx(0.628, abs=5e-4)
     assert table["i7_low_impact"].tolist() == [0, 0]

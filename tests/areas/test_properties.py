@@ -11,7 +11,7 @@ from tests.support.runs import named, run, zone_values
 
 AMOUNTS = ["hours", "swept_km2", "landings_kg", "value_eur"]
 MODELS = {
-    "benthos": {"taxa": {"sponge": {"depletion": 0.2, "recovery": 0.2}}},
+    "benthos": {"spin_up_years": 0, "taxa": {"sponge": {"depletion": 0.2, "recovery": 0.2}}},
     "seabed_state": {"longevity": 6, "depletion": 0.1},
 }
 WIDTH_M = 150

@@ -11,6 +11,7 @@ import geotrawl
 from geotrawl.cli import geotrawl as command
 from geotrawl.drafting.draft import Given, draft_pipeline
 from tests.io.support import write, write_shapes
+from tests.sources.planned import Planned
 
 # Off Namibia, far from any sea that geotrawl has a table for.
 BARE = "lon,lat,hours\n13.05,-23.05,900\n13.15,-23.05,300\n13.05,-23.15,0\n13.15,-23.15,2000\n"
@@ -77,15 +78,16 @@ def test_the_grid_is_the_data_s_own_unless_that_is_too_large(tmp_path, size, far
     places = [(x + shift, y + shift) for shift in (0, far) for x in (0, size) for y in (0, size)]
     rows = (f"{x + size / 2:.9f},{y + size / 2:.9f},5" for x, y in dict.fromkeys(places))
     path = write(tmp_path, "\n".join(["lon,lat,hours", *rows]))
-    pipeline = tomllib.loads(draft_pipeline([path], Given("OTB", 2020)).text)
-    assert pipeline["region"]["grid"] == ("csquare" if grid == 0.05 else pytest.approx(grid))
-    assert any("merged" in guess for guess in pipeline["guesses"]) == bool(far)
+    found = Planned(tomllib.loads(draft_pipeline([path], Given("OTB", 2020)).text), tmp_path)
+    assert found.plan.region.grid.cell_size == pytest.approx((grid, grid))
+    assert ("merged" in found.said("assumed")) == bool(far)
 
 
 def test_a_raster_of_twelfths_of_a_degree_keeps_its_cells(tmp_path):
     head = "ncols 2\nnrows 1\nxllcorner 3\nyllcorner 54\ncellsize 0.083333333333\n"
     drafted = draft_pipeline([write(tmp_path, head + "1 2\n", "otter_2020.asc")])
-    assert tomllib.loads(drafted.text)["region"]["grid"] == pytest.approx(1 / 12, abs=1e-14)
+    grid = Planned(tomllib.loads(drafted.text), tmp_path).plan.region.grid
+    assert grid.kind == pytest.approx(1 / 12, abs=1e-14)
 
 
 def test_a_year_picks_among_the_years_that_the_file_has(tmp_path):

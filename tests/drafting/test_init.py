@@ -60,7 +60,7 @@ def test_a_national_set_of_files(tmp_path):
     assert pipeline["effort"] == [
         {"kind": "pings", "path": [a.as_posix(), b.as_posix()], "logbooks": log.as_posix()}
     ]
-    assert pipeline["region"] == {"grid": "csquare", "land": land.as_posix()}
+    assert pipeline["region"] == {"land": land.as_posix()}
     assert pipeline["tracks"] == {"harbours": ports.as_posix()}
     assert (list(pipeline["gears"]), remarks) == (["OTB", "TBB"], "")
 
@@ -68,7 +68,7 @@ def test_a_national_set_of_files(tmp_path):
 def test_a_total_is_chosen_over_its_parts():
     pipeline, _ = drafted(shared("data/couce_effort/NorthSea_trawling_effort_1985to2015.csv.gz"))
     assert pipeline["effort"][0]["where"] == {"Datatype": "Reconstructed"}
-    assert (pipeline["region"]["grid"], list(pipeline["gears"])) == ("ices", ["Beam", "Otter"])
+    assert list(pipeline["gears"]) == ["Beam", "Otter"]
 
 
 def test_layers_take_year_and_gear_from_their_names(tmp_path):

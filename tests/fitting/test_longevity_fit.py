@@ -80,7 +80,10 @@ def test_the_predicted_table_runs_in_the_model(tmp_path):
     text = report_longevity_fit(samples, ["mud", "habitat"], cells, tmp_path / "grid.csv")
     assert "1 have no curve" in text
     assert "in 1 cells, mud lies beyond" in text
-    section = tomllib.loads(text)["models"]["seabed_state"] | {"depletion": 0.1}
+    section = tomllib.loads(text)["models"]["seabed_state"] | {
+        "depletion": 0.1,
+        "mechanism": "ices",
+    }
     state = by_name(assess(MODEL, section, case_of(np.ones((1, 1, 1, 3))))[0].layers)["state"]
     np.testing.assert_allclose(state.ravel(), relative_benthic_state(0.1, 3, [-4.4, -4, np.nan]))
     with pytest.raises(InputError, match="would be overwritten"):

@@ -176,7 +176,7 @@ def test_real_hauls_regain_most_of_their_beta(tmp_path):
 def test_the_setting_restores_the_lines(tmp_path, tracks, dense, hourly):
     lines = run(tmp_path, every(tracks, 60, 0), correct_beta=False)
     np.testing.assert_allclose(hourly.cube["beta_lines"], lines.cube["beta"], atol=1e-12)
-    xr.testing.assert_allclose(hourly.cube["sar"], lines.cube["sar"])
+    np.testing.assert_allclose(hourly.cube["sar"], lines.cube["sar"])
     assert "aggregation.correct_beta = false leaves β uncorrected" in lines.notes
     assert row(hourly)["beta"] == pytest.approx(beta(hourly))
     assert row(hourly)["correction"] == pytest.approx(beta(hourly) - beta(lines))
@@ -197,7 +197,9 @@ def test_row_order_groups_and_workers_change_nothing(tmp_path, tracks, hourly, m
     shuffled = every(tracks, 60, 0).sample(frac=1, random_state=0)
     xr.testing.assert_identical(run(tmp_path, shuffled, workers=2).cube, hourly.cube)
     monkeypatch.setattr(SIZES, "pings_in_group", 1000)
-    xr.testing.assert_allclose(run(tmp_path, shuffled).cube, hourly.cube, rtol=1e-6, atol=1e-9)
+    # The error of β is estimated from a sample of the pairs in each group.
+    cubes = (each.cube.drop_vars("beta_error") for each in (run(tmp_path, shuffled), hourly))
+    xr.testing.assert_allclose(*cubes, rtol=1e-6, atol=1e-9)
 
 
 def test_sampling_in_crowded_water_keeps_beta_and_ignores_row_order(tmp_path, monkeypatch):

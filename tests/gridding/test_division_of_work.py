@@ -30,7 +30,9 @@ def test_a_track_that_is_cut_into_stretches_is_still_one_vessels(tmp_path, monke
     pd.testing.assert_frame_equal(cut.accounts, whole.accounts)
     # A track's first ping shares the leg of its second, which moves one interval at a cut.
     for name in ("vessels", "hours"):
-        xr.testing.assert_allclose(cut.cube[name], whole.cube[name], atol=1 / 6 * (name == "hours"))
+        xr.testing.assert_allclose(
+            cut.cube[name].variable, whole.cube[name].variable, atol=1 / 6 * (name == "hours")
+        )
     hiding = {"effort": [pings(fleet())], "confidentiality": {"min_vessels": 3}}
     with pytest.raises(InputError, match="nothing could be published"):
         run(tmp_path, hiding)

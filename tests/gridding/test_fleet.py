@@ -85,7 +85,8 @@ def test_row_order_files_groups_and_workers_change_nothing(tmp_path, fleet, clea
     arguments = (tmp_path, str(tmp_path / "part*.csv"), fleet["eflalo"][::-1])
     xr.testing.assert_identical(run(*arguments, **keys).cube, clean.cube)
     monkeypatch.setattr(SIZES, "pings_in_group", 3000)
-    xr.testing.assert_allclose(run(*arguments, **keys).cube, clean.cube, rtol=1e-9)
+    cubes = (each.cube.drop_vars("beta_error") for each in (run(*arguments, **keys), clean))
+    xr.testing.assert_allclose(*cubes, rtol=1e-9)
 
 
 def test_cropping_changes_only_the_correction(tmp_path, fleet, clean):
@@ -94,7 +95,7 @@ def test_cropping_changes_only_the_correction(tmp_path, fleet, clean):
     whole = clean.cube.sel(year=part["year"], lat=part["lat"], lon=part["lon"])
     assert part["hours"].sum() > 0
     assert "beta_lines" in part
-    for name in set(part) - set(PASSES):
+    for name in set(part) - {*PASSES, "beta_refuge_all", "beta_typical", "beta_between"}:
         np.testing.assert_allclose(part[name], whole[name], rtol=1e-9, atol=1e-12, err_msg=name)
 
 

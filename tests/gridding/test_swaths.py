@@ -97,7 +97,7 @@ def test_short_chords_are_widened_to_the_area_steamed(tmp_path):
 def test_tracked_and_untracked_effort_combine(tmp_path):
     lanes = tows(np.repeat([3.05, 3.1, 3.15], 4), 53.9, np.repeat([3.06, 3.11, 3.16], 4), 54.3)
     alone = cell_of(make_effort(tmp_path, lanes, gears=OTTER, **CELL))
-    loose = gridded(rectangle=["37F3"], sar=0.2, hours=900)
+    loose = gridded(lon=[3.125], lat=54.125, sar=0.2, hours=900) | {"cell_size_deg": 0.25}
     both = cell_of(make_effort(tmp_path, lanes, loose, gears=OTTER, default_beta=1.0, **CELL))
     mean = alone["sar"]
     for suffix in ("", "_all"):

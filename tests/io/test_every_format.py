@@ -49,6 +49,7 @@ def pipeline(written, folder):
         "aggregation": {"default_beta": values},
         "region": {
             "bounds": list(GRID.bounds),
+            "grid": "ices",
             "land": written.outline(3),
             "boundary": written.outline(1, 2, 3, 4, 5),
             "habitats": written.zones(),

@@ -15,7 +15,7 @@ from geotrawl.models.size_spectrum.model import MODEL as SPECTRUM
 from tests.support import shared
 from tests.support.draws import case_of, planned
 from tests.support.models import assess, by_name, texts
-from tests.support.runs import run, zone_values
+from tests.support.runs import AT_RANDOM, run, zone_values
 
 ONE = np.ones((1, 1, 1, 1))
 
@@ -39,8 +39,12 @@ def test_depletion_follows_from_the_gear(gear, depletion):
 def test_a_stated_metier_reaches_every_model(tmp_path):
     effort = pd.DataFrame({"rectangle": ["37F3"], "sar": 1.0, "gear": "prawn", "year": 2020})
     taxa = {"taxa": {"all": {"preset": "community"}}}
-    models = {"benthos": taxa, "overfishing": taxa, "seabed_state": {"longevity": 6}}
-    sections = {"effort": [{"kind": "gridded", "path": effort}], "models": models}
+    models = {
+        "benthos": taxa,
+        "overfishing": taxa,
+        "seabed_state": {"longevity": 6, "mechanism": "ices"},
+    }
+    sections = AT_RANDOM | {"effort": [{"kind": "gridded", "path": effort}], "models": models}
     results = run(tmp_path, sections, gears={"prawn": {"metier": "OT_CRU"}})
     assert zone_values(results, "mortality", "benthos").item() == pytest.approx(1 - np.exp(-0.1))
     assert zone_values(results, "biomass", "overfishing").item() == pytest.approx(1 - 0.1 / 0.82)
@@ -52,7 +56,9 @@ def test_a_stated_metier_reaches_every_model(tmp_path):
 
 def test_the_size_spectrum_can_scale_its_gears_by_the_published_depletion():
     published = maps(SPECTRUM, {"relative_mortality": "published"}, case_of(ONE, gears=["OTB"]))
-    assert published == pytest.approx(maps(SPECTRUM, {}, case_of(ONE * 0.06 / 0.14)))
+    assert published == pytest.approx(
+        maps(SPECTRUM, {"relative_mortality": 1}, case_of(ONE * 0.06 / 0.14))
+    )
 
 
 def test_draws_have_the_published_intervals_and_gears_move_together():
@@ -70,7 +76,9 @@ def test_draws_have_the_published_intervals_and_gears_move_together():
 def test_a_longevity_equation_warns_outside_its_sea():
     section = {"north_sea": {"mud_percent": 10, "gravel_percent": 5, "bed_stress": 0.99}}
     expected = relative_benthic_state(0.06, 3.40445, -5.3027 + 0.2106 + 0.09315)
-    assert maps(SEABED, section, case_of(ONE))["state"] == pytest.approx(expected)
+    assert maps(SEABED, section | {"mechanism": "ices"}, case_of(ONE))["state"] == pytest.approx(
+        expected
+    )
     assert not texts(assess(SEABED, section, case_of(ONE))[1], "warning")
     adriatic = case_of(ONE, region=Region.of(Grid.covering((14, 43, 15, 43.5))))
     assert "holds only in the North Sea" in texts(assess(SEABED, section, adriatic)[1], "warning")

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from tests.support.runs import run_case, said, zone_values
+from tests.support.runs import AT_RANDOM, FRESH, run_case, said, zone_values
+
+HOT_TIMES = {"mechanism": "hot-times"}
 
 
 @pytest.fixture
@@ -18,7 +20,9 @@ def regional(results, quantity, model="benthos"):
 
 
 def test_a_ban_leaves_more_than_fishing_on(case):
-    left = regional(case("closure-slows-recovery"), "biomass")
+    left = regional(
+        case("closure-slows-recovery", models={"benthos": FRESH | HOT_TIMES}), "biomass"
+    )
     # The cell equation lies below the pixels, by up to 0.055 in the paper's own cases.
     assert left.to_dict() == pytest.approx({"baseline": 0.62, "ban": 0.65}, abs=0.055)
     assert left["ban"] - left["baseline"] == pytest.approx(0.03, abs=0.01)
@@ -50,7 +54,9 @@ def test_a_lighter_gear_catches_as_many_fish(case):
 
 
 def test_a_rotation_is_judged_over_its_whole_cycle(case):
-    results = case("rotation-equilibrium")
+    results = case(
+        "rotation-equilibrium", models={"seabed_state": {"mechanism": "ices"}}, **AT_RANDOM
+    )
     assert regional(results, "equilibrium")["rotation"] == 0
     states = regional(results, "state", "seabed_state")["rotation"]
     np.testing.assert_allclose(states, 0.40, atol=0.005)
@@ -67,7 +73,7 @@ def test_a_rotation_is_judged_over_its_whole_cycle(case):
 def test_a_share_of_the_biomass_is_that_of_the_tonnes(case):
     start = {"distribution": "uniform", "low": 0.999, "high": 1}
     drawn = {"models": {"benthos": {"taxa": {"sponge": {"start": start}}}}}
-    results = case("share-ignores-capacity", uncertainty={"draws": 4}, **drawn)
+    results = case("share-ignores-capacity", uncertainty={"draws": 4}, **drawn, **AT_RANDOM)
     assert "sponge had 23.3% of its unfished biomass" in " ".join(results.findings)
     assert regional(results, "tonnes").item() == pytest.approx(84_592, rel=1e-3)
     assert regional(results, "equilibrium").item() == 0

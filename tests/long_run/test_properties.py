@@ -85,7 +85,7 @@ def test_relabelling_changes_nothing_in_any_model(mechanism, seed):
         (SEABED, {"longevity": 8, "depletion": 0.2, "by_metier": False}),
         (SEABED, {"longevity": 8, "depletion": 0.2, "by_metier": False, "through_time": True}),
         (OVERFISHING, {"taxa": {"clam": clam}}),
-        (SPECTRUM, {}),
+        (SPECTRUM, {"relative_mortality": 1}),
     ]:
         one, three = (
             by_name(assess(model, section | mechanism, c)[0].layers) for c in (whole, split)
@@ -149,10 +149,11 @@ def test_the_measured_persistence_is_used_and_a_contradiction_is_warned_of():
     measured = replace(case, persistence=0.8)
     stated = sponge(case, {"mechanism": "mixed", "persistence": 0.8})
     assert sponge(measured, {"mechanism": "mixed"}) == stated
-    assert "tracks show 80%" in texts(assess(BENTHOS, taxa, measured)[1], "warning")
+    assert "tracks show 80%" in texts(
+        assess(BENTHOS, taxa | {"mechanism": "hot-times"}, measured)[1], "warning"
+    )
     assert not texts(assess(BENTHOS, taxa | {"mechanism": "hot-spots"}, measured)[1], "warning")
-    with pytest.raises(InputError, match="needs a persistence"):
-        sponge(case, {"mechanism": "mixed"})
+    assert sponge(measured, {}) == stated
 
 
 @pytest.mark.parametrize("displace", ["proportional", "nearby", "uniform"])

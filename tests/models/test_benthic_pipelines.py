@@ -12,6 +12,7 @@ import geotrawl
 from geotrawl.models import benthos, overfishing
 from geotrawl.models.size_spectrum import Community
 from tests.support import ROOT, shared
+from tests.support.runs import AT_RANDOM, FRESH
 
 SPONGE = {"sponge": {"depletion": 0.4, "recovery": 0.5}}
 
@@ -21,7 +22,8 @@ def north_sea(tmp_path_factory):
     shared("data/couce_effort")
     example = tomllib.loads((ROOT / "pipelines/north_sea_hours.toml").read_text(encoding="utf-8"))
     # Every year is computed, but writing a thousand maps would take most of the time.
-    example["output"] = {"years": [2015, 2015]}
+    example |= AT_RANDOM | {"output": {"years": [2015, 2015]}}
+    example["models"]["benthos"] |= FRESH
     with contextlib.chdir(ROOT / "pipelines"):
         return geotrawl.run(example, output=tmp_path_factory.mktemp("north_sea") / "out")
 
@@ -96,7 +98,7 @@ def test_replay_follows_the_lane_and_the_effort_without_tracks(tmp_path):
 
 
 def test_monthly_steps_take_the_tows_month(tmp_path):
-    results = run_lane(tmp_path, step="month")
+    results = run_lane(tmp_path, step="month", mechanism="hot-times", **FRESH)
     sar, beta = (results.map(f"effort/{name}", 2021).values[0, 0] for name in ("sar", "beta"))
     rate, removal = benthos.recovery_rate(0.5, 0.4, beta), sar * benthos.depletion_rate(0.4, beta)
     expected = benthos.logistic_step(
@@ -113,7 +115,7 @@ def test_a_closure_does_not_reach_back_into_the_spin_up(tmp_path):
         shapely.to_geojson(shapely.box(3, 53, 3.5, 55)), encoding="utf-8"
     )
     closure = {"kind": "closure", "area": str(tmp_path / "half.geojson"), "displace": "none"}
-    pipeline = {
+    pipeline = AT_RANDOM | {
         "effort": [{"kind": "gridded", "path": str(tmp_path / "sar.csv")}],
         "models": {"benthos": {"taxa": SPONGE, "spin_up_years": 20}},
         "scenarios": {"box": {"measures": [closure | {"from": 2020}]}},

@@ -91,16 +91,15 @@ def test_a_gear_that_removes_nothing_leaves_the_unfished_state(model, evaluate):
 
 def test_evaluate_gives_the_pipelines_maps_from_a_plain_dataset(small_demo, model, evaluate):
     parameters, case = small_demo
-    maps = as_maps(case.cube, case.region)
+    maps = as_maps(case.cube, case.region).assign_attrs(persistence=case.persistence)
 
     def shared_by_area(cube):
         by_gear = {name: maps[name].values for name in maps.coords if name.endswith(("_m", "_kn"))}
         variables = {name: values.data for name, values in maps.items()}
-        return cube_from_maps(case.region, case.years, case.gears, variables, **by_gear)
+        found = cube_from_maps(case.region, case.years, case.gears, variables, **by_gear)
+        return found.assign_attrs(cube.attrs)
 
     settings = getattr(parameters, model.name).model_dump(exclude_unset=True)
-    if settings.get("mechanism") == "mixed":
-        settings["persistence"] = case.persistence
     # A Dataset has no habitats.
     settings.get("taxa", {}).pop("bivalve", None)
     shuffled = maps.isel(lat=slice(None, None, -1)).transpose("lon", "gear", "lat", "year")

@@ -17,7 +17,7 @@ from geotrawl.cli.screen import ROWS, WIDTH
 from geotrawl.core.wording import percent, places
 from geotrawl.grid import Grid
 from tests.support import HOURS, PIPELINE, ROOT, shared
-from tests.support.runs import named, run, said
+from tests.support.runs import AT_RANDOM, named, run, said
 from tests.test_docs import blocks
 
 GRID = Grid.covering((2, 54, 10, 54.5))
@@ -26,16 +26,20 @@ MUD, SAND = shapely.box(2, 54, 6, 54.5), shapely.box(6, 54, 10, 54.5)
 
 def pipeline(sar, **sections):
     effort = pd.DataFrame({"rectangle": GRID.codes().ravel(), "sar": sar, "gear": "TBB"})
-    return {
-        "region": {"land": "none", "habitats": named({"mud": MUD, "sand": SAND})},
-        "effort": [
-            {"kind": "gridded", "path": effort.assign(year=2020, value_eur=1000 * effort.sar)}
-        ],
-        "models": {
-            "benthos": {"spin_up_years": 99, "taxa": {"community": {"preset": "community"}}}
-        },
-        "verdicts": {"msfd": {}, "msc": {}},
-    } | sections
+    return (
+        AT_RANDOM
+        | {
+            "region": {"land": "none", "habitats": named({"mud": MUD, "sand": SAND})},
+            "effort": [
+                {"kind": "gridded", "path": effort.assign(year=2020, value_eur=1000 * effort.sar)}
+            ],
+            "models": {
+                "benthos": {"spin_up_years": 99, "taxa": {"community": {"preset": "community"}}}
+            },
+            "verdicts": {"msfd": {}, "msc": {}},
+        }
+        | sections
+    )
 
 
 def closure(box, **keys):

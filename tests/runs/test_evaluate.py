@@ -22,11 +22,14 @@ def cube():
 
 
 def test_results_follow_the_labels_in_any_order(cube):
-    found = geotrawl.evaluate("benthos", cube, **SPONGE).sel(taxon="sponge")
+    cube = cube.assign(beta=0 * cube["sar"])
+    found = geotrawl.evaluate("benthos", cube, **SPONGE, spin_up_years=0).sel(taxon="sponge")
     sar = cube["sar"].sum("gear")
     assert found["biomass"].dims == sar.dims
     assert_allclose(found["equilibrium"], np.maximum(1 + sar * np.log(0.8) / 0.5, 0))
-    in_order = geotrawl.evaluate("benthos", cube.sortby("year").transpose(), **SPONGE)
+    in_order = geotrawl.evaluate(
+        "benthos", cube.sortby("year").transpose(), **SPONGE, spin_up_years=0
+    )
     assert_allclose(in_order["biomass"].sel(year=2023).T.squeeze(), found["biomass"].sel(year=2023))
     assert (found["biomass"].sel(year=2023) < found["biomass"].sel(year=2020)).any()
 

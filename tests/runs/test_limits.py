@@ -59,7 +59,7 @@ CASES = {
     "line": (FROM_PINGS.format("line.csv"), "line"),
     "bomb": (FROM_PINGS.format("bomb.csv.gz"), "unpack"),
     "pipeline": (PIPELINE + "#" * 2_000_000, "bytes"),
-    "wild": (FROM_PINGS.format("wild.csv"), "ran on [3.0, 54.0, 4.0, 54.5] in [2020, 2020]"),
+    "wild": (FROM_PINGS.format("wild.csv"), "ran on [3.1, 54.2, 3.45, 54.25] in [2020, 2020]"),
 }
 
 

@@ -40,6 +40,8 @@ def value_at(path, lon, lat):
 
 
 def test_hours_become_the_biomass_that_an_ode_solver_gives(folder):
+    with (folder / "p.toml").open("a", encoding="utf-8") as file:
+        file.write("\n[models.benthos]\nspin_up_years = 0\n[aggregation]\ndefault_beta = 0\n")
     result = invoke("run", "p.toml")
     out = folder / "outputs" / "p"
     assert result.exit_code == 0, result.output

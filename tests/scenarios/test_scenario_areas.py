@@ -54,7 +54,7 @@ def swept(cube):
 
 def biomass(case, depletion=0.3, recovery=0.05, **keys):
     taxa = {"taxa": {"sponge": {"depletion": depletion, "recovery": recovery}}}
-    layers = assess(BENTHOS, taxa | keys, case)[0].layers
+    layers = assess(BENTHOS, taxa | {"spin_up_years": 0} | keys, case)[0].layers
     return next(layer for layer in layers if layer.quantity.name == "biomass").values.values
 
 

@@ -29,8 +29,10 @@ def with_keys(name, keys):
     return f'"{name}"', f'{{ path = "{name}", {keys} }}'
 
 
-def run(case, folder):
-    return geotrawl.run(FILES / case / "pipeline.toml", folder / "out", workers=1)
+def run(case, folder, **sections):
+    return geotrawl.run(
+        {"extends": FILES / case / "pipeline.toml", **sections}, folder / "out", workers=1
+    )
 
 
 TOTALS = {
@@ -141,7 +143,7 @@ def test_daily_files_share_a_cell_size():
 def test_float32_positions_settle_the_cell_size():
     found = planned("gfw-float32")
     assert found.total("hours") == pytest.approx(13.5)
-    assert "cells of about 0.01°" in found.said("warning")
+    assert found.plan.region.grid.kind == 0.01
 
 
 def test_the_trawlers_of_global_fishing_watch_sweep():
@@ -183,7 +185,9 @@ def test_habitats_in_a_zipped_geodatabase():
 
 @pytest.mark.parametrize("case", ["rdata-matrix-column", "rdata-spatial"])
 def test_longevity_from_r(tmp_path, case):
-    state = run(case, tmp_path).map("seabed_state/state", 2020)
+    state = run(case, tmp_path, models={"seabed_state": {"mechanism": "ices"}}).map(
+        "seabed_state/state", 2020
+    )
     assert state.values[state.notnull()] == pytest.approx([0.529] * 2, abs=5e-4)
 
 

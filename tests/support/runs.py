@@ -10,6 +10,11 @@ import shapely
 import geotrawl
 from tests.support import CASES
 
+AT_RANDOM = {"aggregation": {"default_beta": 0}}
+"""Tows without tracks fall at random within a cell, so that closed forms hold."""
+FRESH = {"spin_up_years": 0}
+"""A model starts from an unfished seabed, as in the papers."""
+
 
 def run(folder, pipeline, **sections):
     """Run a pipeline. Data frames and shapes in it are first written to files."""

@@ -12,6 +12,7 @@ from geotrawl.analyses.aggregation.persistence import (
     PERSISTENCE,
     POOLED_BETA,
     diagnose,
+    measure_persistence,
     measured_persistence,
 )
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
@@ -22,6 +23,7 @@ from geotrawl.coverage.pixels import check_pixels
 from geotrawl.coverage.raster import Window
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import ALL_GEARS, Chart, Picture, Series, Summary
+from geotrawl.cube.typical import TYPICAL_PERSISTENCE
 from geotrawl.grid.lattice import Grid
 from geotrawl.gridding.settings import CubeSettings
 
@@ -58,7 +60,22 @@ class Aggregation(Analysis[SharedSettings]):
 
     def prepare(self, study: Study, baseline: Case) -> Case:
         self._summary = _summarise(study)
-        return replace(baseline, persistence=measured_persistence(self._summary or Summary()))
+        found, effort = measured_persistence(self._summary or Summary()), study.effort
+        if effort.tracks is None or (found is None and not study.setup.needs.persistence):
+            return baseline
+        if found is None and len(years := effort.histogram["year"]):
+            span, region = range(years.min(), years.max() + 1), study.setup.region
+            measure = partial(
+                measure_persistence, effort.tracks, span, effort.correction, region, study.runner
+            )
+            found = study.workspace.remembered("persistence", measure)
+        persistence = TYPICAL_PERSISTENCE if found is None else found
+        return replace(
+            baseline,
+            cube=baseline.cube.assign_attrs(persistence=persistence),
+            persistence=persistence,
+            persistence_measured=found is not None,
+        )
 
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
         return self._summary and replace(self._summary, pictures=_pictures(study))

@@ -21,6 +21,7 @@ from geotrawl.coverage.pooling import (
     pool_years,
     pooled_figures,
 )
+from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.products import Chart, Layer, Series, Summary
 from geotrawl.grid.region import WHOLE_REGION, Region
@@ -86,13 +87,7 @@ def diagnose(
     counted = remembered(
         lambda: {n: _count_pooled(tracks, n, correction, region, runner) for n in lengths}
     )
-    cells = np.unique(counted[1].index.get_level_values("cell"))
-    pooled = np.zeros((len(lengths), len(POOLED), *region.grid.shape))
-    pooled.reshape(*pooled.shape[:2], -1)[..., cells] = pool_years(counted, len(years), cells)
-    pooled[..., region.covered_km2 == 0] = np.nan
-    covered = np.where(region.parts.covered, region.parts.from_map(pooled), np.nan)
-    means = region.zones.figure(covered)
-
+    pooled, means = _pooled(counted, len(years), region)
     parts = [
         pd.DataFrame(
             {"kind": kind, "area": name, "years_pooled": lengths}
@@ -109,6 +104,45 @@ def diagnose(
         charts=[_chart(whole)],
         layers=_layers(pooled_figures(pooled), lengths, region, folder),
     )
+
+
+def _pooled(
+    counted: Mapping[int, pd.DataFrame], years: int, region: Region
+) -> tuple[Floats, Floats]:
+    """Return `POOLED` for each length, as maps and as the means of the zones."""
+    cells = np.unique(np.concatenate([x.index.get_level_values("cell") for x in counted.values()]))
+    pooled = np.zeros((len(counted), len(POOLED), *region.grid.shape))
+    pooled.reshape(*pooled.shape[:2], -1)[..., cells] = pool_years(counted, years, cells)
+    pooled[..., region.covered_km2 == 0] = np.nan
+    covered = np.where(region.parts.covered, region.parts.from_map(pooled), np.nan)
+    return pooled, region.zones.figure(covered)
+
+
+def measure_persistence(
+    tracks: Tracks, years: range, correction: "Correction | None", region: Region, runner: Runner
+) -> float | None:
+    """Return the share of the tracks' clumping that lasts, or None if they cannot tell.
+
+    It is measured between the years or, if those cannot tell, between alternate months.
+    """
+
+    def between(periods: Tracks, kept: "Correction | None") -> float | None:
+        count = len(periods.years)
+        counted = {n: _count_pooled(periods, n, kept, region, runner) for n in (1, count)}
+        found = pooled_figures(_pooled(counted, count, region)[1][..., 0])["persistence"][-1]
+        return None if np.isnan(found) else float(found)
+
+    if len(years) > 1:
+        found = between(replace(tracks, years=tuple(years)), correction)
+        if found is not None:
+            return found
+    return between(replace(tracks, years=(0, 1), changes=(*tracks.changes, _by_month)), None)
+
+
+def _by_month(segments: Segments) -> Segments:
+    """Book the odd months to the year 0, and the even ones to the year 1."""
+    month = segments.time.astype("M8[s]").astype("M8[M]").astype(np.int64)
+    return replace(segments, year=(month % 2).astype(segments.year.dtype))
 
 
 def _count_pooled(

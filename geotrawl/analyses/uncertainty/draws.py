@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pydantic import ValidationError
 
 from geotrawl.analyses.uncertainty.distributions import (
@@ -28,13 +29,14 @@ from geotrawl.analyses.uncertainty.jobs import Sampling, headline_values
 from geotrawl.analyses.zones import LABELS, join_columns, labels_of
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.notes import Ledger, Note, Remark
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings.explain import explain, key_name
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import OF_LAYER, Layer, Summary
+from geotrawl.cube.schema import HAS_TYPICAL
 from geotrawl.library.lookup import Lookup
-from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.declaration import Drawn, Evaluation, Model, Prospect
 
 _BY_GEAR = ("depletion", "mortality", "relative_mortality", "efficiency")
 _HEADLINE_INTERVALS = ("low", "high", "difference_low", "difference_high")
@@ -61,6 +63,11 @@ class Draws:
     distributions: Mapping[Key, Distribution]
     settings: Uncertainty
     ledger: Ledger
+    central: Any
+
+    def with_beta(self, case: Case) -> Drawn[Any]:
+        beta = beta_deviates(self.settings) * has_uncertain_beta(case.cube)
+        return Drawn(self.central, self.parameters, beta)
 
     def describe(self) -> dict[str, Any]:
         """Return what was drawn from, for the manifest."""
@@ -91,8 +98,9 @@ def plan_draws(
     settings: Uncertainty | None,
     prospect: Prospect,
     validate: Callable[[Any], Any],
+    for_beta: bool = False,
 ) -> Draws | None:
-    """Draw and check a model's parameters; None if none of them is uncertain.
+    """Draw and check a model's parameters; None if none is uncertain, unless `for_beta`.
 
     `section` is the model's table as typed but with central values, and `validate` turns such a
     table into parameters. `lookup` has completed them, and its values are drawn only if there are
@@ -101,7 +109,7 @@ def plan_draws(
     where, ledger = f"models.{model.name}", Ledger()
     published = _published(lookup) if settings else {}
     distributions: dict[Key, Distribution] = dict([*published.items(), *stated.items()])
-    if not distributions:
+    if not distributions and not for_beta:
         return None
     lookups = drawn_lookups(lookup, settings) if settings else []
     settings = settings or Uncertainty()
@@ -119,9 +127,27 @@ def plan_draws(
             raise InputError(*(_in_a_draw(problem) for problem in error.problems)) from None
     if published:
         ledger.say(PUBLISHED_DRAWN, key=where)
-    names = [key_name(*key) for key in distributions]
-    ledger.say(DRAWN, key=where, level=settings.interval * 100, draws=settings.draws, names=names)
-    return Draws(model, drawn, distributions, settings, ledger)
+    central = model.complete(validate(section), Lookup(lookup.fleet))
+    return Draws(model, drawn, distributions, settings, ledger, central)
+
+
+def describe_draws(draws: Draws, case: Case) -> Remark:
+    names = [key_name(*key) for key in draws.distributions]
+    if has_uncertain_beta(case.cube) and getattr(draws.central, "mechanism", "ices") != "ices":
+        names.insert(0, "β")
+    level, count = draws.settings.interval * 100, draws.settings.draws
+    return DRAWN(key=f"models.{draws.model.name}", level=level, draws=count, names=names)
+
+
+def has_uncertain_beta(cube: xr.Dataset) -> bool:
+    """Whether any β is the typical one, or is estimated from sparse pings."""
+    return bool(cube.attrs.get(HAS_TYPICAL) or (cube["beta_error"] > 0).any())
+
+
+def beta_deviates(settings: Uncertainty) -> Floats:
+    """Return the standard errors by which each draw moves β, in every model and cell alike."""
+    normal = read_distribution({"distribution": "normal", "mean": 0, "sd": 1}, "beta")
+    return draw(normal, "aggregation.beta", settings)
 
 
 def _stream(key: Key) -> Key:
@@ -196,7 +222,7 @@ def run_draws(
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
     sampling = Sampling(
-        draws.model, draws.parameters, settings, case, layers, zones, runner, counters or {}
+        draws.model, draws.with_beta(case), settings, case, layers, zones, runner, counters or {}
     )
     tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 

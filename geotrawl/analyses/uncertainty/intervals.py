@@ -1,8 +1,8 @@
 """From the draws of any model's maps to medians, intervals and regional figures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,9 @@ from geotrawl.grid.zones import Zones, figure_of
 
 POINTS = ("median", "low", "high")
 SHARE_BELOW = "share_below"
+
+Below: TypeAlias = Callable[[float], Floats]
+"""Gives the share of each part that is below a level; NaN where its state is not known."""
 
 
 def quantiles(draws: Floats, settings: Uncertainty) -> Floats:
@@ -40,8 +43,8 @@ class DrawCounter(Protocol):
 
     def __len__(self) -> int: ...
 
-    def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
-        """Turn some parts' (year, part, draw) into columns, and their (year, column, draw)."""
+    def sums(self, parts: Ints, below: Below) -> tuple[Ints, Floats]:
+        """Return the columns that some parts add to, and their (year, column, draw)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +72,7 @@ class Tally:
         self,
         place: slice,
         draws: Floats,
+        below: Below,
         quantity: Quantity,
         held: Ints,
         zones: Zones,
@@ -85,11 +89,10 @@ class Tally:
         sums = zones.sums(by_part, quantity.adds_up, weights)
         self.sums[:2, :, held] += sums[:2].swapaxes(2, 3)
         if quantity.state:
-            below = _below(by_part, settings)
-            self.sums[2:, :, held] += zones.sums(below)[:2].swapaxes(2, 3)
-            # A cell with an unknown draw has no share.
-            of_cells = _below(by_cell, settings) if parts.divided else below.swapaxes(1, 2)
-            self.maps[-1, :, place] = of_cells.mean(axis=-1)
+            share = (by_cell < settings.threshold).mean(axis=-1)
+            self.maps[-1, :, place] = np.where(np.isnan(self.maps[0, :, place]), np.nan, share)
+            shares = below(settings.threshold).swapaxes(1, 2)
+            self.sums[2:, :, held] += zones.sums(shares)[:2].swapaxes(2, 3)
 
     def include(self, other: "Tally", cells: NDArray[np.intp], zones: NDArray[np.intp]) -> None:
         self.maps[..., cells] = other.maps
@@ -108,18 +111,11 @@ class Tally:
         return found
 
 
-def _below(states: Floats, settings: Uncertainty) -> Floats:
-    """Return 1 where a state is below the threshold, 0 where it is not, and NaN if unknown."""
-    below = (states < settings.threshold).astype(float)
-    unknown = np.isnan(states)
-    return np.where(unknown, np.nan, below) if unknown.any() else below
-
-
 def plain_figure(layer: Layer, statistic: str, zones: Zones, settings: Uncertainty) -> Floats:
     """Return a statistic of the layer that the central values give, as (zone, year)."""
     if statistic == SHARE_BELOW:
-        values = layer.values.values.reshape(-1, len(zones.parts))
-        return zones.figure(_below(values, settings)).T
+        shares = layer.share_below(settings.threshold).values
+        return zones.figure(shares.reshape(-1, len(zones.parts))).T
     return figure_of(layer.sums(zones), layer.quantity.adds_up).reshape(-1, len(zones)).T
 
 

@@ -8,7 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
@@ -24,11 +24,12 @@ from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import Runner, in_this_task
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.case import Case
-from geotrawl.cube.products import Layer, Summary
+from geotrawl.cube.cells import BETA_DRAW
+from geotrawl.cube.products import Layer, Summary, below_key, with_shares
 from geotrawl.cube.schema import PART, span_of
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones
-from geotrawl.models.declaration import Evaluation, Key, Model, Sampler
+from geotrawl.models.declaration import Drawn, Evaluation, Key, Model, Sampler
 
 T = TypeVar("T")
 PartNumbers: TypeAlias = NDArray[np.intp]
@@ -63,10 +64,13 @@ class _Job:
 
     model: Model[Any]
     parameters: Sequence[Any]
+    beta: Floats
     settings: Uncertainty
     sampler: Sampler | None
     outputs: Mapping[Key, tuple[Quantity, slice]]
     """Each layer's quantity, and the place of its years in the stack of all maps."""
+    mapped: Sequence[Key]
+    """Those of them that are not another's share below a level."""
     case: Case
     """With the band of the cube that is to be evaluated, in memory."""
     numbers: PartNumbers
@@ -89,17 +93,18 @@ class _Job:
         cube, headlines = self.case.cube, []
         places = self.numbers - span_of(cube).start
         stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
-        for maps, parameters in zip(stack, self.parameters, strict=True):
-            lazy = self.model.evaluate(parameters, self.case)
+        for maps, parameters, deviate in zip(stack, self.parameters, self.beta, strict=True):
+            case = replace(self.case, cube=cube.assign_attrs({BETA_DRAW: deviate}))
+            lazy = self.model.evaluate(parameters, case)
             evaluation = (lazy if self.summarise else Evaluation(lazy.layers)).computed(
                 in_this_task
             )
-            for layer in evaluation.layers:
+            for layer in with_shares(evaluation.layers):
                 if output := self.outputs.get(layer.key):
                     values = layer.values.values.reshape(-1, cube.sizes[PART])
                     maps[output[1]] = values[:, places]
             if self.summarise:
-                summary = self.model.summarise(parameters, self.case, evaluation)
+                summary = self.model.summarise(parameters, case, evaluation)
                 headlines.append(headline_values(summary))
         return stack, headlines
 
@@ -114,16 +119,19 @@ class _Job:
             held, zones = self.zones.holding(span)
             zones = zones.dense()
             cells = slice(parts.cell_place[span.start], parts.cell_place[span.stop - 1] + 1)
-            for key, values in found.items():
+            for key in (key for key in self.mapped if key in found):
+                values, below = found[key], partial(_share_below, found, key)
                 if key not in tallies:
                     sizes = len(values), len(parts.starts), len(self.zones), count
                     tallies[key] = Tally.empty(*sizes, self.counters_of(key))
                 for name, counted in tallies[key].counted.items():
-                    columns, sums = self.counters[name].sums(self.numbers[span], values)
+                    columns, sums = self.counters[name].sums(self.numbers[span], below)
                     counted[:, columns] += sums
                 weights = self.weights[key][span] if key in self.weights else 1.0
                 quantity = self.outputs[key][0]
-                tallies[key].record(cells, values, quantity, held, zones, self.settings, weights)
+                tallies[key].record(
+                    cells, values, below, quantity, held, zones, self.settings, weights
+                )
         return tallies
 
     def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
@@ -134,6 +142,13 @@ class _Job:
         by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
         for span in spans:
             yield {key: by_draw[years, span].copy() for key, (_, years) in self.outputs.items()}
+
+
+def _share_below(found: Mapping[Key, Floats], key: Key, level: float) -> Floats:
+    """As `Layer.share_below`, for draws."""
+    if (shares := found.get(below_key(key, level))) is not None:
+        return shares
+    return np.where(np.isnan(found[key]), np.nan, found[key] < level)
 
 
 def _whole_cells(parts: Parts, cuts: NDArray[np.intp]) -> list[slice]:
@@ -147,7 +162,7 @@ class Sampling:
     """One model's draws in one scenario."""
 
     model: Model[Any]
-    parameters: Sequence[Any]
+    drawn: Drawn[Any]
     settings: Uncertainty
     case: Case
     layers: Sequence[Layer]
@@ -155,6 +170,10 @@ class Sampling:
     zones: Zones
     runner: Runner
     counters: Mapping[str, DrawCounter] = field(default_factory=dict)
+
+    @property
+    def parameters(self) -> Sequence[Any]:
+        return self.drawn.parameters
 
     def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
@@ -164,6 +183,8 @@ class Sampling:
             maps * len(self.zones.names), SIZES.most_figures, "years, habitats or reporting areas"
         )
         jobs = -(-len(job.numbers) // max(1, SIZES.values_per_job // max(maps * count, 1)))
+        if job.sampler:  # cells differ in cost, so each worker gets several stretches
+            jobs = max(jobs, min(_JOBS_PER_WORKER * self.runner.workers, len(job.numbers) // 500))
         cuts = np.linspace(0, len(job.numbers), jobs, endpoint=False).astype(int)
         runs = [job.numbers[span] for span in _whole_cells(self.zones.parts[job.numbers], cuts)]
         if job.sampler:
@@ -179,16 +200,19 @@ class Sampling:
         size, outputs, start = len(self.zones.parts), {}, 0
         known = np.zeros(size, dtype=bool)
         for layer in self.layers:
-            maps = layer.values.values.reshape(-1, size)
-            known |= ~np.isnan(maps).all(axis=0)
-            outputs[layer.key] = layer.quantity, slice(start, start := start + len(maps))
-        sampler, parts = self.model.sampler(self.parameters, self.case), np.flatnonzero(known)
+            known |= ~np.isnan(layer.values.values.reshape(-1, size)).all(axis=0)
+        for layer in with_shares(self.layers):
+            years = slice(start, start := start + layer.values.size // size)
+            outputs[layer.key] = layer.quantity, years
+        sampler, parts = self.model.sampler(self.drawn, self.case), np.flatnonzero(known)
         return _Job(
             self.model,
             self.parameters,
+            self.drawn.beta,
             self.settings,
             sampler,
             outputs,
+            [layer.key for layer in self.layers],
             self.case,
             parts,
             counters=self.counters,
@@ -231,8 +255,8 @@ class Sampling:
         step = int(
             np.clip(SIZES.values_per_job // (4 * job.maps * len(parts) + 1), 1, _DRAWS_PER_JOB)
         )
-        starts = range(0, len(self.parameters), step)
-        jobs = [replace(job, parameters=self.parameters[start : start + step]) for start in starts]
+        spans = (slice(start, start + step) for start in range(0, len(self.parameters), step))
+        jobs = [replace(job, parameters=job.parameters[x], beta=job.beta[x]) for x in spans]
         tallies, headlines = dict[Key, Tally](), list[Headlines]()
         with tempfile.TemporaryDirectory(prefix="geotrawl-draws-") as folder:
             paths = [Path(folder, str(number)) for number in range(len(runs))]

@@ -28,9 +28,9 @@ _MSC_LONGEVITIES_YR = np.arange(1, 501) / 10
 _HALVINGS = 50
 
 
-def is_adverse(state: ArrayLike, quality: float, lost: ArrayLike = False) -> Flags:
-    """Flag the ground that is `lost`, or has a state below `quality`, if its state is known."""
-    return np.less(state, quality) | (np.asarray(lost) & ~np.isnan(state))
+def adverse_share(below: Floats, lost: Flags) -> Floats:
+    """Return the share of each assessed place that is `lost` or `below` the quality."""
+    return np.maximum(below, lost) if lost.any() else below
 
 
 def within_limits(adverse: ArrayLike, lost: ArrayLike) -> Floats:

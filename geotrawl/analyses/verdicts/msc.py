@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from pydantic import Field
 
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
@@ -24,10 +23,12 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import ByGear, Settings, Share, for_gear, gears_without
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
+from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.products import Summary
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
-from geotrawl.library.lookup import Lookup
+from geotrawl.library.lookup import Lookup, msc_depletion
+from geotrawl.models.patchiness import by_metier
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 
 NAME = "msc"
@@ -63,7 +64,7 @@ class Msc(Settings):
 
     depletion: ByGear[Share] = Field(default_factory=dict)
     """d, the share of the biomass that one pass removes: one number, or by gear or métier. By
-    default the published one."""
+    default the tool's own, for each kind of gear."""
 
 
 class MscScore(Analysis[Msc]):
@@ -98,18 +99,21 @@ class MscScore(Analysis[Msc]):
         if scene.scenario.measures:
             years = scene.scenario.in_force(case.years)
         compute = partial(study.runner.compute, f"{case.scenario}: recovery times")
-        summary = self._scoring.summarise(case.cube, years, compute)
+        summary = self._scoring.summarise(case, years, compute)
         return qualified(summary, case.region.parts, scene.swept_km2)
 
 
 def complete(settings: Msc, lookup: Lookup) -> Msc:
-    return settings.model_copy(update={"depletion": lookup.by_gear(settings.depletion, fill=True)})
+    depletion = lookup.by_gear(settings.depletion, fill=True, source=msc_depletion)
+    return settings.model_copy(update={"depletion": depletion})
 
 
 @dataclass(frozen=True, eq=False)
 class Scoring:
     depletion: Mapping[str, Sequence[float]]
     """By gear: the central d, then its low and high point if it is drawn."""
+    table: Any
+    """The central setting, which may also name métiers."""
     habitats: Mapping[str, Zone]
     rates: Mapping[str, Mapping[int | None, float]]
     km2: Floats
@@ -136,17 +140,17 @@ class Scoring:
         rates = {name: _rates(longevity, zone, km2) for name, zone in habitats.items()}
         if plain := [name for name in rates if rates[name] is MSC_RECOVERY]:
             ledger.say(TOOL_RATES, habitats=plain)
-        return cls(depletion, habitats, rates, km2, ledger)
+        return cls(depletion, central, habitats, rates, km2, ledger)
 
-    def summarise(self, cube: xr.Dataset, years: tuple[int, int], compute: Any) -> Summary:
+    def summarise(self, case: Case, years: tuple[int, int], compute: Any) -> Summary:
         """Score the mean effort of some years."""
-        cube = cube.sel(year=slice(*years))
-        factor = cube.get("depletion_factor", xr.ones_like(cube["year"] * cube["width_m"]))
-        rows = []
-        for gear in (gear for gear in cube["gear"].values.tolist() if gear in self.depletion):
-            shares = [np.minimum(d * factor.sel(gear=gear), 1) for d in self.depletion[gear]]
-            sar = cube["sar"].sel(gear=gear)
-            removals = compute([(sar * d).mean("year", skipna=False).data for d in shares])
+        cube, rows = case.cube.sel(year=slice(*years)), []
+        for place, gear in enumerate(case.gears):
+            if gear not in self.depletion:
+                continue
+            remove = partial(_removals, place, self.depletion[gear], by_metier(self.table, case))
+            maps = map_cells(remove, cube, range(len(self.depletion[gear])))
+            removals = compute([each.mean("year", skipna=False).data for each in maps.values()])
             for name in self.habitats:
                 row = self._score(name, np.array(removals))
                 rows.append({"gear": gear, "first_year": years[0], "last_year": years[1]} | row)
@@ -173,6 +177,14 @@ class Scoring:
             row[f"state{of_state}"] = np.average(state, weights=km2)
             row[f"recovery_years{of_years}"] = recovery_years(state, km2, rates[None])
         return row | {"score": equations.msc_score(removals[0], km2, rates)}
+
+
+def _removals(
+    gear: int, depletions: Sequence[float], ratios: Floats, cells: Cells
+) -> dict[int, Floats]:
+    """Return SAR·d of one gear, for each of some values of d."""
+    factor = cells.factor(ratios)[:, gear]
+    return {n: cells.sar[:, gear] * np.minimum(d * factor, 1) for n, d in enumerate(depletions)}
 
 
 def _rates(longevity: Longevity | None, zone: Zone, km2: Floats) -> Mapping[int | None, float]:

@@ -12,13 +12,14 @@ from pydantic import Field
 from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.analyses.comparison import compared_maps, with_changes
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
-from geotrawl.analyses.uncertainty.intervals import quantiles
+from geotrawl.analyses.uncertainty.intervals import Below, quantiles
 from geotrawl.analyses.verdicts.equations import (
     ADVERSE_LIMIT,
     LOSS_LIMIT,
-    is_adverse,
+    adverse_share,
     within_limits,
 )
 from geotrawl.analyses.verdicts.habitats import REGION, State, choose_state, habitats_of
@@ -26,6 +27,7 @@ from geotrawl.analyses.zones import left_out, qualified
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import in_this_task
 from geotrawl.core.settings import Settings, SpatialFile
 from geotrawl.core.wording import listing
@@ -38,6 +40,7 @@ from geotrawl.grid.zones import Zone, Zones
 NAME = "msfd"
 _METHOD = (
     "Ground is adversely affected where it is lost, or its state is below the quality threshold. "
+    "That is counted over the lasting patches within each cell, and not on the cell's mean. "
     f"A habitat is within the limits if at most {ADVERSE_LIMIT:.0%} of its assessed area is "
     f"adversely affected, and at most {LOSS_LIMIT:.0%} of it is lost. The limits cover all human "
     "pressures, so trawling alone can fail a habitat but cannot pass it."
@@ -50,6 +53,16 @@ _SOURCE = (
 )
 QUALITIES = tuple(percent / 100 for percent in range(50, 100, 5))
 _MOST_CHARTED = 8
+
+ADVERSE = Quantity(
+    "adverse_share",
+    "Seabed in poor state",
+    "share",
+    "Share of the cell's seabed that is lost, or is below the quality threshold.",
+    palette="magma_r",
+    limits=(0.0, 1.0),
+    headline=True,
+)
 
 THRESHOLD = Note(
     "msfd-threshold",
@@ -88,6 +101,7 @@ class MsfdVerdict(Analysis[Msfd]):
     title = "Habitats against the EU's limit"
     method, source = _METHOD, _SOURCE
     settings_type = Msfd
+    quantities = with_changes([ADVERSE])
     description = (
         "The share of each habitat that is adversely affected, against the EU's limit of 25%."
     )
@@ -114,7 +128,7 @@ class MsfdVerdict(Analysis[Msfd]):
     def prepare(self, study: Study, baseline: Case) -> Case:
         loss = next(iter(self.outlines(baseline.inputs)), None)
         self._judgements = Judgements.of(self.settings, self.state, baseline.region, loss)
-        return baseline
+        return baseline.with_thresholds(self.state.key, self.settings.quality, *QUALITIES)
 
     def draw_counter(self) -> "Judgements":
         return self._judgements
@@ -125,6 +139,9 @@ class MsfdVerdict(Analysis[Msfd]):
         setup, drawn_km2 = study.setup, scene.counted.get(self.name)
         uncertainty = setup.sections.uncertainty or Uncertainty()
         summary = self._judgements.summarise(layer, setup.years[-1], drawn_km2, uncertainty)
+        summary.layers = compared_maps(
+            study, scene, [self._judgements.layer(layer)], summary.ledger
+        )
         return qualified(
             summary, setup.region.parts, scene.swept_km2, left_out([layer], setup.region.zones)
         )
@@ -169,20 +186,32 @@ class Judgements:
     def __len__(self) -> int:
         return len(self.labels)
 
-    def sums(self, parts: Ints, states: Floats) -> tuple[Ints, Floats]:
-        """Turn some parts' (year, part, draw) into columns, and adverse (year, column, draw)."""
+    @property
+    def _levels(self) -> list[float]:
+        return np.unique(self.labels["quality"]).tolist()
+
+    def sums(self, parts: Ints, below: Below) -> tuple[Ints, Floats]:
+        """Return the columns that some parts add to, and adverse km² as (year, column, draw)."""
         held, zones = self.zones.holding(parts)
         columns = np.flatnonzero(np.isin(self.zone_of, held))
         places = np.searchsorted(held, self.zone_of[columns])
         quality = self.labels["quality"].to_numpy()[columns]
-        km2 = _adverse_km2(states.swapaxes(1, 2), self.lost[parts], zones.dense(), places, quality)
+        shares = {level: below(level).swapaxes(1, 2) for level in self._levels}
+        km2 = _adverse_km2(shares, self.lost[parts], zones.dense(), places, quality)
         return columns, km2.swapaxes(1, 2)
 
-    def _areas(self, states: Floats) -> tuple[Floats, Floats]:
-        """Return each column's adverse km² and assessed km² in one year."""
-        quality = self.labels["quality"].to_numpy()
-        adverse_km2 = _adverse_km2(states, self.lost, self.zones, self.zone_of, quality)
-        return adverse_km2, self.zones.sums(states)[1, self.zone_of]
+    def layer(self, state: Layer) -> Layer:
+        shares = state.share_below(self.quality)
+        return Layer(ADVERSE, (NAME,), shares.copy(data=adverse_share(shares.data, self.lost)))
+
+    def _areas(self, *shares: Floats) -> tuple[Floats, Floats]:
+        """Return each column's adverse km² and assessed km², from one year's shares by level."""
+        quality, below = (
+            self.labels["quality"].to_numpy(),
+            dict(zip(self._levels, shares, strict=True)),
+        )
+        adverse_km2 = _adverse_km2(below, self.lost, self.zones, self.zone_of, quality)
+        return adverse_km2, self.zones.sums(shares[0])[1, self.zone_of]
 
     def summarise(
         self, layer: Layer, last_data_year: int, drawn_km2: Floats | None, settings: Uncertainty
@@ -191,8 +220,8 @@ class Judgements:
         years = layer.values["year"].values
         whole_km2 = self.zones.area_km2[self.zone_of]
         lost = self.zones.figure(self.lost)[self.zone_of]
-        states = each_year(layer.values, years).values()
-        yearly = in_this_task(list(map(dask.delayed(self._areas), states)))
+        by_level = (each_year(layer.share_below(x), years).values() for x in self._levels)
+        yearly = in_this_task([dask.delayed(self._areas)(*x) for x in zip(*by_level, strict=True)])
         adverse_km2, known_km2 = np.stack(yearly, axis=1)
         share = ratio(adverse_km2, known_km2, np.nan)
         probability = low = high = np.full_like(share, np.nan)
@@ -247,12 +276,12 @@ def _habitats_in_areas(
 
 
 def _adverse_km2(
-    states: Floats, lost: Flags, zones: Zones, zone_of: Ints, quality: Floats
+    below: Mapping[float, Floats], lost: Flags, zones: Zones, zone_of: Ints, quality: Floats
 ) -> Floats:
-    """Turn (..., part) into (..., column), given each column's zone and quality threshold."""
-    found = np.empty((*states.shape[:-1], len(quality)))
-    for level in np.unique(quality):
-        km2 = zones.sums(is_adverse(states, level, lost))[0]
+    """Turn shares of (..., part) by level into (..., column), by each column's zone and level."""
+    found = np.empty((*next(iter(below.values())).shape[:-1], len(quality)))
+    for level, shares in below.items():
+        km2 = zones.sums(adverse_share(shares, lost))[0]
         found[..., quality == level] = km2[..., zone_of[quality == level]]
     return found
 

@@ -252,6 +252,15 @@ Only a plain number is checked against `T`; `Inputs.field` checks the range of t
 """
 
 
+SpatialOrTypical: TypeAlias = Annotated[
+    Annotated[Literal["typical"], _LOWER_CASE, Tag("<word>")]
+    | Annotated[Spatial[T], Tag("<value>")],
+    Discriminator(
+        lambda value: "<word>" if _word_form("typical", value) == "<word>" else "<value>"
+    ),
+]
+
+
 def _gear_form(value: Any) -> str:
     by_gear = isinstance(value, Mapping) and _spatial_form(value) == "<number>"
     return "<by gear>" if by_gear else "<every gear>"

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from geotrawl.cube.products import Summary
 from geotrawl.grid.region import Region
 from geotrawl.gridding.keys import CubeKeys
 from geotrawl.gridding.settings import AggregationSettings
-from geotrawl.gridding.sparse_pings.notes import summarise_correction
+from geotrawl.gridding.sparse_pings.notes import TABLE, summarise_correction
 from geotrawl.gridding.sparse_pings.selection import SPARSE, SparseTally
 from geotrawl.gridding.sparse_pings.tasks import Correction, correct_cells
 
@@ -61,8 +62,8 @@ class SparsePings:
         """Correct the counted `mean`, `beta` and `untrawled` share, which are given by `key`."""
         lines = self._by_layer(pixels)
         cells, layers, kept = correct_cells(tallies, lines, tracks, region, self.folder, runner)
-        # Only pooling has further use for the stubs.
-        if not self.settings.pool_years:
+        # Only the pooling of years has further use for the stubs.
+        if len(self.keys.years) == 1:
             for path in [*self.folder.glob("*.stubs"), *self.folder.glob("*.shifts")]:
                 path.unlink()
         return Corrected(self._by_key(cells), layers, kept)
@@ -72,6 +73,18 @@ class SparsePings:
         said = summarise_correction(corrected.layers, sums, self.keys, self.settings)
         summary.ledger.merge(said.ledger)
         summary.tables |= said.tables
+
+    def errors(self, summary: Summary) -> Floats:
+        """Return each gear's standard error of ln(1 + β): its years' mean, by their pings."""
+        errors = np.zeros(len(self.keys.gears))
+        if (table := summary.tables.get(TABLE)) is None:
+            return errors
+        for gear, rows in table.dropna(subset=["beta_low", "beta_high"]).groupby("gear"):
+            if gear in self.keys.gears and rows["pings"].sum():
+                width = (rows["beta_high"] - rows["beta_low"]) / (1 + rows["beta"].clip(lower=0))
+                mean = np.average(width, weights=rows["pings"])
+                errors[self.keys.gears.index(gear)] = mean / (2 * NormalDist().inv_cdf(0.95))
+        return errors
 
     def _by_layer(self, pixels: pd.DataFrame) -> pd.DataFrame:
         """Turn the cube's `key` into an index of `CELL_KEYS`."""

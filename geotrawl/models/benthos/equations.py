@@ -19,7 +19,7 @@ from geotrawl.models.depletion import (
     pass_hazard,
 )
 from geotrawl.models.overlap import Gears
-from geotrawl.models.regrowth import follow, settled_biomass
+from geotrawl.models.regrowth import History, settled_biomass
 
 
 @labelled()
@@ -306,5 +306,5 @@ def biomass_trajectory(
     )
     pressure = Gears(effort, beta, pattern_sar=pattern).pressure(depletion, growth, lasting)
     removal, hazard = pressure.removal[:, None], pressure.hazard[:, None]
-    biomass = follow(removal, hazard, pressure.patches, growth[:, None], first, 1.0, influx)
-    return biomass[:, 0].T.reshape(shape)
+    history = History(growth[:, None, None], first[:, None], influx[:, None])
+    return history.follow(removal, hazard, pressure.patches)[0, 0].reshape(shape)

@@ -1,135 +1,34 @@
 """From a case to the benthos model's lazy maps, by cell equations or by replaying the tows."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache, lru_cache, partial
+from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from geotrawl.core.arithmetic import Floats, ratio, swept
+from geotrawl.core.arithmetic import Floats, swept
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.settings import for_gear
 from geotrawl.cube.case import Case, Inputs
-from geotrawl.cube.cells import Cells, map_cells, with_past_year
+from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.maps import from_map, to_map
+from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import LAYER_DIMS, on_parts
 from geotrawl.grid.region import Region
-from geotrawl.models.benthos.parameters import STEPS_PER_YEAR, Parameters
-from geotrawl.models.depletion import depletion_rate, pass_hazard
-from geotrawl.models.overlap import Gears
-from geotrawl.models.patchiness import gears_of
-from geotrawl.models.regrowth import Pressure, follow
-
-OUTPUTS = ("biomass", "mortality", "equilibrium")
-_RATES = ("recovery", "start", "recolonisation")
-
-# A Beta distribution is stood for by classes of pixels, which narrow towards both tails.
-_CLASS_EDGES = np.sin(np.linspace(0, np.pi / 2, 33)) ** 2
-_MEAN_DEPLETIONS = np.sin(np.linspace(0, np.pi / 2, 1025)) ** 2
-
-
-def run_cells(
-    parameters: Parameters, lasting: float, cells: Cells
-) -> dict[tuple[str, str], Floats]:
-    """Return each taxon's `OUTPUTS`. With a spin-up, the first year of `cells` is the past.
-
-    The fields are (taxon, each of `_RATES`) and (taxon, "depletion", gear's number).
-    """
-    fleets = cache(lambda ratio: (gears_of(cells, ratio), gears_of(cells.steady, ratio)))
-    seasons, maps = _seasons(parameters, cells), dict[tuple[str, str], Floats]()
-    for name, taxon in parameters.taxa.items():
-        means = [cells.fields[name, "depletion", gear] for gear in range(cells.sar.shape[1])]
-        recovery, start, influx = rates = [cells.fields[name, rate] for rate in _RATES]
-        gears, steady = fleets(taxon.mixing_ratio)
-        total = np.zeros((len(OUTPUTS), *cells.beta_all.shape))
-        for area, depletions in _depletion_classes(means, taxon.depletion_concentration):
-            by_gear = np.stack(np.broadcast_arrays(*map(np.atleast_1d, depletions)))
-            share = np.minimum(by_gear * cells.depletion_factor, 1) / taxon.mixing_ratio
-            _refuse_endless_rate(name, share, cells)
-            now = gears.pressure(share, recovery, lasting)
-            biomass = follow(
-                *_by_step(now, gears, share, seasons),
-                now.patches,
-                np.asarray(recovery)[..., None],
-                start,
-                parameters.spin_up_years or 1,
-                influx,
-            )
-            in_time = steady.pressure(share, recovery, lasting) if cells.cycle else now
-            mortality = gears.mortality(share, lasting) if lasting else -np.expm1(-now.removal)
-            total += area * np.stack(
-                [biomass[:, 0].T, mortality, in_time.equilibrium(recovery, influx)]
-            )
-        # Ground whose parameters are unknown is not assessed, whether it is fished or not.
-        total += 0 * sum([*means, *rates])
-        maps |= {(name, output): np.minimum(total[i], 1) for i, output in enumerate(OUTPUTS)}
-    return maps
-
-
-def _seasons(parameters: Parameters, cells: Cells) -> Floats | None:
-    """Return each step's effort as a multiple of its year's, as (step, year, gear, cell)."""
-    if cells.month_share is None:
-        return None
-    steps = STEPS_PER_YEAR[parameters.step]
-    by_month = np.moveaxis(np.nan_to_num(cells.month_share, nan=1 / 12), 2, 0)
-    return steps * by_month.reshape(steps, 12 // steps, *cells.sar.shape).sum(axis=1)
-
-
-def _by_step(
-    pressure: Pressure, gears: Gears, share: Floats, seasons: Floats | None
-) -> tuple[Floats, Floats]:
-    """Return the removal and the hazard as (year, step, cell)."""
-    if seasons is None:
-        return pressure.removal[:, None], pressure.hazard[:, None]
-    removal, hazard = (
-        np.stack([gears.total(swept(season, effect)) for season in seasons], axis=1)
-        for effect in (depletion_rate(share, gears.beta), pass_hazard(share))
-    )
-    return removal * ratio(pressure.removal, removal.mean(axis=1), 1.0)[:, None], hazard
-
-
-def _refuse_endless_rate(name: str, share: Floats, cells: Cells) -> None:
-    if np.any(share == 1) and np.any((share == 1) & (cells.beta == -1) & (cells.sar > 0)):
-        raise InputError(
-            f"models.benthos.taxa.{name}.depletion: a depletion of 1 under uniform trawling "
-            "(β = −1) has no finite rate. Lower the depletion, or raise β."
-        )
-
-
-def _depletion_classes(
-    means: Sequence[float | Floats], concentration: float | None
-) -> Iterator[tuple[float, Sequence[float | Floats]]]:
-    """Yield a share of the pixels and their d for each gear. A pixel has one rank for all gears."""
-    if concentration is None:
-        yield 1.0, means
-        return
-    for area, by_mean in zip(np.diff(_CLASS_EDGES), _class_table(concentration), strict=True):
-        yield area, [np.interp(mean, _MEAN_DEPLETIONS, by_mean) for mean in means]
-
-
-@lru_cache(maxsize=16)
-def _class_table(concentration: float) -> Floats:
-    """Return the mean d in each class of a Beta distribution, as (class, its overall mean)."""
-    from scipy.special import betainc, betaincinv
-
-    mean = _MEAN_DEPLETIONS[1:-1]
-    a, b = mean * concentration, (1 - mean) * concentration
-    edges = _CLASS_EDGES[:, None]
-    bounds = betaincinv(a, b, edges)
-    # Where a bound rounds to 1, all that lies above it is at d = 1.
-    below = np.where(bounds > 1 - 1e-9, mean - (1 - edges), mean * betainc(a + 1, b, bounds))
-    inner = np.clip(np.diff(below, axis=0) / np.diff(edges, axis=0), 0, 1 - 1e-12)
-    return np.pad(inner, ((0, 0), (1, 1)), constant_values=((0, 0), (0, 1)))
-
+from geotrawl.models.benthos.cells import NAME, OUTPUTS, Benthos
+from geotrawl.models.benthos.parameters import Parameters
+from geotrawl.models.declaration import Key
+from geotrawl.models.depletion import pass_hazard
+from geotrawl.models.patchiness import by_metier, keys_with_levels
 
 Fields = dict[tuple[Any, ...], float | Floats]
-Maps = dict[tuple[str, str], xr.DataArray]
+Maps = dict[Key, xr.DataArray]
 
 
 def read_fields(parameters: Parameters, gears: Sequence[str], inputs: Inputs) -> Fields:
-    """Return each taxon's numbers or values by part, keyed as `run_cells` wants them."""
+    """Return each taxon's numbers or values by part, keyed as `Benthos` wants them."""
     wanted: dict[tuple[Any, ...], tuple[Any, str, float | None]] = {}
     for name, taxon in parameters.taxa.items():
         wanted[name, "recovery"] = taxon.recovery, "recovery", None
@@ -157,15 +56,21 @@ def cell_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
             f'models.benthos.step: "{parameters.step}" needs effort by month, and there is none. '
             'Use step = "year".'
         )
-    cube = with_past_year(case.cube) if parameters.spin_up_years else case.cube
+    cube, model = with_past_year(case.cube), on_cells(parameters, case)
     if parameters.step == "year":
         cube = cube.drop_vars("month_share", errors="ignore")
-    outputs = [(name, output) for name in parameters.taxa for output in OUTPUTS]
-    maps = map_cells(
-        partial(run_cells, parameters, parameters.lasting(case)), cube, outputs, fields
+    maps = map_cells(model, cube, keys_with_levels(model.levels), fields)
+    return {key: values[1:] for key, values in maps.items()}
+
+
+def on_cells(parameters: Parameters, case: Case) -> Benthos:
+    keys = [(NAME, name, output) for name in parameters.taxa for output in OUTPUTS]
+    return Benthos(
+        parameters,
+        parameters.lasting(case),
+        {name: by_metier(taxon.depletion, case) for name, taxon in parameters.taxa.items()},
+        {key: () if key[-1] == "mortality" else case.levels(*key) for key in keys},
     )
-    first = 1 if parameters.spin_up_years else 0
-    return {key: values[first:] for key, values in maps.items()}
 
 
 def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
@@ -175,7 +80,7 @@ def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
     if case.tracks is None:
         raise InputError(
             'models.benthos.mechanism: "replay" needs tracks, from pings or tow positions, and '
-            'this effort has none. Choose "hot-times" or "hot-spots".'
+            'this effort has none. Choose "auto".'
         )
     cube, taxa, gears = case.cube, list(parameters.taxa), range(len(case.gears))
     trackless = cube[["beta", "beta_all", *({"depletion_factor"} & set(cube))]]
@@ -195,10 +100,14 @@ def replayed_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
     )
     biomass, mortality = (from_map(each, region.parts, region.grid) for each in replayed)
     maps = cell_maps(parameters, case, fields)
+    # Replay keeps no pixel, so the shares of a cell in poor state are those of its lasting patches.
+    mixed = parameters.model_copy(update={"mechanism": "auto", "spin_up_years": 0})
+    of_patches = cell_maps(mixed, case, fields)
     for place, name in enumerate(taxa):
-        maps[name, "biomass"] = _among_parts(biomass[place], maps[name, "biomass"], cube)
-        spared = _among_parts(1 - mortality[place], 1 - maps[name, "mortality"], cube)
-        maps[name, "mortality"] = 1 - spared
+        left, lost = (NAME, name, "biomass"), (NAME, name, "mortality")
+        maps |= {key: of_patches[key] for key in keys_with_levels({left: case.levels(*left)})[1:]}
+        maps[left] = _among_parts(biomass[place], maps[left], cube)
+        maps[lost] = 1 - _among_parts(1 - mortality[place], 1 - maps[lost], cube)
     return maps
 
 

@@ -1,7 +1,5 @@
 """The declaration of the benthos model."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from geotrawl.core.arithmetic import Flags
@@ -10,10 +8,12 @@ from geotrawl.core.quantities import Quantity
 from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import span_of
+from geotrawl.models.benthos.draws import many_draws
 from geotrawl.models.benthos.maps import cell_maps, read_fields, replayed_maps, trackless_sar
 from geotrawl.models.benthos.parameters import Parameters
 from geotrawl.models.benthos.summary import summarise
 from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.patchiness import shares_of
 from geotrawl.models.settings import complete_taxa, require_every_gear
 
 BIOMASS = Quantity(
@@ -73,7 +73,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     fields = read_fields(parameters, case.gears, case.inputs)
     maps = (replayed_maps if mechanism == "replay" else cell_maps)(parameters, case, fields)
     tags, extras = parameters.tags(case), parameters.extras(cube)
-    if parameters.lasting(case):
+    if parameters.lasting(case).persistence:
         tags["beta_window_yr"] = "1"
     if mechanism == "replay":
         extras["swept_km2"] = (cube["sar"] * cube["km2"]).sum()
@@ -84,14 +84,18 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         folder, capacity = ("benthos", name), fields.get((name, "capacity"), 1.0)
         weights = capacity if np.ndim(capacity) else 1.0
         refilled = {"recolonised": "yes"} if np.any(fields[name, "recolonisation"]) else {}
-        layers += [
-            Layer(BIOMASS, folder, maps[name, "biomass"], tags | refilled, weights),
-            Layer(MORTALITY, folder, maps[name, "mortality"], tags, weights),
-            Layer(EQUILIBRIUM, folder, maps[name, "equilibrium"], settled_tags, weights),
-        ]
+        for quantity, own in (
+            (BIOMASS, tags | refilled),
+            (MORTALITY, tags),
+            (EQUILIBRIUM, settled_tags),
+        ):
+            key = (*folder, quantity.name)
+            layers.append(
+                Layer(quantity, folder, maps[key], own, weights, shares_of(key, maps, case))
+            )
         if (name, "capacity") in fields:
             unfished_t = fields[name, "capacity"] * case.region.parts.km2
-            tonnes = maps[name, "biomass"] * unfished_t[span_of(cube)]
+            tonnes = maps[*folder, "biomass"] * unfished_t[span_of(cube)]
             layers.append(Layer(TONNES, folder, tonnes, tags))
     return Evaluation(tuple(layers), extras)
 
@@ -103,7 +107,7 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags | bool:
 
 def needs(parameters: Parameters) -> Needs:
     months, tracks = parameters.step != "year", parameters.mechanism == "replay"
-    return replace(parameters.needs(), months=months, tracks=tracks)
+    return Needs(months, tracks, persistence=tracks or parameters.needs().persistence)
 
 
 MODEL = Model(
@@ -116,7 +120,8 @@ MODEL = Model(
         "with D = ln(1 + βd)/β and R = r·D/(−ln(1 − d)); β then sets the pace but not the "
         "equilibrium. Under hot spots the same patches are fished hardest every year, so that "
         "lightly fished ones stay as refuges and β raises the equilibrium. The mixed mechanism "
-        "divides β between the two. Gears whose tracks overlap act as one. Replay assumes "
+        "divides β between the two, by default as the effort shows. Gears whose tracks overlap act "
+        "as one. Replay assumes "
         "no mechanism, and follows every pixel through the recorded tows."
     ),
     source=(
@@ -132,6 +137,8 @@ MODEL = Model(
     summarise=summarise,
     complete=complete_taxa,
     needs=needs,
+    sampler=many_draws,
+    drawn_for_beta=lambda parameters: parameters.mechanism != "replay",
     known=known,
     cellwise=lambda parameters: parameters.mechanism != "replay",
 )

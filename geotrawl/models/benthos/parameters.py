@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from geotrawl.core.settings import ByGear, Named, NonNegative, Share, Spatial
 from geotrawl.library.lookup import from_the_library
-from geotrawl.models.patchiness import Clumping
+from geotrawl.models.patchiness import SPIN_UP_YEARS, Clumping
 from geotrawl.models.settings import PresetTaxon
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
@@ -40,19 +40,26 @@ class Taxon(PresetTaxon):
 class Parameters(Clumping):
     """Depletion and recovery of seabed animals under trawling that is uneven within a cell."""
 
-    mechanism: Literal["hot-times", "hot-spots", "mixed", "replay"] = "hot-times"
+    mechanism: Literal["auto", "hot-times", "hot-spots", "mixed", "replay"] = "auto"
     """How passes come to be clumped: in bursts on fresh ground, on the same patches year after
-    year, as a mix of those two, or just as the recorded tows fell."""
+    year, as a mix of those two, or just as the recorded tows fell. "auto" is the mix that the
+    effort shows."""
     step: Literal["year", "quarter", "month"] = "year"
     """The span over which effort is taken as steady. The maps are yearly with any step."""
-    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 0
-    """For a fishery older than its records: the years for which the first year's effort had
-    already gone on. No scenario changes this past."""
+    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] | None = None
+    """The years for which the first year's effort had already gone on. By default 20, but none for
+    a taxon with a `start`, or for replay. No scenario changes this past."""
     recolonisation: Spatial[NonNegative] = 0.0
     """The share of the missing biomass that arrives from outside each year, as larvae or adults.
     With 0, a taxon grows back only from what is left on the spot."""
     taxa: Annotated[Named[Taxon], Field(min_length=1)]
     """The taxa, by name."""
+
+    def spin_up(self, taxon: Taxon) -> int:
+        if self.spin_up_years is not None:
+            return self.spin_up_years
+        has_start = "start" in taxon.model_fields_set
+        return 0 if has_start or self.mechanism == "replay" else SPIN_UP_YEARS
 
     @model_validator(mode="after")
     def _fits_the_mechanism(self) -> Self:
@@ -62,7 +69,7 @@ class Parameters(Clumping):
         if self.mechanism == "replay" and self.spin_up_years:
             clashes.append("spin_up_years, as the past has no tows (a taxon's start does work)")
         for name, taxon in self.taxa.items():
-            if self.mechanism != "hot-times" and taxon.mixing_ratio > 1:
+            if self.mechanism not in ("auto", "hot-times") and taxon.mixing_ratio > 1:
                 clashes.append(f"taxa.{name}.mixing_ratio, as the animals must stay in place")
             if self.mechanism == "replay" and taxon.depletion_concentration:
                 clashes.append(f"taxa.{name}.depletion_concentration, as a cell has one d")
@@ -71,6 +78,6 @@ class Parameters(Clumping):
         if clashes:
             raise ValueError(
                 f'mechanism = "{self.mechanism}" cannot be combined with {"; ".join(clashes)}. '
-                'Remove what clashes, or choose "hot-times"'
+                'Remove what clashes, or choose "auto"'
             )
         return self

@@ -114,8 +114,9 @@ def _chart(taxa: list[str], years: list[int], figures: Figures) -> Chart:
 
 
 def _note_the_past(parameters: Parameters, first_year: int, ledger: Ledger) -> None:
-    if parameters.spin_up_years:
-        ledger.say(SPIN_UP, year=first_year, years=parameters.spin_up_years)
+    spin_ups = {name: parameters.spin_up(taxon) for name, taxon in parameters.taxa.items()}
+    if years := max(spin_ups.values()):
+        ledger.say(SPIN_UP, year=first_year, years=years)
     elif fresh := [
         n for n, taxon in parameters.taxa.items() if "start" not in taxon.model_fields_set
     ]:

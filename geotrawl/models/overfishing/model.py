@@ -1,5 +1,6 @@
 """The declaration of the overfishing model, and its maps."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.mapper import zone_sums
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import steady_sar
-from geotrawl.models.declaration import Evaluation, Model, Prospect
+from geotrawl.models.declaration import Evaluation, Key, Model, Prospect
 from geotrawl.models.overfishing.equations import (
     community_threshold,
     equilibrium_biomass,
@@ -30,7 +31,7 @@ from geotrawl.models.overfishing.parameters import (
     pass_mortality,
 )
 from geotrawl.models.overfishing.summary import summarise
-from geotrawl.models.patchiness import gears_of
+from geotrawl.models.patchiness import Lasting, by_level, by_metier, keys_with_levels, shares_of
 from geotrawl.models.settings import complete_taxa, require_every_gear
 
 BIOMASS = Quantity(
@@ -71,7 +72,9 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
 
 
 def evaluate(parameters: Parameters, case: Case) -> Evaluation:
-    wanted = {(name, each.name): each for name in parameters.taxa for each in QUANTITIES}
+    wanted: dict[Key, Quantity] = {
+        (name, each.name): each for name in parameters.taxa for each in QUANTITIES
+    }
     wanted |= {(criterion, MULTIPLE.name): MULTIPLE for criterion in CRITERIA}
     mortality = pass_mortality(parameters, case.cube)
     growth, alpha, capacity = (by_taxon(parameters, key) for key in ("growth", "alpha", "capacity"))
@@ -79,37 +82,49 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         COMBINED: community_threshold(growth, mortality, alpha, capacity),
         EQUAL: community_threshold(growth, mortality, alpha),
     }
-    run = partial(_run_cells, parameters, parameters.lasting(case), mortality, thresholds)
-    maps, tags = map_cells(run, case.cube, [*wanted]), parameters.tags(case)
+    ratios = [by_metier(taxon.mortality, case) for taxon in parameters.taxa.values()]
+    keys = {key: case.levels("overfishing", *key) if q.state else () for key, q in wanted.items()}
+    run = partial(
+        _run_cells, parameters, parameters.lasting(case), mortality, ratios, thresholds, keys
+    )
+    maps, tags = map_cells(run, case.cube, keys_with_levels(keys)), parameters.tags(case)
+    maps = {("overfishing", *key): values for key, values in maps.items()}
     sar = case.cube["sar"].copy(data=steady_sar(case.cube).data)
     extras = {"sar": zone_sums(sar, case.cube, case.region.zones)} | parameters.extras(case.cube)
-    layers = (Layer(each, ("overfishing", key[0]), maps[key], tags) for key, each in wanted.items())
+    named = {("overfishing", *key): quantity for key, quantity in wanted.items()}
+    layers = (
+        Layer(quantity, key[:-1], maps[key], tags, below=shares_of(key, maps, case))
+        for key, quantity in named.items()
+    )
     return Evaluation(tuple(layers), extras)
 
 
 def _run_cells(
     parameters: Parameters,
-    lasting: float,
+    lasting: Lasting,
     mortality: Floats,
+    by_metiers: Sequence[Floats],
     thresholds: dict[str, Floats],
+    levels: Mapping[Key, Sequence[float]],
     cells: Cells,
-) -> dict[tuple[str, str], Floats]:
+) -> dict[Key, Floats]:
     """`mortality` is over (year, gear, taxon), and each of the `thresholds` over (year, gear)."""
     cells = cells.steady
-    gears = gears_of(cells)
-    maps, effective_share = {}, np.zeros_like(cells.beta_all)
+    gears = lasting.gears(cells)
+    maps, effective_share = dict[Key, Floats](), np.zeros_like(cells.beta_all)
     for place, (name, taxon) in enumerate(parameters.taxa.items()):
-        by_gear = mortality[..., place]
+        local = ratio(cells.factor(by_metiers[place]), cells.depletion_factor, 1.0)
+        by_gear = np.minimum(mortality[..., place, None] * local, 1)
         # Σ M·f puts the gears on one scale, on which the taxon's own M is 1.
-        killing = effective = np.einsum("ygc,yg->yc", cells.sar, by_gear)
-        if lasting:
-            patches = gears.patches(by_gear[..., None], taxon.growth, lasting)
-            settled = patches.mean(partial(_settle, taxon), killing)
-            effective = even_effort(settled[..., 0], killing, taxon.growth, 1.0, taxon.alpha)
-        else:
-            settled = _settle(taxon, killing)
-        maps[name, BIOMASS.name] = np.minimum(settled[..., 0], 1)
-        maps[name, PRODUCTION.name] = settled[..., 1]
+        killing, own_levels = (cells.sar * by_gear).sum(axis=1), levels[name, BIOMASS.name]
+        patches = gears.patches(by_gear, taxon.growth, lasting.persistence)
+        settled = patches.mean(partial(_settle, taxon), killing, own_levels)
+        effective = killing
+        if patches.uneven.any():
+            even = even_effort(settled[0, 0], killing, taxon.growth, 1.0, taxon.alpha)
+            effective = np.where(patches.uneven, even, killing)
+        maps |= by_level((name, BIOMASS.name), np.minimum(settled[:, 0], 1), own_levels, own_levels)
+        maps[name, PRODUCTION.name] = settled[0, 1]
         maps[name, MULTIPLE.name] = effective / threshold_effort(taxon.growth, 1.0, taxon.alpha)
         effective_share += ratio(effective, killing, 1.0) / len(parameters.taxa)
     own = [maps[name, MULTIPLE.name] for name in parameters.taxa]
@@ -122,7 +137,7 @@ def _run_cells(
 
 def _settle(taxon: Taxon, killing: Floats) -> Floats:
     biomass = equilibrium_biomass(killing, taxon.growth, 1.0, taxon.alpha)
-    return np.stack([biomass, production(biomass, taxon.growth, taxon.capacity)], axis=-1)
+    return np.stack([biomass, production(biomass, taxon.growth, taxon.capacity)])
 
 
 MODEL = Model(

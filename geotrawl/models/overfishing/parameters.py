@@ -44,10 +44,10 @@ class Taxon(PresetTaxon):
 class Parameters(Clumping):
     """Thresholds of effort beyond which the benthos is overfished."""
 
-    mechanism: Literal["hot-times", "hot-spots", "mixed"] = "hot-times"
-    """With "hot-times" all of a cell meets the cell's swept-area ratio in the long run. With
-    "hot-spots" the response is averaged over lasting patches, as uneven as β says, and with
-    "mixed" as uneven as its lasting share."""
+    mechanism: Literal["auto", "hot-times", "hot-spots", "mixed"] = "auto"
+    """With "auto" or "mixed", the response is averaged over the lasting patches that the effort
+    shows. With "hot-spots" all clumping lasts, and with "hot-times" all that lies within a cell of
+    the source moves."""
     taxa: Annotated[Named[Taxon], Field(min_length=1)]
     """The taxa of the community, by name."""
 

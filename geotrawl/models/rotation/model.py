@@ -13,11 +13,12 @@ from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.cube.case import Case
-from geotrawl.cube.cells import Cells, map_cells, with_past_year
+from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.patchiness import gears_of
+from geotrawl.models.overlap import Gears
 from geotrawl.models.rotation.equations import Stock, follow_cohorts, per_recruit
 from geotrawl.models.rotation.parameters import Parameters
 from geotrawl.models.rotation.strategies import compare_strategies, periods_of, stock_of
@@ -103,7 +104,9 @@ def _harvest(
 ) -> dict[tuple[str, str], Floats]:
     """Take F = Σ D·SAR, with D = ln(1 + βe)/β for an efficiency e, and run every harvest rule."""
     caught = np.minimum(efficiency[:, None] * cells.depletion_factor, _ALMOST_ALL)
-    mortality, steady = (gears_of(each).removal(caught) for each in (cells, cells.steady))
+    mortality, steady = (
+        Gears(each.sar, each.beta, each.beta_all).removal(caught) for each in (cells, cells.steady)
+    )
     dredged = np.flatnonzero((mortality + steady).any(axis=0))
     found = {AS_FISHED: follow_cohorts(mortality[:, dredged], stock)}
     for period in periods:

@@ -6,7 +6,7 @@ trawling removes them at the yearly rate Fd = Σ d·SAR, which leaves max(0, 1 �
 the end (Pitcher et al. 2017). The *load* is Fd/H, per year. NaN is an unknown value.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.labels import labelled
-from geotrawl.models.regrowth import Pressure, follow
+from geotrawl.models.patches import Spread
+from geotrawl.models.regrowth import History, Pressure
 
 Integration: TypeAlias = Literal["ices", "normalised"]
 
@@ -131,30 +132,30 @@ class Communities:
         return running.reshape(2, 2, -1)
 
     def _classes_within(self, rate: Floats) -> NDArray[np.intp]:
-        """Return the place in `_running` that sums the classes with L ≤ 1/rate."""
-        rate = np.fmax(rate, _TINY)
-        if self.ices:
-            count = np.divide(1 / _ICES_STEP_YR, rate, out=rate)
-        else:
-            count = 1 - (np.log(rate) + _LOG_YEARS[0]) / _LOG_STEP
+        """Return the place in `_running` that sums ICES's classes with L ≤ 1/rate."""
+        count = 1 / _ICES_STEP_YR / np.fmax(rate, _TINY)
         places = np.clip(count, 0, _CLASSES, out=count).astype(np.intp)
         places += (_CLASSES + 1) * np.arange(len(self.slope))[:, None]
         return places
 
-    def settled(self, load: Floats) -> Floats:
-        """Return the whole and the sensitive equilibrium state under loads of (..., cell, n).
+    def settled(
+        self, load: Floats, spread: Spread | None = None, levels: Sequence[float] = ()
+    ) -> Floats:
+        """Return the whole and the sensitive equilibrium under loads of (year, cell, draw).
 
-        Σ share·max(0, 1 − load·L) is linear in the load over the classes that survive, so two
-        running sums give it exactly, at a cost that does not grow with the classes.
+        The result has `patch_kernels`' axes. Σ share·max(0, 1 − load·L) is linear in the load over
+        the classes that survive, so two running sums give it exactly, however many those are.
         """
-        places = self._classes_within(load)
-        states = np.empty((2, *load.shape))
-        for state, (biomass, biomass_years) in zip(states, self._running, strict=True):
-            lost = biomass_years.take(places)
-            lost *= load
-            np.subtract(biomass.take(places), lost, out=state)
-        np.copyto(states, 1.0, where=load == 0)
-        return np.maximum(states, 0, out=states)
+        from geotrawl.models.patch_kernels import settle_classes
+
+        years, cells, draws = load.shape
+        classes = (_ICES_STEP_YR, np.nan) if self.ices else (_LOG_STEP, _LOG_YEARS[0])
+        return settle_classes(
+            np.ascontiguousarray(load),
+            self._running.reshape(2, 2, cells, -1),
+            np.array(classes),
+            *(spread or Spread.even(cells, years, draws)).at(levels),
+        )
 
     def through_time(
         self,
@@ -163,31 +164,25 @@ class Communities:
         start: ArrayLike = 1.0,
         first_span_yr: float = 1.0,
         recolonisation: ArrayLike = 0.0,
+        levels: Sequence[float] = (),
     ) -> Floats:
-        """Return the two states at each year's end, as (2, year, cell).
+        """Return the two states at each year's end, as (1 + level, 2, year, cell).
 
-        Each class follows `regrowth.follow`, with r = H/L. Where there are lasting patches, only
+        Each class follows `regrowth.History`, with r = H/L. Where there are lasting patches, only
         some classes are run, and the others lie between them.
         """
         run = np.arange(_CLASSES)
         if pressure.patches.uneven.any():
             knots = np.geomspace(self.years[0], self.years[-1], _CLASSES_IN_PATCHES)
             run = np.unique(np.searchsorted(self.years, knots).clip(max=_CLASSES - 1))
-        biomass = follow(
-            pressure.removal[:, None],
-            pressure.hazard[:, None],
-            pressure.patches,
-            recovery_constant / self.years[run],
-            start,
-            first_span_yr,
-            recolonisation,
-        )
         shares = self.shares
         if len(run) < _CLASSES:
             between = [np.interp(self.years, self.years[run], unit) for unit in np.eye(len(run))]
             shares = shares @ np.transpose(between)
-        states = np.einsum("sck,cky->syc", shares, biomass)
-        return np.where((biomass == 1).all(axis=1).T, 1.0, states)
+        first, influx = (np.asarray(each)[..., None] for each in (start, recolonisation))
+        history = History(recovery_constant / self.years[run], first, influx, first_span_yr, shares)
+        removal, hazard = pressure.removal[:, None], pressure.hazard[:, None]
+        return history.follow(removal, hazard, pressure.patches, levels)
 
     def between_passes(self, sar: Floats) -> Floats:
         """Return the L1 state for swept-area ratios of (..., cell, n)."""
@@ -266,7 +261,9 @@ def relative_benthic_state(
     array([1.  , 0.88, 0.46])
     """
     load = np.divide(depletion_rate, recovery_constant)
-    return _for_each(lambda cells, x: cells.settled(x)[0], load, slope, intercept, integration)
+    return _for_each(
+        lambda cells, x: cells.settled(x[None])[0, 0, 0], load, slope, intercept, integration
+    )
 
 
 @labelled()
@@ -305,7 +302,9 @@ def sensitive_state(
     array([1.  , 0.69, 0.  ])
     """
     load = np.divide(depletion_rate, recovery_constant)
-    return _for_each(lambda cells, x: cells.settled(x)[1], load, slope, intercept, integration)
+    return _for_each(
+        lambda cells, x: cells.settled(x[None])[0, 1, 0], load, slope, intercept, integration
+    )
 
 
 @labelled()

@@ -1,19 +1,20 @@
 """The maps of the seabed assessment, and how they are made from the effort cube."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.case import Case, Inputs
-from geotrawl.cube.cells import map_cells, with_past_year
+from geotrawl.cube.cells import map_cells
+from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import Layer
 from geotrawl.models.declaration import Evaluation, Key
+from geotrawl.models.patchiness import keys_with_levels, shares_of
 from geotrawl.models.seabed_state.longevity import read_longevity
 from geotrawl.models.seabed_state.parameters import KEY, Parameters, gears_by_metier
-from geotrawl.models.seabed_state.states import NAME, states
+from geotrawl.models.seabed_state.states import NAME, on_cells
 from geotrawl.models.seabed_state.tables import AMOUNTS
 
 STATE = Quantity(
@@ -60,16 +61,19 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     quantities = STATE, SENSITIVE_STATE, L1_STATE
     fields = {name: getattr(longevity, name) for name in ("slope", "intercept")}
     fields |= read_history(parameters, case.inputs)
-    maps = map_cells(
-        partial(states, parameters, parameters.lasting(case), case.gears, mapped),
-        with_past_year(cube) if parameters.spin_up_years else cube,
-        [(*folder, quantity.name) for folder in mapped for quantity in quantities],
-        fields,
-    )
-    first = 1 if parameters.spin_up_years else 0
+    states, first = on_cells(parameters, case, mapped), int(parameters.through_time)
+    keys = keys_with_levels(states.levels)
+    maps = map_cells(states, with_past_year(cube) if first else cube, keys, fields)
+    maps = {key: values[first:] for key, values in maps.items()}
     tags = {"recolonised": "yes"} if np.any(fields["recolonisation"]) else {}
     layers = tuple(
-        Layer(_as_mapped(q, folder, parameters), folder, maps[(*folder, q.name)][first:], tags)
+        Layer(
+            _as_mapped(q, folder, parameters),
+            folder,
+            maps[*folder, q.name],
+            tags,
+            below=shares_of((*folder, q.name), maps, case),
+        )
         for folder in mapped
         for q in quantities
     )

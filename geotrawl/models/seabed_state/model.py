@@ -56,7 +56,9 @@ MODEL = Model(
         "The relative benthic state is the biomass that would be left if the year's trawling "
         "went on or, with through_time, the biomass at the year's end. The sensitive state is "
         "that of the longest-lived tenth, and the L1 state is the biomass whose lifespan fits "
-        "between two passes. The tables hold ICES's indicators I-1 to I-7."
+        "between two passes. Unless the mechanism is ICES's, the first two are averaged over the "
+        "cell's lasting patches, with −ln(1 − d) in place of d. The tables hold ICES's "
+        "indicators I-1 to I-7."
     ),
     source=(
         "ICES Working Group on Fisheries Benthic Impact and Trade-offs (github.com/ices-eg/FBIT "
@@ -80,4 +82,5 @@ MODEL = Model(
     known=known,
     complete=complete,
     sampler=many_draws,
+    drawn_for_beta=lambda parameters: parameters.mechanism != "ices",
 )

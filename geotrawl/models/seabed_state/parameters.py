@@ -22,7 +22,7 @@ from geotrawl.core.settings import (
 from geotrawl.library import published
 from geotrawl.library.longevity import BALTIC, NORTH_SEA, Sea
 from geotrawl.library.lookup import Lookup, ices_metier
-from geotrawl.models.patchiness import Clumping
+from geotrawl.models.patchiness import SPIN_UP_YEARS, Clumping
 from geotrawl.models.seabed_state.equations import RECOVERY_CONSTANT, Integration
 
 KEY = "models.seabed_state"
@@ -77,14 +77,16 @@ class Parameters(Clumping):
     """ICES's sum over 0.5, 1, … 200 years, or the normalised integral over all longevities."""
     through_time: Annotated[bool, Field(strict=True)] = False
     """Map the state at each year's end, instead of its equilibrium."""
-    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] = 0
-    """Through time: the years for which the first year's effort had already gone on."""
+    spin_up_years: Annotated[int, Field(strict=True, ge=0, le=10_000)] | None = None
+    """Through time: the years for which the first year's effort had already gone on. By default
+    20, or none if there is a `start`."""
     start: Spatial[Share] = 1.0
     """Through time: the share of every class that is there before the first year or spin-up."""
     recolonisation: Spatial[NonNegative] = 0.0
     """Through time: the share of the missing biomass that arrives from outside each year."""
-    mechanism: Literal["ices", "hot-times", "hot-spots", "mixed"] = "ices"
-    """How passes fall within a cell. "ices" ignores β; the others use it as `benthos` does."""
+    mechanism: Literal["auto", "ices", "hot-times", "hot-spots", "mixed"] = "auto"
+    """How passes fall within a cell. "ices" ignores β, and is what "auto" means under FBIT's
+    conventions. The others use it as `benthos` does."""
     conventions: Literal["geotrawl", "fbit"] = "geotrawl"
     """With "fbit", the assessed area is the cells that `longevity` lists, with no built-in coast.
     Ground of unknown longevity counts as pristine, and I-4, I-5 and a métier's impact count cells
@@ -99,6 +101,20 @@ class Parameters(Clumping):
     def sea(self) -> Sea | None:
         """The sea whose longevity equation is in use."""
         return NORTH_SEA if self.north_sea else BALTIC if self.baltic else None
+
+    @property
+    def spin_up(self) -> int:
+        if self.spin_up_years is not None:
+            return self.spin_up_years
+        return SPIN_UP_YEARS if self.through_time and "start" not in self.model_fields_set else 0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_fbit_does(cls, table: Any) -> Any:
+        as_fbit = isinstance(table, dict) and table.get("conventions") == "fbit"
+        if as_fbit and table.get("mechanism", "auto") == "auto":
+            return table | {"mechanism": "ices"}
+        return table
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

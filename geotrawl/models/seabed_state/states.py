@@ -1,7 +1,9 @@
 """The three states on parts: for one set of parameters, or for many draws at once."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -10,14 +12,13 @@ from numpy.typing import NDArray
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.settings import for_gear
 from geotrawl.cube.case import Case
-from geotrawl.cube.cells import Cells
-from geotrawl.cube.schema import span_of, steady_sar
-from geotrawl.models.declaration import Key
+from geotrawl.cube.cells import Cells, cells_at
+from geotrawl.models.declaration import Drawn, Key
 from geotrawl.models.depletion import pass_hazard
 from geotrawl.models.overlap import Gears
-from geotrawl.models.patches import PATCH_AREA, Patches
-from geotrawl.models.patchiness import gears_of
-from geotrawl.models.regrowth import Pressure
+from geotrawl.models.patches import Patches
+from geotrawl.models.patchiness import Lasting, by_level, by_metier, keys_with_levels, over_gears
+from geotrawl.models.regrowth import History, Pressure
 from geotrawl.models.seabed_state.equations import Communities, in_blocks, median_longevity
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 from geotrawl.models.seabed_state.parameters import Parameters
@@ -40,46 +41,89 @@ def _per_pass(parameters: Parameters, depletion: Floats) -> Floats:
     return pass_hazard(np.minimum(depletion, _MOST_DEPLETION))
 
 
-def states(
-    parameters: Parameters,
-    lasting: float,
-    gears: Sequence[str],
-    groups: Mapping[Key, list[int]],
-    cells: Cells,
-) -> dict[Key, Floats]:
-    """Return each of `STATES` under each group of gears, by (*folder, name).
+@dataclass(frozen=True, eq=False)
+class States:
+    """Gives the `STATES` under each group of gears. Through time, the first year is the past."""
 
-    With a spin-up, the first year of `cells` is the past.
-    """
-    fields, effort = cells.fields, cells if parameters.through_time else cells.steady
-    slope, intercept = fields["slope"], fields["intercept"]
-    depletion = depletions(parameters, gears)[:, None] * cells.depletion_factor
-    start, influx = (np.broadcast_to(fields[n], slope.shape) for n in ("start", "recolonisation"))
-    maps = {folder: np.ones((len(STATES), *cells.beta_all.shape)) for folder in groups}
-    fleet = gears_of(effort)
-    changed = (cells.sar + cells.steady.sar).any(axis=(0, 1)) | (start != 1)
-    for some in in_blocks(np.flatnonzero(changed)):
-        communities = Communities(slope[some], intercept[some], parameters.integration)
-        passes = fleet[some]
-        tolerance = parameters.recovery_constant / median_longevity(slope[some], intercept[some])
-        for folder, places in groups.items():
-            own = depletion * np.isin(np.arange(len(gears)), places)[:, None]
-            pressure = _pressure(parameters, passes, own, tolerance, lasting)
-            if parameters.through_time:
-                both = communities.through_time(
-                    pressure,
-                    parameters.recovery_constant,
-                    start[some],
-                    parameters.spin_up_years or 1,
-                    influx[some],
+    parameters: Parameters
+    lasting: Lasting
+    depletion: Floats
+    """By gear."""
+    by_metier: Floats
+    groups: Mapping[Key, list[int]]
+    """The places of each folder's gears."""
+    levels: Mapping[Key, Sequence[float]]
+
+    def levels_of(self, folder: Key) -> list[float]:
+        return sorted({level for name in STATES[:2] for level in self.levels[*folder, name]})
+
+    def named(self, folder: Key, found: Floats) -> dict[Key, Floats]:
+        """Name the two states, and their shares, among what a loop over the patches gave."""
+        keys, levels = [(*folder, name) for name in STATES[:2]], self.levels_of(folder)
+        named = (by_level(k, found[:, n], levels, self.levels[k]) for n, k in enumerate(keys))
+        return dict(ChainMap(*named))
+
+    def __call__(self, cells: Cells) -> dict[Key, Floats]:
+        parameters, fields = self.parameters, cells.fields
+        slope, intercept = fields["slope"], fields["intercept"]
+        depletion = self.depletion[:, None] * cells.factor(self.by_metier)
+        depletion = np.broadcast_to(depletion, cells.sar.shape)
+        start, influx = (
+            np.broadcast_to(fields[n], slope.shape) for n in ("start", "recolonisation")
+        )
+        maps = {
+            key: np.full(cells.beta_all.shape, float(key in self.levels))
+            for key in keys_with_levels(self.levels)
+        }
+        fleet = self.lasting.gears(cells if parameters.through_time else cells.steady)
+        changed = (cells.sar + cells.steady.sar).any(axis=(0, 1)) | (start != 1)
+        for some in in_blocks(np.flatnonzero(changed)):
+            communities = Communities(slope[some], intercept[some], parameters.integration)
+            tolerance = parameters.recovery_constant / median_longevity(
+                slope[some], intercept[some]
+            )
+            passes = fleet[some]
+            for folder, places in self.groups.items():
+                own = (
+                    depletion[..., some] * np.isin(np.arange(len(self.depletion)), places)[:, None]
                 )
-            else:
-                both = _settled(communities, pressure, parameters.recovery_constant)
-            sar = cells.steady.sar[:, places][..., some].sum(axis=1)
-            maps[folder][..., some] = [*both, communities.between_passes(sar[..., None])[..., 0]]
-    for values in maps.values():
-        values[..., _unassessed(parameters, slope + start + influx)] = np.nan
-    return {(*folder, name): maps[folder][i] for folder in maps for i, name in enumerate(STATES)}
+                pressure, levels = self._pressure(passes, own, tolerance), self.levels_of(folder)
+                if parameters.through_time:
+                    past = History(1.0, start[some, None], first_span_yr=parameters.spin_up)
+                    rates = parameters.recovery_constant, start[some], past.first_span_yr
+                    found = communities.through_time(pressure, *rates, influx[some], levels)
+                    if cells.untrawled is not None:
+                        past.within_reach(found[1:, ..., None], cells.untrawled[:, some], levels)
+                else:
+                    found = self._settled(communities, pressure, levels)
+                for key, values in self.named(folder, found).items():
+                    maps[key][:, some] = values
+                sar = cells.steady.sar[:, places][..., some].sum(axis=1)
+                maps[*folder, STATES[2]][:, some] = communities.between_passes(sar[..., None])[
+                    ..., 0
+                ]
+        for values in maps.values():
+            values[..., _unassessed(parameters, slope + start + influx)] = np.nan
+        return maps
+
+    def _pressure(self, gears: Gears, depletion: Floats, tolerance: Floats) -> Pressure:
+        if self.parameters.mechanism != "ices":
+            share = np.minimum(depletion, _MOST_DEPLETION)
+            return gears.pressure(share, tolerance, self.lasting.persistence)
+        hazard = (gears.sar * _per_pass(self.parameters, depletion)).sum(axis=1)
+        return Pressure(hazard, hazard, Patches.even(hazard.shape))
+
+    def _settled(self, communities: Communities, pressure: Pressure, levels: list[float]) -> Floats:
+        load = pressure.hazard[..., None] / self.parameters.recovery_constant
+        return communities.settled(load, pressure.patches.spread(), levels)[..., 0]
+
+
+def on_cells(parameters: Parameters, case: Case, groups: Mapping[Key, list[int]]) -> States:
+    keys = [(*folder, name) for folder in groups for name in STATES]
+    # The L1 state is defined on a cell's mean.
+    levels = {key: () if key[-1] == STATES[2] else case.levels(*key) for key in keys}
+    depletion, ratios = depletions(parameters, case.gears), by_metier(parameters.depletion, case)
+    return States(parameters, parameters.lasting(case), depletion, ratios, groups, levels)
 
 
 def _unassessed(parameters: Parameters, slope: Floats) -> Flags:
@@ -87,52 +131,51 @@ def _unassessed(parameters: Parameters, slope: Floats) -> Flags:
     return np.isnan(slope) & (parameters.conventions != "fbit")
 
 
-def _pressure(
-    parameters: Parameters, gears: Gears, depletion: Floats, tolerance: Floats, lasting: float
-) -> Pressure:
-    if parameters.mechanism != "ices":
-        return gears.pressure(np.minimum(depletion, _MOST_DEPLETION), tolerance, lasting)
-    hazard = (gears.sar * _per_pass(parameters, depletion)).sum(axis=1)
-    return Pressure(hazard, hazard, Patches.even(hazard.shape))
-
-
-def _settled(communities: Communities, pressure: Pressure, recovery_constant: float) -> Floats:
-    load = pressure.hazard[..., None] / recovery_constant
-    if not pressure.patches.uneven.any():
-        return communities.settled(load)[..., 0]
-    by_patch = communities.settled(
-        load * np.maximum(pressure.patches.rates(), np.finfo(float).tiny)
-    )
-    return np.where(pressure.hazard == 0, 1.0, by_patch @ PATCH_AREA)
-
-
 @dataclass(frozen=True, eq=False)
 class ManyDraws:
-    """The equilibrium under every draw of d and H. The draws share each cell's running sums."""
+    """The equilibrium under every draw of d, H and β. The draws share each cell's running sums.
 
-    parameters: Parameters
+    The first of its draws holds the central values. They shape the patches, and are not returned.
+    """
+
+    states: States
     longevity: Longevity
-    load_per_pass: Floats
-    """(year, gear, draw)."""
+    depletion: Floats
+    """(gear, 1, draw)."""
+    by_metier: Floats
+    recovery_constant: Floats
+    beta: Floats
 
     def __call__(self, band: xr.Dataset, parts: NDArray[np.intp]) -> dict[Key, Floats]:
+        parameters, cells = self.states.parameters, cells_at(band, parts).steady
         slope, intercept = self.longevity.slope[parts], self.longevity.intercept[parts]
-        communities = Communities(slope, intercept, self.parameters.integration)
-        sar = steady_sar(band).values[..., parts - span_of(band).start]
-        both = communities.settled(sar.swapaxes(1, 2) @ self.load_per_pass)
-        both[:, :, _unassessed(self.parameters, slope)] = np.nan
-        return {(NAME, name): values for name, values in zip(STATES, both, strict=False)}
+        communities = Communities(slope, intercept, parameters.integration)
+        per_pass, spread = (
+            _per_pass(parameters, self.depletion * cells.factor(self.by_metier)),
+            None,
+        )
+        if parameters.mechanism != "ices":
+            tolerance = parameters.recovery_constant / median_longevity(slope, intercept)
+            patches = partial(Gears.logistic_patches, hazard=per_pass[..., 0], recovery=tolerance)
+            spread = self.states.lasting.spread(cells, self.beta[1:], patches)
+        load = over_gears(cells.sar, (per_pass / self.recovery_constant)[..., 1:])
+        found = communities.settled(load, spread, self.states.levels_of((NAME,)))
+        found[..., _unassessed(parameters, slope), :] = np.nan
+        return self.states.named((NAME,), found)
 
 
-def many_draws(draws: Sequence[Parameters], case: Case) -> ManyDraws | None:
-    first, gears = draws[0], case.gears
-    curves = [(e.longevity, e.slope, e.intercept, e.north_sea, e.baltic) for e in draws]
-    if first.through_time or first.lasting(case) or any(c != curves[0] for c in curves):
+def many_draws(drawn: Drawn[Parameters], case: Case) -> ManyDraws | None:
+    central, every = drawn.central, [drawn.central, *drawn.parameters]
+    shapes = [
+        (e.longevity, e.slope, e.intercept, e.north_sea, e.baltic, e.persistence) for e in every
+    ]
+    if central.through_time or any(shape != shapes[0] for shape in shapes):
         return None
-    factor = np.ones((len(case.years), len(gears)))
-    if "depletion_factor" in case.cube:
-        factor = case.cube["depletion_factor"].transpose("year", "gear").values
-    depletion = np.stack([depletions(each, gears) for each in draws], axis=-1)
-    recovery = np.array([each.recovery_constant for each in draws])
-    load = _per_pass(first, factor[..., None] * depletion) / recovery
-    return ManyDraws(first, read_longevity(first, case.region, case.inputs), load)
+    return ManyDraws(
+        on_cells(central, case, {(NAME,): []}),
+        read_longevity(central, case.region, case.inputs),
+        np.stack([depletions(each, case.gears) for each in every], axis=-1)[:, None],
+        np.stack([by_metier(each.depletion, case) for each in every], axis=-1),
+        np.array([each.recovery_constant for each in every]),
+        np.append(0.0, drawn.beta),
+    )

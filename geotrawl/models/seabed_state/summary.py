@@ -44,7 +44,7 @@ BETA_SETS_PACE = Note(
     "seabed-beta-sets-pace",
     "info",
     "models.seabed_state: under hot times β sets the pace but not the equilibrium. For a state "
-    'that responds to β, set through_time = true or mechanism = "mixed".',
+    'that responds to β, set through_time = true or mechanism = "auto".',
 )
 FBIT_WITH_LAND = Note(
     "seabed-fbit-with-land",
@@ -214,8 +214,8 @@ def _concentration_chart(assessment: Assessment) -> list[Chart]:
 
 
 def _note_settings(parameters: Parameters, case: Case, ledger: Ledger) -> None:
-    if parameters.spin_up_years:
-        ledger.say(SPIN_UP, year=case.years[0], years=parameters.spin_up_years)
+    if parameters.spin_up:
+        ledger.say(SPIN_UP, year=case.years[0], years=parameters.spin_up)
     elif parameters.through_time and "start" not in parameters.model_fields_set:
         ledger.say(STARTS_UNFISHED, year=case.years[0])
     elif not parameters.through_time and parameters.mechanism == "hot-times":

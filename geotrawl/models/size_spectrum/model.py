@@ -1,20 +1,32 @@
 """The declaration of the size-spectrum model, and its maps."""
 
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
-from geotrawl.core.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.errors import Problems
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import for_gear
 from geotrawl.cube.case import Case
-from geotrawl.cube.cells import Cells, map_cells
+from geotrawl.cube.cells import Cells, cells_at, map_cells
 from geotrawl.cube.mapper import thinner, zone_sums
 from geotrawl.cube.products import Layer
-from geotrawl.models.declaration import Evaluation, Model, Prospect
-from geotrawl.models.patchiness import gears_of
+from geotrawl.models.declaration import Drawn, Evaluation, Key, Model, Prospect, Sampler
+from geotrawl.models.overlap import Gears
+from geotrawl.models.patches import Spread
+from geotrawl.models.patchiness import (
+    Lasting,
+    by_level,
+    by_metier,
+    keys_with_levels,
+    over_gears,
+    shares_of,
+)
 from geotrawl.models.settings import require_every_gear
 from geotrawl.models.size_spectrum.allometry import HARD, MEIO, SOFT
 from geotrawl.models.size_spectrum.community import Community
@@ -28,6 +40,7 @@ def _share(name: str, title: str, of: str, headline: bool = False) -> Quantity:
     return Quantity(name, title, "share", description, headline=headline, state=True, steady=True)
 
 
+NAME = "size_spectrum"
 BIOMASS = _share("biomass", "Community biomass", "Biomass of all classes", headline=True)
 PRODUCTION = _share("production", "Community production", "Production of all classes")
 LARGE = _share("large_biomass", "Biomass above 1 g", "Biomass of animals heavier than 1 g")
@@ -56,20 +69,20 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
 
 
 def evaluate(parameters: Parameters, case: Case) -> Evaluation:
-    cube, community = case.cube, read_community(parameters, case.inputs)
-    shares, spectra = _solve(community)
+    cube, (shares, spectra) = case.cube, _solve(read_community(parameters, case.inputs))
     if cube["sar"].chunks:
         cube = thinner(cube, case.region, _CELL_YEARS_PER_BAND // cube.sizes["year"])
-    weights = [float(for_gear(parameters.relative_mortality, gear) or 0) for gear in case.gears]
-
-    def maps_of(table: Floats) -> list[xr.DataArray]:
-        function = partial(_run_cells, table, weights, parameters.lasting(case))
-        return list(map_cells(function, cube, range(table.shape[1])).values())
-
-    tags = parameters.tags(case)
-    maps = maps_of(np.column_stack(list(shares.values())))
-    layers = (Layer(q, ("size_spectrum",), m, tags) for q, m in zip(shares, maps, strict=True))
-    extras = {"spectra": zone_sums(xr.concat(maps_of(spectra), "output"), cube, case.region.zones)}
+    response = _Response.of([parameters], case, shares)
+    maps, tags = map_cells(response, cube, keys_with_levels(response.levels)), parameters.tags(case)
+    layers = (
+        Layer(q, (NAME,), maps[NAME, q.name], tags, below=shares_of((NAME, q.name), maps, case))
+        for q in shares
+    )
+    classes: dict[Key, Sequence[float]] = {(str(n),): () for n in range(spectra.shape[1])}
+    by_class = map_cells(
+        replace(response, table=spectra.T.copy(), levels=classes), cube, [*classes]
+    )
+    extras = {"spectra": zone_sums(xr.concat(by_class.values(), "output"), cube, case.region.zones)}
     return Evaluation(tuple(layers), extras | parameters.extras(cube))
 
 
@@ -92,26 +105,74 @@ def _solve(community: Community) -> tuple[dict[Quantity, Floats], Floats]:
     return shares, np.hstack([community.by_weight_class(each)[1] for each in (biomass, production)])
 
 
-def _run_cells(
-    table: Floats, weights: list[float], lasting: float, cells: Cells
-) -> dict[int, Floats]:
-    gears, by_gear = gears_of(cells.steady), np.array(weights)[:, None] * cells.depletion_factor
-    patches = gears.patches(by_gear, _HALF_WAY_PASSES, lasting)
-    outputs = patches.mean(partial(_look_up, table), gears.total(by_gear))
-    return dict(enumerate(np.moveaxis(outputs, -1, 0)))
+@dataclass(frozen=True, eq=False)
+class _Response:
+    """Looks up each cell's steady state in a table over F, with a row for each of `levels`."""
+
+    table: Floats
+    levels: Mapping[Key, Sequence[float]]
+    lasting: Lasting
+    weights: Floats
+    """(gear, 1, draw): the relative mortality. The first draw holds the central values."""
+    by_metier: Floats
+
+    @classmethod
+    def of(
+        cls, every: Sequence[Parameters], case: Case, shares: Mapping[Quantity, Floats]
+    ) -> "_Response":
+        tables = [each.relative_mortality for each in every]
+        weights = [[float(for_gear(table, gear) or 0) for table in tables] for gear in case.gears]
+        return cls(
+            np.array(list(shares.values())),
+            {(NAME, q.name): case.levels(NAME, q.name) for q in shares},
+            every[0].lasting(case),
+            np.array(weights)[:, None],
+            np.stack([by_metier(table, case) for table in tables], axis=-1),
+        )
+
+    def __call__(self, cells: Cells) -> dict[Key, Floats]:
+        gears, by_gear = self.lasting.gears(cells.steady), self._by_gear(cells)[..., 0]
+        passes = gears.total(by_gear)[..., None]
+        patches = gears.patches(by_gear, _HALF_WAY_PASSES, self.lasting.persistence)
+        return self._named(patches.gathered(lambda some, x: self._look_up(passes[:, some], x)))
+
+    def draws(self, beta: Floats, band: xr.Dataset, parts: Ints) -> dict[Key, Floats]:
+        cells = cells_at(band, parts).steady
+        by_gear = self._by_gear(cells)
+        patches = partial(Gears.patches, effect=by_gear[..., 0], tolerance=_HALF_WAY_PASSES)
+        spread = self.lasting.spread(cells, beta, patches)
+        return self._named(self._look_up(over_gears(cells.sar, by_gear[..., 1:]), spread))
+
+    def _by_gear(self, cells: Cells) -> Floats:
+        return self.weights * cells.factor(self.by_metier)
+
+    @property
+    def _all_levels(self) -> list[float]:
+        return sorted({level for own in self.levels.values() for level in own})
+
+    def _look_up(self, passes: Floats, spread: Spread) -> Floats:
+        from geotrawl.models.patch_kernels import look_up
+
+        patches = spread.at(self._all_levels)
+        return look_up(np.ascontiguousarray(passes), self.table, _HALF_WAY_PASSES, *patches)
+
+    def _named(self, found: Floats) -> dict[Key, Floats]:
+        outputs, levels = enumerate(self.levels.items()), self._all_levels
+        return dict(ChainMap(*(by_level(k, found[:, n], levels, own) for n, (k, own) in outputs)))
 
 
-def _look_up(table: Floats, passes: Floats) -> Floats:
-    place = _STEPS * passes / (passes + _HALF_WAY_PASSES)
-    row = np.minimum(np.nan_to_num(place).astype(int), _STEPS - 1)
-    below, found = table.take(row, axis=0), table.take(row + 1, axis=0)
-    found -= below
-    found *= (place - row)[..., None]
-    return np.add(found, below, out=found)
+def many_draws(drawn: Drawn[Parameters], case: Case) -> Sampler | None:
+    """Draws that differ only in the gears' mortalities share the table of steady states."""
+    every = [drawn.central, *drawn.parameters]
+    shapes = [each.model_copy(update={"relative_mortality": 1.0}) for each in every]
+    if any(dict(shape) != dict(shapes[0]) for shape in shapes):
+        return None
+    shares, _ = _solve(read_community(drawn.central, case.inputs))
+    return partial(_Response.of(every, case, shares).draws, drawn.beta)
 
 
 MODEL = Model(
-    name="size_spectrum",
+    name=NAME,
     title="Size structure of the benthic community",
     method=(
         "Size classes of meiofauna and of soft- and hard-bodied macrofauna each grow "
@@ -136,4 +197,6 @@ MODEL = Model(
     summarise=summarise,
     complete=complete,
     needs=Parameters.needs,
+    sampler=many_draws,
+    drawn_for_beta=lambda parameters: True,
 )

@@ -23,13 +23,13 @@ MOST_CLASSES = 500
 class Parameters(Clumping):
     """The steady state of a size-structured community in soft sediment."""
 
-    mechanism: Literal["hot-times", "hot-spots", "mixed"] = "hot-times"
-    """With "hot-times" all of a cell meets the cell's swept-area ratio in the long run. With
-    "hot-spots" the response is averaged over lasting patches, as uneven as β says, and with
-    "mixed" as uneven as its lasting share."""
+    mechanism: Literal["auto", "hot-times", "hot-spots", "mixed"] = "auto"
+    """With "auto" or "mixed", the response is averaged over the lasting patches that the effort
+    shows. With "hot-spots" all clumping lasts, and with "hot-times" all that lies within a cell of
+    the source moves."""
     classes: InputPath | None = None
     """A table of your own size classes, in place of the paper's 37."""
-    relative_mortality: ByGear[NonNegative | Literal["published"]] = 1.0
+    relative_mortality: ByGear[NonNegative | Literal["published"]] = "published"
     """A gear's mortality per pass, as a multiple of the class table's. The paper's table is for
     beam trawls. With "published", it is each gear's published depletion ÷ the beam trawl's."""
     diet_overlap: Share = 0.64

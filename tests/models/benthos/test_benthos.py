@@ -23,7 +23,7 @@ OUTPUTS = ("biomass", "mortality", "equilibrium")
 def run(cube, region, taxon=None, **settings):
     """Return one taxon's maps by quantity, and the summary."""
     taxa = {"x": {"depletion": 0.3, "recovery": 0.3} | (taxon or {})}
-    maps, summary = run_model(MODEL, {"taxa": taxa, **settings}, cube, region)
+    maps, summary = run_model(MODEL, {"taxa": taxa, "spin_up_years": 0, **settings}, cube, region)
     return {name.removeprefix("x/"): values.squeeze() for name, values in maps.items()}, summary
 
 

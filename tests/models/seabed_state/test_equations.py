@@ -94,7 +94,7 @@ def test_the_state_through_time_follows_an_ode_solver():
     communities = Communities(np.array([3.0]), np.array([-5.0]), "ices")
     removal = np.array([0.0, 0.4, 1.5, 0.0, 0.2])
     pressure = Pressure(removal[:, None], removal[:, None], Patches.even((5, 1)))
-    found = communities.through_time(pressure, 5.31)[0, :, 0]
+    found = communities.through_time(pressure, 5.31)[0, 0, :, 0]
     biomass, expected = np.ones(400), []
     for rate in removal[1:]:
         year = integrate.solve_ivp(growth, (0, 1), biomass, args=[rate], rtol=1e-9, atol=1e-11)

@@ -19,12 +19,13 @@ from tests.support.draws import case_of
 from tests.support.models import assess, by_name
 
 CURVE = {"slope": 3.0, "intercept": -5.0}
-OTTER = {**CURVE, "depletion": {"OTB": 0.06}}
+AS_ICES = {"mechanism": "ices"}
+OTTER = {**CURVE, **AS_ICES, "depletion": {"OTB": 0.06}}
 ROW = Grid.covering((2, 54, 6, 54.5))  # 37F2 to 37F5
 
 
 def maps(section, case):
-    return by_name(assess(MODEL, section, case)[0].layers)
+    return by_name(assess(MODEL, AS_ICES | section, case)[0].layers)
 
 
 def notes(summary, kind):
@@ -115,7 +116,7 @@ def gaps(tmp_path):
 
 
 def test_unknown_sensitivity_is_unassessed_area(gaps):
-    evaluation, summary = assess(MODEL, *gaps)
+    evaluation, summary = assess(MODEL, AS_ICES | gaps[0], gaps[1])
     state, km2 = relative_benthic_state(1.0, **CURVE), ROW.area_km2()[0, 0]
     np.testing.assert_allclose(by_name(evaluation.layers)["state"], [[[state, *[np.nan] * 3]]])
     row = regional(summary).iloc[0]

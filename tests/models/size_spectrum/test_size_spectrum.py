@@ -13,11 +13,14 @@ from tests.support.models import gamma_mean, run_model, series, texts
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 PAPER = Community.from_table()
+BEAM = {"relative_mortality": 1}
 
 
 def run_classes(tmp_path, text):
     (tmp_path / "classes.csv").write_text(text, encoding="utf-8")
-    return run_model(MODEL, {"classes": str(tmp_path / "classes.csv")}, *cube_of(series([1])))
+    return run_model(
+        MODEL, BEAM | {"classes": str(tmp_path / "classes.csv")}, *cube_of(series([1]))
+    )
 
 
 def test_maps_and_spectra_equal_the_direct_solution():
@@ -25,7 +28,7 @@ def test_maps_and_spectra_equal_the_direct_solution():
     sar = np.random.default_rng(0).lognormal(0, 2, (2, 1, 4, 40))
     sar[0, 0, 0, :2] = 0, 1e7
     cube, _ = cube_of(sar, region=region)
-    maps, summary = run_model(MODEL, {}, by_rows(cube, region, 3), region)
+    maps, summary = run_model(MODEL, BEAM, by_rows(cube, region, 3), region)
     passes = np.where(region.sea_km2 > 0, sar[:, 0], np.nan)
     biomass, unfished = PAPER.steady_biomass(passes), PAPER.steady_biomass(0)
     members = {"biomass": PAPER.growth > 0, "large_biomass": PAPER.weight_class >= 0}
@@ -50,10 +53,10 @@ def test_stepping_reaches_the_direct_solution():
 
 
 def test_hot_spots_keep_refuges_for_large_animals():
-    maps, _ = run_model(MODEL, {"mechanism": "hot-spots"}, *cube_of(series([15]), 10))
+    maps, _ = run_model(MODEL, BEAM | {"mechanism": "hot-spots"}, *cube_of(series([15]), 10))
     large = gamma_mean(lambda f: PAPER.steady_biomass(f) @ (PAPER.weight_class >= 0), 15, 10)
     assert maps["large_biomass"].item() == pytest.approx(large / 9312.8775, abs=5e-4)
-    assert run_model(MODEL, {}, *cube_of(series([15]), 10))[0]["large_biomass"].item() == 0
+    assert run_model(MODEL, BEAM, *cube_of(series([15]), 10))[0]["large_biomass"].item() == 0
 
 
 def test_gears_count_by_their_relative_mortality_and_the_scenarios_factor():

@@ -1,0 +1,596 @@
+"""The compiled loops over a cell's lasting patches. `patches` and `regrowth` have the equations.
+
+Each response takes what `patches.Spread.at` gives for some rising levels. It returns
+(1 + level, output, year, cell, draw): the mean over the patches, then the share below each level.
+
+Within one cell and year, values are kept as (patch, draw), and the innermost loops run over the
+draws with no branch or call, so that the processor takes several at once.
+"""
+
+from math import ceil, exp, expm1, isnan, log
+
+import numpy as np
+
+from geotrawl.core.arithmetic import Floats, Ints
+from geotrawl.core.compiled import compiled, inlined
+
+# Scars whose paces lie within this ratio are kept as one.
+_PACE_RATIO = 1.3
+_SCARS = 16
+_SLOWEST = 1e-12
+# The least biomass from which a cell can still be told to be growing.
+_REMNANT = 1e-300
+# A step with no closed form is cut so that no rate × its length is above this, within a limit.
+_MOST_CHANGE = 0.75
+_MOST_CUTS_PER_YEAR = 48
+
+
+@compiled
+def _mean_decay(exponent: float) -> float:
+    """Return (1 − e^−x)/x."""
+    return -expm1(-exponent) / exponent if exponent > 0 else 1.0
+
+
+@inlined
+def _decay(exponent: float) -> float:
+    """Return e^−x for x ≥ 0, to 1e-12 of itself. Unlike `exp`, it lets a loop be vectorised."""
+    x = min(exponent, 700.0) * (-1 / 4096)
+    high = 1 / 120 + x * (1 / 720 + x * (1 / 5040 + x * (1 / 40320 + x * (1 / 362880))))
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * high))))
+    for _ in range(12):
+        root *= root
+    return root
+
+
+@inlined
+def _logistic(biomass: float, recovery: float, removal: float, years: float) -> float:
+    """Return `depletion.logistic_step` of one value."""
+    net = (recovery - removal) * years
+    x, decay = abs(net), _decay(abs(net))
+    series = 1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720)))))
+    crowding = recovery * years * biomass * (series if x < 0.04 else (1 - decay) / x)
+    after = biomass * (1.0 if net >= 0 else decay) / ((decay if net >= 0 else 1.0) + crowding)
+    is_fixed = (biomass == 0) | ((biomass == 1) & (removal == 0))
+    return biomass if is_fixed else min(max(after, _REMNANT), 1.0)
+
+
+@compiled
+def _heal(
+    biomass: float,
+    shares: Floats,
+    paces: Floats,
+    scar: int,
+    pace: float,
+    recovery: float,
+    removal: float,
+    years: float,
+) -> float:
+    """Age the scars, add the step's own, and return their mean pace over the step."""
+    depth = -log(max(biomass, _REMNANT))
+    regrowth_before = 0.0
+    for each in range(len(shares)):
+        regrowth_before += depth * shares[each] * paces[each]
+    change = removal - recovery * regrowth_before * _mean_decay(depth)
+    healing = recovery * years * _mean_decay(max(depth + change * years / 2, depth / 2))
+    added = removal * years * _mean_decay(pace * healing)
+    depth_after, regrowth_after = added, added * pace
+    for each in range(len(shares)):
+        if shares[each] > 0:
+            shares[each] *= depth * exp(-paces[each] * healing)
+            depth_after += shares[each]
+            regrowth_after += shares[each] * paces[each]
+    if added > 0:
+        # Σ depth/pace is the pixels' mean log loss, which joining two scars must keep.
+        paces[scar] = (shares[scar] + added) / (shares[scar] / paces[scar] + added / pace)
+        shares[scar] += added
+    for each in range(len(shares)):
+        shares[each] = shares[each] / depth_after if shares[each] > 1e-9 * depth_after else 0.0
+    if depth + depth_after == 0:
+        return pace
+    return (regrowth_before + regrowth_after) / (depth + depth_after)
+
+
+@compiled
+def _rates_of(
+    unevenness: float, refuge: float, table: Floats, axis: Floats, above: Floats, out: Floats
+) -> None:
+    """Fill in each patch's rate, for a Gamma on a share of the cell and no effort on the rest."""
+    count = len(out)
+    if not unevenness > 0:
+        out[:] = 1.0
+        return
+    fished = 1 / (1 + refuge * unevenness)
+    within = (1 + unevenness) * fished - 1
+    place = (log(max(within, 1e-300)) - axis[0]) / axis[1]
+    place = min(max(place, 0.0), len(table) - 1.0)
+    row = min(int(place), len(table) - 2)
+    weight = place - row
+    # The Gamma's own patches are squeezed into the fished share, and shared out from the top.
+    own, edge = count - 1, 0.0
+    for patch in range(count - 1, -1, -1):
+        effort = 0.0
+        while own >= 0 and edge < above[patch]:
+            end = min(above[own] * fished, above[patch])
+            rate = table[row, own] + weight * (table[row + 1, own] - table[row, own])
+            effort, edge = effort + rate * (end - edge), end
+            if end >= above[own] * fished:
+                own -= 1
+        out[patch] = effort / fished / (above[patch] - above[patch + 1])
+
+
+@compiled
+def patch_rates(
+    floor: Floats,
+    unevenness: Floats,
+    refuge: Floats,
+    inner: Floats,
+    table: Floats,
+    axis: Floats,
+    above: Floats,
+) -> Floats:
+    """Return `Patches.rates` as (place, patch). `axis` is the table's first log and its step."""
+    area = above[:-1] - above[1:]
+    rates, own, so_far = np.empty((len(floor), len(area))), np.empty_like(area), np.empty_like(area)
+    for place, whole in enumerate(rates):
+        _rates_of(unevenness[place], refuge[place], table, axis, above, whole)
+        for patch in range(len(area)):
+            whole[patch] += floor[place] * (1 - whole[patch])
+        so_far[:], held = 0.0, 0.0
+        for level in range(inner.shape[1] + 1 if unevenness[place] > 0 else 0):
+            is_last = level == inner.shape[1]
+            share = 1.0 if is_last else inner[place, level, 0]
+            if share <= held or (is_last and held == 0):
+                continue
+            if is_last:
+                own[:] = whole
+            else:
+                _rates_of(inner[place, level, 1], refuge[place], table, axis, above, own)
+            room = 0.0
+            for patch in range(len(area)):
+                own[patch] = max(share * own[patch] - so_far[patch], 0.0)
+                room += own[patch] * area[patch]
+            for patch in range(len(area) if room > 0 else 0):
+                so_far[patch] += own[patch] * (share - held) / room
+            held = share
+        if held > 0:
+            whole[:] = so_far
+    return rates
+
+
+@compiled
+def _record(
+    states: Floats,
+    area: Floats,
+    levels: Floats,
+    chances: Floats,
+    grain: float,
+    found: Floats,
+    out: Floats,
+) -> None:
+    """Write the mean of the patches' states, and the share of the cell below each level.
+
+    `grain` is a place among the rows of `chances`, or negative if a patch's pixels are all alike.
+    `found` is room of the shape of `out`, which is (1 + level, draw).
+    """
+    patches, draws = states.shape
+    found[:] = 0.0
+    for patch in range(1, patches):
+        for draw in range(draws):
+            found[0, draw] += area[patch] * (states[patch, draw] - states[0, draw])
+    if len(levels) and grain >= 0:
+        _pixels_below(states, area, chances, grain, found)
+    elif len(levels):
+        _patches_below(states, area, levels, found)
+    for draw in range(draws):
+        found[0, draw] += states[0, draw]
+        out[0, draw] = found[0, draw]
+    for row in range(1, len(out)):
+        for draw in range(draws):
+            out[row, draw] = min(found[row, draw], 1.0) + 0 * found[0, draw]
+
+
+@compiled
+def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, out: Floats) -> None:
+    """`chances` is (grain, level, even steps of a patch's state from 0 to 1)."""
+    (patches, draws), steps = states.shape, chances.shape[2] - 1
+    row = min(int(grain), len(chances) - 2)
+    lowest = 1.0
+    for draw in range(draws):
+        lowest = min(lowest, states[patches - 1, draw])
+    if lowest == 1:
+        return
+    table = np.empty((chances.shape[1], steps + 2))
+    for level in range(len(table)):
+        for step in range(steps + 1):
+            fine = chances[row, level, step]
+            table[level, step] = fine + (grain - row) * (chances[row + 1, level, step] - fine)
+        table[level, steps + 1] = 0.0
+    below, beyond = np.empty(draws, np.uint64), np.empty(draws)
+    for patch in range(patches):
+        share = area[patch] if patches > 1 else 1.0
+        for draw in range(draws):
+            place = steps * min(states[patch, draw], 1.0) if states[patch, draw] > 0 else 0.0
+            below[draw] = np.uint64(place)
+            beyond[draw] = place - below[draw]
+        for level in range(len(table)):
+            for draw in range(draws):
+                low, high = table[level, below[draw]], table[level, below[draw] + np.uint64(1)]
+                out[1 + level, draw] += share * (low + beyond[draw] * (high - low))
+
+
+@compiled
+def _patches_below(states: Floats, area: Floats, levels: Floats, out: Floats) -> None:
+    """States fall from patch to patch, and are taken to do so steadily between their middles."""
+    (patches, draws), last = states.shape, len(states) - 1
+    for place, level in enumerate(levels):
+        # Only the patches among which some draw crosses the level need to be gone through.
+        first = 0
+        while first < patches and _count_below(states, first, level) == 0:
+            first += 1
+        whole = first
+        while whole < patches and _count_below(states, whole, level) < draws:
+            whole += 1
+        if first == patches:
+            continue
+        rest = 0.0
+        for patch in range(whole, last):
+            rest += (area[patch] + area[patch + 1]) / 2
+        top, bottom = (area[0] / 2, area[last] / 2) if last else (0.5, 0.5)
+        for draw in range(draws):
+            ends = top * (states[0, draw] < level) + bottom * (states[last, draw] < level)
+            out[1 + place, draw] = 1.0 if whole == 0 else ends + rest
+        for patch in range(max(first - 1, 0), min(whole, last)):
+            gap = (area[patch] + area[patch + 1]) / 2
+            for draw in range(draws):
+                high, low = states[patch, draw], states[patch + 1, draw]
+                way = (level - low) / max(high - low, 1e-300)
+                out[1 + place, draw] += gap * min(max(way, 0.0), 1.0)
+
+
+@inlined
+def _count_below(states: Floats, patch: int, level: float) -> int:
+    count = 0
+    for draw in range(states.shape[1]):
+        count += states[patch, draw] < level
+    return count
+
+
+@compiled
+def shares_below(
+    states: Floats, area: Floats, levels: Floats, chances: Floats, grain: Floats
+) -> Floats:
+    """Turn the states of (output, year, cell, patch) into what a response returns."""
+    result = np.empty((1 + len(levels), *states.shape[:-1], 1))
+    found = np.empty((1 + len(levels), 1))
+    for output, year, cell in np.ndindex(states.shape[:-1]):
+        own, out = states[output, year, cell].reshape(-1, 1), result[:, output, year, cell]
+        _record(own, area, levels, chances, grain[cell, year], found, out)
+    return result
+
+
+@compiled
+def _blend(rates: Floats, knots: Floats, cell: int, year: int, mean: Floats, out: Floats) -> int:
+    """Fill in the patches' effort, from each draw's mean. Return how many of them differ.
+
+    `knots` is (knot, draw): the weight that each draw gives to each set of `rates`.
+    """
+    count, draws = 1, len(mean)
+    for knot in range(len(rates)):
+        if rates[knot, cell, year, 0] != rates[knot, cell, year, -1]:
+            count = len(out)
+    for patch in range(count):
+        first = rates[0, cell, year, patch]
+        for draw in range(draws):
+            out[patch, draw] = first
+        for knot in range(1, len(rates)):
+            rise = rates[knot, cell, year, patch] - first
+            for draw in range(draws):
+                out[patch, draw] += knots[knot, draw] * rise
+        for draw in range(draws):
+            out[patch, draw] = out[patch, draw] * mean[draw] if out[patch, draw] > 0 else 0.0
+    return count
+
+
+@compiled
+def settle(
+    load: Floats,
+    rates: Floats,
+    area: Floats,
+    knots: Floats,
+    levels: Floats,
+    chances: Floats,
+    grain: Floats,
+) -> Floats:
+    """Return max(0, 1 − load), for a mean load of (year, cell, draw)."""
+    years, cells, draws = load.shape
+    result = np.empty((1 + len(levels), 1, years, cells, draws))
+    states, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
+    for cell in range(cells):
+        for year in range(years):
+            count = _blend(rates, knots, cell, year, load[year, cell], states)
+            for patch in range(count):
+                for draw in range(draws):
+                    states[patch, draw] = (
+                        0.0 if states[patch, draw] > 1 else 1 - states[patch, draw]
+                    )
+            out = result[:, 0, year, cell]
+            _record(states[:count], area, levels, chances, grain[cell, year], found, out)
+    return result
+
+
+@compiled
+def settle_classes(
+    load: Floats,
+    running: Floats,
+    classes: Floats,
+    rates: Floats,
+    area: Floats,
+    knots: Floats,
+    levels: Floats,
+    chances: Floats,
+    grain: Floats,
+) -> Floats:
+    """Return Σ share·max(0, 1 − load·L) over classes of longevity L, for (year, cell, draw).
+
+    `running` is Σ share and Σ share·L over the first 0, 1, … classes, as (output, 2, cell or 1,
+    number). `classes` has the step between longevities and, if that is a step in their log, the
+    first log; else NaN.
+    """
+    years, cells, draws = load.shape
+    outputs, most = len(running), running.shape[3] - 1.0
+    result = np.empty((1 + len(levels), outputs, years, cells, draws))
+    own, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
+    states, living = np.empty_like(own), np.empty(own.shape, np.uint64)
+    step, first_log = classes
+    for cell in range(cells):
+        place = min(cell, running.shape[2] - 1)
+        for year in range(years):
+            count = _blend(rates, knots, cell, year, load[year, cell], own)
+            for patch in range(count):
+                if isnan(first_log):
+                    for draw in range(draws):
+                        states[patch, draw] = 1 / step / own[patch, draw]
+                else:
+                    for draw in range(draws):
+                        states[patch, draw] = 1 - (log(own[patch, draw]) + first_log) / step
+                for draw in range(draws):
+                    number = states[patch, draw]
+                    living[patch, draw] = np.uint64(min(number, most) if number > 0 else 0.0)
+            for output in range(outputs):
+                shares, lives = running[output, 0, place], running[output, 1, place]
+                for patch in range(count):
+                    for draw in range(draws):
+                        rate, number = own[patch, draw], living[patch, draw]
+                        left = shares[number] - (rate * lives[number] if number else 0.0)
+                        states[patch, draw] = (0.0 if left < 0 else left) if rate > 0 else 1 + rate
+                out = result[:, output, year, cell]
+                _record(states[:count], area, levels, chances, grain[cell, year], found, out)
+    return result
+
+
+@compiled
+def look_up(
+    effort: Floats,
+    table: Floats,
+    half_way: float,
+    rates: Floats,
+    area: Floats,
+    knots: Floats,
+    levels: Floats,
+    chances: Floats,
+    grain: Floats,
+) -> Floats:
+    """Return a tabulated response to the effort E of (year, cell, draw).
+
+    `table` is (output, step), at even steps of E ÷ (E + `half_way`) from 0 to 1.
+    """
+    years, cells, draws = effort.shape
+    outputs, steps = len(table), table.shape[1] - 1
+    result = np.empty((1 + len(levels), outputs, years, cells, draws))
+    beyond, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
+    states, below = np.empty_like(beyond), np.empty(beyond.shape, np.uint64)
+    for cell in range(cells):
+        for year in range(years):
+            count = _blend(rates, knots, cell, year, effort[year, cell], beyond)
+            for patch in range(count):
+                for draw in range(draws):
+                    place = steps * beyond[patch, draw] / (beyond[patch, draw] + half_way)
+                    below[patch, draw] = np.uint64(min(place, steps - 1.0) if place > 0 else 0.0)
+                    beyond[patch, draw] = place - below[patch, draw]
+            for output in range(outputs):
+                for patch in range(count):
+                    for draw in range(draws):
+                        low = table[output, below[patch, draw]]
+                        high = table[output, below[patch, draw] + np.uint64(1)]
+                        states[patch, draw] = low + beyond[patch, draw] * (high - low)
+                out = result[:, output, year, cell]
+                _record(states[:count], area, levels, chances, grain[cell, year], found, out)
+    return result
+
+
+@compiled
+def _scars_of(removal: Floats, pace: Floats, scars: Ints) -> int:
+    """Give each (span, step) the number of the scar that it adds to. Return how many there are."""
+    ranks, count = np.full(_SCARS, -1), 0
+    for span in range(removal.shape[0]):
+        for step in range(removal.shape[1]):
+            scars[span, step] = 0
+            if removal[span, step] > 0 or span + step == 0:
+                slowness = -log(pace[span, step]) / log(_PACE_RATIO)
+                kind = int(min(slowness, _SCARS - 1)) if slowness > 0 else 0
+                if ranks[kind] < 0:
+                    ranks[kind], count = count, count + 1
+                scars[span, step] = ranks[kind]
+    return count
+
+
+@compiled
+def _cuts(growth: float, loss: float, influx: float, years: float) -> int:
+    fastest = growth + (loss + influx if influx > 0 else 0.0)
+    return max(1, ceil(min(fastest / _MOST_CHANGE, _MOST_CUTS_PER_YEAR) * years))
+
+
+@compiled
+def _advance(biomass: float, growth: float, loss: float, influx: float, years: float) -> float:
+    """Return the biomass after a step at one pace."""
+    if biomass == 1 and loss == 0:
+        return 1.0
+    if influx == 0:
+        return _logistic(biomass, growth, loss, years)
+    cuts = _cuts(growth, loss, influx, years)
+    settling = -expm1(-influx * years / cuts / 2)
+    for _ in range(cuts):
+        before = biomass
+        biomass += (1 - biomass) * settling
+        biomass = _logistic(biomass, growth, loss, years / cuts)
+        biomass += (1 - biomass) * settling
+        if biomass == before:
+            break
+    return biomass
+
+
+@compiled
+def _advance_all(
+    biomass: Floats, growth: Floats, loss: Floats, influx: Floats, years: float
+) -> None:
+    """Take a step in every (patch, draw). `influx` is by draw."""
+    left, growth, loss = biomass.ravel(), growth.ravel(), loss.ravel()
+    if influx.any():
+        for n in range(len(left)):
+            left[n] = _advance(left[n], growth[n], loss[n], influx[n % len(influx)], years)
+    else:
+        for n in range(len(left)):
+            left[n] = _logistic(left[n], growth[n], loss[n], years)
+
+
+@compiled
+def _spread_first(values: Floats, filled: int) -> None:
+    """Give the first row to those that are not filled."""
+    for patch in range(filled, len(values)):
+        for draw in range(values.shape[1]):
+            values[patch, draw] = values[0, draw]
+
+
+@compiled
+def _follow_mean(
+    removal: Floats,
+    pace: Floats,
+    scars: Ints,
+    shares: Floats,
+    paces: Floats,
+    growth: float,
+    biomass: float,
+    influx: float,
+    spans_yr: Floats,
+    left: Floats,
+    healing: Floats,
+) -> None:
+    """Follow a patch of mean effort. Fill in what is `left` by span, and each step's pace."""
+    spans, steps = removal.shape
+    alone, only, only_pace = True, 0, max(pace[0, 0], _SLOWEST)
+    for span in range(spans):
+        years = spans_yr[span] / steps
+        for step in range(steps):
+            loss, scar, now = (
+                removal[span, step],
+                scars[span, step],
+                max(pace[span, step], _SLOWEST),
+            )
+            if isnan(biomass + loss + influx + growth):
+                biomass = np.nan
+                continue
+            if biomass == 1 and loss > 0:
+                alone, only, only_pace = True, scar, now
+            elif alone and loss > 0 and abs(now - only_pace) > 1e-12:
+                alone = False
+                shares[:], paces[:] = 0.0, 1.0
+                shares[only], paces[only] = 1.0, only_pace
+            if alone or biomass == 1:
+                healing[span, step] = only_pace
+                biomass = _advance(biomass, growth * only_pace, loss, influx, years)
+                continue
+            cuts = _cuts(growth, loss, influx, years)
+            cut, healing[span, step] = years / cuts, 0.0
+            settling = -expm1(-influx * cut / 2) if influx > 0 else 0.0
+            for _ in range(cuts):
+                biomass += (1 - biomass) * settling
+                mean_pace = _heal(biomass, shares, paces, scar, now, growth, loss, cut)
+                biomass = _logistic(biomass, growth * mean_pace, loss, cut)
+                biomass += (1 - biomass) * settling
+                healing[span, step] += mean_pace / cuts
+        left[span] = biomass
+
+
+@compiled
+def follow(
+    removal: Floats,
+    pace: Floats,
+    recovery: Floats,
+    weights: Floats,
+    start: Floats,
+    recolonisation: Floats,
+    spans_yr: Floats,
+    rates: Floats,
+    area: Floats,
+    knots: Floats,
+    levels: Floats,
+    chances: Floats,
+    grain: Floats,
+) -> Floats:
+    """Return the biomass at the end of each span.
+
+    `removal` is (span, step, cell, draw), `recovery` is (cell, draw, class), and the next two are
+    (cell, draw). All draws heal at the paces of the first, whose `pace` is (cell, span, step). Each
+    output sums the classes by `weights` of (output, cell, class).
+    """
+    spans, steps, cells, draws = removal.shape
+    outputs, classes = len(weights), recovery.shape[2]
+    result = np.empty((1 + len(levels), outputs, spans, cells, draws))
+    scars, healing = np.empty((spans, steps), np.int64), np.empty((spans, steps))
+    shares, paces, left = np.empty(_SCARS), np.empty(_SCARS), np.empty(spans)
+    room, found = np.empty((3, len(area), draws)), np.empty((1 + len(levels), draws))
+    states, harmed = (
+        np.empty((outputs, spans, len(area), draws)),
+        np.empty((spans, len(area), draws)),
+    )
+    for cell in range(cells):
+        count = 1 if (rates[:, cell, :, 0] == rates[:, cell, :, -1]).all() else len(area)
+        biomass, losses, regrowth = room[0, :count], room[1, :count], room[2, :count]
+        states[:, :, :count], harmed[:, :count] = 0.0, 0.0
+        first = removal[:, :, cell, 0].copy()
+        kinds = _scars_of(first, pace[cell], scars)
+        for group in range(classes):
+            _follow_mean(
+                first, pace[cell], scars, shares[:kinds], paces, recovery[cell, 0, group],
+                start[cell, 0], recolonisation[cell, 0], spans_yr, left, healing,
+            )  # fmt: skip
+            for draw in range(draws):
+                biomass[0, draw] = start[cell, draw]
+            _spread_first(biomass, 1)
+            for span in range(spans):
+                if count * draws == 1 or isnan(left[span]):
+                    biomass[:] = left[span]
+                for step in range(0 if count * draws == 1 or isnan(left[span]) else steps):
+                    for draw in range(draws):
+                        regrowth[0, draw] = recovery[cell, draw, group] * healing[span, step]
+                    _spread_first(regrowth, 1)
+                    mean = removal[span, step, cell]
+                    _spread_first(losses, _blend(rates, knots, cell, span, mean, losses))
+                    years = spans_yr[span] / steps
+                    _advance_all(biomass, regrowth, losses, recolonisation[cell], years)
+                for output in range(outputs):
+                    share = weights[output, cell, group]
+                    for patch in range(count):
+                        for draw in range(draws):
+                            states[output, span, patch, draw] += share * biomass[patch, draw]
+                            harmed[span, patch, draw] += biomass[patch, draw] != 1
+        for output in range(outputs):
+            for span in range(spans):
+                own = states[output, span, :count]
+                # ICES's shares of the classes do not quite add up to 1.
+                for patch in range(count):
+                    for draw in range(draws):
+                        own[patch, draw] = own[patch, draw] if harmed[span, patch, draw] else 1.0
+                out = result[:, output, span, cell]
+                _record(own, area, levels, chances, grain[cell, span], found, out)
+    return result
