@@ -92,7 +92,8 @@ def main(folder):
     random, runner = np.random.default_rng(0), Runner(WORKERS)
     case, longevity = simulated_case(random), simulated_longevity(random)
     longevity.to_csv(folder / "longevity.csv", index=False)
-    section, validate = {"longevity": folder / "longevity.csv"}, MODEL.parameters.model_validate
+    section = {"longevity": folder / "longevity.csv", "mechanism": "ices"}
+    validate = MODEL.parameters.model_validate
     parameters = MODEL.complete(validate(section), lookup := Lookup(fleet_of(GEARS)))
     prospect = Prospect(case.region, case.inputs, YEARS, GEARS, GEARS)
     started = time.perf_counter()
