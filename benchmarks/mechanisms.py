@@ -62,7 +62,9 @@ def by_pixels(baseline, case, taxon, persistence):
 
 def by_cells(case, **mechanism):
     layers = (
-        evaluate_case(MODEL, {"taxa": TAXA, **mechanism}, case)[1].computed(in_this_task).layers
+        evaluate_case(MODEL, {"taxa": TAXA, "spin_up_years": 0, **mechanism}, case)[1]
+        .computed(in_this_task)
+        .layers
     )
     biomass = [layer.values for layer in layers if layer.quantity.name == "biomass"]
     return np.average(biomass, axis=-1, weights=case.region.parts.km2)

@@ -190,7 +190,7 @@ class History:
         faster = np.nan_to_num(ratio(mean_pace, mean_pace[:, :1], 1.0), nan=1.0)[..., None]
         return patch_kernels.follow(
             *(whole(each, *each.shape) for each in (removal, pace)),
-            whole(self.recovery * faster, cells, draws, classes),
+            whole(faster * np.asarray(self.recovery), cells, draws, classes),
             whole(self.weights, outputs, cells, classes),
             whole(self.start, cells, draws),
             whole(self.recolonisation, cells, draws),
