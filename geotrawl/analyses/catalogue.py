@@ -9,6 +9,7 @@ from geotrawl.analyses.closure_design.section import ClosureDesigner
 from geotrawl.analyses.comparison import Comparison
 from geotrawl.analyses.declaration import Analysis, SharedSettings
 from geotrawl.analyses.effort import EffortMaps
+from geotrawl.analyses.grounds import FishingGrounds
 from geotrawl.analyses.modelling import Modelling
 from geotrawl.analyses.quality import DataQuality
 from geotrawl.analyses.records.breakdown import AreaBreakdown
@@ -33,6 +34,7 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     Modelling,
     MsfdVerdict,
     MscScore,
+    FishingGrounds,
     ClosureDesigner,
     Comparison,
     Confidentiality,

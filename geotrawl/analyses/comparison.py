@@ -8,14 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
-from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.quantities import Quantity
-from geotrawl.core.runner import in_this_task
-from geotrawl.cube.case import Case
 from geotrawl.cube.maps import map_layer
 from geotrawl.cube.products import BASELINE, Layer
-
-_REMNANT = 0.01
 
 YEARS_TO_RECOVERY = Quantity(
     "years_to_recovery",
@@ -34,13 +29,6 @@ RECOVERED = Quantity(
     palette="cividis",
     limits=(0.0, 1.0),
 )
-REMNANTS = Note(
-    "recovery-from-remnant",
-    "warning",
-    "In '{scenario}', recovery starts from under {share:.0%} of the unfished biomass (at least the "
-    "share in brackets): {layers:list}. The model lets nothing arrive from outside, so those "
-    "recovery times are probably too long. Set recolonisation.",
-)
 
 
 class Comparison(Analysis[SharedSettings]):
@@ -53,15 +41,12 @@ class Comparison(Analysis[SharedSettings]):
         return {self.name: comparison_table(tables["headlines"])}
 
 
-def compared_maps(
-    study: Study, scene: Scene, layers: Sequence[Layer], ledger: Ledger
-) -> list[Layer]:
+def compared_maps(study: Study, scene: Scene, layers: Sequence[Layer]) -> list[Layer]:
     """Return computed layers as maps, then their recovery, then their change from the baseline."""
     case, sections, last_data_year = scene.case, study.setup.sections, study.setup.years[-1]
     maps = [map_layer(layer, case.region) for layer in layers]
     further: list[Layer] = []
     if sections.projection is not None:
-        warn_of_remnants(layers, case, last_data_year, ledger)
         further += recovery_layers(maps, last_data_year, sections.projection.recovered_share)
     if scene.baseline is not None:
         further += difference_layers(maps, scene.baseline.headline_maps)
@@ -132,29 +117,6 @@ def recovery_layers(layers: Iterable[Layer], last_data_year: int, share: float) 
             (YEARS_TO_RECOVERY, RECOVERED), _recovery(future, share), strict=True
         ):
             yield Layer(quantity, layer.folder, values, tags)
-
-
-def warn_of_remnants(
-    layers: Iterable[Layer], case: Case, last_data_year: int, ledger: Ledger
-) -> None:
-    """Warn where a recovery must grow from so little that its time cannot be trusted."""
-    km2, found = case.region.parts.km2, []
-    for layer in layers:
-        if layer.quantity.recovers and layer.quantity.headline and "recolonised" not in layer.tags:
-            future = layer.values.sel(year=slice(last_data_year, None))
-            # A rotation's ups and downs are no recovery.
-            since = -1 - min(case.cycles[-1] if case.cycles else 1, len(future) - 1)
-            values = future.data
-            least, rising = in_this_task(
-                (values.min(axis=0), values[-1] > values[since] * (1 + 1e-3))
-            )
-            if (growing := (least < _REMNANT) & rising).any():
-                name = "/".join(layer.folder)
-                found.append(
-                    f"{name} on {km2[growing].sum():,.0f} km² ({least[growing].min():.0e})"
-                )
-    if found:
-        ledger.say(REMNANTS, scenario=case.scenario, share=_REMNANT, layers=found)
 
 
 def comparison_table(headlines: pd.DataFrame) -> pd.DataFrame:

@@ -6,7 +6,7 @@ of the pipeline file, its checks, files and part of the report all follow from o
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, Self, TypeVar
@@ -28,6 +28,7 @@ from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.effort.scan import Scan
 from geotrawl.grid.region import Region
 from geotrawl.gridding.build import StoredCube
+from geotrawl.gridding.observation import Observation
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.library.lookup import Fleet, Lookup
 from geotrawl.models.declaration import Model, Prospect
@@ -84,12 +85,22 @@ class Setup:
     region: Region
     inputs: Inputs
     years: Sequence[int]
-    """Those of the data, before any averaging or projection."""
+    """From the first to the last whole year of the data or, if there is none, all their years."""
+    observation: Observation
+    """Over all the years that are counted, which may be more."""
+    part_years: Mapping[int, str]
+    """The dates of those among them that are not whole."""
     averaged: bool
     """Whether the last year stands for the mean of them all."""
     bounded: bool
-    """Whether the user chose the assessed area."""
+    """Whether the user chose the region, so that a share of it means something."""
+    whole_zones: bool
+    """Whether the region holds all of its habitats and areas that are to be judged."""
     needs: Needs
+
+    @property
+    def has_whole_year(self) -> bool:
+        return bool(self.observation.whole_years)
 
     @property
     def of_data(self) -> Prospect:
@@ -145,6 +156,15 @@ class Study:
     workspace: Workspace
     ledger: Ledger
     """The notes so far."""
+
+    def recorded(self, baseline: Case) -> Case:
+        """Return the baseline with the part-years at its ends, which only some maps show."""
+        if list(self.setup.observation.years) == list(self.setup.years):
+            return baseline
+        cube = self.setup.observation.marked(self.effort.cube(baseline.region))
+        return replace(
+            baseline, cube=cube.assign_attrs(baseline.cube.attrs), tracks=self.effort.tracks
+        )
 
     def find(self, kind: type[A]) -> A | None:
         """Return another of the run's analyses, if it was asked for."""
@@ -206,8 +226,6 @@ class Analysis(Generic[S]):
 
     lookup: Lookup | None = None
     """The published values that it took, which the report cites."""
-    is_drawn: bool = False
-    """Whether `[uncertainty]` gives it intervals, once it is prepared."""
 
     def __init__(self, settings: S) -> None:
         self.settings = settings

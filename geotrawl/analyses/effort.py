@@ -1,6 +1,6 @@
 """The cube's own outputs, for any scenario: its layers, `effort.csv` and its findings."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from geotrawl.analyses.comparison import compared_maps, with_changes
-from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
 from geotrawl.analyses.zones import ZONES, qualified, zone_table
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.quantities import (
@@ -22,11 +22,21 @@ from geotrawl.core.quantities import (
     UNTRAWLED,
     Quantity,
 )
+from geotrawl.core.wording import capitalised
 from geotrawl.cube.case import Case
 from geotrawl.cube.mapper import Band, band_results
-from geotrawl.cube.maps import pooled, yearly_maps
+from geotrawl.cube.maps import blank_together, pooled, unobserved, yearly_maps
 from geotrawl.cube.products import EFFORT, Chart, Layer, Series, Summary
-from geotrawl.cube.schema import ALL, CATCH, DIMS, FOR_MODELS, LAYER_DIMS, OF_CELL, variable_of
+from geotrawl.cube.schema import (
+    ALL,
+    CATCH,
+    DIMS,
+    FOR_MODELS,
+    LAYER_DIMS,
+    OBSERVED,
+    OF_CELL,
+    variable_of,
+)
 from geotrawl.cube.storage import LayerStore
 from geotrawl.effort.coast import BUILT_IN_COAST
 from geotrawl.effort.gears import MEAN, MODELLED
@@ -53,6 +63,11 @@ class EffortMaps(Analysis[SharedSettings]):
     shows = ("region", "effort", "tracks", "gears")
     quantities = with_changes(EFFORT_QUANTITIES)
 
+    def check(self, setup: Setup) -> None:
+        # The data call passes on any gear's code, and has no use for what the gear does.
+        if setup.models or setup.sections.data_call is None:
+            setup.inputs.ledger.merge(setup.scan.gear_questions)
+
     def prepare(self, study: Study, baseline: Case) -> Case:
         gears, sources = study.effort.summary.tables["gears"], []
         if gears[["width_from", "speed_from"]].isin([MODELLED, MEAN]).any(axis=None):
@@ -63,7 +78,8 @@ class EffortMaps(Analysis[SharedSettings]):
         return baseline
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
-        case, region, workspace = scene.case, scene.case.region, study.workspace
+        case = scene.case if scene.baseline else study.recorded(scene.case)
+        region, workspace, setup = case.region, study.workspace, study.setup
 
         def wanted(folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
             if quantity.headline and folder == (EFFORT,):  # its change may be wanted
@@ -72,10 +88,10 @@ class EffortMaps(Analysis[SharedSettings]):
 
         gathering = Gathering(case.cube, region, wanted, workspace.scratch)
         found = gathering.join(workspace.write_cube(case, gathering.bands))
-        summary = summarise_effort(found.totals, region, study.setup.years[-1])
+        summary = summarise_effort(found.totals, setup.years[-1], setup.part_years, setup.bounded)
         scene.swept_km2, scene.totals = found.swept_km2, summary.tables[EFFORT]
         summary.tables = {ZONES: found.zones, **summary.tables}
-        summary.layers = compared_maps(study, scene, found.layers, summary.ledger) + found.by_gear
+        summary.layers = compared_maps(study, scene, found.layers) + found.by_gear
         return qualified(summary, region.parts, found.swept_km2)
 
 
@@ -190,17 +206,33 @@ def _gather(
     def together(name: str) -> Floats:
         return band[name + ALL] if name + ALL in names else band[name].sum(axis=1)
 
+    observed = (
+        band[OBSERVED]
+        if OBSERVED in names
+        else np.broadcast_to(parts.covered * 1.0, band["sar"].shape)
+    )
+    seen = observed.min(axis=1) > 0
+    blank = unobserved(parts, observed, band["sar"], band["hours"]) if OBSERVED in names else None
+
+    def where_seen(values: Floats) -> Floats:
+        return values if blank is None else np.where(seen, values, np.nan)
+
     def as_mapped(name: str) -> str:
         return OF_CELL + name if OF_CELL + name in names else name
 
     def zone_sums(name: str) -> Floats:
         variable = variable_of(name)
         if variable.averaging != "by swept area" or not divided:
-            return band.zones.sums(together(name), variable.pooling == "sum")
+            adds_up = variable.pooling == "sum"
+            return band.zones.sums(
+                together(name) if adds_up else where_seen(together(name)), adds_up
+            )
         # These describe a cell's trawling, so a cell counts once, wherever in it the trawling lies.
         sar = together("sar")
         shares = ratio(sar, parts.pool(sar)[..., parts.cell_place], 0.0)
-        return band.zones.sums(np.where(sar > 0, together(as_mapped(name)), np.nan), weights=shares)
+        return band.zones.sums(
+            np.where(seen & (sar > 0), together(as_mapped(name)), np.nan), weights=shares
+        )
 
     def draw(each: _Drawn) -> Floats:
         def chosen(name: str) -> Floats:
@@ -209,14 +241,20 @@ def _gather(
         name = as_mapped(each.quantity.name)
         pooling = variable_of(name).pooling
         sar = chosen("sar") if pooling == "by swept area" else None
-        return pooled(pooling, parts, chosen(name), sar)
+        cells = pooled(pooling, parts, chosen(name), sar)
+        if blank is None:
+            return cells
+        own = blank_together(blank) if each.gear is None else blank[:, each.gear] > 0
+        return np.where(own[each.years], np.nan, cells)
 
     swept = np.fmax(band["sar"], 0) * parts.km2
     totals = {
         "hours": np.nansum(band["hours"], axis=-1),
         "swept_km2": swept.sum(axis=-1),
         "subsurface_km2": np.nansum(band["subsurface_sar"] * parts.km2, axis=-1),
-        "untrawled_km2": np.nansum(together("untrawled") * parts.km2, axis=-1),
+        "touched_km2": np.nansum((1 - where_seen(together("untrawled"))) * parts.km2, axis=-1),
+        "seen_km2": seen @ parts.km2,
+        "observed": (observed > 0).any(axis=-1),
         "beta_km2": np.nansum(band[as_mapped("beta")] * swept, axis=-1),
         "measured_km2": np.nansum(band["beta_measured"] * swept, axis=-1),
         "hours_unknown": (np.isnan(band["hours"]) & parts.covered).any(axis=-1),
@@ -237,8 +275,15 @@ def _beta_tags(quantity: Quantity, totals: xr.Dataset) -> dict[str, str]:
     return {"beta_source": f"measured for {measured / swept:.1%} of the swept area, else assumed"}
 
 
-def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) -> Summary:
-    table = totals.drop_vars("untrawled_km2").to_dataframe(["year", "gear"]).reset_index()
+def summarise_effort(
+    totals: xr.Dataset, last_year: int, part_years: Mapping[int, str], bounded: bool
+) -> Summary:
+    table = (
+        totals.drop_vars(["touched_km2", "seen_km2"]).to_dataframe(["year", "gear"]).reset_index()
+    )
+    untold = (table.pop("observed") == 0) & (table["hours"] + table["swept_km2"] == 0)
+    amounts = table.columns.drop(["year", "gear", "hours_unknown"])
+    table[amounts] = table[amounts].mask(untold)
     swept = table["swept_km2"].where(table["swept_km2"] > 0)
     table["hours"] = table["hours"].mask(table.pop("hours_unknown") > 0)
     table["mean_beta"] = table.pop("beta_km2") / swept
@@ -257,14 +302,14 @@ def summarise_effort(totals: xr.Dataset, region: Region, last_data_year: int) ->
     )
     return Summary(
         tables={EFFORT: table},
-        findings=[
-            _finding(totals, table[table["year"] <= last_data_year], region.covered_km2.sum())
-        ],
+        findings=[_finding(totals, table[table["year"] <= last_year], part_years, bounded)],
         charts=[chart] if totals.sizes["year"] > 1 else [],
     )
 
 
-def _finding(totals: xr.Dataset, table: pd.DataFrame, sea_km2: float) -> str:
+def _finding(
+    totals: xr.Dataset, table: pd.DataFrame, part_years: Mapping[int, str], bounded: bool
+) -> str:
     fished = table[(table["hours"] > 0) | (table["swept_km2"] > 0)]
     if fished.empty:
         return "No fishing remains."
@@ -272,10 +317,14 @@ def _finding(totals: xr.Dataset, table: pd.DataFrame, sea_km2: float) -> str:
     last = totals.sel(year=year).sum()
     swept = float(last["swept_km2"])
     hours = "" if last["hours_unknown"] else f"{float(last['hours']):,.0f} hours of "
-    touched = 1 - float(last["untrawled_km2"]) / sea_km2
-    text = (
-        f"In {year}, {hours}fishing swept {swept:,.0f} km² and touched {touched:.1%} of the seabed."
+    touched_km2, seen_km2 = float(last["touched_km2"]), float(last["seen_km2"])
+    touched = (
+        f"{touched_km2 / seen_km2:.1%} of the"
+        if bounded and seen_km2
+        else f"{touched_km2:,.0f} km² of"
     )
+    when = capitalised(part_years.get(year, f"in {year}"))
+    text = f"{when}, {hours}fishing swept {swept:,.0f} km² and touched {touched} seabed."
     if swept == 0:
         return text
     measured = float(last["measured_km2"]) / swept

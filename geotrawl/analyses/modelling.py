@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 
 from geotrawl.analyses.comparison import compared_maps, with_changes
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
@@ -19,11 +20,14 @@ from geotrawl.analyses.uncertainty.draws import (
     run_draws,
 )
 from geotrawl.analyses.uncertainty.intervals import spread_quantities
+from geotrawl.analyses.verdicts.habitats import choose_state
 from geotrawl.analyses.zones import ZONES, left_out, qualified, summarise_layers
-from geotrawl.core.arithmetic import Flags, Floats
-from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.arithmetic import Flags, Floats, ratio
+from geotrawl.core.notes import Answer, Ledger, Note, Question
+from geotrawl.core.questions import key_step
 from geotrawl.cube.case import Case, GridInputs, Needs
 from geotrawl.cube.products import Layer, Summary, regrouped, with_shares
+from geotrawl.cube.schema import OBSERVED, WHOLLY
 from geotrawl.cube.storage import compute_layers
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Evaluation, Key, Model
@@ -34,6 +38,15 @@ LISTED_CELLS = Note(
     "assumed",
     "As in FBIT, the assessed area is the cells that the longevity file lists.",
 )
+
+NOTHING_SWEEPS = Question(
+    "nothing-sweeps",
+    "None of the gears ({gears:list}) is known to be towed over the seabed, so the models would "
+    "show no harm. If one is, which métier is it?",
+    (Answer("gears.{gear}.metier", '"OT_DMF"', "`geotrawl library` lists them", settles=False),),
+)
+
+OF_THE_BOX = "Shares are of a box around the data, as no boundary is given."
 
 
 class Modelling(Analysis[Any]):
@@ -55,6 +68,10 @@ class Modelling(Analysis[Any]):
 
     def check(self, setup: Setup) -> None:
         typed, prospect = setup.typed[self.name], setup.of_results
+        scan, wants_a_state = setup.scan, choose_state([(self.model, self.settings)], None)
+        is_idle = not scan.sweeping_gears and not scan.gear_questions.notes
+        if wants_a_state and is_idle and scan.months["hours"].any():
+            setup.inputs.ledger.say(NOTHING_SWEEPS, gears=scan.gears, gear=key_step(scan.gears[0]))
         self.model.check(self.settings, prospect)
         self._plan_draws = partial(
             plan_draws,
@@ -73,49 +90,93 @@ class Modelling(Analysis[Any]):
         wanted = study.setup.sections.uncertainty and self.model.drawn_for_beta(self.settings)
         if self.draws is None and wanted and has_uncertain_beta(baseline.cube):
             self.draws = self._plan_draws(for_beta=True)
-        if self.draws is None:
+        if self.draws is None or not study.setup.has_whole_year:
             return baseline
-        self.is_drawn = True
         study.ledger.merge(self.draws.ledger)
         study.ledger.add(describe_draws(self.draws, baseline))
         return baseline.with_thresholds((self.name,), self.draws.settings.threshold)
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
-        case, model = scene.case, self.model
-        compute = partial(study.runner.compute, f"{case.scenario}: {model.name}")
-        lazy = model.evaluate(self.settings, case)
-        zones, scratch = case.region.zones, study.workspace.scratch
-        layers, extras = compute_layers(
-            with_shares(lazy.layers), dict(lazy.extras), case.cube, zones, compute, scratch
-        )
-        layers = regrouped(layers, lazy.layers)
+        case, model, zones = scene.case, self.model, scene.case.region.zones
+        if not study.setup.has_whole_year:
+            layers = self._of_the_tows(study, case)
+            maps = compared_maps(study, scene, layers)
+            return Summary({ZONES: summarise_layers(layers, zones)}, layers=maps)
+        if self.needs.whole_cells:
+            case = _with_silence_as_no_effort(case, study.setup)
+        layers, extras = self._computed(study, case, model.evaluate(self.settings, case))
         evaluation = Evaluation(tuple(layers), extras)
         summary = model.summarise(self.settings, case, evaluation)
         mapped = [*layers, *summary.layers]
         _require_declared(model, mapped, summary.tables)
-        spread = self._spread(study, scene, evaluation, summary)
+        spread = self._spread(study, scene, case, evaluation, summary)
 
+        mapped = mapped if scene.baseline else self._with_part_years(study, case, mapped)
         summary.tables = {ZONES: summarise_layers(mapped, zones), **summary.tables}
-        summary.layers = compared_maps(study, scene, mapped, summary.ledger)
+        summary.layers = compared_maps(study, scene, mapped)
         if spread:
             summary.layers += spread.layers
             summary.tables["intervals"], summary.headlines = spread.table, spread.headlines
-        scene.states |= {layer.key: layer for layer in mapped if layer.quantity.state}
+        states = [layer for layer in mapped if layer.quantity.state]
+        if case is not scene.case:
+            states = [layer.where(case.region.always_known) for layer in states]
+        scene.states |= {layer.key: layer for layer in states}
         for layer in (layer for layer in layers if layer.quantity.state):
-            figures = regional_figure(layer, case), _regional_draws(layer, spread, case)
-            self.regional[case.scenario, layer.key] = figures
+            figure, draws = regional_figure(layer, case), _regional_draws(layer, spread, case)
+            if case is not scene.case:
+                # Ground without data has lost nothing, so the rest has all of each draw's loss.
+                lost, figure = 1 - figure, regional_figure(scene.states[layer.key], case)
+                if draws is not None:
+                    draws = 1 - (1 - draws) * ratio(1 - figure, lost, 1.0)[..., None]
+            self.regional[case.scenario, layer.key] = figure, draws
         if not layers:
             return summary
+        if summary.findings and not study.setup.bounded:
+            summary.findings[0] += f" {OF_THE_BOX}"
         return qualified(summary, case.region.parts, scene.swept_km2, left_out(layers, zones))
 
+    def _computed(self, study: Study, case: Case, lazy: Evaluation) -> tuple[list[Layer], Any]:
+        compute = partial(study.runner.compute, f"{case.scenario}: {self.name}")
+        zones, scratch = case.region.zones, study.workspace.scratch
+        layers, extras = compute_layers(
+            with_shares(lazy.layers), dict(lazy.extras), case.cube, zones, compute, scratch
+        )
+        return regrouped(layers, lazy.layers), extras
+
+    def _of_the_tows(self, study: Study, case: Case) -> list[Layer]:
+        """Return what the recorded tows did, in years that need not be whole."""
+        if not any(quantity.of_tows for quantity in self.model.quantities):
+            return []
+        if OBSERVED in case.cube:
+            case = replace(case, cube=case.cube.assign({OBSERVED: np.ceil(case.cube[OBSERVED])}))
+        layers = self.model.evaluate(self.settings, case).layers
+        wanted = Evaluation(tuple(layer for layer in layers if layer.quantity.of_tows))
+        return self._computed(study, case, wanted)[0]
+
+    def _with_part_years(self, study: Study, case: Case, layers: list[Layer]) -> list[Layer]:
+        """Lengthen the layers of the tows by the part-years before and after the assessed ones."""
+        recorded, pieces = study.recorded(case), {layer.key: [layer.values] for layer in layers}
+        if recorded is case:
+            return layers
+        for side in (
+            range(recorded.years[0], case.years[0]),
+            range(case.years[-1] + 1, recorded.years[-1] + 1),
+        ):
+            for layer in self._of_the_tows(study, recorded.of_years(side)) if side else ():
+                pieces.get(layer.key, []).append(layer.values)
+        return [
+            replace(layer, values=xr.concat(own, "year").sortby("year")) if own[1:] else layer
+            for layer, own in zip(layers, pieces.values(), strict=True)
+        ]
+
     def _spread(
-        self, study: Study, scene: Scene, evaluation: Evaluation, summary: Summary
+        self, study: Study, scene: Scene, case: Case, evaluation: Evaluation, summary: Summary
     ) -> Intervals | None:
         if self.draws is None:
             return None
         counters = {each.name: c for each in study.analyses if (c := each.draw_counter())}
         spread = run_draws(
-            self.draws, scene.case, evaluation, summary, study.runner, self._baseline, counters
+            self.draws, case, evaluation, summary, study.runner, self._baseline, counters
         )
         scene.counted |= spread.counted
         self._baseline = self._baseline or replace(spread, layers=())
@@ -135,6 +196,16 @@ def assessed_cells(needs: Iterable[Needs], files: GridInputs, ledger: Ledger) ->
         return None
     ledger.say(LISTED_CELLS)
     return np.all(listed, axis=0)
+
+
+def _with_silence_as_no_effort(case: Case, setup: Setup) -> Case:
+    """Take all ground as observed, in the years that are whole anywhere."""
+    if OBSERVED not in case.cube:
+        return case
+    lacking = case.cube["year"].isin(list({*setup.years} - {*setup.observation.whole_years}))
+    return replace(
+        case, cube=case.cube.assign({OBSERVED: case.cube[OBSERVED].where(lacking, WHOLLY)})
+    )
 
 
 def _regional_draws(layer: Layer, spread: Intervals | None, case: Case) -> Floats | None:

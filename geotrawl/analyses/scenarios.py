@@ -1,6 +1,6 @@
 """Scenarios in a run: their checks, the baseline that they start from, and their accounts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,12 +14,11 @@ from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
-from geotrawl.core.wording import listing, spanning
+from geotrawl.core.wording import in_spans, listing
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.products import Summary
-from geotrawl.cube.schema import PART
 from geotrawl.gridding.build import StoredCube
-from geotrawl.gridding.sharing import warn_of_closure
+from geotrawl.gridding.sharing import inferred_share
 from geotrawl.models.declaration import Prospect
 from geotrawl.scenarios import Projection, Scenario, mean_of_years, project
 from geotrawl.scenarios.measure import Scope
@@ -27,12 +26,6 @@ from geotrawl.scenarios.scenario import Outcome, apply_measures
 from geotrawl.scenarios.summary import summarise
 
 MEAN_YEAR = Note("mean-year", "assumed", "The year {last} stands for the mean of {first}–{last}.")
-IDLE_YEARS = Note(
-    "projection-idle-years",
-    "warning",
-    "projection.mean_of: the data hold no effort in {years:list}, which counts as zero and lowers "
-    "the projected effort. If those data are missing, choose other years.",
-)
 PROJECTED = Note(
     "projection",
     "assumed",
@@ -73,10 +66,15 @@ class ScenarioAccounts(Analysis[SharedSettings]):
         outcome, case = scene.measures, scene.case
         if outcome is None:
             return None
-        if outcome.grounds:
-            closed, sharing = np.any([x for _, x in outcome.grounds], axis=0), study.effort.sharing
-            warn_of_closure(sharing, closed, case.region, case.scenario, outcome.ledger)
-        summary = summarise(scene.scenario, outcome)
+        summary, inferred = summarise(scene.scenario, outcome), 0.0
+        if (closed := np.any([x for _, x in outcome.grounds], axis=0)).any():
+            inferred = inferred_share(study.effort.sharing, closed, case.region)
+        summary.tables["scenario_effort"]["displaced_inferred_share"] = inferred
+        if inferred >= 0.005:
+            summary.findings[0] += (
+                f" Of the effort on that ground, {inferred:.0%} was not seen there, but inferred "
+                "from larger cells."
+            )
         if breakdown := study.find(AreaBreakdown):
             displaced = breakdown.displaced(outcome.grounds, case.years, case.gears)
             summary.tables |= displaced.tables
@@ -90,10 +88,12 @@ def baseline_case(setup: Setup, effort: StoredCube, runner: Runner, ledger: Ledg
     case = Case(
         effort.cube(region), region, setup.inputs, tracks=effort.tracks, last_data_year=last
     )
+    case, whole = case.of_years(setup.years), setup.observation.whole_years
+    case = replace(case, cube=setup.observation.marked(case.cube))
     if setup.averaged:
-        case = replace(case, cube=mean_of_years(case.cube), tracks=None)
+        case = replace(case, cube=mean_of_years(case.cube, whole), tracks=None)
         ledger.say(MEAN_YEAR, first=first, last=last)
-    case, notes = project_case(case, setup.sections.projection, runner)
+    case, notes = project_case(case, setup.sections.projection, runner, whole)
     ledger.merge(notes)
     return case
 
@@ -124,25 +124,22 @@ def check_scenarios(
 
 
 def project_case(
-    baseline: Case, projection: Projection | None, runner: Runner
+    baseline: Case, projection: Projection | None, runner: Runner, whole_years: Sequence[int] = ()
 ) -> tuple[Case, Ledger]:
-    """Carry the baseline's effort on to the end of the projection."""
+    """Carry the baseline's effort on to the end of the projection, from its whole years."""
     ledger = Ledger()
     if projection is None:
         return baseline, ledger
-    years = projection.mean_years(baseline.years)
+    wanted = projection.mean_years(baseline.years)
+    years = [year for year in wanted if year in (whole_years or wanted)]
     chosen = baseline.cube.sel(year=years)
-    fished = ((chosen["sar"] > 0) | (chosen["hours"] > 0)).any(PART)
-    fished = runner.compute("Projecting effort", fished)
-    idle = fished["year"].values[~fished.any("gear").values].tolist()
-    if idle == years:
+    fished = ((chosen["sar"] > 0) | (chosen["hours"] > 0)).any()
+    if not years or not runner.compute("Projecting effort", fished):
         raise InputError(
-            f"projection.mean_of: the data hold no effort in {listing(years)}, so there is nothing "
-            "to carry on. Choose other years."
+            f"projection.mean_of: the data hold no effort in {listing(wanted)}, so there is "
+            "nothing to carry on. Choose other years."
         )
-    if idle:
-        ledger.say(IDLE_YEARS, years=idle)
-    ledger.say(PROJECTED, first=baseline.years[-1] + 1, last=projection.to, period=spanning(years))
+    ledger.say(PROJECTED, first=baseline.years[-1] + 1, last=projection.to, period=in_spans(years))
     cube = project(baseline.cube, baseline.region, years, projection.to)
     return replace(baseline, cube=cube, tracks=None), ledger
 

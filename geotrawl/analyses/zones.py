@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
 from geotrawl.core.arithmetic import Flags, Floats
-from geotrawl.core.notes import Note
+from geotrawl.core.errors import InputError
 from geotrawl.core.wording import percent_of_whole
 from geotrawl.cube.products import Layer, Summary
 from geotrawl.grid.parts import Parts
@@ -20,13 +20,6 @@ ZONES = "zones"
 LABELS = ("model", "subject", "quantity", "unit", "year", "zone_kind", "zone", "statistic")
 """The columns that say which figure a row holds."""
 NOTABLE_SHARE = 0.01
-
-NOTHING_ASSESSED = Note(
-    "model-unknown-where-trawled",
-    "warning",
-    "A model's parameters are unknown on all the trawled ground, so its figures describe only "
-    "ground that nobody fished. Check that its inputs cover the effort.",
-)
 
 
 def labels_of(
@@ -130,9 +123,9 @@ def qualified(
     if len(findings) > 1:
         findings[0] += " So do the figures that follow."
     if shares[:, 1].min() > 1 - 1e-9:
-        findings = [
-            "No result can be given, because the parameters are unknown on all the trawled ground. "
-            f"Of the seabed, {most}{percent_of_whole(area)} is unassessed."
-        ]
-        summary.ledger.say(NOTHING_ASSESSED)
+        raise InputError(
+            "models: the parameters, or the effort of some gear, are unknown on all the trawled "
+            "ground, so only unfished ground could be assessed. Check that the models' files and "
+            "each source's `covers` reach the effort."
+        )
     return replace(summary, findings=findings)

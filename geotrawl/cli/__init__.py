@@ -9,7 +9,7 @@ import click
 from geotrawl.cli.fit import fit
 from geotrawl.cli.group import Commands
 from geotrawl.cli.init import assess, init
-from geotrawl.cli.options import PROGRESS, WORKERS
+from geotrawl.cli.options import PROGRESS, SET, WORKERS
 from geotrawl.cli.plugin import qgis_plugin
 from geotrawl.cli.process import prepare_process
 from geotrawl.core.version import __version__
@@ -31,7 +31,7 @@ def geotrawl() -> None:
     """Map what bottom trawling does to the seabed and to fish.
 
     Try `geotrawl assess` on your effort files, or `geotrawl run demo`. The exit code is 0 on
-    success, 2 for a mistake in the input, and 1 otherwise.
+    success, 2 for a question or a mistake in the input, and 1 otherwise.
     """
 
 
@@ -40,12 +40,14 @@ def geotrawl() -> None:
 @_OUTPUT
 @WORKERS
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed scheduler.")
+@SET
 @PROGRESS
 def run(
     pipelines: tuple[str, ...],
     output: Path | None,
     workers: int | None,
     scheduler: str | None,
+    settings: tuple[str, ...],
     progress: str,
 ) -> None:
     """Run pipelines, and write their maps, tables and report.
@@ -54,16 +56,17 @@ def run(
     """
     from geotrawl.cli.batch import run_batch
 
-    sys.exit(run_batch(pipelines, output, workers, scheduler, as_json=progress == "json"))
+    sys.exit(run_batch(pipelines, output, workers, scheduler, progress == "json", settings))
 
 
 @geotrawl.command()
 @_PIPELINES
-def check(pipelines: tuple[str, ...]) -> None:
+@SET
+def check(pipelines: tuple[str, ...], settings: tuple[str, ...]) -> None:
     """List every problem in pipelines and their files, and say what a run would do."""
     from geotrawl.cli.batch import check_batch
 
-    sys.exit(check_batch(pipelines))
+    sys.exit(check_batch(pipelines, settings))
 
 
 @geotrawl.command()
@@ -78,11 +81,14 @@ def check(pipelines: tuple[str, ...]) -> None:
     help="That of the pings.",
 )
 @WORKERS
-def export(pipeline: str, folder: Path, form: str, workers: int | None) -> None:
+@SET
+def export(
+    pipeline: str, folder: Path, form: str, workers: int | None, settings: tuple[str, ...]
+) -> None:
     """Write the labelled pings, the tracks and each vessel's effort by area. They are private."""
     from geotrawl.cli.batch import export_one
 
-    export_one(pipeline, folder, form == "csv", workers)
+    export_one(pipeline, folder, form == "csv", workers, settings)
 
 
 @geotrawl.command()

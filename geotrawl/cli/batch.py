@@ -1,8 +1,9 @@
 """`geotrawl run` and `check` over one or many pipelines, and `assess` over its own."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,18 +11,20 @@ import click
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from geotrawl.cli.asking import ask, can_ask
 from geotrawl.cli.events import Events
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.cli.process import freeing_memory
 from geotrawl.cli.screen import show_results
 from geotrawl.core import runner
 from geotrawl.core.errors import InputError
+from geotrawl.core.questions import Unanswered
 from geotrawl.outputs.results import Results
 from geotrawl.report.regions import Glance, compare_regions
 from geotrawl.runs import api
 
 if TYPE_CHECKING:
-    from geotrawl.drafting.draft import Given
+    from geotrawl.drafting.draft import Drafted, Given
 
 _OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
 
@@ -108,16 +111,29 @@ def _run(
     target: Path | None,
     workers: int | None,
     scheduler: str | None = None,
-) -> tuple[int, Results | None]:
+    settings: Sequence[str] = (),
+) -> Results:
     start = time.perf_counter()
-    try:
-        with teller.running() as progress:
-            told = freeing_memory(progress)
-            done = api.run_with_progress(pipeline, target, workers, scheduler, told)
-    except Exception as error:
-        return teller.failed(error), None
+    with teller.running() as progress:
+        told = freeing_memory(progress)
+        done = api.run_with_progress(pipeline, target, workers, scheduler, told, settings)
     teller.succeeded(*done, time.perf_counter() - start)
-    return SUCCESS, done[0]
+    return done[0]
+
+
+def until_answered(
+    drafted: "Drafted", attempt: Callable[["Drafted"], object], asks: bool
+) -> "Drafted":
+    """Try a draft, and write the user's answers into it until it raises no question."""
+    while True:
+        try:
+            drafted.require_answers()
+            attempt(drafted)
+            return drafted
+        except Unanswered as questions:
+            if not asks:
+                raise
+            drafted = drafted.with_settings(ask(questions))
 
 
 def assess_files(
@@ -126,23 +142,41 @@ def assess_files(
     from geotrawl.drafting.draft import draft_pipeline
     from geotrawl.drafting.saving import save_draft
 
-    teller = Events(str(files[0])) if as_json else _Words()
+    teller, saved = Events(str(files[0])) if as_json else _Words(), list[Path]()
+
+    def save_and_run(drafted: "Drafted") -> None:
+        folder = output.expanduser() if output else api.default_output(drafted.name)
+        if saved:
+            saved[0].write_bytes(drafted.text.encode())
+        else:
+            pipeline, earlier = save_draft(drafted.text, folder)
+            teller.drafted(pipeline, earlier)
+            saved.append(pipeline)
+        _run(teller, str(saved[0]), folder, workers)
+
     try:
         with teller.running():
             drafted = draft_pipeline(files, given)
-        if drafted.missing:
-            raise InputError(*drafted.missing)
-        folder = output.expanduser() if output else api.default_output(drafted.name)
-        pipeline, earlier = save_draft(drafted.text, folder)
-        teller.drafted(pipeline, earlier)
-        if drafted.doubt:
-            raise InputError(
-                f"{drafted.doubt} Name another with --gear if the files name none. Or else set "
-                f"its metier under [gears] in {pipeline}, and run that with `geotrawl run`."
-            )
+        until_answered(drafted, save_and_run, can_ask() and not as_json)
+    except click.Abort:
+        raise
     except Exception as error:
         return teller.failed(error)
-    return _run(teller, str(pipeline), folder, workers)[0]
+    return SUCCESS
+
+
+def with_answers(drafted: "Drafted") -> "Drafted":
+    """Ask what a run of a draft would ask. Its other problems are left to `geotrawl check`."""
+    latest = [drafted]
+
+    def check(draft: "Drafted") -> None:
+        latest.append(draft)
+        with _progress() as progress:
+            api.check_with(tomllib.loads(draft.text), progress)
+
+    with suppress(InputError):
+        until_answered(drafted, check, asks=True)
+    return latest[-1]
 
 
 def run_batch(
@@ -151,6 +185,7 @@ def run_batch(
     workers: int | None,
     scheduler: str | None,
     as_json: bool = False,
+    settings: Sequence[str] = (),
 ) -> int:
     try:
         _refuse_shared_folders(pipelines)
@@ -162,7 +197,11 @@ def run_batch(
     for pipeline in _each(pipelines, quiet=as_json):
         target = output / Path(pipeline).stem if output and len(pipelines) > 1 else output
         teller = Events(pipeline) if as_json else _Words()
-        codes[pipeline], results = _run(teller, pipeline, target, workers, scheduler)
+        try:
+            results = _run(teller, pipeline, target, workers, scheduler, settings)
+            codes[pipeline] = SUCCESS
+        except Exception as error:
+            codes[pipeline], results = teller.failed(error), None
         if len(pipelines) > 1:
             glances[Path(pipeline).stem] = (
                 Glance.of(results) if results else Glance(Path(pipeline).stem)
@@ -172,12 +211,12 @@ def run_batch(
     return code
 
 
-def check_batch(pipelines: Sequence[str]) -> int:
+def check_batch(pipelines: Sequence[str], settings: Sequence[str] = ()) -> int:
     codes = {}
     for pipeline in _each(pipelines):
         try:
             with _progress() as progress:
-                lines = api.check(pipeline, progress=progress)
+                lines = api.check_with(pipeline, progress, settings)
         except Exception as error:
             codes[pipeline] = report_failure(error)
         else:
@@ -186,7 +225,9 @@ def check_batch(pipelines: Sequence[str]) -> int:
     return _finish(codes)
 
 
-def export_one(pipeline: str, folder: Path, as_csv: bool, workers: int | None) -> None:
+def export_one(
+    pipeline: str, folder: Path, as_csv: bool, workers: int | None, settings: Sequence[str]
+) -> None:
     with _progress() as progress:
-        api.export(pipeline, folder, as_csv, workers, progress)
+        api.export(pipeline, folder, as_csv, workers, progress, settings)
     click.echo(f"Wrote the records to {folder}. They name vessels: keep them private.")

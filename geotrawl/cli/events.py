@@ -70,5 +70,10 @@ class Events:
 
     def failed(self, error: Exception) -> int:
         code, problems = describe_failure(error)
+        for question in getattr(error, "questions", ()):
+            answers = [
+                {"key": x.key, "value": x.value, "meaning": x.meaning} for x in question.answers
+            ]
+            self._emit("question", code=question.code, text=question.text, answers=answers)
         self._emit("error", exit_code=code, problems=problems)
         return code

@@ -30,8 +30,8 @@ def report_failure(error: Exception) -> int:
     """Print what went wrong, and return the exit code."""
     code, problems = describe_failure(error)
     if code == MISTAKE:
-        count = len(problems)
-        click.secho(f"{counted(count, 'problem')}:", fg="red", bold=True, err=True)
+        count, noun = len(problems), "question" if getattr(error, "questions", ()) else "problem"
+        click.secho(f"{counted(count, noun)}:", fg="red", bold=True, err=True)
     for problem in problems:
         click.echo(f"  - {problem}" if code == MISTAKE else problem, err=True)
     return code

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from geotrawl.cli.options import PROGRESS, WORKERS
+from geotrawl.cli.options import PROGRESS, SET, WORKERS
 
 # Whether a file exists is checked later, so that `--progress json` can tell it as an event.
 _PATH = click.Path(path_type=Path)
@@ -30,6 +30,7 @@ _DRAFTING = (
         help="Polygons to close, as a scenario. Repeat it to compare several.",
     ),
     click.option("--title", metavar="TEXT", help="The report's title."),
+    SET,
 )
 
 
@@ -45,11 +46,16 @@ def init(files: tuple[Path, ...], **given: Any) -> None:
     """Look at data files, and print a commented pipeline for them.
 
     Name the effort, and any harbours, coastline, habitats or survey. Save the result with
-    `geotrawl init tacsat.csv eflalo.csv > pipeline.toml`.
+    `geotrawl init tacsat.csv eflalo.csv > pipeline.toml`. In a terminal, it asks what the files
+    leave open.
     """
+    from geotrawl.cli.asking import can_ask
+    from geotrawl.cli.batch import with_answers
     from geotrawl.drafting.draft import Given, draft_pipeline
 
     drafted = draft_pipeline(files, Given(**given))
+    if can_ask():
+        drafted = with_answers(drafted)
     click.echo(drafted.text, nl=False)
     for remark in drafted.remarks:
         # As comments, so that the pipeline still runs if both streams go to one file.
@@ -73,7 +79,8 @@ def assess(
     """Make a first assessment from effort files, with published parameters.
 
     It drafts a pipeline as `init` does, saves it in the output folder for editing, and runs it.
-    Every guess is on the report's first page.
+    Every guess is on the report's first page. In a terminal it asks what the files leave open, and
+    elsewhere it lists those questions.
     """
     from geotrawl.cli.batch import assess_files
     from geotrawl.drafting.draft import Given

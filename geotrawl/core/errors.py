@@ -2,10 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from geotrawl.core.notes import Remark
 
 
 class InputError(Exception):
     """Something that the user can mend. Each problem names its place, cause and remedy."""
+
+    questions: tuple["Remark", ...] = ()
+    """If the problems are questions, these hold their keys and likely answers."""
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

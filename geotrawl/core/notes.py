@@ -1,9 +1,9 @@
-"""What a run owes its reader: every assumption, and the fate of every row."""
+"""What a run owes its reader: every assumption and question, and the fate of every row."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from string import Formatter
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ USED = "used"
 HIDDEN = "…"
 """Stands for a private field in a confidential run."""
 
-Kind: TypeAlias = Literal["warning", "assumed", "info"]
+Kind: TypeAlias = Literal["warning", "assumed", "info", "question"]
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,17 @@ def _hidden(form: str) -> str:
     return f"{HIDDEN}%" if form.endswith("%") else HIDDEN
 
 
+class Answer(NamedTuple):
+    """One way to answer a `Question`: a key of the pipeline file, and its value as TOML."""
+
+    key: str
+    value: str
+    """Empty if the user has to give it."""
+    meaning: str = ""
+    settles: bool = True
+    """Whether any value of the key closes the question. If not, the right one ends the doubt."""
+
+
 @dataclass(frozen=True)
 class Remark:
     """A `Note` with its fields filled in, for the terminal, the manifest and the report."""
@@ -88,9 +99,12 @@ class Remark:
     text: str
     public_text: str
     alarm: bool = False
+    answers: tuple[Answer, ...] = ()
+    """The likely answers to a question."""
 
     def redacted(self) -> "Remark":
-        return Remark(self.code, self.kind, self.public_text, self.public_text, self.alarm)
+        """A question stops the run and is never published, so it stays whole."""
+        return self if self.answers else replace(self, text=self.public_text)
 
 
 @dataclass(frozen=True)
@@ -121,6 +135,35 @@ class Note:
         return Remark(self.code, self.kind, said.text, said.public_text, self.alarm)
 
 
+@dataclass(frozen=True)
+class Question:
+    """A doubt that the data cannot settle, and that would make the answer wrong if it were ignored.
+
+    A run stops with all its questions, but for those that the pipeline answers by setting the key
+    of any of their answers.
+
+    >>> UNIT = Question("unit", "{key}: the speeds are {times:.0f} times the positions'.", (
+    ...     Answer("{key}.units.speed", '"0.1 kn"'), Answer("{key}.units.speed", '"kn"')))
+    >>> UNIT(key="effort[1]", times=10).answers[0].key
+    'effort[1].units.speed'
+    """
+
+    code: str
+    template: str
+    """The evidence, as in `Note`."""
+    answers: tuple[Answer, ...]
+    """Templates too."""
+
+    def __call__(self, more: Iterable[Answer] = (), **fields: Any) -> Remark:
+        """`more` are answers that come from the data, and go first."""
+        text = words(self.template, **fields).text
+        answers = list(more)
+        for each in self.answers:
+            key, value, meaning = (words(x, **fields).text for x in each[:3])
+            answers.append(Answer(key, value, meaning, each.settles))
+        return Remark(self.code, "question", text, text, answers=tuple(answers))
+
+
 @dataclass
 class Ledger:
     """Notes, and rows counted by source and reason. Ledgers of parallel tasks are merged.
@@ -132,7 +175,7 @@ class Ledger:
     notes: list[Remark] = field(default_factory=list)
     counts: dict[tuple[str, str], tuple[int, float, float]] = field(default_factory=dict)
 
-    def say(self, note: Note, /, **fields: Any) -> None:
+    def say(self, note: Note | Question, /, **fields: Any) -> None:
         self.add(note(**fields))
 
     def add(self, remark: Remark) -> None:
@@ -146,7 +189,7 @@ class Ledger:
         """Return its notes as a confidential run may give them, and no counts."""
         return Ledger(list(dict.fromkeys(remark.redacted() for remark in self.notes)))
 
-    def has(self, note: Note) -> bool:
+    def has(self, note: Note | Question) -> bool:
         return any(remark.code == note.code for remark in self.notes)
 
     def count(

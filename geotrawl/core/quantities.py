@@ -32,6 +32,8 @@ class Quantity:
     """Whether it is such a share that carries over from year to year."""
     steady: bool = False
     """Whether it is a long-run value, which under a rotation already describes the whole cycle."""
+    of_tows: bool = False
+    """Whether it is what the recorded tows did, which holds for a part of a year too."""
 
 
 HOURS = Quantity(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from itertools import groupby
 
 _MOST_PLACES = 4
 
@@ -67,6 +68,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Known: {listing(by_lower_case.values(), 20) or 'none'}."
 
 
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def counted(number: int | float, noun: str) -> str:
     """Return "1 cell" or "1,200 cells"."""
     return f"{number:,.0f} {noun}" if round(number) == 1 else f"{number:,.0f} {noun}s"
@@ -75,6 +80,12 @@ def counted(number: int | float, noun: str) -> str:
 def spanning(years: Sequence[int]) -> str:
     """Return "2020" or "2015–2020"."""
     return "–".join(map(str, dict.fromkeys([years[0], years[-1]])))
+
+
+def in_spans(years: Sequence[int]) -> str:
+    """Return "2015–2017 and 2020"."""
+    runs = groupby(enumerate(years), lambda pair: pair[1] - pair[0])
+    return series([spanning([year for _, year in run]) for _, run in runs], 4)
 
 
 def percent_of_whole(share: float) -> str:

@@ -81,8 +81,13 @@ class Needs:
     """`Case.persistence`."""
     records: bool = False
     """The `Placement` of every record."""
+    history: bool = False
+    """Every year between the first and the last, as its result carries over."""
+    whole_year: bool = False
+    """At least one, as it has nothing to show without."""
     whole_cells: bool = False
-    """No built-in coast."""
+    """FBIT's conventions: no built-in coast, and a cell without data is worked out as unfished.
+    Verdicts and the first screen still leave such cells out."""
     assessed_cells: Callable[[GridInputs], Flags | None] = lambda inputs: None
     """Returns a map of the only cells to assess, if there is one."""
 
@@ -110,6 +115,13 @@ class Case:
 
     def with_thresholds(self, key: tuple[str, ...], *levels: float) -> "Case":
         return replace(self, thresholds={**self.thresholds, key: (*self.levels(*key), *levels)})
+
+    def of_years(self, years: Sequence[int]) -> "Case":
+        """Return the same effort in some consecutive years."""
+        if list(years) == self.years:
+            return self
+        tracks = self.tracks and replace(self.tracks, years=tuple(years))
+        return replace(self, cube=self.cube.sel(year=slice(years[0], years[-1])), tracks=tracks)
 
     def levels(self, *key: str) -> tuple[float, ...]:
         """Return a layer's `thresholds`, in rising order."""

@@ -16,6 +16,7 @@ from geotrawl.cube.schema import (
     BETWEEN,
     METIER,
     MODELLED,
+    OBSERVED,
     OF_THE_PAST,
     PART,
     PAST,
@@ -23,6 +24,7 @@ from geotrawl.cube.schema import (
     REFUGE,
     STEADY,
     TYPICAL,
+    is_known,
     left_by_measures,
     on_parts,
     parts_of,
@@ -135,6 +137,7 @@ class _Common:
         return cls(factor[..., None], np.asarray(error), cube.attrs.get(BETA_DRAW, 0.0))
 
     def cells(self, known: Mapping[Any, Floats], fields: Mapping[Hashable, Any]) -> Cells:
+        known = _bridged(known) if OBSERVED in known else known
         metiers = sorted(
             (name for name in known if isinstance(name, str) and name.startswith(METIER)),
             key=lambda name: int(name.removeprefix(METIER)),
@@ -164,6 +167,21 @@ class _Common:
 
         cells = effort("", effort(STEADY) if STEADY + "sar" in known else None)
         return cells.with_beta(self.deviate) if self.deviate else cells
+
+
+def _bridged(variables: Mapping[Any, Floats]) -> dict[Any, Floats]:
+    """Give each year that is not known the effort of the last that is, or else of the first.
+
+    Those years get no result. Their effort only carries the state on to the years that do.
+    """
+    known = is_known(variables[OBSERVED])
+    last = np.maximum.accumulate(np.where(known, np.arange(len(known))[:, None], -1))
+    year = np.where(last < 0, known.argmax(axis=0), last)
+    return {
+        name: np.take_along_axis(values, np.expand_dims(year, tuple(range(1, values.ndim - 1))), 0)
+        for name, values in variables.items()
+        if isinstance(name, str)
+    }
 
 
 def _highest_so_far(shares: Floats | None) -> Floats | None:
@@ -255,6 +273,8 @@ def _run_band(
     result = np.full((*size, len(starts)), np.nan)
     for place, key in enumerate(outputs):
         result[place][:, slice(None) if covered.all() else covered[starts]] = found[key]
+    if OBSERVED in known:
+        result[:, ~is_known(band[OBSERVED][..., starts])] = np.nan
     if not first.all():
         result = np.repeat(result, np.diff(starts, append=len(first)), -1)
     return dict(zip(outputs, result, strict=True))

@@ -18,6 +18,7 @@ from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import (
     ALL,
     FOR_MODELS,
+    OBSERVED,
     OF_CELL,
     PART,
     PASSES,
@@ -100,6 +101,11 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
     grid, sar = region.grid, cube["sar"].chunk().variable
     step = len(row_bands(grid, cube.sizes["year"], cube.sizes["gear"])[0])
     bands, data = _bands_of(sar, region, step), dict[str, Any]()
+    blanks = {}
+    if OBSERVED in cube:
+        read = [cube[name].chunk().data for name in (OBSERVED, "sar", "hours")]
+        by_gear = _lazy_map(unobserved, read, region, bands)
+        blanks = {True: by_gear > 0, False: blank_together(by_gear)}
     for name in (str(name) for name in cube if not str(name).startswith((OF_CELL, *FOR_MODELS))):
         variable = of_cell(cube, name)
         if PART not in variable.dims:
@@ -109,6 +115,8 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         if pooling == "by swept area" and region.parts.divided:
             arrays.append(sar.sum("gear").data if name.endswith(ALL) else sar.data)
         maps = _lazy_map(partial(pooled, pooling), arrays, region, bands)
+        if blanks and name != OBSERVED and "month" not in variable.dims:
+            maps = da.where(blanks["gear" in variable.dims], np.nan, maps)
         data[name] = ((*variable.dims[:-1], "lat", "lon"), maps, describe(name))
     transform = " ".join(map(str, grid.transform.to_gdal()))
     others = cube.drop_dims(PART).coords.variables
@@ -123,6 +131,17 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
     return xr.Dataset(
         data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort", **cube.attrs}
     )
+
+
+def unobserved(parts: Parts, observed: Floats, sar: Floats, hours: Floats) -> Floats:
+    """Return, by (year, gear, cell), −1 if it has effort, else 1 if nothing is observed, else 0."""
+    fished, seen = parts.anywhere((sar > 0) | (hours > 0)), parts.anywhere(observed > 0)
+    return np.where(fished, -1.0, ~seen)
+
+
+def blank_together(unobserved: Any) -> Any:
+    """Flag the cells of a map of all gears that have no effort, and some gear unobserved."""
+    return (unobserved.max(axis=1) > 0) & (unobserved.min(axis=1) >= 0)
 
 
 def _bands_of(variable: xr.Variable, region: Region, most_rows: int) -> list[range]:
@@ -141,8 +160,8 @@ def pooled(pooling: str, parts: Parts, values: Floats, sar: Floats | None = None
     """Turn a variable's parts into cells. `sar` is needed to pool it by swept area."""
     if not parts.divided:
         return values
-    if pooling == "same":
-        return parts.by_cell(values, np.fmax)
+    if pooling in ("same", "lowest"):
+        return parts.by_cell(values, np.fmax if pooling == "same" else np.fmin)
     if pooling == "sum":
         # One part's unknown hours leave the cell's unknown.
         total = parts.by_cell(np.where(parts.covered, values, 0.0))

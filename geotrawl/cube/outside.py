@@ -10,7 +10,7 @@ from geotrawl.core.errors import InputError
 from geotrawl.core.wording import listing
 from geotrawl.cube.maps import CUBE_DIMS, cube_from_maps, to_map
 from geotrawl.cube.products import Layer
-from geotrawl.cube.schema import ALL, BY_GEAR, METIER, TYPICAL, VARIABLES, dims_of
+from geotrawl.cube.schema import ALL, BY_GEAR, METIER, OBSERVED, TYPICAL, VARIABLES, WHOLLY, dims_of
 from geotrawl.cube.typical import typical_scale
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Grid, GridKind
@@ -68,6 +68,8 @@ class OwnCube:
             cube[name] = ordered[name].transpose("year", "gear").variable.compute()
         if not ordered["sar"].chunks:
             cube = cube.compute(scheduler="synchronous")
+            if (cube[OBSERVED] == WHOLLY).all():
+                cube = cube.drop_vars(OBSERVED)
         return cls(given, ordered, cube, region, grid is not None, km2 is not None)
 
     def as_given(self, layer: Layer) -> xr.DataArray:
@@ -119,6 +121,7 @@ def _variables(ordered: xr.Dataset) -> dict[str, Floats]:
     names = [*VARIABLES, *(name + ALL for name in VARIABLES)]
     names += [str(name) for name in ordered if str(name).startswith(METIER)]
     found = {name: ordered[name] for name in names if name in ordered} | {"sar": sar}
+    found.setdefault(OBSERVED, ordered["sar"].notnull() * WHOLLY)
     beta = found["beta"] = found.get("beta", sar * 0).fillna(0).where(sar > 0)
     total = sar.sum("gear")
     found.setdefault("beta" + ALL, (beta * sar).sum("gear") / total.where(total > 0))

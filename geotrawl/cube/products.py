@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from affine import Affine
@@ -47,6 +48,12 @@ class Layer:
     @property
     def key(self) -> tuple[str, ...]:
         return (*self.folder, self.quantity.name)
+
+    def where(self, known: ArrayLike) -> "Layer":
+        """Return it with no value in the other parts."""
+        blanks = np.where(known, 0, np.nan)
+        below = {level: shares + blanks for level, shares in self.below.items()}
+        return replace(self, values=self.values + blanks, below=below)
 
     def share_below(self, level: float) -> xr.DataArray:
         """Return the share of each part below a level. Without patches it is all or none."""
@@ -194,4 +201,6 @@ class RunRecord:
     """The manifest's version, time, settings, inputs and libraries."""
     last_data_year: int | None = None
     """Any later year is projected."""
+    part_years: Mapping[int, str] = field(default_factory=dict)
+    """The dates of the years that are not whole."""
     overview: Overview = Overview()

@@ -12,6 +12,11 @@ where the effort data do not cover it:
     beta_lines       the cell's β before it was corrected for sparse pings; only if any was
     landings_kg, value_eur, ping_interval_min, vessels      only where a source gives them
 
+Only if the effort of some year, gear and covered part is not known:
+
+    observed         1 where the whole year's effort is known, 0.5 where only that of some dates
+                     is, and 0 where none is. The amounts are what was recorded, and else 0
+
 Clumping that is known to last, if there is any. Each is a share of β, and NaN where sar is 0:
 
     beta_typical     from the typical law, within the cells of a source that has no tracks
@@ -53,6 +58,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.quantities import EFFORT_QUANTITIES
 from geotrawl.core.sizes import SIZES
 from geotrawl.grid.lattice import Grid
@@ -74,6 +80,7 @@ MODELLED = ("sar", "beta", "beta" + ALL, PATTERN)
 OF_THE_PAST = ("sar", "beta", "beta" + ALL, "untrawled" + ALL, "beta_measured" + ALL)
 TYPICAL, BETWEEN, REFUGE = "beta_typical", "beta_between", "beta_refuge" + ALL
 METIER = "metier_"
+OBSERVED, WHOLLY, PARTLY = "observed", 1.0, 0.5
 HAS_TYPICAL = "has_typical_beta"
 """The attribute that is 1 if any β is the typical one."""
 BY_GEAR = {
@@ -93,9 +100,9 @@ class Variable:
 
     unfished: float = 0.0
     """Its value where there is no effort."""
-    averaging: Literal["mean", "by swept area", "untrawled", "highest"] = "mean"
+    averaging: Literal["mean", "by swept area", "untrawled", "highest", "lowest"] = "mean"
     """How years are averaged into a typical one."""
-    pooling: Literal["sum", "by area", "by swept area", "same"] = "by area"
+    pooling: Literal["sum", "by area", "by swept area", "same", "lowest"] = "by area"
     """How a cell's parts make its value on a map. With "same", each holds the cell's own."""
     axes: tuple[str, ...] = ("year", "gear")
     """Its dimensions, before those of place."""
@@ -114,6 +121,7 @@ VARIABLES = {
     "beta_lines": Variable(np.nan, "by swept area", "same"),
     "ping_interval_min": Variable(np.nan, "by swept area", "same"),
     "untrawled": Variable(1.0, "untrawled"),
+    OBSERVED: Variable(WHOLLY, "lowest", "lowest"),
     # No fewer than the highest count fished there over the years.
     "vessels": Variable(0.0, "highest", "same"),
     "month_share": Variable(1 / 12, "by swept area", "by swept area", ("year", "gear", "month")),
@@ -245,10 +253,15 @@ def metiers_of(cube: xr.Dataset) -> dict[str, list[tuple[str, ...]]]:
     return {gear: [tuple(names) for names in own] for gear, own in named.items()}
 
 
+def is_known(observed: Floats) -> Flags:
+    """Turn `OBSERVED` into whether the whole effort of all gears is known, as (year, part)."""
+    return np.asarray(observed.min(axis=1) == WHOLLY)
+
+
 def left_by_measures(variables: Iterable[Any]) -> list[str]:
     """Return the names of those that say how the effort lies, and that no measure changes."""
     names = map(str, variables)
-    return [n for n in names if n in (TYPICAL, BETWEEN, REFUGE) or n.startswith(METIER)]
+    return [n for n in names if n in (TYPICAL, BETWEEN, REFUGE, OBSERVED) or n.startswith(METIER)]
 
 
 def steady_sar(cube: xr.Dataset) -> xr.Variable:

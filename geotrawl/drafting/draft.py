@@ -2,19 +2,25 @@
 
 import re
 import textwrap
+import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import tomlkit
+
 from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import Remark
+from geotrawl.core.questions import Unanswered, as_value, set_key, unanswered
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
 from geotrawl.cube.products import BASELINE
 from geotrawl.drafting.effort import Draft, start_draft, try_out
-from geotrawl.drafting.guesses import guesses_about, missing_facts, unknown_fleet
+from geotrawl.drafting.guesses import guesses_about, missing_facts
 from geotrawl.drafting.recognise import Finding, recognise
 from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
 from geotrawl.sources.totals import names_a_total
@@ -36,6 +42,8 @@ class Given:
     boundary: Path | None = None
     closures: Sequence[Path] = ()
     title: str | None = None
+    settings: Sequence[str] = ()
+    """As KEY=VALUE."""
 
 
 @dataclass(frozen=True)
@@ -46,18 +54,56 @@ class Drafted:
     """That of the first effort file."""
     remarks: list[str]
     """What the user has yet to do or check."""
-    missing: list[str]
-    """What a flag must say before it is safe to run."""
-    doubt: str | None
-    """Why it must be edited before it is safe to run."""
+    missing: list[Remark]
+    """The questions without whose answers the files cannot be read."""
+
+    def require_answers(self) -> None:
+        if questions := unanswered(self.missing, tomllib.loads(self.text)):
+            raise Unanswered(*questions)
+
+    def with_settings(self, settings: Sequence[str]) -> "Drafted":
+        """Write some KEY=VALUE into it, and keep its comments."""
+        if not settings:
+            return self
+        document = tomlkit.parse(self.text)
+        for setting in settings:
+            set_key(document, setting, partial(_item, setting))
+        return replace(self, text=tomlkit.dumps(document))
 
 
-def toml(value: Any) -> str:
-    """Return a value as TOML, in ASCII, which survives any Windows shell's redirection."""
+def _names_files(path: Path) -> bool:
+    try:
+        return bool(path.suffix) and (path.is_file() or any(path.parent.glob(path.name)))
+    except (OSError, ValueError):
+        return False
+
+
+def _item(setting: str, text: str) -> Any:
+    """Return a value for the draft, in ASCII, and with the names of files made absolute."""
+
+    def placed(each: Any) -> Any:
+        if isinstance(each, dict):
+            return {key: placed(own) for key, own in each.items()}
+        if isinstance(each, list):
+            return list(map(placed, each))
+        return Path(each).absolute() if isinstance(each, str) and _names_files(Path(each)) else each
+
+    try:
+        return tomlkit.value(toml(placed(as_value(text)), lists=True))
+    except tomlkit.exceptions.ParseError:
+        raise InputError(f"--set {setting}: that value cannot stand in a pipeline.") from None
+
+
+def toml(value: Any, lists: bool = False) -> str:
+    """Return a value as TOML, in ASCII, which survives any Windows shell's redirection.
+
+    Without `lists`, a list of one is written as its item.
+    """
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {toml(v)}" for k, v in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(k)} = {toml(v, lists)}" for k, v in value.items()) + " }"
     if isinstance(value, list):
-        return toml(value[0]) if len(value) == 1 else f"[{', '.join(map(toml, value))}]"
+        items = [toml(each, lists) for each in value]
+        return items[0] if len(items) == 1 and not lists else f"[{', '.join(items)}]"
     if isinstance(value, Path):
         value = value.as_posix()
     if not isinstance(value, str):
@@ -110,6 +156,10 @@ def _effort_lines(draft: Draft) -> Iterator[str]:
     if draft.columns:
         yield _comment(f"Read as: {', '.join(draft.columns)}.")
     for key, value in draft.keys.items():
+        if key == "year" and draft.needs_year:
+            yield _comment("TO DO: no year is named. Name it in the next line, and remove the #.")
+            yield f"# year = {value}"
+            continue
         if key in draft.reasons:
             yield _comment(f"CHECK: {draft.reasons[key]}")
         yield f"{key} = {toml(value)}"
@@ -141,7 +191,7 @@ def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
     if not touches_seabed(gear):
         yield "# Not towed over the seabed: its hours are kept, and it sweeps nothing."
     elif metier is None:
-        yield "# CHECK: this gear is not known, so hours sweep nothing. Name its metier, which"
+        yield "# TO DO: this gear is not known. Say `sweeps = false`, or name its metier, which"
         yield "# gives it a width and a depletion: `geotrawl library` lists them."
         yield '# metier = "OT_DMF"'
         yield "# width_m = 50"
@@ -277,6 +327,9 @@ def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted
         name = draft.paths[0].name
         if draft.needs_gear:
             remarks.append(f"To do: {name} names no gear. Set `gear`, or run again with --gear.")
+        if draft.needs_year:
+            del draft.reasons["year"]
+            remarks.append(f"To do: {name} names no year. Set `year`, or run again with --year.")
         remarks += [f"To do: {problem}" for problem in draft.to_do]
         remarks += [f"Check `{key}` for {name}: {why}" for key, why in draft.reasons.items()]
     if given.gear and not any("gear" in draft.keys for draft in drafts):
@@ -288,5 +341,4 @@ def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted
         _plain_name(drafts[0].paths[0]),
         remarks,
         list(missing_facts(drafts)),
-        unknown_fleet(_gears(drafts)),
-    )
+    ).with_settings(given.settings)

@@ -194,6 +194,6 @@ def try_out(draft: Draft, gear: str | None) -> None:
                 draft.guess("where", where, "the other rows would count the same effort again.")
     except InputError as error:
         draft.to_do += error.problems
-    draft.to_do += [note.text for note in ledger.notes if note.kind == "warning"]
+    draft.to_do += [note.text for note in ledger.notes if note.kind in ("warning", "question")]
     if "gear" in draft.keys:
         draft.gears[draft.keys["gear"]] = None

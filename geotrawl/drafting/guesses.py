@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from geotrawl.core.notes import Answer, Question, Remark
 from geotrawl.core.wording import listing
 from geotrawl.drafting.effort import Draft
 from geotrawl.drafting.recognise import Finding
-from geotrawl.library.metiers import benthis_metier, touches_seabed, usual_metier
 
 _ROLES = {
     "land": "the land",
@@ -17,6 +17,21 @@ _ROLES = {
     "longevity": "the longevity of the seabed's animals",
 }
 _QUANTITIES = {"hours": "fishing hours", "sar": "swept-area ratios", "swept_km2": "km² swept"}
+
+_WHICH_GEAR = Question(
+    "which-gear",
+    "{file} names no gear, and the gear decides the impact. Which is it? --gear gives it too.",
+    (
+        Answer("{key}.gear", '"OTB"', "otter trawls"),
+        Answer("{key}.gear", '"TBB"', "beam trawls"),
+        Answer("{key}.gear", '"DRB"', "dredges"),
+    ),
+)
+_WHICH_YEAR = Question(
+    "which-year",
+    "{file} names no year. Which year's effort is it? --year gives it too.",
+    (Answer("{key}.year", ""),),
+)
 
 
 def _pairs(table: dict[str, Any], wording: str) -> str:
@@ -50,32 +65,17 @@ def guesses_about(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Itera
     for role, meaning in _ROLES.items():
         own = [finding for finding in findings if finding.role == role]
         if names := [f.path.name + (f" ({f.sheet})" if f.sheet else "") for f in own]:
-            guess = f"{names[0]} is taken to hold {meaning}."
+            column = own[0].guesses.get("column")
+            guess = f"{names[0]} is taken to hold {meaning}"
+            guess += f", named by its column {column}." if column else "."
             if names[1:]:
                 guess += f" Only one such file is read, which leaves out {listing(names[1:])}."
             yield guess
 
 
-def missing_facts(drafts: Sequence[Draft]) -> Iterator[str]:
+def missing_facts(drafts: Sequence[Draft]) -> Iterator[Remark]:
     """Yield a question for each file that lacks what only its user can know."""
-    for draft in drafts:
-        name = draft.paths[0].name
-        if draft.needs_gear:
-            yield (
-                f"{name} names no gear, and the gear decides the impact. Run again with --gear: "
-                "OTB for otter trawls, TBB for beam trawls or DRB for dredges."
-            )
-        if draft.needs_year:
-            yield f"{name} names no year. Run again with --year and the year of its effort."
-
-
-def unknown_fleet(gears: Sequence[str]) -> str | None:
-    """Return a question if no gear is known to sweep, as the seabed would then seem untouched."""
-    if not gears or any(benthis_metier(gear) or usual_metier(gear) for gear in gears):
-        return None
-    unknown = [gear for gear in gears if touches_seabed(gear)]
-    if unknown:
-        return (
-            f"The gear {listing(unknown)} is not known, so neither is what it does to the seabed."
-        )
-    return f"None of the gears ({listing(gears)}) is known to be towed over the seabed."
+    for number, draft in enumerate(drafts, 1):
+        for question, is_open in ((_WHICH_GEAR, draft.needs_gear), (_WHICH_YEAR, draft.needs_year)):
+            if is_open:
+                yield question(key=f"effort[{number}]", file=draft.paths[0].name)

@@ -12,6 +12,7 @@ from geotrawl.io.tables.headings import heading_key, known_keys
 from geotrawl.io.tables.table import Table
 from geotrawl.io.tables.vectors import VectorTable
 from geotrawl.io.values import cells
+from geotrawl.library.habitats import habitat_heading
 from geotrawl.sources.columns import GRIDDED, HARBOURS, LOGBOOKS, PINGS, TOWS
 from geotrawl.sources.tows import ENDS, has_lines
 from geotrawl.sources.wide import MEASURES, layers_in
@@ -113,7 +114,7 @@ def _role(table: Table) -> tuple[str, dict[str, str]] | None:
     if _heading_like(table, "^slope$") and _heading_like(table, "^intercept$"):
         return "longevity", {}
     located = cells.is_located(table, table.columns.find(cells.PLACING, Problems()))
-    if located and (habitat := _heading_like(table, "^(habitat|msfd|eunis|substrate)")):
+    if located and (habitat := habitat_heading(table.headings)):
         return "habitats", {"column": habitat}
     if _has_polygons(table):
         if re.search("(?<![a-z])(harbou?rs?|ports?)(?![a-z])", name):

@@ -1,20 +1,17 @@
-"""Where and when there is effort: the default grid and years, and the season of each year."""
+"""Where and when there is effort: the default grid and years."""
 
-import calendar
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError
-from geotrawl.core.frames import DAY, changes, preceding
+from geotrawl.core.frames import changes, codes, preceding, texts
 from geotrawl.core.notes import Ledger, Note
-from geotrawl.core.runner import Runner
+from geotrawl.core.settings import name_key
 from geotrawl.core.wording import spanning
-from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.pings.cleaning import FAR_YEARS
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size, lattice_index
@@ -22,8 +19,7 @@ from geotrawl.grid.overlay import EDGES, touches
 
 # A gap, and the largest share of the records beyond it that is taken for a mistake.
 _FAR_YEARS, _FAR_DEGREES = (FAR_YEARS, 0.02), (15.0, 0.001)
-_MOST_OF_A_YEAR_DAYS = 270
-_KEYS = ["year", "points", "x", "y"]
+_KEYS = ["year", "gear", "points", "x", "y"]
 _MERGE = {"records": "sum", "west": "min", "south": "min", "east": "max", "north": "max"}
 
 _STRAY_YEARS = Note(
@@ -41,13 +37,14 @@ _STRAY_PLACES = Note(
 
 
 def tally_boxes(boxes: pd.DataFrame, points: bool = False) -> pd.DataFrame:
-    """Return the records and their outline by year and by 1° tile."""
+    """Return the records and their outline by year, gear and 1° tile."""
     west, south, east, north = (boxes[name].to_numpy() for name in EDGES)
     x, y = np.floor((west + east) / 2), np.floor((south + north) / 2)
     year = boxes["year"].to_numpy()
-    runs = np.flatnonzero(changes(year, x, y))
+    runs = np.flatnonzero(changes(year, x, y, gear := codes(boxes, "gear")))
     tiles = {
         "year": year[runs].astype(int),
+        "gear": np.array(texts(boxes, "gear"), object)[gear[runs]],
         "points": points,
         "x": x[runs],
         "y": y[runs],
@@ -68,7 +65,7 @@ def tally_fixes(
     lon0 = np.where(joined, preceding(lon, 0), lon)
     lon0 = wrap_longitude(lon0, lon - 180)
     lat0 = np.where(joined, preceding(lat, 0), lat)
-    outlines = fixes[["year", "rows"]].assign(
+    outlines = fixes[["year", "gear", "rows"]].assign(
         west=np.minimum(lon0, lon) - lon_margin,
         south=np.maximum(np.minimum(lat0, lat) - lat_margin, -90),
         east=np.maximum(lon0, lon) + lon_margin,
@@ -82,16 +79,20 @@ class Extent:
     """Where and when all sources have records."""
 
     tiles: pd.DataFrame
-    """As `tally_boxes`."""
+    """As `tally_boxes`, and whether the gear `sweeps` the seabed."""
 
     @classmethod
-    def of(cls, tallies: list[pd.DataFrame]) -> "Extent":
-        return cls(pd.concat(tallies).groupby(_KEYS, as_index=False).agg(_MERGE))
+    def of(cls, tallies: list[pd.DataFrame], sweeping: Collection[str]) -> "Extent":
+        tiles = pd.concat(tallies).groupby(_KEYS, as_index=False).agg(_MERGE)
+        return cls(tiles.assign(sweeps=tiles["gear"].isin(list(map(name_key, sweeping)))))
 
     def window(
         self, bounds: Bounds | None, years: tuple[int, int] | None, kind: GridKind
     ) -> tuple[Grid, tuple[int, int], Ledger]:
-        """Return the grid and the years: as given, or else those of all but stray records."""
+        """Return the grid and the years: as given, or else those of all but stray records.
+
+        The default grid follows the gears that sweep the seabed, if any do.
+        """
         ledger, tiles = Ledger(), self.tiles
         if years is not None:
             tiles = tiles[tiles["year"].between(*years)]
@@ -115,6 +116,7 @@ class Extent:
             tiles = tiles[~stray]
             years = int(tiles["year"].min()), int(tiles["year"].max())
         if bounds is None:
+            tiles = tiles[tiles["sweeps"]] if tiles["sweeps"].any() else tiles
             records = tiles["records"].to_numpy()
             stray = _strays(tiles["x"].to_numpy() + _turns(tiles), records, _FAR_DEGREES)
             stray |= _strays(tiles["y"].to_numpy(), records, _FAR_DEGREES)
@@ -201,59 +203,3 @@ def _place(tiles: pd.DataFrame) -> str:
         f"longitude {np.floor(west):.0f} to {np.ceil(east):.0f}, "
         f"latitude {np.floor(south):.0f} to {np.ceil(north):.0f}"
     )
-
-
-@dataclass(frozen=True)
-class Season:
-    """The days of a year that the effort covers. Models take its records as all its fishing."""
-
-    first: date
-    last: date
-
-    @property
-    def days(self) -> int:
-        return (self.last - self.first).days + 1
-
-    @property
-    def is_partial(self) -> bool:
-        return self.days < _MOST_OF_A_YEAR_DAYS
-
-    def __str__(self) -> str:
-        first, last = (f"{d.day} {calendar.month_name[d.month]}" for d in (self.first, self.last))
-        return (
-            f"{first} {self.last.year}" if first == last else f"{first} to {last} {self.last.year}"
-        )
-
-
-def _days_of(file: CleanFile) -> pd.DataFrame:
-    """Return each month's `first` and `last` day. A record with no day spans its month or year."""
-    if file.has_fixes:
-        rows = file.spill.read(columns=["year", "month", "time"])
-        rows["time"] = rows["time"] // DAY
-    else:
-        rows = file.spill.read(columns=["year", "month"]).assign(time=0)
-    # The rows come in long runs of one month.
-    runs = np.flatnonzero(changes(rows["year"].to_numpy(), rows["month"].to_numpy()))
-    ends = (end.reduceat(rows["time"].to_numpy(), runs) for end in (np.minimum, np.maximum))
-    months = rows.iloc[runs].assign(**dict(zip(("first", "last"), ends, strict=True)))
-    month = months["month"].to_numpy(int)
-    start = 12 * (months["year"].to_numpy(int) - 1970) + np.maximum(month - 1, 0)
-    edges = np.array([start, start + np.where(month > 0, 1, 12)]).astype("datetime64[M]")
-    first, after = edges.astype("datetime64[D]").astype(int)
-    dated = file.has_fixes & (month > 0)
-    return months.assign(
-        first=np.where(dated, months["first"], first),
-        last=np.where(dated, months["last"], after - 1),
-    )
-
-
-def _date(day: int) -> date:
-    return date(1970, 1, 1) + timedelta(int(day))
-
-
-def find_seasons(files: Sequence[CleanFile], runner: Runner) -> dict[int, Season]:
-    months = pd.concat(runner.map("Dating the effort", _days_of, files))
-    years = months.groupby("year").agg({"first": "min", "last": "max"})
-    return {
-        int(year): Season(_date(first), _date(last)) for year, first, last in years.itertuples()
-    }

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.errors import Problems
+from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import numbers, total
-from geotrawl.core.notes import Ledger, Note, Words, words
-from geotrawl.core.settings import name_key
+from geotrawl.core.notes import Answer, Ledger, Note, Question, Words, words
+from geotrawl.core.questions import key_step
+from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import suggest
 from geotrawl.cube.products import ALL_GEARS
 from geotrawl.effort.gears import (
@@ -28,6 +29,7 @@ from geotrawl.effort.gears import (
 )
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.library.lookup import Fleet, metier_names
+from geotrawl.library.metiers import meant_gear
 
 LABELS = (
     "spelling", "metier", "benthis", "guessed", "fault", "contact", "width_from", "speed_from",
@@ -132,7 +134,7 @@ _NAMED_ALL = Note(
 )
 _UNUSED_SETTINGS = Note(
     "gear-without-effort",
-    "warning",
+    "info",
     "gears.{gear}: no effort has this gear. {suggestion}",
     public=("gear", "suggestion"),
 )
@@ -166,6 +168,9 @@ def warn_of_unused_settings(
     for name in settings.gears:
         gear_and_target = "_".join(name_key(name).split("_")[:2])
         if name_key(name) not in seen and gear_and_target not in seen:
+            unset = {gear for gear in usage["gear"] if look_up(settings.gears, gear) is None}
+            if meant := meant_gear(name, unset):
+                raise InputError(f"gears.{name}: no effort has this gear. Did you mean '{meant}'?")
             ledger.say(_UNUSED_SETTINGS, gear=name, suggestion=suggest(name, set(usage["gear"])))
 
 
@@ -195,6 +200,18 @@ _MEAN_SPEED = Note(
     "assumed",
     "Towing speeds are the métier's mean: {gears}. Set speed_kn under [gears].",
 )
+_MATTERS = 0.02
+_WHICH_METIER = Question(
+    "which-metier",
+    "The gear {name} has {share:.0%} of the hours, and is not known, so neither is what it does to "
+    "the seabed. What is it?",
+    (
+        Answer("gears.{gear}.metier", '"OT_DMF"', "an otter trawl", settles=False),
+        Answer("gears.{gear}.metier", '"TBB_DMF"', "a beam trawl", settles=False),
+        Answer("gears.{gear}.metier", '"DRB_MOL"', "a dredge", settles=False),
+        Answer("gears.{gear}.sweeps", "false", "not towed over the seabed", settles=False),
+    ),
+)
 _NO_WIDTH = Note(
     "gear-no-width",
     "warning",
@@ -218,6 +235,19 @@ _UNUSABLE_METIER = Note(
     "Records with {fault} go by their gear alone: {gears}.",
     public=("fault",),
 )
+
+
+def ask_of_gears(usage: pd.DataFrame) -> Ledger:
+    """Return a question on each unknown gear, if they matter between them."""
+    ledger, width_from = Ledger(), usage["width_from"]
+    hours = usage["hours"].where(width_from == UNKNOWN, 0).groupby(usage["gear"]).sum()
+    towing_hours = usage["hours"][width_from != OFF_SEABED].sum()
+    for gear in hours.index[hours > 0] if hours.sum() > _MATTERS * towing_hours else ():
+        if hours[gear] > _MATTERS * towing_hours / np.count_nonzero(hours):
+            ledger.say(
+                _WHICH_METIER, name=gear, gear=key_step(gear), share=hours[gear] / towing_hours
+            )
+    return ledger
 
 
 def note_gears(usage: pd.DataFrame, ledger: Ledger) -> None:

@@ -11,10 +11,11 @@ from geotrawl.core.frames import (
     numbers,
     positive_ratio,
 )
-from geotrawl.core.notes import Note
+from geotrawl.core.notes import Answer, Note, Question
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import row_lots
+from geotrawl.effort.cover import table_cover
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
 from geotrawl.effort.places import Land
@@ -23,6 +24,7 @@ from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import box_area_km2
 from geotrawl.grid.lattice import Bounds
 from geotrawl.grid.overlay import EDGES
+from geotrawl.io.tables.formats import is_raster
 from geotrawl.sources.gridded import gridded_blocks
 from geotrawl.sources.settings import GriddedSource
 
@@ -51,12 +53,15 @@ _OWN_SWEPT_AREA = Note(
     "{source}: the file's own km² swept are used, in place of its ratios.",
     public=("source",),
 )
-_ODD_SWEPT_AREA = Note(
+_ODD_SWEPT_AREA = Question(
     "gridded-odd-swept-area",
-    "warning",
-    "{source}: the km² swept are typically {factor:.2g} times the ratio × the cell's area. Check "
-    "units.swept, or use the ratios with columns = {{ swept_km2 = [] }}.",
-    public=("source",),
+    "{source}: the km² swept are typically {factor:.2g} times the ratio × the cell's area. Which "
+    "of the two is right, and in what unit?",
+    (
+        Answer("{source}.columns.swept_km2", "[]", "go by the ratios"),
+        Answer("{source}.units.swept", '"km2"', "go by the areas"),
+        Answer("{source}.units.swept", '"m2"'),
+    ),
 )
 _RATIOS_OVER_SEA = Note(
     "gridded-ratios-over-sea",
@@ -81,12 +86,22 @@ def scan_gridded(
 ) -> Scanned:
     """Read a gridded source, and write its boxes."""
     account, land = context.account(name), stored_land(context.folder)
-    found = Scanned(accounts=[account])
-    for cells in gridded_blocks(source, name, account.ledger, bounds):
+    found, blanks, edges = Scanned(accounts=[account]), list[pd.DataFrame](), [np.empty((0, 4))]
+    for cells in gridded_blocks(source, name, account.ledger, bounds, blanks):
         account.list_dropped(cells)
         if len(cells):
             boxes = gridded_boxes(cells, source, context.settings.gears, land, account)
             found.add(context, "gridded", name, *boxes, *row_lots(cells))
+            edges.append(distinct_boxes(cells)[1])
+    if not all(map(is_raster, source.path)):
+        listed = np.vstack([*edges, *(each[EDGES] for each in blanks)]).round(9)
+        found.covers.append(
+            (name, table_cover(distinct_boxes(pd.DataFrame(listed, columns=EDGES))[1]))
+        )
+    for each in blanks:
+        withheld = each[each["withheld"]].drop(columns="withheld").assign(block=name)
+        if len(withheld):
+            found.withheld.append(withheld)
     return found
 
 
@@ -186,5 +201,6 @@ def gridded_boxes(
         vessels=vessels,
         vessels_all=vessels,
         rows=cells["rows"].astype(np.int8),
+        file=cells["file"],
     )
     return boxes, tally_usage(rigs, boxes, speed_kn, speed_from)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.errors import Problems
 from geotrawl.core.notes import USED, Ledger
@@ -24,7 +25,7 @@ from geotrawl.effort.accounts import Account, logbooks_name, nothing_left
 from geotrawl.effort.catch import StoredCatch
 from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.duplicates import warn_of_shared_days
-from geotrawl.effort.extent import Extent, Season, find_seasons
+from geotrawl.effort.extent import Extent
 from geotrawl.effort.gridded import scan_gridded
 from geotrawl.effort.logbooks.tasks import AllLogbooks, read_raw_events
 from geotrawl.effort.pings import activity
@@ -39,6 +40,7 @@ from geotrawl.effort.pings.tasks import (
     sort_pings,
 )
 from geotrawl.effort.places import Land
+from geotrawl.effort.records import monthly_effort
 from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, store_land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.tows import read_raw_tows, scan_tows
@@ -46,6 +48,7 @@ from geotrawl.effort.track_rules import read_harbour_list, read_speed_bands
 from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.lattice import Bounds, Grid, GridKind
 from geotrawl.library.lookup import Fleet
+from geotrawl.library.metiers import touches_seabed
 from geotrawl.sources.check import check_source, check_together
 from geotrawl.sources.register import read_register
 from geotrawl.sources.settings import Source
@@ -63,7 +66,12 @@ class Scan:
     fleet: pd.DataFrame
     """By gear: whether it `sweeps`, and the cube's means and assumed values."""
     metiers: Fleet
-    seasons: Mapping[int, Season]
+    gear_questions: Ledger
+    months: pd.DataFrame
+    """As `monthly_effort`."""
+    covers: Mapping[str, BaseGeometry]
+    withheld: pd.DataFrame | None
+    """These two are as in `Scanned`."""
     hermite_weights: Mapping[str, float]
     titles: Mapping[str, str]
     """Each source's name in `accounting.csv`."""
@@ -155,14 +163,20 @@ def scan_effort(
     weights = {}
     if settings.tracks.interpolation == "hermite":
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
+    fleet = gear_usage.fleet_means(usage)
     return Scan(
         folder=context.folder,
         files=tuple(found.files),
-        extent=Extent.of(found.tiles),
+        extent=Extent.of(
+            found.tiles, fleet.index[fleet["sweeps"] | fleet.index.map(touches_seabed)]
+        ),
         box_sizes={file.name: file.box_size() for file in found.files if not file.has_fixes},
-        fleet=gear_usage.fleet_means(usage),
+        fleet=fleet,
         metiers=gear_usage.metier_shares(usage),
-        seasons=find_seasons(found.files, runner),
+        gear_questions=gear_usage.ask_of_gears(usage),
+        months=monthly_effort(found.files, runner),
+        covers=dict(found.covers),
+        withheld=pd.concat(found.withheld).drop_duplicates() if found.withheld else None,
         hermite_weights=weights,
         titles=_titles(sources),
         account=account,
@@ -265,10 +279,8 @@ def _refuse_idle_sources(found: Scanned, sources: Mapping[str, Source], ledger: 
             continue
         if not ledger.counts.get((name, USED), (0,))[0]:
             problems.add(nothing_left(name, ledger))
-        elif fishing - {logbooks_name(name)}:
-            ledger.add(activity.no_ping_is_fishing(name, found.speed_bands))
         else:
-            problems.add(activity.no_ping_is_fishing(name, found.speed_bands).text)
+            problems.add(activity.no_ping_is_fishing(name, found.speed_bands))
     if not fishing and not problems:
         problems.add(*(nothing_left(name, ledger) for name in sources))
     problems.raise_any()

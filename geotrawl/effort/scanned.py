@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Floats
 from geotrawl.effort.accounts import Account, block_of
@@ -104,6 +105,10 @@ class Scanned:
     accounts: list[Account] = field(default_factory=list)
     tiles: list[pd.DataFrame] = field(default_factory=list)
     """As `tally_boxes`."""
+    covers: list[tuple[str, BaseGeometry]] = field(default_factory=list)
+    """Each block of gridded tables, with its `table_cover`."""
+    withheld: list[pd.DataFrame] = field(default_factory=list)
+    """The box, `gear`, `year` and `block` of effort that is confidential or not known."""
     usage: list[pd.DataFrame] = field(default_factory=list)
     """As `tally_usage`, with each table's `source`."""
     speed_bands: list[pd.DataFrame] = field(default_factory=list)

@@ -49,8 +49,7 @@ RESENT = "tow that a later row corrects"
 SHARED_TIME = "time shared with another tow"
 
 ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
-# A shorter leg that is too fast more likely has a wrong time than a wrong position.
-SUSPECT_KM, _LONGEST_KM = 150.0, 600.0
+_LONGEST_KM = 600.0
 _NEAR_KM = 10.0
 
 _AT_ONCE = Note(
@@ -59,13 +58,6 @@ _AT_ONCE = Note(
     "{source}: one vessel cannot make two tows at once, but {cases}. Check their times and vessel "
     "ids.",
     public=("source",),
-)
-_TOO_FAST = Note(
-    "tows-too-fast",
-    "warning",
-    "{source}: {tows:,} tows imply a speed above {max_speed_kn:g} kn. They are used as they stand; "
-    "check their times and positions.",
-    public=("source", "max_speed_kn"),
 )
 
 
@@ -185,7 +177,7 @@ def clean_tows(
     km = distance_km(*(np.where(placed, ends, 0.0) for ends in (lon0, lat0, lon1, lat1)))
     hours, year = legs["hours"].to_numpy(), legs["year"].to_numpy()
     too_fast = out_of_reach(km, hours * HOUR, max_speed_kn)
-    legs = legs.assign(rows=first, km=km, too_fast=too_fast)
+    legs = legs.assign(rows=first, km=km)
     legs = legs.assign(**{n: in_name_order(legs, n) for n in ("vessel", "gear", "metier")})
     identified = is_time(legs["start_time"].to_numpy()) & (codes(legs, "vessel") >= 0)
     repeats = legs.duplicated(["vessel", "start_time", "end_time", "gear", "rows", *ENDS])
@@ -198,16 +190,12 @@ def clean_tows(
         "tow ends before it starts": any_leg(hours < 0),
         BAD_POSITION: any_leg(~placed),
         NULL_ISLAND: any_leg(((lon0 == 0) & (lat0 == 0)) | ((lon1 == 0) & (lat1 == 0))),
-        "impossible jump": any_leg(
-            (too_fast & (km > SUSPECT_KM)) | (np.isnan(hours) & (km > _LONGEST_KM))
-        ),
+        "impossible jump": any_leg(too_fast | (np.isnan(hours) & (km > _LONGEST_KM))),
         NO_GEAR: (codes(legs, "gear") < 0) & (codes(legs, "metier") < 0),
         "repeated tow": ~any_leg(~(identified & repeats.to_numpy())),
     }
     legs = account.keep(legs, faults)
     legs = one_tow_at_a_time(legs, Rigs.of(legs, gears), account)
-    if fast := len(np.unique(legs["tow"].to_numpy()[legs["too_fast"].to_numpy()])):
-        account.ledger.say(_TOO_FAST, source=account.source, tows=fast, max_speed_kn=max_speed_kn)
     starts = np.flatnonzero(legs["rows"].to_numpy())
     keys = ["vessel", "year", "start_time", *ENDS, "gear", "width_m", "hours"]
     order = rows_of(legs, starts).sort_values(keys, na_position="first").index.to_numpy()

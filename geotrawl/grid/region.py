@@ -43,6 +43,8 @@ class Ground:
     closures: tuple[BaseGeometry, ...] = ()
     depth_m: Floats | None = None
     """A map, positive downwards, NaN where unknown."""
+    deep_cells: Flags | None = None
+    """A map of those that are too deep to trawl."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ class Region:
     """Those that no source covers, be they assessed or not."""
     habitats: Mapping[str, Zone] = field(default_factory=dict)
     areas: Mapping[str, Zone] = field(default_factory=dict)
+    always_known: Flags | bool = True
+    """The parts whose effort is known in every assessed year."""
     _clipped: dict[int, tuple[BaseGeometry, BaseGeometry]] = field(default_factory=dict)
 
     @classmethod
@@ -143,6 +147,15 @@ class Region:
         """A map of the assessed sea that the effort data cover."""
         parts = self.parts
         return self.sea_km2 if parts.covered.all() else self._map_of(parts.km2 * parts.covered)
+
+    @cached_property
+    def shunned_places(self) -> Ints:
+        """Those that get none of a box's effort, unless the box has no others."""
+        if self.ground.deep_cells is None:
+            return self.uncovered_places
+        return np.union1d(
+            self.uncovered_places, self.place[self.parts.from_map(self.ground.deep_cells)]
+        )
 
     def _map_of(self, km2: Floats) -> Floats:
         return sums_by(self.parts.cell, km2, self.grid.size).reshape(self.grid.shape)
@@ -240,7 +253,7 @@ class Region:
     def fingerprint(self) -> bytes:
         """Return what differs between any two regions that would grid the same effort apart."""
         lines = shapely.get_coordinates([*self.faces.tiles, self.land])
-        arrays = self.place, self.parts.km2, self.uncovered_places, lines
+        arrays = self.place, self.parts.km2, self.uncovered_places, self.shunned_places, lines
         return b"".join(hashlib.sha256(np.ravel(x).data).digest() for x in arrays)
 
 

@@ -16,11 +16,10 @@ import shapely
 from geotrawl.core.arithmetic import Floats, Ints, expand, ratio
 from geotrawl.core.frames import find, total
 from geotrawl.core.notes import Note
-from geotrawl.core.settings import name_key
 from geotrawl.effort.gridded import distinct_boxes
 from geotrawl.grid.overlay import EDGES
 from geotrawl.gridding.keys import CubeKeys
-from geotrawl.library.metiers import benthis_metier, usual_metier
+from geotrawl.library.metiers import kind_of
 
 COARSE_DEG = 0.25
 """Only a box that is wider than this borrows a pattern."""
@@ -41,11 +40,6 @@ def can_lend(size: tuple[float, float], sizes: Sequence[tuple[float, float]]) ->
     return any(
         w > COARSE_DEG and _FINER * size[0] * size[1] <= w * h * (1 + 1e-6) for w, h in sizes
     )
-
-
-def _kind_of(gear: str) -> str:
-    metier = benthis_metier(gear) or usual_metier(gear)
-    return metier.split("_")[0] if metier else name_key(gear)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +112,7 @@ def _within(edges: Floats, coarse: Ints, fine_edges: Floats) -> pd.DataFrame:
 
 def _nearest(wanted: pd.DataFrame, lent: pd.DataFrame, keys: CubeKeys) -> pd.DataFrame:
     """Return the `box`, `year` and `gear` that each `key` follows, with its share `per_unit`."""
-    kinds = pd.factorize(np.array([_kind_of(gear) for gear in keys.gears]))[0]
+    kinds = pd.factorize(np.array([kind_of(gear) for gear in keys.gears]))[0]
     box, year_gear = keys.unpack(wanted["key"].to_numpy())
     year, gear = np.divmod(year_gear, keys.all_gears + 1)
     by_area = wanted["swept_km2"].to_numpy() > 0

@@ -160,14 +160,15 @@ class Division:
     faces: Faces
     fate: NDArray[np.int8]
     """By place, then for `HIDDEN` and for outside: `KEPT`, or a key of `LOSSES`."""
-    uncovered: Ints
+    shunned: Ints
+    """As `Region.shunned_places`."""
 
     @classmethod
     def of(cls, region: Region) -> "Division":
         fate = np.full(region.places + 2, _UNASSESSED, np.int8)
         fate[region.place] = np.where(region.parts.covered, KEPT, _UNCOVERED)
         fate[HIDDEN], fate[-1] = _WITHHELD, _OUTSIDE
-        return cls(region.grid, region.faces, fate, region.uncovered_places)
+        return cls(region.grid, region.faces, fate, region.shunned_places)
 
     @cached_property
     def edges(self) -> FaceEdges:

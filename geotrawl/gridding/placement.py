@@ -18,6 +18,9 @@ class Placement(NamedTuple):
     entry_unit: Ints
     place: Ints
     share: Floats
+    box_unit: Ints = np.empty(0, int)
+    box_place: Ints = np.empty(0, int)
+    """For boxes: all the places that each unit's own box reaches, and −1 for any beyond them."""
 
     def save(self, path: Path) -> None:
         with path.open("wb") as file:
@@ -36,6 +39,24 @@ class Placement(NamedTuple):
         return (
             csr_array((self.share, (self.entry_unit, self.place)), (units, zones.shape[0])) @ zones
         )
+
+    def by_basis(self, zones: Any) -> Any:
+        """As `into`, with a second set of zones for the effort that is only inferred to lie there.
+
+        Effort is observed in a zone if its track, or the whole of its box, lies inside.
+        """
+        from scipy.sparse import csr_array, diags_array, hstack
+
+        everything, inside = self.into(zones), (zones > 1 - 1e-9) * 1.0
+        observed = self.into(inside)
+        if len(self.box_unit):
+            units, kept = everything.shape[0], self.box_place >= 0
+            entries = np.ones(kept.sum()), (self.box_unit[kept], self.box_place[kept])
+            share = diags_array(1 / np.maximum(np.bincount(self.box_unit, None, units), 1))
+            held = share @ csr_array(entries, (units, zones.shape[0])) @ inside
+            observed = everything.multiply(held > 1 - 1e-9)
+        inferred = everything - observed
+        return hstack([observed, inferred.multiply(inferred > 1e-12)], format="csr")
 
 
 def spread_over(

@@ -40,7 +40,7 @@ class Regridded:
     months: pd.DataFrame
     shared: pd.DataFrame
     """Where the `SHARED` amounts of boxes that span several places went, by `box` and `place`."""
-    entries: tuple[Ints, Ints, Floats]
+    entries: tuple[Ints, Ints, Floats, Ints, Ints]
     """As in `Placement`."""
 
 
@@ -64,7 +64,7 @@ class BoxPlaces:
         some, row = np.unique(found[0], return_inverse=True)
         piece, self.place, of_piece = division.refine(inner, some, (row, *found[1:]))
         beyond = np.append(covered_share.ravel(), 1)[cell[piece]]
-        covered = np.where(self.place < 0, beyond, ~np.isin(self.place, division.uncovered))
+        covered = np.where(self.place < 0, beyond, ~np.isin(self.place, division.shunned))
         if (covered < 1).any():
             within = total(piece, of_piece * covered, len(inner))
             drawn = total(owner, km2 * within, len(edges))[owner] > 0
@@ -160,7 +160,7 @@ class Regridder:
         """Return the keys of the places, years and gears that the boxes reach, as `spread` does."""
         cube_keys, boxes, found = self.cube_keys, self.boxes, []
         of_unit = np.zeros(len(boxes), int)
-        for unit, place, _ in (batch.entries for batch in self.spread(False)):
+        for unit, place, *_ in (batch.entries for batch in self.spread(False)):
             of_unit[self.unit[self.kept]] = self.year_gear
             found.append(cube_keys.pack(place, of_unit[unit]))
         return found
@@ -185,8 +185,17 @@ class Regridder:
 
         spread = np.flatnonzero((self.places.places[box[row]] > 1) & (share > 0))
         places = len(self.division.fate) - 1
+        # A box that follows a pattern may still have been fished in any of its own places.
+        own_row, own_entry = self.places.entries(box)
+        own_place = self.places.place[own_entry]
+        is_sea = self.places.share[own_entry] > 0
+        own_row, own_place = own_row[is_sea], own_place[is_sea]
+        idle = np.isin(own_row, row[follows], kind="table")
         shared = merge_rows(
-            box[row[spread]] * places + place[spread] % places, amounts(spread, SHARED), {}
+            np.append(box[row[spread]], box[own_row[idle]]) * places
+            + np.append(place[spread], own_place[idle]) % places,
+            {name: np.pad(x, (0, idle.sum())) for name, x in amounts(spread, SHARED).items()},
+            {},
         )
         shared["box"], shared["place"] = np.divmod(shared.pop("key").to_numpy(), places)
         face = self.division.face_of(place)
@@ -196,7 +205,8 @@ class Regridder:
         used = np.flatnonzero((fate == KEPT) & (share > 0))
         sums, key = amounts(used), cube_keys.pack(cell[used], year_gear[row[used]])
         row = row[used]
-        entries = rows["unit"].to_numpy()[row], place[used], share[used]
+        unit = rows["unit"].to_numpy()
+        entries = unit[row], place[used], share[used], unit[own_row], own_place
         dated = slice(None if months else 0)
         by_month = cube_keys.pack_month(key[dated], month[row[dated]])
         monthly = merge_rows(by_month, {"swept_km2": sums["swept_km2"][: len(by_month)]}, {})

@@ -36,6 +36,9 @@ class AggregationSettings(Settings):
     hold the swept area."""
     dither: StrictBool = True
     """Move rounded positions at random within their rounding before passes are counted."""
+    allow_overswept: StrictBool = False
+    """Go on even if over a quarter of the swept area lies in cells that one gear sweeps over 500
+    times a year."""
     pool_years: StrictBool = False
     """Map and tabulate how β grows as years are pooled, which tells hot times from hot spots."""
     pixel_window: (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.arithmetic import Flags, Floats, ratio, sums_by
+from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.grid.region import Region
 
@@ -14,16 +14,9 @@ MUCH = 0.25
 _REMEDY = "Tracks, or effort on a finer grid, would show on which side it really lay."
 _SHARED_ZONES = Note(
     "zones-share-effort",
-    "warning",
+    "info",
     "Much of the effort in {zones:list 6} is only a share, by area, of effort that also lies "
     "outside, so their figures are rough (zone_sharing.csv). " + _REMEDY,
-)
-_SHARED_CLOSURE = Note(
-    "closure-shares-effort",
-    "warning",
-    "Scenario '{scenario}': {share:.0%} of the effort on the closed ground is only a share, by "
-    "area, of effort that also lies outside, so its cost is rough. " + _REMEDY,
-    public=("scenario",),
 )
 
 
@@ -38,26 +31,27 @@ class Sharing:
 
     def of(self, members: Any, region: Region) -> dict[str, tuple[Floats, ...]]:
         """Return each amount, and how much of it is shared, for sparse (part, zone)."""
-        from scipy.sparse import csr_array, diags_array, vstack
+        from scipy.sparse import csr_array, diags_array, eye_array, vstack
 
         box, place = (self.boxes[name].to_numpy(int) for name in ("box", "place"))
         fished, place = np.unique(
             np.append(place, region.place[self.by_part.index]), return_inverse=True
         )
         place, of_part = np.split(place, [len(box)])
-        places, found = len(fished), {}
+        places, found = len(fished), dict[str, tuple[Floats, ...]]()
         into_zones = region.shares_of(fished) @ members
+        reach = csr_array((np.ones(len(box)), (box, place)), (box.max(initial=0) + 1, places + 1))
+        reach = vstack([reach, eye_array(places, places + 1)], format="csr")
+        reach = diags_array(1 / np.maximum(reach.sum(axis=1), 1)) @ reach
+        is_within = (reach[:, :places] @ into_zones) > 1 - 1e-9
         for name in self.by_part:
             amount = np.nan_to_num(self.boxes[name].to_numpy(float))
             spread = csr_array((amount, (box, place)), (box.max(initial=0) + 1, places + 1))
             booked = np.bincount(of_part, self.by_part[name], places)
             # The rest of a place's effort is one more box, which a zone with no outline may split.
             rest = np.maximum(booked - spread.sum(axis=0)[:places], 0)
-            whole = np.append(spread.sum(axis=1), rest)
-            held = (vstack([spread[:, :places], diags_array(rest)]) @ into_zones).tocoo()
-            split = held.data < whole[held.row] * (1 - 1e-6)
-            zones = members.shape[1]
-            found[name] = tuple(sums_by(held.col, held.data * w, zones) for w in (1, split))
+            held = vstack([spread[:, :places], diags_array(rest)]) @ into_zones
+            found[name] = held.sum(axis=0), (held - held.multiply(is_within)).sum(axis=0)
         return found
 
 
@@ -75,16 +69,11 @@ def sharing_table(sharing: Sharing, region: Region, ledger: Ledger) -> pd.DataFr
     return table if table["shared_share"].any() else table[:0]
 
 
-def warn_of_closure(
-    sharing: Sharing, closed: Flags, region: Region, scenario: str, ledger: Ledger
-) -> None:
+def inferred_share(sharing: Sharing, closed: Flags, region: Region) -> float:
+    """Return the share of the effort on some parts that was not seen there, but shared out."""
     from scipy.sparse import csr_array
 
-    if not closed.any():
-        return
-    share = _share(sharing.of(csr_array(closed[:, None] * 1.0), region))[0]
-    if share > MUCH:
-        ledger.say(_SHARED_CLOSURE, scenario=scenario, share=share)
+    return float(_share(sharing.of(csr_array(closed[:, None] * 1.0), region))[0])
 
 
 def _share(found: dict[str, tuple[Floats, ...]]) -> Floats:

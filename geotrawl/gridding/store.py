@@ -243,7 +243,6 @@ def _totals(
     pixel_mean, paired = pixels["mean"], np.isfinite(pixels.get("beta_paired", np.nan))
     held, given = (sums.get(n, 0 * pixel_mean)[:, :-1] for n in ("tracked_km2", "given_km2"))
     amounts: dict[str, np.ndarray] = {
-        "fished": (values["hours"] > 0) | (swept > 0),
         "swept_km2": swept,
         "measured_km2": measured,
         "paired_km2": np.nan_to_num(sums.get("undrawn_km2", 0 * pixel_mean) * paired)[:, :-1],
@@ -252,6 +251,7 @@ def _totals(
         "pixel_km2": np.fmax(pixel_mean[:, :-1], 0) * sea_km2[:, None],
     }
     amounts["overswept"] = values["sar"] > CREDIBLE_SAR
+    amounts["overswept_km2"] = amounts["swept_km2"] * amounts["overswept"]
     amounts["misplaced_km2"] = np.abs(amounts["pixel_km2"] - amounts["held_km2"])
     years = len(cube_keys.years)
     return pd.DataFrame(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import READ, USED, Ledger, Note
+from geotrawl.core.notes import READ, USED, Answer, Ledger, Note, Question
 from geotrawl.cube.products import Summary
 from geotrawl.effort.accounts import Account, list_reasons, reasons_for
 from geotrawl.effort.gear_usage import warn_of_lookalikes
@@ -31,7 +31,7 @@ from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.store import CREDIBLE_SAR
 from geotrawl.gridding.tasks import Gridded
 from geotrawl.gridding.withholding import UNCOUNTED_VESSELS
-from geotrawl.sources.gridded import NO_VALUE
+from geotrawl.sources.gridded import CONFIDENTIAL, NO_VALUE
 from geotrawl.sources.intake import NOT_WANTED
 from geotrawl.sources.pings import NOT_A_VESSEL
 from geotrawl.sources.species_rows import FURTHER_SPECIES
@@ -43,6 +43,7 @@ _ROUTINE = (
     OTHER_YEARS,
     NOT_WANTED,
     NO_VALUE,
+    CONFIDENTIAL,
     NOT_A_VESSEL,
     IN_HARBOUR,
     REPEAT,
@@ -50,7 +51,7 @@ _ROUTINE = (
     FURTHER_SPECIES,
     WITHHELD,
 )
-_WORRYING_SHARE = 0.05
+_WORRYING_SHARE, _MUCH_OVERSWEPT = 0.05, 0.25
 
 
 def summarise_gridding(
@@ -83,7 +84,7 @@ def summarise_gridding(
     if any(each.lacks_vessel_counts for each in gridded):
         ledger.say(UNCOUNTED_VESSELS)
     _note_beta(sums, settings, default_beta, ledger)
-    _note_extremes(totals, ledger)
+    _note_extremes(totals, settings.aggregation.allow_overswept, ledger)
     blurred_km2 = sum(each.blurred_km2 for each in gridded)
     warn_of_rounding(blurred_km2, sums["held_km2"], settings.aggregation.dither, ledger)
     if borrowed_km2 := sum(each.borrowed_km2 for each in gridded):
@@ -253,12 +254,6 @@ def _note_beta(
             ledger.say(_ROUGH_PIXELS, share=missed / held)
 
 
-_EMPTY_YEARS = Note(
-    "years-without-effort",
-    "warning",
-    "There is no effort at all in {years:list}. If data are missing, the models will show a "
-    "recovery that did not happen.",
-)
 _OVERSWEPT = Note(
     "cells-overswept",
     "warning",
@@ -266,10 +261,20 @@ _OVERSWEPT = Note(
     "maps for a harbour, a sliver of sea on a coast, a wrong unit, or a code such as 9999.",
     public=("limit",),
 )
+_MOSTLY_OVERSWEPT = Question(
+    "much-overswept",
+    "{share:.0%} of the swept area lies in cells that one gear sweeps over {limit} times a year. "
+    "That comes of a wrong unit, a code such as 9999, or vessels in a harbour. Is it real?",
+    (
+        Answer("effort.units.hours", '"min"', "the hours are minutes", settles=False),
+        Answer("aggregation.allow_overswept", "true", "it is real", settles=False),
+    ),
+)
 
 
-def _note_extremes(totals: pd.DataFrame, ledger: Ledger) -> None:
-    if len(empty := totals.index[totals["fished"] == 0]):
-        ledger.say(_EMPTY_YEARS, years=empty)
+def _note_extremes(totals: pd.DataFrame, allowed: bool, ledger: Ledger) -> None:
+    km2 = totals["overswept_km2"].sum()
+    if not allowed and km2 > _MUCH_OVERSWEPT * totals["swept_km2"].sum():
+        ledger.say(_MOSTLY_OVERSWEPT, limit=CREDIBLE_SAR, share=km2 / totals["swept_km2"].sum())
     if overswept := totals["overswept"].sum():
         ledger.say(_OVERSWEPT, limit=CREDIBLE_SAR, cases=overswept)

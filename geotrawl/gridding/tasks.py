@@ -299,7 +299,8 @@ class GridJob:
                 lost[reason][thin] = share
             lost[WITHHELD][thin] = np.maximum(1 - sum(hidden.lost.values()), 0).round(12)
 
-        entries = [(np.empty(0, int), np.empty(0, int), np.empty(0))]
+        none = np.empty(0, int)
+        entries = [(none, none, np.empty(0), none, none)]
         is_coarse = (boxes["east"] - boxes["west"] > COARSE_DEG).any()
         patterns = self.patterns.read() if self.patterns and is_coarse else None
         regridder = Regridder(rows_of(boxes, ~thin), *spreading, patterns)

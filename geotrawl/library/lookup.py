@@ -4,15 +4,17 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, TypeAlias
 
 from pydantic import Field
 
+from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger, Note, words
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.library import published
 from geotrawl.library.longevity import Sea
-from geotrawl.library.metiers import benthis_metier, usual_metier
+from geotrawl.library.metiers import benthis_metier, meant_gear, usual_metier
 from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published
 
 Fleet: TypeAlias = Mapping[str, Mapping[tuple[str, ...], float]]
@@ -134,6 +136,18 @@ class Lookup:
         self.ledger.say(PUBLISHED_RECOVERY, taxon=taxon, rate=rate, basis=basis)
         return rate
 
+    def _refuse_slips(self, stated: Mapping[str, Any], gear: str) -> None:
+        """Stop if a gear would take the published value only because its own is misspelt."""
+        known = {
+            name_key(x) for own, metiers in self.fleet.items() for x in (own, *chain(*metiers))
+        }
+        for name in stated:
+            if name_key(name) not in known and meant_gear(name, [gear]):
+                raise InputError(
+                    f"models: a value is given for '{name}', but no effort has that gear. Did you "
+                    f"mean '{gear}'?"
+                )
+
     def by_gear(
         self,
         stated: Any,
@@ -154,6 +168,8 @@ class Lookup:
             if look_up(stated, gear) is not None:
                 continue
             found = [_first_of(stated, metier) for metier in shares]
+            if fill and None in found:
+                self._refuse_slips(stated, gear)
             if fill:
                 found = [
                     source(gear, metier) if value is None else value

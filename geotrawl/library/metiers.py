@@ -5,8 +5,12 @@ in its sfdSAR package.
 """
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Literal, TypeAlias
+
+from geotrawl.core.settings import name_key
 
 Contact: TypeAlias = Literal["trawl", "danish_seine", "scottish_seine", "none"]
 
@@ -78,7 +82,7 @@ _USUAL_METIER = _inverted(
 )
 _OFF_THE_SEABED = re.compile(
     "otm|ptm|tms?|ps[12]?|la|gn[cdfs]?|gen|gt[nr]|ll[ds]?|lh[mp]?|ltl|lx|lv[t]?|fp[no]|fyk|fix"
-    "|fwr|div|foo|gel|ln[bps]?|har|nog"
+    "|fwr|div|foo|gel|ln[bps]?|har|nog|sb"
     "|.*(pelagic|midwater|purse|gillnet|trammel|longline|troller|jigger).*"
     "|pots?|traps?|potsandtraps|creels?|fixedgear|poleandline|driftnets?|static(gears?)?"
 )
@@ -108,6 +112,12 @@ def usual_metier(gear: str) -> str | None:
     """Return the commonest BENTHIS métier of a gear that is known by its name alone."""
     plain = _plain(gear)
     return _USUAL_METIER.get(plain) or _USUAL_METIER.get(plain.removesuffix("s"))
+
+
+def kind_of(gear: str) -> str:
+    """Return what a gear has in common with its other names: "OT" for OTB, Otter and OT_CRU."""
+    metier = benthis_metier(gear) or usual_metier(gear)
+    return metier.split("_")[0] if metier else name_key(gear)
 
 
 def touches_seabed(gear: str) -> bool:
@@ -169,3 +179,17 @@ def gear_name(code: str) -> str | None:
     if gear in _GEARS and target in _TARGETS:
         return f"{_GEARS[gear]} for {_TARGETS[target]}"
     return _GEARS.get(gear)
+
+
+def meant_gear(name: str, gears: Collection[str]) -> str | None:
+    """Return the gear that a name is a slip or another word for. OTT is no slip for OTB."""
+    by_key = {name_key(gear): gear for gear in sorted(gears)}
+    is_code = bool(gear_name(name) or benthis_metier(name))
+    alike = [] if is_code else get_close_matches(name_key(name), by_key, n=1)
+    alike += [
+        key
+        for key in by_key
+        if kind_of(key) == kind_of(name)
+        and not (is_code and (gear_name(key) or benthis_metier(key)))
+    ]
+    return by_key[alike[0]] if alike else None

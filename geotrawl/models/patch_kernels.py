@@ -54,6 +54,12 @@ def _logistic(biomass: float, recovery: float, removal: float, years: float) -> 
     return biomass if is_fixed else min(max(after, _REMNANT), 1.0)
 
 
+@inlined
+def _seeded(biomass: float, growth: float, loss: float, floor: float) -> float:
+    """Return what a step starts from: if it can grow, at least a floor or its equilibrium."""
+    return max(biomass, min(floor, 1 - loss / growth)) if growth > loss else biomass
+
+
 @compiled
 def _heal(
     biomass: float,
@@ -451,10 +457,12 @@ def _advance(biomass: float, growth: float, loss: float, influx: float, years: f
 
 @compiled
 def _advance_all(
-    biomass: Floats, growth: Floats, loss: Floats, influx: Floats, years: float
+    biomass: Floats, growth: Floats, loss: Floats, influx: Floats, floor: float, years: float
 ) -> None:
     """Take a step in every (patch, draw). `influx` is by draw."""
     left, growth, loss = biomass.ravel(), growth.ravel(), loss.ravel()
+    for n in range(len(left)):
+        left[n] = _seeded(left[n], growth[n], loss[n], floor)
     if influx.any():
         for n in range(len(left)):
             left[n] = _advance(left[n], growth[n], loss[n], influx[n % len(influx)], years)
@@ -481,6 +489,7 @@ def _follow_mean(
     growth: float,
     biomass: float,
     influx: float,
+    floor: float,
     spans_yr: Floats,
     left: Floats,
     healing: Floats,
@@ -499,6 +508,7 @@ def _follow_mean(
             if isnan(biomass + loss + influx + growth):
                 biomass = np.nan
                 continue
+            biomass = _seeded(biomass, growth * (only_pace if alone else now), loss, floor)
             if biomass == 1 and loss > 0:
                 alone, only, only_pace = True, scar, now
             elif alone and loss > 0 and abs(now - only_pace) > 1e-12:
@@ -529,6 +539,7 @@ def follow(
     weights: Floats,
     start: Floats,
     recolonisation: Floats,
+    floor: float,
     spans_yr: Floats,
     rates: Floats,
     area: Floats,
@@ -562,7 +573,7 @@ def follow(
         for group in range(classes):
             _follow_mean(
                 first, pace[cell], scars, shares[:kinds], paces, recovery[cell, 0, group],
-                start[cell, 0], recolonisation[cell, 0], spans_yr, left, healing,
+                start[cell, 0], recolonisation[cell, 0], floor, spans_yr, left, healing,
             )  # fmt: skip
             for draw in range(draws):
                 biomass[0, draw] = start[cell, draw]
@@ -577,7 +588,7 @@ def follow(
                     mean = removal[span, step, cell]
                     _spread_first(losses, _blend(rates, knots, cell, span, mean, losses))
                     years = spans_yr[span] / steps
-                    _advance_all(biomass, regrowth, losses, recolonisation[cell], years)
+                    _advance_all(biomass, regrowth, losses, recolonisation[cell], floor, years)
                 for output in range(outputs):
                     share = weights[output, cell, group]
                     for patch in range(count):

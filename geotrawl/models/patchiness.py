@@ -30,7 +30,7 @@ _KNOTS = (-2.0, 0.0, 2.0)
 
 WITHOUT_CLUMPS = Note(
     "mechanism-without-clumps",
-    "warning",
+    "info",
     'models.{model}.mechanism is "{mechanism}", but β is nowhere above 0, so effort is even '
     "within every cell and the setting changes nothing. Give tracks or a β.",
     ("model", "mechanism"),

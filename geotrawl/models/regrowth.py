@@ -21,6 +21,10 @@ from numpy.typing import ArrayLike
 from geotrawl.core.arithmetic import Floats, Ints, ratio, swept
 from geotrawl.models.patches import PATCH_AREA, Patches, Spread, in_blocks
 
+REMNANT = 0.01
+"""Ground that has lost all its biomass regrows from this share, as in the MSC's Benthic Impacts
+Tool. Else recovery would take centuries for want of a seed, which larvae in fact bring."""
+
 # Below this, the Gamma's spread is lost in rounding.
 _EVEN = 1e-12
 # The weight that a year's passes keep in the next year's grain: about that of their damage.
@@ -151,6 +155,8 @@ class History:
     """How long the first year's effort lasts."""
     weights: ArrayLike = 1.0
     """(output, cell, class): each class's share of each output."""
+    floor: float = REMNANT
+    """The least from which it grows back, once the trawling lets it."""
 
     def follow(
         self, removal: Floats, hazard: Floats, patches: Patches, levels: Sequence[float] = ()
@@ -194,6 +200,7 @@ class History:
             whole(self.weights, outputs, cells, classes),
             whole(self.start, cells, draws),
             whole(self.recolonisation, cells, draws),
+            float(self.floor),
             np.array([self.first_span_yr, *np.ones(years - 1)], dtype=float),
             *spread.at(levels),
         )
@@ -206,6 +213,7 @@ class History:
             np.broadcast_to(self.recolonisation, (cells, 1))[some],
             self.first_span_yr,
             np.broadcast_to(self.weights, (outputs, cells, classes))[:, some],
+            self.floor,
         )
 
     def within_reach(self, below: Floats, untrawled: Floats, levels: Sequence[float]) -> Floats:

@@ -100,4 +100,14 @@ def _vessels(setup: Setup, records: Records, runner: Runner) -> pd.DataFrame:
         area=names[table["zone"].to_numpy(int)],
         **{share: table[n] / totals[n].where(totals[n] > 0) for n, share in _SHARES.items()},
     )
-    return table[["vessel", "area", "year", *_AMOUNTS, "trips", *_SHARES.values()]]
+    return table[
+        [
+            "vessel",
+            "area",
+            "year",
+            *_AMOUNTS,
+            "trips",
+            *_SHARES.values(),
+            *(f"{name}_inferred" for name in _AMOUNTS),
+        ]
+    ]

@@ -1,6 +1,6 @@
 """The output folder: the one door through which a run's results become files."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
@@ -63,8 +63,9 @@ class OutputFolder:
         settings: OutputSettings,
         runner: Runner,
         last_data_year: int | None = None,
+        part_years: Mapping[int, str] | None = None,
     ) -> None:
-        self._last_data_year = last_data_year
+        self._last_data_year, self._part_years = last_data_year, part_years or {}
         self._path = path
         self._region = region
         self._settings = settings
@@ -86,8 +87,15 @@ class OutputFolder:
             self._titles[layer.key] = layer.quantity.title
             years = layer.values["year"].values.tolist() if "year" in layer.values.dims else [None]
             if wanted := self._settings.map_years(
-                scenario, layer.folder, layer.quantity, years, self._last_data_year
+                scenario,
+                layer.folder,
+                layer.quantity,
+                years,
+                self._last_data_year,
+                self._part_years,
             ):
+                if dates := [self._part_years[y] for y in wanted if y and y in self._part_years]:
+                    layer = replace(layer, tags={**layer.tags, "part_years": "; ".join(dates)})
                 writer = self._writer(scenario, layer, wanted)
                 tasks.append(writer.task(each_year(layer.values, wanted)))
         for maps, copies in self._runner.compute(f"{scenario}: writing maps", tasks):

@@ -257,23 +257,28 @@ def _scenario_tree(
         # Ticking another scenario then shows the same model.
         model.shown |= opening is not None and maps.name == opening.name
         title = f"{plain.heading(maps.label)} ({maps.quantity.unit})"
-        node = _years_of(maps, title, years, scales[maps.quantity], record.last_data_year)
+        node = _years_of(maps, title, years, scales[maps.quantity], record)
         node.shown = maps.quantity.headline and not any(child.shown for child in model.children)
         model.children.append(node)
     return scenarios
 
 
 def _years_of(
-    maps: MapSet, title: str, years: Sequence[Year], scale: ColourScale, last_data_year: int | None
+    maps: MapSet, title: str, years: Sequence[Year], scale: ColourScale, record: RunRecord
 ) -> _Group | _Layer:
     """Return a quantity's maps, latest on top. All are ticked, and the time slider picks one."""
     # Without the slider, an earlier year must not show through the gaps of a later one.
     opaque = maps.gaps_vary and len(years) > 1
     layers: list[_Group | _Layer] = []
     for year in years:
-        projected = " (projected)" if year and year > (last_data_year or year) else ""
+        when = (
+            f"{year} ({record.part_years[year]})"
+            if year and year in record.part_years
+            else str(year)
+        )
+        when += " (projected)" if year and year > (record.last_data_year or year) else ""
         layer = _Layer(
-            name=" · ".join([*([f"{year}{projected}"] if year else []), title, maps.scenario]),
+            name=" · ".join([*([when] if year else []), title, maps.scenario]),
             source=f"./{maps.file(year)}",
             provider="gdal",
             crs=maps.crs,

@@ -1,6 +1,6 @@
 """The `[output]` section of the pipeline file."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
@@ -65,6 +65,7 @@ class OutputSettings(Settings):
         quantity: Quantity,
         years: Sequence[Year],
         last_data_year: int | None = None,
+        part_years: Collection[int] = (),
     ) -> list[Year]:
         """Return those of a layer's years that are written, so that the rest need not be computed.
 
@@ -79,13 +80,16 @@ class OutputSettings(Settings):
         if quantity.headline and not is_by_gear(folder):
             return wanted
         observed = [y for y in wanted if y and (last_data_year is None or y <= last_data_year)]
+        latest = [year for year in observed if year not in part_years][-1:] or observed[-1:]
         if quantity.of_headline:
-            return list(dict.fromkeys([*observed[-1:], *wanted[-1:]]))
+            return list(dict.fromkeys([*latest, *wanted[-1:]]))
+        if quantity.of_tows:
+            return [year for year in wanted if year in part_years]
         if scenario != BASELINE or folder[0] != EFFORT:
             return []
         if is_by_gear(folder) and not quantity.headline:
             return []
-        return [*observed] if quantity == HOURS else [*observed[-1:]]
+        return [*observed] if quantity == HOURS else [*latest]
 
     def wants_year(self, year: int | None) -> bool:
         return year is None or self.years is None or self.years[0] <= year <= self.years[1]

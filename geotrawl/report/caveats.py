@@ -13,10 +13,6 @@ from geotrawl.cube.products import BASELINE
 from geotrawl.effort.gears import MEAN, UNKNOWN
 from geotrawl.report.figures import Outcome, Run, Standing
 
-NO_BOUNDARY = (
-    "No boundary was given, so the seabed assessed is all the sea in a rectangle around the data. "
-    "Every share would be different for another area."
-)
 _SHOWN = 3
 _MUCH = 0.25
 
@@ -25,22 +21,11 @@ _MUCH = 0.25
 class Basis:
     """What a run rests on that its tables do not show."""
 
-    partial_years: Sequence[tuple[str, int]] = ()
-    """The dates and days of each end year whose effort covers only a part of it."""
     published_rates: bool = False
-    bounded: bool = True
-    """Whether the user chose the assessed area."""
     unfished_start: bool = False
 
 
-def _of_the_effort(run: Run, basis: Basis) -> Iterator[tuple[float, str]]:
-    if basis.partial_years:
-        dates = series([dates for dates, _ in basis.partial_years])
-        yield (
-            3 * 365 / min(days for _, days in basis.partial_years),
-            f"The effort runs only from {dates}, and is taken as all of that year's fishing. If "
-            "there was more, these figures understate the harm.",
-        )
+def _of_the_effort(run: Run) -> Iterator[tuple[float, str]]:
     gears = run.tables["gears"]
     hours, swept = gears["hours"].sum(), gears["swept_km2"].sum()
     unknown = gears[(gears["width_from"] == UNKNOWN) & (gears["hours"] > 0)]
@@ -67,8 +52,6 @@ def _of_the_effort(run: Run, basis: Basis) -> Iterator[tuple[float, str]]:
             "Where there are no tracks, how tows overlap cannot be counted. If they keep more to "
             "the same lanes than is taken here, less seabed is touched.",
         )
-    if not basis.bounded:
-        yield 2.1, NO_BOUNDARY
 
 
 def _of_the_state(run: Run, now: Standing, basis: Basis) -> Iterator[tuple[float, str]]:
@@ -86,12 +69,14 @@ def _of_the_state(run: Run, now: Standing, basis: Basis) -> Iterator[tuple[float
 
 def _of_the_threshold(run: Run) -> Iterator[tuple[float, str]]:
     rows = run.rows("msfd_thresholds", scenario=BASELINE, year=run.last_data_year, area=REGION)
-    if rows.empty:
+    if rows.empty or rows["within_limit"].isna().all():
         return
     over = rows["within_limit"].eq(False).fillna(False).groupby(rows["quality"]).sum()
     lead = "There is no agreed level below which seabed is in poor state."
     low, high = (f"{100 * over.index[end]:g}%" for end in (0, -1))
-    if over.min() == over.max():
+    if over.min() == over.max() and rows.groupby("habitat")["verdict"].nunique().max() > 1:
+        yield 1.5, f"{lead} It decides whether some habitats can be said to be within the limit."
+    elif over.min() == over.max():
         yield 1.1, f"{lead} The verdicts are the same for any from {low} to {high}."
     else:
         yield (
@@ -102,7 +87,7 @@ def _of_the_threshold(run: Run) -> Iterator[tuple[float, str]]:
 
 
 def caveats(run: Run, now: Standing, compared: Sequence[Outcome], basis: Basis) -> list[str]:
-    found = [*_of_the_effort(run, basis), *_of_the_threshold(run)]
+    found = [*_of_the_effort(run), *_of_the_threshold(run)]
     if run.state:
         found += _of_the_state(run, now, basis)
     if any(each.moved > 0 for each in compared):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -52,6 +52,18 @@ class Run:
     """The region's state in each year, by scenario; under a rotation, its mean over the cycle."""
     draws: Mapping[str, Floats] = field(default_factory=dict)
     """The same as (year, draw)."""
+    bounded: bool = True
+    """Whether the user chose the region. If not, those figures are the fishing grounds'."""
+    has_chosen_extents: bool = True
+    """Whether the habitats of the whole region can have a verdict."""
+    dates: str | None = None
+    """Those of the last year, if it is not whole."""
+    lacks: str | None = None
+    """Why no year is whole, if a model wanted one."""
+    fleet: str | None = None
+    """Whose fishing it is, if that is less than all."""
+    soft_ground_only: bool = False
+    """As `State.of_soft_ground`."""
 
     def rows(self, stem: str, **wanted: object) -> pd.DataFrame:
         """Return the rows of a table that hold these values. The table may be absent."""
@@ -121,6 +133,17 @@ class Standing:
             run.rows("msfd", scenario=scenario, year=year),
         )
 
+    @property
+    def trawled_km2(self) -> Estimate:
+        return Estimate(*(share * self.covered_km2 for share in astuple(self.trawled)))
+
+    @property
+    def poor_km2(self) -> float:
+        """Over all the habitats."""
+        if self.habitats.empty:
+            return math.nan
+        return self.habitats.loc[self.habitats["area"] == REGION, "adverse_km2"].sum(min_count=1)
+
     def judged(self, within: bool) -> list[tuple[str, str]]:
         """Return each (area, habitat) that is within the limit, or else each that is over it."""
         if self.habitats.empty:
@@ -144,6 +167,8 @@ class Outcome:
     """The share of the effort that closed grounds send elsewhere."""
     tipped_over: list[tuple[str, str]]
     tipped_within: list[tuple[str, str]]
+    inferred: float = 0.0
+    """The share of the effort on its closed ground that was not seen there."""
 
     @property
     def name(self) -> str:
@@ -199,10 +224,23 @@ def outcomes(run: Run) -> list[Outcome]:
             gain = run.estimate(own.state.value - baseline.state.value, drawn)
         tipped = []
         for within in (False, True):
-            before = set(baseline.judged(not within))
-            tipped.append([pair for pair in own.judged(within) if pair in before])
+            before = set(baseline.judged(within))
+            tipped.append([pair for pair in own.judged(within) if pair not in before])
         cost, moved = _costs(run, name, scenario)
-        found.append(Outcome(own, scenario.describe(), gain, own.draws, cost, moved, *tipped))
+        inferred = run.rows("scenario_effort", scenario=name)["displaced_inferred_share"].max()
+        found.append(
+            Outcome(
+                own,
+                scenario.describe(),
+                gain,
+                own.draws,
+                cost,
+                moved,
+                tipped[0],
+                tipped[1],
+                inferred,
+            )
+        )
     return found
 
 
@@ -239,4 +277,6 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
     return table.assign(
         trawled_low=[each.trawled.low for each in standings],
         trawled_high=[each.trawled.high for each in standings],
+        trawled_km2=[each.trawled_km2.value for each in standings],
+        poor_km2=[each.poor_km2 for each in standings],
     )

@@ -2,14 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from geotrawl.analyses.declaration import Setup, Study
+from geotrawl.analyses.grounds import FishingGrounds
 from geotrawl.analyses.modelling import Modelling
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
 from geotrawl.analyses.verdicts.habitats import State, choose_state
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict
+from geotrawl.core.arithmetic import Floats
+from geotrawl.core.wording import counted, series
 from geotrawl.cube.products import BASELINE, Overview, RunRecord
+from geotrawl.gridding.lacks import lacks_in_words
 from geotrawl.report import sentences
-from geotrawl.report.caveats import NO_BOUNDARY, Basis, caveats
+from geotrawl.report.caveats import Basis, caveats
 from geotrawl.report.figures import Run, Standing, outcomes, overview_table
 
 
@@ -19,11 +25,7 @@ def with_overview(record: RunRecord, study: Study) -> RunRecord:
     basis, guesses = _basis(study.setup, run.state), list[str]()
     chief, notes = caveats(run, now, compared, basis), record.ledger.notes
     if (drafted := record.provenance["settings"].get("guesses")) is not None:
-        guesses = [
-            *drafted,
-            *([] if basis.bounded or NO_BOUNDARY in chief else [NO_BOUNDARY]),
-            *(note.text for note in notes if note.kind == "assumed"),
-        ]
+        guesses = [*drafted, *(n.text for n in notes if n.kind == "assumed" and not n.alarm)]
     overview = Overview(
         tuple(sentences.answers(run, now)),
         sentences.scenario_table(run, compared),
@@ -45,18 +47,43 @@ def _run_of(record: RunRecord, study: Study) -> Run:
         for (scenario, key), found in each.regional.items()
         if state and key == state.key
     }
+    grounds, observation = study.find(FishingGrounds), setup.observation
+    times = grounds.loss_ratio if grounds else 1.0
+    confidential = setup.sections.confidentiality.min_vessels > 1
+
+    def on_the_grounds(left: Floats) -> Floats:
+        return left if times == 1 else np.maximum(1 - (1 - left) * times, 0)
+
     return Run(
         record.tables,
         setup.sections.scenarios,
         setup.of_results.years,
         setup.years[-1],
-        state,
+        state if setup.has_whole_year else None,
         (setup.years[0], setup.years[-1]) if setup.averaged else None,
-        verdict.settings.quality if verdict else None,
+        verdict.settings.quality if verdict and setup.has_whole_year else None,
         (setup.sections.uncertainty or Uncertainty()).interval,
-        {scenario: figures for scenario, (figures, _) in regional.items()},
-        {scenario: draws for scenario, (_, draws) in regional.items() if draws is not None},
+        {scenario: on_the_grounds(figures) for scenario, (figures, _) in regional.items()},
+        {s: on_the_grounds(draws) for s, (_, draws) in regional.items() if draws is not None},
+        bounded=setup.bounded,
+        has_chosen_extents=setup.bounded or (setup.whole_zones and bool(setup.region.habitats)),
+        dates=setup.part_years.get(setup.years[-1]),
+        lacks=None
+        if setup.has_whole_year or not setup.models
+        else lacks_in_words(observation, setup.scan, confidential),
+        fleet=_fleet(setup, confidential),
+        soft_ground_only=bool(state and state.of_soft_ground),
     )
+
+
+def _fleet(setup: Setup, confidential: bool) -> str | None:
+    """Say whose fishing it is, where files of single vessels are taken to cover every sea."""
+    own = [each for each in setup.sections.effort if each.kind != "gridded"]
+    if len(own) < len(setup.sections.effort):
+        return "the fleets in these files" if own else None
+    files = "these files" if confidential else series([p.name for x in own for p in x.path], 2)
+    count = len(setup.scan.vessels.ids)
+    return f"the {counted(count, 'vessel') if count and not confidential else 'fleet'} in {files}"
 
 
 def _basis(setup: Setup, state: State | None) -> Basis:
@@ -67,9 +94,4 @@ def _basis(setup: Setup, state: State | None) -> Basis:
         published = bool(setup.typed[state.model].lookup.used)
         if not state.long_run and "start" not in subject.model_fields_set:
             fresh = not (parameters.spin_up(subject) if state.subject else parameters.spin_up)
-    end_years = dict.fromkeys([setup.years[0], setup.years[-1]])
-    partial = [each for each in map(setup.scan.seasons.get, end_years) if each and each.is_partial]
-    dated = [(str(each), each.days) for each in partial]
-    if setup.sections.confidentiality.min_vessels > 1:
-        dated = [(f"a part of {each.last.year}", 180) for each in partial]
-    return Basis(dated, published, setup.bounded, fresh)
+    return Basis(published, fresh)

@@ -8,41 +8,51 @@ import pandas as pd
 
 from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT, FAIL, LOSS_LIMIT, MOST_YEARS
 from geotrawl.analyses.verdicts.habitats import ALL_SEABED, REGION
-from geotrawl.core.wording import area, percent, places, points, series
+from geotrawl.core.wording import area, capitalised, counted, percent, places, points, series
 from geotrawl.cube.products import BASELINE
+from geotrawl.gridding.sharing import MUCH
+from geotrawl.library.habitats import is_sensitive
 from geotrawl.report.figures import Estimate, Outcome, Run, Standing, cost_name, knows_the_catch
 
 _SLIGHT = 0.01
 _NOTHING = 5e-7
 """A change of a share that no rounding here would show."""
+_OTHER_PRESSURES = (
+    "Other pressures count too, so trawling alone can fail a habitat but cannot pass it."
+)
 
 
 def answers(run: Run, now: Standing) -> Iterator[str]:
     yield _footprint(run, now)
+    if run.lacks:
+        yield (
+            f"There is no state or verdict without a whole year of effort, and {run.lacks}. If "
+            "that was all the fishing, set complete = true."
+        )
     if run.state:
         yield _state(run, now)
-    if run.quality and now.judged(True) + now.judged(False):
+    if run.quality and not math.isnan(now.poor_km2):
         yield _habitats(run, now)
-        yield "Other pressures count too, so trawling alone can fail a habitat but cannot pass it."
+        if now.judged(True):
+            yield _OTHER_PRESSURES
     if len(scores := run.rows("msc", scenario=BASELINE)):
-        yield _scores(scores.dropna(subset="score"))
+        yield _scores(scores)
 
 
 def _footprint(run: Run, now: Standing) -> str:
-    when = "an average year of {}–{}".format(*run.averaged) if run.averaged else now.year
-    touched = now.trawled
-    text = (
-        f"In {when}, trawling touched {percent(touched.value)} of the {area(now.covered_km2)} of "
-        "seabed assessed"
-    )
-    if (low := percent(touched.low)) != (high := percent(touched.high)):
+    when = "In an average year of {}–{}".format(*run.averaged) if run.averaged else f"In {now.year}"
+    lead = f"{capitalised(run.dates)}, the recorded trawling" if run.dates else f"{when}, trawling"
+    if math.isnan(now.trawled.value):
+        return f"{when}, the effort of all gears together is known nowhere."
+    touched, shown = (now.trawled, percent) if run.bounded else (now.trawled_km2, area)
+    whole = f"the {area(now.covered_km2)} of seabed assessed" if run.bounded else "seabed"
+    text = f"{lead} touched {shown(touched.value)} of {whole}"
+    if touched.has_interval and (low := shown(touched.low)) != (high := shown(touched.high)):
         text += f" ({run.interval:.0%} interval: {low} to {high})"
-    text += "."
+    text += f". That is the fishing of {run.fleet} alone." if run.fleet else "."
     if (rest := now.area_km2 - now.covered_km2) > _SLIGHT * now.area_km2:
-        text += (
-            f" Another {area(rest)}, or {percent(rest / now.area_km2)} of the region, has no "
-            "effort data that can be used."
-        )
+        share = f", or {percent(rest / now.area_km2)} of the region," if run.bounded else " nearby"
+        text += f" Another {area(rest)}{share} has no effort data that can be used."
     return text
 
 
@@ -56,43 +66,87 @@ def _state(run: Run, now: Standing) -> str:
     if state.has_interval:
         ends = " to ".join(percent(end, decimals) for end in (state.low, state.high))
         level += f" ({run.interval * 100:g}% interval: {ends})"
-    text = f"At the end of {now.year}, {name} there averaged {level}."
+    where = "there" if run.bounded else "on the fishing grounds"
+    text = f"At the end of {now.year}, {name} {where} averaged {level}."
     if run.state.long_run:
-        text = f"If that fishing goes on, {name} there will in time average {level}."
-    if (unknown := 1 - now.state_km2 / now.covered_km2) > _SLIGHT:
-        text += f" That leaves out {percent(unknown)} of this seabed, whose sensitivity is unknown."
+        text = f"If that fishing goes on, {name} {where} will in time average {level}."
+    if (unknown := now.covered_km2 - now.state_km2) > _SLIGHT * now.covered_km2:
+        size = (
+            f"{percent(unknown / now.covered_km2)} of this"
+            if run.bounded
+            else f"{area(unknown)} of"
+        )
+        text += f" That leaves out {size} seabed, whose sensitivity is unknown."
     return text
 
 
 def _share(row: pd.Series) -> str:
-    share = percent(row["adverse_share"], places([row["adverse_share"]], (0, ADVERSE_LIMIT, 1)))
+    """Return a habitat's poor share of its whole extent, or the bounds on it that matter."""
+    least, most = (
+        percent(row[end], places([row[end]], (0, ADVERSE_LIMIT, 1)))
+        for end in ("adverse_least", "adverse_most")
+    )
+    share = {"over": f"at least {least}", "within": f"at most {most}"}.get(
+        row["verdict"], f"{least} to {most}"
+    )
+    if row["adverse_most"] - row["adverse_least"] < _SLIGHT and row["verdict"] != "unknown":
+        share = least if row["verdict"] == "over" else most
     if row["lost_share"] > LOSS_LIMIT:
         lost = percent(row["lost_share"], places([row["lost_share"]], (LOSS_LIMIT, 1)))
         share += f", with {lost} lost where {LOSS_LIMIT:.0%} is allowed"
-    if (known := row["assessed_km2"] / (row["assessed_km2"] + row["unassessed_km2"])) < 0.9:
-        share += f", judged on only {percent(known)} of it"
     return share
 
 
-def _habitats(run: Run, now: Standing) -> str:
-    table = now.habitats.dropna(subset="within_limit")
-    table = table.sort_values("adverse_share", ascending=False)
-    whole = table[table["area"] == REGION]
-    over = whole[~whole["within_limit"].astype(bool)]
-    quality = f"{100 * (run.quality or 0):g}%"
+def _each_share(rows: pd.DataFrame, most: int) -> str:
+    return series([f"{row['habitat']} ({_share(row)})" for _, row in rows.iterrows()], most)
+
+
+def _against_the_limit(run: Run, whole: pd.DataFrame) -> str:
     limit = f"the EU's limit of {ADVERSE_LIMIT:.0%} in poor state"
+    over, within, unknown = (whole[whole["verdict"] == x] for x in ("over", "within", "unknown"))
     if whole["habitat"].tolist() == [ALL_SEABED]:
-        side = "over" if len(over) else "within"
-        text = (
+        side = (
+            "over" if len(over) else "within" if len(within) else "not known to be within or over"
+        )
+        return (
             f"Taken as one habitat, the seabed is {side} {limit}: it has {_share(whole.iloc[0])}."
         )
-    elif over.empty:
+    of_all = f"Of {counted(len(whole), 'habitat')}"
+    if len(over):
+        verb = "is" if len(over) == 1 else "are"
+        count = f"{'' if unknown.empty else 'at least '}{len(over)}"
+        text = f"{of_all}, {count} {verb} over {limit}: {_each_share(over, 8)}."
+    elif unknown.empty:
         worst = whole.iloc[0]
         text = f"No habitat is over {limit}. The nearest is {worst['habitat']}, at {_share(worst)}."
     else:
-        names = series([f"{row['habitat']} ({_share(row)})" for _, row in over.iterrows()], 8)
-        verb = "is" if len(over) == 1 else "are"
-        text = f"Of {len(whole)} habitats, {len(over)} {verb} over {limit}: {names}."
+        verb = "is" if len(within) <= 1 else "are"
+        text = f"{of_all}, {len(within) or 'none'} {verb} known to be within {limit}."
+    fragile = unknown[unknown["habitat"].map(is_sensitive).astype(bool) & run.soft_ground_only]
+    if len(rest := unknown.drop(fragile.index)):
+        text += f" Too little is known for a verdict on {_each_share(rest, 3)}."
+        if poor := (rest["adverse_share"] > ADVERSE_LIMIT).sum():
+            text += (
+                f" Where there are data, {poor} of these {'is' if poor == 1 else 'are'} over it."
+            )
+    if len(fragile):
+        names = series(fragile["habitat"].tolist(), 3)
+        text += f" The rates used are those of sediments, so there is no verdict on {names}."
+    return text
+
+
+def _habitats(run: Run, now: Standing) -> str:
+    whole = now.habitats[now.habitats["area"] == REGION].sort_values(
+        "adverse_least", ascending=False
+    )
+    quality = f"{100 * (run.quality or 0):g}%"
+    if not run.has_chosen_extents:
+        text = (
+            f"{area(now.poor_km2)} of seabed is in poor state. The EU's limit is a share of an "
+            "area, so a verdict needs a boundary."
+        )
+    else:
+        text = _against_the_limit(run, whole)
     tail = (1 - run.interval) / 2
     doubtful = whole[(whole["probability"] > tail) & (whole["probability"] < 1 - tail)]
     if len(whole) == len(doubtful) == 1:
@@ -116,18 +170,23 @@ def _pairs(pairs: Sequence[tuple[str, str]], most: int = 4) -> str:
 
 def _scores(table: pd.DataFrame) -> str:
     lead = "On the Marine Stewardship Council's indicative scale, where 60 is a conditional pass,"
-    if table.empty:
-        return "No habitat could be scored on the Marine Stewardship Council's scale."
+    unscored = list(filter(is_sensitive, table["habitat"].unique()))
+    but = f" The scale is for sediments, so it omits {series(unscored, 3)}." if unscored else ""
+    if blank := [x for x in table["habitat"][table["score"].isna()].unique() if x not in unscored]:
+        but += f" Too little is known to score {series(blank, 2)}."
+    if (table := table.dropna(subset="score")).empty:
+        return f"No habitat could be scored on the Marine Stewardship Council's scale.{but}"
     worst = table.sort_values(["score", "recovery_years"], ascending=[True, False]).iloc[0]
     which = f"{_pairs([(REGION, worst['habitat'])])} under {worst['gear']}"
     years = worst["recovery_years"]
     recovery = f"would take {years:.1f} years to recover if fishing stopped"
     if worst["score"] == FAIL:
-        return f"{lead} {which} fails: it may take over {MOST_YEARS:g} years to recover."
+        return f"{lead} {which} fails: it may take over {MOST_YEARS:g} years to recover.{but}"
     if worst["score"] == 100:
         slowest = f" The slowest, {which}, {recovery}." if years > 0 else ""
-        return f"{lead} every habitat scores 100 for each gear alone.{slowest}"
-    return f"{lead} the lowest score is {worst['score']:.0f}, for {which}, which {recovery}."
+        every = "every scored habitat" if but else "every habitat"
+        return f"{lead} {every} scores 100 for each gear alone.{slowest}{but}"
+    return f"{lead} the lowest score is {worst['score']:.0f}, for {which}, which {recovery}.{but}"
 
 
 def _gain_places(compared: Sequence[Outcome]) -> int:
@@ -162,7 +221,8 @@ def scenario_table(run: Run, compared: Sequence[Outcome]) -> tuple[tuple[str, ..
         return ()
     gain, cost = _gain_places(compared), places([each.cost.value for each in compared])
     moved = places([each.moved for each in compared])
-    what = "Seabed gain" if run.state else "Gain in untouched seabed"
+    what = "Seabed gain" if run.bounded else "Gain on the fishing grounds"
+    what = what if run.state else "Gain in untouched seabed"
     columns = {
         "Scenario": [each.name for each in compared],
         "What it is": [each.description for each in compared],
@@ -183,7 +243,9 @@ def scenario_table(run: Run, compared: Sequence[Outcome]) -> tuple[tuple[str, ..
         columns["Fishing moved" if len(columns) > 3 else "Cost: fishing moved"] = [
             percent(each.moved, moved) for each in compared
         ]
-    if run.quality:
+    if run.quality and (
+        run.has_chosen_extents or compared[0].standing.habitats["within_limit"].notna().any()
+    ):
         columns["Habitats tipped across the limit"] = [_tipped(each) for each in compared]
     return (tuple(columns), *zip(*columns.values(), strict=True))
 
@@ -251,6 +313,9 @@ def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
 
 def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
     said = [*_on_the_seabed(run, compared), *_on_time(run, compared), *_on_cost(run, compared)]
+    if rough := [each for each in compared if each.inferred > MUCH]:
+        shares = series([f"{percent(each.inferred)} under “{each.name}”" for each in rough], 3)
+        said.append(f"Much fishing on closed ground is only inferred from larger cells: {shares}.")
     if text := " ".join(said):
         yield text
     for each in [each for each in compared if each.tipped_over][:3]:

@@ -1,7 +1,7 @@
 """Run or check one pipeline, from its file or its tables."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.hashes import text_hash
+from geotrawl.core.questions import Unanswered, as_value, set_key
 from geotrawl.core.runner import Progress, start_runner
 from geotrawl.outputs.results import Results, open_results
 from geotrawl.runs.cache import open_cache
@@ -31,7 +32,19 @@ class _Document:
     """What a problem's message starts with."""
 
 
-def _open(source: Source) -> _Document:
+def _open(source: Source, settings: Sequence[str]) -> _Document:
+    """`settings` are as for `--set`, whose paths are relative to the working directory."""
+    document = _read(source)
+    for setting in settings:
+        set_key(document.tables, setting, _typed_value)
+    return document
+
+
+def _typed_value(text: str) -> Any:
+    return from_tables({"value": as_value(text)}, Path.cwd(), "--set")["value"]
+
+
+def _read(source: Source) -> _Document:
     if isinstance(source, Mapping):
         tables = from_tables(source, Path.cwd(), "the pipeline")
         # Two different mappings must not replace each other's results.
@@ -45,6 +58,8 @@ def _open(source: Source) -> _Document:
 def _naming(document: _Document) -> Iterator[None]:
     try:
         yield
+    except Unanswered:
+        raise
     except InputError as error:
         raise InputError(*(document.label + problem for problem in error.problems)) from None
 
@@ -83,12 +98,13 @@ def run_with_progress(
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
+    settings: Sequence[str] = (),
 ) -> tuple[Results, list[str]]:
     """Return the results, and the names under which files that the user had edited were kept."""
     from geotrawl.runs.execute import execute
     from geotrawl.runs.staging import stage_output
 
-    document = _open(source)
+    document = _open(source, settings)
     target = default_output(document.name) if output is None else Path(output).expanduser()
     with _naming(document), open_cache() as cache:
         pipeline = load_pipeline(document.tables, document.name, document.folder, cache)
@@ -108,7 +124,13 @@ def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
 
     The arguments are those of `run`. The effort is read, but no output is written.
     """
-    document = _open(pipeline)
+    return check_with(pipeline, progress)
+
+
+def check_with(
+    source: Source, progress: Progress | None, settings: Sequence[str] = ()
+) -> list[str]:
+    document = _open(source, settings)
     with _naming(document), open_cache() as cache, start_runner(None, None, progress) as runner:
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
         plan = make_plan(loaded, cache, runner)
@@ -124,10 +146,11 @@ def export(
     as_csv: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
+    settings: Sequence[str] = (),
 ) -> None:
     from geotrawl.runs.export import export_records
 
-    document = _open(source)
+    document = _open(source, settings)
     with _naming(document), open_cache() as cache, start_runner(workers, None, progress) as runner:
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
         export_records(loaded, folder.expanduser(), as_csv, cache, runner)

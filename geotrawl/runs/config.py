@@ -16,6 +16,8 @@ from geotrawl.analyses.declaration import TypedModel
 from geotrawl.analyses.modelling import models_of
 from geotrawl.analyses.uncertainty.distributions import separate_distributions
 from geotrawl.core.errors import Problems
+from geotrawl.core.notes import Ledger
+from geotrawl.core.questions import Unanswered, unanswered
 from geotrawl.core.settings import Settings
 from geotrawl.core.settings.explain import explain, key_name
 from geotrawl.effort.scan import check_sources
@@ -73,6 +75,14 @@ class Pipeline:
     """`[models]` as typed, with each distribution replaced by its central value."""
     distributions: Mapping[str, Mapping[Any, Any]]
     simulated_folder: Path | None
+    document: Mapping[str, Any]
+    """As it was typed."""
+
+    def ask(self, *ledgers: Ledger) -> None:
+        """Stop with the questions in some ledgers that it does not answer."""
+        notes = (note for ledger in ledgers for note in ledger.notes)
+        if questions := unanswered(notes, self.document):
+            raise Unanswered(*questions)
 
     @property
     def models(self) -> list[tuple[Model[Any], Any]]:
@@ -181,7 +191,9 @@ def load_pipeline(document: dict[str, Any], name: str, folder: Path, cache: Cach
             check_sources(sections)
     problems.raise_any()
     central_models = document.get("models", {})
-    return Pipeline(name, folder, sections, central_models, distributions, simulated_folder)
+    return Pipeline(
+        name, folder, sections, central_models, distributions, simulated_folder, document
+    )
 
 
 def _check_sound_sources(document: dict[str, Any], faults: list[Any], context: Any) -> None:

@@ -66,7 +66,7 @@ def _blank_case(plan: Plan) -> Case:
     gears = [*plan.scan.gears, *new_gears(sections.scenarios, plan.scan.gears)]
     sizes = {"year": len(years), "gear": len(gears), "month": 12, "part": len(region.parts)}
     columns = {name for file in plan.scan.files for name in file.spill.columns}
-    names = [n for n, v in VARIABLES.items() if v.pooling != "sum" or n in columns]
+    names = [n for n, v in VARIABLES.items() if v.pooling not in ("sum", "lowest") or n in columns]
     names += [n + ALL for n in names if VARIABLES[n].averaging in ("by swept area", "untrawled")]
     blank = {name: da.zeros([sizes[dim] for dim in dims_of(name)], chunks=-1) for name in names}
     return Case(make_cube(region, years, gears, blank), region, plan.inputs)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from geotrawl.analyses.declaration import Analysis, Scene, Study
+from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.record import Recorder
 from geotrawl.analyses.records.confidentiality import publishable_region
 from geotrawl.analyses.scenarios import apply_scenario, baseline_case, drawn_outlines
@@ -31,20 +31,19 @@ from geotrawl.scenarios import Scenario
 SIMULATED = Note(
     "simulated-input", "warning", "The input is simulated. These results are not an assessment."
 )
-NOTHING_DRAWN = Note(
-    "nothing-drawn",
-    "warning",
-    "[uncertainty] has no effect, because no parameter is a distribution.",
-)
 
 
 def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     """Fill an empty folder with the whole result."""
     plan, effort = _counted(plan, cache, runner)
     sections, recorder = plan.pipeline.sections, Recorder(plan.analyses)
-    output = OutputFolder(folder, plan.region, sections.output, runner, plan.years[-1])
+    output = OutputFolder(
+        folder, plan.region, sections.output, runner, plan.years[-1], plan.setup.part_years
+    )
     scratch = runner.closing.enter_context(cache.scratch())
-    workspace = _Workspace(scratch, cache, effort, output, sections.output, plan.analyses)
+    workspace = _Workspace(
+        scratch, cache, effort, output, sections.output, plan.analyses, plan.setup
+    )
     study = Study(plan.setup, effort, plan.analyses, runner, workspace, recorder.ledger)
 
     if plan.pipeline.simulated:
@@ -53,8 +52,6 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     recorder.ledger.merge(effort.summary.ledger.without_counts(), plan.ledger)
     for analysis in plan.analyses:
         case = analysis.prepare(study, case)
-    if sections.uncertainty is not None and not any(each.is_drawn for each in plan.analyses):
-        recorder.ledger.say(NOTHING_DRAWN)
 
     baseline = None
     for name, scenario in {BASELINE: Scenario(), **sections.scenarios}.items():
@@ -69,6 +66,8 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
 
     runner.progress("Writing the report", 0.0)
     recorder.ledger.merge(plan.inputs.ledger)
+    plan.pipeline.ask(recorder.ledger)
+    recorder.ledger.notes[:] = [note for note in recorder.ledger.notes if not note.answers]
     record = with_overview(_record(plan, recorder), study)
     write_manifest(folder, record, recorder.findings(), output.finish(record, write_report))
 
@@ -82,6 +81,7 @@ def _counted(plan: Plan, cache: Cache, runner: Runner) -> tuple[Plan, StoredCube
         case = baseline_case(plan.setup, rough, runner, Ledger())
         plan = plan.divided_by(drawn_outlines(scenarios, case, runner))
     effort = count_effort(plan, cache, runner)
+    plan.pipeline.ask(effort.summary.ledger)
     if (region := publishable_region(effort, plan.region, runner)) is not plan.region:
         plan = plan.on(region)
     return plan, effort
@@ -116,6 +116,7 @@ def _record(plan: Plan, recorder: Recorder) -> RunRecord:
         ledger=recorder.ledger,
         provenance=origin,
         last_data_year=plan.years[-1],
+        part_years=plan.setup.part_years,
     )
 
 
@@ -127,16 +128,23 @@ class _Workspace:
     output: OutputFolder
     settings: OutputSettings
     analyses: Sequence[Analysis[Any]]
+    setup: Setup
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
-        return self.cache.stage(stage, str(self.effort.folder), lambda folder: build())
+        key = f"{self.effort.folder} {list(self.setup.years)}"
+        return self.cache.stage(stage, key, lambda folder: build())
 
     def wants_year(self, year: int) -> bool:
         return self.settings.wants_year(year)
 
     def map_years(self, case: Case, folder: tuple[str, ...], quantity: Quantity) -> Sequence[Any]:
         return self.settings.map_years(
-            case.scenario, folder, quantity, case.years, case.last_data_year
+            case.scenario,
+            folder,
+            quantity,
+            case.years,
+            self.setup.observation.years[-1],
+            self.setup.part_years,
         )
 
     def write_cube(self, case: Case, alongside: Any) -> list[Any]:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,29 +22,33 @@ from geotrawl.core.hashes import text_hash
 from geotrawl.core.notes import Ledger
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import look_up
-from geotrawl.core.wording import listing
+from geotrawl.core.wording import in_spans, listing
 from geotrawl.cube.case import Needs
 from geotrawl.cube.products import BASELINE
 from geotrawl.effort.coast import built_in_coast
+from geotrawl.effort.deep import without_deep_sweeps
 from geotrawl.effort.duplicates import warn_of_copies
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import Scan, scan_effort
-from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Ground, Region
 from geotrawl.gridding.build import StoredCube, grid_effort
+from geotrawl.gridding.lacks import part_years
+from geotrawl.gridding.observation import Observation
 from geotrawl.io.inputs import FileInputs, GridFiles
 from geotrawl.library import coast
 from geotrawl.library.lookup import Fleet, metier_names
 from geotrawl.models.declaration import Prospect
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import Pipeline, as_json, paths_in
+from geotrawl.runs.evidence import covered_by_any, read_covers, review
 from geotrawl.runs.hashing import input_hash, members_of
 from geotrawl.runs.region import (
     Outlines,
+    WithZones,
     check_size,
     lay_out,
     own_grid,
-    read_covered,
+    with_zones,
     years_between,
 )
 
@@ -58,6 +62,7 @@ class Plan:
     setup: Setup
     analyses: Sequence[Analysis[Any]]
     ledger: Ledger
+    covers: Mapping[str, BaseGeometry | None]
 
     @property
     def scan(self) -> Scan:
@@ -69,7 +74,8 @@ class Plan:
 
     @property
     def years(self) -> Sequence[int]:
-        return self.setup.years
+        """Those that are counted."""
+        return self.setup.observation.years
 
     @property
     def draws(self) -> dict[str, Draws]:
@@ -101,8 +107,10 @@ class Plan:
         return self.on(self.region.divided_by(outlines))
 
     def on(self, region: Region) -> "Plan":
+        observation, region = _observe(self.pipeline, self.scan, region, self.years, self.covers)
         inputs = FileInputs(region, self.inputs)
-        return replace(self, inputs=inputs, setup=replace(self.setup, region=region, inputs=inputs))
+        setup = replace(self.setup, region=region, inputs=inputs, observation=observation)
+        return replace(self, inputs=inputs, setup=setup)
 
 
 def _key(hashes: Mapping[Path, str], *settings: Any) -> str:
@@ -118,11 +126,11 @@ def _stamps(files: Sequence[Path | None]) -> list[tuple[int, int] | None]:
 def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     """Read and clean the effort, lay out the region, and check every section against both."""
     sections, ledger = pipeline.sections, Ledger()
-    files = members_of(dict.fromkeys(paths_in(sections)))
-    stamps = {path: _stamps(own) for path, own in files.items()}
+    members = members_of(dict.fromkeys(paths_in(sections)))
+    stamps = {path: _stamps(own) for path, own in members.items()}
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
-        hashes = dict(zip(files, pool.map(input_hash, files.values()), strict=True))
+        hashes = dict(zip(members, pool.map(input_hash, members.values()), strict=True))
     warn_of_copies(sections.effort, hashes, of_records := Ledger())
     outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
@@ -133,11 +141,14 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         given = outlines.land is not None and not outlines.land.is_empty
         land = Land(outlines.land) if given or built_in else None
         scan = scan_effort(sections, land, folder, runner, sections.region.bounds)
-        if changed := [path for path, own in files.items() if _stamps(own) != stamps[path]]:
+        if changed := [path for path, own in members.items() if _stamps(own) != stamps[path]]:
             raise InputError(f"{listing(changed)}: changed while it was being read. Run again.")
         return scan
 
-    effort_settings = (sections.effort, sections.tracks, sections.gears, sections.data_call)
+    # What a source covers changes nothing in how it is read.
+    unsaid = dict.fromkeys(["covers", "complete"])
+    sources = [source.model_copy(update=unsaid) for source in sections.effort]
+    effort_settings = (sources, sections.tracks, sections.gears, sections.data_call)
     scan_key = _key(
         hashes, *effort_settings, sections.region.land, coast_key, sections.region.bounds
     )
@@ -146,6 +157,8 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     kind = sections.region.grid or own_grid(scan, outlines.bounds, sections.region.years, ledger)
     grid, span, window_notes = scan.window(outlines.bounds, sections.region.years, kind)
     years = years_between(*span)
+    zoned = WithZones(grid) if outlines.bounds else with_zones(grid, sections.region)
+    grid = zoned.grid
     check_size(grid, years, scan.gears)
     of_records.merge(window_notes)
     land = outlines.land
@@ -153,13 +166,24 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         key = _key(hashes, scan_key, repr(grid))
         land, coast_notes = cache.stage("coast", key, lambda folder: built_in_coast(scan, grid))
         of_records.merge(coast_notes)
-    ledger.merge(of_records.redacted() if sections.confidentiality.min_vessels > 1 else of_records)
 
     fleet = _fleet(pipeline, scan)
     pipeline, typed = pipeline.completed(fleet)
     analyses = analyses_of(pipeline.sections)
-    inputs = _lay_out(pipeline, grid, Ground(land, outlines.boundary), analyses, ledger)
+    covers, files = read_covers(sections.effort, scan, grid, ledger), GridFiles(grid)
+    region = _lay_out(pipeline, files, Ground(land, outlines.boundary), covers, analyses, ledger)
+    if (deep := region.ground.deep_cells) is not None:
+        scan_key = _key(hashes, scan_key, repr(grid), hashlib.sha256(deep.tobytes()).hexdigest())
+        shallow = partial(without_deep_sweeps, scan.files, grid, deep)
+        clean_files, deep_notes = cache.stage("deep", scan_key, shallow)
+        scan = replace(scan, files=clean_files)
+        of_records.merge(deep_notes)
+    observation, region = _observe(pipeline, scan, region, years, covers)
+    observation, years = _choose_years(pipeline, analyses, scan, observation, of_records)
+    confidential, inputs = sections.confidentiality.min_vessels > 1, FileInputs(region, files)
+    ledger.merge(of_records.redacted() if confidential else of_records)
     ledger.merge(*(each.lookup.ledger for each in typed.values()))
+    is_chosen = sections.region.is_bounded or region.ground.assessed_cells is not None
     setup = Setup(
         sections=pipeline.sections,
         models=pipeline.models,
@@ -170,7 +194,10 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
         inputs=inputs,
         years=years,
         averaged=sections.region.average_years,
-        bounded=sections.region.is_bounded or inputs.region.ground.assessed_cells is not None,
+        observation=observation,
+        part_years=part_years(observation, scan, confidential),
+        bounded=is_chosen or zoned.is_theirs,
+        whole_zones=is_chosen or zoned.holds_them,
         needs=Needs(
             months=any(each.needs.months for each in analyses),
             tracks=any(each.needs.tracks for each in analyses),
@@ -178,7 +205,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
             records=any(each.needs.records for each in analyses),
         ),
     )
-    plan = Plan(pipeline, hashes, scan_key, inputs, setup, analyses, ledger)
+    plan = Plan(pipeline, hashes, scan_key, inputs, setup, analyses, ledger, covers)
     _check(plan)
     return plan
 
@@ -195,21 +222,66 @@ def _fleet(pipeline: Pipeline, scan: Scan) -> Fleet:
 
 def _lay_out(
     pipeline: Pipeline,
-    grid: Grid,
+    files: GridFiles,
     ground: Ground,
+    covers: Mapping[str, BaseGeometry | None],
     analyses: Sequence[Analysis[Any]],
     ledger: Ledger,
-) -> FileInputs:
-    """Divide the grid at every outline of the run. Return the inputs, which hold the region."""
-    sections, files = pipeline.sections, GridFiles(grid)
+) -> Region:
+    """Divide the grid at every outline of the run."""
     outlines = [shape for analysis in analyses for shape in analysis.outlines(files)]
+    outlines += [shape for shape in covers.values() if shape is not None]
+    as_fbit = any(each.needs.whole_cells for each in analyses)
     ground = replace(
         ground,
         assessed_cells=assessed_cells((each.needs for each in analyses), files, ledger),
-        covered=read_covered(sections.effort, grid, ledger),
+        covered=None if as_fbit else covered_by_any(covers),
         closures=tuple({id(shape): shape for shape in outlines}.values()),
     )
-    return FileInputs(lay_out(sections.region, grid, ground, ledger), files)
+    return lay_out(pipeline.sections.region, files.grid, ground, ledger, as_fbit)
+
+
+def _observe(
+    pipeline: Pipeline,
+    scan: Scan,
+    region: Region,
+    years: Sequence[int],
+    covers: Mapping[str, BaseGeometry | None],
+) -> tuple[Observation, Region]:
+    complete = [bool(source.complete) for source in pipeline.sections.effort]
+    observation = Observation.of(scan, region, years, covers, complete)
+    always = np.ones(len(region.parts), bool)
+    for year in observation.whole_years:
+        always &= observation.known(year)
+    return observation, replace(region, always_known=always)
+
+
+def _choose_years(
+    pipeline: Pipeline,
+    analyses: Sequence[Analysis[Any]],
+    scan: Scan,
+    observation: Observation,
+    ledger: Ledger,
+) -> tuple[Observation, list[int]]:
+    """Return what is observed in the years to count, and the years to assess."""
+    sections, whole = pipeline.sections, observation.whole_years
+    cutting = {
+        "projection": sections.projection,
+        "region.average_years": sections.region.average_years,
+    }
+    wanting = cutting | {each.key: each.needs.whole_year for each in analyses}
+    review(
+        observation,
+        scan,
+        ledger,
+        confidential=sections.confidentiality.min_vessels > 1,
+        needs_history=any(each.needs.history for each in analyses)
+        and not sections.region.average_years,
+        needs_a_year=next((key for key, value in wanting.items() if value), None),
+        is_cut=any(cutting.values()),
+    )
+    years = years_between(whole[0], whole[-1]) if whole else list(observation.years)
+    return observation.of_years(years) if any(cutting.values()) else observation, years
 
 
 def _check(plan: Plan) -> None:
@@ -225,6 +297,8 @@ def _check(plan: Plan) -> None:
     mappable = (quantity.name for quantities in declared for quantity in quantities)
     with problems.gather():
         sections.output.check(plan.region.grid, prospect.years, list(dict.fromkeys(mappable)))
+    # A wrong answer to one of these may well be the cause of any other problem.
+    plan.pipeline.ask(plan.scan.ledger, plan.ledger, plan.inputs.ledger)
     problems.raise_any()
 
 
@@ -278,9 +352,14 @@ def describe_plan(plan: Plan) -> list[str]:
         f"longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
         f"Assessed sea: {parts.km2.sum():,.0f} km², in {len(parts):,} parts",
         f"Years: {plan.years[0]} to {plan.years[-1]}",
+        f"Whole years: {in_spans(plan.setup.observation.whole_years) or 'none'}",
         f"Gears: {listing(plan.scan.gears, 30)}",
         f"Models: {listing(model.name for model, _ in plan.pipeline.models) or 'none'}",
         f"Scenarios: {listing([BASELINE, *sections.scenarios], 30)}",
     ]
     labels = {"info": "remark"}
-    return lines + [f"{labels.get(n.kind, n.kind).capitalize()}: {n.text}" for n in ledger.notes]
+    return lines + [
+        f"{labels.get(n.kind, n.kind).capitalize()}: {n.text}"
+        for n in ledger.notes
+        if not n.answers
+    ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 import shapely
@@ -14,16 +14,18 @@ from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Box, FileOrNone, NonNegative, Settings, SpatialFile, YearSpan
 from geotrawl.core.wording import listing
+from geotrawl.effort.deep import DEEPEST_TRAWL_M
 from geotrawl.effort.scan import Scan
 from geotrawl.grid.lattice import Bounds, Grid, GridKind, cell_size
-from geotrawl.grid.overlay import covered_share, extent_of, joined, snapped
+from geotrawl.grid.overlay import extent_of
 from geotrawl.grid.region import Extent, Ground, Region
 from geotrawl.gridding.borrowing import COARSE_DEG
-from geotrawl.sources.settings import Source
+from geotrawl.library.habitats import names_a_habitat
 
 MAX_YEARS = 300
 MAX_CUBE_VALUES = 1_000_000_000
-_MOST_OWN_CELLS = 1_000_000
+_MOST_OWN_CELLS, _MOST_ZONE_CELLS = 1_000_000, 250_000
+_FILLED = 0.7
 _COARSER = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 
 CELLS_MERGED = Note(
@@ -33,18 +35,6 @@ CELLS_MERGED = Note(
     "{size:g}°. Set region.grid to choose.",
 )
 
-UNEVEN_COVER = Note(
-    "cover-uneven",
-    "warning",
-    "Of the ground that has effort data, {shares:list}. Elsewhere that source's fleets and years "
-    "count as not fishing. To assess only what all sources cover, set region.boundary.",
-)
-RASTER_COVER = Note(
-    "cover-of-raster",
-    "assumed",
-    "{key} covers only its pixels that have a value, so it says nothing of other ground. If that "
-    'ground is unfished, set covers = "all".',
-)
 NO_LAND = Note(
     "region-no-land",
     "assumed",
@@ -78,7 +68,8 @@ class RegionSettings(Settings):
 
     bounds: Box | None = None
     """West, south, east and north in degrees, snapped outward to the grid. An east that is less
-    than the west crosses 180°. By default, the extent of `boundary`, or else of the effort."""
+    than the west crosses 180°. By default, the extent of `boundary`, or else of the bottom gears'
+    effort with any habitats and areas."""
     years: YearSpan | None = None
     """The first and last year. By default, those of the effort."""
     grid: (
@@ -159,6 +150,36 @@ def own_grid(
     return "csquare" if size == 0.05 else size
 
 
+class WithZones(NamedTuple):
+    grid: Grid
+    holds_them: bool = False
+    is_theirs: bool = False
+    """Whether it is hardly more than the box around them."""
+
+
+def with_zones(grid: Grid, settings: RegionSettings) -> WithZones:
+    """Widen a grid around the effort to all of the habitats and areas, unless they are vast."""
+    from geotrawl.io.spatial.extents import extent_of_file
+
+    boxes = []
+    for name in (name for name in ("habitats", "areas") if getattr(settings, name)):
+        box = np.array(extent_of_file(getattr(settings, name), f"region.{name}", grid))
+        turns = np.round((sum(grid.bounds[::2]) - box[::2].sum()) / 720)
+        # A rounding error must not add a row of cells.
+        margin = min(*grid.cell_size, *(box[2:] - box[:2])) / 100
+        boxes.append(box + 360 * turns * np.array([1, 0, 1, 0]) + margin * np.array([1, 1, -1, -1]))
+
+    def around(some: Any) -> Grid | None:
+        west, south, east, north = shapely.total_bounds(shapely.box(*np.transpose(some)))
+        cells = (east - west) * (north - south) / np.prod(grid.cell_size)
+        is_vast = east - west > 360 or cells > max(_MOST_ZONE_CELLS, 2 * grid.size)
+        return None if is_vast else Grid.covering((west, south, east, north), grid.kind)
+
+    if not boxes or not (wider := around([*boxes, grid.bounds])) or not (own := around(boxes)):
+        return WithZones(grid)
+    return WithZones(wider, True, own.size >= _FILLED * wider.size)
+
+
 def years_between(first: int, last: int) -> list[int]:
     if last - first >= MAX_YEARS:
         raise InputError(
@@ -201,45 +222,15 @@ class Outlines:
         return cls(found.get("land"), found.get("boundary"), bounds)
 
 
-def read_covered(sources: Sequence[Source], grid: Grid, ledger: Ledger) -> BaseGeometry | None:
-    """Return the ground that any source covers, or None if that is everything."""
-    problems, covers = Problems(), {}
-    for number, source in enumerate(sources, 1):
-        with problems.gather():
-            covers[f"effort[{number}]"] = _cover(source, f"effort[{number}]", grid, ledger)
-    problems.raise_any()
-    limited = {key: shape for key, shape in covers.items() if shape is not None}
-    whole = joined(limited.values()) if len(limited) == len(covers) else None
-    if len(covers) > 1 and limited:
-        known = np.ones(grid.shape) if whole is None else covered_share(whole, grid)
-        shares = {k: covered_share(s, grid).sum() / (known.sum() or 1) for k, s in limited.items()}
-        if short := [f"{key} covers {share:.0%}" for key, share in shares.items() if share < 0.99]:
-            ledger.say(UNEVEN_COVER, shares=short)
-    return whole
+def lay_out(
+    settings: RegionSettings, grid: Grid, ground: Ground, ledger: Ledger, as_listed: bool = False
+) -> Region:
+    """Add the depths and zones that the settings name to some ground, and divide the grid.
 
-
-def _cover(source: Source, key: str, grid: Grid, ledger: Ledger) -> BaseGeometry | None:
-    from geotrawl.io.spatial.polygons import read_outline
-    from geotrawl.io.spatial.raster_classes import raster_cover
-    from geotrawl.io.tables.formats import is_raster
-
-    if isinstance(source.covers, SpatialFile):
-        return read_outline(source.covers, f"{key}.covers", ledger, grid.bounds)
-    if isinstance(source.covers, tuple):
-        west, south, east, north = source.covers
-        return shapely.box(west, south, east + 360 * (east < west), north)
-    if source.covers or source.kind != "gridded" or not all(map(is_raster, source.path)):
-        return None
-    pixels = snapped(joined(raster_cover(path, source.crs) for path in source.path), grid)
-    if covered_share(pixels, grid).min() < 1:
-        ledger.say(RASTER_COVER, key=key)
-    return pixels
-
-
-def lay_out(settings: RegionSettings, grid: Grid, ground: Ground, ledger: Ledger) -> Region:
-    """Add the depths and zones that the settings name to some ground, and divide the grid."""
+    `as_listed` keeps the habitats "Na" and the like, which FBIT's tables have.
+    """
     from geotrawl.io.spatial.cell_maps import read_extents
-    from geotrawl.io.spatial.depth import read_depth
+    from geotrawl.io.spatial.depth import read_deep_cells, read_depth
 
     problems, found = Problems(), dict[str, Any]()
     for name in ("habitats", "areas"):
@@ -249,11 +240,15 @@ def lay_out(settings: RegionSettings, grid: Grid, ground: Ground, ledger: Ledger
     with problems.gather():
         if settings.depth is not None:
             found["depth_m"] = read_depth(settings.depth, grid, ground.land, "region.depth", ledger)
+            deep = read_deep_cells(settings.depth, grid, found["depth_m"], DEEPEST_TRAWL_M)
+            found["deep_cells"] = deep if deep.any() else None
     problems.raise_any()
     if settings.depth_range_m is not None:
         within = _within_depths(found["depth_m"], settings.depth_range_m, ground, grid, ledger)
         listed = True if ground.assessed_cells is None else ground.assessed_cells
         found["assessed_cells"] = within & listed
+    if "habitats" in found and not as_listed:
+        found["habitats"] = {n: x for n, x in found["habitats"].items() if names_a_habitat(n)}
     region = Region.lay_out(grid, replace(ground, **found))
     _require_ground(settings, region)
     if ground.land is None:
@@ -308,7 +303,9 @@ def _check_zones(
     problems: Problems,
 ) -> None:
     missing = [name for name in extents if name not in getattr(region, kind)]
-    if source is not None and len(missing) == len(extents):
+    if source is not None and not extents:
+        problems.add(f"region.{kind}: {source.name} names no habitat. Choose another `column`.")
+    elif source is not None and len(missing) == len(extents):
         problems.add(
             f"region.{kind}: {source.name} covers no assessed sea in the region. Check its CRS, "
             "and that latitude and longitude are not swapped."

@@ -87,8 +87,8 @@ def _mean_year(band: Band) -> dict[str, Floats]:
         elif rule == "untrawled":
             beta = weighted_mean(band[name.replace(rule, "beta")], sar, axis=0)
             mean = _typical_untrawled(values, sar.mean(axis=0), np.nan_to_num(beta))
-        elif rule == "highest":
-            mean = values.max(axis=0)
+        elif rule in ("highest", "lowest"):
+            mean = values.max(axis=0) if rule == "highest" else values.min(axis=0)
         else:
             mean = values.mean(axis=0)
         means[name] = mean[None]

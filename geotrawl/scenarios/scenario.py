@@ -16,6 +16,7 @@ from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import Settings, name_key
+from geotrawl.core.wording import capitalised
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.schema import DIMS, MODELLED, OF_THE_PAST, PAST, PATTERN, STEADY
@@ -69,7 +70,7 @@ class Scenario(Settings):
     def describe(self) -> str:
         """Return what it is in a manager's words: a sentence for each of its first measures."""
         clauses = [measure.describe() for measure in self.measures[:_MOST_DESCRIBED]]
-        sentences = [f"{clause[0].upper()}{clause[1:]}." for clause in clauses]
+        sentences = [f"{capitalised(clause)}." for clause in clauses]
         if others := self.measures[_MOST_DESCRIBED:]:
             sentences.append(f"And {len(others)} more.")
         return " ".join(sentences) or "No measures."

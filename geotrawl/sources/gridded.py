@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,13 @@ from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.tables.numbers import is_one_of
 from geotrawl.io.tables.table import Block
 from geotrawl.io.values import cells
+from geotrawl.sources.catch import WITHHELD_LANDINGS
 from geotrawl.sources.cell_sizes import Placing
 from geotrawl.sources.columns import GRIDDED, WITHHELD
 from geotrawl.sources.gridded_headings import CLASSED, class_bounds, gridded_layouts
 from geotrawl.sources.intake import SIDES, Intake
 from geotrawl.sources.layout import Layout
-from geotrawl.sources.periods import note_incomplete_years, read_periods
+from geotrawl.sources.periods import read_periods
 from geotrawl.sources.plausibility import Rates, check_axes
 from geotrawl.sources.settings import GriddedSource
 from geotrawl.sources.totals import OverlapWatch
@@ -52,12 +54,6 @@ MIDWATER = Note(
     "assumed",
     "{key}: Global Fishing Watch cannot tell midwater from bottom trawlers. Where its trawlers "
     "fish in midwater, the swept area is too high.",
-    public=("key",),
-)
-WITHHELD_VALUES = Note(
-    "gridded-values-withheld",
-    "warning",
-    "{key}: some values are confidential (C) or not known (NK), so the totals are lower bounds.",
     public=("key",),
 )
 ROWS_LOST = Note(
@@ -91,16 +87,14 @@ def _layers(layout: Layout, block: Block, columns: Mapping[str, Any]) -> list[di
     return layers or [dict(columns)]
 
 
-def _by_year(layer: dict[str, Any], years: NDArray[np.float64]) -> list[dict[str, Any]]:
-    """Return a layer for each of the years that share a row's effort equally."""
-    if not (years > 1).any():
+def _by_period(layer: dict[str, Any], periods: NDArray[np.float64]) -> list[dict[str, Any]]:
+    """Return a layer for each of the periods that share a row's effort."""
+    if len(periods) == 1:
         return [layer]
     shared = [name for name in _SHARED_BY_YEARS if name in layer]
     return [
-        layer
-        | {name: np.where(later < years, layer[name] / years, np.nan) for name in shared}
-        | {"year": layer["year"] + later}
-        for later in range(int(years.max()))
+        layer | {name: layer[name] * share for name in shared} | {"year": year, "month": month}
+        for year, month, share in periods
     ]
 
 
@@ -115,10 +109,12 @@ def _effort(layer: Mapping[str, Any], rows: int) -> NDArray[np.float64]:
 class _TableReader:
     """Reads one table a block at a time, and keeps what has to be known of it as a whole."""
 
-    def __init__(self, placing: Placing, layout: Layout, intake: Intake, months: set[int]) -> None:
+    def __init__(
+        self, placing: Placing, layout: Layout, intake: Intake, blanks: list[pd.DataFrame]
+    ) -> None:
         self.source, self.layout = placing.source, layout.with_date_order()
         self.placing, self.intake, self.ledger = placing, intake, intake.ledger
-        self.months = months
+        self.blanks = blanks
         # The rows that have only a class, and the sums of its bounds.
         self.classes = {name: np.zeros(3) for name in CLASSED}
         self.first_lost: dict[str, str] = {}
@@ -127,7 +123,7 @@ class _TableReader:
         boxes = self.placing.locate(self.layout, block)
         if cells.size_needed(boxes).any():
             if first:
-                check_axes(self.layout, block, (boxes[:, 0], boxes[:, 1]), "", self.ledger)
+                check_axes(self.layout, block, (boxes[:, 0], boxes[:, 1]), "")
             size = self.placing.cell_size(self.layout)
             boxes = cells.widen(boxes, size, "west" in self.layout.found)
         return dict(zip(SIDES, boxes.T, strict=True))
@@ -168,11 +164,32 @@ class _TableReader:
     def _withheld(self, block: Block) -> NDArray[np.bool_]:
         """Mark the rows whose effort is confidential or not known."""
         found, marks = self.layout.found, np.zeros(len(block), bool)
-        for name in {*MEASURES, "landings_kg", "value_eur"} & set(found):
-            if (here := is_one_of(block, found[name][0], WITHHELD)).any():
-                marks |= here & (name in MEASURES)
-                self.ledger.say(WITHHELD_VALUES, key=self.layout.key)
+        for name in set(MEASURES) & set(found):
+            marks |= is_one_of(block, found[name][0], WITHHELD)
         return marks
+
+    def _list_blanks(
+        self, block: Block, layers: list[dict[str, Any]], periods: NDArray, keep: NDArray[np.bool_]
+    ) -> None:
+        """Keep the cells of rows that give no effort, and say whether it is `withheld`."""
+        layout, of_rows = self.layout, self._withheld(block)
+        for name in {"landings_kg", "value_eur"} & set(layout.found):
+            if (is_one_of(block, layout.found[name][0], WITHHELD) & keep).any():
+                self.ledger.say(WITHHELD_LANDINGS, key=layout.key)
+        for layer, wide in zip_longest(layers, wide_layers(layout)):
+            withheld = of_rows.copy()
+            for name, place in wide.places.items() if wide else ():
+                withheld |= is_one_of(block, place, WITHHELD) & (name in MEASURES)
+            empty = np.isnan(_effort(layer, len(block))) & ~np.isnan(layer["west"] + layer["year"])
+            if not (rows := empty & (withheld | ~keep)).any():
+                continue
+            gear = np.full(rows.sum(), self.source.gear or "", object)
+            for name in (name for name in ("metier", "gear") if name in layer):
+                gear = np.where(layer[name].codes[rows] < 0, gear, layer[name][rows])
+            own = {side: layer[side][rows] for side in SIDES} | {"withheld": withheld[rows]}
+            for year in periods[:, 0] if len(periods) > 1 else [layer["year"]]:
+                table = pd.DataFrame(own | {"gear": gear, "year": year[rows].astype(int)})
+                self.blanks.append(table.drop_duplicates())
 
     def _usable(self, block: Block, layers: list[dict[str, Any]]) -> NDArray[np.bool_]:
         """Set aside the rows that lack effort, a cell, a year or a gear, and mark the rest."""
@@ -238,15 +255,12 @@ class _TableReader:
         for number, whole in enumerate(blocks):
             block = intake.select(layout, whole, layout.found.get("landings_kg", ()))
             columns = self._places(block, number == 0) | self._values(block)
-            period, years = read_periods(layout, block, self.source.year, self.ledger)
-            columns |= period
-            layers = [
-                y for layer in _layers(layout, block, columns) for y in _by_year(layer, years)
-            ]
-            if "date" in layout.found:
-                months = period["year"] * 12 + period["month"] - 1
-                self.months.update(np.unique(months[np.isfinite(months)]).astype(int).tolist())
+            periods = read_periods(layout, block, self.source.year, self.ledger)
+            columns |= {"year": periods[0, 0], "month": periods[0, 1]}
+            by_gear = _layers(layout, block, columns)
+            layers = [each for layer in by_gear for each in _by_period(layer, periods)]
             keep = self._usable(block, layers)
+            self._list_blanks(block, by_gear, periods, keep)
             if watch:
                 watch.see(block, keep, columns, _effort(layers[0], len(block)))
             uncounted = keep.copy()
@@ -263,16 +277,16 @@ class _TableReader:
         self._report()
 
 
-def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Iterator[None]:
+def _read(
+    source: GriddedSource, intake: Intake, bounds: Bounds | None, blanks: list[pd.DataFrame]
+) -> Iterator[None]:
     placing = Placing(source, gridded_layouts(source, intake.name), intake.ledger, bounds)
     layouts = [placing.by_position_if_finer(layout) for layout in placing.layouts]
     placing = replace(placing, layouts=layouts)
     note_columns(layouts, intake.ledger, wide_columns, "by gear or year")
-    months: set[int] = set()
     for layout in layouts:
         warn_of_unknown_gears(layout, intake.ledger)
-        yield from _TableReader(placing, layout, intake, months).read()
-    note_incomplete_years(months, intake.name, intake.ledger)
+        yield from _TableReader(placing, layout, intake, blanks).read()
     for path in filter(is_raster, source.path):
         boxes, values, lines, pixels = rasters.read_pixels(path, source.crs)
         columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
@@ -285,7 +299,11 @@ def _read(source: GriddedSource, intake: Intake, bounds: Bounds | None) -> Itera
 
 
 def gridded_blocks(
-    source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
+    source: GriddedSource,
+    name: str,
+    ledger: Ledger,
+    bounds: Bounds | None,
+    blanks: list[pd.DataFrame],
 ) -> Iterator[pd.DataFrame]:
     """Yield the cells, a block of rows at a time. A block may be empty.
 
@@ -294,10 +312,12 @@ def gridded_blocks(
 
     `bounds` can settle a mangled rectangle. A raster's pixels count as its rows, and its rows as
     their lines. A fault of a file as a whole is raised after its last block.
+
+    `blanks` gains the box, `gear` and `year` of rows without effort, and if it is `withheld`.
     """
     intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
     rates = Rates()
-    for _ in _read(source, intake, bounds):
+    for _ in _read(source, intake, bounds, blanks):
         rates.see(frame := intake.take())
         yield frame
     rates.check(name, ledger)
@@ -308,7 +328,7 @@ def read_gridded(
 ) -> pd.DataFrame:
     """Return all of `gridded_blocks` as one frame."""
     intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
-    for _ in _read(source, intake, bounds):
+    for _ in _read(source, intake, bounds, []):
         pass
     Rates().see(whole := intake.take()).check(name, ledger)
     return whole

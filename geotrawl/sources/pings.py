@@ -264,6 +264,8 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
         if "lat" in layout.found:
             check_globe(block, lon, lat, layout.found["lat"][0])
         plausibility.check_pings(layout, block, columns, ledger)
+    if "heading" in columns and plausibility.are_not_degrees(columns["heading"]):
+        columns["heading"] = np.full_like(columns["heading"], np.nan)
     unknown = {name: count for name, count in unknown.items() if count}
     return Pings(layout.table.file, block.line, columns, dropped, unknown)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.frames import NO_TIME, codes, texts
-from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
+from geotrawl.core.notes import NO_WORDS, Answer, Ledger, Note, Question, words
 from geotrawl.grid.geodesy import (
     KM_PER_NAUTICAL_MILE,
     distance_km,
@@ -33,12 +33,6 @@ _SLOWEST_TOW_KN = 0.3
 _KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
 """Beyond these, a whole fleet's mean is more likely in other units than true."""
 
-AXES_SWAPPED = Note(
-    "axes-maybe-swapped",
-    "warning",
-    "{key}: the positions lie " + _SWAPPED + ". Check {key}.columns.",
-    public=("key",),
-)
 SPEED_UNIT = Note(
     "speed-unit-unlikely",
     "warning",
@@ -48,9 +42,9 @@ SPEED_UNIT = Note(
 )
 HEADING_UNIT = Note(
     "heading-unit-unlikely",
-    "warning",
-    "{key}: the headings in '{heading}' do not span 0–360°, so their unit may be wrong. "
-    '{key}.units.heading can be "degrees", "radians" or "0.1 degrees".',
+    "assumed",
+    "{key}: the headings in '{heading}' do not span 0–360°, and are not used. {key}.units.heading "
+    'can be "degrees", "radians" or "0.1 degrees".',
     public=("key", "heading"),
 )
 LIKELY_CODE = Note(
@@ -60,37 +54,36 @@ LIKELY_CODE = Note(
     "as it stands; if it means not known, leave it empty.",
     public=("key", "heading"),
 )
-SLOW_TOWS = Note(
+_OF_HOURS = tuple(Answer("{block}.units.hours", f'"{unit}"') for unit in ("min", "s", "h"))
+SLOW_TOWS = Question(
     "tows-too-slow",
-    "warning",
     "{key}: the tows' lengths and durations imply {knots:.2g} kn, which is too slow for a trawl. "
-    'Check the times, and the unit of the durations{column}: {key}.units.hours can be "h", "min" '
-    'or "s".',
-    public=("key",),
+    "What is the unit of the durations{column}?",
+    _OF_HOURS,
 )
-HOURS_EXCEED_TRIP = Note(
+HOURS_EXCEED_TRIP = Question(
     "logged-hours-exceed-trip",
-    "warning",
-    "{key}: {n:,} log events have more hours than their whole trip, so the unit may be wrong. The "
-    'block\'s units.hours can be "h", "min" or "s".',
-    public=("key",),
+    "{key}: {n:,} log events have more hours than their whole trip. What is their unit?",
+    _OF_HOURS,
 )
-CATCH_RATE = Note(
+_OF_LANDINGS = tuple(Answer("{block}.units.landings", f'"{unit}"') for unit in ("t", "g", "kg"))
+CATCH_RATE = Question(
     "catch-rate-unlikely",
-    "warning",
-    "{key}: bottom trawls land {rate:,.3g} kg an hour on average, so a unit may be wrong. The "
-    'block\'s units.landings can be "kg", "t", "g" or "lb", and units.hours "h", "min", "s" or '
-    '"days".',
-    public=("key",),
+    "{key}: bottom trawls land {rate:,.3g} kg an hour on average, which is not credible. What is "
+    "the unit of the weights, or of the time fished?",
+    (*_OF_LANDINGS, *_OF_HOURS[:2]),
 )
-PRICE = Note(
+PRICE = Question(
     "price-unlikely",
-    "warning",
-    "{key}: the landings fetch {price:,.3g} EUR a kg on average, so a unit may be wrong. The "
-    'block\'s units.landings can be "kg", "t", "g" or "lb", and units.value "eur", "keur" or '
-    '"meur".',
-    public=("key",),
+    "{key}: the landings fetch {price:,.3g} EUR a kg on average, which is not credible. What is "
+    "the unit of the values, or of the weights?",
+    (*(Answer("{block}.units.value", f'"{unit}"') for unit in ("keur", "eur")), *_OF_LANDINGS[:2]),
 )
+
+
+def _named(key: str) -> dict[str, str]:
+    """Logbooks beside pings take their units from the block."""
+    return {"key": key, "block": key.split(".")[0]}
 
 
 def check_axes(
@@ -98,7 +91,6 @@ def check_axes(
     block: Block,
     position: tuple[NDArray[np.float64], NDArray[np.float64]],
     prefix: str,
-    ledger: Ledger,
 ) -> None:
     """Catch north-west European positions with their axes swapped, which stay on the globe.
 
@@ -111,7 +103,6 @@ def check_axes(
     if suspect.sum() <= 0.95 * known.sum() or not set(names) <= set(layout.found):
         return
     if all(name in layout.source.columns for name in names):
-        ledger.say(AXES_SWAPPED, key=layout.key)
         return
     mapping = ", ".join(f'{name} = "{layout.heading(name)}"' for name in names)
     block.refuse(
@@ -151,10 +142,9 @@ def _check_speeds(layout: Layout, pings: Mapping[str, Any], speed: NDArray, ledg
     ledger.say(SPEED_UNIT, key=layout.key, heading=layout.heading("speed"), sign=words(sign))
 
 
-def _check_headings(layout: Layout, heading: NDArray[np.float64], ledger: Ledger) -> None:
+def are_not_degrees(heading: NDArray[np.float64]) -> bool:
     seen = np.unique(heading[:_SAMPLE][heading[:_SAMPLE] > 0])
-    if len(seen) >= 10 and (seen[-1] < 6.3 or np.mean(seen > 360.5) > 0.3):
-        ledger.say(HEADING_UNIT, key=layout.key, heading=layout.heading("heading"))
+    return bool(len(seen) >= 10 and (seen[-1] < 6.3 or np.mean(seen > 360.5) > 0.3))
 
 
 def check_pings(layout: Layout, block: Block, pings: Mapping[str, Any], ledger: Ledger) -> None:
@@ -178,11 +168,11 @@ def check_pings(layout: Layout, block: Block, pings: Mapping[str, Any], ledger: 
             "is not a position. Write it as 54.5083 or 54°30.5'N, and check that latitude and "
             "longitude are not swapped.",
         )
-    check_axes(layout, block, (lon, lat), "", ledger)
+    check_axes(layout, block, (lon, lat), "")
     if "speed" in pings:
         _check_speeds(layout, pings, pings["speed"], ledger)
-    if "heading" in pings:
-        _check_headings(layout, pings["heading"], ledger)
+    if "heading" in pings and are_not_degrees(pings["heading"]):
+        ledger.say(HEADING_UNIT, key=layout.key, heading=layout.heading("heading"))
 
 
 def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:
@@ -211,7 +201,7 @@ def _is_trawled(records: pd.DataFrame) -> Flags:
 
 
 def check_tow_speeds(layout: Layout, legs: pd.DataFrame, ledger: Ledger) -> None:
-    """Warn if most tows took far longer than their length needs."""
+    """Ask if most tows took far longer than their length needs."""
     ends = [legs[name].to_numpy() for name in ("start_lon", "start_lat", "end_lon", "end_lat")]
     usable = is_position(*ends[:2]) & is_position(*ends[2:]) & (legs["hours"].to_numpy() > 0)
     usable &= _is_trawled(legs)
@@ -221,16 +211,16 @@ def check_tow_speeds(layout: Layout, legs: pd.DataFrame, ledger: Ledger) -> None
         column = NO_WORDS
         if "hours" in layout.found:
             column = words(" in '{heading}'", ["heading"], heading=layout.heading("hours"))
-        ledger.say(SLOW_TOWS, key=layout.key, knots=np.median(knots), column=column)
+        ledger.say(SLOW_TOWS, **_named(layout.key), knots=np.median(knots), column=column)
 
 
 def check_logged_hours(layout: Layout, events: pd.DataFrame, ledger: Ledger) -> None:
-    """Warn if most log events claim more hours than their whole trip lasted."""
+    """Ask if most log events claim more hours than their whole trip lasted."""
     timed = (events["departure"] != NO_TIME) & (events["arrival"] != NO_TIME)
     logged = events.loc[timed & (events["hours"] > 0), ["hours", "departure", "arrival"]]
     too_long = logged["hours"] * 3600 > 1.5 * (logged["arrival"] - logged["departure"])
     if 2 * too_long.sum() > len(logged):
-        ledger.say(HOURS_EXCEED_TRIP, key=layout.key, n=too_long.sum())
+        ledger.say(HOURS_EXCEED_TRIP, **_named(layout.key), n=too_long.sum())
 
 
 @dataclass
@@ -248,6 +238,6 @@ class Rates:
     def check(self, key: str, ledger: Ledger) -> None:
         kg, hours, eur, priced_kg = self.sums
         if hours and not _KG_AN_HOUR[0] <= kg / hours <= _KG_AN_HOUR[1]:
-            ledger.say(CATCH_RATE, key=key, rate=kg / hours)
+            ledger.say(CATCH_RATE, **_named(key), rate=kg / hours)
         elif priced_kg and not _EUR_A_KG[0] <= eur / priced_kg <= _EUR_A_KG[1]:
-            ledger.say(PRICE, key=key, price=eur / priced_kg)
+            ledger.say(PRICE, **_named(key), price=eur / priced_kg)

@@ -97,8 +97,11 @@ class _Files(Settings):
     positions in a table of pings or tows."""
     covers: FileBoxOrAll | None = None
     """The ground on which no effort in the file means no fishing: polygons, or west, south, east
-    and north. Ground that no source covers is unassessed. By default a raster covers its pixels
-    that have a value, and any other source covers all."""
+    and north. Other ground is unassessed. By default a raster covers its pixels that have a value,
+    a gridded table the box around its cells, and any other source all."""
+    complete: StrictBool | None = None
+    """With true, the files hold all of their fleets' fishing in the run's years, so empty months
+    and years were idle. By default only years with effort in nearly every month are assessed."""
 
     @field_validator("columns")
     @classmethod

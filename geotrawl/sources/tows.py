@@ -91,7 +91,7 @@ def _ends(layout: Layout, block: Block, ledger: Ledger) -> dict[str, NDArray[np.
     for end in ("start_", "end_"):
         lon, lat = layout.position(block, end)
         check_globe(block, lon, lat, layout.found[end + "lat"][0])
-        check_axes(layout, block, (lon, lat), end, ledger)
+        check_axes(layout, block, (lon, lat), end)
         columns |= {end + "lon": to_western(lon), end + "lat": lat}
     return columns
 

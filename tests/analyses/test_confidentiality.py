@@ -82,7 +82,12 @@ def fleet_with_secrets(seed):
             for west, *amounts in zip(wests, hours, kg, strict=True):
                 vessel = f"SECRET{seed}x{west}"
                 fleet.add(secret, vessel, year, gear, west, *amounts, room=0.05)
-    return {"kind": "pings", "path": pd.concat(fleet.pings), "logbooks": pd.DataFrame(fleet.events)}
+    return {
+        "kind": "pings",
+        "path": pd.concat(fleet.pings),
+        "logbooks": pd.DataFrame(fleet.events),
+        "complete": True,
+    }
 
 
 def everything():

@@ -128,7 +128,7 @@ def test_the_tables_agree_for_every_kind_of_source(tmp_path, least):
     settings = pipeline(fleet(3, untracked=6), hauls, cells)
     results = run(tmp_path, settings, confidentiality={"min_vessels": least})
     assert_tables_agree(results)
-    assert results.table("breakdown")["vessels"].min() >= least
+    assert not results.table("breakdown")["vessels"].between(1, least - 1).any()
 
 
 def test_vessels_trips_and_power_are_counted(tmp_path):

@@ -25,8 +25,8 @@ def test_a_vessel_that_passes_a_wind_farm_books_nothing_in_it(case):
         assert found["Farm"] == 0 < found["region"]
 
 
-def test_named_polygons_that_are_merged_are_warned_of(case):
-    assert all(word in said(case("areas-merged", "p")) for word in ("North", "South", "column"))
+def test_named_polygons_are_not_merged(case):
+    assert {"North", "South"} < set(case("areas-merged", "p").table("zones")["zone"])
 
 
 @pytest.mark.parametrize("file", ["half_degree", "ices", "ices_replay"])

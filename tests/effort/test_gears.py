@@ -79,9 +79,10 @@ def test_seines_nets_and_unknown_gears(tmp_path):
 
 def test_names_match_in_any_case_and_the_pipeline_spells_them(tmp_path):
     source = gridded(rectangle=["37F3"] * 5, hours=1, gear=["otb", "OTB ", "tbb", "TBB", "Dredge"])
-    found = make_effort(tmp_path, source, gears={"Otb": {"width_m": 50}, "TTB": {"width_m": 5}})
+    found = make_effort(tmp_path, source, gears={"Otb": {"width_m": 50}})
     assert found.by_gear("hours") == {"Dredge": 1, "Otb": 2, "TBB": 2}
-    assert "gears.TTB: no effort has this gear. Did you mean 'TBB'?" in found.notes
+    with pytest.raises(InputError, match=r"TTB: no effort has this gear\. Did you mean 'TBB'"):
+        make_effort(tmp_path, source, gears={"TTB": {"width_m": 5}})
 
 
 def test_a_gear_named_all_is_not_taken_for_the_total(tmp_path):

@@ -93,7 +93,9 @@ def test_landings_of_an_unfished_rectangle_go_by_day_then_trip(tmp_path):
         day_3.assign(time=day_2["time"].max() + pd.to_timedelta([2, 3], "h")),
         logbooks=logbook,
     )
-    found = make_effort(tmp_path, source, gears=OTTER, tracks={"allocation": "pings"})
+    found = make_effort(
+        tmp_path, source, gears=OTTER, tracks={"allocation": "pings"}, bounds=(3, 53.5, 5, 55)
+    )
     # The pings stand for 3 h in 37F3 and 1 h in 37F4 on the 2nd, and 3 h in 36F4 on the 3rd.
     expected = {"37F3": 60 + 18 / 7, "37F4": 1000 + 20 + 6 / 7, "36F4": 18 / 7, "38F3": 5}
     assert found.by_code("landings_kg") == pytest.approx(expected)

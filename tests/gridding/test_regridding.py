@@ -48,12 +48,11 @@ def test_a_ratio_stays_a_ratio_and_hours_stay_unknown(tmp_path):
         assert sea["hours"].isnull().all()
 
 
-def test_hours_on_land_and_empty_years_are_reported(tmp_path):
+def test_hours_on_land_are_reported(tmp_path):
     source = gridded(rectangle=["37F3", "36F5"], hours=[5, 7], year=[2018, 2020])
     found = make_effort(tmp_path, source, land=COAST)
     assert found.set_aside() == {"in a cell that is all land": 1}
     assert "1 rows with 7 hours" in found.notes
-    assert "no effort at all in 2019, 2020" in found.notes
 
 
 def test_cells_on_both_sides_of_180_degrees_are_neighbours(tmp_path):

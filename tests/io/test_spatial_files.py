@@ -75,7 +75,7 @@ def test_several_layers_are_never_settled_in_silence(tmp_path, ledger):
 
 def test_a_layer_of_points_beside_the_polygons_is_named(tmp_path, ledger):
     assert area(layers(tmp_path / "a.gpkg", pins=[shapely.Point(3, 54)], mpa=[A]), ledger) == 0.5
-    assert "mpa is read, and not pins" in said(ledger, "warning")
+    assert "mpa is read, and not pins" in said(ledger, "info")
 
 
 def test_zips_of_two_years_are_not_parts_of_one_whole(tmp_path):
@@ -147,10 +147,10 @@ def test_a_polygon_outranks_the_code_of_its_parent(tmp_path):
     assert field(path)[0, 0] == pytest.approx(7)
 
 
-def test_named_polygons_that_are_merged(tmp_path, ledger):
+def test_polygons_take_their_names_from_the_one_column_that_has_any(tmp_path, ledger):
     path = write_shapes(tmp_path / "a.gpkg", [A, B], SITE_NAME=["Dogger", "Cleaver"])
-    assert list(read_extents(path, GRID, "key", ledger)) == ["a"]
-    assert "(Dogger, Cleaver) are merged into one" in said(ledger, "warning")
+    assert list(read_extents(path, GRID, "key", ledger)) == ["Dogger", "Cleaver"]
+    assert "named by its column 'SITE_NAME'" in said(ledger, "assumed")
 
 
 CLASSES = [[1, 1, 2, 2, 255, 255], [1, 2, 2, 2, 2, 255]]

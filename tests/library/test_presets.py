@@ -73,7 +73,7 @@ def test_draws_have_the_published_intervals_and_gears_move_together():
     assert all(len(set(each.taxa["x"].depletion.values())) == 1 for each in draws)
 
 
-def test_a_longevity_equation_warns_outside_its_sea():
+def test_a_longevity_equation_is_refused_outside_its_sea():
     section = {"north_sea": {"mud_percent": 10, "gravel_percent": 5, "bed_stress": 0.99}}
     expected = relative_benthic_state(0.06, 3.40445, -5.3027 + 0.2106 + 0.09315)
     assert maps(SEABED, section | {"mechanism": "ices"}, case_of(ONE))["state"] == pytest.approx(
@@ -81,7 +81,8 @@ def test_a_longevity_equation_warns_outside_its_sea():
     )
     assert not texts(assess(SEABED, section, case_of(ONE))[1], "warning")
     adriatic = case_of(ONE, region=Region.of(Grid.covering((14, 43, 15, 43.5))))
-    assert "holds only in the North Sea" in texts(assess(SEABED, section, adriatic)[1], "warning")
+    with pytest.raises(InputError, match="holds only in the North Sea"):
+        assess(SEABED, section, adriatic)
     with pytest.raises(InputError, match="needs depths"):
         maps(SEABED, {"baltic": {"salinity": 8, "wave_exposure": 100}}, case_of(ONE))
 

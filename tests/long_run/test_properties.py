@@ -9,15 +9,13 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from geotrawl import InputError
-from geotrawl.analyses.comparison import warn_of_remnants
-from geotrawl.core.notes import Ledger
 from geotrawl.models.benthos import biomass_trajectory, simulate_pixels
 from geotrawl.models.benthos.model import MODEL as BENTHOS
 from geotrawl.models.overfishing.model import MODEL as OVERFISHING
 from geotrawl.models.seabed_state.model import MODEL as SEABED
 from geotrawl.models.size_spectrum.model import MODEL as SPECTRUM
 from tests.support.draws import case_of as plain_case
-from tests.support.models import assess, assess_parts, by_name, texts
+from tests.support.models import assess, by_name, texts
 from tests.support.scenarios import case_of, polygon_file, row_of, under
 
 MECHANISMS = [
@@ -133,15 +131,6 @@ def test_recolonisation_follows_its_differential_equation():
     assert_allclose(
         biomass_trajectory(effort, 0.11, 0.3, -1, recolonisation=0.01), expected, atol=1e-3
     )
-
-
-def test_a_recovery_from_a_remnant_is_warned_of_unless_it_is_recolonised():
-    banned = under(row_of(20, years=30), {"kind": "ban", "gears": "OTB", "from": 2030})[0]
-    for recolonisation, warnings in [(0, 1), (0.01, 0)]:
-        taxon = {"depletion": 0.3, "recovery": 0.11, "recolonisation": recolonisation}
-        layers, ledger = assess_parts(BENTHOS, {"taxa": {"x": taxon}}, banned)[0].layers, Ledger()
-        warn_of_remnants(layers, banned, 2029, ledger)
-        assert len(ledger.notes) == warnings
 
 
 def test_the_measured_persistence_is_used_and_a_contradiction_is_warned_of():

@@ -78,8 +78,14 @@ def run_lane(folder, **settings):
     pipeline = {
         "region": {"bounds": [3.0, 54.0, 3.1, 54.05], "grid": "csquare"},
         "effort": [
-            {"kind": "tows", "path": str(folder / "tows.csv")},
-            {"kind": "gridded", "path": str(folder / "sar.csv"), "cell_size_deg": 0.05},
+            {"kind": "tows", "path": str(folder / "tows.csv"), "complete": True},
+            {
+                "kind": "gridded",
+                "path": str(folder / "sar.csv"),
+                "cell_size_deg": 0.05,
+                "covers": "all",
+                "complete": True,
+            },
         ],
         "models": {"benthos": {"taxa": SPONGE, **settings}},
     }

@@ -161,11 +161,10 @@ def test_assess_runs_on_public_files_and_leads_with_their_flaw(tmp_path, file, f
     assert sum(-(-len(line) // WIDTH) or 1 for line in result.stdout.splitlines()[1:]) <= ROWS
     results = geotrawl.open_results(tmp_path / "out")
     overview = results.manifest["overview"]
-    assert "90% interval" in overview["answers"][1]
-    assert words in overview["caveats"][0]
+    has_a_state = "90% interval" in overview["answers"][1]
+    assert has_a_state == file.endswith(".asc")
+    assert words in (overview["caveats"][0] if has_a_state else overview["answers"][1])
     assert said(results, "assumed") in " ".join(overview["guesses"])
-    unbounded = "No boundary was given" in " ".join(overview["guesses"] + overview["caveats"])
-    assert unbounded or file.endswith(".asc")
 
 
 def test_the_tutorial_runs_as_it_is_written(tmp_path, monkeypatch):

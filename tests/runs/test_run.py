@@ -184,9 +184,10 @@ def test_a_copied_file_is_warned_of_unless_other_rows_are_read(folder):
     assert not warnings_of(*by_gear)
 
 
-def test_an_incredible_swept_area_is_warned_of(folder):
+def test_an_incredible_swept_area_is_asked_about(folder):
     (folder / "sar.csv").write_text("rectangle,year,gear,sar\n37F3,2020,OTB,9999\n37F4,2020,OTB,90")
-    assert "over 500 times in a year, in 1 case" in warnings_of({"path": "sar.csv"})
+    with pytest.raises(geotrawl.InputError, match=r"99% of the swept area .* over 500 times"):
+        warnings_of({"path": "sar.csv"})
 
 
 def test_a_number_in_quotes_is_named_as_such(folder):

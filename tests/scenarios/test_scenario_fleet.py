@@ -163,7 +163,7 @@ def test_the_projection_repeats_the_mean_of_the_chosen_years():
     assert_allclose(switched["width_m"], [50, 24])
 
     _, ledger = project_case(case, Projection(to=2026), Runner())
-    assert "no effort in 2022" in ledger.notes[0].text
+    assert "the mean of 2021–2023" in ledger.notes[0].text
     with pytest.raises(InputError) as error:
         check(case, projection=Projection(to=2023, mean_of=(2010, 2021)))
     assert len(error.value.problems) == 2

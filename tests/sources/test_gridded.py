@@ -152,7 +152,6 @@ def test_withheld_values_are_not_zero(tmp_path):
     frame = gridded(write(tmp_path, HOURS.replace("12000", "C").replace(",7", ",NK")), ledger)
     assert frame["hours"].tolist() == [1234.5]
     assert rows(ledger) == {"read": 3, "effort confidential or not known": 2}
-    assert "lower bounds" in notes(ledger)
 
 
 @pytest.mark.parametrize(
@@ -322,7 +321,7 @@ def test_blocks_change_nothing_and_hide_no_total(tmp_path, monkeypatch):
     source = GriddedSource(kind="gridded", path=path, where={"fleet": "both"}, **keys)
     pieces = [
         part.drop(columns="file").to_dict("records")
-        for part in gridded_blocks(source, "e", Ledger())
+        for part in gridded_blocks(source, "e", Ledger(), None, [])
     ]
     assert len(pieces) > 5
     assert str([row for piece in pieces for row in piece]) == str(

@@ -156,7 +156,6 @@ def test_daily_files_are_drafted_as_one_block(tmp_path):
     assert len(blocks) == 1 and sorted(effort.map("hours").values.flat)[-2:] == pytest.approx(
         [3, 4]
     )
-    assert "part of a year" in effort.notes
 
 
 def test_hours_of_presence_are_not_drafted_as_effort(tmp_path):
@@ -167,19 +166,21 @@ def test_hours_of_presence_are_not_drafted_as_effort(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("period", "by_year", "note"),
+    ("period", "by_year"),
     [
-        ("2021-01-01,2021-10-01", {2021: 60}, "spans 273 days"),
-        ("2021-01-01T00:00:00.000Z,2022-01-01T00:00:00.000Z", {2021: 60}, None),
-        ("2021-10-01,2022-10-01", {2022: 60}, "counts in 2022"),
-        ("2019-01-01,2022-01-01", {2019: 20, 2020: 20, 2021: 20}, "2019 to 2021 in equal parts"),
+        ("2021-01-01,2021-10-01", {2021: 60}),
+        ("2021-01-01T00:00:00.000Z,2022-01-01T00:00:00.000Z", {2021: 60}),
+        ("2021-10-01,2022-10-01", {2021: 60 * 92 / 365, 2022: 60 * 273 / 365}),
+        (
+            "2019-01-01,2022-01-01",
+            {2019: 60 * 365 / 1096, 2020: 60 * 366 / 1096, 2021: 60 * 365 / 1096},
+        ),
     ],
 )
-def test_time_ranges(tmp_path, period, by_year, note):
+def test_time_ranges(tmp_path, period, by_year):
     frame = gridded(write(tmp_path, GFW.format(period)), ledger := Ledger())
     assert frame.groupby("year")["hours"].sum().to_dict() == pytest.approx(by_year)
     assert ledger.counts["effort", "read"] == pytest.approx((3, 60, 0))
-    assert note in doubts(ledger) if note else "the effort from" not in doubts(ledger)
 
 
 @pytest.mark.parametrize("period", ["2021-13-01,2022-01-01", "2022-01-01,2021-01-01", "spring"])

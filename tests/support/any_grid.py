@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree
-from tests.support.runs import run
+from tests.support.runs import run, zone_values
 
 NORTH_SEA, BALTIC = [-2, 50, 8, 57.5], [9, 53.5, 23, 60]
 COMMUNITY = {"benthos": {"taxa": {"community": {"preset": "community"}}}}
@@ -51,7 +51,10 @@ def answer(folder, effort, bounds, grid=None, **sections):
     untrawled = zones.query("quantity == 'untrawled'")["value"].item()
     left = zones.query("subject == 'old' and quantity == 'biomass'")["value"].item()
     poor = results.table("msfd")["adverse_share"].iloc[-1]
-    return np.array([1 - untrawled, 1 - left, poor]) * zones["area_km2"].iloc[0]
+    return (
+        np.array([1 - untrawled, 1 - left, poor])
+        * (zones["area_km2"] - zones["unassessed_km2"]).iloc[0]
+    )
 
 
 def lane_fleet(persistence, years=4, sar=0.6, cells=8, lanes=12, seed=0):
@@ -100,6 +103,6 @@ def by_default(folder, tows):
     """Return the biomass, the poor share and the persistence that default settings give."""
     pipeline = {"effort": [{"kind": "tows", "path": tows}], "models": COMMUNITY}
     results = run(folder, pipeline, verdicts={"msfd": {}})
-    state = results.table("overview")["state"].item()
+    state = zone_values(results, "biomass", "benthos")["baseline", "region"]
     poor = results.table("msfd")["adverse_share"].iloc[-1]
     return state, poor, results.effort().attrs["persistence"]

@@ -17,7 +17,6 @@ from geotrawl.analyses.aggregation.persistence import (
 )
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, SharedSettings, Study
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Note
 from geotrawl.core.quantities import Quantity
 from geotrawl.coverage.pixels import check_pixels
 from geotrawl.coverage.raster import Window
@@ -35,9 +34,6 @@ PASSES = Quantity(
     "Number of times that any gear passed over the pixel's centre.",
     palette="YlOrBr",
     scale="skewed",
-)
-NO_PASSES = Note(
-    "aggregation-no-passes", "warning", "aggregation.{key} gave nothing, as no passes were counted."
 )
 
 _CHARTED_SHARE = 0.999
@@ -63,8 +59,8 @@ class Aggregation(Analysis[SharedSettings]):
         found, effort = measured_persistence(self._summary or Summary()), study.effort
         if effort.tracks is None or (found is None and not study.setup.needs.persistence):
             return baseline
-        if found is None and len(years := effort.histogram["year"]):
-            span, region = range(years.min(), years.max() + 1), study.setup.region
+        if found is None and (span := _tracked_years(study)):
+            region = study.setup.region
             measure = partial(
                 measure_persistence, effort.tracks, span, effort.correction, region, study.runner
             )
@@ -108,17 +104,18 @@ def _check(settings: CubeSettings, grid: Grid) -> None:
     problems.raise_any()
 
 
+def _tracked_years(study: Study) -> range:
+    years = [year for year in study.effort.histogram["year"].unique() if year in study.setup.years]
+    return range(min(years), max(years) + 1) if years else range(0)
+
+
 def _summarise(study: Study) -> Summary | None:
     """Return the section on aggregation, or None if it would be empty."""
     wanted, effort, summary = study.setup.sections.aggregation, study.effort, Summary()
     tracks, histogram = effort.tracks, effort.histogram
     if tracks is None or histogram.empty:
-        for key in ("pool_years", "pixel_window"):
-            if getattr(wanted, key):
-                summary.ledger.say(NO_PASSES, key=key)
-        return summary if summary.ledger.notes else None
-    if wanted.pool_years:
-        years = range(histogram["year"].min(), histogram["year"].max() + 1)
+        return None
+    if wanted.pool_years and (years := _tracked_years(study)):
         region, runner = study.setup.region, study.runner
         remembered = partial(study.workspace.remembered, "pooling")
         summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
@@ -173,7 +170,7 @@ def _pictures(study: Study) -> Iterator[Picture]:
     bounds, tracks = study.setup.sections.aggregation.pixel_window, study.effort.tracks
     if bounds is None or tracks is None:
         return
-    region, years = study.setup.region, list(filter(study.workspace.wants_year, study.setup.years))
+    region, years = study.setup.region, list(filter(study.workspace.wants_year, tracks.years))
     window = Window.of(bounds, region.grid, tracks.pixel_m)
     for done, year in enumerate(years):
         study.runner.progress("Drawing the pixel window", done / len(years))

@@ -54,7 +54,7 @@ PERSISTENCE = Quantity(
 
 ONE_YEAR = Note(
     "pooling-one-year",
-    "warning",
+    "info",
     "aggregation.pool_years needs tracks from two years or more, and has only {year}.",
 )
 

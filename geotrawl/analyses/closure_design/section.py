@@ -21,7 +21,7 @@ from geotrawl.core.quantities import UNTRAWLED, Quantity
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import Named, Settings, Share, YearSpan, look_up, name_key
 from geotrawl.core.wording import counted, listing, spanning, suggest
-from geotrawl.cube.case import Case
+from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.products import EFFORT, Chart, Layer, Series, Summary
 from geotrawl.cube.schema import CATCH, all_gears
 from geotrawl.grid.lattice import Grid
@@ -164,6 +164,7 @@ class ClosureDesigner(Analysis[ClosureDesign]):
     shows = (NAME,)
     scope = "baseline"
     report_rank = 1
+    needs = Needs(whole_year=True)
     quantities = (PRIORITY,)
 
     def check(self, setup: Setup) -> None:

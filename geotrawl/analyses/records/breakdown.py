@@ -64,23 +64,41 @@ class Breakdown(Settings):
     `landings.csv` has every species all the same."""
 
 
-def added_up(rows: pd.DataFrame, keys: Sequence[str], amounts: Sequence[str]) -> pd.DataFrame:
+def added_up(
+    rows: pd.DataFrame, keys: Sequence[str], amounts: Sequence[str], least: int = 1
+) -> pd.DataFrame:
     """Add up rows by vessel and trip. An amount is unknown if any part of it is.
 
-    `vessel` and `trip` are numbers, and −1 where unknown. Gridded rows have only a `count`.
+    `vessel` and `trip` are numbers, and −1 where unknown. Gridded rows have only a `count`. Only
+    the vessels and trips that were seen in a place are counted there. Each amount is also split
+    into its observed and its inferred part, unless either is of fewer than `least` vessels.
     """
-    keys = [rows[key] for key in keys]
-    grouping: Any = {"by": keys, "observed": True, "dropna": False}
-    table = rows[amounts].groupby(**grouping).sum()
-    table = table.mask(rows[amounts].isna().groupby(**grouping).any())
+    grouping: Any = {"by": [rows[key] for key in keys], "observed": True, "dropna": False}
+    inferred = rows["inferred"].astype(bool)
+
+    def summed(chosen: pd.Series) -> pd.DataFrame:
+        own = rows[amounts].where(chosen, 0.0, axis=0)
+        return own.groupby(**grouping).sum().mask(own.isna().groupby(**grouping).any())
+
+    def distinct(name: str, chosen: pd.Series) -> pd.Series:
+        return rows[name].where(chosen & (rows[name] >= 0)).groupby(**grouping).nunique()
+
+    def fewest_vessels(chosen: pd.Series) -> pd.Series:
+        listed = rows["count"].where(chosen, 0).groupby(**grouping).max()
+        return np.maximum(distinct("vessel", chosen), listed)
+
+    every = inferred | True
+    table = summed(every)
     for name in (name for name in ("vessel", "trip") if name in rows):
-        distinct = rows[name].where(rows[name] >= 0).groupby(**grouping).nunique()
-        table[f"{name}s"] = distinct.mask((rows[name] < 0).groupby(**grouping).any()).astype(
-            "Int64"
-        )
-        if name == "vessel":
-            table["least"] = np.maximum(distinct, rows["count"].groupby(**grouping).max())
-    return table.reset_index()
+        unnamed = ((rows[name] < 0) & ~inferred).groupby(**grouping).any()
+        table[f"{name}s"] = distinct(name, ~inferred).mask(unnamed).astype("Int64")
+    bases = {"observed": ~inferred, "inferred": inferred}
+    thin = np.any([fewest_vessels(x).between(1, least - 1) for x in bases.values()], axis=0)
+    for basis, chosen in bases.items():
+        table = pd.concat([table, summed(chosen).add_suffix(f"_{basis}")], axis=1)
+        table.loc[thin, [f"{name}_{basis}" for name in amounts]] = np.nan
+    table.loc[thin, table.columns.intersection(["vessels", "trips"])] = pd.NA
+    return table.assign(least=fewest_vessels(every)).reset_index()
 
 
 def joined_up(
@@ -97,7 +115,7 @@ def joined_up(
     """
     rows, every = rows.astype(dict.fromkeys(by, object)), [*keys, *by]
     while True:
-        table = added_up(rows, every, amounts)
+        table = added_up(rows, every, amounts, least)
         thin = table["least"].between(1, least - 1)
         if not by or not thin.any():
             break
@@ -150,17 +168,31 @@ def summarise_breakdown(
     return summary
 
 
+def _amounts(row: pd.Series, basis: str) -> tuple[str, str]:
+    """Return the effort and any catch, in words."""
+    hours, km2, kg, eur = (row[name + basis] for name in ("hours", "swept_km2", *CATCH))
+    catch = [f"{kg / 1000:,.1f} t" if kg >= 1000 else f"{kg:,.0f} kg"] if kg > 0 else []
+    catch += [f"{'' if catch else 'fish '}worth €{eur:,.0f}"] if eur > 0 else []
+    return f"{km2:,.1f} km²" if np.isnan(hours) else f"{hours:,.0f} hours", " ".join(catch)
+
+
 def _finding(row: pd.Series, landings: pd.DataFrame | None) -> str:
     who = "vessels" if pd.isna(row["vessels"]) else counted(row["vessels"], "vessel")
     where = "the region" if row["area"] == WHOLE_REGION else row["area"]
-    effort = (
-        f"{row['swept_km2']:,.1f} km²" if np.isnan(row["hours"]) else f"{row['hours']:,.0f} hours"
+    is_split = row[["hours_inferred", "swept_km2_inferred"]].astype(float).max() > 0
+    effort, catch = _amounts(row, "_observed" if is_split else "")
+    text = f"In {row['year']}, {who} fished {effort} in {where}" + f", and landed {catch}" * bool(
+        catch
     )
-    text = f"In {row['year']}, {who} fished {effort} in {where}"
-    if (kg := row["landings_kg"]) > 0:
-        text += ", and landed " + (f"{kg / 1000:,.1f} t" if kg >= 1000 else f"{kg:,.0f} kg")
-    if row["value_eur"] > 0:
-        text += f" worth €{row['value_eur']:,.0f}"
+    if is_split:
+        was_seen = row[["hours_observed", "swept_km2_observed"]].astype(float).max() > 0
+        effort, catch = _amounts(row, "_inferred")
+        text = (
+            f"{text}. Another"
+            if was_seen
+            else f"In {row['year']}, no fishing was seen in {where}, but"
+        )
+        return f"{text} {effort}{f', with {catch},' * bool(catch)} are inferred from larger cells."
     if landings is not None:
         own = landings[(landings["area"] == row["area"]) & (landings["year"] == row["year"])]
         measure = "value_eur" if row["value_eur"] > 0 else "landings_kg"
@@ -183,7 +215,8 @@ class AreaBreakdown(Analysis[Breakdown]):
     title = "Fishing by area"
     method = (
         "Each ping, tow and log event is followed to the areas that it lies in. A track is cut at "
-        "their edges, and catch goes with the pings that it was shared over."
+        "their edges, and catch goes with the pings that it was shared over. Effort that is known "
+        "only by a cell that reaches outside an area is inferred there, and is kept apart."
     )
     settings_type = Breakdown
     description = (

@@ -21,7 +21,10 @@ from geotrawl.sources.catch import UNSPECIFIED
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Every table that it returns has `year`, `gear` and `zone`, a column of (place, zone)."""
+    """Every table that it returns has `year`, `gear`, and `zone`, a column of (place, zone).
+
+    Rows that are `inferred` hold effort that was not seen in the zone, but shared out over it.
+    """
 
     scan: Scan
     effort: StoredCube
@@ -49,15 +52,15 @@ class Records:
         return pd.concat([table for tables in found for table in tables], ignore_index=True)
 
     def _open(self, file: CleanFile, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame, Ints, Any]:
-        """Return a file's records, their facts, their units and (unit, zone)."""
+        """Return a file's records, their facts, their units and `Placement.by_basis`."""
         from scipy.sparse import csr_array
 
         records = file.spill.read()
         facts = rows_of(file.lots.read(), records["lot"].to_numpy())
         if zones is None:
-            return records, facts, np.zeros(len(records), int), csr_array([[1.0]])
+            return records, facts, np.zeros(len(records), int), csr_array([[1.0, 0.0]])
         placement = Placement.load(self.effort.placement(file))
-        return records, facts, placement.unit, placement.into(zones)
+        return records, facts, placement.unit, placement.by_basis(zones)
 
     def _labels(self, file: CleanFile, records: pd.DataFrame, facts: pd.DataFrame) -> pd.DataFrame:
         keys = self.effort.cube_keys
@@ -92,7 +95,7 @@ class Records:
         amounts["kw_hours"] = np.where(
             amounts["hours"] == 0, 0, amounts["hours"] * numbers(facts, "kw")
         )
-        return spread_over(table, amounts, unit, [into])
+        return _with_basis(spread_over(table, amounts, unit, [into]), into)
 
     def _by_species(
         self,
@@ -122,7 +125,8 @@ class Records:
                 chosen, species = in_groups(species, groups)
                 row, amounts = row[chosen], {name: x[chosen] for name, x in amounts.items()}
             labelled = rows_of(table, row).assign(species=species)
-            found.append(spread_over(labelled, amounts, row, chain).astype({"species": object}))
+            spread = spread_over(labelled, amounts, row, chain).astype({"species": object})
+            found.append(_with_basis(spread, into))
         return found
 
     def _catches(
@@ -135,6 +139,11 @@ class Records:
             yield rows, labels([UNSPECIFIED], 0 * rows), {n: x[rows] for n, x in own.items()}
             return
         yield from lot_catches(file, self.scan, lots)
+
+
+def _with_basis(rows: pd.DataFrame, by_basis: Any) -> pd.DataFrame:
+    inferred, zone = np.divmod(rows["zone"].to_numpy(), by_basis.shape[1] // 2)
+    return rows.assign(zone=zone, inferred=inferred > 0)
 
 
 def lot_catches(

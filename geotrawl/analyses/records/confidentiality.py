@@ -60,7 +60,7 @@ class Confidentiality(Analysis[SharedSettings]):
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
         if self._gaps is None:
             return None
-        years = study.setup.years
+        years = study.setup.observation.years
         effort = scene.totals[scene.totals["year"] <= years[-1]]
         if study.setup.averaged:
             effort = effort[["hours", "swept_km2"]] * len(years)

@@ -72,7 +72,7 @@ def labelled_pings(
     pings = at_sea.pings[["time", "lon", "lat"]].assign(**facts, speed=at_sea.speed_kn)
     pings["is_fishing"] = fishing
     reason = np.where(codes(facts, "gear") < 0, 1, 0)
-    file = next((f for f in records.scan.files if f.spill.path == job.fixes_file(group)), None)
+    file = next((f for f in records.scan.files if f.name == job.fixes_file(group).stem), None)
     if file is not None:
         fixes = file.spill.read()
         found = {name: numbers(fixes, name) for name in _AMOUNTS} | _species(

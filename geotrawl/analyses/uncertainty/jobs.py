@@ -26,7 +26,7 @@ from geotrawl.core.sizes import SIZES
 from geotrawl.cube.case import Case
 from geotrawl.cube.cells import BETA_DRAW
 from geotrawl.cube.products import Layer, Summary, below_key, with_shares
-from geotrawl.cube.schema import PART, span_of
+from geotrawl.cube.schema import OBSERVED, PART, is_known, span_of
 from geotrawl.grid.parts import Parts
 from geotrawl.grid.zones import Zones
 from geotrawl.models.declaration import Drawn, Evaluation, Key, Model, Sampler
@@ -134,10 +134,18 @@ class _Job:
                 )
         return tallies
 
+    def _sampled(self, sampler: Sampler, parts: PartNumbers) -> Mapping[Key, Floats]:
+        cube = self.case.cube
+        found = sampler(cube, parts)
+        if OBSERVED not in cube:
+            return found
+        known = is_known(cube.variables[OBSERVED].values[..., parts - span_of(cube).start])
+        return {key: np.where(known[..., None], values, np.nan) for key, values in found.items()}
+
     def _draws(self, spans: list[slice], stack: Floats | None) -> Iterator[Mapping[Key, Floats]]:
         """Yield each layer's (year, part, draw), for a few parts at a time."""
         if self.sampler:
-            yield from (self.sampler(self.case.cube, self.numbers[span]) for span in spans)
+            yield from (self._sampled(self.sampler, self.numbers[span]) for span in spans)
             return
         by_draw = np.moveaxis(self.evaluate()[0] if stack is None else stack, 0, -1)
         for span in spans:

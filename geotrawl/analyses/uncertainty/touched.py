@@ -12,7 +12,6 @@ from geotrawl.analyses.uncertainty.draws import has_uncertain_beta
 from geotrawl.analyses.uncertainty.intervals import INTERVAL_COLUMNS
 from geotrawl.analyses.zones import LABELS, join_columns, labels_of
 from geotrawl.core.quantities import UNTRAWLED
-from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.mapper import zone_sums
 from geotrawl.cube.products import EFFORT, Layer, Summary
@@ -25,12 +24,8 @@ class TouchedIntervals(Analysis[Uncertainty]):
     name, key = "touched", "uncertainty"
     settings_type = Uncertainty
 
-    def prepare(self, study: Study, baseline: Case) -> Case:
-        self.is_drawn = has_uncertain_beta(baseline.cube)
-        return baseline
-
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
-        if not self.is_drawn:
+        if not has_uncertain_beta(scene.case.cube) or not study.setup.has_whole_year:
             return None
         case, zones = scene.case, scene.case.region.zones
         far = NormalDist().inv_cdf((1 + self.settings.interval) / 2)

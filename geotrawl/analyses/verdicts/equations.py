@@ -33,6 +33,22 @@ def adverse_share(below: Floats, lost: Flags) -> Floats:
     return np.maximum(below, lost) if lost.any() else below
 
 
+def harsher_quality(quality: Floats, factor: float) -> Floats:
+    """Return the state now that would fall to a quality if the effort were so many times as high.
+
+    The logistic equilibrium's loss is proportional to the effort.
+    """
+    return 1 - (1 - quality) / factor
+
+
+def verdicts(least: Floats, most: Floats, lost: ArrayLike) -> Floats:
+    """Return 0 if the least share that may be adverse is over the limits, 1 if the most is within
+    them, and else NaN."""
+    return np.select(
+        [within_limits(least, lost) == 0, within_limits(most, lost) == 1], [0, 1], np.nan
+    )
+
+
 def within_limits(adverse: ArrayLike, lost: ArrayLike) -> Floats:
     """Return 1 where both shares are within the EU's limits, 0 where one is over, or else NaN."""
     over = np.greater(adverse, ADVERSE_LIMIT + _ROUNDING) | np.greater(lost, LOSS_LIMIT + _ROUNDING)

@@ -11,12 +11,15 @@ from geotrawl.core.settings import look_up
 from geotrawl.core.wording import suggest
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
+from geotrawl.library.habitats import names_a_habitat
 from geotrawl.models.declaration import Model
 
 REGION = "region"
 """The `area` that is the whole region."""
 ALL_SEABED = "all"
 """The one habitat of a region that names none."""
+SLIVER_KM2, SLIVER_SHARE = 1.0, 1e-3
+"""Less of a habitat than this, and than this share of the largest, is a misfit of outlines."""
 
 ONE_HABITAT = Note(
     "one-habitat",
@@ -28,16 +31,25 @@ NO_HABITAT = Note(
     "warning",
     "{share:.1%} of the assessed seabed lies in no habitat, so it has no verdict.",
 )
+SLIVERS = Note(
+    "habitat-slivers",
+    "assumed",
+    "Under {km2:.2g} km² of {habitats:list 6} lies in the region, which is too little to judge.",
+)
 
 
 def habitats_of(region: Region, ledger: Ledger) -> dict[str, Zone]:
     if not region.habitats:
         ledger.say(ONE_HABITAT)
         return {ALL_SEABED: region.whole}
-    km2 = region.parts.km2
-    if (share := km2[~region.flags(*region.habitats.values())].sum() / km2.sum()) > 0.01:
+    km2, named = region.parts.km2, {n: z for n, z in region.habitats.items() if names_a_habitat(n)}
+    if (share := km2[~region.flags(*named.values())].sum() / km2.sum()) > 0.01:
         ledger.say(NO_HABITAT, share=share)
-    return dict(region.habitats)
+    sizes = {name: km2[zone.parts].sum() for name, zone in named.items()}
+    least = min(SLIVER_KM2, SLIVER_SHARE * max(sizes.values(), default=0))
+    if slivers := [name for name, size in sizes.items() if size < least]:
+        ledger.say(SLIVERS, habitats=slivers, km2=least)
+    return {name: zone for name, zone in named.items() if name not in slivers}
 
 
 _OF_THE_SEABED = ("seabed_state", "benthos", "size_spectrum", "overfishing")
@@ -55,6 +67,8 @@ class State:
     """What it measures, to stand in a sentence."""
     long_run: bool
     """Whether it is where a year's effort would lead, and not where things stand at its end."""
+    of_soft_ground: bool = False
+    """Whether it recovers at the whole community's published rate, which is that of sediments."""
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -81,9 +95,10 @@ def _states(models: Sequence[tuple[Model[Any], Any]]) -> Iterator[State]:
         for subject in sorted(taxa, key=lambda name: not getattr(taxa[name], "preset", None)):
             for each in (quantity for quantity in model.quantities if quantity.state):
                 name = _name(each, subject, taxa[subject])
-                yield State(
-                    model.name, subject, each.name, name, not (each.recovers or through_time)
-                )
+                is_usual = getattr(taxa[subject], "preset", None) == "community"
+                is_usual = is_usual or model.name == "size_spectrum"
+                long_run = not (each.recovers or through_time)
+                yield State(model.name, subject, each.name, name, long_run, is_usual)
 
 
 def choose_state(models: Sequence[tuple[Model[Any], Any]], path: str | None) -> State | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pydantic import Field
 
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
@@ -27,6 +28,7 @@ from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.products import Summary
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
+from geotrawl.library.habitats import is_sensitive
 from geotrawl.library.lookup import Lookup, msc_depletion
 from geotrawl.models.patchiness import by_metier
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
@@ -38,12 +40,15 @@ _METHOD = (
     "time is when the habitat's mean reaches 0.8. The central r is 0.42 a year, and the scores 60, "
     "80 and 100 need recovery within 20 years at r = 0.35, 0.29 and 0.21. Where longevities L are "
     "known, r is the habitat's mean of H/L, with H = 5.31, and 4.79, 4.32 and 3.81. The score is "
-    "indicative, and is meant for sedimentary, less sensitive habitats."
+    "indicative, and is meant for sedimentary, less sensitive habitats. Reefs and the like get "
+    "none, and nor does a habitat whose unassessed ground could change its score."
 )
 _SOURCE = (
     "The Marine Stewardship Council's Benthic Impacts Tool, for scoring issue 2.3.1(a). Its steps "
     "and rates are those of a public copy of its source from 2021–2023."
 )
+_STRIPPED = 1e6
+"""A removal a year that leaves nothing, at any rate of recovery."""
 _ENDS = ("low", "high")
 _COLUMNS = (
     *("gear", "habitat", "state", "recovery_years", "score", "recovery_rate"),
@@ -56,6 +61,11 @@ TOOL_RATES = Note(
     "assumed",
     "With no longevities for {habitats:list 4}, the MSC score takes its tool's own recovery rates, "
     "at which no habitat can score under 60.",
+)
+UNSCORED = Note(
+    "msc-sensitive-habitats",
+    "assumed",
+    "The MSC's tool is for sediments, so there is no score for {habitats:list 4}.",
 )
 
 
@@ -73,7 +83,6 @@ class MscScore(Analysis[Msc]):
     method, source = _METHOD, _SOURCE
     settings_type = Msc
     description = "Each habitat's time to recover, and its indicative MSC score."
-    is_drawn = True
 
     def check(self, setup: Setup) -> None:
         depletion = complete(self.settings, Lookup(setup.fleet)).depletion
@@ -95,6 +104,8 @@ class MscScore(Analysis[Msc]):
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         """Score the baseline's years of data, or a scenario's years in force."""
+        if not study.setup.has_whole_year:
+            return Summary({NAME: pd.DataFrame(columns=list(_COLUMNS))})
         case, years = scene.case, (scene.case.years[0], study.setup.years[-1])
         if scene.scenario.measures:
             years = scene.scenario.in_force(case.years)
@@ -138,7 +149,11 @@ class Scoring:
                 values += quantiles(drawn, uncertainty)[1:].tolist()
         habitats, km2 = habitats_of(region, ledger), region.parts.km2
         rates = {name: _rates(longevity, zone, km2) for name, zone in habitats.items()}
-        if plain := [name for name in rates if rates[name] is MSC_RECOVERY]:
+        if unscored := list(filter(is_sensitive, habitats)):
+            ledger.say(UNSCORED, habitats=unscored)
+        if plain := [
+            name for name in rates if rates[name] is MSC_RECOVERY and name not in unscored
+        ]:
             ledger.say(TOOL_RATES, habitats=plain)
         return cls(depletion, central, habitats, rates, km2, ledger)
 
@@ -150,7 +165,7 @@ class Scoring:
                 continue
             remove = partial(_removals, place, self.depletion[gear], by_metier(self.table, case))
             maps = map_cells(remove, cube, range(len(self.depletion[gear])))
-            removals = compute([each.mean("year", skipna=False).data for each in maps.values()])
+            removals = compute([_mean_of_known(each) for each in maps.values()])
             for name in self.habitats:
                 row = self._score(name, np.array(removals))
                 rows.append({"gear": gear, "first_year": years[0], "last_year": years[1]} | row)
@@ -162,8 +177,11 @@ class Scoring:
         parts, rates = self.habitats[habitat].parts, self.rates[habitat]
         row: dict[str, Any] = {"habitat": habitat, "recovery_rate": rates[None]}
         km2, removals = self.km2[parts], removals[:, parts]
+        if is_sensitive(habitat):
+            return {"habitat": habitat}
         if np.isnan(removals[0]).all():
             return row
+        unknown_km2 = km2[np.isnan(removals[0])].sum()
         # Unfished ground is all alike, and is often most of it.
         fished, spared = removals.max(axis=0) > 0, km2[removals.max(axis=0) == 0].sum()
         km2, removals = (
@@ -176,7 +194,12 @@ class Scoring:
             state = fished_state(removal, rates[None])
             row[f"state{of_state}"] = np.average(state, weights=km2)
             row[f"recovery_years{of_years}"] = recovery_years(state, km2, rates[None])
-        return row | {"score": equations.msc_score(removals[0], km2, rates)}
+        # A score must hold whether the unassessed ground is unfished or stripped bare.
+        score, *others = {
+            equations.msc_score(np.append(removals[0], end), np.append(km2, unknown_km2), rates)
+            for end in (0.0, _STRIPPED if unknown_km2 else 0.0)
+        }
+        return row if others else row | {"score": score}
 
 
 def _removals(
@@ -185,6 +208,11 @@ def _removals(
     """Return SAR·d of one gear, for each of some values of d."""
     factor = cells.factor(ratios)[:, gear]
     return {n: cells.sar[:, gear] * np.minimum(d * factor, 1) for n, d in enumerate(depletions)}
+
+
+def _mean_of_known(by_year: xr.DataArray) -> Any:
+    count = by_year.count("year")
+    return (by_year.sum("year") / count.where(count > 0)).data
 
 
 def _rates(longevity: Longevity | None, zone: Zone, km2: Floats) -> Mapping[int | None, float]:

@@ -20,6 +20,8 @@ from geotrawl.analyses.verdicts.equations import (
     ADVERSE_LIMIT,
     LOSS_LIMIT,
     adverse_share,
+    harsher_quality,
+    verdicts,
     within_limits,
 )
 from geotrawl.analyses.verdicts.habitats import REGION, State, choose_state, habitats_of
@@ -34,16 +36,19 @@ from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.maps import each_year
 from geotrawl.cube.products import Chart, Layer, Series, Summary
+from geotrawl.cube.schema import on_parts
 from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone, Zones
+from geotrawl.library.habitats import is_sensitive
 
 NAME = "msfd"
 _METHOD = (
     "Ground is adversely affected where it is lost, or its state is below the quality threshold. "
     "That is counted over the lasting patches within each cell, and not on the cell's mean. "
-    f"A habitat is within the limits if at most {ADVERSE_LIMIT:.0%} of its assessed area is "
-    f"adversely affected, and at most {LOSS_LIMIT:.0%} of it is lost. The limits cover all human "
-    "pressures, so trawling alone can fail a habitat but cannot pass it."
+    f"A habitat is within the limits if at most {ADVERSE_LIMIT:.0%} of its whole extent is "
+    f"adversely affected, and at most {LOSS_LIMIT:.0%} of it is lost. Unassessed ground may be all "
+    "good or all poor, and where that decides the matter the verdict is unknown. The limits cover "
+    "all human pressures, so trawling alone can fail a habitat but cannot pass it."
 )
 _SOURCE = (
     "European Commission, press release of 8 June 2023, on the thresholds for seabed integrity "
@@ -53,6 +58,9 @@ _SOURCE = (
 )
 QUALITIES = tuple(percent / 100 for percent in range(50, 100, 5))
 _MOST_CHARTED = 8
+_ANY_LOSS = 0.999
+"""Below this state, ground has been trawled."""
+_NAMES = {0.0: "over", 1.0: "within"}
 
 ADVERSE = Quantity(
     "adverse_share",
@@ -75,10 +83,11 @@ NO_LOSS = Note(
     "assumed",
     "No seabed is taken to be lost for good. Set verdicts.msfd.loss if some is.",
 )
-LOSS_ELSEWHERE = Note(
-    "msfd-loss-elsewhere",
-    "warning",
-    "verdicts.msfd.loss: {file} covers no assessed sea. Check its CRS.",
+FRAGILE = Note(
+    "msfd-sensitive-habitats",
+    "assumed",
+    "The community's published recovery rate is that of sediments, and does not hold for "
+    "{habitats:list 4}. Any of it that is trawled may be in poor state.",
 )
 
 
@@ -123,25 +132,35 @@ class MsfdVerdict(Analysis[Msfd]):
             raise InputError(
                 f"region.areas: the verdicts call the whole '{REGION}'. Rename that area."
             )
+        if (loss := self.settings.loss) and not setup.region.flags(
+            *self.outlines(setup.inputs)
+        ).any():
+            raise InputError(
+                f"verdicts.msfd.loss: {loss.name} covers no assessed sea. Check its CRS."
+            )
         self.state = state
 
     def prepare(self, study: Study, baseline: Case) -> Case:
         loss = next(iter(self.outlines(baseline.inputs)), None)
-        self._judgements = Judgements.of(self.settings, self.state, baseline.region, loss)
-        return baseline.with_thresholds(self.state.key, self.settings.quality, *QUALITIES)
+        self._judgements = Judgements.of(self.settings, self.state, study, loss)
+        return baseline.with_thresholds(self.state.key, *self._judgements.all_levels)
 
     def draw_counter(self) -> "Judgements":
         return self._judgements
 
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
-        if (layer := scene.states.get(self.state.key)) is None:
-            return None
         setup, drawn_km2 = study.setup, scene.counted.get(self.name)
         uncertainty = setup.sections.uncertainty or Uncertainty()
+        if not setup.has_whole_year:
+            blank = on_parts(np.full(scene.case.cube["sar"][:, 0].shape, np.nan), scene.case.cube)
+            tables = self._judgements.summarise(
+                Layer(ADVERSE, (NAME,), blank), setup.years[-1], None, uncertainty
+            ).tables
+            return Summary(tables)
+        if (layer := scene.states.get(self.state.key)) is None:
+            return None
         summary = self._judgements.summarise(layer, setup.years[-1], drawn_km2, uncertainty)
-        summary.layers = compared_maps(
-            study, scene, [self._judgements.layer(layer)], summary.ledger
-        )
+        summary.layers = compared_maps(study, scene, [self._judgements.layer(layer)])
         return qualified(
             summary, setup.region.parts, scene.swept_km2, left_out([layer], setup.region.zones)
         )
@@ -161,12 +180,22 @@ class Judgements:
     """Each column's place among them."""
     lost: Flags
     ledger: Ledger
+    is_chosen: Flags
+    """Whether someone chose each column's extent, without which a share of it gives no verdict."""
+    is_fragile: Flags
+    """Whether it is a reef or the like, to which the state's rate of recovery does not apply."""
+    shortfall: Mapping[int, float]
+    """As in `Observation`."""
+    understated: Flags
+    """The parts from which some effort is withheld as confidential, and that may so be poor."""
+    unseen: Flags | None
+    """The parts without data, if a model works them out as unfished."""
 
     @classmethod
     def of(
-        cls, settings: Msfd, state: State, region: Region, loss: BaseGeometry | None
+        cls, settings: Msfd, state: State, study: Study, loss: BaseGeometry | None
     ) -> "Judgements":
-        ledger = Ledger()
+        ledger, setup, region = Ledger(), study.setup, study.setup.region
         areas = {REGION: region.whole, **region.areas}
         zones = _habitats_in_areas(habitats_of(region, ledger), areas, region)
         labels = pd.DataFrame({"area": zones.kinds, "habitat": zones.names})
@@ -176,8 +205,20 @@ class Judgements:
         quality = [settings.quality] * len(zones) + np.repeat(others, len(whole)).tolist()
         labels = labels.iloc[zone_of].reset_index(drop=True).assign(quality=quality)
         lost = np.zeros(len(region.parts), bool) if loss is None else region.flags(loss)
-        _note(settings, state, loss is not None and not lost.any(), ledger)
-        return cls(state, settings.quality, labels, zones, zone_of, lost, ledger)
+        _note(settings, state, ledger)
+        is_named = (labels["area"] != REGION) | bool(region.habitats)
+        is_chosen = setup.bounded | (is_named & setup.whole_zones).to_numpy()
+        is_fragile = labels["habitat"].map(is_sensitive).to_numpy(bool) & state.of_soft_ground
+        if is_fragile.any():
+            ledger.say(FRAGILE, habitats=labels["habitat"][is_fragile].unique())
+        withheld = study.effort.withheld
+        understated = np.isin(region.place, withheld.marks["place"] if withheld else [])
+        as_fbit = any(
+            model.needs(own).whole_cells for model, own in setup.models if model.name == state.model
+        )
+        unseen = ~np.asarray(region.always_known) if as_fbit else None
+        doubts = is_chosen, is_fragile, setup.observation.shortfall, understated, unseen
+        return cls(state, settings.quality, labels, zones, zone_of, lost, ledger, *doubts)
 
     @property
     def key(self) -> tuple[str, ...]:
@@ -190,6 +231,19 @@ class Judgements:
     def _levels(self) -> list[float]:
         return np.unique(self.labels["quality"]).tolist()
 
+    def _harshest(self, is_short: bool) -> Floats:
+        """Return, for each column, the state below which its ground may be adversely affected."""
+        quality = self.labels["quality"].to_numpy()
+        if is_short:
+            quality = harsher_quality(quality, max(self.shortfall.values(), default=1)).round(6)
+        return np.where(self.is_fragile, np.maximum(quality, _ANY_LOSS), quality)
+
+    @property
+    def all_levels(self) -> list[float]:
+        return np.unique(
+            [self.labels["quality"], self._harshest(True), self._harshest(False)]
+        ).tolist()
+
     def sums(self, parts: Ints, below: Below) -> tuple[Ints, Floats]:
         """Return the columns that some parts add to, and adverse km² as (year, column, draw)."""
         held, zones = self.zones.holding(parts)
@@ -197,6 +251,8 @@ class Judgements:
         places = np.searchsorted(held, self.zone_of[columns])
         quality = self.labels["quality"].to_numpy()[columns]
         shares = {level: below(level).swapaxes(1, 2) for level in self._levels}
+        if self.unseen is not None:
+            shares = {level: np.where(self.unseen[parts], np.nan, x) for level, x in shares.items()}
         km2 = _adverse_km2(shares, self.lost[parts], zones.dense(), places, quality)
         return columns, km2.swapaxes(1, 2)
 
@@ -204,14 +260,23 @@ class Judgements:
         shares = state.share_below(self.quality)
         return Layer(ADVERSE, (NAME,), shares.copy(data=adverse_share(shares.data, self.lost)))
 
-    def _areas(self, *shares: Floats) -> tuple[Floats, Floats]:
-        """Return each column's adverse km² and assessed km², from one year's shares by level."""
-        quality, below = (
-            self.labels["quality"].to_numpy(),
-            dict(zip(self._levels, shares, strict=True)),
-        )
-        adverse_km2 = _adverse_km2(below, self.lost, self.zones, self.zone_of, quality)
-        return adverse_km2, self.zones.sums(shares[0])[1, self.zone_of]
+    def _areas(self, is_short: bool, *shares: Floats) -> list[Floats]:
+        """Return km² by column, from one year's shares by level.
+
+        They are those adverse, those that may be so, those assessed, and the rest that are lost.
+        """
+        below = dict(zip(self.all_levels, shares, strict=True))
+        quality, harshest = self.labels["quality"].to_numpy(), self._harshest(is_short)
+        most_km2 = km2 = _adverse_km2(below, self.lost, self.zones, self.zone_of, quality)
+        if (harshest != quality).any() or self.understated.any():
+            doubted = self.lost | self.understated
+            most_km2 = _adverse_km2(below, doubted, self.zones, self.zone_of, harshest)
+        return [
+            km2,
+            most_km2,
+            self.zones.sums(shares[0])[1, self.zone_of],
+            self.zones.sums(self.lost & np.isnan(shares[0]))[0, self.zone_of],
+        ]
 
     def summarise(
         self, layer: Layer, last_data_year: int, drawn_km2: Floats | None, settings: Uncertainty
@@ -220,35 +285,49 @@ class Judgements:
         years = layer.values["year"].values
         whole_km2 = self.zones.area_km2[self.zone_of]
         lost = self.zones.figure(self.lost)[self.zone_of]
-        by_level = (each_year(layer.share_below(x), years).values() for x in self._levels)
-        yearly = in_this_task([dask.delayed(self._areas)(*x) for x in zip(*by_level, strict=True)])
-        adverse_km2, known_km2 = np.stack(yearly, axis=1)
-        share = ratio(adverse_km2, known_km2, np.nan)
+        by_level = (each_year(layer.share_below(x), years).values() for x in self.all_levels)
+        is_short = [min(year, last_data_year) in self.shortfall for year in years]
+        tasks = [dask.delayed(self._areas)(*x) for x in zip(is_short, *by_level, strict=True)]
+        adverse_km2, doubtful_km2, known_km2, lost_km2 = np.stack(in_this_task(tasks), axis=1)
+        share, unknown_km2 = (
+            ratio(adverse_km2, known_km2, np.nan),
+            np.maximum(whole_km2 - known_km2, 0).round(6),
+        )
+        least = np.minimum((adverse_km2 + lost_km2) / whole_km2, 1)
+        most = np.clip((doubtful_km2 + unknown_km2) / whole_km2, least, 1)
+        within = np.where(self.is_chosen, verdicts(least, most, lost), np.nan)
         probability = low = high = np.full_like(share, np.nan)
         if drawn_km2 is not None:
             drawn = np.minimum(ratio(drawn_km2, known_km2[..., None], np.nan), 1)
-            probability = within_limits(drawn, lost[:, None]).mean(axis=-1)
+            at_most = drawn_km2 / whole_km2[:, None] + (most - adverse_km2 / whole_km2)[..., None]
+            probability = np.where(
+                np.isnan(within), np.nan, within_limits(at_most, lost[:, None]).mean(axis=-1)
+            )
             _, low, high = quantiles(drawn, settings)
         columns = {
             "adverse_share": share,
-            "within_limit": within_limits(share, lost),
+            "within_limit": within,
             "probability": probability,
             "adverse_low": low,
             "adverse_high": high,
             "lost_share": np.broadcast_to(lost, share.shape),
             "assessed_km2": known_km2,
-            "unassessed_km2": np.maximum(whole_km2 - known_km2, 0).round(6),
+            "unassessed_km2": unknown_km2,
+            "adverse_km2": np.where(known_km2 > 0, adverse_km2, np.nan),
+            "adverse_least": least,
+            "adverse_most": most,
         }
         table = pd.DataFrame({"year": years}).merge(self.labels, how="cross")
         table = table.assign(**{name: values.ravel() for name, values in columns.items()})
+        table["verdict"] = table["within_limit"].map(_NAMES).fillna("unknown")
         table = table.astype({"within_limit": "boolean"})
-        verdicts = table[table["quality"] == self.quality].drop(columns="quality")
+        chosen = table[table["quality"] == self.quality].drop(columns="quality")
         sweep = table[table["area"] == REGION].sort_values(["year", "quality"], kind="stable")
         year = int(years[-1])
         when = f"{year}, as projected" if year > last_data_year else str(year)
         return Summary(
-            tables={NAME: verdicts, f"{NAME}_thresholds": sweep},
-            findings=[_finding(verdicts[verdicts["year"] == year], when)],
+            tables={NAME: chosen, f"{NAME}_thresholds": sweep},
+            findings=[_finding(chosen[chosen["year"] == year], when)],
             charts=_charts(sweep[sweep["year"] == year], when, self.quality),
             ledger=self.ledger,
         )
@@ -280,28 +359,28 @@ def _adverse_km2(
 ) -> Floats:
     """Turn shares of (..., part) by level into (..., column), by each column's zone and level."""
     found = np.empty((*next(iter(below.values())).shape[:-1], len(quality)))
-    for level, shares in below.items():
-        km2 = zones.sums(adverse_share(shares, lost))[0]
+    for level in np.unique(quality):
+        km2 = zones.sums(adverse_share(below[level], lost))[0]
         found[..., quality == level] = km2[..., zone_of[quality == level]]
     return found
 
 
-def _note(settings: Msfd, state: State, loss_misses: bool, ledger: Ledger) -> None:
+def _note(settings: Msfd, state: State, ledger: Ledger) -> None:
     ledger.say(THRESHOLD, state=state.name, path=state.path, quality=settings.quality)
     if settings.loss is None:
         ledger.say(NO_LOSS)
-    elif loss_misses:
-        ledger.say(LOSS_ELSEWHERE, file=settings.loss.name)
 
 
 def _finding(rows: pd.DataFrame, when: str) -> str:
     rows = rows[rows["area"] == REGION]
     judged = rows.dropna(subset="within_limit")
     over = judged.loc[~judged["within_limit"].astype(bool), "habitat"]
+    if judged.empty:
+        return f"There is no verdict on any habitat in {when}."
     text = f"Habitats over the limit in {when}: {len(over)} of {len(judged)}"
     text += f" ({listing(over)})." if len(over) else "."
     if len(unknown := rows.loc[rows["within_limit"].isna(), "habitat"]):
-        text += f" There is no verdict on {listing(unknown)}, where no state is known."
+        text += f" There is no verdict on {listing(unknown)}."
     return text
 
 

@@ -40,6 +40,8 @@ class _Command(QgsProcessingAlgorithm):
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.add_inputs()
+        answers = "Answers and other settings, as KEY=VALUE, one a line"
+        self.addParameter(QgsProcessingParameterString("SET", answers, None, True, True))
         self.addParameter(QgsProcessingParameterBoolean("LOAD", "Add the maps to QGIS", True))
         self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Output folder"))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
@@ -55,6 +57,8 @@ class _Command(QgsProcessingAlgorithm):
 
     def processAlgorithm(self, parameters: Any, context: Any, feedback: Any) -> dict[str, str]:
         arguments = [self.name(), *self.inputs(parameters, context)]
+        for line in self.parameterAsString(parameters, "SET", context).splitlines():
+            arguments += [f"--set={line.strip()}"] if line.strip() else []
         if run_geotrawl([*arguments, f"--output={self._folder}", "--progress=json"], feedback):
             files = {"OUTPUT": "", "REPORT": "report.html", "PROJECT": "map.qgs"}
             self._results = {key: str(self._folder / name) for key, name in files.items()}

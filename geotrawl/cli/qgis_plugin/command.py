@@ -96,6 +96,11 @@ def _stop(process: subprocess.Popen[str]) -> None:
     process.wait()
 
 
+def _as_line(answer: dict[str, str]) -> str:
+    meaning = f"  # {answer['meaning']}" if answer["meaning"] and answer["value"] else ""
+    return f"  {answer['key']}={answer['value'] or '…'}{meaning}"
+
+
 class _Log:
     """Passes the events of `--progress json` on to QGIS, and remembers how the run ended."""
 
@@ -104,6 +109,7 @@ class _Log:
         self._feedback = feedback
         self._stage: str | None = None
         self._problems: list[str] = []
+        self._questions: list[str] = []
         self._other_lines: deque[str] = deque(maxlen=_LINES_KEPT)
 
     def read(self, line: str) -> None:
@@ -121,6 +127,8 @@ class _Log:
             self._feedback.setProgress(100 * event["done"])
         elif kind == "error":
             self._problems += event["problems"]
+        elif kind == "question":
+            self._questions += [event["text"], *map(_as_line, event["answers"])]
         elif kind == "done":
             self.done = True
         elif kind in ("warning", "kept"):
@@ -129,6 +137,8 @@ class _Log:
             self._feedback.pushInfo(("Assumed: " if kind == "assumed" else "") + event["text"])
 
     def failure(self, exit_code: int) -> str:
+        if self._questions:
+            return "\n".join([*self._questions, "Put your answers under Answers, and run again."])
         if self._problems:
             return "\n".join(self._problems)
         if self._stage is None:

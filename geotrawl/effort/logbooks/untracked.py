@@ -28,7 +28,7 @@ from geotrawl.effort.gridded import box_columns
 from geotrawl.effort.pings.cleaning import out_of_reach
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import GearSettings
-from geotrawl.effort.tows import ENDS, SUSPECT_KM, leg_fixes, own_time
+from geotrawl.effort.tows import ENDS, leg_fixes, own_time
 from geotrawl.grid.geodesy import distance_km, is_position
 
 BY_TRACKS = "logged hours replaced by those of the tracks"
@@ -36,6 +36,7 @@ LEFT_OUT = "hours of trips without pings left out"
 
 _ENOUGH_DAYS, _LONGEST_WITH_ONE_DAY_H = 10, 48
 # What trips must share to count as alike, the closest first, and how many such trips it takes.
+_LONGEST_HAUL_KM = 150.0
 _LIKENESS = ((["gear", "by_days", "length_class"], 3), (["gear", "by_days"], 1), (["gear"], 1))
 
 
@@ -237,7 +238,7 @@ def logged_legs(
     lon0, lat0 = np.where(given, lon0, 0.0), np.where(given, lat0, 0.0)
     lon1, lat1 = np.where(whole, lon1, lon0), np.where(whole, lat1, lat0)
     km = distance_km(lon0, lat0, lon1, lat1)
-    wrong = (km > SUSPECT_KM) | (
+    wrong = (km > _LONGEST_HAUL_KM) | (
         is_haul
         & out_of_reach(km, events["hours"].to_numpy() * HOUR, max_speed_kn)
         & (events["hours"].to_numpy() > 0)

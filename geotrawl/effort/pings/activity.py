@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.frames import codes, texts, total
-from geotrawl.core.notes import NO_WORDS, Ledger, Note, Remark, Words, words
+from geotrawl.core.notes import NO_WORDS, Ledger, Note, Words, words
 from geotrawl.core.settings import name_key
 from geotrawl.cube.products import Chart, Series
 from geotrawl.effort.gears import STATED, GearKind, Rigs
@@ -173,7 +173,7 @@ _LABELLED = Note(
     "For {pings:,} pings the data's own column says what is fishing, and no speed band is used. To "
     "go by speed, set tracks.use_fishing_column = false.",
 )
-_LABELS_OVERRIDE = Note("fishing-labels-override-speeds", "warning", _LABELLED.template)
+_LABELS_OVERRIDE = Note("fishing-labels-override-speeds", "info", _LABELLED.template)
 _NO_SPEED = Note(
     "pings-without-speed",
     "warning",
@@ -189,14 +189,6 @@ _IDLE_GEARS = Note(
     "warning",
     "No ping of {gears:list} is fishing. Check fishing_speed_kn under [gears].",
     public=("gears",),
-)
-_IDLE_SOURCE = Note(
-    "source-never-fishing",
-    "warning",
-    "{source}: no ping is fishing. {no_speed:,} have no speed, and the others lie outside their "
-    "gear's band ({speeds}) or are labelled as not fishing. Check the unit of speed, "
-    "fishing_speed_kn and tracks.derive_speed.",
-    public=("source",),
 )
 _NO_HARBOURS = Note(
     "no-harbours",
@@ -214,9 +206,13 @@ def _list_speeds(table: pd.DataFrame) -> Words:
     return Words.listed(words("{gear} {min_kn:g}–{max_kn:g} kn", public, **row) for row in rows)
 
 
-def no_ping_is_fishing(source: str, counts: Sequence[pd.DataFrame]) -> Remark:
+def no_ping_is_fishing(source: str, counts: Sequence[pd.DataFrame]) -> str:
     table = pd.concat(counts)
-    return _IDLE_SOURCE(source=source, no_speed=table["no_speed"].sum(), speeds=_list_speeds(table))
+    return (
+        f"{source}: no ping is fishing. {table['no_speed'].sum():,} have no speed, and the others "
+        f"lie outside their gear's band ({_list_speeds(table).text}) or are labelled as not "
+        "fishing. Check the unit of speed, fishing_speed_kn and tracks.derive_speed."
+    )
 
 
 def note_activity(table: pd.DataFrame, rules: TrackSettings, ledger: Ledger) -> None:

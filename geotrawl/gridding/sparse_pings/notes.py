@@ -91,7 +91,7 @@ _GUESSED = Note(
 )
 _FEW_PINGS = Note(
     "sparse-pings-few",
-    "warning",
+    "info",
     f"The corrected β rests on few pings ({{gears}}). See its interval in tables/{TABLE}.csv.",
 )
 

@@ -330,14 +330,12 @@ def read_extents(
             found |= _listed_classes(request, classes, names, grid)
     else:
         tables = polygons.open_outlines(request)
-        if any(has_polygons(t) or (cells.has_shapes(t) and not _are_centres(t)) for t in tables):
+        if any(
+            has_polygons(t) or (cells.has_shapes(t) and not polygons.are_centres(t)) for t in tables
+        ):
             found |= polygons.layer_outlines(request, tables, names_matter=True)
         else:
             found |= _listed_rows(request, tables, grid)
     if not found:
         raise _outside(request)
     return found
-
-
-def _are_centres(table: Table) -> bool:
-    return isinstance(table, VectorTable) and str(table.geometry_type).startswith("Point")

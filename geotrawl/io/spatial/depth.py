@@ -6,7 +6,7 @@ from shapely.geometry.base import BaseGeometry
 from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.columns import Column
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import NO_WORDS, Ledger, Note, words
+from geotrawl.core.notes import NO_WORDS, Answer, Ledger, Note, Question, words
 from geotrawl.core.settings import SpatialFile
 from geotrawl.grid.lattice import Grid
 from geotrawl.grid.overlay import clip_to_grid
@@ -42,18 +42,30 @@ DEPTH_SIGN = Note(
 )
 _LEFT_OUT = " Values on land or above sea level are left out of a cell's mean."
 _DRYING = " {cells:,} cells have none below sea level, and are given 0 m."
-SEA_ABOVE_SEA_LEVEL = Note(
+SEA_ABOVE_SEA_LEVEL = Question(
     "depth-above-sea-level",
-    "warning",
-    "{key}: {share:.0%} of the sea is above sea level in {file}. Check its sign and its nodata, "
-    "and region.land.",
-    ("key", "file"),
+    "{key}: {share:.0%} of the sea is above sea level in {file}. Does some value there mean that "
+    "the depth is not known?",
+    (
+        Answer("{key}.nodata", "", "that value"),
+        Answer("{key}.nodata", "[]", "no, the map is right"),
+    ),
 )
 
 
 def _group(values: Floats, ashore: Flags, limit: float) -> Ints:
     sign = (values >= 0).astype(np.int8) + (values > 0)
     return np.where(np.abs(values) > limit, _IMPOSSIBLE, sign + _ASHORE * ashore)
+
+
+def read_deep_cells(source: SpatialFile, grid: Grid, depth_m: Floats, limit_m: float) -> Flags:
+    """Return a map of the cells in which every known depth is beyond a limit."""
+    if not (deep := depth_m > limit_m).any():
+        return deep
+    request = Request(source, "")
+    metres = _METRES.get(heading_key(read_means(request, _COLUMN, grid, Groups()).unit), 1)
+    groups = Groups(2, lambda values, _: (np.abs(values) * metres > limit_m).astype(np.int8))
+    return deep & (read_means(request, _COLUMN, grid, groups).km2[0] == 0)
 
 
 def read_depth(

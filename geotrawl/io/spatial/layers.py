@@ -1,5 +1,6 @@
 """A `SpatialFile` opened: which of its layers are meant, and which of their rows."""
 
+import json
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +11,7 @@ import shapely
 
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.notes import Answer, Ledger, Note, Question
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.io.tables.formats import tables_in
@@ -22,7 +23,7 @@ from geotrawl.io.values import cells
 
 KEY_UNUSED = Note(
     "spatial-key-unused",
-    "warning",
+    "info",
     "{key}.{name} has no effect on {file}.",
     public=("key", "name", "file"),
 )
@@ -42,11 +43,11 @@ READ_AS_ONE = Note(
 )
 LAYERS_UNREAD = Note(
     "layers-unread",
-    "warning",
-    "{key}: of {file}, {read:list} is read, and not {unread:list}. To settle that, name it in "
-    "{key}.layer.",
+    "info",
+    "{key}: of {file}, {read:list} is read, and not {unread:list}, which cannot serve.",
     public=("key", "file", "read", "unread"),
 )
+WHICH_LAYER = Question("which-layer", "{key}: {file} has several layers. Which is meant?", ())
 ROWS_KEPT = Note(
     "spatial-where-keeps",
     "info",
@@ -196,9 +197,10 @@ def _settled(request: Request, tables: Sequence[Table]) -> Sequence[Table]:
 def open_layers(
     request: Request, known: Collection[str], *preferences: Callable[[Table], object]
 ) -> list[Table]:
-    """Return the layers or tables that are meant, and note those that are passed over.
+    """Return the layers or tables that are meant, and ask if any is passed over.
 
-    Each of `preferences` in turn narrows the candidates, unless it would leave none.
+    Each of `preferences` in turn narrows the candidates, unless it would leave none. A layer that
+    fails the first cannot be meant.
     """
     source = request.source
 
@@ -214,8 +216,15 @@ def open_layers(
             chosen = list(filter(preferred, chosen)) or chosen
         chosen = list(_settled(request, chosen))
         labels = dict(zip(map(id, placed), _labels(placed), strict=True))
-        if unread := [labels[id(table)] for table in placed if table not in chosen]:
-            request.say(LAYERS_UNREAD, read=[labels[id(table)] for table in chosen], unread=unread)
+        likely = [labels[id(table)] for table in chosen]
+        others = [table for table in placed if table not in chosen]
+        unread = [labels[id(table)] for table in others]
+        if unread and preferences and not any(map(preferences[0], others)):
+            request.say(LAYERS_UNREAD, read=likely, unread=unread)
+        elif unread:
+            values = [likely if likely[1:] else likely[0], *unread]
+            answers = (Answer(f"{request.key}.layer", json.dumps(value)) for value in values)
+            request.ledger.add(WHICH_LAYER(answers, key=request.key, file=source.name))
     return [
         replace(table, crs=request.crs(table.crs))  # type: ignore[arg-type]
         if isinstance(table, VectorTable) and table.geometry_type

@@ -1,5 +1,6 @@
 """Named outlines, from polygons, a raster of classes or a table of cells."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Ints
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.notes import Ledger, Note, Words, words
+from geotrawl.core.notes import Answer, Ledger, Note, Question, Words, words
 from geotrawl.core.settings import SpatialFile, name_key
 from geotrawl.core.wording import listing
 from geotrawl.grid.lattice import Bounds
@@ -36,12 +37,13 @@ from geotrawl.io.tables.table import Block, Table
 from geotrawl.io.tables.vectors import VectorTable, choose_crs, to_degrees
 from geotrawl.io.values import cells
 from geotrawl.io.whole_tables import place_rows, whole_block
+from geotrawl.library.habitats import habitat_heading
 
 Places: TypeAlias = NDArray[Any]
 """A row of (west, south, east, north) for each cell, or else a polygon for each."""
 
 UNNAMED = "unnamed"
-_NAME_LIKE = re.compile("name|naam|navn|namn|^nom|habitat|eunis|msfd|substrat|^zone|^label")
+_NAME_LIKE = re.compile("name|naam|navn|namn|^nom|habitat|eunis|msfd|bht|substrat|^zone|^label")
 
 CLOSED_LINES = Note(
     "closed-lines-as-areas",
@@ -63,12 +65,16 @@ CELLS_ROUND_POSITIONS = Note(
     "{height:g}°.",
     public=("key", "file", "anchors", "width", "height"),
 )
-NAMES_MERGED = Note(
-    "named-polygons-merged",
-    "warning",
-    "{key}: {n:,} named polygons ({names:list 3}) are merged into one. To keep them apart: "
-    "{example}.",
-    public=("key", "example"),
+NAMED_BY = Note(
+    "zones-named-by",
+    "assumed",
+    "{key}: the polygons of {file} are named by its column '{heading}'.",
+    public=("key", "file", "heading"),
+)
+WHICH_NAMES = Question(
+    "zones-which-column",
+    "{key}: several columns of {file} could name its polygons. Which does?",
+    (),
 )
 MASK_VALUE = Note(
     "raster-mask-value",
@@ -161,6 +167,10 @@ def row_cells(request: Request, block: Block, likely: cells.Size | None) -> Plac
     return cells.widen(boxes, size, corners)
 
 
+def are_centres(table: Table) -> bool:
+    return isinstance(table, VectorTable) and str(table.geometry_type).startswith("Point")
+
+
 def is_coded(table: Table) -> bool:
     return bool({"csquare", "rectangle"} & set(placing_columns(table)))
 
@@ -199,21 +209,26 @@ def numbered(names: Sequence[str | None]) -> tuple[list[str], Ints]:
     return [str(names[first]) for first in firsts[values >= 0]], number
 
 
-def _warn_of_merging(request: Request, block: Block) -> None:
-    table = block.table
-    for place in block.columns:
-        names = block.text(place).categories
-        if _NAME_LIKE.search(heading_key(table.headings[place])) and len(names) > 1:
-            request.say(
-                NAMES_MERGED,
-                n=len(names),
-                names=names,
-                example=request.example("column", table.headings[place]),
-            )
-            return
+def _likely_name_place(request: Request, block: Block) -> tuple[int, ...]:
+    """Return the column that names the polygons, if there is one. Ask if several could."""
+    headings = {
+        block.table.headings[place]: place
+        for place in block.columns
+        if _NAME_LIKE.search(heading_key(block.table.headings[place]))
+    }
+    if request.key.endswith("habitats") and (best := habitat_heading(headings)):
+        headings = {best: headings[best]}
+    telling = [heading for heading, at in headings.items() if len(block.text(at).categories) > 1]
+    if telling[1:]:
+        answers = (Answer(f"{request.key}.column", json.dumps(heading)) for heading in telling)
+        request.ledger.add(WHICH_NAMES(answers, key=request.key, file=request.source.name))
+    if not telling:
+        return ()
+    request.say(NAMED_BY, heading=telling[0])
+    return (headings[telling[0]],)
 
 
-def _rows(request: Request, table: Table, names_matter: bool) -> Block:
+def rows_of_layer(request: Request, table: Table, names_matter: bool = False) -> Block:
     places = [*name_place(request, table), *where_places(request, table)]
     if not cells.has_shapes(table) or (is_coded(table) and not has_polygons(table)):
         return whole_block(table, [], request.key, located=True)[0]
@@ -228,18 +243,21 @@ def layer_outlines(
     source, names, shapes = request.source, list[str | None](), [np.empty(0, object)]
     if not source.column:
         request.warn_unused("nodata")
-    for block in chosen_rows(request, [_rows(request, table, names_matter) for table in tables]):
+    for block in chosen_rows(
+        request, [rows_of_layer(request, table, names_matter) for table in tables]
+    ):
         table = block.table
         own: list[str | None] = [(source.layer and table.inner_name) or source.path.stem] * len(
             block
         )
-        request.note_columns(table, {"name": name_place(request, table)})
-        for place in name_place(request, table):
+        places = name_place(request, table)
+        if names_matter and not places:
+            places = _likely_name_place(request, block)
+        request.note_columns(table, {"name": places})
+        for place in places:
             own = row_names(request, block, place)
         if cells.has_shapes(table) and (not is_coded(table) or has_polygons(table)):
             found = drawn_polygons(request, block)
-            if names_matter and not source.column:
-                _warn_of_merging(request, block)
         elif (found := row_cells(request, block, None)).ndim == 2:
             labels, number = numbered(own)
             own = [*labels]

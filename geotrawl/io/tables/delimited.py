@@ -134,7 +134,19 @@ class Delimited(Table):
                     continue
                 data, line, ends = data.split(b"\n", above)[-1], self.first_line, ends - above
             if data:
-                yield self._parse(as_utf8(data), line, ends, places, numeric)
+                block = self._parse(as_utf8(data), line, ends, places, numeric)
+                if len(block.ragged) and not data.endswith(b"\n"):
+                    self._refuse_cut_row(data.rpartition(b"\n")[2], line + ends)
+                yield block
+
+    def _refuse_cut_row(self, last: bytes, line: int) -> None:
+        fields = _fields(last.decode(errors="replace"), self.separator)
+        is_row = fields is None or (1 < len(fields) < len(self.headings) and not _is_remark(fields))
+        if is_row and self.separator != " ":
+            raise InputError(
+                f"{self.file}: ends in the middle of line {line}, so the rest of its rows may be "
+                "missing. Copy or download it again. If nothing is missing, delete that line."
+            )
 
     def _parse(
         self, data: bytes, line: int, ends: int, places: Sequence[int], numeric: Collection[int]

@@ -306,5 +306,5 @@ def biomass_trajectory(
     )
     pressure = Gears(effort, beta, pattern_sar=pattern).pressure(depletion, growth, lasting)
     removal, hazard = pressure.removal[:, None], pressure.hazard[:, None]
-    history = History(growth[:, None, None], first[:, None], influx[:, None])
+    history = History(growth[:, None, None], first[:, None], influx[:, None], floor=0.0)
     return history.follow(removal, hazard, pressure.patches)[0, 0].reshape(shape)

@@ -34,6 +34,7 @@ MORTALITY = Quantity(
     palette="magma_r",
     scale="skewed",
     limits=(0.0, 1.0),
+    of_tows=True,
 )
 EQUILIBRIUM = Quantity(
     "equilibrium",
@@ -107,7 +108,7 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags | bool:
 
 def needs(parameters: Parameters) -> Needs:
     months, tracks = parameters.step != "year", parameters.mechanism == "replay"
-    return Needs(months, tracks, persistence=tracks or parameters.needs().persistence)
+    return Needs(months, tracks, tracks or parameters.needs().persistence, history=True)
 
 
 MODEL = Model(

@@ -23,11 +23,21 @@ MORTALITY = Quantity(
     "The year's catch in the cell ÷ the biomass there at the start. It passes 1 where fish that "
     "move in keep refilling a hard-fished cell.",
     palette="magma_r",
+    of_tows=True,
     scale="skewed",
     headline=True,
 )
 BIOMASS, CATCH, DISCARDS = (
-    Quantity(name, title, "t", description, palette, scale="skewed", adds_up=True)
+    Quantity(
+        name,
+        title,
+        "t",
+        description,
+        palette,
+        scale="skewed",
+        adds_up=True,
+        of_tows=name != "biomass",
+    )
     for name, title, description, palette in [
         ("biomass", "Fish biomass", "Biomass in the cell at the start of the year.", "YlGnBu"),
         ("catch", "Fish catch", "Weight caught in the cell in the year.", "YlOrBr"),

@@ -48,7 +48,7 @@ class Strata:
         land_km2 = np.bincount(
             stratum, box_km2 - of_cell * region.all_sea_km2.ravel()[cell], grid.size
         )
-        covered = np.flatnonzero(region.parts.covered)
+        covered = np.flatnonzero(region.parts.covered & region.always_known)
         first, end = (np.searchsorted(region.parts.cell[covered], cell + step) for step in (0, 1))
         box, step = expand(end - first)
         part, stratum = covered[first[box] + step], stratum[box]

@@ -79,7 +79,7 @@ GEAR_SETTING_IDLE = Note(
 )
 UNFISHED_CELLS = Note(
     "fish-unfished-cells",
-    "warning",
+    "assumed",
     "{shares:list} lives in cells with no effort at all{cells}, which lowers its mortality. If "
     "the effort data do not cover them, list them in models.fish.leave_out.",
 )

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, ratio
-from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import Chart, Series, Summary
@@ -21,7 +20,6 @@ from geotrawl.models.overfishing.equations import (
 from geotrawl.models.overfishing.parameters import (
     COMBINED,
     CRITERIA,
-    INDIVIDUAL,
     Parameters,
     by_taxon,
     pass_mortality,
@@ -31,13 +29,6 @@ from geotrawl.models.zonal import regional_headlines
 _EFFORT_AXIS = "Swept-area ratio (per year)"
 # Effort that is on the threshold but for rounding is not over it.
 _OVER = 1 + 1e-9
-
-EFFORT_CAPPED = Note(
-    "overfishing-effort-capped",
-    "warning",
-    "Overfishing: no biomass is left in {zones:list}, yet a community criterion is met, because "
-    "with alpha = 0 a taxon's effective effort stops at r/M. Go by the individual criterion there.",
-)
 
 
 def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Summary:
@@ -66,7 +57,6 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
     if len(case.years) > 1:
         summary.charts.append(_effort_chart(region))
     parameters.report("overfishing", case, evaluation.extras, summary.ledger)
-    _warn_of_capped_effort(table, summary.ledger)
     return summary
 
 
@@ -105,7 +95,9 @@ def _zone_rows(
             "criterion": criteria * len(years),
             "effective_effort": efforts.ravel(),
             "fmax": thresholds.ravel(),
-            "overfished": (efforts > thresholds * _OVER).ravel(),
+            # With α = 0 a taxon's effective effort stops rising once it is gone.
+            "overfished": ((efforts > thresholds * _OVER).ravel())
+            | (np.column_stack(left).ravel() == 0),
             "nominal_effort": np.repeat(nominal, len(criteria)),
             "biomass": np.column_stack(left).ravel(),
         }
@@ -146,14 +138,6 @@ def _findings(last_year: pd.DataFrame, year: str) -> list[str]:
     if len(names := zones.loc[zones["overfished"], "area"].unique()):
         findings.append(f"Overfished by at least one criterion: {listing(names)}.")
     return findings
-
-
-def _warn_of_capped_effort(table: pd.DataFrame, ledger: Ledger) -> None:
-    """With α = 0 a taxon's effective effort stops rising once it is gone, which can hide harm."""
-    community = table[table["criterion"].isin(CRITERIA) & (table["criterion"] != INDIVIDUAL)]
-    hidden = community[~community["overfished"] & (community["biomass"] == 0)]
-    if len(hidden):
-        ledger.say(EFFORT_CAPPED, zones=hidden["area"].unique())
 
 
 def _production_chart(parameters: Parameters, region: pd.DataFrame, mortality: Floats) -> Chart:

@@ -12,7 +12,7 @@ from geotrawl.core.notes import Note, words
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import listing, suggest
-from geotrawl.cube.case import Case
+from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import BASELINE, Layer, Summary
@@ -178,6 +178,7 @@ MODEL = Model(
     },
     check=check,
     evaluate=evaluate,
+    needs=lambda parameters: Needs(history=True),
     summarise=summarise,
     subject="rule",
 )

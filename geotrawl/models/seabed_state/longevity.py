@@ -61,22 +61,26 @@ def read_longevity(parameters: Parameters, region: Region, inputs: Inputs) -> Lo
     if _MEDIAN in maps:
         intercept = np.where(np.isnan(intercept), -slope * np.log(maps[_MEDIAN]), intercept)
     known = ~np.isnan(slope + intercept)
+    foreign = np.zeros(len(parts), bool)
+    if sea := parameters.sea:
+        foreign = known & parts.from_map(~sea.holds(*np.meshgrid(region.grid.lon, region.grid.lat)))
+        if foreign.any() and not (known & ~foreign).any():
+            raise InputError(
+                f"{KEY}: that longevity equation holds only in {sea.name}, and the region lies "
+                "outside it. Give the region's own `longevity`."
+            )
+        known &= ~foreign
     if not (known & parts.covered).any():
         raise InputError(
             f"{KEY}.longevity: no sea cell of the region has a value. "
             "Check that the input covers the region, and which way round lon and lat are."
-        )
-    foreign = np.zeros(len(parts))
-    if parameters.sea:
-        foreign = parts.from_map(
-            ~parameters.sea.holds(*np.meshgrid(region.grid.lon, region.grid.lat))
         )
     return Longevity(
         np.where(known, slope, np.nan),
         np.where(known, intercept, np.nan),
         slope_assumed="slope" not in maps,
         rows_beyond=int(found.get("rows_beyond", 0)),
-        foreign_share=float(np.average(foreign[known], weights=parts.km2[known])),
+        foreign_share=float(np.average(foreign, weights=parts.km2)),
     )
 
 

@@ -41,7 +41,7 @@ def known(parameters: Parameters, prospect: Prospect) -> Flags:
 def needs(parameters: Parameters) -> Needs:
     """FBIT takes each cell whole, and assesses those that its longevity grid lists."""
     if parameters.conventions != "fbit":
-        return parameters.needs()
+        return replace(parameters.needs(), history=parameters.through_time)
     return replace(
         parameters.needs(), whole_cells=True, assessed_cells=partial(listed_cells, parameters)
     )

@@ -61,9 +61,9 @@ DEFAULT_SLOPE_TAKEN = Note(
 )
 OUTSIDE_LONGEVITY_SEA = Note(
     "seabed-outside-longevity-sea",
-    "warning",
-    "models.seabed_state: the longevity equation holds only in {sea}, and {share:.0%} of the "
-    "assessed seabed lies outside. Its state there is a guess.",
+    "assumed",
+    "models.seabed_state: the longevity equation holds only in {sea}, so the {share:.0%} of the "
+    "seabed that lies outside is unassessed.",
     ("sea",),
 )
 LONGEVITY_UNKNOWN = Note(

@@ -90,7 +90,10 @@ def test_hot_spots_follow_simulated_pixels_where_hot_times_do_not():
     assert np.abs(spots - pixels.mean(axis=1)).max() < 0.01
     assert np.abs(benthos.biomass_trajectory(effort, 0.3, 0.1, 5) - spots).max() > 0.1
     library = benthos.biomass_trajectory(effort, 0.3, 0.1, 5, mechanism="hot-spots")
-    np.testing.assert_allclose(library, spots)
+    # A run lets stripped patches regrow from 1%, and the bare equation does not.
+    np.testing.assert_allclose(library[:20], spots[:20])
+    assert (spots[20:] - library[20:]).min() >= 0
+    np.testing.assert_allclose(library, spots, atol=0.01)
 
 
 @pytest.mark.parametrize("mechanism", ["hot-times", "hot-spots"])
@@ -106,7 +109,7 @@ def test_hot_spots_without_clumping_are_hot_times_and_say_so(beta):
     cube, region = cube_of(series([0.5, 0, 0.7]), beta)
     spots, summary = run(cube, region, mechanism="hot-spots")
     np.testing.assert_equal(spots, run(cube, region)[0])
-    assert "changes nothing" in texts(summary, "warning")
+    assert "changes nothing" in texts(summary, "info")
 
 
 def test_hot_spots_weigh_the_gears_and_heed_their_overlap():

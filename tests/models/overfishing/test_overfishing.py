@@ -9,7 +9,7 @@ from geotrawl import InputError
 from geotrawl.models import overfishing
 from geotrawl.models.overfishing.model import MODEL
 from tests.support import cube_of
-from tests.support.models import gamma_mean, run_model, series, texts
+from tests.support.models import gamma_mean, run_model, series
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -118,11 +118,11 @@ def test_extinct_and_unharmed_taxa():
     assert not run(*cube_of(series([50])), {"safe": taxa["safe"]})[1]["overfished"].any()
 
 
-def test_a_criterion_that_passes_a_dead_seabed_is_flagged():
+def test_no_criterion_passes_a_dead_seabed():
     taxa = {
         name: CLAM | {"alpha": 0, "growth": r} for name, r in zip("abc", (3, 0.1, 0.1), strict=True)
     }
-    assert "no biomass is left in region" in texts(run(*cube_of(series([50])), taxa)[2], "warning")
+    assert run(*cube_of(series([50])), taxa)[2].tables["overfishing"]["overfished"].all()
 
 
 def test_bad_parameters_are_refused_by_name():
