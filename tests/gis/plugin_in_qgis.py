@@ -109,7 +109,9 @@ with started.qgis() as seen:
     project.layerTreeRoot().findGroups()[0].addLayer(closure)
     files = [str(FOLDER / "no gear.csv")]
     seen["empty"] = run("assess", FILES=files, CLOSURE=drawn("blank", "EPSG:4326").id())
-    seen["assessed"] = run("assess", FILES=files, GEAR="OTB", YEAR=2018, CLOSURE=closure.id())
+    seen["asked"] = run("assess", FILES=files)
+    answers = "effort[1].year=2018\n"
+    seen["assessed"] = run("assess", FILES=files, GEAR="OTB", SET=answers, CLOSURE=closure.id())
 
     (plugins / name / "geotrawl.json").write_text(
         json.dumps({"python": "/gone", "environment": {}})

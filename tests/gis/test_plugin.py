@@ -61,6 +61,11 @@ def test_a_run_tells_its_progress_and_loads_styled_layers(seen, folder):
     assert (seen["crs"], seen["first year"]) == ([False, "EPSG:7030"], 2019)
 
 
+def test_questions_are_shown_with_the_lines_that_answer_them(seen):
+    shown = "\n".join(seen["asked"]["errors"])
+    assert all(x in shown for x in ("names no gear", "effort[1].year=", "under Answers"))
+
+
 def test_cancelling_leaves_the_earlier_result_and_nothing_else(seen):
     first, run = seen["first"], seen["cancelled"]
     assert not run["results"] and not run["errors"]

@@ -48,13 +48,9 @@ def answer(folder, effort, bounds, grid=None, **sections):
     }
     results = run(folder, pipeline, **sections)
     zones = results.table("zones").query("zone_kind == 'region' and year == year.max()")
-    untrawled = zones.query("quantity == 'untrawled'")["value"].item()
-    left = zones.query("subject == 'old' and quantity == 'biomass'")["value"].item()
-    poor = results.table("msfd")["adverse_share"].iloc[-1]
-    return (
-        np.array([1 - untrawled, 1 - left, poor])
-        * (zones["area_km2"] - zones["unassessed_km2"]).iloc[0]
-    )
+    old = zones.query("subject == 'old' and quantity == 'biomass'").iloc[0]
+    touched, poor = results.table("overview").iloc[0][["trawled_km2", "poor_km2"]]
+    return np.array([touched, (1 - old["value"]) * (old["area_km2"] - old["unassessed_km2"]), poor])
 
 
 def lane_fleet(persistence, years=4, sar=0.6, cells=8, lanes=12, seed=0):

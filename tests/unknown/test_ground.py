@@ -233,7 +233,7 @@ def test_the_rates_of_sediments_cannot_pass_a_reef(tmp_path, sar, verdict):
     )
     assert results.table("msfd")["verdict"].tolist() == ["within", verdict]
     assert results.table("msc")["score"].isna().tolist() == [False, True]
-    assert f"{reef} has no score" in first_screen(results)
+    assert f"it omits {reef}" in first_screen(results)
 
 
 def logged(vessels):
