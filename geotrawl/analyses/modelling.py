@@ -16,6 +16,7 @@ from geotrawl.analyses.uncertainty.draws import (
     Intervals,
     describe_draws,
     has_uncertain_beta,
+    has_uncertain_swept_area,
     plan_draws,
     run_draws,
 )
@@ -88,7 +89,8 @@ class Modelling(Analysis[Any]):
 
     def prepare(self, study: Study, baseline: Case) -> Case:
         wanted = study.setup.sections.uncertainty and self.model.drawn_for_beta(self.settings)
-        if self.draws is None and wanted and has_uncertain_beta(baseline.cube):
+        is_unsure = has_uncertain_beta(baseline.cube) or has_uncertain_swept_area(baseline.cube)
+        if self.draws is None and wanted and is_unsure:
             self.draws = self._plan_draws(for_beta=True)
         if self.draws is None or not study.setup.has_whole_year:
             return baseline

@@ -38,6 +38,8 @@ _READ = (*MODELLED, *(STEADY + name for name in MODELLED), "month_share", *OF_TH
 _MOSTLY = 0.9
 BETA_DRAW = "beta_draw"
 """The attribute of a cube that makes `map_cells` give `Cells.with_beta` of it."""
+SWEPT_DRAW = "swept_draw"
+"""The same for the swept area."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,19 @@ class Cells:
         local = first + sum(share[extra] * (own - first) for share, own in pairs)
         return self.depletion_factor[extra] * np.nan_to_num(local, nan=1.0)
 
+    def with_swept(self, factor: Floats) -> "Cells":
+        """Return the same pattern with each gear's swept area multiplied, as (gear, 1)."""
+        before, untrawled = self.sar.sum(axis=1), self.untrawled
+        if untrawled is not None:
+            untrawled = untrawled ** ratio((self.sar * factor).sum(axis=1), before, 1.0)
+        return replace(
+            self,
+            sar=self.sar * factor,
+            pattern_sar=None if self.pattern_sar is None else self.pattern_sar * factor,
+            untrawled=untrawled,
+            cycle=self.cycle and self.cycle.with_swept(factor),
+        )
+
     def with_beta(self, deviate: float) -> "Cells":
         """Return the same effort with every β moved by so many of its standard errors."""
         typical, between = (0.0 if x is None else x for x in (self.typical, self.between))
@@ -126,6 +141,7 @@ class _Common:
     depletion_factor: Floats
     beta_error: Floats
     deviate: float
+    swept: Floats
 
     @classmethod
     def of(cls, cube: xr.Dataset) -> "_Common":
@@ -134,7 +150,8 @@ class _Common:
             factor = cube["depletion_factor"].transpose("year", "gear").values
         if "beta_error" in cube.coords:
             error = np.nan_to_num(cube.variables["beta_error"].values)[:, None]
-        return cls(factor[..., None], np.asarray(error), cube.attrs.get(BETA_DRAW, 0.0))
+        swept = swept_factors(cube, np.array([cube.attrs.get(SWEPT_DRAW, 0.0)]))
+        return cls(factor[..., None], np.asarray(error), cube.attrs.get(BETA_DRAW, 0.0), swept)
 
     def cells(self, known: Mapping[Any, Floats], fields: Mapping[Hashable, Any]) -> Cells:
         known = _bridged(known) if OBSERVED in known else known
@@ -166,7 +183,14 @@ class _Common:
             )
 
         cells = effort("", effort(STEADY) if STEADY + "sar" in known else None)
+        cells = cells if (self.swept == 1).all() else cells.with_swept(self.swept)
         return cells.with_beta(self.deviate) if self.deviate else cells
+
+
+def swept_factors(cube: xr.Dataset, deviates: Floats) -> Floats:
+    """Return what multiplies the swept area at some standard errors, as (gear, deviate)."""
+    error = cube.variables["swept_error"].values if "swept_error" in cube.coords else 0.0
+    return np.exp(np.outer(np.broadcast_to(np.nan_to_num(error), cube.sizes["gear"]), deviates))
 
 
 def _bridged(variables: Mapping[Any, Floats]) -> dict[Any, Floats]:

@@ -90,6 +90,7 @@ BY_GEAR = {
     "assumed_speed_kn": ("towing speed, where assumed", "knot"),
     "typical_scale": ("typical beta at a swept-area ratio of 1", "1"),
     "beta_error": ("standard error of the log of 1 + measured beta", "1"),
+    "swept_error": ("standard error of the log of the swept area", "1"),
 }
 """The coordinates that describe each gear, with their titles and units. NaN is not known."""
 

@@ -270,8 +270,6 @@ def _lines(
         yield from ("", "[tracks]")
         example = '"harbours.csv"  # lon and lat; slow pings in port can pass for fishing'
         yield from _setting("harbours", findings, example)
-        if any(draft.needs_speed for draft in drafts):
-            yield "derive_speed = true  # the pings have no speed, so it comes from their positions"
     gears = _gears(drafts)
     for gear in sorted(gears)[:_MOST_GEARS]:
         yield from ("", *_gear_lines(gear, drafts))

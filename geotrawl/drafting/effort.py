@@ -21,7 +21,7 @@ from geotrawl.sources.columns import GRIDDED, PINGS, TOWS
 from geotrawl.sources.fishing_labels import are_understood
 from geotrawl.sources.gridded import read_gridded
 from geotrawl.sources.logbooks import read_logbooks
-from geotrawl.sources.pings import FISHING_SHIP_CODES, ping_pieces, read_pings
+from geotrawl.sources.pings import ping_pieces, read_pings
 from geotrawl.sources.settings import GriddedSource, LogbookSource, PingSource, Source
 from geotrawl.sources.totals import CountedTwice
 from geotrawl.sources.tows import read_tows
@@ -31,11 +31,7 @@ from geotrawl.sources.wide import layers_in
 KEY = "effort"
 _TRIAL_GEAR = "(none)"
 _TRIAL_PIECES, _TRIAL_FILES = 4, 3
-_USUAL_ROWS = (
-    ("pings", "Ship type", "Fishing", "fishing vessels"),
-    ("pings", "VesselType", list(FISHING_SHIP_CODES), "fishing vessels"),
-    ("tows", "Aktivitet (kode)", "FIS", "fishing operations"),
-)
+_USUAL_ROWS = (("tows", "Aktivitet (kode)", "FIS", "fishing operations"),)
 _GEARS_IN_NAMES = "(?i)(?<![a-z])(OTB|OTT|PTB|TBB|DRB|SSC|SDN|beam|otter|dredge)(?![a-z])"
 
 

@@ -6,13 +6,13 @@ log₁₀ values. It is made on histograms, which add up over the blocks of a fi
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from geotrawl.core.arithmetic import Floats, Ints
+from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.frames import codes, positive_ratio, texts, total
 from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.cube.schema import CATCH
@@ -20,19 +20,20 @@ from geotrawl.effort.spill import Spill
 from geotrawl.sources.catch import SpeciesCatch
 
 _JUMP, _PER_DECADE, _LOWEST, _BINS = 1.5, 20, -3, 320
-_REMEDY = "They are used as they stand; check them for a wrong unit or decimal mark."
+OUTLYING = "outlying catch"
 _OUTLYING_RECORDS = Note(
     "catch-outliers",
     "warning",
     "{source}: some catches are outliers, about 30 times or more above all others of their gear "
-    "({counts}), as in line {line} of {file}. " + _REMEDY,
+    "({counts}), as in line {line} of {file}. They are set aside, and their effort is kept. "
+    "If they are true, set keep_outliers = true.",
     public=("source",),
 )
 _OUTLYING_SPECIES = Note(
     "catch-outlying-species",
     "warning",
     "{source}: some weights or values of {species:list} are outliers, about 30 times or more above "
-    "all others of the species. " + _REMEDY,
+    "all others of the species. They are used, unless their whole catch is an outlier too.",
     public=("source", "species"),
 )
 
@@ -57,8 +58,8 @@ def first_outlying_bin(counts: Ints, least: int) -> int:
     return int(used[1:][jumps].min(initial=_BINS))
 
 
-def warn_of_outliers(records: pd.DataFrame, source: str, ledger: Ledger) -> None:
-    """Warn of hauls or log events whose weight, value or price is far above their gear's others."""
+def outlying_catches(records: pd.DataFrame, source: str, ledger: Ledger) -> Flags:
+    """Flag hauls or log events whose weight, value or price is far above their gear's others."""
     _, first, record = np.unique(records["record"], return_index=True, return_inverse=True)
     kg, eur = (total(record, records[name].to_numpy()) for name in ("landings_kg", "value_eur"))
     gear = records["gear"].array.codes[first].astype(np.int64) + 1
@@ -78,8 +79,9 @@ def warn_of_outliers(records: pd.DataFrame, source: str, ledger: Ledger) -> None
             source=source,
             counts=Words.listed(found),
             line=row["line"],
-            file=row["file"],
+            file=PurePath(row["file"]).name,
         )
+    return outlying[record]
 
 
 def warn_of_outlying_species(counts: dict[str, Ints], source: str, ledger: Ledger) -> None:
@@ -104,13 +106,16 @@ class StoredCatch:
     species: tuple[str, ...]
     records: int
     """More than the highest `record`."""
+    set_aside: tuple[int, ...] = ()
+    """The records whose catch is left out."""
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         """Yield the catch in pieces, each as `SpeciesCatch.table` describes it."""
         moved = self.moved.read()["record"].to_numpy() if self.moved else None
         for file in self.files:
             catch = file.read()
-            yield catch if moved is None else catch.assign(record=moved[catch["record"]])
+            catch = catch if moved is None else catch.assign(record=moved[catch["record"]])
+            yield catch[~catch["record"].isin(self.set_aside)] if self.set_aside else catch
 
 
 class CatchWriter(SpeciesCatch):

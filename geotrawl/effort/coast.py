@@ -7,7 +7,7 @@ import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, ratio
-from geotrawl.core.notes import Ledger, Note, words
+from geotrawl.core.notes import Answer, Ledger, Note, Question, words
 from geotrawl.effort.places import INLAND_KM
 from geotrawl.effort.scan import Scan
 from geotrawl.grid.lattice import Grid
@@ -41,9 +41,15 @@ _MISPLACED = Note(
     "coast-misplaced-effort",
     "warning",
     "{source} {files}: {share:.0%} of its effort lies in cells that are all land, so every map and "
-    "figure may be wrong. {remedy}.",
+    "figure may be wrong. Check its positions and its CRS.",
     public=("source",),
     alarm=True,
+)
+_UPSIDE_DOWN = Question(
+    "raster-upside-down",
+    "{source} {files}: {share:.0%} of its effort lies on land. Unless its positions or CRS are "
+    "wrong, it may be upside down. Do its rows run from south to north?",
+    (Answer("{source}.flip", "true", "they do"), Answer("{source}.flip", "false")),
 )
 
 
@@ -84,15 +90,10 @@ def _warn_of_misplaced_files(
         share = ratio(effort @ fished[grid.locate(lon, lat)], effort.sum(), 0.0)
         if share > _MUCH_ASHORE:
             mirrored = effort @ ashore[grid.locate(lon, lat.min() + lat.max() - lat)] / effort.sum()
-            remedy = words("Check its positions and its CRS")
-            if mirrored < share / 4:
-                remedy = words(
-                    "Upside down, only {share:.1%} would, so its rows probably run from south to "
-                    "north. Save it again with north at the top",
-                    share=mirrored,
-                )
-            file_names = title.removeprefix(f"{name} ")
-            ledger.say(_MISPLACED, source=name, files=file_names, share=share, remedy=remedy)
+            facts = {"source": name, "files": title.removeprefix(f"{name} "), "share": share}
+            if mirrored < share / 4 or share > 0.5:
+                ledger.say(_UPSIDE_DOWN, **facts)
+            ledger.say(_MISPLACED, **facts)
 
 
 def _fished(scan: Scan, grid: Grid, ashore: Flags) -> Flags:

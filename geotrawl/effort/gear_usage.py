@@ -4,12 +4,12 @@ Each reading task sums its records into a small *usage* table, by `LABELS`. Join
 tell how much of the swept area rests on stated, reported or assumed widths and speeds.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.arithmetic import Floats
+from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import numbers, total
 from geotrawl.core.notes import Answer, Ledger, Note, Question, Words, words
@@ -35,9 +35,13 @@ LABELS = (
     "spelling", "metier", "benthis", "guessed", "fault", "contact", "width_from", "speed_from",
 )  # fmt: skip
 AMOUNTS = (
-    "records", "hours", "swept_km2", "landings_kg",
+    "records", "hours", "swept_km2", "by_speed_km2", "landings_kg",
     "speed_hours", "speed_sum", "width_weight", "width_sum",
 )  # fmt: skip
+
+
+SPEED_ERROR = 0.1
+"""The standard error of the log of a swept area whose fishing was found from speeds."""
 
 
 def tally_usage(
@@ -58,6 +62,7 @@ def tally_usage(
         "records": effort["rows"].to_numpy(),
         "hours": hours,
         "swept_km2": effort["swept_km2"].to_numpy(),
+        "by_speed_km2": np.fmax(numbers(effort, "by_speed_km2"), 0),
         "landings_kg": np.fmax(numbers(effort, "landings_kg"), 0),
         "speed_hours": hours * ~np.isnan(speed_kn),
         "speed_sum": hours * speed,
@@ -90,6 +95,7 @@ def fleet_means(usage: pd.DataFrame) -> pd.DataFrame:
         assumed = (sweeping[origin] == MEAN).groupby(sweeping["gear"]).all()
         fleet[f"assumed_{name}"] = fleet[name].where(assumed.reindex(fleet.index, fill_value=False))
     fleet["sweeps"] = fleet["swept_km2"] > 0
+    fleet["swept_error"] = SPEED_ERROR * (fleet["by_speed_km2"] / fleet["swept_km2"]).fillna(0)
     return fleet.loc[sorted(fleet.index, key=name_key)].drop(columns=list(AMOUNTS))
 
 
@@ -212,6 +218,12 @@ _WHICH_METIER = Question(
         Answer("gears.{gear}.sweeps", "false", "not towed over the seabed", settles=False),
     ),
 )
+_HOW_LONG_A_DAY = Question(
+    "how-long-a-day",
+    "{share:.0%} of the effort is days of {name}, with neither hours nor tracks. For how many "
+    "hours does it tow on a fishing day?",
+    (Answer("gears.{gear}.hours_per_day", "", "up to 24", settles=False),),
+)
 _NO_WIDTH = Note(
     "gear-no-width",
     "warning",
@@ -237,8 +249,15 @@ _UNUSABLE_METIER = Note(
 )
 
 
-def ask_of_gears(usage: pd.DataFrame) -> Ledger:
-    """Return a question on each unknown gear, if they matter between them."""
+def hours_by_gear(rigs: Rigs, hours: Floats, chosen: Flags) -> dict[str, float]:
+    """Add up the chosen rows of the gears that touch the seabed."""
+    rows = chosen & rigs.touches_seabed & (hours > 0)
+    names = rigs.by_row([kind.name for kind in rigs.kinds], object)[rows]
+    return pd.Series(hours[rows]).groupby(names).sum().to_dict()
+
+
+def ask_of_gears(usage: pd.DataFrame, whole_days: Mapping[str, float]) -> Ledger:
+    """Return a question on each gear that matters, and is unknown or has days of no length."""
     ledger, width_from = Ledger(), usage["width_from"]
     hours = usage["hours"].where(width_from == UNKNOWN, 0).groupby(usage["gear"]).sum()
     towing_hours = usage["hours"][width_from != OFF_SEABED].sum()
@@ -247,6 +266,11 @@ def ask_of_gears(usage: pd.DataFrame) -> Ledger:
             ledger.say(
                 _WHICH_METIER, name=gear, gear=key_step(gear), share=hours[gear] / towing_hours
             )
+    for gear, own in (
+        whole_days.items() if sum(whole_days.values()) > _MATTERS * towing_hours else ()
+    ):
+        if own > _MATTERS * towing_hours / len(whole_days):
+            ledger.say(_HOW_LONG_A_DAY, name=gear, gear=key_step(gear), share=own / towing_hours)
     return ledger
 
 

@@ -19,6 +19,7 @@ from geotrawl.library.metiers import (
     benthis_metier,
     split_metier,
     touches_seabed,
+    towing_speeds,
     usual_metier,
 )
 
@@ -103,7 +104,7 @@ class GearKind:
     def usual_speed_band(self) -> tuple[float, float]:
         if self.contact in _SEINES:
             return 0.0, 6.0
-        return (2.0, 8.0) if self.benthis == "TBB_DMF" else (1.0, 6.0)
+        return towing_speeds(self.benthis, self.guessed).usual if self.benthis else (1.0, 6.0)
 
     @property
     def subsurface_share(self) -> float:

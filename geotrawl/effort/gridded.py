@@ -16,7 +16,8 @@ from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import row_lots
 from geotrawl.effort.cover import table_cover
-from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.duplicates import SeenRows
+from geotrawl.effort.gear_usage import hours_by_gear, tally_usage
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
 from geotrawl.effort.places import Land
 from geotrawl.effort.scanned import ScanContext, Scanned, stored_land
@@ -82,17 +83,25 @@ _RATIOS_OVER_CELL_BY_DEFAULT = Note(
 
 
 def scan_gridded(
-    context: ScanContext, name: str, bounds: Bounds | None, source: GriddedSource
-) -> Scanned:
-    """Read a gridded source, and write its boxes."""
+    context: ScanContext,
+    name: str,
+    bounds: Bounds | None,
+    seen: SeenRows | None,
+    source: GriddedSource,
+) -> tuple[Scanned, SeenRows | None]:
+    """Read a gridded source, and write its boxes. `seen` comes back with its rows added."""
     account, land = context.account(name), stored_land(context.folder)
     found, blanks, edges = Scanned(accounts=[account]), list[pd.DataFrame](), [np.empty((0, 4))]
     for cells in gridded_blocks(source, name, account.ledger, bounds, blanks):
         account.list_dropped(cells)
         if len(cells):
+            edges.append(distinct_boxes(cells)[1])
+        if len(cells) and seen and not source.overlapping:
+            cells = seen.without_copies(cells, account)
+        if len(cells):
+            found.merge(Scanned(whole_days=_whole_days(cells, context.settings.gears)))
             boxes = gridded_boxes(cells, source, context.settings.gears, land, account)
             found.add(context, "gridded", name, *boxes, *row_lots(cells))
-            edges.append(distinct_boxes(cells)[1])
     if not all(map(is_raster, source.path)):
         listed = np.vstack([*edges, *(each[EDGES] for each in blanks)]).round(9)
         found.covers.append(
@@ -102,7 +111,7 @@ def scan_gridded(
         withheld = each[each["withheld"]].drop(columns="withheld").assign(block=name)
         if len(withheld):
             found.withheld.append(withheld)
-    return found
+    return found, seen
 
 
 def distinct_boxes(table: pd.DataFrame) -> tuple[Ints, Floats]:
@@ -140,6 +149,16 @@ def _hours(cells: pd.DataFrame, rigs: Rigs, account: Account) -> Floats:
         else:
             account.ledger.say(_WHOLE_DAY, source=account.source, gear=kind.name)
     return first_known(hours, of_days)
+
+
+def _whole_days(cells: pd.DataFrame, gears: Mapping[str, GearSettings]) -> dict[str, float]:
+    """Return, by gear, the hours that rest on days of 24 h."""
+    known = first_known(*(numbers(cells, name) for name in ("hours", "sar", "swept_km2")))
+    if not (by_days := np.isnan(known) & (numbers(cells, "days") > 0)).any():
+        return {}
+    rigs = Rigs.of(cells, gears)
+    by_days &= np.isnan(rigs.by_row([kind.stated.hours_per_day for kind in rigs.kinds]))
+    return hours_by_gear(rigs, 24 * numbers(cells, "days"), by_days)
 
 
 def _ratio_km2(

@@ -16,6 +16,7 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.errors import Problems
 from geotrawl.core.notes import USED, Ledger
+from geotrawl.core.questions import Unanswered, unanswered
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
@@ -24,12 +25,12 @@ from geotrawl.effort import gear_usage
 from geotrawl.effort.accounts import Account, logbooks_name, nothing_left
 from geotrawl.effort.catch import StoredCatch
 from geotrawl.effort.clean_files import CleanFile
-from geotrawl.effort.duplicates import warn_of_shared_days
+from geotrawl.effort.duplicates import SeenRows, ask_of_gears_beside_metiers
 from geotrawl.effort.extent import Extent
 from geotrawl.effort.gridded import scan_gridded
 from geotrawl.effort.logbooks.tasks import AllLogbooks, read_raw_events
 from geotrawl.effort.pings import activity
-from geotrawl.effort.pings.activity import SpeedBands
+from geotrawl.effort.pings.bands import SpeedBands
 from geotrawl.effort.pings.interpolation import describe_splines, hermite_weights
 from geotrawl.effort.pings.intervals import interval_charts
 from geotrawl.effort.pings.tasks import (
@@ -41,6 +42,7 @@ from geotrawl.effort.pings.tasks import (
 )
 from geotrawl.effort.places import Land
 from geotrawl.effort.records import monthly_effort
+from geotrawl.effort.same_tracks import count_once
 from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, store_land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.tows import read_raw_tows, scan_tows
@@ -52,6 +54,7 @@ from geotrawl.library.metiers import touches_seabed
 from geotrawl.sources.check import check_source, check_together
 from geotrawl.sources.register import read_register
 from geotrawl.sources.settings import Source
+from geotrawl.sources.ships import unwanted_ships
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,12 +157,16 @@ def scan_effort(
     context = replace(context, vessels=_identify_vessels(settings, raw, ledger))
     found, jobs = _clean(context, raw, harbours, bounds, runner)
     account.merge(*found.accounts)
-    warn_of_shared_days(found.files, runner, ledger)
-    _refuse_idle_sources(found, sources, ledger)
+    # One file is taken to have one id for each vessel.
+    tracked = [path for x in settings.effort if x.kind in ("pings", "tows") for path in x.path]
+    if settings.tracks.count_once and tracked[1:]:
+        count_once(found, ledger)
+    _refuse_idle_sources(found, settings, ledger)
 
     usage = pd.concat(found.usage, ignore_index=True)
     gear_usage.refuse_unknown_speeds(usage, raw.pings.keys())
     usage = gear_usage.with_gear_names(usage, settings, ledger)
+    ask_of_gears_beside_metiers(found.files, {name_key(x): x for x in usage["gear"]}, ledger)
     weights = {}
     if settings.tracks.interpolation == "hermite":
         weights = hermite_weights(found.intervals, found.errors, settings.tracks.hermite_weight)
@@ -173,7 +180,7 @@ def scan_effort(
         box_sizes={file.name: file.box_size() for file in found.files if not file.has_fixes},
         fleet=fleet,
         metiers=gear_usage.metier_shares(usage),
-        gear_questions=gear_usage.ask_of_gears(usage),
+        gear_questions=gear_usage.ask_of_gears(usage, found.whole_days),
         months=monthly_effort(found.files, runner),
         covers=dict(found.covers),
         withheld=pd.concat(found.withheld).drop_duplicates() if found.withheld else None,
@@ -234,12 +241,15 @@ def _clean(
 ) -> tuple[Scanned, list[PingJob]]:
     """Turn every source into files of fixes or boxes. Also return the pings' jobs, as run."""
     found, jobs, problems = Scanned(), [], Problems()
+    gridded = [path for x in context.settings.effort if x.kind == "gridded" for path in x.path]
+    seen = SeenRows() if gridded[1:] else None
     speed_bands, logbooks = _listed_speed_bands(context), AllLogbooks(context)
     for name, source in _named(context.settings).items():
         with problems.gather():
             if source.kind == "gridded":
-                task = partial(scan_gridded, context, name, bounds)
-                found.merge(*runner.map(f"Reading {name}", task, [source]))
+                task = partial(scan_gridded, context, name, bounds, seen)
+                ((scanned, seen),) = runner.map(f"Reading {name}", task, [source])
+                found.merge(scanned)
             elif source.kind == "tows":
                 clean = partial(scan_tows, context)
                 found.merge(*runner.map(f"Cleaning {name}", clean, [raw.records[name]]))
@@ -249,7 +259,8 @@ def _clean(
             if source.kind == "pings":
                 read = raw.pings[name]
                 pings, aside = tuple(read.pings), tuple(read.aside)
-                job = PingJob(context, source, name, harbours, speed_bands, pings, aside)
+                others = unwanted_ships(read.found.ships)
+                job = PingJob(context, source, name, harbours, speed_bands, pings, aside, others)
                 events = logbooks.events_for_pings() if name in raw.records else None
                 job, scanned, outcomes = scan_pings(job, events, runner)
                 jobs.append(job)
@@ -268,11 +279,12 @@ def _listed_speed_bands(context: ScanContext) -> SpeedBands:
     renamed = [(name, own) for name, own in context.vessels.ids.items() if name != own]
     for (gear, vessel), speeds in list(listed.items()):
         listed = {(gear, name): speeds for name, own in renamed if own == vessel} | listed
-    return SpeedBands(context.settings.tracks.auto_band_by, listed)
+    return SpeedBands(listed)
 
 
-def _refuse_idle_sources(found: Scanned, sources: Mapping[str, Source], ledger: Ledger) -> None:
+def _refuse_idle_sources(found: Scanned, settings: EffortSettings, ledger: Ledger) -> None:
     """Refuse pings of which none is left, and data with no fishing at all."""
+    sources = _named(settings)
     problems, fishing = Problems(), {file.source for file in found.files}
     for name, source in sources.items():
         if source.kind != "pings" or name in fishing:
@@ -283,6 +295,11 @@ def _refuse_idle_sources(found: Scanned, sources: Mapping[str, Source], ledger: 
             problems.add(activity.no_ping_is_fishing(name, found.speed_bands))
     if not fishing and not problems:
         problems.add(*(nothing_left(name, ledger) for name in sources))
+    # An open question, as of the unit of speed, is the likelier cause.
+    if problems and (
+        asked := unanswered(ledger.notes, settings.model_dump(mode="json", exclude_none=True))
+    ):
+        raise Unanswered(*asked)
     problems.raise_any()
 
 

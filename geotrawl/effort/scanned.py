@@ -2,22 +2,25 @@
 
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Floats
+from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account, block_of
-from geotrawl.effort.catch import CatchWriter, StoredCatch, warn_of_outliers
+from geotrawl.effort.catch import OUTLYING, CatchWriter, StoredCatch, outlying_catches
 from geotrawl.effort.clean_files import CleanFile, EffortKind
 from geotrawl.effort.extent import tally_boxes, tally_fixes
 from geotrawl.effort.places import Land
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.effort.spill import Spill
 from geotrawl.effort.vessels import Flagged, Vessels, flagged_ids
-from geotrawl.sources.settings import LogbookSource, TowSource
+from geotrawl.sources.settings import LogbookSource, PingSource, TowSource
+from geotrawl.sources.ships import Ships
 
 _LAND_FILE = "land.wkb"
 _Source = TypeVar("_Source", LogbookSource, TowSource)
@@ -78,13 +81,19 @@ class RawRecords:
         rows: pd.DataFrame,
         account: Account,
         catch: CatchWriter,
-        gear: str | None,
+        source: PingSource | LogbookSource | TowSource,
     ) -> "RawRecords":
-        warn_of_outliers(rows, account.source, account.ledger)
+        far = np.zeros(len(rows), bool)
+        if not source.keep_outliers:
+            far = outlying_catches(rows, account.source, account.ledger)
+        if far.any():
+            account.add(OUTLYING, kg=np.nansum(rows["landings_kg"][far]))
+            rows = rows.assign(**{name: rows[name].mask(far) for name in CATCH})
         kept = rows if account.listing else rows.drop(columns=["file", "line"])
         spill = Spill.write(context.file(account.source, "rows"), kept)
         stored = catch.close(account.source, account.ledger)
-        return cls(spill, account, stored, gear, flagged_ids(rows))
+        stored = replace(stored, set_aside=tuple(rows["record"][far].unique().tolist()))
+        return cls(spill, account, stored, source.gear, flagged_ids(rows))
 
     def take(self, context: ScanContext, time: str) -> pd.DataFrame:
         """Return the rows with their vessels' names, and what the register says at their `time`.
@@ -115,12 +124,15 @@ class Scanned:
     """The counts of pings that `PingsAtSea.find_fishing` returns."""
     table_2: list[pd.DataFrame] = field(default_factory=list)
     """The log events' sums for the data call."""
-    speeds: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    """As `PingsAtSea.speed_histograms`."""
+    speeds: dict[Any, Floats] = field(default_factory=dict)
+    """(pings, hours) by speed: for each gear or, while bands are fitted, for each `Cohort`."""
     intervals: dict[str, Floats] = field(default_factory=dict)
     """By gear, the tracks' hours in each class of ping interval."""
     errors: dict[str, Floats] = field(default_factory=dict)
     """As `withheld_errors`."""
+    whole_days: dict[str, float] = field(default_factory=dict)
+    """By gear on the seabed, the hours of days that count as 24 h for want of a length."""
+    ships: list[Ships] = field(default_factory=list)
     unknown: dict[str, int] = field(default_factory=dict)
     """As `Pings.unknown`."""
 

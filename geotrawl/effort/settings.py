@@ -57,9 +57,10 @@ class TrackSettings(Settings):
     """Faster pings are set aside, and so are positions that only a faster vessel could reach."""
     min_interval_min: Annotated[NonNegative, Field(le=1440)] = 0.0
     """Pings that follow sooner are set aside. The ICES data call uses 5."""
-    max_gap_min: Annotated[Positive, Field(le=100_000)] = 240.0
-    """No track is drawn across a longer gap, and no ping stands for more time than this."""
-    derive_speed: StrictBool = False
+    max_gap_min: Annotated[Positive, Field(le=100_000)] | None = None
+    """No track is drawn across a longer gap, and no ping stands for more time than this. By
+    default 240, or twice the vessel's usual interval if that is more."""
+    derive_speed: StrictBool = True
     """Take a missing speed from the neighbouring positions."""
     use_fishing_column: StrictBool = True
     """Let a `fishing` column, where it has a value, decide in place of the speed band."""
@@ -68,8 +69,11 @@ class TrackSettings(Settings):
     vessel_register: InputPath | None = None
     """A table of `vessel` with any of `gear`, `length_m`, `kw` and `country`, which stand in where
     the effort files have none. With `year` or `since`, a vessel may have several rows."""
-    auto_band_by: Literal["gear", "metier", "vessel"] = "gear"
-    """What `fishing_speed_kn = "auto"` fits a band to. With too few pings, the gear's is used."""
+    auto_band_by: Literal["auto", "gear", "metier", "vessel"] = "auto"
+    """What a band of fishing speeds is fitted to. By default each gear, and any métier or vessel
+    whose speeds differ from its gear's. With too few pings, the gear's band is used."""
+    count_once: StrictBool = True
+    """Count a vessel's time once, from the finest source that has it. With false, all add up."""
     allocation: Literal["tracks", "pings"] = "tracks"
     """Spread each ping's effort along its track, or book it where the ping is, as ICES does."""
     interpolation: Literal["straight", "hermite"] = "straight"
@@ -82,6 +86,11 @@ class TrackSettings(Settings):
     list_set_aside: StrictBool = False
     """Write `tables/set_aside.csv`, with the file, line and reason of every row not used."""
 
+    @property
+    def gap_min(self) -> float:
+        """The longest gap, before a vessel's usual interval is known."""
+        return self.max_gap_min or 240.0
+
 
 class GearSettings(Settings):
     """One gear, or one of its métiers, such as `OTB_CRU`, which then overrides the gear."""
@@ -92,8 +101,8 @@ class GearSettings(Settings):
     speed_kn: Annotated[Positive, Field(le=30)] | None = None
     """The towing speed, for sources that give only hours; by default the métier's mean."""
     fishing_speed_kn: FishingSpeeds | None = None
-    """The lowest and highest speed that count as fishing, or `"auto"` to fit them. By default
-    [2, 8] for flatfish beam trawls, [0, 6] for seines and [1, 6] for the rest."""
+    """The lowest and highest speed that count as fishing, or `"auto"` to find them from the
+    pings. That is the default for trawls and dredges. Seines take [0, 6], and the rest [1, 6]."""
     metier: Annotated[str, AfterValidator(_known_metier)] | None = None
     """The BENTHIS métier, such as `"OT_CRU"`, where the data name none."""
     subsurface_share: Share | None = None
@@ -102,7 +111,7 @@ class GearSettings(Settings):
     """Whether it is towed over the seabed; by default, as its name says."""
     hours_per_day: Annotated[Positive, Field(le=24)] | None = None
     """Hours fished on a fishing day, for logbooks that give no hours. By default as measured on
-    like tracked trips, else 24."""
+    like tracked trips; without any, the run asks."""
 
 
 class DataCallSettings(Settings):
@@ -122,7 +131,7 @@ class EffortSettings(Settings):
     """All that the reading and cleaning of effort depends on."""
 
     effort: Annotated[tuple[Source, ...], Field(min_length=1)]
-    """One block for each source of effort. Sources add up."""
+    """One block for each source of effort. Sources add up, but the same fishing counts once."""
     tracks: TrackSettings = TrackSettings()
     """How pings are cleaned and turned into effort."""
     gears: Named[GearSettings] = Field(default_factory=dict)

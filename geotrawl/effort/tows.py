@@ -65,7 +65,7 @@ def read_raw_tows(context: ScanContext, name: str, source: TowSource) -> RawReco
     account, catch = context.account(name), CatchWriter(context.file(name, "catch"))
     legs = read_tows(context.for_reading(source), name, account.ledger, catch)
     account.list_dropped(legs)
-    return RawRecords.store(context, legs, account, catch, source.gear)
+    return RawRecords.store(context, legs, account, catch, source)
 
 
 def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:

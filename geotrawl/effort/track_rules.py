@@ -10,7 +10,7 @@ import shapely
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import SpatialFile, name_key
-from geotrawl.effort.pings.activity import SpeedBand
+from geotrawl.effort.pings.bands import SpeedBand
 from geotrawl.effort.settings import TrackSettings
 from geotrawl.io.spatial.layers import Request, chosen_rows, nodata_rows, open_layers
 from geotrawl.io.spatial.mending import Shapes, valid_polygons

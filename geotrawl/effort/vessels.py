@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Ints
+from geotrawl.core.errors import InputError
 from geotrawl.core.frames import (
     FIRST_TIME,
     changes,
@@ -22,7 +23,7 @@ from geotrawl.core.frames import (
 )
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.library.countries import country_code, is_country
-from geotrawl.sources.register import REGISTER
+from geotrawl.sources.register import NEVER, REGISTER
 
 Flagged: TypeAlias = tuple[str, str]
 """A vessel's id and its flag, which is empty where a row has none."""
@@ -176,6 +177,21 @@ class Vessels:
         return table.assign(gear=labels(listed + own, chosen), **sizes)
 
 
+def _in_force(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows by name and `since`, each holding until the next.
+
+    Of rows that overlap, the one that began last holds, and the others resume when it ends. Where
+    none holds, the one before does.
+    """
+    ends = rows.loc[rows["until"] < NEVER, ["name", "until"]].rename(columns={"until": "at"})
+    resumed = ends.drop_duplicates().merge(rows).query("since < at < until")
+    marks = pd.concat([rows.assign(at=rows["since"]), resumed])
+    marks = marks.sort_values(["name", "at", "since", "until"]).drop_duplicates(
+        ["name", "at"], keep="last"
+    )
+    return marks.assign(since=marks["at"]).reset_index(drop=True)
+
+
 def _registered(
     register: pd.DataFrame, ids: Mapping[str, str], countries: Mapping[str, str], ledger: Ledger
 ) -> pd.DataFrame:
@@ -191,7 +207,12 @@ def _registered(
     rows = rows[
         fits & (listed.mask(~fits | (listed == "")).groupby(rows["name"]).transform("nunique") < 2)
     ]
-    rows = rows.sort_values(["name", "since"], ignore_index=True)
+    if (twice := rows.duplicated(["name", "country", "since", "until"])).any():
+        raise InputError(
+            f"{rows['place'][twice].iloc[0]}: gives a vessel other values than an earlier row "
+            "does. Remove one, or say from when each holds in a column year or since."
+        )
+    rows = _in_force(rows)
     found = rows["name"].nunique()
     ledger.say(_REGISTERED, vessels=found)
     if found < len(ids):

@@ -11,6 +11,7 @@ from geotrawl.core.errors import InputError
 from geotrawl.core.notes import READ, USED, Answer, Ledger, Note, Question
 from geotrawl.cube.products import Summary
 from geotrawl.effort.accounts import Account, list_reasons, reasons_for
+from geotrawl.effort.duplicates import COPY
 from geotrawl.effort.gear_usage import warn_of_lookalikes
 from geotrawl.effort.logbooks.tasks import ELSEWHERE
 from geotrawl.effort.pings.cleaning import REPEAT
@@ -34,6 +35,7 @@ from geotrawl.gridding.withholding import UNCOUNTED_VESSELS
 from geotrawl.sources.gridded import CONFIDENTIAL, NO_VALUE
 from geotrawl.sources.intake import NOT_WANTED
 from geotrawl.sources.pings import NOT_A_VESSEL
+from geotrawl.sources.ships import OTHER_SHIP
 from geotrawl.sources.species_rows import FURTHER_SPECIES
 
 # Rows that are set aside for these reasons are no sign of a fault in the data.
@@ -42,6 +44,8 @@ _ROUTINE = (
     NOT_ASSESSED,
     OTHER_YEARS,
     NOT_WANTED,
+    OTHER_SHIP,
+    COPY,
     NO_VALUE,
     CONFIDENTIAL,
     NOT_A_VESSEL,

@@ -5,10 +5,11 @@ in its sfdSAR package.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import Literal, TypeAlias
+from functools import cache
+from typing import Literal, NamedTuple, TypeAlias
 
 from geotrawl.core.settings import name_key
 
@@ -45,6 +46,38 @@ BENTHIS = {
     "TBB_DMF": Metier(0.6601, 0.5078, "power", "kw", 1.0, 20.2760, 5.230851),
     "TBB_MOL": Metier(0.9530, 0.7094, "power", "length_m", 1.0, 4.9306, 2.428571),
 }
+
+
+class TowingSpeeds(NamedTuple):
+    """Ranges in knots, around the mean towing speeds of some métiers (Eigaard et al. 2016)."""
+
+    usual: tuple[float, float]
+    """From 0.6 to 1.5 times them."""
+    possible: tuple[float, float]
+    """Where a fleet's peak of towing may lie."""
+    likely: tuple[float, float]
+    """Where a peak is towing even if it is not the chief one."""
+
+    @classmethod
+    def around(cls, several: Iterable["TowingSpeeds"]) -> "TowingSpeeds":
+        ranges = zip(*several, strict=True)
+        return cls(*((min(x[0] for x in own), max(x[1] for x in own)) for own in ranges))
+
+
+@cache
+def towing_speeds(benthis: str, any_of_its_gear: bool = False) -> TowingSpeeds:
+    """Return those of a towed métier, of all the métiers of its gear or, for "", of all."""
+    names = [name for name in BENTHIS if name.startswith(benthis.split("_")[0])]
+    if benthis and not any_of_its_gear:
+        names = [benthis]
+    means = [BENTHIS[name].mean_speed_kn for name in names if BENTHIS[name].contact == "trawl"]
+    # Flatfish beam trawls vary the most: 2.6 kn is two standard deviations below their mean.
+    usual = min(round(0.6 * min(means), 1), 2.6), round(1.5 * max(means), 1)
+    # Dredges for clams are towed far more slowly than those for scallops.
+    slowest = 0.8 if "DRB_MOL" in names else usual[0]
+    return TowingSpeeds(
+        usual, (slowest, max(usual[1], 5)), (0.8 * min(means), min(1.35 * max(means), 4.6))
+    )
 
 
 def _inverted(groups: dict[str, str]) -> dict[str, str]:

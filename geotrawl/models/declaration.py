@@ -12,6 +12,7 @@ from geotrawl.core.arithmetic import Flags
 from geotrawl.core.quantities import Quantity
 from geotrawl.core.settings import Settings
 from geotrawl.cube.case import Case, Inputs, Needs
+from geotrawl.cube.cells import swept_factors
 from geotrawl.cube.products import Layer, Summary, regrouped, with_shares
 from geotrawl.grid.region import Region
 from geotrawl.library.lookup import Lookup
@@ -66,6 +67,15 @@ class Drawn(Generic[P]):
     parameters: Sequence[P]
     beta: NDArray[np.float64]
     """The standard errors by which each draw moves β."""
+    swept: NDArray[np.float64]
+    """The same for the swept area."""
+
+    def swept_factors(self, case: Case) -> NDArray[np.float64]:
+        """Return (gear, 1, draw), after a first for the central values.
+
+        A sampler multiplies each gear's effect by it, which to first order is the same.
+        """
+        return swept_factors(case.cube, np.append(0.0, self.swept))[:, None]
 
 
 @dataclass(frozen=True)

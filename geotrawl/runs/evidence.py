@@ -105,7 +105,9 @@ def _cover(
         return shapely.box(west, south, east + 360 * (east < west), north)
     if source.covers or source.kind != "gridded":
         return None
-    shapes = [raster_cover(path, source.crs) for path in source.path if is_raster(path)]
+    shapes = [
+        raster_cover(path, source.crs, bool(source.flip)) for path in source.path if is_raster(path)
+    ]
     shape = snapped(joined([*shapes, *filter(None, [of_tables])]), grid)
     if clip_to_grid(shape, grid).area > (1 - 1e-9) * shapely.box(*grid.bounds).area:
         return None

@@ -27,7 +27,6 @@ from geotrawl.cube.case import Needs
 from geotrawl.cube.products import BASELINE
 from geotrawl.effort.coast import built_in_coast
 from geotrawl.effort.deep import without_deep_sweeps
-from geotrawl.effort.duplicates import warn_of_copies
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import Scan, scan_effort
 from geotrawl.grid.region import Ground, Region
@@ -131,7 +130,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
         hashes = dict(zip(members, pool.map(input_hash, members.values()), strict=True))
-    warn_of_copies(sections.effort, hashes, of_records := Ledger())
+    of_records = Ledger()
     outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
     built_in = sections.region.land is None and not any(want.whole_cells for want in wants)

@@ -242,7 +242,7 @@ PINGS = (
     _POWER,
     _LENGTH.also_headed("length"),
     optional("station", Kind.LABEL, "Type of mobile", settable=False),
-    optional("ship_type", Kind.LABEL, "Ship type", "VesselType", settable=False),
+    optional("ship_type", Kind.LABEL, "Ship type", "VesselType", "ship_and_cargo_type"),
 )
 
 TOWS = (
@@ -398,6 +398,7 @@ REGISTERED = (
     replace(_LENGTH, limits=(0, 300), blanks=(0,)).also_headed("length", "length_overall"),
     _COUNTRY.also_headed("flag", "Country of Registration"),
     optional("since", Kind.DATE, "since", "valid_from", "start_date", "Event Start Date"),
+    optional("until", Kind.DATE, "until", "valid_to", "end_date", "Event End Date"),
     YEAR,
 )
 

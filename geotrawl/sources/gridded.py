@@ -15,7 +15,7 @@ from geotrawl.core.settings import name_key
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.spatial import rasters
 from geotrawl.io.tables.formats import is_raster
-from geotrawl.io.tables.numbers import is_one_of
+from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block
 from geotrawl.io.values import cells
 from geotrawl.sources.catch import WITHHELD_LANDINGS
@@ -166,6 +166,8 @@ class _TableReader:
         found, marks = self.layout.found, np.zeros(len(block), bool)
         for name in set(MEASURES) & set(found):
             marks |= is_one_of(block, found[name][0], WITHHELD)
+            if self.source.nodata:
+                marks |= np.isin(try_numbers(block, found[name][0])[0], self.source.nodata)
         return marks
 
     def _list_blanks(
@@ -288,7 +290,7 @@ def _read(
         warn_of_unknown_gears(layout, intake.ledger)
         yield from _TableReader(placing, layout, intake, blanks).read()
     for path in filter(is_raster, source.path):
-        boxes, values, lines, pixels = rasters.read_pixels(path, source.crs)
+        boxes, values, lines, pixels = rasters.read_pixels(path, source.crs, bool(source.flip))
         columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
         columns |= {"year": np.full(len(lines), source.year), "rows": np.ones(len(lines))}
         intake.add(str(path), lines, columns, len(lines))

@@ -1,5 +1,6 @@
 """The headings of gridded effort: which columns, or which raster, hold what."""
 
+import re
 from dataclasses import replace
 
 from geotrawl.core.columns import Kind
@@ -15,6 +16,12 @@ from geotrawl.sources.wide import MEASURES, wide_layers
 
 CLASSED = ("hours", "landings_kg", "value_eur")
 """What may come as the bounds of a class, under its name with `_from` and `_to`."""
+
+
+_NOT_FISHING = (
+    "Presence is not fishing. Give hours fished or a swept area, such as Global Fishing Watch's "
+    "apparent fishing effort or ICES's swept-area ratios."
+)
 
 
 def class_bounds(*names: str) -> set[str]:
@@ -72,6 +79,11 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
     layout = _with_fishing_days(_narrow(_with_ices_areas(layout)), problems)
     source, table, wide = layout.source, layout.table, wide_layers(layout)
     named = {*layout.found, *layout.mapped}
+    datasets = layout.first_values(table.columns.places("report_dataset")).values()
+    if any("presence" in text for texts in datasets for text in texts):
+        problems.add(
+            f"{table.file}: by its report_dataset, its hours are of presence. {_NOT_FISHING}"
+        )
     if not cells.is_located(table, dict.fromkeys(named, ())):
         problems.add(f"{cells.needs_cells(table)} Name the right heading in {layout.key}.columns.")
     if not wide and not named & {*MEASURES, "hours_from"}:
@@ -93,7 +105,14 @@ def gridded_layouts(source: GriddedSource, key: str) -> list[Layout]:
     """Return the layouts of a source's tables, after checking those and its rasters."""
     problems = Problems()
     images = [path for path in source.path if is_raster(path)]
+    if source.flip and len(images) < len(source.path):
+        problems.add(f"{key}.flip: only a raster can be flipped. Correct the table's latitudes.")
     for path in images:
+        if "vesseldensity" in re.sub(r"[\W_]", "", path.name.casefold()):
+            problems.add(
+                f"{path}: by its name it is EMODnet's vessel density, the hours a km² and month "
+                f"for which ships were present, steaming and in port too. {_NOT_FISHING}"
+            )
         with problems.gather(), rasters.open_raster(path) as raster:
             rasters.raster_crs(path, raster, source.crs)
         examples = {"quantity": '"hours", "sar" or "swept_km2"', "year": "2020", "gear": '"OTB"'}

@@ -244,6 +244,8 @@ class Layout:
             column = replace(column, small=True)
         values = checked_numbers(block, place, column)
         if column.kind is Kind.AMOUNT:
+            if self.source.nodata:
+                values = np.where(np.isin(values, self.source.nodata), np.nan, values)
             block.refuse(
                 values > _FILL_VALUE,
                 place,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import NO_TIME
-from geotrawl.core.notes import READ, Ledger, Note, Remark
+from geotrawl.core.notes import READ, Ledger, Remark
 from geotrawl.core.wording import listing
 from geotrawl.io.tables import stacks
 from geotrawl.io.tables.headings import heading_key, split_unit
@@ -26,26 +26,16 @@ from geotrawl.sources.columns import NINES
 from geotrawl.sources.intake import NOT_WANTED, RAGGED, RAGGED_ROWS
 from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.settings import PingSource
+from geotrawl.sources.ships import OTHER_SHIP, Ships, sort_ships
 from geotrawl.sources.unread import note_columns
 
 NOT_A_VESSEL = "not a vessel"
 CLOCK_CHANGE = "local time skipped or repeated at a clock change"
 
-FISHING_SHIP_CODES = (30, 1001)
-"""AIS's own code, and that of the US Coast Guard in older MarineCadastre files."""
-FISHING_SHIP_TYPES = ("fishing", *(f"{n}{end}" for n in FISHING_SHIP_CODES for end in ("", ".0")))
 
 _READ_APART = ("speed", "heading", "fishing", "station", "ship_type")
 _ENDINGS = re.compile(r"(?i)(\.[a-z]+)?(\.(gz|bz2|xz|zst))?$")
 _AIS_HEADINGS = {"mmsi", "sog", "cog", "ssvid"}
-
-OTHER_SHIPS = Note(
-    "pings-of-other-ships",
-    "warning",
-    "{key}: holds ships that are not fishing vessels, whose slow steaming can pass for fishing. "
-    'To leave them out, set where = {{ "{heading}" = {value} }}.',
-    public=("key", "heading", "value"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +53,7 @@ class Pings:
     """The lines that the reader set aside and counted, by reason."""
     unknown: dict[str, int]
     """For `speed` and `heading`, how many pings had a code for "unknown" or unreadable text."""
+    ships: Ships | None = None
 
     def __len__(self) -> int:
         return len(self.line)
@@ -240,7 +231,9 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     """Convert a block. With a `ledger`, also look for signs that the file is being misread."""
     layout = piece.layout
     dropped = {RAGGED: block.ragged} if len(block.ragged) else {}
-    block = _set_aside(block, ~layout.wanted(block), NOT_WANTED, dropped)
+    wanted, other, ships = sort_ships(layout, block)
+    block = _set_aside(block, ~wanted, NOT_WANTED, dropped)
+    block = _set_aside(block, other[wanted], OTHER_SHIP, dropped)
     if "station" in layout.found:
         aboard = is_one_of(block, layout.found["station"][0], ("class a", "class b", ""))
         block = _set_aside(block, ~aboard, NOT_A_VESSEL, dropped)
@@ -267,18 +260,7 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     if "heading" in columns and plausibility.are_not_degrees(columns["heading"]):
         columns["heading"] = np.full_like(columns["heading"], np.nan)
     unknown = {name: count for name, count in unknown.items() if count}
-    return Pings(layout.table.file, block.line, columns, dropped, unknown)
-
-
-def _warn_of_other_ships(piece: PingPiece, block: Block, ledger: Ledger) -> None:
-    layout = piece.layout
-    if "ship_type" in layout.found and not layout.filters:
-        place = layout.found["ship_type"][0]
-        if not is_one_of(block, place, (*FISHING_SHIP_TYPES, "", "undefined")).all():
-            value = '"Fishing"' if "station" in layout.found else list(FISHING_SHIP_CODES)
-            ledger.say(
-                OTHER_SHIPS, key=piece.name, heading=layout.heading("ship_type"), value=value
-            )
+    return Pings(layout.table.file, block.line, columns, dropped, unknown, ships)
 
 
 def read_pings(piece: PingPiece, ledger: Ledger) -> Iterator[Pings]:
@@ -331,5 +313,4 @@ def _read(piece: PingPiece, blocks: Iterable[Block], ledger: Ledger) -> Iterator
             ledger.count(piece.name, reason, len(lines))
         if len(block.ragged):
             ledger.say(RAGGED_ROWS, key=piece.name)
-        _warn_of_other_ships(piece, block, ledger)
         yield pings

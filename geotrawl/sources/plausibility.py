@@ -29,15 +29,22 @@ _SAMPLE = 30_000
 _FEWEST = 30
 _CHECKED_FOR_NINES = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
 _NINES = [10**digits - 1 for digits in range(3, 10)]
+_OTHER_UNITS = (KM_PER_NAUTICAL_MILE, KM_PER_NAUTICAL_MILE / 3.6)
+"""A knot in km/h, and in m/s."""
 _SLOWEST_TOW_KN = 0.3
 _KG_AN_HOUR, _EUR_A_KG = (1.0, 20_000.0), (0.02, 500.0)
 """Beyond these, a whole fleet's mean is more likely in other units than true."""
 
-SPEED_UNIT = Note(
+SPEED_UNIT = Question(
     "speed-unit-unlikely",
+    "{key}: the speeds in '{heading}' are {sign}. What is their unit?",
+    tuple(Answer("{key}.units.speed", f'"{unit}"') for unit in ("km/h", "m/s", "0.1 kn", "kn")),
+)
+ODD_SPEEDS = Note(
+    "speeds-unlike-positions",
     "warning",
-    "{key}: the speeds in '{heading}' are {sign}, so their unit may be wrong. {key}.units.speed "
-    'can be "kn", "km/h", "m/s" or "0.1 kn".',
+    "{key}: the speeds in '{heading}' are {sign}, by a factor that no unit explains. Where pings "
+    "are ten minutes apart or less, the positions decide.",
     public=("key", "heading"),
 )
 HEADING_UNIT = Note(
@@ -47,12 +54,14 @@ HEADING_UNIT = Note(
     'can be "degrees", "radians" or "0.1 degrees".',
     public=("key", "heading"),
 )
-LIKELY_CODE = Note(
+LIKELY_CODE = Question(
     "amount-like-a-code",
-    "warning",
-    "{key}: {value:.0f} in '{heading}' is far above all other values, as in {place}. It is used "
-    "as it stands; if it means not known, leave it empty.",
-    public=("key", "heading"),
+    "{key}: {value:.0f} in '{heading}' is far above all other values, as in line {line} of {file}. "
+    "Is it a code for not known?",
+    (
+        Answer("{block}.nodata", "[{value:.0f}]", "it is"),
+        Answer("{block}.nodata", "[]", "it is real"),
+    ),
 )
 _OF_HOURS = tuple(Answer("{block}.units.hours", f'"{unit}"') for unit in ("min", "s", "h"))
 SLOW_TOWS = Question(
@@ -127,7 +136,9 @@ def _speed_ratio(pings: Mapping[str, Any], speed: NDArray[np.float64]) -> float:
     if usable.sum() < _FEWEST:
         return 1.0
     implied = miles[usable] / hours[usable]
-    return float(np.percentile(speed[rows[1:]][usable], 90) / np.percentile(implied, 90))
+    # Lines between sparse pings cut corners, so only the straightest show the true speed.
+    high = 90 if np.median(hours[usable]) < 0.5 else 98
+    return float(np.percentile(speed[rows[1:]][usable], high) / np.percentile(implied, high))
 
 
 def _check_speeds(layout: Layout, pings: Mapping[str, Any], speed: NDArray, ledger: Ledger) -> None:
@@ -139,7 +150,10 @@ def _check_speeds(layout: Layout, pings: Mapping[str, Any], speed: NDArray, ledg
         sign = "mostly above 16 knots"
     else:
         return
-    ledger.say(SPEED_UNIT, key=layout.key, heading=layout.heading("speed"), sign=words(sign))
+    # Lines between pings are a little short, so a ratio may be above its unit's factor.
+    is_a_unit = ratio > 8 or any(0.85 < ratio / each < 1.35 for each in _OTHER_UNITS)
+    note = SPEED_UNIT if is_a_unit or np.median(moving if len(moving) else 0) > 16 else ODD_SPEEDS
+    ledger.say(note, key=layout.key, heading=layout.heading("speed"), sign=words(sign))
 
 
 def are_not_degrees(heading: NDArray[np.float64]) -> bool:
@@ -176,17 +190,18 @@ def check_pings(layout: Layout, block: Block, pings: Mapping[str, Any], ledger: 
 
 
 def check_nines(layout: Layout, block: Block, ledger: Ledger) -> None:
-    """Warn of an amount such as 9999 that towers over all others, and so is likely a code."""
+    """Ask of an amount such as 9999 that towers over all others, and so is likely a code."""
     for name in (name for name in _CHECKED_FOR_NINES if name in layout.found):
         values = try_numbers(block, layout.found[name][0], small=True)[0]
         most = np.nanmax(values, initial=0)
         if most in _NINES and 0 < values[values < most].max(initial=0) < most / 10:
             ledger.say(
                 LIKELY_CODE,
-                key=layout.key,
+                **_named(layout.key),
                 value=most,
                 heading=layout.heading(name),
-                place=block.where(int((values == most).argmax())),
+                line=block.line[(values == most).argmax()],
+                file=layout.table.path.name,
             )
 
 

@@ -90,6 +90,8 @@ class _Files(Settings):
     """The sheet of a workbook, object of an R file, layer of a vector file or member of a zip."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the file's own numbers do not settle it."""
+    nodata: tuple[float, ...] | None = None
+    """Amounts in a table that mean not known, such as `[9999]`."""
     units: Units = Units()
     """Units that the headings do not state. They also hold for the logbooks of pings."""
     crs: str | None = None
@@ -115,6 +117,8 @@ class _TimedFiles(_Files):
     """The order of day, month and year, where neither the format nor the dates settle it."""
     time_zone: TimeZone | None = None
     """The zone of times that carry no offset, such as `"Europe/Amsterdam"`; by default UTC."""
+    keep_outliers: StrictBool = False
+    """Use a catch that is about 30 times all the others of its gear. By default it is set aside."""
 
 
 class PingSource(_TimedFiles):
@@ -156,6 +160,7 @@ class PingSource(_TimedFiles):
             time_zone=self.logbook_time_zone,
             date_order=self.date_order,
             decimal=self.decimal,
+            nodata=self.nodata,
             units=self.units.model_copy(update={"position": "degrees"}),
         )
 
@@ -191,13 +196,15 @@ class GriddedSource(_Files):
     settle it."""
     quantity: Literal["hours", "sar", "swept_km2"] | None = None
     """What a raster's values are."""
+    flip: StrictBool | None = None
+    """With true, a raster is read upside down, as its rows run from south to north."""
     sar_over: Literal["cell", "sea"] | None = None
     """What a given swept-area ratio is over: the whole cell, as ICES's is, or only its sea. By
     default the cell. The file's own km² come first, where it has them."""
     class_bound: Literal["lower", "upper"] | None = None
     """Which bound to take, where a cell has only a class of hours, landings or value."""
     overlapping: StrictBool = False
-    """Add up rows even where they look like a total beside its own parts."""
+    """Add up rows even where they look like copies, or like a total beside its own parts."""
 
 
 Source: TypeAlias = Annotated[

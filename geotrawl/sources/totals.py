@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.errors import InputError
-from geotrawl.core.notes import Ledger, Note
+from geotrawl.core.notes import Answer, Ledger, Note, Question
 from geotrawl.core.sizes import SIZES
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.table import Block
@@ -38,6 +38,13 @@ ROWS_REPEATED = Note(
     "Remove them if they are copies.",
     public=("key",),
 )
+MOSTLY_REPEATED = Question(
+    "gridded-rows-mostly-repeated",
+    "{key}: much of the effort is in rows that repeat another's cell, time, gear and effort. If "
+    "they are copies, remove them. Are they other fishing?",
+    (Answer("{key}.overlapping", "true", "they are"),),
+)
+_MUCH_REPEATED = 0.25
 
 
 class CountedTwice(InputError):
@@ -172,5 +179,6 @@ class OverlapWatch:
         if dividers:
             headings = [self.layout.table.headings[place] for place in dividers]
             ledger.say(ROWS_ADDED, key=key, headings=headings)
-        elif rows[rows["effort"] > 0].duplicated([*layer, "effort"]).any():
-            ledger.say(ROWS_REPEATED, key=key)
+        elif repeated := rows["effort"][rows.duplicated([*layer, "effort"])].sum():
+            share = repeated / rows["effort"].sum()
+            ledger.say(MOSTLY_REPEATED if share > _MUCH_REPEATED else ROWS_REPEATED, key=key)

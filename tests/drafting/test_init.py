@@ -37,7 +37,8 @@ def run_saved(tmp_path, text):
 def test_public_samples_run_once_a_gear_is_named(tmp_path, sample, year, hours):
     found = draft_pipeline([shared(f"data/{sample}")], Given())
     assert "names no gear" in found.remarks[0]
-    effort = run_saved(tmp_path, found.text.replace('# gear = "OTB"', 'gear = "OTB"'))
+    answers = 'gear = "OTB"' + ("\nflip = true" if sample.endswith(".asc") else "")
+    effort = run_saved(tmp_path, found.text.replace('# gear = "OTB"', answers))
     assert effort[["year", "gear"]].values.tolist() == [[year, "OTB"]]
     assert hours[0] < effort["hours"].sum() < hours[1]
 
@@ -87,8 +88,6 @@ def test_unknown_headings_are_guessed_aloud(tmp_path):
     (block,) = pipeline["effort"]
     headings = dict(zip(("vessel", "time", "lon", "lat"), text.split(","), strict=False))
     assert (block["columns"], block["gear"]) == (headings, "TBB")
-    assert block["where"] == {"VesselType": [30, 1001]}
-    assert pipeline["tracks"]["derive_speed"]
     assert "Check `columns`" in remarks
 
 

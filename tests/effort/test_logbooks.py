@@ -96,8 +96,8 @@ def test_landings_of_an_unfished_rectangle_go_by_day_then_trip(tmp_path):
     found = make_effort(
         tmp_path, source, gears=OTTER, tracks={"allocation": "pings"}, bounds=(3, 53.5, 5, 55)
     )
-    # The pings stand for 3 h in 37F3 and 1 h in 37F4 on the 2nd, and 3 h in 36F4 on the 3rd.
-    expected = {"37F3": 60 + 18 / 7, "37F4": 1000 + 20 + 6 / 7, "36F4": 18 / 7, "38F3": 5}
+    # The pings stand for 3 h in 37F3 and 1 h in 37F4 on the 2nd, and 2 h in 36F4 on the 3rd.
+    expected = {"37F3": 60 + 3, "37F4": 1000 + 20 + 1, "36F4": 2, "38F3": 5}
     assert found.by_code("landings_kg") == pytest.approx(expected)
     assert found.total("value_eur") == pytest.approx(2 * 1091)
 
@@ -224,7 +224,8 @@ def test_an_untracked_trip_with_one_catch_date_fishes_like_a_tracked_one(tmp_pat
 def test_a_trip_whose_pings_have_no_speed_counts_as_untracked(tmp_path):
     logbook = eflalo(*(event(vessel=vessel, days=(2, 3)) for vessel in "ABC"))
     source = pings(hourly(20), hourly(20, vessel="B", speed=np.nan), logbooks=logbook)
-    assert make_effort(tmp_path, source, gears=OTTER).total("hours") == pytest.approx(60)
+    found = make_effort(tmp_path, source, gears=OTTER, tracks={"derive_speed": False})
+    assert found.total("hours") == pytest.approx(60)
 
 
 def test_untracked_trips_follow_vessels_of_their_own_length_class(tmp_path):

@@ -17,7 +17,9 @@ HOURLY = range(0, 361, 60)
 def test_swept_area_is_hours_by_speed_by_width(tmp_path, allocation):
     speeds = [2, 3, 4, 4.1, 1.9, 3, np.nan]  # the band's ends count, and an unknown speed does not
     source = pings(track(HOURLY, speeds))
-    found = make_effort(tmp_path, source, gears=OTTER, tracks={"allocation": allocation})
+    found = make_effort(
+        tmp_path, source, gears=OTTER, tracks={"allocation": allocation, "derive_speed": False}
+    )
     assert found.total("hours") == pytest.approx(4)
     assert found.total("swept_km2") == pytest.approx((2 + 3 + 4 + 3) * 1.852 * 0.1)
     assert found.set_aside() == {}
@@ -28,11 +30,11 @@ def test_swept_area_is_hours_by_speed_by_width(tmp_path, allocation):
     ("minutes", "rules", "expected_minutes"),
     [
         ([0, 30, 90], {}, 30 + 30 + 60),
-        ([0, 10, 20, 30, 1000, 1010], {}, 40 + 20 + 10),
-        ([0, 200, 400, 1000], {}, 600 + 240),
+        ([0, 10, 20, 30, 1000, 1010], {}, 40 + 10 + 10),
+        ([0, 200, 400, 1000], {}, 600 + 200),
         ([0, 10, 20, 260], {}, 30 + 240),
-        ([0, 10, 20, 260], {"max_gap_min": 60}, 30 + 20),
-        ([0, 1000, 1010, 1020, 1030], {}, 20 + 20 + 30),
+        ([0, 10, 20, 260], {"max_gap_min": 60}, 30 + 10),
+        ([0, 1000, 1010, 1020, 1030], {}, 10 + 10 + 30),
         (range(13), {"min_interval_min": 5}, 15),
     ],
 )
@@ -69,7 +71,7 @@ def test_nothing_is_swept_across_a_break(tmp_path, between):
     )
     assert found.map("hours").sel(lon=slice(3.25, 3.6)).sum() == 0
     assert (found.cube["untrawled_all"].sel(lon=slice(3.25, 3.6)) == 1).all()
-    minutes = {"steaming": 140, "another vessel": 60}.get(between, 70)
+    minutes = 140 if between == "steaming" else 60
     assert found.total("hours") * 60 == pytest.approx(minutes)
 
 
@@ -153,7 +155,7 @@ def test_auto_fits_each_vessel_when_asked(tmp_path):
     rng = np.random.default_rng(2)
     fleet = [
         track(
-            range(0, 6000, 10),
+            range(0, 36000, 60),
             np.abs(rng.normal([0, peak, peak, 10] * 150, 0.3)),
             name,
             made_good=0.1,
@@ -166,11 +168,11 @@ def test_auto_fits_each_vessel_when_asked(tmp_path):
     np.testing.assert_allclose(bands["fishing_pings"], 300, atol=4)
 
 
-def test_a_missing_speed_comes_from_positions_only_when_asked(tmp_path):
+def test_a_missing_speed_comes_from_positions_unless_that_is_turned_off(tmp_path):
     source = pings(track(HOURLY).drop(columns="speed"))
     with pytest.raises(InputError, match="derive_speed"):
-        make_effort(tmp_path, source, gears=OTTER)
-    found = make_effort(tmp_path, source, gears=OTTER, tracks={"derive_speed": True})
+        make_effort(tmp_path, source, gears=OTTER, tracks={"derive_speed": False})
+    found = make_effort(tmp_path, source, gears=OTTER)
     assert found.total("swept_km2") == pytest.approx(7 * 3 * 1.852 * 0.1, rel=1e-4)
 
 
@@ -213,8 +215,11 @@ def test_no_effort_is_refused_with_its_cause(tmp_path, speed, keys, message):
         make_effort(tmp_path, pings(track(HOURLY, speed)), gears=OTTER, **keys)
 
 
-def test_a_vessel_s_days_in_two_sources_are_warned_of(tmp_path):
-    vms, ais = pings(track([0, 120, 240])), pings(track(range(0, 240, 10)))
-    assert "(1 vessel-days)" in make_effort(tmp_path, vms, ais, gears=OTTER).notes
-    for other in (track([0, 60], vessel="B"), track([0, 60], start="2020-03-03")):
-        assert "count twice" not in make_effort(tmp_path, vms, pings(other), gears=OTTER).notes
+def test_a_vessel_s_time_in_two_sources_counts_once(tmp_path):
+    vms, ais = pings(track([0, 120, 240])), pings(track(range(0, 241, 10)))
+    found = make_effort(tmp_path, vms, ais, gears=OTTER)
+    assert found.total("hours") == pytest.approx(250 / 60)
+    assert found.tables["gears"]["hours"].sum() == pytest.approx(250 / 60)
+    for other in ({"vessel": "B"}, {"start": "2020-03-03"}, {"lat": 55.4}):
+        apart = make_effort(tmp_path, vms, pings(track([0, 60], **other)), gears=OTTER)
+        assert apart.total("hours") == pytest.approx(6 + 2)

@@ -16,7 +16,7 @@ def notes(tmp_path_factory):
     events = [event(f"T{number}", f"W{number}", kg=100.0 + number) for number in range(6)]
     eflalo(*events, event("T9", "SECRET", kg=77777.0)).to_csv(folder / "SECRET.csv", index=False)
     logbooks = {"kind": "logbooks", "path": str(folder / "SECRET.csv")}
-    hiding = {"confidentiality": {"min_vessels": 3}}
+    hiding = {"confidentiality": {"min_vessels": 3}, "gears": {"OTB": {"hours_per_day": 24}}}
     results = run(folder, hiding, effort=[pings(*tracks), logbooks])
     return "\n".join(said(results, kind) for kind in ("warning", "assumed", "info"))
 
@@ -34,4 +34,4 @@ def test_faults_keep_their_source_and_reason(notes):
 
 def test_gears_and_default_speeds_are_shown(notes):
     assert "Gear widths are the métier's mean: OTB … m." in notes
-    assert "Fishing speeds are the usual ones: OTB 1–6 kn." in notes
+    assert "fishing speeds are the gear's usual ones: OTB 1.5–5.1 kn." in notes

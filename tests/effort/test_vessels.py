@@ -96,8 +96,7 @@ def test_a_register_goes_by_year_and_by_flag(tmp_path):
         "path": pd.concat([pd.concat(years).assign(VE_COU="NLD"), flagged("BEL", 52)]),
     }
     found = make_effort(tmp_path, source, tracks={"vessel_register": register})
-    # The first ping after each year's gap stands for two hours.
-    assert found.by_gear("hours") == pytest.approx({"TBB": 2 + 3, "OTB": 3, "DRB": 3})
+    assert found.by_gear("hours") == pytest.approx({"TBB": 2 + 2, "OTB": 2, "DRB": 3})
 
 
 @pytest.mark.parametrize(

@@ -149,7 +149,11 @@ def test_a_batch_ends_with_a_table_and_a_page_that_compare_its_regions(tmp_path,
 @pytest.mark.parametrize(
     ("file", "flags", "words"),
     [
-        ("gfw/fishing_hours_2019_20.asc", "--gear TBB --year 2019", "run from south to north"),
+        (
+            "gfw/fishing_hours_2019_20.asc",
+            "--gear TBB --year 2019 --set effort.flip=false",
+            "all land",
+        ),
         ("iceland_survey/pings.csv", "--gear OTB", "only from 27 February to 19 March 2019"),
         ("catalan_ais/trawlers_2019-01.csv.gz", "--gear OTB", "only from 2 January to 4 January"),
     ],

@@ -177,15 +177,8 @@ def warnings_of(*blocks):
     return " ".join(note.text for note in results.notes if note.kind == "warning")
 
 
-def test_a_copied_file_is_warned_of_unless_other_rows_are_read(folder):
-    (folder / "copy.csv").write_text(HOURS)
-    assert "count twice" in warnings_of({"path": "hours.csv"}, {"path": "copy.csv"})
-    by_gear = [{"path": "hours.csv", "where": {"gear": gear}} for gear in ("OTB", "TBB")]
-    assert not warnings_of(*by_gear)
-
-
 def test_an_incredible_swept_area_is_asked_about(folder):
-    (folder / "sar.csv").write_text("rectangle,year,gear,sar\n37F3,2020,OTB,9999\n37F4,2020,OTB,90")
+    (folder / "sar.csv").write_text("rectangle,year,gear,sar\n37F3,2020,OTB,9000\n37F4,2020,OTB,90")
     with pytest.raises(geotrawl.InputError, match=r"99% of the swept area .* over 500 times"):
         warnings_of({"path": "sar.csv"})
 

@@ -117,7 +117,7 @@ def test_speed_units(tmp_path, unit, factor):
     path = table(tmp_path, lat=50 + np.cumsum(knots) / 60, speed=knots * factor)
     undeclared, declared = Ledger(), Ledger()
     pings(path, undeclared)
-    assert "their unit may be wrong" in notes(undeclared)
+    assert "What is their unit?" in notes(undeclared)
     assert_values(pings(path, declared, units={"speed": unit})["speed"], knots)
     assert not doubts(declared)
 
@@ -188,13 +188,11 @@ def test_ais_formats(tmp_path, form):
     assert rows(ledger) == ({"read": 2, "not a vessel": 1} if "Danish" in form else {"read": 1})
 
 
-def test_other_ships_bring_a_warning_until_where_drops_them(tmp_path):
+def test_other_ships_are_set_aside_unless_where_chooses(tmp_path):
     path = table(tmp_path, VesselType=[30.0, 70.0])
-    everything, chosen = Ledger(), Ledger()
-    pings(path, everything)
-    assert "not fishing vessels" in notes(everything)
-    assert len(pings(path, chosen, where={"vesseltype": 30})) == 1
-    assert (rows(chosen), doubts(chosen)) == ({"read": 2, "not selected by where": 1}, "")
+    assert len(pings(path, by_default := Ledger())) == 1
+    assert rows(by_default) == {"read": 2, "not a fishing vessel": 1}
+    assert len(pings(path, where={"vesseltype": [30, 70]})) == 2
 
 
 def test_trip_zero_is_no_trip(tmp_path):

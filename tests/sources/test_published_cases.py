@@ -1,6 +1,5 @@
 """Made-up inputs that each have a trait of a published file, with results worked out by hand."""
 
-import re
 import shutil
 import tomllib
 
@@ -102,11 +101,8 @@ def test_points_cannot_be_closed():
     assert "have no area, and are left out: 1 of 2" in found.said("warning")
 
 
-def test_the_advice_on_ship_types_keeps_every_fishing_vessel():
-    advice = re.search(r"set (where = {.*?})", planned("cadastre-1001").said("warning"))[1]
-    found = planned("cadastre-1001", ("gear =", f"{advice}\ngear ="))
-    assert tomllib.loads(advice) == {"where": {"VesselType": [30, 1001]}}
-    assert found.rows("used") == 4
+def test_both_codes_of_fishing_vessels_are_kept():
+    assert planned("cadastre-1001").rows("used") == 4
 
 
 def test_a_track_with_no_vessel():

@@ -127,7 +127,7 @@ def test_a_source_that_ends_early_ends_the_assessment(tmp_path, one_block):
 
 def test_another_country_does_not_stand_in_but_a_later_source_does(tmp_path):
     early = gridded(block(2.0, range(2015, 2019)))
-    beside = judged(tmp_path, early, gridded(block(2.0, range(2015, 2022))))
+    beside = judged(tmp_path, early, gridded(block(1.5, range(2015, 2022))))
     assert headline(beside)["year"] == 2018
     after = judged(tmp_path, early, gridded(block(2.0, range(2019, 2022), gear="Otter")))
     assert headline(after)["year"] == 2021

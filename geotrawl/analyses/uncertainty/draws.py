@@ -49,8 +49,8 @@ PUBLISHED_DRAWN = Note(
 DRAWN = Note(
     "draws-parameters",
     "info",
-    "{key}: {level:g}% intervals come from {draws:,} draws of {names:list}. Effort and every other "
-    "parameter are taken as exact.",
+    "{key}: {level:g}% intervals come from {draws:,} draws of {names:list}. All else is taken as "
+    "exact.",
 )
 
 
@@ -65,9 +65,9 @@ class Draws:
     ledger: Ledger
     central: Any
 
-    def with_beta(self, case: Case) -> Drawn[Any]:
-        beta = beta_deviates(self.settings) * has_uncertain_beta(case.cube)
-        return Drawn(self.central, self.parameters, beta)
+    def with_effort(self, case: Case) -> Drawn[Any]:
+        beta = deviates("aggregation.beta", self.settings) * has_uncertain_beta(case.cube)
+        return Drawn(self.central, self.parameters, beta, deviates("effort", self.settings))
 
     def describe(self) -> dict[str, Any]:
         """Return what was drawn from, for the manifest."""
@@ -135,6 +135,8 @@ def describe_draws(draws: Draws, case: Case) -> Remark:
     names = [key_name(*key) for key in draws.distributions]
     if has_uncertain_beta(case.cube) and getattr(draws.central, "mechanism", "ices") != "ices":
         names.insert(0, "β")
+    if has_uncertain_swept_area(case.cube):
+        names.insert(0, "the swept area")
     level, count = draws.settings.interval * 100, draws.settings.draws
     return DRAWN(key=f"models.{draws.model.name}", level=level, draws=count, names=names)
 
@@ -144,10 +146,15 @@ def has_uncertain_beta(cube: xr.Dataset) -> bool:
     return bool(cube.attrs.get(HAS_TYPICAL) or (cube["beta_error"] > 0).any())
 
 
-def beta_deviates(settings: Uncertainty) -> Floats:
-    """Return the standard errors by which each draw moves β, in every model and cell alike."""
+def has_uncertain_swept_area(cube: xr.Dataset) -> bool:
+    """Whether any fishing was found from speeds."""
+    return "swept_error" in cube.coords and bool((cube["swept_error"] > 0).any())
+
+
+def deviates(stream: str, settings: Uncertainty) -> Floats:
+    """Return the standard errors by which each draw moves a thing, in all models and cells."""
     normal = read_distribution({"distribution": "normal", "mean": 0, "sd": 1}, "beta")
-    return draw(normal, "aggregation.beta", settings)
+    return draw(normal, stream, settings)
 
 
 def _stream(key: Key) -> Key:
@@ -222,7 +229,7 @@ def run_draws(
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
     sampling = Sampling(
-        draws.model, draws.with_beta(case), settings, case, layers, zones, runner, counters or {}
+        draws.model, draws.with_effort(case), settings, case, layers, zones, runner, counters or {}
     )
     tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 

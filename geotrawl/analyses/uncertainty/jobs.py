@@ -24,7 +24,7 @@ from geotrawl.core.quantities import Quantity
 from geotrawl.core.runner import Runner, in_this_task
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.case import Case
-from geotrawl.cube.cells import BETA_DRAW
+from geotrawl.cube.cells import BETA_DRAW, SWEPT_DRAW
 from geotrawl.cube.products import Layer, Summary, below_key, with_shares
 from geotrawl.cube.schema import OBSERVED, PART, is_known, span_of
 from geotrawl.grid.parts import Parts
@@ -64,7 +64,8 @@ class _Job:
 
     model: Model[Any]
     parameters: Sequence[Any]
-    beta: Floats
+    effort: Floats
+    """By draw, the standard errors by which it moves β and the swept area."""
     settings: Uncertainty
     sampler: Sampler | None
     outputs: Mapping[Key, tuple[Quantity, slice]]
@@ -93,8 +94,10 @@ class _Job:
         cube, headlines = self.case.cube, []
         places = self.numbers - span_of(cube).start
         stack = np.full((len(self.parameters), self.maps, len(places)), np.nan)
-        for maps, parameters, deviate in zip(stack, self.parameters, self.beta, strict=True):
-            case = replace(self.case, cube=cube.assign_attrs({BETA_DRAW: deviate}))
+        for maps, parameters, (beta, swept) in zip(
+            stack, self.parameters, self.effort, strict=True
+        ):
+            case = replace(self.case, cube=cube.assign_attrs({BETA_DRAW: beta, SWEPT_DRAW: swept}))
             lazy = self.model.evaluate(parameters, case)
             evaluation = (lazy if self.summarise else Evaluation(lazy.layers)).computed(
                 in_this_task
@@ -216,7 +219,7 @@ class Sampling:
         return _Job(
             self.model,
             self.parameters,
-            self.drawn.beta,
+            np.column_stack([self.drawn.beta, self.drawn.swept]),
             self.settings,
             sampler,
             outputs,
@@ -264,7 +267,7 @@ class Sampling:
             np.clip(SIZES.values_per_job // (4 * job.maps * len(parts) + 1), 1, _DRAWS_PER_JOB)
         )
         spans = (slice(start, start + step) for start in range(0, len(self.parameters), step))
-        jobs = [replace(job, parameters=job.parameters[x], beta=job.beta[x]) for x in spans]
+        jobs = [replace(job, parameters=job.parameters[x], effort=job.effort[x]) for x in spans]
         tallies, headlines = dict[Key, Tally](), list[Headlines]()
         with tempfile.TemporaryDirectory(prefix="geotrawl-draws-") as folder:
             paths = [Path(folder, str(number)) for number in range(len(runs))]

@@ -41,13 +41,6 @@ _PARTLY_FILTERED = Note(
     "that have pings but keep none. All other trips count, with all their landings.",
     public=("source", "columns"),
 )
-_TRIPS_TWICE = Note(
-    "logbook-trips-twice",
-    "warning",
-    "{source}: has fishing pings in trips that another source has too. Their landings count once, "
-    "but their hours add up; give each trip's pings only once.",
-    public=("source",),
-)
 _AS_HAULS = Note(
     "logbook-as-hauls",
     "assumed",
@@ -86,7 +79,7 @@ def read_raw_events(
         events = account.keep(events, {NOT_WANTED: others})
         refuse_if_empty(events, account)
         account.ledger.say(_PARTLY_FILTERED, source=name, columns=unmatched)
-    return RawRecords.store(context, events, account, catch, source.gear)
+    return RawRecords.store(context, events, account, catch, source)
 
 
 @dataclass
@@ -132,9 +125,7 @@ class AllLogbooks:
         book = self.books[-1]
         for name, values in outcomes.items():
             book.events[name] = values.reindex(book.events.index, fill_value=values.dtype.type(0))
-        placed, again = book.events["placed"].to_numpy(), self._counted(book.events)
-        if (placed & again).any():
-            book.account.ledger.say(_TRIPS_TWICE, source=book.of_pings)
+        again = self._counted(book.events)
         book.events = book.account.keep(book.events, {ELSEWHERE: again})
         self._mark_counted(book.events[book.events["placed"]])
 
@@ -160,7 +151,10 @@ class AllLogbooks:
             estimate = book.of_pings is None or self.context.settings.tracks.trips_without_pings
             rigs = Rigs.of(events, gears)
             is_haul = ~np.isnan(untracked.logged_hours(events, rigs))
-            hours = untracked.untracked_hours(events, fished, rigs, like, estimate, account)
+            hours, guessed = untracked.untracked_hours(
+                events, fished, rigs, like, estimate, account
+            )
+            found.merge(Scanned(whole_days=guessed))
             if self.context.settings.data_call:
                 tracked = events["trip_hours"].to_numpy() * untracked.share_of_trip(events)
                 found.table_2.append(sum_events(events, fished, hours + tracked))

@@ -22,7 +22,7 @@ from geotrawl.core.frames import (
 from geotrawl.core.notes import Note, Words, words
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import length_classes
-from geotrawl.effort.gear_usage import tally_usage
+from geotrawl.effort.gear_usage import hours_by_gear, tally_usage
 from geotrawl.effort.gears import NOT_NEEDED, ORIGINS, Rigs
 from geotrawl.effort.gridded import box_columns
 from geotrawl.effort.pings.cleaning import out_of_reach
@@ -46,6 +46,13 @@ _ESTIMATED_DAY = Note(
     "{source}: a logged day without tracks counts on average as {rates}, from the gear's "
     "hours_per_day or else from like tracked trips.",
     public=("source",),
+)
+_BORROWED_DAY = Note(
+    "logbook-borrowed-day",
+    "assumed",
+    "{source}: some years have no tracked trips of {gears:list} to time its days by. They follow "
+    "the other years', and so may change when a year is added.",
+    public=("source", "gears"),
 )
 _WHOLE_DAY = Note(
     "logbook-whole-day",
@@ -106,6 +113,7 @@ def _exposure(events: pd.DataFrame, rigs: Rigs) -> pd.DataFrame:
     at_sea, share = _at_sea_hours(events), share_of_trip(events)
     return pd.DataFrame(
         {
+            "year": year_and_month(events["departure"].to_numpy())[0],
             "gear": np.asarray(rigs.gear),
             # One catch date on a long trip says nothing of how many days it fished.
             "by_days": (dates > 1) | ((dates == 1) & (at_sea <= _LONGEST_WITH_ONE_DAY_H)),
@@ -133,17 +141,23 @@ class TrackedTrips:
     ) -> "TrackedTrips":
         rows = pd.concat(_exposure(events, Rigs.of(events, gears)) for events in logbooks)
         rows = rows[(rows["trip"] > 0) & (rows["blind"] <= 0.1 * rows["seen"])]
-        return cls(rows.groupby(_LIKENESS[0][0], as_index=False).sum())
+        return cls(rows.groupby(["year", *_LIKENESS[0][0]], as_index=False).sum())
 
-    def implied_hours(self, events: pd.DataFrame, rigs: Rigs) -> Floats:
-        """Return the hours that like tracked trips imply for events; NaN where there are none.
+    def implied_hours(self, events: pd.DataFrame, rigs: Rigs) -> tuple[Floats, Floats]:
+        """Return what like tracked trips imply for events: those of their own year, and of all."""
+        own = _exposure(events, rigs)
+        return self._implied(own, ["year"]), self._implied(own, [])
+
+    def _implied(self, own: pd.DataFrame, also: list[str]) -> Floats:
+        """Return each event's hours; NaN where no trips are like it.
 
         An event gets the hours that those trips fished on a fishing day. Where its catch dates do
         not count the days, it gets their share of the time at sea instead. A class of trips is
         used only if pings cover over half of its time at sea, or it has ten fishing days or more.
         """
-        own, hours = _exposure(events, rigs), np.full(len(events), np.nan)
-        for keys, least_trips in _LIKENESS:
+        hours = np.full(len(own), np.nan)
+        for likeness, least_trips in _LIKENESS:
+            keys = [*also, *likeness]
             like = self.sums.groupby(keys, as_index=False).sum()
             followed = (like["seen"] > like["at_sea"] / 2) | (like["days"] >= _ENOUGH_DAYS)
             like = own[keys].merge(like[followed & (like["trips"] > least_trips - 0.5)], "left")
@@ -182,8 +196,11 @@ def untracked_hours(
     like: TrackedTrips,
     estimate_untracked: bool,
     account: Account,
-) -> Floats:
-    """Return the hours to book without tracks, and account for those that the file stated."""
+) -> tuple[Floats, dict[str, float]]:
+    """Return the hours to book without tracks, and those by gear that rest on days of 24 h.
+
+    It accounts for the hours that the file stated.
+    """
     # Pings that follow most of a trip and show no fishing are believed.
     tracked = fished | (events["seen_hours"].to_numpy() > _at_sea_hours(events) / 2)
     left_out = ~tracked & (not estimate_untracked)
@@ -193,7 +210,8 @@ def untracked_hours(
 
     days, logged = events["days"].to_numpy(), logged_hours(events, rigs)
     per_day = rigs.by_row([kind.stated.hours_per_day for kind in rigs.kinds])
-    known = first_known(days * per_day, like.implied_hours(events, rigs))
+    of_year, of_all = like.implied_hours(events, rigs)
+    known = first_known(days * per_day, of_year, of_all)
     estimate = _within_trip(events, first_known(known, days * 24))
     hours = first_known(logged, estimate) * (~tracked & ~left_out)
     account.add_hours_read(hours[events["hours"].isna().to_numpy()].sum())
@@ -212,7 +230,9 @@ def untracked_hours(
         account.ledger.say(_ESTIMATED_DAY, source=account.source, rates=Words.listed(rates))
     if guessed := hours_a_day(np.isnan(known)):
         account.ledger.say(_WHOLE_DAY, source=account.source, gears=guessed)
-    return hours
+    if borrowed := hours_a_day(np.isnan(first_known(per_day, of_year)) & ~np.isnan(of_all)):
+        account.ledger.say(_BORROWED_DAY, source=account.source, gears=borrowed)
+    return hours, hours_by_gear(rigs, hours, np.isnan(first_known(logged, known)))
 
 
 def _is_logged(lon: Floats, lat: Floats) -> Flags:

@@ -109,6 +109,16 @@ def wild_dates(pings: pd.DataFrame) -> Flags:
     return np.repeat(5 * sizes <= largest, sizes)
 
 
+def are_rounded(pings: pd.DataFrame) -> Flags:
+    """Flag the sorted pings of vessels whose positions are rounded to a minute, 0.005° or worse."""
+    vessel, lon, lat = codes(pings, "vessel"), pings["lon"].to_numpy(), pings["lat"].to_numpy()
+    moved, round_number = changes(vessel, lon, lat), np.zeros(len(pings), bool)
+    for steps in (60, 200):
+        off = np.maximum(*(np.abs(x * steps - np.rint(x * steps)) for x in (lon, lat)))
+        round_number |= off < 0.04
+    return (total(vessel, round_number & moved) > 0.9 * total(vessel, moved))[vessel]
+
+
 def frozen_positions(pings: pd.DataFrame, max_gap_min: float) -> Flags:
     """Flag sorted pings that repeat the position before them, although their speed says they move.
 
@@ -120,11 +130,7 @@ def frozen_positions(pings: pd.DataFrame, max_gap_min: float) -> Flags:
     stuck = ~moved & (speed >= _UNDER_WAY_KN)
     if stuck.sum() < 2:
         return np.zeros(len(pings), bool)
-    round_number = np.zeros(len(pings), bool)
-    for steps in (60, 200):
-        off = np.maximum(*(np.abs(x * steps - np.rint(x * steps)) for x in (lon, lat)))
-        round_number |= off < 0.04
-    rounded = (total(vessel, round_number & moved) > 0.9 * total(vessel, moved))[vessel]
+    rounded = are_rounded(pings)
     stuck &= ~(rounded & changes(speed))
     time, run = pings["time"].to_numpy(), np.cumsum(moved) - 1
     hours = np.minimum(np.diff(time, prepend=time[:1]), max_gap_min * 60) / HOUR
@@ -176,7 +182,7 @@ def wild_positions(pings: pd.DataFrame, rules: TrackSettings) -> Flags:
     jumped = np.zeros(len(kept), bool)
     jumped[jump_ends] = True
     cut = jumped | changes(vessel[kept])
-    cut[1:] |= np.diff(time[kept]) > rules.max_gap_min * 60
+    cut[1:] |= np.diff(time[kept]) > rules.gap_min * 60
     alone = cut & following(cut, True)
     from_a_track = jumped & ~preceding(alone, True)
     to_a_track = following(jumped, False) & ~following(alone, True)

@@ -1,8 +1,9 @@
 """From clean pings to fixes: which are at sea, with what gear, and which of those are fishing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,15 +29,18 @@ from geotrawl.core.settings import name_key
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import NO_GEAR, NO_TRIP, Account
 from geotrawl.effort.gear_usage import tally_usage
-from geotrawl.effort.gears import GearKind, Rigs
+from geotrawl.effort.gears import STATED, GearKind, Rigs
 from geotrawl.effort.logbooks.trips import Logbook, share_landings
-from geotrawl.effort.pings.activity import (
-    SPEED_BAND_LABELS,
-    SpeedBands,
-    speed_histograms,
-    vessel_kinds,
+from geotrawl.effort.pings import speeds
+from geotrawl.effort.pings.activity import SPEED_BAND_LABELS
+from geotrawl.effort.pings.bands import LISTED, Cohort, SpeedBands, speed_histograms
+from geotrawl.effort.pings.cleaning import (
+    FROZEN,
+    ON_LAND,
+    are_rounded,
+    frozen_positions,
+    out_of_reach,
 )
-from geotrawl.effort.pings.cleaning import FROZEN, ON_LAND, frozen_positions, out_of_reach
 from geotrawl.effort.pings.intervals import seconds_stood_for
 from geotrawl.effort.places import Land, in_harbour
 from geotrawl.effort.settings import GearSettings, TrackSettings
@@ -55,6 +59,7 @@ def at_sea(
     land: Land | None,
     logbook: Logbook | None,
     account: Account,
+    as_ices: bool = False,
 ) -> pd.DataFrame:
     """Set aside sorted pings in harbours, on land, in no trip or frozen, and time the others.
 
@@ -69,11 +74,11 @@ def at_sea(
     pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
     if logbook:
         faults[NO_TRIP] = pings["voyage"].to_numpy() < 0
-    faults[FROZEN] = frozen_positions(pings, rules.max_gap_min)
+    faults[FROZEN] = frozen_positions(pings, rules.gap_min)
     interrupted = np.zeros(len(pings), bool)
     if (away := np.logical_or.reduce(list(faults.values()))).any():
         elapsed = np.diff(time, prepend=time[:1])
-        counts = (elapsed <= rules.max_gap_min * 60) & ~changes(codes(pings, "vessel"))
+        counts = (elapsed <= rules.gap_min * 60) & ~changes(codes(pings, "vessel"))
         hours = elapsed * counts / HOUR
         account.add_hours_read(hours[away].sum())
         pings = account.keep(pings.assign(hours=hours), faults)
@@ -81,9 +86,7 @@ def at_sea(
 
     vessel = codes(pings, "vessel")
     starts = changes(vessel, pings["voyage"].to_numpy())
-    seconds, continuous = seconds_stood_for(
-        vessel, pings["time"].to_numpy(), starts, interrupted, rules.max_gap_min * 60
-    )
+    seconds, continuous = seconds_stood_for(pings, starts, interrupted, rules, as_ices)
     seconds[numbers(pings, "rows") == 0] = 0
     return pings.assign(hours=seconds / HOUR, continuous=continuous)
 
@@ -157,8 +160,27 @@ class PingsAtSea:
 
     @cached_property
     def speed_kn(self) -> Floats:
-        reported = numbers(self.pings, "speed")
-        return first_known(reported, self._speed_made_good) if self.rules.derive_speed else reported
+        """As reported, unless the positions are close enough to contradict that."""
+        time, lon, lat = (self.pings[name].to_numpy() for name in ("time", "lon", "lat"))
+        speed, sure = numbers(self.pings, "speed"), self._close
+        if sure.any():
+            sure = sure & ~are_rounded(self.pings)
+        speed = speeds.by_positions(speed, time, lon, lat, self._steps[0], sure)
+        is_wanted = self.rules.derive_speed and np.isnan(speed).any()
+        return first_known(speed, self._speed_made_good) if is_wanted else speed
+
+    @cached_property
+    def _close(self) -> Flags:
+        return self._linked & (self._steps[1] <= speeds.CLOSE_S)
+
+    @cached_property
+    def _held_kn(self) -> Floats:
+        return speeds.held_speed(self.speed_kn, self.pings["time"].to_numpy(), self._close)
+
+    @cached_property
+    def _still(self) -> Flags:
+        still = speeds.lies_still(*self._steps, self._linked, self.speed_kn)
+        return still & ~(are_rounded(self.pings) & (self.speed_kn >= 1)) if still.any() else still
 
     @cached_property
     def label(self) -> Floats:
@@ -174,37 +196,62 @@ class PingsAtSea:
         return ~np.isnan(self.speed_kn) | ~np.isnan(self.label)
 
     @cached_property
-    def _vessel_kinds(self) -> tuple[Ints, list[tuple[GearKind, str]]]:
-        """Each ping's place among the distinct pairs of kind of gear and vessel, and those."""
-        pair, pairs = vessel_kinds(self.spells, self.rigs)
-        return pair[self.spell], pairs
-
-    def speed_histograms(
-        self, speed_bands: SpeedBands, auto_only: bool
-    ) -> dict[tuple[str, str], Floats]:
-        """Return (pings, hours) by speed, for each `SpeedBands.group` that has a gear."""
-        pair, pairs = self._vessel_kinds
-        keys = [speed_bands.group(kind, vessel) for kind, vessel in pairs]
-        wanted = [kind.stated.fishing_speed_kn == "auto" or not auto_only for kind, _ in pairs]
-        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
-        group = np.array([places[key] for key in keys], np.int64)[pair]
-        counted = np.array(wanted, float)[pair] * self.own
-        weights = (counted, counted * self.pings["hours"].to_numpy())
-        both = np.stack(
-            [speed_histograms(group, len(places), self.speed_kn, w) for w in weights], 1
+    def _cohorts(self) -> tuple[Ints, list[tuple[GearKind, str, int]]]:
+        """Each ping's place among the distinct sets of kind of gear, vessel and year, and those."""
+        year = year_and_month(self.pings["time"].to_numpy())[0]
+        starts = changes(self.spell, year)
+        spell, vessels = self.spell[starts], texts(self.spells, "vessel")
+        keys = np.column_stack(
+            [self.rigs.kind[spell], codes(self.spells, "vessel")[spell], year[starts]]
         )
-        return {key: both[place] for key, place in places.items() if key[0] and both[place].any()}
+        distinct, place = np.unique(keys, axis=0, return_inverse=True)
+        sets = [(self.rigs.kinds[k], vessels[v], y) for k, v, y in distinct.tolist()]
+        return place.ravel()[np.cumsum(starts) - 1], sets
+
+    def _histograms(
+        self, keys: Sequence[Any], speed_kn: Floats, counted: Flags
+    ) -> dict[Any, Floats]:
+        """Return (pings, hours) by speed, under each cohort's key, unless that is empty."""
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        group = np.array([places[key] for key in keys], np.int64)[self._cohorts[0]]
+        weights = (counted.astype(float), counted.astype(float) * self.pings["hours"].to_numpy())
+        both = np.stack([speed_histograms(group, len(places), speed_kn, w) for w in weights], 1)
+        return {key: both[place] for key, place in places.items() if key and both[place].any()}
+
+    def speeds_by_gear(self) -> dict[str, Floats]:
+        gears = [name_key(kind.name) for kind, _, _ in self._cohorts[1]]
+        return self._histograms(gears, self.speed_kn, self.own)
+
+    def speeds_to_fit(self, speed_bands: SpeedBands) -> dict[Cohort, Floats]:
+        """Count the pings that have neither a label nor a stated band."""
+        keys = [
+            Cohort.of(kind, vessel, year)
+            if kind.name and speed_bands.is_open(kind, vessel)
+            else None
+            for kind, vessel, year in self._cohorts[1]
+        ]
+        counted = self.own & np.isnan(self.label) & ~self._still
+        return self._histograms(keys, self._held_kn, counted) if any(keys) else {}
+
+    def _at_fishing_speed(self, bands: pd.DataFrame) -> Flags:
+        """The user's own bands go by each ping's speed, and the others by the held one."""
+        cohort = self._cohorts[0]
+        low, high = (bands[name].to_numpy(float)[cohort] for name in ("min_kn", "max_kn"))
+        is_given = bands["band_from"].isin([STATED, LISTED]).to_numpy()[cohort]
+        speed = (
+            self.speed_kn if is_given.all() else np.where(is_given, self.speed_kn, self._held_kn)
+        )
+        # A speed converted from another unit may miss the end of a band by a rounding error.
+        chosen = (speed >= low - 1e-6) & (speed <= high + 1e-6)
+        brief = speeds.passes_through(chosen, self.pings["hours"].to_numpy(), self._linked)
+        return chosen & ~(brief & ~is_given) & ~(self._still & self.rigs.touches_seabed[self.spell])
 
     def find_fishing(self, speed_bands: SpeedBands, account: Account) -> tuple[Flags, pd.DataFrame]:
         """Flag the fishing pings and account for the others. Also count pings by speed band."""
-        pair, pairs = self._vessel_kinds
-        chosen = [
-            (name_key(k.name), k.metier, *speed_bands.choose(k, vessel)) for k, vessel in pairs
-        ]
+        pair, pairs = self._cohorts
+        chosen = [(name_key(k.name), k.metier, *speed_bands.choose(k, v, y)) for k, v, y in pairs]
         table = pd.DataFrame(chosen, columns=SPEED_BAND_LABELS)
-        low, high = (table[name].to_numpy(float)[pair] for name in ("min_kn", "max_kn"))
-        # A speed converted from another unit may miss the end of a band by a rounding error.
-        at_fishing_speed = (self.speed_kn >= low - 1e-6) & (self.speed_kn <= high + 1e-6)
+        at_fishing_speed = self._at_fishing_speed(table)
         labelled = ~np.isnan(self.label)
         geared = (table["gear"] != "").to_numpy(bool)[pair]
         fishing = np.where(labelled, self.label == 1, at_fishing_speed) & geared
@@ -276,8 +323,9 @@ class PingsAtSea:
         rows = np.flatnonzero(fishing)
         kept = ["vessel", "time", "lon", "lat", "hours", "heading", "file", "line"]
         fixes = rows_of(self.pings[[name for name in kept if name in self.pings]], rows)
-        rigs, reported = self.rigs[self.spell[rows]], self.speed_kn[rows]
-        measured = self._speed_made_good[rows] if np.isnan(reported).any() else np.nan
+        rigs, has_speed = self.rigs[self.spell[rows]], ~np.isnan(numbers(self.pings, "speed")[rows])
+        reported = np.where(has_speed, self.speed_kn[rows], np.nan)
+        measured = np.nan if has_speed.all() else self._speed_made_good[rows]
         speed_kn, speed_from = rigs.speed_kn(reported, measured)
         swept_km2 = rigs.swept_km2(fixes["hours"].to_numpy(), speed_kn)
         gear = rigs.gear.remove_unused_categories()
@@ -296,7 +344,8 @@ class PingsAtSea:
             lot=lot.astype(np.int32),
             **catch,
         )
-        return fixes, tally_usage(rigs, fixes, speed_kn, speed_from)
+        by_speed = swept_km2 * np.isnan(self.label[rows])
+        return fixes, tally_usage(rigs, fixes.assign(by_speed_km2=by_speed), speed_kn, speed_from)
 
     def hours_by_trip(self, chosen: Flags, trips: int) -> Floats:
         trip, hours = (self.pings[name].to_numpy()[chosen] for name in ("voyage", "hours"))

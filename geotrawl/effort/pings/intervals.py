@@ -7,49 +7,133 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
-from geotrawl.core.frames import TIME_BITS, codes, following, texts, total
+from geotrawl.core.frames import (
+    HOUR,
+    TIME_BITS,
+    changes,
+    codes,
+    first_known,
+    following,
+    numbers,
+    positive_ratio,
+    preceding,
+    texts,
+    total,
+    year_and_month,
+)
 from geotrawl.cube.products import Chart, Series
+from geotrawl.effort.settings import TrackSettings
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km
 
 INTERVAL_CLASSES_MIN = np.array([0.2, 0.5, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 480])
 """Upper bounds, each with 5% of grace for pings that come a little late."""
 
 
+_SLACK = 0.15
+"""The share of the usual interval by which a regular ping may be early or late."""
+_SLOWEST_KEPT_KN, _FASTEST_KEPT_KN = 0.4, 8.05
+_LONGEST_INTERVAL_S = 12 * HOUR
+_SHORTEST_PAUSE_S = 600
+"""No gear is hauled and shot in less, so a shorter hole is of pings that were not heard."""
+_CHANGE_OF_RATE = 6
+"""So many equal intervals in a row are no gaps."""
+
+
 def seconds_stood_for(
-    vessel: NDArray[np.integer], time: Ints, starts: Flags, interrupted: Flags, max_gap_s: float
+    pings: pd.DataFrame, starts: Flags, interrupted: Flags, rules: TrackSettings, as_ices: bool
 ) -> tuple[Floats, Flags]:
     """Return each sorted ping's seconds, and whether a track leads to it from the one before.
 
-    A ping stands for the time since the previous ping of its trip, and one that `starts` a trip
-    for the time to the next. After a gap, or where the vessel was `interrupted` by a harbour or
-    by land, it stands for twice the vessel's median interval, at most `max_gap_s`, and at most
-    the time that passed. The only ping of a trip stands for the median itself.
+    A ping stands for the time since the previous ping of its trip. One that `starts` a trip,
+    follows a gap, or was `interrupted` by a harbour or land stands for the usual interval of its
+    vessel and year, so that the expected hours are the true ones. ICES's rule gives twice that
+    after a gap, and the time to the next ping at a trip's start.
     """
+    time, vessel = pings["time"].to_numpy(), codes(pings, "vessel")
+    group = np.cumsum(changes(vessel) if as_ices else changes(vessel, year_and_month(time)[0])) - 1
     elapsed = np.diff(time, prepend=time[:1])
-    median = _median_by_vessel(vessel, elapsed, ~starts)
-    continuous = ~starts & ~interrupted & (elapsed <= max_gap_s)
-    seconds = elapsed.astype(float)
-    broken = np.flatnonzero(~continuous)
-    usual = median[vessel[broken]]
-    seconds[broken] = np.minimum(seconds[broken], np.minimum(2 * usual, max_gap_s))
+    counted = ~starts & ~changes(group)
+    usual = _quantile(group, elapsed, counted, 0.5)
+    # A year with a single ping takes after its vessel's others.
+    if (usual == 0).any():
+        of_vessel = _quantile(vessel, elapsed, ~starts, 0.5)
+        usual = np.where(usual > 0, usual, of_vessel[vessel[changes(group)]])
+    continuous, longest = ~starts & ~interrupted, np.full(len(usual), rules.gap_min * 60)
+    if not as_ices and (is_extract := _are_extracts(pings, group, rules)).any():
+        usual, is_gap = _in_extracts(pings, group, elapsed, counted, is_extract, usual)
+        continuous &= ~is_gap
+    if rules.max_gap_min is None and not as_ices:
+        longest = np.maximum(longest, (2 + _SLACK) * usual * (usual <= _LONGEST_INTERVAL_S))
+    continuous &= elapsed <= longest[group]
+    seconds, broken = elapsed.astype(float), np.flatnonzero(~continuous)
+    stands_for = np.minimum((2 if as_ices else 1) * usual, longest)
+    seconds[broken] = np.minimum(seconds[broken], stands_for[group[broken]])
     first = np.flatnonzero(starts)
-    alone = following(starts, True)[first]
-    next_ping = np.minimum(first + 1, len(time) - 1)
-    seconds[first] = np.where(
-        alone, np.minimum(median[vessel[first]], max_gap_s), seconds[next_ping]
-    )
+    is_timed = ~following(starts if as_ices else ~continuous, True)[first]
+    alone = np.minimum(usual, stands_for)[group[first]]
+    seconds[first] = np.where(is_timed, seconds[np.minimum(first + 1, len(time) - 1)], alone)
     return seconds, continuous
 
 
-def _median_by_vessel(vessel: NDArray[np.integer], elapsed: Ints, counted: Flags) -> Floats:
-    """Return the median interval by vessel code; zero for a vessel with no interval."""
-    vessels = int(vessel.max(initial=0)) + 1
-    keys = np.sort((vessel[counted].astype(np.int64) << TIME_BITS) + elapsed[counted])
-    edges = np.searchsorted(keys, np.arange(vessels + 1) << TIME_BITS)
-    has = np.flatnonzero(np.diff(edges))
-    middle = edges[has] + edges[has + 1] - 1
-    median = np.zeros(vessels)
-    median[has] = (keys[middle // 2] + keys[(middle + 1) // 2] - 2 * (has << TIME_BITS)) / 2
-    return median
+def _are_extracts(pings: pd.DataFrame, group: Ints, rules: TrackSettings) -> Flags:
+    """Flag the groups that never steam or lie still, as only their fishing has been kept."""
+    speed, label = numbers(pings, "speed"), numbers(pings, "fishing")
+    kept = (speed >= _SLOWEST_KEPT_KN) & (speed <= _FASTEST_KEPT_KN)
+    if rules.use_fishing_column:
+        kept = np.where(label >= 0, label == 1, kept)
+    return total(group, kept) >= 0.995 * np.bincount(group)
+
+
+def _in_extracts(
+    pings: pd.DataFrame,
+    group: Ints,
+    elapsed: Ints,
+    counted: Flags,
+    is_extract: Flags,
+    usual: Floats,
+) -> tuple[Floats, Flags]:
+    """Return each group's usual interval, and flag the steps of extracts where pings were removed.
+
+    Those leave whole multiples of a regular interval. Where pings come at random, only a far longer
+    step than usual is a gap. Nor is it one if the vessel made good its towing speed all the way.
+    """
+    counted = counted & is_extract[group]
+
+    def is_regular(interval: Floats, share: float) -> Flags:
+        steps = elapsed / np.maximum(interval[group], 1)
+        near = counted & (steps < 5.5)
+        fits = near & (steps > 0.5) & (np.abs(steps - np.rint(steps)) < _SLACK)
+        return total(group, fits) >= share * np.maximum(total(group, near), 1)
+
+    shortest = _quantile(group, elapsed, counted, 0.1)
+    usual = np.where(is_extract & is_regular(shortest, 0.9), shortest, usual)
+    regular = is_regular(usual, 0.6)
+    is_gap = counted & (
+        elapsed > np.maximum(np.where(regular, 1.5, 10) * usual, _SHORTEST_PAUSE_S)[group]
+    )
+    run = np.cumsum(~is_gap | (np.abs(elapsed - preceding(elapsed, 0)) > _SLACK * elapsed))
+    is_gap &= np.bincount(run)[run] < _CHANGE_OF_RATE
+    at = np.flatnonzero(is_gap)
+    lon, lat, speed = (numbers(pings, name) for name in ("lon", "lat", "speed"))
+    miles = distance_km(lon[at - 1], lat[at - 1], lon[at], lat[at]) / KM_PER_NAUTICAL_MILE
+    towed = (speed[at - 1] + speed[at]) / 2 * elapsed[at] / HOUR
+    is_gap[at[np.abs(miles - towed) < 0.03 * towed]] = False
+    steps = counted & ~is_gap & (~regular | (1.5 * usual < _SHORTEST_PAUSE_S))[group]
+    return first_known(
+        positive_ratio(total(group, elapsed * steps), total(group, steps)), usual
+    ), is_gap
+
+
+def _quantile(group: NDArray[np.integer], elapsed: Ints, counted: Flags, share: float) -> Floats:
+    """Return a quantile of the intervals by group; zero for a group with no interval."""
+    groups = int(group.max(initial=0)) + 1
+    keys = np.sort((group[counted].astype(np.int64) << TIME_BITS) + elapsed[counted])
+    edges = np.searchsorted(keys, np.arange(groups + 1) << TIME_BITS)
+    has, found = np.flatnonzero(np.diff(edges)), np.zeros(groups)
+    place = edges[has] + share * (np.diff(edges)[has] - 1)
+    around = keys[np.floor(place).astype(int)] + keys[np.ceil(place).astype(int)]
+    found[has] = (around - 2 * (has << TIME_BITS)) / 2
+    return found
 
 
 def interval_histograms(fixes: pd.DataFrame) -> dict[str, Floats]:

@@ -22,7 +22,8 @@ from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.extent import tally_fixes
 from geotrawl.effort.logbooks.trips import Logbook
 from geotrawl.effort.pings import interpolation
-from geotrawl.effort.pings.activity import SpeedBands, fit_speed_bands
+from geotrawl.effort.pings.activity import ask_of_odd_peaks
+from geotrawl.effort.pings.bands import SpeedBands, fit_speed_bands
 from geotrawl.effort.pings.cleaning import into_tracks, screen
 from geotrawl.effort.pings.fixes import PingsAtSea, at_sea
 from geotrawl.effort.pings.intervals import interval_histograms
@@ -38,6 +39,7 @@ from geotrawl.effort.spill import (
 from geotrawl.effort.vessels import Flagged, flagged_ids
 from geotrawl.sources.pings import PingPiece, ping_pieces, read_pings
 from geotrawl.sources.settings import PingSource
+from geotrawl.sources.ships import OTHER_SHIP
 
 _EVER = 2**62
 
@@ -107,7 +109,7 @@ def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list
 
 def _read_tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.DataFrame]:
     for block in read_pings(piece, account.ledger):
-        found.merge(Scanned(unknown=block.unknown))
+        found.merge(Scanned(unknown=block.unknown, ships=[block.ships] if block.ships else []))
         for reason, lines in block.dropped.items():
             account.list(reason, block.file, lines)
         columns = dict(block.columns)
@@ -209,6 +211,8 @@ class PingJob:
     speed_bands: SpeedBands
     pings: tuple[Spill, ...]
     aside: tuple[Spill, ...]
+    other_ships: frozenset[str]
+    """Ids whose pings have no ship type, and are known from other rows not to be wanted."""
     events: Spill | None = None
     """Clean log events by vessel slot, each with its `number`."""
     catch: tuple[str, ...] = ()
@@ -220,21 +224,34 @@ class PingJob:
     def pings_at_sea(self, group: PingGroup, account: Account) -> tuple[PingsAtSea, Logbook | None]:
         """Return a group's clean pings at sea with their gears, and the log events of its trips."""
         settings, vessels, logbook = self.context.settings, self.context.vessels, None
-        pings = vessels.named(group.read(self.pings), self.name)
+        pings = group.read(self.pings)
+        if self.other_ships:
+            pings = account.keep(
+                pings, {OTHER_SHIP: pings["vessel"].isin(self.other_ships).to_numpy()}
+            )
+        pings = vessels.named(pings, self.name)
         pings = into_tracks(pings, settings.tracks, account)
         if self.events is not None:
             events = self.events.read(group.slots)
             events = rows_of(events, np.argsort(events["number"].to_numpy()))
             logbook = Logbook(events, self.source.logbook_time_zone)
         land = stored_land(self.context.folder)
-        pings = at_sea(pings, settings.tracks, self.harbours, land, logbook, account)
+        pings = at_sea(
+            pings,
+            settings.tracks,
+            self.harbours,
+            land,
+            logbook,
+            account,
+            settings.data_call is not None,
+        )
         gear = self.source.gear
         geared = PingsAtSea.of(pings, logbook, settings.tracks, settings.gears, gear, vessels)
         return geared, logbook
 
     def count_speeds(self, group: PingGroup) -> Scanned:
         pings, _ = self.pings_at_sea(group, Account(self.name))
-        return Scanned(speeds=pings.speed_histograms(self.speed_bands, auto_only=True))
+        return Scanned(speeds=pings.speeds_to_fit(self.speed_bands))
 
     def find_effort(self, group: PingGroup) -> tuple[Scanned, pd.DataFrame | None]:
         """Write a group's fixes. Also return what became of each of its log events."""
@@ -242,7 +259,7 @@ class PingJob:
         pings, logbook = self.pings_at_sea(group, account)
         fishing, counts = pings.find_fishing(self.speed_bands, account)
         found = Scanned(accounts=[account], speed_bands=[counts])
-        found.speeds = pings.speed_histograms(SpeedBands(), auto_only=False)
+        found.speeds = pings.speeds_by_gear()
         lot, lots, shares = pings.lots(fishing, logbook, self.context.settings.gears)
         catch, outcomes = {}, None
         if logbook and shares is not None:
@@ -303,12 +320,12 @@ def scan_pings(
         job = replace(
             job, events=Spill.write(context.file(job.name, "events"), events, slots), catch=catch
         )
-    if any(gear.fishing_speed_kn == "auto" for gear in context.settings.gears.values()):
-        counted = Scanned()
-        counted.merge(*runner.map("Fitting speed bands", job.count_speeds, job.groups))
-        job = replace(
-            job, speed_bands=replace(job.speed_bands, fitted=fit_speed_bands(counted.speeds))
-        )
+    counted, account = Scanned(), context.account(job.name)
+    counted.merge(*runner.map("Finding the towing speeds", job.count_speeds, job.groups))
+    fitted = fit_speed_bands(counted.speeds, context.settings.tracks.auto_band_by)
+    ask_of_odd_peaks(counted.speeds, fitted, account.ledger)
+    found.accounts.append(account)
+    job = replace(job, speed_bands=replace(job.speed_bands, fitted=fitted))
     results = runner.map("Cleaning pings", job.find_effort, job.groups)
     found.merge(*(scanned for scanned, _ in results))
     outcomes = [outcome for _, outcome in results if outcome is not None]

@@ -38,7 +38,6 @@ Layer: TypeAlias = tuple[int, int]
 _STRIP_SLOTS, _MARGIN_SLOTS = 16, 2
 # In crowded water, a ping meets a sample of its neighbours.
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS = 32, 4096
-_SPACING_WORK = 900_000
 
 
 @dataclass
@@ -173,9 +172,7 @@ class Search:
             found += 2 * also
             totals.sketches += 2 * sketches
         totals.lanes, (totals.in_trips, totals.background) = found[:-4], found[-4:-2]
-        pairs.add_spacing(
-            pings, *where, _SPACING_WORK, between, totals.spacing, totals.spacing_sketches
-        )
+        pairs.add_spacing(pings, *where, between, totals.spacing, totals.spacing_sketches)
         table, areas = rows.add_up(stubs, cell, sums)
         totals.pings, totals.pinged, totals.guessed, totals.undirected = areas[:4]
         totals.straight, totals.interval = areas[4:]

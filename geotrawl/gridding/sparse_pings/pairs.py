@@ -45,6 +45,9 @@ _NEAR_M = 150.0
 _CROSSING_SINE = 0.64
 _PINGS_A_SAMPLE = 8
 _SAME_TRIP_MIN = 720
+_ABREAST_MIN = 2.0
+"""Vessels that pass a spot within this time of each other tow one gear."""
+_SPACING_ERROR, _LEGS_A_CHECK = 0.02, 512
 _WINDING, _CORRIDOR_SHARE = (0.14, 0.22), (0.06, 0.16)
 """The root mean square slope of legs' ends, and the share of a leg by which its lane may stray."""
 _FLANK = 2
@@ -154,9 +157,9 @@ def add_pairs(
 ) -> None:
     """Pair each counted ping with the other stubs near it, or with a sample of `most`.
 
-    `scales` has the metres in a degree east and north, by row of bins. Pairs too close in time for
-    the first vessel to have left are left out: a ping and its own track, or two vessels that tow
-    together. With `between_years`, so are pairs of one year.
+    `scales` has the metres in a degree east and north, by row of bins. Left out are a ping and its
+    own track, and two vessels that tow abreast. One that follows another counts. With
+    `between_years`, so are pairs of one year.
 
     `sums` gets each ping's `PAIR_SUMS`. `totals` gets the m² shared with tows alongside for each
     of `STUB_M`; then how much of the first is within one trip's time and how much is
@@ -172,7 +175,7 @@ def add_pairs(
     near, whole = np.zeros((7, room), f4), np.zeros((3, room), np.int32)
     along, shared, touching = np.zeros(room, f4), np.zeros(room, f4), np.zeros(room, np.uint32)
     x, y, ux, uy, area, width = near[0], near[1], near[2], near[3], near[4], near[5]
-    flips, minute, year = near[6], whole[1], whole[2]
+    flips, tows, minute, year = near[6], whole[0], whole[1], whole[2]
     h, short, zero, one = f4(STUB_M[0]), f4(STUB_M[1]), f4(0), f4(1)
     for at in range(columns, (rows - 1) * columns):
         if first[at] == first[at + 1]:
@@ -195,6 +198,8 @@ def add_pairs(
             px, py = f4(_east_of(ping.lon, lon) * east_m), f4((ping.lat - lat) * north_m)
             pux, puy, pw, now = ping.east, ping.north, ping.width_m, ping.minute
             wait = f4(2 * h / max(ping.metres_a_minute, 10))
+            pace = f4(1 / max(ping.metres_a_minute, 10) / np.hypot(pux, puy))
+            mine = np.int32(ping.tow)
             own = np.int32(ping.year if between_years else -1)
             per_m = one / min(max(pw, f4(_NEAR_M)), f4(LANE_M))
             background = crossing = beside = nearer = close = close_twin = twin = zero
@@ -205,7 +210,12 @@ def add_pairs(
                 unit = one / np.sqrt(mx * mx + my * my + f4(1e-12))
                 s, across = abs(dx * mx + dy * my) * unit, abs(dx * my - dy * mx) * unit
                 a = area[j] if year[j] != own else zero
-                later = a if abs(f4(np.int32(minute[j] - now))) > wait else zero
+                minutes = f4(np.int32(minute[j] - now))
+                lag = minutes - (dx * pux + dy * puy) * pace
+                is_one = (abs(minutes) <= wait) & (
+                    (abs(lag) <= f4(_ABREAST_MIN)) | (tows[j] == mine)
+                )
+                later = zero if is_one else a
                 alongside = abs(pux * uy[j] - puy * ux[j]) < f4(_CROSSING_SINE)
                 disc = max(one - (dx * dx + dy * dy) * f4(1 / h**2), zero)
                 crosses = zero if alongside else later * disc * f4(2 / np.pi)
@@ -232,7 +242,9 @@ def add_pairs(
                 tow = np.uint32(whole[0, j])
                 m3 = ping.length_m * shared[j] / width[j]
                 longest = m3 * (h - along[j]) / h**2
-                if abs(minute[j] - now) <= wait:
+                minutes = f4(np.int32(minute[j] - now))
+                lag = minutes - ((x[j] - px) * pux + (y[j] - py) * puy) * pace
+                if abs(minutes) <= wait and (abs(lag) <= _ABREAST_MIN or tow == ping.tow):
                     if tow != ping.tow:
                         totals[-2] += longest
                     continue
@@ -268,12 +280,13 @@ def add_spacing(
     counted: NDArray[np.bool_],
     lattice: Lattice,
     scales: Floats,
-    work: int,
     between_years: bool,
     totals: Floats,
     sketches: Floats,
 ) -> None:
-    """Measure how evenly other pings fall along straight legs, on a sample that costs `work`.
+    """Measure how evenly other pings fall along straight legs, on a sample of those.
+
+    The sample grows until chance moves its result by under `_SPACING_ERROR`.
 
     Unless pings are in step, a tow that runs beside a leg has its pings anywhere along it. For
     each of `STUB_M`, `totals` gets three sums over tows, each weighted by the leg's swept area:
@@ -292,7 +305,10 @@ def add_spacing(
     found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
     winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
     share, tried = np.interp(winding, _WINDING, _CORRIDOR_SHARE), 0
-    while tried < len(legs) and work > 0:
+    met = 0.0
+    while tried < len(legs):
+        if tried % _LEGS_A_CHECK == 0 and found[0, 3:].sum() < (_SPACING_ERROR * met) ** 2:
+            break
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
         y0, x0 = (ping.lat - south) / dlat, _turned(ping.lon - west) / dlon
@@ -317,7 +333,6 @@ def add_spacing(
             left, right = int(min(one, two) - margin), int(max(one, two) + margin) + 1
             start = first[row * columns + min(max(left, 0), columns)]
             stop = first[row * columns + min(max(right, 0), columns)]
-            work -= stop - start + 1
             for other in stubs[start:stop]:
                 dx, dy = _east_of(other.lon, ping.lon) * east_m, (other.lat - ping.lat) * north_m
                 u = (dx * cx + dy * cy) / chord
@@ -344,6 +359,7 @@ def add_spacing(
                     h = min(length, chord)
                     k = (max(h - u * chord, 0) + max(h - (1 - u) * chord, 0)) / h**2
                     found[n, 0] += weight * k * lane
+                    met += abs(weight * k * lane) * (n == 0)
                     found[n, 1 + kind] += weight * (k - 1 / chord)
                     found[n, 3 + kind] += (
                         weight**2 * (2 / (3 * h) - min(1 / chord, 0.5 / h)) / chord

@@ -93,6 +93,8 @@ def pair_reliability(totals: Totals, drawn: float) -> Reliability:
     )
     variance = max(sketch @ sketch - expected, _LEAST_CHANCE * sketch @ sketch)
     variance += np.sum(totals.sketches[-1] ** 2)
+    # Of vessels that follow each other, a few are abreast by chance.
+    lanes += totals.together / between_trips
     uneven, own = in_trips != 1 or between_trips != 1, totals.in_trips / (totals.lanes[0] or 1)
     # On its own lane, a vessel's pings may as well keep missing each other. Its lines do not.
     if (in_trips != 1 or own > _OWN_SHARE) and drawn > lanes:

@@ -180,10 +180,11 @@ def trace(path: Path, zones: NDArray, transform: Any, crs: Any) -> dict[int, Bas
     return {int(n): join(polygons[number == n]) for n in np.unique(number)}
 
 
-def raster_cover(path: Path, declared_crs: str | None) -> BaseGeometry:
+def raster_cover(path: Path, declared_crs: str | None, flip: bool = False) -> BaseGeometry:
     """Return the outline of the pixels that have a value."""
     with open_raster_band(path) as raster_band:
         raster, crs = raster_band.raster, raster_band.crs(raster_band.stated_crs, declared_crs)
         strips = raster_band.strips(range(raster.height), range(raster.width))
         known = np.vstack([~np.isnan(values) for _, values in strips]).view(np.uint8)
+        known = known[::-1].copy() if flip else known
         return trace(path, known, raster.transform, crs).get(1, shapely.MultiPolygon())

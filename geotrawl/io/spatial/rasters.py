@@ -361,7 +361,7 @@ def _pixel_boxes(raster: Any, crs: Any, row: NDArray, column: NDArray) -> NDArra
 
 
 def read_pixels(
-    path: Path, declared_crs: str | None
+    path: Path, declared_crs: str | None, flip: bool = False
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64], int]:
     """Return the boxes, values and rows of the pixels above zero, and the count of all pixels."""
     with open_raster_band(path) as raster_band:
@@ -375,7 +375,8 @@ def read_pixels(
                     f"({values[y, x]:g}). If that means no data, make it the raster's nodata value."
                 )
             y, x = np.nonzero(values > 0)
-            found.append((_pixel_boxes(raster, crs, top + y, x), values[y, x], top + y + 1))
+            row = raster.height - 1 - top - y if flip else top + y
+            found.append((_pixel_boxes(raster, crs, row, x), values[y, x], top + y + 1))
         # One pixel may well hold 999 hours, but several that dwarf all the others do not.
         for code, count in raster_band.blanks.apart().items():
             if count > 1:

@@ -44,7 +44,8 @@ def many_draws(drawn: Drawn[Parameters], case: Case) -> "ManyDraws | None":
     }
     fields = [read_fields(each, case.gears, case.inputs) for each in every]
     model = on_cells(drawn.central, case)
-    return ManyDraws(model, fields, ratios, np.append(0.0, drawn.beta), case.region.parts.km2)
+    beta, swept = np.append(0.0, drawn.beta), drawn.swept_factors(case)
+    return ManyDraws(model, fields, ratios, beta, swept, case.region.parts.km2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,7 @@ class ManyDraws:
     fields: Sequence[Fields]
     by_metier: Mapping[str, Floats]
     beta: Floats
+    swept: Floats
     km2: Floats
 
     def __call__(self, band: xr.Dataset, parts: Ints) -> dict[Key, Floats]:
@@ -84,7 +86,7 @@ class ManyDraws:
         lasting, parameters = self.model.lasting, self.model.parameters
         by_gear = [self._field(parts, name, "depletion", n) for n in range(cells.sar.shape[1])]
         share = np.stack(np.broadcast_arrays(*by_gear)) * cells.factor(self.by_metier[name])
-        share = np.minimum(share, _MOST_DEPLETION)
+        share = np.minimum(share * self.swept, _MOST_DEPLETION)
         recovery, start = (self._field(parts, name, rate) for rate in RATES[:2])
         per_pass = pass_hazard(share)
 

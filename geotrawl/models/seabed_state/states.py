@@ -174,7 +174,8 @@ def many_draws(drawn: Drawn[Parameters], case: Case) -> ManyDraws | None:
     return ManyDraws(
         on_cells(central, case, {(NAME,): []}),
         read_longevity(central, case.region, case.inputs),
-        np.stack([depletions(each, case.gears) for each in every], axis=-1)[:, None],
+        np.stack([depletions(each, case.gears) for each in every], axis=-1)[:, None]
+        * drawn.swept_factors(case),
         np.stack([by_metier(each.depletion, case) for each in every], axis=-1),
         np.array([each.recovery_constant for each in every]),
         np.append(0.0, drawn.beta),

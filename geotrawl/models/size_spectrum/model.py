@@ -168,7 +168,9 @@ def many_draws(drawn: Drawn[Parameters], case: Case) -> Sampler | None:
     if any(dict(shape) != dict(shapes[0]) for shape in shapes):
         return None
     shares, _ = _solve(read_community(drawn.central, case.inputs))
-    return partial(_Response.of(every, case, shares).draws, drawn.beta)
+    response = _Response.of(every, case, shares)
+    response = replace(response, weights=response.weights * drawn.swept_factors(case))
+    return partial(response.draws, drawn.beta)
 
 
 MODEL = Model(
