@@ -85,7 +85,9 @@ def pings(
     root, millions=5, logbooks=False, path="tacsat.csv", depletion=0.1, name="pings", more=""
 ):
     """C-squares, 25 m pixels, harbours, land, one taxon and every default output."""
-    gear = 'logbooks = "eflalo.csv"' if logbooks else 'gear = "OTB"'
+    # Without logbooks the beam trawlers pass for otter trawlers, whose speeds they do not keep to.
+    any_speed = 'gear = "OTB"\n\n[gears.OTB]\nfishing_speed_kn = "auto"'
+    gear = 'logbooks = "eflalo.csv"' if logbooks else any_speed
     text = OF_PINGS.format(path=path, gear=gear, depletion=depletion) + more
     return saved(fleet(root, millions) / f"{name}{'-logbooks' * logbooks}.toml", text)
 

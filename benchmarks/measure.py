@@ -14,7 +14,7 @@ from typing import NamedTuple
 import psutil
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "1a7cc97"
+RELEASE = "0ca8407"
 
 
 class Cost(NamedTuple):

@@ -202,7 +202,7 @@ def _gear_lines(gear: str, drafts: Sequence[Draft]) -> Iterator[str]:
         speed = round(BENTHIS[metier].mean_speed_kn, 1) if metier else 3
         yield f"# speed_kn = {speed or 1}  # the towing speed, where the data give only hours"
     if "pings" in kinds:
-        yield '# fishing_speed_kn = "auto"  # or [lowest, highest]; default: usual for the gear'
+        yield "# fishing_speed_kn = [2.0, 4.0]  # default: found from the pings"
 
 
 def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[str]:

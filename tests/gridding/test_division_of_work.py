@@ -16,7 +16,7 @@ def fleet(seed=0):
     """A long track that winds, stops and has gaps and repeats, beside a short one."""
     random = np.random.default_rng(seed)
     minutes = np.cumsum(random.choice([10, 300], 900, p=[0.99, 0.01]))
-    long = track(minutes, random.choice([3, 3, 3, 9], 900), made_good=5)
+    long = track(minutes, random.choice([3, 3, 3, 9], 900), made_good=6)
     long["lat"] += 0.02 * np.sin(minutes / 200)
     return pd.concat([long, long[::70], track([0, 60, 120], vessel="B")], ignore_index=True)
 
