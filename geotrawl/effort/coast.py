@@ -91,7 +91,8 @@ def _warn_of_misplaced_files(
         if share > _MUCH_ASHORE:
             mirrored = effort @ ashore[grid.locate(lon, lat.min() + lat.max() - lat)] / effort.sum()
             facts = {"source": name, "files": title.removeprefix(f"{name} "), "share": share}
-            if mirrored < share / 4 or share > 0.5:
+            is_raster = name not in scan.covers
+            if is_raster and (mirrored < share / 4 or share > 0.5):
                 ledger.say(_UPSIDE_DOWN, **facts)
             ledger.say(_MISPLACED, **facts)
 

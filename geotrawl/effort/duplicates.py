@@ -1,13 +1,15 @@
-"""Gridded effort that is given twice: the same rows in two files, or a gear beside its métiers."""
+"""Effort that is given twice: the same rows in two files, or a gear beside its métiers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags
+from geotrawl.core.frames import changes
 from geotrawl.core.notes import Answer, Ledger, Note, Question
 from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import CleanFile
@@ -18,14 +20,15 @@ from geotrawl.sources.wide import MEASURES
 COPY = "copy of a row in another file"
 
 _NEARLY_ALL = 0.9
+_OF_A_LEG = ["vessel", "start_time", "start_lon", "start_lat", "end_lon", "end_lat", "hours"]
 _LAYER = ["year", "month", "gear", "metier"]
 
 _COPIES = Note(
     "effort-copies",
     "assumed",
     "{source}: rows of {file} repeat those of another file, and count once. If they are another "
-    "fleet's, set overlapping = true.",
-    public=("source",),
+    "fleet's, set {remedy}.",
+    public=("source", "remedy"),
 )
 _GEAR_AND_METIERS = Question(
     "gear-beside-its-metiers",
@@ -37,39 +40,63 @@ _GEAR_AND_METIERS = Question(
 
 @dataclass
 class SeenRows:
-    """The hashes of the gridded rows that have been read, by layer and then by file."""
+    """The hashes of the rows that have been read, by layer and then by file."""
 
     hashes: dict[tuple[object, ...], dict[str, list[NDArray[np.uint64]]]] = field(
         default_factory=dict
     )
 
-    def without_copies(self, cells: pd.DataFrame, account: Account) -> pd.DataFrame:
-        """Set aside the rows of one file's block that another file had, in layers that it repeats.
+    def copies(
+        self, table: pd.DataFrame, file: str, layer: list[str], values: list[str], counted: Flags
+    ) -> Flags:
+        """Flag the `counted` rows of a file that another file had, in the layers that it repeats.
 
         Two fleets may well have the same hours in a few cells, but not in nearly all.
         """
-        file, amounts = (
-            f"{account.source} {cells['file'].iloc[0]}",
-            [n for n in MEASURES if n in cells],
-        )
-        own = pd.util.hash_pandas_object(cells[[*EDGES, *amounts]].round(6), index=False).to_numpy()
-        is_fished, is_copy = (cells[amounts] > 0).any(axis=1).to_numpy(), np.zeros(len(cells), bool)
-        for key, rows in cells.groupby(_LAYER, observed=True, dropna=False).indices.items():
-            rows, by_file = rows[is_fished[rows]], self.hashes.setdefault(tuple(map(str, key)), {})
-            others = (each for name, blocks in by_file.items() if name != file for each in blocks)
-            found = np.logical_or.reduce(
-                [np.zeros(len(rows), bool), *(_among(own[rows], x) for x in others)]
-            )
+        own = pd.util.hash_pandas_object(table[values].round(6), index=False).to_numpy()
+        is_copy = np.zeros(len(table), bool)
+        for key, rows in table.groupby(layer, observed=True, dropna=False).indices.items():
+            rows, by_file = rows[counted[rows]], self.hashes.setdefault(tuple(map(str, key)), {})
+            found = np.zeros(len(rows), bool)
+            for ordered in (x for name, blocks in by_file.items() if name != file for x in blocks):
+                found |= _among(own[rows], ordered)
             if len(rows) and found.mean() >= _NEARLY_ALL:
                 is_copy[rows[found]] = True
             elif len(rows):
                 by_file.setdefault(file, []).append(np.sort(own[rows]))
-        if is_copy.any():
-            name = cells["file"].iloc[0].replace("\\", "/").rpartition("/")[2]
-            account.ledger.say(_COPIES, source=account.source, file=name)
-            account.add(COPY, 0, *(np.nansum(cells[n][is_copy]) for n in ("hours", "landings_kg")))
-            account.count(COPY, cells, is_copy, amounts=False)
-        return cells[~is_copy].reset_index(drop=True) if is_copy.any() else cells
+        return is_copy
+
+    def new_cells(self, cells: pd.DataFrame, account: Account) -> pd.DataFrame:
+        """Return a block of one gridded file, less its copies."""
+        amounts = [name for name in MEASURES if name in cells]
+        file, is_fished = (
+            f"{account.source} {cells['file'].iloc[0]}",
+            (cells[amounts] > 0).any(axis=1),
+        )
+        is_copy = self.copies(cells, file, _LAYER, [*EDGES, *amounts], is_fished.to_numpy())
+        return _without(cells, is_copy, account, "overlapping = true")
+
+    def new_tows(self, legs: pd.DataFrame, account: Account) -> pd.DataFrame:
+        """Return a source's legs, less the tows that are copies."""
+        is_copy, tow = np.zeros(len(legs), bool), pd.factorize(legs["tow"])[0]
+        for file, rows in legs.groupby("file", observed=True).indices.items():
+            own, name = legs.iloc[rows], f"{account.source} {file}"
+            is_copy[rows] = self.copies(own, name, ["year", "gear"], _OF_A_LEG, rows >= 0)
+        is_copy = (np.bincount(tow, ~is_copy) == 0)[tow]
+        kept = _without(
+            legs.assign(rows=changes(tow)), is_copy, account, "tracks.count_once = false"
+        )
+        return kept.drop(columns="rows")
+
+
+def _without(table: pd.DataFrame, is_copy: Flags, account: Account, remedy: str) -> pd.DataFrame:
+    if not is_copy.any():
+        return table
+    file = PurePath(table["file"][is_copy].iloc[0]).name
+    account.ledger.say(_COPIES, source=account.source, file=file, remedy=remedy)
+    account.add(COPY, 0, *(np.nansum(table[name][is_copy]) for name in ("hours", "landings_kg")))
+    account.count(COPY, table, is_copy, amounts=False)
+    return table[~is_copy].reset_index(drop=True)
 
 
 def _among(values: NDArray[np.uint64], ordered: NDArray[np.uint64]) -> Flags:

@@ -97,7 +97,7 @@ def scan_gridded(
         if len(cells):
             edges.append(distinct_boxes(cells)[1])
         if len(cells) and seen and not source.overlapping:
-            cells = seen.without_copies(cells, account)
+            cells = seen.new_cells(cells, account)
         if len(cells):
             found.merge(Scanned(whole_days=_whole_days(cells, context.settings.gears)))
             boxes = gridded_boxes(cells, source, context.settings.gears, land, account)

@@ -111,6 +111,10 @@ def _named(settings: EffortSettings) -> dict[str, Source]:
     return {f"effort[{number}]": source for number, source in enumerate(settings.effort, 1)}
 
 
+def _has_several_files(settings: EffortSettings, *kinds: str) -> bool:
+    return sum(len(source.path) for source in settings.effort if source.kind in kinds) > 1
+
+
 def check_sources(settings: EffortSettings) -> list[str]:
     """Check the headings of every source, and return a line about each file."""
     problems, lines = Problems(), []
@@ -158,8 +162,7 @@ def scan_effort(
     found, jobs = _clean(context, raw, harbours, bounds, runner)
     account.merge(*found.accounts)
     # One file is taken to have one id for each vessel.
-    tracked = [path for x in settings.effort if x.kind in ("pings", "tows") for path in x.path]
-    if settings.tracks.count_once and tracked[1:]:
+    if settings.tracks.count_once and _has_several_files(settings, "pings", "tows"):
         count_once(found, ledger)
     _refuse_idle_sources(found, settings, ledger)
 
@@ -205,12 +208,17 @@ class _Raw(NamedTuple):
 def _read(context: ScanContext, bounds: Bounds | None, runner: Runner) -> _Raw:
     """Read all that names vessels, as only all of it tells whether an id is one vessel's."""
     raw, problems = _Raw({}, {}), Problems()
+    seen = (
+        SeenRows()
+        if context.settings.tracks.count_once and _has_several_files(context.settings, "tows")
+        else None
+    )
     for name, source in _named(context.settings).items():
         # One thread reads a block's logbooks, while the workers read its pings.
         with ThreadPoolExecutor(1) as beside, problems.gather():
             if source.kind == "tows":
-                task = partial(read_raw_tows, context, name)
-                (raw.records[name],) = runner.map(f"Reading {name}", task, [source])
+                task = partial(read_raw_tows, context, name, seen)
+                ((raw.records[name], seen),) = runner.map(f"Reading {name}", task, [source])
             elif source.kind != "gridded":
                 events = beside.submit(read_raw_events, context, source, name, bounds)
                 if runner.workers == 1:
@@ -241,8 +249,7 @@ def _clean(
 ) -> tuple[Scanned, list[PingJob]]:
     """Turn every source into files of fixes or boxes. Also return the pings' jobs, as run."""
     found, jobs, problems = Scanned(), [], Problems()
-    gridded = [path for x in context.settings.effort if x.kind == "gridded" for path in x.path]
-    seen = SeenRows() if gridded[1:] else None
+    seen = SeenRows() if _has_several_files(context.settings, "gridded") else None
     speed_bands, logbooks = _listed_speed_bands(context), AllLogbooks(context)
     for name, source in _named(context.settings).items():
         with problems.gather():

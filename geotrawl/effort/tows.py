@@ -36,6 +36,7 @@ from geotrawl.effort.accounts import (
 )
 from geotrawl.effort.catch import CatchWriter
 from geotrawl.effort.clean_files import row_lots
+from geotrawl.effort.duplicates import SeenRows
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import ORIGINS, REPORTED, Rigs
 from geotrawl.effort.pings.cleaning import out_of_reach
@@ -61,11 +62,15 @@ _AT_ONCE = Note(
 )
 
 
-def read_raw_tows(context: ScanContext, name: str, source: TowSource) -> RawRecords:
+def read_raw_tows(
+    context: ScanContext, name: str, seen: SeenRows | None, source: TowSource
+) -> tuple[RawRecords, SeenRows | None]:
+    """`seen` comes back with the source's rows added."""
     account, catch = context.account(name), CatchWriter(context.file(name, "catch"))
     legs = read_tows(context.for_reading(source), name, account.ledger, catch)
     account.list_dropped(legs)
-    return RawRecords.store(context, legs, account, catch, source)
+    legs = seen.new_tows(legs, account) if seen else legs
+    return RawRecords.store(context, legs, account, catch, source), seen
 
 
 def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:
@@ -73,6 +78,8 @@ def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:
     account, gears = raw.account, context.settings.gears
     found = Scanned(accounts=[account])
     legs = raw.take(context, "start_time")
+    if legs.empty:  # all were copies
+        return found
     legs = clean_tows(legs, gears, context.settings.tracks.max_speed_kn, account)
     refuse_if_empty(legs, account)
     vessel_starts = np.flatnonzero(changes(codes(legs, "vessel")))

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags
-from geotrawl.core.frames import NO_TIME, codes, texts
+from geotrawl.core.frames import NO_TIME, changes, codes, texts
 from geotrawl.core.notes import NO_WORDS, Answer, Ledger, Note, Question, words
 from geotrawl.grid.geodesy import (
     KM_PER_NAUTICAL_MILE,
@@ -26,7 +26,7 @@ from geotrawl.sources.layout import Layout
 
 _SWAPPED = "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
 _SAMPLE = 30_000
-_FEWEST = 30
+_FEWEST, _STEP_S = 30, 1200
 _CHECKED_FOR_NINES = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
 _NINES = [10**digits - 1 for digits in range(3, 10)]
 _OTHER_UNITS = (KM_PER_NAUTICAL_MILE, KM_PER_NAUTICAL_MILE / 3.6)
@@ -127,6 +127,8 @@ def _speed_ratio(pings: Mapping[str, Any], speed: NDArray[np.float64]) -> float:
     time, lon, lat, vessel = pings["time"], pings["lon"], pings["lat"], pings["vessel"]
     rows = np.flatnonzero((time != NO_TIME)[:_SAMPLE] & (np.abs(lat[:_SAMPLE]) <= 90))
     rows = rows[np.lexsort((time[rows], vessel.codes[rows]))]
+    # Over shorter steps, the rounding of positions would pass for speed.
+    rows = rows[changes(vessel.codes[rows], time[rows] // _STEP_S)]
     hours = np.diff(time[rows]) / 3600
     east_m, north_m = metres_per_degree(lat[rows[1:]])
     east = wrap_longitude(np.diff(lon[rows])) * east_m

@@ -175,3 +175,14 @@ def test_the_register_is_read_with_its_end_dates(tmp_path):
     assert found.tables["gears"]["width_m"].item() == pytest.approx(0.6601 * 300**0.5078, 1e-3)
     with pytest.raises(InputError, match="line 6: gives a vessel other values"):
         make_effort(tmp_path, {"kind": "pings", "path": track([0, 60], vessel="Z")}, tracks=rules)
+
+
+@pytest.mark.parametrize("lacking", [[], ["vessel"], ["vessel", "start_time", "end_time"]])
+def test_a_copied_file_of_tows_counts_once_with_its_catch(tmp_path, lacking):
+    tows = logged_tows(TRIP) | {"year": 2021}
+    tows["path"] = tows["path"].drop(columns=lacking)
+    once = run(tmp_path, LEAN, effort=[tows]).table("effort")
+    for twice in ([tows, tows], [tows | {"path": [tows["path"]] * 2}]):
+        results = run(tmp_path, LEAN, effort=twice, breakdown={})
+        pd.testing.assert_frame_equal(results.table("effort"), once)
+        assert "repeat those of another file" in said(results, "assumed")

@@ -137,3 +137,15 @@ def test_vessels_that_follow_each_other_keep_their_beta(tmp_path):
         for kept in ([x[::5] for x in tows], [x[random.integers(60) :: 60] for x in tows])
     ]
     assert betas[1] == pytest.approx(betas[0], rel=0.15)
+
+
+def test_rounded_positions_do_not_outrank_the_speed(tmp_path):
+    trip = voyage(20)
+    found = hours(tmp_path, pings(trip.round({"lon": 2, "lat": 2})))
+    assert found == pytest.approx(true_hours(trip), rel=0.03)
+
+
+def test_hourly_pings_without_any_speed(tmp_path):
+    trip = voyage(200)
+    found = hours(tmp_path, pings(trip[::60].drop(columns="speed")))
+    assert found == pytest.approx(true_hours(trip), rel=0.15)

@@ -174,6 +174,12 @@ class PingsAtSea:
         return self._linked & (self._steps[1] <= speeds.CLOSE_S)
 
     @cached_property
+    def _is_rough(self) -> Flags:
+        """Whether a speed comes from a long step, which blurs the peak of towing."""
+        is_close = self._close | following(self._close, False)
+        return np.isnan(numbers(self.pings, "speed")) & ~is_close
+
+    @cached_property
     def _held_kn(self) -> Floats:
         return speeds.held_speed(self.speed_kn, self.pings["time"].to_numpy(), self._close)
 
@@ -230,7 +236,7 @@ class PingsAtSea:
             else None
             for kind, vessel, year in self._cohorts[1]
         ]
-        counted = self.own & np.isnan(self.label) & ~self._still
+        counted = self.own & np.isnan(self.label) & ~self._still & ~self._is_rough
         return self._histograms(keys, self._held_kn, counted) if any(keys) else {}
 
     def _at_fishing_speed(self, bands: pd.DataFrame) -> Flags:
@@ -238,6 +244,9 @@ class PingsAtSea:
         cohort = self._cohorts[0]
         low, high = (bands[name].to_numpy(float)[cohort] for name in ("min_kn", "max_kn"))
         is_given = bands["band_from"].isin([STATED, LISTED]).to_numpy()[cohort]
+        if (rough := self._is_rough & ~is_given).any():
+            usual = np.array([kind.usual_speed_band for kind, _, _ in self._cohorts[1]])
+            low[rough], high[rough] = usual[cohort[rough]].T
         speed = (
             self.speed_kn if is_given.all() else np.where(is_given, self.speed_kn, self._held_kn)
         )
