@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 
 from geotrawl import InputError
+from geotrawl.cli import geotrawl as command
 from tests.hours.support import LEAN, hours, pings, sail, totals, true_hours, voyage
 from tests.support import shared
 from tests.support.runs import AT_RANDOM, run
@@ -149,3 +151,19 @@ def test_hourly_pings_without_any_speed(tmp_path):
     trip = voyage(200)
     found = hours(tmp_path, pings(trip[::60].drop(columns="speed")))
     assert found == pytest.approx(true_hours(trip), rel=0.15)
+
+
+def test_beta_of_the_simulated_fleet_is_the_same_from_hourly_pings(tmp_path):
+    options = ["--years", "2022", "2022", "--ping-interval-min", "5"]
+    assert (
+        CliRunner().invoke(command, ["simulate", str(tmp_path / "fleet"), *options]).exit_code == 0
+    )
+    table = pd.read_csv(tmp_path / "fleet/tacsat.csv", dtype=str)
+    time = pd.to_datetime(table["SI_DATE"] + " " + table["SI_TIME"], format="%d/%m/%Y %H:%M")
+    table = table.iloc[np.lexsort((time, table["VE_REF"]))]
+    source = {"kind": "pings", "logbooks": str(tmp_path / "fleet/eflalo.csv")}
+    dense, hourly = (
+        run(tmp_path, {"output": LEAN["output"]}, effort=[source | {"path": x}]).table("effort")
+        for x in (table, table[8::12])
+    )
+    np.testing.assert_allclose(hourly["mean_beta"], dense["mean_beta"], rtol=0.1)

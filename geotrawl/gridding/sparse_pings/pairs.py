@@ -47,7 +47,8 @@ _PINGS_A_SAMPLE = 8
 _SAME_TRIP_MIN = 720
 _ABREAST_MIN = 2.0
 """Vessels that pass a spot within this time of each other tow one gear."""
-_SPACING_ERROR, _LEGS_A_CHECK = 0.02, 512
+_SPACING_ERROR, _LEAST_NEIGHBOURS = 0.01, 2_000_000
+"""A smaller sample can miss pings that are partly in step, and β is then up to 15% too high."""
 _WINDING, _CORRIDOR_SHARE = (0.14, 0.22), (0.06, 0.16)
 """The root mean square slope of legs' ends, and the share of a leg by which its lane may stray."""
 _FLANK = 2
@@ -305,9 +306,9 @@ def add_spacing(
     found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
     winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
     share, tried = np.interp(winding, _WINDING, _CORRIDOR_SHARE), 0
-    met = 0.0
+    met, neighbours = 0.0, 0
     while tried < len(legs):
-        if tried % _LEGS_A_CHECK == 0 and found[0, 3:].sum() < (_SPACING_ERROR * met) ** 2:
+        if neighbours > _LEAST_NEIGHBOURS and found[0, 3:].sum() < (_SPACING_ERROR * met) ** 2:
             break
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
@@ -333,6 +334,7 @@ def add_spacing(
             left, right = int(min(one, two) - margin), int(max(one, two) + margin) + 1
             start = first[row * columns + min(max(left, 0), columns)]
             stop = first[row * columns + min(max(right, 0), columns)]
+            neighbours += stop - start + 1
             for other in stubs[start:stop]:
                 dx, dy = _east_of(other.lon, ping.lon) * east_m, (other.lat - ping.lat) * north_m
                 u = (dx * cx + dy * cy) / chord
