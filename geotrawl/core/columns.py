@@ -1,10 +1,12 @@
 """A column that is wanted from a user's table: what it is headed, and what it may hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
+
+from geotrawl.core.wording import words_in
 
 
 class Kind(Enum):
@@ -53,7 +55,18 @@ class Kind(Enum):
         """How many of a file's columns one value may fill, as a date and a clock fill two."""
         if self.is_coordinate:
             return 4
-        return 2 if self is Kind.TIME else 1
+        return 6 if self is Kind.TIME else 1
+
+
+@dataclass(frozen=True)
+class Cues:
+    """The words that speak for or against a column, in a heading that is not a known one."""
+
+    needed: tuple[frozenset[str], ...]
+    """It has a word from each of these."""
+    never: frozenset[str] = frozenset()
+    better: frozenset[str] = frozenset()
+    """These decide between two headings that both have what is needed."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +97,11 @@ class Column:
     """The unit that a format's heading has without saying so, by heading."""
     settable: bool = True
     """Whether an `[[effort]]` block's `columns` may name its heading."""
+    cues: Cues | None = None
+    signature: Callable[[Sequence[str]], bool] | None = None
+    """Says whether a column's distinct texts show that it is this one, whatever its heading."""
+    usual: tuple[float, float] | None = None
+    """Where the median must lie of a column that is taken for the words of its heading."""
 
     @cached_property
     def headings(self) -> tuple[str, ...]:
@@ -98,6 +116,13 @@ class Column:
     @property
     def blank_numbers(self) -> tuple[float, ...]:
         return tuple(code for code in self.blanks if not isinstance(code, str))
+
+    def implied_unit(self, heading: str) -> str | None:
+        words = "".join(words_in(heading))
+        own = (
+            unit for known, unit in self.implied_units.items() if "".join(words_in(known)) == words
+        )
+        return next(own, None)
 
     def also_headed(self, *aliases: str) -> "Column":
         """Return the column as a kind of file has it that knows further headings."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from geotrawl.core.notes import Remark
@@ -27,6 +27,7 @@ class Problems:
 
     def __init__(self) -> None:
         self._found: list[str] = []
+        self._asked: list[InputError] = []
 
     def __bool__(self) -> bool:
         return bool(self._found)
@@ -41,7 +42,12 @@ class Problems:
             yield
         except InputError as error:
             self.add(*error.problems)
+            self._asked += [error] if error.questions else []
 
     def raise_any(self) -> None:
+        """Raise all problems as one error. If all are questions, they can still be answered."""
+        if self._found and set(self._found) == {x for each in self._asked for x in each.problems}:
+            questions: Any = dict.fromkeys(x for each in self._asked for x in each.questions)
+            raise type(self._asked[0])(*questions)
         if self._found:
             raise InputError(*dict.fromkeys(self._found))

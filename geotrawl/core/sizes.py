@@ -30,6 +30,8 @@ class Sizes:
 
     pairs_in_layer: int = 4_000_000
     """Past this, in crowded water, a ping meets a sample of its neighbours."""
+    sample_bytes: int = _MB
+    """Of a text file, from which its columns are understood."""
     rows_sampled: int = 100_000
     """Of gridded effort, in the search for a total among its own parts."""
     cells_searched: int = 400

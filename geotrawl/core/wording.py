@@ -1,8 +1,11 @@
 """Numbers and lists in sentences, rounded no further than leaves the sentence true."""
 
 import math
+import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import groupby
 
 _MOST_PLACES = 4
@@ -93,3 +96,21 @@ def percent_of_whole(share: float) -> str:
     if 0 < share < 0.001 or 0.999 < share < 1:
         return "under 0.1%" if share < 0.5 else "over 99.9%"
     return f"{share:.1%}" if share < 0.1 or 0.99 < share < 1 else f"{share:.0%}"
+
+
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W\d_A-Za-z]+")
+_PLAIN_LETTERS = str.maketrans(
+    {"ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ß": "ss", "ð": "d", "ł": "l"}
+)
+
+
+@lru_cache(maxsize=8192)
+def words_in(name: str) -> tuple[str, ...]:
+    """Return the words of a heading or label, in lower case and without accents.
+
+    >>> words_in("Trawl.doorSpread..m."), words_in("Länge2")
+    (('trawl', 'door', 'spread', 'm'), ('lange', '2'))
+    """
+    letters = unicodedata.normalize("NFKD", name[:200].translate(_PLAIN_LETTERS))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return tuple(word.casefold() for word in _WORD.findall(plain))

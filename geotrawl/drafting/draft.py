@@ -21,9 +21,10 @@ from geotrawl.core.wording import listing
 from geotrawl.cube.products import BASELINE
 from geotrawl.drafting.effort import Draft, start_draft, try_out
 from geotrawl.drafting.guesses import guesses_about, missing_facts
-from geotrawl.drafting.recognise import Finding, recognise
-from geotrawl.library.metiers import BENTHIS, benthis_metier, touches_seabed, usual_metier
-from geotrawl.sources.totals import names_a_total
+from geotrawl.drafting.recognise import Finding, as_tows, recognise
+from geotrawl.library.metiers import BENTHIS, benthis_metier, kind_of, touches_seabed, usual_metier
+from geotrawl.sources.signatures import names_a_total
+from geotrawl.sources.totals import is_sum_of
 
 _EFFORT = ("pings", "tows", "logbooks", "gridded")
 _SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}
@@ -144,6 +145,28 @@ def _drafts(findings: Sequence[Finding]) -> list[Draft]:
             pings.keys["logbook_sheet"] = logbooks.keys["sheet"]
         drafts.remove(logbooks)
     return drafts
+
+
+def _groups_of_metiers(drafts: Sequence[Draft]) -> list[tuple[Draft, list[Draft]]]:
+    """Return each file of a gear that is the sum of the files of its métiers, with those."""
+    layers = [
+        (d, d.keys["gear"], d.sums) for d in drafts if "gear" in d.keys and d.sums is not None
+    ]
+    found = []
+    for group, gear, whole in layers:
+        parts = [
+            (draft, sums)
+            for draft, own, sums in layers
+            if benthis_metier(own) and _group_of(own) == _group_of(gear)
+            if set(sums.index.unique("year")) & set(whole.index.unique("year"))
+        ]
+        if not benthis_metier(gear) and is_sum_of(whole, [sums for _, sums in parts]):
+            found.append((group, [draft for draft, _ in parts]))
+    return found
+
+
+def _group_of(gear: str) -> str:
+    return kind_of(gear).replace("SSC", "SDN")  # ICES has one group for both seines
 
 
 def _effort_lines(draft: Draft) -> Iterator[str]:
@@ -293,6 +316,8 @@ def _findings(paths: Sequence[Path], remarks: list[str]) -> list[Finding]:
             with problems.gather():
                 findings += recognise(path)
     problems.raise_any()
+    if not any(finding.role in _EFFORT for finding in findings):
+        findings = [as_tows(each) if each.role == "survey" else each for each in findings]
     grids = [finding for finding in findings if finding.role == "gridded"]
     totals = [finding for finding in grids if names_a_total(finding.sheet or finding.path.stem)]
     if totals and len(totals) < len(grids):
@@ -319,9 +344,16 @@ def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted
             "gridded effort."
         )
     for draft in drafts:
-        if given.year and draft.reasons.pop("year", None):
+        if given.year and draft.needs_year:
+            del draft.reasons["year"]
             draft.keys["year"], draft.needs_year = given.year, False
         try_out(draft, given.gear)
+    for group, parts in _groups_of_metiers(drafts):
+        drafts.remove(group)
+        names = listing(part.paths[0].name for part in parts)
+        remarks.append(f"Left out, as the sum of {names}: {group.paths[0].name}.")
+        guesses.append(remarks[-1])
+    for draft in drafts:
         name = draft.paths[0].name
         if draft.needs_gear:
             remarks.append(f"To do: {name} names no gear. Set `gear`, or run again with --gear.")
@@ -329,8 +361,14 @@ def draft_pipeline(paths: Sequence[Path], given: Given | None = None) -> Drafted
             del draft.reasons["year"]
             remarks.append(f"To do: {name} names no year. Set `year`, or run again with --year.")
         remarks += [f"To do: {problem}" for problem in draft.to_do]
+        if draft.inferred:
+            remarks.append(f"Check the columns of {name}: {listing(draft.inferred, 20)}.")
         remarks += [f"Check `{key}` for {name}: {why}" for key, why in draft.reasons.items()]
-    if given.gear and not any("gear" in draft.keys for draft in drafts):
+    years = {draft.keys.get("year") for draft in drafts} - {None}
+    if given.year and years and given.year not in years:
+        remarks.append(f"The files name their own years, so --year {given.year} is not used.")
+        guesses.append(remarks[-1])
+    if given.gear and not any("gear" in {*draft.keys} - {*draft.reasons} for draft in drafts):
         remarks.append(f"The files name their own gears, so --gear {given.gear} is not used.")
         guesses.append(remarks[-1])
     guesses += guesses_about(findings, drafts)

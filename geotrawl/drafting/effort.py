@@ -11,28 +11,24 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter
 
-from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger
 from geotrawl.drafting.recognise import Finding
 from geotrawl.io.spatial.rasters import open_raster
-from geotrawl.library.metiers import split_metier
+from geotrawl.library.metiers import gear_in_name, split_metier
 from geotrawl.sources.check import layouts_of, names_gear
-from geotrawl.sources.columns import GRIDDED, PINGS, TOWS
-from geotrawl.sources.fishing_labels import are_understood
 from geotrawl.sources.gridded import read_gridded
 from geotrawl.sources.logbooks import read_logbooks
 from geotrawl.sources.pings import ping_pieces, read_pings
 from geotrawl.sources.settings import GriddedSource, LogbookSource, PingSource, Source
-from geotrawl.sources.totals import CountedTwice
+from geotrawl.sources.totals import CountedTwice, sums_by_cell
 from geotrawl.sources.tows import read_tows
-from geotrawl.sources.unread import are_gears, look_alikes
 from geotrawl.sources.wide import layers_in
 
 KEY = "effort"
 _TRIAL_GEAR = "(none)"
 _TRIAL_PIECES, _TRIAL_FILES = 4, 3
 _USUAL_ROWS = (("tows", "Aktivitet (kode)", "FIS", "fishing operations"),)
-_GEARS_IN_NAMES = "(?i)(?<![a-z])(OTB|OTT|PTB|TBB|DRB|SSC|SDN|beam|otter|dredge)(?![a-z])"
 
 
 @dataclass
@@ -46,14 +42,21 @@ class Draft:
     """For keys that are guesses: what the user should check."""
     columns: list[str] = field(default_factory=list)
     """How the columns are read."""
+    inferred: tuple[str, ...] = ()
+    """What of that does not follow from known headings."""
     to_do: list[str] = field(default_factory=list)
     gears: dict[str, None] = field(default_factory=dict)
+    has_gears: bool = False
+    """Whether a column names them."""
     needs_gear: bool = False
     needs_speed: bool = False
     needs_year: bool = False
     """Whether its `year` is only a stand-in."""
     headings: tuple[str, ...] = ()
     """For gridded files that name their own gears and years, and so can share a block."""
+
+    sums: pd.Series | None = None
+    """Of gridded effort, as `sums_by_cell`."""
 
     def guess(self, key: str, value: Any, reason: str) -> None:
         self.keys[key], self.reasons[key] = value, reason
@@ -76,6 +79,11 @@ def _guess_year(draft: Draft, name: str) -> None:
         draft.needs_year = True
 
 
+def _guess_gear(draft: Draft, *names: str) -> None:
+    if gear := next(filter(None, map(gear_in_name, names)), None):
+        draft.guess("gear", gear, "taken from the file's name.")
+
+
 def _guess_raster(draft: Draft, path: Path) -> None:
     name = path.stem.casefold()
     ratio = re.search("(?<![a-z])(surf)?sar(?![a-z])|ratio|intensity", name)
@@ -95,23 +103,23 @@ def start_draft(finding: Finding) -> Draft:
     draft, table = Draft(finding.role, [finding.path]), finding.table
     if table is None:
         _guess_raster(draft, finding.path)
+        _guess_gear(draft, finding.path.name)
         return draft
     if finding.sheet:
         draft.keys["sheet"] = finding.sheet
-    if finding.guesses:
-        draft.guess("columns", finding.guesses, "these headings are matched by their look alone.")
+    assert finding.reading is not None
+    names = {*finding.reading.found, *finding.reading.doubts}
+    wide = layers_in(table.headings) if draft.kind == "gridded" else []
     if draft.kind in ("gridded", "tows"):
-        columns = GRIDDED if draft.kind == "gridded" else TOWS
-        names = {*table.columns.find(columns, Problems()), *finding.guesses}
-        by_year = any(layer.year for layer in layers_in(table.headings))
-        if not names & {"year", "date", "start_time"} and not by_year:
+        if not names & {"year", "date", "start_time"} and not any(layer.year for layer in wide):
             _guess_year(draft, f"{table.inner_name} {finding.path.name}")
         elif names & {"gear", "metier"}:
             draft.headings = table.headings
-    if draft.kind == "pings":
-        names = {*table.columns.find(PINGS, Problems()), *finding.guesses}
-        if "vessel" not in names:
-            draft.guess("vessel_per_file", True, "no column names a vessel, so each file is one.")
+    draft.has_gears = bool(names & {"gear", "metier"}) or any(layer.gear for layer in wide)
+    if not draft.has_gears:
+        _guess_gear(draft, finding.sheet or "", finding.path.name)
+    if draft.kind == "pings" and "vessel" not in names:
+        draft.guess("vessel_per_file", True, "no column names a vessel, so each file is one.")
     for kind, heading, values, kept in _USUAL_ROWS:
         if draft.kind == kind and (places := table.columns.places(heading)):
             draft.guess("where", {table.headings[places[0]]: values}, f"keeps {kept} only.")
@@ -138,42 +146,27 @@ def _read_on_trial(draft: Draft, ledger: Ledger) -> None:
         frame = read_logbooks(source, KEY, ledger)
     elif isinstance(source, GriddedSource):
         frame = read_gridded(source, KEY, ledger)
+        draft.sums = sums_by_cell(frame)
     else:
         frame = read_tows(source, KEY, ledger)
     _note_gears(draft, frame["gear"], frame["metier"])
 
 
-def _guess_unread(draft: Draft) -> None:
-    """Read a label or a gear from the one unread column that looks like it."""
-    for layout in layouts_of(draft.source(), KEY)[:1]:
-        alike = look_alikes(layout)
-        for name, fits in (("gear", are_gears), ("fishing", are_understood)):
-            if len(alike.get(name, ())) != 1 or (name == "gear" and names_gear(layout)):
-                continue
-            (place,) = layout.table.columns.places(alike[name][0])[:1]
-            if fits(layout.first_values([place])[place]):
-                columns = draft.keys.get("columns", {}) | {name: alike[name][0]}
-                draft.guess("columns", columns, "these headings are matched by their look alone.")
-
-
 def _read_headings(draft: Draft, gear: str | None) -> None:
-    _guess_unread(draft)
     source = draft.source()
     layouts = layouts_of(source, KEY)
     for layout in layouts[:1]:
         draft.needs_speed = draft.kind == "pings" and not {"speed", "fishing"} & set(layout.found)
-        draft.columns = layout.matches()
+        draft.columns, draft.inferred = layout.matches(), layout.reading.inferred
     logbooks = source.logbook_source() if isinstance(source, PingSource) else None
     if layouts and all(map(names_gear, layouts)):
         return
     if logbooks and all(map(names_gear, layouts_of(logbooks, KEY))):
-        return
-    if gear:
-        draft.keys["gear"] = gear
-    elif len(draft.paths) == 1 and (named := re.search(_GEARS_IN_NAMES, draft.paths[0].name)):
-        draft.guess("gear", named[0], "taken from the file's name.")
-    else:
-        draft.needs_gear = True
+        if draft.reasons.pop("gear", None):
+            del draft.keys["gear"]
+    elif "gear" not in draft.keys:
+        draft.keys |= {"gear": gear} if gear else {}
+        draft.needs_gear = not gear
 
 
 def try_out(draft: Draft, gear: str | None) -> None:
@@ -190,6 +183,9 @@ def try_out(draft: Draft, gear: str | None) -> None:
                 draft.guess("where", where, "the other rows would count the same effort again.")
     except InputError as error:
         draft.to_do += error.problems
+        # The answer to a question about columns will not name a gear.
+        if gear and error.questions and not draft.has_gears:
+            draft.keys.setdefault("gear", gear)
     draft.to_do += [note.text for note in ledger.notes if note.kind in ("warning", "question")]
     if "gear" in draft.keys:
         draft.gears[draft.keys["gear"]] = None

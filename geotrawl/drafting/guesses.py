@@ -48,8 +48,6 @@ def _guess(key: str, value: Any, reason: str) -> str:
             return f"is taken to hold {_QUANTITIES.get(value, value)}"
         case "crs":
             return "names no coordinate system, and is taken to be in degrees"
-        case "columns":
-            return f"has headings that are matched by their look: {_pairs(value, '{1} as {0}')}"
         case "where":
             return f"is read only where {_pairs(value, '{} is {}')}: {reason.rstrip('.')}"
     return f"is read with its {key.replace('_', ' ')} as {value}: {reason.rstrip('.')}"
@@ -60,6 +58,8 @@ def guesses_about(findings: Sequence[Finding], drafts: Sequence[Draft]) -> Itera
         name = listing((path.name for path in draft.paths), 1)
         for key, reason in draft.reasons.items():
             yield f"{name} {_guess(key, draft.keys[key], reason)}."
+        if draft.inferred:
+            yield f"{name} is read by its words and values: {listing(draft.inferred, 20)}."
         if draft.needs_speed:
             yield f"{name} has no speeds, so they are worked out from the positions."
     for role, meaning in _ROLES.items():

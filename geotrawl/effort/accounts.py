@@ -119,6 +119,7 @@ def nothing_left(source: str, ledger: Ledger) -> str:
     reasons = reasons_for(ledger, source)
     remedy = {
         NO_TRIP: "Check that the vessel ids and the dates are those of the logbooks.",
+        "on land": "Check the signs of the positions, and that their axes are not swapped.",
         NO_GEAR: f'Name one, as in gear = "OTB", in {block_of(source)}.',
     }.get(next(iter(reasons), ""), "Check the columns and their units.")
     return f"{source}: every row is set aside ({list_reasons(reasons).text}). {remedy}"

@@ -29,7 +29,7 @@ from geotrawl.effort.gears import (
 )
 from geotrawl.effort.settings import EffortSettings
 from geotrawl.library.lookup import Fleet, metier_names
-from geotrawl.library.metiers import meant_gear
+from geotrawl.library.metiers import METIER_ANSWERS, meant_gear
 
 LABELS = (
     "spelling", "metier", "benthis", "guessed", "fault", "contact", "width_from", "speed_from",
@@ -212,9 +212,7 @@ _WHICH_METIER = Question(
     "The gear {name} has {share:.0%} of the hours, and is not known, so neither is what it does to "
     "the seabed. What is it?",
     (
-        Answer("gears.{gear}.metier", '"OT_DMF"', "an otter trawl", settles=False),
-        Answer("gears.{gear}.metier", '"TBB_DMF"', "a beam trawl", settles=False),
-        Answer("gears.{gear}.metier", '"DRB_MOL"', "a dredge", settles=False),
+        *METIER_ANSWERS,
         Answer("gears.{gear}.sweeps", "false", "not towed over the seabed", settles=False),
     ),
 )

@@ -14,15 +14,15 @@ from typing import NamedTuple
 import pandas as pd
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.core.errors import Problems
-from geotrawl.core.notes import USED, Ledger
+from geotrawl.core.errors import InputError, Problems
+from geotrawl.core.notes import READ, USED, Ledger
 from geotrawl.core.questions import Unanswered, unanswered
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import listing
 from geotrawl.cube.products import Summary
 from geotrawl.effort import gear_usage
-from geotrawl.effort.accounts import Account, logbooks_name, nothing_left
+from geotrawl.effort.accounts import Account, logbooks_name, nothing_left, reasons_for
 from geotrawl.effort.catch import StoredCatch
 from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.duplicates import SeenRows, ask_of_gears_beside_metiers
@@ -31,6 +31,7 @@ from geotrawl.effort.gridded import scan_gridded
 from geotrawl.effort.logbooks.tasks import AllLogbooks, read_raw_events
 from geotrawl.effort.pings import activity
 from geotrawl.effort.pings.bands import SpeedBands
+from geotrawl.effort.pings.cleaning import JUMP, TWO_PLACES
 from geotrawl.effort.pings.interpolation import describe_splines, hermite_weights
 from geotrawl.effort.pings.intervals import interval_charts
 from geotrawl.effort.pings.tasks import (
@@ -55,6 +56,8 @@ from geotrawl.sources.check import check_source, check_together
 from geotrawl.sources.register import read_register
 from geotrawl.sources.settings import Source
 from geotrawl.sources.ships import unwanted_ships
+
+_MOST_ASTRAY = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,6 +167,7 @@ def scan_effort(
     # One file is taken to have one id for each vessel.
     if settings.tracks.count_once and _has_several_files(settings, "pings", "tows"):
         count_once(found, ledger)
+    _refuse_fleets_as_one_vessel(sources, ledger)
     _refuse_idle_sources(found, settings, ledger)
 
     usage = pd.concat(found.usage, ignore_index=True)
@@ -287,6 +291,19 @@ def _listed_speed_bands(context: ScanContext) -> SpeedBands:
     for (gear, vessel), speeds in list(listed.items()):
         listed = {(gear, name): speeds for name, own in renamed if own == vessel} | listed
     return SpeedBands(listed)
+
+
+def _refuse_fleets_as_one_vessel(sources: Mapping[str, Source], ledger: Ledger) -> None:
+    """A sample may have met only one of the vessels in a file."""
+    for name, source in sources.items():
+        if source.kind == "pings" and source.vessel_per_file:
+            reasons = reasons_for(ledger, name)
+            astray = reasons.get(TWO_PLACES, 0) + reasons.get(JUMP, 0)
+            if astray > _MOST_ASTRAY * ledger.counts[name, READ][0]:
+                raise InputError(
+                    f"{name}: {astray:,} pings lie where their vessel cannot have been, so a file "
+                    f"holds several vessels. Drop vessel_per_file, and set {name}.columns.vessel."
+                )
 
 
 def _refuse_idle_sources(found: Scanned, settings: EffortSettings, ledger: Ledger) -> None:

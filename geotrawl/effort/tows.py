@@ -22,7 +22,8 @@ from geotrawl.core.frames import (
     total,
     year_and_month,
 )
-from geotrawl.core.notes import Note, Words, words
+from geotrawl.core.notes import Answer, Note, Question, Words, words
+from geotrawl.core.questions import Unanswered
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.schema import CATCH
@@ -39,8 +40,9 @@ from geotrawl.effort.clean_files import row_lots
 from geotrawl.effort.duplicates import SeenRows
 from geotrawl.effort.gear_usage import tally_usage
 from geotrawl.effort.gears import ORIGINS, REPORTED, Rigs
-from geotrawl.effort.pings.cleaning import out_of_reach
-from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned
+from geotrawl.effort.pings.cleaning import ON_LAND, out_of_reach
+from geotrawl.effort.places import Land
+from geotrawl.effort.scanned import RawRecords, ScanContext, Scanned, stored_land
 from geotrawl.effort.settings import GearSettings
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km, is_position
 from geotrawl.sources.settings import TowSource
@@ -52,7 +54,14 @@ SHARED_TIME = "time shared with another tow"
 ENDS = ["start_lon", "start_lat", "end_lon", "end_lat"]
 _LONGEST_KM = 600.0
 _NEAR_KM = 10.0
+_TRIED_FOR_LAND = 200
 
+_WHICH_HEMISPHERES = Question(
+    "which-hemispheres",
+    "{source}: the tows are on land, around {lat:.1f}°N {lon:.1f}°E, and none has a sign. Unless "
+    "latitude and longitude are swapped, where are they?",
+    (),
+)
 _AT_ONCE = Note(
     "tows-at-once",
     "warning",
@@ -80,7 +89,9 @@ def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:
     legs = raw.take(context, "start_time")
     if legs.empty:  # all were copies
         return found
-    legs = clean_tows(legs, gears, context.settings.tracks.max_speed_kn, account)
+    land = stored_land(context.folder)
+    _ask_of_signs(legs, land, account)
+    legs = clean_tows(legs, gears, context.settings.tracks.max_speed_kn, account, land)
     refuse_if_empty(legs, account)
     vessel_starts = np.flatnonzero(changes(codes(legs, "vessel")))
     file_starts = vessel_starts[changes(vessel_starts // SIZES.pings_in_group)]
@@ -90,6 +101,33 @@ def scan_tows(context: ScanContext, raw: RawRecords) -> Scanned:
             context, "tows", account.source, *tow_fixes(some, gears, account), *row_lots(some)
         )
     return found
+
+
+def _ashore(legs: pd.DataFrame, land: Land | None, east: int = 1, north: int = 1) -> Flags:
+    """Flag the legs that have both ends on land, if their coordinates had these signs."""
+    ends = [
+        (legs[f"{end}_lon"].to_numpy(), legs[f"{end}_lat"].to_numpy()) for end in ("start", "end")
+    ]
+    ashore = is_position(*ends[0]) & is_position(*ends[1]) & (land is not None)
+    for lon, lat in ends:
+        if land is not None and ashore.any():
+            ashore[ashore] = land.holds(east * lon[ashore], north * lat[ashore])
+    return ashore
+
+
+def _ask_of_signs(legs: pd.DataFrame, land: Land | None, account: Account) -> None:
+    """Stop if positions without a sign lie on land, and would lie at sea in another hemisphere."""
+    some = legs.iloc[:: max(len(legs) // _TRIED_FOR_LAND, 1)]
+    if (some[ENDS] < 0).any(axis=None) or _ashore(some, land).mean() < 0.5:
+        return
+    answers = [
+        Answer(f"{account.source}.hemispheres", f'"{sides}"')
+        for sides, signs in {"NW": (-1, 1), "SW": (-1, -1), "SE": (1, -1)}.items()
+        if _ashore(some, land, *signs).mean() < 0.1
+    ]
+    if answers:
+        lon, lat = some[ENDS[:2]].median()
+        raise Unanswered(_WHICH_HEMISPHERES(answers, source=account.source, lon=lon, lat=lat))
 
 
 def own_time(owner: Ints, start: Ints, end: Ints) -> Floats:
@@ -174,7 +212,11 @@ def one_tow_at_a_time(legs: pd.DataFrame, rigs: Rigs, account: Account) -> pd.Da
 
 
 def clean_tows(
-    legs: pd.DataFrame, gears: Mapping[str, GearSettings], max_speed_kn: float, account: Account
+    legs: pd.DataFrame,
+    gears: Mapping[str, GearSettings],
+    max_speed_kn: float,
+    account: Account,
+    land: Land | None = None,
 ) -> pd.DataFrame:
     """Return the legs of the sound tows, with their `km`, sorted so that no file's order counts."""
     first = changes(legs["tow"].to_numpy())
@@ -197,7 +239,11 @@ def clean_tows(
         "tow ends before it starts": any_leg(hours < 0),
         BAD_POSITION: any_leg(~placed),
         NULL_ISLAND: any_leg(((lon0 == 0) & (lat0 == 0)) | ((lon1 == 0) & (lat1 == 0))),
+        ON_LAND: ~any_leg(~_ashore(legs, land)),
         "impossible jump": any_leg(too_fast | (np.isnan(hours) & (km > _LONGEST_KM))),
+        "tow with neither length nor duration": ~any_leg(
+            (km > 0) | (hours >= 0) | (numbers(legs, "distance_m") > 0)
+        ),
         NO_GEAR: (codes(legs, "gear") < 0) & (codes(legs, "metier") < 0),
         "repeated tow": ~any_leg(~(identified & repeats.to_numpy())),
     }
@@ -215,13 +261,14 @@ def tow_fixes(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return the fixes of clean tows, and the use that they make of each gear.
 
-    A tow sweeps its width along the distance steamed: speed × time if the file has both, else
+    A tow sweeps its width along the distance steamed: the file's own, or its speed × time, or else
     its length. One that ends where it began is taken to have moved at the gear's speed.
     """
     rigs = Rigs.of(legs, gears)
     first, stated = legs["rows"].to_numpy(), legs["hours"].to_numpy()
     tow = np.cumsum(first) - 1
-    km, reported = legs["km"].to_numpy(), legs["speed"].to_numpy()
+    logged_km, reported = numbers(legs, "distance_m") / 1000, legs["speed"].to_numpy()
+    km = first_known(logged_km, legs["km"].to_numpy())
     moved = (total(tow, km) > 0)[tow]
     made_good = positive_ratio(km / KM_PER_NAUTICAL_MILE, stated * moved)
     speed_kn, speed_from = rigs.speed_kn(
@@ -229,7 +276,7 @@ def tow_fixes(
     )
     hours = first_known(stated, positive_ratio(km / KM_PER_NAUTICAL_MILE, speed_kn))
     account.add_hours_read(np.nansum(hours[np.isnan(stated)]))
-    by_length = rigs.is_towed & moved & ~((stated > 0) & (reported > 0))
+    by_length = rigs.is_towed & moved & ((logged_km > 0) | ~((stated > 0) & (reported > 0)))
     swept_km2 = np.where(by_length, km * rigs.width_m / 1000, rigs.swept_km2(hours, speed_kn))
     speed_from[by_length & (stated == 0)] = ORIGINS.index(REPORTED)
     fixes, ends = leg_fixes(legs, rigs, hours, swept_km2, rigs.is_towed)

@@ -3,7 +3,7 @@
 Its index has a line for each ring, and its data are float32 pairs of longitude and latitude.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 from importlib.metadata import distribution
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -28,6 +28,7 @@ SOURCE = (
 
 _LAND, _LAKE, _ISLAND_IN_LAKE = (1, 5), 2, 3
 _LAGOON_KM2, _LAGOON_GAP_DEG, _CASPIAN_KM2 = 70, 0.01, 300_000
+_LARGE_KM2 = 2000
 
 
 class _Rings(NamedTuple):
@@ -143,3 +144,32 @@ def _fished_lakes(rings: _Rings, lakes: Ints) -> Ints:
         shapely.prepare(bank)
         fished[place] |= shapely.dwithin(bank, close, _LAGOON_GAP_DEG).any()
     return lakes[fished]
+
+
+@lru_cache(maxsize=64)
+def _whole(ring: int) -> bytes:
+    return shapely.to_wkb(shapely.polygons(_rings("h").of(ring)))
+
+
+def km_offshore(lon: Floats, lat: Floats) -> Floats:
+    """Return roughly how far each of a few positions is from the coast; negative on land."""
+    rings, inside = _rings("h"), np.zeros(len(lon), bool)
+    large = np.flatnonzero(np.isin(rings.level, _LAND) & (rings.km2 > _LARGE_KM2))
+    west, south, east, north = rings.bounds[large].T[..., None]
+    for ring in large[((lon > west) & (lon < east) & (lat > south) & (lat < north)).any(axis=1)]:
+        inside |= shapely.contains_xy(shapely.from_wkb(_whole(ring)), lon, lat)
+    shore, km = _shore(), np.empty(len(lon))
+    for place, (x, y) in enumerate(zip(lon, lat, strict=True)):
+        near = shore[slice(*np.searchsorted(shore[:, 1], [y - 5, y + 5]))]
+        across = ((near[:, 0] - x + 180) % 360 - 180) * np.cos(np.radians(y))
+        km[place] = 111 * np.sqrt(np.min(across**2 + (near[:, 1] - y) ** 2, initial=25))
+    return np.where(inside, -km, km)
+
+
+@cache
+def _shore() -> Floats:
+    """Return every twentieth point of the shores of seas and large lakes, from south to north."""
+    rings = _rings("h")
+    wanted = np.isin(rings.level, _LAND) | (rings.km2 > _LARGE_KM2)
+    points = np.asarray(rings.points[::20], float)[np.repeat(wanted, np.diff(rings.first))[::20]]
+    return points[np.argsort(points[:, 1])]

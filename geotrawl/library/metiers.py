@@ -8,10 +8,12 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
+from geotrawl.core.notes import Answer
 from geotrawl.core.settings import name_key
+from geotrawl.core.wording import words_in
 
 Contact: TypeAlias = Literal["trawl", "danish_seine", "scottish_seine", "none"]
 
@@ -102,24 +104,47 @@ _BY_GEAR_AND_TARGET = _inverted(
     }
 )
 
-# By FAO code or common name, in lower case and without "trawl", "bottom" and the like.
 _USUAL_METIER = _inverted(
     {
-        "DRB_MOL": "drb drm hmd td dredge dredger scallopdredge",
-        "OT_CRU": "tbn tbs nephrops",
-        "OT_DMF": "otb ott otp ptb ot tb otter pair trawl",
-        "SDN_DMF": "sdn spr danishseine anchorseine",
-        "SSC_DMF": "ssc scottishseine flyshoot flyshooting",
-        "TBB_DMF": "tbb bt beam",
+        "DRB_MOL": "drb drm hmd td",
+        "OT_CRU": "tbn tbs",
+        # The last five are surveys' trawls.
+        "OT_DMF": "otb ott otp ptb ot tb otf gov goc73 bak tvl tvs",
+        "SDN_DMF": "sdn spr",
+        "SSC_DMF": "ssc",
+        "TBB_DMF": "tbb bt",
     }
 )
-_OFF_THE_SEABED = re.compile(
+_CODES_OFF_THE_SEABED = re.compile(
     "otm|ptm|tms?|ps[12]?|la|gn[cdfs]?|gen|gt[nr]|ll[ds]?|lh[mp]?|ltl|lx|lv[t]?|fp[no]|fyk|fix"
     "|fwr|div|foo|gel|ln[bps]?|har|nog|sb"
-    "|.*(pelagic|midwater|purse|gillnet|trammel|longline|troller|jigger).*"
-    "|pots?|traps?|potsandtraps|creels?|fixedgear|poleandline|driftnets?|static(gears?)?"
 )
-_FILLER = re.compile(r"[^a-z0-9]|trawl(ers?|ing|s)?|bottom|demersal|fishing")
+# These two are sought in a name's words, in lower case and without accents. The first hit counts.
+_WORDS_OFF_THE_SEABED = re.compile(
+    r"pelagi|mid ?water|flytetral|purse|beach|ring ?net|cerco|snurpe|gill ?net|trammel|long ?line"
+    r"|palangre|troller|jigger|\b(pots?|traps?|creels?|hooks?|hand ?lines?|drift ?nets?|static)\b"
+    r"|fixed ?gear|pole ?and ?line|staticgear|potsandtraps"
+)
+METIER_ANSWERS = (
+    Answer("gears.{gear}.metier", '"OT_DMF"', "an otter trawl", settles=False),
+    Answer("gears.{gear}.metier", '"TBB_DMF"', "a beam trawl", settles=False),
+    Answer("gears.{gear}.metier", '"DRB_MOL"', "a dredge", settles=False),
+)
+_SHRIMP = r"(?=.*(shrimp|prawn|nephrops|crustacea|garnal|crevett|reke))"
+_BEAM = r"(?=.*(beam|boomkor|baumkurre|bomtr|a perche|rapido))"
+_TRAWL = (
+    r"(?=.*(trawl|otter|chalut|arrast|strascico|schleppnetz|tral\b|botnvarpa|bordenn|twin ?rig))"
+)
+_METIER_BY_WORDS = {
+    r"(?!.*\bhand).*(dredg|\bdrag(a|ue|he)s?\b|skrab|skrap|ganchorra)": "DRB_MOL",
+    _BEAM + _SHRIMP: "TBB_CRU",
+    _BEAM: "TBB_DMF",
+    r".*(fly ?shoot|scottish ?seine|seine scottish)": "SSC_DMF",
+    # Global Fishing Watch's "seiners" and "other_seines" are mostly purse seiners.
+    r"(?!seiners$|other seines$).*(seine|snurr?evad|snurrevod|dragnot)": "SDN_DMF",
+    _TRAWL + _SHRIMP + "|nephrops": "OT_CRU",
+    _TRAWL + "|pairs?$": "OT_DMF",
+}
 _LEVELS = re.compile(r"([A-Z]{2,3})_([A-Z]{3})(_.*)?")
 
 
@@ -135,16 +160,26 @@ def split_metier(code: str) -> tuple[str, str] | None:
     return (match[1], match[2]) if match else None
 
 
-def _plain(gear: str) -> str:
-    levels = split_metier(gear)
-    name = (levels[0] if levels else gear).casefold()
-    return _FILLER.sub("", name) or ("trawl" if "trawl" in name else "")
+def _code(gear: str) -> str:
+    """Return a gear's code: its own, its métier's, or the one in "Otter trawl (OTB)"."""
+    levels, within = split_metier(gear), re.search(r"^([A-Z]{3}) ?[-:(]|\(([A-Z]{3})\)", gear)
+    known = within and (within[1] or within[2]) in _GEARS
+    name = levels[0] if levels else within[1] or within[2] if within and known else gear
+    return re.sub(r"[^a-z0-9]", "", name.casefold())
 
 
+@lru_cache(maxsize=4096)
 def usual_metier(gear: str) -> str | None:
-    """Return the commonest BENTHIS métier of a gear that is known by its name alone."""
-    plain = _plain(gear)
-    return _USUAL_METIER.get(plain) or _USUAL_METIER.get(plain.removesuffix("s"))
+    """Return the commonest BENTHIS métier of a gear that is known by its code or its words.
+
+    >>> [usual_metier(name) for name in ("OTB", "DREDGE-SCALLOP", "Shrimp beam trawl", "Pots")]
+    ['OT_DMF', 'DRB_MOL', 'TBB_CRU', None]
+    """
+    if not touches_seabed(gear):
+        return None
+    said = " ".join(words_in(gear))
+    by_words = (metier for words, metier in _METIER_BY_WORDS.items() if re.match(words, said))
+    return _USUAL_METIER.get(_code(gear)) or next(by_words, None)
 
 
 def kind_of(gear: str) -> str:
@@ -155,7 +190,10 @@ def kind_of(gear: str) -> str:
 
 def touches_seabed(gear: str) -> bool:
     """Whether a gear may be towed over the seabed. Nets, lines, pots and midwater gear are not."""
-    return not _OFF_THE_SEABED.fullmatch(_plain(gear))
+    code, said = _code(gear), " ".join(words_in(gear))
+    if code in _USUAL_METIER or benthis_metier(gear):
+        return code in _USUAL_METIER or not _CODES_OFF_THE_SEABED.fullmatch(code)
+    return not (_CODES_OFF_THE_SEABED.fullmatch(code) or _WORDS_OFF_THE_SEABED.search(said))
 
 
 _GEARS = {
@@ -226,3 +264,31 @@ def meant_gear(name: str, gears: Collection[str]) -> str | None:
         and not (is_code and (gear_name(key) or benthis_metier(key)))
     ]
     return by_key[alike[0]] if alike else None
+
+
+def gear_in_name(name: str) -> str | None:
+    """Return the one gear that a file's name speaks of, as it is written there.
+
+    >>> [gear_in_name(f"intensity_{gear}_2019.csv") for gear in ("OT_DMF", "Seine", "total")]
+    ['OT_DMF', 'Seine', None]
+    """
+    parts = re.findall(r"[^\W\d_]+", name)
+    spans = [parts[at : at + size] for size in (4, 3, 2, 1) for at in range(len(parts) - size + 1)]
+    for span in spans:
+        if (code := "_".join(span).upper()) in {*BENTHIS, *_BY_GEAR_AND_TARGET}:
+            return code
+    # "Trawl" does not say which, and short codes in lower case are as likely to be words.
+    named = [
+        part
+        for part in parts
+        if (part.upper() in _GEARS and len(part) > 2 and (part.isupper() or usual_metier(part)))
+        or re.match("(?i)(otter|beam|dredge|seine|nephrops|pelagic|midwater|static)", part)
+    ]
+    if not named:
+        return None
+    at = parts.index(named[0])
+    if at and re.fullmatch("(?i)purse|beach|danish|scottish|shrimp|hand", parts[at - 1]):
+        return f"{parts[at - 1]} {named[0]}"
+    if still := [part for part in named if re.match("(?i)pelagic|midwater", part)]:
+        return still[0]
+    return named[0] if len(set(map(kind_of, named))) == 1 else None

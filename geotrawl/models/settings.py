@@ -5,11 +5,19 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
-from geotrawl.core.errors import InputError
+from geotrawl.core.notes import Question
+from geotrawl.core.questions import Unanswered, key_step
 from geotrawl.core.settings import Positive, Settings, gears_without
-from geotrawl.core.wording import listing
 from geotrawl.library.lookup import Lookup
+from geotrawl.library.metiers import METIER_ANSWERS
 from geotrawl.models.declaration import Prospect
+
+_WHICH_RATE = Question(
+    "which-rate",
+    "{key}: no value for the gear {gears:list}. Give a value for each gear in the effort, or one "
+    "number for all of them. For a published one, set the gear's metier under [gears]: what is it?",
+    METIER_ANSWERS,
+)
 
 
 class PresetTaxon(Settings):
@@ -55,12 +63,10 @@ def complete_taxa(parameters: Any, lookup: Lookup) -> Any:
 
 def require_every_gear(settings: Mapping[str, object], prospect: Prospect) -> None:
     """Refuse each `ByGear` setting, by its dotted key, that lacks a gear on the seabed."""
-    problems = [
-        f"{key}: no value for the gear {listing(missing)}. Give a value for each gear in the "
-        "effort, or one number for all of them. For a published one, set the gear's metier under "
-        "[gears]; `geotrawl library` lists them."
+    questions = [
+        _WHICH_RATE(key=key, gears=missing, gear=key_step(missing[0]))
         for key, value in settings.items()
         if (missing := gears_without(value, prospect.sweeping_gears))
     ]
-    if problems:
-        raise InputError(*problems)
+    if questions:
+        raise Unanswered(*questions)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -108,14 +109,15 @@ class AreaMeasure(Measure):
 
     @model_validator(mode="before")
     @classmethod
-    def _file_keys_are_in_area(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and "area" in cls.model_fields:
-            for key in SpatialFile.model_fields:
-                if key in given and key != "path":
-                    raise ValueError(
-                        f'{key} belongs to the file; write area = {{ path = "…", {key} = … }}'
-                    )
-        return given
+    def _file_keys_go_into_area(cls, given: Any) -> Any:
+        """Let `where` and the like stand beside the file that they are about."""
+        if not isinstance(given, Mapping) or not isinstance(given.get("area"), str | Path):
+            return given
+        own = {
+            key: given[key] for key in SpatialFile.model_fields if key in given and key != "path"
+        }
+        rest = {key: value for key, value in given.items() if key not in own}
+        return rest | {"area": {"path": given["area"], **own}} if own else given
 
     @model_validator(mode="after")
     def _keeps_what_it_moves(self) -> "AreaMeasure":

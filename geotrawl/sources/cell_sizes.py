@@ -47,7 +47,7 @@ class Placing:
     bounds: Bounds | None
 
     def locate(self, layout: Layout, block: Block) -> NDArray[np.float64]:
-        packing, crs = self.source.units.position, self.source.crs
+        packing, crs = layout.reading.packing, self.source.crs
         return cells.locate(
             block,
             layout.found,

@@ -4,14 +4,15 @@ from collections.abc import Mapping
 
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.wording import listing
-from geotrawl.sources.gridded_headings import gridded_layouts
+from geotrawl.sources.gridded_headings import gridded_layouts, wide_layers
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.logbooks import logbook_layouts
 from geotrawl.sources.pings import ping_layouts
 from geotrawl.sources.settings import GriddedSource, LogbookSource, PingSource, Source
-from geotrawl.sources.totals import OVERRIDE, names_a_total
+from geotrawl.sources.signatures import names_a_total
+from geotrawl.sources.totals import OVERRIDE
 from geotrawl.sources.tows import tow_layouts
-from geotrawl.sources.wide import MEASURES, wide_layers
+from geotrawl.sources.wide import MEASURES
 
 
 def layouts_of(source: Source, key: str) -> list[Layout]:

@@ -1,6 +1,7 @@
 """The columns of each kind of effort file. Case, spaces and punctuation in headings are ignored.
 
-A new heading is one more word in a declaration. A new column of text or numbers is one more
+A column is found by a known heading, or else by its `cues` and its values: see `understanding`.
+A new column of text or numbers is one more
 declaration in its kind's list: the reader finds, checks and converts it, and hands it on.
 
 What the readers hand on is clean in form, not yet in content. Times are int64 seconds since 1970
@@ -13,7 +14,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from geotrawl.core.columns import Column, Kind, optional
+from geotrawl.core.columns import Column, Cues, Kind, optional
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
 from geotrawl.io.values.cells import (
     LAT_WORDS,
@@ -22,6 +23,8 @@ from geotrawl.io.values.cells import (
     RECTANGLE,
     TOTAL_WORDS,
 )
+from geotrawl.sources import signatures
+from geotrawl.sources import vocabulary as said
 
 WITHHELD = ("nk", "c")
 """STECF's codes for "not known" and "confidential"."""
@@ -76,6 +79,10 @@ def _size(name: str, *aliases: str, **details: Any) -> Column:
     return optional(name, Kind.NUMBER, *aliases, limits=(0, None), **details)
 
 
+def _cues(*needed: frozenset[str], never: Iterable[str] = (), better: Iterable[str] = ()) -> Cues:
+    return Cues(needed, frozenset(never), frozenset(better))
+
+
 def _required(*columns: Column) -> tuple[Column, ...]:
     return tuple(replace(column, required=True) for column in columns)
 
@@ -87,22 +94,55 @@ VESSEL = optional(
     Kind.ID,
     *_split("VE_REF vessel vessel_id VE_ID mmsi ssvid vid cfr boat boat_id ship_id ship"),
     *("Radiokallesignal (ERS)", "Radiokallesignal", "SVVESSEL"),
+    cues=_cues(
+        said.VESSEL | {"id"},
+        never=said.TYPE | said.MEANINGFUL | said.TOW | {"row", "record", "message", "ping", "seg"},
+        better=said.VESSEL & said.IDENTIFIER | {"vessel", "boat", "ship"},
+    ),
 )
 _COUNTRY = optional(
-    "country", Kind.LABEL, *_split("VE_COU country CountryCode"), "Fartøynasjonalitet (kode)"
+    "country",
+    Kind.LABEL,
+    *_split("VE_COU country CountryCode"),
+    "Fartøynasjonalitet (kode)",
+    cues=_cues(said.COUNTRY - {"flag"}, never=said.ELSEWHERE),
 )
 _TRIP = optional("trip", Kind.ID, *_split("FT_REF trip trip_id"))
-YEAR = optional("year", Kind.NUMBER, "year", limits=(FIRST_YEAR, LAST_YEAR))
+YEAR = optional(
+    "year",
+    Kind.NUMBER,
+    "year",
+    limits=(FIRST_YEAR, LAST_YEAR),
+    cues=_cues(said.YEAR, never=said.NOT_OF_FISHING),
+)
+
+_ELSEWHERE = said.ELSEWHERE | said.VESSEL - {"vessel", "ship", "boat"}
+_LON_CUES = _cues(said.LONGITUDE, never=_ELSEWHERE | {"length"})
+_LAT_CUES = _cues(said.LATITUDE, never=_ELSEWHERE)
+_AT_START, _AT_END = said.START | {"1"}, said.END | said.HAULED | {"2"}
+
+
+def _at_start(cues: Cues) -> Cues:
+    return replace(cues, never=cues.never | said.END | {"2"}, better=_AT_START)
+
+
+def _at_end(cues: Cues) -> Cues:
+    return replace(
+        cues, needed=(*cues.needed, _AT_END), never=cues.never | said.START, better=said.END
+    )
+
 
 _LON = optional(
     "lon",
     Kind.LONGITUDE,
     *("SI_LONG", *_coordinate(LON_WORDS, "ew"), "lon_dd", "lon_deg", "Lengdegrad", "x"),
+    cues=_LON_CUES,
 )
 _LAT = optional(
     "lat",
     Kind.LATITUDE,
     *("SI_LATI", *_coordinate(LAT_WORDS, "ns"), "lat_dd", "lat_deg", "Breddegrad", "y"),
+    cues=_LAT_CUES,
 )
 _START, _END = "start shoot begin", "end haul stop"
 _LONS, _LATS = (*LON_WORDS, "longitude_dd"), (*LAT_WORDS, "latitude_dd")
@@ -112,24 +152,28 @@ ENDS = (
         Kind.LONGITUDE,
         *_split("LE_SLON DECDEG_BEGLON Startposisjon_lengde"),
         *_at(f"{_START} 1", _LONS),
+        cues=_at_start(_LON_CUES),
     ),
     optional(
         "start_lat",
         Kind.LATITUDE,
         *_split("LE_SLAT DECDEG_BEGLAT Startposisjon_bredde"),
         *_at(f"{_START} 1", _LATS),
+        cues=_at_start(_LAT_CUES),
     ),
     optional(
         "end_lon",
         Kind.LONGITUDE,
         *_split("LE_ELON DECDEG_ENDLON Stopposisjon_lengde"),
         *_at(f"{_END} 2", _LONS),
+        cues=_at_end(_LON_CUES),
     ),
     optional(
         "end_lat",
         Kind.LATITUDE,
         *_split("LE_ELAT DECDEG_ENDLAT Stopposisjon_bredde"),
         *_at(f"{_END} 2", _LATS),
+        cues=_at_end(_LAT_CUES),
     ),
 )
 
@@ -139,9 +183,15 @@ _GEAR = optional(
     *_split("gear LE_GEAR MetierL4 gear_code gear_type benthisMet benthis_metier"),
     *_split("benthis_metiers gear_category fishingCategory fishing_category_FO"),
     "Redskap FAO (kode)",
+    cues=_cues(said.GEAR, never=said.WIDTH | said.OTHER_THINGS),
+    signature=signatures.are_gears,
 )
 _METIER = optional(
-    "metier", Kind.LABEL, *_split("metier métier LE_MET LE_MET_level6 MetierL6 metier_level6")
+    "metier",
+    Kind.LABEL,
+    *_split("metier métier LE_MET LE_MET_level6 MetierL6 metier_level6"),
+    cues=_cues(said.METIER | said.GEAR),
+    signature=signatures.are_metiers,
 )
 _WIDTH_UNITS = {"avg_gearWidth": "m", "LE_GEARWIDTH": "km", "AverageGearWidth": "km"}
 # A plain "width" is left out: in AIS it is the ship's beam.
@@ -152,6 +202,13 @@ _WIDTH = _size(
     unit="m",
     unit_key="width",
     implied_units=_WIDTH_UNITS,
+    cues=_cues(
+        said.WIDTH | {"doorspread", "wingspread"},
+        said.RIGGING,
+        never=said.STATISTIC - {"mean", "avg", "average"} | {"vertical", "height", "mesh"},
+        better=said.DOORS,
+    ),
+    usual=(1, 400),
 )
 _POWER = _size(
     "kw",
@@ -160,6 +217,11 @@ _POWER = _size(
     unit="kW",
     unit_key="power",
     implied_units={"Motorkraft": "hp"},
+    cues=_cues(
+        said.POWER,
+        never=said.DURATION | said.DAYS | {"h", "kwh", "mw", "mwh", "aux", "auxiliary", "effort"},
+    ),
+    usual=(20, 10_000),
 )
 _LENGTH = _size(
     "length_m",
@@ -167,17 +229,35 @@ _LENGTH = _size(
     blanks=_NO_SMALL_SIZE,
     unit="m",
     unit_key="length",
+    cues=_cues(said.LENGTH, said.VESSEL | {"loa", "overall"}, never=said.TYPE),
+    usual=(4, 150),
 )
 
 _HOURS_UNITS = {"Varighet": "min", "TOWDUR": "min", "HaulDur": "min"}
 
 
-def _hours(*aliases: str) -> Column:
-    return _amount("hours", *aliases, unit="h", unit_key="hours", implied_units=_HOURS_UNITS)
+_NOT_HOURS = said.POWER | said.NOT_FISHED | said.DAYS | said.TRIP | said.OTHER_THINGS
+_SPEED_CUES = _cues(said.SPEED, never=said.WEATHER | said.STATISTIC - {"mean", "avg", "average"})
+_TIME_CUES = _cues(said.TIME, never=said.NOT_THE_TIME, better=said.UTC)
+_TOW_TIME_CUES = replace(_TIME_CUES, never=said.NOT_THE_TIME | {"trip", "cruise", "voyage"})
+
+
+def _hours(*aliases: str, **details: Any) -> Column:
+    return _amount(
+        "hours", *aliases, unit="h", unit_key="hours", implied_units=_HOURS_UNITS, **details
+    )
 
 
 def _speed(aliases: str) -> Column:
-    return _size("speed", *aliases.split(), blanks=_NO_SMALL_SIZE, unit="kn", unit_key="speed")
+    return _size(
+        "speed",
+        *aliases.split(),
+        blanks=_NO_SMALL_SIZE,
+        unit="kn",
+        unit_key="speed",
+        cues=_SPEED_CUES,
+        usual=(1, 8),
+    )
 
 
 _LANDINGS = _amount(
@@ -214,7 +294,9 @@ _PING_TIME = optional(
     Kind.TIME,
     *_split("SI_DATE+SI_TIME SI_DATIM timestamp datetime BaseDateTime date+time time_utc"),
     *_split("datetime_utc timestamp_utc Tidspunkt time date"),
+    cues=_TIME_CUES,
 )
+_IS_FISHING = frozenset({"fishing", "hauling", "towing", "trawling", "is", "flag"})
 PINGS = (
     *_required(VESSEL, _PING_TIME, _LON, _LAT),
     # The codes for an unknown speed or heading depend on the format and unit: see `pings.py`.
@@ -224,6 +306,7 @@ PINGS = (
         *_split("SI_SP speed sog speed_kn speed_knots knots speed_kmh speed_ms Fart"),
         unit="kn",
         unit_key="speed",
+        cues=_SPEED_CUES,
     ),
     # The course is where the vessel goes; an AIS heading is only where its bow points.
     optional(
@@ -232,8 +315,19 @@ PINGS = (
         *_split("SI_HE cog course heading bearing heading_deg Kurs"),
         unit="degrees",
         unit_key="heading",
+        cues=_cues(said.COURSE, never=said.WEATHER, better=["course", "cog"]),
     ),
-    optional("fishing", Kind.LABEL, *_split("fishing SI_STATE is_fishing")),
+    optional(
+        "fishing",
+        Kind.LABEL,
+        *_split("fishing SI_STATE is_fishing"),
+        cues=_cues(
+            said.ACTIVITY | _IS_FISHING,
+            never=["nav", "navigation", "navigational", "vessel", "ship"],
+            better=_IS_FISHING,
+        ),
+        signature=signatures.are_labels,
+    ),
     _TRIP,
     _COUNTRY,
     _GEAR,
@@ -242,7 +336,15 @@ PINGS = (
     _POWER,
     _LENGTH.also_headed("length"),
     optional("station", Kind.LABEL, "Type of mobile", settable=False),
-    optional("ship_type", Kind.LABEL, "Ship type", "VesselType", "ship_and_cargo_type"),
+    optional(
+        "ship_type",
+        Kind.LABEL,
+        "Ship type",
+        "VesselType",
+        "ship_and_cargo_type",
+        cues=_cues(said.VESSEL, said.TYPE, never=said.LENGTH),
+        signature=signatures.are_ship_types,
+    ),
 )
 
 TOWS = (
@@ -255,18 +357,30 @@ TOWS = (
         Kind.TIME,
         *_split("LE_CDAT+LE_STIME Startdato+Startklokkeslett Starttidspunkt BEGIN_GMT_TOWDATE"),
         *(*_time_at(_START), "datetime", "date+time", "date"),
+        cues=_at_start(_TOW_TIME_CUES),
     ),
     optional(
         "end_time",
         Kind.TIME,
         *_split("LE_CDAT+LE_ETIME Stoppdato+Stoppklokkeslett Stopptidspunkt END_GMT_TOWDATE"),
         *_time_at(_END),
+        cues=replace(_TOW_TIME_CUES, never=_TOW_TIME_CUES.never | said.START, better=_AT_END),
     ),
-    *_required(*ENDS),
+    *_required(*ENDS[:2]),
+    *ENDS[2:],
     _hours(
         *_split("hours tow_hours"),
         *_in_units("duration tow_duration haul_duration", "h hr hrs hours min mins minutes"),
         *_HOURS_UNITS,
+        blanks=(-9,),
+        cues=_cues(said.DURATION - {"hour"}, never=_NOT_HOURS, better=said.FISHING),
+    ),
+    _size(
+        "distance_m",
+        blanks=_NO_SIZE[:6],
+        unit="m",
+        unit_key="distance",
+        cues=_cues(said.DISTANCE, never=said.ELSEWHERE | {"coast", "shore", "door", "wing"}),
     ),
     _speed("speed speed_kn speed_knots tow_speed speed_kmh"),
     YEAR,
@@ -281,25 +395,46 @@ TOWS = (
     _GRADE,
 )
 
+_RECTANGLE = replace(
+    RECTANGLE, cues=_cues(frozenset({"rectangle", "rect"})), signature=signatures.are_rectangles
+)
 _DEPARTURE = optional(
-    "departure", Kind.TIME, "FT_DDAT+FT_DTIME", "FT_DDATIM", *_time_at("departure"), "FT_DDAT"
+    "departure",
+    Kind.TIME,
+    "FT_DDAT+FT_DTIME",
+    "FT_DDATIM",
+    *_time_at("departure"),
+    "FT_DDAT",
+    cues=_cues(
+        said.TIME, said.DEPARTURE | said.TRIP, never=said.ARRIVAL | said.END, better=said.DEPARTURE
+    ),
 )
 _ARRIVAL = optional(
     "arrival",
     Kind.TIME,
     *("FT_LDAT+FT_LTIME", "FT_LDATIM", *_time_at("arrival return landing"), "FT_LDAT"),
+    cues=_cues(said.TIME, said.ARRIVAL | said.END, never=said.DEPARTURE),
 )
 LOGBOOKS = (
     *_required(VESSEL),
     _COUNTRY,
     _TRIP,
     *_required(_DEPARTURE, _ARRIVAL),
+    _amount(
+        "at_sea_h",
+        *_split("days_at_sea hours_at_sea"),
+        unit="h",
+        unit_key="at_sea",
+        cues=_cues(
+            said.TRIP | {"sea", "absent"}, said.DURATION | said.DAYS | said.LENGTH, never=said.POWER
+        ),
+    ),
     optional("event", Kind.ID, *_split("LE_ID event event_id")),
     optional("catch_date", Kind.DATE, *_split("LE_CDAT catch_date")),
     optional("start_time", Kind.TIME, *_split("LE_CDAT+LE_STIME catch_date+start_time")),
     optional("end_time", Kind.TIME, *_split("LE_CDAT+LE_ETIME catch_date+end_time")),
     _hours(*_split("hours fishing_hours LE_HOURS")),
-    RECTANGLE,
+    _RECTANGLE,
     optional("division", Kind.CELL, *_split("LE_DIV division")),
     *ENDS,
     optional(
@@ -326,19 +461,42 @@ def _class_bound(name: str, *aliases: str) -> Column:
     return _amount(name, *aliases, blanks=(*WITHHELD, "inf"), settable=False)
 
 
+_PLACED_BY: dict[str, dict[str, Any]] = {
+    "csquare": {"cues": _cues(frozenset({"csquare"})), "signature": signatures.are_csquares},
+    "rectangle": {"cues": _RECTANGLE.cues, "signature": _RECTANGLE.signature},
+    "lon": {"cues": _LON_CUES},
+    "lat": {"cues": _LAT_CUES},
+}
+_NOT_A_SUM = said.STATISTIC | {"class", "cat", "category"}
 GRIDDED = (
-    *PLACING,
+    *(replace(column, **_PLACED_BY.get(column.name, {})) for column in PLACING),
     YEAR.also_headed("yr").also_blank(*TOTAL_WORDS),
-    optional("month", Kind.NUMBER, limits=(1, 12), blanks=WITHHELD),
-    optional("date", Kind.DATE, "date", "Time Range"),
+    optional(
+        "month", Kind.NUMBER, limits=(1, 12), blanks=WITHHELD, cues=_cues(said.MONTH), usual=(1, 12)
+    ),
+    optional("date", Kind.DATE, "date", "Time Range", cues=_TIME_CUES),
     # Beside `fishing_hours`, Global Fishing Watch's `hours` is mere presence.
     _published(
         _hours(
             *_split("fishing_hours FishingHour ApparentFishingHours fishing_ho fishing_h"),
             *_split("Hourstrawling hours_fished hours fhr"),
+            cues=_cues(said.HOURS, never=_NOT_HOURS | _NOT_A_SUM, better=said.FISHING),
         )
     ),
-    _published(_amount("days", *_split("fishing_days totfishdays days_fished"))),
+    _published(
+        _amount(
+            "days",
+            *_split("fishing_days totfishdays days_fished"),
+            cues=_cues(said.DAYS, never=_NOT_HOURS - said.DAYS | _NOT_A_SUM, better=said.FISHING),
+        )
+    ),
+    _published(
+        _amount(
+            "kw_hours",
+            *_split("kw_hours kWFishingHour kw_fishinghours kwh"),
+            cues=_cues(frozenset({"kw", "kwh"}), said.HOURS | {"h", "kwh"}),
+        )
+    ),
     _class_bound("hours_from", "fhr_cl", "Hour_low"),
     _class_bound("hours_to", "fhr_ch", "Hour_upp"),
     _class_bound("landings_kg_from", "TotWt_low"),
@@ -350,17 +508,27 @@ GRIDDED = (
             "sar",
             *_split("sar surface_sar surface_sa SurfSAR"),
             *_split("Surface_SweptAreaRatio SurfaceSweptAreaRatio"),
+            cues=_cues(
+                said.RATIO | {"ratio"},
+                said.RATIO | said.SWEPT,
+                never=said.SUBSURFACE | _NOT_A_SUM - {"mean", "avg", "average"},
+            ),
         )
     ),
     _published(
         _amount(
-            "swept_km2", *_split("swept_km2 SweptArea swept_area_km2"), unit="km2", unit_key="swept"
+            "swept_km2",
+            *_split("swept_km2 SweptArea swept_area_km2"),
+            unit="km2",
+            unit_key="swept",
+            cues=_cues(said.SWEPT, never=said.SUBSURFACE | said.RATIO | {"ratio"} | _NOT_A_SUM),
         )
     ),
     _published(
         _amount(
             "subsurface_sar",
             *_split("subsurface_sar SubsurfSAR subsar Subsurface_SweptAreaRatio subsurface"),
+            cues=_cues(said.SUBSURFACE, said.RATIO | {"ratio"}),
         )
     ),
     _published(_amount("subsurface_km2", unit="km2", unit_key="swept")),

@@ -1,19 +1,23 @@
 """Gridded effort: hours or swept area by cell, from tables, polygons and rasters."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from geotrawl.core.columns import Kind
+from geotrawl.core.errors import InputError
 from geotrawl.core.notes import READ, Ledger, Note, words
 from geotrawl.core.settings import name_key
 from geotrawl.grid.lattice import Bounds
 from geotrawl.io.spatial import rasters
+from geotrawl.io.spatial.blanks import are_no_amounts
 from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block
@@ -21,7 +25,13 @@ from geotrawl.io.values import cells
 from geotrawl.sources.catch import WITHHELD_LANDINGS
 from geotrawl.sources.cell_sizes import Placing
 from geotrawl.sources.columns import GRIDDED, WITHHELD
-from geotrawl.sources.gridded_headings import CLASSED, class_bounds, gridded_layouts
+from geotrawl.sources.gridded_headings import (
+    CLASSED,
+    class_bounds,
+    gridded_layouts,
+    wide_columns,
+    wide_layers,
+)
 from geotrawl.sources.intake import SIDES, Intake
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.periods import read_periods
@@ -29,13 +39,14 @@ from geotrawl.sources.plausibility import Rates, check_axes
 from geotrawl.sources.settings import GriddedSource
 from geotrawl.sources.totals import OverlapWatch
 from geotrawl.sources.unread import note_columns
-from geotrawl.sources.wide import MEASURES, warn_of_unknown_gears, wide_columns, wide_layers
+from geotrawl.sources.wide import MEASURES
 
 NO_CELL = "no cell"
 NO_YEAR = "no year"
 NO_GEAR = "no gear"
 NO_VALUE = "no effort given"
 CONFIDENTIAL = "effort confidential or not known"
+NEGATIVE = "negative effort"
 
 _CLASS_WORDS = {
     "hours": ("hours", "h"),
@@ -54,6 +65,19 @@ MIDWATER = Note(
     "assumed",
     "{key}: Global Fishing Watch cannot tell midwater from bottom trawlers. Where its trawlers "
     "fish in midwater, the swept area is too high.",
+    public=("key",),
+)
+HOURS_FROM_KW = Note(
+    "hours-from-kw-hours",
+    "assumed",
+    "{key}: the hours are the kW hours over each row's mean power.",
+    public=("key",),
+)
+NO_AMOUNTS = Note(
+    "negative-amounts-unknown",
+    "assumed",
+    "{key}: {file} has {n:count negative value}, each slight or a code such as −9. They count as "
+    "not known.",
     public=("key",),
 )
 ROWS_LOST = Note(
@@ -118,6 +142,9 @@ class _TableReader:
         # The rows that have only a class, and the sums of its bounds.
         self.classes = {name: np.zeros(3) for name in CLASSED}
         self.first_lost: dict[str, str] = {}
+        self.negatives = 0
+        self.unknown: dict[int, NDArray[np.bool_]] = {}
+        """By place, the rows of the block at hand whose negative amount has been blanked."""
 
     def _places(self, block: Block, first: bool) -> dict[str, NDArray[np.float64]]:
         boxes = self.placing.locate(self.layout, block)
@@ -151,9 +178,26 @@ class _TableReader:
         given = np.where(np.isnan(given), columns.get(name, np.nan), given)
         return np.where(classed, low if chosen == "lower" else high if chosen else np.nan, given)
 
+    def _without_negatives(self, block: Block, wide: Collection[int]) -> Block:
+        """Make each amount that `are_no_amounts` one that is not known."""
+        layout, columns = self.layout, dict(block.columns)
+        self.unknown = {}
+        amounts = [layout.found[c.name][0] for c in layout.columns if c.kind is Kind.AMOUNT]
+        for place in {*amounts, *wide}:
+            values = try_numbers(block, place, small=True)[0]
+            unknown = are_no_amounts(values) & ~np.isin(values, self.source.nodata or ())
+            if unknown.any():
+                self.negatives += int(unknown.sum())
+                columns[place] = columns[place].take(pa.array(np.arange(len(block)), mask=unknown))
+                self.unknown[place] = unknown
+        return replace(block, columns=columns) if self.unknown else block
+
     def _values(self, block: Block) -> dict[str, Any]:
         layout = self.layout
         columns = layout.plain_columns(block, besides={*_NOT_HANDED_ON, "year", "month"})
+        if (kw_hours := columns.pop("kw_hours", None)) is not None and "kw" in columns:
+            columns.setdefault("hours", kw_hours / columns["kw"])
+            self.ledger.say(HOURS_FROM_KW, key=layout.key)
         for name in CLASSED:
             if name + "_from" in layout.found:
                 columns[name] = self._with_classes(block, name, columns)
@@ -166,6 +210,7 @@ class _TableReader:
         found, marks = self.layout.found, np.zeros(len(block), bool)
         for name in set(MEASURES) & set(found):
             marks |= is_one_of(block, found[name][0], WITHHELD)
+            marks |= self.unknown.get(found[name][0], False)
             if self.source.nodata:
                 marks |= np.isin(try_numbers(block, found[name][0])[0], self.source.nodata)
         return marks
@@ -181,7 +226,8 @@ class _TableReader:
         for layer, wide in zip_longest(layers, wide_layers(layout)):
             withheld = of_rows.copy()
             for name, place in wide.places.items() if wide else ():
-                withheld |= is_one_of(block, place, WITHHELD) & (name in MEASURES)
+                coded = is_one_of(block, place, WITHHELD) | self.unknown.get(place, False)
+                withheld |= coded & (name in MEASURES)
             empty = np.isnan(_effort(layer, len(block))) & ~np.isnan(layer["west"] + layer["year"])
             if not (rows := empty & (withheld | ~keep)).any():
                 continue
@@ -227,6 +273,8 @@ class _TableReader:
             outcome = words("The {bound} bound is used.", ["bound"], bound=chosen)
         else:
             outcome = words("They stay unknown unless class_bound chooses a bound.")
+        if self.negatives:
+            self.ledger.say(NO_AMOUNTS, key=key, n=self.negatives, file=self.layout.table.path.name)
         for reason, place in self.first_lost.items():
             self.ledger.say(ROWS_LOST, key=key, reason=reason, place=place)
         for name, (rows, low, high) in self.classes.items():
@@ -256,7 +304,11 @@ class _TableReader:
         blocks = layout.blocks(numeric, more=wide, texts=watch.others if watch else ())
         for number, whole in enumerate(blocks):
             block = intake.select(layout, whole, layout.found.get("landings_kg", ()))
-            columns = self._places(block, number == 0) | self._values(block)
+            columns = self._places(block, number == 0)
+            block = self._without_negatives(block, wide)
+            if (outside := _outside(columns, self.placing.bounds)).any():
+                block = replace(block, excused=outside)
+            columns |= self._values(block)
             periods = read_periods(layout, block, self.source.year, self.ledger)
             columns |= {"year": periods[0, 0], "month": periods[0, 1]}
             by_gear = _layers(layout, block, columns)
@@ -279,6 +331,42 @@ class _TableReader:
         self._report()
 
 
+def _outside(boxes: Mapping[str, Any], bounds: Bounds | None) -> NDArray[np.bool_]:
+    if bounds is None:
+        return np.zeros(len(boxes["west"]), bool)
+    west, south, east, north = bounds
+    beyond = (boxes["west"] - west) % 360 >= east - west
+    beyond &= (west - boxes["west"]) % 360 >= boxes["east"] - boxes["west"]
+    return beyond | (boxes["north"] <= south) | (boxes["south"] >= north)
+
+
+def _read_raster(
+    source: GriddedSource,
+    path: Path,
+    intake: Intake,
+    bounds: Bounds | None,
+    blanks: list[pd.DataFrame],
+) -> None:
+    boxes, values, lines, pixels = rasters.read_pixels(path, source.crs, bool(source.flip))
+    sides, negative = dict(zip(SIDES, boxes.T, strict=True)), values < 0
+    if (wrong := negative & ~are_no_amounts(values) & ~_outside(sides, bounds)).any():
+        raise InputError(
+            f"{path}, row {lines[wrong][0]}: the effort is negative ({values[wrong][0]:g}). If "
+            "that means no data, make it the raster's nodata value."
+        )
+    if negative.any():
+        intake.set_aside(str(path), NEGATIVE, lines[negative])
+        intake.ledger.say(NO_AMOUNTS, key=intake.name, n=negative.sum(), file=path.name)
+        unknown = pd.DataFrame(boxes[negative], columns=SIDES)
+        blanks.append(unknown.assign(withheld=True, gear=source.gear or "", year=source.year))
+    columns = sides | {str(source.quantity): values, "rows": np.ones(len(lines))}
+    columns["year"] = np.full(len(lines), source.year)
+    kept = {name: each[~negative] for name, each in columns.items()}
+    intake.add(str(path), lines[~negative], kept, int((~negative).sum()))
+    for reason in (READ, NO_VALUE):
+        intake.ledger.count(intake.name, reason, pixels - len(lines))
+
+
 def _read(
     source: GriddedSource, intake: Intake, bounds: Bounds | None, blanks: list[pd.DataFrame]
 ) -> Iterator[None]:
@@ -287,15 +375,9 @@ def _read(
     placing = replace(placing, layouts=layouts)
     note_columns(layouts, intake.ledger, wide_columns, "by gear or year")
     for layout in layouts:
-        warn_of_unknown_gears(layout, intake.ledger)
         yield from _TableReader(placing, layout, intake, blanks).read()
     for path in filter(is_raster, source.path):
-        boxes, values, lines, pixels = rasters.read_pixels(path, source.crs, bool(source.flip))
-        columns = dict(zip(SIDES, boxes.T, strict=True)) | {str(source.quantity): values}
-        columns |= {"year": np.full(len(lines), source.year), "rows": np.ones(len(lines))}
-        intake.add(str(path), lines, columns, len(lines))
-        for reason in (READ, NO_VALUE):
-            intake.ledger.count(intake.name, reason, pixels - len(lines))
+        _read_raster(source, path, intake, bounds, blanks)
         yield
     intake.refuse_empty()
 
@@ -317,7 +399,7 @@ def gridded_blocks(
 
     `blanks` gains the box, `gear` and `year` of rows without effort, and if it is `withheld`.
     """
-    intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
+    intake = Intake(source, name, ledger, _DTYPES, besides={*_NOT_HANDED_ON, "kw_hours"})
     rates = Rates()
     for _ in _read(source, intake, bounds, blanks):
         rates.see(frame := intake.take())
@@ -329,7 +411,7 @@ def read_gridded(
     source: GriddedSource, name: str, ledger: Ledger, bounds: Bounds | None = None
 ) -> pd.DataFrame:
     """Return all of `gridded_blocks` as one frame."""
-    intake = Intake(source, name, ledger, _DTYPES, besides=_NOT_HANDED_ON)
+    intake = Intake(source, name, ledger, _DTYPES, besides={*_NOT_HANDED_ON, "kw_hours"})
     for _ in _read(source, intake, bounds, []):
         pass
     Rates().see(whole := intake.take()).check(name, ledger)

@@ -11,8 +11,10 @@ from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.values import cells
 from geotrawl.sources.layout import Layout, lay_out
 from geotrawl.sources.settings import GriddedSource
-from geotrawl.sources.totals import OVERRIDE, names_a_total
-from geotrawl.sources.wide import MEASURES, wide_layers
+from geotrawl.sources.signatures import names_a_total
+from geotrawl.sources.totals import OVERRIDE
+from geotrawl.sources.units import DURATION, is_compound
+from geotrawl.sources.wide import MEASURES, WideLayer, layers_in
 
 CLASSED = ("hours", "landings_kg", "value_eur")
 """What may come as the bounds of a class, under its name with `_from` and `_to`."""
@@ -21,6 +23,10 @@ CLASSED = ("hours", "landings_kg", "value_eur")
 _NOT_FISHING = (
     "Presence is not fishing. Give hours fished or a swept area, such as Global Fishing Watch's "
     "apparent fishing effort or ICES's swept-area ratios."
+)
+_KW_HOURS = (
+    "holds kW hours or the like, which are not fishing hours. Give the hours or the swept area, or "
+    "a table that also has the mean power as kw."
 )
 
 
@@ -56,6 +62,8 @@ def _narrow(layout: Layout) -> Layout:
         unwanted |= {*MEASURES, "subsurface_km2"}
         if "sar" not in mapped:
             unwanted.add("subsurface_sar")
+    if {*MEASURES, "hours_from"} & set(layout.found):
+        unwanted.add("kw_hours")
     if "rectangle" in mapped or {"lon", "lat"} <= mapped:
         unwanted |= {"csquare", "rectangle", "west", "south", "cell_type"}
     if "date" in mapped:
@@ -86,7 +94,10 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
         )
     if not cells.is_located(table, dict.fromkeys(named, ())):
         problems.add(f"{cells.needs_cells(table)} Name the right heading in {layout.key}.columns.")
-    if not wide and not named & {*MEASURES, "hours_from"}:
+    if "kw_hours" in named and not wide and not named & {*MEASURES, "hours_from"}:
+        if "kw" not in named:
+            problems.add(f"{table.file}, column '{layout.heading('kw_hours')}': {_KW_HOURS}")
+    elif not wide and not named & {*MEASURES, "hours_from"}:
         problems.add(
             f"{table.file}: has no column for hours, sar or swept_km2, or for fishing days. Its "
             f"columns are: {table.columns.listing()}. Name one in {layout.key}.columns, as in "
@@ -113,6 +124,8 @@ def gridded_layouts(source: GriddedSource, key: str) -> list[Layout]:
                 f"{path}: by its name it is EMODnet's vessel density, the hours a km² and month "
                 f"for which ships were present, steaming and in port too. {_NOT_FISHING}"
             )
+        if is_compound(path.stem, DURATION) and source.quantity in (None, "hours"):
+            problems.add(f"{path}: by its name it {_KW_HOURS}")
         with problems.gather(), rasters.open_raster(path) as raster:
             rasters.raster_crs(path, raster, source.crs)
         examples = {"quantity": '"hours", "sar" or "swept_km2"', "year": "2020", "gear": '"OTB"'}
@@ -131,3 +144,30 @@ def gridded_layouts(source: GriddedSource, key: str) -> list[Layout]:
         layouts = lay_out(source, key, _check_headings, tables)
     problems.raise_any()
     return layouts
+
+
+def wide_layers(layout: Layout) -> list[WideLayer]:
+    """Return the layers to read: all but totals, or the one whose measure is mapped."""
+    layers, mapped = layers_in(layout.table.headings), layout.mapped & set(MEASURES)
+    if mapped:
+        chosen = {(name, *layout.found.get(name, ())) for name in mapped}
+        return [
+            replace(layer, gear=layout.source.gear or layer.gear)
+            for layer in layers
+            if chosen & set(layer.places.items())
+        ]
+    if "sar" in layout.found:
+        return []
+    if set(MEASURES) & set(layout.found) and not any("sar" in layer.places for layer in layers):
+        return []
+    return [c for c in layers if c.gear and not names_a_total(c.gear)] or list(layers)
+
+
+def wide_columns(layout: Layout) -> dict[str, list[int]]:
+    """Return the wide columns that are read, by what they hold."""
+    columns: dict[str, list[int]] = {}
+    for layer in wide_layers(layout):
+        for name, place in layer.places.items():
+            if name not in layout.source.columns:
+                columns.setdefault(name, []).append(place)
+    return columns

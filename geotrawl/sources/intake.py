@@ -14,6 +14,7 @@ from geotrawl.core.notes import READ, Ledger, Note
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block
+from geotrawl.io.tables.where import Offered
 from geotrawl.sources.layout import Layout
 from geotrawl.sources.plausibility import check_nines
 from geotrawl.sources.settings import Source
@@ -55,7 +56,7 @@ class Intake:
         self._dropped: list[tuple[str, str, NDArray[np.int64]]] = []
         self._examples: dict[str, str] = {}
         self.records = 0
-        self._offered: dict[str, dict[str, None]] = {}
+        self._offered = Offered()
 
     def set_aside(
         self, file: str, reason: str, lines: NDArray[np.int64], hours: float = 0, kg: float = 0
@@ -71,9 +72,7 @@ class Intake:
         if len(block.ragged):
             self.set_aside(layout.table.file, RAGGED, block.ragged)
             self.ledger.say(RAGGED_ROWS, key=self.name)
-        for place, _ in layout.filters:
-            seen = self._offered.setdefault(layout.table.headings[place], {})
-            seen.update(dict.fromkeys(block.text(place).categories[:30]))
+        self._offered.see(block, layout.filters)
         unwanted = ~layout.wanted(block)
         totals = np.zeros(len(block), bool)
         for place in layout.found.get("vessel", ()):
@@ -111,7 +110,10 @@ class Intake:
         self.records += len(line)
 
     def refuse_empty(self) -> None:
-        """Stop, saying why, if no row has been kept."""
+        """Stop, saying why, if no row has been kept, or none has a value that `where` lists."""
+        if not self.name.endswith(".logbooks"):  # their `where` is the pings'
+            names = listing((path.name for path in self.source.path), 3)
+            self._offered.refuse_absent(self.source.where, self.name, names)
         if self.records:
             return
         files, reasons = listing(self.source.path, 3), self._examples
@@ -119,7 +121,8 @@ class Intake:
             raise InputError(f"{files}: has a header but no rows. Export it again with its data.")
         if list(reasons) == [NOT_WANTED]:
             held = "; ".join(
-                f"'{key}' holds {listing(seen)}" for key, seen in self._offered.items()
+                f"'{key}' holds {listing(self._offered.examples.get(number, ()))}"
+                for number, key in enumerate(self.source.where)
             )
             raise InputError(f"{files}: no row matches where, so correct its values: {held}.")
         raise InputError(f"{files}: no row can be used: {'; '.join(reasons.values())}. Mend these.")

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.frames import NO_TIME
+from geotrawl.core.questions import Unanswered
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.formats import open_tables
-from geotrawl.io.tables.headings import ColumnPlaces, heading_key, known_keys, split_unit
+from geotrawl.io.tables.headings import ColumnPlaces, heading_key, known_keys
 from geotrawl.io.tables.numbers import checked_numbers
 from geotrawl.io.tables.table import Block, Span, Table
 from geotrawl.io.tables.vectors import VectorTable, choose_crs
@@ -23,12 +24,13 @@ from geotrawl.io.values import times
 from geotrawl.io.values.positions import coordinate
 from geotrawl.sources import units
 from geotrawl.sources.settings import Source
+from geotrawl.sources.understanding import Reading, understand
+
+Readings = dict[tuple[str, ...], Reading]
+"""By their headings, so that a source's files are read alike."""
 
 MIN_WIDTH_M, MAX_TRAWL_WIDTH_M, MAX_WIDTH_M = 0.3, 1000.0, 20_000.0
 _FILL_VALUE = 1e15
-_SIZE_CLASS = re.compile(
-    r"(?i)\s*(VL\w+|[\[(]?[\d.,]+ ?(m ?)?(-|–|to).*|([<>≤≥]|over|under|[uo]\d).*|.*\+ ?m?)"
-)
 _TRAWL = re.compile(r"OT|TB|PT|DR|HMD|beam|otter|dredge", re.IGNORECASE)
 _DAY_FIRST = ("sidate", "ftddat", "ftldat", "lecdat")
 
@@ -43,6 +45,7 @@ class Layout:
     found: ColumnPlaces
     filters: tuple[Condition, ...]
     """The source's `where`."""
+    reading: Reading
     date_order: str | None = None
 
     @property
@@ -118,7 +121,8 @@ class Layout:
         `read` has the table's blocks, if they are at hand.
         """
         order = getattr(self.source, "date_order", None)
-        places = sorted({self.found[each.name][0] for each in self.columns if each.kind.is_time})
+        timed = (self.found[each.name] for each in self.columns if each.kind.is_time)
+        places = sorted({own[0] for own in timed if len(own) < 3})
         if order is None and "station" in self.found and self.heading("time").endswith("Timestamp"):
             order = "dmy"  # Danish AIS: one day a file, and too long to search for another
         if order is None and places:
@@ -126,17 +130,6 @@ class Layout:
             usual = "dmy" if any(key in _DAY_FIRST for key in keys) else None
             order = times.settle_order(read or self.table.blocks(places), places, usual, self.key)
         return replace(self, date_order=order)
-
-    def without_size_classes(self) -> "Layout":
-        """Leave a vessel's length or power unread where it is a class, such as VL2440 or 12-18."""
-        names = [name for name in ("length_m", "kw") if name in {*self.found} - self.mapped]
-        values = self.first_values([self.found[name][0] for name in names])
-        found = dict(self.found)
-        for name in names:
-            texts = [text for text in values[found[name][0]] if re.search(r"\d", text)]
-            if texts and all(map(_SIZE_CLASS.fullmatch, texts)):
-                del found[name]
-        return replace(self, found=found)
 
     def with_decimal_mark(self) -> "Layout":
         """Let positions settle an open decimal mark: 71,104 is no seventy-one thousand degrees."""
@@ -162,6 +155,7 @@ class Layout:
     def has_clock(self, block: Block, *names: str) -> bool:
         """Say whether any of these time columns holds more than dates."""
         columns = [self.found[name] for name in names if name in self.found]
+        columns = [places for places in columns if len(places) != 3]  # a year, month and day
         return any(len(places) > 1 or times.has_clock(block, places[0]) for places in columns)
 
     def check_times(self, block: Block, name: str, seconds: NDArray[np.int64]) -> None:
@@ -178,9 +172,14 @@ class Layout:
 
     def position(self, block: Block, prefix: str = "") -> tuple[NDArray, NDArray]:
         """Return longitudes and latitudes in degrees, NaN where they cannot be read."""
-        packing = self.source.units.position
+        packing = self.reading.packing
         lon = coordinate(block, self.found[prefix + "lon"], "lon", packing)
         lat = coordinate(block, self.found[prefix + "lat"], "lat", packing)
+        if sides := getattr(self.source, "hemispheres", None):
+            lon, lat = (
+                np.copysign(lon, -1 if sides[1] == "W" else 1),
+                np.copysign(lat, -1 if sides[0] == "S" else 1),
+            )
         if self.source.crs is None or isinstance(self.table, VectorTable):
             return lon, lat
         from pyproj import Transformer
@@ -201,14 +200,13 @@ class Layout:
         if column.unit is None:
             return units.NO_UNIT
         dimension = units.DIMENSIONS[column.unit]
-        if declared := self.stated_unit(name):
+        if declared := self.stated_unit(name) or self.reading.units.get(name):
             return dimension.named(declared)
         heading = self.table.headings[self.found[name][0] if place is None else place]
-        stated = units.stated_units(heading, dimension) or [
-            dimension.named(unit)
-            for known, unit in column.implied_units.items()
-            if heading_key(known) == split_unit(heading)[0]
-        ]
+        implied = column.implied_unit(heading)
+        stated = units.stated_units(heading, dimension) or (
+            [dimension.named(implied)] if implied else []
+        )
         if units.is_compound(heading, dimension):
             cause = f"looks like a rate or a product, not like {name}. Name another column, or"
         elif len(stated) > 1:
@@ -254,7 +252,8 @@ class Layout:
         return values if unit.size == 1 else values * unit.size
 
     def texts(self, block: Block, *names: str) -> dict[str, Any]:
-        return {name: block.text(self.found[name][0]) for name in names if name in self.found}
+        read = {name: block.ids if name == "vessel" else block.text for name in names}
+        return {name: read[name](self.found[name][0]) for name in names if name in self.found}
 
     def plain_columns(self, block: Block, besides: Collection[str] = ()) -> dict[str, Any]:
         """Return every column of text or numbers that was found, as its declaration says.
@@ -294,11 +293,16 @@ def _lay_out_table(
     key: str,
     table: Table,
     check: Callable[[Layout, Problems], Layout],
+    readings: Readings,
 ) -> Layout:
     problems = Problems()
-    found = table.columns.find(source.COLUMNS, problems, source.columns, f"{key}.columns")
     filters = conditions_on(table, source.where, key, problems)
-    layout = check(Layout(source, key, table, found, filters).without_size_classes(), problems)
+    reading = readings.get(table.headings) or understand(source, key, table, filters, problems)
+    if reading.doubts and not problems:
+        raise Unanswered(*dict.fromkeys(reading.doubts.values()))
+    if reading.rows and not problems:
+        readings[table.headings] = reading
+    layout = check(Layout(source, key, table, dict(reading.found), filters, reading), problems)
     for name in layout.found:
         with problems.gather():
             layout.unit(name)
@@ -311,12 +315,14 @@ def lay_out(
     key: str,
     check: Callable[[Layout, Problems], Layout],
     paths: Sequence[Path] | None = None,
+    readings: Readings | None = None,
 ) -> list[Layout]:
     """Find the columns of each of a source's tables, or stop with every problem of their headings.
 
-    `check` adds the problems that are particular to the kind of source.
+    `check` adds the problems that are particular to the kind of source. `readings` has those of
+    the source's other tables, and gains these.
     """
-    problems, layouts = Problems(), []
+    problems, layouts, readings = Problems(), [], {} if readings is None else readings
     for column in source.COLUMNS:
         named, most = len(source.columns.get(column.name, ())), column.kind.most_headings
         if named > most:
@@ -330,7 +336,10 @@ def lay_out(
             tables = open_tables(path, known, source.sheet, source.decimal)
             for table in tables:
                 with problems.gather():
-                    sound.append(_lay_out_table(source, key, table, check))
+                    sound.append(_lay_out_table(source, key, table, check, readings))
+            # Beside whole tows, a table of single positions is of something else, such as ports.
+            placed = [sum(column.kind.is_coordinate for column in x.columns) for x in sound]
+            sound = [x for x, n in zip(sound, placed, strict=True) if n < 2 or n == max(placed)]
             layouts += sound
             if 0 < len(sound) < len(tables):
                 problems.add(

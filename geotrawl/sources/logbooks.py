@@ -60,7 +60,8 @@ NOT_RECTANGLES = Note(
 
 
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
-    layout.require(layout.required(), problems)
+    derived = "departure" if "arrival" in layout.found else "arrival"
+    layout.require(layout.required([derived] if "at_sea_h" in layout.found else ()), problems)
     return layout
 
 
@@ -73,9 +74,22 @@ def _times(layout: Layout, block: Block, faults: Counter[str]) -> dict[str, NDAr
     for name in _TIMES:
         columns[name], unusable = layout.times(block, name)
         faults["clock change"] += int(unusable.sum())
-    columns |= whole_days(layout, block, columns["departure"], columns["arrival"])
+    columns["by_length"] = np.full(len(block), not {"departure", "arrival"} <= set(layout.found))
+    if {"departure", "arrival"} <= set(layout.found):
+        columns |= whole_days(layout, block, columns["departure"], columns["arrival"])
+    else:
+        seconds = np.rint(layout.numbers(block, "at_sea_h") * 3600)
+        given, derived, sign = (
+            ("arrival", "departure", -1)
+            if "arrival" in layout.found
+            else ("departure", "arrival", 1)
+        )
+        known = (columns[given] != NO_TIME) & np.isfinite(seconds)
+        other = columns[given] + sign * np.where(known, seconds, 0).astype(np.int64)
+        columns[derived] = np.where(known, other, NO_TIME)
+        columns |= dict.fromkeys(DATES_ONLY, np.zeros(len(block), bool))
     start, end = columns["start_time"], columns["end_time"]
-    if len(layout.found.get("end_time", ())) == 2:
+    if len(layout.found.get("end_time", ())) > 1:
         columns["end_time"] = np.where((end != NO_TIME) & (end < start), end + DAY, end)
     if "catch_date" in layout.found:
         columns["catch_date"] = read_days(block, layout.found["catch_date"][0], layout.date_order)
@@ -133,8 +147,8 @@ def read_logbooks(
 
     `bounds` can settle a mangled rectangle.
     """
-    dtypes = dict.fromkeys(SIDES, "float64") | ROW_COLUMNS | DATES_ONLY
-    intake = Intake(source, name, ledger, dtypes, besides=["division"])
+    dtypes = dict.fromkeys(SIDES, "float64") | ROW_COLUMNS | DATES_ONLY | {"by_length": "bool"}
+    intake = Intake(source, name, ledger, dtypes, besides=["division", "at_sea_h"])
     layouts = logbook_layouts(source, name)
     note_columns(layouts, ledger, by_species_columns, "by species")
     faults: Counter[str] = Counter()
@@ -144,11 +158,12 @@ def read_logbooks(
         catch = CatchReader(layout, ledger, by_species)
         for number, whole in enumerate(layout.blocks(more=catch.places)):
             block = intake.select(layout, whole, catch.weights)
-            columns = layout.plain_columns(block, besides=(*CATCH_COLUMNS, "mesh_mm"))
+            columns = layout.plain_columns(block, besides=(*CATCH_COLUMNS, "mesh_mm", "at_sea_h"))
             columns |= _times(layout, block, faults) | _haul_ends(layout, block)
             columns |= catch.read(block, intake.records)
             for end in ("departure", "arrival") if number == 0 else ():
-                layout.check_times(block, end, columns[end])
+                if end in layout.found:
+                    layout.check_times(block, end, columns[end])
             if "trip" not in columns:
                 columns["trip"] = pd.Categorical(columns["departure"].astype(str))
             if "mesh_mm" in layout.found:  # often a range, such as 70-99, which is then unknown

@@ -20,11 +20,12 @@ from geotrawl.io.tables.headings import heading_key, split_unit
 from geotrawl.io.tables.numbers import is_one_of, try_numbers
 from geotrawl.io.tables.table import Block, Span
 from geotrawl.io.tables.vectors import VectorTable
+from geotrawl.io.tables.where import Offered, marked
 from geotrawl.io.values.positions import check_globe, to_western
 from geotrawl.sources import fishing_labels, plausibility
 from geotrawl.sources.columns import NINES
 from geotrawl.sources.intake import NOT_WANTED, RAGGED, RAGGED_ROWS
-from geotrawl.sources.layout import Layout, lay_out
+from geotrawl.sources.layout import Layout, Readings, lay_out
 from geotrawl.sources.settings import PingSource
 from geotrawl.sources.ships import OTHER_SHIP, Ships, sort_ships
 from geotrawl.sources.unread import note_columns
@@ -53,7 +54,8 @@ class Pings:
     """The lines that the reader set aside and counted, by reason."""
     unknown: dict[str, int]
     """For `speed` and `heading`, how many pings had a code for "unknown" or unreadable text."""
-    ships: Ships | None = None
+    ships: Ships | None
+    offered: Offered
 
     def __len__(self) -> int:
         return len(self.line)
@@ -92,8 +94,6 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
     elif "vessel" not in layout.found:
         or_else = f" If each file is one vessel's track, set {layout.key}.vessel_per_file = true."
     layout.require(layout.required(besides=supplied), problems, or_else)
-    if not _is_ais(layout):
-        layout = fishing_labels.with_status(layout)
     if getattr(layout.source, "fishing_values", None):
         layout.require(["fishing"], problems)
     return layout
@@ -101,11 +101,11 @@ def _check_headings(layout: Layout, problems: Problems) -> Layout:
 
 def _stacks(source: PingSource, key: str) -> list[list[Layout]]:
     """Return the layouts in runs, of which each takes after its first."""
-    problems, found = Problems(), list[list[Layout]]()
+    problems, found, readings = Problems(), list[list[Layout]](), Readings()
 
     def layouts(paths: Sequence[Path]) -> list[Layout]:
         with problems.gather():
-            return lay_out(source, key, _check_headings, paths)
+            return lay_out(source, key, _check_headings, paths, readings)
         return []
 
     for first, *others in stacks.alike(source.path):
@@ -231,6 +231,11 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     """Convert a block. With a `ledger`, also look for signs that the file is being misread."""
     layout = piece.layout
     dropped = {RAGGED: block.ragged} if len(block.ragged) else {}
+    offered = Offered().see(block, layout.filters)
+    for number, (place, values) in enumerate(layout.filters):
+        # Ship types are listed as a standard has them, whichever of them these waters saw.
+        if (place,) == layout.found.get("ship_type") and marked(block, place, values).any():
+            offered.take_as_met(number, values)
     wanted, other, ships = sort_ships(layout, block)
     block = _set_aside(block, ~wanted, NOT_WANTED, dropped)
     block = _set_aside(block, other[wanted], OTHER_SHIP, dropped)
@@ -260,7 +265,7 @@ def _to_pings(piece: PingPiece, block: Block, ledger: Ledger | None) -> Pings:
     if "heading" in columns and plausibility.are_not_degrees(columns["heading"]):
         columns["heading"] = np.full_like(columns["heading"], np.nan)
     unknown = {name: count for name, count in unknown.items() if count}
-    return Pings(layout.table.file, block.line, columns, dropped, unknown, ships)
+    return Pings(layout.table.file, block.line, columns, dropped, unknown, ships, offered)
 
 
 def read_pings(piece: PingPiece, ledger: Ledger) -> Iterator[Pings]:
@@ -298,8 +303,9 @@ def _together(piece: PingPiece, ledger: Ledger) -> list[Pings]:
 
 def _one_by_one(piece: PingPiece) -> Iterator[PingPiece]:
     source, key = piece.layout.source, piece.layout.key
+    readings = {piece.layout.table.headings: piece.layout.reading}
     for path in piece.stack:
-        for layout in lay_out(source, key, _check_headings, [path]):
+        for layout in lay_out(source, key, _check_headings, [path], readings):
             yield from _pieces(piece.name, layout)
 
 

@@ -23,12 +23,14 @@ from geotrawl.io.tables.table import Block
 from geotrawl.io.values.times import DAY
 from geotrawl.library.metiers import BENTHIS, benthis_metier, usual_metier
 from geotrawl.sources.layout import Layout
+from geotrawl.sources.understanding.positions import is_untrawled_ocean
 
 _SWAPPED = "in the western Indian Ocean, but in European seas if latitude and longitude are swapped"
 _SAMPLE = 30_000
 _FEWEST, _STEP_S = 30, 1200
 _CHECKED_FOR_NINES = ("hours", "days", "sar", "swept_km2", "landings_kg", "value_eur")
 _NINES = [10**digits - 1 for digits in range(3, 10)]
+_SLOW_TOW_KN = 4
 _OTHER_UNITS = (KM_PER_NAUTICAL_MILE, KM_PER_NAUTICAL_MILE / 3.6)
 """A knot in km/h, and in m/s."""
 _SLOWEST_TOW_KN = 0.3
@@ -108,7 +110,7 @@ def check_axes(
     lon, lat = position
     names = (prefix + "lon", prefix + "lat")
     known = np.isfinite(lon) & np.isfinite(lat) & (lon != 0)
-    suspect = (lon > 48) & (lon < 68) & (lat > -30) & (lat < 12)
+    suspect = is_untrawled_ocean(lon, lat) & (lat > -62)
     if suspect.sum() <= 0.95 * known.sum() or not set(names) <= set(layout.found):
         return
     if all(name in layout.source.columns for name in names):
@@ -140,7 +142,11 @@ def _speed_ratio(pings: Mapping[str, Any], speed: NDArray[np.float64]) -> float:
     implied = miles[usable] / hours[usable]
     # Lines between sparse pings cut corners, so only the straightest show the true speed.
     high = 90 if np.median(hours[usable]) < 0.5 else 98
-    return float(np.percentile(speed[rows[1:]][usable], high) / np.percentile(implied, high))
+    reported = np.percentile(speed[rows[1:]][usable], high)
+    ratio = float(reported / np.percentile(implied, high))
+    # Without any steaming, all of them may wind. In km/h, so slow a fleet would hardly move.
+    may_wind = high == 98 and reported <= _SLOW_TOW_KN and 1 < ratio < 2.5
+    return 1.0 if may_wind else ratio
 
 
 def _check_speeds(layout: Layout, pings: Mapping[str, Any], speed: NDArray, ledger: Ledger) -> None:

@@ -29,7 +29,7 @@ _DATING = ("since", "until", "year")
 
 
 def _texts(block: Block, place: int) -> np.ndarray:
-    column = block.text(place)
+    column = block.ids(place)
     return np.array([*column.categories, ""], object)[column.codes]
 
 
@@ -37,8 +37,9 @@ def _dates(block: Block, found: ColumnPlaces, name: str) -> np.ndarray:
     places = [found[each][0] for each in ("since", "until") if each in found]
     days = times.read_days(block, found[name][0], times.settle_order([block], places, None, KEY))
     unreadable = (days == NO_TIME) & (_texts(block, found[name][0]) != "")
-    # A register's open end may be written as the year 9999.
-    unreadable &= ~np.char.count(_texts(block, found[name][0]).astype(str), "999").astype(bool)
+    # A register's open end may be written as the year 9999, which a spreadsheet makes 2958465.
+    texts = pd.Series(_texts(block, found[name][0]))
+    unreadable &= ~texts.str.contains("999|^2958465").to_numpy()
     block.refuse(unreadable, found[name][0], "is not a date. Write it as 2020-03-14.")
     return days
 

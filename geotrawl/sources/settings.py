@@ -55,22 +55,27 @@ class Units(Settings):
     """The unit of heading, clockwise from north; else degrees."""
     hours: Literal["h", "hours", "min", "minutes", "s", "seconds", "days"] | None = None
     """The unit of the time fished; else hours. In gridded effort, days are fishing days."""
+    at_sea: Literal["h", "days"] | None = None
+    """The unit of a trip's length, in logbooks that give no arrival."""
     landings: Literal["kg", "t", "tonnes", "g", "lb"] | None = None
     """The unit of landed weight; else kg."""
     value: Literal["eur", "keur", "meur"] | None = None
     """The unit of landed value: euros, thousands or millions; else euros."""
     swept: Literal["km2", "m2", "ha", "nm2"] | None = None
     """The unit of swept area; else km²."""
-    width: Literal["m", "km", "cm", "ft", "fathoms"] | None = None
+    width: Literal["m", "km", "dm", "cm", "ft", "fathoms"] | None = None
     """The unit of gear width, which is needed if the heading has none."""
+    distance: Literal["m", "km", "nm"] | None = None
+    """The unit of a tow's logged length; else the one that fits its positions."""
     length: Literal["m", "cm", "ft"] | None = None
     """The unit of vessel length; else metres."""
     power: Literal["kW", "hp"] | None = None
     """The unit of engine power; else kW. `"hp"` is metric horsepower."""
     mesh: Literal["mm", "cm", "inches"] | None = None
     """The unit of mesh size; else mm."""
-    position: Literal["degrees", "ddmm", "ddmmss"] = "degrees"
-    """`"ddmm"` reads 5430.5 as 54°30.5′, and `"ddmmss"` reads 543030 as the same."""
+    position: Literal["degrees", "ddmm", "ddmmss"] | None = None
+    """`"ddmm"` reads 5430.5 as 54°30.5′, and `"ddmmss"` reads 543030 as the same. By default
+    degrees, or `"ddmm"` where only that puts the positions on the globe."""
 
 
 class _Files(Settings):
@@ -82,7 +87,8 @@ class _Files(Settings):
     """The gear, where no file names one."""
     columns: dict[str, Headings] = Field(default_factory=dict)
     """The file's heading for each of geotrawl's names, where it is not recognised. A time may
-    be `[date, clock]`, and a coordinate `[degrees, minutes, seconds, hemisphere]` or fewer.
+    be `[date, clock]`, `[year, month, day, clock]` or `[year, month, day, hour, minute]`. A
+    coordinate may be `[degrees, minutes, seconds, hemisphere]` or fewer, or `[degrees, quadrant]`.
     An empty list, `[]`, leaves a recognised column unread."""
     where: dict[str, Values] = Field(default_factory=dict)
     """Keep only rows with this value, or one of these values, under each heading."""
@@ -117,6 +123,8 @@ class _TimedFiles(_Files):
     """The order of day, month and year, where neither the format nor the dates settle it."""
     time_zone: TimeZone | None = None
     """The zone of times that carry no offset, such as `"Europe/Amsterdam"`; by default UTC."""
+    hemispheres: Literal["NE", "NW", "SE", "SW"] | None = None
+    """Where positions lie that are written without a sign: `"SW"` for south and west."""
     keep_outliers: StrictBool = False
     """Use a catch that is about 30 times all the others of its gear. By default it is set aside."""
 
@@ -159,9 +167,10 @@ class PingSource(_TimedFiles):
             sheet=self.logbook_sheet,
             time_zone=self.logbook_time_zone,
             date_order=self.date_order,
+            hemispheres=self.hemispheres,
             decimal=self.decimal,
             nodata=self.nodata,
-            units=self.units.model_copy(update={"position": "degrees"}),
+            units=self.units.model_copy(update={"position": None}),
         )
 
 

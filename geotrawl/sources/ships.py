@@ -10,16 +10,11 @@ from geotrawl.core.arithmetic import Flags
 from geotrawl.io.tables.table import Block
 from geotrawl.io.tables.where import meeting
 from geotrawl.sources.layout import Layout
+from geotrawl.sources.signatures import OTHER_SHIPS
 
 OTHER_SHIP = "not a fishing vessel"
 
 _UNTYPED = re.compile(r"0(\.0)?|undefined|unknown|not available.*|")
-# Codes from 1001 are the US Coast Guard's, in older MarineCadastre files.
-_OTHER = re.compile(
-    r"(?!30)([2-9]\d|100[3-9]|10[12]\d)(\.0)?|(?!.*(fishing|trawl)).*\b(tug|cargo|tanker|passenger"
-    r"|ferry|pleasure|sailing|yacht|pilot|sar|search|military|law|dredging|diving|towing|hsc|high"
-    r"|wig|tender|anti|medical|spare|reserved|other|carrier|bunker|support|supply|seismic)\b.*"
-)
 
 
 class Ships(NamedTuple):
@@ -38,11 +33,11 @@ def sort_ships(layout: Layout, block: Block) -> tuple[Flags, Flags, Ships | None
     if "ship_type" not in layout.found or "vessel" not in layout.found:
         return layout.wanted(block), np.zeros(len(block), bool), None
     place = layout.found["ship_type"][0]
-    types, vessels = block.text(place), block.text(layout.found["vessel"][0])
+    types, vessels = block.text(place), block.ids(layout.found["vessel"][0])
     words = [*(text.casefold().replace("_", " ") for text in types.categories), ""]
     untyped, other = (
         np.array([bool(pattern.fullmatch(word)) for word in words])[types.codes]
-        for pattern in (_UNTYPED, _OTHER)
+        for pattern in (_UNTYPED, OTHER_SHIPS)
     )
 
     def ids(chosen: Flags) -> frozenset[str]:

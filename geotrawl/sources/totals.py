@@ -14,8 +14,8 @@ from geotrawl.core.notes import Answer, Ledger, Note, Question
 from geotrawl.core.sizes import SIZES
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.table import Block
-from geotrawl.io.values.cells import TOTAL_WORDS
 from geotrawl.sources.layout import Layout
+from geotrawl.sources.signatures import names_a_total
 
 MAX_LABELS = 24
 _MAX_LABELS_FOR_SUBSETS = 6
@@ -52,12 +52,6 @@ class CountedTwice(InputError):
 
     where: dict[str, list[str]]
     """The rows to keep."""
-
-
-def names_a_total(name: str) -> bool:
-    """Say whether a label, heading or file name is that of a total over gears."""
-    words = re.findall(r"[a-z]+", name.casefold())
-    return name.strip().casefold() in TOTAL_WORDS or "total" in words
 
 
 def _sum_of_others(sums: NDArray[np.float64]) -> tuple[int, Sequence[int]] | None:
@@ -182,3 +176,18 @@ class OverlapWatch:
         elif repeated := rows["effort"][rows.duplicated([*layer, "effort"])].sum():
             share = repeated / rows["effort"].sum()
             ledger.say(MOSTLY_REPEATED if share > _MUCH_REPEATED else ROWS_REPEATED, key=key)
+
+
+def sums_by_cell(cells: pd.DataFrame) -> pd.Series:
+    """Return the first measure of effort that some gridded rows have, by cell and year."""
+    measures = (name for name in ("hours", "swept_km2", "sar", "days") if cells[name].any())
+    return cells.groupby(["year", "west", "south"])[next(measures, "hours")].sum()
+
+
+def is_sum_of(whole: pd.Series, parts: Sequence[pd.Series]) -> bool:
+    """Say whether some `sums_by_cell` are, in nearly every cell, those of others added up."""
+    if not parts or any(part.name != whole.name for part in parts):
+        return False
+    own, added = whole.align(pd.concat(parts).groupby(level=[0, 1, 2]).sum(), fill_value=0)
+    equal = (own - added).abs() <= 0.005 * added
+    return (own > 0).sum() >= 3 and bool(own[equal].sum() > 0.95 * max(own.sum(), added.sum()))

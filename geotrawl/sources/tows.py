@@ -28,6 +28,12 @@ NO_LINE = "no line"
 ENDS = ("start_lon", "start_lat", "end_lon", "end_lat")
 _REPEAT_KEY = ("vessel", "start_time", "end_time", "gear", "course", *ENDS)
 
+STARTS_ONLY = Note(
+    "tows-without-end",
+    "assumed",
+    "{key}: a tow that has only one position lies there.",
+    public=("key",),
+)
 CLOCK_CHANGES = Note(
     "tow-clock-changes",
     "warning",
@@ -44,6 +50,8 @@ def has_lines(table: object) -> bool:
 def _check_headings(layout: Layout, problems: Problems) -> Layout:
     layout.require(layout.required(besides=ENDS if has_lines(layout.table) else ()), problems)
     named = {*layout.found, *layout.mapped}
+    if not has_lines(layout.table) and not {"hours", "end_time", "distance_m"} & named:
+        layout.require(ENDS[2:] if set(ENDS[:2]) <= named else (), problems, " Or name its hours.")
     if not {"start_time", "year"} & named and getattr(layout.source, "year", None) is None:
         problems.add(
             f"{layout.table.file}: has no column for start_time or year. Its columns are: "
@@ -65,7 +73,7 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
     found = layout.found
     if "start_time" in found and "year" not in found and year is None:
         layout.check_times(block, "start_time", start)
-    if len(found.get("end_time", ())) == 2 and found["end_time"][0] in found.get("start_time", ()):
+    if len(found.get("end_time", ())) > 1 and found["end_time"][0] in found.get("start_time", ()):
         end = np.where((end != NO_TIME) & (end < start), end + DAY, end)  # past midnight
     timed = (start != NO_TIME) & (end != NO_TIME)
     if "end_time" in found and not layout.has_clock(block, "start_time", "end_time"):
@@ -89,10 +97,25 @@ def _timing(layout: Layout, block: Block, year: int | None, ledger: Ledger) -> d
 def _ends(layout: Layout, block: Block, ledger: Ledger) -> dict[str, NDArray[np.float64]]:
     columns: dict[str, NDArray[np.float64]] = {}
     for end in ("start_", "end_"):
+        if not {end + "lon", end + "lat"} <= set(layout.found):
+            columns |= dict.fromkeys((end + "lon", end + "lat"), np.full(len(block), np.nan))
+            continue
         lon, lat = layout.position(block, end)
+        coded = (lon == -9) & (lat == -9)  # DATRAS's code for no value
+        lon, lat = np.where(coded, np.nan, lon), np.where(coded, np.nan, lat)
         check_globe(block, lon, lat, layout.found[end + "lat"][0])
         check_axes(layout, block, (lon, lat), end)
         columns |= {end + "lon": to_western(lon), end + "lat": lat}
+    startless = np.isnan(columns["start_lon"] + columns["start_lat"])
+    for axis in ("lon", "lat"):
+        start = np.where(startless, columns[f"end_{axis}"], columns[f"start_{axis}"])
+        columns[f"start_{axis}"] = start
+    endless = startless | np.isnan(columns["end_lon"] + columns["end_lat"])
+    endless |= (columns["end_lon"] == 0) & (columns["end_lat"] == 0)
+    for axis in ("lon", "lat"):
+        columns[f"end_{axis}"] = np.where(endless, columns[f"start_{axis}"], columns[f"end_{axis}"])
+    if (endless & np.isfinite(columns["start_lon"] + columns["start_lat"])).any():
+        ledger.say(STARTS_ONLY, key=layout.key)
     return columns
 
 
@@ -118,7 +141,7 @@ def _share_out(columns: dict[str, Any], tow: NDArray[np.intp]) -> None:
     seconds = np.where(timed, end, 0) - np.where(timed, start, 0)
     columns["start_time"] = start + np.rint(seconds * (done - share)).astype(np.int64)
     columns["end_time"] = np.where(timed, start + np.rint(seconds * done).astype(np.int64), end)
-    for name in ("hours", "landings_kg", "value_eur"):
+    for name in ("hours", "distance_m", "landings_kg", "value_eur"):
         columns[name] = columns[name] * share
 
 

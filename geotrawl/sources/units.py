@@ -12,6 +12,7 @@ from geotrawl.io.tables.headings import heading_key
 _SCALES = {"1000": 1e3, "000": 1e3, "thousand": 1e3, "thousands": 1e3}
 _SCALES |= {"million": 1e6, "millions": 1e6}
 _FILLERS = {"x", "in", "of", "metric", "decimal", "true"}
+_TIMES_TEN = re.compile(r"(?i)[x×*] ?10(?!\d)|tenths")
 _BRACKETS = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\s*")
 _WORDS = re.compile(r"[A-Z]?[a-z]{2,}2?(?![A-Z]\b)|[^\W\d_]+2?|\d+")
 
@@ -53,16 +54,18 @@ def _dimension(*units: tuple[str, float, str]) -> Dimension:
 LENGTH = _dimension(
     ("m", 1.0, "metre metres meter meters"),
     ("km", 1000.0, "kilometres kilometers"),
+    ("nm", 1000 * KM_PER_NAUTICAL_MILE, "nmi"),
+    ("dm", 0.1, ""),
     ("cm", 0.01, ""),
     ("mm", 0.001, ""),
     ("ft", 0.3048, "feet foot"),
     ("fathoms", 1.8288, "fm"),
 )
 DURATION = _dimension(
-    ("h", 1.0, "hr hrs hour hours timer"),
-    ("min", 1 / 60, "mins minute minutes minutter"),
+    ("h", 1.0, "hr hrs hour hours timer stunden heures horas uren"),
+    ("min", 1 / 60, "mins minute minutes minutter minuten minutos minuti"),
     ("s", 1 / 3600, "sec secs second seconds"),
-    ("days", 24.0, "d day"),
+    ("days", 24.0, "d day tage jours dias dagen"),
 )
 WEIGHT = _dimension(
     ("kg", 1.0, "kgs kilo kilos kilogram kilograms"),
@@ -122,6 +125,8 @@ def stated_units(heading: str, dimension: Dimension) -> list[Unit]:
     Short words such as "t" and "min" count only at its end. Several units leave it unclear.
     """
     scale, found = 1.0, []
+    if dimension is SPEED and _TIMES_TEN.search(_plain(heading)):
+        return [SPEED.named("0.1 kn")]
     if match := _BRACKETS.fullmatch(_plain(heading)):
         heading, bracketed = match[1], _words(match[2])
         scale, unit = _spelt(bracketed, dimension) or (1.0, None)
@@ -158,7 +163,7 @@ def is_compound(heading: str, dimension: Dimension) -> bool:
 def unknown_bracket(heading: str, dimension: Dimension) -> str | None:
     """Return what a heading has in brackets, if nothing in it is a unit of the dimension."""
     match = _BRACKETS.fullmatch(_plain(heading))
-    if not match or not match[2].strip(" °"):
+    if not match or not match[2].strip(" °") or _TIMES_TEN.search(match[2]):
         return None
     words = _words(match[2])
     known = (words and _spelt(words, dimension)) or _among(["", *words], dimension)

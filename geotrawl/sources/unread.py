@@ -6,14 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.wording import listing
 from geotrawl.io.tables.headings import account_for, heading_key
-from geotrawl.library.metiers import benthis_metier, split_metier, touches_seabed, usual_metier
 from geotrawl.sources import units
-from geotrawl.sources.fishing_labels import are_labels
 from geotrawl.sources.layout import Layout
+from geotrawl.sources.understanding.reading import INFERRED
 
 Places = Mapping[str, Sequence[int]]
 
-_MOST_SAMPLED = 60
 _HEADINGS = {
     "landings_kg": re.compile(
         "^(?!.*(date|dato|time|port|harbou?r|area|year|code|cpue|gear|vessel|ship|dead|gross|val"
@@ -24,19 +22,10 @@ _HEADINGS = {
         "^(?!.*(code|cov$|interval))(.*(value|totval|eur(os?)?$|^(le)?eur(?!op)|revenue|verdi|valeur"
         "|gbp|usd|nok$|dkk$|sek$))"
     ),
-    "gear": re.compile(
-        "^(?!.*(width|len|size|mesh|depth|temp|cond|problem|mengde|count|number))"
-        ".*(gear|m[eé]tier|redskap|engin(?!e)|vistuig|fangger)"
-    ),
-    "fishing": re.compile(
-        "^(is)?(fishing|fish|hauling|towing)(val|label|flag|state|status)?$|^behavi"
-    ),
 }
 _LOOKS = {
     "landings_kg": "landings",
     "value_eur": "the value of landings",
-    "gear": "a gear",
-    "fishing": "a label of fishing",
 }
 
 COLUMNS_READ = Note(
@@ -60,12 +49,6 @@ UNKNOWN_UNIT = Note(
 )
 
 
-def are_gears(texts: list[str]) -> bool:
-    towed = [bool(benthis_metier(text) or usual_metier(text)) for text in texts]
-    others = [bool(split_metier(text)) or not touches_seabed(text) for text in texts]
-    return any(towed) and sum(map(max, towed, others)) > 0.6 * len(texts)
-
-
 def look_alikes(layout: Layout, wide: Places | None = None) -> dict[str, list[str]]:
     """Return the unread headings that look like something which no column supplies.
 
@@ -74,25 +57,16 @@ def look_alikes(layout: Layout, wide: Places | None = None) -> dict[str, list[st
     read = [*layout.found.items(), *(wide or {}).items()]
     source, headings = layout.source, layout.table.headings
     supplied = {name.removesuffix("_from") for name, _ in read} | set(source.columns)
-    if "metier" in supplied:
-        supplied.add("gear")
-    if source.kind != "pings":
-        supplied.add("fishing")
-    elif source.logbooks:
-        supplied |= {"landings_kg", "value_eur", "gear"}
+    if source.kind == "pings" and source.logbooks:
+        supplied |= set(_HEADINGS)
     used = {place for _, places in read for place in places}
     used |= {place for place, _ in layout.filters}
     unread = [place for place, heading in enumerate(headings) if heading and place not in used]
-    by_value = {"gear": are_gears, "fishing": are_labels}
-    sampled = unread[:_MOST_SAMPLED] if set(by_value) - supplied else []
-    values, found = layout.first_values(sampled), {}
-    for name in (name for name in _HEADINGS if name not in supplied):
-        found[name] = [
-            headings[place]
-            for place in unread
-            if _HEADINGS[name].search(heading_key(headings[place]))
-            or (name in by_value and place in values and by_value[name](values[place]))
-        ]
+    found = {
+        name: [headings[place] for place in unread if pattern.search(heading_key(headings[place]))]
+        for name, pattern in _HEADINGS.items()
+        if name not in supplied
+    }
     return {name: alike for name, alike in found.items() if alike}
 
 
@@ -123,7 +97,7 @@ def _note_units(layout: Layout, ledger: Ledger) -> dict[str, str]:
         if unit != dimension.own:
             remarks[column.name] = f", from {unit.name}"
         written = units.unknown_bracket(heading, dimension)
-        if written and not layout.stated_unit(column.name):
+        if written and not (layout.stated_unit(column.name) or column.name in layout.reading.units):
             ledger.say(
                 UNKNOWN_UNIT,
                 key=layout.key,
@@ -158,6 +132,8 @@ def note_columns(
             read["where"] = [condition.place for condition in layout.filters]
         account = account_for(layout.table.headings, read, _note_units(layout, ledger))
         ledger.say(COLUMNS_READ, key=layout.key, files=files, account=account)
+        if layout.reading.inferred:
+            ledger.say(INFERRED, key=layout.key, matches=layout.reading.inferred)
         for name, headings in look_alikes(layout, wide).items():
             ledger.say(
                 LOOKS_WANTED,

@@ -2,13 +2,11 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
-from geotrawl.core.notes import Ledger, Note
 from geotrawl.library.metiers import BENTHIS, split_metier, touches_seabed, usual_metier
-from geotrawl.sources.layout import Layout
-from geotrawl.sources.totals import names_a_total
+from geotrawl.sources.signatures import names_a_total
 
 MEASURES = ("hours", "days", "sar", "swept_km2")
 _QUANTITIES = {
@@ -26,14 +24,6 @@ _HEADING = re.compile(
 )
 _GEAR_CODE = re.compile(r"[A-Z]{2,3}(_[A-Z]{3})*(_[<>=\d-]+)*")
 _QUALIFIED = re.compile(r"(?i)(.*[_. ])?([km]w|sd|se|cv|var|max|min|avg|mean|median|sum|presence)")
-
-UNKNOWN_GEARS = Note(
-    "wide-columns-unknown-gear",
-    "warning",
-    "{key}: {headings:list 5} is not read, as it names no known gear. If it is a gear's effort, "
-    'give it a block of its own, with gear and columns = {{ {name} = "{heading}" }}.',
-    public=("key", "headings", "name", "heading"),
-)
 
 
 @dataclass(frozen=True)
@@ -74,59 +64,12 @@ def _is_surface(layer: WideLayer, headings: tuple[str, ...]) -> bool:
 
 
 def layers_in(headings: tuple[str, ...]) -> list[WideLayer]:
-    """Return every gear and year for which some heading holds a measure of effort."""
-    return [
-        layer
-        for layer in _candidates(headings)
-        if not layer.gear or _is_gear(layer.gear) or _is_surface(layer, headings)
-    ]
+    """Return every gear and year for which some heading holds a measure of effort.
 
-
-def wide_layers(layout: Layout) -> list[WideLayer]:
-    """Return the layers to read: all but totals, or the one whose measure is mapped."""
-    layers, mapped = layers_in(layout.table.headings), layout.mapped & set(MEASURES)
-    if mapped:
-        chosen = {(name, *layout.found.get(name, ())) for name in mapped}
-        return [
-            replace(layer, gear=layout.source.gear or layer.gear)
-            for layer in layers
-            if chosen & set(layer.places.items())
-        ]
-    if "sar" in layout.found:
-        return []
-    if set(MEASURES) & set(layout.found) and not any("sar" in layer.places for layer in layers):
-        return []
-    return [c for c in layers if c.gear and not names_a_total(c.gear)] or list(layers)
-
-
-def wide_columns(layout: Layout) -> dict[str, list[int]]:
-    """Return the wide columns that are read, by what they hold."""
-    columns: dict[str, list[int]] = {}
-    for layer in wide_layers(layout):
-        for name, place in layer.places.items():
-            if name not in layout.source.columns:
-                columns.setdefault(name, []).append(place)
-    return columns
-
-
-def warn_of_unknown_gears(layout: Layout, ledger: Ledger) -> None:
-    """Warn of columns that are like those read by gear, but whose gear is not known."""
-    headings = layout.table.headings
-    if layout.mapped & set(MEASURES) or not any(layer.gear for layer in wide_layers(layout)):
-        return
-    read = layers_in(headings)
-    left = [
-        (name, headings[place])
-        for layer in _candidates(headings)
-        if layer not in read and not names_a_total(layer.gear or "")
-        for name, place in layer.places.items()
-        if name in MEASURES
-    ]
-    if left:
-        ledger.say(
-            UNKNOWN_GEARS,
-            key=layout.key,
-            headings=[repr(each) for _, each in left],
-            name=left[0][0],
-            heading=left[0][1],
-        )
+    Beside the columns of known gears, those of the same form are of gears too.
+    """
+    layers = _candidates(headings)
+    sure = [x for x in layers if not x.gear or _is_gear(x.gear) or _is_surface(x, headings)]
+    if not any(layer.gear for layer in sure):
+        return sure
+    return [layer for layer in layers if layer in sure or not names_a_total(layer.gear or "")]

@@ -86,9 +86,9 @@ def test_unknown_headings_are_guessed_aloud(tmp_path):
     text = "Boat code,Fix time,GPS lon,GPS lat,VesselType\nA,2020-01-01 10:00,3,54,30\n"
     pipeline, remarks = drafted(write(tmp_path, text), gear="TBB")
     (block,) = pipeline["effort"]
-    headings = dict(zip(("vessel", "time", "lon", "lat"), text.split(","), strict=False))
-    assert (block["columns"], block["gear"]) == (headings, "TBB")
-    assert "Check `columns`" in remarks
+    assert block["gear"] == "TBB"
+    for name, heading in zip(("vessel", "time", "lon", "lat"), text.split(","), strict=False):
+        assert f"{name} is '{heading}'" in remarks
 
 
 def test_what_cannot_be_settled_is_left_to_do(tmp_path):
@@ -98,7 +98,7 @@ def test_what_cannot_be_settled_is_left_to_do(tmp_path):
 
 
 def test_files_that_are_no_effort(tmp_path):
-    with stops("is not recognised. Its columns are: a, b"):
+    with stops("is not recognised. Its columns are: 'a' \\(1\\), 'b'"):
         drafted(write(tmp_path, "a,b\n1,2\n"))
     with stops(r"None of these files holds fishing effort: data.csv \(harbours\)"):
         drafted(write(tmp_path, "harbour,lon,lat\nA,3,54\n"))

@@ -27,10 +27,12 @@ def test_a_missing_speed_is_derived(tmp_path):
 
 
 @pytest.mark.parametrize(("unit", "knot"), [("km/h", 1.852), ("m/s", 0.5144)])
-def test_another_unit_is_asked_about(tmp_path, unit, knot):
+def test_another_unit_is_found_from_the_distances(tmp_path, unit, knot):
     other = DAYS.assign(speed=(DAYS["speed"] * knot).round(2))
+    assert totals(tmp_path, pings(other)) == pytest.approx(TOWED, rel=0.02)
+    towing = other[DAYS["speed"].between(2, 4)]
     with pytest.raises(InputError, match="What is their unit"):
-        hours(tmp_path, pings(other))
+        hours(tmp_path, pings(towing))
     assert totals(tmp_path, pings(other, units={"speed": unit})) == pytest.approx(TOWED, rel=0.02)
 
 

@@ -174,7 +174,7 @@ def test_ids_held_as_numbers_keep_their_digits(tmp_path):
 
 
 def test_ids_stay_text_whatever_the_first_rows_are(tmp_path):
-    ids = ["1"] * 5000 + ["01", "1.0", "1e3", "Na"]
+    ids = ["1"] * 5000 + ["01", "1.5", "1e3", "Na"]
     body = "".join(ROWS[0].replace("007", vessel) + "\n" for vessel in ids)
     assert pings(write(tmp_path, f"{HEADER}\n{body}"))["vessel"].tolist() == ids
 
@@ -207,7 +207,7 @@ def test_a_mark_that_could_be_either_must_be_declared(tmp_path, mark):
 def test_absent_columns_are_all_named_with_those_found(tmp_path):
     path = write(tmp_path, TACSAT.replace("VE_REF", "kenn").replace("SI_LATI", "breite"))
     source = PingSource(kind="pings", path=path, gear="OTB", where={"flag": "DEU"})
-    with stops(r"(?s)no column 'flag'.*no column for vessel, lat. Its columns are: kenn, breite,"):
+    with stops(r"(?s)no column 'flag'.*no column for vessel. Its columns are: kenn, breite,"):
         check_source(source, "effort")
     assert_clean_tacsat(pings(path, columns={"vessel": "Kenn", "lat": "breite"}))
 

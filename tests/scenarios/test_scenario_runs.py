@@ -64,8 +64,8 @@ def test_where_picks_polygons_by_an_attribute(pipeline, tmp_path):
     assert_allclose(results.map("effort/hours", 2020, "box").squeeze(), [100, 0, 300, 400])
     with pytest.raises(geotrawl.InputError, match=r"nothing in .* has name = 'north'"):
         close(area={"path": path, "where": {"name": ["east", "north"]}})
-    with pytest.raises(geotrawl.InputError, match="where belongs to the file; write area ="):
-        close(area=path, where={"name": "east"})
+    beside = close(area=path, where={"name": "east"})
+    assert_allclose(beside.map("effort/hours", 2020, "box").squeeze(), [100, 0, 300, 400])
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_withheld_values_are_not_zero(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("value", "cause"), [("-9", "is negative"), ("about 7", "is not a number")]
+    ("value", "cause"), [("-7000.5", "is negative"), ("about 7", "is not a number")]
 )
 def test_impossible_hours(tmp_path, value, cause):
     with stops(f"data.csv, line 4, column 'hours': '{value}' {cause}"):
@@ -170,8 +170,8 @@ def test_hours_without_a_cell_are_accounted_for(tmp_path):
     assert "line 5" in notes(ledger)
 
 
-def test_where_that_matches_nothing_lists_the_values(tmp_path):
-    with stops("no row matches where.*'gear' holds OTB, TBB"):
+def test_where_that_matches_nothing_suggests_a_value(tmp_path):
+    with stops("nothing in data.csv has gear = 'OTT'. Did you mean 'OTB'"):
         gridded(write(tmp_path, HOURS), where={"gear": "OTT"})
 
 
@@ -332,8 +332,8 @@ def test_blocks_change_nothing_and_hide_no_total(tmp_path, monkeypatch):
 
 
 def test_a_recognised_column_can_be_left_unread(tmp_path):
-    text = "rectangle,sar,TotWeight\n37F3,1,-9\n"
-    with stops("'TotWeight': '-9' is negative"):
+    text = "rectangle,sar,TotWeight\n37F3,1,-7.5\n"
+    with stops("'TotWeight': '-7.5' is negative"):
         read(tmp_path, text)
     assert read(tmp_path, text, columns={"landings_kg": []})["sar"].tolist() == [1]
     with stops("no column for hours, sar or swept_km2"):

@@ -227,10 +227,9 @@ def test_wide_tables_by_gear_and_year(tmp_path):
         ]
 
 
-def test_a_wide_column_of_an_unknown_gear_is_mentioned(tmp_path):
+def test_a_wide_column_of_an_unknown_gear_is_read(tmp_path):
     text = "csquare,Otter_SAR_2020,Rapido_SAR_2020,OTB_DEF_sd_sar\n1500:354:100:1,1,2,3\n"
-    assert gridded(write(tmp_path, text), ledger := Ledger())["sar"].tolist() == [1]
-    assert "effort: 'Rapido_SAR_2020' is not read" in doubts(ledger)
+    assert gridded(write(tmp_path, text))["sar"].tolist() == [1, 2]
 
 
 def test_landings_of_a_gear_without_effort_are_accounted_for(tmp_path):

@@ -87,12 +87,12 @@ def test_positions_in_several_columns(tmp_path):
     assert_values(pings(path, columns={"lon": ["g", "m", "side"]})["lon"], [-0.5, 3.5])
 
 
-def test_packed_degrees_must_be_declared(tmp_path):
+def test_packed_degrees_are_found_or_declared(tmp_path):
     path = table(tmp_path, lon=[-30.0, 315.0], lat=5430.5)
+    for frame in (pings(path), pings(path, units={"position": "ddmm"})):
+        assert_values(frame[["lon", "lat"]], [[-0.5, 54 + 30.5 / 60], [3.25, 54 + 30.5 / 60]])
     with stops(r"line 2, column 'lat'.*packed degrees.*ddmm"):
-        pings(path)
-    frame = pings(path, units={"position": "ddmm"})
-    assert_values(frame[["lon", "lat"]], [[-0.5, 54 + 30.5 / 60], [3.25, 54 + 30.5 / 60]])
+        pings(path, units={"position": "degrees"})
 
 
 @pytest.mark.parametrize(
@@ -116,8 +116,8 @@ def test_speed_units(tmp_path, unit, factor):
     knots = np.tile([3.0, 3.5, 9.0, 4.0], 15)
     path = table(tmp_path, lat=50 + np.cumsum(knots) / 60, speed=knots * factor)
     undeclared, declared = Ledger(), Ledger()
-    pings(path, undeclared)
-    assert "What is their unit?" in notes(undeclared)
+    assert_values(pings(path, undeclared)["speed"], knots)
+    assert f"speed is in {unit}" in notes(undeclared)
     assert_values(pings(path, declared, units={"speed": unit})["speed"], knots)
     assert not doubts(declared)
 
@@ -244,7 +244,7 @@ def test_real_files_agree_with_pandas():
         assert_values(frame[["lon", "lat", "speed"]], expected[["lon", "lat", "speed"]])
         assert (frame["time"] == expected["time"]).all()
         (warning,) = (note.text for note in ledger.notes if note.kind != "info")
-        assert label in warning and "looks like a label of fishing" in warning
+        assert f"fishing is {label}" in warning
 
 
 def test_harbours(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 from geotrawl.core.notes import Ledger
 from geotrawl.sources import units
-from geotrawl.sources.columns import GRIDDED, LOGBOOKS, PINGS
+from geotrawl.sources.columns import GRIDDED, LOGBOOKS, PINGS, TOWS
 from geotrawl.sources.settings import Units
 from tests.io.support import (
     EFLALO,
@@ -84,7 +84,7 @@ def test_a_minimum_is_not_taken_for_minutes(tmp_path):
 
 def test_every_unit_that_can_be_declared_is_known():
     quantities = {
-        c.unit_key: units.DIMENSIONS[c.unit] for c in (*PINGS, *LOGBOOKS, *GRIDDED) if c.unit
+        c.unit_key: units.DIMENSIONS[c.unit] for c in (*PINGS, *TOWS, *LOGBOOKS, *GRIDDED) if c.unit
     }
     fields = Units.model_json_schema()["properties"]
     assert set(fields) - set(quantities) == {"position"}

@@ -34,8 +34,6 @@ def test_like_files_share_one_account(tmp_path):
         ("COD_KG", 300, "landings_kg"),
         ("Revenue", 300, "value_eur"),
         ("Value (GBP)", 300, "value_eur"),
-        ("Main gear", "x", "gear"),
-        ("Fleet", "TBB", "gear"),
     ],
 )
 def test_the_remedies_for_an_unread_column_work(tmp_path, heading, value, name):
@@ -73,7 +71,7 @@ def test_status_in_words_is_the_label(tmp_path):
 
 def test_another_label_is_found_by_its_values(tmp_path):
     pings(track(tmp_path, "Aktion", ["Steaming", "Towing"]), ledger := Ledger())
-    assert "'Aktion' in data.csv is not read, but looks like a label of fishing" in doubts(ledger)
+    assert "fishing is 'Aktion'" in doubts(ledger)
 
 
 def test_landings_on_pings_point_to_logbooks(tmp_path):

@@ -63,7 +63,10 @@ def clean_events(events: pd.DataFrame, account: Account) -> pd.DataFrame:
     keys = ["vessel", "departure", "arrival", "catch_date", "gear", "metier", "west", "south"]
     ties = ["start_time", "landings_kg", "width_m", "kw"]
     events = events.sort_values([*keys, *ties], ignore_index=True)
-    events = account.keep(events, {"overlapping trips": _overlaps(events)})
+    # A stated length stands, as the trip's one date may be that of its sale.
+    events = account.keep(
+        events, {"overlapping trips": _overlaps(events) & ~events["by_length"].to_numpy()}
+    )
 
     departure, arrival, date = (events[n].to_numpy() for n in keys[1:4])
     # A day's grace allows for logbooks in local time.

@@ -26,6 +26,8 @@ from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km, is_position
 
 ON_LAND = "on land"
 REPEAT = "repeat of vessel and time"
+TWO_PLACES = "vessel in two places at once"
+JUMP = "impossible jump"
 FROZEN = "frozen position"
 
 FAR_YEARS = 15
@@ -74,12 +76,12 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
         first = np.flatnonzero(~repeats)[np.cumsum(~repeats) - 1]
         lon, lat = pings["lon"].to_numpy(), pings["lat"].to_numpy()
         moved = (lon != lon[first]) | (lat != lat[first])
-        faults = {"vessel in two places at once": moved, REPEAT: repeats}
+        faults = {TWO_PLACES: moved, REPEAT: repeats}
         pings = account.keep(pings, faults)
     if (misdated := wild_dates(pings)).any():
         pings = account.keep(pings, {BAD_TIME: misdated})
         account.ledger.say(_MISDATED, source=account.source, years=FAR_YEARS)
-    pings = account.keep(pings, {"impossible jump": wild_positions(pings, rules)})
+    pings = account.keep(pings, {JUMP: wild_positions(pings, rules)})
     if rules.min_interval_min:
         key = time_key(codes(pings, "vessel"), pings["time"].to_numpy())
         reason = f"under {rules.min_interval_min:g} min after the previous ping"

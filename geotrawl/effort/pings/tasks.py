@@ -16,6 +16,7 @@ from geotrawl.core.frames import joined_texts, rows_of
 from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.runner import Runner
 from geotrawl.core.sizes import SIZES
+from geotrawl.core.wording import listing
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import Account, logbooks_name
 from geotrawl.effort.clean_files import CleanFile
@@ -37,6 +38,7 @@ from geotrawl.effort.spill import (
     vessel_slots,
 )
 from geotrawl.effort.vessels import Flagged, flagged_ids
+from geotrawl.io.tables.where import Offered
 from geotrawl.sources.pings import PingPiece, ping_pieces, read_pings
 from geotrawl.sources.settings import PingSource
 from geotrawl.sources.ships import OTHER_SHIP
@@ -107,9 +109,10 @@ def plan_groups(spills: Sequence[Spill], rows: int, whole_vessels: bool) -> list
     return groups
 
 
-def _read_tables(piece: PingPiece, account: Account, found: Scanned) -> Iterator[pd.DataFrame]:
+def _read_tables(piece: PingPiece, account: Account, made: "SortedPings") -> Iterator[pd.DataFrame]:
     for block in read_pings(piece, account.ledger):
-        found.merge(Scanned(unknown=block.unknown, ships=[block.ships] if block.ships else []))
+        made.found.merge(Scanned(unknown=block.unknown, ships=[block.ships] if block.ships else []))
+        made.offered.merge(block.offered)
         for reason, lines in block.dropped.items():
             account.list(reason, block.file, lines)
         columns = dict(block.columns)
@@ -129,6 +132,7 @@ class SortedPings:
     aside: list[Spill] = field(default_factory=list)
     """Those that are impossible in themselves, with their `reason`."""
     vessels: set[Flagged] = field(default_factory=set)
+    offered: Offered = field(default_factory=Offered)
 
 
 def _sort_piece(context: ScanContext, job: tuple[int, PingPiece]) -> SortedPings:
@@ -150,7 +154,7 @@ def _sort_piece(context: ScanContext, job: tuple[int, PingPiece]) -> SortedPings
         waiting.clear()
         aside.clear()
 
-    for table in _read_tables(piece, account, made.found):
+    for table in _read_tables(piece, account, made):
         table = screen(table, rules.max_speed_kn, account)
         if len(table):
             waiting.append(table)
@@ -169,6 +173,8 @@ def sort_pings(context: ScanContext, source: PingSource, name: str, runner: Runn
         whole.pings += made.pings
         whole.aside += made.aside
         whole.vessels |= made.vessels
+        whole.offered.merge(made.offered)
+    whole.offered.refuse_absent(source.where, name, listing((p.name for p in source.path), 3))
     return whole
 
 

@@ -5,13 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from geotrawl.core.arithmetic import Floats
+from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.notes import Ledger, Note
 
 _HUGE = 1e19
 """Fill values such as −3.4e38, 1e20 and 9.97e36 lie beyond this, and no measurement does."""
 _CERTAIN = (-9999, -99999, -32768, -32767, -(2**31), 1 - 2**31)
 _POSSIBLE = (-99, -99.9, -999, -999.9, -9999.9, 255, 999, 9999, 32767, 65535, 99999)
+_NEGATIVE_CODES = (-1, -9, -9.9, -9.99, *(code for code in (*_CERTAIN, *_POSSIBLE) if code < 0))
+_UNDERSHOOT = 0.05
+"""Of the largest value. Cubic resampling rings by up to a few per cent beside a peak."""
 
 _HOLDS = "{key}: {file} holds {codes:list 4}, which is taken to mean no value."
 NODATA_KNOWN = Note("nodata-undeclared", "assumed", _HOLDS, ("key", "file"))
@@ -84,3 +87,13 @@ class Blanks:
 def _tally(values: Floats) -> dict[float, int]:
     distinct, counts = np.unique(values, return_counts=True)
     return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
+
+
+def are_no_amounts(values: Floats) -> Flags:
+    """Mark the negative amounts that stand for none: codes, and what resampling leaves below zero.
+
+    >>> are_no_amounts(np.array([400, -0.02, -9, -250])).tolist()
+    [False, True, True, False]
+    """
+    slight = values >= -_UNDERSHOOT * np.fmax.reduce(values, initial=0)
+    return (values < 0) & (slight | np.isin(values.round(2), _NEGATIVE_CODES))

@@ -11,7 +11,7 @@ import pyarrow as pa
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
+from geotrawl.core.arithmetic import Floats, Ints, ratio
 from geotrawl.core.columns import Column, Kind
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
@@ -48,12 +48,20 @@ _AREA = Column(
     "area_km2", Kind.NUMBER, ("area_sqkm", "km2", "sqkm"), required=False, limits=(0, None)
 )
 _FEW_CELLS = 16
+_FEW_CLASHES = 0.34
 
 CLASSES_NOT_TRACED = Note(
     "classes-not-traced",
     "assumed",
     "{key}: {file} is too intricate to trace, so each class is known only by its km² in each "
     "cell, and shares the cell's effort by area.",
+    ("key", "file"),
+)
+CELLS_LISTED_TWICE = Note(
+    "cells-listed-twice",
+    "assumed",
+    "{key}: {rows:,} rows of {file} give one cell different values, which count as not known (the "
+    "first is line {line}).",
     ("key", "file"),
 )
 ROWS_WITHOUT_AREA = Note(
@@ -134,18 +142,30 @@ def _places(request: Request, block: Block, grid: Grid) -> polygons.Places:
     return boxes if are_cells else shapes
 
 
-def _first_rows(block: Block, boxes: Floats, values: pd.DataFrame) -> Flags:
-    """Mark the first row of each cell, and stop if a later one has other values."""
-    cell = pd.DataFrame(boxes)
-    clash = cell.duplicated() & ~cell.join(values.reset_index(drop=True)).duplicated()
-    if clash.any():
-        row = int(clash.to_numpy().argmax())
-        first = block.line[(boxes == boxes[row]).all(axis=1).argmax()]
+def _each_cell_once(
+    request: Request, block: Block, boxes: Floats, values: pd.DataFrame, grid: Grid
+) -> tuple[Floats, pd.DataFrame]:
+    """Return one row for each cell. A value on which a cell's rows differ is not known.
+
+    Many such cells in the region are no slip: the file holds several maps.
+    """
+    cell = pd.DataFrame(boxes).groupby([0, 1, 2, 3], dropna=False).ngroup().to_numpy()
+    firsts = ~pd.Series(cell).duplicated().to_numpy()
+    if firsts.all():
+        return boxes, values
+    differ = values.groupby(cell).transform("nunique").to_numpy() > 1
+    inside = touches(pd.DataFrame(boxes, columns=EDGES), grid)
+    clash = differ.any(axis=1) & inside
+    if (clash & firsts).sum() > _FEW_CLASHES * (inside & firsts).sum():
+        first = values.groupby(cell).transform("first")
+        row = int(((values.notna() & (values != first)).any(axis=1).to_numpy() & clash).argmax())
         raise InputError(
-            f"{block.where(row)}: has the same cell as {block.table.row_word} {first}, but other "
-            "values. Keep one row for each cell, or choose rows with `where`."
+            f"{block.where(row)}: has the same cell as {block.table.row_word} "
+            f"{block.line[(cell == cell[row]).argmax()]}, but other values. Keep one row for each "
+            "cell, or choose rows with `where`."
         )
-    return ~cell.duplicated().to_numpy()
+    _note_rows(CELLS_LISTED_TWICE, request, block.line[clash])
+    return boxes[firsts], values.groupby(cell).transform("first").mask(differ)[firsts]
 
 
 def _outside(request: Request) -> InputError:
@@ -183,11 +203,13 @@ def _pieces(request: Request, columns: Sequence[Column], grid: Grid) -> _Pieces:
     read = [whole_block(table, columns, request.key, located=True) for table in tables]
     frames, beyond = [], 0
     for block in chosen_rows(request, [block for block, _, _ in read]):
-        places, values = _places(request, block, grid), _values(request, block, columns)
+        places = _places(request, block, grid)
+        edges = pd.DataFrame(places if places.ndim == 2 else shapely.bounds(places), columns=EDGES)
+        beyond_grid = ~touches(edges.fillna(0), grid)
+        values = _values(request, replace(block, excused=beyond_grid), columns)
         middle = np.full((len(places), 2), np.nan)
         if places.ndim == 2:
-            firsts = _first_rows(block, places, values)
-            places, values = places[firsts], values[firsts]
+            places, values = _each_cell_once(request, block, places, values, grid)
             middle = (places[:, :2] + places[:, 2:]) / 2
         row, cell, km2 = _overlaps(places, grid)
         lon, lat = middle[row].T

@@ -18,7 +18,7 @@ from geotrawl.io.tables.formats import tables_in
 from geotrawl.io.tables.headings import ColumnPlaces, known_keys
 from geotrawl.io.tables.table import Block, Table
 from geotrawl.io.tables.vectors import GdalLayer, VectorTable, choose_crs, layer_tables
-from geotrawl.io.tables.where import Condition, conditions_on, marked, meeting, unmatched
+from geotrawl.io.tables.where import Condition, Offered, conditions_on, marked, meeting
 from geotrawl.io.values import cells
 
 KEY_UNUSED = Note(
@@ -244,25 +244,12 @@ def where_places(request: Request, table: Table) -> tuple[int, ...]:
     return tuple(condition.place for condition in _conditions(request, table))
 
 
-def _refuse_absent_values(request: Request, blocks: Sequence[Block]) -> None:
-    """Stop at a value of `where` that no row has: it may be misspelt."""
-    problems = Problems()
-    places = [where_places(request, block.table) for block in blocks]
-    for number, (heading, values) in enumerate((request.source.where or {}).items()):
-        columns = [block.text(own[number]) for block, own in zip(blocks, places, strict=True)]
-        present = [text for column in columns for text in column.categories]
-        blank = [""] if any(column.isna().any() for column in columns) else []
-        for value in unmatched(values, present + blank):
-            problems.add(
-                f"{request.key}.where: nothing in {request.source.name} has {heading} = "
-                f"'{value}'. {suggest(value, present)}"
-            )
-    problems.raise_any()
-
-
 def chosen_rows(request: Request, blocks: Sequence[Block]) -> list[Block]:
     """Return the rows that `where` keeps, without the blocks that it leaves empty."""
-    _refuse_absent_values(request, blocks)
+    offered = Offered()
+    for block in blocks:
+        offered.see(block, _conditions(request, block.table))
+    offered.refuse_absent(request.source.where or {}, request.key, request.source.name)
     keep = [meeting(block, _conditions(request, block.table)) for block in blocks]
     if request.source.where:
         count = sum(int(kept.sum()) for kept in keep)

@@ -363,18 +363,12 @@ def _pixel_boxes(raster: Any, crs: Any, row: NDArray, column: NDArray) -> NDArra
 def read_pixels(
     path: Path, declared_crs: str | None, flip: bool = False
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.int64], int]:
-    """Return the boxes, values and rows of the pixels above zero, and the count of all pixels."""
+    """Return the boxes, values and rows of the pixels other than zero, and the count of all."""
     with open_raster_band(path) as raster_band:
         raster, crs = raster_band.raster, raster_band.crs(raster_band.stated_crs, declared_crs)
         found = []
         for top, values in raster_band.strips(range(raster.height), range(raster.width)):
-            if len(negative := np.argwhere(values < 0)):
-                y, x = negative[0]
-                raise InputError(
-                    f"{path}, row {top + y + 1}, column {x + 1}: the effort is negative "
-                    f"({values[y, x]:g}). If that means no data, make it the raster's nodata value."
-                )
-            y, x = np.nonzero(values > 0)
+            y, x = np.nonzero(np.abs(values) > 0)
             row = raster.height - 1 - top - y if flip else top + y
             found.append((_pixel_boxes(raster, crs, row, x), values[y, x], top + y + 1))
         # One pixel may well hold 999 hours, but several that dwarf all the others do not.
@@ -387,6 +381,6 @@ def read_pixels(
         boxes, values, rows = map(np.concatenate, zip(*found, strict=True))
         if not np.isfinite(boxes).all():
             raise InputError(f"{path}: has effort off the globe in {crs.name}. Check its CRS.")
-        if not len(values):
+        if not (values > 0).any():
             raise InputError(f"{path}: has no pixel above zero. Name a raster that holds effort.")
         return boxes, values, rows, raster.width * raster.height

@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geotrawl.io.tables.delimited import HEADER_SEARCH_ROWS
-from geotrawl.io.tables.headings import header_row, with_units
+from geotrawl.io.tables.headings import header_row, numbered_headings, with_units
 from geotrawl.io.tables.numbers import is_either
 from geotrawl.io.tables.streams import library_faults
 from geotrawl.io.tables.table import BLOCK_ROWS, Block, Span, Table
@@ -113,9 +113,11 @@ def workbook_tables(path: Path, known: Collection[str]) -> list[Table]:
             top = islice(sheet.iter_rows(values_only=True), HEADER_SEARCH_ROWS)
             rows = [[_cell_text(value).strip() for value in row] for row in top]
             if any(map(any, rows)):
-                place = header_row(rows, known)
-                merged = with_units(rows[place], [*rows, []][place + 1])
-                headings, first_row = tuple(merged or rows[place]), place + 2 + bool(merged)
+                if (place := header_row(rows, known)) is None:
+                    headings, first_row = tuple(numbered_headings(max(map(len, rows)))), 1
+                else:
+                    merged = with_units(rows[place], [*rows, []][place + 1])
+                    headings, first_row = tuple(merged or rows[place]), place + 2 + bool(merged)
                 tables.append(
                     Sheet(path=path, inner_name=sheet.title, headings=headings, first_row=first_row)
                 )

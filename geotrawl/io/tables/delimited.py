@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +23,13 @@ from geotrawl.core.errors import InputError
 from geotrawl.core.sizes import SIZES
 from geotrawl.io.tables import streams
 from geotrawl.io.tables.encodings import as_utf8, wide_encoding
-from geotrawl.io.tables.headings import count_known, header_row, heading_key, with_units
+from geotrawl.io.tables.headings import (
+    count_known,
+    header_row,
+    heading_key,
+    numbered_headings,
+    with_units,
+)
 from geotrawl.io.tables.numbers import decimal_marks
 from geotrawl.io.tables.table import MISSING, Block, Span, Table, ragged_error
 
@@ -32,10 +38,20 @@ HEADER_SEARCH_ROWS = 60
 BLOCKS_IN_SPAN = 4
 
 _SAMPLE_BYTES, _SAMPLE_ROWS = 2**17, 200
+_STRETCHES = 8
 _ENCODING_SAMPLE_BYTES = 512
 _SEPARATORS = ",;\t| "
 _FROM_CONTENT = re.compile(r"[^\s,;|][^\r\n]*")
 _CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
+_RAW_LOGS = {
+    rb"!(?:AI|AB|BS|SA)VD[MO],\d,\d": "holds raw AIS sentences (NMEA). "
+    "First decode them to CSV with each message's time, as with pyais or gpsd's gpsdecode.",
+    rb"(?m)^[^$\n]{0,40}\$(?:G[PNLA]|II|SD|WI|HC|EC)[A-Z]{3},": "holds a receiver's raw sentences "
+    "(NMEA). Convert them to GPX first, as with: gpsbabel -i nmea -f FILE -o gpx -F OUT.gpx",
+    rb"(?m)^-?\d+\.\d+ -?\d+\.\d+ \d{9,10} [A-Z]\S*\r?$": "is a plotter's export in Olex's format. "
+    "Convert its tracks to GPX, or to a table of lat and lon (its first two numbers, each divided "
+    "by 60) and time (its third number).",
+}
 _DANISH_ROW = re.compile(r"\d\d/\d\d/\d{4} \d\d:\d\d:\d\d[;,][A-Za-z][A-Za-z -]+[;,]\d+[;,]")
 _DANISH_HEADINGS = (
     "# Timestamp", "Type of mobile", "MMSI", "Latitude", "Longitude", "Navigational status",
@@ -138,6 +154,24 @@ class Delimited(Table):
                 if len(block.ragged) and not data.endswith(b"\n"):
                     self._refuse_cut_row(data.rpartition(b"\n")[2], line + ends)
                 yield block
+
+    def sample(self, places: Collection[int]) -> Block:
+        """Half is the file's start. The rest is spread, as the start may be one vessel's alone."""
+        size, budget = self.path.stat().st_size, SIZES.sample_bytes
+        spread = size > budget and not (self.encoding or streams.is_compressed(self.path))
+        first = budget // 2 if spread else budget
+        start = streams.text_blocks(self.path, self.inner_name, self.encoding, size=first)
+        with closing(start):
+            parts = next(start, (1, 0, b""))[2].split(b"\n", self.first_line - 1)
+        data = b"".join(parts[self.first_line - 1 :])
+        if spread:
+            with self.path.open("rb") as file:
+                for end in np.linspace(first, size, _STRETCHES + 1)[1:]:
+                    file.seek(int(end) - first // _STRETCHES)
+                    lines = file.read(first // _STRETCHES).split(b"\n")[1:-1]
+                    data += b"".join(line + b"\n" for line in lines if line.count(b'"') % 2 == 0)
+        block = self._parse(as_utf8(data or b"\n"), 1, data.count(b"\n") or 1, sorted(places), ())
+        return block.without_filler()
 
     def _refuse_cut_row(self, last: bytes, line: int) -> None:
         fields = _fields(last.decode(errors="replace"), self.separator)
@@ -293,33 +327,58 @@ def _choose_separator(data: bytes, known: Collection[str]) -> str:
         rows = [fields for _, fields in _rows(data, separator, HEADER_SEARCH_ROWS)] or [[""]]
         width, alike = Counter(map(len, rows)).most_common(1)[0]
         named = max(
-            count_known(row, known) for row in rows if separator != " " or len(row) == width
+            count_known(row, known)
+            for row in rows
+            if separator != " " or width - 1 <= len(row) <= width
         )
         return named if named > 1 else 0, width > 1 and separator != " ", alike, width
 
     return max((mark for mark in _SEPARATORS if mark.encode() in data), key=merit, default=",")
 
 
+def _are_row_names(body: Sequence[Sequence[str]], separator: str) -> bool:
+    """Say whether rows start with R's rising row numbers, or else with names that all differ."""
+    firsts = [fields[0] for fields in body]
+    if all(map(str.isdecimal, firsts)) and firsts[0] == "1":
+        return all(int(a) < int(b) for a, b in pairwise(firsts))
+    return separator in " \t" and len(set(firsts)) == len(firsts) > 2 and firsts[0].isdecimal()
+
+
+def _refuse_raw_logs(path: Path, data: bytes) -> None:
+    for pattern, advice in _RAW_LOGS.items():
+        if len(re.findall(pattern, data)) > 0.5 * data.count(b"\n"):
+            raise InputError(f"{path}: {advice}")
+
+
 def sniff(path: Path, member: str | None, known: Collection[str]) -> Delimited:
     """Find the dialect and header of a text table. `known` holds the keys of likely headings."""
     data, encoding = _sample(path, member)
+    _refuse_raw_logs(path, data)
     separator = _choose_separator(data, known)
     rows = _rows(data, separator, _SAMPLE_ROWS)
     if not any(heading_key(field) for _, fields in rows for field in fields):
         raise InputError(f"{path}: is empty. Export it again, with a header and its rows.")
     if _DANISH_ROW.match(data[:200].decode(errors="ignore")) and len(rows[0][1]) in (22, 26):
         header, first_line = list(_DANISH_HEADINGS[: len(rows[0][1])]), 1
+    elif (place := header_row([row for _, row in rows[:HEADER_SEARCH_ROWS]], known)) is None:
+        header, first_line = numbered_headings(len(rows[-1][1])), 1
     else:
-        place = header_row([fields for _, fields in rows[:HEADER_SEARCH_ROWS]], known)
         (line, header), *rows = rows[place:]
         first_line = line + 1 + sum(field.count("\n") for field in header)
         if rows and (merged := with_units(header, rows[0][1])):
             header, first_line = merged, rows.pop(0)[0] + 1
     body = [fields for _, fields in rows]
+    if len(header) == 1 and len(body) > 2 and min(map(len, body)) > 3:
+        raise InputError(
+            f"{path}: its rows have {len(body[0])} fields, but the line above them has one. Give "
+            f"it a line of headings, separated by {separator!r} as the rows are."
+        )
     if body and all(len(fields) == len(header) + 1 for fields in body):
         if not any(fields[-1].strip() for fields in body):
             header = [*header, ""]
-        elif data.split(b"\n")[rows[0][0] - 1].startswith(b'"'):
+        elif data.split(b"\n")[rows[0][0] - 1].startswith(b'"') or (
+            len(header) > 1 and _are_row_names(body, separator)
+        ):
             header = ["", *header]  # R's write.table gives its row names no heading
     columns = zip(*(fields for fields in body if len(fields) == len(header)), strict=True)
     marks = set().union(*map(decimal_marks, columns))

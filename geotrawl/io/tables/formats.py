@@ -131,6 +131,11 @@ def tables_in(path: Path, known: Collection[str], layers_first: bool = False) ->
     return r_tables(path) if start.startswith(r_format.STARTS) else [sniff(path, None, known)]
 
 
+def worth_reading(tables: Sequence[T]) -> Sequence[T]:
+    """A GPX file's lines repeat its points without their times, and waypoints are no fishing."""
+    return [table for table in tables if table.inner_name == "track_points"] or tables
+
+
 def choose(path: Path, tables: Sequence[T], known: Collection[str], sheet: str | None) -> list[T]:
     """Return the table named `sheet`, or else those with the most known headings."""
     if not tables:
@@ -141,6 +146,7 @@ def choose(path: Path, tables: Sequence[T], known: Collection[str], sheet: str |
         if not chosen:
             raise InputError(f"{path}: has no sheet or layer '{sheet}'. {suggest(sheet, names)}")
         return chosen
+    tables = worth_reading(tables)
     scores = [count_known(table.headings, known) for table in tables]
     best = max(scores)
     # A sheet that lacks an optional column is as likely to be data as the one that has it.

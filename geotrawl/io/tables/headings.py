@@ -16,10 +16,12 @@ ColumnPlaces: TypeAlias = dict[str, tuple[int, ...]]
 _BRACKETS = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]{1,30})[)\]]\s*")
 _UNIT = re.compile(
     r"|utc|gmt|(dec(imal)?)?deg(rees?)?([ne]|north|east|true)?|dd|[ne]|wgs84|k[nt]s?|knots?|kmh|kph"
-    r"|c?ms1?|mph|01(kn|deg)|k?m2?|mm|cm|met(re|er)s?|ft|feet|fathoms?|ha|hp|mins?|minutes?|s|sec"
+    r"|c?ms1?|mph|k(n|nots|ts?)x10|dm|nm|nmi|01(kn|deg)|k?m2?|mm|cm|met(re|er)s?|ft|feet|fathoms?|ha|hp|mins?|minutes?|s|sec"
     r"|seconds?|d|days?|(1?000)?(m?t|tonnes?|tons?|kg|eur)|lbs?|[km]eur"
     r"|h|hrs?|hours?|g|euros?|kw|rad(ians?)?|years?|yr|y|dd?mm?yy(yy)?|yyyymmdd|hhmm(ss)?"
 )
+_VALUE = re.compile(r"[-+]?\d[-+\d.,:/ TZeE]*")
+_YEAR = re.compile(r"(19|20)\d\d")
 _OF_A_DURATION = re.compile("dur|time|hour|effort")
 
 
@@ -56,15 +58,36 @@ def count_known(row: Sequence[str], known: Collection[str]) -> int:
     return sum(key in known for key in keys)
 
 
-def header_row(rows: Sequence[Sequence[str]], known: Collection[str]) -> int:
-    """Return the row with most known headings, or else the first of the fullest rows."""
-    scores = [count_known(row, known) for row in rows]
+def _is_data(row: Sequence[str]) -> bool:
+    """Say whether a row is full of numbers and dates. Only years may also be headings."""
+    cells = [cell.strip(" \"'") for cell in row if cell.strip()]
+    values = [cell for cell in cells if _VALUE.fullmatch(cell[:40])]
+    others = [cell for cell in values if not _YEAR.fullmatch(cell)]
+    return len(others) >= min(2, len(cells) / 2) and 4 * len(values) >= len(cells) > 0
+
+
+def header_row(rows: Sequence[Sequence[str]], known: Collection[str]) -> int | None:
+    """Return the row with most known headings, or else the first of the fullest rows.
+
+    A row of data is no header, whatever words it holds. None means that the table has no header.
+    """
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
-    if max(scores) > 1:
-        return scores.index(max(scores))
-    if max(scores):  # one known word may also be a title, which is shorter than the header
-        return max(range(len(rows)), key=lambda place: (scores[place], filled[place]))
-    return next(place for place, count in enumerate(filled) if count >= 0.7 * max(filled))
+    full = [count >= 0.7 * max(filled) for count in filled]
+    counts = [count_known(row, known) for row in rows]
+    # Size classes or depths may head columns too, after one that names the rows.
+    worded = [
+        at
+        for at, row in enumerate(rows)
+        if not _is_data(row) or counts[at] > 2 or (at == 0 and count_known(row[:1], known))
+    ]
+    # One known word may also be a title, which is shorter than the header.
+    if likely := [at for at in worded if full[at] or counts[at] > 1]:
+        return max(likely, key=lambda at: counts[at] if counts[at] > 1 or filled[at] < 3 else 0)
+    return max(worded, key=lambda at: (counts[at], filled[at]), default=None)
+
+
+def numbered_headings(count: int) -> list[str]:
+    return [f"column {number}" for number in range(1, count + 1)]
 
 
 def with_units(header: Sequence[str], below: Sequence[str]) -> list[str] | None:

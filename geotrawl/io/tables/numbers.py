@@ -152,4 +152,7 @@ def checked_numbers(block: Block, place: int, column: Column) -> NDArray[np.floa
         block.refuse(values < low, place, f"{fault}, which is not possible here. {_REMEDY}")
     if high is not None:
         block.refuse(values > high, place, f"is above {high:g}, the most possible here. {_REMEDY}")
-    return values
+    if block.excused is None:
+        return values
+    least, most = -np.inf if low is None else low, np.inf if high is None else high
+    return np.where((values < least) | (values > most), np.nan, values)

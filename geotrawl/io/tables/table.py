@@ -1,5 +1,6 @@
 """A table of any format, read in blocks of the wanted columns, with each row's line number."""
 
+import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -24,7 +25,10 @@ Span: TypeAlias = tuple[int, int, int]
 BLOCK_ROWS = 200_000
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "\\N")
 """Letter case matters: ICES has a habitat called `Na`."""
-_PADDING = " \t\r\n\x00\"'"
+SAMPLE_ROWS = 12_000
+_PADDING = " \t\r\n\x00"
+_QUOTED = r"""^(?:"\s*([^"]*?)\s*"|'\s*([^']*?)\s*')$"""
+_ID_AS_NUMBER = re.compile(r"\d+[.,]0{1,2}|[1-9]\d{0,2}([., ])\d{3}(\1\d{3})+")
 # Full-width letters, and spaces that only look like the plain one.
 _PLAIN_FORMS = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 _PLAIN_FORMS |= dict.fromkeys(map(ord, "\xa0\u202f\u3000"), " ") | {0x200B: ""}
@@ -63,6 +67,11 @@ class Table(ABC):
         """Whether its form suggests a country that writes a thousand as 1.000."""
         return False
 
+    @property
+    def quotes_are_text(self) -> bool:
+        """Whether quotes round a value are part of it, and not left over from a CSV file."""
+        return False
+
     def note_columns(self, read: Mapping[str, Sequence[int]], key: str, ledger: Ledger) -> None:
         """Say which columns are read, of a table that holds no vessel's records."""
         account = account_for(self.headings, read)
@@ -95,6 +104,14 @@ class Table(ABC):
         for block in self._blocks(sorted(set(places)), numeric, span):
             yield block.without_filler()
 
+    def sample(self, places: Collection[int]) -> "Block":
+        """Return some stretches of rows that are quick to reach. Their `line` may be wrong."""
+        block = next(iter(self.blocks(places)), None)
+        if block is None:
+            return Block(self, np.empty(0, np.int64), dict.fromkeys(places, pa.array([], "string")))
+        stretch = np.arange(len(block)) % max(len(block) // 6, 1)
+        return block.select(stretch < SAMPLE_ROWS // 6)
+
     def whole(self, places: Collection[int]) -> "Block":
         """Return all the rows as one block."""
         blocks = list(self.blocks(places))
@@ -111,11 +128,15 @@ class Table(ABC):
         return Block(self, lines, columns, np.concatenate([none, *(b.ragged for b in blocks)]))
 
 
-def _tidy(texts: pa.Array) -> pa.Array:
+def _tidy(texts: pa.Array, keep_quotes: bool) -> pa.Array:
     if not pc.all(pc.string_is_ascii(texts), min_count=0).as_py():
         plain = [(text or "").translate(_PLAIN_FORMS) for text in texts.to_pylist()]
         texts = pa.array([unicodedata.normalize("NFC", text) for text in plain])
     texts = pc.utf8_trim(texts, _PADDING)
+    if not keep_quotes and any(pc.any(pc.starts_with(texts, mark)).as_py() for mark in "\"'"):
+        texts = pc.replace_substring_regex(texts, _QUOTED, r"\1\2")
+        # A spreadsheet marks a number as text by an apostrophe before it.
+        texts = pc.replace_substring_regex(texts, r"^'(-?\d[^' ]*)$", r"\1")
     return pc.if_else(pc.is_in(texts, pa.array(MISSING)), pa.scalar(None, pa.string()), texts)
 
 
@@ -141,6 +162,8 @@ class Block:
     columns: Mapping[int, pa.Array]
     ragged: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     """The lines left out because they have too few or too many fields."""
+    excused: NDArray[np.bool_] | None = None
+    """The rows whose faults stop nothing, as they will not be used."""
     _distinct: dict[int, tuple[pa.Array, NDArray[np.integer]]] = field(
         default_factory=dict, init=False
     )
@@ -153,7 +176,8 @@ class Block:
             return self
         mask = pa.array(keep)
         columns = {place: values.filter(mask) for place, values in self.columns.items()}
-        return replace(self, line=self.line[keep], columns=columns)
+        excused = None if self.excused is None else self.excused[keep]
+        return replace(self, line=self.line[keep], columns=columns, excused=excused)
 
     def without_filler(self) -> "Block":
         return self.select(~_is_filler(self))
@@ -168,7 +192,8 @@ class Block:
             if pa.types.is_null(values.type) or pa.types.is_nested(values.type):
                 values = _as_text(values)
             coded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
-            texts, codes = _tidy(_as_text(coded.dictionary)), coded.indices
+            texts = _tidy(_as_text(coded.dictionary), self.table.quotes_are_text)
+            codes = coded.indices
             if codes.null_count:
                 codes = codes.cast(pa.int32()).fill_null(len(texts))
                 texts = pa.concat_arrays([texts, pa.nulls(1, pa.string())])
@@ -185,12 +210,28 @@ class Block:
         codes = merged.indices.fill_null(-1).to_numpy()[codes]
         return pd.Categorical.from_codes(codes, categories, validate=False)
 
+    def ids(self, place: int) -> pd.Categorical:
+        """As `text`, but an id that was once a number, as 2440.0 or 244,000,001, is plain."""
+        column = self.text(place)
+        texts = column.categories.tolist()
+        plain = [
+            re.sub(r"[.,]0{1,2}$|\D", "", text) if _ID_AS_NUMBER.fullmatch(text) else text
+            for text in texts
+        ]
+        if plain == texts:
+            return column
+        codes, names = pd.factorize(np.array(plain, object))
+        merged = np.append(codes, -1)[column.codes]
+        return pd.Categorical.from_codes(merged, pd.Index(names, dtype=object))
+
     def where(self, row: int, place: int | None = None) -> str:
         column = "" if place is None else f", column '{self.table.headings[place]}'"
         return f"{self.table.file}, {self.table.row_word} {self.line[row]}{column}"
 
     def refuse(self, bad: NDArray[np.bool_], place: int, cause: str) -> None:
         """Stop if any row is `bad`, naming the first. `cause` follows the value in the message."""
+        if self.excused is not None:
+            bad = bad & ~self.excused
         if bad.any():
             row, others = int(bad.argmax()), int(bad.sum()) - 1
             value = _as_text(self.columns[place][row : row + 1])[0].as_py()

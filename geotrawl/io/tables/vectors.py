@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from geotrawl.core.errors import InputError
 from geotrawl.io.tables import streams
 from geotrawl.io.tables.containers import Parquet, arrow_column, quietly
-from geotrawl.io.tables.table import Block, Span, Table
+from geotrawl.io.tables.table import SAMPLE_ROWS, Block, Span, Table
 
 _STEP_M = 2000.0
 """Edges are cut to this length before they are projected, so that they keep their course."""
@@ -74,6 +74,10 @@ class VectorTable(Table):
     @property
     def row_word(self) -> str:
         return "feature"
+
+    @property
+    def quotes_are_text(self) -> bool:
+        return True
 
     @abstractmethod
     def stored_shapes(self, lines: NDArray[np.int64] | None = None) -> NDArray[np.object_]:
@@ -164,13 +168,21 @@ class GdalLayer(VectorTable):
     def _blocks(
         self, places: Sequence[int], numeric: Collection[int], span: Span | None
     ) -> Iterator[Block]:
+        yield self._attributes(places)
+
+    def sample(self, places: Collection[int]) -> Block:
+        return self._attributes(places, SAMPLE_ROWS)
+
+    def _attributes(self, places: Collection[int], most: int | None = None) -> Block:
         names = [self.headings[place] for place in places]
-        frame = self._read(columns=names, read_geometry=False, fid_as_index=True)
+        frame = self._read(columns=names, read_geometry=False, fid_as_index=True, max_features=most)
         columns = {place: arrow_column(frame[self.headings[place]]) for place in places}
-        yield Block(self, np.arange(len(frame)) + 1, columns)
+        return Block(self, np.arange(len(frame)) + 1, columns)
 
     def stored_shapes(self, lines: NDArray[np.int64] | None = None) -> NDArray[np.object_]:
-        shapes = self._read(columns=[], force_2d=True, on_invalid="fix").geometry.to_numpy()
+        most = None if lines is None else int(lines.max(initial=1))
+        frame = self._read(columns=[], force_2d=True, on_invalid="fix", max_features=most)
+        shapes = frame.geometry.to_numpy()
         return shapes if lines is None else shapes[lines - 1]
 
 

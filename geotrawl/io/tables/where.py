@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import Problems
 from geotrawl.core.settings import name_key
+from geotrawl.core.wording import suggest
 from geotrawl.io.tables.table import Block, Table
 
+_MOST_EXAMPLES = 5000
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]*)?")
 
 
@@ -55,7 +58,43 @@ def meeting(block: Block, conditions: Iterable[Condition]) -> Flags:
     return keep
 
 
-def unmatched(values: Iterable[str], present: Collection[str]) -> list[str]:
-    """Return the values that equal none of the texts that are `present`."""
-    known = set(map(_comparable, present))
-    return [value for value in values if _comparable(value) not in known]
+@dataclass
+class Offered:
+    """What the columns that a `where` names have been seen to hold."""
+
+    met: set[tuple[int, str | float]] = field(default_factory=set)
+    """The number of an entry of `where`, with one of its values that some row has."""
+    examples: dict[int, dict[str, None]] = field(default_factory=dict)
+
+    def see(self, block: Block, conditions: Iterable[Condition]) -> "Offered":
+        for number, (place, values) in enumerate(conditions):
+            column, seen = block.text(place), self.examples.setdefault(number, {})
+            texts = [*column.categories, *([""] if column.isna().any() else [])]
+            both = set(map(_comparable, values)) & set(map(_comparable, texts))
+            self.met |= {(number, value) for value in both}
+            seen.update(dict.fromkeys(column.categories[: max(_MOST_EXAMPLES - len(seen), 0)]))
+        return self
+
+    def take_as_met(self, number: int, values: Iterable[str]) -> None:
+        self.met |= {(number, _comparable(value)) for value in values}
+
+    def merge(self, other: "Offered") -> None:
+        self.met |= other.met
+        for number, seen in other.examples.items():
+            self.examples.setdefault(number, {}).update(seen)
+
+    def refuse_absent(self, where: Mapping[str, Collection[str]], key: str, files: str) -> None:
+        """Stop at a value that no row has: it may be misspelt."""
+        problems = Problems()
+        for number, (heading, values) in enumerate(where.items()):
+            for value in values if number in self.examples else ():
+                if (number, _comparable(value)) not in self.met:
+                    unused = {_comparable(each): each for each in self.examples[number]}
+                    others = [v for k, v in unused.items() if (number, k) not in self.met]
+                    hint = suggest(value, others or unused.values())
+                    if len(others) == 1:
+                        hint = f"Did you mean '{others[0]}'?"
+                    problems.add(
+                        f"{key}.where: nothing in {files} has {heading} = '{value}'. {hint}"
+                    )
+        problems.raise_any()

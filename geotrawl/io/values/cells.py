@@ -83,7 +83,7 @@ def needs_cells(table: Table) -> str:
 @lru_cache(maxsize=2**17)
 def _csquare_box(code: str) -> Bounds:
     try:
-        return csquare_bounds(code)
+        return csquare_bounds(code.strip("\"'"))
     except ValueError:
         return _NOWHERE
 

@@ -19,9 +19,11 @@ _ANGLE = re.compile(
     re.ASCII,
 )
 _SIGNS = {"lon": {"": 1, "E": 1, "W": -1}, "lat": {"": 1, "N": 1, "S": -1}}
+_NEGATIVE_QUADRANTS = {False: {"lon": (5, 7), "lat": (3, 5)}, True: {"lon": (3, 4), "lat": (2, 3)}}
+"""Clockwise from the north-east, they are 1, 3, 5 and 7 (WMO, MEDITS), or else 1 to 4."""
 
 
-def _angle(text: str, axis: Axis) -> float:
+def angle_in(text: str, axis: Axis) -> float:
     """Read text such as 54°30.5'N. The sign is kept apart, so that 0°30'W stays west."""
     text = plain_form(text[:60].replace("º", "°")).upper()
     text = re.sub(r"^(?:\(([0-9.,]+)\)|([0-9.,]+)-)$", r"-\1\2", text)  # as accountants write it
@@ -40,12 +42,16 @@ def _one_column(block: Block, place: int, axis: Axis) -> tuple[NDArray, NDArray[
     values, bad = try_numbers(block, place, small=True)
     if bad.any():
         texts, codes = block.distinct(place)
-        angles = np.array([_angle(text or "", axis) for text in texts.to_pylist()])
+        angles = np.array([angle_in(text or "", axis) for text in texts.to_pylist()])
         values = np.where(bad, angles[codes], values)
     return values, bad & np.isnan(values)
 
 
 def _hemispheres(block: Block, place: int, axis: Axis) -> NDArray[np.float64] | None:
+    if "quad" in block.table.headings[place].casefold():
+        quadrants = try_numbers(block, place)[0]
+        negative = _NEGATIVE_QUADRANTS[bool(np.isin(quadrants, (2, 4)).any())][axis]
+        return np.where(np.isin(quadrants, negative), -1.0, 1.0)
     texts, codes = block.distinct(place)
     letters = [(text or "")[:1].upper() for text in texts.to_pylist()]
     if not any(letter.isalpha() for letter in letters):

@@ -5,6 +5,7 @@ Only distinct dates and distinct clock times are parsed, which are few however l
 """
 
 import re
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -21,11 +22,11 @@ from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import InputError
 from geotrawl.core.frames import NO_TIME
 from geotrawl.core.settings import FIRST_YEAR, LAST_YEAR
-from geotrawl.io.tables.numbers import plain_form
+from geotrawl.io.tables.numbers import plain_form, try_numbers
 from geotrawl.io.tables.table import Block
 
 DAY = 86_400
-_SPREADSHEET_DAY_OF_EPOCH = 25_569
+_SPREADSHEET_DAY_OF_EPOCH, _MATLAB_DAY_OF_EPOCH = 25_569, 719_529
 _FIRST, _LAST, _YEAR_2060 = np.array(
     [str(FIRST_YEAR), str(LAST_YEAR + 1), "2060"], "datetime64[s]"
 ).view(np.int64)
@@ -109,10 +110,19 @@ def _with_month_number(text: str) -> str:
 
 
 def _counts_of_time(texts: pa.Array) -> _Times:
-    """Read a spreadsheet's counts of days, and counts of seconds or milliseconds since 1970."""
+    """Read counts of days, seconds or milliseconds from the origin that gives a recent time.
+
+    Days that have passed since 1970, as R counts them, would be a spreadsheet's of before 1960.
+    """
     counts, seconds = _numbers(texts), np.full(len(texts), NO_TIME)
-    days = (counts >= 10_000) & (counts < 80_000)
-    seconds[days] = np.rint((counts[days] - _SPREADSHEET_DAY_OF_EPOCH) * DAY)
+    next_year = time.time() / DAY + 365
+    origin = np.select(
+        [counts < 10_000, counts < next_year, counts < 80_000, (counts > 7.1e5) & (counts < 7.6e5)],
+        [np.nan, 0, _SPREADSHEET_DAY_OF_EPOCH, _MATLAB_DAY_OF_EPOCH],
+        np.nan,
+    )
+    days = np.isfinite(origin)
+    seconds[days] = np.rint((counts - origin)[days] * DAY)
     for per_second in (1, 1000):
         unix = (counts >= 3e8 * per_second) & (counts < 4e9 * per_second)
         seconds[unix] = counts[unix] // per_second
@@ -238,7 +248,23 @@ def _iso_stamps(block: Block, place: int) -> tuple[NDArray[np.int64], bool] | No
     return seconds if codes is None else seconds[codes], column.type.tz is not None
 
 
+def _from_parts(block: Block, places: Sequence[int]) -> NDArray[np.int64]:
+    """Read a year, a month and a day; then a clock time, or the hour, minute and second."""
+    year, month, day, *rest = (try_numbers(block, place, small=True)[0] for place in places)
+    parts = pd.DataFrame({"year": year, "month": month, "day": day}).clip(0, 9999)
+    seconds = pd.to_datetime(parts, errors="coerce").to_numpy("datetime64[s]").view(np.int64)
+    clock = sum((each * 60 ** (2 - step) for step, each in enumerate(rest)), np.zeros(len(block)))
+    if len(rest) == 1:
+        texts, codes = block.distinct(places[3])
+        read = _clocks(texts.fill_null("")).seconds[codes]
+        clock = np.where(read == NO_TIME, np.nan, read)
+    known = (seconds != NO_TIME) & (clock >= 0) & (clock <= DAY)
+    return np.where(known, seconds + np.where(known, clock, 0).astype(np.int64), NO_TIME)
+
+
 def _stamps(block: Block, places: Sequence[int], order: str) -> tuple[NDArray, NDArray | bool]:
+    if len(places) > 2:
+        return _from_parts(block, places), False
     if len(places) == 1 and (quick := _iso_stamps(block, places[0])):
         return quick
     dates, clocks = _split(block, places[0])
@@ -261,7 +287,7 @@ def _stamps(block: Block, places: Sequence[int], order: str) -> tuple[NDArray, N
 def read_times(
     block: Block, places: Sequence[int], order: str | None, zone: str | None = None
 ) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
-    """Return the times in a column, or in a date and a clock column; `NO_TIME` if unreadable.
+    """Return the times in a column, a date and a clock, or `_from_parts`; `NO_TIME` if unreadable.
 
     Also mark the local times that a clock change skips or repeats, which are `NO_TIME` too.
     """
@@ -292,6 +318,8 @@ def has_clock(block: Block, place: int) -> bool:
 
 def lacks_clock(block: Block, places: Sequence[int]) -> NDArray[np.bool_]:
     """Mark the rows that have nothing in their clock column, or no clock time in their stamp."""
+    if len(places) == 3:
+        return np.ones(len(block), bool)
     before, clocks = _split(block, places[-1])
     blank = clocks.matching("^$")
     if len(places) > 1:
