@@ -203,3 +203,92 @@ def many_species(root, events=500_000, species=320):
             pd.concat([rows, *catch], axis=1).to_csv(path, index=False, mode="a", header=not first)
     text = '[region]\ngrid = "csquare"\n[[effort]]\nkind = "logbooks"\npath = "species.csv"\n'
     return saved(root / "species.toml", text + '[breakdown]\nby = ["month"]\nspecies = ["AAX"]\n')
+
+
+def roaming(random, boxes, vessels, years, steps):
+    """Return hourly pings of otter trawlers that wander from somewhere in each of some boxes."""
+    sea, vessel, year = np.indices((len(boxes), vessels, len(years))).reshape(3, -1, 1)
+    west, south, east, north = np.array(boxes)[sea[:, 0]].T[..., None]
+    course = np.cumsum(random.normal(0, 0.4, (len(sea), steps)), 1) + random.uniform(
+        0, 7, sea.shape
+    )
+    lat = random.uniform(south, north) + np.cumsum(0.05 * np.cos(course), 1)
+    lon = random.uniform(west, east) + np.cumsum(0.05 * np.sin(course) / np.cos(np.radians(lat)), 1)
+    start = np.array([f"{each}-01-01" for each in years], "M8[h]")[year]
+    table = {
+        "vessel": (sea * vessels + vessel).repeat(steps),
+        "time": (start + vessel * (8760 - steps) // vessels + np.arange(steps)).ravel(),
+        "lon": ((lon.ravel() + 180) % 360 - 180).round(5),
+        "lat": lat.ravel().round(5),
+    }
+    return pd.DataFrame(table).assign(speed=3, gear="OTB")
+
+
+COMMUNITY = '[models.benthos.taxa.community]\npreset = "community"\n[verdicts.msfd]\n'
+HEADLINE = '[output]\nmaps = "headline"\n'
+
+
+def _wanderers(root, name, boxes, years=(2020,), steps=500):
+    roaming(np.random.default_rng(0), boxes, 20, years, steps).to_csv(
+        root / f"{name}.csv", index=False
+    )
+    return (
+        f'[[effort]]\nkind = "pings"\npath = "{name}.csv"\ncomplete = true\n{COMMUNITY}{HEADLINE}'
+    )
+
+
+def four_seas(root):
+    """40,000 pings far apart, on cells of 0.25°, with a closure and 100 draws."""
+    seas = [(-60, -46, -54, -40), (0, 55, 5, 59), (174, -49, 182, -45), (-176, 54, -167, 58)]
+    saved(root / "box.geojson", shapely.to_geojson(shapely.Point(4, 55).buffer(1.3)))
+    text = _wanderers(root, "seas", seas, range(2016, 2021), 100)
+    text += '[region]\ngrid = 0.25\nland = "none"\n[uncertainty]\ndraws = 100\n'
+    text += '[[scenarios.box.measures]]\nkind = "closure"\narea = "box.geojson"\n'
+    return saved(root / "seas.toml", text)
+
+
+def _zoned(root, name, kind, file):
+    text = _wanderers(root, name, [(2, 54, 4, 55)])
+    return saved(
+        root / f"{name}.toml", f'{text}[region]\nbounds = [2, 54, 4, 55]\n{kind} = "{file}"\n'
+    )
+
+
+def speckled(root, side=1100):
+    """A raster of five habitats, each pixel at random."""
+    import rasterio
+
+    name, transform = f"speckled{side}", rasterio.Affine(2 / side, 0, 2, 0, -1 / side, 55)
+    with rasterio.open(
+        root / f"{name}.tif", "w", "GTiff", side, side, 1, "EPSG:4326", transform, "uint8"
+    ) as file:
+        file.write(np.random.default_rng(0).integers(1, 6, (1, side, side), np.uint8))
+    return _zoned(root, name, "habitats", f"{name}.tif")
+
+
+def _polygons(root, name, kind, shapes, names):
+    import geopandas
+
+    if not (root / f"{name}.gpkg").exists():
+        geopandas.GeoDataFrame({"name": names}, geometry=shapes, crs=4326).to_file(
+            root / f"{name}.gpkg"
+        )
+    return _zoned(root, name, kind, f"{name}.gpkg")
+
+
+def heaped_areas(root, count=500):
+    """Discs 0.6° across, which lie about 70 deep."""
+    centres = shapely.points(np.random.default_rng(0).uniform((2, 54), (4, 55), (count, 2)))
+    names = [f"disc {n}" for n in range(count)]
+    return _polygons(root, f"heap{count}", "areas", shapely.buffer(centres, 0.3), names)
+
+
+def many_polygons(root, count=300_000):
+    """A map of five habitats, as Voronoi cells."""
+    random = np.random.default_rng(0)
+    centres = shapely.multipoints(random.uniform((2, 54), (4, 55), (count, 2)))
+    shapes = shapely.clip_by_rect(
+        shapely.get_parts(shapely.voronoi_polygons(centres)), 2, 54, 4, 55
+    )
+    names = random.choice(["Sand", "Mud", "Gravel", "Mixed", "Coarse"], count)
+    return _polygons(root, f"voronoi{count}", "habitats", shapes, names)

@@ -19,6 +19,11 @@ JOBS = {
     "world": "world()",
     "years": "thirty_years()",
     "species": "many_species()",
+    "seas": "four_seas()",
+    "speckled": "speckled()",
+    "traced": "speckled(side=480)",
+    "heap": "heaped_areas()",
+    "polygons": "many_polygons()",
     "limit": "world('limit', gears=10, years=15, output='quantities = [\"biomass\"]')",
 }
 

@@ -218,6 +218,8 @@ class Analysis(Generic[S]):
     the data have no column `scenario`."""
     of_measures: bool = False
     """Whether the run's chief findings are each scenario's, and not the baseline's."""
+    shows_vessels: bool = False
+    """Whether its tables cannot be masked, and so go to a masked run's private folder."""
     report_rank: int = 0
     """The report lists the analyses by rising rank, and then in the order in which they run."""
     needs: Needs = Needs()
@@ -247,6 +249,9 @@ class Analysis(Generic[S]):
     def prepare(self, study: Study, baseline: Case) -> Case:
         """Work out what all scenarios share. Return the baseline, with whatever it adds to that."""
         return baseline
+
+    def rehearse(self, study: Study, scene: Scene) -> None:
+        """For `check`: raise, at little cost, any `InputError` that `summarise` would."""
 
     def draw_counter(self) -> DrawCounter | None:
         """Return what it wants added up over a model's layer in every draw."""

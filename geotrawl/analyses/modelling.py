@@ -21,13 +21,14 @@ from geotrawl.analyses.uncertainty.draws import (
     run_draws,
 )
 from geotrawl.analyses.uncertainty.intervals import spread_quantities
+from geotrawl.analyses.uncertainty.jobs import limit_draws
 from geotrawl.analyses.verdicts.habitats import choose_state
 from geotrawl.analyses.zones import ZONES, left_out, qualified, summarise_layers
 from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.notes import Answer, Ledger, Note, Question
 from geotrawl.core.questions import key_step
 from geotrawl.cube.case import Case, GridInputs, Needs
-from geotrawl.cube.products import Layer, Summary, regrouped, with_shares
+from geotrawl.cube.products import BASELINE, Layer, Summary, regrouped, with_shares
 from geotrawl.cube.schema import OBSERVED, WHOLLY
 from geotrawl.cube.storage import compute_layers
 from geotrawl.models.catalogue import MODELS
@@ -97,6 +98,21 @@ class Modelling(Analysis[Any]):
         study.ledger.merge(self.draws.ledger)
         study.ledger.add(describe_draws(self.draws, baseline))
         return baseline.with_thresholds((self.name,), self.draws.settings.threshold)
+
+    def rehearse(self, study: Study, scene: Scene) -> None:
+        if scene.case.scenario != BASELINE or not study.setup.has_whole_year:
+            return
+        case = scene.case
+        if self.draws is not None:
+            limit_draws(self.model, self.draws.with_effort(case), case)
+        if self.needs.whole_cells:
+            case = _with_silence_as_no_effort(case, study.setup)
+        layers, _ = self._computed(study, case, self.model.evaluate(self.settings, case))
+        swept = (case.cube["sar"].sum(["year", "gear"]) * case.region.parts.km2).data
+        swept_km2 = study.runner.compute("Checking the models", swept)
+        if layers:
+            gaps = left_out(layers, case.region.zones)
+            qualified(Summary(findings=[""]), case.region.parts, swept_km2, gaps)
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         case, model, zones = scene.case, self.model, scene.case.region.zones

@@ -15,13 +15,17 @@ from geotrawl.library.lookup import Lookup
 
 
 class Recorder:
-    def __init__(self, analyses: Sequence[Analysis[Any]]) -> None:
-        self._analyses = analyses
+    def __init__(self, analyses: Sequence[Analysis[Any]], masked: bool = False) -> None:
+        self._analyses, self._masked = analyses, masked
+        self.unmasked_tables: dict[str, pd.DataFrame] = {}
         self._summaries: dict[str, dict[str, Summary]] = defaultdict(dict)
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
         self.ledger = Ledger()
 
     def add(self, analysis: Analysis[Any], scenario: str, summary: Summary) -> None:
+        if self._masked and analysis.shows_vessels:
+            self.unmasked_tables |= summary.tables
+            summary = Summary(ledger=summary.ledger.redacted())
         # A row that is read once must be counted once, however many scenarios use it.
         self.ledger.merge(
             summary.ledger if scenario == BASELINE else summary.ledger.without_counts()

@@ -4,6 +4,7 @@ import time
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,16 +13,18 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from geotrawl.cli.asking import ask, can_ask
-from geotrawl.cli.events import Events
+from geotrawl.cli.events import Events, why_kept
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.cli.process import freeing_memory
 from geotrawl.cli.screen import show_results
 from geotrawl.core import runner
 from geotrawl.core.errors import InputError
 from geotrawl.core.questions import Unanswered
+from geotrawl.core.staging import MANIFEST
 from geotrawl.outputs.results import Results
 from geotrawl.report.regions import Glance, compare_regions
 from geotrawl.runs import api
+from geotrawl.runs.privacy import private_folder
 
 if TYPE_CHECKING:
     from geotrawl.drafting.draft import Drafted, Given
@@ -43,9 +46,15 @@ def _progress() -> Iterator[runner.Progress | None]:
         yield lambda name, done: display.update(task, description=name, completed=done)
 
 
-def _show(results: Results, edited: Sequence[str], seconds: float) -> None:
+def _show(done: api.Finished, seconds: float) -> None:
+    results = done.results
     maps = sum(name.endswith(".tif") for name in results.manifest["files"])
-    closing = [f"A file that you had changed is kept as {name}." for name in edited]
+    closing = list(map(why_kept, done.kept))
+    if results.manifest["private"]:
+        closing.append(
+            "The folder is private, as its maps can show where one vessel fishes. To publish, set "
+            "confidentiality.min_vessels."
+        )
     closing += [
         click.style(f"Wrote {maps:,} maps to {results.folder} in {seconds:.1f} s.", bold=True),
         "Open report.html in a browser, or map.qgs in QGIS.",
@@ -83,9 +92,10 @@ class _Words:
     failed = staticmethod(report_failure)
 
     @staticmethod
-    def drafted(pipeline: Path, earlier: Path | None) -> None:
-        kept = f" The one that was there is kept as {earlier.name}." if earlier else ""
-        click.echo(f"Saved the pipeline as {pipeline}, to edit and run again.{kept}")
+    def drafted(pipeline: Path) -> None:
+        here = pipeline.is_relative_to(Path.cwd())
+        shown = pipeline.relative_to(Path.cwd()) if here else pipeline
+        click.echo(f"Saved the pipeline as {shown}, to edit and run again.")
 
 
 def _finish(codes: dict[str, int], quiet: bool = False) -> int:
@@ -107,7 +117,7 @@ def _each(pipelines: Sequence[str], quiet: bool = False) -> Iterator[str]:
 
 def _run(
     teller: Events | _Words,
-    pipeline: str,
+    pipeline: str | api.Draft,
     target: Path | None,
     workers: int | None,
     scheduler: str | None = None,
@@ -117,8 +127,10 @@ def _run(
     with teller.running() as progress:
         told = freeing_memory(progress)
         done = api.run_with_progress(pipeline, target, workers, scheduler, told, settings)
-    teller.succeeded(*done, time.perf_counter() - start)
-    return done[0]
+    if done.pipeline:
+        teller.drafted(done.pipeline)
+    teller.succeeded(done, time.perf_counter() - start)
+    return done.results
 
 
 def until_answered(
@@ -136,31 +148,47 @@ def until_answered(
             drafted = drafted.with_settings(ask(questions))
 
 
+def _own_folder(drafted: "Drafted") -> Path:
+    """Return the default folder, or a numbered one if that holds the results of other files."""
+
+    def first_file(text: str, folder: Path) -> Path:
+        path = tomllib.loads(text)["effort"][0]["path"]
+        return (folder / (path if isinstance(path, str) else path[0])).resolve()
+
+    def is_for_these(folder: Path) -> bool:
+        for home in (folder, private_folder(folder)):
+            with suppress(OSError, ValueError, LookupError, TypeError):
+                saved = (home / f"{folder.name}.toml").read_text(encoding="utf-8")
+                return first_file(saved, home.resolve()) == first_file(drafted.text, Path.cwd())
+        return not (folder / MANIFEST).exists()
+
+    name = "assessment" if "confidentiality" in tomllib.loads(drafted.text) else drafted.name
+    names = (f"{name}-{number}" if number > 1 else name for number in count(1))
+    return next(filter(is_for_these, map(api.default_output, names)))
+
+
 def assess_files(
     files: Sequence[Path], given: "Given", output: Path | None, workers: int | None, as_json: bool
 ) -> int:
     from geotrawl.drafting.draft import draft_pipeline
-    from geotrawl.drafting.saving import save_draft
 
-    teller, saved = Events(str(files[0])) if as_json else _Words(), list[Path]()
+    teller, tried = Events(str(files[0])) if as_json else _Words(), list[api.Draft]()
 
-    def save_and_run(drafted: "Drafted") -> None:
-        folder = output.expanduser() if output else api.default_output(drafted.name)
-        if saved:
-            saved[0].write_bytes(drafted.text.encode())
-        else:
-            pipeline, earlier = save_draft(drafted.text, folder)
-            teller.drafted(pipeline, earlier)
-            saved.append(pipeline)
-        _run(teller, str(saved[0]), folder, workers)
+    def run(drafted: "Drafted") -> None:
+        folder = output.expanduser() if output else _own_folder(drafted)
+        tried.append(api.Draft(drafted.text, drafted.text_in(folder), folder))
+        _run(teller, tried[-1], folder, workers)
 
     try:
         with teller.running():
             drafted = draft_pipeline(files, given)
-        until_answered(drafted, save_and_run, can_ask() and not as_json)
+        until_answered(drafted, run, can_ask() and not as_json)
     except click.Abort:
         raise
     except Exception as error:
+        with suppress(InputError, OSError):  # the folder itself may be the trouble
+            if tried:
+                teller.drafted(tried[-1].save_unfinished())
         return teller.failed(error)
     return SUCCESS
 
@@ -229,5 +257,7 @@ def export_one(
     pipeline: str, folder: Path, as_csv: bool, workers: int | None, settings: Sequence[str]
 ) -> None:
     with _progress() as progress:
-        api.export(pipeline, folder, as_csv, workers, progress, settings)
+        kept = api.export(pipeline, folder, as_csv, workers, progress, settings)
+    for each in kept:
+        click.echo(why_kept(each))
     click.echo(f"Wrote the records to {folder}. They name vessels: keep them private.")

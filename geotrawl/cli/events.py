@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from pathlib import Path
@@ -12,7 +12,18 @@ from typing import Any, TextIO
 
 from geotrawl.cli.group import describe_failure
 from geotrawl.core.runner import Progress
-from geotrawl.outputs.results import Results
+from geotrawl.core.staging import Kept
+from geotrawl.runs.api import Finished
+
+_KEPT = {
+    "edited": "A file that you had changed is kept as {}.",
+    "earlier": "The pipeline that was there before is kept as {}.",
+    "private": "A file that is not for publication is now {}.",
+}
+
+
+def why_kept(kept: Kept) -> str:
+    return _KEPT[kept.why].format(kept.name)
 
 
 @cache
@@ -51,22 +62,20 @@ class Events:
         with redirect_stdout(sys.stderr):  # a library's chatter must not come between the events
             yield self._advance
 
-    def succeeded(self, results: Results, edited: Sequence[str], seconds: float) -> None:
+    def succeeded(self, done: Finished, seconds: float) -> None:
+        results = done.results
         overview = results.manifest["overview"]
         for finding in (*overview["answers"], *overview["conclusions"], *results.findings):
             self._emit("finding", text=finding)
         for note in results.notes:
             if note.kind != "info":
                 self._emit(note.kind, text=note.text)
-        for name in edited:
-            self._emit("kept", file=name, text=f"A file that you had changed is kept as {name}.")
+        for kept in done.kept:
+            self._emit("kept", file=kept.name, text=why_kept(kept))
         self._emit("done", folder=str(results.folder), seconds=round(seconds, 1))
 
-    def drafted(self, pipeline: Path, earlier: Path | None) -> None:
+    def drafted(self, pipeline: Path) -> None:
         self._emit("drafted", file=str(pipeline.resolve()))
-        if earlier:
-            text = f"The pipeline that was there before is kept as {earlier.name}."
-            self._emit("kept", file=earlier.name, text=text)
 
     def failed(self, error: Exception) -> int:
         code, problems = describe_failure(error)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import click
 
+from geotrawl.core.access import folder_within
 from geotrawl.core.errors import InputError
 from geotrawl.core.version import __version__
 
@@ -25,6 +26,7 @@ about=Adds "Assess effort files" and "Run a pipeline" to the Processing Toolbox.
 author=The geotrawl maintainers
 category=Analysis
 hasProcessingProvider=yes
+supportsQt6=True
 """
 # What an activated environment, such as conda's, needs in order to find its libraries and data.
 _VARIABLES = (
@@ -58,7 +60,9 @@ def qgis_plugin(output: Path) -> None:
             archive.writestr(f"{_PACKAGE}/{name}", text)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content.getvalue())
+        with folder_within(path.parent) as scratch:
+            (scratch / _FILE).write_bytes(content.getvalue())
+            (scratch / _FILE).replace(path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot write here ({error.strerror}). Choose another file with --output."

@@ -1,7 +1,6 @@
 """Settings of the whole process, which the command may change but a library must not."""
 
 import ctypes
-import gc
 import io
 import os
 import platform
@@ -30,8 +29,6 @@ def prepare_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # The search for plugins reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    # By default, the collector walks all that has been imported, again and again.
-    gc.set_threshold(200_000, 20, 100)
     if _has_glibc():
         # By default, freed arrays go back to the system, and each new one faults page by page.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)

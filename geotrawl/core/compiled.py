@@ -1,9 +1,20 @@
 """Compilation by numba, cached on disk wherever that is possible."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import config, njit
+from platformdirs import user_cache_path
+
+from geotrawl.core.access import is_writable
+
+# Where Windows denies writing, as under Program Files, numba's own probe would retry for ever.
+if not getattr(config, "CACHE_DIR", "") and not is_writable(Path(__file__).parent):
+    vars(config)["CACHE_DIR"] = os.environ["NUMBA_CACHE_DIR"] = str(
+        user_cache_path("geotrawl-kernels", appauthor=False)
+    )
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

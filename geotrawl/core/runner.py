@@ -1,7 +1,6 @@
 """Where work is done: dask's threads, or a cluster. The only module that computes."""
 
 import os
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +16,7 @@ from dask import local, threaded
 from dask.base import unpack_collections
 from dask.core import flatten
 
+from geotrawl.core.access import folder_within, is_writable
 from geotrawl.core.errors import InputError
 from geotrawl.core.hashes import code_hash
 from geotrawl.core.sizes import SIZES
@@ -95,9 +95,9 @@ class Runner:
         """Stop unless every worker of a cluster runs this code, and sees `folder` as we do."""
         if self.client is None:
             return
-        with tempfile.TemporaryDirectory(prefix="probe-", dir=folder) as probe:
+        with folder_within(folder) as probe:
             try:
-                answers = self.client.run(_probe, probe)
+                answers = self.client.run(_probe, str(probe))
             except ImportError:
                 answers = {"a worker": (True, "")}
         for worker, (sees, code) in answers.items():
@@ -149,7 +149,7 @@ def in_this_task(lazy: T) -> T:
 
 
 def _probe(folder: str) -> tuple[bool, str]:
-    return os.access(folder, os.W_OK), code_hash()
+    return is_writable(Path(folder)), code_hash()
 
 
 @dataclass(frozen=True, repr=False)

@@ -43,6 +43,8 @@ class Sizes:
     """Rows with the wrong number of fields."""
     most_edges: int = 2_000_000
     """Sides of pixels along the outlines of a raster of classes."""
+    most_patches: int = 150_000
+    """Of pixels of one class, in such a raster."""
     most_figures: int = 50_000_000
     """Regional figures, over all draws."""
     most_project_layers: int = 600

@@ -118,7 +118,6 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         if blanks and name != OBSERVED and "month" not in variable.dims:
             maps = da.where(blanks["gear" in variable.dims], np.nan, maps)
         data[name] = ((*variable.dims[:-1], "lat", "lon"), maps, describe(name))
-    transform = " ".join(map(str, grid.transform.to_gdal()))
     others = cube.drop_dims(PART).coords.variables
     coords: dict[Any, Any] = {
         **{name: others[name] for name in ("year", "gear")},
@@ -126,7 +125,7 @@ def as_maps(cube: xr.Dataset, region: Region) -> xr.Dataset:
         "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
         "sea_km2": (("lat", "lon"), region.covered_km2, {"long_name": "sea area", "units": "km2"}),
         **others,
-        "crs": ((), np.int32(0), CRS.from_epsg(4326).to_cf() | {"GeoTransform": transform}),
+        "crs": ((), np.int32(0), grid_mapping(grid)),
     }
     return xr.Dataset(
         data, coords, {"Conventions": "CF-1.10", "title": "Fishing effort", **cube.attrs}
@@ -242,3 +241,15 @@ def cube_from_maps(
         if parts.divided and name in PASSES:
             variables[OF_CELL + name] = variables[name]
     return make_cube(region, years, gears, variables, **by_gear)
+
+
+def grid_mapping(grid: Grid) -> dict[str, Any]:
+    """Return CF's attributes of the CRS, and the size of the cells.
+
+    GDAL prefers a `GeoTransform` to the axes, and would so misplace a cut. It needs one only where
+    an axis has a single value.
+    """
+    attributes = CRS.from_epsg(4326).to_cf() | {"cell_size_deg": list(grid.cell_size)}
+    if 1 in grid.shape:
+        attributes["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
+    return attributes

@@ -137,8 +137,11 @@ def _variables(ordered: xr.Dataset) -> dict[str, Floats]:
 def _lattice_of(lat: Floats, lon: Floats, ordered: xr.Dataset) -> Grid | None:
     """Return the grid whose cells have these centres, if there is one."""
     steps = np.abs(np.concatenate([np.diff(lat), np.diff(lon)]))
-    if "crs" in ordered and "GeoTransform" in ordered["crs"].attrs:
-        steps = np.abs(np.array(ordered["crs"].attrs["GeoTransform"].split(), float)[[5, 1]])
+    stated = ordered["crs"].attrs if "crs" in ordered else {}
+    if "cell_size_deg" in stated:
+        steps = np.asarray(stated["cell_size_deg"])[::-1]
+    elif "GeoTransform" in stated:
+        steps = np.abs(np.array(stated["GeoTransform"].split(), float)[[5, 1]])
     if not len(steps) or np.abs(lat).max() > 90:
         return None
     kinds: list[GridKind] = [float(f"{steps[0]:.4g}"), "ices"]

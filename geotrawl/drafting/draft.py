@@ -1,10 +1,12 @@
 """`geotrawl init` and `assess`: a commented pipeline for the user's own files."""
 
+import os
 import re
 import textwrap
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -58,6 +60,20 @@ class Drafted:
     missing: list[Remark]
     """The questions without whose answers the files cannot be read."""
 
+    def text_in(self, folder: Path) -> str:
+        """Return it with its paths relative to a folder, also those in its comments."""
+        ways = {}
+        for path in _absolute_paths(tomllib.loads(self.text)):
+            with suppress(ValueError):  # on Windows, another drive
+                way = Path(os.path.relpath(path.parent.resolve(), folder.resolve()))
+                ways[toml(path.parent / "_")[1:-2]] = toml(way / "_")[1:-2]
+        known = "|".join(map(re.escape, sorted(ways, key=len, reverse=True)))
+        return (
+            re.sub(rf"(?<![\w./])({known})", lambda at: ways[at[0]], self.text)
+            if ways
+            else self.text
+        )
+
     def require_answers(self) -> None:
         if questions := unanswered(self.missing, tomllib.loads(self.text)):
             raise Unanswered(*questions)
@@ -70,6 +86,14 @@ class Drafted:
         for setting in settings:
             set_key(document, setting, partial(_item, setting))
         return replace(self, text=tomlkit.dumps(document))
+
+
+def _absolute_paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _absolute_paths(item)
+    elif isinstance(value, str) and Path(value).is_absolute() and len(Path(value).parts) > 2:
+        yield Path(value)
 
 
 def _names_files(path: Path) -> bool:
@@ -257,7 +281,12 @@ def _closure_lines(closures: Sequence[Path]) -> Iterator[str]:
 
 def _plain_name(path: Path) -> str:
     """Return a file's name without its endings, such as .csv.gz."""
-    return re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", path.name).strip(" .") or "assessment"
+    return (
+        re.sub(r"(?i)(\.[a-z][a-z0-9]*)?(\.(gz|bz2|xz|zst|zip))?$", "", path.name, count=1).strip(
+            " ."
+        )
+        or "assessment"
+    )
 
 
 def _gears(drafts: Sequence[Draft]) -> list[str]:

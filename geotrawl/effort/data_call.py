@@ -93,7 +93,7 @@ def sum_pings(fixes: pd.DataFrame, facts: pd.DataFrame, region: Region) -> pd.Da
     kw, width_m = numbers(facts, "kw"), numbers(facts, "width_m")
     averaged = (
         fixes["speed"].to_numpy(),
-        hours * 60,
+        hours,
         numbers(facts, "length_m"),
         kw,
         width_m / 1000,
@@ -129,7 +129,7 @@ def sum_events(events: pd.DataFrame, has_vms: Flags, hours: Floats) -> pd.DataFr
         "FishingHour": hours,
         "FishingDays": events["days"],
         "kWFishingDays": events["days"] * events["kw"],
-        "TotWeight": events["landings_kg"],
+        "TotWeight": events["landings_kg"].fillna(0),  # as ICES's script sums an empty catch
         "TotValue": events["value_eur"],
     }
     return _sums(pd.DataFrame(table), [*_EVENT_KEYS, "vessel"])

@@ -69,7 +69,8 @@ class Region:
     areas: Mapping[str, Zone] = field(default_factory=dict)
     always_known: Flags | bool = True
     """The parts whose effort is known in every assessed year."""
-    _clipped: dict[int, tuple[BaseGeometry, BaseGeometry]] = field(default_factory=dict)
+    clipped: tuple[tuple[BaseGeometry, BaseGeometry], ...] = ()
+    """Each outline as it was given, and as it lies on the grid."""
 
     @classmethod
     def of(cls, grid: Grid, land: BaseGeometry | None = None, **ground: Any) -> "Region":
@@ -95,7 +96,17 @@ class Region:
         parts = Parts(cell, sea_km2.ravel()[cell] * share, np.ones(len(cell), bool))
         place = np.insert(whole, at, grid.size + np.arange(len(at)))
         drawn = None if ground.land is None else land
-        region = cls(grid, ground, drawn, sea_km2, faces, parts, place, place[:0], _clipped=clipped)
+        region = cls(
+            grid,
+            ground,
+            drawn,
+            sea_km2,
+            faces,
+            parts,
+            place,
+            place[:0],
+            clipped=tuple(clipped.values()),
+        )
         if ground.covered is not None:
             parts = replace(parts, covered=region.flags(ground.covered))
             region = replace(region, parts=parts, uncovered_places=place[~parts.covered])
@@ -181,8 +192,12 @@ class Region:
         lon[cut], lat[cut] = self.faces.lon[face], self.faces.lat[face]
         return lon, lat
 
+    @cached_property
+    def _clipped_by_id(self) -> dict[int, tuple[BaseGeometry, BaseGeometry]]:
+        return {id(pair[0]): pair for pair in self.clipped}
+
     def _on_grid(self, polygons: BaseGeometry) -> BaseGeometry:
-        given, clipped = self._clipped.get(id(polygons), (None, None))
+        given, clipped = self._clipped_by_id.get(id(polygons), (None, None))
         return clipped if given is polygons else clip_to_grid(polygons, self.grid)
 
     def zone(self, polygons: BaseGeometry) -> Zone:

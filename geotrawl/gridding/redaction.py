@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.notes import HIDDEN, USED, Note
+from geotrawl.core.notes import HIDDEN, USED, Note, Remark
 from geotrawl.cube.products import Summary
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.sources.settings import Source
@@ -27,14 +29,24 @@ def effort_files(sources: Iterable[Source]) -> list[Any]:
 
 
 def without_names(text: str, settings: CubeSettings, ids: Iterable[str]) -> str:
-    """Take the effort files' names and the vessels' ids out of the pipeline's own `guesses`."""
+    """Take the effort files' names and the vessels' ids out of a title or a guess."""
     names = {path.name for path in effort_files(settings.effort)}
     for name in sorted((name for name in names if name in text), key=len, reverse=True):
         text = text.replace(name, "an effort file")
-    known = {name for name in ids if not name.isdigit() and len(name) > 2}
+    # A stem such as "effort" is a plain word, and one such as "Seafarer_PD123" is not.
+    stems = {name.partition(".")[0] for name in names}
+    known = {stem for stem in stems if stem == text or (not stem.isalpha() and len(stem) > 4)}
+    known |= {name for name in ids if not name.isdigit() and len(name) > 2}
     for name in (name for name in known if not _WORD.fullmatch(name)):
         text = text.replace(name, HIDDEN)
     return _WORD.sub(lambda word: HIDDEN if word[0] in known else word[0], text)
+
+
+def without_folders(notes: Iterable[Remark], files: Iterable[Path]) -> list[Remark]:
+    """Name the input files in some notes without the folders of this computer."""
+    folders = sorted({str(path.parent / "_")[:-1] for path in files} - {"/"}, key=len, reverse=True)
+    pattern = re.compile("|".join(map(re.escape, folders)))
+    return [replace(note, text=pattern.sub("", note.text)) for note in notes]
 
 
 def redacted(summary: Summary) -> Summary:

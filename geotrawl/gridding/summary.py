@@ -31,7 +31,6 @@ from geotrawl.gridding.redaction import redacted
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.store import CREDIBLE_SAR
 from geotrawl.gridding.tasks import Gridded
-from geotrawl.gridding.withholding import UNCOUNTED_VESSELS
 from geotrawl.sources.gridded import CONFIDENTIAL, NO_VALUE
 from geotrawl.sources.intake import NOT_WANTED
 from geotrawl.sources.pings import NOT_A_VESSEL
@@ -85,8 +84,6 @@ def summarise_gridding(
 
     # What follows is said of the cube, which holds nothing that is withheld.
     ledger, sums = summary.ledger, totals.sum()
-    if any(each.lacks_vessel_counts for each in gridded):
-        ledger.say(UNCOUNTED_VESSELS)
     _note_beta(sums, settings, default_beta, ledger)
     _note_extremes(totals, settings.aggregation.allow_overswept, ledger)
     blurred_km2 = sum(each.blurred_km2 for each in gridded)

@@ -80,8 +80,6 @@ class Gridded:
     """Under confidentiality, its `withholding.tally`."""
     marks: list[Ints] = field(default_factory=list)
     """The keys of the places, years and gears from which its boxes are withheld."""
-    lacks_vessel_counts: bool = False
-    """Whether confidentiality cannot be applied to some of its boxes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,8 +288,6 @@ class GridJob:
         thin = np.zeros(len(boxes), bool)
         if self.least_vessels > 1:
             thin = thin_boxes(boxes, self.least_vessels)
-            fished = (boxes["hours"] > 0) | (boxes["swept_km2"] > 0)
-            made.lacks_vessel_counts = bool((fished & (boxes["vessels"] == 0)).any())
         if thin.any():
             hidden = Regridder(rows_of(boxes, thin), *spreading)
             made.marks = hidden.keys()

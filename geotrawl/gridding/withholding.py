@@ -8,19 +8,31 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.frames import numbers
-from geotrawl.core.notes import Note
+from geotrawl.core.notes import Answer, Ledger, Question
+from geotrawl.effort.scan import Scan
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
 from geotrawl.grid.overlay import EDGES
 from geotrawl.gridding.keys import CubeKeys
+from geotrawl.sources.settings import Source
 
 _AMOUNTS = ["hours", "swept_km2"]
 
-UNCOUNTED_VESSELS = Note(
+UNCOUNTED_VESSELS = Question(
     "confidential-uncounted",
-    "warning",
-    "Confidentiality: some effort comes with no count of vessels, and is not withheld. Map a "
-    "`vessels` column in its [[effort]] block if it has one.",
+    "{key}: some of its effort has no count of vessels, so confidentiality.min_vessels cannot be "
+    "applied to it. Unless a column has that count (columns.vessels), is it already public?",
+    (Answer("{key}.public", "true", "it is", settles=False),),
 )
+
+
+def ask_of_uncounted(scan: Scan, sources: Sequence[Source], ledger: Ledger) -> None:
+    for number, source in enumerate(sources, 1):
+        key = f"effort[{number}]"
+        files = (file for file in scan.files if file.source == key and file.kind == "gridded")
+        for file in () if getattr(source, "public", False) else files:
+            boxes = file.spill.read(columns=("hours", "swept_km2", "vessels"))
+            if (((boxes["hours"] > 0) | (boxes["swept_km2"] > 0)) & (boxes["vessels"] == 0)).any():
+                ledger.say(UNCOUNTED_VESSELS, key=key)
 
 
 @dataclass(frozen=True, eq=False)

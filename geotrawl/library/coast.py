@@ -82,8 +82,15 @@ def land_within(bounds: Bounds, resolution: Resolution, all_lakes: bool = False)
             land = _land(_rings(resolution), window, all_lakes)
             found.append(shapely.transform(land, np.array([turn, 0.0]).__add__) if turn else land)
     land = np.concatenate(found)
-    # Rings are cut at 180°, and Antarctica also at 0°.
+    # Rings are cut at 180°, and Antarctica also at 0°. A few islands overlap their mainland.
     cut = (shapely.bounds(land)[:, ::2] % 180 == 0).any(axis=1)
+    first, second = shapely.STRtree(land).query(land)
+    larger = shapely.get_num_coordinates(land[first]) >= shapely.get_num_coordinates(land[second])
+    first, second = first[larger & (first != second)], second[larger & (first != second)]
+    shapely.prepare(land[first])
+    meet = shapely.intersects(land[first], land[second])
+    shapely.destroy_prepared(land)
+    cut[first[meet]] = cut[second[meet]] = True
     whole = shapely.get_parts(shapely.disjoint_subset_union_all(land[cut]))
     return polygons_of(shapely.geometrycollections([*land[~cut], *whole]))
 

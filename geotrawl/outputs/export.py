@@ -17,6 +17,7 @@ from geotrawl.analyses.records.clean import Records
 from geotrawl.core.runner import Runner
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.pings.tasks import PingGroup
+from geotrawl.gridding.redaction import effort_files, without_folders
 from geotrawl.outputs.tables import append_rows, write_table
 from geotrawl.outputs.vectors import write_layer
 
@@ -25,6 +26,10 @@ PRIVATE = (
     "PRIVATE. These files name vessels, and give their positions and earnings. "
     "No confidentiality rule has been applied. Do not publish or share them."
 )
+
+
+def pings_name(as_csv: bool) -> str:
+    return f"pings.{'csv' if as_csv else 'parquet'}"
 
 
 def write_pings(path: Path, pieces: Iterator[pd.DataFrame]) -> None:
@@ -62,9 +67,10 @@ def write_export(
     setup: Setup, records: Records, folder: Path, as_csv: bool, runner: Runner
 ) -> None:
     summary = records.effort.summary
-    notes = [f"{note.kind}: {note.text}" for note in summary.ledger.notes]
+    said = without_folders(summary.ledger.notes, effort_files(setup.sections.effort))
+    notes = [f"{note.kind}: {note.text}" for note in said]
     (folder / MARK).write_text("\n".join([PRIVATE, "", *notes, ""]), encoding="utf-8")
-    write_pings(folder / f"pings.{'csv' if as_csv else 'parquet'}", _pings(setup, records, runner))
+    write_pings(folder / pings_name(as_csv), _pings(setup, records, runner))
     tracked = [file for file in setup.scan.files if file.has_fixes]
     write_lines(folder / "tows.gpkg", (labelled.tow_lines(records, file) for file in tracked))
     tables = {**summary.tables, "accounting": summary.ledger.accounts()}

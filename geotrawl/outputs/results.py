@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pyproj import CRS
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Remark
 from geotrawl.core.version import FORMAT_VERSION, __version__
 from geotrawl.core.wording import suggest
+from geotrawl.cube.maps import grid_mapping
 from geotrawl.cube.products import BASELINE
 from geotrawl.grid import Grid
 from geotrawl.outputs.figure import draw_map
-from geotrawl.outputs.geotiff import WGS84, read_geotiff
+from geotrawl.outputs.geotiff import read_geotiff
 from geotrawl.outputs.maps import Year, file_name, spans
 from geotrawl.outputs.netcdf import read_cube
 from geotrawl.outputs.scales import ColourScale
@@ -181,11 +181,10 @@ class Results:
 
     def _coordinates(self) -> dict[str, Any]:
         grid = self._grid
-        transform = " ".join(map(str, grid.transform.to_gdal()))
         return {
             "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
             "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),
-            "spatial_ref": ((), 0, CRS(WGS84).to_cf() | {"GeoTransform": transform}),
+            "spatial_ref": ((), 0, grid_mapping(grid)),
         }
 
     def _manifest_stamp(self) -> tuple[int, int] | None:

@@ -1,10 +1,7 @@
 """A batch's regions side by side: `regions.csv` and `regions.html`, beside their folders."""
 
-import hashlib
 import math
 import os
-import re
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -13,31 +10,12 @@ from typing import Any
 
 import pandas as pd
 
+from geotrawl.core.staging import stage_output
 from geotrawl.core.version import __version__
 from geotrawl.core.wording import area, percent, places
 from geotrawl.outputs.results import Results
 from geotrawl.outputs.tables import write_table
 from geotrawl.outputs.templating import render
-
-_SEAL = re.compile(rb"<!-- geotrawl ([0-9a-f]{64}) -->\n\Z")
-_ENDINGS = (".html", ".csv", ".csvt")
-
-
-def _digest(page: bytes, table: bytes) -> bytes:
-    return hashlib.sha256(page + table).hexdigest().encode()
-
-
-def _is_free(page: Path) -> bool:
-    """Whether the names are unused, or hold an earlier comparison just as it was written."""
-    files = [page.with_suffix(ending) for ending in _ENDINGS]
-    if not any(map(os.path.lexists, files)):
-        return True
-    try:
-        text, table = files[0].read_bytes(), files[1].read_bytes()
-    except OSError:
-        return False
-    seal = _SEAL.search(text)
-    return seal is not None and seal[1] == _digest(text[: seal.start()], table)
 
 
 def write_regions(
@@ -46,20 +24,19 @@ def write_regions(
     rows: Sequence[Sequence[str]],
     regions: Sequence[Mapping[str, Any]],
 ) -> Path:
-    """Write both files, never over one of the user's, and return the page's path."""
-    names = (folder / f"regions{number if number > 1 else ''}.html" for number in count(1))
-    page = next(filter(_is_free, names))
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".geotrawl-", dir=folder) as scratch:
-        new = Path(scratch, page.name)
-        write_table(new.with_suffix(".csv"), table)
-        values = {"rows": rows, "regions": regions, "version": __version__, "stem": page.stem}
-        text = render("regions.html", "geotrawl.report", **values).encode()
-        seal = _digest(text, new.with_suffix(".csv").read_bytes())
-        new.write_bytes(text + b"<!-- geotrawl " + seal + b" -->\n")
-        for ending in reversed(_ENDINGS):
-            new.with_suffix(ending).replace(page.with_suffix(ending))
-    return page
+    """Write both files, under a name that none of the user's has, and return the page's path."""
+    stems = (f"regions{number if number > 1 else ''}" for number in count(1))
+    stem = next(
+        s for s in stems if (folder / f".{s}.json").exists() or not any(folder.glob(f"{s}.*"))
+    )
+    private = any(each["private"] for each in regions)
+    with stage_output(folder, f".{stem}.json", private) as staging:
+        write_table(staging.new / f"{stem}.csv", table)
+        values = {"rows": rows, "regions": regions, "version": __version__, "stem": stem}
+        text = render("regions.html", "geotrawl.report", private=private, **values)
+        (staging.new / f"{stem}.html").write_text(text, encoding="utf-8")
+        staging.publish()
+    return folder / f"{stem}.html"
 
 
 _HEADINGS = ("Region", "Year", "Assessed", "Trawled", "State", "Habitats over limit", "Warnings")
@@ -77,6 +54,7 @@ class Glance:
     texts: tuple[str, ...] = ("The run failed. Any folder of this name holds an earlier result.",)
     warnings: int = 0
     simulated: bool = False
+    private: bool = False
 
     @classmethod
     def of(cls, results: Results) -> "Glance":
@@ -89,6 +67,7 @@ class Glance:
             (" ".join(manifest["overview"]["answers"]), *manifest["overview"]["conclusions"]),
             sum(note.kind == "warning" for note in results.notes),
             simulated,
+            manifest.get("private", False),
         )
 
 

@@ -1,23 +1,33 @@
 """Run or check one pipeline, from its file or its tables."""
 
 import json
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
+from geotrawl.core.access import OWNER_ONLY
 from geotrawl.core.errors import InputError
 from geotrawl.core.hashes import text_hash
 from geotrawl.core.questions import Unanswered, as_value, set_key
 from geotrawl.core.runner import Progress, start_runner
+from geotrawl.core.staging import MANIFEST, Kept, spare_name, stage_output
 from geotrawl.outputs.results import Results, open_results
 from geotrawl.runs.cache import open_cache
-from geotrawl.runs.config import load_pipeline
+from geotrawl.runs.config import load_pipeline, paths_in
 from geotrawl.runs.document import from_tables, read_document
 from geotrawl.runs.estimate import estimate
 from geotrawl.runs.plan import describe_plan, make_plan
+from geotrawl.runs.privacy import (
+    is_masked,
+    is_private,
+    private_folder,
+    publish_masked,
+    require_own_folder,
+)
 from geotrawl.simulate.demo import DEMO, demo_file
 
 Source: TypeAlias = str | PathLike[str] | Mapping[str, Any]
@@ -32,7 +42,7 @@ class _Document:
     """What a problem's message starts with."""
 
 
-def _open(source: Source, settings: Sequence[str]) -> _Document:
+def _open(source: "Source | Draft", settings: Sequence[str]) -> _Document:
     """`settings` are as for `--set`, whose paths are relative to the working directory."""
     document = _read(source)
     for setting in settings:
@@ -44,7 +54,11 @@ def _typed_value(text: str) -> Any:
     return from_tables({"value": as_value(text)}, Path.cwd(), "--set")["value"]
 
 
-def _read(source: Source) -> _Document:
+def _read(source: "Source | Draft") -> _Document:
+    if isinstance(source, Draft):
+        folder = source.folder.resolve()
+        tables = from_tables(tomllib.loads(source.text), folder, source.file)
+        return _Document(tables, Path(source.file).stem, folder, f"{source.file}: ")
     if isinstance(source, Mapping):
         tables = from_tables(source, Path.cwd(), "the pipeline")
         # Two different mappings must not replace each other's results.
@@ -92,28 +106,86 @@ def run(
     return run_with_progress(pipeline, output, workers, scheduler, progress)[0]
 
 
+class Finished(NamedTuple):
+    results: Results
+    kept: list[Kept]
+    """The user's files that had to make way."""
+    pipeline: Path | None = None
+    """Where a draft was saved."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A pipeline that is saved in its output folder, together with its result."""
+
+    text: str
+    saved_text: str
+    """The same, with its paths relative to that folder, which may not exist yet."""
+    folder: Path
+
+    @property
+    def file(self) -> str:
+        """It takes the folder's name, so that `geotrawl run` finds its way back."""
+        return f"{self.folder.resolve().name or 'pipeline'}.toml"
+
+    def save_unfinished(self) -> Path:
+        """Save it for editing, but never as if it were the pipeline of a result that is there."""
+        with stage_output(self.folder) as staging:
+            folder, content = staging.target, self.saved_text.encode()
+            if "confidentiality" in tomllib.loads(self.text) or _is_published(folder):
+                folder = private_folder(folder)
+            folder.mkdir(OWNER_ONLY, exist_ok=True)
+            name = self.file
+            if (folder / name).exists() and (folder / name).read_bytes() != content:
+                name = spare_name(folder, name, "draft")
+            (folder / name).write_bytes(content)
+        return self.folder.resolve().with_name(folder.name) / name
+
+
+def _is_published(folder: Path) -> bool:
+    with suppress(InputError, KeyError):
+        return bool(open_results(folder).manifest["settings"]["confidentiality"]["min_vessels"] > 1)
+    return False
+
+
 def run_with_progress(
-    source: Source,
+    source: Source | Draft,
     output: str | PathLike[str] | None,
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
     settings: Sequence[str] = (),
-) -> tuple[Results, list[str]]:
-    """Return the results, and the names under which files that the user had edited were kept."""
+) -> Finished:
     from geotrawl.runs.execute import execute
-    from geotrawl.runs.staging import stage_output
 
     document = _open(source, settings)
     target = default_output(document.name) if output is None else Path(output).expanduser()
+    gifts = {source.file: source.saved_text.encode()} if isinstance(source, Draft) else {}
     with _naming(document), open_cache() as cache:
         pipeline = load_pipeline(document.tables, document.name, document.folder, cache)
-        with stage_output(target) as staging, start_runner(workers, scheduler, progress) as runner:
+        sections = pipeline.sections
+        with (
+            stage_output(
+                target, MANIFEST, is_private(sections), list(paths_in(sections))
+            ) as staging,
+            start_runner(workers, scheduler, progress) as runner,
+        ):
             staging.refuse_collisions(_ALWAYS_WRITTEN)
+            if is_masked(sections):
+                require_own_folder(staging, [document.folder / f"{document.name}.toml"])
             runner.require_shared(cache.folder)
-            execute(make_plan(pipeline, cache, runner), cache, runner, staging.new)
-            edited = staging.publish()
-            return open_results(staging.target), edited
+            withheld = execute(make_plan(pipeline, cache, runner), cache, runner, staging.new)
+            if is_masked(sections):
+                require_own_folder(staging, [document.folder / f"{document.name}.toml"])
+                kept, home = (
+                    publish_masked(staging, withheld, gifts),
+                    private_folder(staging.target),
+                )
+            else:
+                kept, home = staging.publish(gifts), staging.target
+            return Finished(
+                open_results(staging.target), kept, next((home / n for n in gifts), None)
+            )
 
 
 _ALWAYS_WRITTEN = ("manifest.json", "report.html", "map.qgs", "baseline/effort.nc")
@@ -122,7 +194,8 @@ _ALWAYS_WRITTEN = ("manifest.json", "report.html", "map.qgs", "baseline/effort.n
 def check(pipeline: Source, *, progress: Progress | None = None) -> list[str]:
     """Raise `InputError` with every problem found, or say what a run would do, line by line.
 
-    The arguments are those of `run`. The effort is read, but no output is written.
+    The arguments are those of `run`. The effort is counted, which the run then reuses, but no
+    output is written.
     """
     return check_with(pipeline, progress)
 
@@ -135,6 +208,10 @@ def check_with(
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
         plan = make_plan(loaded, cache, runner)
         lines, needed = describe_plan(plan), estimate(plan, runner.workers)
+        if needed.fits:
+            from geotrawl.runs.execute import rehearse
+
+            rehearse(plan, cache, runner)
     output = default_output(document.name)
     warnings = (f"Warning: {text}" for text in needed.warnings(output))
     return [*lines, f"Needs: {needed}", *warnings, f"Output: {output}"]
@@ -147,10 +224,10 @@ def export(
     workers: int | None = None,
     progress: Progress | None = None,
     settings: Sequence[str] = (),
-) -> None:
+) -> list[Kept]:
     from geotrawl.runs.export import export_records
 
     document = _open(source, settings)
     with _naming(document), open_cache() as cache, start_runner(workers, None, progress) as runner:
         loaded = load_pipeline(document.tables, document.name, document.folder, cache)
-        export_records(loaded, folder.expanduser(), as_csv, cache, runner)
+        return export_records(loaded, folder.expanduser(), as_csv, cache, runner)

@@ -1,12 +1,11 @@
 """Finished stages, kept on disk so that a rerun starts where the last one got to.
 
-An entry is a folder of the stage's files, its pickled result and, written last, a seal that
+An entry is a folder of the stage's files, its stored result and, written last, a seal that
 holds a checksum of each. Without a seal that matches, the entry is built again.
 """
 
 import json
 import os
-import pickle
 import re
 import shutil
 import tempfile
@@ -16,6 +15,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from getpass import getuser
 from pathlib import Path
 from typing import TypeVar
 from uuid import uuid4
@@ -23,7 +23,15 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
+from geotrawl.core.access import (
+    OWNER_ONLY,
+    close_to_others,
+    is_ones_own,
+    is_open_to_others,
+    is_writable,
+)
 from geotrawl.core.hashes import code_hash, text_hash
+from geotrawl.runs.stored import restore, store
 
 T = TypeVar("T")
 
@@ -31,7 +39,7 @@ VARIABLE = "GEOTRAWL_CACHE"
 KEPT_BYTES = 20 * 2**30
 KEPT_DAYS = 30
 
-_SEAL, _RESULT = "seal.json", "result.pickle"
+_SEAL = "seal.json"
 _ENTRY = re.compile(r"[a-z]+-[0-9a-f]{24}")
 _DAY = 86_400
 
@@ -51,15 +59,16 @@ class Cache:
             if _is_whole(entry):
                 # Whatever stops it from loading, such as a newer pandas, a rebuild mends.
                 with suppress(Exception):
-                    stored = pickle.loads((entry / _RESULT).read_bytes())
+                    stored = restore(entry)
                     (entry / _SEAL).touch()
                     return stored
             shutil.rmtree(entry, ignore_errors=True)
             try:
                 (entry / "files").mkdir(parents=True)
                 result = build(entry / "files")
-                (entry / _RESULT).write_bytes(pickle.dumps(result))
+                store(entry, result)
                 (entry / _SEAL).write_text(json.dumps(_checksums(entry)), encoding="utf-8")
+                close_to_others(entry)
             except BaseException:
                 shutil.rmtree(entry, ignore_errors=True)
                 raise
@@ -124,21 +133,33 @@ def _is_whole(entry: Path) -> bool:
         return False
 
 
-def _is_writable(folder: Path) -> bool:
-    try:
-        # Private, because the stages hold vessels' positions.
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder):
-            return True
-    except OSError:
-        return False
+def _own_folder(shared: Path) -> Path | None:
+    """Return this user's folder within the cache, unless it cannot be trusted or written.
+
+    The stages hold vessels' positions, and results rest on them, so nobody else may get at them.
+    """
+    folder = shared / f"user-{os.getuid() if hasattr(os, 'getuid') else getuser()}"
+    with suppress(OSError):
+        shared.mkdir(OWNER_ONLY, parents=True, exist_ok=True)
+        # Releases before 0.3.0 kept their entries at the top, where others may read them.
+        for path in shared.iterdir():
+            if _ENTRY.fullmatch(path.name) and is_ones_own(path):
+                path.chmod(OWNER_ONLY)
+        with suppress(OSError):
+            Cache(shared).tidy()
+        if folder.exists() and is_ones_own(folder) and is_open_to_others(folder):
+            shutil.rmtree(folder)
+        folder.mkdir(OWNER_ONLY, exist_ok=True)
+        if is_ones_own(folder) and not is_open_to_others(folder) and is_writable(folder):
+            return folder
+    return None
 
 
 @contextmanager
 def open_cache() -> Iterator[Cache]:
-    """Use the user's cache folder or, where it cannot be written, one that lasts for the run."""
-    folder = Path(os.environ.get(VARIABLE) or user_cache_path("geotrawl", appauthor=False))
-    if _is_writable(folder):
+    """Use the user's cache folder or, where that cannot be used, one that lasts for the run."""
+    shared = Path(os.environ.get(VARIABLE) or user_cache_path("geotrawl", appauthor=False))
+    if folder := _own_folder(shared):
         cache = Cache(folder.resolve())
         cache.tidy()
         yield cache

@@ -32,6 +32,7 @@ from geotrawl.simulate.demo import is_simulated
 from geotrawl.simulate.settings import Simulation
 
 SIMULATED = "simulated:"
+_NEEDS_SIMULATION = "needs a sound [simulate] section"
 
 if TYPE_CHECKING:
     Models = Settings
@@ -107,13 +108,14 @@ class Pipeline:
         return replace(self, sections=self.sections.model_copy(update=update)), typed
 
     def shown(self, path: Path) -> str:
-        """Name an input as the manifest does: from the pipeline's folder, where that is short."""
+        """Name an input as the manifest does: from the pipeline's folder, or else by its name."""
         if path.parent == self.simulated_folder:
             return SIMULATED + path.name
         with suppress(ValueError):  # on Windows, another drive
-            relative = Path(os.path.relpath(path, self.folder))
-            return min(relative.as_posix(), path.as_posix(), key=len)
-        return path.as_posix()
+            # A way that leads through the root would spell out the absolute path.
+            if len(Path(os.path.commonpath([path, self.folder])).parts) > 1:
+                return Path(os.path.relpath(path, self.folder)).as_posix()
+        return path.name
 
 
 def paths_in(value: Any) -> Iterator[Path]:
@@ -145,7 +147,7 @@ def _locate(simulated_folder: Path | None, text: str | Path) -> tuple[Path, str]
     if not str(text).startswith(SIMULATED):
         return getattr(text, "folder", Path.cwd()), str(text)
     if simulated_folder is None:
-        raise ValueError(f"'{text}' needs a sound [simulate] section")
+        raise ValueError(f"'{text}' {_NEEDS_SIMULATION}")
     return simulated_folder, str(text).removeprefix(SIMULATED)
 
 
@@ -181,8 +183,13 @@ def load_pipeline(document: dict[str, Any], name: str, folder: Path, cache: Cach
         sections = Sections.model_validate(document, context=context)
     except ValidationError as error:
         faults = explain(error, document, Sections)
+        is_unsound = any(place[:1] == ("simulate",) for place in faults)
         problems.add(
-            *(f"{key_name(*place)}: {text}".lstrip(": ") for place, text in faults.items())
+            *(
+                f"{key_name(*place)}: {text}".lstrip(": ")
+                for place, text in faults.items()
+                if not (is_unsound and _NEEDS_SIMULATION in text)
+            )
         )
         with problems.gather():
             _check_sound_sources(document, list(faults), context)

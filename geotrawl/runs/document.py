@@ -30,7 +30,9 @@ class Typed(str):
 
 def read_document(path: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Any]:
     """Return a file's tables, with those of the files that it extends beneath them."""
-    if path.resolve() in extended_by or len(extended_by) > MAX_DEPTH:
+    if len(extended_by) > MAX_DEPTH:
+        raise InputError(f"{path}: extends: the chain is over {MAX_DEPTH} files deep. Join some.")
+    if path.resolve() in extended_by:
         chain = " → ".join(file.name for file in (*extended_by, path))
         raise InputError(f"{path}: extends: the files extend each other ({chain}). Break the ring.")
     text = _plain_spacing(_read_text(path))

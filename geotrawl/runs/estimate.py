@@ -21,6 +21,7 @@ from geotrawl.runs.plan import Plan
 _BASE_BYTES, _BYTES_PER_CELL, _BYTES_PER_PART = 580e6, 45, 90
 _BYTES_PER_ROW = {"gridded": 170, "logbooks": 550, "tows": 550, "pings": 20}
 """Pings are held only a strip of latitude at a time, to be paired."""
+_BYTES_PER_TILE, _BYTES_PER_OVERLAP = 3000, 90
 _BAND_COPIES = 22
 _OTHER_FILES, _OTHER_BYTES = 25, 2e6
 
@@ -37,13 +38,16 @@ class Estimate:
             f"files with about {_size(self.disk_bytes)} on disk"
         )
 
-    def warnings(self, output: Path) -> Iterator[str]:
-        from distributed.system import MEMORY_LIMIT  # heeds a container's or a job's limit
+    @property
+    def fits(self) -> bool:
+        return self.memory_bytes <= 0.9 * _memory_limit()
 
-        if self.memory_bytes > 0.9 * MEMORY_LIMIT:
+    def warnings(self, output: Path) -> Iterator[str]:
+        if not self.fits:
             yield (
-                f"The run may not fit in this computer's {_size(MEMORY_LIMIT)} of memory. Narrow "
-                "region.bounds or region.years, choose a coarser region.grid, or use fewer workers."
+                f"The run may not fit in this computer's {_size(_memory_limit())} of memory. "
+                "Narrow region.bounds or region.years, choose a coarser region.grid, or use fewer "
+                "workers."
             )
         folder = next(each for each in output.resolve().parents if each.exists())
         if self.disk_bytes > 0.9 * (free := shutil.disk_usage(folder).free):
@@ -51,6 +55,12 @@ class Estimate:
                 f"The output may not fit in the {_size(free)} that are free in {folder}. Set "
                 'output.maps = "headline", or narrow output.years.'
             )
+
+
+def _memory_limit() -> int:
+    from distributed import system  # heeds a container's or a job's limit
+
+    return system.MEMORY_LIMIT
 
 
 def _size(count: float) -> str:
@@ -109,6 +119,8 @@ def estimate(plan: Plan, workers: int) -> Estimate:
                 layers += [replace(layer, quantity=quantity) for quantity in spread]
         most = max(most, held)
     memory = _BASE_BYTES + _BYTES_PER_CELL * grid.size + _BYTES_PER_PART * parts + most
+    memory += _BYTES_PER_TILE * len(plan.region.faces.tiles)
+    memory += _BYTES_PER_OVERLAP * sum(len(zone.parts) for zone in plan.region.areas.values())
     rows = sum(_BYTES_PER_ROW.get(file.kind, 0) * file.spill.rows.sum() for file in plan.scan.files)
     memory = max(memory, _BASE_BYTES + rows)
 

@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from geotrawl.analyses.declaration import Analysis, Scene, Setup, Study
 from geotrawl.analyses.record import Recorder
 from geotrawl.analyses.records.confidentiality import publishable_region
@@ -18,6 +20,7 @@ from geotrawl.cube.mapper import collecting
 from geotrawl.cube.maps import as_maps
 from geotrawl.cube.products import BASELINE, RunRecord, Summary
 from geotrawl.gridding.build import StoredCube
+from geotrawl.gridding.redaction import without_folders
 from geotrawl.outputs.folder import OutputFolder
 from geotrawl.outputs.settings import OutputSettings
 from geotrawl.report.overview import with_overview
@@ -26,6 +29,7 @@ from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import as_json
 from geotrawl.runs.manifest import provenance, write_manifest
 from geotrawl.runs.plan import Plan, count_effort
+from geotrawl.runs.privacy import is_masked
 from geotrawl.scenarios import Scenario
 
 SIMULATED = Note(
@@ -33,26 +37,48 @@ SIMULATED = Note(
 )
 
 
-def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
-    """Fill an empty folder with the whole result."""
+def _prepared(
+    plan: Plan, cache: Cache, runner: Runner, folder: Path | None, ledger: Ledger
+) -> tuple[Plan, Study, "_Workspace", Case]:
+    """Count the effort, and let every analysis work out what all scenarios share."""
     plan, effort = _counted(plan, cache, runner)
-    sections, recorder = plan.pipeline.sections, Recorder(plan.analyses)
+    sections, scratch = plan.pipeline.sections, runner.closing.enter_context(cache.scratch())
     output = OutputFolder(
-        folder, plan.region, sections.output, runner, plan.years[-1], plan.setup.part_years
+        folder or scratch,
+        plan.region,
+        sections.output,
+        runner,
+        plan.years[-1],
+        plan.setup.part_years,
     )
-    scratch = runner.closing.enter_context(cache.scratch())
     workspace = _Workspace(
         scratch, cache, effort, output, sections.output, plan.analyses, plan.setup
     )
-    study = Study(plan.setup, effort, plan.analyses, runner, workspace, recorder.ledger)
-
+    study = Study(plan.setup, effort, plan.analyses, runner, workspace, ledger)
     if plan.pipeline.simulated:
-        recorder.ledger.say(SIMULATED)
-    case = baseline_case(plan.setup, effort, runner, recorder.ledger)
-    recorder.ledger.merge(effort.summary.ledger.without_counts(), plan.ledger)
+        ledger.say(SIMULATED)
+    case = baseline_case(plan.setup, effort, runner, ledger)
+    ledger.merge(effort.summary.ledger.without_counts(), plan.ledger)
     for analysis in plan.analyses:
         case = analysis.prepare(study, case)
+    return plan, study, workspace, case
 
+
+def rehearse(plan: Plan, cache: Cache, runner: Runner) -> None:
+    """Meet every mistake that shows only once the effort is counted, and write nothing."""
+    plan, study, _, case = _prepared(plan, cache, runner, None, Ledger())
+    for name, scenario in {BASELINE: Scenario(), **plan.pipeline.sections.scenarios}.items():
+        scene = _scene(name, scenario, case, None, plan, runner)
+        for analysis in plan.analyses:
+            analysis.rehearse(study, scene)
+    plan.pipeline.ask(study.ledger, plan.inputs.ledger)
+
+
+def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> dict[str, pd.DataFrame]:
+    """Fill an empty folder with the result. Return the tables that a masked one cannot hold."""
+    recorder = Recorder(plan.analyses, is_masked(plan.pipeline.sections))
+    plan, study, workspace, case = _prepared(plan, cache, runner, folder, recorder.ledger)
+    sections = plan.pipeline.sections
     baseline = None
     for name, scenario in {BASELINE: Scenario(), **sections.scenarios}.items():
         scene = _scene(name, scenario, case, baseline, plan, runner)
@@ -69,7 +95,10 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> None:
     plan.pipeline.ask(recorder.ledger)
     recorder.ledger.notes[:] = [note for note in recorder.ledger.notes if not note.answers]
     record = with_overview(_record(plan, recorder), study)
-    write_manifest(folder, record, recorder.findings(), output.finish(record, write_report))
+    write_manifest(
+        folder, record, recorder.findings(), workspace.output.finish(record, write_report)
+    )
+    return recorder.unmasked_tables
 
 
 def _counted(plan: Plan, cache: Cache, runner: Runner) -> tuple[Plan, StoredCube]:
@@ -106,9 +135,10 @@ def _scene(
 
 def _record(plan: Plan, recorder: Recorder) -> RunRecord:
     pipeline, origin = plan.pipeline, provenance(plan)
+    recorder.ledger.notes[:] = without_folders(recorder.ledger.notes, plan.hashes)
     shown = partial(as_json, name_file=pipeline.shown)
     return RunRecord(
-        name=pipeline.sections.title or pipeline.name,
+        name=origin["settings"].get("title") or origin["name"],
         simulated=pipeline.simulated,
         scenarios=(BASELINE, *pipeline.sections.scenarios),
         sections=recorder.sections(pipeline.sections, origin["settings"], shown),

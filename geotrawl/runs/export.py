@@ -1,25 +1,25 @@
 """`geotrawl export`: the records themselves, for the analyst's own eyes."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 from geotrawl.analyses.records.clean import Records
 from geotrawl.core.errors import InputError
 from geotrawl.core.runner import Runner
-from geotrawl.core.wording import listing
+from geotrawl.core.staging import MANIFEST, Kept, stage_output
 from geotrawl.gridding.settings import ConfidentialitySettings
-from geotrawl.outputs.export import MARK, write_export
+from geotrawl.outputs.export import MARK, pings_name, write_export
 from geotrawl.runs.cache import Cache
-from geotrawl.runs.config import Pipeline
+from geotrawl.runs.config import Pipeline, paths_in
 from geotrawl.runs.plan import count_effort, make_plan
-from geotrawl.runs.staging import MANIFEST
+
+_INDEX = "export.json"
 
 
 def export_records(
     pipeline: Pipeline, folder: Path, as_csv: bool, cache: Cache, runner: Runner
-) -> None:
-    """Write the files, replacing only those of an earlier export."""
+) -> list[Kept]:
+    """Write the files, replacing only the unchanged ones of an earlier export."""
     if published := [
         each for each in (folder, *folder.resolve().parents) if (each / MANIFEST).exists()
     ]:
@@ -27,8 +27,18 @@ def export_records(
             f"{folder} lies in the output folder {published[0]}, which may be shared. The records "
             "name vessels, so choose a folder apart from it."
         )
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the records.")
+    inputs = list(paths_in(pipeline.sections))
+    with stage_output(folder, _INDEX, private=True, inputs=inputs) as staging:
+        is_unindexed = (folder / MARK).exists() and not (folder / _INDEX).exists()
+        if not is_unindexed:
+            staging.refuse_collisions([MARK, pings_name(as_csv), "vessels.csv"])
+        _write(pipeline, staging.new, as_csv, cache, runner)
+        if is_unindexed:  # as before 0.3.0
+            staging.unindexed.update({path.name: "" for path in staging.new.iterdir()})
+        return staging.publish()
+
+
+def _write(pipeline: Pipeline, folder: Path, as_csv: bool, cache: Cache, runner: Runner) -> None:
     sections = pipeline.sections.model_copy(update={"confidentiality": ConfidentialitySettings()})
     plan = make_plan(replace(pipeline, sections=sections), cache, runner)
     # A run with a breakdown has left all that is needed. For any other, no pass need be counted.
@@ -36,15 +46,4 @@ def export_records(
     needs = replace(plan.setup.needs, records=True)
     plan = replace(plan, setup=replace(plan.setup, needs=needs))
     records = Records(plan.scan, count_effort(plan, cache, runner, counting))
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".geotrawl-", dir=folder) as scratch:
-        write_export(plan.setup, records, Path(scratch), as_csv, runner)
-        files = sorted(Path(scratch).iterdir(), key=lambda file: file.name != MARK)
-        taken = [file.name for file in files if (folder / file.name).exists()]
-        if taken and MARK not in taken:
-            raise InputError(
-                f"{folder} already holds {listing(taken, 4)}, which will not be overwritten. Name "
-                "another folder."
-            )
-        for file in files:
-            file.replace(folder / file.name)
+    write_export(plan.setup, records, folder, as_csv, runner)

@@ -9,13 +9,13 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from geotrawl.core.hashes import file_hash
+from geotrawl.core.staging import MANIFEST, hashes_under
 from geotrawl.core.version import FORMAT_VERSION, __version__
 from geotrawl.cube.products import RunRecord
 from geotrawl.gridding.redaction import effort_files, redacted_blocks, without_names
 from geotrawl.runs.config import as_json
 from geotrawl.runs.plan import Plan
-from geotrawl.runs.staging import MANIFEST
+from geotrawl.runs.privacy import is_masked, is_private
 
 _LIBRARIES = (
     *("numpy", "scipy", "pandas", "xarray", "dask", "numba", "pyarrow"),
@@ -32,12 +32,16 @@ def _version(library: str) -> str:
 
 def provenance(plan: Plan) -> dict[str, Any]:
     pipeline, private = plan.pipeline, set[Path]()
-    if pipeline.sections.confidentiality.min_vessels > 1:
+    name = pipeline.name
+    if is_masked(pipeline.sections):
         private = set(effort_files(pipeline.sections.effort))
+        if without_names(name, pipeline.sections, plan.scan.vessels.ids) != name:
+            name = "assessment"
     return {
         "format_version": FORMAT_VERSION,
         "geotrawl_version": __version__,
-        "name": pipeline.name,
+        "name": name,
+        "private": is_private(pipeline.sections),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "settings": _effective_settings(plan),
         "distributions": {name: draws.describe() for name, draws in plan.draws.items()},
@@ -60,10 +64,12 @@ def _effective_settings(plan: Plan) -> dict[str, Any]:
     }
     if plan.default_beta is not None and settings["aggregation"]["default_beta"] == "typical":
         settings["aggregation"]["default_beta"] = plan.default_beta
-    if (sections := plan.pipeline.sections).confidentiality.min_vessels > 1:
+    if is_masked(sections := plan.pipeline.sections):
         settings["effort"] = redacted_blocks(settings["effort"])
+        ids = plan.scan.vessels.ids
+        if sections.title:
+            settings["title"] = without_names(sections.title, sections, ids)
         if sections.guesses:
-            ids = plan.scan.vessels.ids
             settings["guesses"] = [without_names(text, sections, ids) for text in sections.guesses]
     return settings
 
@@ -71,7 +77,6 @@ def _effective_settings(plan: Plan) -> dict[str, Any]:
 def write_manifest(
     folder: Path, record: RunRecord, findings: Sequence[str], outputs: Mapping[str, Any]
 ) -> None:
-    files = sorted(path for path in folder.rglob("*") if path.is_file())
     manifest = {
         **record.provenance,
         "overview": asdict(record.overview),
@@ -80,7 +85,7 @@ def write_manifest(
             {"code": note.code, "kind": note.kind, "text": note.text}
             for note in record.ledger.notes
         ],
-        "files": {path.relative_to(folder).as_posix(): file_hash(path) for path in files},
+        "files": hashes_under(folder),
         "outputs": outputs,
     }
     # Escaped to ASCII, it reads the same under any default encoding.

@@ -1,4 +1,4 @@
-"""All that can be known and checked before a pass is counted: what `geotrawl check` does."""
+"""All that can be known and checked before a pass is counted."""
 
 import hashlib
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.analyses.catalogue import ANALYSES, analyses_of
@@ -29,10 +30,12 @@ from geotrawl.effort.coast import built_in_coast
 from geotrawl.effort.deep import without_deep_sweeps
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import Scan, scan_effort
+from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Ground, Region
 from geotrawl.gridding.build import StoredCube, grid_effort
 from geotrawl.gridding.lacks import part_years
 from geotrawl.gridding.observation import Observation
+from geotrawl.gridding.withholding import ask_of_uncounted
 from geotrawl.io.inputs import FileInputs, GridFiles
 from geotrawl.library import coast
 from geotrawl.library.lookup import Fleet, metier_names
@@ -43,6 +46,7 @@ from geotrawl.runs.evidence import covered_by_any, read_covers, review
 from geotrawl.runs.hashing import input_hash, members_of
 from geotrawl.runs.region import (
     Outlines,
+    RegionSettings,
     WithZones,
     check_size,
     lay_out,
@@ -170,7 +174,9 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     pipeline, typed = pipeline.completed(fleet)
     analyses = analyses_of(pipeline.sections)
     covers, files = read_covers(sections.effort, scan, grid, ledger), GridFiles(grid)
-    region = _lay_out(pipeline, files, Ground(land, outlines.boundary), covers, analyses, ledger)
+    ground = _with_outlines(Ground(land, outlines.boundary), files, covers, analyses, ledger)
+    as_fbit = any(each.needs.whole_cells for each in analyses)
+    region = _lay_out(sections.region, grid, ground, as_fbit, hashes, cache, ledger)
     if (deep := region.ground.deep_cells) is not None:
         scan_key = _key(hashes, scan_key, repr(grid), hashlib.sha256(deep.tobytes()).hexdigest())
         shallow = partial(without_deep_sweeps, scan.files, grid, deep)
@@ -181,6 +187,8 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     observation, years = _choose_years(pipeline, analyses, scan, observation, of_records)
     confidential, inputs = sections.confidentiality.min_vessels > 1, FileInputs(region, files)
     ledger.merge(of_records.redacted() if confidential else of_records)
+    if confidential:
+        ask_of_uncounted(scan, sections.effort, ledger)
     ledger.merge(*(each.lookup.ledger for each in typed.values()))
     is_chosen = sections.region.is_bounded or region.ground.assessed_cells is not None
     setup = Setup(
@@ -219,25 +227,47 @@ def _fleet(pipeline: Pipeline, scan: Scan) -> Fleet:
     return fleet
 
 
-def _lay_out(
-    pipeline: Pipeline,
-    files: GridFiles,
+def _with_outlines(
     ground: Ground,
+    files: GridFiles,
     covers: Mapping[str, BaseGeometry | None],
     analyses: Sequence[Analysis[Any]],
     ledger: Ledger,
-) -> Region:
-    """Divide the grid at every outline of the run."""
+) -> Ground:
     outlines = [shape for analysis in analyses for shape in analysis.outlines(files)]
     outlines += [shape for shape in covers.values() if shape is not None]
     as_fbit = any(each.needs.whole_cells for each in analyses)
-    ground = replace(
+    return replace(
         ground,
         assessed_cells=assessed_cells((each.needs for each in analyses), files, ledger),
         covered=None if as_fbit else covered_by_any(covers),
         closures=tuple({id(shape): shape for shape in outlines}.values()),
     )
-    return lay_out(pipeline.sections.region, files.grid, ground, ledger, as_fbit)
+
+
+def _lay_out(
+    settings: RegionSettings,
+    grid: Grid,
+    ground: Ground,
+    as_fbit: bool,
+    hashes: Mapping[Path, str],
+    cache: Cache,
+    ledger: Ledger,
+) -> Region:
+    """Divide the grid at every outline of the run. With a map of zones, that is worth keeping."""
+    if settings.habitats is None and settings.areas is None:
+        return lay_out(settings, grid, ground, ledger, as_fbit)
+
+    def build(folder: Path) -> tuple[Region, Ledger]:
+        return lay_out(settings, grid, ground, own := Ledger(), as_fbit), own
+
+    given = hashlib.sha256(np.asarray(ground.assessed_cells, float).tobytes())
+    for shape in (ground.land, ground.boundary, ground.covered, *ground.closures):
+        given.update(shapely.to_wkb(shape) or b"none")
+    key = _key(hashes, settings, repr(grid), as_fbit, given.hexdigest())
+    region, notes = cache.stage("region", key, build)
+    ledger.merge(notes)
+    return region
 
 
 def _observe(

@@ -23,6 +23,7 @@ from geotrawl.gridding.borrowing import COARSE_DEG
 from geotrawl.library.habitats import names_a_habitat
 
 MAX_YEARS = 300
+MAX_OVERLAPS = 8_000_000
 MAX_CUBE_VALUES = 1_000_000_000
 _MOST_OWN_CELLS, _MOST_ZONE_CELLS = 1_000_000, 250_000
 _FILLED = 0.7
@@ -237,6 +238,7 @@ def lay_out(
         with problems.gather():
             if source := getattr(settings, name):
                 found[name] = read_extents(source, grid, f"region.{name}", ledger)
+                _limit_overlap(name, found[name])
     with problems.gather():
         if settings.depth is not None:
             found["depth_m"] = read_depth(settings.depth, grid, ground.land, "region.depth", ledger)
@@ -260,6 +262,22 @@ def lay_out(
     problems.raise_any()
     _warn_of_overlap(region, ledger)
     return region
+
+
+def _limit_overlap(kind: str, extents: Mapping[str, Extent]) -> None:
+    """Refuse a heap of outlines: its pieces grow as its depth squared, and each is in as many."""
+    shapes = np.array([each for each in extents.values() if isinstance(each, BaseGeometry)], object)
+    tree = shapely.STRtree(shapes)
+    for predicate in (None, "overlaps"):  # boxes are quick to compare, and mostly settle it
+        first, second = tree.query(shapes, predicate=predicate)
+        crossed = np.bincount(first, minlength=len(shapes))
+        if (pairs := np.minimum(crossed[first], crossed[second]).sum() / 3) <= MAX_OVERLAPS:
+            return
+    raise InputError(
+        f"region.{kind}: its {len(shapes):,} outlines overlap so much that their pieces would lie "
+        f"in one about {pairs:,.0f} times, and the limit is {MAX_OVERLAPS:,}. Choose some with "
+        "`where`, and run the rest apart."
+    )
 
 
 def _within_depths(

@@ -1,8 +1,6 @@
 """The built-in demo, and `geotrawl simulate`, which writes the demo out as ordinary files."""
 
-import filecmp
 import re
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,7 +8,7 @@ from pydantic import ValidationError
 
 from geotrawl.core.errors import InputError
 from geotrawl.core.settings.explain import explain
-from geotrawl.core.wording import listing
+from geotrawl.core.staging import stage_output
 from geotrawl.simulate.settings import Simulation
 
 DEMO = "demo"
@@ -38,24 +36,11 @@ def simulate_into(folder: Path, options: Mapping[str, object]) -> Path:
         ) from None
     from geotrawl.simulate.files import write_simulation
 
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Name a folder for the simulated files.")
-    folder.mkdir(parents=True, exist_ok=True)
-    pipeline = folder / _PIPELINE
-    with tempfile.TemporaryDirectory(prefix=".simulating-", dir=folder) as scratch:
-        write_simulation(settings, Path(scratch))
-        (Path(scratch) / pipeline.name).write_text(_pipeline_text(settings), encoding="utf-8")
-        files = sorted(Path(scratch).iterdir())
-        # A real tacsat.csv may well lie in the folder that the user names.
-        taken = [f.name for f in files if _differs(folder / f.name, f)]
-        if taken:
-            raise InputError(
-                f"{folder} already holds {listing(taken, 4)}, which will not be overwritten. "
-                "Name another folder, or delete them."
-            )
-        for file in files:
-            file.replace(folder / file.name)
-    return pipeline
+    with stage_output(folder, "simulation.json") as staging:
+        write_simulation(settings, staging.new)
+        (staging.new / _PIPELINE).write_text(_pipeline_text(settings), encoding="utf-8")
+        staging.publish()
+    return folder / _PIPELINE
 
 
 def is_simulated(file: Path) -> bool:
@@ -65,10 +50,6 @@ def is_simulated(file: Path) -> bool:
             return file.name == "tacsat.csv" and pipeline.readline().startswith(_MARK)
     except OSError:
         return False
-
-
-def _differs(existing: Path, new: Path) -> bool:
-    return existing.exists() and not filecmp.cmp(existing, new, shallow=False)
 
 
 def _pipeline_text(settings: Simulation) -> str:

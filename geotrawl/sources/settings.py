@@ -212,6 +212,8 @@ class GriddedSource(_Files):
     default the cell. The file's own km² come first, where it has them."""
     class_bound: Literal["lower", "upper"] | None = None
     """Which bound to take, where a cell has only a class of hours, landings or value."""
+    public: StrictBool = False
+    """With true, a confidential run takes it as it is, although it has no count of vessels."""
     overlapping: StrictBool = False
     """Add up rows even where they look like copies, or like a total beside its own parts."""
 

@@ -162,13 +162,12 @@ def test_a_part_of_a_cell_needs_as_many_vessels_as_a_cell(tmp_path):
     assert hours["region"] == pytest.approx(6)
 
 
-def test_gridded_effort_is_hidden_by_its_own_count_or_else_reported(tmp_path):
+def test_gridded_effort_is_hidden_by_its_own_count_or_else_public(tmp_path):
     cells = {"rectangle": ["37F3", "37F4", "37F5"], "hours": 5}
     counted = run(tmp_path, HIDING, effort=[gridded(**cells, vessels=[2, 1, 3])])
     assert blank(counted) == [True, True, False]
-    uncounted = run(tmp_path, HIDING, effort=[gridded(**cells)])
-    assert blank(uncounted) == [False] * 3
-    assert "no count of vessels" in said(uncounted)
+    public = run(tmp_path, HIDING, effort=[gridded(**cells) | {"public": True}])
+    assert blank(public) == [False] * 3
 
 
 def test_the_share_that_is_withheld_is_said(tmp_path):
@@ -180,11 +179,6 @@ def test_the_share_that_is_withheld_is_said(tmp_path):
 def test_a_run_with_nothing_to_publish_says_so(tmp_path):
     with pytest.raises(InputError, match="nothing could be published"):
         run(tmp_path, HIDING, effort=[pings(*in_a_row(2, 1))])
-
-
-def test_a_folder_with_the_data_call_is_not_for_publication(tmp_path):
-    results = run(tmp_path, HIDING, effort=[pings(*in_a_row(3, 1))], data_call={"country": "NL"})
-    assert "not for publication" in said(results)
 
 
 def numbers_in(results):

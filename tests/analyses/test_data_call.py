@@ -28,7 +28,7 @@ def test_data_call_tables(tmp_path):
             "NoDistinctVessels": 3, "AnonymizedVesselID": "not_required", "MetierL4": "OTB",
             "MetierL5": "DEF", "MetierL6": "OTB_DEF_70-99_0_0", "VesselLengthRange": "VL2440",
             "NumberOfRecords": 6, "AverageFishingSpeed": 3, "FishingHour": 6,
-            "AverageInterval": 60, "AverageVesselLength": 24, "AveragekW": 500,
+            "AverageInterval": 1, "AverageVesselLength": 24, "AveragekW": 500,
             "kWFishingHour": 3000, "SweptArea": 6 * 3 * 1.852 * 0.1, "TotWeight": 100 + 400 / 3,
             "TotValue": 200 + 800 / 3, "AverageGearWidth": 0.1,
         }

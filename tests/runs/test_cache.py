@@ -1,10 +1,14 @@
 import os
 import time
 
+import numpy as np
 import pytest
+import shapely
 
+from geotrawl.core.notes import Ledger
 from geotrawl.runs import cache as cache_module
 from geotrawl.runs.cache import Cache, open_cache
+from geotrawl.runs.stored import restore, store
 
 
 class Builder:
@@ -24,7 +28,7 @@ def test_a_stage_is_built_once_per_key(tmp_path):
     assert build.calls == 2
 
 
-@pytest.mark.parametrize("name", ["files/part.bin", "result.pickle", "seal.json"])
+@pytest.mark.parametrize("name", ["files/part.bin", "result.json", "seal.json"])
 @pytest.mark.parametrize("damage", ["delete", "truncate", "flip"])
 def test_a_damaged_entry_is_built_again(tmp_path, name, damage):
     cache, build = Cache(tmp_path), Builder()
@@ -59,3 +63,13 @@ def test_without_a_writable_cache_folder_a_temporary_one_serves(tmp_path, monkey
     with open_cache() as cache:
         assert cache.stage("scan", "a", Builder()).exists()
     assert not cache.folder.exists()
+
+
+def test_a_stored_result_can_make_only_geotrawls_own_classes(tmp_path):
+    value = {(1, "a"): [np.arange(3), np.float32(2), shapely.Point(1, 2), range(2), Ledger()]}
+    store(tmp_path, value)
+    np.testing.assert_equal(restore(tmp_path), value)
+    for module, name in (("subprocess", "Popen"), ("geotrawl.runs.cache", "FileLock")):
+        (tmp_path / "result.json").write_text(f'["object", "{module}", "{name}", ["dict"]]')
+        with pytest.raises(ValueError, match="no class of geotrawl's"):
+            restore(tmp_path)

@@ -48,7 +48,7 @@ def assert_a_clean_rerun():
     assert results.table("effort").hours.sum() == 21000
     assert not list(results.folder.rglob("*2019*"))
     assert [path.name for path in Path("results").iterdir()] == ["out"]
-    entries = [path for path in Path("cache").iterdir() if path.is_dir()]
+    entries = [path for path in Path("cache").glob("*/*") if path.is_dir()]
     assert all((entry / "seal.json").exists() for entry in entries)
 
 
@@ -72,7 +72,7 @@ def test_a_killed_run_loses_nothing_and_the_rerun_resumes(earlier, monkeypatch, 
     assert calls == redone
 
 
-@pytest.mark.parametrize("suffix", [".pickle", ".tif", ".qml", ".html", "manifest.json"])
+@pytest.mark.parametrize("suffix", ["result.json", ".tif", ".qml", ".html", "manifest.json"])
 def test_a_full_disk_gives_a_message_and_loses_nothing(earlier, monkeypatch, suffix):
     open_file = Path.open
 

@@ -1,5 +1,6 @@
 """What keeps a large run's memory bounded changes none of its results. The effort is simulated."""
 
+import gc
 import re
 
 import numpy as np
@@ -11,7 +12,9 @@ import shapely
 import geotrawl
 from geotrawl.core.sizes import SIZES
 from geotrawl.grid import Grid
-from tests.support.runs import named, saved
+from tests.support.any_grid import COMMUNITY
+from tests.support.runs import named, run, saved
+from tests.unknown.support import block, gridded
 
 GRID = Grid.covering((0, 53, 10, 57))
 
@@ -52,11 +55,11 @@ def test_bands_and_stored_layers_give_what_whole_arrays_do(tmp_path, pipeline, m
 
     def look_at_scratch(stage, done):
         if stage.endswith("writing maps") and not done:
-            stored.update((tmp_path / "cache").glob("scratch-*/*/*/zarr.json"))
+            stored.update((tmp_path / "cache").glob("*/scratch-*/*/*/zarr.json"))
 
     banded = geotrawl.run(pipeline, tmp_path / "banded", workers=2, progress=look_at_scratch)
     assert stored
-    assert not list((tmp_path / "cache").glob("scratch-*"))
+    assert not list((tmp_path / "cache").glob("*/scratch-*"))
     assert list(banded.manifest["files"]) == list(whole.manifest["files"])
     for name in (name for name in whole.manifest["files"] if name.endswith(".tif")):
         with (
@@ -81,3 +84,18 @@ def test_check_warns_of_a_run_that_will_not_fit(pipeline, monkeypatch):
     warned = " ".join(line for line in geotrawl.check(pipeline) if line.startswith("Warning"))
     assert "may not fit in this computer's 270 MB of memory" in warned
     assert "may not fit in the 1 MB that are free" in warned
+
+
+def test_draws_leave_no_arrays_for_the_garbage_collector(tmp_path):
+    """Arrays in reference cycles would pile up between its rounds."""
+    pipeline = {"effort": [gridded(block(2.0, size=40))], "uncertainty": {"draws": 20}}
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        run(tmp_path, pipeline, models=COMMUNITY)
+        gc.collect()
+        held = [x.nbytes for x in gc.get_referents(*gc.garbage) if type(x) is np.ndarray]
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert max(held, default=0) < 8 * 1600 * 20

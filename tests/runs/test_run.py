@@ -98,7 +98,7 @@ def test_one_failure_does_not_stop_a_batch(folder):
     summary = [line.split()[:2] for line in result.output.split("Result\n")[1].splitlines()[:3]]
     assert summary == [["bad.toml", "FAILED:"], ["late.toml", "done"], ["absent.toml", "FAILED:"]]
     written = sorted(path.name for path in (folder / "all").iterdir())
-    assert written == ["late", "regions.csv", "regions.csvt", "regions.html"]
+    assert written == [".regions.json", "late", "regions.csv", "regions.csvt", "regions.html"]
 
 
 def test_pipelines_of_one_name_do_not_share_a_folder(folder):
@@ -124,7 +124,8 @@ def test_simulated_files_run_and_give_back_their_true_hours(folder):
     assert invoke("simulate", "a", *options).exit_code == 0
     assert invoke("simulate", "b", *options).exit_code == 0
     assert contents(folder / "a") == contents(folder / "b")
-    assert "will not be overwritten" in invoke("simulate", "a", *options, "--seed", "2").output
+    (folder / "b/simulation.json").unlink()
+    assert "will not overwrite" in invoke("simulate", "b", *options, "--seed", "2").output
     assert invoke("check", "a/simulated.toml").exit_code == 0
     source = {"kind": "pings", "path": "a/tacsat.csv", "logbooks": "a/eflalo.csv"}
     bands = {"TBB": {"fishing_speed_kn": [4, 7]}, "OTB": {"fishing_speed_kn": [2, 4]}}

@@ -8,7 +8,7 @@ import pytest
 
 from geotrawl import InputError
 from geotrawl.core.hashes import file_hash
-from geotrawl.runs.staging import Staging, stage_output
+from geotrawl.core.staging import Staging, stage_output
 from tests.support import contents
 
 FIRST = {"baseline/a_2019.tif": "1", "baseline/a_2020.tif": "2", "box/a.tif": "3", "map.qgs": "4"}
@@ -30,7 +30,7 @@ def fill(folder, files):
 def publish(target, files):
     with stage_output(target) as staging:
         fill(staging.new, files)
-        return staging.publish()
+        return [kept.name for kept in staging.publish()]
 
 
 def texts(folder):

@@ -20,7 +20,6 @@ from geotrawl.effort.settings import DataCallSettings
 from geotrawl.grid.region import Region
 from geotrawl.io.whole_tables import read_table
 from geotrawl.library.countries import country_code, is_country
-from geotrawl.library.metiers import touches_seabed
 
 _GEARS = (
     "DIV|DRB|DRH|FOO|FPN|FPO|FWR|FYK|GES|GNC|GND|GNS|GTN|GTR|HMD|HMP|HMS|LA|LH|LHM|LHP|LLD|LLS|LN|"
@@ -32,7 +31,7 @@ _SOUTHERN_LIMIT = 30
 
 _MANDATORY = (
     "ICESrectangle", "MetierL4", "MetierL5", "MetierL6", "VesselLengthRange", "AverageFishingSpeed",
-    "AverageVesselLength", "AveragekW", "kWFishingHour", "TotWeight", "AverageGearWidth",
+    "AverageVesselLength", "AveragekW", "kWFishingHour", "TotWeight",
 )  # fmt: skip
 
 
@@ -48,8 +47,6 @@ def faults(table: pd.DataFrame, metiers: Collection[str] | None) -> pd.DataFrame
     """
     found = {f"no {name}": table[name].isna() for name in _MANDATORY if name in table}
     if "lat" in table:
-        towed = [gear for gear in table["MetierL4"].dropna().unique() if touches_seabed(gear)]
-        found["no AverageGearWidth"] &= table["MetierL4"].isin(towed)
         found[f"south of {_SOUTHERN_LIMIT}°N"] = table["lat"] < _SOUTHERN_LIMIT
     is_metier = is_level_6 if metiers is None else metiers.__contains__
     for name, is_valid in (("MetierL6", is_metier), ("CountryCode", is_country)):
@@ -75,15 +72,20 @@ ROWS_REJECTED = Note(
     "Data call table {table}: ICES would reject {rejected:,} of its {rows:,} rows ({hours:,.0f} h, "
     "{kg:,.0f} kg) for an empty mandatory field or an invalid code: {faults:list 15}. They are "
     "{fate} in data_call_rejected.csv.",
+    ("table", "fate"),
 )
 NO_TABLE = Note(
-    "data-call-no-table", "warning", "Data call table {table} is not written, as it needs {needs}."
+    "data-call-no-table",
+    "warning",
+    "Data call table {table} is not written, as it needs {needs}.",
+    ("table", "needs"),
 )
 NOT_PUBLIC = Note(
     "data-call-private",
     "warning",
-    "This folder is not for publication. Its data call tables are for submission: they are not "
-    "masked, and hold all clean records, whatever the region and the years.",
+    "The data call's tables are for submission only: they are not masked, and hold all clean "
+    "records, whatever the region and the years. With min_vessels, they are in the private folder "
+    "beside this one.",
 )
 SOURCES_LEFT_OUT = Note(
     "data-call-sources",
@@ -108,6 +110,7 @@ class DataCall(Analysis[DataCallSettings]):
     name = key = "data_call"
     settings_type = DataCallSettings
     scope = "data"
+    shows_vessels = True
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         return make_data_call(study.setup.scan, self.settings, study.setup.region, study.runner)

@@ -25,7 +25,7 @@ from geotrawl.analyses.uncertainty.intervals import (
     plain_figure,
     spread_layers,
 )
-from geotrawl.analyses.uncertainty.jobs import Sampling, headline_values
+from geotrawl.analyses.uncertainty.jobs import Sampling, headline_values, limit_draws
 from geotrawl.analyses.zones import LABELS, join_columns, labels_of
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
@@ -228,8 +228,10 @@ def run_draws(
     layers, settings, zones = evaluation.layers, draws.settings, case.region.zones
     headlines = headline_values(summary)
     mapped = _headlines_of_maps(summary, headlines, layers)
+    drawn_effort = draws.with_effort(case)
+    limit_draws(draws.model, drawn_effort, case)
     sampling = Sampling(
-        draws.model, draws.with_effort(case), settings, case, layers, zones, runner, counters or {}
+        draws.model, drawn_effort, settings, case, layers, zones, runner, counters or {}
     )
     tallies, summaries = sampling.run(summarise=len(mapped) < len(headlines))
 

@@ -168,6 +168,26 @@ def _whole_cells(parts: Parts, cuts: NDArray[np.intp]) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges)]
 
 
+def limit_draws(model: Model[Any], drawn: Drawn[Any], case: Case) -> None:
+    """Refuse more draws than can be kept. Nothing is computed."""
+    count, parts, maps = len(drawn.parameters), len(case.region.parts), len(case.years)
+    limits = []
+    if model.sampler(drawn, case) is None:
+        layers = with_shares(model.evaluate(drawn.parameters[0], case).layers)
+        maps = sum(layer.values.size // parts for layer in layers)
+        if not model.cellwise(drawn.parameters[0]):
+            limits.append((maps * parts, MAX_STORED_VALUES, "years or cells"))
+    figures = maps * len(case.region.zones)
+    limits.append((figures, SIZES.most_figures, "years, habitats or reporting areas"))
+    for per_draw, most, fewer in limits:
+        if per_draw * count > most:
+            raise InputError(
+                f"uncertainty.draws: {count:,} draws of {model.name} would keep {per_draw:,} "
+                f"values each, and the limit is {most:,} in all. Use at most "
+                f"{most // per_draw:,} draws, or fewer {fewer}."
+            )
+
+
 @dataclass(frozen=True, eq=False)
 class Sampling:
     """One model's draws in one scenario."""
@@ -190,9 +210,6 @@ class Sampling:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
         job, count = self._whole_job, len(self.parameters)
         maps = len(self.case.years) if job.sampler else job.maps
-        self._limit(
-            maps * len(self.zones.names), SIZES.most_figures, "years, habitats or reporting areas"
-        )
         jobs = -(-len(job.numbers) // max(1, SIZES.values_per_job // max(maps * count, 1)))
         if job.sampler:  # cells differ in cost, so each worker gets several stretches
             jobs = max(jobs, min(_JOBS_PER_WORKER * self.runner.workers, len(job.numbers) // 500))
@@ -202,7 +219,6 @@ class Sampling:
             return self._by_cells(runs), []
         if len(runs) > 1 and self.model.cellwise(self.parameters[0]):
             return self._by_cells(runs), self._by_draws([], summarise)[1] if summarise else []
-        self._limit(maps * len(job.numbers), MAX_STORED_VALUES, "years or cells")
         return self._by_draws(runs, summarise)
 
     @cached_property
@@ -232,14 +248,6 @@ class Sampling:
     @property
     def _stage(self) -> str:
         return f"{self.case.scenario}: {self.model.name}, {len(self.parameters):,} draws"
-
-    def _limit(self, per_draw: int, most: int, fewer: str) -> None:
-        if per_draw * len(self.parameters) > most:
-            raise InputError(
-                f"uncertainty.draws: {len(self.parameters):,} draws of {self.model.name} would "
-                f"keep {per_draw:,} values each, and the limit is {most:,} in all. Use at most "
-                f"{most // per_draw:,} draws, or fewer {fewer}."
-            )
 
     def _by_cells(self, runs: list[PartNumbers]) -> dict[Key, Tally]:
         """Let each job run every draw on its own stretch of the cube, and reduce them."""

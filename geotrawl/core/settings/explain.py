@@ -38,6 +38,8 @@ def explain(error: ValidationError, document: Any, root: type[BaseModel]) -> dic
         # Of a union's alternatives, the ones of the wrong type altogether say least.
         telling = [detail for detail in details if not _is_wrong_type(detail)]
         has_deeper = any(other[: len(place)] == place != other for other in by_place)
+        if has_deeper:  # a list counts as too short if its items are at fault
+            telling = [detail for detail in telling if detail["type"] != "too_short"]
         if telling or not has_deeper:
             sentences[place] = _sentence(telling or details, root)
     return sentences

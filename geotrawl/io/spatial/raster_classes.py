@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -155,10 +156,16 @@ def read_classes(request: Request, bounds: Bounds | None) -> Classes:
 
 
 def is_traceable(zones: NDArray) -> bool:
-    edges = np.count_nonzero(zones[1:] != zones[:-1]) + np.count_nonzero(
-        zones[:, 1:] != zones[:, :-1]
-    )
-    return bool(edges <= SIZES.most_edges)
+    from scipy import ndimage
+
+    below, beside = zones[1:] != zones[:-1], zones[:, 1:] != zones[:, :-1]
+    if np.count_nonzero(below) + np.count_nonzero(beside) > SIZES.most_edges:
+        return False
+    # Each patch has a north-west corner, which is far quicker to count.
+    if np.count_nonzero(below[:, 1:] & beside[1:]) <= SIZES.most_patches:
+        return True
+    patches = accumulate(ndimage.label(zones == zone)[1] for zone in np.unique(zones))
+    return all(count <= SIZES.most_patches for count in patches)
 
 
 def trace(path: Path, zones: NDArray, transform: Any, crs: Any) -> dict[int, BaseGeometry]:
@@ -168,7 +175,8 @@ def trace(path: Path, zones: NDArray, transform: Any, crs: Any) -> dict[int, Bas
     if not is_traceable(zones):
         raise InputError(
             f"{path}: its outlines run along more than {SIZES.most_edges:,} sides of pixels, "
-            "which is the limit. Crop it to the region, or make it coarser."
+            f"or around more than {SIZES.most_patches:,} patches, which are the limits. "
+            "Crop it to the region, or make it coarser."
         )
     traced = list(shapes(zones, zones > 0, transform=transform))
     number = np.array([value for _, value in traced], int)

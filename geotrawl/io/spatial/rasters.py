@@ -1,7 +1,9 @@
 """Rasters: averaged onto the grid, or taken pixel by pixel as effort."""
 
+import os
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,10 +16,12 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.core.access import folder_within
 from geotrawl.core.arithmetic import Flags, Floats, Ints, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Note
 from geotrawl.core.settings import SpatialFile, name_key
+from geotrawl.core.staging import link_or_copy
 from geotrawl.core.wording import listing, suggest
 from geotrawl.grid.geodesy import box_area_km2, metres_per_degree, wrap_longitude
 from geotrawl.grid.lattice import Grid
@@ -135,11 +139,27 @@ class _Chooser:
             )
 
 
+def _plain_folder(stack: ExitStack) -> Path:
+    """Return a temporary folder that NetCDF's library can open, which on Windows needs ASCII."""
+    usual = tempfile.gettempdir()
+    parent = usual if usual.isascii() else os.environ.get("PUBLIC", usual)
+    return stack.enter_context(folder_within(Path(parent)))
+
+
+def _openable(path: Path, stack: ExitStack) -> str:
+    if sys.platform != "win32" or str(path).isascii() or not path.is_file():
+        return str(path)
+    if not streams.first_bytes(path, 4).startswith((b"CDF", b"\x89HDF")):
+        return str(path)
+    link_or_copy(path.resolve(), copy := _plain_folder(stack) / "plain.nc")
+    return str(copy)
+
+
 def _member_name(path: Path, member: str, stack: ExitStack) -> str:
     if not member.casefold().endswith((".nc", ".nc4")):
         return zipped_name(path, streams.zip_steps(path, member))
     # NetCDF's library reads only real files.
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "unpacked.nc")
+    copy = _plain_folder(stack) / "unpacked.nc"
     with streams.open_bytes(path, member) as stream, copy.open("wb") as file:
         shutil.copyfileobj(stream, file)
     return str(copy)
@@ -172,7 +192,7 @@ def open_raster_band(
     chooser = _Chooser(path, request, likely, [name for name in given if name])
     with quietly(path), ExitStack() as stack:
         streams.refuse_other_things(path)
-        name = str(path)
+        name = _openable(path, stack)
         if members := zipped_rasters(path):
             options = [[m, PurePosixPath(m).name, PurePosixPath(m).stem] for m in members]
             name = _member_name(path, members[chooser.one("rasters", options)], stack)

@@ -1,5 +1,6 @@
 """Telling a file's format, and opening the table in it."""
 
+import re
 from collections.abc import Collection, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -64,7 +65,9 @@ def is_raster(path: Path) -> bool:
 def _holds_only_tiles(path: Path) -> bool:
     import sqlite3
 
-    address = f"{path.resolve().as_uri()}?immutable=1"
+    # On a network drive, `as_uri` would name the server as a host, which SQLite refuses.
+    uri = re.sub("^file://(?=[^/])", "file:////", path.resolve().as_uri())
+    address = f"{uri}?immutable=1"
     try:
         with closing(sqlite3.connect(address, uri=True)) as file:
             kinds = {kind for (kind,) in file.execute("SELECT data_type FROM gpkg_contents")}

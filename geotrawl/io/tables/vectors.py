@@ -132,14 +132,16 @@ def _gdal_name(path: Path, steps: Sequence[str]) -> Iterator[str]:
     """Yield the name by which pyogrio opens a file, or a member of a zip."""
     if steps:
         yield zipped_name(path, steps)
-    elif re.match("[A-Za-z]:", str(path)) or not ("!" in str(path) or ";" in path.name):
+    elif re.match("[A-Za-z]:", str(path)) or not (
+        re.search("[!\t\r\n]", str(path)) or ";" in path.name
+    ):
         yield str(path)
     else:
         # Unless a path has a drive letter, pyogrio reads it as a URL, and cuts it at these signs.
         with tempfile.TemporaryDirectory() as scratch:
-            plain = Path(scratch, re.sub("[!;]", "_", path.name))
+            plain = Path(scratch, re.sub("[!;\t\r\n]", "_", path.name))
             for file in path.absolute().parent.iterdir():
-                link = Path(scratch, re.sub("[!;]", "_", file.name))
+                link = Path(scratch, re.sub("[!;\t\r\n]", "_", file.name))
                 try:
                     if file.name.startswith(path.stem) or file.name == link.name != plain.name:
                         link.symlink_to(file)
