@@ -10,12 +10,14 @@ from geotrawl.analyses.comparison import Comparison
 from geotrawl.analyses.declaration import Analysis, SharedSettings
 from geotrawl.analyses.effort import EffortMaps
 from geotrawl.analyses.grounds import FishingGrounds
+from geotrawl.analyses.long_run import LongRun
 from geotrawl.analyses.modelling import Modelling
 from geotrawl.analyses.quality import DataQuality
 from geotrawl.analyses.records.breakdown import AreaBreakdown
 from geotrawl.analyses.records.confidentiality import Confidentiality
 from geotrawl.analyses.records.data_call import DataCall
 from geotrawl.analyses.scenarios import ScenarioAccounts
+from geotrawl.analyses.sites.section import Sites
 from geotrawl.analyses.uncertainty.touched import TouchedIntervals
 from geotrawl.analyses.verdicts.msc import MscScore
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict
@@ -34,7 +36,9 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     Modelling,
     MsfdVerdict,
     MscScore,
+    Sites,
     FishingGrounds,
+    LongRun,
     ClosureDesigner,
     Comparison,
     Confidentiality,

@@ -187,6 +187,8 @@ class Scene:
     """The scenario's rows of `effort.csv`."""
     states: dict[tuple[str, ...], Layer] = field(default_factory=dict)
     """The models' computed shares of the unfished state, by their key."""
+    settled: Layer | None = None
+    """The chief state in the long run, once it has had to be worked out apart."""
     headline_maps: list[Layer] = field(default_factory=list)
     """The baseline's, from which each scenario's change is mapped."""
     counted: dict[str, Floats] = field(default_factory=dict)
@@ -249,6 +251,10 @@ class Analysis(Generic[S]):
     def prepare(self, study: Study, baseline: Case) -> Case:
         """Work out what all scenarios share. Return the baseline, with whatever it adds to that."""
         return baseline
+
+    def account(self, study: Study, baseline: Case) -> str | None:
+        """Say what it did in this run, as a paper's methods would."""
+        return None
 
     def rehearse(self, study: Study, scene: Scene) -> None:
         """For `check`: raise, at little cost, any `InputError` that `summarise` would."""

@@ -22,7 +22,8 @@ from geotrawl.core.quantities import (
     UNTRAWLED,
     Quantity,
 )
-from geotrawl.core.wording import capitalised
+from geotrawl.core.version import __version__
+from geotrawl.core.wording import capitalised, series, spanning
 from geotrawl.cube.case import Case
 from geotrawl.cube.mapper import Band, band_results
 from geotrawl.cube.maps import blank_together, pooled, unobserved, yearly_maps
@@ -44,11 +45,19 @@ from geotrawl.grid.parts import Parts
 from geotrawl.grid.region import Region
 from geotrawl.library import coast
 from geotrawl.library.published import EIGAARD_2016
+from geotrawl.library.references import cited
 
 _BY_GEAR = (HOURS, SAR, BETA, UNTRAWLED)
 
 Wanted: TypeAlias = Callable[[tuple[str, ...], Quantity], Sequence[int]]
 """Given a layer's folder and quantity, returns the years that are to be drawn."""
+
+_KINDS = {
+    "pings": "vessels' positions",
+    "tows": "the positions of tows",
+    "logbooks": "logbooks",
+    "gridded": "gridded data",
+}
 
 
 class EffortMaps(Analysis[SharedSettings]):
@@ -77,6 +86,36 @@ class EffortMaps(Analysis[SharedSettings]):
         self.source = "\n".join(sources)
         return baseline
 
+    def account(self, study: Study, baseline: Case) -> str:
+        setup, settings = study.setup, study.setup.sections.aggregation
+        kinds = series(list(dict.fromkeys(_KINDS[each.kind] for each in setup.sections.effort)))
+        text = (
+            f"Fishing effort in {spanning(setup.observation.years)} came from {kinds}, and was "
+            f"assessed on {setup.region.grid.in_words} with geotrawl {__version__}."
+        )
+        if setup.averaged:
+            text += " The years were averaged."
+        if EIGAARD_2016.citation in self.source:
+            text += (
+                " Gear widths or speeds that the data did not give were those of European fleets "
+                f"{cited(EIGAARD_2016.citation)}."
+            )
+        if coast.SOURCE in self.source:
+            text += f" Land was taken out with the GSHHG shoreline {cited(coast.SOURCE)}."
+        ways = {
+            f"counted on pixels of {settings.pixel_m:g} m along the tracks": self._measured,
+            "estimated, given or assumed": 1 - self._measured,
+        }
+        if settings.estimator == "pings":
+            ways = {"estimated from the counts of pings, or else assumed": 1.0}
+        used = {way: share for way, share in ways.items() if share >= 0.005}
+        told = [
+            f"{way} for {x:.0%} of the swept area" if x < 0.995 else way for way, x in used.items()
+        ]
+        return text + bool(told) * (
+            f" The aggregation of passes, β = variance/mean − 1, was {series(told)}."
+        )
+
     def summarise(self, study: Study, scene: Scene) -> Summary:
         case = scene.case if scene.baseline else study.recorded(scene.case)
         region, workspace, setup = case.region, study.workspace, study.setup
@@ -90,6 +129,9 @@ class EffortMaps(Analysis[SharedSettings]):
         found = gathering.join(workspace.write_cube(case, gathering.bands))
         summary = summarise_effort(found.totals, setup.years[-1], setup.part_years, setup.bounded)
         scene.swept_km2, scene.totals = found.swept_km2, summary.tables[EFFORT]
+        if scene.baseline is None:
+            swept, measured = (scene.totals[name] for name in ("swept_km2", "beta_measured"))
+            self._measured = float(ratio((swept * measured).sum(), swept.sum(), np.nan))
         summary.tables = {ZONES: found.zones, **summary.tables}
         summary.layers = compared_maps(study, scene, found.layers) + found.by_gear
         return qualified(summary, region.parts, found.swept_km2)

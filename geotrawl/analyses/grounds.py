@@ -4,8 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from geotrawl.analyses.declaration import Analysis, Scene, SharedSettings, Study
-from geotrawl.analyses.verdicts.habitats import choose_state
-from geotrawl.analyses.verdicts.msfd import MsfdVerdict
+from geotrawl.analyses.verdicts.msfd import chief_state
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.cube.schema import ALL
 from geotrawl.grid.region import Region
@@ -24,8 +23,7 @@ class FishingGrounds(Analysis[SharedSettings]):
     """The share of the state that the grounds have lost ÷ the share that the region has."""
 
     def summarise(self, study: Study, scene: Scene) -> None:
-        verdict = study.find(MsfdVerdict)
-        state = verdict.state if verdict else choose_state(study.setup.models, None)
+        state = chief_state(study)
         if study.setup.bounded or state is None or (layer := scene.states.get(state.key)) is None:
             return
         year, zones = study.setup.years[-1], scene.case.region.zones

@@ -31,6 +31,7 @@ from geotrawl.cube.case import Case, GridInputs, Needs
 from geotrawl.cube.products import BASELINE, Layer, Summary, regrouped, with_shares
 from geotrawl.cube.schema import OBSERVED, WHOLLY
 from geotrawl.cube.storage import compute_layers
+from geotrawl.library.references import cited
 from geotrawl.models.catalogue import MODELS
 from geotrawl.models.declaration import Evaluation, Key, Model
 from geotrawl.models.zonal import regional_figure
@@ -68,6 +69,10 @@ class Modelling(Analysis[Any]):
     def chosen(cls, sections: SharedSettings) -> Iterator[Self]:
         return (cls(model, parameters) for model, parameters in models_of(sections))
 
+    @classmethod
+    def of(cls, study: Study, model: Model[Any]) -> Self:
+        return next(x for x in study.analyses if isinstance(x, cls) and x.model is model)
+
     def check(self, setup: Setup) -> None:
         typed, prospect = setup.typed[self.name], setup.of_results
         scan, wants_a_state = setup.scan, choose_state([(self.model, self.settings)], None)
@@ -98,6 +103,17 @@ class Modelling(Analysis[Any]):
         study.ledger.merge(self.draws.ledger)
         study.ledger.add(describe_draws(self.draws, baseline))
         return baseline.with_thresholds((self.name,), self.draws.settings.threshold)
+
+    def account(self, study: Study, baseline: Case) -> str | None:
+        if not study.setup.has_whole_year:
+            return None
+        text = f"{self.model.account(self.settings, baseline)} {cited(self.source)}."
+        if self.lookup and (sources := [each.citation for each in self.lookup.sources]):
+            text += f" It used published values {cited(*sources)}."
+        if self.draws is not None:
+            settings = self.draws.settings
+            text += f" Its {settings.interval:.0%} intervals came from {settings.draws:,} draws."
+        return text
 
     def rehearse(self, study: Study, scene: Scene) -> None:
         if scene.case.scenario != BASELINE or not study.setup.has_whole_year:

@@ -93,12 +93,11 @@ def _citing(section: Section, lookup: Lookup | None) -> Section:
     taken |= {
         f"Longevity in {sea.name}": f"{sea.equation} ({sea.source.short})" for sea in lookup.seas
     }
-    cited = [entry.source for entry in lookup.used.values()] + [sea.source for sea in lookup.seas]
     return replace(
         section,
         parameters={**section.parameters, "published": taken},
         meanings={**section.meanings, "published": "A published value, taken from the library."},
-        source="\n".join([section.source, *dict.fromkeys(source.citation for source in cited)]),
+        source="\n".join([section.source, *(source.citation for source in lookup.sources)]),
     )
 
 

@@ -14,13 +14,14 @@ from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
-from geotrawl.core.wording import in_spans, listing
+from geotrawl.core.wording import in_spans, listing, series
 from geotrawl.cube.case import Case, GridInputs
 from geotrawl.cube.products import Summary
 from geotrawl.gridding.build import StoredCube
 from geotrawl.gridding.sharing import inferred_share
 from geotrawl.models.declaration import Prospect
 from geotrawl.scenarios import Projection, Scenario, mean_of_years, project
+from geotrawl.scenarios.areas import area_in
 from geotrawl.scenarios.measure import Scope
 from geotrawl.scenarios.scenario import Outcome, apply_measures
 from geotrawl.scenarios.summary import summarise
@@ -62,6 +63,15 @@ class ScenarioAccounts(Analysis[SharedSettings]):
             check_scenarios(scenarios, projection, setup.of_data, tracks=tracks)
         problems.raise_any()
 
+    def account(self, study: Study, baseline: Case) -> str | None:
+        texts = []
+        if projection := self.settings.projection:
+            texts.append(f"Effort was carried on to {projection.to}.")
+        for name, scenario in self.settings.scenarios.items():
+            told = described(name, scenario, baseline.inputs)
+            texts.append(f"The scenario “{name}” {told[:1].lower()}{told[1:]}")
+        return " ".join(texts) or None
+
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
         outcome, case = scene.measures, scene.case
         if outcome is None:
@@ -80,6 +90,15 @@ class ScenarioAccounts(Analysis[SharedSettings]):
             summary.tables |= displaced.tables
             summary.findings += displaced.findings
         return qualified(summary, case.region.parts, scene.swept_km2)
+
+
+def described(name: str, scenario: Scenario, files: GridInputs) -> str:
+    """Return what a scenario does, with its sites' names in place of their files'."""
+    text = scenario.describe()
+    for key, measure in scenario.keyed(name).items():
+        if area := getattr(measure, "area", None):
+            text = text.replace(area_in(area), series(list(files.sites(area, f"{key}.area")), 3))
+    return text
 
 
 def baseline_case(setup: Setup, effort: StoredCube, runner: Runner, ledger: Ledger) -> Case:

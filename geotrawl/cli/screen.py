@@ -22,16 +22,18 @@ def _grid(table: Sequence[Sequence[str]]) -> Iterator[str]:
         [name[:24], *(cell.replace("\n", " (") + ")" if "\n" in cell else cell for cell in cells)]
         for name, _, *cells in table[: _MOST_SCENARIOS + 1]
     ]
-    widths = [min(max(14, *map(len, column[1:])), 32) for column in zip(*rows, strict=True)]
+    widths = [
+        min(max(2 + len(column[0]) // 3, *map(len, column[1:])), 32)
+        for column in zip(*rows, strict=True)
+    ]
     widths[0] = max(len(row[0]) for row in rows)
-    widths[1] = max(widths[1], 28)
     # The widest columns give way, so that no row wraps.
     while sum(widths) + 2 * len(widths) > WIDTH:
         widths[widths.index(max(widths))] -= 1
     widths[-1] = max(widths[-1], WIDTH - sum(widths[:-1]) - 2 * len(widths))
     for place, row in enumerate(rows):
         cells = [textwrap.wrap(cell, width) for cell, width in zip(row, widths, strict=True)]
-        for line in range(min(3, max(map(len, cells)))):
+        for line in range(min(4, max(map(len, cells)))):
             texts = ("".join(cell[line : line + 1]) for cell in cells)
             yield "  ".join(map(str.ljust, texts, widths)).rstrip()
         if place:

@@ -42,6 +42,9 @@ class GridInputs(Protocol):
     ) -> Mapping[str, BaseGeometry]:
         """Return valid polygons in degrees, joined by name, in the file's order."""
 
+    def sites(self, source: SpatialFile, key: str) -> Mapping[str, BaseGeometry]:
+        """As `polygons`, by the column that seems to name them, if there is one."""
+
 
 class Inputs(GridInputs, Protocol):
     """Reads a file once, however often it is asked for. A fault raises `InputError`.

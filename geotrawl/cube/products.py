@@ -11,7 +11,7 @@ from affine import Affine
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from geotrawl.core.arithmetic import Floats
+from geotrawl.core.arithmetic import Floats, Ints
 from geotrawl.core.notes import Ledger
 from geotrawl.core.quantities import Quantity
 from geotrawl.grid.zones import Zones
@@ -150,6 +150,8 @@ class Summary:
     shape_years: dict[str, dict[str, tuple[int, ...]]] = field(default_factory=dict)
     """By file stem, then by the shape's name: the years in which it is closed. A shape without an
     entry holds in every year."""
+    sites: dict[str, Ints] = field(default_factory=dict)
+    """The parts of each place that it speaks of, which the report's map can name and find."""
     ledger: Ledger = field(default_factory=Ledger)
 
 
@@ -183,6 +185,10 @@ class Overview:
     """What the answers rest on most."""
     guesses: tuple[str, ...] = ()
     """What was guessed, for a first assessment."""
+    briefs: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """By scenario: what it is, and then a few sentences on what it does."""
+    has_chosen_extents: bool = True
+    """Whether a habitat's share is of an area that someone chose."""
 
 
 @dataclass(frozen=True)
@@ -204,3 +210,9 @@ class RunRecord:
     part_years: Mapping[int, str] = field(default_factory=dict)
     """The dates of the years that are not whole."""
     overview: Overview = Overview()
+    methods: str = ""
+    """What the run did, as a paragraph of a paper."""
+
+    def sites(self, scenario: str) -> dict[str, Ints]:
+        summaries = (each.summaries.get(scenario) for each in self.sections)
+        return {name: parts for own in summaries if own for name, parts in own.sites.items()}

@@ -18,8 +18,8 @@ import tomlkit
 from geotrawl.core.errors import InputError, Problems
 from geotrawl.core.notes import Remark
 from geotrawl.core.questions import Unanswered, as_value, set_key, unanswered
-from geotrawl.core.settings import name_key
-from geotrawl.core.wording import listing
+from geotrawl.core.settings import SpatialFile, name_key
+from geotrawl.core.wording import listing, series
 from geotrawl.cube.products import BASELINE
 from geotrawl.drafting.effort import Draft, start_draft, try_out
 from geotrawl.drafting.guesses import guesses_about, missing_facts
@@ -32,6 +32,7 @@ _EFFORT = ("pings", "tows", "logbooks", "gridded")
 _SIDECARS = {".dbf", ".shx", ".prj", ".cpg", ".qml", ".xml", ".sbn", ".sbx", ".qix", ".tfw"}
 _MOST_GEARS = 40
 _DRAWS = 100
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True)
@@ -270,13 +271,23 @@ def _model_lines(findings: Sequence[Finding], gears: Sequence[str]) -> Iterator[
 def _closure_lines(closures: Sequence[Path]) -> Iterator[str]:
     taken = {BASELINE}
     for path in closures:
-        stem = _plain_name(path) if closures[1:] else "closure"
+        stem = _name_of_sites(path) if closures[1:] else "closure"
         names = (f"{stem} {number}" if number > 1 else stem for number in count(1))
         name = next(name for name in names if name_key(name) not in taken)
         taken.add(name_key(name))
         yield from ("", f"[[scenarios.{_key(name)}.measures]]", 'kind = "closure"')
         yield f"area = {toml(path.resolve())}"
         yield 'displace = "proportional"  # or "nearby", or "none" if the effort is not fished'
+
+
+def _name_of_sites(path: Path) -> str:
+    from geotrawl.io.spatial.polygons import read_sites
+
+    with suppress(InputError):  # the run names the fault, with any others
+        names = list(read_sites(SpatialFile(path=path), "--closure"))
+        if 0 < len(name := series(names, 2).strip()) <= _LONGEST_NAME:
+            return name
+    return _plain_name(path)
 
 
 def _plain_name(path: Path) -> str:

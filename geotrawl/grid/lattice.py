@@ -127,6 +127,11 @@ class Grid:
         """The number of cells."""
         return self.rows * self.columns
 
+    @property
+    def in_words(self) -> str:
+        kinds = {"ices": "cells of 1° × 0.5°", "csquare": "C-squares of 0.05°"}
+        return kinds.get(str(self.kind), f"cells of {self.cell_size[0]:g}°")
+
     @cached_property
     def lon_edges(self) -> NDArray[np.float64]:
         """The edges of the columns from west to east, in degrees."""

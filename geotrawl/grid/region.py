@@ -144,6 +144,17 @@ class Region:
         closures = (*self.ground.closures, *shapes)
         return self.lay_out(self.grid, replace(self.ground, closures=closures))
 
+    def restricted(self, chosen: Ints) -> "Region":
+        """Return the region with only some of its parts, in rising order."""
+        kinds: Any = {
+            kind: {name: _children(zone, chosen) for name, zone in getattr(self, kind).items()}
+            for kind in ("habitats", "areas")
+        }
+        known = np.broadcast_to(self.always_known, len(self.parts))[chosen]
+        return replace(
+            self, parts=self.parts[chosen], place=self.place[chosen], always_known=known, **kinds
+        )
+
     @property
     def depth_m(self) -> Floats | None:
         return self.ground.depth_m

@@ -258,7 +258,7 @@ def _note_beta(
 _OVERSWEPT = Note(
     "cells-overswept",
     "warning",
-    "One gear sweeps a cell over {limit} times in a year, in {cases:,.0f} case(s). Look at the sar "
+    "One gear sweeps a cell over {limit} times in a year (cases: {cases:,.0f}). Look at the sar "
     "maps for a harbour, a sliver of sea on a coast, a wrong unit, or a code such as 9999.",
     public=("limit",),
 )

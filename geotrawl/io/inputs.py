@@ -19,7 +19,7 @@ from geotrawl.grid.lattice import Grid
 from geotrawl.grid.region import Region
 from geotrawl.io.spatial.cell_maps import read_cell_maps, read_means
 from geotrawl.io.spatial.layers import Request
-from geotrawl.io.spatial.polygons import read_polygons
+from geotrawl.io.spatial.polygons import read_polygons, read_sites
 from geotrawl.io.spatial.rasters import Groups
 from geotrawl.io.tables.formats import is_raster
 from geotrawl.io.whole_tables import read_located, read_table
@@ -73,6 +73,10 @@ class GridFiles:
             ("polygons", source, name_column),
             lambda: read_polygons(source, key, name_column, self.ledger, self.grid.bounds),
         )
+
+    def sites(self, source: SpatialFile, key: str) -> Mapping[str, BaseGeometry]:
+        # A name changes no figure, so a doubt about it is no reason to stop.
+        return self.once(("sites", source), lambda: read_sites(source, key, self.grid.bounds))
 
     def _map(self, source: SpatialFile | Path, key: str, column: Column) -> Floats:
         request = Request.of(source, key, self.ledger)

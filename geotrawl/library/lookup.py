@@ -15,7 +15,7 @@ from geotrawl.core.settings import look_up, name_key
 from geotrawl.library import published
 from geotrawl.library.longevity import Sea
 from geotrawl.library.metiers import benthis_metier, meant_gear, usual_metier
-from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published
+from geotrawl.library.published import GEAR_DEPLETION, METIER_DEPLETION, Published, Source
 
 Fleet: TypeAlias = Mapping[str, Mapping[tuple[str, ...], float]]
 """By gear, the share of its swept area in each métier. A métier is all its names, the narrowest
@@ -114,6 +114,11 @@ class Lookup:
     seas: list[Sea] = field(default_factory=list)
     """Those whose longevity equations are in use."""
     ledger: Ledger = field(default_factory=Ledger)
+
+    @property
+    def sources(self) -> list[Source]:
+        taken = [entry.source for entry in self.used.values()] + [sea.source for sea in self.seas]
+        return list(dict.fromkeys(taken))
 
     def value(self, entry: Published) -> float:
         self.used[entry.key] = entry

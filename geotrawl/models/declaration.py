@@ -86,7 +86,9 @@ class Model(Generic[P]):
     method: str
     """A paragraph for `geotrawl models` and the report's methods."""
     source: str
-    """The full citation."""
+    """The full citation, as "Authors (year). Title. Journal volume, pages."; one to a line."""
+    account: Callable[[P, Case], str]
+    """Says what a run did with it, as a paper's methods would. Its citation follows."""
     parameters: type[P]
     quantities: tuple[Quantity, ...]
     """Every quantity that it may map. The pipeline refuses a layer of any other."""
@@ -110,5 +112,9 @@ class Model(Generic[P]):
     """Fills in what the user left out from the published values, which `[uncertainty]` draws."""
     sampler: Callable[[Drawn[P], Case], Sampler | None] = lambda draws, case: None
     """A faster way to run many draws than one `evaluate` each, if there is one for these draws."""
+    settled: Callable[[P, str], P] = lambda parameters, subject: parameters
+    """Returns the cheapest parameters that give one subject's long-run state."""
+    recovering: Callable[[P, str], P | None] = lambda parameters, subject: None
+    """The same for its state through time, if the model can follow that."""
     drawn_for_beta: Callable[[P], bool] = lambda parameters: False
     """Whether an uncertain β alone is a reason to draw it. Any model that is drawn has β drawn."""

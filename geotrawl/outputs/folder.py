@@ -50,7 +50,7 @@ MAPS_LEFT_OUT = Note(
 )
 
 ReportWriter: TypeAlias = Callable[..., None]
-"""As `geotrawl.report.page.write_report`."""
+"""As `geotrawl.report.pages.write_pages`."""
 
 
 class OutputFolder:
@@ -128,7 +128,7 @@ class OutputFolder:
         with self._runner.computing(f"{scenario}: effort"):
             write_cube(self._path / file, cube)
 
-    def finish(self, record: RunRecord, write_report: ReportWriter) -> dict[str, Any]:
+    def finish(self, record: RunRecord, write_pages: ReportWriter) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""
         grid, crs = self._region.grid, self._settings.crs
         everything = [*self._maps, *self._projected, *self._pictures]
@@ -144,9 +144,9 @@ class OutputFolder:
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
-        plain, report = Wording(record, self._titles), self._path / "report.html"
+        plain = Wording(record, self._titles)
         write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs, plain)
-        write_report(report, record, self._region, self._maps, scales, outlines, plain)
+        write_pages(self._path, record, self._region, self._maps, scales, outlines, plain)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         opening = first_shown(self._maps)
         return {

@@ -8,9 +8,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from geotrawl.core.quantities import Quantity
+from geotrawl.core.quantities import EFFORT_QUANTITIES, Quantity
 from geotrawl.cube.products import BASELINE, EFFORT, RunRecord
 from geotrawl.outputs.geotiff import WGS84, read_geotiff
+
+_OF_EFFORT = {quantity.name for quantity in EFFORT_QUANTITIES}
 
 Year: TypeAlias = int | None
 """None for a map that has no year."""
@@ -112,6 +114,7 @@ def first_shown(map_sets: Iterable[MapSet]) -> MapSet | None:
         key=lambda maps: (
             maps.scenario != BASELINE,
             not maps.quantity.headline,
+            maps.quantity.name in _OF_EFFORT,
             maps.folder[0] == EFFORT,
             is_by_gear(maps.folder),
         ),

@@ -9,7 +9,9 @@ _MOST_BYTES = 60
 _FORBIDDEN = frozenset('<>:"/\\|?*')
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)", re.IGNORECASE)
 # A folder with such a name could meet a file of the run, or pass for one.
-_FILE_ENDING = re.compile(r"\.(tiff?|qml|xml|ovr|nc|geojson|qg[sz]|html|json|lock)$", re.IGNORECASE)
+_FILE_ENDING = re.compile(
+    r"\.(tiff?|qml|xml|ovr|nc|geojson|qg[sz]|html|bib|json|lock)$", re.IGNORECASE
+)
 _SHORT_ALIAS = re.compile(r"~[0-9]")  # Windows keeps such an alias of every long name
 
 

@@ -11,9 +11,10 @@ from geotrawl.cube.products import EFFORT, Chart, RunRecord, Series
 from geotrawl.library.metiers import gear_name
 from geotrawl.outputs.maps import is_by_gear
 
-_IDENTIFIER = re.compile(r"[a-z]+(_[a-z0-9]+)+")
+_IDENTIFIER = re.compile(r"[a-z0-9]+(_[a-z0-9]+)+")
 # A name in quotes or brackets, or within a key, a code or a file's name, must stay as it is typed.
 _ALONE = r"""(?<![\w."'`/\\\[=-])(?:{})(?![\w"'`/\\\]-]|\.\w)"""
+_BLOCK = re.compile(r"\b(effort)\[(\d+)\](?![.\w]\w)")
 _FOLDERS = r"(?<![\w./\\:-])(?:[A-Za-z]:|\.\.)?[/\\]+(?=\S)(?:[^/\\\n]+[/\\])*?(?={})"
 
 
@@ -53,7 +54,8 @@ class Wording:
         self._folders = re.compile(_FOLDERS.format(_any_of(files)))
 
     def __call__(self, text: object) -> str:
-        return self._named.sub(lambda match: self._names[match[0]], self.without_folders(text))
+        text = _BLOCK.sub(r"\1 block \2", self.without_folders(text))
+        return self._named.sub(lambda match: self._names[match[0]], text)
 
     def without_folders(self, text: object) -> str:
         """Cut the path of each input from outside the pipeline's folder down to the file's name."""

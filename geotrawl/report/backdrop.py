@@ -11,11 +11,22 @@ from shapely.geometry.base import BaseGeometry
 
 from geotrawl.cube.products import BASELINE
 from geotrawl.grid import Grid
+from geotrawl.library.coast import land_within
 from geotrawl.outputs.vectors import LAND, MASKS, Outline
 
 OUTLINE_BYTES = 800_000
 _POLYGONS_PER_PATH = 50
 """Browsers draw many short paths much faster than one long one."""
+COAST = "land, counted as sea"
+"""Drawn under the cells, in a run that takes no land out."""
+STYLES = {**MASKS, COAST: MASKS[LAND]}
+
+
+def with_coast(grid: Grid, outlines: Sequence[Outline]) -> list[Outline]:
+    """Add the built-in coast, if the grid has any."""
+    land = land_within(grid.bounds, "h")
+    is_a_coast = 0 < land.area < 0.999 * shapely.box(*grid.bounds).area
+    return [*outlines, *([Outline(COAST, None, {COAST: land})] if is_a_coast else [])]
 
 
 def backdrop(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
@@ -49,12 +60,13 @@ def backdrop(grid: Grid, outlines: Sequence[Outline]) -> list[dict[str, Any]]:
     entries = [
         {
             "kind": kind.replace("_", " "),
-            "land": kind == LAND,
-            "mask": MASKS.get(kind) if scenario is None else None,
+            "land": kind in (LAND, COAST),
+            "mask": STYLES.get(kind) if scenario is None else None,
+            "under": kind == COAST,
             "scenario": scenario,
             "years": years,
             # A scenario's own shapes are measures. The others are there to be switched on.
-            "optional": kind not in MASKS and scenario in (None, BASELINE),
+            "optional": kind not in STYLES and scenario in (None, BASELINE),
             "unit": tolerance / 2,
             "paths": paths,
         }

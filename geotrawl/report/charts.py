@@ -4,7 +4,8 @@ import base64
 import json
 import math
 import zlib
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -162,7 +163,22 @@ def _numbers(series: Series, across: Floats, down: Floats) -> dict[str, Any]:
     return {"label": series.label, "points": points}
 
 
-def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
+def colours_of(groups: Iterable[Iterable[str]]) -> dict[str, str]:
+    """Give each label one colour for all charts, unlike those of the labels that it meets."""
+    met: dict[str, set[str]] = {}
+    for labels in map(list, groups):
+        for label in labels:
+            met.setdefault(label, set()).update(labels)
+    chosen: dict[str, str] = {}
+    for label, others in met.items():
+        taken = Counter(chosen[other] for other in others if other in chosen)
+        chosen[label] = min(COLOURS, key=taken.__getitem__)
+    return chosen
+
+
+def chart_html(
+    chart: Chart, last_data_year: int | None = None, colours: Mapping[str, str] | None = None
+) -> str:
     """Return a `<figure>` with the chart, its legend, its caption and its numbers.
 
     In a chart by year, those after `last_data_year` are shaded as projected.
@@ -186,7 +202,7 @@ def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
     slot = min(_bar_spacing([across(xs[place]) for place in bars]), 80) if bars else 0
     bar = max(0.85 * (slot if slot != 1 else 60) / max(len(bars), 1), 0.6)
     base = _BOTTOM if y_axis.log else float(up([0])[0])
-    labels = list(dict.fromkeys(series.label for series in chart.series))
+    colours = colours or colours_of([(series.label for series in chart.series)])
     drawn, numbers = [], []
     for place, series in enumerate(chart.series):
         x = across(xs[place])
@@ -198,7 +214,7 @@ def chart_html(chart: Chart, last_data_year: int | None = None) -> str:
             {
                 "label": series.label,
                 "style": series.style,
-                "colour": COLOURS[labels.index(series.label) % len(COLOURS)],
+                "colour": colours[series.label],
                 "paths": _paths(series.style, x, up(series.y), low, high, bar, base),
             }
         )

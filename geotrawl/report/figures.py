@@ -12,6 +12,7 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.quantities import UNTRAWLED
 from geotrawl.cube.products import BASELINE, EFFORT
 from geotrawl.scenarios import Scenario
+from geotrawl.scenarios.scenario import compared_year
 
 # What a scenario's cost is counted in: the first of these that the data give for every gear.
 _COSTS = {
@@ -21,6 +22,8 @@ _COSTS = {
     "swept_km2": "area swept",
 }
 _EFFORTS = ("hours", "swept_km2")
+SMALL = 0.001
+"""A change in a state that is too small to matter."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,9 @@ class Run:
     """The region's state in each year, by scenario; under a rotation, its mean over the cycle."""
     draws: Mapping[str, Floats] = field(default_factory=dict)
     """The same as (year, draw)."""
+    long_run: Mapping[str, tuple[Floats, Floats | None]] = field(default_factory=dict)
+    """Both of those for the state in which each year's effort would end."""
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     bounded: bool = True
     """Whether the user chose the region. If not, those figures are the fishing grounds'."""
     has_chosen_extents: bool = True
@@ -87,10 +93,7 @@ class Run:
 
     @property
     def compared_year(self) -> int:
-        """The last year in which every scenario is in force, or else the last of all."""
-        spans = [scenario.in_force(self.years) for scenario in self.scenarios.values()]
-        last = min((span[1] for span in spans), default=self.years[-1])
-        return last if all(span[0] <= last for span in spans) else self.years[-1]
+        return compared_year(self.scenarios, self.years)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +111,12 @@ class Standing:
     state_km2: float
     """The part that has a state."""
     draws: Floats | None
+    long_run: float
+    long_run_draws: Floats | None
+    poor_km2: float
+    """Over all the habitats."""
     habitats: pd.DataFrame
-    """The year's rows of `msfd.csv`."""
+    """Its rows of `habitats.csv`."""
 
     @classmethod
     def of(cls, run: Run, scenario: str, year: int) -> "Standing":
@@ -121,6 +128,8 @@ class Standing:
         where = {"model": EFFORT, "zone_kind": REGION, "scenario": scenario, "year": year}
         ends = run.rows("intervals", **where).reindex(columns=["high", "low"])
         area_km2 = effort.get("area_km2", math.nan)
+        settled, drawn = run.long_run.get(scenario, (None, None))
+        judged = run.rows("msfd", scenario=scenario, year=year, area=REGION)
         return cls(
             scenario,
             year,
@@ -130,43 +139,46 @@ class Standing:
             run.estimate(value, draws),
             area_km2 - state.get("unassessed_km2", 0),
             draws,
-            run.rows("msfd", scenario=scenario, year=year),
+            math.nan if settled is None else settled[place],
+            None if drawn is None else drawn[place],
+            judged["adverse_km2"].sum(min_count=1) if len(judged) else math.nan,
+            run.rows("habitats", scenario=scenario),
         )
 
     @property
     def trawled_km2(self) -> Estimate:
         return Estimate(*(share * self.covered_km2 for share in astuple(self.trawled)))
 
-    @property
-    def poor_km2(self) -> float:
-        """Over all the habitats."""
-        if self.habitats.empty:
-            return math.nan
-        return self.habitats.loc[self.habitats["area"] == REGION, "adverse_km2"].sum(min_count=1)
-
-    def judged(self, within: bool) -> list[tuple[str, str]]:
+    def judged(self, within: bool, long_run: bool = False) -> list[tuple[str, str]]:
         """Return each (area, habitat) that is within the limit, or else each that is over it."""
         if self.habitats.empty:
             return []
-        rows = self.habitats[self.habitats["within_limit"].eq(within).fillna(False)]
+        verdicts = self.habitats["long_run_verdict" if long_run else "verdict"]
+        rows = self.habitats[verdicts == ("within" if within else "over")]
         return list(zip(rows["area"], rows["habitat"], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A scenario against the baseline."""
+    """A scenario against the baseline, in the long run."""
 
     standing: Standing
     description: str
     gain: Estimate
     """In the state or, in a run that has none, in the untrawled share."""
-    draws: Floats | None
+    gain_by_then: Estimate
+    """The same by the year in which they are compared."""
     cost: Estimate
     """The share that is lost over the years in force, with its lowest and highest year."""
+    at_stake: float
+    """The share of the same amount that closed grounds shut out."""
     moved: float
-    """The share of the effort that closed grounds send elsewhere."""
+    """The share of the effort that they send elsewhere."""
     tipped_over: list[tuple[str, str]]
     tipped_within: list[tuple[str, str]]
+    worse: dict[str, float]
+    """The change in each habitat's state where that falls, from the greatest fall."""
+    sites: pd.DataFrame
     inferred: float = 0.0
     """The share of the effort on its closed ground that was not seen there."""
 
@@ -193,7 +205,7 @@ def knows_the_catch(run: Run) -> bool:
     return _known(_yearly(run, BASELINE), list(_COSTS)) not in _EFFORTS
 
 
-def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float]:
+def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float, float]:
     first, last = scenario.in_force(run.years)
     whole = _yearly(run, BASELINE)
     cost, effort = _known(whole, list(_COSTS)), _known(whole, _EFFORTS)
@@ -206,7 +218,34 @@ def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float]:
     lost = before[cost] - after[cost]
     by_year = (lost / before[cost].where(before[cost] > 0)).round(9)
     moved = after[f"displaced_{effort}"] - after[f"dropped_{effort}"]
-    return Estimate(share(lost, cost), by_year.min(), by_year.max()), share(moved, effort)
+    net = Estimate(share(lost, cost), by_year.min(), by_year.max())
+    return net, share(after[f"displaced_{cost}"], cost), share(moved, effort)
+
+
+def _gains(run: Run, own: Standing, baseline: Standing) -> tuple[Estimate, Estimate]:
+    """Return the gain in the long run, and that by the standings' year."""
+    if not run.state:
+        return (Estimate(baseline.trawled.value - own.trawled.value),) * 2
+
+    def change(draws: Floats | None, before: Floats | None) -> Floats | None:
+        return None if draws is None or before is None else draws - before
+
+    settled = change(own.long_run_draws, baseline.long_run_draws)
+    return (
+        run.estimate(own.long_run - baseline.long_run, settled),
+        run.estimate(own.state.value - baseline.state.value, change(own.draws, baseline.draws)),
+    )
+
+
+def _worse(own: Standing, baseline: Standing) -> dict[str, float]:
+    if own.habitats.empty:
+        return {}
+    after, before = (
+        each.habitats[each.habitats["area"] == REGION].set_index("habitat")["long_run_state"]
+        for each in (own, baseline)
+    )
+    change = (after - before).sort_values()
+    return change[change <= -SMALL].to_dict()
 
 
 def outcomes(run: Run) -> list[Outcome]:
@@ -216,29 +255,21 @@ def outcomes(run: Run) -> list[Outcome]:
     baseline = Standing.of(run, BASELINE, year)
     for name, scenario in run.scenarios.items():
         own = Standing.of(run, name, year)
-        gain = Estimate(baseline.trawled.value - own.trawled.value)
-        if run.state:
-            drawn = (
-                None if own.draws is None or baseline.draws is None else own.draws - baseline.draws
-            )
-            gain = run.estimate(own.state.value - baseline.state.value, drawn)
-        tipped = []
-        for within in (False, True):
-            before = set(baseline.judged(within))
-            tipped.append([pair for pair in own.judged(within) if pair not in before])
-        cost, moved = _costs(run, name, scenario)
-        inferred = run.rows("scenario_effort", scenario=name)["displaced_inferred_share"].max()
+        over, within = (
+            [pair for pair in own.judged(side, True) if pair not in baseline.judged(side, True)]
+            for side in (False, True)
+        )
         found.append(
             Outcome(
                 own,
-                scenario.describe(),
-                gain,
-                own.draws,
-                cost,
-                moved,
-                tipped[0],
-                tipped[1],
-                inferred,
+                run.descriptions[name],
+                *_gains(run, own, baseline),
+                *_costs(run, name, scenario),
+                over,
+                within,
+                _worse(own, baseline),
+                run.rows("sites", scenario=name),
+                run.rows("scenario_effort", scenario=name)["displaced_inferred_share"].max(),
             )
         )
     return found
@@ -248,8 +279,10 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
     """Return `overview.csv`: the baseline in the last year of data, then each scenario."""
 
     def row(standing: Standing) -> dict[str, object]:
-        over = [pair for pair in standing.judged(False) if pair[0] == REGION]
-        within = [pair for pair in standing.judged(True) if pair[0] == REGION]
+        over, within = (
+            [pair for pair in standing.judged(side, standing is not now) if pair[0] == REGION]
+            for side in (False, True)
+        )
         return {
             "scenario": standing.scenario,
             "year": standing.year,
@@ -279,4 +312,7 @@ def overview_table(run: Run, now: Standing, compared: Sequence[Outcome]) -> pd.D
         trawled_high=[each.trawled.high for each in standings],
         trawled_km2=[each.trawled_km2.value for each in standings],
         poor_km2=[each.poor_km2 for each in standings],
+        state_long_run=[each.long_run for each in standings],
+        gain_by_year=[math.nan, *(each.gain_by_then.value for each in compared)],
+        at_stake=[math.nan, *(each.at_stake for each in compared)],
     )

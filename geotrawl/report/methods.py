@@ -1,9 +1,11 @@
-"""The report's tables of parameters: each value with its meaning and its unit."""
+"""The report's methods: the works that they cite, and each value with its meaning and unit."""
 
 import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from geotrawl.cube.products import RunRecord
+from geotrawl.library.references import Reference, references_in
 from geotrawl.outputs.scales import number
 from geotrawl.outputs.titles import Wording
 
@@ -15,6 +17,12 @@ _UNIT_BY_ENDING = {
     **{"hours": "h", "hours_per_day": "h", "up_years": "years", "age": "years"},
 }
 _UNIT_IN_MEANING = re.compile(r"\b(?:(per year)|in (years|degrees))\b")
+
+
+def references_of(record: RunRecord) -> list[Reference]:
+    """Return the works that the paragraph of methods cites, by author."""
+    known = references_in(section.source for section in record.sections)
+    return sorted((x for x in known if x.short in record.methods), key=lambda x: x.short.lower())
 
 
 def parameter_rows(
@@ -36,6 +44,7 @@ def parameter_rows(
             text = f"{text} {_unit(setting, meaning)}".strip()
             if setting != key:
                 text += f" for {plain(key.rpartition('.')[2])}"
+        key = re.sub(r"\[(\d+)\]\.?", r" \1: ", key).removesuffix(": ")
         rows.append({"key": key, "value": text, "meaning": meaning})
     if more := len(values) - len(rows):
         rows.append({"key": f"{more:,} more", "value": "", "meaning": "See manifest.json."})

@@ -6,15 +6,17 @@ import numpy as np
 
 from geotrawl.analyses.declaration import Setup, Study
 from geotrawl.analyses.grounds import FishingGrounds
+from geotrawl.analyses.long_run import LongRun
 from geotrawl.analyses.modelling import Modelling
+from geotrawl.analyses.scenarios import described
 from geotrawl.analyses.uncertainty.distributions import Uncertainty
-from geotrawl.analyses.verdicts.habitats import State, choose_state
-from geotrawl.analyses.verdicts.msfd import MsfdVerdict
+from geotrawl.analyses.verdicts.habitats import State
+from geotrawl.analyses.verdicts.msfd import MsfdVerdict, chief_state
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.wording import counted, series
 from geotrawl.cube.products import BASELINE, Overview, RunRecord
 from geotrawl.gridding.lacks import lacks_in_words
-from geotrawl.report import sentences
+from geotrawl.report import sentences, weighing
 from geotrawl.report.caveats import Basis, caveats
 from geotrawl.report.figures import Run, Standing, outcomes, overview_table
 
@@ -28,10 +30,12 @@ def with_overview(record: RunRecord, study: Study) -> RunRecord:
         guesses = [*drafted, *(n.text for n in notes if n.kind == "assumed" and not n.alarm)]
     overview = Overview(
         tuple(sentences.answers(run, now)),
-        sentences.scenario_table(run, compared),
-        tuple(sentences.conclusions(run, compared)),
+        weighing.scenario_table(run, compared),
+        tuple(weighing.conclusions(run, compared)),
         (*(note.text for note in notes if note.alarm), *chief),
         tuple(guesses),
+        {each.name: tuple(weighing.in_brief(run, each)) for each in compared},
+        run.has_chosen_extents,
     )
     tables = {**record.tables, "overview": overview_table(run, now, compared)}
     return replace(record, tables=tables, overview=overview)
@@ -39,7 +43,7 @@ def with_overview(record: RunRecord, study: Study) -> RunRecord:
 
 def _run_of(record: RunRecord, study: Study) -> Run:
     setup, verdict = study.setup, study.find(MsfdVerdict)
-    state = verdict.state if verdict else choose_state(setup.models, None)
+    state = chief_state(study)
     regional = {
         scenario: found
         for each in study.analyses
@@ -48,6 +52,7 @@ def _run_of(record: RunRecord, study: Study) -> Run:
         if state and key == state.key
     }
     grounds, observation = study.find(FishingGrounds), setup.observation
+    settled, scenarios = study.find(LongRun), setup.sections.scenarios
     times = grounds.loss_ratio if grounds else 1.0
     confidential = setup.sections.confidentiality.min_vessels > 1
 
@@ -56,7 +61,7 @@ def _run_of(record: RunRecord, study: Study) -> Run:
 
     return Run(
         record.tables,
-        setup.sections.scenarios,
+        scenarios,
         setup.of_results.years,
         setup.years[-1],
         state if setup.has_whole_year else None,
@@ -65,6 +70,11 @@ def _run_of(record: RunRecord, study: Study) -> Run:
         (setup.sections.uncertainty or Uncertainty()).interval,
         {scenario: on_the_grounds(figures) for scenario, (figures, _) in regional.items()},
         {s: on_the_grounds(draws) for s, (_, draws) in regional.items() if draws is not None},
+        {
+            name: (on_the_grounds(figures), None if draws is None else on_the_grounds(draws))
+            for name, (figures, draws) in (settled.regional if settled else {}).items()
+        },
+        {name: described(name, each, setup.inputs) for name, each in scenarios.items()},
         bounded=setup.bounded,
         has_chosen_extents=setup.bounded or (setup.whole_zones and bool(setup.region.habitats)),
         dates=setup.part_years.get(setup.years[-1]),

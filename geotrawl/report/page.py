@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT
 from geotrawl.core.notes import READ, USED
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.products import BASELINE, Chart, RunRecord, Section, Summary
@@ -17,9 +18,10 @@ from geotrawl.outputs.scales import ColourScale, number
 from geotrawl.outputs.templating import render
 from geotrawl.outputs.titles import Wording
 from geotrawl.outputs.vectors import Outline
-from geotrawl.report.charts import chart_html
+from geotrawl.report.advice import habitat_bars, habitat_table, site_table
+from geotrawl.report.charts import chart_html, colours_of
 from geotrawl.report.headlines import key_figures, time_charts
-from geotrawl.report.methods import MOST_ROWS, parameter_rows
+from geotrawl.report.methods import MOST_ROWS, parameter_rows, references_of
 from geotrawl.report.viewer import viewer_data
 
 QUALITY = "quality"
@@ -33,22 +35,28 @@ def _has_shape(chart: Chart) -> bool:
     return any(series.style != "line" or np.size(series.x) > 1 for series in chart.series)
 
 
+def chart_colours(record: RunRecord, plain: Wording) -> dict[str, str]:
+    summaries = (summary for section in record.sections for summary in section.summaries.values())
+    labels = ([one.label for one in chart.series] for each in summaries for chart in each.charts)
+    return colours_of(map(plain, group) for group in (record.scenarios, *labels))
+
+
 class _Gallery:
     """Draws charts until one overruns their budget, and each only once."""
 
-    def __init__(self, plain: Wording, last_data_year: int | None) -> None:
-        self.plain = plain
+    def __init__(self, plain: Wording, record: RunRecord) -> None:
+        self.plain, self._colours = plain, chart_colours(record, plain)
         self.left_out = 0
-        self._last_data_year = last_data_year
+        self._last_data_year = record.last_data_year
         self._room = CHART_BYTES
         self._drawn: set[str] = set()
 
     def draw(self, charts: Sequence[Chart]) -> list[str]:
         figures = []
         for chart in filter(_has_shape, charts):
-            figure = (
-                chart_html(self.plain.chart(chart), self._last_data_year) if self._room > 0 else ""
-            )
+            figure = ""
+            if self._room > 0:
+                figure = chart_html(self.plain.chart(chart), self._last_data_year, self._colours)
             # The opening tag holds the numbers, which can differ by a rounding error.
             drawing = figure.partition(">")[2]
             if drawing in self._drawn:
@@ -72,7 +80,7 @@ def write_report(
     plain: Wording,
 ) -> None:
     headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))
-    gallery = _Gallery(plain, record.last_data_year)
+    gallery = _Gallery(plain, record)
     sections = [_section(section, headlines, gallery) for section in record.sections]
     # The baseline of every section has had its turn before any scenario draws on the budget.
     for section, shown in zip(record.sections, sections, strict=True):
@@ -93,7 +101,12 @@ def write_report(
             for kind in ("warning", "assumed", "info")
         },
         accounts=list(islice(_accounts(record.ledger.accounts()), MOST_ROWS)),
-        viewer=viewer_data(record, region.grid, map_sets, scales, outlines, plain),
+        viewer=viewer_data(record, region, map_sets, scales, outlines, plain),
+        bars=habitat_bars(record),
+        limit=ADVERSE_LIMIT,
+        habitats=habitat_table(record),
+        sites=site_table(record),
+        references=references_of(record),
         version=provenance.get("geotrawl_version", ""),
         created=str(provenance.get("created", ""))[:10],
         inputs=provenance.get("inputs", []),
@@ -136,9 +149,6 @@ def _other_scenarios(section: Section, gallery: _Gallery) -> list[dict[str, Any]
 
 def _extent(region: Region, years: Sequence[int], last_data_year: int | None) -> list[str]:
     """Return a few phrases on the years, the cells and the sea that were assessed."""
-    grid = region.grid
-    kinds = {"ices": "cells of 1° × 0.5°", "csquare": "C-squares of 0.05°"}
-    cells = kinds.get(str(grid.kind), f"cells of {grid.cell_size[0]:g}°")
     area = f"{number(region.sea_km2.sum(), 3)} km²"
     span = "–".join(map(str, sorted({min(years), max(years)}))) if years else ""
     if last_data_year and max(years, default=0) > last_data_year:
@@ -148,7 +158,7 @@ def _extent(region: Region, years: Sequence[int], last_data_year: int | None) ->
         area += f", with effort data for {number(region.covered_km2.sum(), 3)} km²"
     return [
         *([span] if span else []),
-        f"{(region.sea_km2 > 0).sum():,} {cells}",
+        f"{(region.sea_km2 > 0).sum():,} {region.grid.in_words}",
         area,
     ]
 

@@ -1,22 +1,18 @@
-"""The first screen's answers, its table of scenarios, and what follows from that."""
+"""The first screen's answers: how things stand."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
 from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT, FAIL, LOSS_LIMIT, MOST_YEARS
 from geotrawl.analyses.verdicts.habitats import ALL_SEABED, REGION
-from geotrawl.core.wording import area, capitalised, counted, percent, places, points, series
+from geotrawl.core.wording import area, capitalised, counted, percent, places, series, spanning
 from geotrawl.cube.products import BASELINE
-from geotrawl.gridding.sharing import MUCH
 from geotrawl.library.habitats import is_sensitive
-from geotrawl.report.figures import Estimate, Outcome, Run, Standing, cost_name, knows_the_catch
+from geotrawl.report.figures import Run, Standing
 
 _SLIGHT = 0.01
-_NOTHING = 5e-7
-"""A change of a share that no rounding here would show."""
 _OTHER_PRESSURES = (
     "Other pressures count too, so trawling alone can fail a habitat but cannot pass it."
 )
@@ -66,7 +62,7 @@ def _state(run: Run, now: Standing) -> str:
     if state.has_interval:
         ends = " to ".join(percent(end, decimals) for end in (state.low, state.high))
         level += f" ({run.interval * 100:g}% interval: {ends})"
-    where = "there" if run.bounded else "on the fishing grounds"
+    where = "over all assessed seabed, trawled or not," if run.bounded else "on the fishing grounds"
     text = f"At the end of {now.year}, {name} {where} averaged {level}."
     if run.state.long_run:
         text = f"If that fishing goes on, {name} {where} will in time average {level}."
@@ -147,6 +143,9 @@ def _habitats(run: Run, now: Standing) -> str:
         )
     else:
         text = _against_the_limit(run, whole)
+        first, last = whole[["first_year", "last_year"]].iloc[0]
+        if (first, last) != (now.year, now.year):
+            text = f"In {spanning([first, last])}, {text[0].lower()}{text[1:]}"
     tail = (1 - run.interval) / 2
     doubtful = whole[(whole["probability"] > tail) & (whole["probability"] < 1 - tail)]
     if len(whole) == len(doubtful) == 1:
@@ -155,11 +154,11 @@ def _habitats(run: Run, now: Standing) -> str:
         names = series(doubtful["habitat"].tolist(), 4)
         text += f" Given the uncertainty, {names} could lie on either side."
     if local := [pair for pair in now.judged(False) if pair[0] != REGION]:
-        text += f" Over the limit within a reporting area: {_pairs(local)}."
+        text += f" Over the limit within a reporting area: {in_places(local)}."
     return f"{text} Poor means under {quality} of the untrawled level here."
 
 
-def _pairs(pairs: Sequence[tuple[str, str]], most: int = 4) -> str:
+def in_places(pairs: Sequence[tuple[str, str]], most: int = 4) -> str:
     def name(place: str, habitat: str) -> str:
         if habitat == ALL_SEABED:
             return "the seabed" if place == REGION else place
@@ -177,7 +176,7 @@ def _scores(table: pd.DataFrame) -> str:
     if (table := table.dropna(subset="score")).empty:
         return f"No habitat could be scored on the Marine Stewardship Council's scale.{but}"
     worst = table.sort_values(["score", "recovery_years"], ascending=[True, False]).iloc[0]
-    which = f"{_pairs([(REGION, worst['habitat'])])} under {worst['gear']}"
+    which = f"{in_places([(REGION, worst['habitat'])])} under {worst['gear']}"
     years = worst["recovery_years"]
     recovery = f"would take {years:.1f} years to recover if fishing stopped"
     if worst["score"] == FAIL:
@@ -187,142 +186,3 @@ def _scores(table: pd.DataFrame) -> str:
         every = "every scored habitat" if but else "every habitat"
         return f"{lead} {every} scores 100 for each gear alone.{slowest}{but}"
     return f"{lead} the lowest score is {worst['score']:.0f}, for {which}, which {recovery}.{but}"
-
-
-def _gain_places(compared: Sequence[Outcome]) -> int:
-    """Enough to keep the gains apart, and to show on which side of zero each interval ends."""
-    ends = [end for each in compared for end in (each.gain.low, each.gain.high)]
-    gains = [each.gain.value for each in compared]
-    return max(1, places(gains, [0]), *(places([end], [0]) for end in ends))
-
-
-def _cell(value: str, estimate: Estimate, low: str, high: str, note: str = "") -> str:
-    return f"{value}\n{low} to {high}{note}" if estimate.has_interval and low != high else value
-
-
-def _tipped(outcome: Outcome) -> str:
-    sides = {"Over": outcome.tipped_over, "Back within": outcome.tipped_within}
-    return "; ".join(f"{side}: {_pairs(pairs)}" for side, pairs in sides.items() if pairs) or "None"
-
-
-def _when(run: Run) -> str:
-    year = run.compared_year
-    if run.state and run.state.long_run:
-        basis = "projected " if year > run.last_data_year else ""
-        if len(run.years) == 1:
-            return "in the long run"
-        return f"in the long run, at {year}'s {basis}effort"
-    when = f"by {year}" if run.state else f"in {year}"
-    return f"{when}, as projected" if year > run.last_data_year else when
-
-
-def scenario_table(run: Run, compared: Sequence[Outcome]) -> tuple[tuple[str, ...], ...]:
-    if not compared:
-        return ()
-    gain, cost = _gain_places(compared), places([each.cost.value for each in compared])
-    moved = places([each.moved for each in compared])
-    what = "Seabed gain" if run.bounded else "Gain on the fishing grounds"
-    what = what if run.state else "Gain in untouched seabed"
-    columns = {
-        "Scenario": [each.name for each in compared],
-        "What it is": [each.description for each in compared],
-        f"{what} {_when(run)} (percentage points)": [
-            _cell(points(e.value, gain), e, points(e.low, gain), points(e.high, gain))
-            for e in (each.gain for each in compared)
-        ],
-        f"Cost: {cost_name(run)} lost": [
-            _cell(
-                percent(e.value, cost), e, percent(e.low, cost), percent(e.high, cost), " by year"
-            )
-            for e in (each.cost for each in compared)
-        ],
-    }
-    if any(each.moved > 0 for each in compared):
-        if not knows_the_catch(run) and not any(each.cost.value for each in compared):
-            columns.popitem()  # effort that is moved is never lost, so this would always be 0
-        columns["Fishing moved" if len(columns) > 3 else "Cost: fishing moved"] = [
-            percent(each.moved, moved) for each in compared
-        ]
-    if run.quality and (
-        run.has_chosen_extents or compared[0].standing.habitats["within_limit"].notna().any()
-    ):
-        columns["Habitats tipped across the limit"] = [_tipped(each) for each in compared]
-    return (tuple(columns), *zip(*columns.values(), strict=True))
-
-
-def _clearly_ahead(run: Run, best: Outcome, other: Outcome) -> bool:
-    """Compare draw with draw, as the same unknown rates hold in both scenarios."""
-    if best.draws is None or other.draws is None:
-        return best.gain.value - other.gain.value > _NOTHING
-    return bool(np.quantile(best.draws - other.draws, (1 - run.interval) / 2) > _NOTHING)
-
-
-def _named(chosen: Sequence[Outcome]) -> str:
-    return series([f"“{each.name}”" for each in chosen])
-
-
-def _on_the_seabed(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    known = [each for each in compared if not math.isnan(each.gain.value)]
-    ranked = sorted(known, key=lambda each: -each.gain.value)
-    unclear = [e for e in ranked if abs(e.gain.value) <= _NOTHING or e.gain.low < 0 < e.gain.high]
-    if ranked and ranked[0].gain.value > _NOTHING:
-        best, *others = ranked
-        level = [each for each in others if not _clearly_ahead(run, best, each)]
-        if level and best.draws is not None:
-            yield f"The intervals cannot say which of {_named([best, *level])} does most good."
-        elif level:
-            yield f"{_named([best, *level])} do equally well for the seabed."
-        elif others:
-            text = f"{_named([best])} does most for the seabed"
-            if best.gain.low <= others[0].gain.high:
-                text += ": the intervals overlap, but it leads when the same rates apply to each"
-            yield f"{text}."
-        elif best not in unclear:
-            yield f"{_named([best])} leaves the seabed as a whole better off."
-    if worse := [each for each in ranked if each.gain.value < 0 and each not in unclear]:
-        yield f"The seabed as a whole is worse off under {_named(worse)}."
-    if unclear:
-        yield f"For the seabed as a whole, {_named(unclear)} cannot be told apart from no change."
-
-
-def _on_time(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    """With one year of data, a measure that names no start has acted for that year alone."""
-    if compared and run.state and not run.state.long_run and run.compared_year == run.years[0]:
-        yield "That is after one year at most, not in the long run."
-
-
-def _on_cost(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    if any(each.moved > 0 for each in compared) and not knows_the_catch(run):
-        if compared[1:]:
-            mildest = min(compared, key=lambda each: each.moved + each.cost.value)
-            yield f"{_named([mildest])} moves or stops the least fishing."
-        yield "The data give no landings, so what it costs to fish elsewhere is not known."
-        return
-    known = [each for each in compared if not math.isnan(each.cost.value)]
-    if len(known) > 1:
-        least = min(each.cost.value for each in known)
-        cheapest = [each for each in known if each.cost.value - least <= _NOTHING]
-        if len(cheapest) == 1:
-            yield f"{_named(cheapest)} costs least."
-        else:
-            too = "" if cheapest == known else ", and the least"
-            yield f"{_named(cheapest)} cost the same{too}."
-    if any(each.cost.value < -_NOTHING for each in known):
-        yield "A cost below zero is a rise, which holds only if catch rates do not fall."
-
-
-def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
-    said = [*_on_the_seabed(run, compared), *_on_time(run, compared), *_on_cost(run, compared)]
-    if rough := [each for each in compared if each.inferred > MUCH]:
-        shares = series([f"{percent(each.inferred)} under “{each.name}”" for each in rough], 3)
-        said.append(f"Much fishing on closed ground is only inferred from larger cells: {shares}.")
-    if text := " ".join(said):
-        yield text
-    for each in [each for each in compared if each.tipped_over][:3]:
-        only_moves = all(hasattr(m, "displace") for m in run.scenarios[each.name].measures)
-        cause = ", by moving fishing there" if only_moves and each.moved > 0 else ""
-        yield f"{_named([each])} pushes {_pairs(each.tipped_over)} over the limit{cause}."
-    if run.quality and len(compared) > 1:
-        over = {each: len(each.standing.judged(False)) for each in compared}
-        if len(fewest := [e for e in compared if over[e] == min(over.values())]) < len(compared):
-            yield f"The fewest habitats are over the limit under {_named(fewest)}."

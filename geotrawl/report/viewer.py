@@ -12,16 +12,24 @@ from numpy.typing import NDArray
 from geotrawl.analyses.comparison import change_of
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.products import BASELINE, RunRecord
-from geotrawl.grid import Grid
 from geotrawl.grid.codes import CSQUARE_SIZES
-from geotrawl.outputs.maps import MapSet, Year, by_importance, first_shown, folder_titles
+from geotrawl.grid.region import Region
+from geotrawl.outputs.maps import (
+    MapSet,
+    Year,
+    by_importance,
+    first_shown,
+    folder_titles,
+    is_by_gear,
+)
 from geotrawl.outputs.scales import ColourScale, palette_colours
 from geotrawl.outputs.titles import Wording
 from geotrawl.outputs.vectors import Outline
 from geotrawl.report.backdrop import backdrop
 from geotrawl.report.charts import COLOURS, pack
+from geotrawl.report.places import home, places
 
-MAP_BYTES = 9_000_000
+MAP_BYTES = 8_500_000
 _MOST_CELLS = 500_000
 _BYTES_PER_ENTRY = 30
 _CHANGE_SHADES = [0.02, 0.12, 0.22, 0.31, 0.39, 0.5, 0.61, 0.69, 0.78, 0.88, 0.98]
@@ -31,7 +39,7 @@ Places = dict[tuple[MapSet, Year], int]
 
 def viewer_data(
     record: RunRecord,
-    grid: Grid,
+    region: Region,
     map_sets: Sequence[MapSet],
     scales: Mapping[Quantity, ColourScale],
     outlines: Sequence[Outline],
@@ -41,25 +49,29 @@ def viewer_data(
     # The page works out differences itself, for any two scenarios or years.
     changes = {(maps.folder, change_of(maps.quantity).name) for maps in map_sets if maps.years}
     map_sets = [maps for maps in map_sets if (maps.folder, maps.quantity.name) not in changes]
-    opening = first_shown(map_sets)
+    # An amount that is nowhere above zero is one that the data do not give.
+    filled = {m.name for m in map_sets if m.sample.any() or not m.quantity.adds_up}
+    map_sets = [maps for maps in map_sets if maps.name in filled]
+    grid, opening = region.grid, first_shown(map_sets)
     if opening is None:
         return None
     step = math.ceil(math.sqrt(grid.size / _MOST_CELLS))
     ranked = by_importance(map_sets)
-    blobs, places = _pack_maps(ranked, step)
+    blobs, packed = _pack_maps(ranked, step)
     titles, quantities = folder_titles(record, map_sets), list(scales)
     by_layer = defaultdict(list)
     for maps in map_sets:
         by_layer[maps.folder, maps.quantity].append(maps)
-    held = {(maps.folder, maps.quantity) for maps, _ in places}
+    held = {(maps.folder, maps.quantity) for maps, _ in packed}
     layers = {
         (folder, quantity): {
             "section": folder[0],
             "group": titles[folder[0]],
             "label": plain.heading(scenarios[0].label),
             "name": scenarios[0].name,
+            "headline": quantity.headline and not is_by_gear(folder),
             "quantity": quantities.index(quantity),
-            **_contents(scenarios, places),
+            **_contents(scenarios, packed),
         }
         for (folder, quantity), scenarios in by_layer.items()
         if (folder, quantity) in held
@@ -77,15 +89,18 @@ def viewer_data(
         "quantities": [_describe(quantity, scales[quantity]) for quantity in quantities],
         "layers": list(layers.values()),
         "opening": list(layers).index((opening.folder, opening.quantity)),
+        "home": home(record, region, map_sets),
+        "places": places(record, region, step),
         "outlines": backdrop(grid, outlines),
         "blobs": blobs,
-        "held": len(places),
+        "held": len(packed),
         "written": len(ranked),
     }
 
 
 def _describe(quantity: Quantity, scale: ColourScale) -> dict[str, Any]:
     return {
+        "title": quantity.title,
         "unit": quantity.unit,
         "description": quantity.description,
         "change_colours": palette_colours(change_of(quantity).palette, _CHANGE_SHADES),

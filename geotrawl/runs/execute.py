@@ -1,7 +1,7 @@
 """The run itself: every scenario through every analysis, and into the output folder."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,7 @@ from geotrawl.gridding.redaction import without_folders
 from geotrawl.outputs.folder import OutputFolder
 from geotrawl.outputs.settings import OutputSettings
 from geotrawl.report.overview import with_overview
-from geotrawl.report.page import write_report
+from geotrawl.report.pages import write_pages
 from geotrawl.runs.cache import Cache
 from geotrawl.runs.config import as_json
 from geotrawl.runs.manifest import provenance, write_manifest
@@ -87,16 +87,17 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> dict[str,
             if in_scope and (summary := analysis.summarise(study, scene)):
                 recorder.add(analysis, name, summary)
                 workspace.write(name, summary)
-        scene.states.clear()
+        scene.states, scene.settled = {}, None
         baseline = baseline or scene
 
     runner.progress("Writing the report", 0.0)
     recorder.ledger.merge(plan.inputs.ledger)
     plan.pipeline.ask(recorder.ledger)
     recorder.ledger.notes[:] = [note for note in recorder.ledger.notes if not note.answers]
-    record = with_overview(_record(plan, recorder), study)
+    methods = " ".join(filter(None, (each.account(study, case) for each in plan.analyses)))
+    record = with_overview(replace(_record(plan, recorder), methods=methods), study)
     write_manifest(
-        folder, record, recorder.findings(), workspace.output.finish(record, write_report)
+        folder, record, recorder.findings(), workspace.output.finish(record, write_pages)
     )
     return recorder.unmasked_tables
 

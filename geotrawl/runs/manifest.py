@@ -80,6 +80,7 @@ def write_manifest(
     manifest = {
         **record.provenance,
         "overview": asdict(record.overview),
+        "methods": record.methods,
         "findings": list(findings),
         "notes": [
             {"code": note.code, "kind": note.kind, "text": note.text}

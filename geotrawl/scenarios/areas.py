@@ -22,6 +22,9 @@ from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.scenarios.measure import Compute, Measure, Names, Scope, Stage
 
+MAX_SITES = 500
+"""A file with more named polygons is one site."""
+
 _DISPLACED = {
     "proportional": "the fishing moves to the fleet's other grounds",
     "nearby": "the fishing moves to the nearest grounds",
@@ -130,10 +133,6 @@ class AreaMeasure(Measure):
     def describe(self) -> str:
         return f"{super().describe()}; {_DISPLACED[self.displace]}"
 
-    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
-        """Return the polygons that it names, at which the region's cells must be divided."""
-        return []
-
     def grounds(self, scope: Scope, baseline: Baseline, key: str) -> list[ClosedGround]:
         raise NotImplementedError
 
@@ -161,6 +160,10 @@ def sea_inside(polygons: BaseGeometry, region: Region, path: SpatialFile, key: s
         f"{box(polygons.bounds)} and the region {box(region.grid.bounds)} (west, south, east, "
         "north). Check the file's CRS and its order of longitude and latitude, or region.bounds."
     )
+
+
+def area_in(file: SpatialFile) -> str:
+    return f"the area in “{file.path.stem.replace('_', ' ')}”"
 
 
 def _all_polygons(area: SpatialFile, files: GridInputs, key: str) -> BaseGeometry:
@@ -208,7 +211,7 @@ class Closure(AreaMeasure):
         if self.area and self.area.where and "value" not in self.area.where:
             places.append(series(self._chosen_names, 3))
         elif self.area:
-            places.append(f"the area in “{self.area.path.stem.replace('_', ' ')}”")
+            places.append(area_in(self.area))
         if self.habitats:
             places.append(series(self.habitats, 3))
         ground = " with ".join(places) or "all ground"
@@ -238,7 +241,28 @@ class Closure(AreaMeasure):
             yield f"{key}: no sea in the region meets all of the closure's conditions. Widen them."
 
     def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
-        return [_all_polygons(self.area, files, key)] if self.area else []
+        if self.area is None:
+            return []
+        sites = list(self._named(files, key).values())
+        return [_all_polygons(self.area, files, key), *(sites if sites[1:] else ())]
+
+    def _named(self, files: GridInputs, key: str) -> Mapping[str, BaseGeometry]:
+        found = files.sites(self.area, f"{key}.area") if self.area else {}
+        return found if len(found) <= MAX_SITES else {}
+
+    def sites(self, scope: Scope, key: str) -> dict[str, Flags]:
+        """Return the closed parts of each named polygon. Any other closure is one site."""
+        region, named = scope.region, self._named(scope.inputs, key)
+        closed = _meeting(self._conditions(scope, key), region)
+        if len(named) < 2:
+            return {next(iter(named), self._name): closed}
+        found = {name: closed & region.flags(shape) for name, shape in named.items()}
+        return {name: parts for name, parts in found.items() if parts.any()}
+
+    @property
+    def _name(self) -> str:
+        otherwise = [self.area.path.stem] if self.area else self.habitats or ["depths"]
+        return listing(self._chosen_names or otherwise, 3)
 
     def _conditions(self, scope: Scope, key: str) -> list[list[Zone]]:
         region, conditions = scope.region, []
@@ -259,9 +283,7 @@ class Closure(AreaMeasure):
             unknown = np.count_nonzero(np.isnan(region.depth_m) & (region.sea_km2 > 0))
             if unknown:
                 baseline.ledger.say(DEPTH_UNKNOWN, key=key, cells=unknown)
-        otherwise = [self.area.path.stem] if self.area else self.habitats or ["depths"]
-        name = listing(self._chosen_names or otherwise, 3)
-        return [ClosedGround(name, self.in_force(scope), self._conditions(scope, key))]
+        return [ClosedGround(self._name, self.in_force(scope), self._conditions(scope, key))]
 
     def replay_obstacle(self) -> str | None:
         if self.habitats:

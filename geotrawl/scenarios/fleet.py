@@ -7,14 +7,17 @@ from typing import Literal
 
 import numpy as np
 from pydantic import Field, model_validator
+from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Note
-from geotrawl.core.settings import Beta, NonNegative, Positive, Share, name_key
+from geotrawl.core.settings import Beta, NonNegative, Positive, Share, SpatialFile, name_key
 from geotrawl.core.wording import listing, series, suggest
+from geotrawl.cube.case import GridInputs
 from geotrawl.cube.schema import CATCH
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.scenarios.areas import Closure
 from geotrawl.scenarios.effort import (
     AREAS,
     COUNTED,
@@ -49,8 +52,17 @@ def _scale(factor: Floats, effort: BandEffort) -> BandEffort:
     return effort.scaled(factor[..., None])
 
 
+def scale_parts(factor: Floats, effort: BandEffort) -> BandEffort:
+    """`factor` is over (year or 1, gear or 1, all the region's parts)."""
+    return effort.scaled(factor[..., effort.numbers])
+
+
+def _scale_within(factor: Floats, inside: Flags, effort: BandEffort) -> BandEffort:
+    return effort.scaled(np.where(inside[effort.numbers], factor[..., None], 1.0))
+
+
 class Scale(Measure):
-    """Multiplies the effort everywhere. Landings follow in proportion."""
+    """Multiplies the effort, everywhere or in some places. Landings follow in proportion."""
 
     stage = Stage.FLEET
     beta_rule = _SAME_BETA
@@ -58,13 +70,37 @@ class Scale(Measure):
     kind: Literal["scale"]
     factor: NonNegative
     """The multiplier: 0.8 cuts the effort by a fifth."""
+    area: SpatialFile | None = None
+    """Polygons to which it is limited."""
+    habitats: Names | None = None
+    """Habitats of `region.habitats` to which it is limited."""
+
+    @property
+    def _place(self) -> Closure | None:
+        """The closure of the same ground."""
+        if self.area is None and self.habitats is None:
+            return None
+        return Closure.model_construct(kind="closure", area=self.area, habitats=self.habitats)
+
+    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
+        return self._place.outlines(files, key)[:1] if self._place else []
+
+    def problems(self, scope: Scope, key: str) -> Iterator[str]:
+        yield from super().problems(scope, key)
+        yield from self._place.problems(scope, key) if self._place else ()
 
     def action(self) -> str:
         change = "raises" if self.factor > 1 else "cuts"
-        return f"{change} the effort{self.gears_after('of')} by {abs(self.factor - 1):.0%}"
+        where = self._place.action().replace("closes", " in", 1) if self._place else ""
+        return f"{change} the effort{self.gears_after('of')}{where} by {abs(self.factor - 1):.0%}"
 
     def apply(self, plan: ScenarioBuilder, key: str) -> None:
-        plan.add(partial(_scale, np.where(self.in_force(plan.scope), self.factor, 1.0)))
+        factor = np.where(self.in_force(plan.scope), self.factor, 1.0)
+        if self._place is None:
+            plan.add(partial(_scale, factor))
+        else:
+            inside = np.any(list(self._place.sites(plan.scope, key).values()), axis=0)
+            plan.add(partial(_scale_within, factor, inside))
 
 
 class Ban(Measure):

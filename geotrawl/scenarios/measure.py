@@ -9,13 +9,14 @@ from typing import Annotated, Any, ClassVar, TypeAlias, TypeVar
 import numpy as np
 import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
+from shapely.geometry.base import BaseGeometry
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.notes import Ledger
 from geotrawl.core.settings import Settings, Year, name_key
 from geotrawl.core.wording import series, suggest
 from geotrawl.coverage.tracks import Tracks
-from geotrawl.cube.case import Inputs
+from geotrawl.cube.case import GridInputs, Inputs
 from geotrawl.cube.mapper import Band, band_results
 from geotrawl.cube.schema import OF_CELL
 from geotrawl.grid.region import Region
@@ -176,6 +177,10 @@ class Measure(Settings):
                 f"{key}: the {self.kind} is in force in none of the run's years, "
                 f"{scope.years[0]} to {scope.years[-1]}. {remedy}."
             )
+
+    def outlines(self, files: GridInputs, key: str) -> list[BaseGeometry]:
+        """Return the polygons that it names, at which the region's cells must be divided."""
+        return []
 
     def replay_obstacle(self) -> str | None:
         """Return why recorded tows cannot show this measure, or None if they can."""

@@ -23,7 +23,7 @@ from geotrawl.cube.schema import DIMS, MODELLED, OF_THE_PAST, PAST, PATTERN, STE
 from geotrawl.scenarios.areas import AreaMeasure, Baseline, ClosedGround, Closure, Freeze
 from geotrawl.scenarios.displacement import Displaced, Rule, displace
 from geotrawl.scenarios.effort import SWEPT, BandEffort, Transform, add_up
-from geotrawl.scenarios.fleet import Aggregation, Ban, Cap, GearChange, Replace, Scale
+from geotrawl.scenarios.fleet import Aggregation, Ban, Cap, GearChange, Replace, Scale, scale_parts
 from geotrawl.scenarios.measure import Compute, Measure, ScenarioBuilder, Scope, Stage
 from geotrawl.scenarios.passes import weighted_mean
 from geotrawl.scenarios.rotation import Rotation
@@ -101,7 +101,7 @@ class Scenario(Settings):
         found = []
         for key, measure in self.keyed(name).items():
             with suppress(InputError):
-                found += measure.outlines(files, key) if isinstance(measure, AreaMeasure) else []
+                found += measure.outlines(files, key)
         return found
 
     def drawing(self, name: str) -> dict[str, Rotation]:
@@ -220,6 +220,19 @@ def apply_measures(
     return Outcome(case, before, after, displaced, closed, shapes, shape_years, plan.ledger)
 
 
+def rescaled(case: Case, factor: Floats) -> Case:
+    """Return a lazy case's effort times a factor over (year, gear, part), as `Scale` makes it."""
+    scenario = Scenario()
+    scope = scenario.scope(case)
+    coords = _coordinates(case.cube, scenario, scope)
+    transform = Transform(
+        len(scope.gears), 0.0, (partial(scale_parts, factor),), (), _typical_scales(coords)
+    )
+    nothing = np.empty(0)
+    plan = ScenarioBuilder(scope, case.cube, list, transform, nothing, None, nothing > 0)
+    return replace(case, cube=_cube(plan, coords))
+
+
 def _typical_scales(coords: xr.Dataset) -> Floats | None:
     """A gear that the scenario brings in takes the mean of the others."""
     scales = coords["typical_scale"].values
@@ -321,3 +334,10 @@ def _seasons(band: Band) -> dict[str, Floats]:
     arrived = (old_sar == 0) & (sar[:, :gears] > 0)
     shares[:, :gears] = np.where(arrived, shares[:, :gears], months)
     return {"shares": shares}
+
+
+def compared_year(scenarios: Mapping[str, Scenario], years: Sequence[int]) -> int:
+    """Return the last year in which every scenario is in force, or else the last of all."""
+    spans = [scenario.in_force(years) for scenario in scenarios.values()]
+    last = min((span[1] for span in spans), default=years[-1])
+    return last if all(span[0] <= last for span in spans) else years[-1]

@@ -16,7 +16,7 @@ from geotrawl.core.version import FORMAT_VERSION
 from geotrawl.cube.products import Layer, RunRecord
 from geotrawl.outputs.folder import OutputFolder, OutputSettings
 from geotrawl.outputs.results import open_results
-from geotrawl.report.page import write_report
+from geotrawl.report.pages import write_pages
 from tests.support import shared
 
 QGIS_PYTHON = os.environ.get("GEOTRAWL_QGIS_PYTHON", "/usr/bin/python3")
@@ -45,7 +45,7 @@ def write_folder(
     manifest = {
         "format_version": FORMAT_VERSION,
         "name": "trial",
-        "outputs": folder.finish(record, write_report),
+        "outputs": folder.finish(record, write_pages),
     }
     manifest |= {"findings": [], "notes": [vars(note) for note in ledger.notes]}
     (path / "manifest.json").write_text(json.dumps(manifest, allow_nan=False), encoding="ascii")

@@ -172,6 +172,9 @@ class ClosureDesigner(Analysis[ClosureDesign]):
         years = setup.of_results.years
         self.settings.check(setup.region, years, [*states, (EFFORT, UNTRAWLED.name)])
 
+    def account(self, study: Study, baseline: Case) -> str:
+        return "Cells were ranked for closing by the state gained against the fishing given up."
+
     def summarise(self, study: Study, scene: Scene) -> Summary:
         states, last_data_year = list(scene.states.values()), study.setup.years[-1]
         return design_closures(self.settings, scene.case, states, last_data_year, study.runner)

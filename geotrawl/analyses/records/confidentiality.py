@@ -57,6 +57,11 @@ class Confidentiality(Analysis[SharedSettings]):
         self._masks_maps = not study.setup.averaged
         return baseline
 
+    def account(self, study: Study, baseline: Case) -> str | None:
+        least = study.setup.sections.confidentiality.min_vessels
+        text = f"Effort of fewer than {least} vessels was taken out of every result."
+        return text if self._gaps else None
+
     def summarise(self, study: Study, scene: Scene) -> Summary | None:
         if self._gaps is None:
             return None

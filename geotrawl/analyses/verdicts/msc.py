@@ -22,7 +22,7 @@ from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import ByGear, Settings, Share, for_gear, gears_without
-from geotrawl.core.wording import listing
+from geotrawl.core.wording import counted, listing
 from geotrawl.cube.case import Case
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.products import Summary
@@ -30,6 +30,7 @@ from geotrawl.grid.region import Region
 from geotrawl.grid.zones import Zone
 from geotrawl.library.habitats import is_sensitive
 from geotrawl.library.lookup import Lookup, msc_depletion
+from geotrawl.library.references import cited
 from geotrawl.models.patchiness import by_metier
 from geotrawl.models.seabed_state.longevity import Longevity, read_longevity
 
@@ -44,8 +45,8 @@ _METHOD = (
     "none, and nor does a habitat whose unassessed ground could change its score."
 )
 _SOURCE = (
-    "The Marine Stewardship Council's Benthic Impacts Tool, for scoring issue 2.3.1(a). Its steps "
-    "and rates are those of a public copy of its source from 2021–2023."
+    "Marine Stewardship Council (2023). Benthic Impacts Tool. Software. It is for scoring issue "
+    "2.3.1(a). Its steps and rates are those of a public copy of its source from 2021–2023."
 )
 _STRIPPED = 1e6
 """A removal a year that leaves nothing, at any rate of recovery."""
@@ -101,6 +102,10 @@ class MscScore(Analysis[Msc]):
         self._scoring = Scoring.of(self.settings, self.lookup, region, longevity, uncertainty)
         self._scoring.ledger.merge(self.lookup.ledger)
         return baseline
+
+    def account(self, study: Study, baseline: Case) -> str | None:
+        text = "Each gear and habitat was given an indicative score by its time to recover"
+        return f"{text} {cited(_SOURCE)}." if study.setup.has_whole_year else None
 
     def summarise(self, study: Study, scene: Scene) -> Summary:
         """Score the baseline's years of data, or a scenario's years in force."""
@@ -239,4 +244,6 @@ def _findings(table: pd.DataFrame) -> list[str]:
             f"{slowest['gear']}, "
             f"in {slowest['recovery_years']:.1f} years."
         )
-    return [f"Indicative scores of the {len(table)} pair(s) of gear and habitat: {scores}. {text}"]
+    return [
+        f"Indicative scores of {counted(len(table), 'pair')} of gear and habitat: {scores}. {text}"
+    ]

@@ -69,7 +69,7 @@ def _sentence(details: Sequence[ErrorDetails], root: type[BaseModel]) -> str:
     if kind == "extra_forbidden":
         return f"unknown key. {suggest(str(steps[-1]), _fields_at(root, steps[:-1]))}"
     if kind == "missing" and isinstance(steps[-1], int):
-        return f"the list is too short; it has {len(detail['input'])} value(s)."
+        return f"the list is too short; it has only {len(detail['input'])}."
     if kind == "missing":
         field = _fields_at(root, steps[:-1]).get(str(steps[-1]))
         meaning = " ".join((field.description or "").split()) if field else ""

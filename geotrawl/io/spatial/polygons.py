@@ -43,6 +43,7 @@ Places: TypeAlias = NDArray[Any]
 """A row of (west, south, east, north) for each cell, or else a polygon for each."""
 
 UNNAMED = "unnamed"
+_TECHNICAL = re.compile(r"(?i)[_ -](wgs_?84|etrs_?89|epsg|utm|shapes?\b|v\d).*")
 _NAME_LIKE = re.compile("name|naam|navn|namn|^nom|habitat|eunis|msfd|bht|substrat|^zone|^label")
 
 CLOSED_LINES = Note(
@@ -209,7 +210,7 @@ def numbered(names: Sequence[str | None]) -> tuple[list[str], Ints]:
     return [str(names[first]) for first in firsts[values >= 0]], number
 
 
-def _likely_name_place(request: Request, block: Block) -> tuple[int, ...]:
+def _likely_name_place(request: Request, block: Block, alone_too: bool) -> tuple[int, ...]:
     """Return the column that names the polygons, if there is one. Ask if several could."""
     headings = {
         block.table.headings[place]: place
@@ -219,6 +220,13 @@ def _likely_name_place(request: Request, block: Block) -> tuple[int, ...]:
     if request.key.endswith("habitats") and (best := habitat_heading(headings)):
         headings = {best: headings[best]}
     telling = [heading for heading, at in headings.items() if len(block.text(at).categories) > 1]
+    if alone_too:  # a name says more than a code, and even a lone polygon has one
+        named = [
+            h
+            for h, at in headings.items()
+            if "name" in h.casefold() and len(block.text(at).categories)
+        ]
+        telling = [heading for heading in named if heading in telling] or telling or named
     if telling[1:]:
         answers = (Answer(f"{request.key}.column", json.dumps(heading)) for heading in telling)
         request.ledger.add(WHICH_NAMES(answers, key=request.key, file=request.source.name))
@@ -238,7 +246,7 @@ def rows_of_layer(request: Request, table: Table, names_matter: bool = False) ->
 
 
 def layer_outlines(
-    request: Request, tables: Sequence[Table], names_matter: bool = False
+    request: Request, tables: Sequence[Table], names_matter: bool = False, alone_too: bool = False
 ) -> dict[str, BaseGeometry]:
     source, names, shapes = request.source, list[str | None](), [np.empty(0, object)]
     if not source.column:
@@ -252,7 +260,7 @@ def layer_outlines(
         )
         places = name_place(request, table)
         if names_matter and not places:
-            places = _likely_name_place(request, block)
+            places = _likely_name_place(request, block, alone_too)
         request.note_columns(table, {"name": places})
         for place in places:
             own = row_names(request, block, place)
@@ -323,6 +331,20 @@ def read_polygons(
         return layer_outlines(request, open_outlines(request))
     classes = read_classes(request, bounds)
     return class_outlines(request, classes, class_names(request, classes, each=False))
+
+
+def read_sites(
+    source: SpatialFile, key: str, bounds: Bounds | None = None
+) -> dict[str, BaseGeometry]:
+    """Return outlines by their likeliest names. Without any, the file's name is tidied."""
+    if is_raster(source.path):
+        found = read_polygons(source, key, bounds=bounds)
+    else:
+        request = Request.of(source, key, Ledger())
+        found = layer_outlines(request, open_outlines(request), names_matter=True, alone_too=True)
+    stem = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _TECHNICAL.sub("", source.path.stem))
+    plain = stem.replace("_", " ").strip() or source.path.stem
+    return {plain if name == source.path.stem else name: shape for name, shape in found.items()}
 
 
 def read_outline(

@@ -5,6 +5,7 @@ import numpy as np
 from geotrawl.core.arithmetic import Flags
 from geotrawl.core.errors import Problems
 from geotrawl.core.quantities import Quantity
+from geotrawl.core.wording import series
 from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.products import Layer
 from geotrawl.cube.schema import span_of
@@ -111,6 +112,30 @@ def needs(parameters: Parameters) -> Needs:
     return Needs(months, tracks, tracks or parameters.needs().persistence, history=True)
 
 
+def recovering(parameters: Parameters, name: str) -> Parameters:
+    taxon = parameters.taxa[name]
+    mechanism = "hot-times" if parameters.mechanism == "replay" else parameters.mechanism
+    alone = {"taxa": {name: taxon}, "spin_up_years": parameters.spin_up(taxon)}
+    return parameters.model_copy(update=alone | {"mechanism": mechanism})
+
+
+def settled(parameters: Parameters, name: str) -> Parameters:
+    return recovering(parameters, name).model_copy(update={"spin_up_years": 0})
+
+
+def account(parameters: Parameters, case: Case) -> str:
+    lasting = parameters.lasting(case)
+    passes = {
+        "replay": "each pixel followed through the recorded tows",
+        "hot-times": "clumps of passes falling on fresh ground",
+        "hot-spots": "clumps of passes falling on the same patches every year",
+    }.get(lasting.mechanism, "clumps of passes that partly last from year to year")
+    return (
+        f"The biomass of seabed animals ({series(list(parameters.taxa))}) was modelled as "
+        f"depletion by each pass and logistic recovery, with {passes}"
+    )
+
+
 MODEL = Model(
     name="benthos",
     title="Depletion and recovery of the benthos",
@@ -139,6 +164,9 @@ MODEL = Model(
     complete=complete_taxa,
     needs=needs,
     sampler=many_draws,
+    settled=settled,
+    recovering=recovering,
+    account=account,
     drawn_for_beta=lambda parameters: parameters.mechanism != "replay",
     known=known,
     cellwise=lambda parameters: parameters.mechanism != "replay",

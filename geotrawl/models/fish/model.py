@@ -187,6 +187,10 @@ MODEL = Model(
         "bottom trawling on the North Sea fish community to derive estimates of fishing mortality "
         "for non-target fish species. ICES Journal of Marine Science 66, 1985–1998."
     ),
+    account=lambda parameters, case: (
+        "The catch of each fish species was worked out by length "
+        "from its distribution, the swept area and the gears' catch efficiencies"
+    ),
     parameters=Parameters,
     quantities=QUANTITIES,
     tables=tables.TABLES,

@@ -155,6 +155,10 @@ MODEL = Model(
         "Somerton, D. A. (2001). Environmental effects of bottom trawling: a benthic overfishing "
         "model. ICES CM 2001/R:06."
     ),
+    account=lambda parameters, case: (
+        "The effort at which seabed animals are "
+        "overfished was estimated with a benthic overfishing model"
+    ),
     parameters=Parameters,
     quantities=QUANTITIES,
     tables={"overfishing": "Effective effort, threshold and verdict, by area and criterion."},

@@ -168,6 +168,10 @@ MODEL = Model(
         "robust to ignorance: rotational harvest in the presence of indirect fishing mortality. "
         "Canadian Journal of Fisheries and Aquatic Sciences 57, 2357–2362."
     ),
+    account=lambda parameters, case: (
+        "Scallop yield and spawning biomass were "
+        "modelled under rotational harvest with indirect mortality"
+    ),
     parameters=Parameters,
     quantities=(FISHING_MORTALITY, YIELD, SPAWNING_SHARE),
     tables={

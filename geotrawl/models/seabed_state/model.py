@@ -47,6 +47,16 @@ def needs(parameters: Parameters) -> Needs:
     )
 
 
+def settled(parameters: Parameters, subject: str) -> Parameters:
+    return parameters.model_copy(update={"through_time": False, "by_metier": False})
+
+
+def recovering(parameters: Parameters, subject: str) -> Parameters:
+    """A state that was given as an equilibrium starts from nearly that."""
+    past = {} if parameters.through_time else {"spin_up_years": 100}
+    return parameters.model_copy(update={"through_time": True, "by_metier": False, **past})
+
+
 MODEL = Model(
     name=NAME,
     title="State of the seabed (ICES FBIT)",
@@ -63,7 +73,10 @@ MODEL = Model(
     source=(
         "ICES Working Group on Fisheries Benthic Impact and Trade-offs (github.com/ices-eg/FBIT "
         "and WKTRADE3), after Pitcher et al. (2017), Hiddink et al. (2017, 2019) and "
-        "Rijnsdorp et al. (2018, 2020)."
+        "Rijnsdorp et al. (2018, 2020).\n"
+        "Pitcher, C. R. et al. (2017). Estimating the sustainability of towed fishing-gear impacts "
+        "on seabed habitats: a simple quantitative risk assessment method applicable to "
+        "data-limited fisheries. Methods in Ecology and Evolution 8, 472–480."
     ),
     parameters=Parameters,
     quantities=(maps.STATE, maps.SENSITIVE_STATE, maps.L1_STATE, maps.CORE_YEARS),
@@ -82,5 +95,11 @@ MODEL = Model(
     known=known,
     complete=complete,
     sampler=many_draws,
+    settled=settled,
+    recovering=recovering,
+    account=lambda parameters, case: (
+        "As in ICES's FBIT assessment, relative benthic state followed from longevity, "
+        + ("year by year" if parameters.through_time else "at equilibrium with each year's effort")
+    ),
     drawn_for_beta=lambda parameters: parameters.mechanism != "ices",
 )

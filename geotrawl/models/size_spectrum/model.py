@@ -188,6 +188,10 @@ MODEL = Model(
         "of the impacts of bottom trawling on benthic community structure. Canadian Journal of "
         "Fisheries and Aquatic Sciences 59, 1785–1795."
     ),
+    account=lambda parameters, case: (
+        "The long-run biomass of seabed animals by body "
+        "size was modelled as a trawled, competing community"
+    ),
     parameters=Parameters,
     quantities=(BIOMASS, PRODUCTION, LARGE, *BY_GROUP.values()),
     tables={

@@ -8,6 +8,7 @@ const SHAPE_COLOURS = ["#e6194b", "#111111", "#00857a", "#8a5a00"];
 class Atlas {
   constructor(data) {
     this.data = data;
+    this.zones = new Zones(data.places);
     this.unpacked = new Map();
     this.changeScales = new Map();
     const measuresFirst = data.outlines.filter((one) => !one.mask).sort((a, b) => a.optional - b.optional);

@@ -1,5 +1,5 @@
 // From what the reader asked for to what is shown. A wish is { layer, scenario, year, mode,
-// against, againstYear }, where a year of null means the last, and an againstYear of null the same.
+// against, againstYear, zone }, where a year of null means the last, and an againstYear of null the same.
 
 const dated = (data, year) => `${year ?? ""}${year > (data.last_data_year ?? Infinity) ? " (projected)" : ""}`;
 
@@ -17,10 +17,11 @@ function settle(data, wish) {
     const year = layer.years.findLast((one) => wanted === null || one <= wanted) ?? layer.years[0];
     if (year === null) remarks.add("This map belongs to no single year.");
     else if (wanted !== null && year !== wanted) remarks.add(`This quantity has no map for ${wanted}, so ${year} is shown.`);
-    else if (layer.years.length === 1) remarks.add(`This quantity has a map for ${year} only.`);
+    else if (layer.years.length === 1 && data.layers.some((one) => one.years.length > 1)) remarks.add(`This quantity has a map for ${year} only.`);
     return year;
   };
   const choice = { layer, mode: wish.mode, scenario: scenarioOf(wish.scenario), year: yearOf(wish.year) };
+  choice.zone = data.places.some(({ name }) => name === wish.zone) ? wish.zone : null;
   if (wish.mode !== "one") {
     choice.against = scenarioOf(wish.against);
     choice.againstYear = wish.againstYear === null ? null : yearOf(wish.againstYear);
@@ -42,12 +43,20 @@ function outlinesIn(atlas, cases, hiddenKinds) {
   });
 }
 
+// A unit such as "share" says nothing by itself.
+function legendHeading({ title, unit }, isDifference) {
+  const units = [unit === "dimensionless" ? "" : unit, isDifference ? "difference" : ""].filter(Boolean);
+  return units.length ? `${title} (${units.join(", ")})` : title;
+}
+
 // Return { label, title, caption, pictures }.
 async function compose(atlas, choice, hiddenKinds) {
   const { layer, mode } = choice;
   const { quantities, step } = atlas.data;
   const thinned = step > 1 && `Only one row and column in ${step} is shown here; the GeoTIFFs hold every cell.`;
   const quantity = quantities[layer.quantity];
+  await atlas.zones.ready;
+  const place = atlas.zones.named(choice.zone, choice.scenario);
   const one = [choice.scenario, choice.year];
   const other = [choice.against, choice.againstYear ?? choice.year];
   const named = ([scenario, year]) => (year === null ? scenario : `${scenario}, ${dated(atlas.data, year)}`);
@@ -59,6 +68,8 @@ async function compose(atlas, choice, hiddenKinds) {
       title: cases.map(named).join(" minus "),
       outlines: outlinesIn(atlas, cases, hiddenKinds),
       unit: cases.length > 1 ? `${quantity.unit} (difference)` : quantity.unit,
+      names: (cell) => atlas.zones.names(cell, cases[0][0]),
+      heading: legendHeading(quantity, cases.length > 1),
       scale,
       scenario,
       year,
@@ -76,8 +87,8 @@ async function compose(atlas, choice, hiddenKinds) {
   const same = mode === "difference" && pictures[0].values?.every((value) => !value);
   return {
     label: layer.label,
-    title: `${layer.label}: ${pictures.map((each) => each.title).join(" beside ")}`,
+    title: `${layer.label}${place ? ` in ${place.name}` : ""}: ${pictures.map((each) => each.title).join(" beside ")}`,
     caption: [`${layer.group}.`, quantity.description, same && "No cell differs.", thinned].filter(Boolean).join(" "),
-    pictures,
+    pictures: pictures.map((one) => (place && place.kind !== "site" ? Zones.faded(one, place) : one)),
   };
 }

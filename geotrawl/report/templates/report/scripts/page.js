@@ -1,4 +1,4 @@
-// The menu, and printing.
+// The menu, narrow screens, and printing.
 
 const sections = [...document.querySelectorAll("main > section[id]")].filter((one) => one.querySelector("h2"));
 const menuLinks = sections.map((one) => html("a", { href: `#${one.id}` }, one.querySelector("h2").textContent));
@@ -14,6 +14,20 @@ addEventListener("click", ({ target }) => target.closest?.("#menu summary") || (
 addEventListener("keydown", ({ key }) => key === "Escape" && (byId("menu").open = false));
 addEventListener("scroll", markCurrentSection);
 markCurrentSection();
+
+function stackWideTables() {
+  for (const table of document.querySelectorAll(".wide > table")) {
+    table.classList.remove("stacked");
+    if (table.offsetWidth <= table.parentElement.clientWidth) continue;
+    const [headings, ...rows] = table.rows;
+    headings.classList.add("headings");
+    for (const cell of rows.flatMap((row) => [...row.cells].slice(1))) cell.dataset.label = headings.cells[cell.cellIndex].textContent;
+    table.classList.add("stacked");
+  }
+}
+
+addEventListener("resize", stackWideTables);
+stackWideTables();
 
 addEventListener("beforeprint", () => {
   const closed = document.querySelectorAll("main details:not([open])");

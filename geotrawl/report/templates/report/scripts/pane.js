@@ -10,8 +10,11 @@ const WIDEST_CELL_PX = 80;
 const corners = ([west, south, east, north]) => L.latLngBounds([south, west], [north, east]);
 
 // A white edge keeps an outline in sight on cells of any colour.
-const cased = (outlines) =>
-  outlines.flatMap((one) => (one.mask ? [one] : [{ paths: one.paths, stroke: "#fff", width: one.width + 1.6 }, one]));
+// Of land that lies under the cells, the coast is drawn again over them.
+const cased = (outlines) => outlines.flatMap((one) => {
+  if (one.under) return [one, { paths: one.paths, stroke: one.stroke, width: 0.9 }];
+  return one.mask ? [one] : [{ paths: one.paths, stroke: "#fff", width: one.width + 1.6 }, one];
+});
 
 function dotPattern(colour) {
   const pen = html("canvas", { width: DOT_SPACING, height: DOT_SPACING }).getContext("2d");
@@ -27,8 +30,7 @@ class Pane {
     Object.assign(this, { cells, viewer });
     this.root = parent.appendChild(byId("pane").content.firstElementChild.cloneNode(true));
     for (const name of ["frame", "plot", "tip", "missing", "axes"]) this[name] = this.root.querySelector(`.${name}`);
-    const whole = new View(cells, cells.bounds);
-    this.frame.style.setProperty("--aspect", clamp(whole.aspect, 0.8, 2.5));
+    this.frame.style.setProperty("--aspect", clamp(new View(cells, viewer.data.home).aspect, 0.8, 2.5));
     this.map = L.map(this.plot, {
       // Plain longitude and latitude keep each cell a box, on either side of 180°.
       crs: L.extend({}, L.CRS.Simple, { transformation: new L.Transformation(cells.squeeze, 0, -1, 0) }),
@@ -47,7 +49,11 @@ class Pane {
     this.image = html("canvas", { class: "cells", width: cells.columns, height: cells.rows });
     const { west, north, columns, rows, width, height } = cells;
     const covered = corners([west, north - rows * height, west + columns * width, north]);
-    L.svgOverlay(this.image, covered, { pane: "tilePane" }).addTo(this.map);
+    // From the lowest up: the hatching of no value, any land that is counted as sea, and the cells.
+    ["unknown", "under", "cells"].forEach((name, at) => (this.map.createPane(`${name}Pane`).style.zIndex = 100 + at));
+    L.svgOverlay(html("div", { class: "unknown" }), covered, { pane: "unknownPane" }).addTo(this.map);
+    L.svgOverlay(this.image, covered, { pane: "cellsPane" }).addTo(this.map);
+    this.under = L.canvas({ padding: 0.5, pane: "underPane" });
     this.outlines = L.layerGroup().addTo(this.map);
     this.listen();
   }
@@ -155,9 +161,10 @@ class Pane {
     if (drawn === this.drawnOutlines) return;
     this.drawnOutlines = drawn;
     this.outlines.clearLayers();
-    for (const { paths, fill, stroke, width, dotted } of cased(picture.outlines)) {
+    for (const { paths, fill, stroke, width, dotted, under } of cased(picture.outlines)) {
       const fillColor = dotted ? dotPattern(stroke) : fill;
       const style = { color: stroke, weight: width, fill: Boolean(fillColor), fillColor, fillOpacity: 1 };
+      if (under) style.renderer = this.under;
       for (const rings of paths) {
         this.outlines.addLayer(L.polygon(rings, { ...style, fillRule: "nonzero", smoothFactor: 0.4, interactive: false }));
       }
@@ -165,7 +172,9 @@ class Pane {
   }
 
   drawFrame() {
-    this.axes.replaceChildren(this.view.graticule(this.plot.clientWidth, this.plot.clientHeight));
+    const size = [this.plot.clientWidth, this.plot.clientHeight];
+    this.axes.replaceChildren(this.view.graticule(...size));
+    this.root.querySelector(".ruler").replaceChildren(this.view.scaleBar(...size));
     // With nowhere to pan to, a finger on the map scrolls the page.
     this.map.dragging[this.whole ? "disable" : "enable"]();
   }
@@ -188,7 +197,11 @@ class Pane {
     const shown = Number.isNaN(value)
       ? [html("data", { value: "NaN" }, "no value")]
       : [html("data", { value: exactly(value) }, rounded(value, scale.breaks)), /^(share|ratio|dimensionless)$/.test(unit) ? ` (${unit})` : ` ${unit}`];
-    this.tip.replaceChildren(...this.cells.name(pointed).split(", ").map((part) => html("div", { class: "place" }, part)), ...shown);
+    this.tip.replaceChildren(
+      ...this.picture.names(pointed).map((name) => html("div", { class: "zone" }, name)),
+      ...this.cells.name(pointed).split(", ").map((part) => html("div", { class: "place" }, part)),
+      ...shown,
+    );
     const [left, top, width] = view.cellBox(pointed, this.plot.clientWidth, this.plot.clientHeight);
     placeTip(this.tip, left + width / 2, clamp(top, 0, this.plot.clientHeight));
   }

@@ -75,5 +75,10 @@ async function pinnedPanel(atlas, layer, cell, name) {
   const written = (value) => (value === null ? "–" : rounded(Math.fround(value), breaks));
   const body = layer.years.map((year, at) => row("td", dated(atlas.data, year), series.map((one) => written(one.values[at]))));
   const head = html("thead", {}, row("th", "Year", series.map((one) => one.label)));
-  return [figure, html("div", { class: "wide" }, html("table", {}, head, html("tbody", {}, ...body)))];
+  const table = html("table", {}, head, html("tbody", {}, ...body));
+  if (layer.years.length > 1) return [figure, html("div", { class: "wide" }, table)];
+  // One year has no course to draw.
+  const rows = series.map(({ label, values }) => row("td", label, values.map(written)));
+  table.replaceChildren(html("thead", {}, row("th", "Scenario", [dated(atlas.data, layer.years[0])])), html("tbody", {}, ...rows));
+  return [figure.querySelector("h4"), html("div", { class: "wide" }, table)];
 }

@@ -4,7 +4,8 @@ function legendEntries(pictures) {
   const { colours, labels } = pictures[0].scale;
   const outlines = new Map(pictures.flatMap((picture) => picture.outlines).map((one) => [one.label, one]));
   return [
-    ...colours.map((fill, at) => ({ fill, label: labels[at] })).reverse(),
+    ...colours.map((fill, at) => ({ fill, label: labels[at] })).reverse()
+      .sort((a, b) => (a.fill === OUTSIDE_COLOUR) - (b.fill === OUTSIDE_COLOUR)),
     { hatched: true, stroke: "#b9c3cb", width: 1, label: "no value" },
     ...outlines.values(),
   ];
@@ -69,7 +70,7 @@ function outlinePath({ paths }, view, width, height) {
 }
 
 function finishedPane(picture, view, width, height, pinned) {
-  const outlines = cased(picture.outlines).map((outline) => styled("path", {
+  const outlines = (under) => cased(picture.outlines).filter((one) => Boolean(one.under) === under).map((outline) => styled("path", {
     class: outline.land ? "land" : "outline",
     d: outlinePath(outline, view, width, height),
     "stroke-linejoin": "bevel",
@@ -79,15 +80,16 @@ function finishedPane(picture, view, width, height, pinned) {
     "svg",
     { class: "plot", width, height },
     hatching(width, height),
+    ...outlines(true),
     cellPaths(picture, view, width, height),
-    ...outlines,
+    ...outlines(false),
   );
   if (pinned !== null) {
     const [left, top, across, down] = view.cellBox(pinned, width, height);
     plot.append(svg("path", { d: `M${left} ${top}h${across}v${down}h${-across}z`, ...PIN_STYLE }));
   }
   plot.append(paragraph(picture.missing ?? "", height / 2, width - 40, 13, { transform: "translate(20)" })[0]);
-  return [plot, view.graticule(width, height)];
+  return [plot, view.graticule(width, height), view.scaleBar(width, height)];
 }
 
 const PIN_STYLE = { fill: "none", stroke: "#000", "stroke-width": 1.5 };
@@ -109,7 +111,7 @@ function finishedMaps({ title, caption, pictures }, view, pinned) {
   }
   const left = pictures.length * (width + 66) + 4;
   const room = clamp(Math.max(...entries.map(({ label }) => textWidth(label, 12))) + 2, 80, 140);
-  let [unit, bottom] = paragraph(pictures[0].unit, 0, room + 28, 12, { "font-weight": "bold" });
+  let [unit, bottom] = paragraph(pictures[0].heading, 0, room + 28, 12, { "font-weight": "bold" });
   const legend = svg("g", { transform: `translate(${left} ${top})` }, unit);
   for (const entry of entries) {
     const [text, taken] = paragraph(entry.label, 2, room, 12, { transform: "translate(28)" });

@@ -1,5 +1,7 @@
 // The ground that is in view, and its geometry in a drawing of any size.
 
+const KM_PER_DEGREE = 111.32;
+
 class View {
   constructor(cells, [west, south, east, north]) {
     Object.assign(this, { cells, west, south, east, north, width: east - west, height: north - south });
@@ -31,6 +33,21 @@ class View {
     const [lon, lat] = cells.centre(cell);
     const [x, y] = this.place(lon - cells.size[0] / 2, lat + cells.size[1] / 2);
     return [x * width, y * height, (cells.width * width) / this.width, (cells.height * height) / this.height];
+  }
+
+  // True along the middle of the view.
+  scaleBar(width, height) {
+    const across = KM_PER_DEGREE * this.width * Math.cos(((this.south + this.north) * Math.PI) / 360);
+    const km = roundStep(across, Math.max(width / 50, 4));
+    const d = `M8 ${height - 13}v5h${(width * km) / across}v-5`;
+    const halo = { stroke: "#fff", "stroke-width": 3, "paint-order": "stroke" };
+    return svg(
+      "g",
+      { class: "scale-bar", "font-size": 11, fill: INK },
+      svg("path", { d, fill: "none", ...halo }),
+      svg("path", { d, fill: "none", stroke: INK }),
+      svg("text", { x: 8, y: height - 17, ...halo }, `${number(km, 3)} km`),
+    );
   }
 
   // The frame, with ticks of longitude and latitude outside it.

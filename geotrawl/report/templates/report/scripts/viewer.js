@@ -22,6 +22,7 @@ class Viewer {
       groups.get(layer.group).append(new Option(layer.label, layer.name));
     }
     byId("quantity").append(...groups.values());
+    byId("place-names").append(...[...new Set(this.data.places.map(({ name }) => name))].map((name) => new Option(name)));
     byId("tools").append(saveButtons({
       title: () => this.shown.title,
       figure: () => this.finished(),
@@ -53,7 +54,17 @@ class Viewer {
       event.preventDefault();
       this.goTo(byId("place").value);
     });
-    byId("unpin").addEventListener("click", () => this.pin(null));
+    // Each of these buttons goes when it is pressed, and hands the focus to the map.
+    byId("unpin").addEventListener("click", () => {
+      this.pin(null);
+      this.panes[0].plot.focus();
+    });
+    byId("unfocus").addEventListener("click", () => {
+      this.wish.zone = null;
+      this.show();
+      this.frame(this.data.home);
+      this.panes[0].plot.focus();
+    });
     byId("link").addEventListener("click", async () => {
       history.replaceState(null, "", this.address());
       const copied = await navigator.clipboard?.writeText(location.href).then(() => true, () => false);
@@ -88,6 +99,7 @@ class Viewer {
     this.shown = shown;
     byId("viewer").dataset.mode = choice.mode;
     byId("map-title").textContent = shown.label;
+    Object.assign(byId("unfocus"), { hidden: !choice.zone, textContent: `${choice.zone} ✕`, title: "Show everything again" });
     byId("description").textContent = shown.caption;
     byId("pin").hidden = !panel.length;
     byId("pin-series").replaceChildren(...panel);
@@ -119,7 +131,7 @@ class Viewer {
   }
 
   showLegend(pictures) {
-    byId("unit").textContent = pictures[0].unit;
+    byId("unit").textContent = pictures[0].heading;
     byId("legend").replaceChildren(...legendEntries(pictures).map((entry) =>
       html("li", {}, svg("svg", { width: 20, height: 20 }, swatch(entry)), entry.label)));
     const { scenario, against } = this.choice;
@@ -190,11 +202,23 @@ class Viewer {
     this.remember();
   }
 
+  goToName(text) {
+    const names = this.atlas.zones.find(text);
+    if (names.length > 1) return this.say(`That could be ${names.slice(0, 6).join("; ")}${names.length > 6 ? "; …" : ""}. Type more of the name.`);
+    if (!names.length) {
+      const named = this.data.places.length ? "the name of a site or habitat, " : "";
+      return this.say(`Type ${named}a C-square such as 1500:143:215:1, a rectangle such as 37F3, or a position such as 54.2N 3.5E.`);
+    }
+    const place = this.atlas.zones.named(names[0], this.choice.scenario);
+    Object.assign(this.wish, { zone: place.name, scenario: place.scenario ?? this.wish.scenario });
+    this.show();
+    this.frame(place.bounds);
+    this.panes[0].plot.focus();
+  }
+
   goTo(text) {
     const place = readPlace(text);
-    if (!place) {
-      return this.say("Type a C-square such as 1500:143:215:1, a rectangle such as 37F3, or a position such as 54.2N 3.5E.");
-    }
+    if (!place) return this.goToName(text);
     const { west, south, east, north, size } = this.cells;
     const [lon, lat] = [this.cells.unwrap(place.lon), place.lat];
     const cell = this.cells.at(lon, lat);
@@ -212,9 +236,9 @@ class Viewer {
   }
 
   address() {
-    const { layer, scenario, year, mode, against, againstYear } = this.choice;
+    const { layer, scenario, year, mode, against, againstYear, zone } = this.choice;
     const parts = {
-      layer: layer.name, scenario, year, mode, against, againstYear,
+      layer: layer.name, scenario, year, mode, against, againstYear, zone,
       view: this.ground.map((value) => Number(value.toFixed(5))),
       pin: this.pinned === null ? null : this.cells.position(this.pinned),
     };
@@ -244,11 +268,13 @@ class Viewer {
       mode: MODES.includes(query.get("mode")) ? query.get("mode") : "one",
       against: query.get("against"),
       againstYear: numbers("againstYear", 1)?.[0] ?? null,
+      zone: query.get("zone"),
     };
     const optional = this.atlas.outlines.filter((one) => one.optional).map((one) => one.kind);
     this.hiddenKinds = new Set(query.has("view") ? query.getAll("hide") : optional);
     const [west, south, east, north] = numbers("view", 4) ?? [];
-    this.ground = west < east && south < north ? [west, south, east, north] : this.cells.bounds;
+    const place = this.atlas.zones.named(this.wish.zone, this.wish.scenario);
+    this.ground = west < east && south < north ? [west, south, east, north] : place?.bounds ?? this.data.home;
     if (this.shown) this.layOut();
     this.pinned = numbers("pin", 2) && this.cells.at(...numbers("pin", 2));
     this.show();

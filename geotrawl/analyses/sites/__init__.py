@@ -1,0 +1,1 @@
+"""Each named polygon of a closure: its seabed, its recovery, and the fishing at stake."""
