@@ -9,6 +9,7 @@ dependencies:
   - numba >=0.60
   - numpy >=2.0
   - pandas >=2.2.2
+  - pillow >=10.1
   - pyarrow >=17
   - pydantic >=2.11.7
   - pyogrio >=0.9

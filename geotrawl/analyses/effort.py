@@ -104,7 +104,7 @@ class EffortMaps(Analysis[SharedSettings]):
             text += f" Land was taken out with the GSHHG shoreline {cited(coast.SOURCE)}."
         ways = {
             f"counted on pixels of {settings.pixel_m:g} m along the tracks": self._measured,
-            "estimated, given or assumed": 1 - self._measured,
+            "taken from the data or assumed": 1 - self._measured,
         }
         if settings.estimator == "pings":
             ways = {"estimated from the counts of pings, or else assumed": 1.0}

@@ -92,6 +92,25 @@ def export(
 
 
 @geotrawl.command()
+@click.argument("old", type=click.Path(path_type=Path))
+@click.argument("new", type=click.Path(path_type=Path))
+@click.option(
+    "--output",
+    "-o",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    default="outputs/changes",
+    show_default=True,
+    help="The folder for the table, the difference maps and the page.",
+)
+def compare(old: Path, new: Path, output: Path) -> None:
+    """Say what changed between two output folders, and why."""
+    from geotrawl.cli.batch import compare_two
+
+    compare_two(old, new, output)
+
+
+@geotrawl.command()
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the models, or show one's parameters, outputs and source."""

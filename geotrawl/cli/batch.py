@@ -24,6 +24,7 @@ from geotrawl.core.staging import MANIFEST
 from geotrawl.outputs.results import Results
 from geotrawl.report.regions import Glance, compare_regions
 from geotrawl.runs import api
+from geotrawl.runs.compare import PAGE, compare
 from geotrawl.runs.privacy import private_folder
 
 if TYPE_CHECKING:
@@ -261,3 +262,9 @@ def export_one(
     for each in kept:
         click.echo(why_kept(each))
     click.echo(f"Wrote the records to {folder}. They name vessels: keep them private.")
+
+
+def compare_two(old: Path, new: Path, folder: Path) -> None:
+    sentences, kept = compare(old, new, folder)
+    for line in (*sentences, *map(why_kept, kept), f"Open {folder / PAGE} in a browser."):
+        click.echo(line)

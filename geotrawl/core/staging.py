@@ -201,6 +201,15 @@ class Staging:
         shutil.rmtree(self.work, ignore_errors=True)
 
 
+def refuse_inside_results(folder: Path, reason: str) -> None:
+    for each in (folder, *folder.resolve().parents):
+        if (each / MANIFEST).exists():
+            raise InputError(
+                f"{folder} lies in the output folder {each}, which may be shared. {reason}, so "
+                "choose a folder apart from it."
+            )
+
+
 def spare_name(folder: Path, name: str, why: str) -> str:
     """Return a name such as `sea.edited.toml` that is free in a folder."""
     spares = (Path(name).with_stem(f"{Path(name).stem}.{why}{n or ''}") for n in count())

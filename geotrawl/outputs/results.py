@@ -43,7 +43,7 @@ class Results:
         self.manifest: dict[str, Any] = _read_manifest(self.folder)
         self._stamp = self._manifest_stamp()
         self._index = self.manifest["outputs"]
-        self._grid = Grid(**self._index["grid"])
+        self.grid = Grid(**self._index["grid"])
 
     @property
     def name(self) -> str:
@@ -98,7 +98,7 @@ class Results:
             coords |= {} if year is None else {"year": year}
         else:
             dims = ["year", "lat", "lon"]
-            values = np.reshape([self._read(entry, y) for y in years], (-1, *self._grid.shape))
+            values = np.reshape([self._read(entry, y) for y in years], (-1, *self.grid.shape))
             coords["year"] = years
         quantity = self._index["quantities"][entry["quantity"]]
         attributes = {
@@ -128,9 +128,7 @@ class Results:
         year = entry["years"][-1] if year is None else year
         values = self.map(name, year, scenario).values
         quantity = self._index["quantities"][entry["quantity"]]
-        outlines = []
-        if self._index["outlines"]:
-            outlines = read_outlines(self._file(self._index["outlines"]), self._grid)
+        outlines = self.outlines()
         title = quantity["title"]
         if subject := ", ".join(entry["names"][1:-1]):
             title = f"{subject}: {title}"
@@ -138,13 +136,17 @@ class Results:
         return draw_map(
             ax,
             values,
-            self._grid,
+            self.grid,
             ColourScale(**quantity["scale"]),
             title=f"{title}\n{', '.join(str(fact) for fact in facts if fact)}",
             unit=quantity["unit"],
             masks=[(kind, shape) for kind, owner, shape in outlines if kind in MASKS and not owner],
             shapes=[shape for _, owner, shape in outlines if owner == scenario != BASELINE],
         )
+
+    def outlines(self) -> list[tuple[str, str, Any]]:
+        file = self._index["outlines"]
+        return read_outlines(self._file(file), self.grid) if file else []
 
     def _repr_html_(self) -> str:
         return render("notebook.html", results=self, simulated=self._index["simulated"])
@@ -172,7 +174,7 @@ class Results:
 
     def _read(self, entry: dict[str, Any], year: Year) -> Any:
         if year in entry["empty_years"]:
-            return np.full(self._grid.shape, np.nan, dtype=np.float32)
+            return np.full(self.grid.shape, np.nan, dtype=np.float32)
         raster_band, named = (
             (entry["years"].index(year) + 1, None) if entry.get("multiband") else (1, year)
         )
@@ -180,7 +182,7 @@ class Results:
         return read_geotiff(self._file(file), raster_band)
 
     def _coordinates(self) -> dict[str, Any]:
-        grid = self._grid
+        grid = self.grid
         return {
             "lat": ("lat", grid.lat, {"standard_name": "latitude", "units": "degrees_north"}),
             "lon": ("lon", grid.lon, {"standard_name": "longitude", "units": "degrees_east"}),

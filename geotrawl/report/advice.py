@@ -110,6 +110,7 @@ def habitat_bars(record: RunRecord) -> list[dict[str, Any]]:
             "row": _habitat(row),
             "least": row.adverse_least,
             "most": row.adverse_most,
+            "seen": row.adverse_share if row.adverse_most - row.adverse_least > 0.01 else math.nan,
             "text": _bounds(row),
             "verdict": row.verdict,
         }
@@ -156,7 +157,9 @@ def _stake(amount: str, share: str, form: str, row: Any) -> Cell:
     if math.isnan(value := getattr(row, amount)):
         return Cell()
     part = getattr(row, share)
-    return Cell(form.format(number(value, 3)), f"{percent(part)} of its gears’" if part > 0 else "")
+    return Cell(
+        form.format(number(value, 3)), f"{percent(part)} of these gears’ total" if part > 0 else ""
+    )
 
 
 def _vessels(row: Any) -> Cell:

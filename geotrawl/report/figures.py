@@ -225,7 +225,8 @@ def _costs(run: Run, name: str, scenario: Scenario) -> tuple[Estimate, float, fl
 def _gains(run: Run, own: Standing, baseline: Standing) -> tuple[Estimate, Estimate]:
     """Return the gain in the long run, and that by the standings' year."""
     if not run.state:
-        return (Estimate(baseline.trawled.value - own.trawled.value),) * 2
+        untouched = Estimate(baseline.trawled.value - own.trawled.value)
+        return untouched, untouched
 
     def change(draws: Floats | None, before: Floats | None) -> Floats | None:
         return None if draws is None or before is None else draws - before
@@ -259,11 +260,13 @@ def outcomes(run: Run) -> list[Outcome]:
             [pair for pair in own.judged(side, True) if pair not in baseline.judged(side, True)]
             for side in (False, True)
         )
+        gain, gain_by_then = _gains(run, own, baseline)
         found.append(
             Outcome(
                 own,
                 run.descriptions[name],
-                *_gains(run, own, baseline),
+                gain,
+                gain_by_then,
                 *_costs(run, name, scenario),
                 over,
                 within,

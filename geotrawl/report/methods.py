@@ -1,9 +1,10 @@
 """The report's methods: the works that they cite, and each value with its meaning and unit."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
+from geotrawl.core.settings.meanings import flattened
 from geotrawl.cube.products import RunRecord
 from geotrawl.library.references import Reference, references_in
 from geotrawl.outputs.scales import number
@@ -30,7 +31,7 @@ def parameter_rows(
 ) -> list[dict[str, str]]:
     """Return each value's `key`, `value` with its unit, and `meaning`."""
     rows = []
-    values = list(_flatten(settings))
+    values = list(flattened(settings))
     for key, value in values[:MOST_ROWS]:
         # A value by gear or habitat means what the setting that holds it means.
         ends = [end.start() for end in re.finditer(r"[.\[]|$", key)]
@@ -49,18 +50,6 @@ def parameter_rows(
     if more := len(values) - len(rows):
         rows.append({"key": f"{more:,} more", "value": "", "meaning": "See manifest.json."})
     return rows
-
-
-def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
-    """Yield nested settings as dotted keys with their values."""
-    if isinstance(value, Mapping):
-        for name, inner in value.items():
-            yield from _flatten(inner, f"{key}.{name}" if key else str(name))
-    elif isinstance(value, list | tuple) and any(isinstance(one, Mapping) for one in value):
-        for place, inner in enumerate(value, 1):
-            yield from _flatten(inner, f"{key}[{place}]")
-    elif value is not None and value not in ([], ()):
-        yield key, value
 
 
 def _written(value: Any) -> str:

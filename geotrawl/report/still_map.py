@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
 from geotrawl.grid import Grid
-from geotrawl.grid.geodesy import distance_km
 from geotrawl.grid.lattice import Bounds
 from geotrawl.outputs.scales import ColourScale, number, round_step
 from geotrawl.outputs.templating import render
 from geotrawl.report.backdrop import COAST, STYLES
 
-_LONGEST = 440
+_LONGEST, _KM_PER_DEGREE = 440, 111.32
 
 
 def _picture(values: NDArray[np.float32], scale: ColourScale) -> str:
@@ -57,7 +56,7 @@ def still_map(
         return "".join("M" + " ".join(map(str, ring.ravel().tolist())) + "z" for ring in rings)
 
     (width, height), corner = placed((east, south)), placed((grid.bounds[0], grid.bounds[3]))
-    across_km = float(distance_km(0, middle, 0.01, middle)) * 100 * (east - west)
+    across_km = _KM_PER_DEGREE * squeeze * (east - west)
     km = round_step(across_km, 8)
     drawn = [(kind, *STYLES[kind], data) for kind, shape in masks if (data := path(shape))]
     return render(

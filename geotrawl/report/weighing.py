@@ -211,17 +211,17 @@ def conclusions(run: Run, compared: Sequence[Outcome]) -> Iterator[str]:
             yield f"The fewest habitats are over the limit under {_named(fewest)}."
 
 
-def _stakes_in_brief(run: Run, outcome: Outcome) -> str:
+def _stakes_in_brief(run: Run, outcome: Outcome) -> Iterator[str]:
     amount, net = cost_name(run), outcome.cost.value
-    change = f"{'a rise' if net < 0 else 'a loss'} of {percent(abs(net))}"
+    change = f"{'a rise' if net < 0 else 'a loss'} of {percent(abs(net))}" if net else "none"
     if not outcome.at_stake > 0:
-        return f"For the {amount}, it means {change if net else 'no change'}."
-    text = f"At stake is {percent(outcome.at_stake)} of the whole fleet's {amount}."
+        yield f"The change in the {amount} is {change}."
+        return
+    yield f"At stake is {percent(outcome.at_stake)} of the whole fleet's {amount}."
     if outcome.moved > 0 and knows_the_catch(run):
-        return f"{text} If catch rates hold elsewhere, the net change is {change}."
-    if outcome.moved > 0:
-        return f"{text} The data give no landings, so the cost of fishing elsewhere is not known."
-    return text
+        yield f"If catch rates hold elsewhere, the net change is {change}."
+    elif outcome.moved > 0:
+        yield "The data give no landings, so the cost of fishing elsewhere is not known."
 
 
 def in_brief(run: Run, outcome: Outcome) -> Iterator[str]:
@@ -233,13 +233,14 @@ def in_brief(run: Run, outcome: Outcome) -> Iterator[str]:
             "level in the long run."
         )
     if not math.isnan(outcome.cost.value):
-        yield _stakes_in_brief(run, outcome)
+        yield from _stakes_in_brief(run, outcome)
     if not math.isnan(gain := outcome.gain.value):
         value, _, ends = _in_points([outcome.gain])[0].partition("\n")
         where = "the seabed as a whole" if run.bounded else "the fishing grounds as a whole"
         what = "the long-run change" if run.state else "the change in untouched ground"
+        size = "small: " if abs(gain) < SMALL else ""
         yield (
-            f"For {where}, {what} is {'small: ' if abs(gain) < SMALL else ''}{value} percentage points"
+            f"For {where}, {what} is {size}{value} percentage points"
             f"{f' ({run.interval:.0%} interval: {ends})' if ends else ''}."
         )
     if outcome.tipped_within:

@@ -4,9 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from geotrawl.analyses.records.clean import Records
-from geotrawl.core.errors import InputError
 from geotrawl.core.runner import Runner
-from geotrawl.core.staging import MANIFEST, Kept, stage_output
+from geotrawl.core.staging import Kept, refuse_inside_results, stage_output
 from geotrawl.gridding.settings import ConfidentialitySettings
 from geotrawl.outputs.export import MARK, pings_name, write_export
 from geotrawl.runs.cache import Cache
@@ -20,13 +19,7 @@ def export_records(
     pipeline: Pipeline, folder: Path, as_csv: bool, cache: Cache, runner: Runner
 ) -> list[Kept]:
     """Write the files, replacing only the unchanged ones of an earlier export."""
-    if published := [
-        each for each in (folder, *folder.resolve().parents) if (each / MANIFEST).exists()
-    ]:
-        raise InputError(
-            f"{folder} lies in the output folder {published[0]}, which may be shared. The records "
-            "name vessels, so choose a folder apart from it."
-        )
+    refuse_inside_results(folder, "The records name vessels")
     inputs = list(paths_in(pipeline.sections))
     with stage_output(folder, _INDEX, private=True, inputs=inputs) as staging:
         is_unindexed = (folder / MARK).exists() and not (folder / _INDEX).exists()

@@ -75,9 +75,10 @@ class Future:
             if (layer := self.seabed.recovery(self.case(years), self.compute)) is None:
                 return None
             values = layer.values.values[-years - 1 :]
-            if not ((site_means(values[-1], weights) < share) & (ends > share)).any():
-                break
-        return layer.key, values
+            is_slow = (site_means(values[-1], weights) < share) & (ends > share)
+            if years == HORIZONS[-1] or not is_slow.any():
+                return layer.key, values
+        return None
 
     def drawn(
         self, drawn: Drawn[Any], key: Any, weights: Floats, central: Floats, share: float

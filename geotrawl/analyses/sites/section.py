@@ -143,7 +143,8 @@ class Sites(Analysis[SharedSettings]):
             flags_of([x.parts for x in sites], len(km2)) & case.region.parts.covered
         )
         now, settled = _at(self._now, today)[parts], _at(seabed.long_run(study, scene), year)[parts]
-        parts, now, settled = (each[~np.isnan(now + settled)] for each in (parts, now, settled))
+        known = ~np.isnan(now + settled)
+        parts, now, settled = parts[known], now[known], settled[known]
         if not len(parts):
             return {}
         weights = weights_of(

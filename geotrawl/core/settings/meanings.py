@@ -3,7 +3,7 @@
 import ast
 import inspect
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from itertools import pairwise
 from typing import Any
@@ -59,3 +59,15 @@ def meanings(value: Any, key: str = "") -> dict[str, str]:
         for place, item in enumerate(value, 1):
             found |= meanings(item, f"{key}[{place}]")
     return found
+
+
+def flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield nested settings as dotted keys with their values."""
+    if isinstance(value, Mapping):
+        for name, inner in value.items():
+            yield from flattened(inner, f"{key}.{name}" if key else str(name))
+    elif isinstance(value, list | tuple) and any(isinstance(one, Mapping) for one in value):
+        for place, inner in enumerate(value, 1):
+            yield from flattened(inner, f"{key}[{place}]")
+    elif value is not None and value not in ([], ()):
+        yield key, value

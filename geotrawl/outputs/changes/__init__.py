@@ -1,0 +1,1 @@
+"""What differs between two stored runs: their figures, their maps, and the reasons."""
