@@ -82,7 +82,7 @@ def in_a_clone(tmp_path, monkeypatch):
 def test_the_readmes_first_command_runs_in_a_fresh_clone(in_a_clone):
     readme = read(ROOT / "README.md")
     install, first = blocks(readme, "sh")[0].code.splitlines()
-    assert install == "python -m pip install ."
+    assert install == "python -m pip install --prefer-binary ."
     assert first.startswith("python -m geotrawl ")
     result = CliRunner().invoke(command, shlex.split(first)[3:])
     assert result.exit_code == 0, result.output

@@ -72,6 +72,11 @@ def photograph_report(folder):
         page.wait_for_selector("#viewer[aria-busy=false]")
         page.add_style_tag(content="nav { position: static !important }")
         save_png(page.locator("#viewer").screenshot(), "tutorial_change")
+        page.set_viewport_size({"width": 760, "height": 860})
+        page.goto((folder / "brief.html").resolve().as_uri())
+        page.emulate_media(media="print")
+        page.add_style_tag(content="body { margin: 1rem }")
+        save_png(page.screenshot(), "tutorial_brief")
 
 
 if __name__ == "__main__":

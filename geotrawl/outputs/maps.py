@@ -115,7 +115,7 @@ def first_shown(map_sets: Iterable[MapSet]) -> MapSet | None:
             maps.scenario != BASELINE,
             not maps.quantity.headline,
             maps.quantity.name in _OF_EFFORT,
-            maps.folder[0] == EFFORT,
+            maps.folder[0] != EFFORT,
             is_by_gear(maps.folder),
         ),
         default=None,

@@ -54,8 +54,10 @@ class Wording:
         self._folders = re.compile(_FOLDERS.format(_any_of(files)))
 
     def __call__(self, text: object) -> str:
-        text = _BLOCK.sub(r"\1 block \2", self.without_folders(text))
-        return self._named.sub(lambda match: self._names[match[0]], text)
+        return self._named.sub(lambda match: self._names[match[0]], self.source(text))
+
+    def source(self, text: object) -> str:
+        return _BLOCK.sub(r"\1 block \2", self.without_folders(text))
 
     def without_folders(self, text: object) -> str:
         """Cut the path of each input from outside the pipeline's folder down to the file's name."""

@@ -19,7 +19,7 @@ from geotrawl.outputs.templating import render
 from geotrawl.report.backdrop import STYLES
 from geotrawl.report.still_map import still_map
 
-_MOST_ROWS, _MOST_MAPS = 30, 4
+_MOST_ROWS, _MOST_MAPS = 16, 3
 
 
 def summary(old: Results, new: Results, table: pd.DataFrame) -> Iterator[str]:

@@ -82,8 +82,8 @@ def test_the_first_screen_names_the_habitats_that_a_scenario_tips(tipping):
     overview = tipping.manifest["overview"]
     headings, moved, stopped = overview["table"]
     assert "Of 2 habitats, 1 is over" in overview["answers"][2]
-    assert moved[-1] == "Over: sand"
-    assert stopped[headings.index("Cost: landed value lost")] == "72%"
+    assert moved[-1] == "Over: sand; Back within: mud and mud in west"
+    assert stopped[headings.index("Net cost: landed value lost")] == "72%"
     said_of_them = " ".join(overview["conclusions"])
     assert "“stopped” does most for the seabed" in said_of_them
     assert "“moved” pushes sand over the limit, by moving fishing there" in said_of_them
@@ -96,7 +96,7 @@ def test_a_closed_habitat_comes_back_within_the_limit_in_time(tmp_path):
     results = run(tmp_path, pipeline([2, 2, 0.1, 0, 0.8, 0.8, 0, 0.01], **sections))
     headings, moved = results.manifest["overview"]["table"]
     assert moved[-1] == "Over: sand; Back within: mud"
-    assert "by 2030, as projected" in headings[2]
+    assert "By 2030, as projected" in headings
 
 
 def test_every_published_value_has_its_source_in_the_methods(tipping):
@@ -183,8 +183,8 @@ def test_the_tutorial_runs_as_it_is_written(tmp_path, monkeypatch):
         result = CliRunner().invoke(command, shlex.split(code)[1:])
         assert result.exit_code == 0, result.output
     assert "“buyout” does most for the seabed" in result.output
-    assert "“closure” costs least" in result.output
-    assert "after one year at most, not in the long run" in " ".join(result.output.split())
+    assert "“closure” and “buyout” put the same at stake" in " ".join(result.output.split())
+    assert "Recovery inside the sites" in Path("reserve/brief.html").read_text(encoding="utf-8")
     assert "The input is simulated" in result.output
     assert tomllib.loads(Path("reserve/reserve.toml").read_text())["verdicts"]
 
@@ -198,5 +198,5 @@ def test_real_closures_show_a_gain_and_a_cost(tmp_path):
     assert (table["gain_low"] > 0).all()
     assert table["effort_moved"].between(0.01, 0.1).all()
     assert results.manifest["overview"]["table"][0][-2:] == [
-        *("Cost: fishing moved", "Habitats tipped across the limit")
+        *("At stake: area swept", "Habitats tipped across the limit")
     ]

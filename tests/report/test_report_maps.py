@@ -106,7 +106,7 @@ def test_go_to_a_named_cell_a_rectangle_or_a_position(page, folder):
     box = page.locator(".plot").first.bounding_box()
     middle = [box["x"] + box["width"] / 2, box["y"] + box["height"] / 2]
     assert pixel_of(page, 3.5, 54.75) == pytest.approx(middle, abs=2)
-    for typed, answer in [("40N 3E", "outside the region"), ("Dogger", "Type a C-square")]:
+    for typed, answer in [("40N 3E", "outside the region"), ("Dogger", "Type the name of a site")]:
         go_to(page, typed)
         assert answer in page.text_content("#remark")
 
@@ -204,7 +204,7 @@ def test_a_saved_map_matches_the_geotiff(page, folder):
     figure = ElementTree.parse(saved(page, "#tools", "SVG").path()).getroot()
     texts = [text.text for text in figure.iterfind(".//{*}text")]
     legend = page.locator("#legend li").all_text_contents()
-    assert {"Sponge: Biomass left: baseline, 2021", "share", *legend} <= set(texts)
+    assert {"Sponge: Biomass left: baseline, 2021", "(share)", *legend} <= set(texts)
     ticks = [t for t in figure.iterfind(".//{*}text") if "°" in t.text]
     place = placer((t.text, float(t.get("x")), float(t.get("y"))) for t in ticks)
     parents = {child: parent for parent in figure.iter() for child in parent}
@@ -214,7 +214,8 @@ def test_a_saved_map_matches_the_geotiff(page, folder):
     picture = imread(saved(page, "#tools", "PNG").path(), "png")
     scale = picture.shape[1] / float(figure.get("width"))
     x, y = ((place(table["lon"], table["lat"]).T + corner) * scale).astype(int).T
-    assert list(map(to_hex, picture[y, x])) == class_colours(folder, values)
+    clear = y < y.max() - 40 * scale  # of the scale bar
+    assert list(map(to_hex, picture[y, x][clear])) == class_colours(folder, values[clear])
 
 
 def test_a_chart_shows_and_saves_the_numbers_of_its_table(page, folder):
@@ -293,7 +294,7 @@ def test_the_menu_stays_in_view_and_every_link_leads_somewhere(page):
     page.click("#part-effort .links a:text('Maps')")
     settle(page)
     assert page.text_content("#map-title") == "Swept-area ratio"
-    targets = page.locator("a[href]").evaluate_all("all => all.map((link) => link.hash)")
+    targets = page.locator("a[href^='#']").evaluate_all("all => all.map((link) => link.hash)")
     assert all(page.locator(target.partition("&")[0]).count() for target in set(targets))
 
 

@@ -29,6 +29,8 @@ class PlainInputs:
     def polygons(self, source, key, name_column=None):
         return _polygons_of(source.path.read_text(encoding="utf-8"))
 
+    sites = polygons
+
 
 @cache
 def _polygons_of(text):

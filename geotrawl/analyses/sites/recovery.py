@@ -18,16 +18,17 @@ HORIZONS = (12, 40, 150)
 _DRAWN_PARTS, _ALL_DRAWN_PARTS = 120, 1500
 
 
-def years_to_reach(curves: Floats, share: float) -> Floats:
+def years_to_reach(curves: Floats, share: float, ends: Floats | float = 1.0) -> Floats:
     """Return when some states over (year, ...) first reach a share; NaN if they do not.
 
-    Between two years' ends a state is taken to be logistic, which is exact for even ground.
+    Between two years' ends a state is taken to be logistic towards its end, which is exact for
+    even ground.
 
     >>> float(years_to_reach(1 / (1 + 9 * np.exp(-np.arange(9.0))), 0.5).round(4))  # ln 9
     2.1972
     """
-    odds = np.clip(curves, 1e-300, 1 - 1e-15)
-    odds, target = np.log(odds / (1 - odds)), np.log(share / (1 - share))
+    ceiling = np.maximum(np.fmax(ends, curves.max(axis=0)), share) * (1 + 1e-15)
+    odds, target = (np.log(np.maximum(x, 1e-300) / (ceiling - x)) for x in (curves, share))
     year = (odds >= target).argmax(axis=0)
     before, after = (
         np.take_along_axis(odds, x[None], 0)[0] for x in (np.maximum(year - 1, 0), year)

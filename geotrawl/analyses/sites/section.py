@@ -99,6 +99,7 @@ class Sites(Analysis[SharedSettings]):
             owners = np.repeat(list(self.sites), [len(sites) for sites in self.sites.values()])
             self._vessels = dependence(study, every, year).set_axis(owners)
             self._now = scene.states.get(self._seabed.state.key) if self._seabed else None
+            self._if_open = self._now and self._seabed and self._seabed.long_run(study, scene)
             return None
         if not (sites := self.sites[case.scenario]):
             return None
@@ -132,7 +133,7 @@ class Sites(Analysis[SharedSettings]):
         self, study: Study, scene: Scene, year: int, factor: Floats, summary: Summary
     ) -> dict[str, Floats]:
         """Return the columns on the seabed, and give the summary its curves."""
-        assert self._seabed and self._now and scene.baseline
+        assert self._seabed and self._now and self._if_open and scene.baseline
         seabed, sites, case = self._seabed, self.sites[scene.case.scenario], scene.case
         compute, today = (
             partial(study.runner.compute, f"{case.scenario}: recovery"),
@@ -153,6 +154,7 @@ class Sites(Analysis[SharedSettings]):
         found = {
             "state_now": site_means(now, weights),
             "state_long_run": site_means(settled, weights),
+            "state_if_open": site_means(_at(self._if_open, year)[parts], weights),
         }
         found["assessed_km2"] = weights_of([x.parts for x in sites], parts, km2).sum(axis=1)
         history = scene.baseline.case
@@ -175,14 +177,13 @@ class Sites(Analysis[SharedSettings]):
         ends: Any = None
         settings = self.settings.uncertainty or Uncertainty()
         if followed:
+            share = self.recovered_share
             curves = site_means(followed[1].T, weights)
-            found["years_to_recover"] = years_to_reach(curves.T, self.recovered_share)
+            found["years_to_recover"] = years_to_reach(curves.T, share, found["state_long_run"])
             if drawn:
-                spread = future.drawn(
-                    drawn, followed[0], weights, followed[1], self.recovered_share
-                )
+                spread = future.drawn(drawn, followed[0], weights, followed[1], share)
                 draws.setdefault("state_now", spread[:, 0])
-                years = years_to_reach(spread.swapaxes(0, 1), self.recovered_share)
+                years = years_to_reach(spread.swapaxes(0, 1), share, draws["state_long_run"])
                 draws["years_to_recover"] = np.where(np.isnan(years), np.inf, years)
                 ends = quantiles(spread[:, : curves.shape[1]], settings)[1:]
             summary.charts = [self._chart(sites, curves, ends)]

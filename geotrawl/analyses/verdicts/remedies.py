@@ -20,6 +20,7 @@ COLUMNS = ("cut_needed", "close_km2", "close_cost", "close_cost_in", "close_cost
 
 _CLOSE_ENOUGH, _MOST_STEPS = 1e-4, 30
 _MOST_VALUES, _MOST_ROUNDS = 2_000_000, 4
+_NEAR, _STEPS = 24, 10_000
 
 
 def least_cuts(excess: Callable[[Floats], Floats], at_none: Floats, at_all: Floats) -> Floats:
@@ -52,15 +53,25 @@ def least_cuts(excess: Callable[[Floats], Floats], at_none: Floats, at_all: Floa
 
 
 def cheapest(gain_km2: Floats, cost: Floats, needed_km2: float) -> Ints:
-    """Return the places that gain an area, taken in the order of their cost for each km² gained."""
+    """Return the places that gain an area at the least cost.
+
+    They are taken in the order of their cost for each km² gained. Among those near the last that
+    is needed, every choice is tried that no cheaper one matches (Nemhauser & Ullmann 1969).
+    """
     order = np.argsort(cost / gain_km2, kind="stable")
-    count = np.searchsorted(np.cumsum(gain_km2[order]), needed_km2 * (1 - 1e-12)) + 1
-    # The last step may be far more than is needed, so the cheapest that suffices takes its place.
-    rest, short = order[count - 1 :], needed_km2 - gain_km2[order[: count - 1]].sum()
-    enough = rest[gain_km2[rest] >= short * (1 - 1e-9)]
-    return np.append(
-        order[: count - 1], enough[np.argmin(cost[enough])] if len(enough) else rest[:1]
-    )
+    last = int(np.searchsorted(np.cumsum(gain_km2[order]), needed_km2 * (1 - 1e-12)))
+    taken, tried = np.split(order[: last + _NEAR], [max(last - _NEAR, 0)])
+    short_km2 = needed_km2 - gain_km2[taken].sum()
+    shares, costs, choices = np.zeros(1), np.zeros(1), np.zeros(1, np.int64)
+    for bit, place in enumerate(tried):
+        shares = np.append(shares, shares + gain_km2[place] / short_km2)
+        costs = np.append(costs, costs + cost[place])
+        choices = np.append(choices, choices | 1 << bit)
+        by_cost = np.lexsort((-shares, costs))
+        steps = np.minimum(np.floor(shares[by_cost] * (1 + 1e-9) * _STEPS), _STEPS)
+        kept = by_cost[np.diff(np.maximum.accumulate(steps), prepend=-1) > 0]
+        shares, costs, choices = shares[kept], costs[kept], choices[kept]
+    return np.append(taken, tried[choices[-1] >> np.arange(len(tried)) & 1 == 1])
 
 
 def yearly_cost(case: Case, compute: Callable[[object], list[Floats]]) -> tuple[str, Floats]:
