@@ -19,6 +19,7 @@ from geotrawl.analyses.records.data_call import DataCall
 from geotrawl.analyses.scenarios import ScenarioAccounts
 from geotrawl.analyses.sites.section import Sites
 from geotrawl.analyses.uncertainty.touched import TouchedIntervals
+from geotrawl.analyses.verdicts.fish import FishVerdict
 from geotrawl.analyses.verdicts.msc import MscScore
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict
 from geotrawl.analyses.zones import ZoneSharing
@@ -36,6 +37,7 @@ ANALYSES: tuple[type[Analysis[Any]], ...] = (
     Modelling,
     MsfdVerdict,
     MscScore,
+    FishVerdict,
     Sites,
     FishingGrounds,
     LongRun,

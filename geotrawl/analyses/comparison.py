@@ -77,6 +77,7 @@ def change_of(quantity: Quantity) -> Quantity:
         of_headline=True,
         state=False,
         recovers=False,
+        harm=False,
     )
 
 

@@ -186,7 +186,7 @@ class Scene:
     totals: pd.DataFrame = field(init=False)
     """The scenario's rows of `effort.csv`."""
     states: dict[tuple[str, ...], Layer] = field(default_factory=dict)
-    """The models' computed shares of the unfished state, by their key."""
+    """The models' computed shares of the unfished state, and their harms, by their key."""
     settled: Layer | None = None
     """The chief state in the long run, once it has had to be worked out apart."""
     headline_maps: list[Layer] = field(default_factory=list)

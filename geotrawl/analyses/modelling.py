@@ -77,7 +77,8 @@ class Modelling(Analysis[Any]):
         typed, prospect = setup.typed[self.name], setup.of_results
         scan, wants_a_state = setup.scan, choose_state([(self.model, self.settings)], None)
         is_idle = not scan.sweeping_gears and not scan.gear_questions.notes
-        if wants_a_state and is_idle and scan.months["hours"].any():
+        sweeps = wants_a_state or any(quantity.harm for quantity in self.model.quantities)
+        if sweeps and is_idle and scan.months["hours"].any():
             setup.inputs.ledger.say(NOTHING_SWEEPS, gears=scan.gears, gear=key_step(scan.gears[0]))
         self.model.check(self.settings, prospect)
         self._plan_draws = partial(
@@ -151,7 +152,7 @@ class Modelling(Analysis[Any]):
         if spread:
             summary.layers += spread.layers
             summary.tables["intervals"], summary.headlines = spread.table, spread.headlines
-        states = [layer for layer in mapped if layer.quantity.state]
+        states = [layer for layer in mapped if layer.quantity.state or layer.quantity.harm]
         if case is not scene.case:
             states = [layer.where(case.region.always_known) for layer in states]
         scene.states |= {layer.key: layer for layer in states}

@@ -30,8 +30,12 @@ class Quantity:
     """Whether it is a share of the unfished state, so that a closed cell tends to 1."""
     recovers: bool = False
     """Whether it is such a share that carries over from year to year."""
+    harm: bool = False
+    """Whether it is an amount that adds up, and that a closed cell is rid of."""
     steady: bool = False
     """Whether it is a long-run value, which under a rotation already describes the whole cycle."""
+    own_year: bool = False
+    """Whether its year is that of its source, such as a survey, and not one of the run's."""
     of_tows: bool = False
     """Whether it is what the recorded tows did, which holds for a part of a year too."""
 

@@ -42,9 +42,19 @@ def points(change: float, decimals: int) -> str:
     return f"{rounded:+.{decimals}f}".replace("-", "−") if rounded else "0"
 
 
+def _three_digits(amount: float) -> str:
+    digits = 2 - math.floor(math.log10(amount)) if amount > 0 else 0
+    return f"{round(amount, digits):,.{max(digits, 0)}f}"
+
+
 def area(km2: float) -> str:
-    digits = 2 - math.floor(math.log10(km2)) if km2 > 0 else 0
-    return f"{round(km2, digits):,.{max(digits, 0)}f} km²"
+    return f"{_three_digits(km2)} km²"
+
+
+def tonnes(weight_t: float) -> str:
+    if weight_t >= 1e6:
+        return f"{_three_digits(weight_t / 1e6)} million t"
+    return f"{_three_digits(weight_t)} t"
 
 
 def series(names: Sequence[str], most: int = 6) -> str:

@@ -141,6 +141,8 @@ class Summary:
     """The few regional figures that compare scenarios, in `HEADLINE_COLUMNS`."""
     findings: list[str] = field(default_factory=list)
     """One to three sentences in plain words, with numbers, for the terminal and the report."""
+    answer: str = ""
+    """What the first screen and the brief say of it. A scenario's follows "Under “name”, "."""
     charts: list[Chart] = field(default_factory=list)
     layers: list[Layer] = field(default_factory=list)
     """Computed maps that rest on the whole region, such as a ranking of cells."""
@@ -216,3 +218,7 @@ class RunRecord:
     def sites(self, scenario: str) -> dict[str, Ints]:
         summaries = (each.summaries.get(scenario) for each in self.sections)
         return {name: parts for own in summaries if own for name, parts in own.sites.items()}
+
+    def answers(self, scenario: str) -> list[str]:
+        summaries = (each.summaries.get(scenario) for each in self.sections)
+        return [own.answer for own in summaries if own and own.answer]

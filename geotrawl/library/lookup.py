@@ -47,7 +47,7 @@ PUBLISHED_DEPLETION = Note(
     "library-published-depletion",
     "assumed",
     "One pass removes the published share of the seabed's animals, a mean over all seabeds and "
-    "species: {shares:list}.",
+    "species: {values:list}.",
 )
 
 
@@ -159,12 +159,14 @@ class Lookup:
         fill: bool,
         unit: float = 1.0,
         source: Callable[..., Published | None] = published_depletion,
+        note: Note = PUBLISHED_DEPLETION,
+        written: Callable[[float], str] = lambda share: f"{100 * share:.3g}%",
     ) -> Any:
         """Return a `ByGear` setting with an entry for each gear that can be given one.
 
-        A gear takes its own entry, else that of its métier, else, with `fill`, the published d as
-        a multiple of `unit`. A gear of several métiers takes their mean by swept area, and each of
-        them gets an entry under its `metier_key`, which holds in the cells that it fishes.
+        A gear takes its own entry, else that of its métier, else, with `fill`, the published
+        value ÷ `unit`. A gear of several métiers takes their mean by swept area, and each of them
+        gets an entry under its `metier_key`, which holds in the cells that it fishes.
         """
         if not isinstance(stated, Mapping):
             return stated
@@ -186,11 +188,11 @@ class Lookup:
                 values = [self.value(x) / unit if isinstance(x, Published) else x for x in found]
                 table[gear] = _mean(values, list(shares.values()))
                 if any(isinstance(each, Published) for each in found):
-                    taken.append(f"{gear} {100 * table[gear] * unit:.3g}%")
+                    taken.append(f"{gear} {written(table[gear] * unit)}")
                 if len(set(values)) > 1:
                     table |= {metier_key(gear, m): x for m, x in zip(shares, values, strict=True)}
         if taken:
-            self.ledger.say(PUBLISHED_DEPLETION, shares=taken)
+            self.ledger.say(note, values=taken)
         return table
 
 

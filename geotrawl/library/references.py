@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from geotrawl.core.wording import words_in
 
 _CITATION = re.compile(
-    r"(?P<authors>[^()]+) \((?P<year>\d{4})\)\. (?P<title>.+?)\. (?P<outlet>[^.]+?)"
+    r"(?P<authors>[^()]+) \((?P<year>\d{4})\)\. (?P<title>.+?)(?:\.|(?<=\?)) (?P<outlet>[^.]+?)"
     r"(?: (?P<volume>\d+), (?P<pages>[\w–]+))?\.(?: .*)?"
 )
 _PERSON = re.compile(r"([^,&]+), ((?:[A-Z]\.[ -]?)+)")
@@ -36,7 +36,8 @@ class Reference:
 
     def __str__(self) -> str:
         where = f" {self.volume}, {self.pages}" if self.volume else ""
-        return f"{self.authors} ({self.year}). {self.title}. {self.outlet}{where}."
+        stop = "" if self.title.endswith("?") else "."
+        return f"{self.authors} ({self.year}). {self.title}{stop} {self.outlet}{where}."
 
     @property
     def bibtex(self) -> str:

@@ -1,6 +1,6 @@
 """How a model declares itself. The config section, help, tags and styles all follow from this."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -101,6 +101,8 @@ class Model(Generic[P]):
     summarise: Callable[[P, Case, Evaluation], Summary]
     subject: str = "taxon"
     """What the second part of its layers' folders names."""
+    by_gear: Collection[str] = ()
+    """The names of its `ByGear` settings whose values rise and fall together in the draws."""
     holds_all_years: bool = False
     """Whether it needs every year of the whole region in memory at once."""
     needs: Callable[[P], Needs] = lambda parameters: Needs()

@@ -276,7 +276,8 @@ def _years_of(
             if year and year in record.part_years
             else str(year)
         )
-        when += " (projected)" if year and year > (record.last_data_year or year) else ""
+        is_later = year and year > (record.last_data_year or year)
+        when += " (projected)" if is_later and not maps.quantity.own_year else ""
         layer = _Layer(
             name=" · ".join([*([when] if year else []), title, maps.scenario]),
             source=f"./{maps.file(year)}",

@@ -74,6 +74,8 @@ class OutputSettings(Settings):
         named = self.quantities is None or quantity.name in self.quantities
         if not named or (is_by_gear(folder) and not self.by_gear):
             return []
+        if quantity.own_year:
+            return list(years)
         wanted = list(filter(self.wants_year, years))
         if not self.headlines_only or None in wanted:
             return wanted

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT
+from geotrawl.analyses.verdicts.fish import NAME as FISH
+from geotrawl.analyses.verdicts.fish_findings import share_left
 from geotrawl.analyses.verdicts.habitats import ALL_SEABED, REGION
 from geotrawl.core.wording import percent, places
 from geotrawl.cube.products import BASELINE, RunRecord
@@ -179,6 +181,11 @@ def _recovery(row: Any) -> Cell:
     return _with_interval(row, "years_to_recover", _years)
 
 
+def _harm(stem: str, row: Any) -> Cell:
+    now, after = (getattr(row, f"{stem}_{when}") for when in ("now", "after"))
+    return Cell() if math.isnan(now) else Cell(number(now, 3), f"then {number(after, 3)}")
+
+
 def site_table(record: RunRecord, scenario: str | None = None, most: int = MOST_ROWS) -> Table:
     """Return the sites of one scenario or of all, from the one with the most at stake."""
     rows = record.tables.get("sites")
@@ -194,6 +201,9 @@ def site_table(record: RunRecord, scenario: str | None = None, most: int = MOST_
         "In the long run": lambda row: _with_interval(row, "state_long_run", "{:.0%}".format),
         f"Years to {rows['recovered_share'].iloc[0]:.0%}": _recovery,
     }
+    for stem in (name.removesuffix("_after") for name in rows if name.endswith("_after")):
+        *what, unit = stem.split("_")
+        columns[f"{' '.join(what).capitalize()} ({unit} a year)"] = partial(_harm, stem)
 
     def start(row: Any) -> Row:
         return Row(row.site, {"scenario": row.scenario, "zone": row.site}, (), row.scenario)
@@ -208,3 +218,21 @@ def site_table(record: RunRecord, scenario: str | None = None, most: int = MOST_
 def _assessed(row: Any) -> str:
     share = getattr(row, "assessed_km2", math.nan) / row.area_km2
     return f"{percent(share, 0)} assessed" if share < 0.99 else ""
+
+
+def fish_table(record: RunRecord) -> Table:
+    """Return the spawning shares of the species that are over the limit in any scenario."""
+    rows = record.tables.get(FISH)
+    if rows is None or not (over := rows.loc[rows["verdict"] == "over", "species"]).size:
+        return Table()
+    by_key = {(row.scenario, row.species): row for row in rows.itertuples()}
+
+    def cell(scenario: str, row: Any) -> Cell:
+        if (own := by_key.get((scenario, row.species))) is None:
+            return Cell()
+        found = _with_interval(own, "spawning_share", share_left)
+        return found._replace(text=found.text + ", over" * (own.verdict == "over"))
+
+    columns = {"As fished" if x == BASELINE else x: partial(cell, x) for x in record.scenarios}
+    rows = rows[rows["species"].isin(over)].drop_duplicates("species").sort_values("spawning_share")
+    return _table("Species", rows, columns, lambda x: Row(x.english_name or x.species, {}, ()))

@@ -13,12 +13,20 @@ from geotrawl.analyses.uncertainty.distributions import Uncertainty
 from geotrawl.analyses.verdicts.habitats import State
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict, chief_state
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.wording import counted, series
+from geotrawl.core.wording import capitalised, counted, series
 from geotrawl.cube.products import BASELINE, Overview, RunRecord
 from geotrawl.gridding.lacks import lacks_in_words
 from geotrawl.report import sentences, weighing
 from geotrawl.report.caveats import Basis, caveats
 from geotrawl.report.figures import Run, Standing, outcomes, overview_table
+
+_MOST_ANSWERED = 4
+"""The briefs have the other scenarios' answers."""
+
+
+def _under(scenario: str, answers: list[str]) -> str:
+    first, *rest = answers or [""]
+    return first and " ".join([f"Under “{scenario}”, {first}", *map(capitalised, rest)])
 
 
 def with_overview(record: RunRecord, study: Study) -> RunRecord:
@@ -28,13 +36,17 @@ def with_overview(record: RunRecord, study: Study) -> RunRecord:
     chief, notes = caveats(run, now, compared, basis), record.ledger.notes
     if (drafted := record.provenance["settings"].get("guesses")) is not None:
         guesses = [*drafted, *(n.text for n in notes if n.kind == "assumed" and not n.alarm)]
+    others = [_under(each.name, record.answers(each.name)) for each in compared]
     overview = Overview(
-        tuple(sentences.answers(run, now)),
+        (*sentences.answers(run, now), *record.answers(BASELINE)),
         weighing.scenario_table(run, compared),
-        tuple(weighing.conclusions(run, compared)),
+        (*weighing.conclusions(run, compared), *filter(None, others[:_MOST_ANSWERED])),
         (*(note.text for note in notes if note.alarm), *chief),
         tuple(guesses),
-        {each.name: tuple(weighing.in_brief(run, each)) for each in compared},
+        {
+            each.name: (*weighing.in_brief(run, each), *map(capitalised, record.answers(each.name)))
+            for each in compared
+        },
         run.has_chosen_extents,
     )
     tables = {**record.tables, "overview": overview_table(run, now, compared)}

@@ -18,7 +18,7 @@ from geotrawl.outputs.scales import ColourScale, number
 from geotrawl.outputs.templating import render
 from geotrawl.outputs.titles import Wording
 from geotrawl.outputs.vectors import Outline
-from geotrawl.report.advice import habitat_bars, habitat_table, site_table
+from geotrawl.report.advice import fish_table, habitat_bars, habitat_table, site_table
 from geotrawl.report.charts import chart_html, colours_of
 from geotrawl.report.headlines import key_figures, time_charts
 from geotrawl.report.methods import MOST_ROWS, parameter_rows, references_of
@@ -85,7 +85,7 @@ def write_report(
     # The baseline of every section has had its turn before any scenario draws on the budget.
     for section, shown in zip(record.sections, sections, strict=True):
         shown["others"] = _other_scenarios(section, gallery)
-    years = [year for maps in map_sets for year in maps.years if year is not None]
+    years = [y for maps in map_sets if not maps.quantity.own_year for y in maps.years if y]
     provenance = record.provenance
     text = render(
         "report/page.html",
@@ -106,6 +106,7 @@ def write_report(
         limit=ADVERSE_LIMIT,
         habitats=habitat_table(record),
         sites=site_table(record),
+        fish=fish_table(record),
         references=references_of(record),
         version=provenance.get("geotrawl_version", ""),
         created=str(provenance.get("created", ""))[:10],

@@ -70,6 +70,7 @@ def viewer_data(
             "label": plain.heading(scenarios[0].label),
             "name": scenarios[0].name,
             "headline": quantity.headline and not is_by_gear(folder),
+            "last_data_year": None if quantity.own_year else record.last_data_year,
             "quantity": quantities.index(quantity),
             **_contents(scenarios, packed),
         }
@@ -84,7 +85,6 @@ def viewer_data(
         "step": step,
         "codes": "ices" if grid.kind == "ices" else "csquare" if is_csquare else None,
         "scenarios": record.scenarios,
-        "last_data_year": record.last_data_year,
         "scenario_colours": COLOURS,
         "quantities": [_describe(quantity, scales[quantity]) for quantity in quantities],
         "layers": list(layers.values()),

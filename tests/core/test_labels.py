@@ -88,6 +88,7 @@ CASES = {
     "simulate_pixels": ([over("year"), 0.3, 0.2], "year pixel"),
     "annual_catch": ([over("cell"), over("gear cell"), over("gear cell")], "gear cell"),
     "biomass_kg": (maps(4), MAP),
+    **dict.fromkeys(["co2_released", "disturbed_carbon", "reached_carbon"], (maps(3), MAP)),
     "landed_share": (maps(2), MAP),
     "retention": (maps(3), MAP),
     "trawl_frequency": (maps(4), MAP),

@@ -11,7 +11,7 @@ import pytest
 
 from geotrawl.analyses.verdicts.msfd import MsfdVerdict
 from geotrawl.cli.reference import pipeline_page
-from geotrawl.models.fish.model import _mesh_zone
+from geotrawl.models.fish.fishery import mesh_zone
 from geotrawl.models.seabed_state.longevity import read_longevity
 from tests.effort.support import track
 from tests.io.spatial_formats import CODES, FORMATS, GRID, RECTANGLES, Written
@@ -91,7 +91,7 @@ def test_every_spatial_input(tmp_path, form):
     for zones in (region.habitats, region.areas):
         held = {name: own for name, zone in zones.items() if (own := codes(zone.parts))}
         assert held == {str(each): {each} for each in AMOUNTS}
-    assert codes(_mesh_zone(models["fish"], plan.inputs, region)) == {1, 5}
+    assert codes(mesh_zone(models["fish"], plan.inputs, region)) == {1, 5}
     assert codes(
         region.flags(*MsfdVerdict(plan.pipeline.sections.verdicts.msfd).outlines(plan.inputs))
     ) == {5}

@@ -26,6 +26,11 @@ def small_demo(private_cache):
     tables = read_document(ROOT / "pipelines" / "demo.toml")
     tables["simulate"] |= {"vessels": 10, "years": [2020, 2021]}
     tables["region"]["grid"] = 0.25
+    tables["models"]["carbon"] = {
+        "stock_t_km2": 9000,
+        "remineralisation_rate": 1,
+        "labile_share": 0.5,
+    }
     with open_cache() as cache:
         plan = make_plan(load_pipeline(tables, "demo", ROOT, cache), cache, Runner())
         cube = count_effort(plan, cache, Runner()).cube(plan.region)

@@ -74,8 +74,8 @@ class ClosureDesign(Settings):
     """Which cells to close: trade-off curves, and the cheapest cells for a habitat target."""
 
     state: str | None = None
-    """The baseline map to improve, such as "benthos/sponge/equilibrium" or "seabed_state/state";
-    by default, the first long-run state that a model maps, or else the untrawled share."""
+    """The baseline map to improve, such as "benthos/sponge/equilibrium" or "carbon/disturbed"; by
+    default, the first long-run state or harm that a model maps, or else the untrawled share."""
     cost: Literal["value_eur", "hours", "swept_km2", "landings_kg"] | None = None
     """What closing a cell gives up; by default, the first of these that the data have."""
     years: YearSpan | None = None
@@ -107,16 +107,16 @@ class ClosureDesign(Settings):
     def wants(self, layer: Layer) -> bool:
         """Say whether a baseline layer may be the state to improve."""
         if self.state is None:
-            return layer.quantity.state and not layer.quantity.recovers
+            return layer.quantity.harm or (layer.quantity.state and not layer.quantity.recovers)
         return (layer.folder[0], layer.quantity.name) == self._model_and_quantity
 
     def choose(self, layers: Sequence[Layer]) -> Layer:
-        wanted = [layer for layer in layers if self.wants(layer) and layer.quantity.state]
+        wanted = [layer for layer in layers if self.wants(layer)]
         if self.state is None:
             return wanted[0]
         found = look_up({map_name(layer): layer for layer in wanted}, self.state)
         if found is None:
-            known = [map_name(layer) for layer in layers if layer.quantity.state]
+            known = [map_name(layer) for layer in layers]
             raise InputError(
                 f"{NAME}.state: the run has no map of state named '{self.state}'. "
                 f"{suggest(self.state, known)}"
@@ -168,7 +168,8 @@ class ClosureDesigner(Analysis[ClosureDesign]):
     quantities = (PRIORITY,)
 
     def check(self, setup: Setup) -> None:
-        states = [(m.name, q.name) for m, _ in setup.models for q in m.quantities if q.state]
+        quantities = ((m.name, q) for m, _ in setup.models for q in m.quantities)
+        states = [(name, q.name) for name, q in quantities if q.state or q.harm]
         years = setup.of_results.years
         self.settings.check(setup.region, years, [*states, (EFFORT, UNTRAWLED.name)])
 
@@ -214,6 +215,8 @@ def summarise_design(
     Whole cells close. Ground without a state counts towards no share or target.
     """
     values, weights = state.values.values, np.broadcast_to(state.weights, len(region.parts))
+    if state.quantity.harm:  # its state is the share of today's harm that is avoided
+        values, weights = 0 * values, values / region.parts.km2
     assessed, period = ~np.isnan(values + weights), spanning(years)
     yearly = {name: np.where(region.parts.covered, each, 0.0) for name, each in yearly.items()}
     effort = {name: each.mean(axis=0) for name, each in yearly.items()}
@@ -281,20 +284,26 @@ def _choose_cost(design: ClosureDesign, effort: Mapping[str, Floats], year: str)
 def _finding(curve: pd.DataFrame, state: Layer, word: str) -> str:
     name = " of ".join(["the " + state.quantity.title.lower(), *state.folder[1:]])
     point = curve[curve["cost_share"] >= 0.1 - 1e-9].iloc[0]
+    gain = f"lifts {name} from {curve['state'].iloc[0]:.0%} to {point['state']:.0%} in the long run"
+    if state.quantity.harm:
+        gain = f"cuts {name} by {point['state']:.0%}"
     return (
         f"Giving up {point['cost_share']:.0%} of the {word} where that gains most leaves "
-        f"{point['closed_share']:.0%} of the sea closed, and lifts {name} from "
-        f"{curve['state'].iloc[0]:.0%} to {point['state']:.0%} in the long run."
+        f"{point['closed_share']:.0%} of the sea closed, and {gain}."
     )
 
 
 def _chart(curves: Mapping[str, pd.DataFrame], state: Layer, word: str, year: str) -> Chart:
+    what, title, unit = "Seabed state", state.quantity.title, "share"
+    how = f"The state is the mean of {map_name(state)} by area once the closed cells have recovered"
+    if state.quantity.harm:
+        what, unit, how = title, "share avoided", f"A closed cell has none of {map_name(state)}"
     return Chart(
-        f"Seabed state against {word} given up",
-        f"Whole cells close in three orders, from the effort of {year}. The state is the mean of "
-        f"{map_name(state)} by area once the closed cells have recovered. No effort is displaced.",
+        f"{what} against {word} given up",
+        f"Whole cells close in three orders, from the effort of {year}. {how}. No effort is "
+        "displaced.",
         f"Share of {word} given up",
-        f"{state.quantity.title} (share)",
+        f"{title} ({unit})",
         tuple(Series(ORDERS[order], c["cost_share"], c["state"]) for order, c in curves.items()),
     )
 

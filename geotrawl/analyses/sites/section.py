@@ -98,6 +98,8 @@ class Sites(Analysis[SharedSettings]):
             every = [site for sites in self.sites.values() for site in sites]
             owners = np.repeat(list(self.sites), [len(sites) for sites in self.sites.values()])
             self._vessels = dependence(study, every, year).set_axis(owners)
+            harms = (layer for layer in scene.states.values() if layer.quantity.harm)
+            self._harms = {layer.key: _at(layer, year) for layer in harms}
             self._now = scene.states.get(self._seabed.state.key) if self._seabed else None
             self._if_open = self._now and self._seabed and self._seabed.long_run(study, scene)
             return None
@@ -121,6 +123,12 @@ class Sites(Analysis[SharedSettings]):
         if self._seabed and self._now:
             factor = ratio(after[: len(before)], before, 0.0)
             table = table.assign(**self._states(study, scene, last, np.nan_to_num(factor), summary))
+        for key, before_it in self._harms.items():
+            stem = "_".join([*key, scene.states[key].quantity.unit])
+            for when, values in [("now", before_it), ("after", _at(scene.states[key], last))]:
+                table[f"{stem}_{when}"] = [
+                    pd.Series(values[x.parts]).sum(min_count=1) for x in sites
+                ]
         closed = flags_of([site.parts for site in sites], len(km2))
         gained = np.nan_to_num(after.sum(axis=0) - before.sum(axis=0)) * km2
         if (gained[~closed] > 1e-9).any():

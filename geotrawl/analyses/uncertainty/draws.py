@@ -38,7 +38,6 @@ from geotrawl.cube.schema import HAS_TYPICAL
 from geotrawl.library.lookup import Lookup
 from geotrawl.models.declaration import Drawn, Evaluation, Model, Prospect
 
-_BY_GEAR = ("depletion", "mortality", "relative_mortality", "efficiency")
 _HEADLINE_INTERVALS = ("low", "high", "difference_low", "difference_high")
 
 PUBLISHED_DRAWN = Note(
@@ -113,7 +112,8 @@ def plan_draws(
         return None
     lookups = drawn_lookups(lookup, settings) if settings else []
     settings = settings or Uncertainty()
-    values = {key: draw(d, key_name(where, *_stream(key)), settings) for key, d in stated.items()}
+    streams = {key: key_name(where, *_stream(key, model)) for key in stated}
+    values = {key: draw(d, streams[key], settings) for key, d in stated.items()}
     sections = [section] * settings.draws
     for key, numbers in values.items():
         sections = [with_value(s, key, x) for s, x in zip(sections, numbers.tolist(), strict=True)]
@@ -133,7 +133,8 @@ def plan_draws(
 
 def describe_draws(draws: Draws, case: Case) -> Remark:
     names = [key_name(*key) for key in draws.distributions]
-    if has_uncertain_beta(case.cube) and getattr(draws.central, "mechanism", "ices") != "ices":
+    has_clumps = getattr(draws.central, "mechanism", "ices") != "ices"
+    if has_uncertain_beta(case.cube) and (has_clumps or draws.model.drawn_for_beta(draws.central)):
         names.insert(0, "β")
     if has_uncertain_swept_area(case.cube):
         names.insert(0, "the swept area")
@@ -157,12 +158,13 @@ def deviates(stream: str, settings: Uncertainty) -> Floats:
     return draw(normal, stream, settings)
 
 
-def _stream(key: Key) -> Key:
+def _stream(key: Key, model: Model[Any]) -> Key:
     """Name a value's random stream. A setting's values by gear rise and fall together, so that
     splitting a gear cannot narrow an interval.
     """
     for place, name in enumerate(key[:-1]):
-        if name in _BY_GEAR and key[place + 1] != "habitat" and key[place - 1 : place] != ("taxa",):
+        is_a_taxon = key[place - 1 : place] == ("taxa",)
+        if name in model.by_gear and key[place + 1] != "habitat" and not is_a_taxon:
             return (*key[: place + 1], *key[place + 2 :])
     return key
 

@@ -130,6 +130,7 @@ def spread_quantities(plain: Quantity, settings: Uncertainty) -> list[Quantity]:
             title=f"{plain.title}, {label}",
             description=f"{plain.description} This is the {label} of each cell's own draws.",
             headline=False,
+            harm=False,
             of_headline=plain.headline and point != POINTS[0],
         )
         for point, label in zip(POINTS, labels, strict=True)

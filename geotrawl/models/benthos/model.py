@@ -158,6 +158,7 @@ MODEL = Model(
     parameters=Parameters,
     quantities=(BIOMASS, MORTALITY, EQUILIBRIUM, TONNES),
     tables={},
+    by_gear=("depletion",),
     check=check,
     evaluate=evaluate,
     summarise=summarise,

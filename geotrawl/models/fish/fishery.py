@@ -11,15 +11,27 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats, ratio
 from geotrawl.core.settings import look_up
-from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE
+from geotrawl.cube.case import Inputs
+from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, wrap_longitude
+from geotrawl.grid.overlay import clip_to_grid
+from geotrawl.grid.region import Region
 from geotrawl.models.depletion import depletion_rate
-from geotrawl.models.fish.equations import UNIFORM, caught_per_hazard, refills, trawl_frequency
+from geotrawl.models.fish.equations import (
+    UNIFORM,
+    caught_per_hazard,
+    in_northern_mesh_zone,
+    refills,
+    trawl_frequency,
+)
 from geotrawl.models.fish.gears import Fleet, Gear
+from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.samples import Index
 from geotrawl.models.fish.species import Catalogue
 from geotrawl.models.fish.stocks import Stock
@@ -105,6 +117,16 @@ def _sweeps(fleet: Fleet, effort: xr.Dataset) -> tuple[Floats, Floats]:
     return per_sar, np.zeros_like(per_hour) if effort["width_m"] > 0 else per_hour
 
 
+def mesh_zone(parameters: Parameters, inputs: Inputs, region: Region) -> NDArray[np.bool_]:
+    row, column = np.divmod(region.parts.cell, region.grid.columns)
+    lon, lat = region.grid.lon[column], region.grid.lat[row]
+    if parameters.mesh_zone is None:
+        return in_northern_mesh_zone(wrap_longitude(lon), lat)
+    polygons = inputs.polygons(parameters.mesh_zone, f"{KEY}.mesh_zone")
+    zone = clip_to_grid(shapely.union_all(list(polygons.values())), region.grid)
+    return shapely.intersects_xy(zone, lon, lat)
+
+
 def effort_arrays(effort: xr.Dataset) -> dict[str, Any]:
     """Return one year's arrays, lazy or not, as (gear, part)."""
     return {name: effort[name].data for name in _EFFORT}
@@ -147,16 +169,17 @@ class _Block(NamedTuple):
     """(gear, patch, kind)."""
 
 
-def efficiencies(fishery: Fishery) -> Floats:
+def caught_alike(fishery: Fishery, species: str) -> str:
+    """Name how a species is caught. Those of one shape with no curve of their own share a name."""
+    has_curve = any(species in trawl.gear.selection for trawl in fishery.trawls)
+    return species if has_curve else str(fishery.catalogue[species].flat)
+
+
+def efficiencies(fishery: Fishery, classes: pd.DataFrame) -> Floats:
     """Return R as (trawl, outside or inside the mesh zone, class)."""
-    classes = fishery.stock.classes
     class_cm = classes["length_cm"].to_numpy()
     found = np.empty((len(fishery.trawls), 2, len(classes)))
-    # Species of one shape with no curve of their own are caught alike.
-    own = {name for trawl in fishery.trawls for name in trawl.gear.selection}
-    alike = {
-        n: n if n in own else str(fishery.catalogue[n].flat) for n in classes["species"].unique()
-    }
+    alike = {name: caught_alike(fishery, name) for name in classes["species"].unique()}
     for rows in classes.groupby(classes["species"].map(alike)).indices.values():
         species = fishery.catalogue[classes["species"].iloc[rows[0]]]
         for place, trawl in enumerate(fishery.trawls):
@@ -167,9 +190,9 @@ def efficiencies(fishery: Fishery) -> Floats:
     return np.minimum(found, _HIGHEST_EFFICIENCY)
 
 
-def _kinds(fishery: Fishery) -> tuple[Floats, Index]:
+def _kinds(fishery: Fishery, classes: pd.DataFrame) -> tuple[Floats, Index]:
     """Return R as (trawl, zone, kind), and the kind of each class."""
-    by_class = efficiencies(fishery)
+    by_class = efficiencies(fishery, classes)
     _, first, kind = np.unique(by_class, axis=2, return_index=True, return_inverse=True)
     return by_class[..., first], kind.ravel()
 
@@ -200,13 +223,28 @@ def first_period_catch(fishery: Fishery) -> Floats:
     catch = np.zeros((len(set(fishery.columns)), len(fishery.stock.classes)))
     if not catch.size:
         return catch
-    efficiency, kind = _kinds(fishery)
+    efficiency, kind = _kinds(fishery, fishery.stock.classes)
     for block in _blocks(fishery, efficiency):
         share = caught_per_hazard(block.hazard.sum(axis=0), fishery.periods)
         share *= fishery.patches.km2[block.patches, None]
         emptied_km2 = np.add.reduceat(block.hazard * share, block.starts, axis=1)
         catch += np.einsum("gsc,sc->gc", emptied_km2[..., kind], block.density)
     return catch
+
+
+def emptied_km2(fishery: Fishery, species: str, longest_cm: int) -> Floats:
+    """Return the sea whose fish one period catches, as (stratum, length class from 0 cm)."""
+    classes = pd.DataFrame({"species": species, "length_cm": np.arange(longest_cm + 1)})
+    emptied = np.zeros((fishery.stock.strata.grid.size, len(classes)))
+    if not fishery.trawls:
+        return emptied
+    efficiency, kind = _kinds(fishery, classes)
+    for block in _blocks(fishery, efficiency):
+        caught = -np.expm1(block.hazard.sum(axis=0) / -fishery.periods)
+        caught *= fishery.patches.km2[block.patches, None]
+        strata = fishery.patches.stratum[block.patches[block.starts]]
+        emptied[strata] += np.add.reduceat(caught, block.starts)[:, kind]
+    return emptied
 
 
 def year_over_first_period(fishery: Fishery, first_catch: Floats) -> Floats:
@@ -226,7 +264,7 @@ def catch_by_part(fishery: Fishery, first_catch: Floats, weights: Floats, count:
     tonnes = np.zeros((count, len(weights)))
     if not first_catch.size:
         return tonnes.T
-    efficiency, kind = _kinds(fishery)
+    efficiency, kind = _kinds(fishery, fishery.stock.classes)
     kinds = efficiency.shape[-1]
     total, of_class = np.nonzero(weights)
     values = (weights * year_over_first_period(fishery, first_catch))[total, of_class]

@@ -7,27 +7,22 @@ import dask
 import dask.array as da
 import numpy as np
 import pandas as pd
-import shapely
-from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats
 from geotrawl.core.errors import Problems
 from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
-from geotrawl.cube.case import Case, Inputs
+from geotrawl.cube.case import Case
 from geotrawl.cube.products import BASELINE, Summary
-from geotrawl.grid.geodesy import wrap_longitude
-from geotrawl.grid.overlay import clip_to_grid
-from geotrawl.grid.region import Region
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.fish import summary as report
 from geotrawl.models.fish import tables
-from geotrawl.models.fish.equations import in_northern_mesh_zone
 from geotrawl.models.fish.fishery import (
     Fishery,
     effort_arrays,
     first_period_catch,
     fleet_effort,
+    mesh_zone,
     patches_of,
     swept_km2,
     trawls_of,
@@ -35,11 +30,20 @@ from geotrawl.models.fish.fishery import (
     year_catch,
 )
 from geotrawl.models.fish.gears import Fleet, load_fleets
-from geotrawl.models.fish.maps import QUANTITIES, layers_of, subjects_of, year_maps
+from geotrawl.models.fish.life_history import life_history
+from geotrawl.models.fish.maps import (
+    DECLARED,
+    QUANTITIES,
+    layers_of,
+    subjects_of,
+    surveyed_layers,
+    year_maps,
+)
 from geotrawl.models.fish.parameters import KEY, PERIODS, Parameters
 from geotrawl.models.fish.sensitivity import sensitivity_table
 from geotrawl.models.fish.species import Catalogue, load_catalogue
-from geotrawl.models.fish.stocks import UNRAISED, load_stocks
+from geotrawl.models.fish.status import discard_survival
+from geotrawl.models.fish.stocks import load_stocks
 from geotrawl.models.fish.tables import read_observed, validation_table
 
 
@@ -62,9 +66,14 @@ def check(parameters: Parameters, prospect: Prospect) -> None:
             pd.DataFrame(columns=["species", "length_cm"]), parameters, catalogue
         )
     with problems.gather():
+        discard_survival(parameters, catalogue)
+    for species in catalogue.species.values():
+        with problems.gather():
+            life_history(species)
+    with problems.gather():
         subjects_of(parameters, load_stocks(parameters, inputs, prospect.region, prospect.years))
     with problems.gather():
-        _mesh_zone(parameters, inputs, prospect.region)
+        mesh_zone(parameters, inputs, prospect.region)
     problems.raise_any()
 
 
@@ -76,16 +85,6 @@ def _unpriced(fleets: Mapping[str, Fleet], catalogue: Catalogue) -> list[str]:
         for name in targets
         if np.isnan(catalogue[name].price_eur_kg)
     ]
-
-
-def _mesh_zone(parameters: Parameters, inputs: Inputs, region: Region) -> NDArray[np.bool_]:
-    row, column = np.divmod(region.parts.cell, region.grid.columns)
-    lon, lat = region.grid.lon[column], region.grid.lat[row]
-    if parameters.mesh_zone is None:
-        return in_northern_mesh_zone(wrap_longitude(lon), lat)
-    polygons = inputs.polygons(parameters.mesh_zone, f"{KEY}.mesh_zone")
-    zone = clip_to_grid(shapely.union_all(list(polygons.values())), region.grid)
-    return shapely.intersects_xy(zone, lon, lat)
 
 
 def _task(function: Callable[..., Any], *fixed: Any, lazy: bool) -> Callable[..., Any]:
@@ -104,7 +103,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     catalogue, subjects = stocks.catalogue, subjects_of(parameters, stocks)
     fleets = load_fleets(parameters, catalogue)
     effort = fleet_effort(case.cube, fleets)
-    zone = _mesh_zone(parameters, case.inputs, region)
+    zone = mesh_zone(parameters, case.inputs, region)
     measured, periods = parameters.aggregation == "measured", PERIODS[parameters.redistribution]
     shape = (len(subjects), len(QUANTITIES), len(region.parts))
     maps, totals = [], []
@@ -124,8 +123,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     # A cube in memory is one of many draws, for which the analyses are not repeated.
     if parameters.sensitivity and case.scenario == BASELINE and trawls and lazy:
         extras["sensitivity"] = _task(sensitivity_table, parameters.sensitivity, lazy=lazy)(fishery)
-    raised = all((s.classes["raising"] != UNRAISED).all() for s in stocks.by_year.values())
-    return Evaluation(layers_of(np.stack(maps), subjects, case.cube, raised), extras)
+    return Evaluation(layers_of(np.stack(maps), subjects, case.cube, stocks), extras)
 
 
 def _year_totals(fishery: Fishery, first_catch: Floats) -> tuple[Floats, Floats, Floats]:
@@ -152,21 +150,28 @@ def summarise(parameters: Parameters, case: Case, evaluation: Evaluation) -> Sum
         "fish_lengths": tables.summed(by_class, ["group", "length_cm"]),
         "fish_coverage": pd.concat(coverage, ignore_index=True),
     }
-    summary = Summary(made, report.headlines(made, subjects_of(parameters, stocks), case))
-    summary.findings = report.findings(made, evaluation.layers, case)
+    subjects = subjects_of(parameters, stocks)
+    summary = Summary({name: tables.supported(table, stocks) for name, table in made.items()})
+    summary.headlines = report.headlines(summary.tables, subjects, case)
+    summary.findings = report.findings(summary.tables, evaluation.layers, case)
     report.note_coverage(made, case.scenario, summary.ledger)
     if case.scenario == BASELINE:
-        made["fish_species"] = stocks.taxa
+        summary.layers = surveyed_layers(stocks, subjects, len(case.region.parts))
+        summary.tables["fish_species"] = stocks.taxa
         summary.ledger.merge(stocks.ledger)
-        report.note_fish(parameters, stocks, made, summary.ledger)
+        report.note_fish(parameters, stocks, summary.ledger)
         report.note_unfished(made, stock, unfished_area, summary.ledger)
         report.note_effort(parameters, case.cube, fleets, summary.ledger)
         if parameters.observed:
             observed = read_observed(parameters.observed, case.inputs, catalogue, fleets)
-            made["fish_validation"] = validation_table(observed, made["fish_mortality"], fleets)
+            table = validation_table(observed, made["fish_mortality"], fleets, stocks)
+            summary.tables["fish_validation"] = table
     if "sensitivity" in evaluation.extras:
-        made["fish_sensitivity"] = evaluation.extras["sensitivity"].assign(year=case.years[-1])
-    summary.charts = report.charts(made, trawls_of(effort.isel(year=-1), fleets), catalogue)
+        table = evaluation.extras["sensitivity"].assign(year=case.years[-1])
+        summary.tables["fish_sensitivity"] = tables.supported(table, stocks)
+    lengths = made["fish_lengths"][summary.tables["fish_lengths"]["mortality"].notna()]
+    trawls = trawls_of(effort.isel(year=-1), fleets)
+    summary.charts = report.charts(summary.tables, lengths, trawls, catalogue)
     return summary
 
 
@@ -192,7 +197,7 @@ MODEL = Model(
         "from its distribution, the swept area and the gears' catch efficiencies"
     ),
     parameters=Parameters,
-    quantities=QUANTITIES,
+    quantities=DECLARED,
     tables=tables.TABLES,
     holds_all_years=True,
     check=check,

@@ -62,6 +62,7 @@ def _rectangles(codes: tuple[str, ...]) -> tuple[str, ...]:
 
 BySize: TypeAlias = Annotated[tuple[Share, Share], BeforeValidator(_both_sizes)]
 Names: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Length: TypeAlias = Annotated[float, Field(strict=True, gt=0, le=2000)]
 MeshSize: TypeAlias = Annotated[float, Field(strict=True, ge=5, le=1000)]
 
 
@@ -125,6 +126,23 @@ class SpeciesSettings(Settings):
     """The minimum landing size. A species without one is all discarded."""
     price_eur_kg: Positive | None = None
     """Its price, for the revenue analysis."""
+    linf_cm: Length | None = None
+    """L∞ of its growth curve. With this or `lmax_cm`, the other traits can be inferred."""
+    lmax_cm: Length | None = None
+    """Its greatest length, from which L∞ is inferred."""
+    k: Annotated[float, Field(strict=True, gt=0, le=20)] | None = None
+    """K of its growth curve, per year."""
+    lmat_cm: Length | None = None
+    """The length at which half are mature."""
+    lmet_cm: Length | None = None
+    """The length at birth or metamorphosis."""
+    reproduction: (
+        Annotated[Literal["oviparous", "viviparous"], BeforeValidator(spelt_out)] | None
+    ) = None
+    """Whether it lays eggs or bears live young, from which `lmet_cm` is inferred."""
+    gear_group: Annotated[int, Field(strict=True, ge=1, le=7)] | None = None
+    """For its F25: 1 buried, 2 eel-shaped near the bed, 3 flat, 4 near the bed, 5 midwater with a
+    tie to the bed, 6 pelagic, 7 lump-shaped."""
 
 
 class Parameters(Settings):
@@ -171,6 +189,11 @@ class Parameters(Settings):
     """How trawling is spread within a cell: evenly, as in the paper, or by the effort's β."""
     high_grading_cm: ByGear[NonNegative] = 0.0
     """How far above the landing size crews sort their catch: one number, or one by species."""
+    discard_survival: ByGear[Share] = 0.0
+    """The share of the discarded fish that live: one number, or one by species, by type, or for
+    "flatfish" or "elasmobranch"."""
+    min_hauls: Count = 10
+    """A species that fewer of the survey's hauls caught gets no figure and no verdict."""
     maps: Names | None = None
     """The species to map besides the four groups. By default cod, haddock, whiting, plaice and
     sole, or every species if there are ten or fewer."""

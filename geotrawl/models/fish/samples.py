@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from geotrawl.core.arithmetic import Floats, expand
+from geotrawl.core.arithmetic import Floats, expand, ratio
 from geotrawl.core.errors import InputError
 from geotrawl.core.notes import USED, Ledger, Note
 from geotrawl.core.wording import listing
@@ -244,9 +244,11 @@ def in_region(sample: Sample, strata: Strata, leave_out: Sequence[str], ledger: 
 @dataclass(frozen=True, eq=False)
 class Densities:
     fish: pd.DataFrame
-    """species, length_cm, stratum, t_km2."""
+    """species, length_cm, stratum, year, haul, and t_km2: what it adds to its stratum's mean."""
     known: Mapping[str, NDArray[np.bool_]]
     """For each species, the strata in which it was looked for. Elsewhere it is unknown."""
+    hauls: pd.DataFrame
+    """key and stratum, in the order in which `fish` numbers them."""
 
 
 def mean_densities(
@@ -264,7 +266,9 @@ def mean_densities(
     unmeasured = sample.unmeasured.groupby("species")["haul"].unique()
     caught_in = fish.groupby("species")["haul"].unique()
     protocol, stratum = hauls["protocol"].to_numpy(), hauls["stratum"].to_numpy()
-    sums = fish.groupby(["species", "length_cm", "stratum"], as_index=False)["t_km2"].sum()
+    sums = fish[["species", "length_cm", "stratum", "year", "t_km2"]].assign(
+        haul=hauls.index.get_indexer(fish["haul"])
+    )
     rows_of, divisor, known = sums.groupby("species").indices, np.ones(len(sums)), {}
     for species, reporting in protocols.items():
         blind = np.setdiff1d(unmeasured.get(species, []), caught_in.get(species, []))
@@ -273,7 +277,8 @@ def mean_densities(
         known[str(species)] = count > 0
         rows = rows_of.get(species, [])
         divisor[rows] = count[sums["stratum"].to_numpy()[rows]]
-    return Densities(sums.assign(t_km2=sums["t_km2"] / divisor), known)
+    means = sums.assign(t_km2=sums["t_km2"] / divisor)
+    return Densities(means, known, hauls[["stratum"]].assign(key=sample.key))
 
 
 def prefer(
@@ -300,7 +305,9 @@ def prefer(
     rest = rest.assign(t_km2=rest["t_km2"] * rest["species"].map(factors).astype(float).fillna(1))
     known = dict(other.known)
     known |= {name: here | known.get(name, False) for name, here in preferred.known.items()}
-    return Densities(pd.concat([preferred.fish, rest], ignore_index=True), known), factors
+    rest = rest.assign(haul=rest["haul"] + len(preferred.hauls))
+    fish = pd.concat([preferred.fish, rest], ignore_index=True)
+    return Densities(fish, known, pd.concat([preferred.hauls, other.hauls])), factors
 
 
 def _within(fish: pd.DataFrame, strata: Mapping[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
@@ -309,3 +316,23 @@ def _within(fish: pd.DataFrame, strata: Mapping[str, NDArray[np.bool_]]) -> NDAr
         if species in strata:
             inside[rows] = strata[str(species)][fish["stratum"].to_numpy()[rows]]
     return inside
+
+
+def resampled(hauls: pd.DataFrame, draws: int, seed: int) -> Floats:
+    """Return the weights of a stratified bootstrap, as (draw, haul).
+
+    Of a stratum's n hauls, n − 1 are drawn with replacement and weigh n/(n − 1), which gives the
+    right variance even for two (Rao & Wu 1988). Lone hauls are paired with their next.
+    """
+    group = hauls.groupby(["key", "stratum"]).ngroup().to_numpy()
+    lone = np.flatnonzero(np.bincount(group)[group] == 1)
+    lone = lone[np.argsort(group[lone])]
+    pair = np.minimum(np.arange(len(lone)) // 2, len(lone) // 2 - 1)
+    group = group.copy()
+    group[lone] = group[lone[2 * pair]] if len(lone) > 1 else group[np.subtract(lone, 1)]
+    order, sizes = np.argsort(group, kind="stable"), np.bincount(group)
+    own, _ = expand(np.maximum(sizes - 1, 0))
+    places = np.random.default_rng(seed).integers(sizes[own], size=(draws, len(own)))
+    picked = order[(np.cumsum(sizes) - sizes)[own] + places]
+    counts = np.array([np.bincount(each, minlength=len(group)) for each in picked])
+    return ratio(counts * sizes[group], sizes[group] - 1, 1.0)

@@ -8,7 +8,7 @@ split of flatfish into plaice-like and sole-like, and the rough greatest lengths
 
 import csv
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
@@ -33,6 +33,7 @@ TARGETS = (COD, HADDOCK, WHITING, PLAICE, SOLE)
 FLATFISH = ("plaice-like", "sole-like")
 MODELLED = ("roundfish", *FLATFISH)
 GROUPS = ("commercial", "non_target_roundfish", "non_target_flatfish", "elasmobranchs")
+TRAITS = ("lmax_cm", "linf_cm", "k", "lmat_cm", "lmet_cm", "gear_group", "reproduction")
 
 SPECIES_COLUMN = Column(
     "species",
@@ -52,6 +53,13 @@ _SPECIES_TABLE = (
     Column("tsn", Kind.NUMBER, ("ITIS_TSN",), False, (1, 1e12)),
     Column("min_landing_cm", Kind.NUMBER, ("mls_cm",), required=False),
     Column("price_eur_kg", Kind.NUMBER, ("price_eur_per_kg",), required=False),
+    *(
+        Column(name, Kind.NUMBER, (name.removesuffix("_cm"),), required=False)
+        for name in ("linf_cm", "lmax_cm", "lmat_cm", "lmet_cm")
+    ),
+    Column("k", Kind.NUMBER, ("growth_k",), required=False),
+    Column("gear_group", required=False),
+    Column("reproduction", Kind.LABEL, required=False),
 )
 _LENGTH_WEIGHT = (SPECIES_COLUMN, Column("a", limits=(0, 1000)), Column("b", limits=(0.5, 5)))
 
@@ -67,6 +75,8 @@ class Species:
     price_eur_kg: float = math.nan
     a: float = 0.01
     b: float = 3.0
+    traits: Mapping[str, Any] = field(default_factory=dict)
+    """Those of its life history that the user gave."""
 
     @property
     def flat(self) -> bool:
@@ -118,7 +128,8 @@ class Catalogue:
         codes = _codes([values.pop("aphia_id", "")], [values.pop("tsn", "")])
         # A bare number could be either kind of code, so it does not identify the species here.
         known = self[self.find(text, *(code for code in codes if not code.isdigit())) or text]
-        self.add(replace(known, **values), [text, *codes])
+        traits = {name: values.pop(name) for name in TRAITS if name in values}
+        self.add(replace(known, **values, traits={**known.traits, **traits}), [text, *codes])
 
     def names(self, texts: pd.Series) -> pd.Series:
         """Return Latin names for a column of names and codes; unknown ones stay as they are."""
@@ -143,9 +154,10 @@ def built_in() -> Catalogue:
     catalogue = Catalogue()
     text = files(__package__).joinpath("species.csv").read_text(encoding="utf-8")
     for row in csv.DictReader(text.splitlines()):
-        numbers = (float(row[k] or "nan") for k in ("longest_cm", "min_landing_cm", "price_eur_kg"))
+        names = "longest_cm", "min_landing_cm", "price_eur_kg"
+        numbers: dict[str, Any] = {name: float(row[name] or "nan") for name in names}
         species = Species(
-            row["species"], row["english_name"], row["type"], row["category"], *numbers
+            row["species"], row["english_name"], row["type"], row["category"], **numbers
         )
         codes = _codes(row["aphia_id"].split(";"), row["tsn"].split(";"))
         catalogue.add(
@@ -177,7 +189,7 @@ def load_catalogue(parameters: Parameters, inputs: Inputs) -> Catalogue:
 
 def _row_settings(row: dict[Any, Any], place: str) -> SpeciesSettings:
     given = {key: value for key, value in row.items() if pd.notna(value)}
-    given |= {key: int(given[key]) for key in ("aphia_id", "tsn") if key in given}
+    given |= {key: int(given[key]) for key in ("aphia_id", "tsn", "gear_group") if key in given}
     try:
         return SpeciesSettings(**given)
     except ValidationError as error:

@@ -95,6 +95,23 @@ class Stock:
     known: Mapping[str, NDArray[np.bool_]]
     """For each species, the strata in which it was looked for."""
     strata: Strata
+    hauls: pd.DataFrame
+    """key and stratum."""
+    by_haul: "csr_array"
+    """(haul, class): what each adds to `density`."""
+    subjects: pd.DataFrame
+    """By species and group: `hauls` that caught it, `is_sampled` if those are enough, `in_tonnes`
+    unless it is an unraised survey's, the `years` of those hauls, and the `year` with most fish."""
+
+    def members(self, subject: str) -> NDArray[np.bool_]:
+        """Return the classes of a species or group."""
+        return (
+            (self.classes["species"] == subject) | (self.classes["group"] == subject)
+        ).to_numpy()
+
+    def says(self, column: str, subjects: Iterable[str]) -> NDArray[np.bool_]:
+        """Return a flag of `subjects`, which is false for one that it does not hold."""
+        return self.subjects[column].reindex(list(subjects), fill_value=False).to_numpy(bool)
 
     def surveyed(self, species: Iterable[str]) -> NDArray[np.bool_]:
         """Return the strata where most of these species, by biomass, were looked for.
@@ -118,6 +135,9 @@ class Stocks:
     """Every taxon with lengths in the region, modelled or not."""
     ledger: Ledger
 
+    def ever(self, column: str, subject: str) -> bool:
+        return any(stock.says(column, [subject])[0] for stock in self.by_year.values())
+
 
 class _Source(NamedTuple):
     sample: Sample
@@ -134,6 +154,7 @@ _OF_THE_FISHERY = {
     "redistribution",
     "aggregation",
     "high_grading_cm",
+    "discard_survival",
     "sensitivity",
 }
 
@@ -180,7 +201,7 @@ def _load(parameters: Parameters, inputs: Inputs, region: Region, years: Sequenc
         key = (*(s.picks[year] for s in sources), *(() if assessed is None else assessed.index))
         if key not in stocks:
             means = [mean_densities(s.sample, s.fish, s.picks[year], strata) for s in sources]
-            stocks[key] = _stock(means, assessed, corrected, strata, catalogue, ledger)
+            stocks[key] = _stock(means, assessed, corrected, strata, catalogue, parameters, ledger)
         by_year[year] = stocks[key]
     return Stocks(by_year, catalogue, pd.concat(taxa, ignore_index=True), ledger)
 
@@ -290,6 +311,7 @@ def _stock(
     corrected: set[str],
     strata: Strata,
     catalogue: Catalogue,
+    parameters: Parameters,
     ledger: Ledger,
 ) -> Stock:
     from scipy.sparse import csr_array
@@ -307,13 +329,27 @@ def _stock(
         fish, basis = fish.assign(t_km2=fish["t_km2"] * factors), basis | raised
     by_class = fish.groupby(["species", "length_cm"])
     classes = by_class.size().index.to_frame(index=False)
-    density = csr_array(
-        (fish["t_km2"], (fish["stratum"], by_class.ngroup())), (strata.grid.size, len(classes))
+    density, by_haul = (
+        csr_array((fish["t_km2"], (fish[rows], by_class.ngroup())), (count, len(classes)))
+        for rows, count in [("stratum", strata.grid.size), ("haul", len(densities.hauls))]
     )
     classes["group"] = catalogue.lookup(classes["species"], "group")
     classes["biomass_t"] = strata.sea_km2 @ density
     classes["raising"] = [basis.get(name, UNRAISED) for name in classes["species"]]
-    return Stock(classes, density, densities.known, strata)
+    fish = fish.assign(
+        group=catalogue.lookup(fish["species"], "group"),
+        in_tonnes=fish["species"].isin(list(basis)) | (not parameters.survey),
+    )
+    subjects = pd.concat(_sampling(fish, column) for column in ("species", "group"))
+    subjects["is_sampled"] = (subjects["hauls"] >= parameters.min_hauls) | (not parameters.survey)
+    return Stock(classes, density, densities.known, strata, densities.hauls, by_haul, subjects)
+
+
+def _sampling(fish: pd.DataFrame, subject: str) -> pd.DataFrame:
+    found = fish.groupby(subject).agg(
+        hauls=("haul", "nunique"), in_tonnes=("in_tonnes", "all"), years=("year", "unique")
+    )
+    return found.assign(year=fish.pivot_table("t_km2", subject, "year", "sum").idxmax(axis=1))
 
 
 def _note_scaling(

@@ -16,8 +16,8 @@ from geotrawl.cube.products import ALL_GEARS, BASELINE, HEADLINE_COLUMNS, Chart,
 from geotrawl.models.fish.fishery import Trawl
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import GearSettings, Parameters
-from geotrawl.models.fish.species import COD, PLAICE, TARGETS, Catalogue
-from geotrawl.models.fish.stocks import UNRAISED, Stock, Stocks
+from geotrawl.models.fish.species import COD, GROUPS, PLAICE, TARGETS, Catalogue
+from geotrawl.models.fish.stocks import Stock, Stocks
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -33,9 +33,16 @@ SPECIES_ABSENT = Note(
 )
 UNRAISED_BIOMASS = Note(
     "fish-unraised-biomass",
-    "warning",
-    "The biomass of {count} of {total} fish species is unraised, so their tonnes are too low; "
-    "mortality is less affected. Give models.fish.catchability or stock_totals.",
+    "info",
+    "The survey of {count} of {total} fish species is unraised, so they and their groups have no "
+    "tonnes. For those, give models.fish.catchability or stock_totals.",
+)
+TOO_FEW_HAULS = Note(
+    "fish-too-few-hauls",
+    "info",
+    "Under {least} hauls caught {species:list 6}, so there is no figure or verdict for them "
+    "(models.fish.min_hauls).",
+    ("least", "species"),
 )
 GEAR_WITHOUT_FLEET = Note(
     "fish-gear-without-fleet",
@@ -115,8 +122,8 @@ def _last_year(table: pd.DataFrame) -> pd.DataFrame:
     return table[(table["year"] == table["year"].max()) & (table["gear"] == ALL_GEARS)]
 
 
-def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Ledger) -> None:
-    """Say what was left out, and how far the tonnes can be trusted."""
+def note_fish(parameters: Parameters, stocks: Stocks, ledger: Ledger) -> None:
+    """Say what was left out, and what has no figure."""
     taxa = stocks.taxa[stocks.taxa["source"] != "flatfish_survey"]
     for note, kinds in [(UNTYPED_TAXA, ["untyped"]), (UNFIT_TAXA, ["pelagic", "invertebrate"])]:
         if len(left := taxa[taxa["type"].isin(kinds)]):
@@ -126,9 +133,13 @@ def note_fish(parameters: Parameters, stocks: Stocks, tables: Tables, ledger: Le
     names = stocks.taxa["species"].to_numpy()
     if absent := [n for n in parameters.species if stocks.catalogue[n].name not in names]:
         ledger.say(SPECIES_ABSENT, species=absent)
-    species = tables["fish_mortality"].drop_duplicates("species")
-    if parameters.survey and (unraised := (species["raising"] == UNRAISED).sum()):
+    subjects = pd.concat(stock.subjects for stock in stocks.by_year.values())
+    species = subjects.drop(list(GROUPS), errors="ignore").drop(columns="years")
+    species = species.groupby(level=0).min()
+    if unraised := (~species["in_tonnes"]).sum():
         ledger.say(UNRAISED_BIOMASS, count=unraised, total=len(species))
+    if len(rare := species[~species["is_sampled"]].sort_values("hauls", ascending=False)):
+        ledger.say(TOO_FEW_HAULS, least=parameters.min_hauls, species=rare.index)
 
 
 def note_effort(
@@ -199,15 +210,17 @@ def note_unfished(tables: Tables, stock: Stock, unfished_km2: Floats, ledger: Le
 
 def findings(tables: Tables, layers: Sequence[Layer], case: Case) -> list[str]:
     groups, species = _last_year(tables["fish_groups"]), _last_year(tables["fish_mortality"])
-    if groups.empty:
+    if (groups := groups.dropna(subset="mortality")).empty:
         return []
     shares = ", ".join(f"{_label(row.group)} {row.mortality:.0%}" for row in groups.itertuples())
     year = groups["year"].max()
     when = case.last_year_text if year == case.years[-1] else str(year)
     said = [f"In {when}, trawls catch these shares of the fish biomass: {shares}."]
-    bycatch = species[
-        (species["group"] != "commercial") & (species["length_rows"] >= _WELL_SAMPLED_ROWS)
-    ].nlargest(3, "mortality")
+    bycatch = (
+        species[(species["group"] != "commercial") & (species["length_rows"] >= _WELL_SAMPLED_ROWS)]
+        .dropna(subset="mortality")
+        .nlargest(3, "mortality")
+    )
     if len(bycatch):
         worst = (f"{r.english_name or r.species} {r.mortality:.0%}" for r in bycatch.itertuples())
         said.append(f"The hardest hit of the well-sampled bycatch species: {listing(worst)}.")
@@ -243,8 +256,11 @@ def _series(table: pd.DataFrame, by: str, x: str, y: str, style: str) -> tuple[S
     )
 
 
-def charts(tables: Tables, trawls: Sequence[Trawl], catalogue: Catalogue) -> list[Chart]:
-    lengths = _last_year(tables["fish_lengths"])
+def charts(
+    tables: Tables, lengths: pd.DataFrame, trawls: Sequence[Trawl], catalogue: Catalogue
+) -> list[Chart]:
+    lengths = _last_year(lengths)
+    caught = lengths["catch_t"] / lengths.groupby("group")["catch_t"].transform("sum")
     year = lengths["year"].max()
     made = [
         Chart(
@@ -256,10 +272,10 @@ def charts(tables: Tables, trawls: Sequence[Trawl], catalogue: Catalogue) -> lis
         ),
         Chart(
             "Catch at length",
-            f"Weight caught from each 1 cm class in {year}, as in the paper's Figure 5.",
+            f"Each 1 cm class's share of its group's catch in {year}, after the paper's Figure 5.",
             "Length (cm)",
-            "Catch (t)",
-            _series(lengths, "group", "length_cm", "catch_t", "line"),
+            "Share of the catch",
+            _series(lengths.assign(share=caught), "group", "length_cm", "share", "line"),
         ),
         _efficiency_chart(trawls, catalogue),
     ]
@@ -291,7 +307,7 @@ def _efficiency_chart(trawls: Sequence[Trawl], catalogue: Catalogue) -> Chart:
 
 def _sensitivity_charts(table: pd.DataFrame) -> list[Chart]:
     table, relative = table[table["species"].isin(TARGETS)], "Mortality ÷ the standard"
-    efficiency = table[table["analysis"] == "efficiency"]
+    efficiency = table[table["analysis"] == "efficiency"].dropna(subset="mortality")
     # For each species, the factor that moves its mortality most.
     spans = efficiency.groupby(["species", "change"])["mortality"].agg(np.ptp)
     strongest = efficiency.set_index(["species", "change"]).index.isin(

@@ -17,6 +17,7 @@ from geotrawl.models.fish.equations import landed_share
 from geotrawl.models.fish.gears import Fleet
 from geotrawl.models.fish.parameters import KEY, Parameters
 from geotrawl.models.fish.species import AMOUNT_LIMITS, SPECIES_COLUMN, YEAR_COLUMN, Catalogue
+from geotrawl.models.fish.stocks import Stocks
 
 TABLES = {
     "fish_mortality": "Mortality, catch, landings and discards by species and gear.",
@@ -28,6 +29,7 @@ TABLES = {
     "fish_validation": "Predicted against observed landings and discards.",
 }
 _TONNES = ["biomass_t", "catch_t", "landings_t", "discards_t", "unfished_t"]
+_SHARES = ["mortality", "discard_share", "relative"]
 
 
 def landed_by_class(classes: pd.DataFrame, parameters: Parameters, catalogue: Catalogue) -> Floats:
@@ -78,6 +80,19 @@ def species_table(by_class: pd.DataFrame, taxa: pd.DataFrame) -> pd.DataFrame:
     return table.join(about["length_rows"].sum(), on="species").join(
         by_class.groupby(["year", "species"])["raising"].first(), on=["year", "species"]
     )
+
+
+def supported(table: pd.DataFrame, stocks: Stocks) -> pd.DataFrame:
+    """Blank the figures that too few hauls stand behind, and the tonnes of an unraised survey."""
+    subject = next((table[name] for name in ("species", "group") if name in table), None)
+    if subject is None:
+        return table
+    is_sampled, in_tonnes = np.zeros((2, len(table)), bool)
+    for year, rows in table.groupby("year").indices.items():
+        for flags, column in [(is_sampled, "is_sampled"), (in_tonnes, "in_tonnes")]:
+            flags[rows] = stocks.by_year[year].says(column, subject.iloc[rows])
+    kept = dict.fromkeys(_SHARES, is_sampled) | dict.fromkeys(_TONNES, is_sampled & in_tonnes)
+    return table.assign(**{name: table[name].where(kept[name]) for name in kept if name in table})
 
 
 def coverage_table(year: int, gears: Sequence[str], swept_km2: Floats) -> pd.DataFrame:
@@ -133,7 +148,7 @@ def read_observed(
 
 
 def validation_table(
-    observed: pd.DataFrame, by_species: pd.DataFrame, fleets: Mapping[str, Fleet]
+    observed: pd.DataFrame, by_species: pd.DataFrame, fleets: Mapping[str, Fleet], stocks: Stocks
 ) -> pd.DataFrame:
     """Compare each observation with its year's prediction, or with the mean year's."""
     rows = []
@@ -144,7 +159,9 @@ def validation_table(
             & ((by_species["year"] == row.year) | pd.isna(row.year))
         ]
         landed, discarded = found.groupby("year")[["landings_t", "discards_t"]].sum().mean()
-        predicted = landed, discarded, float(ratio(discarded, landed + discarded, np.nan))
+        predicted = np.array([landed, discarded, ratio(discarded, landed + discarded, np.nan)])
+        predicted[:2] += 0 if stocks.ever("in_tonnes", row.species) else np.nan
+        predicted += 0 if stocks.ever("is_sampled", row.species) else np.nan
         rows += [
             (row.year, row.species, row.gear, amount, getattr(row, amount), value)
             for amount, value in zip(_AMOUNTS, predicted, strict=True)

@@ -162,6 +162,7 @@ MODEL = Model(
     parameters=Parameters,
     quantities=QUANTITIES,
     tables={"overfishing": "Effective effort, threshold and verdict, by area and criterion."},
+    by_gear=("mortality",),
     check=check,
     evaluate=evaluate,
     summarise=summarise,

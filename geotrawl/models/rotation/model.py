@@ -180,6 +180,7 @@ MODEL = Model(
         "rotation_loss": "Each strategy's loss of yield, by the ratio of indirect mortality.",
         "rotation_recruitment": "The best yearly harvest for each age of recruitment.",
     },
+    by_gear=("efficiency",),
     check=check,
     evaluate=evaluate,
     needs=lambda parameters: Needs(history=True),

@@ -87,6 +87,7 @@ MODEL = Model(
         "seabed_core_grounds": "The size and steadiness of each métier's core ground.",
     },
     holds_all_years=True,
+    by_gear=("depletion",),
     check=check,
     evaluate=maps.evaluate,
     summarise=summarise,

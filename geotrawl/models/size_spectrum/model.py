@@ -198,6 +198,7 @@ MODEL = Model(
         "size_spectrum": "Biomass, normalised spectrum, production and P/B, by area and weight.",
         "size_classes": "Each class's rates, with its unfished biomass and P/B.",
     },
+    by_gear=("relative_mortality",),
     check=check,
     evaluate=evaluate,
     summarise=summarise,

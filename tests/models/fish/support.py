@@ -2,11 +2,14 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 
 from geotrawl.cube.case import Case
 from geotrawl.io.inputs import FileInputs
+from geotrawl.models.fish.maps import biomass_by_part
 from geotrawl.models.fish.model import MODEL
+from geotrawl.models.fish.stocks import load_stocks
 from tests.support.models import assess
 
 COD, PLAICE, SOLE = "Gadus morhua", "Pleuronectes platessa", "Solea solea"
@@ -60,18 +63,27 @@ def reasons(ledger):
 
 def run(cube, region, **settings):
     case = Case(cube, region, FileInputs(region))
-    fleets = {"fleets": {"OTB": "otter", "TBB": "beam_large"}}
+    fleets = {"fleets": {"OTB": "otter", "TBB": "beam_large"}, "min_hauls": 1}
     evaluation, summary = assess(MODEL, fleets | settings, case)
     case.inputs.ledger.merge(summary.ledger)
     by_species = summary.tables["fish_mortality"]
     last = by_species[(by_species["gear"] == "all") & (by_species["year"] == case.years[-1])]
+    maps = {(x.folder[1], x.quantity.name): x.values.values for x in evaluation.layers}
+    # What the survey caught is tested here, also where it is unraised and so not published.
+    stocks = load_stocks(MODEL.parameters(**fleets | settings), case.inputs, region, case.years)
+    for name in {name for name, _ in maps}:
+        maps[name, "biomass"] = np.array(
+            [
+                biomass_by_part(x, stocks.catalogue, name, x.members(name) * 1.0, len(region.parts))
+                for x in stocks.by_year.values()
+            ]
+        )
+        maps[name, "biomass"] = region.parts.to_map(maps[name, "biomass"], region.grid, True)
+    surveyed_t = stocks.by_year[case.years[-1]].classes.groupby("species")["biomass_t"].sum()
     return SimpleNamespace(
-        maps={
-            (layer.folder[1], layer.quantity.name): layer.values.values
-            for layer in evaluation.layers
-        },
+        maps=maps,
         tables=summary.tables,
-        species=last.set_index("species"),
+        species=last.set_index("species").assign(biomass_t=surveyed_t),
         summary=summary,
         ledger=case.inputs.ledger,
         notes=" ".join(note.text for note in case.inputs.ledger.notes),

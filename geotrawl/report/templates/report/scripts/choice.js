@@ -1,7 +1,7 @@
 // From what the reader asked for to what is shown. A wish is { layer, scenario, year, mode,
 // against, againstYear, zone }, where a year of null means the last, and an againstYear of null the same.
 
-const dated = (data, year) => `${year ?? ""}${year > (data.last_data_year ?? Infinity) ? " (projected)" : ""}`;
+const dated = (layer, year) => `${year ?? ""}${year > (layer.last_data_year ?? Infinity) ? " (projected)" : ""}`;
 
 // Keep the wish wherever the quantity allows it, and say so where it does not.
 function settle(data, wish) {
@@ -59,7 +59,7 @@ async function compose(atlas, choice, hiddenKinds) {
   const place = atlas.zones.named(choice.zone, choice.scenario);
   const one = [choice.scenario, choice.year];
   const other = [choice.against, choice.againstYear ?? choice.year];
-  const named = ([scenario, year]) => (year === null ? scenario : `${scenario}, ${dated(atlas.data, year)}`);
+  const named = ([scenario, year]) => (year === null ? scenario : `${scenario}, ${dated(layer, year)}`);
   const picture = (map, scale, cases) => {
     const [scenario, year] = [0, 1].map((at) => [...new Set(cases.map((each) => each[at]))].join(" minus "));
     return {

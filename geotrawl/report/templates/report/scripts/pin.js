@@ -65,7 +65,7 @@ async function pinnedPanel(atlas, layer, cell, name) {
     "figure",
     { class: "chart" },
     html("h4", {}, `${layer.label} in ${name}`),
-    seriesDrawing(series, layer.years, unit, atlas.data.last_data_year),
+    seriesDrawing(series, layer.years, unit, layer.last_data_year),
     html("ul", { class: "key" }, ...key),
     html("figcaption", {}, leftOut ? "Gaps include maps that this page leaves out to stay small." : ""),
   );
@@ -73,12 +73,12 @@ async function pinnedPanel(atlas, layer, cell, name) {
   const row = (tag, first, texts) =>
     html("tr", {}, html("th", {}, first), ...texts.map((text) => html(tag, { class: "number" }, text)));
   const written = (value) => (value === null ? "–" : rounded(Math.fround(value), breaks));
-  const body = layer.years.map((year, at) => row("td", dated(atlas.data, year), series.map((one) => written(one.values[at]))));
+  const body = layer.years.map((year, at) => row("td", dated(layer, year), series.map((one) => written(one.values[at]))));
   const head = html("thead", {}, row("th", "Year", series.map((one) => one.label)));
   const table = html("table", {}, head, html("tbody", {}, ...body));
   if (layer.years.length > 1) return [figure, html("div", { class: "wide" }, table)];
   // One year has no course to draw.
   const rows = series.map(({ label, values }) => row("td", label, values.map(written)));
-  table.replaceChildren(html("thead", {}, row("th", "Scenario", [dated(atlas.data, layer.years[0])])), html("tbody", {}, ...rows));
+  table.replaceChildren(html("thead", {}, row("th", "Scenario", [dated(layer, layer.years[0])])), html("tbody", {}, ...rows));
   return [figure.querySelector("h4"), html("div", { class: "wide" }, table)];
 }

@@ -115,7 +115,7 @@ class Viewer {
     const offer = (id, options, chosen) =>
       byId(id).replaceChildren(...options.map(([text, value]) => new Option(text, value, false, value === chosen)));
     const scenarios = layer.scenarios.map(({ name }) => [name, name]);
-    const years = layer.years.filter((one) => one !== null).map((one) => [dated(this.data, one), one]);
+    const years = layer.years.filter((one) => one !== null).map((one) => [dated(layer, one), one]);
     offer("scenario", scenarios, scenario);
     offer("against", scenarios, against);
     offer("against-year", [["the same year", ""], ...years], againstYear);
@@ -123,8 +123,8 @@ class Viewer {
     byId("mode").value = mode;
     for (const id of ["against", "against-year"]) byId(id).parentElement.hidden = mode === "one";
     Object.assign(byId("year"), { max: layer.years.length - 1, value: layer.years.indexOf(year), disabled: years.length < 2 });
-    byId("year").setAttribute("aria-valuetext", dated(this.data, year) || "no year");
-    byId("year-shown").textContent = dated(this.data, year);
+    byId("year").setAttribute("aria-valuetext", dated(layer, year) || "no year");
+    byId("year-shown").textContent = dated(layer, year);
     byId("map-method").hidden = !byId(`method-${layer.section}`);
     byId("map-method").href = `#method-${layer.section}`;
     this.say(remarks.join(" "));
