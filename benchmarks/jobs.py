@@ -92,6 +92,33 @@ def pings(
     return saved(fleet(root, millions) / f"{name}{'-logbooks' * logbooks}.toml", text)
 
 
+def five_years(root, name="five", depletion=0.1, more=""):
+    """460,000 pings and their logbooks, on 72,000 C-squares with the built-in coast."""
+    if not ((folder := root / "five-years") / "harbours.csv").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_simulation(Simulation(years=(2018, 2022), vessels=31), folder)
+    text = OF_PINGS.format(path="tacsat.csv", gear='logbooks = "eflalo.csv"', depletion=depletion)
+    text = text.replace('land = "land.geojson"', "bounds = [-4, 51, 14, 61]")
+    return saved(folder / f"{name}.toml", text + more)
+
+
+def with_draws(root):
+    spread = '{ distribution = "uniform", low = 0.05, high = 0.15 }'
+    return five_years(root, "draws", spread, "[uncertainty]\ndraws = 200\n")
+
+
+def regions(root):
+    """Return a folder of ten pipelines, which tile the ground of the 5 million pings."""
+    whole = pings(root)
+    for number, (column, row) in enumerate(np.ndindex(5, 2)):
+        west, south = 1 + 1.4 * column, 52 + 2.5 * row
+        bounds = f"[region]\nbounds = [{west:g}, {south:g}, {west + 1.4:g}, {south + 2.5:g}]"
+        saved(
+            whole.with_name(f"region-{number}.toml"), whole.read_text().replace("[region]", bounds)
+        )
+    return whole.parent
+
+
 def _tacsat(folder):
     return pd.read_csv(folder / "tacsat.csv", dtype=str, engine="pyarrow")
 
@@ -222,6 +249,21 @@ def roaming(random, boxes, vessels, years, steps):
         "lat": lat.ravel().round(5),
     }
     return pd.DataFrame(table).assign(speed=3, gear="OTB")
+
+
+def roaming_fleet(root, millions=5, name="roaming", more=""):
+    """Hourly pings all year, over the North Sea's box and its built-in coast. Many lie ashore."""
+    if not (path := root / f"roaming-{millions:g}.csv").exists():
+        box = west, south, east, north = -2, 52, 9, 59
+        vessels = max(round(millions * 1e6 / 8760), 1)
+        table = roaming(np.random.default_rng(0), [box], vessels, [2020], 8760)
+        for name_of, low, high in [("lon", west, east), ("lat", south, north)]:
+            folded = (table[name_of] - low) % (2 * (high - low))
+            table[name_of] = (high - (folded - (high - low)).abs()).round(5)
+        table.to_csv(path, index=False)
+    text = f'[[effort]]\nkind = "pings"\npath = "{path.name}"\n{taxa(1)}{more}'
+    text += "" if "[region]" in more else '[region]\ngrid = "csquare"\n'
+    return saved(root / f"{name}.toml", text)
 
 
 COMMUNITY = '[models.benthos.taxa.community]\npreset = "community"\n[verdicts.msfd]\n'

@@ -134,7 +134,7 @@ class Workspace(Protocol):
         """A folder that every worker can write to, and that is removed when the run ends."""
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
-        """Return what `build` gave in an earlier run on the same effort, or else call it."""
+        """Return what `build` gave in an earlier run on the same tracks, or else call it."""
 
     def wants_year(self, year: int) -> bool: ...
 
@@ -162,9 +162,9 @@ class Study:
         if list(self.setup.observation.years) == list(self.setup.years):
             return baseline
         cube = self.setup.observation.marked(self.effort.cube(baseline.region))
-        return replace(
-            baseline, cube=cube.assign_attrs(baseline.cube.attrs), tracks=self.effort.tracks
-        )
+        finest_m, tracks = self.setup.sections.aggregation.finest_m, self.effort.tracks
+        tracks = tracks and replace(tracks, pixel_m=finest_m)
+        return replace(baseline, cube=cube.assign_attrs(baseline.cube.attrs), tracks=tracks)
 
     def find(self, kind: type[A]) -> A | None:
         """Return another of the run's analyses, if it was asked for."""

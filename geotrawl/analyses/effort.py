@@ -102,8 +102,9 @@ class EffortMaps(Analysis[SharedSettings]):
             )
         if coast.SOURCE in self.source:
             text += f" Land was taken out with the GSHHG shoreline {cited(coast.SOURCE)}."
+        pixel_m = study.effort.tracks.pixel_m if study.effort.tracks else settings.finest_m
         ways = {
-            f"counted on pixels of {settings.pixel_m:g} m along the tracks": self._measured,
+            f"counted on pixels of {pixel_m:g} m along the tracks": self._measured,
             "taken from the data or assumed": 1 - self._measured,
         }
         if settings.estimator == "pings":

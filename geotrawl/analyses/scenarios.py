@@ -104,9 +104,8 @@ def described(name: str, scenario: Scenario, files: GridInputs) -> str:
 def baseline_case(setup: Setup, effort: StoredCube, runner: Runner, ledger: Ledger) -> Case:
     """Return the effort without measures: averaged and projected, if the pipeline says so."""
     region, first, last = setup.region, setup.years[0], setup.years[-1]
-    case = Case(
-        effort.cube(region), region, setup.inputs, tracks=effort.tracks, last_data_year=last
-    )
+    tracks = effort.tracks and replace(effort.tracks, pixel_m=setup.sections.aggregation.finest_m)
+    case = Case(effort.cube(region), region, setup.inputs, tracks=tracks, last_data_year=last)
     case, whole = case.of_years(setup.years), setup.observation.whole_years
     case = replace(case, cube=setup.observation.marked(case.cube))
     if setup.averaged:

@@ -30,6 +30,8 @@ def prepare_process() -> None:
     # The search for plugins reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     if _has_glibc():
+        # Arrow's own allocator would keep what it has freed from numpy.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         # By default, freed arrays go back to the system, and each new one faults page by page.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, 32 * _MIB)
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, 128 * _MIB)

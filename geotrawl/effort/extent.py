@@ -44,7 +44,7 @@ def tally_boxes(boxes: pd.DataFrame, points: bool = False) -> pd.DataFrame:
     runs = np.flatnonzero(changes(year, x, y, gear := codes(boxes, "gear")))
     tiles = {
         "year": year[runs].astype(int),
-        "gear": np.array(texts(boxes, "gear"), object)[gear[runs]],
+        "gear": gear[runs],
         "points": points,
         "x": x[runs],
         "y": y[runs],
@@ -54,7 +54,8 @@ def tally_boxes(boxes: pd.DataFrame, points: bool = False) -> pd.DataFrame:
         "east": np.maximum.reduceat(east, runs),
         "north": np.maximum.reduceat(north, runs),
     }
-    return pd.DataFrame(tiles).groupby(_KEYS, as_index=False).agg(_MERGE)
+    found = pd.DataFrame(tiles).groupby(_KEYS, as_index=False).agg(_MERGE)
+    return found.assign(gear=np.array(texts(boxes, "gear"), object)[found["gear"]])
 
 
 def tally_fixes(

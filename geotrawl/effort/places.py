@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from threading import Lock
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,9 @@ from geotrawl.library import coast
 INLAND_KM = 2.0
 """How far within the built-in coast a position must lie to count as on land."""
 
-_COAST_TILE_DEG, _INLAND_STEP_DEG = 10, 0.005
+_TILE_DEG, _SPOTS = 4, 800
+_ONE_AT_A_TIME = Lock()
+"""Or each thread would draw the same tiles."""
 
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
@@ -89,38 +92,38 @@ class Land:
         return np.ones(len(boxes)) if land.is_empty else sea_share(boxes, land)
 
 
-@lru_cache(maxsize=64)
-def _coast_tile(column: int, row: int) -> bytes:
-    west, south = column * _COAST_TILE_DEG - 180, row * _COAST_TILE_DEG - 90
-    window = west - 1, south - 1, west + _COAST_TILE_DEG + 1, south + _COAST_TILE_DEG + 1
-    return shapely.to_wkb(coast.land_within(window, "h", all_lakes=True))
+@lru_cache(maxsize=256)
+def _inland_mask(column: int, row: int) -> np.ndarray:
+    """Return a tile's spots that are far inland, from its south-west corner, as packed bits."""
+    from rasterio.features import rasterize
+    from rasterio.transform import Affine
+
+    west, south, step = column * _TILE_DEG - 180, row * _TILE_DEG - 90, _TILE_DEG / _SPOTS
+    poleward = np.array([min(max(abs(south), abs(south + _TILE_DEG)), 85.0)])
+    wide, tall = (round(1000 * INLAND_KM / m[0] / step) for m in local_scale(poleward))
+    shape = _SPOTS + 2 * tall, _SPOTS + 2 * wide
+    west, south = west - wide * step, south - tall * step
+    window = west - step, south - step, west + (shape[1] + 1) * step, south + (shape[0] + 1) * step
+    if (land := coast.land_within(window, "h", all_lakes=True)).is_empty:
+        return np.zeros(_SPOTS**2 // 8, np.uint8)
+    frame = {"out_shape": shape, "transform": Affine(step, 0, west, 0, step, south)}
+    dry = rasterize([land], **frame) > rasterize([land.boundary], all_touched=True, **frame)
+    for reach in (tall, wide):
+        dry = np.logical_and.reduce([dry[n : n + _SPOTS] for n in range(2 * reach + 1)]).T.copy()
+    return np.packbits(dry)
 
 
 def far_inland(lon: Floats, lat: Floats) -> Flags:
-    """Whether the built-in coast has no water within `INLAND_KM` of each position."""
-    inland, tile = np.zeros(len(lon), bool), _tile(lon, lat)
-    used = np.flatnonzero(np.bincount(tile))
-    row, column = np.divmod(used, _COLUMNS)
-    step = _COAST_TILE_DEG * _PER_DEGREE
-    for x, y in set(zip((column // step).tolist(), (row // step).tolist(), strict=True)):
-        if (land := shapely.from_wkb(_coast_tile(x, y))).is_empty:
-            continue
-        shapely.prepare(land)
-        own = (column // step == x) & (row // step == y)
-        west, south = column[own] / _PER_DEGREE - 180, row[own] / _PER_DEGREE - 90
-        coastal = np.zeros(_ROWS * _COLUMNS, bool)
-        coastal[used[own]] = shapely.intersects(
-            land, shapely.box(west, south, west + 0.1, south + 0.1)
-        )
-        near = np.flatnonzero(coastal[tile])
-        # Most such pings lie at a few quays, so each spot is tested once.
-        east, north = (np.round(each[near] / _INLAND_STEP_DEG) for each in (lon, lat))
-        spot, spots = pd.factorize(east + 1j * north)
-        east, north = spots.real * _INLAND_STEP_DEG, spots.imag * _INLAND_STEP_DEG
-        wide, tall = (1000 * INLAND_KM / m + _INLAND_STEP_DEG / 2 for m in local_scale(north))
-        around = shapely.box(east - wide, north - tall, east + wide, north + tall)
-        inland[near] = shapely.contains_properly(land, around)[spot]
-    return inland
+    """Whether the built-in coast has no water within about `INLAND_KM` of each position."""
+    per_degree, across = _SPOTS / _TILE_DEG, 360 // _TILE_DEG + 1
+    x, y = (((each + half) * per_degree).astype(np.int32) for each, half in [(lon, 180), (lat, 90)])
+    column, row = x // _SPOTS, y // _SPOTS
+    tile, spot = row * across + column, (y - row * _SPOTS) * _SPOTS + (x - column * _SPOTS)
+    is_used = np.bincount(tile) > 0
+    with _ONE_AT_A_TIME:
+        masks = [_inland_mask(n % across, n // across) for n in np.flatnonzero(is_used).tolist()]
+    packed = np.reshape(masks, (-1, _SPOTS**2 // 8)).astype(np.uint8)
+    return packed[(np.cumsum(is_used) - 1)[tile], spot >> 3] & (128 >> (spot & 7)) > 0
 
 
 def on_land(lon: Floats, lat: Floats, land: BaseGeometry) -> Flags:

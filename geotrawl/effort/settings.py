@@ -1,6 +1,6 @@
 """The sections of a pipeline file that decide how records become clean effort."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, Discriminator, Field, StrictBool, Tag
 
@@ -41,9 +41,9 @@ FishingSpeeds: TypeAlias = Annotated[
     _Auto | Annotated[tuple[NonNegative, NonNegative], AfterValidator(_rising), Tag("<value>")],
     Discriminator(_word_or_value),
 ]
-Weight: TypeAlias = Annotated[
-    _Auto | Annotated[NonNegative, Field(le=1.5), Tag("<value>")], Discriminator(_word_or_value)
-]
+_T = TypeVar("_T")
+OrAuto: TypeAlias = Annotated[_Auto | Annotated[_T, Tag("<value>")], Discriminator(_word_or_value)]
+Weight: TypeAlias = OrAuto[Annotated[NonNegative, Field(le=1.5)]]
 
 
 class TrackSettings(Settings):

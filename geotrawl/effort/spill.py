@@ -78,7 +78,8 @@ def _to_arrow(table: pd.DataFrame, name: str) -> pa.Array:
         return pa.array(np.ascontiguousarray(table[name].to_numpy()))
     # The empty text stands for a missing one, as Arrow's nulls are slow to bring back.
     names = texts(table, name)
-    indices = (codes(table, name).astype(np.int32)) % len(names)
+    own = codes(table, name)
+    indices = np.where(own < 0, len(names) - 1, own).astype(np.int32, copy=False)
     return pa.DictionaryArray.from_arrays(indices, pa.array(names, pa.string()), safe=False)
 
 

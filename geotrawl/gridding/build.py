@@ -31,6 +31,7 @@ from geotrawl.gridding.borrowing import can_lend
 from geotrawl.gridding.clumping import Clumping, Clumps
 from geotrawl.gridding.division import Division
 from geotrawl.gridding.keys import CubeKeys
+from geotrawl.gridding.passes import Passes, count_passes
 from geotrawl.gridding.regridding import SHARED
 from geotrawl.gridding.settings import CubeSettings
 from geotrawl.gridding.sharing import Sharing
@@ -51,7 +52,6 @@ if TYPE_CHECKING:
     from geotrawl.gridding.sparse_pings.hook import Correction
 
 _T = TypeVar("_T")
-_PIXELS = {"key": np.int64, "mean": float, "beta": float, "untrawled": float}
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,8 @@ class StoredCube:
     tracks: Tracks | None
     histogram: pd.DataFrame
     """As `Coverage.histogram`, for each band in turn."""
+    lines: pd.DataFrame | None
+    """As `Passes.lines`."""
     summary: Summary
     sharing: Sharing
     correction: "Correction | None"
@@ -99,11 +101,12 @@ def grid_effort(
     runner: Runner,
     default_beta: float | Floats | None = 0.0,
     counting: bool = True,
+    remembered: Callable[[Callable[[], Passes]], Passes] = lambda count: count(),
 ) -> StoredCube:
     """Make the cube for the years from `years[0]` to `years[-1]`, in files in a folder.
 
     `default_beta` is a number, one for each part, or None for the typical β. Without `counting`,
-    every β is that.
+    every β is that. `remembered` returns what its function gave for the same tracks before.
     """
     job = _plan_job(scan, settings, region, years, needs, folder.resolve(), counting)
     job = replace(job, clumps=default_beta is None or _has_finer_boxes(scan, job))
@@ -120,14 +123,13 @@ def grid_effort(
 
     gridded = _each(runner, "Spreading tracks", job.grid_fixes, of_fixes)
     tracks = Tracks.open(
-        job.folder / TRACKS_FOLDER, keys.gears, keys.years, job.aggregation.pixel_m
+        job.folder / TRACKS_FOLDER, keys.gears, keys.years, job.aggregation.finest_m
     )
-    pixels, histogram = _count_passes(job, gridded, tracks, region, runner)
-    corrected = None
-    if sparse_pings:
-        tallies = [each.sparse for each in gridded if each.sparse]
-        corrected = sparse_pings.correct(tallies, pixels, tracks, region, runner)
-        pixels = corrected.pixels
+    count = partial(count_passes, job, gridded, tracks, region, runner)
+    passes = remembered(count) if counting and of_fixes else count()
+    tracks, corrected = replace(tracks, pixel_m=passes.pixel_m), passes.corrected
+    if sparse_pings and corrected:
+        corrected = sparse_pings.kept(corrected, [x.sparse for x in gridded if x.sparse], tracks)
 
     job = replace(job, patterns=_store_patterns(job, scan, gridded, runner))
     gridded += _each(runner, "Regridding", job.grid_boxes, of_boxes)
@@ -137,7 +139,7 @@ def grid_effort(
 
     clumps = _clumps(job, gridded, region, default_beta, runner)
     scales = _typical_scales(job, gridded, clumps, region) if default_beta is None else None
-    bands = _merge_bands(job, gridded, clumps, scales, pixels, region, runner)
+    bands = _merge_bands(job, gridded, clumps, scales, passes, region, runner)
     _remove_scratch(job.folder)
     totals = _added([band.totals for band in bands])
     summary = summarise_gridding(scan, settings, gridded, totals, default_beta)
@@ -153,7 +155,8 @@ def grid_effort(
         fleet=fleet,
         variables=tuple(bands[0].variables),
         tracks=tracks or None,
-        histogram=histogram,
+        histogram=passes.histogram,
+        lines=passes.lines,
         summary=summary,
         sharing=Sharing(pd.concat(band.by_part for band in bands), _shared_boxes(gridded)),
         correction=corrected.correction if corrected else None,
@@ -218,31 +221,6 @@ def _store_ground(job: GridJob, region: Region, default_beta: float | Floats) ->
     np.save(job.folder / WIDER_SEA_FILE, [sea_share, covered_share])
     np.save(job.folder / SEA_FILE, region.covered_km2)
     store_parts(job.folder, region, default_beta)
-
-
-def _count_passes(
-    job: GridJob, gridded: list[Gridded], tracks: Tracks, region: Region, runner: Runner
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return `_PIXELS` for every cell with a measured β, and the histogram of passes."""
-    cube_keys, estimator = job.cube_keys, job.aggregation.estimator
-    tables = [pd.DataFrame({name: np.empty(0, kind) for name, kind in _PIXELS.items()})]
-    histograms = [pd.DataFrame(columns=["year", "gear", "passes", "area_km2", "fitted_km2"])]
-    if estimator == "pings":
-        if counts := [each.pings for each in gridded if each.pings]:
-            task = partial(job.estimate_from_pings, counts)
-            tables += runner.map("Counting pings", task, range(len(cube_keys.bands)))
-    elif len(tracks):
-        from geotrawl.coverage.bands import plan_bands
-        from geotrawl.coverage.counting import measure
-
-        bands = plan_bands(tracks, region)
-        counted = runner.map("Counting passes", partial(measure, estimator=estimator), bands)
-        histograms = [band.histogram for band in counted] or histograms
-        for cells in (band.cells for band in counted):
-            gear = cells["gear"].to_numpy() % (cube_keys.all_gears + 1)
-            year_gear = cube_keys.year_gear(cells["year"].to_numpy(), gear)
-            tables.append(cells.assign(key=cube_keys.pack(cells["cell"], year_gear))[list(_PIXELS)])
-    return pd.concat(tables, ignore_index=True), pd.concat(histograms, ignore_index=True)
 
 
 def _has_finer_boxes(scan: Scan, job: GridJob) -> bool:
@@ -325,12 +303,12 @@ def _merge_bands(
     gridded: list[Gridded],
     clumps: list[Clumps],
     typical_scales: Floats | None,
-    pixels: pd.DataFrame,
+    passes: Passes,
     region: Region,
     runner: Runner,
 ) -> list[Merged]:
     """Join all files' sums and the pixels' counts into the cube's variables, and write those."""
-    keys = job.cube_keys
+    keys, pixels = job.cube_keys, passes.pixels
     merger = Merger(
         keys,
         job.folder,
@@ -343,6 +321,7 @@ def _merge_bands(
         [spill for each in clumps for spill in each.sums],
         typical_scales,
         any(each.has_between for each in clumps),
+        passes.pixel_m > job.aggregation.finest_m,
     )
     return runner.map("Building the cube", merger.merge, range(len(keys.bands)))
 

@@ -4,8 +4,15 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from geotrawl.core.settings import Beta, Count, Number, Positive, Settings, SpatialOrTypical
-from geotrawl.effort.settings import EffortSettings
+from geotrawl.core.settings import (
+    Beta,
+    Count,
+    Number,
+    Positive,
+    Settings,
+    SpatialOrTypical,
+)
+from geotrawl.effort.settings import EffortSettings, OrAuto
 
 
 def _window(bounds: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
@@ -18,8 +25,9 @@ def _window(bounds: tuple[float, float, float, float]) -> tuple[float, float, fl
 class AggregationSettings(Settings):
     """How β is measured, and what is assumed where it cannot be."""
 
-    pixel_m: Annotated[Positive, Field(ge=1, le=5000)] = 25.0
-    """The side of the pixels on which passes are counted."""
+    pixel_m: OrAuto[Annotated[Positive, Field(ge=1, le=5000)]] = "auto"
+    """The side of the pixels on which passes are counted. "auto" is 25 m, or up to 100 m for a
+    large fleet with sparse pings."""
     default_beta: SpatialOrTypical[Beta] = "typical"
     """β within a source's cell, where no tracks measure it and the source gives none. The typical
     one follows from the cell's size and effort. Under FBIT's conventions the default is 0."""
@@ -45,6 +53,11 @@ class AggregationSettings(Settings):
         Annotated[tuple[Number, Number, Number, Number], AfterValidator(_window)] | None
     ) = None
     """West, south, east and north of a window whose pass counts are written at pixel scale."""
+
+    @property
+    def finest_m(self) -> float:
+        """The side of the pixels of dense tracks, replay and the pixel window."""
+        return 25.0 if self.pixel_m == "auto" else self.pixel_m
 
     @property
     def corrects(self) -> bool:

@@ -36,6 +36,7 @@ from geotrawl.gridding.keys import MONTHS, CubeKeys
 from geotrawl.gridding.regridding import SHARED
 from geotrawl.gridding.variables import (
     cube_values,
+    fill_misses,
     month_shares,
     pixels_within,
 )
@@ -115,6 +116,8 @@ class Merger:
     clumps: Sequence[Spill]
     typical_scales: Floats | None
     has_between: bool
+    is_coarse: bool
+    """Whether the pixels are a coarser sample than usual."""
 
     def merge(self, band: int) -> Merged:
         """Write a band's file."""
@@ -142,6 +145,8 @@ class Merger:
         # Each fished cell and year is a cell of its own here.
         parts = Parts(row, table["km2"], np.ones(len(row), bool))
         sea_km2 = parts.by_cell(parts.km2)
+        if self.is_coarse and "tracked_km2" in sums:
+            fill_misses(pixels, sums["tracked_km2"][:, :-1] / sea_km2[:, None])
         whole = cube_values(
             sums, pixels, sea_km2, parts.pool(table["default_beta"]), self.typical_scales
         )

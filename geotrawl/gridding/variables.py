@@ -138,6 +138,26 @@ def cube_values(
     return values
 
 
+def fill_misses(pixels: dict[str, Floats], held: Floats) -> None:
+    """Give tracks that missed every coarse pixel the β of their pairs of pings, or else of chance.
+
+    `held` is the swept-area ratio of each gear's tracks.
+    """
+    held = np.column_stack([held, held.sum(axis=1)])
+    missed = np.isnan(pixels["beta"]) & (held > 0)
+    paired = pixels["beta_paired"][missed] if "beta_paired" in pixels else 0.0
+    sar = held[missed]
+    beta = np.maximum(np.nan_to_num(paired), -np.minimum(sar, 1))
+    found = {
+        "mean": sar,
+        "beta": beta,
+        "untrawled": untrawled_share(sar, beta),
+        "beta_lines": 0 * sar,
+    }
+    for name in pixels.keys() & found:
+        pixels[name][missed] = found[name]
+
+
 def _mean_beta(weighted: Floats, sar: Floats) -> Floats:
     return np.maximum(positive_ratio(weighted, sar), -1)
 

@@ -61,9 +61,11 @@ def _rings(resolution: Resolution) -> _Rings:
         f"{folder}/gshhsmeta_{resolution}.dat", sep=r"\s+", header=None, usecols=[0, 1, 3, 4, 5]
     )
     level, km2, south, north, offset = (index[column].to_numpy() for column in index)
-    points = np.memmap(f"{folder}/gshhs_{resolution}.dat", "<f4", "r").reshape(-1, 2)
+    # The mapping that is read whole is let go, so that only the rings in use stay in memory.
+    points, whole = (np.memmap(f"{folder}/gshhs_{resolution}.dat", "<f4", "r") for _ in range(2))
+    points = points.reshape(-1, 2)
     first = offset // 8
-    west, east = (end.reduceat(points[:, 0], first) for end in (np.minimum, np.maximum))
+    west, east = (end.reduceat(whole[::2], first) for end in (np.minimum, np.maximum))
     bounds = np.column_stack([west, south, east, north])
     return _Rings(level, km2, np.append(first, len(points)), bounds, points)
 

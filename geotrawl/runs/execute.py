@@ -52,7 +52,7 @@ def _prepared(
         plan.setup.part_years,
     )
     workspace = _Workspace(
-        scratch, cache, effort, output, sections.output, plan.analyses, plan.setup
+        scratch, cache, plan.passes_key, output, sections.output, plan.analyses, plan.setup
     )
     study = Study(plan.setup, effort, plan.analyses, runner, workspace, ledger)
     if plan.pipeline.simulated:
@@ -155,14 +155,14 @@ def _record(plan: Plan, recorder: Recorder) -> RunRecord:
 class _Workspace:
     scratch: Path
     cache: Cache
-    effort: StoredCube
+    passes_key: str
     output: OutputFolder
     settings: OutputSettings
     analyses: Sequence[Analysis[Any]]
     setup: Setup
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
-        key = f"{self.effort.folder} {list(self.setup.years)}"
+        key = f"{self.passes_key} {list(self.setup.years)}"
         return self.cache.stage(stage, key, lambda folder: build())
 
     def wants_year(self, year: int) -> bool:

@@ -30,7 +30,7 @@ from geotrawl.effort.coast import built_in_coast
 from geotrawl.effort.deep import without_deep_sweeps
 from geotrawl.effort.places import Land
 from geotrawl.effort.scan import Scan, scan_effort
-from geotrawl.grid.lattice import Grid
+from geotrawl.grid.lattice import Bounds, Grid
 from geotrawl.grid.region import Ground, Region
 from geotrawl.gridding.build import StoredCube, grid_effort
 from geotrawl.gridding.lacks import part_years
@@ -61,6 +61,8 @@ class Plan:
     pipeline: Pipeline
     hashes: Mapping[Path, str]
     scan_key: str
+    tracks_key: str
+    """The same without the settings that leave the tracks as they are."""
     inputs: FileInputs
     setup: Setup
     analyses: Sequence[Analysis[Any]]
@@ -106,6 +108,18 @@ class Plan:
             known &= model.known(parameters, prospect)
         return known
 
+    @cached_property
+    def passes_key(self) -> str:
+        """Identify the counts of passes. Outlines do not change them, unless they hide effort."""
+        sections, region = self.pipeline.sections, self.region
+        unused = {"default_beta", "allow_overswept", "pool_years", "pixel_window"}
+        rules = sections.aggregation.model_dump(exclude=unused), sections.confidentiality
+        ground = hashlib.sha256(region.covered_km2.round(6).tobytes())
+        ground.update(shapely.to_wkb(region.unmeasured) or b"")
+        ground.update(region.fingerprint() if sections.confidentiality.min_vessels > 1 else b"")
+        window = repr(region.grid), list(self.years), ground.hexdigest()
+        return _key(self.hashes, self.tracks_key, *rules, *window)
+
     def divided_by(self, outlines: Sequence[BaseGeometry]) -> "Plan":
         return self.on(self.region.divided_by(outlines))
 
@@ -140,10 +154,10 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     built_in = sections.region.land is None and not any(want.whole_cells for want in wants)
     coast_key = coast.version() if built_in else None
 
-    def read_effort(folder: Path) -> Scan:
+    def read_effort(bounds: Bounds | None, folder: Path) -> Scan:
         given = outlines.land is not None and not outlines.land.is_empty
         land = Land(outlines.land) if given or built_in else None
-        scan = scan_effort(sections, land, folder, runner, sections.region.bounds)
+        scan = scan_effort(sections, land, folder, runner, bounds)
         if changed := [path for path, own in members.items() if _stamps(own) != stamps[path]]:
             raise InputError(f"{listing(changed)}: changed while it was being read. Run again.")
         return scan
@@ -151,11 +165,22 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     # What a source covers changes nothing in how it is read.
     unsaid = dict.fromkeys(["covers", "complete"])
     sources = [source.model_copy(update=unsaid) for source in sections.effort]
-    effort_settings = (sources, sections.tracks, sections.gears, sections.data_call)
-    scan_key = _key(
-        hashes, *effort_settings, sections.region.land, coast_key, sections.region.bounds
-    )
-    scan = cache.stage("scan", scan_key, read_effort)
+    rules = sources, sections.tracks, sections.gears, sections.region.land, coast_key
+
+    def scanned(bounds: Bounds | None) -> tuple[Scan, str, str]:
+        tracks_key = _key(hashes, *rules, bounds)
+        key = _key(hashes, tracks_key, sections.data_call)
+        return cache.stage("scan", key, partial(read_effort, bounds)), key, tracks_key
+
+    # Regions share one reading of a fleet, unless only their bounds can settle a rectangle's code.
+    bounds, is_gridded = sections.region.bounds, any(x.kind == "gridded" for x in sources)
+    try:
+        scan, scan_key, tracks_key = scanned(bounds if is_gridded else None)
+    except InputError:
+        has_codes = any(x.kind == "logbooks" or getattr(x, "logbooks", None) for x in sources)
+        if is_gridded or bounds is None or not has_codes:
+            raise
+        scan, scan_key, tracks_key = scanned(bounds)
 
     kind = sections.region.grid or own_grid(scan, outlines.bounds, sections.region.years, ledger)
     grid, span, window_notes = scan.window(outlines.bounds, sections.region.years, kind)
@@ -178,7 +203,8 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     as_fbit = any(each.needs.whole_cells for each in analyses)
     region = _lay_out(sections.region, grid, ground, as_fbit, hashes, cache, ledger)
     if (deep := region.ground.deep_cells) is not None:
-        scan_key = _key(hashes, scan_key, repr(grid), hashlib.sha256(deep.tobytes()).hexdigest())
+        cells = repr(grid), hashlib.sha256(deep.tobytes()).hexdigest()
+        scan_key, tracks_key = (_key(hashes, key, *cells) for key in (scan_key, tracks_key))
         shallow = partial(without_deep_sweeps, scan.files, grid, deep)
         clean_files, deep_notes = cache.stage("deep", scan_key, shallow)
         scan = replace(scan, files=clean_files)
@@ -212,7 +238,7 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
             records=any(each.needs.records for each in analyses),
         ),
     )
-    plan = Plan(pipeline, hashes, scan_key, inputs, setup, analyses, ledger, covers)
+    plan = Plan(pipeline, hashes, scan_key, tracks_key, inputs, setup, analyses, ledger, covers)
     _check(plan)
     return plan
 
@@ -359,6 +385,7 @@ def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True
             runner,
             plan.default_beta,
             counting,
+            lambda count: cache.stage("passes", plan.passes_key, lambda folder: count()),
         ),
     )
 

@@ -59,6 +59,8 @@ class _Writer:
             if id(value) not in self._shapes:
                 self._shapes[id(value)] = ["shape", *self._bytes(value.wkb)]
             return self._shapes[id(value)]
+        if isinstance(value, np.floating | np.integer | np.bool_):
+            return ["number", value.dtype.name, value.item()]
         if isinstance(value, np.ndarray | np.generic):
             return self._array(value)
         if isinstance(value, pd.Series):
@@ -114,6 +116,8 @@ class _Reader:
                 return _COLLECTIONS[kind](map(self.value, items))
             case ["range", *ends]:
                 return range(*ends)
+            case ["number", kind, number]:
+                return np.dtype(kind).type(number)
             case ["path", text]:
                 return Path(text)
             case ["shape", start, size]:

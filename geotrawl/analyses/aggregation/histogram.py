@@ -61,9 +61,7 @@ class Aggregation(Analysis[SharedSettings]):
             return baseline
         if found is None and (span := _tracked_years(study)):
             region = study.setup.region
-            measure = partial(
-                measure_persistence, effort.tracks, span, effort.correction, region, study.runner
-            )
+            measure = partial(measure_persistence, effort, span, region, study.runner)
             found = study.workspace.remembered("persistence", measure)
         persistence = TYPICAL_PERSISTENCE if found is None else found
         return replace(
@@ -92,10 +90,10 @@ def _check(settings: CubeSettings, grid: Grid) -> None:
             )
         return
     with problems.gather():
-        check_pixels(grid, wanted.pixel_m)
+        check_pixels(grid, wanted.finest_m)
     if wanted.pixel_window:
         with problems.gather():
-            Window.of(wanted.pixel_window, grid, wanted.pixel_m)
+            Window.of(wanted.pixel_window, grid, wanted.finest_m)
         if settings.confidentiality.min_vessels > 1:
             problems.add(
                 "aggregation.pixel_window: it shows single vessels' tracks, which "
@@ -118,7 +116,9 @@ def _summarise(study: Study) -> Summary | None:
     if wanted.pool_years and (years := _tracked_years(study)):
         region, runner = study.setup.region, study.runner
         remembered = partial(study.workspace.remembered, "pooling")
-        summary = diagnose(tracks, years, region, runner, FOLDER, effort.correction, remembered)
+        summary = diagnose(
+            tracks, years, region, runner, FOLDER, effort.correction, effort.lines, remembered
+        )
     if effort.correction:
         said = effort.correction.describe(effort.summary)
         summary.findings += said.findings
@@ -171,6 +171,7 @@ def _pictures(study: Study) -> Iterator[Picture]:
     if bounds is None or tracks is None:
         return
     region, years = study.setup.region, list(filter(study.workspace.wants_year, tracks.years))
+    tracks = replace(tracks, pixel_m=study.setup.sections.aggregation.finest_m)
     window = Window.of(bounds, region.grid, tracks.pixel_m)
     for done, year in enumerate(years):
         study.runner.progress("Drawing the pixel window", done / len(years))

@@ -25,6 +25,7 @@ from geotrawl.coverage.segments import Segments
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.products import Chart, Layer, Series, Summary
 from geotrawl.grid.region import WHOLE_REGION, Region
+from geotrawl.gridding.build import StoredCube
 
 if TYPE_CHECKING:
     from geotrawl.gridding.sparse_pings.hook import Correction
@@ -76,6 +77,7 @@ def diagnose(
     runner: Runner,
     folder: str,
     correction: "Correction | None" = None,
+    lines: pd.DataFrame | None = None,
     remembered: Remember = lambda build: build(),
 ) -> Summary:
     """Count the passes of ever longer periods, and say which mechanism they follow."""
@@ -84,9 +86,8 @@ def diagnose(
         summary.ledger.say(ONE_YEAR, year=years[0])
         return summary
     lengths, tracks = period_lengths(len(years)), replace(tracks, years=tuple(years))
-    counted = remembered(
-        lambda: {n: _count_pooled(tracks, n, correction, region, runner) for n in lengths}
-    )
+    count = partial(_count_pooled, tracks, correction, lines, region, runner)
+    counted = remembered(lambda: {length: count(length) for length in lengths})
     pooled, means = _pooled(counted, len(years), region)
     parts = [
         pd.DataFrame(
@@ -119,24 +120,28 @@ def _pooled(
 
 
 def measure_persistence(
-    tracks: Tracks, years: range, correction: "Correction | None", region: Region, runner: Runner
+    effort: StoredCube, years: range, region: Region, runner: Runner
 ) -> float | None:
     """Return the share of the tracks' clumping that lasts, or None if they cannot tell.
 
     It is measured between the years or, if those cannot tell, between alternate months.
     """
+    assert effort.tracks is not None
+    tracks, lines = replace(effort.tracks, years=tuple(years)), effort.lines
 
-    def between(periods: Tracks, kept: "Correction | None") -> float | None:
-        count = len(periods.years)
-        counted = {n: _count_pooled(periods, n, kept, region, runner) for n in (1, count)}
+    def between(count: int, counted: Mapping[int, pd.DataFrame]) -> float | None:
         found = pooled_figures(_pooled(counted, count, region)[1][..., 0])["persistence"][-1]
         return None if np.isnan(found) else float(found)
 
     if len(years) > 1:
-        found = between(replace(tracks, years=tuple(years)), correction)
-        if found is not None:
+        count = partial(_count_pooled, tracks, effort.correction, lines, region, runner)
+        if (found := between(len(years), {n: count(n) for n in (1, len(years))})) is not None:
             return found
-    return between(replace(tracks, years=(0, 1), changes=(*tracks.changes, _by_month)), None)
+    months = replace(tracks, years=(0, 1), changes=(*tracks.changes, _by_month))
+    count = partial(_count_pooled, months, None, None, region, runner)
+    is_one_year = lines is not None and lines["year"].nunique() == 1
+    whole = _count_pooled(tracks, None, lines, region, runner, 1) if is_one_year else count(2)
+    return between(2, {1: count(1), 2: whole})
 
 
 def _by_month(segments: Segments) -> Segments:
@@ -146,14 +151,26 @@ def _by_month(segments: Segments) -> Segments:
 
 
 def _count_pooled(
-    tracks: Tracks, length: int, correction: "Correction | None", region: Region, runner: Runner
+    tracks: Tracks,
+    correction: "Correction | None",
+    yearly: pd.DataFrame | None,
+    region: Region,
+    runner: Runner,
+    length: int,
 ) -> pd.DataFrame:
-    """Return `count_cells` for all gears in periods of some years, corrected as the cube is."""
-    # The kernel takes a while to load, which a run without tracks is spared.
-    from geotrawl.coverage.counting import count_cells
+    """Return `count_cells` for all gears in periods of some years, corrected as the cube is.
 
-    counted = runner.map("Pooling years", partial(count_cells, length), plan_bands(tracks, region))
-    lines = pd.concat(counted)
+    `yearly` is `Passes.lines`, which spares counting the single years again.
+    """
+    # The kernel takes a while to load, which a run without tracks is spared.
+    from geotrawl.coverage.counting import CELL_KEYS, count_cells
+
+    if length == 1 and yearly is not None:
+        own = yearly[yearly["year"].isin(tracks.years)]
+        lines = own.assign(period=own["year"] - tracks.years[0]).set_index(CELL_KEYS)
+    else:
+        bands = plan_bands(tracks, region)
+        lines = pd.concat(runner.map("Pooling years", partial(count_cells, length), bands))
     return correction.pooled(lines, tracks, length, region, runner) if correction else lines
 
 

@@ -14,7 +14,7 @@ from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.runner import Runner
 from geotrawl.cube.products import Summary
 from geotrawl.effort import data_call as tables
-from geotrawl.effort.clean_files import CleanFile
+from geotrawl.effort.pings.tasks import PingGroup, PingJob
 from geotrawl.effort.scan import Scan
 from geotrawl.effort.settings import DataCallSettings
 from geotrawl.grid.region import Region
@@ -116,17 +116,19 @@ class DataCall(Analysis[DataCallSettings]):
         return make_data_call(study.setup.scan, self.settings, study.setup.region, study.runner)
 
 
-def _sum_pings(region: Region, file: CleanFile) -> pd.DataFrame:
-    fixes = file.spill.read()
-    facts = rows_of(file.lots.read(), fixes["lot"].to_numpy())
-    return tables.sum_pings(fixes, facts, region)
+def _sum_pings(region: Region, task: tuple[PingJob, PingGroup]) -> list[pd.DataFrame]:
+    fixes, lots = task[0].fixes_as_ices(task[1])
+    if fixes is None:
+        return []
+    return [tables.sum_pings(fixes, rows_of(lots, fixes["lot"].to_numpy()), region)]
 
 
 def make_data_call(scan: Scan, call: DataCallSettings, region: Region, runner: Runner) -> Summary:
     """Return the tables, and the list of their rows that ICES would reject."""
     summary, country = Summary(), country_code(call.country)
-    of_pings = [file for file in scan.files if file.kind == "pings"]
-    pings = runner.map("Summing the data call", partial(_sum_pings, region), of_pings)
+    groups = [(job, group) for job in scan.ping_jobs for group in job.groups]
+    sums = runner.map("Summing the data call", partial(_sum_pings, region), groups)
+    pings = [table for each in sums for table in each]
     made = tables.data_call_tables(pings, scan.table_2, scan.vessels.countries, country)
     metiers = None
     if call.metiers is not None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -76,11 +77,17 @@ def _level(side: Floats) -> float:
 
 
 def _peaks(hours: Floats) -> list[_Peak]:
+    return _peaks_of(np.asarray(hours, float).tobytes())
+
+
+@lru_cache(maxsize=4096)  # a vessel's histogram is fitted, and then tested for an odd peak
+def _peaks_of(histogram: bytes) -> list[_Peak]:
     """Return the peaks of a histogram, from slow to fast.
 
     A peak's band ends where the time at a speed falls to twice that of the speeds beyond, as the
     activity of the peak is then no likelier than all others.
     """
+    hours = np.frombuffer(histogram)
     # Speeds that are rounded to 0.5 or 1 kn must not each be a peak.
     steps = np.diff(np.flatnonzero(hours > 2e-3 * hours.max()))
     step = np.median(steps) if len(steps) > 1 else 1

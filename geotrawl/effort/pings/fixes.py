@@ -48,6 +48,8 @@ from geotrawl.effort.vessels import Vessels
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km
 
 IN_HARBOUR = "in a harbour"
+TIMED = ("voyage", "hours", "continuous")
+"""The columns that `at_sea` adds."""
 
 _RIG_TEXTS, _RIG_NUMBERS = ("gear", "metier"), ("width_m", "kw", "length_m")
 

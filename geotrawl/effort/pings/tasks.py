@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geotrawl.core.arithmetic import Flags, Ints
-from geotrawl.core.frames import joined_texts, rows_of
+from geotrawl.core.frames import in_name_order, joined_texts, rows_of
 from geotrawl.core.notes import Ledger, Note, Words, words
 from geotrawl.core.runner import Runner
 from geotrawl.core.sizes import SIZES
@@ -26,7 +27,7 @@ from geotrawl.effort.pings import interpolation
 from geotrawl.effort.pings.activity import ask_of_odd_peaks
 from geotrawl.effort.pings.bands import SpeedBands, fit_speed_bands
 from geotrawl.effort.pings.cleaning import into_tracks, screen
-from geotrawl.effort.pings.fixes import PingsAtSea, at_sea
+from geotrawl.effort.pings.fixes import TIMED, PingsAtSea, at_sea
 from geotrawl.effort.pings.intervals import interval_histograms
 from geotrawl.effort.scanned import ScanContext, Scanned, stored_land
 from geotrawl.effort.spill import (
@@ -44,6 +45,7 @@ from geotrawl.sources.settings import PingSource
 from geotrawl.sources.ships import OTHER_SHIP
 
 _EVER = 2**62
+_ROW = "place_in_group"
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,8 @@ def _read_tables(piece: PingPiece, account: Account, made: "SortedPings") -> Ite
         for reason, lines in block.dropped.items():
             account.list(reason, block.file, lines)
         columns = dict(block.columns)
+        if "heading" in columns:
+            columns["heading"] = np.asarray(columns["heading"], np.float32)
         if account.listing:
             file = pd.Categorical.from_codes(np.zeros(len(block), np.int8), [block.file])
             columns |= {"file": file, "line": block.line}
@@ -227,55 +231,78 @@ class PingJob:
     def fixes_file(self, group: PingGroup) -> Path:
         return self.context.file(self.name, *group.name)
 
-    def pings_at_sea(self, group: PingGroup, account: Account) -> tuple[PingsAtSea, Logbook | None]:
+    def _logbook(self, group: PingGroup) -> Logbook | None:
+        if self.events is None:
+            return None
+        events = self.events.read(group.slots)
+        events = rows_of(events, np.argsort(events["number"].to_numpy()))
+        return Logbook(events, self.source.logbook_time_zone)
+
+    def _geared(self, pings: pd.DataFrame, logbook: Logbook | None) -> PingsAtSea:
+        settings, gear = self.context.settings, self.source.gear
+        return PingsAtSea.of(
+            pings, logbook, settings.tracks, settings.gears, gear, self.context.vessels
+        )
+
+    def pings_at_sea(
+        self, group: PingGroup, account: Account, as_ices: bool = False
+    ) -> tuple[PingsAtSea, Logbook | None]:
         """Return a group's clean pings at sea with their gears, and the log events of its trips."""
-        settings, vessels, logbook = self.context.settings, self.context.vessels, None
-        pings = group.read(self.pings)
+        rules, pings, logbook = (
+            self.context.settings.tracks,
+            group.read(self.pings),
+            self._logbook(group),
+        )
+        pings[_ROW] = np.arange(len(pings), dtype=np.int32)
         if self.other_ships:
             pings = account.keep(
                 pings, {OTHER_SHIP: pings["vessel"].isin(self.other_ships).to_numpy()}
             )
-        pings = vessels.named(pings, self.name)
-        pings = into_tracks(pings, settings.tracks, account)
-        if self.events is not None:
-            events = self.events.read(group.slots)
-            events = rows_of(events, np.argsort(events["number"].to_numpy()))
-            logbook = Logbook(events, self.source.logbook_time_zone)
+        pings = into_tracks(self.context.vessels.named(pings, self.name), rules, account)
         land = stored_land(self.context.folder)
-        pings = at_sea(
-            pings,
-            settings.tracks,
-            self.harbours,
-            land,
-            logbook,
-            account,
-            settings.data_call is not None,
-        )
-        gear = self.source.gear
-        geared = PingsAtSea.of(pings, logbook, settings.tracks, settings.gears, gear, vessels)
-        return geared, logbook
+        pings = at_sea(pings, rules, self.harbours, land, logbook, account, as_ices)
+        return self._geared(pings, logbook), logbook
 
-    def count_speeds(self, group: PingGroup) -> Scanned:
-        pings, _ = self.pings_at_sea(group, Account(self.name))
-        return Scanned(speeds=pings.speeds_to_fit(self.speed_bands))
-
-    def find_effort(self, group: PingGroup) -> tuple[Scanned, pd.DataFrame | None]:
-        """Write a group's fixes. Also return what became of each of its log events."""
+    def clean(self, group: PingGroup) -> tuple[Spill, Scanned]:
+        """Store which of a group's pings are at sea, and count their speeds for the bands' fit."""
         account = self.context.account(self.name)
-        pings, logbook = self.pings_at_sea(group, account)
+        pings, _ = self.pings_at_sea(group, account)
+        path = self.context.file(self.name, "clean", *group.name)
+        stored = Spill.write(path, pings.pings[[_ROW, *TIMED]])
+        return stored, Scanned(accounts=[account], speeds=pings.speeds_to_fit(self.speed_bands))
+
+    def _fishing(self, pings: PingsAtSea, logbook: Logbook | None, account: Account) -> "_Fishing":
         fishing, counts = pings.find_fishing(self.speed_bands, account)
-        found = Scanned(accounts=[account], speed_bands=[counts])
-        found.speeds = pings.speeds_by_gear()
         lot, lots, shares = pings.lots(fishing, logbook, self.context.settings.gears)
-        catch, outcomes = {}, None
+        catch = {}
         if logbook and shares is not None:
             catch = pings.catch(fishing, lot, shares, logbook.events)
+        landed = {name: catch[name] for name in self.catch}
+        fixes, usage = pings.fixes(fishing, lot, landed) if fishing.any() else (None, None)
+        return _Fishing(fishing, counts, fixes, usage, lots, shares)
+
+    def fixes_as_ices(self, group: PingGroup) -> tuple[pd.DataFrame | None, pd.DataFrame]:
+        """Return a group's fixes, if it has any, and their lots, with ICES's rule for the hours."""
+        account = Account(self.name)
+        found = self._fishing(*self.pings_at_sea(group, account, as_ices=True), account)
+        return found.fixes, found.lots
+
+    def find_effort(self, job: tuple[PingGroup, Spill]) -> tuple[Scanned, pd.DataFrame | None]:
+        """Write the fixes of what `clean` stored. Also return what became of each log event."""
+        (group, stored), account = job, self.context.account(self.name)
+        logbook, outcomes = self._logbook(group), None
+        timed = stored.read()
+        kept = rows_of(group.read(self.pings), timed.pop(_ROW).to_numpy())
+        kept = self.context.vessels.named(kept, self.name)
+        pings = self._geared(kept.assign(vessel=in_name_order(kept, "vessel"), **timed), logbook)
+        fishing, counts, fixes, usage, lots, shares = self._fishing(pings, logbook, account)
+        found = Scanned(accounts=[account], speed_bands=[counts], speeds=pings.speeds_by_gear())
+        if logbook and shares is not None:
             event = shares.pop("event").to_numpy()
             outcomes = _outcomes(pings, fishing, logbook, event)
             shares["record"] = logbook.events["record"].to_numpy(np.int32)[event]
             shares = shares[shares["record"] >= 0]
-        if fishing.any():
-            fixes, usage = pings.fixes(fishing, lot, {name: catch[name] for name in self.catch})
+        if fixes is not None and usage is not None:
             found.usage.append(usage.assign(source=self.name))
             found.intervals = interval_histograms(fixes)
             fixes = self._tally(fixes, found)
@@ -298,7 +325,16 @@ class PingJob:
             found.tiles.append(tally_fixes(fixes, *interpolation.margins_deg(fixes, weight)))
             return fixes
         found.tiles.append(tally_fixes(fixes))
-        return fixes if self.context.settings.data_call else fixes.drop(columns="speed")
+        return fixes.drop(columns="speed")
+
+
+class _Fishing(NamedTuple):
+    flags: Flags
+    counts: pd.DataFrame
+    fixes: pd.DataFrame | None
+    usage: pd.DataFrame | None
+    lots: pd.DataFrame
+    shares: pd.DataFrame | None
 
 
 def _outcomes(pings: PingsAtSea, fishing: Flags, logbook: Logbook, placed: Ints) -> pd.DataFrame:
@@ -327,12 +363,18 @@ def scan_pings(
             job, events=Spill.write(context.file(job.name, "events"), events, slots), catch=catch
         )
     counted, account = Scanned(), context.account(job.name)
-    counted.merge(*runner.map("Finding the towing speeds", job.count_speeds, job.groups))
+    cleaned = runner.map("Cleaning pings", job.clean, job.groups)
+    counted.merge(*(each for _, each in cleaned))
     fitted = fit_speed_bands(counted.speeds, context.settings.tracks.auto_band_by)
     ask_of_odd_peaks(counted.speeds, fitted, account.ledger)
-    found.accounts.append(account)
+    found.accounts += [account, *counted.accounts]
     job = replace(job, speed_bands=replace(job.speed_bands, fitted=fitted))
-    results = runner.map("Cleaning pings", job.find_effort, job.groups)
+    stored = [spill for spill, _ in cleaned]
+    results = runner.map(
+        "Finding the fishing", job.find_effort, zip(job.groups, stored, strict=True)
+    )
+    for spill in stored:
+        spill.path.unlink()
     found.merge(*(scanned for scanned, _ in results))
     outcomes = [outcome for _, outcome in results if outcome is not None]
     return job, found, pd.concat(outcomes).set_index("number") if outcomes else None

@@ -1,7 +1,7 @@
 """The one way in. Gridding drives `SparsePings`, which leaves a `Correction` for the analyses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import NormalDist
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Corrected(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SparsePings:
-    """Gridding calls `select` for each file of pings, then `correct`, and last `summarise`."""
+    """Gridding calls `select` for each file of pings, then `correct`, `kept` and `summarise`."""
 
     keys: CubeKeys
     folder: Path
@@ -61,12 +61,19 @@ class SparsePings:
     ) -> Corrected:
         """Correct the counted `mean`, `beta` and `untrawled` share, which are given by `key`."""
         lines = self._by_layer(pixels)
-        cells, layers, kept = correct_cells(tallies, lines, tracks, region, self.folder, runner)
-        # Only the pooling of years has further use for the stubs.
-        if len(self.keys.years) == 1:
-            for path in [*self.folder.glob("*.stubs"), *self.folder.glob("*.shifts")]:
-                path.unlink()
+        cells, layers, kept = correct_cells(tallies, lines, tracks, region, runner)
         return Corrected(self._by_key(cells), layers, kept)
+
+    def kept(
+        self, corrected: Corrected, tallies: Sequence[SparseTally], tracks: Tracks
+    ) -> Corrected:
+        """Return it with this cube's own files, as it may have been made for an earlier one."""
+        files = tuple(each.file for each in tallies if each.file)
+        # Only the pooling of years has further use for the stubs.
+        for file in files if len(self.keys.years) == 1 else ():
+            file.path.unlink()
+        own = corrected.correction and replace(corrected.correction, files=files, tracks=tracks)
+        return corrected._replace(correction=own)
 
     def summarise(self, corrected: Corrected, sums: pd.DataFrame, summary: Summary) -> None:
         """Add the table and the notes. `sums` is the cube's `Merged.by_layer`."""

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,6 @@ from geotrawl.coverage.bands import plan_bands
 from geotrawl.coverage.counting import ALL, CELL_KEYS, count_cells
 from geotrawl.coverage.tracks import Tracks
 from geotrawl.cube.products import Summary
-from geotrawl.effort.spill import Spill
 from geotrawl.grid.region import Region
 from geotrawl.gridding.sparse_pings import correction
 from geotrawl.gridding.sparse_pings.evidence import Layer, Search, Totals, no_pings
@@ -44,7 +42,7 @@ class Correction:
     tracks: Tracks
     left_out: frozenset[tuple[int, int]]
     """The years and gears that keep the β of their lines."""
-    yearly: Spill
+    yearly: pd.DataFrame
     """`correction.gather` for all gears together, with each cell's `shift`."""
 
     def pooled(
@@ -54,7 +52,7 @@ class Correction:
 
         It needs `aggregation.pool_years`, without which the stubs are not kept.
         """
-        yearly = self.yearly.read()
+        yearly = self.yearly
         yearly = yearly.assign(period=yearly["period"] - tracks.years[0] + self.tracks.years[0])
         yearly = yearly[yearly["period"].between(0, len(tracks.years) - 1)].set_index(CELL_KEYS)
         if length == 1:
@@ -74,7 +72,6 @@ def correct_cells(
     lines: pd.DataFrame,
     tracks: Tracks,
     region: Region,
-    folder: Path,
     runner: Runner,
 ) -> tuple[pd.DataFrame, pd.DataFrame, Correction | None]:
     """Return the corrected cells, `_layers`, and what pooling needs if anything was corrected.
@@ -102,7 +99,7 @@ def correct_cells(
         totals |= others
     cells = cells.join(correction.shifts(cells, reliabilities, region.grid))
     yearly = cells[cells.index.get_level_values("gear") == ALL].reset_index()
-    kept = Correction(files, tracks, left_out, Spill.write(folder / "yearly.shifts", yearly))
+    kept = Correction(files, tracks, left_out, yearly)
     found = correction.corrected(lines, cells["shift"]).join(cells["beta_paired"], how="outer")
     return found, _layers(km2, totals, reliabilities), kept
 
