@@ -16,6 +16,7 @@ from geotrawl.scenarios.scenario import rescaled
 HORIZONS = (12, 40, 150)
 """The years that are followed, in turn, until every site that will recover has done so."""
 _DRAWN_PARTS, _ALL_DRAWN_PARTS = 120, 1500
+_FOLLOWED_PARTS = 16
 
 
 def years_to_reach(curves: Floats, share: float, ends: Floats | float = 1.0) -> Floats:
@@ -86,28 +87,29 @@ class Future:
     ) -> Floats:
         """Return the draws as (site, year, draw), from a sample of each site's parts.
 
-        `central` is the state by (year, part). Its loss sets the scale of the sample's.
+        `central` is the state by (year, part). Its loss in each year scales the sample's.
         """
-        parts, sampled = _sample(weights, central[0])
+        parts, sampled = _sample(weights, central[0], _FOLLOWED_PARTS)
         few, exact = self.on(parts), site_means(central.T, weights)
-        scale = ratio(1 - exact[:, 0], 1 - site_means(central[0, parts], sampled), 1.0)
+        scale = ratio(1 - exact, 1 - site_means(central[:, parts].T, sampled), 1.0)
         is_reached = (exact[:, -1] >= share)[:, None]
         for years in (each for each in HORIZONS if each + 1 >= len(central)):
             case = few.case(years)
             case = replace(case, cube=self.compute(case.cube))
             (values,) = self.seabed.drawn(drawn, self.seabed.model.recovering, case, [key])
             means = site_means(values[-years - 1 :].swapaxes(0, 1), sampled)
-            curves = np.clip(1 - (1 - means) * scale[:, None, None], 0, 1)
+            by_year = scale.take(np.arange(years + 1), axis=1, mode="clip")
+            curves = np.clip(1 - (1 - means) * by_year[..., None], 0, 1)
             if np.mean(is_reached & (curves[:, -1] < share), axis=1).max() < 0.02:
                 break
         return curves
 
 
-def _sample(weights: Floats, state: Floats) -> tuple[Ints, Floats]:
+def _sample(weights: Floats, state: Floats, most: int) -> tuple[Ints, Floats]:
     """Return parts that span each site's states, and their weights as (site, part)."""
     sampled, count = (
         np.zeros_like(weights),
-        min(_DRAWN_PARTS, max(_ALL_DRAWN_PARTS // len(weights), 8)),
+        min(most, max(_ALL_DRAWN_PARTS // len(weights), 8)),
     )
     for own, row in zip(weights * ~np.isnan(state), sampled, strict=True):
         parts = np.flatnonzero(own)
@@ -125,7 +127,7 @@ def drawn_state(
     seabed: Seabed, drawn: Drawn[Any], case: Case, weights: Floats, central: Floats, compute: Any
 ) -> Floats:
     """Return the draws of the long-run state in a case of one year, as (site, draw)."""
-    parts, sampled = _sample(weights, central)
+    parts, sampled = _sample(weights, central, _DRAWN_PARTS)
     few = restricted(case, parts, compute)
     (values,) = seabed.drawn(drawn, seabed.model.settled, few, [seabed.settled_key])
     scale = ratio(1 - site_means(central, weights), 1 - site_means(central[parts], sampled), 1.0)

@@ -6,7 +6,7 @@ neither the cube's chunks nor the number of workers can change a result.
 
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -40,7 +40,7 @@ MAX_STORED_VALUES = 2_500_000_000
 
 # A block is reduced while it is still in the processor's cache.
 _VALUES_PER_BLOCK = 240_000
-_PARTS_PER_BLOCK = 256
+_PARTS_PER_BLOCK = 1024
 _JOBS_PER_WORKER = 3
 _DRAWS_PER_JOB = 10
 
@@ -155,6 +155,10 @@ class _Job:
             yield {key: by_draw[years, span].copy() for key, (_, years) in self.outputs.items()}
 
 
+def _by_year(layer: Layer) -> Floats:
+    return layer.values.values.reshape(-1, layer.values.shape[-1])
+
+
 def _share_below(found: Mapping[Key, Floats], key: Key, level: float) -> Floats:
     """As `Layer.share_below`, for draws."""
     if (shares := found.get(below_key(key, level))) is not None:
@@ -208,7 +212,35 @@ class Sampling:
 
     def run(self, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
         """Return each layer's tally and, if asked and with no sampler, each draw's headlines."""
-        job, count = self._whole_job, len(self.parameters)
+        idle, whole = self._idle_parts(), self._whole_job
+        numbers = np.setdiff1d(whole.numbers, idle, assume_unique=True)
+        tallies, headlines = self._run_on(replace(whole, numbers=numbers), summarise)
+        if len(idle):
+            job = replace(self._job_on(idle), parameters=self.parameters[:1], sampler=None)
+            central = {layer.key: layer for layer in with_shares(self.layers)}
+            stack = np.concatenate([_by_year(central[key])[:, idle] for key in job.outputs])
+            mapped = [key for key in job.mapped if key in self._drawn_keys]
+            self._include(tallies, replace(job, mapped=mapped).reduce(stack[None]), idle)
+        return tallies, headlines
+
+    @cached_property
+    def _drawn_keys(self) -> Collection[Key]:
+        job = self._whole_job
+        if job.sampler is None or not len(first := job.numbers[:1]):
+            return job.mapped
+        band = self.runner.here().compute(self._stage, self.case.cube.isel({PART: first}))
+        return set(job.sampler(band, first))
+
+    def _idle_parts(self) -> PartNumbers:
+        """Return those of the cells that have lost nothing, which is so in every draw."""
+        numbers, is_harmed = self._whole_job.numbers, np.zeros(len(self.zones.parts), bool)
+        for layer in (layer for layer in self.layers if layer.key in self._drawn_keys):
+            is_harmed |= (np.abs(_by_year(layer) - layer.quantity.state) > 0).any(axis=0)
+        parts = self.zones.parts[numbers]
+        return numbers[~parts.anywhere(is_harmed[numbers])[parts.cell_place]]
+
+    def _run_on(self, job: _Job, summarise: bool) -> tuple[dict[Key, Tally], list[Headlines]]:
+        count = len(self.parameters)
         maps = len(self.case.years) if job.sampler else job.maps
         jobs = -(-len(job.numbers) // max(1, SIZES.values_per_job // max(maps * count, 1)))
         if job.sampler:  # cells differ in cost, so each worker gets several stretches
@@ -227,7 +259,7 @@ class Sampling:
         size, outputs, start = len(self.zones.parts), {}, 0
         known = np.zeros(size, dtype=bool)
         for layer in self.layers:
-            known |= ~np.isnan(layer.values.values.reshape(-1, size)).all(axis=0)
+            known |= ~np.isnan(_by_year(layer)).all(axis=0)
         for layer in with_shares(self.layers):
             years = slice(start, start := start + layer.values.size // size)
             outputs[layer.key] = layer.quantity, years
