@@ -222,6 +222,8 @@ class Analysis(Generic[S]):
     """Whether the run's chief findings are each scenario's, and not the baseline's."""
     shows_vessels: bool = False
     """Whether its tables cannot be masked, and so go to a masked run's private folder."""
+    of_effort_alone: bool = False
+    """Whether no model's values change its baseline's files, so that a rerun may reuse them."""
     report_rank: int = 0
     """The report lists the analyses by rising rank, and then in the order in which they run."""
     needs: Needs = Needs()

@@ -71,6 +71,7 @@ class EffortMaps(Analysis[SharedSettings]):
     )
     shows = ("region", "effort", "tracks", "gears")
     quantities = with_changes(EFFORT_QUANTITIES)
+    of_effort_alone = True
 
     def check(self, setup: Setup) -> None:
         # The data call passes on any gear's code, and has no use for what the gear does.

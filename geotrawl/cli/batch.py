@@ -3,21 +3,19 @@
 import time
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from geotrawl.cli.asking import ask, can_ask
 from geotrawl.cli.events import Events, why_kept
 from geotrawl.cli.group import FAILURE, MISTAKE, SUCCESS, report_failure
 from geotrawl.cli.process import freeing_memory
+from geotrawl.cli.progress import shown_progress
 from geotrawl.cli.screen import show_results
-from geotrawl.core import runner
 from geotrawl.core.errors import InputError
 from geotrawl.core.questions import Unanswered
 from geotrawl.core.staging import MANIFEST
@@ -31,20 +29,6 @@ if TYPE_CHECKING:
     from geotrawl.drafting.draft import Drafted, Given
 
 _OUTCOMES = {SUCCESS: "done", MISTAKE: "FAILED: a mistake in the input", FAILURE: "FAILED"}
-
-
-@contextmanager
-def _progress() -> Iterator[runner.Progress | None]:
-    console = Console(stderr=True)
-    if not console.is_terminal:
-        yield None
-        return
-    stage = TextColumn("{task.description}", markup=False)
-    columns = (SpinnerColumn(), BarColumn(24), TimeElapsedColumn(), stage)
-    with Progress(*columns, console=console, transient=True) as display:
-        # A total that is never reached keeps the clock running from stage to stage.
-        task = display.add_task("Starting", total=1.001)
-        yield lambda name, done: display.update(task, description=name, completed=done)
 
 
 def _show(done: api.Finished, seconds: float) -> None:
@@ -88,7 +72,7 @@ def _refuse_shared_folders(pipelines: Sequence[str]) -> None:
 class _Words:
     """A run told to a person, as `Events` tells it to a program."""
 
-    running = staticmethod(_progress)
+    running = staticmethod(shown_progress)
     succeeded = staticmethod(_show)
     failed = staticmethod(report_failure)
 
@@ -200,7 +184,7 @@ def with_answers(drafted: "Drafted") -> "Drafted":
 
     def check(draft: "Drafted") -> None:
         latest.append(draft)
-        with _progress() as progress:
+        with shown_progress() as progress:
             api.check_with(tomllib.loads(draft.text), progress)
 
     with suppress(InputError):
@@ -244,7 +228,7 @@ def check_batch(pipelines: Sequence[str], settings: Sequence[str] = ()) -> int:
     codes = {}
     for pipeline in _each(pipelines):
         try:
-            with _progress() as progress:
+            with shown_progress() as progress:
                 lines = api.check_with(pipeline, progress, settings)
         except Exception as error:
             codes[pipeline] = report_failure(error)
@@ -257,7 +241,7 @@ def check_batch(pipelines: Sequence[str], settings: Sequence[str] = ()) -> int:
 def export_one(
     pipeline: str, folder: Path, as_csv: bool, workers: int | None, settings: Sequence[str]
 ) -> None:
-    with _progress() as progress:
+    with shown_progress() as progress:
         kept = api.export(pipeline, folder, as_csv, workers, progress, settings)
     for each in kept:
         click.echo(why_kept(each))

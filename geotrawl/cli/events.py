@@ -11,6 +11,7 @@ from threading import Lock
 from typing import Any, TextIO
 
 from geotrawl.cli.group import describe_failure
+from geotrawl.cli.progress import relaying
 from geotrawl.core.runner import Progress
 from geotrawl.core.staging import Kept
 from geotrawl.runs.api import Finished
@@ -59,7 +60,8 @@ class Events:
     @contextmanager
     def running(self) -> Iterator[Progress | None]:
         self._advance("Starting", 0.0)
-        with redirect_stdout(sys.stderr):  # a library's chatter must not come between the events
+        # A library's chatter must not come between the events.
+        with redirect_stdout(sys.stderr), relaying(lambda text: self._advance(text, 0.0)):
             yield self._advance
 
     def succeeded(self, done: Finished, seconds: float) -> None:

@@ -9,6 +9,7 @@ import json
 import os
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import count
@@ -218,7 +219,9 @@ def spare_name(folder: Path, name: str, why: str) -> str:
 
 def hashes_under(folder: Path) -> dict[str, str]:
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    return {path.relative_to(folder).as_posix(): file_hash(path) for path in files}
+    with ThreadPoolExecutor(2) as pool:
+        hashes = zip(files, pool.map(file_hash, files), strict=True)
+        return {path.relative_to(folder).as_posix(): found for path, found in hashes}
 
 
 def _is_leaf(path: Path) -> bool:

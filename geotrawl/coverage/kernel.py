@@ -19,7 +19,7 @@ from numpy import uint64 as index
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import compiled, inner
 
 Integers: TypeAlias = NDArray[np.int64]
 Pixels: TypeAlias = NDArray[Any]
@@ -38,7 +38,7 @@ _SPARSE_COVERAGE = 0.1
 _FLAT = 1e-9
 
 # The kernel allocates nothing, so its slices can do without reference counts.
-_kernel = partial(compiled, _nrt=False)
+_kernel, _part = partial(compiled, _nrt=False), partial(inner, _nrt=False)
 
 
 @_kernel
@@ -87,7 +87,7 @@ def place_swaths(
     return found
 
 
-@_kernel
+@_part
 def _clip(centre: float, half: float, low: float, high: float) -> tuple[float, float]:
     """Return the range of t in −1..1 for which centre + t·half lies between two bounds."""
     if abs(half) < _FLAT:
@@ -105,7 +105,7 @@ def sort_into_tiles(places: Integers, cursor: Integers, members: Integers) -> No
             cursor[index(tile)] += 1
 
 
-@_kernel
+@_part
 def _scan(swaths: Floats, batch: Integers, tile: Tile, work: Work) -> int:
     """Cut a batch of swaths into spans of pixels, and return how many there are.
 
@@ -152,7 +152,7 @@ def _scan(swaths: Floats, batch: Integers, tile: Tile, work: Work) -> int:
     return found
 
 
-@_kernel
+@_part
 def _walk(spans: Pixels, span: int, tile: Tile) -> tuple[index, index, index]:
     """Return a span's first pixel, the one after its last, and the step between them."""
     _, _, _, stride, size = tile
@@ -212,7 +212,7 @@ def draw_densely(
         along[pixel] = down[pixel] = 0
 
 
-@_kernel
+@_part
 def _draw_sparsely(
     swaths: Floats, members: Integers, tile: Tile, work: Work, passes: Pixels, touched: Pixels
 ) -> int:
@@ -229,7 +229,7 @@ def _draw_sparsely(
     return found
 
 
-@_kernel
+@_part
 def _tally_densely(passes: Pixels, bins: Integers) -> int:
     """Add every swept pixel to the histogram, and return the most passes."""
     most = 0
@@ -252,7 +252,7 @@ def _tally_densely(passes: Pixels, bins: Integers) -> int:
     return most
 
 
-@_kernel
+@_part
 def _tally_sparsely(passes: Pixels, touched: Pixels, bins: Integers) -> int:
     """Add the listed pixels to the histogram and clear them. Return the most passes."""
     most, once = 0, 0
@@ -267,7 +267,7 @@ def _tally_sparsely(passes: Pixels, touched: Pixels, bins: Integers) -> int:
     return most
 
 
-@_kernel
+@_part
 def _emit(bins: Integers, most: int, tile: int, layer: int, out: Integers, written: int) -> int:
     """Move a histogram to rows of tile, layer, passes and pixels."""
     for passes in range(1, most + 1):
@@ -279,7 +279,7 @@ def _emit(bins: Integers, most: int, tile: int, layer: int, out: Integers, writt
     return written
 
 
-@_kernel
+@_part
 def _is_sparse(swaths: Floats, members: Integers, width: int, height: int) -> bool:
     allowed = _SPARSE_COVERAGE * width * height
     for swath in members:
@@ -446,7 +446,7 @@ def replay_stripe(
             state[2 * pixel] = 0
 
 
-@_kernel
+@_part
 def _deplete(
     state: Floats, spans: Pixels, these: range, tile: Tile, change: tuple[float, float, float]
 ) -> None:
@@ -459,7 +459,7 @@ def _deplete(
             pixel += step
 
 
-@_kernel
+@_part
 def _touch(
     state: Floats, spans: Pixels, these: range, tile: Tile, fresh: float, listed: Pixels, found: int
 ) -> int:
@@ -475,7 +475,7 @@ def _touch(
     return found
 
 
-@_kernel
+@_part
 def _touch_all(state: Floats, fresh: float, sea: Pixels, coastal: bool, tile: Tile) -> None:
     """Give every pixel a value of its own, and let `sea` say which of them count."""
     _, width, height, stride, size = tile
@@ -487,7 +487,7 @@ def _touch_all(state: Floats, fresh: float, sea: Pixels, coastal: bool, tile: Ti
             sea[index(pixel)] = 0
 
 
-@_kernel
+@_part
 def _end_year(state: Floats, pixel: int, ending: tuple[float, float, float]) -> tuple[float, float]:
     """Carry a pixel into the next year. Return its biomass lost, and its mortality."""
     regrowth, decay, unfished = ending
@@ -496,7 +496,7 @@ def _end_year(state: Floats, pixel: int, ending: tuple[float, float, float]) -> 
     return unfished - 1 / inverse, 1 - survived
 
 
-@partial(_kernel, fastmath={"reassoc"})
+@partial(_part, fastmath={"reassoc"})
 def _end_year_densely(
     state: Floats, sea: Pixels, ending: tuple[float, float, float]
 ) -> tuple[float, float]:
@@ -508,6 +508,6 @@ def _end_year_densely(
     return lost, dead
 
 
-@_kernel
+@_part
 def _regrowth(r: float, g: float, time: float) -> float:
     return r * time if g == 0 else r * np.expm1(g * time) / g

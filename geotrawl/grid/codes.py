@@ -1,6 +1,7 @@
 """ICES rectangle and C-square codes, both ways."""
 
 import re
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -117,7 +118,8 @@ def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[
     x = np.minimum(np.rint(np.abs(lon) * nano).astype(np.int64), 180 * nano - 1)
     y = np.minimum(np.rint(np.abs(lat) * nano).astype(np.int64), 90 * nano - 1)
     quadrant = np.where(lon < 0, np.where(lat < 0, 5, 7), np.where(lat < 0, 3, 1))
-    code = (quadrant * 1000 + y // (10 * nano) * 100 + x // (10 * nano)).astype(str)
+    numerals = _numerals()
+    code = numerals[quadrant * 1000 + y // (10 * nano) * 100 + x // (10 * nano)]
     levels = CSQUARE_SIZES.index(size)
     for level in range(0, levels, 2):
         unit = nano // 10 ** (level // 2)
@@ -125,8 +127,14 @@ def csquare_code(lon: ArrayLike, lat: ArrayLike, size: float = 0.05) -> NDArray[
         group = 1 + 2 * (y_digit >= 5) + (x_digit >= 5)
         if level + 1 < levels:
             group = group * 100 + y_digit * 10 + x_digit
-        code = np.strings.add(np.strings.add(code, ":"), group.astype(str))
+        code = np.strings.add(np.strings.add(code, ":"), numerals[group])
     return np.where(known, code, "")
+
+
+@cache
+def _numerals() -> NDArray[np.str_]:
+    """Looking numbers up is much quicker than `astype(str)`."""
+    return np.arange(8000).astype("U4")
 
 
 @labelled(gives=[()] * 4)

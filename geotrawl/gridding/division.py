@@ -8,7 +8,7 @@ import shapely
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import compiled, inner
 from geotrawl.grid.edges import ring_edges
 from geotrawl.grid.faces import Faces
 from geotrawl.grid.lattice import Grid
@@ -79,7 +79,7 @@ class FaceEdges:
         return _cut(np.ascontiguousarray(lines), place, *index)
 
 
-@compiled
+@inner
 def _strip_of(lat: float, box: Floats, strips: int) -> int:
     return min(max(int((lat - box[1]) / (box[3] - box[1]) * strips), 0), strips - 1)
 

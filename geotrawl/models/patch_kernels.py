@@ -12,7 +12,7 @@ from math import ceil, exp, expm1, isnan, log
 import numpy as np
 
 from geotrawl.core.arithmetic import Floats, Ints
-from geotrawl.core.compiled import compiled, inlined
+from geotrawl.core.compiled import compiled, inlined, inner
 
 # Scars whose paces lie within this ratio are kept as one.
 _PACE_RATIO = 1.3
@@ -25,7 +25,7 @@ _MOST_CHANGE = 0.75
 _MOST_CUTS_PER_YEAR = 48
 
 
-@compiled
+@inner
 def _mean_decay(exponent: float) -> float:
     """Return (1 − e^−x)/x."""
     return -expm1(-exponent) / exponent if exponent > 0 else 1.0
@@ -60,7 +60,7 @@ def _seeded(biomass: float, growth: float, loss: float, floor: float) -> float:
     return max(biomass, min(floor, 1 - loss / growth)) if growth > loss else biomass
 
 
-@compiled
+@inner
 def _heal(
     biomass: float,
     shares: Floats,
@@ -96,7 +96,7 @@ def _heal(
     return (regrowth_before + regrowth_after) / (depth + depth_after)
 
 
-@compiled
+@inner
 def _rates_of(
     unevenness: float, refuge: float, table: Floats, axis: Floats, above: Floats, out: Floats
 ) -> None:
@@ -129,41 +129,41 @@ def patch_rates(
     floor: Floats,
     unevenness: Floats,
     refuge: Floats,
-    inner: Floats,
+    nested: Floats,
     table: Floats,
     axis: Floats,
     above: Floats,
 ) -> Floats:
     """Return `Patches.rates` as (place, patch). `axis` is the table's first log and its step."""
-    area = above[:-1] - above[1:]
-    rates, own, so_far = np.empty((len(floor), len(area))), np.empty_like(area), np.empty_like(area)
-    for place, whole in enumerate(rates):
+    count = len(above) - 1
+    rates, own, so_far = np.empty((len(floor), count)), np.empty(count), np.empty(count)
+    for place in range(len(rates)):
+        whole = rates[place]
         _rates_of(unevenness[place], refuge[place], table, axis, above, whole)
-        for patch in range(len(area)):
+        for patch in range(count):
             whole[patch] += floor[place] * (1 - whole[patch])
         so_far[:], held = 0.0, 0.0
-        for level in range(inner.shape[1] + 1 if unevenness[place] > 0 else 0):
-            is_last = level == inner.shape[1]
-            share = 1.0 if is_last else inner[place, level, 0]
+        for level in range(nested.shape[1] + 1 if unevenness[place] > 0 else 0):
+            is_last = level == nested.shape[1]
+            share = 1.0 if is_last else nested[place, level, 0]
             if share <= held or (is_last and held == 0):
                 continue
-            if is_last:
-                own[:] = whole
-            else:
-                _rates_of(inner[place, level, 1], refuge[place], table, axis, above, own)
+            if not is_last:
+                _rates_of(nested[place, level, 1], refuge[place], table, axis, above, own)
             room = 0.0
-            for patch in range(len(area)):
-                own[patch] = max(share * own[patch] - so_far[patch], 0.0)
-                room += own[patch] * area[patch]
-            for patch in range(len(area) if room > 0 else 0):
+            for patch in range(count):
+                rate = whole[patch] if is_last else own[patch]
+                own[patch] = max(share * rate - so_far[patch], 0.0)
+                room += own[patch] * (above[patch] - above[patch + 1])
+            for patch in range(count if room > 0 else 0):
                 so_far[patch] += own[patch] * (share - held) / room
             held = share
-        if held > 0:
-            whole[:] = so_far
+        for patch in range(count if held > 0 else 0):
+            whole[patch] = so_far[patch]
     return rates
 
 
-@compiled
+@inner
 def _record(
     states: Floats,
     area: Floats,
@@ -195,7 +195,7 @@ def _record(
             out[row, draw] = min(found[row, draw], 1.0) + 0 * found[0, draw]
 
 
-@compiled
+@inner
 def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, out: Floats) -> None:
     """`chances` is (grain, level, even steps of a patch's state from 0 to 1)."""
     (patches, draws), steps = states.shape, chances.shape[2] - 1
@@ -224,7 +224,7 @@ def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, o
                 out[1 + level, draw] += share * (low + beyond[draw] * (high - low))
 
 
-@compiled
+@inner
 def _patches_below(states: Floats, area: Floats, levels: Floats, out: Floats) -> None:
     """States fall from patch to patch, and are taken to do so steadily between their middles."""
     (patches, draws), last = states.shape, len(states) - 1
@@ -274,16 +274,21 @@ def shares_below(
     return result
 
 
-@compiled
+@inner
+def _is_uneven(rates: Floats, cell: int, year: int) -> bool:
+    differ = False
+    for knot in range(len(rates)):
+        differ |= rates[knot, cell, year, 0] != rates[knot, cell, year, -1]
+    return differ
+
+
+@inner
 def _blend(rates: Floats, knots: Floats, cell: int, year: int, mean: Floats, out: Floats) -> int:
     """Fill in the patches' effort, from each draw's mean. Return how many of them differ.
 
     `knots` is (knot, draw): the weight that each draw gives to each set of `rates`.
     """
-    count, draws = 1, len(mean)
-    for knot in range(len(rates)):
-        if rates[knot, cell, year, 0] != rates[knot, cell, year, -1]:
-            count = len(out)
+    count, draws = len(out) if _is_uneven(rates, cell, year) else 1, len(mean)
     for patch in range(count):
         first = rates[0, cell, year, patch]
         for draw in range(draws):
@@ -414,10 +419,11 @@ def look_up(
     return result
 
 
-@compiled
+@inner
 def _scars_of(removal: Floats, pace: Floats, scars: Ints) -> int:
     """Give each (span, step) the number of the scar that it adds to. Return how many there are."""
-    ranks, count = np.full(_SCARS, -1), 0
+    ranks, count = np.empty(_SCARS, np.int64), 0
+    ranks[:] = -1
     for span in range(removal.shape[0]):
         for step in range(removal.shape[1]):
             scars[span, step] = 0
@@ -430,13 +436,13 @@ def _scars_of(removal: Floats, pace: Floats, scars: Ints) -> int:
     return count
 
 
-@compiled
+@inner
 def _cuts(growth: float, loss: float, influx: float, years: float) -> int:
     fastest = growth + (loss + influx if influx > 0 else 0.0)
     return max(1, ceil(min(fastest / _MOST_CHANGE, _MOST_CUTS_PER_YEAR) * years))
 
 
-@compiled
+@inner
 def _advance(biomass: float, growth: float, loss: float, influx: float, years: float) -> float:
     """Return the biomass after a step at one pace."""
     if biomass == 1 and loss == 0:
@@ -455,7 +461,7 @@ def _advance(biomass: float, growth: float, loss: float, influx: float, years: f
     return biomass
 
 
-@compiled
+@inner
 def _advance_all(
     biomass: Floats, growth: Floats, loss: Floats, influx: Floats, floor: float, years: float
 ) -> None:
@@ -463,7 +469,10 @@ def _advance_all(
     left, growth, loss = biomass.ravel(), growth.ravel(), loss.ravel()
     for n in range(len(left)):
         left[n] = _seeded(left[n], growth[n], loss[n], floor)
-    if influx.any():
+    most = 0.0
+    for each in influx:
+        most += abs(each)
+    if most != 0:
         for n in range(len(left)):
             left[n] = _advance(left[n], growth[n], loss[n], influx[n % len(influx)], years)
     else:
@@ -471,7 +480,7 @@ def _advance_all(
             left[n] = _logistic(left[n], growth[n], loss[n], years)
 
 
-@compiled
+@inner
 def _spread_first(values: Floats, filled: int) -> None:
     """Give the first row to those that are not filled."""
     for patch in range(filled, len(values)):
@@ -479,7 +488,7 @@ def _spread_first(values: Floats, filled: int) -> None:
             values[patch, draw] = values[0, draw]
 
 
-@compiled
+@inner
 def _follow_mean(
     removal: Floats,
     pace: Floats,
@@ -558,6 +567,7 @@ def follow(
     outputs, classes = len(weights), recovery.shape[2]
     result = np.empty((1 + len(levels), outputs, spans, cells, draws))
     scars, healing = np.empty((spans, steps), np.int64), np.empty((spans, steps))
+    first = np.empty((spans, steps))
     shares, paces, left = np.empty(_SCARS), np.empty(_SCARS), np.empty(spans)
     room, found = np.empty((3, len(area), draws)), np.empty((1 + len(levels), draws))
     states, harmed = (
@@ -565,10 +575,13 @@ def follow(
         np.empty((spans, len(area), draws)),
     )
     for cell in range(cells):
-        count = 1 if (rates[:, cell, :, 0] == rates[:, cell, :, -1]).all() else len(area)
+        count = 1
+        for span in range(spans):
+            count = len(area) if _is_uneven(rates, cell, span) else count
+            for step in range(steps):
+                first[span, step] = removal[span, step, cell, 0]
         biomass, losses, regrowth = room[0, :count], room[1, :count], room[2, :count]
         states[:, :, :count], harmed[:, :count] = 0.0, 0.0
-        first = removal[:, :, cell, 0].copy()
         kinds = _scars_of(first, pace[cell], scars)
         for group in range(classes):
             _follow_mean(

@@ -1,8 +1,9 @@
 """The output folder: the one door through which a run's results become files."""
 
+import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -54,7 +55,10 @@ ReportWriter: TypeAlias = Callable[..., None]
 
 
 class OutputFolder:
-    """Fills an empty folder: layers and cubes as they come, and the rest in `finish`."""
+    """Fills a new folder: layers and cubes as they come, and the rest in `finish`.
+
+    A map or cube that is there already came from the cache, and is not written again.
+    """
 
     def __init__(
         self,
@@ -120,13 +124,18 @@ class OutputFolder:
         if written.years:
             self._pictures.append(written)
 
+    def holds_cube(self, scenario: str) -> bool:
+        return self._cube_file(scenario).exists()
+
     def add_cube(self, scenario: str, cube: xr.Dataset) -> None:
         """Write `effort.nc` from a lazy cube."""
-        file = self._names.path(scenario) / "effort.nc"
-        (self._path / file).parent.mkdir(exist_ok=True)
-        self._cubes[scenario] = str(file)
+        (path := self._cube_file(scenario)).parent.mkdir(exist_ok=True)
         with self._runner.computing(f"{scenario}: effort"):
-            write_cube(self._path / file, cube)
+            write_cube(path, cube)
+
+    def _cube_file(self, scenario: str) -> Path:
+        self._cubes[scenario] = str(self._names.path(scenario) / "effort.nc")
+        return self._path / self._cubes[scenario]
 
     def finish(self, record: RunRecord, write_pages: ReportWriter) -> dict[str, Any]:
         """Write everything else, and return the index that `open_results` reads."""
@@ -139,14 +148,30 @@ class OutputFolder:
         for stem, table in record.tables.items():
             file = f"{TABLES}/{stem}.csv"
             tables[stem] = {"file": file, "columns": write_table(self._path / file, table)}
-        cells = self._write_cells(record)
+        cells, write_cells = self._plan_cells(record)
         outlines = self._write_outlines(record)
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
         plain = Wording(record, self._titles)
-        write_project(self._path / "map.qgs", record, grid, shown, scales, outlines, crs, plain)
-        write_pages(self._path, record, self._region, self._maps, scales, outlines, plain)
+        jobs = [
+            partial(
+                write_pages, self._path, record, self._region, self._maps, scales, outlines, plain
+            ),
+            write_cells,
+            partial(
+                write_project,
+                self._path / "map.qgs",
+                record,
+                grid,
+                shown,
+                scales,
+                outlines,
+                crs,
+                plain,
+            ),
+        ]
+        self._runner.map("Writing the report", operator.call, jobs)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))
         opening = first_shown(self._maps)
         return {
@@ -186,18 +211,19 @@ class OutputFolder:
                 path = self._path / maps.file(last).with_suffix(".qml")
                 path.write_bytes(style(maps.quantity, maps.raster_band(last)))
 
-    def _write_cells(self, record: RunRecord) -> dict[str, Any] | None:
+    def _plan_cells(self, record: RunRecord) -> tuple[dict[str, Any] | None, Callable[[], None]]:
+        """Return the index of the cells, and what writes them. The report tells what they lack."""
         if (count := int((self._region.sea_km2 > 0).sum())) > vectors.MAX_FEATURES:
             record.ledger.say(
                 TOO_MANY_CELLS, file=vectors.CELLS, cells=count, limit=vectors.MAX_FEATURES
             )
-            return None
-        path = self._path / vectors.CELLS
-        cells = vectors.write_cells(path, self._region, self._maps, self._settings.crs)
+            return None, lambda: None
+        path, cells = self._path / vectors.CELLS, vectors.Cells.of(self._region, self._maps)
         path.with_suffix(".qml").write_bytes(qml(cell_style(self._region.grid)))
-        if cells["maps_left_out"]:
-            record.ledger.say(MAPS_LEFT_OUT, file=vectors.CELLS, maps=cells["maps_left_out"])
-        return cells
+        if cells.left_out:
+            record.ledger.say(MAPS_LEFT_OUT, file=vectors.CELLS, maps=cells.left_out)
+        index = {"file": vectors.CELLS, "layers": cells.layers, "maps_left_out": cells.left_out}
+        return index, partial(cells.write, path, self._settings.crs)
 
     def _write_outlines(self, record: RunRecord) -> list[vectors.Outline]:
         outlines = vectors.outlines_of(self._region, record)

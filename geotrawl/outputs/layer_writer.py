@@ -95,7 +95,8 @@ class LayerWriter:
             "software": f"geotrawl {__version__}",
             **self.tags,
         }
-        path = files.root / files.file(years[0])
+        if (path := files.root / files.file(years[0])).exists():
+            return
         path.parent.mkdir(parents=True, exist_ok=True)
         given = {key: fact for key, fact in facts.items() if fact}
         write_geotiff(path, years, list(maps.values()), transform, files.quantity, given, files.crs)

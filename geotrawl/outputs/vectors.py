@@ -160,37 +160,45 @@ def read_outlines(path: Path, grid: Grid) -> list[tuple[str, str, BaseGeometry]]
     return list(zip(frame["kind"], frame["scenario"], shapes, strict=True))
 
 
-def write_cells(
-    path: Path, region: Region, map_sets: Sequence[MapSet], crs: str | None
-) -> dict[str, Any]:
-    """Write the sea cells with one column a map, and return the layers and what was left out.
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The sea cells with one column a map. The layer `cells` is the baseline's."""
 
-    The layer `cells` holds the baseline; each other scenario has a layer of its own.
-    """
-    grid = region.grid
-    row, column = np.nonzero(region.sea_km2 > 0)
-    lon, lat = grid.lon_edges, grid.lat_edges
-    boxes = shapely.box(lon[column], lat[row + 1], lon[column + 1], lat[row])
-    boxes = boxes if crs is None else shapely.segmentize(boxes, _LONGEST_EDGE)
-    common = {
-        "code": grid.codes()[row, column],
-        "lon": np.round(wrap_longitude(grid.lon[column]), 9),
-        "lat": grid.lat[row],
-        "sea_km2": region.sea_km2[row, column],
-    }
-    chosen, left_out = _choose_columns(map_sets, len(row))
-    layers: dict[str, str] = {}
-    for scenario, wanted in chosen.items():
-        name = "cells" if scenario == BASELINE else f"cells_{scenario}"
-        layers[scenario] = _identifier(name, {layer.lower() for layer in layers.values()})
-        columns, taken = dict(common), {*common, "fid", "geom"}
-        for maps, year in wanted:
-            names = [*maps.folder, maps.quantity.name, *([] if year is None else [str(year)])]
-            heading = _identifier("_".join(names), taken)
-            taken.add(heading.lower())
-            columns[heading] = maps.read(year)[row, column]
-        write_layer(path, layers[scenario], columns, boxes, crs)
-    return {"file": CELLS, "layers": layers, "maps_left_out": left_out}
+    region: Region
+    chosen: dict[str, list[tuple[MapSet, Year]]]
+    layers: dict[str, str]
+    """Each scenario's."""
+    left_out: int
+
+    @classmethod
+    def of(cls, region: Region, map_sets: Sequence[MapSet]) -> "Cells":
+        chosen, left_out = _choose_columns(map_sets, int((region.sea_km2 > 0).sum()))
+        layers: dict[str, str] = {}
+        for scenario in chosen:
+            name = "cells" if scenario == BASELINE else f"cells_{scenario}"
+            layers[scenario] = _identifier(name, {layer.lower() for layer in layers.values()})
+        return cls(region, chosen, layers, left_out)
+
+    def write(self, path: Path, crs: str | None) -> None:
+        grid, sea_km2 = self.region.grid, self.region.sea_km2
+        row, column = np.nonzero(sea_km2 > 0)
+        lon, lat = grid.lon_edges, grid.lat_edges
+        boxes = shapely.box(lon[column], lat[row + 1], lon[column + 1], lat[row])
+        boxes = boxes if crs is None else shapely.segmentize(boxes, _LONGEST_EDGE)
+        common = {
+            "code": grid.codes()[row, column],
+            "lon": np.round(wrap_longitude(grid.lon[column]), 9),
+            "lat": grid.lat[row],
+            "sea_km2": sea_km2[row, column],
+        }
+        for scenario, wanted in self.chosen.items():
+            columns, taken = dict(common), {*common, "fid", "geom"}
+            for maps, year in wanted:
+                names = [*maps.folder, maps.quantity.name, *([] if year is None else [str(year)])]
+                heading = _identifier("_".join(names), taken)
+                taken.add(heading.lower())
+                columns[heading] = maps.read(year)[row, column]
+            write_layer(path, self.layers[scenario], columns, boxes, crs)
 
 
 def _choose_columns(

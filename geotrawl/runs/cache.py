@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from getpass import getuser
 from pathlib import Path
 from typing import TypeVar
@@ -75,6 +76,18 @@ class Cache:
             return result
 
     @contextmanager
+    def reusing(self, key: str, folder: Path) -> Iterator[None]:
+        """Give `folder` the files that the block added to one under this key, or keep a copy."""
+        entry, before = self.entry("outputs", key), _files_in(folder)
+        with FileLock(entry.with_suffix(".lock")):
+            if is_kept := _is_whole(entry):
+                _copy(_files_in(entry / "files"), entry / "files", folder)
+                (entry / _SEAL).touch()
+        yield
+        if not is_kept:
+            self.stage("outputs", key, partial(_copy, _files_in(folder) - before, folder))
+
+    @contextmanager
     def scratch(self) -> Iterator[Path]:
         """Yield a folder for one run's own use. If the run is killed, `tidy` removes it."""
         entry = self.entry("scratch", uuid4().hex)
@@ -99,6 +112,16 @@ class Cache:
                 with suppress(Timeout), FileLock(entry.with_suffix(".lock"), blocking=False):
                     if _last_use(entry)[0] == used:
                         shutil.rmtree(entry, ignore_errors=True)
+
+
+def _files_in(folder: Path) -> set[Path]:
+    return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()}
+
+
+def _copy(names: set[Path], source: Path, target: Path) -> None:
+    for name in names:
+        (target / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source / name, target / name)
 
 
 def _last_use(entry: Path) -> tuple[float, int, Path]:

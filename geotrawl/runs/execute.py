@@ -1,6 +1,7 @@
 """The run itself: every scenario through every analysis, and into the output folder."""
 
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -52,7 +53,7 @@ def _prepared(
         plan.setup.part_years,
     )
     workspace = _Workspace(
-        scratch, cache, plan.passes_key, output, sections.output, plan.analyses, plan.setup
+        scratch, cache, plan.passes_key, output, sections.output, plan.analyses, plan.setup, runner
     )
     study = Study(plan.setup, effort, plan.analyses, runner, workspace, ledger)
     if plan.pipeline.simulated:
@@ -83,10 +84,14 @@ def execute(plan: Plan, cache: Cache, runner: Runner, folder: Path) -> dict[str,
     for name, scenario in {BASELINE: Scenario(), **sections.scenarios}.items():
         scene = _scene(name, scenario, case, baseline, plan, runner)
         for analysis in plan.analyses:
-            in_scope = name == BASELINE or analysis.scope == "scenarios"
-            if in_scope and (summary := analysis.summarise(study, scene)):
-                recorder.add(analysis, name, summary)
-                workspace.write(name, summary)
+            if name != BASELINE and analysis.scope != "scenarios":
+                continue
+            may_reuse = name == BASELINE and analysis.of_effort_alone
+            key = f"{analysis.name} {plan.effort_key}"
+            with cache.reusing(key, folder) if may_reuse else nullcontext():
+                if summary := analysis.summarise(study, scene):
+                    recorder.add(analysis, name, summary)
+                    workspace.write(name, summary)
         scene.states, scene.settled = {}, None
         baseline = baseline or scene
 
@@ -160,6 +165,7 @@ class _Workspace:
     settings: OutputSettings
     analyses: Sequence[Analysis[Any]]
     setup: Setup
+    runner: Runner
 
     def remembered(self, stage: str, build: Callable[[], Any]) -> Any:
         key = f"{self.passes_key} {list(self.setup.years)}"
@@ -179,6 +185,8 @@ class _Workspace:
         )
 
     def write_cube(self, case: Case, alongside: Any) -> list[Any]:
+        if self.output.holds_cube(case.scenario):
+            return list(self.runner.here().compute(f"{case.scenario}: effort", alongside))
         cube, found = collecting(case.cube, alongside)
         cube = as_maps(cube, case.region)
         for analysis in self.analyses:

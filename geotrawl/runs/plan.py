@@ -55,6 +55,8 @@ from geotrawl.runs.region import (
     years_between,
 )
 
+_OF_MODELS_ALONE = ("models", "uncertainty", "verdicts", "title", "extends")
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -119,6 +121,26 @@ class Plan:
         ground.update(region.fingerprint() if sections.confidentiality.min_vessels > 1 else b"")
         window = repr(region.grid), list(self.years), ground.hexdigest()
         return _key(self.hashes, self.tracks_key, *rules, *window)
+
+    def cube_key(self, counting: bool = True) -> str:
+        sections, needs = self.pipeline.sections, self.setup.needs
+        rules = {k: v for k, v in sections.aggregation if k != "pixel_window"}
+        window = [repr(self.region.grid), self.years, needs.months, needs.records, counting]
+        ground = self.region.fingerprint() + np.asarray(self.default_beta, float).tobytes()
+        more = sections.confidentiality, hashlib.sha256(ground).hexdigest()
+        return _key(self.hashes, self.scan_key, rules, window, *more)
+
+    @cached_property
+    def effort_key(self) -> str:
+        """Identify all that the baseline's effort rests on: everything but the models' values."""
+        setup, seen = self.setup, self.setup.observation
+        others = {k: v for k, v in self.pipeline.sections if k not in _OF_MODELS_ALONE}
+        needs = [name for name, need in vars(setup.needs).items() if need is True]
+        asked = [model.name for model, _ in setup.models], needs, list(setup.years)
+        observed = b"".join(x.tobytes() for x in (seen.levels, seen.ground, seen.withheld))
+        return _key(
+            self.hashes, self.cube_key(), others, *asked, hashlib.sha256(observed).hexdigest()
+        )
 
     def divided_by(self, outlines: Sequence[BaseGeometry]) -> "Plan":
         return self.on(self.region.divided_by(outlines))
@@ -359,25 +381,12 @@ def _check(plan: Plan) -> None:
 
 def count_effort(plan: Plan, cache: Cache, runner: Runner, counting: bool = True) -> StoredCube:
     """Put the effort on the grid and count its passes, unless an earlier run has done so."""
-    sections = plan.pipeline.sections
-    rules = {k: v for k, v in sections.aggregation if k != "pixel_window"}
-    window = [
-        repr(plan.region.grid),
-        plan.years,
-        plan.setup.needs.months,
-        plan.setup.needs.records,
-        counting,
-    ]
-    more = sections.confidentiality
-    ground = hashlib.sha256(
-        plan.region.fingerprint() + np.asarray(plan.default_beta, float).tobytes()
-    )
     return cache.stage(
         "cube",
-        _key(plan.hashes, plan.scan_key, rules, window, more, ground.hexdigest()),
+        plan.cube_key(counting),
         lambda folder: grid_effort(
             plan.scan,
-            sections,
+            plan.pipeline.sections,
             plan.region,
             plan.years,
             plan.setup.needs,

@@ -31,13 +31,12 @@ def test_pings_that_come_at_random(tmp_path, dense, only_fishing):
     assert hours(tmp_path, pings(*kept)) == pytest.approx(true_hours(*dense), rel=0.03)
 
 
-def test_the_data_call_keeps_the_rule_of_ices(tmp_path):
+def test_the_data_call_alone_keeps_the_rule_of_ices(tmp_path):
     source = {"kind": "pings", "path": track([0, 60, 120, 1000, 1060]), "gear": "OTB"}
     source["logbooks"] = eflalo(event(LE_MET="OTB_DEF_70-99_0_0"))
-    assert make_effort(tmp_path, source).total("hours") == pytest.approx(5)
-    assert make_effort(tmp_path, source, data_call={"country": "NL"}).total(
-        "hours"
-    ) == pytest.approx(6)
+    effort = make_effort(tmp_path, source, data_call={"country": "NL"})
+    assert effort.total("hours") == pytest.approx(5)
+    assert effort.tables["data_call_table_1"]["FishingHour"].sum() == pytest.approx(6)
 
 
 def test_a_year_stays_as_it_was_and_a_thin_one_says_that_it_borrows(tmp_path):

@@ -68,7 +68,7 @@ def test_hours_become_the_biomass_that_an_ode_solver_gives(folder):
     assert set(manifest["files"]) == set(contents(out)) - {"manifest.json"}
     assert manifest["inputs"][0]["path"] == "hours.csv"
     assert manifest["inputs"][0]["sha256"] == file_hash(folder / "hours.csv")
-    assert manifest["settings"]["aggregation"]["pixel_m"] == 25
+    assert manifest["settings"]["aggregation"]["pixel_m"] == "auto"
     assert manifest["settings"]["region"]["bounds"] == [3, 54, 5, 55]
 
 

@@ -187,20 +187,27 @@ def test_longevity_from_r(tmp_path, case):
     assert state.values[state.notnull()] == pytest.approx([0.529] * 2, abs=5e-4)
 
 
-def cod_t(results):
+def cod_t(folder, out):
+    """A survey gives tonnes only once it is raised, here by a catchability of 1."""
+    (caught := out.with_suffix(".csv")).write_text("species,catchability\nGadus morhua,1\n")
+    fish = {"catchability": caught, "min_hauls": 1}
+    pipeline = {"extends": folder / "pipeline.toml", "models": {"fish": fish}}
+    results = geotrawl.run(pipeline, out, workers=1)
     return results.table("fish_mortality").set_index("species")["biomass_t"]["Gadus morhua"].max()
 
 
 def test_the_swept_area_of_a_flex_file(tmp_path):
-    assert cod_t(run("datras-flex-swept-area", tmp_path)) == pytest.approx(573.8, abs=0.05)
+    assert cod_t(FILES / "datras-flex-swept-area", tmp_path / "out") == pytest.approx(
+        573.8, abs=0.05
+    )
 
 
 def test_hauls_with_no_oxygen_are_zeros(tmp_path):
     # The same haul of 100 cod of 30 cm, alone and beside three such stations.
     alone = shutil.copytree(FILES / "datras-no-oxygen", tmp_path / "alone")
     (alone / "HH.csv").write_text("\n".join((alone / "HH.csv").read_text().split("\n")[:2]))
-    quarter = cod_t(geotrawl.run(alone / "pipeline.toml", alone / "out")) / 4
-    assert cod_t(run("datras-no-oxygen", tmp_path)) == pytest.approx(quarter)
+    quarter = cod_t(alone, alone / "out") / 4
+    assert cod_t(FILES / "datras-no-oxygen", tmp_path / "out") == pytest.approx(quarter)
 
 
 def test_species_validity_and_newer_codes(tmp_path):

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import compiled, inner
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
 from geotrawl.gridding.sparse_pings.pairs import PAIR_SUMS
@@ -66,7 +66,7 @@ class Rows:
         return table.assign(cell=used + self.first_cell, own=table["own"] / 1e6), totals
 
 
-@compiled
+@inner
 def _in_cells(stub: Any, frame: Frame) -> tuple[float, float]:
     """Return how many cells a ping lies east and south of the frame's corner."""
     east = stub.lon - frame[0]
@@ -76,11 +76,11 @@ def _in_cells(stub: Any, frame: Frame) -> tuple[float, float]:
 @compiled
 def _locate(stubs: Stubs, frame: Frame, first_cell: int, south: float, north: float) -> Ints:
     rows, columns = frame[4:]
-    cell = np.full(len(stubs), -1)
+    cell = np.empty(len(stubs), np.int64)
     for i, stub in enumerate(stubs):
         x, y = _in_cells(stub, frame)
-        if south <= stub.lat < north and x < columns and 0 <= y < rows:
-            cell[i] = first_cell + int(y) * columns + int(x)
+        is_within = south <= stub.lat < north and x < columns and 0 <= y < rows
+        cell[i] = first_cell + int(y) * columns + int(x) if is_within else -1
     return cell
 
 

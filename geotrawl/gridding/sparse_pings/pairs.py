@@ -27,7 +27,7 @@ from numpy import uint64 as index
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats, Ints
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import compiled, inner
 from geotrawl.gridding.sparse_pings.stubs import Stubs
 
 STUB_M = (1000.0, 400.0, 120.0)
@@ -59,21 +59,23 @@ Binned: TypeAlias = tuple[Stubs, Ints]
 Lattice: TypeAlias = tuple[int, int, float, float, float, float]
 """The rows and columns of bins, their south-west corner, and their size in degrees."""
 
-_fast = partial(compiled, fastmath={"reassoc", "contract", "arcp", "nsz", "nnan", "ninf"})
+_LIBERTIES = {"reassoc", "contract", "arcp", "nsz", "nnan", "ninf"}
+_fast, _part = partial(compiled, fastmath=_LIBERTIES), partial(inner, fastmath=_LIBERTIES)
 
 
 def sort_into_bins(stubs: Stubs, chosen: Ints, lattice: Lattice) -> Binned:
     """Sort the chosen stubs that lie on the lattice, off its outer bins."""
     # numpy asks for large pages, so its arrays fill much faster than those that numba makes.
     result, first = np.empty(len(chosen), stubs.dtype), np.zeros(lattice[0] * lattice[1] + 2, int)
-    _sort(stubs, chosen, lattice, result, first)
+    _sort(stubs, chosen, lattice, np.full(len(chosen), -1, np.int32), result, first)
     return result[: first[-1]], first[:-1]
 
 
 @_fast
-def _sort(stubs: Stubs, chosen: Ints, lattice: Lattice, result: Stubs, first: Ints) -> None:
+def _sort(
+    stubs: Stubs, chosen: Ints, lattice: Lattice, bins: Any, result: Stubs, first: Ints
+) -> None:
     rows, columns, west, south, dlon, dlat = lattice
-    bins = np.full(len(chosen), -1, np.int32)
     for place, s in enumerate(chosen):
         row, column = (stubs[s].lat - south) / dlat, _turned(stubs[s].lon - west) / dlon
         if 1 <= row < rows - 1 and 1 <= column < columns - 1:
@@ -87,25 +89,25 @@ def _sort(stubs: Stubs, chosen: Ints, lattice: Lattice, result: Stubs, first: In
             first[bins[place] + 1] += 1
 
 
-@_fast
+@_part
 def _turned(degrees: float) -> float:
     """Return `degrees % 360`, which is slow."""
     return degrees - 360 * np.floor(degrees / 360)
 
 
-@_fast
+@_part
 def _east_of(lon: float, origin: float) -> float:
     apart = np.float64(lon) - origin
     return apart - 360 * np.rint(apart / 360)
 
 
-@_fast
+@_part
 def _sketch_place(one: int, other: int) -> tuple[int, float]:
     mixed = (index(one) + index(other)) * index(0x9E3779B97F4A7C15) >> index(40)
     return int(mixed >> index(1)) % SKETCH, 1.0 - 2.0 * float(mixed & index(1))
 
 
-@_fast
+@_part
 def _gather(
     others: Binned,
     at: int,
@@ -275,7 +277,6 @@ def add_pairs(
             sketches[-1, place] += flip * to_m2 * crossing * np.sqrt(2.0)
 
 
-@_fast
 def add_spacing(
     pings: Binned,
     counted: NDArray[np.bool_],
@@ -298,17 +299,40 @@ def add_spacing(
     Tows are sought in a corridor, which is wider where lanes wind. Its flanks count against it,
     since the ground may be busier at the middle of a leg than at its ends.
     """
-    (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
+    stubs = pings[0]
     legs = np.flatnonzero(counted & ((stubs["back_east_m"] != 0) | (stubs["back_north_m"] != 0)))
     stride = int(len(legs) * 0.6180339887498949) | 1
     while np.gcd(stride, max(len(legs), 1)) != 1:
         stride += 2
     found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
     winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
-    share, tried = np.interp(winding, _WINDING, _CORRIDOR_SHARE), 0
-    met, neighbours = 0.0, 0
+    share = np.interp(winding, _WINDING, _CORRIDOR_SHARE)
+    if tried := _walk_legs(
+        pings, legs, stride, lattice, scales, share, between_years, found, sketched
+    ):
+        found[:, 3:] *= len(legs) / tried
+        totals += found * (len(legs) / tried)
+        sketches += sketched * (len(legs) / tried)
+
+
+@_fast
+def _walk_legs(
+    pings: Binned,
+    legs: Ints,
+    stride: int,
+    lattice: Lattice,
+    scales: Floats,
+    share: float,
+    between_years: bool,
+    found: Floats,
+    sketched: Floats,
+) -> int:
+    """Fill in the sums of `add_spacing`, taking legs `stride` apart. Return how many were taken."""
+    (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
+    met, neighbours, tried = 0.0, 0, 0
     while tried < len(legs):
-        if neighbours > _LEAST_NEIGHBOURS and found[0, 3:].sum() < (_SPACING_ERROR * met) ** 2:
+        variance = found[0, 3] + found[0, 4]
+        if neighbours > _LEAST_NEIGHBOURS and variance < (_SPACING_ERROR * met) ** 2:
             break
         ping = stubs[legs[tried * stride % len(legs)]]
         tried += 1
@@ -367,7 +391,4 @@ def add_spacing(
                         weight**2 * (2 / (3 * h) - min(1 / chord, 0.5 / h)) / chord
                     )
                     sketched[n, kind, place] += flip * weight * (k - 1 / chord)
-    if tried:
-        found[:, 3:] *= len(legs) / tried
-        totals += found * (len(legs) / tried)
-        sketches += sketched * (len(legs) / tried)
+    return tried

@@ -82,15 +82,17 @@ class StubFile:
 @compiled
 def _fill(records: NDArray[np.uint32], words: tuple[Any, ...], slot: Any, place: Any) -> None:
     """Turn columns into rows, sorted by slot. `place` has each slot's first row."""
+    taken, target = np.empty(256, np.int64), np.empty(256, np.int64)
     for start in range(0, len(slot), 256):
-        taken = np.flatnonzero(slot[start : start + 256] >= 0) + start
-        target = np.empty_like(taken)
-        for n, row in enumerate(taken):
-            target[n] = place[slot[row]]
-            place[slot[row]] += 1
+        count = 0
+        for row in range(start, min(start + 256, len(slot))):
+            if slot[row] >= 0:
+                taken[count], target[count] = row, place[slot[row]]
+                place[slot[row]] += 1
+                count += 1
         for field, column in enumerate(words):
-            for n, row in enumerate(taken):
-                records[target[n], field] = column[row]
+            for n in range(count):
+                records[target[n], field] = column[taken[n]]
 
 
 def read_stubs(files: tuple[StubFile, ...], slots: range) -> Stubs:
