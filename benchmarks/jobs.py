@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geotrawl.grid import Grid
+from geotrawl.grid import Grid, csquare_code
 from geotrawl.simulate.files import write_simulation
 from geotrawl.simulate.settings import Simulation
 
@@ -121,6 +121,22 @@ def regions(root):
 
 def _tacsat(folder):
     return pd.read_csv(folder / "tacsat.csv", dtype=str, engine="pyarrow")
+
+
+def every_kind(root, first_year):
+    """Return a folder with 20 vessels' pings and logbooks, and as many tows and gridded hours."""
+    if not ((folder := root / f"wide-{first_year}") / "gridded.csv").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        write_simulation(Simulation(seed=7, years=(first_year, 2022), vessels=20), folder)
+        table = _tacsat(folder)
+        lon, lat = (table[name].astype(float) for name in ("SI_LONG", "SI_LATI"))
+        common = {"year": table["SI_DATE"].str[-4:], "gear": "OTB"}
+        ends = {"start_lon": lon, "start_lat": lat, "end_lon": lon.shift(), "end_lat": lat.shift()}
+        is_short = np.hypot(lon.diff(), lat.diff()).between(0.03, 0.2)
+        pd.DataFrame(common | ends)[is_short].to_csv(folder / "tows.csv", index=False)
+        cells = pd.DataFrame(common | {"csquare": csquare_code(lon, lat)})[is_short]
+        cells.value_counts().rename("hours").to_csv(folder / "gridded.csv")
+    return folder
 
 
 def daily_files(root, millions=5, files=3650):

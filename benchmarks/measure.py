@@ -23,7 +23,7 @@ class Cost(NamedTuple):
     cpu_s: float
 
     def __str__(self):
-        return f"{self.seconds:5.1f} s, {self.cpu_s:5.1f} CPU s, {self.peak_mb:5.0f} MB"
+        return f"{self.seconds:.1f} s, {self.cpu_s:.1f} CPU s, {self.peak_mb:.0f} MB"
 
 
 @cache
@@ -38,13 +38,18 @@ def released():
     return folder
 
 
-def measure(*arguments, cache=None, code=ROOT):
+def measure(*arguments, cache=None, code=ROOT, kernels=None):
     """Run Python with these arguments. Unless `cache` names one, no results are cached."""
     with tempfile.TemporaryDirectory() as empty:
         environment = os.environ | {"GEOTRAWL_CACHE": str(cache or empty), "PYTHONPATH": str(code)}
+        environment |= {"NUMBA_CACHE_DIR": kernels} if kernels else {}
         command = [sys.executable, "-P", *map(str, arguments)]
         start = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL)
+        log = Path(empty, "errors.txt")
+        with log.open("wb") as errors:
+            process = subprocess.Popen(
+                command, env=environment, stdout=subprocess.DEVNULL, stderr=errors
+            )
         if sys.platform == "win32":
             peak, cpu_s, watched = 0, 0.0, psutil.Process(process.pid)
             while process.poll() is None:
@@ -57,13 +62,13 @@ def measure(*arguments, cache=None, code=ROOT):
             peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
             cpu_s = usage.ru_utime + usage.ru_stime
         seconds = time.perf_counter() - start
-    if process.returncode:
-        raise SystemExit(f"failed: {' '.join(command)}")
+        if process.returncode:
+            raise SystemExit(f"failed: {' '.join(command)}\n{log.read_text(encoding='utf-8')}")
     return Cost(seconds, peak / 1e6, cpu_s)
 
 
-def geotrawl(*arguments, cache=None, code=ROOT):
-    return measure("-m", "geotrawl", *arguments, cache=cache, code=code)
+def geotrawl(*arguments, **options):
+    return measure("-m", "geotrawl", *arguments, **options)
 
 
 def prepared(root, call):
