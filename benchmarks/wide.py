@@ -103,7 +103,7 @@ def times_of(row, folder, scratch, interfaces):
             "Python": lambda: measure("-c", FROM_PYTHON.format("check"), pipeline).seconds,
         }
     elif row == "export":
-        ways = {"command": lambda: geotrawl("export", pipeline, "-o", out).seconds}
+        ways = {"command": lambda: geotrawl("export", pipeline, out).seconds}
     elif row == "compare":
         runs = [scratch / "before", scratch / "after"]
         for run, rate in zip(runs, (0.1, 0.2), strict=True):

@@ -9,6 +9,7 @@ from geotrawl.effort.places import far_inland
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
 from geotrawl.io.spatial.polygons import read_polygons
+from geotrawl.library import coast
 from geotrawl.library.coast import land_within
 from tests.support import shared
 from tests.support.runs import named, run, said, zone_values
@@ -103,3 +104,19 @@ def test_no_table_shows_beam_trawls_inside_real_closures(tmp_path):
 
 def read_whole(file):
     return shapely.union_all(list(read_polygons(file, "area").values()))
+
+
+@pytest.mark.parametrize("box", [(3, 51, 7, 54), (4, 59, 9, 63), (178, -18, 180, -16)])
+def test_the_mask_of_far_inland_agrees_with_distances_to_the_shore(box):
+    lon, lat = np.random.default_rng(0).uniform(box[:2], box[2:], (3000, 2)).T
+    land = coast.land_within(np.add(box, [-0.5, -0.5, 0.5, 0.5]), "h", all_lakes=True)
+    km = 111.2 * np.array([np.cos(np.radians(lat.mean())), 1])
+    land, places = (
+        shapely.transform(land, lambda x: x * km),
+        shapely.points(lon * km[0], lat * km[1]),
+    )
+    shapely.prepare(shore := land.boundary)
+    is_dry, found = shapely.contains(land, places), far_inland(lon, lat)
+    # A square of 2 km to each side, on spots of up to 0.6 km.
+    assert not found[~is_dry | shapely.dwithin(shore, places, 1.6)].any()
+    assert found[is_dry & ~shapely.dwithin(shore, places, 4.2)].all() and found.sum() > 50

@@ -1,15 +1,19 @@
 """What another program hears of a run: `check`, `progress` and the JSON events."""
 
 import json
+import re
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import geotrawl
 from geotrawl.cli import geotrawl as command
+from geotrawl.cli import progress as shown
 from geotrawl.runs import api
 from tests.support import HOURS, PIPELINE, ROOT, contents
 
@@ -100,3 +104,29 @@ def test_what_a_compiled_library_prints_stays_out_of_the_events():
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=ROOT)
     assert [json.loads(line)["pipeline"] for line in done.stdout.splitlines()] == ["a", "b"]
     assert done.stderr.count(b"chatter") == 2
+
+
+def test_a_log_gets_a_line_for_a_stage_that_lasts(monkeypatch, capsys):
+    monkeypatch.setattr(shown, "LINE_SECONDS", 0.01)
+    log = ""
+    with shown.shown_progress() as progress:
+        progress("Counting passes", 0.25)
+        for _ in range(1000):
+            if "Counting passes: 25%" in (log := log + capsys.readouterr().err):
+                break
+            time.sleep(0.01)
+    assert re.search(r"^\[0:00:\d\d\] Counting passes: 25%$", log, re.MULTILINE)
+
+
+def test_compiling_is_announced_once(capsys):
+    from numba import njit
+
+    from geotrawl.gridding.lines import _close_stretches
+
+    legs = np.ones(2), np.ones(2), np.ones(2, bool), np.ones(2)
+    with shown.shown_progress():
+        njit(lambda: 0)()
+        assert not capsys.readouterr().err
+        for _ in range(2):
+            njit(_close_stretches.py_func)(*legs)
+    assert capsys.readouterr().err.count("Compiling the numerical code") == 1
