@@ -62,8 +62,8 @@ def _rings(resolution: Resolution) -> _Rings:
     )
     level, km2, south, north, offset = (index[column].to_numpy() for column in index)
     # The mapping that is read whole is let go, so that only the rings in use stay in memory.
-    points, whole = (np.memmap(f"{folder}/gshhs_{resolution}.dat", "<f4", "r") for _ in range(2))
-    points = points.reshape(-1, 2)
+    mapped, whole = (np.memmap(f"{folder}/gshhs_{resolution}.dat", "<f4", "r") for _ in range(2))
+    points = mapped.reshape(-1, 2)
     first = offset // 8
     west, east = (end.reduceat(whole[::2], first) for end in (np.minimum, np.maximum))
     bounds = np.column_stack([west, south, east, north])

@@ -169,6 +169,7 @@ class OutputFolder:
                 outlines,
                 crs,
                 plain,
+                cells is not None,
             ),
         ]
         self._runner.map("Writing the report", operator.call, jobs)

@@ -172,6 +172,7 @@ def write_project(
     outlines: Sequence[Outline],
     crs: str | None,
     plain: Wording,
+    has_cells: bool,
 ) -> None:
     stored, view = crs or WGS84, crs or _local_view(grid)
     scenarios = _scenario_tree(record, map_sets, scales, plain)
@@ -190,7 +191,7 @@ def write_project(
         parent = root if outline.scenario is None else scenarios.group(outline.scenario)
         parent.exclusive = False
         parent.children.insert(0, layer)
-    if (path.parent / CELLS).exists():
+    if has_cells:
         source, style = f"./{CELLS}|layername=cells", cell_style(grid)
         root.children.append(_Layer("Grid", source, "ogr", stored, style, True, in_legend=False))
     if scenarios.children:
