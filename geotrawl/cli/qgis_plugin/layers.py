@@ -13,6 +13,7 @@ from qgis.core import (
     QgsCsException,
     QgsGeometry,
     QgsLayerDefinition,
+    QgsPathResolver,
     QgsProcessingException,
     QgsProject,
     QgsReadWriteContext,
@@ -82,10 +83,12 @@ def load_result(project: Any, folder: Path) -> None:
     """
     remove_result(project, folder)
     result, document, paths = QgsProject(), QDomDocument("qgis"), QgsReadWriteContext()
-    if not result.read(str(folder / "map.qgs")):
-        raise QgsProcessingException(f"{folder / 'map.qgs'} could not be opened: {result.error()}")
+    # Opening the maps is most of the work, so they are opened once, from the project's own text.
+    if not result.read(str(file := folder / "map.qgs"), QgsProject.FlagDontResolveLayers):
+        raise QgsProcessingException(f"{file} could not be opened: {result.error()}")
     _share_settings(result, project)
-    QgsLayerDefinition.exportLayerDefinition(document, result.layerTreeRoot().children(), paths)
+    document.setContent(file.read_text(encoding="utf-8"))
+    paths.setPathResolver(QgsPathResolver(str(file)))
     group = project.layerTreeRoot().insertGroup(0, result.title())
     loaded, error = QgsLayerDefinition.loadLayerDefinition(document, project, group, paths)
     result.clear()
