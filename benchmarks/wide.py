@@ -78,9 +78,10 @@ def in_qgis(plugin, tool, **parameters):
     """Return the seconds from the start of a tool until its layers are in the project."""
     script = ROOT / "benchmarks" / "in_qgis.py"
     with tempfile.TemporaryDirectory() as cache:
+        # The plugin keeps to the cache that was in use when it was written.
+        geotrawl("qgis-plugin", "--output", plugin, cache=cache)
         command = [QGIS_PYTHON, script, plugin, tool, json.dumps(parameters, default=str)]
-        environment = os.environ | {"GEOTRAWL_CACHE": cache}
-        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         raise SystemExit(done.stdout + done.stderr)
     return float(done.stdout.split()[-1])
@@ -129,7 +130,6 @@ def print_table(root, scratch, rows=ROWS, interfaces=("command", "Python", "QGIS
     if "QGIS" in interfaces and not has_qgis():
         print("QGIS was not found. Set GEOTRAWL_QGIS_PYTHON to its Python.", file=sys.stderr)
         interfaces = [name for name in interfaces if name != "QGIS"]
-    geotrawl("qgis-plugin", "--output", scratch)
     folders = {size: prepared(root, f"every_kind({year})") for size, year in FIRST_YEARS.items()}
     headings = [f"{size}: {name}" for size in folders for name in (*interfaces, "maps", "gap")]
     print("\n| Feature, in seconds |", " | ".join(headings), "|\n|---|" + "--:|" * len(headings))
