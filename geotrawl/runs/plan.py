@@ -55,7 +55,7 @@ from geotrawl.runs.region import (
     years_between,
 )
 
-_OF_MODELS_ALONE = ("models", "uncertainty", "verdicts", "title", "extends")
+_OF_MODELS_ALONE = ("models", "uncertainty", "title", "extends")
 
 
 @dataclass(frozen=True, eq=False)
