@@ -51,6 +51,7 @@ _SPACING_ERROR, _LEAST_NEIGHBOURS = 0.01, 2_000_000
 """A smaller sample can miss pings that are partly in step, and β is then up to 15% too high."""
 _WINDING, _CORRIDOR_SHARE = (0.14, 0.22), (0.06, 0.16)
 """The root mean square slope of legs' ends, and the share of a leg by which its lane may stray."""
+_AT_ONCE = 1024
 _FLANK = 2
 """The width of the strips beside a corridor, in corridors."""
 
@@ -304,15 +305,16 @@ def add_spacing(
     stride = int(len(legs) * 0.6180339887498949) | 1
     while np.gcd(stride, max(len(legs), 1)) != 1:
         stride += 2
-    found, sketched = np.zeros_like(totals), np.zeros_like(sketches)
+    found, sketched = np.zeros_like(totals), np.zeros((len(STUB_M) + 1, *sketches.shape[1:]))
     winding = np.sqrt(np.sum(stubs["back_slope"][legs].astype(np.float64) ** 2) / max(len(legs), 1))
     share = np.interp(winding, _WINDING, _CORRIDOR_SHARE)
+    room = np.empty(_AT_ONCE, np.uint32), np.empty((2, _AT_ONCE), f4)
     if tried := _walk_legs(
-        pings, legs, stride, lattice, scales, share, between_years, found, sketched
+        pings, legs, stride, lattice, scales, share, between_years, *room, found, sketched
     ):
         found[:, 3:] *= len(legs) / tried
         totals += found * (len(legs) / tried)
-        sketches += sketched * (len(legs) / tried)
+        sketches += (sketched[:-1] - sketched[-1]) * (len(legs) / tried)
 
 
 @_fast
@@ -324,10 +326,15 @@ def _walk_legs(
     scales: Floats,
     share: float,
     between_years: bool,
+    beside: NDArray[np.uint32],
+    places: NDArray[np.float32],
     found: Floats,
     sketched: Floats,
 ) -> int:
-    """Fill in the sums of `add_spacing`, taking legs `stride` apart. Return how many were taken."""
+    """Fill in the sums of `add_spacing`, taking legs `stride` apart. Return how many were taken.
+
+    `sketched` gets what the stubs of each length see, and last what the whole leg does.
+    """
     (stubs, first), (rows, columns, west, south, dlon, dlat) = pings, lattice
     met, neighbours, tried = 0.0, 0, 0
     while tried < len(legs):
@@ -350,7 +357,10 @@ def _walk_legs(
         margin += _FLANK * corridor / REACH_M
         low, high = max(int(min(y0, y1) - margin), 0), min(int(max(y0, y1) + margin), rows - 1)
         east_m, per_row = scales[0, int((y0 + y1) / 2)], 1 / (y1 - y0 + 1e-9)
-        wait = 2 * STUB_M[0] / max(ping.metres_a_minute, 10)
+        wait, minutes = 2 * STUB_M[0] / max(ping.metres_a_minute, 10), chord / ping.metres_a_minute
+        lon, lat, minute, tow, far = ping.lon, ping.lat, ping.minute, ping.tow, ping.back_slope
+        own, area = ping.year if between_years else -1, ping.length_m * ping.width_m
+        soon = later = soon_squared = later_squared = 0.0
         for row in range(low, high + 1):
             # Only the stretch of the leg that is near this row of bins matters.
             one = x0 + (x1 - x0) * min(max((row - margin - y0) * per_row, 0), 1)
@@ -359,36 +369,49 @@ def _walk_legs(
             start = first[row * columns + min(max(left, 0), columns)]
             stop = first[row * columns + min(max(right, 0), columns)]
             neighbours += stop - start + 1
-            for other in stubs[start:stop]:
-                dx, dy = _east_of(other.lon, ping.lon) * east_m, (other.lat - ping.lat) * north_m
-                u = (dx * cx + dy * cy) / chord
-                curve = chord * u * (1 - u) * (slope * (1 - u) - ping.back_slope * u)
-                across = abs(cx * dy - cy * dx - curve)
-                if (u < 0) | (u > 1) | (across > (1 + _FLANK) * corridor):
-                    continue
-                if between_years and other.year == ping.year:
-                    continue
-                lag = other.minute - ping.minute
-                together = abs(lag + u * chord / ping.metres_a_minute) <= wait
-                if (
-                    together
-                    or other.tow == ping.tow
-                    or abs(cx * other.north - cy * other.east) > 0.5
-                ):
-                    continue
-                weight = ping.length_m * ping.width_m * other.length_m
-                weight *= 1 if across <= corridor else -1 / _FLANK
-                kind = 0 if abs(lag) < _SAME_TRIP_MIN else 1
-                lane = 1 if across < LANE_M else -1 if across < 2 * LANE_M else 0
-                place, flip = _sketch_place(ping.tow, other.tow)
-                for n, length in enumerate(STUB_M):
-                    h = min(length, chord)
-                    k = (max(h - u * chord, 0) + max(h - (1 - u) * chord, 0)) / h**2
-                    found[n, 0] += weight * k * lane
-                    met += abs(weight * k * lane) * (n == 0)
-                    found[n, 1 + kind] += weight * (k - 1 / chord)
-                    found[n, 3 + kind] += (
-                        weight**2 * (2 / (3 * h) - min(1 / chord, 0.5 / h)) / chord
+            for batch in range(start, stop, _AT_ONCE):
+                # Whether a neighbour counts is too hard to foretell for a branch.
+                count = 0
+                for j in range(index(batch), index(min(batch + _AT_ONCE, stop))):
+                    other = stubs[j]
+                    dx, dy = _east_of(other.lon, lon) * east_m, (other.lat - lat) * north_m
+                    u = (dx * cx + dy * cy) / chord
+                    curve = chord * u * (1 - u) * (slope * (1 - u) - far * u)
+                    across, at = abs(cx * dy - cy * dx - curve), index(count)
+                    beside[at], places[0, at], places[1, at] = j, u, across
+                    count += (
+                        (abs(u - 0.5) <= 0.5)
+                        & (across <= (1 + _FLANK) * corridor)
+                        & (abs(other.minute - minute + u * minutes) > wait)
+                        & (abs(cx * other.north - cy * other.east) <= 0.5)
+                        & (other.year != own)
+                        & (other.tow != tow)
                     )
-                    sketched[n, kind, place] += flip * weight * (k - 1 / chord)
+                for hit in range(count):
+                    other, u, across = stubs[beside[hit]], places[0, hit], places[1, hit]
+                    weight = area * other.length_m * (1 - (1 + 1 / _FLANK) * (across > corridor))
+                    is_later = abs(other.minute - minute) >= _SAME_TRIP_MIN
+                    place, flip = _sketch_place(tow, other.tow)
+                    kind, at = index(is_later), index(place)
+                    sketched[len(STUB_M), kind, at] += flip * weight / chord
+                    of_later = weight * is_later
+                    soon, soon_squared = soon + weight - of_later, soon_squared + (weight - of_later) ** 2
+                    later, later_squared = later + of_later, later_squared + of_later**2
+                    if min(u, 1 - u) * chord >= STUB_M[0]:
+                        continue
+                    lane = 2 * (across < LANE_M) - (across < 2 * LANE_M)
+                    for n, length in enumerate(STUB_M):
+                        h = min(length, chord)
+                        k = (max(h - u * chord, 0) + max(h - (1 - u) * chord, 0)) / h**2
+                        found[n, 0] += weight * k * lane
+                        met += abs(weight * k * lane) * (n == 0)
+                        found[n, 1 + kind] += weight * k
+                        sketched[n, kind, at] += flip * weight * k
+        for n, length in enumerate(STUB_M):
+            h = min(length, chord)
+            by_chance = (2 / (3 * h) - min(1 / chord, 0.5 / h)) / chord
+            found[n, 1] -= soon / chord
+            found[n, 2] -= later / chord
+            found[n, 3] += soon_squared * by_chance
+            found[n, 4] += later_squared * by_chance
     return tried
