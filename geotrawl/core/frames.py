@@ -1,6 +1,6 @@
 """Sorted keys, runs and dates: what lets each step work on all vessels at once."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,23 @@ def total(group: NDArray[np.integer], values: NDArray[Any], groups: int = 0) -> 
     return np.bincount(group, values, groups).astype(float, copy=False)
 
 
+def reduced_by(
+    keys: Mapping[str, NDArray[np.integer]], columns: Mapping[str, tuple[np.ufunc, NDArray[Any]]]
+) -> dict[str, NDArray[Any]]:
+    """Return the distinct keys in order, and each column reduced by its function, such as `np.add`.
+
+    It is quick where rows come in runs or keys are narrow and, unlike pandas, lets threads run.
+    """
+    runs = np.flatnonzero(changes(*keys.values()))
+    order = np.lexsort([key[runs] for key in reversed(list(keys.values()))])
+    ordered = {name: key[runs[order]] for name, key in keys.items()}
+    firsts = np.flatnonzero(changes(*ordered.values()))
+    return {name: key[firsts] for name, key in ordered.items()} | {
+        name: function.reduceat(function.reduceat(values, runs)[order], firsts)
+        for name, (function, values) in columns.items()
+    }
+
+
 def positive_ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """Divide where the divisor is above zero."""
     out = np.full(np.broadcast(top, bottom).shape, otherwise, dtype=float)
@@ -135,6 +152,11 @@ def rows_of(table: pd.DataFrame, rows: Flags | NDArray[np.integer]) -> pd.DataFr
         rows = np.flatnonzero(rows)
     columns = {name: _values(column).take(rows) for name, column in table.items()}
     return pd.DataFrame(columns, copy=False)
+
+
+def with_columns(table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+    """As `DataFrame.assign`, but numbered afresh, and without a copy of each new array."""
+    return pd.DataFrame({name: _values(old) for name, old in table.items()} | columns, copy=False)
 
 
 def _values(column: pd.Series) -> Any:

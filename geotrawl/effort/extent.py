@@ -8,7 +8,7 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError
-from geotrawl.core.frames import changes, codes, preceding, texts
+from geotrawl.core.frames import codes, preceding, reduced_by, texts, with_columns
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.core.settings import name_key
 from geotrawl.core.wording import spanning
@@ -39,23 +39,23 @@ _STRAY_PLACES = Note(
 def tally_boxes(boxes: pd.DataFrame, points: bool = False) -> pd.DataFrame:
     """Return the records and their outline by year, gear and 1° tile."""
     west, south, east, north = (boxes[name].to_numpy() for name in EDGES)
-    x, y = np.floor((west + east) / 2), np.floor((south + north) / 2)
-    year = boxes["year"].to_numpy()
-    runs = np.flatnonzero(changes(year, x, y, gear := codes(boxes, "gear")))
-    tiles = {
-        "year": year[runs].astype(int),
-        "gear": gear[runs],
-        "points": points,
-        "x": x[runs],
-        "y": y[runs],
-        "records": np.add.reduceat(boxes["rows"].to_numpy(np.int64), runs),
-        "west": np.minimum.reduceat(west, runs),
-        "south": np.minimum.reduceat(south, runs),
-        "east": np.maximum.reduceat(east, runs),
-        "north": np.maximum.reduceat(north, runs),
+    keys = {
+        "year": boxes["year"].to_numpy(np.int16),
+        "gear": codes(boxes, "gear"),
+        "x": np.floor((west + east) / 2).astype(np.int16),
+        "y": np.floor((south + north) / 2).astype(np.int16),
     }
-    found = pd.DataFrame(tiles).groupby(_KEYS, as_index=False).agg(_MERGE)
-    return found.assign(gear=np.array(texts(boxes, "gear"), object)[found["gear"]])
+    merged = {
+        "records": (np.add, boxes["rows"].to_numpy()),
+        "west": (np.minimum, west),
+        "south": (np.minimum, south),
+        "east": (np.maximum, east),
+        "north": (np.maximum, north),
+    }
+    tiles = reduced_by(keys, merged)
+    tiles |= {name: tiles[name].astype(int) for name in ("year", "x", "y")}
+    tiles["gear"] = np.array(texts(boxes, "gear"), object)[tiles["gear"]]
+    return pd.DataFrame(tiles).assign(points=points)
 
 
 def tally_fixes(
@@ -66,7 +66,8 @@ def tally_fixes(
     lon0 = np.where(joined, preceding(lon, 0), lon)
     lon0 = wrap_longitude(lon0, lon - 180)
     lat0 = np.where(joined, preceding(lat, 0), lat)
-    outlines = fixes[["year", "gear", "rows"]].assign(
+    outlines = with_columns(
+        fixes[["year", "gear", "rows"]],
         west=np.minimum(lon0, lon) - lon_margin,
         south=np.maximum(np.minimum(lat0, lat) - lat_margin, -90),
         east=np.maximum(lon0, lon) + lon_margin,

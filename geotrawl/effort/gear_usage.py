@@ -11,7 +11,7 @@ import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.frames import numbers, total
+from geotrawl.core.frames import numbers, reduced_by
 from geotrawl.core.notes import Answer, Ledger, Note, Question, Words, words
 from geotrawl.core.questions import key_step
 from geotrawl.core.settings import look_up, name_key
@@ -69,14 +69,14 @@ def tally_usage(
         "width_weight": weight,
         "width_sum": weight * np.fmax(rigs.width_m, 0),
     }
-    used = np.flatnonzero(np.bincount(group))
+    narrow = group.astype(np.min_scalar_type(len(rigs.kinds) * origins**2))
+    sums = reduced_by({"group": narrow}, {name: (np.add, each) for name, each in amounts.items()})
     rows = []
-    for place in used.tolist():
+    for place in sums.pop("group").tolist():
         kind = rigs.kinds[place // origins**2]
         facts = (kind.name, kind.metier, kind.benthis, kind.guessed, kind.fault, kind.contact)
         rows.append((*facts, ORIGINS[place // origins % origins], ORIGINS[place % origins]))
-    sums = {name: total(group, values)[used] for name, values in amounts.items()}
-    return pd.DataFrame(rows, columns=LABELS).assign(**sums)
+    return pd.DataFrame(rows, columns=LABELS).join(pd.DataFrame(sums, dtype=float))
 
 
 def with_means(sums: pd.DataFrame) -> pd.DataFrame:

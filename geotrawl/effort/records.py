@@ -10,7 +10,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from geotrawl.core.frames import DAY, changes, codes, numbers, texts
+from geotrawl.core.frames import DAY, codes, numbers, reduced_by, texts
 from geotrawl.core.runner import Runner
 from geotrawl.effort.accounts import block_of
 from geotrawl.effort.clean_files import CleanFile
@@ -32,26 +32,22 @@ def monthly_effort(files: Sequence[CleanFile], runner: Runner) -> pd.DataFrame:
 def _months_of(file: CleanFile) -> pd.DataFrame:
     own = ["time"] if file.has_fixes else ["file"] if file.kind == "gridded" else []
     rows = file.spill.read(columns=["year", "month", "gear", "swept_km2", "hours", *own])
-    year, month = (rows[name].to_numpy() for name in ("year", "month"))
-    gear, path = codes(rows, "gear"), codes(rows, "file")
-    # The rows come in long runs of one month.
-    runs = np.flatnonzero(changes(year, month, gear, path))
-    year, month = year[runs].astype(int), month[runs].astype(int)
-    start = 12 * (year - 1970) + np.maximum(month - 1, 0)
-    edges = np.array([start, start + np.where(month > 0, 1, 12)]).astype("M8[M]")
-    first, last = edges.astype("M8[D]").astype(int) - [[0], [1]]
+    keys = {name: codes(rows, name) for name in ("file", "gear")}
+    keys |= {name: rows[name].to_numpy(np.int16) for name in ("year", "month")}
+    merged = {name: (np.add, np.fmax(numbers(rows, name), 0)) for name in ("swept_km2", "hours")}
     if file.has_fixes:
         time = rows["time"].to_numpy()
-        first = np.where(month > 0, np.minimum.reduceat(time, runs) // DAY, first)
-        last = np.where(month > 0, np.maximum.reduceat(time, runs) // DAY, last)
-    table = {
-        "block": block_of(file.source),
-        "file": np.array(texts(rows, "file"), object)[path[runs]],
-        "gear": np.array(texts(rows, "gear"), object)[gear[runs]],
-        **{"year": year, "month": month, "first": first, "last": last},
-        **{n: np.add.reduceat(np.fmax(numbers(rows, n), 0), runs) for n in ("swept_km2", "hours")},
-    }
-    return pd.DataFrame(table).groupby(_KEYS, as_index=False).agg(_SUMS)
+        merged |= {"first": (np.minimum, time), "last": (np.maximum, time)}
+    table = reduced_by(keys, merged)
+    year, month = table["year"], table["month"] = [table[n].astype(int) for n in ("year", "month")]
+    start = 12 * (year - 1970) + np.maximum(month - 1, 0)
+    edges = np.array([start, start + np.where(month > 0, 1, 12)]).astype("M8[M]")
+    for name, day in zip(
+        ("first", "last"), edges.astype("M8[D]").astype(int) - [[0], [1]], strict=True
+    ):
+        table[name] = np.where(month > 0, table[name] // DAY, day) if file.has_fixes else day
+    table |= {name: np.array(texts(rows, name), object)[table[name]] for name in ("file", "gear")}
+    return pd.DataFrame(table).assign(block=block_of(file.source))
 
 
 def dates_of(months: pd.DataFrame) -> str:

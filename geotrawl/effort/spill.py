@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from geotrawl.core.arithmetic import Ints
 from geotrawl.core.frames import codes, rows_of, texts
@@ -79,7 +80,8 @@ def _to_arrow(table: pd.DataFrame, name: str) -> pa.Array:
     # The empty text stands for a missing one, as Arrow's nulls are slow to bring back.
     names = texts(table, name)
     own = codes(table, name)
-    indices = np.where(own < 0, len(names) - 1, own).astype(np.int32, copy=False)
+    # Narrower codes would not hold the texts of several files together.
+    indices = np.where(own < 0, np.int32(len(names) - 1), own)
     return pa.DictionaryArray.from_arrays(indices, pa.array(names, pa.string()), safe=False)
 
 
@@ -99,12 +101,14 @@ def _from_arrow(column: pa.ChunkedArray) -> np.ndarray | pd.Categorical:
     if not pa.types.is_dictionary(column.type):
         return column.to_numpy()
     whole = column.combine_chunks()
-    names = whole.dictionary.to_pylist()
-    known = np.array([name != "" for name in names] + [False])
-    recoded = np.where(known, np.cumsum(known) - 1, -1).astype(np.int32)
-    indices = whole.indices.fill_null(-1) if whole.null_count else whole.indices
-    categories = pd.Index([name for name in names if name], dtype=str)
-    return pd.Categorical.from_codes(recoded[indices.to_numpy()], categories, validate=False)
+    indices = (whole.indices.fill_null(-1) if whole.null_count else whole.indices).to_numpy()
+    known = np.append(pc.not_equal(whole.dictionary, "").to_numpy(False), False)
+    # Every slot of a file comes with the texts of all, such as the ids of a whole fleet's trips.
+    if len(whole.dictionary) > len(indices):
+        known &= np.bincount(indices % len(known), minlength=len(known)) > 0
+    recoded = np.where(known, np.cumsum(known) - 1, -1).astype(np.min_scalar_type(-len(known) - 1))
+    categories = pd.Index(whole.dictionary.filter(known[:-1]).to_pylist(), dtype=str)
+    return pd.Categorical.from_codes(recoded.take(indices), categories, validate=False)
 
 
 def slot_groups(spills: Iterable[Spill], rows: int) -> list[range]:

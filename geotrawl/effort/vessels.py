@@ -18,6 +18,7 @@ from geotrawl.core.frames import (
     is_time,
     labels,
     numbers,
+    rows_of,
     texts,
     time_key,
 )
@@ -65,7 +66,9 @@ def _pairs(table: pd.DataFrame) -> tuple[Ints, list[Flagged]]:
 
 def flagged_ids(table: pd.DataFrame) -> set[Flagged]:
     """Return the distinct ids and flags of a table's rows."""
-    return {pair for pair in _pairs(table)[1] if pair[0]}
+    named = table[[name for name in ("vessel", "country") if name in table]]
+    firsts = rows_of(named, changes(codes(table, "vessel"), codes(table, "country")))
+    return {pair for pair in _pairs(firsts)[1] if pair[0]}
 
 
 def _countries_of(tables: list[set[Flagged]]) -> tuple[dict[Flagged, str], int]:

@@ -70,7 +70,8 @@ class CubeKeys:
         return np.array([place.get(key, -1) for key in texts(table, "gear")])[codes(table, "gear")]
 
     def holds_year(self, table: pd.DataFrame) -> Flags:
-        return table["year"].between(self.years[0], self.years[-1]).to_numpy()
+        year = table["year"].to_numpy()
+        return (year >= self.years[0]) & (year <= self.years[-1])
 
     def crop(self, cell: Ints) -> Ints:
         """Turn cells of the wider grid into the region's, or −1."""

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from geotrawl.core.arithmetic import Floats, Ints, expand
-from geotrawl.core.frames import find
+from geotrawl.core.frames import find, rows_of, with_columns
 from geotrawl.cube.mapper import map_chunks
 from geotrawl.cube.schema import (
     ALL,
@@ -57,10 +57,8 @@ _COUNTS = ("vessels", "vessels_near")
 def spill_by_band(path: Path, sums: pd.DataFrame, cube_keys: CubeKeys) -> Spill:
     """Write sums by `cell` of the wider grid and `year_gear` as sums by `key` of the region's."""
     cell = cube_keys.crop(sums["cell"].to_numpy())
-    table = sums.drop(columns=["cell", "year_gear"]).assign(
-        key=cube_keys.pack(cell, sums["year_gear"])
-    )
-    table = table if (cell >= 0).all() else table[cell >= 0]
+    key = cube_keys.pack(cell, sums["year_gear"].to_numpy())
+    table = rows_of(with_columns(sums.drop(columns=["cell", "year_gear"]), key=key), cell >= 0)
     return Spill.write(path, table, cube_keys.band_of(table["key"].to_numpy()))
 
 

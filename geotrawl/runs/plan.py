@@ -19,7 +19,7 @@ from geotrawl.analyses.modelling import Modelling, assessed_cells
 from geotrawl.analyses.uncertainty.draws import Draws
 from geotrawl.core.arithmetic import Flags, Floats
 from geotrawl.core.errors import InputError, Problems
-from geotrawl.core.hashes import text_hash
+from geotrawl.core.hashes import code_hash, text_hash
 from geotrawl.core.notes import Ledger
 from geotrawl.core.runner import Runner
 from geotrawl.core.settings import look_up
@@ -169,9 +169,13 @@ def make_plan(pipeline: Pipeline, cache: Cache, runner: Runner) -> Plan:
     stamps = {path: _stamps(own) for path, own in members.items()}
     runner.progress("Checking the input files", 0.0)
     with ThreadPoolExecutor(runner.workers) as pool:
-        hashes = dict(zip(members, pool.map(input_hash, members.values()), strict=True))
+        hashing = pool.map(input_hash, members.values())
+        code_hash()
+        try:
+            outlines = Outlines.read(sections.region, ledger)
+        finally:  # a file that cannot be read at all is best named by its hashing
+            hashes = dict(zip(members, hashing, strict=True))
     of_records = Ledger()
-    outlines = Outlines.read(sections.region, ledger)
     wants = [model.needs(parameters) for model, parameters in pipeline.models]
     built_in = sections.region.land is None and not any(want.whole_cells for want in wants)
     coast_key = coast.version() if built_in else None

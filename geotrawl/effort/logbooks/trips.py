@@ -232,18 +232,17 @@ class Logbook:
         """
         trip = pings["voyage"].to_numpy()
         event = np.flatnonzero(changes(self.trip))[trip]
-        rig = self.events.groupby(
-            ["gear", "metier", "width_m"], dropna=False, observed=True
-        ).ngroup()
-        mixed = total(self.trip, changes(self.trip, rig.to_numpy())) > 1
+        marks = [codes(self.events, "gear"), codes(self.events, "metier")]
+        mixed = total(self.trip, changes(self.trip, *marks, numbers(self.events, "width_m"))) > 1
         rows = np.flatnonzero(mixed[trip])
         if not len(rows):
             return event
-        places = self.ping_places(rows_of(pings, rows))
+        rigs = self.events.groupby(["gear", "metier", "width_m"], dropna=False, observed=True)
+        rig, places = rigs.ngroup().to_numpy(), self.ping_places(rows_of(pings, rows))
         of_events = self.event_places.keys() | {"haul": self.event_places.haul}
         of_pings = places.keys() | {"haul": places.haul}
         for level in ("trip", "rectangle", "day", "day and rectangle", "haul"):
-            keys, best = self._main_events(of_events[level], rig.to_numpy())
+            keys, best = self._main_events(of_events[level], rig)
             found = find(keys, of_pings[level])
             event[rows] = np.where((found >= 0) & (of_pings[level] >= 0), best[found], event[rows])
         return event

@@ -16,6 +16,7 @@ from geotrawl.core.frames import (
     is_time,
     numbers,
     positive_ratio,
+    rows_of,
     total,
     year_and_month,
 )
@@ -143,10 +144,13 @@ class TrackedTrips:
         rows = rows[(rows["trip"] > 0) & (rows["blind"] <= 0.1 * rows["seen"])]
         return cls(rows.groupby(["year", *_LIKENESS[0][0]], as_index=False).sum())
 
-    def implied_hours(self, events: pd.DataFrame, rigs: Rigs) -> tuple[Floats, Floats]:
-        """Return what like tracked trips imply for events: those of their own year, and of all."""
-        own = _exposure(events, rigs)
-        return self._implied(own, ["year"]), self._implied(own, [])
+    def implied_hours(self, events: pd.DataFrame, rigs: Rigs, wanted: Flags) -> Floats:
+        """Return what like tracked trips imply for some events: those of their year, and of all."""
+        hours = np.full((2, len(events)), np.nan)
+        if wanted.any():
+            own = rows_of(_exposure(events, rigs), wanted)
+            hours[:, wanted] = self._implied(own, ["year"]), self._implied(own, [])
+        return hours
 
     def _implied(self, own: pd.DataFrame, also: list[str]) -> Floats:
         """Return each event's hours; NaN where no trips are like it.
@@ -210,7 +214,7 @@ def untracked_hours(
 
     days, logged = events["days"].to_numpy(), logged_hours(events, rigs)
     per_day = rigs.by_row([kind.stated.hours_per_day for kind in rigs.kinds])
-    of_year, of_all = like.implied_hours(events, rigs)
+    of_year, of_all = like.implied_hours(events, rigs, ~tracked)
     known = first_known(days * per_day, of_year, of_all)
     estimate = _within_trip(events, first_known(known, days * 24))
     hours = first_known(logged, estimate) * (~tracked & ~left_out)

@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, reduce
+from statistics import median
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from geotrawl.core.arithmetic import Floats, Ints
-from geotrawl.core.frames import total
+from geotrawl.core.arithmetic import Flags, Floats, Ints
 from geotrawl.core.settings import name_key
 from geotrawl.effort.gears import STATED, GearKind
 from geotrawl.effort.pings.speeds import SHORTEST_TOW_H
@@ -51,15 +51,22 @@ class Cohort(NamedTuple):
         return cls(name_key(kind.name), kind.metier, vessel, year, towing)
 
 
-def speed_histograms(group: Ints, groups: int, speed_kn: Floats, weight: Floats) -> Floats:
-    """Return (group, bin) sums of a weight, in bins of 0.1 kn. Unknown speeds are left out."""
+def speed_histograms(
+    group: Ints, groups: int, speed_kn: Floats, hours: Floats, counted: Flags
+) -> Floats:
+    """Return (group, pings or hours, bin), in bins of 0.1 kn. Unknown speeds are left out."""
     place = np.fmin(speed_kn * BINS_PER_KNOT + 0.5, SPEED_BINS - 1).astype(np.int64)
-    sums = total(group * SPEED_BINS + place, weight * ~np.isnan(speed_kn), groups * SPEED_BINS)
-    return sums.reshape(groups, SPEED_BINS)
+    place += np.where(counted & ~np.isnan(speed_kn), group, groups) * SPEED_BINS
+    sums = [np.bincount(place, each, (groups + 1) * SPEED_BINS) for each in (None, hours)]
+    return np.stack([each.reshape(-1, SPEED_BINS)[:-1] for each in sums], 1, dtype=float)
 
 
 def within(histogram: Floats, band: SpeedBand) -> float:
-    return float(histogram[(band[0] <= SPEEDS) & (band[1] >= SPEEDS)].sum())
+    return float(histogram[_bins_of(band)].sum())
+
+
+def _bins_of(band: SpeedBand) -> slice:
+    return slice(SPEEDS.searchsorted(band[0]), SPEEDS.searchsorted(band[1], "right"))
 
 
 class _Peak(NamedTuple):
@@ -73,7 +80,7 @@ class _Peak(NamedTuple):
 
 def _level(side: Floats) -> float:
     """Return the density beyond a peak, which is not that of any other peak."""
-    return float(np.sort(side)[len(side) // 4])
+    return sorted(side.tolist())[len(side) // 4]
 
 
 def _peaks(hours: Floats) -> list[_Peak]:
@@ -90,10 +97,11 @@ def _peaks_of(histogram: bytes) -> list[_Peak]:
     hours = np.frombuffer(histogram)
     # Speeds that are rounded to 0.5 or 1 kn must not each be a peak.
     steps = np.diff(np.flatnonzero(hours > 2e-3 * hours.max()))
-    step = np.median(steps) if len(steps) > 1 else 1
+    step = median(steps.tolist()) if len(steps) > 1 else 1
     spread = max(_LEAST_SPREAD_BINS, 0.6 * step * (step <= BINS_PER_KNOT))
     kernel = np.exp(-0.5 * (np.arange(-_REACH_BINS, _REACH_BINS + 1) / spread) ** 2)
-    density = np.convolve(np.pad(hours, _REACH_BINS, "symmetric"), kernel, "valid")
+    mirrored = np.concatenate([hours[:_REACH_BINS][::-1], hours, hours[-_REACH_BINS:][::-1]])
+    density = np.convolve(mirrored, kernel, "valid")
     is_top = (density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:])
     tops = np.flatnonzero(is_top & (density[1:-1] > 0.02 * density[5:].max())) + 1
 
@@ -101,7 +109,7 @@ def _peaks_of(histogram: bytes) -> list[_Peak]:
         """`side` runs outward from the top."""
         beyond = _level(side)
         foot = max(min(2 * beyond, (beyond + side[0]) / 2), _FOOT * side[0])
-        return int(np.append(side < foot, True).argmax()) - 1
+        return next((n for n, each in enumerate(side.tolist()) if each < foot), len(side)) - 1
 
     found = list[_Peak]()
     for top in tops[np.argsort(-density[tops], kind="stable")].tolist():
@@ -147,8 +155,8 @@ def _trimmed(hours: Floats, band: SpeedBand, spare: float) -> SpeedBand:
 
     Other activities also pass through the band. Leaving out as much towing makes the total right.
     """
-    inside = np.flatnonzero((band[0] <= SPEEDS) & (band[1] >= SPEEDS))
-    low, high = inside[0], inside[-1]
+    inside = _bins_of(band)
+    low, high = inside.start, inside.stop - 1
     if spare < _LEAST_TRIM * within(hours, band):
         return band
     while low < high and spare > min(hours[low], hours[high]) / 2:
@@ -220,7 +228,7 @@ def fit_speed_bands(
         for cohort in sorted(histograms):
             members[pooled(cohort)].append(cohort)
         for cohorts in members.values():
-            pings, hours = np.sum([histograms[cohort] for cohort in cohorts], axis=0)
+            pings, hours = reduce(np.add, (histograms[cohort] for cohort in cohorts))
             peak = _towing_peak(hours, TowingSpeeds.around(x.towing for x in cohorts))
             if peak and within(pings, peak.band) >= least:
                 # Dense pings show by themselves when a vessel only passes through the band.

@@ -15,17 +15,20 @@ from geotrawl.core.frames import (
     codes,
     first_known,
     following,
+    in_name_order,
     labels,
     numbers,
     positive_ratio,
     preceding,
+    reduced_by,
     rows_of,
     texts,
     total,
+    with_columns,
     year_and_month,
 )
 from geotrawl.core.notes import USED
-from geotrawl.core.settings import name_key
+from geotrawl.core.settings import LAST_YEAR, name_key
 from geotrawl.cube.schema import CATCH
 from geotrawl.effort.accounts import NO_GEAR, NO_TRIP, Account
 from geotrawl.effort.gear_usage import tally_usage
@@ -73,7 +76,9 @@ def at_sea(
         faults[IN_HARBOUR] = in_harbour(lon, lat, harbours)
     if land is not None:
         faults[ON_LAND] = land.holds(lon, lat)
-    pings = pings.assign(voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip"))
+    pings = with_columns(
+        pings, voyage=logbook.find_trips(pings) if logbook else codes(pings, "trip")
+    )
     if logbook:
         faults[NO_TRIP] = pings["voyage"].to_numpy() < 0
     faults[FROZEN] = frozen_positions(pings, rules.gap_min)
@@ -83,14 +88,14 @@ def at_sea(
         counts = (elapsed <= rules.gap_min * 60) & ~changes(codes(pings, "vessel"))
         hours = elapsed * counts / HOUR
         account.add_hours_read(hours[away].sum())
-        pings = account.keep(pings.assign(hours=hours), faults)
+        pings = account.keep(with_columns(pings, hours=hours), faults)
         interrupted = preceding(away, False)[~away]
 
     vessel = codes(pings, "vessel")
     starts = changes(vessel, pings["voyage"].to_numpy())
     seconds, continuous = seconds_stood_for(pings, starts, interrupted, rules, as_ices)
     seconds[numbers(pings, "rows") == 0] = 0
-    return pings.assign(hours=seconds / HOUR, continuous=continuous)
+    return with_columns(pings, hours=seconds / HOUR, continuous=continuous)
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,12 +214,12 @@ class PingsAtSea:
         year = year_and_month(self.pings["time"].to_numpy())[0]
         starts = changes(self.spell, year)
         spell, vessels = self.spell[starts], texts(self.spells, "vessel")
-        keys = np.column_stack(
-            [self.rigs.kind[spell], codes(self.spells, "vessel")[spell], year[starts]]
-        )
-        distinct, place = np.unique(keys, axis=0, return_inverse=True)
-        sets = [(self.rigs.kinds[k], vessels[v], y) for k, v, y in distinct.tolist()]
-        return place.ravel()[np.cumsum(starts) - 1], sets
+        keys = self.rigs.kind[spell], codes(self.spells, "vessel")[spell], year[starts]
+        shape = len(self.rigs.kinds), len(vessels), LAST_YEAR + 1
+        distinct, place = np.unique(np.ravel_multi_index(keys, shape), return_inverse=True)
+        rows = np.column_stack(np.unravel_index(distinct, shape)).tolist()
+        sets = [(self.rigs.kinds[k], vessels[v], y) for k, v, y in rows]
+        return np.repeat(place, np.diff(np.flatnonzero(starts), append=len(starts))), sets
 
     def _histograms(
         self, keys: Sequence[Any], speed_kn: Floats, counted: Flags
@@ -222,8 +227,8 @@ class PingsAtSea:
         """Return (pings, hours) by speed, under each cohort's key, unless that is empty."""
         places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
         group = np.array([places[key] for key in keys], np.int64)[self._cohorts[0]]
-        weights = (counted.astype(float), counted.astype(float) * self.pings["hours"].to_numpy())
-        both = np.stack([speed_histograms(group, len(places), speed_kn, w) for w in weights], 1)
+        hours = self.pings["hours"].to_numpy()
+        both = speed_histograms(group, len(places), speed_kn, hours, counted)
         return {key: both[place] for key, place in places.items() if key and both[place].any()}
 
     def speeds_by_gear(self) -> dict[str, Floats]:
@@ -276,10 +281,9 @@ class PingsAtSea:
             "no_speed": ~self.activity_is_known & geared,
             "no_interval": fishing & (self.pings["hours"].to_numpy() == 0),
         }
-        sums = {
-            name: np.bincount(pair[flags & self.own], None, len(pairs))
-            for name, flags in counts.items()
-        }
+        own = {name: (np.add, flags & self.own) for name, flags in counts.items()}
+        sums = reduced_by({"cohort": pair}, own)
+        del sums["cohort"]
         return fishing, table.assign(**sums)
 
     def facts(self, rows: Ints, logbook: Logbook | None) -> pd.DataFrame:
@@ -339,9 +343,10 @@ class PingsAtSea:
         measured = np.nan if has_speed.all() else self._speed_made_good[rows]
         speed_kn, speed_from = rigs.speed_kn(reported, measured)
         swept_km2 = rigs.swept_km2(fixes["hours"].to_numpy(), speed_kn)
-        gear = rigs.gear.remove_unused_categories()
+        gear = in_name_order(pd.DataFrame({"gear": rigs.gear}), "gear")
         year, month = year_and_month(fixes["time"].to_numpy())
-        fixes = fixes.assign(
+        fixes = with_columns(
+            fixes,
             gear=gear,
             year=year,
             month=month,
@@ -356,7 +361,8 @@ class PingsAtSea:
             **catch,
         )
         by_speed = swept_km2 * np.isnan(self.label[rows])
-        return fixes, tally_usage(rigs, fixes.assign(by_speed_km2=by_speed), speed_kn, speed_from)
+        used = with_columns(fixes, by_speed_km2=by_speed)
+        return fixes, tally_usage(rigs, used, speed_kn, speed_from)
 
     def hours_by_trip(self, chosen: Flags, trips: int) -> Floats:
         trip, hours = (self.pings[name].to_numpy()[chosen] for name in ("voyage", "hours"))

@@ -62,8 +62,9 @@ class Rows:
         by_cell = np.zeros((self.frame[4] * self.frame[5], len(PING_SUMS)))
         totals = _add_up(stubs, cell, sums, self.frame, self.first_cell, self.cell_m, by_cell)
         used = np.flatnonzero(by_cell[:, -3] + by_cell[:, -2])
-        table = pd.DataFrame(by_cell[used] / 1e6, columns=PING_SUMS)
-        return table.assign(cell=used + self.first_cell, own=table["own"] / 1e6), totals
+        km2 = by_cell[used] / 1e6
+        km2[:, -1] /= 1e6
+        return pd.DataFrame(km2, columns=PING_SUMS).assign(cell=used + self.first_cell), totals
 
 
 @inner

@@ -13,13 +13,14 @@ are estimated likewise and added to the years' own.
 Tables here have `CELL_KEYS` as their index.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Floats, Ints, ratio
+from geotrawl.coverage.counting import CELL_KEYS
 from geotrawl.coverage.distribution import untrawled_share
 from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
@@ -137,16 +138,15 @@ _OF_PAIRS = ["excess", "true_excess", "at_random", "sparse_pairs"]
 
 
 def gather(
-    lines: pd.DataFrame, true: pd.DataFrame, pings: pd.DataFrame, sea_km2: Floats
+    lines: pd.DataFrame, true: pd.DataFrame, pings: Sequence[pd.DataFrame], sea_km2: Floats
 ) -> pd.DataFrame:
     """Join the `mean` and `beta` of all lines, and of the true ones, with the pings' sums."""
-    counts = {
-        "mean": lines["mean"],
-        "excess": lines["mean"] * lines["beta"],
-        "true_mean": true["mean"],
-        "true_excess": true["mean"] * true["beta"],
-    }
-    table = pd.concat([pd.DataFrame(counts), pings], axis=1).fillna(0).sort_index()
+    counts = (
+        pd.DataFrame({f"{kind}mean": each["mean"], f"{kind}excess": each["mean"] * each["beta"]})
+        for kind, each in (("", lines), ("true_", true))
+    )
+    rows = [each.reset_index() for each in counts]
+    table = pd.concat([*rows, *pings]).groupby(CELL_KEYS).sum()
     table["sea_km2"] = sea_km2.ravel()[table.index.get_level_values("cell")]
     table = table[(table["sea_km2"] > 0) & (table["mean"] + table["pinged"] > 0)]
     pinged, known = table["pinged"] / table["sea_km2"], table["true_mean"]

@@ -394,8 +394,8 @@ def _walk_legs(
                     place, flip = _sketch_place(tow, other.tow)
                     kind, at = index(is_later), index(place)
                     sketched[len(STUB_M), kind, at] += flip * weight / chord
-                    of_later = weight * is_later
-                    soon, soon_squared = soon + weight - of_later, soon_squared + (weight - of_later) ** 2
+                    of_soon, of_later = weight * (not is_later), weight * is_later
+                    soon, soon_squared = soon + of_soon, soon_squared + of_soon**2
                     later, later_squared = later + of_later, later_squared + of_later**2
                     if min(u, 1 - u) * chord >= STUB_M[0]:
                         continue

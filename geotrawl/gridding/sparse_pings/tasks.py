@@ -130,7 +130,7 @@ def _pair_up(
     for _, layers in found:
         for layer, each in layers.items():
             totals[layer] = totals.get(layer, Totals()) + each
-    pings = pd.concat([no_pings(), *(table for table, _ in found)]).groupby(CELL_KEYS).sum()
+    pings = [no_pings(), *(table for table, _ in found)]
     bands = plan_bands(true_lines, region) if len(true_lines) else []
     true = runner.map("Counting dense tracks", partial(count_cells, years_pooled), bands)
     return correction.gather(lines, pd.concat([lines[:0], *true]), pings, sea_km2), totals
