@@ -6,9 +6,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba import config, njit
 from numba.core import event
 from numba.extending import register_jitable
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from platformdirs import user_cache_path
 
 from geotrawl.core.access import is_writable
@@ -33,6 +35,21 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
         return njit(function, cache=True, **options)
     except RuntimeError:  # no folder is writable
         return njit(function, **options)
+
+
+def loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that makes no array, and fills those that it is given.
+
+    With no references to count, it is compiled and runs faster.
+    """
+    return compiled(function, _nrt=False)
+
+
+def given(values: ArrayLike, dtype: DTypeLike = float) -> NDArray[Any]:
+    """Return an input in one form, as numba compiles again for strided and for writable arrays."""
+    view = np.ascontiguousarray(values, dtype).view()
+    view.flags.writeable = False
+    return view
 
 
 def inner(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

@@ -19,7 +19,7 @@ from numpy import uint64 as index
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Floats
-from geotrawl.core.compiled import compiled, inner
+from geotrawl.core.compiled import inner, loop
 
 Integers: TypeAlias = NDArray[np.int64]
 Pixels: TypeAlias = NDArray[Any]
@@ -37,11 +37,10 @@ _FEW_PASSES = 12
 _SPARSE_COVERAGE = 0.1
 _FLAT = 1e-9
 
-# The kernel allocates nothing, so its slices can do without reference counts.
-_kernel, _part = partial(compiled, _nrt=False), partial(inner, _nrt=False)
+_part = partial(inner, _nrt=False)  # as in `loop`
 
 
-@_kernel
+@loop
 def place_swaths(
     ends: Floats,
     frame: tuple[float, float, float, float, float],
@@ -96,7 +95,7 @@ def _clip(centre: float, half: float, low: float, high: float) -> tuple[float, f
     return min(max(min(one, other), -1.0), 1.0), max(min(max(one, other), 1.0), -1.0)
 
 
-@_kernel
+@loop
 def sort_into_tiles(places: Integers, cursor: Integers, members: Integers) -> None:
     """List each tile's swaths, in their given order, from its cursor on."""
     for swath in range(len(places)):
@@ -160,7 +159,7 @@ def _walk(spans: Pixels, span: int, tile: Tile) -> tuple[index, index, index]:
     return index(spans[0, index(span)] - plane), index(spans[1, index(span)] - plane), index(step)
 
 
-@_kernel
+@loop
 def mark_sea(shore: Integers, tile: int, tiling: Tiling, stride: int, sea: Pixels) -> int:
     """Return a tile's number of land pixels. If it has any, `sea` is 0 on them and else 1."""
     _, tiles, width, height = tiling
@@ -182,7 +181,7 @@ def mark_sea(shore: Integers, tile: int, tiling: Tiling, stride: int, sea: Pixel
     return land
 
 
-@_kernel
+@loop
 def draw_densely(
     swaths: Floats, members: Integers, tile: Tile, work: Work, steps: Pixels, passes: Pixels
 ) -> None:
@@ -291,7 +290,7 @@ def _is_sparse(swaths: Floats, members: Integers, width: int, height: int) -> bo
     return True
 
 
-@_kernel
+@loop
 def count_stripe(
     swaths: Floats,
     layers: Integers,
@@ -370,7 +369,7 @@ def count_stripe(
     return written
 
 
-@_kernel
+@loop
 def replay_stripe(
     swaths: Floats,
     events: Floats,

@@ -9,6 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from geotrawl.core.frames import year_and_month
 from geotrawl.grid.geodesy import wrap_longitude
 
 COLUMNS = {
@@ -56,9 +57,9 @@ class Segments:
         return cls(**columns, gears=sets[0].gears)
 
     @property
-    def month(self) -> NDArray[np.int64]:
+    def month(self) -> NDArray[np.int8]:
         """From 1 to 12."""
-        return self.time.astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+        return year_and_month(self.time)[1]
 
     def short_way(self) -> "Segments":
         """Return the segments with each end within 180° of longitude of its start."""

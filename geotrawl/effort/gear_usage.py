@@ -62,13 +62,13 @@ def tally_usage(
         "records": effort["rows"].to_numpy(),
         "hours": hours,
         "swept_km2": effort["swept_km2"].to_numpy(),
-        "by_speed_km2": np.fmax(numbers(effort, "by_speed_km2"), 0),
-        "landings_kg": np.fmax(numbers(effort, "landings_kg"), 0),
         "speed_hours": hours * ~np.isnan(speed_kn),
         "speed_sum": hours * speed,
         "width_weight": weight,
         "width_sum": weight * np.fmax(rigs.width_m, 0),
     }
+    for name in {"by_speed_km2", "landings_kg"} & set(effort):
+        amounts[name] = np.fmax(numbers(effort, name), 0)
     narrow = group.astype(np.min_scalar_type(len(rigs.kinds) * origins**2))
     sums = reduced_by({"group": narrow}, {name: (np.add, each) for name, each in amounts.items()})
     rows = []
@@ -76,7 +76,8 @@ def tally_usage(
         kind = rigs.kinds[place // origins**2]
         facts = (kind.name, kind.metier, kind.benthis, kind.guessed, kind.fault, kind.contact)
         rows.append((*facts, ORIGINS[place // origins % origins], ORIGINS[place % origins]))
-    return pd.DataFrame(rows, columns=LABELS).join(pd.DataFrame(sums, dtype=float))
+    summed = {name: np.full(len(rows), sums.get(name, 0), float) for name in AMOUNTS}
+    return pd.DataFrame(rows, columns=LABELS).join(pd.DataFrame(summed))
 
 
 def with_means(sums: pd.DataFrame) -> pd.DataFrame:

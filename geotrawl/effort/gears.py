@@ -218,13 +218,20 @@ class Rigs:
         It is the reported one, else the pipeline's, else one `measured` between positions, else
         the métier's mean.
         """
-        stated = self.by_row([kind.stated.speed_kn for kind in self.kinds])
+        speed = np.array(np.broadcast_to(reported, self.kind.shape), float)
+        origin = np.full(len(speed), ORIGINS.index(REPORTED))
+        lacking = np.flatnonzero(np.isnan(speed))
+        others = self[lacking]
         means = [BENTHIS[kind.benthis].mean_speed_kn if kind.benthis else 0 for kind in self.kinds]
-        mean = self.by_row([speed or None for speed in means])
-        choices = (reported, stated, np.broadcast_to(measured, stated.shape), mean)
-        places = [ORIGINS.index(origin) for origin in (REPORTED, STATED, REPORTED, MEAN)]
-        origin = np.select([~np.isnan(c) for c in choices], places, ORIGINS.index(UNKNOWN))
-        return first_known(*choices), origin
+        choices = (
+            others.by_row([kind.stated.speed_kn for kind in self.kinds]),
+            np.broadcast_to(measured, speed.shape)[lacking],
+            others.by_row([mean or None for mean in means]),
+        )
+        places = [ORIGINS.index(each) for each in (STATED, REPORTED, MEAN)]
+        origin[lacking] = np.select([~np.isnan(c) for c in choices], places, ORIGINS.index(UNKNOWN))
+        speed[lacking] = first_known(*choices)
+        return speed, origin
 
     def swept_km2(self, hours: Floats, speed_kn: Floats) -> Floats:
         """Return the swept area; zero where the width or the speed is unknown."""

@@ -40,15 +40,15 @@ def wrap_longitude(lon: ArrayLike, west: float = -180.0) -> NDArray[np.float64]:
     return values - 360.0 * np.floor(turns / 360.0)
 
 
-_SCALE_STEPS = 1000
-
-
-_EAST_M, _NORTH_M = metres_per_degree(np.linspace(0, 90, 90 * _SCALE_STEPS + 1))
+SCALE_STEPS = 1000
+SCALES_M = np.array(metres_per_degree(np.linspace(0, 90, 90 * SCALE_STEPS + 1)))
 
 
 def distance_km(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> Floats:
-    east_m, north_m = displacement_m(lon0, lat0, lon1, lat1)
-    return np.sqrt(east_m * east_m + north_m * north_m) / 1000
+    """Return the length of lines that are straight in degrees."""
+    from geotrawl.grid.steps import steps_m  # a run with no positions is spared the compiler
+
+    return steps_m(lon0, lat0, lon1, lat1)[2] / 1000
 
 
 def is_position(lon: Floats, lat: Floats) -> Flags:
@@ -57,11 +57,5 @@ def is_position(lon: Floats, lat: Floats) -> Flags:
 
 def local_scale(lat: Floats) -> tuple[Floats, Floats]:
     """Return `metres_per_degree` from a table by 0.001°, which is several times faster."""
-    row = np.minimum(np.abs(lat) * _SCALE_STEPS + 0.5, 90 * _SCALE_STEPS).astype(np.intp)
-    return _EAST_M[row], _NORTH_M[row]
-
-
-def displacement_m(lon0: Floats, lat0: Floats, lon1: Floats, lat1: Floats) -> tuple[Floats, Floats]:
-    """Return the metres east and north along a line that is straight in degrees."""
-    east_m, north_m = local_scale((lat0 + lat1) / 2)
-    return wrap_longitude(lon1 - lon0) * east_m, (lat1 - lat0) * north_m
+    row = np.minimum(np.abs(lat) * SCALE_STEPS + 0.5, 90 * SCALE_STEPS).astype(np.intp)
+    return SCALES_M[0][row], SCALES_M[1][row]

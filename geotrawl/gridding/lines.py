@@ -14,12 +14,13 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import loop
 from geotrawl.core.frames import changes, codes, following, positive_ratio, texts, total
 from geotrawl.core.notes import Ledger, Note
 from geotrawl.coverage.segments import Segments
 from geotrawl.effort.pings.interpolation import Spans
-from geotrawl.grid.geodesy import displacement_m, distance_km, wrap_longitude
+from geotrawl.grid.geodesy import distance_km, wrap_longitude
+from geotrawl.grid.steps import steps_m
 
 _CURVE_TOLERANCE_M, _MOST_LEGS_IN_CURVE = 10.0, 10
 
@@ -192,8 +193,9 @@ def draw_swaths(
 def _thin(legs: Legs, least_m: Floats) -> tuple[Legs, Ints]:
     """Join successive legs until they span `least_m`. Return the lines, and each leg's line."""
     ends_track = following(legs.fix, -9) - legs.fix
-    east_m, north_m = displacement_m(legs.lon0, legs.lat0, legs.lon1, legs.lat1)
-    closes = _close_stretches(east_m, north_m, (ends_track > 1) | (ends_track < 0), least_m)
+    east_m, north_m, _ = steps_m(legs.lon0, legs.lat0, legs.lon1, legs.lat1)
+    closes = (ends_track > 1) | (ends_track < 0)
+    _close_stretches(east_m, north_m, least_m, closes)
     if closes.all():
         return legs, np.arange(len(closes))
     last = np.flatnonzero(closes)
@@ -202,15 +204,13 @@ def _thin(legs: Legs, least_m: Floats) -> tuple[Legs, Ints]:
     return lines, np.cumsum(closes) - closes
 
 
-@compiled
-def _close_stretches(east_m: Floats, north_m: Floats, last: Flags, least_m: Floats) -> Flags:
-    """Flag the legs that end a stretch: where it spans `least_m`, or where its track ends."""
-    closes = np.zeros(len(last), np.bool_)
+@loop
+def _close_stretches(east_m: Floats, north_m: Floats, least_m: Floats, closes: Flags) -> None:
+    """Flag, beside the legs that end a track, those at which a stretch spans `least_m`."""
     east = north = 0.0
-    for leg in range(len(last)):
+    for leg in range(len(closes)):
         east += east_m[leg]
         north += north_m[leg]
-        if last[leg] or east * east + north * north >= least_m[leg] ** 2:
+        if closes[leg] or east * east + north * north >= least_m[leg] ** 2:
             closes[leg] = True
             east = north = 0.0
-    return closes

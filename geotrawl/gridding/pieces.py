@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import given, loop
 from geotrawl.core.frames import codes, find, positive_ratio, total
 from geotrawl.coverage.segments import Segments
 from geotrawl.grid.lattice import Grid, lattice_index
@@ -46,7 +46,7 @@ def cut_at_cells(
     return segment[:found], cell[:found], share[:found]
 
 
-@compiled
+@loop
 def _walk(
     ends: NDArray[np.float64],
     cells: NDArray[np.int64],
@@ -200,70 +200,69 @@ class Pieces:
         self, year_gear_of_fix: Ints, amounts: Mapping[str, Floats], cell: Ints
     ) -> pd.DataFrame:
         """Sum the fixes' amounts, and count `vessels`, by `year_gear` and each piece's `cell`."""
-        fix, cells = self.legs.fix, int(cell.max(initial=0)) + 1
-        year_gear = year_gear_of_fix[fix]
-        order = np.flatnonzero(self.cube_keys.holds_year(self.fixes)[fix])
-        small = year_gear[order].astype(np.min_scalar_type(self.cube_keys.year_gears * MONTHS))
-        order = order[np.argsort(small, kind="stable")]
-        values = np.empty((len(fix), len(amounts)))
-        for place, amount in enumerate(amounts.values()):
-            values[:, place] = total(self.carrier, amount, len(self.fixes))[fix] * self.legs.share
-        most = min(len(self.cell), int(np.count_nonzero(np.bincount(small))) * cells)
-        keys, sums = np.zeros((most, 4), np.int64), np.zeros((most, len(amounts)))
-        first_piece = np.append(0, np.cumsum(np.bincount(self.leg, minlength=len(fix))))
-        vessel = codes(self.fixes, "vessel")[fix].astype(np.int64)
-        row_of_cell = np.full(cells, -1, np.int32)
-        rows = _add_pieces(
-            order,
-            year_gear,
-            vessel,
-            values,
-            first_piece,
-            cell,
-            self.share,
-            row_of_cell,
-            keys,
-            sums,
+        cells, groups = int(cell.max(initial=0)) + 1, self.cube_keys.year_gears * MONTHS
+        group = np.where(self.cube_keys.holds_year(self.fixes), year_gear_of_fix, groups)
+        group = group.astype(np.min_scalar_type(groups))[self.legs.fix]
+        sizes = np.bincount(group, minlength=groups + 1)[:-1]
+        order = np.argsort(group, kind="stable")[: sizes.sum()]
+        most = min(len(self.cell), np.count_nonzero(sizes) * cells)
+        keys, sums = np.empty((most, 4), np.int64), np.empty((most, len(amounts)))
+        values = np.array(list(amounts.values())).reshape(len(amounts), len(self.fixes))
+        vessel = codes(self.fixes, "vessel")
+        fixes = (
+            given(year_gear_of_fix, np.int64),
+            given(vessel, np.int32),
+            given(self.carrier, np.int64),
+            given(values),
         )
+        legs = given(self.legs.fix, np.int64), given(self.legs.share), self._first_piece
+        pieces = given(cell, np.int64), given(self.share)
+        rows = _add_pieces(order, fixes, legs, pieces, np.full(cells, -1, np.int32), keys, sums)
         columns = {"year_gear": keys[:rows, 0], "cell": keys[:rows, 1], "vessels": keys[:rows, 2]}
         return pd.DataFrame(columns | dict(zip(amounts, sums[:rows].T, strict=True)))
 
+    @cached_property
+    def _first_piece(self) -> Ints:
+        return np.append(0, np.cumsum(np.bincount(self.leg, minlength=len(self.legs.fix))))
 
-@compiled
+
+@loop
 def _add_pieces(
     order: Ints,
-    group: Ints,
-    vessel: Ints,
-    amounts: Floats,
-    first_piece: Ints,
-    cell: Ints,
-    share: Floats,
+    fixes: tuple[Ints, NDArray[np.int32], Ints, Floats],
+    legs: tuple[Ints, Floats, Ints],
+    pieces: tuple[Ints, Floats],
     row_of_cell: NDArray[np.int32],
     keys: Ints,
     sums: Floats,
 ) -> int:
-    """Sum the legs' amounts, and count their vessels, by group and cell. Return the rows made.
+    """Sum the fixes' amounts, and count their vessels, by group and cell. Return the rows made.
 
     `order` lists the legs by group and then by vessel. A row of `keys` gets the group, the cell,
     the number of vessels and the last vessel seen.
     """
-    rows, group_start, current = 0, 0, -1
+    (group, vessel, carrier, amounts), (fix_of, of_fix, first_piece) = fixes, legs
+    (cell, of_leg), rows, group_start, current = pieces, 0, 0, -1
     for leg in order:
-        if group[leg] != current:
-            group_start, current = rows, group[leg]
+        fix = fix_of[leg]
+        if group[fix] != current:
+            group_start, current = rows, group[fix]
+        carries_two = fix > 0 and carrier[fix - 1] == fix
         for piece in range(first_piece[leg], first_piece[leg + 1]):
             if cell[piece] < 0:
                 continue
             row = row_of_cell[cell[piece]]
             if row < group_start:
                 row = row_of_cell[cell[piece]] = rows
-                keys[row, 0], keys[row, 1] = current, cell[piece]
+                keys[row, 0], keys[row, 1], keys[row, 2], keys[row, 3] = current, cell[piece], 0, -2
+                for n in range(len(amounts)):
+                    sums[row, n] = 0
                 rows += 1
-            if keys[row, 2] == 0 or keys[row, 3] != vessel[leg]:
-                keys[row, 2] += 1
-                keys[row, 3] = vessel[leg]
-            for amount in range(amounts.shape[1]):
-                sums[row, amount] += share[piece] * amounts[leg, amount]
+            keys[row, 2] += keys[row, 3] != vessel[fix]
+            keys[row, 3] = vessel[fix]
+            for n in range(len(amounts)):
+                amount = amounts[n, fix] + (amounts[n, fix - 1] if carries_two else 0.0)
+                sums[row, n] += of_leg[piece] * (amount * of_fix[leg])
     return rows
 
 

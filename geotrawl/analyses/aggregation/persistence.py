@@ -146,8 +146,7 @@ def measure_persistence(
 
 def _by_month(segments: Segments) -> Segments:
     """Book the odd months to the year 0, and the even ones to the year 1."""
-    month = segments.time.astype("M8[s]").astype("M8[M]").astype(np.int64)
-    return replace(segments, year=(month % 2).astype(segments.year.dtype))
+    return replace(segments, year=(1 - segments.month % 2).astype(segments.year.dtype))
 
 
 def _count_pooled(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import given, loop
 from geotrawl.core.frames import (
     DAY,
     HOUR,
@@ -17,7 +17,6 @@ from geotrawl.core.frames import (
     preceding,
     rows_of,
     time_key,
-    total,
 )
 from geotrawl.core.notes import Note
 from geotrawl.effort.accounts import BAD_POSITION, BAD_TIME, NULL_ISLAND, Account
@@ -85,21 +84,21 @@ def into_tracks(pings: pd.DataFrame, rules: TrackSettings, account: Account) -> 
     if rules.min_interval_min:
         key = time_key(codes(pings, "vessel"), pings["time"].to_numpy())
         reason = f"under {rules.min_interval_min:g} min after the previous ping"
-        pings = account.keep(pings, {reason: _too_soon(key, rules.min_interval_min * 60)})
+        too_soon = np.zeros(len(pings), bool)
+        _flag_too_soon(key, rules.min_interval_min * 60.0, too_soon)
+        pings = account.keep(pings, {reason: too_soon})
     return pings
 
 
-@compiled
-def _too_soon(key: Ints, seconds: float) -> Flags:
+@loop
+def _flag_too_soon(key: Ints, seconds: float, flagged: Flags) -> None:
     """Flag each sorted key that is less than `seconds` past the last one that was not flagged."""
-    flagged = np.zeros(len(key), np.bool_)
     kept = 0
     for row in range(1, len(key)):
         if key[row] - key[kept] < seconds:
             flagged[row] = True
         else:
             kept = row
-    return flagged
 
 
 def wild_dates(pings: pd.DataFrame) -> Flags:
@@ -107,18 +106,34 @@ def wild_dates(pings: pd.DataFrame) -> Flags:
     new_vessel, time = changes(codes(pings, "vessel")), pings["time"].to_numpy()
     starts = np.flatnonzero(new_vessel | (np.diff(time, prepend=time[:1]) > FAR_YEARS * 365 * DAY))
     sizes = np.diff(starts, append=len(time))
-    largest = pd.Series(sizes).groupby(np.cumsum(new_vessel[starts])).transform("max").to_numpy()
+    firsts = new_vessel[starts]
+    largest = np.maximum.reduceat(sizes, np.flatnonzero(firsts))[np.cumsum(firsts) - 1]
     return np.repeat(5 * sizes <= largest, sizes)
 
 
 def are_rounded(pings: pd.DataFrame) -> Flags:
     """Flag the sorted pings of vessels whose positions are rounded to a minute, 0.005° or worse."""
-    vessel, lon, lat = codes(pings, "vessel"), pings["lon"].to_numpy(), pings["lat"].to_numpy()
-    moved, round_number = changes(vessel, lon, lat), np.zeros(len(pings), bool)
-    for steps in (60, 200):
-        off = np.maximum(*(np.abs(x * steps - np.rint(x * steps)) for x in (lon, lat)))
-        round_number |= off < 0.04
-    return (total(vessel, round_number & moved) > 0.9 * total(vessel, moved))[vessel]
+    edges = np.append(np.flatnonzero(changes(codes(pings, "vessel"))), len(pings))
+    rounded = np.empty(len(edges) - 1, bool)
+    _test_rounding(edges, given(pings["lon"]), given(pings["lat"]), rounded)
+    return np.repeat(rounded, np.diff(edges))
+
+
+@loop
+def _test_rounding(edges: Ints, lon: Floats, lat: Floats, rounded: Flags) -> None:
+    """Over nine in ten of the positions to which a vessel moves must be round."""
+    for vessel in range(len(rounded)):
+        start, stop, moves, misses = edges[vessel], edges[vessel + 1], 0, 0
+        for row in range(start, stop):
+            if 10 * misses >= stop - start:
+                break
+            if row == start or lon[row] != lon[row - 1] or lat[row] != lat[row - 1]:
+                is_round = False
+                for steps in (60, 200):
+                    x, y = lon[row] * steps, lat[row] * steps
+                    is_round |= (abs(x - np.rint(x)) < 0.04) & (abs(y - np.rint(y)) < 0.04)
+                moves, misses = moves + 1, misses + (not is_round)
+        rounded[vessel] = 10 * misses < moves
 
 
 def frozen_positions(pings: pd.DataFrame, max_gap_min: float) -> Flags:
@@ -127,18 +142,28 @@ def frozen_positions(pings: pd.DataFrame, max_gap_min: float) -> Flags:
     It takes two repeats or more, over which the speeds add up to 2 km. Where a vessel's positions
     are rounded to a minute or 0.005° or worse, it takes 20 km, and the speed must repeat as well.
     """
-    vessel, lon, lat = codes(pings, "vessel"), pings["lon"].to_numpy(), pings["lat"].to_numpy()
-    moved, speed = changes(vessel, lon, lat), numbers(pings, "speed")
-    stuck = ~moved & (speed >= _UNDER_WAY_KN)
-    if stuck.sum() < 2:
-        return np.zeros(len(pings), bool)
-    rounded = are_rounded(pings)
-    stuck &= ~(rounded & changes(speed))
-    time, run = pings["time"].to_numpy(), np.cumsum(moved) - 1
-    hours = np.minimum(np.diff(time, prepend=time[:1]), max_gap_min * 60) / HOUR
-    km = total(run, np.where(stuck, speed * hours * KM_PER_NAUTICAL_MILE, 0))[run]
-    far = km > np.where(rounded, _FROZEN_KM_IF_ROUNDED, _FROZEN_KM)
-    return stuck & far & (total(run, stuck) >= 2)[run]
+    moved = changes(codes(pings, "vessel"), pings["lon"].to_numpy(), pings["lat"].to_numpy())
+    frozen = np.zeros(len(pings), bool)
+    track = given(pings["time"], np.int64), given(numbers(pings, "speed"))
+    _find_frozen(moved, are_rounded(pings), *track, max_gap_min * 60.0, frozen)
+    return frozen
+
+
+@loop
+def _find_frozen(
+    moved: Flags, rounded: Flags, time: Ints, speed: Floats, longest_s: float, frozen: Flags
+) -> None:
+    start, repeats, km = 0, 0, 0.0
+    for row in range(1, len(moved) + 1):
+        if row == len(moved) or moved[row]:
+            if repeats < 2 or km <= (_FROZEN_KM_IF_ROUNDED if rounded[start] else _FROZEN_KM):
+                for each in range(start, row if repeats else start):
+                    frozen[each] = False
+            start, repeats, km = row, 0, 0.0
+        elif speed[row] >= _UNDER_WAY_KN and (not rounded[row] or speed[row] == speed[row - 1]):
+            frozen[row], repeats = True, repeats + 1
+            seconds = min(float(time[row] - time[row - 1]), longest_s)
+            km += speed[row] * seconds / HOUR * KM_PER_NAUTICAL_MILE
 
 
 def out_of_reach(km: Floats, seconds: Ints | Floats, max_speed_kn: float) -> Flags:
@@ -178,8 +203,11 @@ def wild_positions(pings: pd.DataFrame, rules: TrackSettings) -> Flags:
         ]
         if len(out):
             wild[kept[out[:, None] + np.arange(length)]] = True
+            # Only an old jump, or the seam that an excursion leaves, can be a jump now.
+            ends = kept[jump_ends]
             kept = np.flatnonzero(~wild)
-            jump_ends = np.flatnonzero(jumps(kept[:-1], kept[1:])) + 1
+            ends = np.unique(np.searchsorted(kept, ends))
+            jump_ends = ends[jumps(kept[ends - 1], kept[ends])]
 
     jumped = np.zeros(len(kept), bool)
     jumped[jump_ends] = True

@@ -1,6 +1,7 @@
 """The time that each ping stands for, and the chart of the intervals between pings."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -81,7 +82,8 @@ def _are_extracts(pings: pd.DataFrame, group: Ints, rules: TrackSettings) -> Fla
     kept = (speed >= _SLOWEST_KEPT_KN) & (speed <= _FASTEST_KEPT_KN)
     if rules.use_fishing_column:
         kept = np.where(label >= 0, label == 1, kept)
-    return total(group, kept) >= 0.995 * np.bincount(group)
+    firsts = np.flatnonzero(changes(group))
+    return np.add.reduceat(kept, firsts) >= 0.995 * np.diff(firsts, append=len(group))
 
 
 def _in_extracts(
@@ -98,12 +100,13 @@ def _in_extracts(
     step than usual is a gap. Nor is it one if the vessel made good its towing speed all the way.
     """
     counted = counted & is_extract[group]
+    by_group = partial(np.add.reduceat, indices=np.flatnonzero(changes(group)))
 
     def is_regular(interval: Floats, share: float) -> Flags:
-        steps = elapsed / np.maximum(interval[group], 1)
+        steps = elapsed / np.maximum(interval, 1)[group]
         near = counted & (steps < 5.5)
         fits = near & (steps > 0.5) & (np.abs(steps - np.rint(steps)) < _SLACK)
-        return total(group, fits) >= share * np.maximum(total(group, near), 1)
+        return by_group(fits) >= share * np.maximum(by_group(near), 1)
 
     shortest = _quantile(group, elapsed, counted, 0.1)
     usual = np.where(is_extract & is_regular(shortest, 0.9), shortest, usual)
@@ -119,9 +122,7 @@ def _in_extracts(
     towed = (speed[at - 1] + speed[at]) / 2 * elapsed[at] / HOUR
     is_gap[at[np.abs(miles - towed) < 0.03 * towed]] = False
     steps = counted & ~is_gap & (~regular | (1.5 * usual < _SHORTEST_PAUSE_S))[group]
-    return first_known(
-        positive_ratio(total(group, elapsed * steps), total(group, steps)), usual
-    ), is_gap
+    return first_known(positive_ratio(by_group(elapsed * steps), by_group(steps)), usual), is_gap
 
 
 def _quantile(group: NDArray[np.integer], elapsed: Ints, counted: Flags, share: float) -> Floats:

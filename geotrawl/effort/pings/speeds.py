@@ -7,8 +7,8 @@ and `km` and `seconds` are that step's.
 import numpy as np
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints
-from geotrawl.core.compiled import compiled
-from geotrawl.core.frames import HOUR, changes, following, positive_ratio, total
+from geotrawl.core.compiled import compiled, given, loop
+from geotrawl.core.frames import HOUR, changes, following, positive_ratio
 from geotrawl.grid.geodesy import KM_PER_NAUTICAL_MILE, distance_km
 
 CLOSE_S = 630
@@ -98,15 +98,29 @@ def lies_still(km: Floats, seconds: Ints, linked: Flags, speed_kn: Floats) -> Fl
     """Flag the pings of a vessel that has stayed on one spot for hours, as at a quay."""
     stays = linked & (km < _STILL_KM)
     stays &= (km * HOUR < _STILL_KN * KM_PER_NAUTICAL_MILE * seconds) | (speed_kn < _STILL_KN)
-    if not stays.any():
-        return stays
-    run = np.cumsum(~stays, dtype=np.int64)
-    return (total(run, seconds * stays) >= _STILL_H * HOUR)[run]
+    return ~_in_short_runs(~stays, seconds * stays, _STILL_H * HOUR)
 
 
 def passes_through(chosen: Flags, hours: Floats, linked: Flags) -> Flags:
     """Flag runs of chosen pings that are too short for a tow, between pings that are not chosen."""
-    starts = changes(chosen) | ~linked
-    run, ends = np.cumsum(starts) - 1, following(starts, True)
-    is_bounded = linked[starts] & following(linked, False)[ends]
-    return chosen & (is_bounded & (total(run, hours) < SHORTEST_TOW_H))[run]
+    # A run at the end of a track may have gone on for any time.
+    amounts = np.where(linked & following(linked, False), hours, SHORTEST_TOW_H)
+    return chosen & _in_short_runs(changes(chosen) | ~linked, amounts, SHORTEST_TOW_H)
+
+
+def _in_short_runs(starts: Flags, amounts: Floats | Ints, least: float) -> Flags:
+    """Flag the rows of the runs whose amounts add up to less than `least`."""
+    short = np.zeros(len(starts), bool)
+    _flag_short_runs(starts, given(amounts), least, short)
+    return short
+
+
+@loop
+def _flag_short_runs(starts: Flags, amounts: Floats, least: float, short: Flags) -> None:
+    # Forward, a run's last row learns its whole amount. Backward, it tells the others.
+    so_far = 0.0
+    for row in range(len(starts)):
+        so_far = amounts[row] + (0.0 if starts[row] else so_far)
+        short[row] = so_far < least
+    for row in range(len(starts) - 1, 0, -1):
+        short[row - 1] = short[row - 1] if starts[row] else short[row]

@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from geotrawl.core.arithmetic import Flags, Floats, Ints, expand
-from geotrawl.core.compiled import compiled
+from geotrawl.core.compiled import loop
 from geotrawl.core.frames import changes, codes, following, numbers, preceding, total
 from geotrawl.coverage.segments import Segments
-from geotrawl.grid.geodesy import displacement_m, metres_per_degree
+from geotrawl.grid.geodesy import metres_per_degree
+from geotrawl.grid.steps import steps_m
 from geotrawl.gridding.lines import MOST_WIDENING
 
 Stubs: TypeAlias = NDArray[Any]
@@ -79,20 +80,15 @@ class StubFile:
         return range(*self.starts[np.searchsorted(self.slots, [slots.start, slots.stop])])
 
 
-@compiled
+@loop
 def _fill(records: NDArray[np.uint32], words: tuple[Any, ...], slot: Any, place: Any) -> None:
     """Turn columns into rows, sorted by slot. `place` has each slot's first row."""
-    taken, target = np.empty(256, np.int64), np.empty(256, np.int64)
-    for start in range(0, len(slot), 256):
-        count = 0
-        for row in range(start, min(start + 256, len(slot))):
-            if slot[row] >= 0:
-                taken[count], target[count] = row, place[slot[row]]
-                place[slot[row]] += 1
-                count += 1
-        for field, column in enumerate(words):
-            for n in range(count):
-                records[target[n], field] = column[taken[n]]
+    for row in range(len(slot)):
+        if slot[row] >= 0:
+            target = np.uint64(place[slot[row]])
+            place[slot[row]] += 1
+            for field, column in enumerate(words):
+                records[target, field] = column[row]
 
 
 def read_stubs(files: tuple[StubFile, ...], slots: range) -> Stubs:
@@ -171,9 +167,8 @@ class Courses:
     @classmethod
     def of(cls, fixes: pd.DataFrame) -> "Courses":
         lon, lat, joined = (fixes[name].to_numpy() for name in ("lon", "lat", "joined"))
-        back = displacement_m(lon, lat, preceding(lon, 0), preceding(lat, 0))
-        east, north = (values.astype(np.float32) for values in back)
-        moved_m = np.sqrt(east * east + north * north)
+        back = steps_m(lon, lat, preceding(lon, 0), preceding(lat, 0))
+        east, north, moved_m = back.astype(np.float32)
         way = east * joined, north * joined, moved_m * joined
         moved_m[changes(codes(fixes, "vessel"))] = np.inf
         swept_m2 = 1e6 * fixes["swept_km2"].to_numpy(np.float32)
@@ -261,12 +256,14 @@ def directions(fixes: pd.DataFrame, courses: Courses) -> tuple[Floats, Floats, F
 
     guess_east, guess_north = courses.guess()
     alone = (guess_east == 0) & (guess_north == 0)
-    turn = (np.arctan2(guess_east, guess_north) - angle + np.pi / 2) % np.pi - np.pi / 2
-    most = np.radians(step / 2) * ~alone
-    angle = np.where(known, angle + np.clip(turn, -most, most), np.arctan2(guess_east, guess_north))
     # A ping with no direction at all takes that of the ping that it is paired with.
-    size = np.where(alone & ~known, 1e-3, 1)
-    return size * np.sin(angle), size * np.cos(angle), guessed
+    east = np.where(known, east, guess_east)
+    north = np.where(known, north, np.where(alone, np.float32(1e-3), guess_north))
+    at = np.flatnonzero(known & guessed & ~alone)
+    turn = (np.arctan2(guess_east[at], guess_north[at]) - angle[at] + np.pi / 2) % np.pi - np.pi / 2
+    turned = angle[at] + np.clip(turn, -np.radians(step[at] / 2), np.radians(step[at] / 2))
+    east[at], north[at] = np.sin(turned), np.cos(turned)
+    return east, north, guessed
 
 
 def make_stubs(fixes: pd.DataFrame, courses: Courses, gear: Ints) -> dict[str, np.ndarray]:
