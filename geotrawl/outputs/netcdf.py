@@ -1,48 +1,73 @@
 """The effort cube as compressed CF NetCDF."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import dask.array as da
+import numpy as np
 import xarray as xr
+from isal import isal_zlib
+from numpy.typing import NDArray
 
 from geotrawl.core.version import __version__
 
 _CURRENCY = "EUR"
-_CHUNK_CACHE_BYTES = 2**20
 
 
 def write_cube(path: Path, cube: xr.Dataset) -> None:
-    """Write a cube. A lazy one must be computed by threads of this process."""
+    """Write a cube. A lazy one must be computed by threads of this process.
+
+    The NetCDF library would compress on one thread, and slowly. So it writes a cube of no years,
+    and each task adds its own chunks, ready compressed, through HDF5.
+    """
+    import h5py
+
     stored = _as_stored(cube)
-    with _netcdf_library(path):
+    yearly = {name: each for name, each in stored.variables.items() if "year" in each.dims}
+    frame = stored.isel(year=slice(0))
+    for variable in (frame.variables[name] for name in yearly if name != "year"):
+        variable.data = np.empty(variable.shape, variable.dtype)  # or dask would make every band
+    try:
         if str(path).isascii():
-            stored.to_netcdf(path, engine="netcdf4")
+            frame.to_netcdf(path, engine="netcdf4", unlimited_dims=["year"])
         else:  # on Windows the library cannot open such a path
-            path.write_bytes(stored.to_netcdf(engine="netcdf4"))
+            path.write_bytes(frame.to_netcdf(engine="netcdf4", unlimited_dims=["year"]))
+        with h5py.File(path, "r+", locking=False) as file:
+            sources, targets = [], []
+            for name, variable in yearly.items():
+                (dataset := file[name]).resize(variable.shape)
+                if dataset.compression:
+                    whole_chunks = dict(zip(variable.dims, dataset.chunks, strict=True))
+                    sources.append(variable.chunk(whole_chunks | {"year": -1}).data)
+                    targets.append(_Chunks(dataset))
+                else:
+                    dataset[...] = variable.values
+            da.store(sources, targets, lock=False)
+    except RuntimeError as error:  # how both libraries report a full disk
+        if "NetCDF" in str(error) or "errno" in str(error):
+            raise OSError(f"{path.name} could not be written ({error})") from error
+        raise
+
+
+class _Chunks:
+    """Takes all years of one band of a variable, and writes each as a chunk."""
+
+    def __init__(self, dataset: Any) -> None:
+        self._write = dataset.id.write_direct_chunk
+        self._shape, self._dtype = dataset.chunks, dataset.dtype
+
+    def __setitem__(self, place: tuple[slice, ...], values: NDArray[Any]) -> None:
+        # The last band is stored at the full size too.
+        chunk, corner = np.zeros(self._shape, self._dtype), [each.start for each in place[1:]]
+        for year, own in enumerate(values):
+            chunk[0, *map(slice, own.shape)] = own
+            self._write((year, *corner), isal_zlib.compress(chunk.data, 1))
 
 
 def read_cube(path: Path) -> xr.Dataset:
     """Return the cube in memory, with its file closed."""
     content = path.read_bytes()
     return xr.load_dataset(content, engine="netcdf4", decode_coords="all", decode_timedelta=False)
-
-
-@contextmanager
-def _netcdf_library(path: Path) -> Iterator[None]:
-    """Keep its cache small, since each chunk is written once, and word its failures."""
-    import netCDF4
-
-    usual = netCDF4.get_chunk_cache()
-    netCDF4.set_chunk_cache(_CHUNK_CACHE_BYTES)
-    try:
-        yield
-    except RuntimeError as error:
-        if "NetCDF" in str(error):
-            raise OSError(f"{path.name} could not be written ({error})") from error
-        raise
-    finally:
-        netCDF4.set_chunk_cache(*usual)
 
 
 def _as_stored(cube: xr.Dataset) -> xr.Dataset:

@@ -10,7 +10,6 @@ import re
 import shutil
 import tempfile
 import time
-import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -22,6 +21,7 @@ from typing import TypeVar
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
+from isal import isal_zlib
 from platformdirs import user_cache_path
 
 from geotrawl.core.access import (
@@ -138,7 +138,7 @@ def _checksum(path: Path) -> list[int]:
     crc = 0
     with path.open("rb") as file:
         while block := file.read(2**20):
-            crc = zlib.crc32(block, crc)
+            crc = isal_zlib.crc32(block, crc)
         return [file.tell(), crc]
 
 
