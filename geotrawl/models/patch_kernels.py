@@ -1,22 +1,34 @@
 """The compiled loops over a cell's lasting patches. `patches` and `regrowth` have the equations.
 
-Each response takes what `patches.Spread.at` gives for some rising levels. It returns
+`patches.Spread.respond` calls each response, and gives it its last five arguments. The result is
 (1 + level, output, year, cell, draw): the mean over the patches, then the share below each level.
 
 Within one cell and year, values are kept as (patch, draw), and the innermost loops run over the
 draws with no branch or call, so that the processor takes several at once.
 """
 
+from functools import partial
 from math import ceil, exp, expm1, isnan, log
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from geotrawl.core.arithmetic import Floats, Ints
-from geotrawl.core.compiled import compiled, inlined, inner
+from geotrawl.core.compiled import inlined, inner, loop
+
+Lanes: TypeAlias = tuple[Floats, Floats]
+"""The `rates` and `knots` of a `Spread`."""
+Shares: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Any, Floats]
+"""The patches' areas, the levels and `chances`; then room for `_record`, by (1 + level, draw), by
+(level, step), and twice by draw."""
+Room: TypeAlias = tuple[Floats, Any]
+"""Three layers of numbers and one of places, each by (patch, draw)."""
+
+_part = partial(inner, _nrt=False)  # as in `loop`
 
 # Scars whose paces lie within this ratio are kept as one.
 _PACE_RATIO = 1.3
-_SCARS = 16
+SCARS = 16
 _SLOWEST = 1e-12
 # The least biomass from which a cell can still be told to be growing.
 _REMNANT = 1e-300
@@ -25,7 +37,13 @@ _MOST_CHANGE = 0.75
 _MOST_CUTS_PER_YEAR = 48
 
 
-@inner
+@_part
+def _fill(values: Any, value: float) -> None:
+    for place in range(len(values)):
+        values[place] = value
+
+
+@_part
 def _mean_decay(exponent: float) -> float:
     """Return (1 − e^−x)/x."""
     return -expm1(-exponent) / exponent if exponent > 0 else 1.0
@@ -60,7 +78,7 @@ def _seeded(biomass: float, growth: float, loss: float, floor: float) -> float:
     return max(biomass, min(floor, 1 - loss / growth)) if growth > loss else biomass
 
 
-@inner
+@_part
 def _heal(
     biomass: float,
     shares: Floats,
@@ -96,14 +114,14 @@ def _heal(
     return (regrowth_before + regrowth_after) / (depth + depth_after)
 
 
-@inner
+@_part
 def _rates_of(
     unevenness: float, refuge: float, table: Floats, axis: Floats, above: Floats, out: Floats
 ) -> None:
     """Fill in each patch's rate, for a Gamma on a share of the cell and no effort on the rest."""
     count = len(out)
     if not unevenness > 0:
-        out[:] = 1.0
+        _fill(out, 1.0)
         return
     fished = 1 / (1 + refuge * unevenness)
     within = (1 + unevenness) * fished - 1
@@ -124,7 +142,7 @@ def _rates_of(
         out[patch] = effort / fished / (above[patch] - above[patch + 1])
 
 
-@compiled
+@loop
 def patch_rates(
     floor: Floats,
     unevenness: Floats,
@@ -133,16 +151,18 @@ def patch_rates(
     table: Floats,
     axis: Floats,
     above: Floats,
-) -> Floats:
-    """Return `Patches.rates` as (place, patch). `axis` is the table's first log and its step."""
-    count = len(above) - 1
-    rates, own, so_far = np.empty((len(floor), count)), np.empty(count), np.empty(count)
+    room_by_patch: Floats,
+    rates: Floats,
+) -> None:
+    """Fill in `Patches.rates` as (place, patch). `axis` is the table's first log and its step."""
+    count, own, so_far = len(above) - 1, room_by_patch[0], room_by_patch[1]
     for place in range(len(rates)):
         whole = rates[place]
         _rates_of(unevenness[place], refuge[place], table, axis, above, whole)
         for patch in range(count):
             whole[patch] += floor[place] * (1 - whole[patch])
-        so_far[:], held = 0.0, 0.0
+        held = 0.0
+        _fill(so_far, 0.0)
         for level in range(nested.shape[1] + 1 if unevenness[place] > 0 else 0):
             is_last = level == nested.shape[1]
             share = 1.0 if is_last else nested[place, level, 0]
@@ -160,31 +180,23 @@ def patch_rates(
             held = share
         for patch in range(count if held > 0 else 0):
             whole[patch] = so_far[patch]
-    return rates
 
 
-@inner
-def _record(
-    states: Floats,
-    area: Floats,
-    levels: Floats,
-    chances: Floats,
-    grain: float,
-    found: Floats,
-    out: Floats,
-) -> None:
+@_part
+def _record(states: Floats, shares: Shares, grain: float, out: Floats) -> None:
     """Write the mean of the patches' states, and the share of the cell below each level.
 
     `grain` is a place among the rows of `chances`, or negative if a patch's pixels are all alike.
-    `found` is room of the shape of `out`, which is (1 + level, draw).
+    `out` is (1 + level, draw).
     """
-    patches, draws = states.shape
-    found[:] = 0.0
+    (patches, draws), (area, levels, _, found, _, _, _) = states.shape, shares
+    for row in range(len(found)):
+        _fill(found[row], 0.0)
     for patch in range(1, patches):
         for draw in range(draws):
             found[0, draw] += area[patch] * (states[patch, draw] - states[0, draw])
     if len(levels) and grain >= 0:
-        _pixels_below(states, area, chances, grain, found)
+        _pixels_below(states, shares, grain)
     elif len(levels):
         _patches_below(states, area, levels, found)
     for draw in range(draws):
@@ -195,9 +207,10 @@ def _record(
             out[row, draw] = min(found[row, draw], 1.0) + 0 * found[0, draw]
 
 
-@inner
-def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, out: Floats) -> None:
+@_part
+def _pixels_below(states: Floats, shares: Shares, grain: float) -> None:
     """`chances` is (grain, level, even steps of a patch's state from 0 to 1)."""
+    area, _, chances, out, table, below, beyond = shares
     (patches, draws), steps = states.shape, chances.shape[2] - 1
     row = min(int(grain), len(chances) - 2)
     lowest = 1.0
@@ -205,13 +218,11 @@ def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, o
         lowest = min(lowest, states[patches - 1, draw])
     if lowest == 1:
         return
-    table = np.empty((chances.shape[1], steps + 2))
     for level in range(len(table)):
         for step in range(steps + 1):
             fine = chances[row, level, step]
             table[level, step] = fine + (grain - row) * (chances[row + 1, level, step] - fine)
         table[level, steps + 1] = 0.0
-    below, beyond = np.empty(draws, np.uint64), np.empty(draws)
     for patch in range(patches):
         share = area[patch] if patches > 1 else 1.0
         for draw in range(draws):
@@ -224,7 +235,7 @@ def _pixels_below(states: Floats, area: Floats, chances: Floats, grain: float, o
                 out[1 + level, draw] += share * (low + beyond[draw] * (high - low))
 
 
-@inner
+@_part
 def _patches_below(states: Floats, area: Floats, levels: Floats, out: Floats) -> None:
     """States fall from patch to patch, and are taken to do so steadily between their middles."""
     (patches, draws), last = states.shape, len(states) - 1
@@ -261,20 +272,19 @@ def _count_below(states: Floats, patch: int, level: float) -> int:
     return count
 
 
-@compiled
+@loop
 def shares_below(
-    states: Floats, area: Floats, levels: Floats, chances: Floats, grain: Floats
-) -> Floats:
-    """Turn the states of (output, year, cell, patch) into what a response returns."""
-    result = np.empty((1 + len(levels), *states.shape[:-1], 1))
-    found = np.empty((1 + len(levels), 1))
-    for output, year, cell in np.ndindex(states.shape[:-1]):
-        own, out = states[output, year, cell].reshape(-1, 1), result[:, output, year, cell]
-        _record(own, area, levels, chances, grain[cell, year], found, out)
-    return result
+    states: Floats, lanes: Lanes, shares: Shares, grain: Floats, room: Room, result: Floats
+) -> None:
+    """Respond with states that are given, as (output, year, cell, patch, one draw)."""
+    for output in range(len(states)):
+        for year in range(states.shape[1]):
+            for cell in range(states.shape[2]):
+                out = result[:, output, year, cell]
+                _record(states[output, year, cell], shares, grain[cell, year], out)
 
 
-@inner
+@_part
 def _is_uneven(rates: Floats, cell: int, year: int) -> bool:
     differ = False
     for knot in range(len(rates)):
@@ -282,12 +292,13 @@ def _is_uneven(rates: Floats, cell: int, year: int) -> bool:
     return differ
 
 
-@inner
-def _blend(rates: Floats, knots: Floats, cell: int, year: int, mean: Floats, out: Floats) -> int:
+@_part
+def _blend(lanes: Lanes, cell: int, year: int, mean: Floats, out: Floats) -> int:
     """Fill in the patches' effort, from each draw's mean. Return how many of them differ.
 
     `knots` is (knot, draw): the weight that each draw gives to each set of `rates`.
     """
+    rates, knots = lanes
     count, draws = len(out) if _is_uneven(rates, cell, year) else 1, len(mean)
     for patch in range(count):
         first = rates[0, cell, year, patch]
@@ -302,46 +313,39 @@ def _blend(rates: Floats, knots: Floats, cell: int, year: int, mean: Floats, out
     return count
 
 
-@compiled
+@loop
 def settle(
     load: Floats,
-    rates: Floats,
-    area: Floats,
-    knots: Floats,
-    levels: Floats,
-    chances: Floats,
+    lanes: Lanes,
+    shares: Shares,
     grain: Floats,
-) -> Floats:
-    """Return max(0, 1 − load), for a mean load of (year, cell, draw)."""
-    years, cells, draws = load.shape
-    result = np.empty((1 + len(levels), 1, years, cells, draws))
-    states, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
+    room: Room,
+    result: Floats,
+) -> None:
+    """Give max(0, 1 − load), for a mean load of (year, cell, draw)."""
+    (years, cells, draws), states = load.shape, room[0][0]
+    state = states.flat
     for cell in range(cells):
         for year in range(years):
-            count = _blend(rates, knots, cell, year, load[year, cell], states)
-            for patch in range(count):
-                for draw in range(draws):
-                    states[patch, draw] = (
-                        0.0 if states[patch, draw] > 1 else 1 - states[patch, draw]
-                    )
+            count = _blend(lanes, cell, year, load[year, cell], states)
+            for n in range(count * draws):
+                state[n] = 0.0 if state[n] > 1 else 1 - state[n]
             out = result[:, 0, year, cell]
-            _record(states[:count], area, levels, chances, grain[cell, year], found, out)
-    return result
+            _record(states[:count], shares, grain[cell, year], out)
 
 
-@compiled
+@loop
 def settle_classes(
     load: Floats,
     running: Floats,
-    classes: Floats,
-    rates: Floats,
-    area: Floats,
-    knots: Floats,
-    levels: Floats,
-    chances: Floats,
+    classes: tuple[float, float],
+    lanes: Lanes,
+    shares: Shares,
     grain: Floats,
-) -> Floats:
-    """Return Σ share·max(0, 1 − load·L) over classes of longevity L, for (year, cell, draw).
+    room: Room,
+    result: Floats,
+) -> None:
+    """Give Σ share·max(0, 1 − load·L) over classes of longevity L, for (year, cell, draw).
 
     `running` is Σ share and Σ share·L over the first 0, 1, … classes, as (output, 2, cell or 1,
     number). `classes` has the step between longevities and, if that is a step in their log, the
@@ -349,100 +353,89 @@ def settle_classes(
     """
     years, cells, draws = load.shape
     outputs, most = len(running), running.shape[3] - 1.0
-    result = np.empty((1 + len(levels), outputs, years, cells, draws))
-    own, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
-    states, living = np.empty_like(own), np.empty(own.shape, np.uint64)
-    step, first_log = classes
+    loads, states, (step, first_log) = room[0][0], room[0][1], classes
+    own, state, living = loads.flat, states.flat, room[1].flat
     for cell in range(cells):
         place = min(cell, running.shape[2] - 1)
         for year in range(years):
-            count = _blend(rates, knots, cell, year, load[year, cell], own)
-            for patch in range(count):
-                if isnan(first_log):
-                    for draw in range(draws):
-                        states[patch, draw] = 1 / step / own[patch, draw]
-                else:
-                    for draw in range(draws):
-                        states[patch, draw] = 1 - (log(own[patch, draw]) + first_log) / step
-                for draw in range(draws):
-                    number = states[patch, draw]
-                    living[patch, draw] = np.uint64(min(number, most) if number > 0 else 0.0)
+            count = _blend(lanes, cell, year, load[year, cell], loads)
+            if isnan(first_log):
+                for n in range(count * draws):
+                    state[n] = 1 / step / own[n]
+            else:
+                for n in range(count * draws):
+                    state[n] = 1 - (log(own[n]) + first_log) / step
+            for n in range(count * draws):
+                living[n] = np.uint64(min(state[n], most) if state[n] > 0 else 0.0)
             for output in range(outputs):
-                shares, lives = running[output, 0, place], running[output, 1, place]
-                for patch in range(count):
-                    for draw in range(draws):
-                        rate, number = own[patch, draw], living[patch, draw]
-                        left = shares[number] - (rate * lives[number] if number else 0.0)
-                        states[patch, draw] = (0.0 if left < 0 else left) if rate > 0 else 1 + rate
+                whole, lives = running[output, 0, place], running[output, 1, place]
+                for n in range(count * draws):
+                    rate, number = own[n], living[n]
+                    left = whole[number] - (rate * lives[number] if number else 0.0)
+                    state[n] = (0.0 if left < 0 else left) if rate > 0 else 1 + rate
                 out = result[:, output, year, cell]
-                _record(states[:count], area, levels, chances, grain[cell, year], found, out)
-    return result
+                _record(states[:count], shares, grain[cell, year], out)
 
 
-@compiled
+@loop
 def look_up(
     effort: Floats,
     table: Floats,
     half_way: float,
-    rates: Floats,
-    area: Floats,
-    knots: Floats,
-    levels: Floats,
-    chances: Floats,
+    lanes: Lanes,
+    shares: Shares,
     grain: Floats,
-) -> Floats:
-    """Return a tabulated response to the effort E of (year, cell, draw).
+    room: Room,
+    result: Floats,
+) -> None:
+    """Give a tabulated response to the effort E of (year, cell, draw).
 
     `table` is (output, step), at even steps of E ÷ (E + `half_way`) from 0 to 1.
     """
     years, cells, draws = effort.shape
     outputs, steps = len(table), table.shape[1] - 1
-    result = np.empty((1 + len(levels), outputs, years, cells, draws))
-    beyond, found = np.empty((len(area), draws)), np.empty((1 + len(levels), draws))
-    states, below = np.empty_like(beyond), np.empty(beyond.shape, np.uint64)
+    efforts, states = room[0][0], room[0][1]
+    beyond, state, below = efforts.flat, states.flat, room[1].flat
     for cell in range(cells):
         for year in range(years):
-            count = _blend(rates, knots, cell, year, effort[year, cell], beyond)
-            for patch in range(count):
-                for draw in range(draws):
-                    place = steps * beyond[patch, draw] / (beyond[patch, draw] + half_way)
-                    below[patch, draw] = np.uint64(min(place, steps - 1.0) if place > 0 else 0.0)
-                    beyond[patch, draw] = place - below[patch, draw]
+            count = _blend(lanes, cell, year, effort[year, cell], efforts)
+            for n in range(count * draws):
+                place = steps * beyond[n] / (beyond[n] + half_way)
+                below[n] = np.uint64(min(place, steps - 1.0) if place > 0 else 0.0)
+                beyond[n] = place - below[n]
             for output in range(outputs):
-                for patch in range(count):
-                    for draw in range(draws):
-                        low = table[output, below[patch, draw]]
-                        high = table[output, below[patch, draw] + np.uint64(1)]
-                        states[patch, draw] = low + beyond[patch, draw] * (high - low)
+                for n in range(count * draws):
+                    low, high = table[output, below[n]], table[output, below[n] + np.uint64(1)]
+                    state[n] = low + beyond[n] * (high - low)
                 out = result[:, output, year, cell]
-                _record(states[:count], area, levels, chances, grain[cell, year], found, out)
-    return result
+                _record(states[:count], shares, grain[cell, year], out)
 
 
-@inner
-def _scars_of(removal: Floats, pace: Floats, scars: Ints) -> int:
+@_part
+def _scars_of(removal: Floats, pace: Floats, ranks: Ints, scars: Ints) -> int:
     """Give each (span, step) the number of the scar that it adds to. Return how many there are."""
-    ranks, count = np.empty(_SCARS, np.int64), 0
-    ranks[:] = -1
+    count = 0
+    for kind in range(SCARS):
+        ranks[kind] = -1
     for span in range(removal.shape[0]):
         for step in range(removal.shape[1]):
             scars[span, step] = 0
             if removal[span, step] > 0 or span + step == 0:
                 slowness = -log(pace[span, step]) / log(_PACE_RATIO)
-                kind = int(min(slowness, _SCARS - 1)) if slowness > 0 else 0
+                kind = int(min(slowness, SCARS - 1)) if slowness > 0 else 0
                 if ranks[kind] < 0:
                     ranks[kind], count = count, count + 1
                 scars[span, step] = ranks[kind]
     return count
 
 
-@inner
+@_part
 def _cuts(growth: float, loss: float, influx: float, years: float) -> int:
     fastest = growth + (loss + influx if influx > 0 else 0.0)
     return max(1, ceil(min(fastest / _MOST_CHANGE, _MOST_CUTS_PER_YEAR) * years))
 
 
-@inner
+@_part
 def _advance(biomass: float, growth: float, loss: float, influx: float, years: float) -> float:
     """Return the biomass after a step at one pace."""
     if biomass == 1 and loss == 0:
@@ -461,26 +454,26 @@ def _advance(biomass: float, growth: float, loss: float, influx: float, years: f
     return biomass
 
 
-@inner
+@_part
 def _advance_all(
     biomass: Floats, growth: Floats, loss: Floats, influx: Floats, floor: float, years: float
 ) -> None:
     """Take a step in every (patch, draw). `influx` is by draw."""
-    left, growth, loss = biomass.ravel(), growth.ravel(), loss.ravel()
-    for n in range(len(left)):
+    left, growth, loss = biomass.flat, growth.flat, loss.flat
+    for n in range(biomass.size):
         left[n] = _seeded(left[n], growth[n], loss[n], floor)
     most = 0.0
     for each in influx:
         most += abs(each)
     if most != 0:
-        for n in range(len(left)):
+        for n in range(biomass.size):
             left[n] = _advance(left[n], growth[n], loss[n], influx[n % len(influx)], years)
     else:
-        for n in range(len(left)):
+        for n in range(biomass.size):
             left[n] = _logistic(left[n], growth[n], loss[n], years)
 
 
-@inner
+@_part
 def _spread_first(values: Floats, filled: int) -> None:
     """Give the first row to those that are not filled."""
     for patch in range(filled, len(values)):
@@ -488,7 +481,7 @@ def _spread_first(values: Floats, filled: int) -> None:
             values[patch, draw] = values[0, draw]
 
 
-@inner
+@_part
 def _follow_mean(
     removal: Floats,
     pace: Floats,
@@ -522,7 +515,8 @@ def _follow_mean(
                 alone, only, only_pace = True, scar, now
             elif alone and loss > 0 and abs(now - only_pace) > 1e-12:
                 alone = False
-                shares[:], paces[:] = 0.0, 1.0
+                _fill(shares, 0.0)
+                _fill(paces, 1.0)
                 shares[only], paces[only] = 1.0, only_pace
             if alone or biomass == 1:
                 healing[span, step] = only_pace
@@ -540,7 +534,7 @@ def _follow_mean(
         left[span] = biomass
 
 
-@compiled
+@loop
 def follow(
     removal: Floats,
     pace: Floats,
@@ -550,71 +544,65 @@ def follow(
     recolonisation: Floats,
     floor: float,
     spans_yr: Floats,
-    rates: Floats,
-    area: Floats,
-    knots: Floats,
-    levels: Floats,
-    chances: Floats,
+    of_mean: tuple[Floats, Ints, Ints, Floats, Floats],
+    states: Floats,
+    lanes: Lanes,
+    shares: Shares,
     grain: Floats,
-) -> Floats:
-    """Return the biomass at the end of each span.
+    room: Room,
+    result: Floats,
+) -> None:
+    """Give the biomass at the end of each span.
 
     `removal` is (span, step, cell, draw), `recovery` is (cell, draw, class), and the next two are
     (cell, draw). All draws heal at the paces of the first, whose `pace` is (cell, span, step). Each
     output sums the classes by `weights` of (output, cell, class).
+
+    `of_mean` is room for the patch of mean effort: by (2, span, step), by (span, step), by scar, by
+    (2, scar) and by span. `states` is room by (output + 1, span, patch, draw).
     """
-    spans, steps, cells, draws = removal.shape
-    outputs, classes = len(weights), recovery.shape[2]
-    result = np.empty((1 + len(levels), outputs, spans, cells, draws))
-    scars, healing = np.empty((spans, steps), np.int64), np.empty((spans, steps))
-    first = np.empty((spans, steps))
-    shares, paces, left = np.empty(_SCARS), np.empty(_SCARS), np.empty(spans)
-    room, found = np.empty((3, len(area), draws)), np.empty((1 + len(levels), draws))
-    states, harmed = (
-        np.empty((outputs, spans, len(area), draws)),
-        np.empty((spans, len(area), draws)),
-    )
+    (spans, steps, cells, draws), outputs = removal.shape, len(weights)
+    by_step, scars, ranks, by_scar, left = of_mean
+    first, healing, harmed = by_step[0], by_step[1], states[outputs]
     for cell in range(cells):
         count = 1
         for span in range(spans):
-            count = len(area) if _is_uneven(rates, cell, span) else count
+            count = states.shape[2] if _is_uneven(lanes[0], cell, span) else count
             for step in range(steps):
                 first[span, step] = removal[span, step, cell, 0]
-        biomass, losses, regrowth = room[0, :count], room[1, :count], room[2, :count]
-        states[:, :, :count], harmed[:, :count] = 0.0, 0.0
-        kinds = _scars_of(first, pace[cell], scars)
-        for group in range(classes):
+        biomass, losses, regrowth = room[0][0, :count], room[0][1, :count], room[0][2, :count]
+        kinds = _scars_of(first, pace[cell], ranks, scars)
+        for group in range(recovery.shape[2]):
             _follow_mean(
-                first, pace[cell], scars, shares[:kinds], paces, recovery[cell, 0, group],
+                first, pace[cell], scars, by_scar[0, :kinds], by_scar[1], recovery[cell, 0, group],
                 start[cell, 0], recolonisation[cell, 0], floor, spans_yr, left, healing,
             )  # fmt: skip
             for draw in range(draws):
                 biomass[0, draw] = start[cell, draw]
             _spread_first(biomass, 1)
             for span in range(spans):
-                if count * draws == 1 or isnan(left[span]):
-                    biomass[:] = left[span]
-                for step in range(0 if count * draws == 1 or isnan(left[span]) else steps):
+                is_mean = count * draws == 1 or isnan(left[span])
+                for patch in range(count if is_mean else 0):
+                    _fill(biomass[patch], left[span])
+                for step in range(0 if is_mean else steps):
                     for draw in range(draws):
                         regrowth[0, draw] = recovery[cell, draw, group] * healing[span, step]
                     _spread_first(regrowth, 1)
                     mean = removal[span, step, cell]
-                    _spread_first(losses, _blend(rates, knots, cell, span, mean, losses))
+                    _spread_first(losses, _blend(lanes, cell, span, mean, losses))
                     years = spans_yr[span] / steps
                     _advance_all(biomass, regrowth, losses, recolonisation[cell], floor, years)
                 for output in range(outputs):
-                    share = weights[output, cell, group]
-                    for patch in range(count):
-                        for draw in range(draws):
-                            states[output, span, patch, draw] += share * biomass[patch, draw]
-                            harmed[span, patch, draw] += biomass[patch, draw] != 1
+                    share, sums = weights[output, cell, group], states[output, span].flat
+                    for n in range(count * draws):
+                        sums[n] = (sums[n] if group else 0.0) + share * biomass.flat[n]
+                sums = harmed[span].flat
+                for n in range(count * draws):
+                    sums[n] = (sums[n] if group else 0.0) + (biomass.flat[n] != 1)
         for output in range(outputs):
             for span in range(spans):
-                own = states[output, span, :count]
+                own, sums = states[output, span, :count], harmed[span].flat
                 # ICES's shares of the classes do not quite add up to 1.
-                for patch in range(count):
-                    for draw in range(draws):
-                        own[patch, draw] = own[patch, draw] if harmed[span, patch, draw] else 1.0
-                out = result[:, output, span, cell]
-                _record(own, area, levels, chances, grain[cell, span], found, out)
-    return result
+                for n in range(count * draws):
+                    own.flat[n] = own.flat[n] if sums[n] else 1.0
+                _record(own, shares, grain[cell, span], result[:, output, span, cell])

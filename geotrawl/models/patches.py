@@ -82,14 +82,23 @@ class Spread(NamedTuple):
         rates = 1 + np.einsum("...pj,pj->...p", rates.reshape(-1, *area.shape) - 1, weights)
         return cls(rates.reshape(len(at_knots), cells, years, -1), area.sum(axis=1), knots, grain)
 
-    def at(self, levels: Sequence[float]) -> tuple[Floats, ...]:
-        """Return the last arguments of a compiled loop."""
-        places, chances = np.full(self.rates.shape[1:3], -1.0), np.empty((0, 0, 0))
+    def respond(
+        self, response: Callable[..., None], outputs: int, levels: Sequence[float], *own: Any
+    ) -> Floats:
+        """Run a loop of `patch_kernels` on its `own` arguments, at some rising levels."""
+        (_, cells, years, patches), draws = self.rates.shape, self.knots.shape[1]
+        grain, chances = np.full((cells, years), -1.0), np.empty((0, 0, 0))
         if len(levels) and self.grain is not None:
             log_grain = np.log(np.maximum(self.grain.T, 1e-300))
-            places[:] = np.interp(log_grain, _LOG_GRAIN, np.arange(len(_LOG_GRAIN)), left=-1)
+            grain[:] = np.interp(log_grain, _LOG_GRAIN, np.arange(len(_LOG_GRAIN)), left=-1)
             chances = _chances(tuple(levels))
-        return self.rates, self.area, self.knots, np.array(levels, float), chances, places
+        found, table = np.empty((1 + len(levels), draws)), np.empty((len(levels), len(_STATES) + 1))
+        by_draw = np.empty(draws, np.uint64), np.empty(draws)
+        shares = self.area, np.array(levels, float), chances, found, table, *by_draw
+        room = np.empty((3, patches, draws)), np.empty((patches, draws), np.uint64)
+        result = np.empty((1 + len(levels), outputs, years, cells, draws))
+        response(*own, (self.rates, self.knots), shares, grain, room, result)
+        return result
 
     def unevenness(self) -> Floats:
         """Return the variance of the rates, as (year, cell, draw)."""
@@ -99,7 +108,8 @@ class Spread(NamedTuple):
         """Turn states of (output, year, cell, patch) into what the compiled loops return."""
         from geotrawl.models.patch_kernels import shares_below
 
-        return shares_below(np.ascontiguousarray(by_patch), self.area, *self.at(levels)[3:])
+        states = np.ascontiguousarray(by_patch[..., None])
+        return self.respond(shares_below, len(states), levels, states)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,12 +155,15 @@ class Patches:
         refuge = np.zeros(size) if self.refuge is None else self.refuge
         inner = np.empty((size, 0, 2)) if self.inner is None else self.inner
         axis = np.array([_LOG_UNEVENNESS[0], _LOG_UNEVENNESS[1] - _LOG_UNEVENNESS[0]])
-        rates = patch_rates(
+        rates = np.empty((size, PATCHES))
+        patch_rates(
             *(np.array(each, float).ravel() for each in (self.floor, self.unevenness, refuge)),
             np.array(inner, order="C").reshape(size, *inner.shape[-2:]),
             _rate_table(),
             axis,
             _ABOVE,
+            np.empty((2, PATCHES)),
+            rates,
         )
         return rates.reshape(*self.floor.shape, PATCHES)
 

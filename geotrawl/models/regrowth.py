@@ -100,7 +100,7 @@ def settle(load: Floats, spread: Spread, levels: Sequence[float] = ()) -> Floats
     """Return max(0, 1 − H/r) over the patches, for a mean H/r of (year, cell, draw)."""
     from geotrawl.models import patch_kernels
 
-    return patch_kernels.settle(np.ascontiguousarray(load), *spread.at(levels))
+    return spread.respond(patch_kernels.settle, 1, levels, np.ascontiguousarray(load))
 
 
 def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLike = 0.0) -> Floats:
@@ -183,7 +183,7 @@ class History:
         """
         from geotrawl.models import patch_kernels
 
-        years, _, cells, draws = removal.shape
+        years, steps, cells, draws = removal.shape
         classes, outputs = np.shape(self.recovery)[-1], len(np.atleast_1d(self.weights))
 
         def whole(values: ArrayLike, *shape: int) -> Floats:
@@ -194,7 +194,12 @@ class History:
         pace = ratio(removal[..., 0], hazard[..., 0], 1.0).transpose(2, 0, 1)
         mean_pace = ratio(removal.sum(axis=(0, 1)), hazard.sum(axis=(0, 1)), 1.0)
         faster = np.nan_to_num(ratio(mean_pace, mean_pace[:, :1], 1.0), nan=1.0)[..., None]
-        return patch_kernels.follow(
+        scars = patch_kernels.SCARS
+        numbers = np.empty((years, steps), np.int64), np.empty(scars, np.int64)
+        return spread.respond(
+            patch_kernels.follow,
+            outputs,
+            levels,
             *(whole(each, *each.shape) for each in (removal, pace)),
             whole(faster * np.asarray(self.recovery), cells, draws, classes),
             whole(self.weights, outputs, cells, classes),
@@ -202,7 +207,8 @@ class History:
             whole(self.recolonisation, cells, draws),
             float(self.floor),
             np.array([self.first_span_yr, *np.ones(years - 1)], dtype=float),
-            *spread.at(levels),
+            (np.empty((2, years, steps)), *numbers, np.empty((2, scars)), np.empty(years)),
+            np.empty((outputs + 1, years, len(spread.area), draws)),
         )
 
     def _on(self, cells: int, some: Ints) -> "History":

@@ -150,12 +150,9 @@ class Communities:
 
         years, cells, draws = load.shape
         classes = (_ICES_STEP_YR, np.nan) if self.ices else (_LOG_STEP, _LOG_YEARS[0])
-        return settle_classes(
-            np.ascontiguousarray(load),
-            self._running.reshape(2, 2, cells, -1),
-            np.array(classes),
-            *(spread or Spread.even(cells, years, draws)).at(levels),
-        )
+        spread, running = spread or Spread.even(cells, years, draws), self._running
+        own = np.ascontiguousarray(load), running.reshape(2, 2, cells, -1), classes
+        return spread.respond(settle_classes, 2, levels, *own)
 
     def through_time(
         self,

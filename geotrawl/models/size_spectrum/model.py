@@ -153,8 +153,8 @@ class _Response:
     def _look_up(self, passes: Floats, spread: Spread) -> Floats:
         from geotrawl.models.patch_kernels import look_up
 
-        patches = spread.at(self._all_levels)
-        return look_up(np.ascontiguousarray(passes), self.table, _HALF_WAY_PASSES, *patches)
+        own = np.ascontiguousarray(passes), self.table, _HALF_WAY_PASSES
+        return spread.respond(look_up, len(self.table), self._all_levels, *own)
 
     def _named(self, found: Floats) -> dict[Key, Floats]:
         outputs, levels = enumerate(self.levels.items()), self._all_levels
