@@ -80,10 +80,12 @@ class Seabed:
             own = [layer for layer in own if layer.key == self.state.key]
         return Evaluation(tuple(own[:1])).computed(compute).layers[0] if own else None
 
-    def drawn(self, drawn: Drawn[Any], adapt: Any, case: Case, keys: Sequence[Key]) -> list[Floats]:
+    def drawn(
+        self, drawn: Drawn[Any], adapt: Any, case: Case, keys: Sequence[Key], each: Any = map
+    ) -> list[Floats]:
         """Return some layers as (year, part, draw), on a small case that is in memory.
 
-        `adapt` is the model's `settled` or `recovering`.
+        `adapt` is the model's `settled` or `recovering`. `each` maps a function over the draws.
         """
         subject, case = self.state.subject, replace(case, thresholds={})
         every = [adapt(each, subject) for each in drawn.parameters]
@@ -91,9 +93,12 @@ class Seabed:
         if sampler := self.model.sampler(drawn, case):
             found = sampler(case.cube, np.arange(len(case.region.parts)))
             return [found[key] for key in keys]
-        by_draw = []
-        for parameters, beta, swept in zip(every, drawn.beta, drawn.swept, strict=True):
-            own = replace(case, cube=case.cube.assign_attrs({BETA_DRAW: beta, SWEPT_DRAW: swept}))
-            layers = {x.key: x.values.data for x in self.model.evaluate(parameters, own).layers}
-            by_draw.append(in_this_task([layers[key] for key in keys]))
+        draws = zip(every, drawn.beta, drawn.swept, strict=True)
+        by_draw = list(each(partial(self._one_draw, case, keys), draws))
         return list(np.moveaxis(np.array(by_draw), 0, -1))
+
+    def _one_draw(self, case: Case, keys: Sequence[Key], draw: tuple[Any, ...]) -> list[Floats]:
+        parameters, beta, swept = draw
+        own = replace(case, cube=case.cube.assign_attrs({BETA_DRAW: beta, SWEPT_DRAW: swept}))
+        layers = {x.key: x.values.data for x in self.model.evaluate(parameters, own).layers}
+        return in_this_task([layers[key] for key in keys])

@@ -34,6 +34,7 @@ def _months_of(file: CleanFile) -> pd.DataFrame:
     rows = file.spill.read(columns=["year", "month", "gear", "swept_km2", "hours", *own])
     keys = {name: codes(rows, name) for name in ("file", "gear")}
     keys |= {name: rows[name].to_numpy(np.int16) for name in ("year", "month")}
+    merged: dict[str, tuple[np.ufunc, np.ndarray]]
     merged = {name: (np.add, np.fmax(numbers(rows, name), 0)) for name in ("swept_km2", "hours")}
     if file.has_fixes:
         time = rows["time"].to_numpy()

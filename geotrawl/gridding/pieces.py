@@ -205,7 +205,7 @@ class Pieces:
         group = group.astype(np.min_scalar_type(groups))[self.legs.fix]
         sizes = np.bincount(group, minlength=groups + 1)[:-1]
         order = np.argsort(group, kind="stable")[: sizes.sum()]
-        most = min(len(self.cell), np.count_nonzero(sizes) * cells)
+        most = min(len(self.cell), int(np.count_nonzero(sizes)) * cells)
         keys, sums = np.empty((most, 4), np.int64), np.empty((most, len(amounts)))
         values = np.array(list(amounts.values())).reshape(len(amounts), len(self.fixes))
         vessel = codes(self.fixes, "vessel")

@@ -21,6 +21,8 @@ Lanes: TypeAlias = tuple[Floats, Floats]
 Shares: TypeAlias = tuple[Floats, Floats, Floats, Floats, Floats, Any, Floats]
 """The patches' areas, the levels and `chances`; then room for `_record`, by (1 + level, draw), by
 (level, step), and twice by draw."""
+Asked: TypeAlias = tuple[Floats, Ints]
+"""The grain by (cell, year), and how many of the result's rows each output is to fill."""
 Room: TypeAlias = tuple[Floats, Any]
 """Three layers of numbers and one of places, each by (patch, draw)."""
 
@@ -183,26 +185,30 @@ def patch_rates(
 
 
 @_part
-def _record(states: Floats, shares: Shares, grain: float, out: Floats) -> None:
+def _record(
+    states: Floats, shares: Shares, asked: Asked, place: tuple[int, int, int], result: Floats
+) -> None:
     """Write the mean of the patches' states, and the share of the cell below each level.
 
-    `grain` is a place among the rows of `chances`, or negative if a patch's pixels are all alike.
-    `out` is (1 + level, draw).
+    `place` is the output, year and cell. The grain is a place among the rows of `chances`, or
+    negative if a patch's pixels are all alike.
     """
     (patches, draws), (area, levels, _, found, _, _, _) = states.shape, shares
-    for row in range(len(found)):
+    output, year, cell = place
+    grain, rows, out = asked[0][cell, year], asked[1][output], result[:, output, year, cell]
+    for row in range(rows):
         _fill(found[row], 0.0)
     for patch in range(1, patches):
         for draw in range(draws):
             found[0, draw] += area[patch] * (states[patch, draw] - states[0, draw])
-    if len(levels) and grain >= 0:
+    if rows > 1 and grain >= 0:
         _pixels_below(states, shares, grain)
-    elif len(levels):
+    elif rows > 1:
         _patches_below(states, area, levels, found)
     for draw in range(draws):
         found[0, draw] += states[0, draw]
         out[0, draw] = found[0, draw]
-    for row in range(1, len(out)):
+    for row in range(1, rows):
         for draw in range(draws):
             out[row, draw] = min(found[row, draw], 1.0) + 0 * found[0, draw]
 
@@ -274,14 +280,13 @@ def _count_below(states: Floats, patch: int, level: float) -> int:
 
 @loop
 def shares_below(
-    states: Floats, lanes: Lanes, shares: Shares, grain: Floats, room: Room, result: Floats
+    states: Floats, lanes: Lanes, shares: Shares, asked: Asked, room: Room, result: Floats
 ) -> None:
     """Respond with states that are given, as (output, year, cell, patch, one draw)."""
     for output in range(len(states)):
         for year in range(states.shape[1]):
             for cell in range(states.shape[2]):
-                out = result[:, output, year, cell]
-                _record(states[output, year, cell], shares, grain[cell, year], out)
+                _record(states[output, year, cell], shares, asked, (output, year, cell), result)
 
 
 @_part
@@ -318,7 +323,7 @@ def settle(
     load: Floats,
     lanes: Lanes,
     shares: Shares,
-    grain: Floats,
+    asked: Asked,
     room: Room,
     result: Floats,
 ) -> None:
@@ -330,33 +335,33 @@ def settle(
             count = _blend(lanes, cell, year, load[year, cell], states)
             for n in range(count * draws):
                 state[n] = 0.0 if state[n] > 1 else 1 - state[n]
-            out = result[:, 0, year, cell]
-            _record(states[:count], shares, grain[cell, year], out)
+            _record(states[:count], shares, asked, (0, year, cell), result)
 
 
 @loop
 def settle_classes(
     load: Floats,
     running: Floats,
+    curve: Ints,
     classes: tuple[float, float],
     lanes: Lanes,
     shares: Shares,
-    grain: Floats,
+    asked: Asked,
     room: Room,
     result: Floats,
 ) -> None:
     """Give Σ share·max(0, 1 − load·L) over classes of longevity L, for (year, cell, draw).
 
-    `running` is Σ share and Σ share·L over the first 0, 1, … classes, as (output, 2, cell or 1,
-    number). `classes` has the step between longevities and, if that is a step in their log, the
-    first log; else NaN.
+    `running` is Σ share and Σ share·L over the first 0, 1, … classes, as (output, 2, curve,
+    number), and each cell has one `curve`. `classes` has the step between longevities and, if that
+    is a step in their log, the first log; else NaN.
     """
     years, cells, draws = load.shape
     outputs, most = len(running), running.shape[3] - 1.0
     loads, states, (step, first_log) = room[0][0], room[0][1], classes
     own, state, living = loads.flat, states.flat, room[1].flat
     for cell in range(cells):
-        place = min(cell, running.shape[2] - 1)
+        place = curve[cell]
         for year in range(years):
             count = _blend(lanes, cell, year, load[year, cell], loads)
             if isnan(first_log):
@@ -373,8 +378,7 @@ def settle_classes(
                     rate, number = own[n], living[n]
                     left = whole[number] - (rate * lives[number] if number else 0.0)
                     state[n] = (0.0 if left < 0 else left) if rate > 0 else 1 + rate
-                out = result[:, output, year, cell]
-                _record(states[:count], shares, grain[cell, year], out)
+                _record(states[:count], shares, asked, (output, year, cell), result)
 
 
 @loop
@@ -384,7 +388,7 @@ def look_up(
     half_way: float,
     lanes: Lanes,
     shares: Shares,
-    grain: Floats,
+    asked: Asked,
     room: Room,
     result: Floats,
 ) -> None:
@@ -407,8 +411,7 @@ def look_up(
                 for n in range(count * draws):
                     low, high = table[output, below[n]], table[output, below[n] + np.uint64(1)]
                     state[n] = low + beyond[n] * (high - low)
-                out = result[:, output, year, cell]
-                _record(states[:count], shares, grain[cell, year], out)
+                _record(states[:count], shares, asked, (output, year, cell), result)
 
 
 @_part
@@ -459,18 +462,18 @@ def _advance_all(
     biomass: Floats, growth: Floats, loss: Floats, influx: Floats, floor: float, years: float
 ) -> None:
     """Take a step in every (patch, draw). `influx` is by draw."""
-    left, growth, loss = biomass.flat, growth.flat, loss.flat
+    left, growths, losses = biomass.flat, growth.flat, loss.flat
     for n in range(biomass.size):
-        left[n] = _seeded(left[n], growth[n], loss[n], floor)
+        left[n] = _seeded(left[n], growths[n], losses[n], floor)
     most = 0.0
     for each in influx:
         most += abs(each)
     if most != 0:
         for n in range(biomass.size):
-            left[n] = _advance(left[n], growth[n], loss[n], influx[n % len(influx)], years)
+            left[n] = _advance(left[n], growths[n], losses[n], influx[n % len(influx)], years)
     else:
         for n in range(biomass.size):
-            left[n] = _logistic(left[n], growth[n], loss[n], years)
+            left[n] = _logistic(left[n], growths[n], losses[n], years)
 
 
 @_part
@@ -548,7 +551,7 @@ def follow(
     states: Floats,
     lanes: Lanes,
     shares: Shares,
-    grain: Floats,
+    asked: Asked,
     room: Room,
     result: Floats,
 ) -> None:
@@ -605,4 +608,4 @@ def follow(
                 # ICES's shares of the classes do not quite add up to 1.
                 for n in range(count * draws):
                     own.flat[n] = own.flat[n] if sums[n] else 1.0
-                _record(own, shares, grain[cell, span], result[:, output, span, cell])
+                _record(own, shares, asked, (output, span, cell), result)

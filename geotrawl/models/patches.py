@@ -83,9 +83,16 @@ class Spread(NamedTuple):
         return cls(rates.reshape(len(at_knots), cells, years, -1), area.sum(axis=1), knots, grain)
 
     def respond(
-        self, response: Callable[..., None], outputs: int, levels: Sequence[float], *own: Any
+        self,
+        response: Callable[..., None],
+        with_shares: Sequence[bool],
+        levels: Sequence[float],
+        *own: Any,
     ) -> Floats:
-        """Run a loop of `patch_kernels` on its `own` arguments, at some rising levels."""
+        """Run a loop of `patch_kernels` on its `own` arguments, at some rising levels.
+
+        `with_shares` says of each output whether its shares below them are wanted, or may stay 0.
+        """
         (_, cells, years, patches), draws = self.rates.shape, self.knots.shape[1]
         grain, chances = np.full((cells, years), -1.0), np.empty((0, 0, 0))
         if len(levels) and self.grain is not None:
@@ -96,8 +103,9 @@ class Spread(NamedTuple):
         by_draw = np.empty(draws, np.uint64), np.empty(draws)
         shares = self.area, np.array(levels, float), chances, found, table, *by_draw
         room = np.empty((3, patches, draws)), np.empty((patches, draws), np.uint64)
-        result = np.empty((1 + len(levels), outputs, years, cells, draws))
-        response(*own, (self.rates, self.knots), shares, grain, room, result)
+        result = np.zeros((1 + len(levels), len(with_shares), years, cells, draws))
+        rows = 1 + len(levels) * np.array(with_shares, np.int64)
+        response(*own, (self.rates, self.knots), shares, (grain, rows), room, result)
         return result
 
     def unevenness(self) -> Floats:
@@ -109,7 +117,7 @@ class Spread(NamedTuple):
         from geotrawl.models.patch_kernels import shares_below
 
         states = np.ascontiguousarray(by_patch[..., None])
-        return self.respond(shares_below, len(states), levels, states)
+        return self.respond(shares_below, [True] * len(states), levels, states)
 
 
 @dataclass(frozen=True, eq=False)

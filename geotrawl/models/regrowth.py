@@ -100,7 +100,7 @@ def settle(load: Floats, spread: Spread, levels: Sequence[float] = ()) -> Floats
     """Return max(0, 1 − H/r) over the patches, for a mean H/r of (year, cell, draw)."""
     from geotrawl.models import patch_kernels
 
-    return spread.respond(patch_kernels.settle, 1, levels, np.ascontiguousarray(load))
+    return spread.respond(patch_kernels.settle, [True], levels, np.ascontiguousarray(load))
 
 
 def settled_biomass(hazard: ArrayLike, recovery: ArrayLike, unevenness: ArrayLike = 0.0) -> Floats:
@@ -198,7 +198,7 @@ class History:
         numbers = np.empty((years, steps), np.int64), np.empty(scars, np.int64)
         return spread.respond(
             patch_kernels.follow,
-            outputs,
+            [True] * outputs,
             levels,
             *(whole(each, *each.shape) for each in (removal, pace)),
             whole(faster * np.asarray(self.recovery), cells, draws, classes),

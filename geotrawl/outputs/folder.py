@@ -149,7 +149,7 @@ class OutputFolder:
             file = f"{TABLES}/{stem}.csv"
             tables[stem] = {"file": file, "columns": write_table(self._path / file, table)}
         cells, write_cells = self._plan_cells(record)
-        outlines = self._write_outlines(record)
+        outlines = vectors.outlines_of(self._region, record)
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
         shown = [*shown, *self._pictures]
@@ -159,6 +159,7 @@ class OutputFolder:
                 write_pages, self._path, record, self._region, self._maps, scales, outlines, plain
             ),
             write_cells,
+            partial(self._write_outlines, outlines),
             partial(
                 write_project,
                 self._path / "map.qgs",
@@ -226,15 +227,13 @@ class OutputFolder:
         index = {"file": vectors.CELLS, "layers": cells.layers, "maps_left_out": cells.left_out}
         return index, partial(cells.write, path, self._settings.crs)
 
-    def _write_outlines(self, record: RunRecord) -> list[vectors.Outline]:
-        outlines = vectors.outlines_of(self._region, record)
+    def _write_outlines(self, outlines: Sequence[vectors.Outline]) -> None:
         if outlines:
             vectors.write_outlines(self._path / vectors.OUTLINES, outlines, self._settings.crs)
         for outline in outlines:
             if outline.scenario is not None:
                 file = f"{self._names.path(outline.scenario, outline.kind)}.geojson"
                 vectors.write_geojson(self._path / file, outline.shapes)
-        return outlines
 
 
 def _describe_quantity(quantity: Quantity, scale: ColourScale | None) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def write_cube(path: Path, cube: xr.Dataset) -> None:
         else:  # on Windows the library cannot open such a path
             path.write_bytes(frame.to_netcdf(engine="netcdf4", unlimited_dims=["year"]))
         with h5py.File(path, "r+", locking=False) as file:
-            sources, targets = [], []
+            sources, targets = list[Any](), list[Any]()
             for name, variable in yearly.items():
                 (dataset := file[name]).resize(variable.shape)
                 if dataset.compression:
@@ -60,7 +60,7 @@ class _Chunks:
         # The last band is stored at the full size too.
         chunk, corner = np.zeros(self._shape, self._dtype), [each.start for each in place[1:]]
         for year, own in enumerate(values):
-            chunk[0, *map(slice, own.shape)] = own
+            chunk[0][tuple(slice(size) for size in own.shape)] = own
             self._write((year, *corner), isal_zlib.compress(chunk.data, 1))
 
 

@@ -1,13 +1,15 @@
 """A site's state, now and in the long run, and the way from one to the other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geotrawl.analyses.seabed import Seabed
 from geotrawl.core.arithmetic import Floats, Ints, ratio
+from geotrawl.core.runner import Runner
 from geotrawl.cube.case import Case
 from geotrawl.cube.restriction import in_bands, restricted
 from geotrawl.models.declaration import Drawn
@@ -57,7 +59,11 @@ class Future:
     """In memory, up to the last year of data."""
     factor: Floats
     """(gear, part): the scenario's effort ÷ that of the last year."""
-    compute: Callable[[Any], Any]
+    runner: Runner
+    stage: str
+
+    def compute(self, lazy: Any) -> Any:
+        return self.runner.compute(self.stage, lazy)
 
     def case(self, years: int) -> Case:
         cube, count = self.past.cube, len(self.past.years)
@@ -96,7 +102,8 @@ class Future:
         for years in (each for each in HORIZONS if each + 1 >= len(central)):
             case = few.case(years)
             case = replace(case, cube=self.compute(case.cube))
-            (values,) = self.seabed.drawn(drawn, self.seabed.model.recovering, case, [key])
+            each = partial(self.runner.map, self.stage)
+            (values,) = self.seabed.drawn(drawn, self.seabed.model.recovering, case, [key], each)
             means = site_means(values[-years - 1 :].swapaxes(0, 1), sampled)
             by_year = scale.take(np.arange(years + 1), axis=1, mode="clip")
             curves = np.clip(1 - (1 - means) * by_year[..., None], 0, 1)

@@ -143,10 +143,8 @@ class Sites(Analysis[SharedSettings]):
         """Return the columns on the seabed, and give the summary its curves."""
         assert self._seabed and self._now and self._if_open and scene.baseline
         seabed, sites, case = self._seabed, self.sites[scene.case.scenario], scene.case
-        compute, today = (
-            partial(study.runner.compute, f"{case.scenario}: recovery"),
-            study.setup.years[-1],
-        )
+        stage, today = f"{case.scenario}: recovery", study.setup.years[-1]
+        compute = partial(study.runner.compute, stage)
         km2 = case.region.parts.km2
         parts = np.flatnonzero(
             flags_of([x.parts for x in sites], len(km2)) & case.region.parts.covered
@@ -169,7 +167,8 @@ class Sites(Analysis[SharedSettings]):
         history = history.of_years(
             [y for y in history.years if y <= today][-1 if seabed.state.long_run else 0 :]
         )
-        future = Future(seabed, restricted(history, parts, compute), factor[:, parts], compute)
+        past = restricted(history, parts, compute)
+        future = Future(seabed, past, factor[:, parts], study.runner, stage)
         followed = future.central(weights, found["state_long_run"], self.recovered_share)
 
         draws, drawn = dict[str, Floats](), self._drawn(study, case)

@@ -106,18 +106,27 @@ class Communities:
         self.slope, self.intercept = slope[:, None], intercept[:, None]
         self.ices = integration == "ices"
         self.years = _ICES_YEARS if self.ices else np.exp(_LOG_YEARS)
+        # The cells of a habitat often share one curve, which is then worked out once.
+        pairs = np.stack([slope, intercept], 1, dtype=float).view(complex).ravel()
+        _, self._first, self._curve = np.unique(pairs, True, True, equal_nan=False)
 
-    @cached_property
+    @property
     def shares(self) -> Floats:
         """(2, cell, class): each class's share of all biomass, and of the sensitive biomass."""
+        return self._shares[:, self._curve]
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """As `shares`, by distinct curve."""
+        slope, intercept = self.slope[self._first], self.intercept[self._first]
         if not self.ices:
             edges = np.exp(_LOG_YEARS[:-1] + _LOG_STEP / 2)
-            below = cumulative_biomass(edges, self.slope, self.intercept)
+            below = cumulative_biomass(edges, slope, intercept)
             sensitive_below = np.maximum(1 - (1 - below) / SENSITIVE_SHARE, 0)
             return np.diff([below, sensitive_below], prepend=0, append=1)
         # The density is the same for u and 1/u, and the lesser of them cannot overflow.
-        odds = np.exp(-np.abs(self.slope * np.log(self.years) + self.intercept))
-        whole = _ICES_STEP_YR * self.slope * odds / (self.years * (1 + odds) ** 2)
+        odds = np.exp(-np.abs(slope * np.log(self.years) + intercept))
+        whole = _ICES_STEP_YR * slope * odds / (self.years * (1 + odds) ** 2)
         running = whole.cumsum(axis=1)
         first = np.abs(running - (1 - SENSITIVE_SHARE) * running[:, -1:]).argmin(axis=1)
         tail = whole * (np.arange(_CLASSES) >= first[:, None])
@@ -125,21 +134,25 @@ class Communities:
 
     @cached_property
     def _running(self) -> Floats:
-        """Σ share, and Σ share·L, over each cell's first 0, 1, … 400 classes."""
-        running = np.zeros((2, 2, len(self.slope), _CLASSES + 1))
-        np.cumsum(self.shares, axis=-1, out=running[:, 0, :, 1:])
-        np.cumsum(self.shares * self.years, axis=-1, out=running[:, 1, :, 1:])
-        return running.reshape(2, 2, -1)
+        """Σ share, and Σ share·L, over each curve's first 0, 1, … 400 classes."""
+        running = np.zeros((2, 2, len(self._first), _CLASSES + 1))
+        np.cumsum(self._shares, axis=-1, out=running[:, 0, :, 1:])
+        np.cumsum(self._shares * self.years, axis=-1, out=running[:, 1, :, 1:])
+        return running
 
     def _classes_within(self, rate: Floats) -> NDArray[np.intp]:
         """Return the place in `_running` that sums ICES's classes with L ≤ 1/rate."""
         count = 1 / _ICES_STEP_YR / np.fmax(rate, _TINY)
         places = np.clip(count, 0, _CLASSES, out=count).astype(np.intp)
-        places += (_CLASSES + 1) * np.arange(len(self.slope))[:, None]
+        places += (_CLASSES + 1) * self._curve[:, None]
         return places
 
     def settled(
-        self, load: Floats, spread: Spread | None = None, levels: Sequence[float] = ()
+        self,
+        load: Floats,
+        spread: Spread | None = None,
+        levels: Sequence[float] = (),
+        with_shares: Sequence[bool] = (True, True),
     ) -> Floats:
         """Return the whole and the sensitive equilibrium under loads of (year, cell, draw).
 
@@ -150,9 +163,9 @@ class Communities:
 
         years, cells, draws = load.shape
         classes = (_ICES_STEP_YR, np.nan) if self.ices else (_LOG_STEP, _LOG_YEARS[0])
-        spread, running = spread or Spread.even(cells, years, draws), self._running
-        own = np.ascontiguousarray(load), running.reshape(2, 2, cells, -1), classes
-        return spread.respond(settle_classes, 2, levels, *own)
+        spread = spread or Spread.even(cells, years, draws)
+        own = np.ascontiguousarray(load), self._running, self._curve, classes
+        return spread.respond(settle_classes, with_shares, levels, *own)
 
     def through_time(
         self,
@@ -172,10 +185,11 @@ class Communities:
         if pressure.patches.uneven.any():
             knots = np.geomspace(self.years[0], self.years[-1], _CLASSES_IN_PATCHES)
             run = np.unique(np.searchsorted(self.years, knots).clip(max=_CLASSES - 1))
-        shares = self.shares
+        shares = self._shares
         if len(run) < _CLASSES:
             between = [np.interp(self.years, self.years[run], unit) for unit in np.eye(len(run))]
             shares = shares @ np.transpose(between)
+        shares = shares[:, self._curve]
         first, influx = (np.asarray(each)[..., None] for each in (start, recolonisation))
         history = History(recovery_constant / self.years[run], first, influx, first_span_yr, shares)
         removal, hazard = pressure.removal[:, None], pressure.hazard[:, None]
@@ -186,7 +200,7 @@ class Communities:
         if self.ices:
             # A ratio of 0.5 lies on a step, and must not be pushed over it by rounding.
             places = self._classes_within(sar * (1 - 1e-12))
-            from_one_year = self._running[0, 0].take(places) - self.shares[0, :, :1]
+            from_one_year = self._running[0, 0].take(places) - self._shares[0, self._curve, :1]
             state = np.where(sar * (1 - 1e-12) > 1, 0.0, from_one_year)
         else:
             state = cumulative_biomass(ratio(1.0, sar, 1.0), self.slope, self.intercept)

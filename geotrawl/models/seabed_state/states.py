@@ -16,7 +16,7 @@ from geotrawl.cube.cells import Cells, cells_at
 from geotrawl.models.declaration import Drawn, Key
 from geotrawl.models.depletion import pass_hazard
 from geotrawl.models.overlap import Gears
-from geotrawl.models.patches import Patches
+from geotrawl.models.patches import Patches, Spread
 from geotrawl.models.patchiness import Lasting, by_level, by_metier, keys_with_levels, over_gears
 from geotrawl.models.regrowth import History, Pressure
 from geotrawl.models.seabed_state.equations import Communities, in_blocks, median_longevity
@@ -57,6 +57,12 @@ class States:
     def levels_of(self, folder: Key) -> list[float]:
         return sorted({level for name in STATES[:2] for level in self.levels[*folder, name]})
 
+    def settled(
+        self, folder: Key, communities: Communities, load: Floats, spread: Spread | None
+    ) -> Floats:
+        with_shares = [bool(self.levels[*folder, name]) for name in STATES[:2]]
+        return communities.settled(load, spread, self.levels_of(folder), with_shares)
+
     def named(self, folder: Key, found: Floats) -> dict[Key, Floats]:
         """Name the two states, and their shares, among what a loop over the patches gave."""
         keys, levels = [(*folder, name) for name in STATES[:2]], self.levels_of(folder)
@@ -95,7 +101,9 @@ class States:
                     if cells.untrawled is not None:
                         past.within_reach(found[1:, ..., None], cells.untrawled[:, some], levels)
                 else:
-                    found = self._settled(communities, pressure, levels)
+                    load = pressure.hazard[..., None] / parameters.recovery_constant
+                    spread = pressure.patches.spread()
+                    found = self.settled(folder, communities, load, spread)[..., 0]
                 for key, values in self.named(folder, found).items():
                     maps[key][:, some] = values
                 sar = cells.steady.sar[:, places][..., some].sum(axis=1)
@@ -112,10 +120,6 @@ class States:
             return gears.pressure(share, tolerance, self.lasting.persistence)
         hazard = (gears.sar * _per_pass(self.parameters, depletion)).sum(axis=1)
         return Pressure(hazard, hazard, Patches.even(hazard.shape))
-
-    def _settled(self, communities: Communities, pressure: Pressure, levels: list[float]) -> Floats:
-        load = pressure.hazard[..., None] / self.parameters.recovery_constant
-        return communities.settled(load, pressure.patches.spread(), levels)[..., 0]
 
 
 def on_cells(parameters: Parameters, case: Case, groups: Mapping[Key, list[int]]) -> States:
@@ -159,7 +163,7 @@ class ManyDraws:
             patches = partial(Gears.logistic_patches, hazard=per_pass[..., 0], recovery=tolerance)
             spread = self.states.lasting.spread(cells, self.beta[1:], patches)
         load = over_gears(cells.sar, (per_pass / self.recovery_constant)[..., 1:])
-        found = communities.settled(load, spread, self.states.levels_of((NAME,)))
+        found = self.states.settled((NAME,), communities, load, spread)
         found[..., _unassessed(parameters, slope), :] = np.nan
         return self.states.named((NAME,), found)
 

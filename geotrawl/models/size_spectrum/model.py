@@ -154,7 +154,8 @@ class _Response:
         from geotrawl.models.patch_kernels import look_up
 
         own = np.ascontiguousarray(passes), self.table, _HALF_WAY_PASSES
-        return spread.respond(look_up, len(self.table), self._all_levels, *own)
+        with_shares = [bool(levels) for levels in self.levels.values()]
+        return spread.respond(look_up, with_shares, self._all_levels, *own)
 
     def _named(self, found: Floats) -> dict[Key, Floats]:
         outputs, levels = enumerate(self.levels.items()), self._all_levels
