@@ -23,6 +23,7 @@ from geotrawl.outputs.results import Results
 from geotrawl.report.regions import Glance, compare_regions
 from geotrawl.runs import api
 from geotrawl.runs.compare import PAGE, compare
+from geotrawl.runs.hashing import hashing_once
 from geotrawl.runs.privacy import private_folder
 
 if TYPE_CHECKING:
@@ -192,6 +193,7 @@ def with_answers(drafted: "Drafted") -> "Drafted":
     return latest[-1]
 
 
+@hashing_once()
 def run_batch(
     pipelines: Sequence[str],
     output: Path | None,
@@ -224,6 +226,7 @@ def run_batch(
     return code
 
 
+@hashing_once()
 def check_batch(pipelines: Sequence[str], settings: Sequence[str] = ()) -> int:
     codes = {}
     for pipeline in _each(pipelines):

@@ -13,6 +13,7 @@ from geotrawl.core.notes import USED
 from geotrawl.core.settings import name_key
 from geotrawl.cube.schema import row_bands
 from geotrawl.effort.accounts import Account
+from geotrawl.grid.geodesy import metres_per_degree
 from geotrawl.grid.lattice import Grid
 
 OTHER_YEARS, OTHER_PLACES = "outside the years", "outside the region"
@@ -72,6 +73,14 @@ class CubeKeys:
     def holds_year(self, table: pd.DataFrame) -> Flags:
         year = table["year"].to_numpy()
         return (year >= self.years[0]) & (year <= self.years[-1])
+
+    def is_near(self, lon: Floats, lat: Floats, reach_m: Floats | float) -> Flags:
+        """Flag the positions within a distance of the grid, and some beyond its corners."""
+        west, south, east, north = self.grid.bounds
+        east_m, north_m = metres_per_degree([min(max(-south, north) + 1, 90), 0])
+        beyond_lon = np.abs(self.grid.unwrap(lon) - (west + east) / 2) - (east - west) / 2
+        beyond_lat = np.abs(lat - (south + north) / 2) - (north - south) / 2
+        return (beyond_lon * east_m[0] <= reach_m) & (beyond_lat * north_m[1] <= reach_m)
 
     def crop(self, cell: Ints) -> Ints:
         """Turn cells of the wider grid into the region's, or −1."""

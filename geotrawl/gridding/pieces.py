@@ -62,6 +62,11 @@ def _walk(
         x0, y0, x1, y1 = ends[0, s], ends[1, s], ends[2, s], ends[3, s]
         x, y, last_x, last_y = cells[0, s], cells[1, s], cells[2, s], cells[3, s]
         done = 0.0
+        # One that stays on one side of the grid is all one piece.
+        west = (min(x, last_x) - first_column) % full_turn
+        is_aside = west >= columns and west + abs(last_x - x) < full_turn
+        if is_aside or min(y, last_y) > top_row or max(y, last_y) <= top_row - rows:
+            last_x, last_y = x, y
         while done < 1:
             next_x = 2.0 if x == last_x else (x + (last_x > x) - x0) / (x1 - x0)
             next_y = 2.0 if y == last_y else (y + (last_y > y) - y0) / (y1 - y0)

@@ -18,6 +18,7 @@ from geotrawl.effort.accounts import Account
 from geotrawl.effort.clean_files import CleanFile
 from geotrawl.effort.settings import GearSettings
 from geotrawl.effort.spill import Spill, read_spills
+from geotrawl.grid.geodesy import distance_km
 from geotrawl.grid.overlay import EDGES
 from geotrawl.gridding import subcells
 from geotrawl.gridding.borrowing import COARSE_DEG, MEASURES
@@ -47,6 +48,8 @@ if TYPE_CHECKING:
 
 SEA_FILE, WIDER_SEA_FILE = "sea_km2.npy", "sea_share.npy"
 TRACKS_FOLDER = "tracks"
+_MARGIN_M = 10_000.0
+"""Swaths are kept this far around the region, as a scenario may widen them."""
 
 
 def placement_file(folder: Path, file: CleanFile) -> Path:
@@ -267,10 +270,12 @@ class GridJob:
         segments = lines.segments(fixes, width_m, [names[key] for key in texts(fixes, "gear")[:-1]])
         rows, segments = self._published(fixes, lines, segments)
         fix = lines.fix[rows]
-        in_years, sparse = self.cube_keys.holds_year(fixes)[fix], has_stub[fix]
-        by_name = {stem: in_years & ~sparse}
+        length_m = 1000 * distance_km(segments.lon0, segments.lat0, segments.lon1, segments.lat1)
+        near = self.cube_keys.is_near(segments.lon1, segments.lat1, length_m + _MARGIN_M)
+        wanted, sparse = self.cube_keys.holds_year(fixes)[fix] & near, has_stub[fix]
+        by_name = {stem: wanted & ~sparse}
         if self.sparse_pings:
-            by_name[self.sparse_pings.name_of_lines(stem)] = in_years & sparse
+            by_name[self.sparse_pings.name_of_lines(stem)] = wanted & sparse
         for name, chosen in by_name.items():
             write_segments(
                 self.folder / TRACKS_FOLDER, name, segments if chosen.all() else segments[chosen]

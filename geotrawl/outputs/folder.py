@@ -19,6 +19,7 @@ from geotrawl.cube.maps import each_year
 from geotrawl.cube.products import BASELINE, Layer, RunRecord
 from geotrawl.grid.region import Region
 from geotrawl.outputs import vectors
+from geotrawl.outputs.contents import Contents
 from geotrawl.outputs.geotiff import WGS84, as_stored
 from geotrawl.outputs.layer_writer import PROJECTED, LayerWriter
 from geotrawl.outputs.maps import MapSet, Year, first_shown
@@ -50,7 +51,7 @@ MAPS_LEFT_OUT = Note(
     ("file", "maps"),
 )
 
-ReportWriter: TypeAlias = Callable[..., None]
+ReportWriter: TypeAlias = Callable[[Path, Contents], None]
 """As `geotrawl.report.pages.write_pages`."""
 
 
@@ -152,26 +153,14 @@ class OutputFolder:
         outlines = vectors.outlines_of(self._region, record)
         # QGIS cannot project the part of a map that lies beyond 180°, so it gets the copies.
         shown = self._projected if crs and grid.bounds[2] > 180 else self._maps
-        shown = [*shown, *self._pictures]
         plain = Wording(record, self._titles)
+        contents = Contents(record, self._region, self._maps, scales, outlines, plain)
+        in_project = replace(contents, map_sets=[*shown, *self._pictures])
         jobs = [
-            partial(
-                write_pages, self._path, record, self._region, self._maps, scales, outlines, plain
-            ),
+            partial(write_pages, self._path, contents),
             write_cells,
             partial(self._write_outlines, outlines),
-            partial(
-                write_project,
-                self._path / "map.qgs",
-                record,
-                grid,
-                shown,
-                scales,
-                outlines,
-                crs,
-                plain,
-                cells is not None,
-            ),
+            partial(write_project, self._path / "map.qgs", in_project, crs, cells is not None),
         ]
         self._runner.map("Writing the report", operator.call, jobs)
         quantities = list(dict.fromkeys(maps.quantity for maps in self._maps))

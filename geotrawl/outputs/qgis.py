@@ -17,6 +17,7 @@ from geotrawl.core.version import __version__
 from geotrawl.cube.products import BASELINE, RunRecord
 from geotrawl.grid.geodesy import wrap_longitude
 from geotrawl.grid.lattice import Bounds, Grid
+from geotrawl.outputs.contents import Contents
 from geotrawl.outputs.geotiff import WGS84
 from geotrawl.outputs.maps import MapSet, Year, by_importance, first_shown, folder_titles
 from geotrawl.outputs.reprojection import projected_bounds
@@ -163,21 +164,12 @@ class _Group:
             yield from child.layers() if isinstance(child, _Group) else [child]
 
 
-def write_project(
-    path: Path,
-    record: RunRecord,
-    grid: Grid,
-    map_sets: Sequence[MapSet],
-    scales: Mapping[Quantity, ColourScale],
-    outlines: Sequence[Outline],
-    crs: str | None,
-    plain: Wording,
-    has_cells: bool,
-) -> None:
+def write_project(path: Path, contents: Contents, crs: str | None, has_cells: bool) -> None:
+    record, grid = contents.record, contents.region.grid
     stored, view = crs or WGS84, crs or _local_view(grid)
-    scenarios = _scenario_tree(record, map_sets, scales, plain)
+    scenarios = _scenario_tree(record, contents.map_sets, contents.scales, contents.plain)
     root = _Group("", exclusive=False)
-    for part, outline in enumerate(outlines):
+    for part, outline in enumerate(contents.outlines):
         kind = outline.kind.replace("_", " ").capitalize()
         layer = _Layer(
             name=kind if outline.scenario is None else f"{kind} · {outline.scenario}",

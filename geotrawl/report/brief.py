@@ -1,6 +1,5 @@
 """`brief.html`: one page to print for each scenario."""
 
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,12 @@ import numpy as np
 from geotrawl.analyses.comparison import change_of
 from geotrawl.analyses.sites.section import NAME as SITES
 from geotrawl.core.arithmetic import Ints
-from geotrawl.core.quantities import SAR, Quantity
-from geotrawl.cube.products import EFFORT, RunRecord, Summary
+from geotrawl.core.quantities import SAR
+from geotrawl.cube.products import EFFORT, Summary
 from geotrawl.grid.region import Region
+from geotrawl.outputs.contents import Contents
 from geotrawl.outputs.maps import MapSet
-from geotrawl.outputs.scales import ColourScale
 from geotrawl.outputs.templating import render
-from geotrawl.outputs.titles import Wording
-from geotrawl.outputs.vectors import Outline
 from geotrawl.report.advice import Table, site_table
 from geotrawl.report.backdrop import STYLES
 from geotrawl.report.charts import chart_html
@@ -36,18 +33,12 @@ def _middle(parts: Ints, region: Region) -> tuple[float, float]:
     return lon[nearest], lat[nearest]
 
 
-def _map(
-    record: RunRecord,
-    scenario: str,
-    table: Table,
-    region: Region,
-    change: MapSet,
-    scale: ColourScale,
-    outlines: Sequence[Outline],
-) -> str:
+def _map(contents: Contents, scenario: str, table: Table, change: MapSet) -> str:
     """Draw the change in the year with the most, around the sites and nearly all of it."""
+    region, outlines = contents.region, contents.outlines
     recent = (change.read(year) for year in change.years[-30:][::-1])
-    values, sites = max(recent, key=lambda x: np.nansum(np.abs(x))), record.sites(scenario)
+    values = max(recent, key=lambda x: np.nansum(np.abs(x)))
+    sites = contents.record.sites(scenario)
     sizes, cells = (
         np.nan_to_num(np.abs(values)).ravel(),
         [region.parts.cell[x] for x in sites.values()],
@@ -57,7 +48,7 @@ def _map(
     return still_map(
         values,
         region.grid,
-        scale,
+        contents.scales[change.quantity],
         "Change in passes a year",
         [(x.kind, shape) for x in outlines if x.kind in STYLES for shape in x.shapes.values()],
         [shape for x in outlines if x.scenario == scenario for shape in x.shapes.values()],
@@ -66,28 +57,20 @@ def _map(
     )
 
 
-def write_brief(
-    path: Path,
-    record: RunRecord,
-    region: Region,
-    map_sets: Sequence[MapSet],
-    scales: Mapping[Quantity, ColourScale],
-    outlines: Sequence[Outline],
-    plain: Wording,
-) -> None:
+def write_brief(path: Path, contents: Contents) -> None:
+    record, plain = contents.record, contents.plain
     of_sites = next((each.summaries for each in record.sections if each.name == SITES), {})
     pages, colours = list[dict[str, Any]](), chart_colours(record, plain)
     for name, (description, *sentences) in record.overview.briefs.items():
         table, summary = site_table(record, name, MOST_SITES), of_sites.get(name, Summary())
-        change = map_set(map_sets, name, f"{EFFORT}/{change_of(SAR).name}")
+        change = map_set(contents.map_sets, name, f"{EFFORT}/{change_of(SAR).name}")
         pages.append(
             {
                 "name": name,
                 "description": description,
                 "sentences": sentences,
                 "table": table,
-                "map": change
-                and _map(record, name, table, region, change, scales[change.quantity], outlines),
+                "map": change and _map(contents, name, table, change),
                 "destinations": summary.findings[1:],
                 "charts": [chart_html(plain.chart(x), None, colours) for x in summary.charts],
             }

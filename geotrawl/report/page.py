@@ -1,6 +1,6 @@
 """`report.html`: one file, with no outside resource, that stays under 15 MB."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,12 @@ import pandas as pd
 
 from geotrawl.analyses.verdicts.equations import ADVERSE_LIMIT
 from geotrawl.core.notes import READ, USED
-from geotrawl.core.quantities import Quantity
 from geotrawl.cube.products import BASELINE, Chart, RunRecord, Section, Summary
 from geotrawl.grid.region import Region
-from geotrawl.outputs.maps import MapSet
-from geotrawl.outputs.scales import ColourScale, number
+from geotrawl.outputs.contents import Contents
+from geotrawl.outputs.scales import number
 from geotrawl.outputs.templating import render
 from geotrawl.outputs.titles import Wording
-from geotrawl.outputs.vectors import Outline
 from geotrawl.report.advice import fish_table, habitat_bars, habitat_table, site_table
 from geotrawl.report.charts import chart_html, colours_of
 from geotrawl.report.headlines import key_figures, time_charts
@@ -70,15 +68,8 @@ class _Gallery:
         return figures
 
 
-def write_report(
-    path: Path,
-    record: RunRecord,
-    region: Region,
-    map_sets: Sequence[MapSet],
-    scales: Mapping[Quantity, ColourScale],
-    outlines: Sequence[Outline],
-    plain: Wording,
-) -> None:
+def write_report(path: Path, contents: Contents) -> None:
+    record, plain, map_sets = contents.record, contents.plain, contents.map_sets
     headlines = record.tables.get("headlines", pd.DataFrame(columns=["model"]))
     gallery = _Gallery(plain, record)
     sections = [_section(section, headlines, gallery) for section in record.sections]
@@ -92,7 +83,7 @@ def write_report(
         "geotrawl.report",
         record=record,
         plain=plain,
-        extent=_extent(region, years, record.last_data_year),
+        extent=_extent(contents.region, years, record.last_data_year),
         sections=[section for section in sections if section["name"] != QUALITY],
         quality=[section for section in sections if section["name"] == QUALITY],
         charts_left_out=gallery.left_out,
@@ -101,7 +92,7 @@ def write_report(
             for kind in ("warning", "assumed", "info")
         },
         accounts=list(islice(_accounts(record.ledger.accounts()), MOST_ROWS)),
-        viewer=viewer_data(record, region, map_sets, scales, outlines, plain),
+        viewer=viewer_data(contents),
         bars=habitat_bars(record),
         limit=ADVERSE_LIMIT,
         habitats=habitat_table(record),

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from geotrawl.analyses.comparison import change_of
 from geotrawl.core.quantities import Quantity
-from geotrawl.cube.products import BASELINE, RunRecord
+from geotrawl.cube.products import BASELINE
 from geotrawl.grid.codes import CSQUARE_SIZES
-from geotrawl.grid.region import Region
+from geotrawl.outputs.contents import Contents
 from geotrawl.outputs.maps import (
     MapSet,
     Year,
@@ -23,8 +23,6 @@ from geotrawl.outputs.maps import (
     is_by_gear,
 )
 from geotrawl.outputs.scales import ColourScale, palette_colours
-from geotrawl.outputs.titles import Wording
-from geotrawl.outputs.vectors import Outline
 from geotrawl.report.backdrop import backdrop
 from geotrawl.report.charts import COLOURS, pack
 from geotrawl.report.places import home, places
@@ -37,18 +35,13 @@ _CHANGE_SHADES = [0.02, 0.12, 0.22, 0.31, 0.39, 0.5, 0.61, 0.69, 0.78, 0.88, 0.9
 Places = dict[tuple[MapSet, Year], int]
 
 
-def viewer_data(
-    record: RunRecord,
-    region: Region,
-    map_sets: Sequence[MapSet],
-    scales: Mapping[Quantity, ColourScale],
-    outlines: Sequence[Outline],
-    plain: Wording,
-) -> dict[str, Any] | None:
+def viewer_data(contents: Contents) -> dict[str, Any] | None:
     """Return what the page's script needs, or None if there is no map."""
+    record, region, scales = contents.record, contents.region, contents.scales
     # The page works out differences itself, for any two scenarios or years.
-    changes = {(maps.folder, change_of(maps.quantity).name) for maps in map_sets if maps.years}
-    map_sets = [maps for maps in map_sets if (maps.folder, maps.quantity.name) not in changes]
+    every = contents.map_sets
+    changes = {(maps.folder, change_of(maps.quantity).name) for maps in every if maps.years}
+    map_sets = [maps for maps in every if (maps.folder, maps.quantity.name) not in changes]
     # An amount that is nowhere above zero is one that the data do not give.
     filled = {m.name for m in map_sets if m.sample.any() or not m.quantity.adds_up}
     map_sets = [maps for maps in map_sets if maps.name in filled]
@@ -67,7 +60,7 @@ def viewer_data(
         (folder, quantity): {
             "section": folder[0],
             "group": titles[folder[0]],
-            "label": plain.heading(scenarios[0].label),
+            "label": contents.plain.heading(scenarios[0].label),
             "name": scenarios[0].name,
             "headline": quantity.headline and not is_by_gear(folder),
             "last_data_year": None if quantity.own_year else record.last_data_year,
@@ -91,7 +84,7 @@ def viewer_data(
         "opening": list(layers).index((opening.folder, opening.quantity)),
         "home": home(record, region, map_sets),
         "places": places(record, region, step),
-        "outlines": backdrop(grid, outlines),
+        "outlines": backdrop(grid, contents.outlines),
         "blobs": blobs,
         "held": len(packed),
         "written": len(ranked),

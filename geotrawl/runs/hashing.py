@@ -143,5 +143,29 @@ def input_hash(files: Sequence[Path | None]) -> str:
     An input that draws on a server has a new hash each time, so that it is never cached.
     """
     with _reading():
-        hashes = [uuid4().hex if file is None else file_hash(file) for file in files]
+        hashes = [uuid4().hex if file is None else _hash_of(file) for file in files]
     return hashes[0] if len(hashes) == 1 else text_hash(*hashes)
+
+
+_batches: list[dict[tuple[Path, int, int, int], str]] = []
+
+
+@contextmanager
+def hashing_once() -> Iterator[None]:
+    """Let the runs of one command share the hashes of the files that keep their size and times.
+
+    Between commands those prove nothing, as copying and syncing tools can restore them.
+    """
+    _batches.append({})
+    try:
+        yield
+    finally:
+        _batches.pop()
+
+
+def _hash_of(file: Path) -> str:
+    known, stat = _batches[-1] if _batches else {}, file.stat()
+    stamp = file.resolve(), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+    if stamp not in known:
+        known[stamp] = file_hash(file)
+    return known[stamp]

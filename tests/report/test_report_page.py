@@ -11,6 +11,7 @@ from geotrawl.core.notes import Ledger
 from geotrawl.cube.products import Overview, RunRecord
 from geotrawl.grid import Grid
 from geotrawl.grid.region import Region
+from geotrawl.outputs.contents import Contents
 from geotrawl.outputs.titles import Wording
 from geotrawl.outputs.vectors import LAND, Outline
 from geotrawl.report.backdrop import OUTLINE_BYTES, backdrop
@@ -51,7 +52,7 @@ def test_the_overview_comes_first_even_without_maps(tmp_path):
     )
     region = Region.of(Grid.covering((2, 54, 4, 55)))
     record = record_of(overview=overview)
-    write_report(tmp_path / "page", record, region, [], {}, [], Wording(record, {}))
+    write_report(tmp_path / "page", Contents(record, region, [], {}, [], Wording(record, {})))
     page = (tmp_path / "page").read_text("utf-8")
     parts = ["All is &lt;well&gt;.", "0.9<small>0.8 to 1", "Guessed", "<h2>Findings"]
     assert sorted(parts, key=page.index) == parts

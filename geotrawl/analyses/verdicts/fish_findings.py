@@ -30,14 +30,18 @@ def as_fished(table: pd.DataFrame, trawling: str) -> str:
     if (judged := _judged(table)).empty:
         return "Too little is known for a verdict on any species of fish."
     over, lead = judged[judged["verdict"] == "over"], f"If {trawling} goes on,"
-    limit = f"the limit of {SPAWNING_LIMIT:.0%} of their unfished spawning biomass"
+    share = f"{SPAWNING_LIMIT:.0%} of the unfished spawning biomass"
     named = [f"{_name(row)} ({share_left(row.spawning_share)})" for row in judged.itertuples()]
     if over.empty:
-        text = f"{lead} all fish with a verdict keep {limit}. The nearest is {named[0]}."
+        text = (
+            f"{lead} all fish with a verdict are within the limit, with more than {share} left. "
+            f"The nearest is {named[0]}."
+        )
     else:
         text = (
-            f"{lead} {len(over)} of {len(judged)} fish species fall{'s' * (len(over) == 1)} under "
-            f"{limit}: {series(named[: len(over)], _MOST_NAMED)}."
+            f"{lead} {len(over)} of {len(judged)} fish species {'are' if len(over) > 1 else 'is'} "
+            f"fished over the limit, with at most {share} left: "
+            f"{series(named[: len(over)], _MOST_NAMED)}."
         )
     ends = judged["spawning_share_low"], judged["spawning_share_high"]
     if len(close := judged[(ends[0] <= SPAWNING_LIMIT) & (ends[1] > SPAWNING_LIMIT)]):

@@ -2,7 +2,7 @@
 
 A layer is a period and a gear. `ALL` gears are paired as one fleet, so that their labels change
 nothing. Pooled years hold only the pairs *between* years. Strips and their bins are fixed on the
-globe, so the region's bounds change no sum.
+globe, so the region's bounds change no sum, but for the size of a sample in crowded water.
 """
 
 from collections.abc import Iterator

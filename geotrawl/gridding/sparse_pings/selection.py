@@ -17,6 +17,9 @@ USABLE, STILL, ROUNDED, TOO_WIDE = range(4)
 """What becomes of a sparse ping: it gets a stub, or is left out for one of three reasons."""
 FATES = 4
 
+_REACH, _LEAST_LEG_M = 1.5, 25_000.0
+"""Stubs are kept for so many legs around the region, as pings are sought along its own legs."""
+
 
 @dataclass(frozen=True, eq=False)
 class SparseTally:
@@ -52,7 +55,10 @@ class SparseTally:
             fate = np.maximum(fate, fate[carrier])
             usable = fate == USABLE
             if (usable & shown).any():
-                file = StubFile.write(path, make_stubs(fixes, courses, gear), usable & shown)
+                stubs = make_stubs(fixes, courses, gear)
+                reach_m = _REACH * max(stubs["length_m"][usable].max(), _LEAST_LEG_M)
+                near = keys.is_near(stubs["lon"], stubs["lat"], reach_m)
+                file = StubFile.write(path, stubs, usable & shown & near)
         place = keys.year_gear(fixes["year"].to_numpy(), gear) * (FATES + 1) + fate
         swept = (
             fixes["swept_km2"].to_numpy() * (in_years & shown) * (fixes["width_m"].to_numpy() > 0)
