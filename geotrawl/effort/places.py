@@ -23,8 +23,8 @@ INLAND_KM = 2.0
 """How far within the built-in coast a position must lie to count as on land."""
 
 _TILE_DEG, _SPOTS = 4, 800
-_DRAWING = [Lock() for _ in range(64)]
-"""One for every 64th tile, or each thread would draw the same ones."""
+_ONE_AT_A_TIME = Lock()
+"""Or each thread would draw the same tiles."""
 
 # Tiles of 0.1° settle most positions, and leave few for an exact test.
 _PER_DEGREE = 10
@@ -120,16 +120,9 @@ def far_inland(lon: Floats, lat: Floats) -> Flags:
     column, row = x // _SPOTS, y // _SPOTS
     tile, spot = row * across + column, (y - row * _SPOTS) * _SPOTS + (x - column * _SPOTS)
     is_used = np.bincount(tile) > 0
-    used, masks = np.flatnonzero(is_used).tolist(), dict[int, np.ndarray]()
-    # At first, a thread passes by the tiles that another is drawing.
-    for waits in (False, True):
-        for n in used:
-            if n not in masks and (lock := _DRAWING[n % len(_DRAWING)]).acquire(waits):
-                try:
-                    masks[n] = _inland_mask(n % across, n // across)
-                finally:
-                    lock.release()
-    packed = np.reshape([masks[n] for n in used], (-1, _SPOTS**2 // 8)).astype(np.uint8)
+    with _ONE_AT_A_TIME:
+        masks = [_inland_mask(n % across, n // across) for n in np.flatnonzero(is_used).tolist()]
+    packed = np.reshape(masks, (-1, _SPOTS**2 // 8)).astype(np.uint8)
     return packed[(np.cumsum(is_used) - 1)[tile], spot >> 3] & (128 >> (spot & 7)) > 0
 
 

@@ -131,7 +131,8 @@ def measure_persistence(
 
     def between(count: int, counted: Mapping[int, pd.DataFrame]) -> float | None:
         found = pooled_figures(_pooled(counted, count, region)[1][..., 0])["persistence"][-1]
-        return None if np.isnan(found) else float(found)
+        # It is kept for runs with other outlines, whose sums differ in their last digits.
+        return None if np.isnan(found) else round(float(found), 9)
 
     if len(years) > 1:
         count = partial(_count_pooled, tracks, effort.correction, lines, region, runner)
