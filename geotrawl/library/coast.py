@@ -42,8 +42,9 @@ class _Rings(NamedTuple):
         return np.array(self.points[self.first[ring] : self.first[ring + 1]], dtype=float)
 
     def meeting(self, window: Bounds) -> Ints:
-        low, high = self.bounds[:, :2], self.bounds[:, 2:]
-        return np.flatnonzero(((low < window[2:]) & (high > window[:2])).all(axis=1))
+        west, south, east, north = self.bounds.T
+        is_level = (south < window[3]) & (north > window[1])
+        return np.flatnonzero(is_level & (west < window[2]) & (east > window[0]))
 
 
 def resolution_for(cell_deg: float) -> Resolution:
@@ -63,10 +64,10 @@ def _rings(resolution: Resolution) -> _Rings:
     level, km2, south, north, offset = (index[column].to_numpy() for column in index)
     # The mapping that is read whole is let go, so that only the rings in use stay in memory.
     mapped, whole = (np.memmap(f"{folder}/gshhs_{resolution}.dat", "<f4", "r") for _ in range(2))
-    points = mapped.reshape(-1, 2)
+    points = np.asarray(mapped).reshape(-1, 2)
     first = offset // 8
     west, east = (end.reduceat(whole[::2], first) for end in (np.minimum, np.maximum))
-    bounds = np.column_stack([west, south, east, north])
+    bounds = np.array([west, south, east, north]).T
     return _Rings(level, km2, np.append(first, len(points)), bounds, points)
 
 

@@ -1,73 +1,51 @@
 """The effort cube as compressed CF NetCDF."""
 
 from pathlib import Path
-from typing import Any
+from threading import Lock
 
-import dask.array as da
 import numpy as np
 import xarray as xr
-from isal import isal_zlib
-from numpy.typing import NDArray
 
 from geotrawl.core.version import __version__
+from geotrawl.outputs.chunks import fill_years
 
 _CURRENCY = "EUR"
+_ONE_THREAD = Lock()
+"""The NetCDF library is not safe in several."""
 
 
 def write_cube(path: Path, cube: xr.Dataset) -> None:
     """Write a cube. A lazy one must be computed by threads of this process.
 
-    The NetCDF library would compress on one thread, and slowly. So it writes a cube of no years,
-    and each task adds its own chunks, ready compressed, through HDF5.
+    The NetCDF library would compress on one thread, and slowly. So it writes only a cube of no
+    years, which `fill_years` then lengthens.
     """
-    import h5py
-
     stored = _as_stored(cube)
-    yearly = {name: each for name, each in stored.variables.items() if "year" in each.dims}
-    frame = stored.isel(year=slice(0))
-    for variable in (frame.variables[name] for name in yearly if name != "year"):
+    yearly = {str(name): each for name, each in stored.variables.items() if "year" in each.dims}
+    empty = stored.isel(year=slice(0))
+    for variable in (empty.variables[name] for name in yearly if name != "year"):
         variable.data = np.empty(variable.shape, variable.dtype)  # or dask would make every band
     try:
-        if str(path).isascii():
-            frame.to_netcdf(path, engine="netcdf4", unlimited_dims=["year"])
-        else:  # on Windows the library cannot open such a path
-            path.write_bytes(frame.to_netcdf(engine="netcdf4", unlimited_dims=["year"]))
-        with h5py.File(path, "r+", locking=False) as file:
-            sources, targets = list[Any](), list[Any]()
-            for name, variable in yearly.items():
-                (dataset := file[name]).resize(variable.shape)
-                if dataset.compression:
-                    whole_chunks = dict(zip(variable.dims, dataset.chunks, strict=True))
-                    sources.append(variable.chunk(whole_chunks | {"year": -1}).data)
-                    targets.append(_Chunks(dataset))
-                else:
-                    dataset[...] = variable.values
-            da.store(sources, targets, lock=False)
-    except RuntimeError as error:  # how both libraries report a full disk
-        if "NetCDF" in str(error) or "errno" in str(error):
+        with _ONE_THREAD:
+            if str(path).isascii():
+                # `to_netcdf` would import dask's whole cluster, to look for one.
+                with xr.backends.NetCDF4DataStore.open(path, "w", lock=False) as store:
+                    empty.dump_to_store(store, unlimited_dims=["year"])
+            else:  # on Windows the library cannot open such a path
+                path.write_bytes(empty.to_netcdf(engine="netcdf4", unlimited_dims=["year"]))
+    except RuntimeError as error:
+        if "NetCDF" in str(error):
             raise OSError(f"{path.name} could not be written ({error})") from error
         raise
-
-
-class _Chunks:
-    """Takes all years of one band of a variable, and writes each as a chunk."""
-
-    def __init__(self, dataset: Any) -> None:
-        self._write = dataset.id.write_direct_chunk
-        self._shape, self._dtype = dataset.chunks, dataset.dtype
-
-    def __setitem__(self, place: tuple[slice, ...], values: NDArray[Any]) -> None:
-        # The last band is stored at the full size too.
-        chunk, corner = np.zeros(self._shape, self._dtype), [each.start for each in place[1:]]
-        for year, own in enumerate(values):
-            chunk[0][tuple(slice(size) for size in own.shape)] = own
-            self._write((year, *corner), isal_zlib.compress(chunk.data, 1))
+    fill_years(path, yearly)
 
 
 def read_cube(path: Path) -> xr.Dataset:
     """Return the cube in memory, with its file closed."""
-    content = path.read_bytes()
-    return xr.load_dataset(content, engine="netcdf4", decode_coords="all", decode_timedelta=False)
+    with _ONE_THREAD:
+        return xr.load_dataset(
+            path.read_bytes(), engine="netcdf4", decode_coords="all", decode_timedelta=False
+        )
 
 
 def _as_stored(cube: xr.Dataset) -> xr.Dataset:

@@ -3,13 +3,13 @@
 import base64
 import json
 import math
-import zlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 from numpy.typing import ArrayLike, NDArray
 
 from geotrawl.core.arithmetic import Floats
@@ -19,7 +19,7 @@ from geotrawl.outputs.templating import render
 
 
 def pack(content: bytes) -> str:
-    return base64.b64encode(zlib.compress(content, 4)).decode("ascii")
+    return base64.b64encode(isal_zlib.compress(content, 1)).decode("ascii")
 
 
 # Okabe and Ito's colours, then Tol's, which colour-blind readers can tell apart.

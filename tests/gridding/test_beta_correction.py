@@ -11,6 +11,7 @@ import xarray as xr
 
 import geotrawl
 from geotrawl.core.sizes import SIZES
+from geotrawl.gridding.keys import CubeKeys
 from geotrawl.gridding.sparse_pings import evidence
 from tests.effort.support import make_effort, pings, tows
 from tests.support import shared
@@ -237,6 +238,22 @@ def test_a_fleet_may_mix_dense_and_sparse_pings(tmp_path, tracks, dense):
     found = [run(tmp_path, pd.concat([often, every(tracks[~half], 120, n)])) for n in range(3)]
     assert np.mean([beta(each) for each in found]) == pytest.approx(beta(dense), rel=0.1)
     assert row(found[0])["beta_lines"] < 0.7 * beta(dense)
+
+
+@pytest.mark.parametrize("shift", [0, 177])
+def test_a_small_region_stores_less_and_gets_the_same(tmp_path, tracks, monkeypatch, shift):
+    table = every(tracks, 60, 0)
+    table = pd.concat([table, table.assign(lon=table["lon"] + 3, vessel=table["vessel"] + 1000)])
+    table = table.assign(lon=(table["lon"] + shift + 180) % 360 - 180)
+    bounds = 2.8 + shift, 54.9, 3.2 + shift, 55.1
+    monkeypatch.setattr(SIZES, "pairs_in_layer", 10**9)  # or each would pair another sample
+    near = run(tmp_path, table, bounds=bounds)
+    monkeypatch.setattr(CubeKeys, "is_near", lambda _, lon, *__: np.ones(len(lon), bool))
+    everything = run(tmp_path, table, bounds=bounds)
+    assert 0 < 2 * len(near.effort.tracks) < len(everything.effort.tracks)
+    # β's error is sketched with random signs, which go by each stub's row.
+    cubes = [each.cube.drop_vars("beta_error") for each in (near, everything)]
+    xr.testing.assert_allclose(*cubes, rtol=1e-4, atol=1e-6)
 
 
 def test_lanes_across_the_date_line(tmp_path, tracks, hourly):

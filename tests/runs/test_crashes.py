@@ -116,3 +116,28 @@ def test_ctrl_c_loses_nothing(earlier, monkeypatch):
     assert result.exit_code == 1
     assert contents(Path("results/out")) == earlier
     assert [path.name for path in Path("results").iterdir()] == ["out"]
+
+
+CAPPED_CUBE = """
+import pathlib, resource, sys, numpy
+from geotrawl.cube.maps import as_maps
+from geotrawl.outputs.netcdf import write_cube
+from tests.support import cube_of
+cube = as_maps(*cube_of(numpy.random.default_rng(2).random((6, 2, 60, 60)), 0.3))
+write_cube(path := pathlib.Path(sys.argv[1]), cube)
+whole = path.stat().st_size
+for limit in [*range(whole - 1, 0, -whole // 12), 5_000]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit))
+    try:
+        write_cube(path.with_stem(str(limit)), cube)
+    except OSError:
+        continue
+    sys.exit(f"cut short in silence at {limit}")
+"""
+
+
+def test_a_disk_that_fills_during_the_cube_is_an_error_and_no_crash(tmp_path):
+    pytest.importorskip("resource", reason="needs a limit on file size")
+    command = [sys.executable, "-B", "-c", CAPPED_CUBE, tmp_path / "effort.nc"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")

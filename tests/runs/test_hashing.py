@@ -102,3 +102,16 @@ def test_a_source_that_cannot_be_hashed_is_never_cached(tmp_path):
 def test_namesakes_do_not_count(tmp_path):
     path = write(tmp_path, "1", "a.csv")
     assert not any(notices_edit(path, tmp_path / name) for name in ("a.toml", "a.qgz", "a.dbf"))
+
+
+def test_only_the_runs_of_one_command_share_a_hash(tmp_path, monkeypatch):
+    (path := tmp_path / "hours.csv").write_text("a")
+    read, file_hash = [], hashing.file_hash
+    monkeypatch.setattr(hashing, "file_hash", lambda file: read.append(file) or file_hash(file))
+    with hashing.hashing_once():
+        assert input_hash(path) == input_hash(path) == hashlib.sha256(b"a").hexdigest()
+        assert len(read) == 1
+        path.write_text("bb")
+        assert input_hash(path) == hashlib.sha256(b"bb").hexdigest()
+    input_hash(path)
+    assert len(read) == 3

@@ -78,8 +78,11 @@ class ManyDraws:
 
     def _field(self, parts: Ints, *key: Any) -> Floats:
         """Return a field as (part or 1, draw)."""
-        values = (np.atleast_1d(_at(each[key], parts)) for each in self.fields)
-        return np.stack(np.broadcast_arrays(*values), axis=-1)
+        values = [each[key] for each in self.fields]
+        found = np.empty((len(parts) if any(map(_is_map, values)) else 1, len(values)))
+        for draw, value in enumerate(values):
+            found[:, draw] = _at(value, parts)
+        return found
 
     def _of_taxon(self, name: str, cells: Cells, parts: Ints) -> dict[Key, Floats]:
         """Return each output as (year, part, draw)."""
@@ -125,4 +128,8 @@ class ManyDraws:
 
 
 def _at(field: float | Floats, parts: Ints) -> float | Floats:
-    return np.asarray(field)[parts] if np.ndim(field) else field
+    return np.asarray(field)[parts] if _is_map(field) else field
+
+
+def _is_map(field: float | Floats) -> bool:
+    return bool(getattr(field, "ndim", 0))

@@ -98,6 +98,8 @@ def test_lengths_that_were_not_sampled_die_where_the_species_lives(tmp_path, sur
     assert before["mortality"] == pytest.approx(1 - np.exp(-rates(sar)[48]))
     assert before["spawning_share"] == pytest.approx(now[0] / unfished[0], rel=5e-3)
     assert (before["f25"], before["verdict"]) == (0.15, "over")
+    page = (results.folder / "report.html").read_text(encoding="utf-8")
+    assert "fished over the limit, with at most 25%" in page and "under the limit" not in page
     assert after["verdict"] == ("within" if then[0] / unfished[0] > 0.25 else "over")
     growth = after["long_run_biomass_t"] / before["long_run_biomass_t"]
     assert growth == pytest.approx(then[1] / now[1], rel=5e-3)
