@@ -136,7 +136,26 @@ def every_kind(root, first_year):
         pd.DataFrame(common | ends)[is_short].to_csv(folder / "tows.csv", index=False)
         cells = pd.DataFrame(common | {"csquare": csquare_code(lon, lat)})[is_short]
         cells.value_counts().rename("hours").to_csv(folder / "gridded.csv")
+    _field_tables(folder, 10 * (2023 - first_year))
     return folder
+
+
+def _field_tables(folder, sites):
+    """Simulate what `geotrawl fit` reads: tows over strips, and grabs and spectra of some sites."""
+    rng = np.random.default_rng(7)
+
+    def crossed(name, **axes):
+        rows = pd.MultiIndex.from_product(axes.values(), names=list(axes)).to_frame(index=False)
+        return rows, rng.lognormal(0, 0.3, len(rows)), folder / f"{name}.csv"
+
+    rows, noise, path = crossed("strips", strip=range(sites), tow=range(8))
+    rows.assign(biomass=0.85 ** rows["tow"] * noise).to_csv(path, index=False)
+    rows, noise, path = crossed("grabs", sample=range(10 * sites), longevity=[1, 3, 10, 100])
+    rows.assign(biomass=noise, depth=20 + rows["sample"] % 50).to_csv(path, index=False)
+    rows, noise, path = crossed("spectra", site=range(sites), weight_class=range(-4, 8))
+    rows.assign(biomass=noise ** (1 + rows["site"] % 3)).to_csv(path, index=False)
+    variables = pd.DataFrame(rng.lognormal(size=(sites, 6)), columns=list("abcdef"))
+    variables.to_csv(folder / "environment.csv", index_label="site")
 
 
 def daily_files(root, millions=5, files=3650):

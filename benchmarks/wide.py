@@ -65,7 +65,12 @@ KINDS = {
     "gridded": 'kind = "gridded"\npath = "gridded.csv"\n',
 }
 COMMANDS = ("assess", "check", "export", "compare")
-ROWS = (*FEATURES, *KINDS, *COMMANDS)
+FITS = {
+    "fit depletion": "strips.csv",
+    "fit longevity": "grabs.csv --covariate depth",
+    "fit sites": "spectra.csv environment.csv",
+}
+ROWS = (*FEATURES, *KINDS, *COMMANDS, *FITS)
 FROM_PYTHON = "import sys, geotrawl; geotrawl.{}(*sys.argv[1:])"
 
 
@@ -105,6 +110,9 @@ def times_of(row, folder, scratch, interfaces):
         }
     elif row == "export":
         ways = {"command": lambda: geotrawl("export", pipeline, out).seconds}
+    elif row in FITS:
+        given = [folder / x if x.endswith(".csv") else x for x in FITS[row].split()]
+        ways = {"command": lambda: geotrawl(*row.split(), *given).seconds}
     elif row == "compare":
         runs = [scratch / "before", scratch / "after"]
         for run, rate in zip(runs, (0.1, 0.2), strict=True):
@@ -123,7 +131,7 @@ def times_of(row, folder, scratch, interfaces):
         for earlier in scratch.glob("wide*"):
             shutil.rmtree(earlier)
         seconds[name] = ways[name]()
-    return seconds, len(list(out.rglob("*.tif")))
+    return seconds, len(list(out.rglob("*.tif"))) if seconds else 0
 
 
 def print_table(root, scratch, rows=ROWS, interfaces=("command", "Python", "QGIS")):
@@ -141,5 +149,5 @@ def print_table(root, scratch, rows=ROWS, interfaces=("command", "Python", "QGIS
             plain_s = plain.setdefault(size, min(seconds.values(), default=0))
             gap = max(seconds.values(), default=0) / plain_s
             cells += [f"{seconds[name]:.1f}" if name in seconds else "" for name in interfaces]
-            cells += [str(maps), f"{gap:.1f}"]
+            cells += [str(maps), f"{gap:.1f}"] if seconds else ["", ""]
         print("|", " | ".join(cells), "|", flush=True)

@@ -136,10 +136,14 @@ def _majorise(target: Floats, points: Floats) -> tuple[Floats, float]:
     from scipy.optimize import isotonic_regression
     from scipy.spatial.distance import pdist, squareform
 
-    stress = np.inf
+    stress, order = np.inf, np.argsort(target, kind="stable")
+    # Only pairs of equal dissimilarity change places, by their present distance.
+    is_same = np.diff(target[order]) == 0
+    places = np.flatnonzero(np.append(is_same, False) | np.append(False, is_same))
+    tied = order[places]
     for move in range(_MOST_MOVES + 1):
         distance = pdist(points)
-        order = np.lexsort((distance, target))
+        order[places] = tied[np.lexsort((distance[tied], target[tied]))]
         wanted = np.empty_like(distance)
         wanted[order] = isotonic_regression(distance[order]).x
         before = stress
