@@ -10,7 +10,7 @@ import xarray as xr
 
 from geotrawl.core.arithmetic import Floats, Ints, changed_columns, ratio
 from geotrawl.cube.mapper import Band, map_bands
-from geotrawl.cube.past import past_of
+from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import (
     ALL,
     BETWEEN,
@@ -142,25 +142,30 @@ class _Common:
     beta_error: Floats
     deviate: float
     swept: Floats
+    with_past: bool
 
     @classmethod
-    def of(cls, cube: xr.Dataset) -> "_Common":
+    def of(cls, cube: xr.Dataset, with_past: bool) -> "_Common":
         factor, error = np.ones((cube.sizes["year"], cube.sizes["gear"])), 0.0
         if "depletion_factor" in cube:
             factor = cube["depletion_factor"].transpose("year", "gear").values
         if "beta_error" in cube.coords:
             error = np.nan_to_num(cube.variables["beta_error"].values)[:, None]
         swept = swept_factors(cube, np.array([cube.attrs.get(SWEPT_DRAW, 0.0)]))
-        return cls(factor[..., None], np.asarray(error), cube.attrs.get(BETA_DRAW, 0.0), swept)
+        deviate = cube.attrs.get(BETA_DRAW, 0.0)
+        return cls(factor[..., None], np.asarray(error), deviate, swept, with_past)
 
     def cells(self, known: Mapping[Any, Floats], fields: Mapping[Hashable, Any]) -> Cells:
+        factor = self.depletion_factor
+        if self.with_past:
+            known, factor = with_past_year(known), np.insert(factor, 0, 1.0, axis=0)
         known = _bridged(known) if OBSERVED in known else known
         metiers = sorted(
             (name for name in known if isinstance(name, str) and name.startswith(METIER)),
             key=lambda name: int(name.removeprefix(METIER)),
         )
         shared: dict[str, Any] = {
-            "depletion_factor": self.depletion_factor,
+            "depletion_factor": factor,
             "month_share": known.get("month_share"),
             "fields": fields,
             "untrawled": known.get("untrawled" + ALL),
@@ -222,8 +227,9 @@ def _filled(shares: Floats | None, on_new_ground: float) -> Floats | None:
     return np.where(known, shares, others[:, None])
 
 
-def _read(cube: xr.Dataset) -> dict[Any, xr.Variable]:
-    return {n: cube.variables[n] for n in (*_READ, *left_by_measures(cube)) if n in cube}
+def _read(cube: xr.Dataset, with_past: bool) -> dict[Any, xr.Variable]:
+    names = *_READ, *left_by_measures(cube), *(PAST + name for name in OF_THE_PAST if with_past)
+    return {name: cube.variables[name] for name in names if name in cube}
 
 
 def cells_at(cube: xr.Dataset, parts: Ints, with_past: bool = False) -> Cells:
@@ -231,15 +237,9 @@ def cells_at(cube: xr.Dataset, parts: Ints, with_past: bool = False) -> Cells:
 
     `with_past` puts a year in front, as `with_past_year` does.
     """
-    places, common = parts - span_of(cube).start, _Common.of(cube)
-    wanted = {*_read(cube), *(PAST + name for name in OF_THE_PAST if with_past)} - {"month_share"}
-    known = {name: cube.variables[name].values[..., places] for name in wanted if name in cube}
-    if with_past:
-        past = past_of(known)
-        known = {name: np.concatenate([past[name][None], known[name]]) for name in past}
-        factor = common.depletion_factor
-        common = replace(common, depletion_factor=np.concatenate([factor[:1] * 0 + 1, factor]))
-    return common.cells(known, {})
+    places, read = parts - span_of(cube).start, _read(cube, with_past)
+    known = {name: each.values[..., places] for name, each in read.items() if name != "month_share"}
+    return _Common.of(cube, with_past).cells(known, {})
 
 
 def map_cells(
@@ -247,14 +247,16 @@ def map_cells(
     cube: xr.Dataset,
     outputs: Sequence[Key],
     fields: Mapping[Any, float | Floats] | None = None,
+    with_past: bool = False,
 ) -> dict[Key, xr.DataArray]:
     """Return `function` over (year, part), lazy if the cube is, and NaN where not covered.
 
     The function returns (year, cell) for each output. Make it with `functools.partial` from a
     module-level function, so that a cluster can run it. `fields` are numbers, or arrays over all
-    the region's parts as (..., part); the cube may be any band of it.
+    the region's parts as (..., part); the cube may be any band of it. `with_past` gives the
+    function one more year in front, whose results are dropped.
     """
-    variables = _read(cube)
+    variables = _read(cube, with_past)
     numbers, span, years = {}, span_of(cube), cube.sizes["year"]
     for key, value in (fields or {}).items():
         if np.ndim(value) == 0:
@@ -262,7 +264,7 @@ def map_cells(
         else:
             dims = [f"axis_{axis}" for axis in range(np.ndim(value) - 1)]
             variables["field", key] = xr.Variable([*dims, PART], np.asarray(value)[..., span])
-    run = partial(_run_band, function, tuple(outputs), numbers, _Common.of(cube))
+    run = partial(_run_band, function, tuple(outputs), numbers, _Common.of(cube, with_past))
     found: Mapping[Key, Any]
     if cube.variables["sar"].chunks:
         found = map_bands(run, cube, dict.fromkeys(outputs, (years,)), variables)
@@ -293,10 +295,10 @@ def _run_band(
     known = {name: values[..., chosen] for name, values in band.variables.items()}
     fields = {**numbers, **{n[1]: v for n, v in known.items() if isinstance(n, tuple)}}
     found = function(common.cells(known, fields))
-    starts = np.flatnonzero(first)
+    starts, skipped = np.flatnonzero(first), int(common.with_past)
     result = np.full((*size, len(starts)), np.nan)
     for place, key in enumerate(outputs):
-        result[place][:, slice(None) if covered.all() else covered[starts]] = found[key]
+        result[place][:, slice(None) if covered.all() else covered[starts]] = found[key][skipped:]
     if OBSERVED in known:
         result[:, ~is_known(band[OBSERVED][..., starts])] = np.nan
     if not first.all():

@@ -8,8 +8,12 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from isal import isal_zlib
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
+
+_LEVEL = 2
+"""Level 1 has fixed codes, and makes files a quarter larger. ISA-L is faster, but its bytes vary
+from run to run."""
 
 
 def fill_years(path: Path, variables: Mapping[str, xr.Variable]) -> None:
@@ -42,7 +46,7 @@ class _Chunks:
         chunk, corner = np.zeros(self._shape, self._dtype), [each.start for each in place[1:]]
         for year, own in enumerate(values):
             chunk[0][tuple(slice(size) for size in own.shape)] = own
-            self._write((year, *corner), isal_zlib.compress(chunk.data, 1))
+            self._write((year, *corner), zlib_ng.compress(chunk.data, _LEVEL))
             self._check()
 
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from isal import isal_zlib
 from numpy.typing import ArrayLike, NDArray
+from zlib_ng import zlib_ng
 
 from geotrawl.core.arithmetic import Floats
 from geotrawl.cube.products import Chart, Series
@@ -19,7 +19,7 @@ from geotrawl.outputs.templating import render
 
 
 def pack(content: bytes) -> str:
-    return base64.b64encode(isal_zlib.compress(content, 1)).decode("ascii")
+    return base64.b64encode(zlib_ng.compress(content, 4)).decode("ascii")
 
 
 # Okabe and Ito's colours, then Tol's, which colour-blind readers can tell apart.

@@ -21,8 +21,8 @@ from typing import TypeVar
 from uuid import uuid4
 
 from filelock import FileLock, Timeout
-from isal import isal_zlib
 from platformdirs import user_cache_path
+from zlib_ng import zlib_ng
 
 from geotrawl.core.access import (
     OWNER_ONLY,
@@ -138,7 +138,7 @@ def _checksum(path: Path) -> list[int]:
     crc = 0
     with path.open("rb") as file:
         while block := file.read(2**20):
-            crc = isal_zlib.crc32(block, crc)
+            crc = zlib_ng.crc32(block, crc)
         return [file.tell(), crc]
 
 

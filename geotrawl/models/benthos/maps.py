@@ -14,7 +14,6 @@ from geotrawl.cube.case import Case, Inputs
 from geotrawl.cube.cells import Cells, map_cells
 from geotrawl.cube.mapper import Band, map_bands
 from geotrawl.cube.maps import from_map, to_map
-from geotrawl.cube.past import with_past_year
 from geotrawl.cube.schema import LAYER_DIMS, on_parts
 from geotrawl.grid.region import Region
 from geotrawl.models.benthos.cells import NAME, OUTPUTS, Benthos
@@ -56,11 +55,10 @@ def cell_maps(parameters: Parameters, case: Case, fields: Fields) -> Maps:
             f'models.benthos.step: "{parameters.step}" needs effort by month, and there is none. '
             'Use step = "year".'
         )
-    cube, model = with_past_year(case.cube), on_cells(parameters, case)
+    cube, model = case.cube, on_cells(parameters, case)
     if parameters.step == "year":
         cube = cube.drop_vars("month_share", errors="ignore")
-    maps = map_cells(model, cube, keys_with_levels(model.levels), fields)
-    return {key: values[1:] for key, values in maps.items()}
+    return map_cells(model, cube, keys_with_levels(model.levels), fields, with_past=True)
 
 
 def on_cells(parameters: Parameters, case: Case) -> Benthos:

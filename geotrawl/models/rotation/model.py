@@ -14,7 +14,6 @@ from geotrawl.core.settings import look_up, name_key
 from geotrawl.core.wording import listing, suggest
 from geotrawl.cube.case import Case, Needs
 from geotrawl.cube.cells import Cells, map_cells
-from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import BASELINE, Layer, Summary
 from geotrawl.library.metiers import usual_metier
 from geotrawl.models.declaration import Evaluation, Model, Prospect
@@ -131,12 +130,9 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
             wanted[rule, quantity.name] = replace(quantity, steady=rule != AS_FISHED)
     function = partial(_harvest, stock_of(parameters), efficiency, periods, parameters.same_effort)
     # The year in front is the baseline's first, so that every scenario starts from one stock.
-    maps = map_cells(function, with_past_year(case.cube), list(wanted))
+    maps = map_cells(function, case.cube, list(wanted), with_past=True)
     return Evaluation(
-        tuple(
-            Layer(quantity, (NAME, key[0]), maps[key].isel(year=slice(1, None)))
-            for key, quantity in wanted.items()
-        )
+        tuple(Layer(quantity, (NAME, key[0]), maps[key]) for key, quantity in wanted.items())
     )
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from geotrawl.core.quantities import Quantity
 from geotrawl.cube.case import Case, Inputs
 from geotrawl.cube.cells import map_cells
-from geotrawl.cube.past import with_past_year
 from geotrawl.cube.products import Layer
 from geotrawl.models.declaration import Evaluation, Key
 from geotrawl.models.patchiness import keys_with_levels, shares_of
@@ -61,10 +60,9 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
     quantities = STATE, SENSITIVE_STATE, L1_STATE
     fields = {name: getattr(longevity, name) for name in ("slope", "intercept")}
     fields |= read_history(parameters, case.inputs)
-    states, first = on_cells(parameters, case, mapped), int(parameters.through_time)
+    states = on_cells(parameters, case, mapped)
     keys = keys_with_levels(states.levels)
-    maps = map_cells(states, with_past_year(cube) if first else cube, keys, fields)
-    maps = {key: values[first:] for key, values in maps.items()}
+    maps = map_cells(states, cube, keys, fields, with_past=parameters.through_time)
     tags = {"recolonised": "yes"} if np.any(fields["recolonisation"]) else {}
     layers = tuple(
         Layer(
