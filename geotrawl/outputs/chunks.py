@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import dask.array as da
@@ -14,6 +15,8 @@ from zlib_ng import zlib_ng
 _LEVEL = 2
 """Level 1 has fixed codes, and makes files a quarter larger. ISA-L is faster, but its bytes vary
 from run to run."""
+_ONE_THREAD = Lock()
+"""HDF5 is not safe in several, and not every h5py guards the writing of a chunk."""
 
 
 def fill_years(path: Path, variables: Mapping[str, xr.Variable]) -> None:
@@ -46,7 +49,9 @@ class _Chunks:
         chunk, corner = np.zeros(self._shape, self._dtype), [each.start for each in place[1:]]
         for year, own in enumerate(values):
             chunk[0][tuple(slice(size) for size in own.shape)] = own
-            self._write((year, *corner), zlib_ng.compress(chunk.data, _LEVEL))
+            packed = zlib_ng.compress(chunk.data, _LEVEL)
+            with _ONE_THREAD:
+                self._write((year, *corner), packed)
             self._check()
 
 
