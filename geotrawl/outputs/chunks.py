@@ -21,7 +21,7 @@ _ONE_THREAD = Lock()
 
 def fill_years(path: Path, variables: Mapping[str, xr.Variable]) -> None:
     """Write variables over (year, ...) that a file has with no years, and a chunk for each."""
-    import h5py
+    import h5py  # after netCDF4, which could else take a library of h5py's for its own
 
     with _PatientFile(path, "r+") as stream, h5py.File(stream, "r+") as file:
         sources, targets = list[Any](), list[Any]()
