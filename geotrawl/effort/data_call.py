@@ -9,7 +9,16 @@ import pandas as pd
 import shapely
 
 from geotrawl.core.arithmetic import Flags, Floats
-from geotrawl.core.frames import codes, labels, numbers, positive_ratio, texts, year_and_month
+from geotrawl.core.frames import (
+    codes,
+    joined_texts,
+    labels,
+    numbers,
+    positive_ratio,
+    reduced_by,
+    texts,
+    year_and_month,
+)
 from geotrawl.effort.clean_files import length_classes
 from geotrawl.grid.codes import csquare_code
 from geotrawl.grid.geodesy import wrap_longitude
@@ -18,7 +27,6 @@ from geotrawl.grid.region import Region
 from geotrawl.library.countries import country_code
 from geotrawl.library.metiers import split_metier
 
-LEAST_VESSELS = 3
 _FLEET = ["MetierL4", "MetierL5", "MetierL6", "VesselLengthRange"]
 _PING_KEYS = ["Year", "Month", "column", "row", *_FLEET, "HabitatType", "DepthRange"]
 _EVENT_KEYS = ["Year", "Month", "ICESrectangle", *_FLEET, "VMSEnabled"]
@@ -150,7 +158,7 @@ def data_call_tables(
     shuffled = sorted(names, key=lambda name: hashlib.sha256(name.encode()).digest())
     flag = [country_code(flags.get(name, "")) or country for name in shuffled]
     ids = [f"{code}{serial:03d}" for serial, code in enumerate(flag, 1)]
-    vessels = pd.DataFrame({"id": ids, "flag": flag}, index=shuffled)
+    vessels = pd.DataFrame({"id": ids, "flag": flag}, index=shuffled).sort_values("id")
     tables = {}
     if pings:
         table = _merged(pings, _PING_KEYS, vessels, "VE")
@@ -168,26 +176,27 @@ def data_call_tables(
 def _merged(
     sums: Sequence[pd.DataFrame], keys: list[str], vessels: pd.DataFrame, kind: str
 ) -> pd.DataFrame:
-    rows = pd.concat(sums, ignore_index=True)
-    rows = rows.astype({n: object for n in keys if isinstance(rows[n].dtype, pd.CategoricalDtype)})
-    own = vessels.loc[rows.pop("vessel").astype(object)]
-    rows["CountryCode"], keys = own["flag"].to_numpy(), ["CountryCode", *keys]
-    row = rows.groupby(keys, dropna=False).ngroup()
-    pairs = (
-        pd.DataFrame({"row": row, "id": own["id"].to_numpy()})
-        .drop_duplicates()
-        .sort_values(["row", "id"])
+    """Sum over the vessels, which are in the order of their ids, and name those of fewer than 3."""
+    rows = pd.DataFrame({name: _joined([each[name] for each in sums]) for name in sums[0]})
+    vessel = vessels.index.get_indexer(texts(rows, "vessel"))[rows.pop("vessel").array.codes]
+    rows["CountryCode"] = labels(vessels["flag"].tolist(), vessel)
+    grouped = rows.groupby(["CountryCode", *keys], as_index=False, dropna=False, observed=True)
+    pairs = reduced_by({"row": grouped.ngroup().to_numpy(), "vessel": vessel}, {})
+    count = np.bincount(pairs["row"])
+    ends, ids = np.cumsum(count), vessels["id"].to_numpy(object)
+    named = np.where(count == 1, ids[pairs["vessel"][ends - 1]], "not_required")
+    two = ends[count == 2]
+    named[count == 2] = ids[pairs["vessel"][two - 2]] + ";" + ids[pairs["vessel"][two - 1]]
+    return grouped.sum(min_count=1).assign(
+        RecordType=kind, NoDistinctVessels=count, AnonymizedVesselID=named
     )
-    by_row = pairs.groupby("row")["id"]
-    count, first, last = (
-        values.to_numpy() for values in (by_row.size(), by_row.first(), by_row.last())
-    )
-    named = np.where(count == 1, first, first + ";" + last)
-    return _sums(rows, keys).assign(
-        RecordType=kind,
-        NoDistinctVessels=count,
-        AnonymizedVesselID=np.where(count < LEAST_VESSELS, named, "not_required"),
-    )
+
+
+def _joined(columns: list[pd.Series]) -> pd.Series | pd.Categorical:
+    if not isinstance(columns[0].dtype, pd.CategoricalDtype):
+        return pd.concat(columns, ignore_index=True)
+    joined = joined_texts([column.array for column in columns])
+    return joined.reorder_categories(joined.categories.sort_values())
 
 
 def as_submitted(number: int, table: pd.DataFrame) -> pd.DataFrame:

@@ -309,3 +309,25 @@ def test_the_report_stays_under_15_mb_on_a_fine_grid(tmp_path):
     assert b"of the 62 maps" in page
     assert b"charts are left out" in page
     assert "cells.gpkg is not written" in results.notes[0].text
+
+
+@pytest.mark.parametrize("name", ["OTB", "Sand, coarse"])
+def test_each_kind_of_column_comes_back_whatever_is_missing(tmp_path, name):
+    table = pd.DataFrame(
+        {
+            "name": [name, None, "37E9"],
+            "whole": [1.0, 2.0, 3e12],
+            "real": [np.inf, np.nan, 1e-9 / 3],
+            "count": [1, -2, 3],
+            "flag": [True, False, True],
+        }
+    )
+    for columns in (list(table), ["name"], ["real"]):
+        kinds = write_table(tmp_path / "t.csv", table[columns])
+        found = read_table(tmp_path / "t.csv", kinds)
+        pd.testing.assert_frame_equal(found.fillna(-1), table[columns].fillna(-1), rtol=1e-14)
+
+
+def test_a_table_of_plain_text_has_no_quotes(tmp_path):
+    write_table(tmp_path / "t.csv", pd.DataFrame({"a": ["OTB", None], "b": [True, None], "c": 0.5}))
+    assert (tmp_path / "t.csv").read_bytes() == b"a,b,c\nOTB,True,0.5\n,,0.5\n"
