@@ -112,6 +112,7 @@ with started.qgis() as seen:
     seen["asked"] = run("assess", FILES=files)
     answers = "effort[1].year=2018\n"
     seen["assessed"] = run("assess", FILES=files, GEAR="OTB", SET=answers, CLOSURE=closure.id())
+    seen["beside"] = run("run", output=FOLDER / "another result", PIPELINE=pipeline)
 
     (plugins / name / "geotrawl.json").write_text(
         json.dumps({"python": "/gone", "environment": {}})

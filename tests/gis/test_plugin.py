@@ -111,6 +111,11 @@ def test_a_rerun_replaces_its_layers_and_keeps_the_users(seen, folder):
     assert not list(folder.rglob("*.edited*"))
 
 
+def test_two_results_stand_side_by_side(seen):
+    assert seen["beside"]["count"] == seen["assessed"]["count"] + seen["first"]["count"]
+    assert seen["beside"]["layers"] == seen["assessed"]["layers"] | seen["first"]["layers"]
+
+
 def test_the_zip_suits_an_old_python_and_overwrites_only_itself(tmp_path):
     assert (
         write_plugin(tmp_path / "a.zip").exit_code

@@ -325,7 +325,7 @@ def test_each_kind_of_column_comes_back_whatever_is_missing(tmp_path, name):
     for columns in (list(table), ["name"], ["real"]):
         kinds = write_table(tmp_path / "t.csv", table[columns])
         found = read_table(tmp_path / "t.csv", kinds)
-        pd.testing.assert_frame_equal(found.fillna(-1), table[columns].fillna(-1), rtol=1e-14)
+        pd.testing.assert_frame_equal(found, table[columns].fillna(np.nan), rtol=1e-14)
 
 
 def test_a_table_of_plain_text_has_no_quotes(tmp_path):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +15,17 @@ from qgis.core import (
     QgsCsException,
     QgsGeometry,
     QgsLayerDefinition,
+    QgsLayerTreeGroup,
     QgsPathResolver,
     QgsProcessingException,
-    QgsProject,
+    QgsProjectTimeSettings,
     QgsReadWriteContext,
 )
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
 _FROM_FOLDER = "geotrawl/folder"  # marks what the plugin loaded
+_LAYER_ID = re.compile(r'(<id>|<layer-tree-layer id=")geotrawl_')
 _POINTS_ON_OUTLINE = 500
 _AFTER_THE_WINDOW_MS = 100
 
@@ -79,23 +83,26 @@ def remove_result(project: Any, folder: Path) -> None:
 def load_result(project: Any, folder: Path) -> None:
     """Add the layers of the folder's `map.qgs` as the top group, in place of earlier ones.
 
-    Processing's own way of loading layers ignores their styles.
+    Processing's own way of loading layers ignores their styles. Reading the file as a project
+    builds each layer twice, and `loadLayerDefinition` takes the square of their number.
     """
     remove_result(project, folder)
-    result, document, paths = QgsProject(), QDomDocument("qgis"), QgsReadWriteContext()
-    # Opening the maps is most of the work, so they are opened once, from the project's own text.
-    if not result.read(str(file := folder / "map.qgs"), QgsProject.FlagDontResolveLayers):
-        raise QgsProcessingException(f"{file} could not be opened: {result.error()}")
+    file, document, context = folder / "map.qgs", QDomDocument("qgis"), QgsReadWriteContext()
+    text = file.read_text(encoding="utf-8") if file.is_file() else ""
+    # Every result numbers its layers from 0, and a project may hold several.
+    if not document.setContent(_LAYER_ID.sub(rf"\g<0>{uuid.uuid4().hex}_", text))[0]:
+        raise QgsProcessingException(f"{file} could not be opened. Run the tool again.")
+    result = document.documentElement()
     _share_settings(result, project)
-    document.setContent(file.read_text(encoding="utf-8"))
-    paths.setPathResolver(QgsPathResolver(str(file)))
-    group = project.layerTreeRoot().insertGroup(0, result.title())
-    loaded, error = QgsLayerDefinition.loadLayerDefinition(document, project, group, paths)
-    result.clear()
-    if not loaded:
-        raise QgsProcessingException(f"The maps could not be added ({error}). Open map.qgs.")
+    context.setPathResolver(QgsPathResolver(str(file)))
+    context.setProjectTranslator(project)
+    project.addMapLayers(QgsLayerDefinition.loadLayerDefinitionLayers(document, context), False)
+    group = QgsLayerTreeGroup(result.firstChildElement("title").text())
+    group.readChildrenFromXml(result.firstChildElement("layer-tree-group"), context)
+    group.resolveReferences(project)
     for each in (group, *group.findGroups(True), *(node.layer() for node in group.findLayers())):
         each.setCustomProperty(_FROM_FOLDER, str(folder))
+    project.layerTreeRoot().insertChildNode(0, group)
 
 
 def _is_from(layer_or_group: Any, folder: Path) -> bool:
@@ -106,7 +113,8 @@ def _is_from(layer_or_group: Any, folder: Path) -> bool:
 def _share_settings(result: Any, project: Any) -> None:
     """Give an empty project the result's view, and any project without years its time slider."""
     if not project.mapLayers():
-        crs, ellipsoid = result.crs(), result.ellipsoid()
+        (crs := QgsCoordinateReferenceSystem()).readXml(result.firstChildElement("projectCrs"))
+        ellipsoid = result.firstChildElement("properties").firstChildElement("Measure").text()
 
         def set_view() -> None:
             project.setCrs(crs)
@@ -115,7 +123,8 @@ def _share_settings(result: Any, project: Any) -> None:
         set_view()
         # The window then gives the project its first layer's CRS, when it next handles events.
         QTimer.singleShot(_AFTER_THE_WINDOW_MS, set_view)
-    theirs, ours = project.timeSettings(), result.timeSettings()
+    theirs, ours = project.timeSettings(), QgsProjectTimeSettings()
+    ours.readXml(result.firstChildElement("ProjectTimeSettings"), QgsReadWriteContext())
     if theirs.temporalRange().isInfinite() or not project.mapLayers():
         theirs.setTemporalRange(ours.temporalRange())
         theirs.setTimeStepUnit(ours.timeStepUnit())
