@@ -122,6 +122,16 @@ def chunked(values: Any, chunks: Any) -> da.Array:
     return da.from_array(values, chunks, name=False)
 
 
+def as_delayed(values: Any) -> Any:
+    """Return a lazy array as one delayed value, and any other as it is.
+
+    Given the array itself, a delayed function would copy its graph and import `distributed`.
+    """
+    if not isinstance(values, da.Array):
+        return values
+    return values.rechunk(-1).to_delayed(optimize_graph=False).item()
+
+
 def map_bands(
     function: Callable[[Band], Mapping[Key, Floats]],
     cube: xr.Dataset,
@@ -188,7 +198,7 @@ def zone_sums(values: xr.DataArray, cube: xr.Dataset, zones: Zones) -> Any:
     if not values.chunks:
         return zones.within(span_of(cube)).sums(values.values)
     by_band = band_results(_band_sums, cube, {"values": values.variable}, zones)
-    return dask.delayed(sum, pure=False)(by_band)
+    return dask.delayed(sum, pure=False)(as_delayed(by_band))
 
 
 def _band_sums(band: Band) -> Floats:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -262,6 +263,7 @@ def _years_of(
     """Return a quantity's maps, latest on top. All are ticked, and the time slider picks one."""
     # Without the slider, an earlier year must not show through the gaps of a later one.
     opaque = maps.gaps_vary and len(years) > 1
+    style = cache(partial(raster_pipe, maps.quantity, scale, opaque=opaque))
     layers: list[_Group | _Layer] = []
     for year in years:
         when = (
@@ -276,7 +278,7 @@ def _years_of(
             source=f"./{maps.file(year)}",
             provider="gdal",
             crs=maps.crs,
-            style=raster_pipe(maps.quantity, scale, maps.raster_band(year), opaque),
+            style=style(maps.raster_band(year)),
             shown=True,
             abstract=maps.quantity.description,
             year=year,

@@ -13,6 +13,7 @@ from geotrawl.core.errors import Problems
 from geotrawl.core.settings import look_up
 from geotrawl.core.wording import listing
 from geotrawl.cube.case import Case
+from geotrawl.cube.mapper import as_delayed
 from geotrawl.cube.products import BASELINE, Summary
 from geotrawl.models.declaration import Evaluation, Model, Prospect
 from geotrawl.models.fish import summary as report
@@ -113,7 +114,7 @@ def evaluate(parameters: Parameters, case: Case) -> Evaluation:
         landed = tables.landed_by_class(stock.classes, parameters, catalogue)
         patches = _task(patches_of, trawls, stock, region.parts.km2, zone, measured, lazy=lazy)
         fishery = _task(Fishery, stock, catalogue, trawls, periods, lazy=lazy)(
-            patches(effort_arrays(this_year))
+            patches({name: as_delayed(x) for name, x in effort_arrays(this_year).items()})
         )
         first = _task(first_period_catch, lazy=lazy)(fishery)
         totals.append(_task(_year_totals, lazy=lazy)(fishery, first))
