@@ -52,7 +52,9 @@ def append_rows(path: Path, table: pd.DataFrame) -> None:
 
 
 def _as_written(column: pd.Series, kind: str) -> pa.Array:
-    if kind in ("integer", "real"):
+    if kind == "integer":
+        return pa.array(column, pa.int64(), from_pandas=True)
+    if kind == "real":
         return pa.array(pd.to_numeric(column), from_pandas=True)
     places, distinct = pd.factorize(column)
     texts = pa.array([_protect(str(value)) for value in distinct], pa.string())
