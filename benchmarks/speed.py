@@ -161,7 +161,7 @@ def main():
             getattr(bench, row)()
         features = [row for row in wide.ROWS if {"wide", row} & set(options.rows)]
         if features:
-            wide.print_table(bench.root, bench.scratch, features, options.through)
+            wide.print_table(bench.root, bench.scratch, features, options.through, bench.repeats)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """Every feature, through the command line, Python and the QGIS plugin, at two sizes.
 
 `speed.py` prints this table. A simulated fleet fishes for 2 years and for 20, on the built-in
-coast, and each feature is added to it with default settings. A job's *gap* is the time of its
-slowest interface ÷ that of the plain run, which only maps the effort and β. Nothing is cached.
+coast, and each feature is added to it with default settings. A job's *gap* is its time ÷ that of
+the plain run from the command line, which only maps the effort and β. Nothing is cached.
 """
 
 import json
@@ -93,7 +93,7 @@ def in_qgis(plugin, tool, **parameters):
 
 
 def times_of(row, folder, scratch, interfaces):
-    """Return the seconds by interface, and how many maps the job writes."""
+    """Return the seconds by interface."""
     pipeline, out = folder / "wide.toml", scratch / "wide"
     effort = f"[[effort]]\n{KINDS.get(row, PINGS)}"
     pipeline.write_text(effort + REGION + FEATURES.get(row, TAXON), encoding="utf-8")
@@ -131,23 +131,32 @@ def times_of(row, folder, scratch, interfaces):
         for earlier in scratch.glob("wide*"):
             shutil.rmtree(earlier)
         seconds[name] = ways[name]()
-    return seconds, len(list(out.rglob("*.tif"))) if seconds else 0
+    return seconds
 
 
-def print_table(root, scratch, rows=ROWS, interfaces=("command", "Python", "QGIS")):
+def gaps_of(row, folder, scratch, interfaces, repeats):
+    """Return the plain run's seconds, and the gap by interface.
+
+    A machine's speed drifts, so each job takes turns with a plain run of its own.
+    """
+    plain, turns = [], []
+    for _ in range(repeats):
+        plain.append(times_of("plain", folder, scratch, ["command"])["command"])
+        turns.append(times_of(row, folder, scratch, interfaces))
+    return min(plain), {name: min(turn[name] for turn in turns) / min(plain) for name in turns[0]}
+
+
+def print_table(root, scratch, rows, interfaces, repeats):
     if "QGIS" in interfaces and not has_qgis():
         print("QGIS was not found. Set GEOTRAWL_QGIS_PYTHON to its Python.", file=sys.stderr)
         interfaces = [name for name in interfaces if name != "QGIS"]
     folders = {size: prepared(root, f"every_kind({year})") for size, year in FIRST_YEARS.items()}
-    headings = [f"{size}: {name}" for size in folders for name in (*interfaces, "maps", "gap")]
-    print("\n| Feature, in seconds |", " | ".join(headings), "|\n|---|" + "--:|" * len(headings))
-    plain = {}
-    for row in dict.fromkeys(["plain", *rows]):
+    headings = [f"{size}: {name}" for size in folders for name in ("plain run", *interfaces)]
+    print("\n| Feature's gap |", " | ".join(headings), "|\n|---|" + "--:|" * len(headings))
+    for row in rows:
         cells = [row]
-        for size, folder in folders.items():
-            seconds, maps = times_of(row, folder, scratch, interfaces)
-            plain_s = plain.setdefault(size, min(seconds.values(), default=0))
-            gap = max(seconds.values(), default=0) / plain_s
-            cells += [f"{seconds[name]:.1f}" if name in seconds else "" for name in interfaces]
-            cells += [str(maps), f"{gap:.1f}"] if seconds else ["", ""]
+        for folder in folders.values():
+            plain_s, gaps = gaps_of(row, folder, scratch, interfaces, repeats)
+            cells.append(f"{plain_s:.1f} s")
+            cells += [f"{gaps[name]:.2f}" if name in gaps else "" for name in interfaces]
         print("|", " | ".join(cells), "|", flush=True)
