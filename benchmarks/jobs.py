@@ -264,6 +264,7 @@ def many_species(root, events=500_000, species=320):
             catch = [pd.DataFrame(kg, columns=names).add_prefix(f"LE_{x}_") for x in ("KG", "EURO")]
             pd.concat([rows, *catch], axis=1).to_csv(path, index=False, mode="a", header=not first)
     text = '[region]\ngrid = "csquare"\n[[effort]]\nkind = "logbooks"\npath = "species.csv"\n'
+    text += "[gears.OTB]\nhours_per_day = 16\n"
     return saved(root / "species.toml", text + '[breakdown]\nby = ["month"]\nspecies = ["AAX"]\n')
 
 
