@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -159,6 +159,13 @@ def _by_year(layer: Layer) -> Floats:
     return layer.values.values.reshape(-1, layer.values.shape[-1])
 
 
+def _stacked(layers: Sequence[Layer]) -> dict[Key, tuple[Quantity, slice]]:
+    """Return the `_Job.outputs` of some layers."""
+    edges = accumulate((x.values.size // x.values.shape[-1] for x in layers), initial=0)
+    spans = (slice(*pair) for pair in pairwise(edges))
+    return {x.key: (x.quantity, span) for x, span in zip(layers, spans, strict=True)}
+
+
 def _share_below(found: Mapping[Key, Floats], key: Key, level: float) -> Floats:
     """As `Layer.share_below`, for draws."""
     if (shares := found.get(below_key(key, level))) is not None:
@@ -216,12 +223,17 @@ class Sampling:
         numbers = np.setdiff1d(whole.numbers, idle, assume_unique=True)
         tallies, headlines = self._run_on(replace(whole, numbers=numbers), summarise)
         if len(idle):
-            job = replace(self._job_on(idle), parameters=self.parameters[:1], sampler=None)
-            central = {layer.key: layer for layer in with_shares(self.layers)}
-            stack = np.concatenate([_by_year(central[key])[:, idle] for key in job.outputs])
-            mapped = [key for key in job.mapped if key in self._drawn_keys]
-            self._include(tallies, replace(job, mapped=mapped).reduce(stack[None]), idle)
+            self._include_idle(tallies, idle)
         return tallies, headlines
+
+    def _include_idle(self, tallies: dict[Key, Tally], idle: PartNumbers) -> None:
+        """Let the central values stand for all draws, one layer at a time to spare memory."""
+        job = replace(self._job_on(idle), parameters=self.parameters[:1], sampler=None)
+        for layer in (layer for layer in self.layers if layer.key in self._drawn_keys):
+            own = with_shares([layer])
+            stack = np.concatenate([_by_year(each)[:, idle] for each in own])
+            alone = replace(job, outputs=_stacked(own), mapped=[layer.key])
+            self._include(tallies, alone.reduce(stack[None]), idle)
 
     @cached_property
     def _drawn_keys(self) -> Collection[Key]:
@@ -256,13 +268,9 @@ class Sampling:
     @cached_property
     def _whole_job(self) -> _Job:
         """Every draw, on the parts in which some plain layer has a value."""
-        size, outputs, start = len(self.zones.parts), {}, 0
-        known = np.zeros(size, dtype=bool)
+        known = np.zeros(len(self.zones.parts), dtype=bool)
         for layer in self.layers:
             known |= ~np.isnan(_by_year(layer)).all(axis=0)
-        for layer in with_shares(self.layers):
-            years = slice(start, start := start + layer.values.size // size)
-            outputs[layer.key] = layer.quantity, years
         sampler, parts = self.model.sampler(self.drawn, self.case), np.flatnonzero(known)
         return _Job(
             self.model,
@@ -270,7 +278,7 @@ class Sampling:
             np.column_stack([self.drawn.beta, self.drawn.swept]),
             self.settings,
             sampler,
-            outputs,
+            _stacked(with_shares(self.layers)),
             [layer.key for layer in self.layers],
             self.case,
             parts,
