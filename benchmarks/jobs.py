@@ -141,7 +141,7 @@ def every_kind(root, first_year):
 
 
 def _field_tables(folder, sites):
-    """Simulate what `geotrawl fit` reads: tows over strips, and grabs and spectra of some sites."""
+    """Simulate what `geotrawl fit` reads: experiments, grabs and spectra at some sites."""
     rng = np.random.default_rng(7)
 
     def crossed(name, **axes):
@@ -156,6 +156,16 @@ def _field_tables(folder, sites):
     rows.assign(biomass=noise ** (1 + rows["site"] % 3)).to_csv(path, index=False)
     variables = pd.DataFrame(rng.lognormal(size=(sites, 6)), columns=list("abcdef"))
     variables.to_csv(folder / "environment.csv", index_label="site")
+    rows, noise, path = crossed("densities", taxon=range(5), plot=range(sites))
+    rows.assign(before=100, after=60 * noise**0.3).to_csv(path, index=False)
+    rows, noise, path = crossed("recovery", plot=range(sites), years=range(6))
+    biomass = noise**0.2 / (1 + 9 * np.exp(-0.5 * rows["years"]))
+    rows.assign(biomass=biomass).to_csv(path, index=False)
+    rows, noise, path = crossed("thinned", plot=range(sites), biomass=[0.2, 0.5, 0.8, 1])
+    rows.assign(mortality=0.3 * rows["biomass"] ** 0.5 * noise**0.2).to_csv(path, index=False)
+    rows, noise, path = crossed("ages", taxon=range(sites), age=range(1, 11))
+    weight = rows["age"] ** 2 * noise**0.1
+    rows.assign(weight=weight, catchability=0.05 * rows["age"]).to_csv(path, index=False)
 
 
 def daily_files(root, millions=5, files=3650):

@@ -67,6 +67,10 @@ KINDS = {
 COMMANDS = ("assess", "check", "export", "compare")
 FITS = {
     "fit depletion": "strips.csv",
+    "fit mortality": "densities.csv",
+    "fit growth": "recovery.csv --capacity 1",
+    "fit alpha": "thinned.csv --capacity 1",
+    "fit ages": "ages.csv --natural-mortality 0.2",
     "fit longevity": "grabs.csv --covariate depth",
     "fit sites": "spectra.csv environment.csv",
 }
