@@ -12,6 +12,7 @@ from geotrawl.analyses.comparison import change_of
 from geotrawl.analyses.declaration import new_gears
 from geotrawl.analyses.effort import mapped
 from geotrawl.analyses.uncertainty.intervals import spread_quantities
+from geotrawl.analyses.uncertainty.jobs import parts_at_once
 from geotrawl.core.sizes import SIZES
 from geotrawl.cube.case import Case
 from geotrawl.cube.products import BASELINE, EFFORT, Layer
@@ -114,6 +115,9 @@ def estimate(plan: Plan, workers: int) -> Estimate:
         layers += own
         if draws := plan.draws.get(model.name):
             held += 32.0 * len(own) * years * grid.size
+            # A stretch of the cube takes in the unfished sea between its fished parts.
+            at_once = parts_at_once(draws.settings.draws, years, workers)
+            held += case.cube.nbytes * min(1, at_once / max(fished, 1))
             for layer in own:
                 spread = spread_quantities(layer.quantity, draws.settings)
                 layers += [replace(layer, quantity=quantity) for quantity in spread]

@@ -179,6 +179,11 @@ def _whole_cells(parts: Parts, cuts: NDArray[np.intp]) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges)]
 
 
+def parts_at_once(draws: int, years: int, workers: int) -> float:
+    """Return the most fished parts whose draws are run from one stretch of the cube."""
+    return _JOBS_PER_WORKER * workers * SIZES.values_per_job / (draws * years)
+
+
 def limit_draws(model: Model[Any], drawn: Drawn[Any], case: Case) -> None:
     """Refuse more draws than can be kept. Nothing is computed."""
     count, parts, maps = len(drawn.parameters), len(case.region.parts), len(case.years)
